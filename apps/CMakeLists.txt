@@ -1,0 +1,33 @@
+file(GLOB sources CONFIGURE_DEPENDS gecko/*.cpp gecko/report/*.cpp)
+list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
+add_library(gecko_commands STATIC ${sources})
+target_link_libraries(gecko_commands PUBLIC gecko_internal PRIVATE CLI11::CLI11)
+
+target_precompile_headers(gecko_commands PRIVATE <filesystem> <fmt/format.h> <armadillo>)
+target_compile_options(gecko_commands PRIVATE $<$<CONFIG:Release>:-O1>) # Nothing here is hot, and it builds sooner.
+
+add_executable(gecko gecko/main.cpp)
+add_executable(Gecko::gecko ALIAS gecko)
+target_link_libraries(gecko PRIVATE gecko_commands)
+add_dependencies(gecko gecko_plugins)
+add_custom_target(gecko_programs DEPENDS gecko gecko_core)
+install(TARGETS gecko EXPORT GeckoTargets RUNTIME DESTINATION bin)
+install(DIRECTORY pipelines DESTINATION share/gecko)
+
+if(GECKO_MPI)
+  set(MPI_CXX_SKIP_MPICXX ON)
+  find_package(MPI COMPONENTS CXX)
+endif()
+if(GECKO_MPI AND MPI_CXX_FOUND)
+  add_executable(gecko-mpi mpi/main.cpp)
+  target_link_libraries(gecko-mpi PRIVATE gecko_commands MPI::MPI_CXX)
+  add_dependencies(gecko-mpi gecko_plugins)
+  add_dependencies(gecko_programs gecko-mpi)
+  install(TARGETS gecko-mpi RUNTIME DESTINATION bin)
+endif()
+
+if(GECKO_BUILD_TESTS)
+  add_executable(gecko-bench bench/kernels.cpp)
+  target_link_libraries(gecko-bench PRIVATE gecko_internal)
+  add_dependencies(gecko-bench gecko_plugins)
+endif()

@@ -1,0 +1,154 @@
+#include <dlfcn.h>
+#include <fmt/format.h>
+
+#include <CLI/CLI.hpp>
+#include <csignal>
+
+#include "apps/gecko/commands.hpp"
+#include "core/base/threads.hpp"
+#include "core/pipeline/results.hpp"
+
+namespace gecko::app {
+namespace {
+
+void add_settings(CLI::App& command, std::vector<std::string>& settings, const std::string& help) {
+  command.add_option("--set", settings, help)->type_name("KEY=VALUE")->allow_extra_args(false);
+}
+
+CLI::App& add_pipeline_command(CLI::App& app, const std::string& name, const std::string& help,
+                               PipelineArguments& pipeline) {
+  CLI::App& command = *app.add_subcommand(name, help);
+  command.add_option("PIPELINE", pipeline.file, "A TOML file")->required();
+  add_settings(command, pipeline.settings,
+               "Change a key, such as seed=3 or stage.1.solver=grape; lists count from 1");
+  command.add_option("--threads", pipeline.threads, "How many threads; by default one for each core")
+      ->check(CLI::Range(1, 1024));
+  return command;
+}
+
+/// OpenBLAS starts threads when it is loaded, and they spin for a while on the cores that ours need.
+void end_blas_threads() {
+  core::set_threads(1);
+  if (void* shutdown = dlsym(RTLD_DEFAULT, "blas_thread_shutdown_")) reinterpret_cast<int (*)()>(shutdown)();
+}
+
+int dispatch(int argc, char** argv, Cluster& cluster) {
+  CLI::App app("Gecko finds quantum control pulses, and improves them while the gate stays the same.",
+               fs::path(argv[0]).filename());
+  app.set_version_flag("--version",
+                       fmt::format("gecko {} (plugin interface {})", core::version(), GECKO_INTERFACE_VERSION));
+  app.require_subcommand(0, 1);
+  app.footer(
+      fmt::format("Exit status: 0 met, 1 missed the tolerance or bounds, 2 bad input, 3 a plugin or the system "
+                  "failed, 130 interrupted."));
+
+  PipelineArguments pipeline;
+  RunArguments running;
+  CLI::App& run = add_pipeline_command(app, "run", "Run a pipeline", pipeline);
+  run.add_option("--out", running.out,
+                 "The folder for the results; by default results/NAME, numbered if that is taken")
+      ->type_name("DIR");
+  run.add_flag("--resume", running.resume, "Go on from where an earlier run of this pipeline stopped")
+      ->excludes(run.add_flag("--force", running.force, "Replace an earlier result"));
+  run.add_option("--checkpoint-seconds", running.checkpoint_seconds, "The time between checkpoints within a stage")
+      ->capture_default_str()
+      ->check(CLI::Range(0.0, 1e9));
+  run.add_flag("--quiet", running.quiet, "Show no progress");
+
+  CLI::App& check =
+      add_pipeline_command(app, "check", "Validate a pipeline, load its plugins and estimate its memory", pipeline);
+
+  std::string file, name, kind, folder;
+  bool json = false;
+  CLI::App& eval =
+      add_pipeline_command(app, "eval", "Score a pulse file by a pipeline's target and last objectives", pipeline);
+  eval.add_option("PULSE", file, "CSV, TSV, QuTiP's text or .npy")->required();
+  eval.add_flag("--json", json, "Print JSON");
+
+  ExportArguments exporting;
+  CLI::App& exporter = *app.add_subcommand("export", "Write a result's pulse in another tool's format");
+  exporter.add_option("DIR", exporting.folder, "A result folder, or a pulse.csv")->required();
+  exporter.add_option("--format", exporting.format, "The format")
+      ->required()
+      ->transform(CLI::IsMember({"npy", "qutip", "openpulse"}, CLI::ignore_case));
+  exporter.add_option("--out", exporting.out, "The file to write")->required()->type_name("FILE");
+  exporter.add_flag("--force", exporting.force, "Replace the file if it exists");
+  exporter
+      .add_option("--pair", exporting.pairs,
+                  "openpulse: two controls as one port's I and Q, or one as I; by default two by two in order")
+      ->type_name("I,Q")
+      ->allow_extra_args(false);
+  exporter
+      .add_option("--scale", exporting.scale, "openpulse: the amplitude that is full scale; by default the largest")
+      ->check(CLI::PositiveNumber);
+  exporter.add_option("--time-unit", exporting.time_unit, "openpulse: the pipeline's unit of time")
+      ->capture_default_str()
+      ->check(CLI::IsMember({"ns", "us", "ms", "s"}));
+
+  std::vector<std::string> folders;
+  CLI::App& plugins = *app.add_subcommand("plugins", "List the plugins, or one plugin's parameters");
+  plugins.add_option("NAME", name, "A plugin");
+  plugins.add_option("--path", folders, "Search this folder first, as a pipeline's plugin_path does")
+      ->type_name("DIR")
+      ->check(CLI::ExistingDirectory)
+      ->allow_extra_args(false);
+  CLI::App& reference =
+      *app.add_subcommand("reference", "Print every pipeline key and plugin parameter as Markdown");
+
+  CLI::App& plugin = *app.add_subcommand("plugin", "Write or test a plugin of your own")->require_subcommand(1);
+  CLI::App& create = *plugin.add_subcommand("new", "Write a working plugin project, with a pipeline that uses it");
+  create.add_option("KIND", kind, "What it is")
+      ->required()
+      ->transform(CLI::IsMember({"model", "solver", "quality"}, CLI::ignore_case));
+  create.add_option("NAME", name, "Its name in pipelines")->required();
+  create.add_option("DIR", folder, "A new or empty folder")->required();
+  double timeout = 10;
+  CLI::App& examine = *plugin.add_subcommand("check", "Test a plugin in a child process");
+  examine.add_option("LIBRARY", file, "Its .so file")->required();
+  add_settings(examine, pipeline.settings, "A parameter to test it with, over those of its `example`");
+  examine.add_option("--timeout", timeout, "The seconds after which one test counts as a hang")
+      ->capture_default_str()
+      ->check(CLI::Range(0.01, 1e6));
+
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    if (cluster.leads()) app.exit(error);
+    return error.get_exit_code() == 0 ? exit_status::ok : exit_status::bad_input;
+  }
+  end_blas_threads();
+  if (pipeline.threads == 0) pipeline.threads = cluster.default_threads();
+  if (run) return run_command(pipeline, running, cluster);
+  if (!cluster.leads()) return exit_status::ok;
+  if (check) return check_command(pipeline);
+  if (eval) return eval_command(pipeline, file, json);
+  if (exporter) return export_command(exporting);
+  if (plugins) return plugins_command(name, folders);
+  if (reference) return reference_command();
+  if (create) return plugin_new_command(kind, name, folder);
+  if (examine) return plugin_check_command(file, pipeline.settings, timeout);
+  fmt::print(stderr, "{}", app.help());
+  return exit_status::bad_input;
+}
+
+}  // namespace
+
+int command_line(int argc, char** argv, Cluster& cluster) {
+  // A file size limit or a closed pipe should be an error that is reported, not the end of a run.
+  std::signal(SIGXFSZ, SIG_IGN);
+  std::signal(SIGPIPE, SIG_IGN);
+  try {
+    const int status = dispatch(argc, argv, cluster);
+    if (std::fflush(stdout) != 0 && errno != EPIPE)
+      throw Error("the output cannot be written: " + std::generic_category().message(errno));
+    return status;
+  } catch (const std::bad_alloc&) {
+    std::fputs("the memory ran out. Use fewer slices or --threads.\n", stderr);
+  } catch (const std::exception& failure) {
+    if (cluster.leads()) std::fprintf(stderr, "%s\n", failure.what());
+    if (dynamic_cast<const InputError*>(&failure) != nullptr) return exit_status::bad_input;
+  }
+  return exit_status::failed;
+}
+
+}  // namespace gecko::app

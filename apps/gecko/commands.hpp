@@ -1,0 +1,67 @@
+#pragma once
+
+#include "core/pipeline/result_folder.hpp"
+
+namespace gecko::app {
+
+namespace fs = std::filesystem;
+
+namespace exit_status {
+inline constexpr int ok = 0, missed = 1, bad_input = 2, failed = 3, interrupted = 130;
+}
+
+/// The processes that share a study's runs. This base is one process on its own.
+class Cluster {
+ public:
+  Cluster() = default;
+  Cluster(const Cluster&) = delete;
+  Cluster& operator=(const Cluster&) = delete;
+  virtual ~Cluster() = default;
+
+  /// The leader alone prints and writes the result.
+  [[nodiscard]] virtual bool leads() const { return true; }
+  [[nodiscard]] virtual std::size_t default_threads() const { return 0; }
+  /// Gives every process the text of each, the leader's first.
+  virtual std::vector<std::string> share(const std::string& own) { return {own}; }
+  /// The leader gets every run.
+  virtual std::vector<core::Run> run_all(const core::Study& study, const core::RunControl& control,
+                                         const core::ResultFolder& folder) {
+    return core::run_all(study, control, &folder);
+  }
+};
+
+/// Parses the arguments, runs the command, prints any error, and returns the exit status.
+int command_line(int argc, char** argv, Cluster& cluster);
+
+struct PipelineArguments {
+  std::string file;
+  std::vector<std::string> settings;
+  std::size_t threads = 0;
+};
+
+struct RunArguments {
+  std::string out;
+  bool resume = false, force = false, quiet = false;
+  double checkpoint_seconds = core::RunControl().checkpoint_seconds;
+};
+
+struct ExportArguments {
+  std::string folder, format, out, time_unit = "ns";
+  std::vector<std::string> pairs;
+  double scale = 0;  ///< 0 chooses one
+  bool force = false;
+};
+
+int run_command(const PipelineArguments& pipeline, const RunArguments& arguments, Cluster& cluster);
+int check_command(const PipelineArguments& pipeline);
+int eval_command(const PipelineArguments& pipeline, const std::string& pulse_file, bool json);
+int export_command(const ExportArguments& arguments);
+int plugins_command(const std::string& name, const std::vector<std::string>& folders);
+int reference_command();
+int plugin_new_command(const std::string& kind, const std::string& name, const fs::path& folder);
+int plugin_check_command(const fs::path& library, const std::vector<std::string>& settings, double timeout);
+
+/// Loads the study, sets the threads and prints the registry's warnings.
+core::Study open_study(const PipelineArguments& pipeline, bool warn = true);
+
+}  // namespace gecko::app

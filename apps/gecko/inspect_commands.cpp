@@ -1,0 +1,57 @@
+// `gecko check` and `gecko eval`, which read a pipeline and optimise nothing.
+#include <fmt/format.h>
+
+#include <nlohmann/json.hpp>
+
+#include "apps/gecko/commands.hpp"
+#include "apps/gecko/summary.hpp"
+#include "core/base/limits.hpp"
+#include "core/base/text.hpp"
+#include "core/base/threads.hpp"
+#include "core/pipeline/measure.hpp"
+#include "core/pipeline/pulse_file.hpp"
+#include "core/pipeline/results.hpp"
+
+namespace gecko::app {
+
+int check_command(const PipelineArguments& pipeline) {
+  const core::Study study = open_study(pipeline);
+  core::check_ready(study, core::thread_count());
+  const core::Plan& plan = study.base;
+  std::vector<std::string> kinds;
+  std::ranges::transform(plan.stages, std::back_inserter(kinds), &core::Stage::kind);
+  std::vector<Fact> facts{
+      {"pipeline", pipeline.file + " is ok"},
+      {"model", fmt::format("dimension {}, controls {}", plan.dimension, core::list_words(plan.controls))},
+      {"start", fmt::format("{} slices, duration {:.6g}", plan.start.slices, plan.start.duration())},
+      {"stages", fmt::format("{}", fmt::join(kinds, ", "))},
+      {"runs", std::to_string(study.runs())},
+      {"memory",
+       fmt::format("about {}, of {} available", core::limits::describe_bytes(study.memory(core::thread_count())),
+                   core::limits::describe_bytes(core::limits::available_memory()))}};
+  for (const auto& [name, plugin] : study.registry.used())
+    facts.emplace_back(core::kind_name(plugin->kind) + " " + name, plugin->file.string());
+  fmt::print("{}", format_facts(facts));
+  return exit_status::ok;
+}
+
+int eval_command(const PipelineArguments& pipeline, const std::string& pulse_file, bool json) {
+  const core::Study study = open_study(pipeline);
+  const core::Plan& plan = study.base;
+  const Pulse pulse = core::read_pulse(pulse_file, plan.controls, plan.start.duration());
+  const std::string evaluation = core::format_evaluation(plan, pulse);
+  if (const std::string mismatch = core::explain_convention(plan, pulse); !mismatch.empty())
+    fmt::print(stderr, "{}: {}\n", pulse_file, mismatch);
+  if (json) {
+    fmt::print("{}", evaluation);
+    return exit_status::ok;
+  }
+  std::vector<Fact> facts;
+  for (const auto parsed = nlohmann::ordered_json::parse(evaluation); const auto& item : parsed.items()) {
+    if (item.key() != "objectives") facts.emplace_back(item.key(), item.value().dump());
+  }
+  fmt::print("{}", format_facts(facts));
+  return exit_status::ok;
+}
+
+}  // namespace gecko::app

@@ -1,0 +1,69 @@
+#include <fmt/format.h>
+
+#include "apps/gecko/commands.hpp"
+#include "apps/gecko/plugin_checks.hpp"
+#include "core/base/text.hpp"
+#include "core/host/isolation.hpp"
+
+namespace gecko::app {
+namespace {
+
+// The child sends a record before and after each test, so the parent knows which one it never finished.
+constexpr char begins = '>', passed = '+', failed = '-', record_end = '\x1e';
+
+bool attempt(const core::Send& send, const Check& check) {
+  send(begins + check.name + record_end);
+  try {
+    check.run();
+  } catch (const std::exception& failure) {
+    std::string message = failure.what();
+    message = message.substr(0, message.find("\n`gecko plugin check"));
+    std::ranges::replace(message, '\n', ' ');
+    send(failed + core::printable(message) + record_end);
+    return false;
+  }
+  send(std::string{passed, record_end});
+  return true;
+}
+
+void examine(const core::Send& send, const fs::path& library, const std::vector<std::string>& settings) {
+  core::Plugin plugin;
+  std::vector<Check> checks;
+  if (!attempt(send, {"loads, with a known interface version and sound declarations",
+                      [&] { plugin = core::Plugin::load(library); }}))
+    return;
+  if (!attempt(send, {"parameters are accepted", [&] { checks = checks_for(plugin, settings); }})) return;
+  for (const Check& check : checks) attempt(send, check);
+}
+
+}  // namespace
+
+int plugin_check_command(const fs::path& library, const std::vector<std::string>& settings, double timeout) {
+  if (!fs::is_regular_file(library))
+    throw InputError(library.string() + ": there is no such file. Name the plugin's .so file.");
+  const core::Isolated child = core::isolate([&](const core::Send& send) { examine(send, library, settings); },
+                                             std::chrono::milliseconds(std::lround(1000 * timeout)));
+  std::string current = "the start";
+  std::size_t failures = 0, count = 0;
+  for (const std::string_view record : core::split(child.output, record_end)) {
+    if (record.starts_with(begins)) {
+      current = record.substr(1);
+      ++count;
+    } else if (record.starts_with(passed)) {
+      fmt::print("ok      {}\n", current);
+    } else if (record.starts_with(failed)) {
+      fmt::print("FAILED  {}: {}\n", current, record.substr(1));
+      ++failures;
+    }
+  }
+  if (!child.accident.empty()) {
+    fmt::print("FAILED  {}: the plugin {}.\n", current, child.accident);
+    ++failures;
+  }
+  fmt::print("{} {}\n", library.string(),
+             failures == 0 ? fmt::format("passes all {} tests.", count)
+                           : fmt::format("fails {} of {} tests.", failures, count));
+  return failures == 0 ? exit_status::ok : exit_status::failed;
+}
+
+}  // namespace gecko::app

@@ -1,0 +1,254 @@
+#include "apps/gecko/plugin_checks.hpp"
+
+#include <fmt/format.h>
+
+#include <future>
+
+#include "core/base/random.hpp"
+#include "core/base/toml.hpp"
+#include "core/dynamics/problem.hpp"
+#include "core/dynamics/services.hpp"
+#include "core/kernel/metric.hpp"
+#include "core/pipeline/reshape.hpp"
+#include "core/pipeline/settings.hpp"
+
+namespace gecko::app {
+namespace {
+
+using core::Complex;
+using core::Value;
+using Numbers = std::vector<double>;
+
+constexpr const char* one_qubit = R"(
+model = { plugin = "pauli", drift = { Z = 0.5 }, controls = [{ name = "x", terms = { X = 1 } }, { name = "y", terms = { Y = 1 } }] }
+target = { gate = "h", tolerance = 1e-5 }
+pulse = { slices = 16, duration = 4, spread = 0.5, bounds = { x = [-2, 2], y = [-2, 2] } }
+)";
+
+/// A required number or choice that the example leaves out gets a value that its declaration allows.
+Value test_parameters(const core::Plugin& plugin, const std::vector<std::string>& settings) {
+  Value table = core::parse_toml(plugin.example, "its `example`, with any --set");
+  for (const std::string& setting : settings) core::apply_setting(table, setting);
+  for (const core::Parameter& key : plugin.schema) {
+    if (table.find(key.name) != nullptr || !key.has(GECKO_PARAMETER_REQUIRED) || key.has(GECKO_PARAMETER_LIST))
+      continue;
+    const double low = key.has(GECKO_PARAMETER_AT_LEAST | GECKO_PARAMETER_ABOVE) ? key.minimum : 0;
+    const double number = key.has(GECKO_PARAMETER_AT_MOST) ? std::min(low + 1, key.maximum) : low + 1;
+    if (key.type == GECKO_TYPE_REAL) table.set(key.name, Value::of(number));
+    if (key.type == GECKO_TYPE_INTEGER) table.set(key.name, Value::of(static_cast<std::int64_t>(number)));
+    if (!key.choices.empty()) table.set(key.name, Value::of(key.choices[0]));
+  }
+  return table;
+}
+
+/// Compares the derivative of `function` at x with central differences. Several step sizes are tried, since
+/// the function's scale is unknown and it may have a kink nearby.
+void check_derivative(const std::function<Numbers(double)>& function, double x, const Numbers& claimed,
+                      double scale, const std::string& what) {
+  std::string worst;
+  for (const double step : {1e-5, 1e-7, 1e-3}) {
+    const Numbers above = function(x + step), below = function(x - step);
+    worst.clear();
+    for (std::size_t i = 0; i < claimed.size() && worst.empty(); ++i) {
+      const double measured = (above[i] - below[i]) / (2 * step);
+      if (std::abs(measured - claimed[i]) >
+          1e-5 * std::max(scale, std::abs(measured)) + 1e-14 * std::abs(above[i]) / step) {
+        worst =
+            fmt::format("{} is given as {:.6g}, but finite differences give {:.6g}.", what, claimed[i], measured);
+      }
+    }
+    if (worst.empty()) return;
+  }
+  throw Error(worst);
+}
+
+double largest(const Numbers& values) { return arma::abs(arma::vec(values)).max(); }
+
+/// `work(case)` must give the same numbers when called again, and when called from two threads at once.
+void add_determinism_checks(std::vector<Check>& checks, const std::function<Numbers(std::size_t)>& work) {
+  checks.push_back({"repeats its results", [work] {
+                      const Numbers first = work(0);
+                      work(1);
+                      if (work(0) != first)
+                        throw Error(
+                            "the same call gave two results. Keep no state between calls, and take randomness from "
+                            "the seed alone.");
+                    }});
+  checks.push_back(
+      {"gives the same results from two threads at once", [work] {
+         const std::array expected{work(0), work(1)};
+         const auto until = std::chrono::steady_clock::now() + std::chrono::milliseconds(200);
+         const auto repeat = [&](std::size_t which) {
+           bool same = true;
+           for (int round = 0; same && (round < 2 || std::chrono::steady_clock::now() < until); ++round)
+             same = work(which) == expected.at(which);
+           return same;
+         };
+         auto other = std::async(std::launch::async, repeat, 1);
+         const bool own = repeat(0);
+         if (!other.get() || !own)
+           throw Error("the results changed. Do not write to members or static variables during a call.");
+       }});
+}
+
+std::vector<Check> model_checks(const core::Plugin& plugin, Value parameters) {
+  core::Surroundings surroundings{".", {}, {}};
+  core::resolve(parameters, plugin.schema, plugin.title(), surroundings);
+  const auto model = std::make_shared<const core::Model>(std::make_shared<core::Plugin>(plugin), parameters,
+                                                         &core::host_services());
+  const std::size_t controls = model->controls.size(), size = 2 * model->dimension * model->dimension;
+  const auto amplitudes = [=](std::size_t seed) {
+    return core::random_pulse({1, controls, 1, {}}, 1, core::Bounds(controls), seed).amplitudes;
+  };
+  // H, and then each derivative if asked for, as real numbers.
+  const auto matrices = [=](const Numbers& at, bool derivatives) {
+    Numbers all(derivatives ? size * (controls + 1) : size);
+    auto* entries = reinterpret_cast<Complex*>(all.data());
+    model->hamiltonian(at.data(), entries, derivatives ? entries + size / 2 : nullptr);
+    return all;
+  };
+  const auto part = [=](const Numbers& all, std::size_t index) {
+    return Numbers(all.data() + index * size, all.data() + (index + 1) * size);
+  };
+
+  std::vector<Check> checks{
+      {"H and its derivatives are finite and Hermitian",
+       [=] {
+         for (std::size_t seed = 0; seed < 5; ++seed)
+           matrices(seed == 0 ? Numbers(controls) : amplitudes(seed), true);
+       }},
+      {"derivatives match finite differences", [=] {
+         for (std::size_t trial = 0; trial < 3 * controls; ++trial) {
+           const std::size_t k = trial % controls;
+           Numbers at = amplitudes(trial);
+           const Numbers all = matrices(at, true), claimed = part(all, k + 1);
+           if (arma::norm(arma::vec(part(all, 0)) - arma::vec(matrices(at, false))) > 1e-12 * largest(all))
+             throw Error("H depends on whether its derivatives are asked for.");
+           check_derivative([&](double x) { return at[k] = x, matrices(at, false); }, at[k], claimed,
+                            largest(claimed), "an entry of dH/d" + model->controls[k]);
+         }
+       }}};
+  if (model->linear) {
+    checks.push_back({"is linear, as it declares", [=] {
+                        const Numbers at = amplitudes(7), at_zero = matrices(Numbers(controls), true);
+                        arma::vec excess = arma::vec(matrices(at, false)) - arma::vec(part(at_zero, 0));
+                        for (std::size_t k = 0; k < controls; ++k)
+                          excess -= at[k] * arma::vec(part(at_zero, k + 1));
+                        if (arma::abs(excess).max() > 1e-10 * largest(at_zero))
+                          throw Error(
+                              "H is not a drift plus amplitudes times fixed matrices. Set `linear` to false.");
+                      }});
+  }
+  add_determinism_checks(checks, [=](std::size_t which) { return matrices(amplitudes(which), true); });
+  return checks;
+}
+
+std::shared_ptr<const core::Plan> small_plan(const core::Plugin& plugin, const std::string& stage,
+                                             const std::string& key, Value value) {
+  Value document = core::parse_toml(one_qubit + stage, "the test pipeline");
+  core::set_path(document, key, std::move(value), {});
+  return std::make_shared<const core::Plan>(core::make_study(document, ".", &plugin).base);
+}
+
+void check_gradient(const std::function<double(const Pulse&, double*)>& function, Pulse pulse) {
+  Numbers gradient(pulse.amplitudes.size() + 1);
+  const double value = function(pulse, gradient.data());
+  if (std::abs(value - function(pulse, nullptr)) > 1e-9 * std::abs(value) + 1e-14)
+    throw Error("the value depends on whether the gradient is asked for.");
+  for (std::size_t i = 0; i < gradient.size(); ++i) {
+    double& variable = i + 1 < gradient.size() ? pulse.amplitudes[i] : pulse.dt;
+    const double original = variable;
+    check_derivative([&](double x) { return variable = x, Numbers{function(pulse, nullptr)}; }, original,
+                     {gradient[i]}, largest(gradient),
+                     i + 1 < gradient.size() ? fmt::format("the gradient by slice {} of control {} (from 0)",
+                                                           i % pulse.slices, i / pulse.slices)
+                                             : "the gradient by dt");
+    variable = original;
+  }
+}
+
+std::vector<Check> quality_checks(const core::Plugin& plugin, Value parameters) {
+  parameters.set("plugin", Value::of(plugin.name));
+  const auto plan =
+      small_plan(plugin, "stage = [{ kind = 'gecko', objectives = [{}] }]", "stage.1.objectives.1", parameters);
+  // The plan holds the dynamics that the quality borrows.
+  const std::shared_ptr<const core::Quality> quality(plan, plan->last_gecko()->settings.terms[0].quality.get());
+  const auto pulse = [](std::size_t slices, std::size_t seed) {
+    return core::random_pulse({slices, 2, 0.23, {}}, 1.5, core::Bounds(2), seed);
+  };
+
+  std::vector<Check> checks{{"is finite for a pulse of zeros and for one slice",
+                             [=] {
+                               Numbers gradient(2 * 8 + 1);
+                               quality->minimised({8, 2, 0.23, Numbers(gradient.size() - 1)}, 1, gradient.data());
+                               quality->minimised(pulse(1, 0), 1, gradient.data());
+                             }},
+                            {"the gradient matches finite differences", [=] {
+                               for (const std::size_t slices : {7, 16})
+                                 check_gradient([&](const Pulse& p, double* g) { return quality->value(p, g); },
+                                                pulse(slices, slices));
+                             }}};
+  if (quality->has_surrogate()) {
+    checks.push_back({"the surrogate's gradient matches finite differences", [=] {
+                        for (const double sharpness : {1.0, 4.0})
+                          check_gradient(
+                              [&](const Pulse& p, double* g) { return quality->minimised(p, sharpness, g); },
+                              pulse(9, 1));
+                      }});
+  }
+  if (quality->has_curvature()) {
+    checks.push_back({"the curvature is not negative", [=] {
+                        const core::Curvature curvature = quality->curvature(pulse(16, 2), 1);
+                        for (std::size_t seed = 0; seed < 20; ++seed) {
+                          if (core::curvature_along(curvature, 16, arma::vec(pulse(16, seed).amplitudes)) < 0)
+                            throw Error(
+                                "it is negative in some direction. Give a positive semi-definite estimate.");
+                        }
+                      }});
+  }
+  add_determinism_checks(checks, [=](std::size_t which) {
+    Numbers all(2 * 200 + 2);
+    all.back() = quality->minimised(pulse(200, which), 1, all.data());
+    return all;
+  });
+  return checks;
+}
+
+std::vector<Check> solver_checks(const core::Plugin& plugin, const Value& options) {
+  const auto plan = small_plan(plugin, fmt::format("stage = [{{ kind = 'solve', solver = '{}' }}]", plugin.name),
+                               "stage.1.options", options);
+  const auto solve = [=](std::size_t seed, const core::Bounds& bounds, std::size_t iterations) {
+    const auto& stage = std::get<core::SolveStage>(plan->stages[0].details);
+    core::Monitor unwatched;
+    return stage.solver->solve(
+        {plan->problem->dynamics(), bounds, plan->tolerance, std::min(iterations, stage.max_iterations), seed},
+        core::random_pulse(plan->start, plan->spread, bounds, seed), unwatched);
+  };
+  std::vector<Check> checks{
+      {"solves a one-qubit gate to 1e-5",
+       [=] {
+         double best = 1;
+         for (std::size_t seed = 0; seed < 3 && best > plan->tolerance; ++seed)
+           best = std::min(best, solve(seed, plan->bounds, SIZE_MAX).infidelity);
+         if (best > plan->tolerance)
+           throw Error(fmt::format("the best of three starts ended at an infidelity of {:.3g}.", best));
+       }},
+      {"keeps within tight bounds, and stops when told to", [=] {
+         core::Bounds tight(2);
+         tight.lower = {-0.05, 0.01};
+         tight.upper = {0.05, 0.02};
+         solve(0, tight, 20);
+       }}};
+  add_determinism_checks(checks, [=](std::size_t which) { return solve(which, plan->bounds, 20).best.amplitudes; });
+  return checks;
+}
+
+}  // namespace
+
+std::vector<Check> checks_for(const core::Plugin& plugin, const std::vector<std::string>& settings) {
+  const Value parameters = test_parameters(plugin, settings);
+  if (plugin.kind == GECKO_KIND_MODEL) return model_checks(plugin, parameters);
+  return plugin.kind == GECKO_KIND_QUALITY ? quality_checks(plugin, parameters) : solver_checks(plugin, parameters);
+}
+
+}  // namespace gecko::app

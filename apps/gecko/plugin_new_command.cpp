@@ -1,0 +1,61 @@
+#include <fmt/format.h>
+
+#include "apps/gecko/commands.hpp"
+#include "core/base/limits.hpp"
+#include "core/base/text.hpp"
+
+namespace gecko::app {
+namespace {
+
+std::string replaced(std::string text, std::string_view mark, const std::string& by) {
+  for (std::size_t at = 0; (at = text.find(mark, at)) != std::string::npos; at += by.size())
+    text.replace(at, mark.size(), by);
+  return text;
+}
+
+std::string for_shell(const std::string& word) {
+  const bool plain = std::ranges::all_of(word, [](char letter) {
+    return letter > 0 &&
+           (std::isalnum(letter) != 0 || std::string_view("-_./").find(letter) != std::string_view::npos);
+  });
+  return plain ? word : "'" + replaced(word, "'", "'\\''") + "'";
+}
+
+std::string for_cmake(const std::string& text) {
+  return replaced(replaced(replaced(text, "\\", "\\\\"), "\"", "\\\""), "$", "\\$");
+}
+
+}  // namespace
+
+int plugin_new_command(const std::string& kind, const std::string& name, const fs::path& folder) {
+  if (name.empty() || name.size() > 64 || name[0] < 'a' || name[0] > 'z' ||
+      name.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789-_") != std::string::npos) {
+    throw InputError(
+        core::in_quotes(name) +
+        " cannot name a plugin. Begin with a letter, and use up to 64 lower-case letters, digits, - and _.");
+  }
+  std::error_code error;
+  if (fs::exists(folder) && !(fs::is_directory(folder) && fs::is_empty(folder)))
+    throw InputError(folder.string() + ": there are files here already. Choose a new or empty folder.");
+  if (fs::create_directories(folder, error); error)
+    throw InputError(
+        fmt::format("{}: the folder cannot be made: {}. Choose another.", folder.string(), error.message()));
+
+  const fs::path prefix = core::installation_prefix();
+  const auto from_template = [&](const std::string& file) {
+    const std::string text = core::read_file(prefix / "share/gecko/templates" / file, core::limits::pipeline_bytes);
+    return replaced(replaced(text, "my-" + kind, name), "@NAME@", name);
+  };
+  core::write_files({{folder / "CMakeLists.txt",
+                      replaced(from_template("project.cmake"), "@PREFIX@", for_cmake(prefix.string()))},
+                     {folder / (name + ".cpp"), from_template(kind + ".cpp")},
+                     {folder / "pipeline.toml", from_template(kind + ".toml")}});
+  fmt::print(
+      "Wrote CMakeLists.txt, {1}.cpp and pipeline.toml. Build, test and run the {2}:\n\n"
+      "  cd {0}\n  cmake -B build && cmake --build build\n  {3} plugin check build/{1}.so\n  {3} run "
+      "pipeline.toml\n",
+      for_shell(folder.string()), name, kind, for_shell((prefix / "bin/gecko").string()));
+  return exit_status::ok;
+}
+
+}  // namespace gecko::app

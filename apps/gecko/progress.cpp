@@ -1,0 +1,54 @@
+#include "apps/gecko/progress.hpp"
+
+#include <fmt/format.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+namespace gecko::app {
+
+using namespace std::chrono_literals;
+
+Progress::Progress(const core::Study& study)
+    : study_(study),
+      terminal_(isatty(STDERR_FILENO) != 0 &&
+                std::string_view(std::getenv("TERM") != nullptr ? std::getenv("TERM") : "") != "dumb"),
+      next_(Clock::now() + (terminal_ ? 0s : 2s)) {}
+
+Progress::~Progress() {
+  if (terminal_) std::fputs("\r\033[K", stderr);
+}
+
+std::string Progress::describe(const core::Run& run) const {
+  const std::string runs =
+      study_.runs() > 1 ? fmt::format("{} of {} runs done; run {}, ", ended_.load(), study_.runs(), run.index + 1)
+                        : "";
+  if (run.stages.empty()) return runs + "no stage";
+  const core::StageRecord& stage = run.stages.back();
+  std::string line = fmt::format("{}stage {}/{} {}: ", runs, run.stages.size(),
+                                 study_.point_of(run.index).plan.stages.size(), stage.kind);
+  if (stage.iterations == 0)
+    return line + fmt::format("{} slices, infidelity {:.2e}", stage.slices, stage.infidelity);
+  const double* row = &stage.history[stage.history.size() - 1 - stage.objectives.size()];
+  line += fmt::format("iteration {}, infidelity {:.2e}", stage.iterations, row[0]);
+  for (std::size_t i = 0; i < stage.objectives.size(); ++i)
+    line += fmt::format(", {} {:.6g}", stage.objectives[i].name, row[1 + i]);
+  return line;
+}
+
+void Progress::show(std::string line, bool lasting) {
+  const std::lock_guard lock(printing_);
+  next_ = Clock::now() + (terminal_ ? 100ms : 2000ms);
+  if (winsize window{};
+      terminal_ && !lasting && ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col > 1) {
+    line.resize(std::min<std::size_t>(line.size(), window.ws_col - 1U));  // A line that wraps cannot be rewritten.
+  }
+  std::fprintf(stderr, "%s%s%s", terminal_ ? "\r\033[K" : "", line.c_str(), terminal_ && !lasting ? "" : "\n");
+}
+
+void Progress::update(core::Event event, const core::Run& run) {
+  const bool last = event == core::Event::run_ended && ++ended_ == study_.runs();
+  const bool lasting = !terminal_ && (study_.runs() == 1 ? event == core::Event::stage_ended : last);
+  if (lasting || Clock::now() >= next_.load()) show(describe(run), lasting);
+}
+
+}  // namespace gecko::app

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace gecko::app {
+
+enum class Stroke { line, steps, dots };
+
+struct Series {
+  std::string label;
+  std::vector<double> x, y;  ///< for steps, x has one more entry than y
+  const char* colour;
+  Stroke stroke = Stroke::line;
+};
+
+/// A horizontal dashed line.
+struct Level {
+  std::string label;
+  double y;
+};
+
+/// A shaded stretch of the x axis, with a strength from 0 to 1.
+struct Shade {
+  double from, to, strength;
+};
+
+struct Axis {
+  Axis(std::string text = "", bool log = false, bool whole = false)
+      : label(std::move(text)), logarithmic(log), whole_numbers(whole) {}
+
+  std::string label;
+  bool logarithmic, whole_numbers;
+};
+
+struct Figure {
+  std::string title;
+  Axis x, y;
+  std::vector<Series> series = {};
+  std::vector<Level> levels = {};
+  std::vector<Shade> shades = {};
+};
+
+/// Colours that stay apart in grey print and for colour-blind readers.
+namespace colour {
+inline constexpr const char *before = "#a0a0a0", *after = "#0072b2", *accent = "#d55e00";
+}
+
+/// A standalone SVG. A long series is cut into `columns` stretches and keeps the extremes of each, so that
+/// the size is bounded and no peak is lost.
+std::string to_svg(const Figure& figure, std::size_t columns);
+
+/// Text that stays text in HTML and SVG.
+std::string escape_markup(std::string_view text);
+
+}  // namespace gecko::app

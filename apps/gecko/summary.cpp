@@ -1,0 +1,77 @@
+#include "apps/gecko/summary.hpp"
+
+#include <fmt/format.h>
+
+#include "core/base/text.hpp"
+#include "core/base/toml.hpp"
+#include "core/pipeline/measure.hpp"
+#include "core/pipeline/results.hpp"
+
+namespace gecko::app {
+namespace {
+
+void add_ensemble(std::vector<Fact>& facts, const core::Study& study, const core::Outcome& outcome) {
+  std::string text = fmt::format("{} of {} runs ok; the best is run {}", outcome.count(Status::ok),
+                                 outcome.runs.size(), outcome.best + 1);
+  for (std::size_t i = 0; i < study.swept_keys.size(); ++i) {
+    text += fmt::format(", {} = {}", study.swept_keys[i],
+                        core::format_toml_value(study.point_of(outcome.best).values[i]));
+  }
+  facts.emplace_back("ensemble", text);
+}
+
+}  // namespace
+
+std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome) {
+  const core::Run& run = outcome.runs[outcome.best];
+  const core::Plan& plan = study.point_of(run.index).plan;
+  std::vector<Fact> facts{{"status", core::status_name(outcome.status)},
+                          {"infidelity", fmt::format("{:.2e} (tolerance {:g})", run.infidelity, plan.tolerance)}};
+  if (run.status != Status::failed) {
+    const core::Measurement measured = core::measure(plan, run.pulse);
+    facts.emplace_back("average gate fidelity", fmt::format("{:.10f}", measured.average_gate_fidelity));
+    if (measured.leakage > 0) facts.emplace_back("leakage", fmt::format("{:.2e}", measured.leakage));
+    if (!measured.phases.empty())
+      facts.emplace_back("local-z phases", fmt::format("{:.6f}", fmt::join(measured.phases, ", ")));
+  }
+  facts.emplace_back("pulse", fmt::format("{} slices, duration {:.6g}", run.pulse.slices, run.pulse.duration()));
+  if (study.is_ensemble) add_ensemble(facts, study, outcome);
+  for (const core::Restoration& each : run.restorations) {
+    facts.emplace_back("restored",
+                       fmt::format("{} from infidelity {:.2e} to {:.2e}; it moved by {:.2g}% (rms), at most {:.2g}",
+                                   each.stage == 0 ? "the start" : fmt::format("the pulse in stage {}", each.stage),
+                                   each.infidelity_before, each.infidelity_after, 100 * each.relative_change,
+                                   each.largest_change));
+  }
+  for (std::size_t s = 0; s < run.stages.size(); ++s) {
+    const core::StageRecord& stage = run.stages[s];
+    const bool iterates = stage.kind == "solve" || stage.kind == "gecko";
+    facts.emplace_back(
+        fmt::format("stage {} {}", s + 1, stage.kind),
+        iterates ? fmt::format("{} iterations in {:.3g} s, stop: {}", stage.iterations, stage.seconds, stage.stop)
+                 : fmt::format("{} slices", stage.slices));
+    for (const core::ObjectiveRecord& each : stage.objectives) {
+      if (!std::isnan(each.after))
+        facts.emplace_back("  " + each.name, fmt::format("{:.6g} -> {:.6g}", each.before, each.after));
+    }
+  }
+  for (const std::string& note : run.notes) facts.emplace_back("note", note);
+  return facts;
+}
+
+std::string format_facts(const std::vector<Fact>& facts) {
+  std::string text;
+  for (const auto& [label, value] : facts)
+    text += fmt::format("{:<22} {}\n", core::printable(label), core::printable(value));
+  return text;
+}
+
+std::string format_summary(const core::Study& study, const core::Outcome& outcome,
+                           const std::filesystem::path& folder, double seconds) {
+  std::vector<Fact> facts = summarise(study, outcome);
+  facts.emplace_back("time", fmt::format("{:.3g} s", seconds));
+  facts.emplace_back("files", fmt::format("{} (pulse.csv, result.json, report.html, ...)", folder.string()));
+  return format_facts(facts);
+}
+
+}  // namespace gecko::app

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "core/pipeline/ensemble.hpp"
+
+namespace gecko::app {
+
+/// A label and its text.
+using Fact = std::pair<std::string, std::string>;
+
+/// What a user wants to know of a finished study, for the terminal and the report.
+std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome);
+
+/// One fact a line, aligned.
+std::string format_facts(const std::vector<Fact>& facts);
+
+std::string format_summary(const core::Study& study, const core::Outcome& outcome,
+                           const std::filesystem::path& folder, double seconds);
+
+}  // namespace gecko::app

@@ -1,0 +1,105 @@
+// gecko-mpi: the same commands, with an ensemble's runs handed to ranks as they come free.
+#include <mpi.h>
+
+#include <atomic>
+#include <future>
+#include <thread>
+
+#include "apps/gecko/commands.hpp"
+#include "core/base/archive.hpp"
+
+namespace {
+using namespace gecko;
+using namespace gecko::core;
+
+class MpiCluster final : public app::Cluster {
+ public:
+  MpiCluster(const MpiCluster&) = delete;
+  MpiCluster& operator=(const MpiCluster&) = delete;
+  MpiCluster(int& argc, char**& argv) {
+    int provided = 0;
+    MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank_);
+    MPI_Comm_size(MPI_COMM_WORLD, &ranks_);
+  }
+  ~MpiCluster() override { MPI_Finalize(); }
+
+  [[nodiscard]] bool leads() const override { return rank_ == 0; }
+
+  /// Ranks already fill the cores.
+  [[nodiscard]] std::size_t default_threads() const override { return ranks_ > 1 ? 1 : 0; }
+
+  std::vector<std::string> share(const std::string& own) override {
+    std::vector<std::string> all(static_cast<std::size_t>(ranks_), own);
+    for (int from = 0; from < ranks_; ++from) {
+      std::string& text = all[static_cast<std::size_t>(from)];
+      int size = static_cast<int>(text.size());
+      MPI_Bcast(&size, 1, MPI_INT, from, MPI_COMM_WORLD);
+      text.resize(static_cast<std::size_t>(size));
+      MPI_Bcast(text.data(), size, MPI_CHAR, from, MPI_COMM_WORLD);
+    }
+    return all;
+  }
+
+  std::vector<Run> run_all(const Study& study, const RunControl& control, const ResultFolder& folder) override {
+    if (ranks_ == 1) return Cluster::run_all(study, control, folder);
+    if (leads()) return lead(study, control, folder);
+    for (std::string finished;;) {
+      send(finished, 0);
+      std::size_t index = 0;
+      ArchiveReader(receive(0).first)(index);
+      if (index >= study.runs()) return {};
+      finished = pack(run_one(study, index, control, &folder));
+    }
+  }
+
+ private:
+  static void send(const std::string& bytes, int rank) {
+    MPI_Send(bytes.data(), static_cast<int>(bytes.size()), MPI_CHAR, rank, 0, MPI_COMM_WORLD);
+  }
+
+  /// Sleeps between looks, where MPI_Recv would spin on a core that a run needs.
+  static std::pair<std::string, int> receive(int rank) {
+    MPI_Status status;
+    for (int arrived = 0; MPI_Iprobe(rank, 0, MPI_COMM_WORLD, &arrived, &status), arrived == 0;)
+      std::this_thread::sleep_for(std::chrono::microseconds(200));
+    int size = 0;
+    MPI_Get_count(&status, MPI_CHAR, &size);
+    std::string bytes(static_cast<std::size_t>(size), '\0');
+    MPI_Recv(bytes.data(), size, MPI_CHAR, status.MPI_SOURCE, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+    return {bytes, status.MPI_SOURCE};
+  }
+
+  /// Answers each finished run with the next index, while a second thread takes runs like any rank.
+  [[nodiscard]] std::vector<Run> lead(const Study& study, const RunControl& control,
+                                      const ResultFolder& folder) const {
+    std::vector<Run> runs(study.runs());
+    std::atomic<std::size_t> next = 0;
+    auto own_share = std::async(std::launch::async, [&] {
+      for (std::size_t index = next++; index < runs.size(); index = next++)
+        runs[index] = run_one(study, index, control, &folder);
+    });
+    for (int working = ranks_ - 1; working > 0;) {
+      const auto [bytes, rank] = receive(MPI_ANY_SOURCE);
+      const std::size_t index = control.interrupted() ? runs.size() : next++;
+      send(pack(index), rank);
+      if (index >= runs.size()) --working;
+      if (bytes.empty()) continue;
+      Run run;
+      ArchiveReader{bytes}(run);
+      if (run.status != Status::interrupted) control.progress(Event::run_ended, run);
+      runs.at(run.index) = std::move(run);
+    }
+    own_share.get();
+    return runs;
+  }
+
+  int rank_ = 0, ranks_ = 1;
+};
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  MpiCluster cluster(argc, argv);
+  return app::command_line(argc, argv, cluster);
+}

@@ -1,0 +1,35 @@
+add_library(gecko_interface INTERFACE)
+add_library(Gecko::interface ALIAS gecko_interface)
+target_include_directories(gecko_interface INTERFACE
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/interface> $<INSTALL_INTERFACE:include>)
+
+# All of the core, for the programs and tests of this project.
+file(GLOB sources CONFIGURE_DEPENDS base/*.cpp host/*.cpp dynamics/*.cpp kernel/*.cpp pipeline/*.cpp)
+add_library(gecko_internal STATIC ${sources} dynamics/lanes/kernels.cpp)
+target_include_directories(gecko_internal PUBLIC ${PROJECT_SOURCE_DIR} api)
+target_include_directories(gecko_internal SYSTEM PUBLIC ${ARMADILLO_INCLUDE_DIRS})
+target_compile_definitions(gecko_internal
+  PUBLIC ARMA_DONT_USE_WRAPPER ARMA_DONT_USE_OPENMP ARMA_DONT_USE_HDF5 ARMA_WARN_LEVEL=0
+         $<$<CONFIG:Release>:ARMA_NO_DEBUG>
+  PRIVATE BOOST_DLL_USE_STD_FS GECKO_VERSION="${PROJECT_VERSION}")
+target_link_libraries(gecko_internal
+  PUBLIC gecko_interface LAPACK::LAPACK fmt::fmt nlohmann_json::nlohmann_json hwy::hwy Threads::Threads
+  PRIVATE Boost::headers tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
+target_precompile_headers(gecko_internal PRIVATE <armadillo> <filesystem> <fmt/format.h>)
+# Highway includes this file again for each instruction set.
+set_source_files_properties(dynamics/lanes/kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
+
+# The library that other programs link. It exports api/ alone.
+add_library(gecko_core SHARED api/pipeline.cpp)
+add_library(Gecko::core ALIAS gecko_core)
+target_link_libraries(gecko_core PRIVATE gecko_internal)
+target_compile_features(gecko_core PUBLIC cxx_std_20)
+target_include_directories(gecko_core PUBLIC
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/api> $<INSTALL_INTERFACE:include>)
+target_link_options(gecko_core PRIVATE LINKER:--exclude-libs,ALL)
+set_target_properties(gecko_core PROPERTIES OUTPUT_NAME gecko EXPORT_NAME core
+  VERSION ${PROJECT_VERSION} SOVERSION 1)
+set_target_properties(gecko_interface PROPERTIES EXPORT_NAME interface)
+
+install(TARGETS gecko_interface gecko_core EXPORT GeckoTargets LIBRARY DESTINATION lib)
+install(DIRECTORY interface/gecko api/gecko DESTINATION include)

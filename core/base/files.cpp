@@ -1,0 +1,94 @@
+#include "core/base/files.hpp"
+
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <array>
+#include <fstream>
+#include <gecko/types.hpp>
+
+#include "core/base/limits.hpp"
+
+namespace gecko::core {
+namespace {
+
+std::string last_cause() { return std::generic_category().message(errno); }
+
+bool write_all(int file, std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t written = write(file, bytes.data(), bytes.size());
+    if (written < 0 && errno != EINTR) return false;
+    if (written > 0) bytes.remove_prefix(static_cast<std::size_t>(written));
+  }
+  return true;
+}
+
+fs::path draft_of(const fs::path& path) { return path.parent_path() / ("." + path.filename().string() + ".part"); }
+
+[[noreturn]] void fail_to_write(const fs::path& path, const std::string& cause) {
+  unlink(draft_of(path).c_str());
+  throw Error(
+      fmt::format("{}: cannot be written: {}. Earlier files are whole. Free some space or choose another place.",
+                  path.string(), cause));
+}
+
+void write_draft(const fs::path& path, std::string_view bytes, Durability durability) {
+  unlink(draft_of(path).c_str());
+  const int file = open(draft_of(path).c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+  std::string cause;
+  if (file < 0 || !write_all(file, bytes) || (durability == Durability::synced && fsync(file) != 0))
+    cause = last_cause();
+  if (file >= 0 && close(file) != 0 && cause.empty()) cause = last_cause();
+  if (!cause.empty()) fail_to_write(path, cause);
+}
+
+void publish_draft(const fs::path& path) {
+  if (rename(draft_of(path).c_str(), path.c_str()) != 0) fail_to_write(path, last_cause());
+}
+
+}  // namespace
+
+std::string read_file(const fs::path& path, std::size_t limit) {
+  const auto too_large = [&] {
+    return InputError(fmt::format("{}: the file is larger than the limit of {}. Check that it is the right file.",
+                                  path.string(), limits::describe_bytes(static_cast<double>(limit))));
+  };
+  std::error_code error;
+  if (fs::is_directory(path, error)) throw InputError(path.string() + ": this is a folder. Name a file in it.");
+  if (const auto size = fs::file_size(path, error); !error && size > limit) throw too_large();
+  std::ifstream file(path, std::ios::binary);
+  if (!file) throw InputError(fmt::format("{}: cannot be read: {}. Check the path.", path.string(), last_cause()));
+  std::string bytes;
+  std::array<char, 1U << 16U> buffer;
+  while (file.read(buffer.data(), buffer.size()) || file.gcount() > 0) {
+    bytes.append(buffer.data(), static_cast<std::size_t>(file.gcount()));
+    if (bytes.size() > limit) throw too_large();  // A pipe has no size to ask for.
+  }
+  if (file.bad()) throw Error(fmt::format("{}: reading failed: {}.", path.string(), last_cause()));
+  return bytes;
+}
+
+void write_file(const fs::path& path, std::string_view bytes, Durability durability) {
+  if (std::error_code error; fs::is_other(path, error)) {  // A device or a pipe is written to, not replaced.
+    if (!std::ofstream(path, std::ios::binary)
+             .write(bytes.data(), static_cast<std::streamsize>(bytes.size()))
+             .flush())
+      fail_to_write(path, last_cause());
+    return;
+  }
+  write_draft(path, bytes, durability);
+  publish_draft(path);
+}
+
+void write_files(const std::vector<File>& files) {
+  try {
+    for (const File& file : files) write_draft(file.path, file.bytes, Durability::synced);
+    for (const File& file : files) publish_draft(file.path);
+  } catch (const Error&) {
+    for (const File& file : files) unlink(draft_of(file.path).c_str());
+    throw;
+  }
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <cstddef>
+#include <string>
+
+/// Sizes past which input is refused before anything is allocated. docs/running.md lists them.
+namespace gecko::core::limits {
+
+inline constexpr std::size_t pipeline_bytes = std::size_t{4} << 20;
+inline constexpr std::size_t data_bytes = std::size_t{1} << 30;
+inline constexpr std::size_t nesting = 32;
+inline constexpr std::size_t dimension = 1024;
+inline constexpr std::size_t controls = 1024;
+inline constexpr std::size_t slices = 10'000'000;
+inline constexpr std::size_t runs = 100'000;
+inline constexpr std::size_t sweep_points = 10'000;
+
+/// The bytes this process may still take: the least of free memory, its control group's and its own limit.
+double available_memory();
+
+/// "1.5 GiB"
+std::string describe_bytes(double bytes);
+
+}  // namespace gecko::core::limits

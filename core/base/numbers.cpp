@@ -1,0 +1,77 @@
+#include "core/base/numbers.hpp"
+
+#include <charconv>
+#include <numbers>
+#include <string>
+
+#include "core/base/text.hpp"
+
+namespace gecko::core {
+namespace {
+
+/// Removes a leading sign, the typographic minus included, and returns it as 1 or -1.
+double take_sign(std::string_view& text) {
+  for (const std::string_view sign : {"+", "-", "\xE2\x88\x92"}) {
+    if (text.starts_with(sign)) {
+      text.remove_prefix(sign.size());
+      return sign == "+" ? 1 : -1;
+    }
+  }
+  return 1;
+}
+
+std::optional<double> parse_factor(std::string_view text) {
+  text = trim(text);
+  const double sign = take_sign(text);
+  text = trim(text);
+  if (lower_case(text) == "pi") return sign * std::numbers::pi;
+  const auto number = text.starts_with('-') || text.starts_with('+') ? std::nullopt : parse_decimal(text);
+  return number && std::isfinite(*number) ? std::optional(sign * *number) : std::nullopt;
+}
+
+}  // namespace
+
+std::optional<double> parse_decimal(std::string_view text) {
+  text = trim(text);
+  const double sign = take_sign(text);
+  if (text.empty() || text.front() == '-') return std::nullopt;
+  double number = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  if (error != std::errc() || end != text.data() + text.size()) return std::nullopt;
+  return sign * number;
+}
+
+std::optional<double> parse_product(std::string_view text) {
+  double product = 1;
+  for (char operation = '*';;) {
+    const std::size_t end = text.find_first_of("*/");
+    const auto factor = parse_factor(text.substr(0, end));
+    if (!factor || (operation == '/' && *factor == 0)) return std::nullopt;
+    product = operation == '*' ? product * *factor : product / *factor;
+    if (end == std::string_view::npos) return std::isfinite(product) ? std::optional(product) : std::nullopt;
+    operation = text[end];
+    text.remove_prefix(end + 1);
+  }
+}
+
+std::optional<Complex> parse_complex(std::string_view text) {
+  text = trim(text);
+  if (text.size() >= 2 && text.front() == '(' && text.back() == ')') text = trim(text.substr(1, text.size() - 2));
+  if (const auto real = parse_product(text)) return Complex(*real, 0);
+  if (!text.ends_with('i') && !text.ends_with('j')) return std::nullopt;
+  text = trim(text.substr(0, text.size() - 1));
+  if (text.ends_with('*')) text.remove_suffix(1);
+
+  // The imaginary part begins at the last sign that belongs to neither an exponent nor a factor.
+  std::size_t begin = 0;
+  for (std::size_t i = 1; i < text.size(); ++i) {
+    const bool sign = text[i] == '+' || text[i] == '-';
+    if (sign && std::string_view("eE*/").find(text[i - 1]) == std::string_view::npos) begin = i;
+  }
+  const std::string part(trim(text.substr(begin)));
+  const auto imaginary = parse_product(part.empty() || part == "+" || part == "-" ? part + "1" : part);
+  const auto real = begin == 0 ? std::optional(0.0) : parse_product(text.substr(0, begin));
+  return real && imaginary ? std::optional(Complex(*real, *imaginary)) : std::nullopt;
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <complex>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+namespace gecko::core {
+
+using Complex = std::complex<double>;
+
+/// Column-major.
+struct Matrix {
+  std::size_t rows = 0, columns = 0;
+  std::vector<Complex> entries;
+};
+
+/// A decimal number in any locale's process, "nan" and "inf" included.
+std::optional<double> parse_decimal(std::string_view text);
+
+/// A finite product of numbers and `pi`, joined by * and /.
+std::optional<double> parse_product(std::string_view text);
+
+/// A finite "0.5", "-i", "1-2j" or "(1+2j)"; each part may be a product.
+std::optional<Complex> parse_complex(std::string_view text);
+
+}  // namespace gecko::core

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "core/base/numbers.hpp"
+
+namespace gecko::core {
+
+/// Numbers from a CSV, TSV, blank-separated or .npy file.
+struct Table {
+  std::vector<std::string> header;  ///< empty if the file has none
+  Matrix values;
+  std::vector<std::size_t> lines;    ///< of each row; empty for .npy
+  bool header_may_be_prose = false;  ///< a title or a comment that happens to have a word for each column
+
+  /// "pulse.csv:7: row 5", for a message.
+  [[nodiscard]] std::string place(const std::string& name, std::size_t row) const;
+};
+
+/// Reads a table as people save them: in any Unicode encoding, with commas, tabs, blanks, or semicolons and
+/// decimal commas, under a title or comments, with blank rows. A missing or non-finite cell is refused.
+Table parse_table(std::string_view bytes, const std::string& name);
+
+/// Text as one CSV cell that no spreadsheet takes for a formula or a number. parse_table undoes it.
+std::string csv_text(std::string_view text);
+
+}  // namespace gecko::core

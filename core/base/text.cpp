@@ -1,0 +1,151 @@
+#include "core/base/text.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <boost/locale/encoding_utf.hpp>
+#include <gecko/types.hpp>
+#include <numeric>
+#include <utility>
+
+namespace gecko::core {
+namespace {
+
+using namespace std::string_view_literals;
+namespace utf = boost::locale::utf;
+
+template <class Unit>
+std::string from_wide(std::string_view bytes, bool big_endian, const std::string& name) {
+  std::basic_string<Unit> units(bytes.size() / sizeof(Unit), 0);
+  for (std::size_t i = 0; i < units.size() * sizeof(Unit); ++i) {
+    const std::size_t byte = big_endian ? sizeof(Unit) - 1 - i % sizeof(Unit) : i % sizeof(Unit);
+    units[i / sizeof(Unit)] |= static_cast<Unit>(char32_t{static_cast<unsigned char>(bytes[i])} << (8 * byte));
+  }
+  try {
+    if (bytes.size() % sizeof(Unit) == 0)
+      return boost::locale::conv::utf_to_utf<char>(units, boost::locale::conv::stop);
+  } catch (const boost::locale::conv::conversion_error&) {
+    // Reported below, as a file cut short is.
+  }
+  throw InputError(
+      fmt::format("{}: this looks like UTF-{} text, but is damaged or cut short. Save it again as UTF-8.", name,
+                  8 * sizeof(Unit)));
+}
+
+std::string to_utf8(std::string_view bytes, const std::string& name) {
+  if (bytes.starts_with("\xFF\xFE\0\0"sv)) return from_wide<char32_t>(bytes, false, name);
+  if (bytes.starts_with("\0\0\xFE\xFF"sv)) return from_wide<char32_t>(bytes, true, name);
+  const bool two = bytes.size() >= 2;
+  if (bytes.starts_with("\xFF\xFE") || (two && bytes[0] != 0 && bytes[1] == 0))
+    return from_wide<char16_t>(bytes, false, name);
+  if (bytes.starts_with("\xFE\xFF") || (two && bytes[0] == 0 && bytes[1] != 0))
+    return from_wide<char16_t>(bytes, true, name);
+  return std::string(bytes);
+}
+
+std::size_t edit_distance(std::string_view a, std::string_view b) {
+  std::vector<std::size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    std::size_t diagonal = row[0]++;
+    for (std::size_t j = 1; j <= b.size(); ++j) {
+      diagonal =
+          std::exchange(row[j], std::min({row[j] + 1, row[j - 1] + 1, diagonal + (letter == b[j - 1] ? 0 : 1)}));
+    }
+  }
+  return row.back();
+}
+
+}  // namespace
+
+std::string decode_text(std::string_view bytes, const std::string& name, bool allow_legacy) {
+  const std::string raw = to_utf8(bytes, name);
+  std::string text;
+  text.reserve(raw.size());
+  const auto refuse = [&](std::string_view cause) {
+    return InputError(fmt::format("{}:{}: {}. Save the file as UTF-8 text.", name,
+                                  1 + std::count(text.begin(), text.end(), '\n'), cause));
+  };
+  for (auto at = raw.begin(); at != raw.end();) {
+    const auto first = at;
+    utf::code_point letter = utf::utf_traits<char>::decode(at, raw.end());
+    if (letter == utf::illegal || letter == utf::incomplete) {
+      if (!allow_legacy) throw refuse("this line is in a legacy encoding, and which one cannot be told");
+      letter = static_cast<unsigned char>(*first);
+      at = first + 1;
+    }
+    if (letter == 0) throw refuse("there is a zero byte here, so this is not text");
+    const bool dropped = (letter == 0xFEFF && text.empty()) || (letter == '\r' && at != raw.end() && *at == '\n') ||
+                         (letter == 0x1A && at == raw.end());
+    if (!dropped) utf::utf_traits<char>::encode(letter == '\r' ? '\n' : letter, std::back_inserter(text));
+  }
+  return text;
+}
+
+std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  for (char& letter : lower) {
+    if (letter >= 'A' && letter <= 'Z') letter = static_cast<char>(letter - 'A' + 'a');
+  }
+  return lower;
+}
+
+std::string_view trim(std::string_view text) {
+  for (std::size_t before = text.size() + 1; text.size() < before;) {
+    before = text.size();
+    for (const std::string_view blank : {" "sv, "\t"sv, "\xC2\xA0"sv}) {
+      while (text.starts_with(blank)) text.remove_prefix(blank.size());
+      while (text.ends_with(blank)) text.remove_suffix(blank.size());
+    }
+  }
+  return text;
+}
+
+std::vector<std::string_view> split(std::string_view text, char separator) {
+  std::vector<std::string_view> parts;
+  for (std::size_t end = text.find(separator); end != std::string_view::npos; end = text.find(separator)) {
+    parts.push_back(text.substr(0, end));
+    text.remove_prefix(end + 1);
+  }
+  parts.push_back(text);
+  return parts;
+}
+
+std::string printable(std::string_view text) {
+  std::string shown;
+  for (const char letter : text) {
+    const auto code = static_cast<unsigned char>(letter);
+    shown += code < 0x20 || code == 0x7F ? fmt::format("\\x{:02x}", code) : std::string(1, letter);
+  }
+  return shown;
+}
+
+std::string in_quotes(std::string_view text) {
+  std::size_t keep = std::min<std::size_t>(text.size(), 80);
+  while (keep > 0 && keep < text.size() && (static_cast<unsigned char>(text[keep]) & 0xC0U) == 0x80) --keep;
+  return '"' + printable(text.substr(0, keep)) + (keep < text.size() ? "...\"" : "\"");
+}
+
+std::string list_words(const std::vector<std::string>& words, std::string_view last) {
+  std::string text;
+  for (std::size_t i = 0; i < words.size(); ++i) {
+    if (i > 0) text += i + 1 == words.size() ? fmt::format(" {} ", last) : ", ";
+    text += printable(words[i]);
+  }
+  return text;
+}
+
+std::string suggest(std::string_view word, const std::vector<std::string>& choices) {
+  const std::string typed = lower_case(word.substr(0, 100));
+  std::size_t nearest = std::min<std::size_t>(3, typed.size() / 3 + 1) + 1;
+  std::string hint;
+  for (const std::string& choice : choices) {
+    if (const std::size_t distance = edit_distance(typed, lower_case(choice)); distance < nearest) {
+      nearest = distance;
+      hint = " Did you mean " + in_quotes(choice) + "?";
+    }
+  }
+  return hint;
+}
+
+}  // namespace gecko::core

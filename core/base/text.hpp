@@ -1,0 +1,32 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace gecko::core {
+
+/// UTF-8 with \n line ends, from UTF-8, UTF-16 or UTF-32 with or without a byte-order mark. Bytes that are
+/// none of these are read as Latin-1 if `allow_legacy`, and else refused with their line.
+std::string decode_text(std::string_view bytes, const std::string& name, bool allow_legacy);
+
+std::string lower_case(std::string_view text);
+
+/// Without blanks at either end, no-break spaces included.
+std::string_view trim(std::string_view text);
+
+std::vector<std::string_view> split(std::string_view text, char separator);
+
+/// Users' text in quotes for a message: shortened, with control characters made visible.
+std::string in_quotes(std::string_view text);
+
+/// The text with control characters made visible, safe for a terminal.
+std::string printable(std::string_view text);
+
+/// "a, b and c", or with another last word.
+std::string list_words(const std::vector<std::string>& words, std::string_view last = "and");
+
+/// ` Did you mean "x"?` for the nearest choice, or nothing if none is near.
+std::string suggest(std::string_view word, const std::vector<std::string>& choices);
+
+}  // namespace gecko::core

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "core/base/numbers.hpp"
+
+namespace gecko::core {
+
+struct Source {
+  std::string name, text;
+};
+
+/// Where a value was written. Line 0 stands for the source as a whole.
+struct Place {
+  std::shared_ptr<const Source> source;
+  std::size_t line = 0, column = 0;
+
+  /// "file:line:column: cause", then the line itself, then the remedy.
+  [[nodiscard]] std::string describe(const std::string& cause, const std::string& remedy = "") const;
+  /// Throws that as an InputError.
+  [[noreturn]] void refuse(const std::string& cause, const std::string& remedy = "") const;
+};
+
+/// A TOML tree that keeps its order and its places, and that the rest of the core reads.
+struct Value {
+  enum class Kind { boolean, integer, real, string, list, table };
+
+  Kind kind = Kind::table;
+  std::string key;
+  std::int64_t integer = 0;  ///< also a boolean, or the index of a named control
+  double real = 0;
+  std::string text;
+  std::vector<Value> items;
+  std::shared_ptr<const Matrix> matrix;  ///< of a value that was declared to be one
+  Place place, key_place;
+
+  static Value of(double number);
+  static Value of(std::int64_t number);
+  static Value of(std::string string);
+
+  /// An integer, a real, or a string such as "pi/2".
+  [[nodiscard]] std::optional<double> number() const;
+  [[nodiscard]] std::size_t count() const { return static_cast<std::size_t>(integer); }
+
+  [[nodiscard]] const Value* find(std::string_view name) const;
+  Value* find(std::string_view name);
+  /// An item that is known to be there.
+  [[nodiscard]] const Value& at(std::string_view name) const;
+  /// Adds or replaces a table's item.
+  Value& set(const std::string& name, Value item);
+
+  /// The item that one part of a dotted path names: a key, or a position from 1. Null if there is none.
+  Value* child(std::string_view part);
+  /// The deepest value on a dotted path, which is this one if no part of it exists.
+  [[nodiscard]] const Value& nearest(std::string_view path) const;
+
+  /// "the string \"x\"", "a list" and so on, for a message.
+  [[nodiscard]] std::string describe() const;
+};
+
+}  // namespace gecko::core

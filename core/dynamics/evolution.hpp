@@ -1,0 +1,59 @@
+#pragma once
+
+#include <armadillo>
+
+#include "core/dynamics/system.hpp"
+
+namespace gecko::core {
+
+/// Whether derivatives will be asked for. Either answer allows them, but the right one is faster.
+enum class Expect { value, derivatives };
+
+/// The product of a pulse's propagators, and its exact derivatives.
+///
+/// With X = U_L ... U_1 B for a unitary basis B, the derivative by any variable is dX = -i X A for a
+/// Hermitian A. In the eigenbasis of slice l, H = Q E Q^+, and with Y = exp(-i E dt/2) Q^+ X_{l-1},
+///   A = Y^+ (dt sinc((E_a - E_b) dt/2) o Q^+ (dH/dphi) Q) Y   for an amplitude, and
+///   A = sum_l Y^+ E Y                                           for dt.
+/// This holds at any norm and for degenerate spectra.
+class Evolution {
+ public:
+  Evolution() = default;
+  Evolution(const Evolution&) = delete;
+  Evolution& operator=(const Evolution&) = delete;
+  virtual ~Evolution() = default;
+
+  /// Returns X. The system and the pulse's amplitudes must stay as they are for the calls below.
+  virtual const arma::cx_mat& propagate(const System& system, const GeckoPulse& pulse, const arma::cx_mat& basis,
+                                        Expect expect) = 0;
+
+  /// The coordinates of each A, one column for each amplitude and a last one for dt.
+  virtual void jacobian(std::size_t states, double* columns) = 0;
+
+  /// Tr(A M) for each A, given a Hermitian M: a gradient, at a cost that does not grow with the controls.
+  virtual void pull_back(const arma::cx_mat& cotangent, double* gradient) = 0;
+};
+
+/// Up to this dimension, slices across SIMD lanes beat LAPACK on one slice at a time.
+inline constexpr std::size_t largest_lane_dimension = 64;
+
+std::unique_ptr<Evolution> make_lane_evolution();
+/// `tuned` uses threads, sparse generators and real arithmetic where the model allows them.
+std::unique_ptr<Evolution> make_lapack_evolution(bool tuned, bool real);
+
+constexpr std::size_t coordinate_count(std::size_t dimension, std::size_t states) {
+  return (2 * dimension - states) * states;
+}
+
+/// The real coordinates of a Hermitian matrix's first `states` columns, read from their lower triangle:
+/// column by column, the diagonal less its mean, then sqrt(2) Re and sqrt(2) Im of each entry below it.
+void write_coordinates(const arma::cx_mat& hermitian, std::size_t states, double* coordinates);
+
+/// The eigenvalues, in no order, and eigenvectors of one Hermitian matrix.
+void diagonalise(const arma::cx_mat& hermitian, arma::vec& values, arma::cx_mat& vectors);
+
+/// exp(-i H dt) of one slice and, unless null, its derivative by each amplitude.
+void slice_propagator(const System& system, const double* amplitudes, double dt, Complex* propagator,
+                      Complex* derivatives);
+
+}  // namespace gecko::core

@@ -1,0 +1,87 @@
+#include <bit>
+
+#include "core/base/threads.hpp"
+#include "core/dynamics/evolution.hpp"
+#include "core/dynamics/lanes/kernels.hpp"
+
+namespace gecko::core {
+namespace {
+
+/// Splits a pulse into blocks for the threads, and joins the products of their lanes.
+class LaneEvolution final : public Evolution {
+ public:
+  const arma::cx_mat& propagate(const System& system, const GeckoPulse& pulse, const arma::cx_mat& basis,
+                                Expect expect) override {
+    kernels_ = &lanes::kernels();
+    pulse_ = pulse;
+    // Above dimension 9 the polynomial was measured to be no faster than the eigensolver.
+    lay_out(system, expect == Expect::derivatives || system.dimension > 9);
+    parallel_for(blocks_.size(), [&](std::size_t b) { kernels_->propagate(blocks_[b]); });
+    total_ = basis;
+    for (arma::uword lane = 0; lane < ends_.n_cols; ++lane) {
+      arma::cx_mat end(ends_.colptr(lane), system.dimension, system.dimension, false, true);
+      next_ = end * total_;
+      end = total_;
+      total_.swap(next_);
+    }
+    return total_;
+  }
+
+  void jacobian(std::size_t states, double* columns) override {
+    arma::mat by_dt(coordinate_count(total_.n_rows, states), blocks_.size());
+    parallel_for(blocks_.size(),
+                 [&](std::size_t b) { kernels_->jacobian(blocks_[b], states, columns, by_dt.colptr(b)); });
+    arma::vec(columns + pulse_.controls * pulse_.slices * by_dt.n_rows, by_dt.n_rows, false, true) =
+        arma::sum(by_dt, 1);
+  }
+
+  void pull_back(const arma::cx_mat& cotangent, double* gradient) override {
+    arma::vec by_dt(blocks_.size());
+    parallel_for(blocks_.size(),
+                 [&](std::size_t b) { by_dt[b] = kernels_->pull_back(blocks_[b], cotangent.memptr(), gradient); });
+    gradient[pulse_.controls * pulse_.slices] = arma::accu(by_dt);
+  }
+
+ private:
+  void lay_out(const System& system, bool keep_spectra) {
+    const std::size_t n = system.dimension, width = kernels_->width, steps = (pulse_.slices + width - 1) / width;
+    // A block must be worth handing to a thread, and long against the products that join its lanes.
+    const std::size_t shortest = std::max<std::size_t>(5, 2560 / (n * n * n));
+    const std::size_t count = std::bit_floor(std::clamp<std::size_t>(steps / shortest, 1, 64));
+    const std::size_t stride = keep_spectra ? lanes::spectrum_size(n, system.real) * width : 0;
+    if (spectra_.n_elem < steps * stride + 8) spectra_.set_size(steps * stride + 8);
+    void* start = spectra_.memptr();
+    std::size_t room = spectra_.n_elem * sizeof(double);
+    auto* aligned = static_cast<double*>(std::align(64, steps * stride * sizeof(double), start, room));
+    ends_.set_size(n * n, count * width);
+    blocks_.clear();
+    for (std::size_t b = 0; b < count; ++b) {
+      const std::size_t begin = steps * b / count, end = steps * (b + 1) / count;
+      blocks_.push_back({&system, &pulse_, begin * width, end - begin,
+                         keep_spectra ? aligned + begin * stride : nullptr, ends_.colptr(b * width)});
+    }
+  }
+
+  const lanes::Kernels* kernels_ = nullptr;
+  GeckoPulse pulse_{};
+  std::vector<lanes::Block> blocks_;
+  arma::vec spectra_;
+  arma::cx_mat ends_, total_, next_;
+};
+
+}  // namespace
+
+std::unique_ptr<Evolution> make_lane_evolution() { return std::make_unique<LaneEvolution>(); }
+
+void diagonalise(const arma::cx_mat& hermitian, arma::vec& values, arma::cx_mat& vectors) {
+  if (hermitian.n_rows > 16) {
+    if (!arma::eig_sym(values, vectors, hermitian))
+      throw Error("a matrix has overflowed. Check the units of the model and the pulse.");
+    return;
+  }
+  values.set_size(hermitian.n_rows);
+  vectors.set_size(arma::size(hermitian));
+  lanes::kernels().diagonalise(hermitian.n_rows, hermitian.memptr(), values.memptr(), vectors.memptr());
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,120 @@
+#include "core/dynamics/services.hpp"
+
+#include "core/base/threads.hpp"
+#include "core/dynamics/problem.hpp"
+#include "core/dynamics/sine_transform.hpp"
+
+namespace gecko::core {
+namespace {
+
+Complex* native(GeckoComplex* values) { return reinterpret_cast<Complex*>(values); }
+
+GeckoStatus serve_infidelity(const GeckoDynamics* self, const GeckoPulse* pulse, double* infidelity,
+                             double* gradient, GeckoError* error) {
+  return as_status(error, [&] {
+    Trajectory& trajectory = borrowed_trajectory(problem_of(self));
+    const double value = trajectory.visit(*pulse, gradient != nullptr ? Expect::derivatives : Expect::value);
+    if (infidelity != nullptr) *infidelity = value;
+    if (gradient != nullptr) trajectory.gradient(gradient);
+  });
+}
+
+GeckoStatus serve_linearise(const GeckoDynamics* self, const GeckoPulse* pulse, double* residual, double* jacobian,
+                            GeckoError* error) {
+  return as_status(error, [&] {
+    Trajectory& trajectory = borrowed_trajectory(problem_of(self));
+    trajectory.visit(*pulse, jacobian != nullptr ? Expect::derivatives : Expect::value);
+    if (residual != nullptr) std::ranges::copy(trajectory.residual(), residual);
+    if (jacobian == nullptr) return;
+    arma::mat columns(jacobian, self->residuals, pulse->slices * pulse->controls + 1, false, true);
+    trajectory.jacobian(columns);
+  });
+}
+
+GeckoStatus serve_evolve(const GeckoDynamics* self, const GeckoPulse* pulse, GeckoComplex* states,
+                         GeckoError* error) {
+  return as_status(error, [&] {
+    Trajectory& trajectory = borrowed_trajectory(problem_of(self));
+    trajectory.visit(*pulse);
+    if (states != nullptr)
+      std::copy_n(trajectory.evolved().memptr(), self->dimension * self->states, native(states));
+  });
+}
+
+GeckoStatus serve_nearest_target(const GeckoDynamics* self, const GeckoComplex* states, GeckoComplex* target,
+                                 GeckoError* error) {
+  return as_status(error, [&] {
+    const arma::cx_mat evolved(reinterpret_cast<const Complex*>(states), self->dimension, self->states);
+    if (target != nullptr) std::ranges::copy(problem_of(self).target.fit(evolved).nearest, native(target));
+  });
+}
+
+GeckoStatus serve_hamiltonian(const GeckoDynamics* self, const double* amplitudes, GeckoComplex* hamiltonian,
+                              GeckoComplex* derivatives, GeckoError* error) {
+  return as_status(error, [&] {
+    std::vector<Complex> unwanted(hamiltonian != nullptr ? 0 : self->dimension * self->dimension);
+    problem_of(self).system.hamiltonian(amplitudes, hamiltonian != nullptr ? native(hamiltonian) : unwanted.data(),
+                                        native(derivatives));
+  });
+}
+
+GeckoStatus serve_propagator(const GeckoDynamics* self, const double* amplitudes, double dt,
+                             GeckoComplex* propagator, GeckoComplex* derivatives, GeckoError* error) {
+  return as_status(error, [&] {
+    std::vector<Complex> unwanted(propagator != nullptr ? 0 : self->dimension * self->dimension);
+    slice_propagator(problem_of(self).system, amplitudes, dt,
+                     propagator != nullptr ? native(propagator) : unwanted.data(), native(derivatives));
+  });
+}
+
+GeckoStatus serve_vary(const GeckoDynamics* self, const char* parameter, double offset,
+                       const GeckoDynamics** varied, GeckoError* error) {
+  return as_status(error, [&] {
+    const Problem& problem = problem_of(self);
+    *varied = &(new Problem(problem.system.model->varied(parameter, offset), problem.target))->dynamics();
+  });
+}
+
+void serve_release(const GeckoDynamics* varied) { delete &problem_of(varied); }
+
+const void* find_extension(const char* name) {
+  return std::string_view(name) == GECKO_EXTENSION_NEWTON ? &newton_services() : nullptr;
+}
+
+void serve_parallel_for(std::size_t count, void (*task)(void*, std::size_t), void* context) {
+  parallel_for(count, [&](std::size_t index) { task(context, index); });
+}
+
+GeckoStatus serve_sine_transform(double* data, std::size_t length, std::size_t columns, GeckoError* error) {
+  return as_status(error, [&] { sine_transform(data, length, 1, columns, length); });
+}
+
+}  // namespace
+
+const GeckoHost& host_services() {
+  static constexpr GeckoHost host{sizeof host, find_extension, serve_parallel_for, serve_sine_transform};
+  return host;
+}
+
+GeckoDynamics dynamics_services(const Problem& problem) {
+  return {.size = sizeof(GeckoDynamics),
+          .context = const_cast<Problem*>(&problem),
+          .host = &host_services(),
+          .dimension = problem.system.dimension,
+          .states = problem.target.states(),
+          .controls = problem.system.controls,
+          .residuals = coordinate_count(problem.system.dimension, problem.target.states()),
+          .control_names = nullptr,
+          .initial = reinterpret_cast<const GeckoComplex*>(problem.target.basis().memptr()),
+          .target = reinterpret_cast<const GeckoComplex*>(problem.target.wanted().memptr()),
+          .infidelity = serve_infidelity,
+          .linearise = serve_linearise,
+          .evolve = serve_evolve,
+          .nearest_target = serve_nearest_target,
+          .hamiltonian = serve_hamiltonian,
+          .propagator = serve_propagator,
+          .vary = serve_vary,
+          .release = serve_release};
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <gecko/plugin.h>
+
+#include <cstdio>
+#include <gecko/types.hpp>
+
+/// The host's side of the C interface.
+namespace gecko::core {
+
+class Problem;
+
+const GeckoHost& host_services();
+/// All of it but the control names.
+GeckoDynamics dynamics_services(const Problem& problem);
+const GeckoNewton& newton_services();
+
+inline const Problem& problem_of(const GeckoDynamics* dynamics) {
+  return *static_cast<const Problem*>(dynamics->context);
+}
+
+/// Turns an exception into a status, since none may cross the interface.
+template <class Work>
+GeckoStatus as_status(GeckoError* error, const Work& work) noexcept {
+  try {
+    work();
+    return GECKO_OK;
+  } catch (const std::exception& failure) {
+    if (error != nullptr) {
+      std::snprintf(error->message, sizeof error->message, "%s", failure.what());
+      error->parameter[0] = '\0';
+    }
+    return dynamic_cast<const InputError*>(&failure) != nullptr ? GECKO_BAD_INPUT : GECKO_FAILED;
+  }
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,46 @@
+#include "core/host/instance.hpp"
+
+namespace gecko::core {
+namespace {
+
+std::int32_t interface_type(const Value& value) {
+  if (value.matrix) return GECKO_TYPE_MATRIX;
+  switch (value.kind) {
+    case Value::Kind::boolean: return GECKO_TYPE_BOOLEAN;
+    case Value::Kind::integer: return GECKO_TYPE_INTEGER;
+    case Value::Kind::real: return GECKO_TYPE_REAL;
+    case Value::Kind::string: return GECKO_TYPE_STRING;
+    case Value::Kind::list: return GECKO_TYPE_LIST;
+    case Value::Kind::table: break;
+  }
+  return GECKO_TYPE_TABLE;
+}
+
+}  // namespace
+
+const GeckoValue* ValueView::add(const Value& value, const std::string& path) {
+  Node& node = nodes_.emplace_back();
+  node.path = path;
+  for (std::size_t i = 0; i < value.items.size() && !value.matrix; ++i) {
+    const std::string part = value.kind == Value::Kind::table ? value.items[i].key : std::to_string(i + 1);
+    node.items.push_back(add(value.items[i], (path.empty() ? "" : path + ".") + part));
+  }
+  const auto number = value.number();
+  node.value = {
+      .size = sizeof(GeckoValue),
+      .type = interface_type(value),
+      .is_number = number ? 1 : 0,
+      .key = value.key.c_str(),
+      .path = node.path.c_str(),
+      .text = value.text.c_str(),
+      .integer = value.integer,
+      .real = number.value_or(0),
+      .count = node.items.size(),
+      .items = node.items.data(),
+      .rows = value.matrix ? value.matrix->rows : 0,
+      .columns = value.matrix ? value.matrix->columns : 0,
+      .matrix = value.matrix ? reinterpret_cast<const GeckoComplex*>(value.matrix->entries.data()) : nullptr};
+  return &node.value;
+}
+
+}  // namespace gecko::core

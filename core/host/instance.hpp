@@ -1,0 +1,58 @@
+#pragma once
+
+#include <deque>
+
+#include "core/host/plugin.hpp"
+
+namespace gecko::core {
+
+/// A Value as the tree of GeckoValue that a plugin reads.
+class ValueView {
+ public:
+  explicit ValueView(const Value& value) : root_(add(value, "")) {}
+  ValueView(const ValueView&) = delete;
+  ValueView& operator=(const ValueView&) = delete;
+  [[nodiscard]] const GeckoValue* root() const { return root_; }
+
+ private:
+  struct Node {
+    GeckoValue value{};
+    std::string path;
+    std::vector<const GeckoValue*> items;
+  };
+  const GeckoValue* add(const Value& value, const std::string& path);
+
+  std::deque<Node> nodes_;
+  const GeckoValue* root_;
+};
+
+/// One object made by a plugin from checked parameters, and destroyed with this.
+template <class Functions>
+class Instance {
+ public:
+  template <class Context>
+  Instance(std::shared_ptr<const Plugin> plugin, Value parameters, const Context* context)
+      : plugin_(std::move(plugin)), parameters_(std::move(parameters)) {
+    const ValueView tree(parameters_);
+    call([&](GeckoError* error) { return functions().create(context, tree.root(), &self_, error); });
+  }
+  Instance(const Instance&) = delete;
+  Instance& operator=(const Instance&) = delete;
+  ~Instance() { functions().destroy(self_); }
+
+  [[nodiscard]] const Plugin& plugin() const { return *plugin_; }
+  [[nodiscard]] const Value& parameters() const { return parameters_; }
+  [[nodiscard]] const Functions& functions() const { return plugin_->template functions<Functions>(); }
+
+ protected:
+  template <class Function>
+  void call(const Function& function) const {
+    plugin_->call(parameters_, function);
+  }
+
+  std::shared_ptr<const Plugin> plugin_;
+  Value parameters_;
+  void* self_ = nullptr;
+};
+
+}  // namespace gecko::core

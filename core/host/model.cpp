@@ -1,0 +1,124 @@
+#include "core/host/model.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <numeric>
+#include <set>
+
+#include "core/base/limits.hpp"
+#include "core/base/text.hpp"
+
+namespace gecko::core {
+namespace {
+
+void list_numbers(const Value& value, const std::string& path, std::vector<std::string>& paths) {
+  if (value.matrix) return;
+  if (value.kind != Value::Kind::integer && value.number()) paths.push_back(path);
+  for (std::size_t i = 0; i < value.items.size() && paths.size() < 30; ++i) {
+    const std::string part = value.kind == Value::Kind::table ? value.items[i].key : std::to_string(i + 1);
+    list_numbers(value.items[i], (path.empty() ? "" : path + ".") + part, paths);
+  }
+}
+
+}  // namespace
+
+Model::Model(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoHost* host)
+    : Instance(std::move(plugin), std::move(parameters), host), host_(host) {
+  const GeckoLayout* layout = functions().layout(self_);
+  if (layout == nullptr || layout->size < offsetof(GeckoLayout, linear) + sizeof layout->linear ||
+      layout->dimension == 0 || layout->controls == 0 || layout->control_names == nullptr ||
+      (layout->subspace_size > 0 && layout->subspace == nullptr)) {
+    plugin_->fail("gave a layout without a size, states or controls.");
+  }
+  if (layout->dimension > limits::dimension || layout->controls > limits::controls) {
+    parameters_.place.refuse(fmt::format("[model] has dimension {} and {} controls, past the limits of {} and {}.",
+                                         layout->dimension, layout->controls, limits::dimension, limits::controls),
+                             "Use fewer sites, levels or controls.");
+  }
+  dimension = layout->dimension;
+  linear = layout->linear != 0;
+  for (std::size_t k = 0; k < layout->controls; ++k)
+    controls.emplace_back(layout->control_names[k] != nullptr ? layout->control_names[k] : "");
+  check_names();
+  subspace.assign(layout->subspace, layout->subspace + layout->subspace_size);
+  if (subspace.empty()) {
+    subspace.resize(dimension);
+    std::iota(subspace.begin(), subspace.end(), 0);
+  }
+  const std::set distinct(subspace.begin(), subspace.end());
+  if (distinct.size() != subspace.size() || *distinct.rbegin() >= dimension)
+    plugin_->fail("gave a subspace with a state that is repeated or out of range.");
+}
+
+void Model::check_names() const {
+  std::set<std::string> taken{"t", "dt"};
+  for (std::size_t k = 0; k < controls.size(); ++k) {
+    const std::string& name = controls[k];
+    const Place& place = parameters_.nearest(fmt::format("controls.{}.name", k + 1)).place;
+    if (name.empty() || trim(name) != name || printable(name) != name) {
+      place.refuse(fmt::format("a control cannot be named {}.", in_quotes(name)),
+                   "Give it a name without control characters or blanks at its ends.");
+    }
+    if (!taken.insert(name).second) {
+      place.refuse(fmt::format("the control name {} is taken.", in_quotes(name)),
+                   "Give each control its own name, other than t and dt.");
+    }
+  }
+}
+
+void Model::check_hermitian(const Complex* matrix, const char* what) const {
+  double size = 0, skew = 0;
+  for (std::size_t j = 0; j < dimension; ++j) {
+    for (std::size_t i = j; i < dimension; ++i) {
+      size += std::norm(matrix[i + j * dimension]);
+      skew += std::norm(matrix[i + j * dimension] - std::conj(matrix[j + i * dimension]));
+    }
+  }
+  if (!std::isfinite(size + skew)) plugin_->fail(fmt::format("returned NaN or infinity in {}.", what));
+  if (skew > 1e-20 * size) plugin_->fail(fmt::format("returned {} that is not Hermitian.", what));
+}
+
+void Model::hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const {
+  const std::size_t entries = dimension * dimension;
+  std::fill_n(matrix, entries, Complex());
+  if (derivatives != nullptr) std::fill_n(derivatives, entries * controls.size(), Complex());
+  call([&](GeckoError* error) {
+    return functions().hamiltonian(self_, amplitudes, reinterpret_cast<GeckoComplex*>(matrix),
+                                   reinterpret_cast<GeckoComplex*>(derivatives), error);
+  });
+  check_hermitian(matrix, "a Hamiltonian");
+  for (std::size_t k = 0; derivatives != nullptr && k < controls.size(); ++k)
+    check_hermitian(derivatives + k * entries, "a derivative");
+}
+
+std::shared_ptr<const Model> Model::varied(const std::string& path, double offset) const {
+  Value changed = parameters_;
+  Value* value = &changed;
+  for (const std::string_view part :
+       split(path.starts_with("model.") ? std::string_view(path).substr(6) : path, '.')) {
+    if (value != nullptr) value = value->matrix ? nullptr : value->child(part);
+  }
+  const auto number = value != nullptr ? value->number() : std::nullopt;
+  if (!number) {
+    std::vector<std::string> paths;
+    list_numbers(parameters_, "", paths);
+    throw InputError(fmt::format("[model] has no number at {}.{} Its real numbers are: {}.", in_quotes(path),
+                                 suggest(path, paths), list_words(paths)));
+  }
+  value->kind = Value::Kind::real;
+  value->real = *number + offset;
+
+  Schema schema = plugin_->schema;
+  schema.push_back({"plugin", GECKO_TYPE_STRING, ""});
+  Surroundings none;
+  resolve(changed, schema, plugin_->title(), none);  // The new number must be one that the plugin declared.
+  auto model = std::make_shared<const Model>(plugin_, std::move(changed), host_);
+  if (model->dimension != dimension || model->controls != controls || model->subspace != subspace) {
+    throw InputError(fmt::format("an error in {} changes the model's states or controls. Choose another number.",
+                                 in_quotes(path)));
+  }
+  return model;
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "core/host/instance.hpp"
+
+namespace gecko::core {
+
+/// A model plugin's instance, with everything that it returns checked.
+class Model : public Instance<GeckoModel> {
+ public:
+  Model(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoHost* host);
+
+  std::size_t dimension = 0;
+  std::vector<std::string> controls;
+  std::vector<std::size_t> subspace;  ///< the states that gates act on
+  bool linear = false;
+
+  /// H (N x N) and, unless null, its derivatives (N x N x K). Fails unless they are finite and Hermitian.
+  void hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const;
+
+  /// This model with `offset` added to the number at a dotted path of its parameters.
+  [[nodiscard]] std::shared_ptr<const Model> varied(const std::string& path, double offset) const;
+
+ private:
+  void check_names() const;
+  void check_hermitian(const Complex* matrix, const char* what) const;
+
+  const GeckoHost* host_;
+};
+
+}  // namespace gecko::core

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <gecko/types.hpp>
+#include <span>
+
+namespace gecko::core {
+
+/// What an iterative method tells its caller. The defaults watch nothing and stop nothing.
+class Monitor {
+ public:
+  Monitor() = default;
+  Monitor(const Monitor&) = delete;
+  Monitor& operator=(const Monitor&) = delete;
+  virtual ~Monitor() = default;
+
+  /// An iteration has ended. `values` are the objectives, if there are any.
+  virtual void iteration(double /*infidelity*/, std::span<const double> /*values*/) {}
+  /// The pulse to keep if the method goes no further.
+  virtual void improved(const Pulse& /*pulse*/, double /*infidelity*/) {}
+  [[nodiscard]] virtual bool interrupted() const { return false; }
+  /// Whether to call save() now, between iterations, with all that is needed to go on exactly from here.
+  [[nodiscard]] virtual bool checkpoint_due() const { return false; }
+  virtual void save(const std::string& /*state*/) {}
+};
+
+/// Why an iterative method ended, as result.json gives it.
+namespace stop {
+inline constexpr const char* tolerance = "tolerance";
+inline constexpr const char* converged = "converged";
+inline constexpr const char* aim = "aim";
+inline constexpr const char* stalled = "stalled";
+inline constexpr const char* max_iterations = "max_iterations";
+inline constexpr const char* interrupted = "interrupted";
+inline constexpr const char* failed = "failed";
+inline constexpr const char* done = "done";
+}  // namespace stop
+
+}  // namespace gecko::core

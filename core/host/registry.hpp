@@ -1,0 +1,51 @@
+#pragma once
+
+#include <map>
+
+#include "core/host/plugin.hpp"
+
+namespace gecko::core {
+
+/// Finds plugins by name. A library that is not asked for is only ever examined in a child process, so a
+/// broken one stops nothing.
+class Registry {
+ public:
+  /// What examining one file showed: a plugin's name, kind and summary, or why it is none.
+  struct Entry {
+    fs::path file;
+    std::int32_t kind = 0;
+    std::string name, summary, problem;
+  };
+
+  /// Searches `folders`, then GECKO_PLUGIN_PATH, then the installed plugins.
+  explicit Registry(const std::vector<fs::path>& folders = {});
+
+  /// The plugin of that name in any letter case, and of that kind unless it is 0. Refuses at `place`.
+  std::shared_ptr<const Plugin> find(const std::string& name, std::int32_t kind, const Place& place);
+
+  /// Makes a plugin the one of its name, wherever it lies.
+  void adopt(const Plugin& plugin) { used_[plugin.name] = std::make_shared<const Plugin>(plugin); }
+
+  /// Every library in the search order.
+  std::vector<Entry> survey();
+
+  [[nodiscard]] const std::vector<fs::path>& folders() const { return folders_; }
+  [[nodiscard]] const std::map<std::string, std::shared_ptr<const Plugin>>& used() const { return used_; }
+  /// One for each plugin used that hides another of its name.
+  [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
+
+ private:
+  const std::vector<Entry>& examine(const fs::path& folder);
+  std::vector<fs::path> locate(const std::string& name, const Place& place);
+  [[noreturn]] void refuse_missing(const std::string& name, std::int32_t kind, const Place& place);
+
+  std::vector<fs::path> folders_;
+  std::map<fs::path, std::vector<Entry>> examined_;
+  std::map<std::string, std::shared_ptr<const Plugin>> used_;
+  std::vector<std::string> warnings_;
+};
+
+/// The folder above bin/ and lib/, found from where this code was loaded so that the tree can be moved.
+fs::path installation_prefix();
+
+}  // namespace gecko::core

@@ -1,0 +1,213 @@
+#include "core/host/schema.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <gecko/types.hpp>
+
+#include "core/base/limits.hpp"
+#include "core/base/table.hpp"
+#include "core/base/text.hpp"
+#include "core/base/toml.hpp"
+
+namespace gecko::core {
+namespace {
+
+using Kind = Value::Kind;
+
+[[noreturn]] void refuse_type(const Value& value, const Parameter& parameter, std::string_view wanted) {
+  value.place.refuse(fmt::format("`{}` must be {}, but is {}.", parameter.name, wanted, value.describe()),
+                     fmt::format("`{}`: {}", parameter.name, parameter.help));
+}
+
+void check_range(const Value& value, double number, const Parameter& parameter) {
+  if (parameter.has(GECKO_PARAMETER_AT_LEAST) && number < parameter.minimum)
+    refuse_type(value, parameter, fmt::format("at least {}", parameter.minimum));
+  if (parameter.has(GECKO_PARAMETER_ABOVE) && number <= parameter.minimum)
+    refuse_type(value, parameter, fmt::format("above {}", parameter.minimum));
+  if (parameter.has(GECKO_PARAMETER_AT_MOST) && number > parameter.maximum)
+    refuse_type(value, parameter, fmt::format("at most the limit of {}", parameter.maximum));
+}
+
+void resolve_choice(Value& value, const Parameter& parameter) {
+  if (parameter.choices.empty()) return;
+  for (const std::string& choice : parameter.choices) {
+    if (lower_case(choice) == lower_case(trim(value.text))) {
+      value.text = choice;
+      return;
+    }
+  }
+  value.place.refuse(fmt::format("`{}` cannot be {}.{}", parameter.name, in_quotes(value.text),
+                                 suggest(value.text, parameter.choices)),
+                     fmt::format("Choose {}.", list_words(parameter.choices, "or")));
+}
+
+void resolve_path(Value& value, Surroundings& surroundings) {
+  const fs::path path = fs::absolute(surroundings.folder / value.text).lexically_normal();
+  if (std::error_code error; !fs::exists(path, error)) {
+    value.place.refuse(fmt::format("{} does not exist.", printable(path.string())),
+                       "Paths are relative to the pipeline file.");
+  }
+  value.text = path.string();
+  surroundings.files_read.push_back(path);
+}
+
+Complex read_entry(const Value& entry) {
+  if (const auto real = entry.number()) return *real;
+  if (const auto complex = entry.kind == Kind::string ? parse_complex(entry.text) : std::nullopt) return *complex;
+  if (entry.kind == Kind::list && entry.items.size() == 2) {
+    const auto re = entry.items[0].number(), im = entry.items[1].number();
+    if (re && im) return {*re, *im};
+  }
+  entry.place.refuse(fmt::format("a matrix entry cannot be {}.", entry.describe()),
+                     R"(Write a number, a string such as "0.5-0.5i", or a pair [real, imaginary].)");
+}
+
+/// A list of rows, or a flat list for a column.
+Matrix read_rows(const Value& rows) {
+  const bool flat = rows.items[0].kind != Kind::list;
+  Matrix matrix{rows.items.size(), flat ? 1 : rows.items[0].items.size(), {}};
+  for (const Value& row : rows.items) {
+    if (!flat && (row.kind != Kind::list || row.items.size() != matrix.columns || row.items.empty())) {
+      row.place.refuse("the rows of this matrix differ in length, or are empty.",
+                       "Give every row the same number of entries.");
+    }
+  }
+  for (std::size_t column = 0; column < matrix.columns; ++column) {
+    for (const Value& row : rows.items) matrix.entries.push_back(read_entry(flat ? row : row.items[column]));
+  }
+  return matrix;
+}
+
+void resolve_matrix(Value& value, const Parameter& parameter, Surroundings& surroundings) {
+  if (value.matrix) return;
+  if (value.kind == Kind::string) {
+    resolve_path(value, surroundings);
+    try {
+      value.matrix =
+          std::make_shared<Matrix>(parse_table(read_file(value.text, limits::data_bytes), value.text).values);
+    } catch (const InputError& error) {
+      value.place.refuse("this matrix cannot be read.", error.what());
+    }
+  } else if (value.kind == Kind::list && !value.items.empty()) {
+    value.matrix = std::make_shared<Matrix>(read_rows(value));
+  } else {
+    refuse_type(value, parameter, "a list of rows or the name of a file");
+  }
+}
+
+void resolve_controls(Value& value, const Parameter& parameter, const Surroundings& surroundings) {
+  if (value.kind != Kind::list || value.items.empty())
+    refuse_type(value, parameter, "a list of one or more control names");
+  std::vector<bool> seen(surroundings.controls.size());
+  for (Value& item : value.items) {
+    if (item.kind != Kind::string) refuse_type(item, parameter, "a list of control names");
+    const std::size_t index = find_control(item.text, item.place, surroundings.controls);
+    if (seen[index])
+      item.place.refuse(fmt::format("the control {} is listed twice.", in_quotes(item.text)), "List it once.");
+    seen[index] = true;
+    item.text = surroundings.controls[index];
+    item.integer = static_cast<std::int64_t>(index);
+  }
+}
+
+void resolve_item(Value& value, const Parameter& parameter, Surroundings& surroundings) {
+  switch (parameter.type) {
+    case GECKO_TYPE_BOOLEAN:
+      if (value.kind != Kind::boolean) refuse_type(value, parameter, "true or false");
+      break;
+    case GECKO_TYPE_INTEGER:
+      if (value.kind != Kind::integer) refuse_type(value, parameter, "a whole number");
+      check_range(value, static_cast<double>(value.integer), parameter);
+      break;
+    case GECKO_TYPE_REAL: {
+      const auto number = value.number();
+      if (!number) refuse_type(value, parameter, "a finite number, or a product such as \"2*pi*0.1\"");
+      check_range(value, *number, parameter);
+      value.kind = Kind::real;
+      value.real = *number;
+      break;
+    }
+    case GECKO_TYPE_STRING:
+    case GECKO_TYPE_PATH:
+      if (value.kind != Kind::string) refuse_type(value, parameter, "a string in quotes");
+      if (parameter.type == GECKO_TYPE_PATH) resolve_path(value, surroundings);
+      resolve_choice(value, parameter);
+      break;
+    case GECKO_TYPE_TABLE:
+      if (value.kind != Kind::table) refuse_type(value, parameter, "a table");
+      if (!parameter.fields.empty()) resolve(value, parameter.fields, "`" + parameter.name + "`", surroundings);
+      break;
+    case GECKO_TYPE_MATRIX: resolve_matrix(value, parameter, surroundings); break;
+    case GECKO_TYPE_CONTROLS: resolve_controls(value, parameter, surroundings); break;
+    default: break;
+  }
+}
+
+std::optional<Value> default_for(const Parameter& parameter, const Value& table, const Surroundings& surroundings) {
+  if (parameter.type == GECKO_TYPE_CONTROLS) {
+    Value all;
+    all.kind = Kind::list;
+    for (const std::string& name : surroundings.controls) all.items.push_back(Value::of(name));
+    return all;
+  }
+  return parameter.default_value.empty() ? std::nullopt : parse_toml_value(parameter.default_value, table.place);
+}
+
+}  // namespace
+
+std::string Parameter::describe_type() const {
+  static const std::vector<std::string> names{"any",   "boolean", "integer", "real",          "string", "list",
+                                              "table", "matrix",  "path",    "control names", "any"};
+  std::vector<std::string> quoted;
+  std::transform(choices.begin(), choices.end(), std::back_inserter(quoted), in_quotes);
+  std::string text = choices.empty() ? names.at(static_cast<std::size_t>(type)) : list_words(quoted, "or");
+  if (has(GECKO_PARAMETER_AT_LEAST)) text += fmt::format(" >= {}", minimum);
+  if (has(GECKO_PARAMETER_ABOVE)) text += fmt::format(" > {}", minimum);
+  if (has(GECKO_PARAMETER_AT_MOST)) text += fmt::format(", <= {}", maximum);
+  return has(GECKO_PARAMETER_LIST) ? "list of " + text : text;
+}
+
+std::size_t find_control(const std::string& name, const Place& place, const std::vector<std::string>& controls) {
+  auto found = std::find(controls.begin(), controls.end(), name);
+  if (found == controls.end()) {
+    found = std::find_if(controls.begin(), controls.end(),
+                         [&](const std::string& each) { return lower_case(each) == lower_case(name); });
+  }
+  if (found == controls.end()) {
+    place.refuse(fmt::format("the model has no control {}.{}", in_quotes(name), suggest(name, controls)),
+                 fmt::format("Its controls are {}.", list_words(controls)));
+  }
+  return static_cast<std::size_t>(found - controls.begin());
+}
+
+void resolve_value(Value& value, const Parameter& parameter, Surroundings& surroundings) {
+  if (!parameter.has(GECKO_PARAMETER_LIST)) return resolve_item(value, parameter, surroundings);
+  if (value.kind != Kind::list) refuse_type(value, parameter, "a list in [ ]");
+  for (Value& item : value.items) resolve_item(item, parameter, surroundings);
+}
+
+void resolve(Value& table, const Schema& schema, const std::string& owner, Surroundings& surroundings) {
+  std::vector<std::string> keys;
+  for (const Parameter& parameter : schema) keys.push_back(parameter.name);
+  for (const Value& item : table.items) {
+    if (std::find(keys.begin(), keys.end(), item.key) != keys.end()) continue;
+    item.key_place.refuse(fmt::format("{} has no key {}.{}", owner, in_quotes(item.key), suggest(item.key, keys)),
+                          keys.empty() ? "It takes none." : fmt::format("Its keys are {}.", list_words(keys)));
+  }
+  for (const Parameter& parameter : schema) {
+    Value* value = table.find(parameter.name);
+    if (value == nullptr && parameter.has(GECKO_PARAMETER_REQUIRED)) {
+      table.place.refuse(fmt::format("{} needs `{}`.", owner, parameter.name),
+                         fmt::format("Add `{}`: {}", parameter.name, parameter.help));
+    }
+    if (value == nullptr) {
+      auto fallback = default_for(parameter, table, surroundings);
+      if (!fallback) continue;
+      value = &table.set(parameter.name, std::move(*fallback));
+    }
+    resolve_value(*value, parameter, surroundings);
+  }
+}
+
+}  // namespace gecko::core

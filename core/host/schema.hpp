@@ -1,0 +1,46 @@
+#pragma once
+
+#include <gecko/parameters.h>
+
+#include "core/base/files.hpp"
+#include "core/base/value.hpp"
+
+namespace gecko::core {
+
+/// A declared key, of a plugin or of the pipeline itself. See GeckoParameter.
+struct Parameter {
+  std::string name;
+  std::int32_t type = GECKO_TYPE_ANY;
+  std::string help;
+  std::string default_value = {};
+  std::uint32_t flags = 0;
+  double minimum = 0, maximum = 0;
+  std::vector<std::string> choices = {};
+  std::vector<Parameter> fields = {};
+
+  [[nodiscard]] bool has(std::uint32_t flag) const { return (flags & flag) != 0; }
+  /// "real > 0", "list of tables", "\"offset\" or \"scale\""
+  [[nodiscard]] std::string describe_type() const;
+};
+
+using Schema = std::vector<Parameter>;
+
+/// What values are resolved against.
+struct Surroundings {
+  fs::path folder;                    ///< that paths are relative to
+  std::vector<std::string> controls;  ///< the model's, once it is known
+  std::vector<fs::path> files_read;
+};
+
+/// Checks a table against its schema and brings it to the one form that the program reads: defaults filled
+/// in, reals computed, choices in their own letter case, paths absolute, matrices read.
+/// `owner` names the table in messages, as in `[pulse]` or `the quality "smooth"`.
+void resolve(Value& table, const Schema& schema, const std::string& owner, Surroundings& surroundings);
+
+/// The same for one value.
+void resolve_value(Value& value, const Parameter& parameter, Surroundings& surroundings);
+
+/// The index of a control, by its exact name or else in any letter case.
+std::size_t find_control(const std::string& name, const Place& place, const std::vector<std::string>& controls);
+
+}  // namespace gecko::core

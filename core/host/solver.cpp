@@ -1,0 +1,125 @@
+#include "core/host/solver.hpp"
+
+#include <fmt/format.h>
+
+#include <exception>
+
+#include "core/base/archive.hpp"
+
+namespace gecko::core {
+namespace {
+
+double measure(const GeckoDynamics& dynamics, const Pulse& pulse) {
+  const GeckoPulse seen = view(pulse);
+  GeckoError error{sizeof error, "", ""};
+  double infidelity = 1;
+  if (dynamics.infidelity(&dynamics, &seen, &infidelity, nullptr, &error) != GECKO_OK) throw Error(error.message);
+  return infidelity;
+}
+
+/// The host's side of a GeckoJob. Its own failures wait here until the plugin has returned.
+struct RunningJob {
+  const Plugin& plugin;
+  const SolveTask& task;
+  Monitor& monitor;
+  Attempt& attempt;
+  Pulse reported;
+  std::exception_ptr failure = nullptr;
+
+  static RunningJob& of(const GeckoJob* job) { return *static_cast<RunningJob*>(job->context); }
+
+  template <class Work>
+  bool guarded(const Work& work) noexcept {
+    try {
+      if (!failure && attempt.stop.empty()) work();
+    } catch (...) {
+      failure = std::current_exception();
+    }
+    return !failure && attempt.stop.empty();
+  }
+
+  void decide() {
+    if (attempt.infidelity <= task.tolerance)
+      attempt.stop = stop::tolerance;
+    else if (attempt.iterations >= task.max_iterations)
+      attempt.stop = stop::max_iterations;
+    else if (monitor.interrupted())
+      attempt.stop = stop::interrupted;
+  }
+
+  void report(const double* amplitudes, double infidelity) {
+    std::copy_n(amplitudes, reported.amplitudes.size(), reported.amplitudes.begin());
+    if (!std::isfinite(infidelity) || !std::all_of(reported.amplitudes.begin(), reported.amplitudes.end(),
+                                                   [](double each) { return std::isfinite(each); })) {
+      plugin.fail("reported NaN or infinity.");
+    }
+    if (task.bounds.clip(reported) > 0) plugin.fail("reported a pulse outside the bounds.");
+    if (infidelity <= task.tolerance) infidelity = confirmed(reported, infidelity);
+    ++attempt.iterations;
+    if (infidelity < attempt.infidelity) {
+      attempt.best = reported;
+      attempt.infidelity = infidelity;
+      monitor.improved(reported, infidelity);
+    }
+    monitor.iteration(infidelity, {});
+    decide();
+  }
+
+  [[nodiscard]] double confirmed(const Pulse& pulse, double claimed) const {
+    const double infidelity = measure(task.dynamics, pulse);
+    if (std::abs(infidelity - claimed) > 1e-9 + 1e-3 * infidelity) {
+      plugin.fail(
+          fmt::format("reported an infidelity of {:.3g} for a pulse that has {:.3g}.", claimed, infidelity));
+    }
+    return infidelity;
+  }
+};
+
+}  // namespace
+
+Attempt Solver::solve(const SolveTask& task, const Pulse& start, Monitor& monitor, const std::string& saved) const {
+  Attempt attempt;
+  if (saved.empty()) {
+    attempt.best = start;
+    attempt.infidelity = measure(task.dynamics, start);
+  } else {
+    ArchiveReader{saved}(attempt);
+  }
+  monitor.improved(attempt.best, attempt.infidelity);
+  RunningJob running{*plugin_, task, monitor, attempt, start};
+  running.decide();
+  if (!attempt.stop.empty()) return attempt;
+
+  const GeckoPulse seen = view(start);
+  const std::vector<double> state = attempt.solver_state;
+  const GeckoJob job{
+      sizeof job,
+      &running,
+      &task.dynamics,
+      &seen,
+      task.bounds.lower.data(),
+      task.bounds.upper.data(),
+      task.tolerance,
+      task.seed,
+      state.empty() ? nullptr : state.data(),
+      state.size(),
+      [](const GeckoJob* self, const double* amplitudes, double infidelity) -> std::int32_t {
+        RunningJob& own = RunningJob::of(self);
+        return own.guarded([&] { own.report(amplitudes, infidelity); }) ? 1 : 0;
+      },
+      [](const GeckoJob* self) -> std::int32_t { return RunningJob::of(self).monitor.checkpoint_due() ? 1 : 0; },
+      [](const GeckoJob* self, const double* values, std::size_t count) {
+        RunningJob& own = RunningJob::of(self);
+        own.guarded([&] {
+          own.attempt.solver_state.assign(values, values + count);
+          own.monitor.save(pack(own.attempt));
+        });
+      }};
+  call([&](GeckoError* error) { return functions().solve(self_, &job, error); });
+  if (running.failure) std::rethrow_exception(running.failure);
+  if (attempt.stop != stop::tolerance) attempt.infidelity = running.confirmed(attempt.best, attempt.infidelity);
+  if (attempt.stop.empty()) attempt.stop = stop::stalled;
+  return attempt;
+}
+
+}  // namespace gecko::core

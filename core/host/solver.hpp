@@ -1,0 +1,40 @@
+#pragma once
+
+#include "core/host/bounds.hpp"
+#include "core/host/instance.hpp"
+#include "core/host/monitor.hpp"
+
+namespace gecko::core {
+
+struct SolveTask {
+  const GeckoDynamics& dynamics;
+  const Bounds& bounds;
+  double tolerance;
+  std::size_t max_iterations;
+  std::uint64_t seed;
+};
+
+/// One attempt of a solver so far. It is also what a checkpoint holds of it.
+struct Attempt {
+  Pulse best;
+  double infidelity = 1;
+  std::size_t iterations = 0;
+  std::vector<double> solver_state;
+  std::string stop;
+
+  template <class Archive>
+  void archive(Archive& a) {
+    a(best, infidelity, iterations, solver_state);
+  }
+};
+
+/// A solver plugin's instance. The host counts its iterations, checks its bounds and measures its result.
+class Solver : public Instance<GeckoSolver> {
+ public:
+  using Instance::Instance;
+
+  /// `saved` is empty, or a state that this attempt gave to a monitor.
+  Attempt solve(const SolveTask& task, const Pulse& start, Monitor& monitor, const std::string& saved = "") const;
+};
+
+}  // namespace gecko::core

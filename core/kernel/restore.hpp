@@ -1,0 +1,20 @@
+#pragma once
+
+#include "core/host/bounds.hpp"
+#include "core/host/monitor.hpp"
+
+namespace gecko::core {
+
+class Problem;
+
+struct Restored {
+  double infidelity;
+  std::size_t iterations;
+};
+
+/// Moves a pulse by the shortest damped Newton steps, within its bounds, until its infidelity is at most
+/// `goal` or falls no further. Unless null, `rank` receives the rank of the Jacobian.
+Restored restore(const Problem& problem, const Bounds& bounds, Pulse& pulse, double goal, Monitor& monitor,
+                 std::size_t* rank = nullptr);
+
+}  // namespace gecko::core

@@ -1,0 +1,29 @@
+#include "core/kernel/tangent.hpp"
+
+namespace gecko::core {
+
+void Tangent::linearise(Trajectory& trajectory) {
+  trajectory.jacobian(jacobian_);
+  jacobian_.tail_cols(1) *= trajectory.pulse().dt;
+}
+
+void Tangent::factorise(Metric chosen) {
+  metric_ = std::move(chosen);
+  metric_.whiten(jacobian_, system_.matrix);
+  system_.update();
+  system_.factorise(0);
+}
+
+arma::vec Tangent::steepest(const arma::vec& gradient) const {
+  return metric_.unwhiten(system_.project(metric_.whiten(gradient)));
+}
+
+arma::vec Tangent::reduced(const arma::vec& gradient) const {
+  return gradient - jacobian_.t() * system_.solve_transposed(metric_.whiten(gradient));
+}
+
+arma::vec Tangent::project(const arma::vec& step) const {
+  return step - metric_.unwhiten(system_.solve(jacobian_ * step));
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,135 @@
+#include "core/pipeline/ensemble.hpp"
+
+#include <fmt/format.h>
+
+#include <numeric>
+
+#include "core/base/threads.hpp"
+#include "core/pipeline/footprint.hpp"
+#include "core/pipeline/result_folder.hpp"
+
+namespace gecko::core {
+namespace {
+
+using Scores = std::vector<double>;
+
+/// A run's values of the base plan's last objectives, or nothing if it lacks one or misses the tolerance.
+Scores objective_values(const Study& study, const Run& run, double ObjectiveRecord::*which) {
+  const Plan& plan = study.point_of(run.index).plan;
+  const StageRecord* record = run.last_gecko(plan);
+  if (record == nullptr || run.status == Status::failed || run.status == Status::missed ||
+      run.infidelity > plan.tolerance)
+    return {};
+  Scores values;
+  for (const Term& term : study.base.last_gecko()->settings.terms) {
+    const auto found = std::ranges::find(record->objectives, term.name, &ObjectiveRecord::name);
+    if (found == record->objectives.end()) return {};
+    values.push_back((*found).*which);
+  }
+  return values;
+}
+
+Scores common_factors(const Study& study, const std::vector<Run>& runs) {
+  const GeckoSettings& settings = study.base.last_gecko()->settings;
+  std::vector<Scores> starts(settings.terms.size());
+  for (const Run& run : runs) {
+    const Scores before = objective_values(study, run, &ObjectiveRecord::before);
+    for (std::size_t i = 0; i < before.size(); ++i) starts[i].push_back(std::abs(before[i]));
+  }
+  Scores factors;
+  for (std::size_t i = 0; i < starts.size(); ++i) {
+    std::ranges::sort(starts[i]);
+    const std::size_t count = starts[i].size();
+    const double median = count == 0 ? 0 : (starts[i][count / 2] + starts[i][(count - 1) / 2]) / 2;
+    factors.push_back(settings.terms[i].weight / (settings.normalize && median > 0 ? median : 1));
+  }
+  return factors;
+}
+
+/// In lexicographic order only an earlier run can dominate a later one, and then one on the front does.
+std::vector<bool> pareto_front(const std::vector<Scores>& values) {
+  std::vector<std::size_t> order(values.size()), front;
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, {}, [&](std::size_t i) -> const Scores& { return values[i]; });
+  std::vector<bool> marked(values.size());
+  for (const std::size_t i : order) {
+    const auto dominates = [&](std::size_t j) {
+      return values[j] != values[i] && std::ranges::equal(values[j], values[i], std::less_equal());
+    };
+    if (values[i].empty() || std::any_of(front.rbegin(), front.rend(), dominates)) continue;
+    front.push_back(i);
+    marked[i] = true;
+  }
+  return marked;
+}
+
+}  // namespace
+
+std::size_t Outcome::count(Status wanted) const {
+  return static_cast<std::size_t>(std::ranges::count(runs, wanted, &Run::status));
+}
+
+void check_ready(const Study& study, std::size_t threads) {
+  if (study.runs() > 1) {
+    require_memory(
+        study.memory(threads), study.ensemble_place,
+        fmt::format("`starts` and `sweep`: {} runs, {} at a time,", study.runs(), std::min(threads, study.runs())),
+        "Use fewer starts, slices or --threads.");
+  }
+  check_start(study.points[0].plan);
+}
+
+Run run_one(const Study& study, std::size_t index, const RunControl& control, const ResultFolder* folder) {
+  const Plan& plan = study.point_of(index).plan;
+  Run run = folder != nullptr ? folder->load_checkpoint(index) : Run();
+  run.index = index;
+  const bool done_before = run.finished();
+  // The first run always begins, so that there is a pulse to write.
+  if (!done_before && (index == 0 || !control.interrupted || !control.interrupted())) {
+    RunControl own = control;
+    if (folder != nullptr) own.checkpoint = [folder](const Run& state) { folder->save_checkpoint(state); };
+    execute(plan, index % study.starts, run, own);
+  }
+  try {
+    if (folder != nullptr && study.is_ensemble && run.pulse.slices > 0) folder->save_run_pulse(run);
+    if (folder != nullptr && run.finished() && !done_before) folder->save_checkpoint(run);
+  } catch (const Error& failure) {
+    run.status = Status::failed;
+    run.message = failure.what();
+  }
+  if (control.progress && run.status != Status::interrupted) control.progress(Event::run_ended, run);
+  return run;
+}
+
+std::vector<Run> run_all(const Study& study, const RunControl& control, const ResultFolder* folder) {
+  std::vector<Run> runs(study.runs());
+  parallel_for(runs.size(), [&](std::size_t index) { runs[index] = run_one(study, index, control, folder); });
+  return runs;
+}
+
+Outcome compare(const Study& study, std::vector<Run> runs) {
+  Outcome outcome{std::move(runs), Scores(study.runs(), NAN), std::vector<bool>(study.runs())};
+  if (study.base.last_gecko() != nullptr) {
+    const Scores factors = common_factors(study, outcome.runs);
+    std::vector<Scores> values;
+    for (const Run& run : outcome.runs) {
+      const Scores& after = values.emplace_back(objective_values(study, run, &ObjectiveRecord::after));
+      if (!after.empty())
+        outcome.scores[run.index] = std::inner_product(after.begin(), after.end(), factors.begin(), 0.0);
+    }
+    outcome.pareto = pareto_front(values);
+  }
+  const auto standing = [&](const Run& run) {
+    const double score = outcome.scores[run.index];
+    return std::tuple(run.pulse.slices == 0, run.status != Status::ok, std::isnan(score) ? HUGE_VAL : score,
+                      run.infidelity);
+  };
+  outcome.best = std::ranges::min_element(outcome.runs, {}, standing)->index;
+  if (outcome.count(Status::interrupted) > 0)
+    outcome.status = Status::interrupted;
+  else if (outcome.count(Status::ok) == 0)
+    outcome.status = outcome.count(Status::failed) > 0 ? Status::failed : Status::missed;
+  return outcome;
+}
+
+}  // namespace gecko::core

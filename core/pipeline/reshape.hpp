@@ -1,0 +1,24 @@
+#pragma once
+
+#include <gecko/types.hpp>
+
+#include "core/host/bounds.hpp"
+
+/// Ways to make a pulse, or to put one on other slices.
+namespace gecko::core {
+
+/// Uniform in [-spread, spread], or in as much of that as the bounds allow.
+Pulse random_pulse(const Pulse& shape, double spread, const Bounds& bounds, std::uint64_t seed);
+
+Pulse refined(const Pulse& pulse, std::size_t factor);
+
+/// The fewest samples of length dt that cover a duration. Rounding down could put the gate out of reach.
+double resampled_slices(double duration, double dt);
+
+/// Each new slice is the mean of the old pulse over it, once that is stretched to the new duration.
+Pulse resampled(const Pulse& pulse, double dt);
+
+/// Convolves with a Gaussian cut at four sigma, taking the pulse to be zero outside.
+Pulse gaussian_filtered(const Pulse& pulse, double sigma, std::size_t pad);
+
+}  // namespace gecko::core

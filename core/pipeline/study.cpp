@@ -1,0 +1,175 @@
+#include "core/pipeline/study.hpp"
+
+#include <fmt/format.h>
+
+#include <utility>
+
+#include "core/base/archive.hpp"
+#include "core/base/limits.hpp"
+#include "core/base/text.hpp"
+#include "core/base/toml.hpp"
+#include "core/pipeline/keys.hpp"
+#include "core/pipeline/reshape.hpp"
+#include "core/pipeline/settings.hpp"
+
+namespace gecko::core {
+namespace {
+
+/// The lists of a sweep under their dotted keys. TOML reads a key without quotes as nested tables.
+void flatten_sweep(const Value& table, const std::string& prefix, Value& axes) {
+  for (const Value& item : table.items) {
+    const std::string key = prefix + item.key;
+    if (item.kind == Value::Kind::table) {
+      flatten_sweep(item, key + ".", axes);
+      continue;
+    }
+    if (item.kind != Value::Kind::list || item.items.empty())
+      item.place.refuse(fmt::format("the sweep of {} has no list of values.", in_quotes(key)),
+                        "Write them in [ ].");
+    if (key.starts_with("ensemble") || key.starts_with("plugin_path") || key == "format")
+      item.place.refuse(fmt::format("{} cannot be swept.", in_quotes(key)),
+                        "Run the pipeline once for each value.");
+    axes.set(key, item);
+  }
+}
+
+/// Removes the defaults that one point of a sweep fills in differently, such as another solver's options.
+void keep_shared_defaults(Value& resolved, const Value& point, const Value* written) {
+  if (resolved.kind == Value::Kind::list) {
+    for (std::size_t i = 0;
+         written != nullptr && i < std::min({resolved.items.size(), point.items.size(), written->items.size()});
+         ++i) {
+      keep_shared_defaults(resolved.items[i], point.items[i], &written->items[i]);
+    }
+    return;
+  }
+  std::erase_if(resolved.items, [&](const Value& item) {
+    const Value* theirs = point.find(item.key);
+    const bool filled_in = written == nullptr || written->find(item.key) == nullptr;
+    return filled_in && (theirs == nullptr || format_toml_value(*theirs) != format_toml_value(item));
+  });
+  for (Value& item : resolved.items) {
+    const Value* theirs = point.find(item.key);
+    if (theirs != nullptr && written != nullptr && written->find(item.key) != nullptr)
+      keep_shared_defaults(item, *theirs, written->find(item.key));
+  }
+}
+
+void plan_sweep(Study& study, const Value& written, Value& resolved, Surroundings& surroundings) {
+  Value& sweep = *resolved.find("ensemble")->find("sweep");
+  Value axes;
+  flatten_sweep(sweep, "", axes);
+  double count = 1;
+  bool same_problem = true;
+  for (const Value& axis : axes.items) {
+    count *= static_cast<double>(axis.items.size());
+    study.swept_keys.push_back(axis.key);
+    same_problem = same_problem && !axis.key.starts_with("model") && !axis.key.starts_with("target");
+  }
+  if (const double runs = count * static_cast<double>(study.starts);
+      count > limits::sweep_points || runs > limits::runs) {
+    sweep.place.refuse(
+        fmt::format("`sweep` and `starts` make {:.0f} points and {:.0f} runs, past the limits of {} and {}.", count,
+                    runs, limits::sweep_points, limits::runs),
+        "Use fewer values or starts.");
+  }
+  Value resolved_axes = axes, blank = written;
+  std::erase_if(blank.items, [](const Value& item) { return item.key == "ensemble"; });
+  for (std::size_t point = 0; !axes.items.empty() && point < static_cast<std::size_t>(count); ++point) {
+    Value document = blank;
+    std::vector<std::size_t> positions(axes.items.size());
+    for (std::size_t a = positions.size(), rest = point; a-- > 0; rest /= axes.items[a].items.size())
+      positions[a] = rest % axes.items[a].items.size();
+    std::vector<Value> values;
+    for (std::size_t a = 0; a < positions.size(); ++a) {
+      set_path(document, axes.items[a].key, values.emplace_back(axes.items[a].items[positions[a]]),
+               axes.items[a].key_place);
+    }
+    resolve(document, keys::top(), "the pipeline", surroundings);
+    study.points.push_back(
+        {values, make_plan(document, study.registry, surroundings, same_problem ? study.base.problem : nullptr)});
+    for (std::size_t a = 0; a < positions.size(); ++a)
+      resolved_axes.items[a].items[positions[a]] = document.nearest(axes.items[a].key);
+    document.set("ensemble", resolved.at("ensemble"));
+    keep_shared_defaults(resolved, document, &written);
+  }
+  resolved.find("ensemble")->find("sweep")->items = resolved_axes.items;
+}
+
+/// Each run keeps three pulses and a history until the best is known.
+double bytes_kept_by(const Plan& plan) {
+  double slices = static_cast<double>(plan.start.slices), most = slices, history = 0;
+  for (const Stage& stage : plan.stages) {
+    if (const auto* refine = std::get_if<RefineStage>(&stage.details))
+      slices *= static_cast<double>(refine->factor);
+    if (const auto* resample = std::get_if<ResampleStage>(&stage.details))
+      slices = resampled_slices(plan.start.duration(), resample->dt);
+    if (const auto* gaussian = std::get_if<GaussianStage>(&stage.details))
+      slices += 2 * static_cast<double>(gaussian->pad);
+    most = std::max(most, slices);
+    history += 1000;
+  }
+  return 8 * (3 * most * static_cast<double>(plan.controls.size()) + history);
+}
+
+}  // namespace
+
+double Study::memory(std::size_t threads) const {
+  double most = 0;
+  for (const SweepPoint& point : points) most = std::max(most, point.plan.memory);
+  return most * static_cast<double>(std::min(threads, runs())) + bytes_kept * static_cast<double>(runs());
+}
+
+Study make_study(Value document, const fs::path& folder, const Plugin* adopted) {
+  if (const Value* format = document.find("format"); format != nullptr && format->number() > 1) {
+    format->place.refuse(
+        fmt::format("the pipeline has format {}, and this Gecko reads format 1.", format->describe()),
+        "Update Gecko.");
+  }
+  const Value written = document;
+  Surroundings surroundings{folder, {}, {}};
+  resolve(document, keys::top(), "the pipeline", surroundings);
+  const std::vector<fs::path> folders = std::exchange(surroundings.files_read, {});
+  for (const Value& item : document.at("plugin_path").items) {
+    if (!fs::is_directory(item.text))
+      item.place.refuse(printable(item.text) + " is not a folder.", "Name the folder that holds the plugin.");
+  }
+
+  Study study;
+  study.registry = Registry(folders);
+  if (adopted != nullptr) study.registry.adopt(*adopted);
+  study.base = make_plan(document, study.registry, surroundings);
+  if (Value* ensemble = document.find("ensemble")) {
+    resolve(*ensemble, keys::ensemble(), "[ensemble]", surroundings);
+    study.is_ensemble = true;
+    study.starts = ensemble->at("starts").count();
+    study.ensemble_place = ensemble->at("starts").place;
+    if (study.starts > 1 && !study.base.start.amplitudes.empty()) {
+      study.ensemble_place.refuse("`starts` are random, but [pulse] starts from a `file`.",
+                                  "Remove one of the two.");
+    }
+    plan_sweep(study, written, document, surroundings);
+  }
+  if (study.points.empty()) study.points.push_back({{}, study.base});
+  for (const SweepPoint& point : study.points)
+    study.bytes_kept = std::max(study.bytes_kept, bytes_kept_by(point.plan));
+
+  study.resolved = format_toml(document);
+  std::string contents;
+  for (const fs::path& file : surroundings.files_read) {
+    if (std::ranges::find(study.files_read, file) != study.files_read.end()) continue;
+    study.files_read.push_back(file);
+    if (fs::is_regular_file(file)) contents += pack(checksum(read_file(file, limits::data_bytes)));
+  }
+  study.written_fingerprint = checksum(format_toml(written) + contents);
+  study.resolved_fingerprint = checksum(study.resolved + contents);
+  return study;
+}
+
+Study load_study(const fs::path& file, const std::vector<std::string>& settings) {
+  Value document = parse_toml(read_file(file, limits::pipeline_bytes), file.string());
+  for (const std::string& setting : settings) apply_setting(document, setting);
+  return make_study(std::move(document), file.parent_path());
+}
+
+}  // namespace gecko::core

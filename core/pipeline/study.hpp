@@ -1,0 +1,41 @@
+#pragma once
+
+#include "core/pipeline/plan.hpp"
+
+namespace gecko::core {
+
+struct SweepPoint {
+  std::vector<Value> values;  ///< one for each swept key
+  Plan plan;
+};
+
+/// A pipeline file with its ensemble: a plan for each point of the sweep, and starts for each plan.
+struct Study {
+  Registry registry;
+  Plan base;  ///< as written, without the sweep
+  bool is_ensemble = false;
+  std::size_t starts = 1;
+  std::vector<std::string> swept_keys;
+  std::vector<SweepPoint> points;  ///< at least one
+
+  std::string resolved;  ///< the pipeline with every default filled in
+  std::vector<fs::path> files_read;
+  /// Of the pipeline as written and as resolved, with the files that it reads. Neither depends on comments.
+  std::uint64_t written_fingerprint = 0, resolved_fingerprint = 0;
+
+  [[nodiscard]] std::size_t runs() const { return starts * points.size(); }
+  [[nodiscard]] const SweepPoint& point_of(std::size_t run) const { return points[run / starts]; }
+  /// An estimate, in bytes, with so many threads.
+  [[nodiscard]] double memory(std::size_t threads) const;
+
+  Place ensemble_place;
+  double bytes_kept = 0;  ///< of each finished run
+};
+
+/// `settings` are KEY=VALUE, as for --set.
+Study load_study(const fs::path& file, const std::vector<std::string>& settings = {});
+
+/// From a document whose paths are relative to `folder`. `adopted`, unless null, hides any plugin of its name.
+Study make_study(Value document, const fs::path& folder, const Plugin* adopted = nullptr);
+
+}  // namespace gecko::core

@@ -1,0 +1,106 @@
+// H = sum delta n + (alpha/2) n (n - 1) + sum g (a^+ b + b^+ a) + sum x (a + a^+)/2 + y i (a^+ - a)/2
+#include <gecko/sdk.hpp>
+
+namespace {
+using namespace gecko::sdk;
+
+struct Transmon {
+  static constexpr auto name = "transmon";
+  static constexpr auto summary =
+      "Coupled anharmonic oscillators in the drive's frame, with controls x1, y1, x2, ...";
+  static constexpr auto example =
+      "detuning = [0.0, 0.6]\nanharmonicity = [-1.9, -1.9]\ncoupling = [{ pair = [1, 2], strength = 0.06 }]";
+
+  struct Coupling {
+    std::vector<std::size_t> pair;
+    double strength = 0;
+
+    void declare(Parameters& p) {
+      p.add("pair", pair, "Two transmons, counted from 1.").required().at_least(1);
+      p.add("strength", strength, "Their exchange coupling g.").required();
+    }
+  };
+
+  std::size_t levels = 3;
+  std::optional<std::vector<double>> detuning;
+  std::vector<double> anharmonicity;
+  std::vector<Coupling> coupling;
+  std::vector<std::size_t> strides;  // of each transmon's level in a state's index
+
+  void declare(Parameters& p) {
+    p.add("levels", levels, "Levels kept of each transmon.").at_least(2).at_most(1024);
+    p.add("detuning", detuning, "Each transmon's angular frequency in the drive's frame; by default 0.");
+    p.add("anharmonicity", anharmonicity, "Each transmon's anharmonicity, usually negative.").required();
+    p.add("coupling", coupling, "One table for each coupled pair.");
+  }
+
+  Layout prepare() {
+    const std::size_t sites = anharmonicity.size();
+    if (sites == 0) throw BadParameter("anharmonicity", "there are no transmons. Give one value for each.");
+    if (std::pow(levels, sites) > 1024) {
+      throw BadParameter("anharmonicity", std::to_string(sites) + " transmons of " + std::to_string(levels) +
+                                              " levels are past the limit of dimension 1024. Use fewer.");
+    }
+    if (detuning && detuning->size() != sites)
+      throw BadParameter("detuning",
+                         "this needs one value for each of the " + std::to_string(sites) + " anharmonicities.");
+    for (std::size_t i = 0; i < coupling.size(); ++i) {
+      const std::vector<std::size_t>& pair = coupling[i].pair;
+      if (pair.size() != 2 || pair[0] == pair[1] || std::max(pair[0], pair[1]) > sites) {
+        throw BadParameter("coupling." + std::to_string(i + 1) + ".pair",
+                           "this must be two different transmons from 1 to " + std::to_string(sites) + ".");
+      }
+    }
+    Layout layout{.dimension = 1, .controls = {}, .linear = true};
+    for (std::size_t site = 1; site <= sites; ++site) {
+      strides.insert(strides.begin(), layout.dimension);
+      layout.dimension *= levels;
+      for (const char* quadrature : {"x", "y"}) layout.controls.push_back(quadrature + std::to_string(site));
+    }
+    for (std::size_t state = 0; state < layout.dimension; ++state) {
+      if (std::all_of(strides.begin(), strides.end(),
+                      [&](std::size_t stride) { return state / stride % levels < 2; }))
+        layout.subspace.push_back(state);
+    }
+    return layout;
+  }
+
+  [[nodiscard]] double level(std::size_t state, std::size_t site) const {
+    return static_cast<double>(state / strides[site] % levels);
+  }
+
+  /// <state with one more at the site| a^+ |state>, or 0 at the top level.
+  [[nodiscard]] double raising(std::size_t state, std::size_t site) const {
+    const double raised = level(state, site) + 1;
+    return raised < static_cast<double>(levels) ? std::sqrt(raised) : 0;
+  }
+
+  static void add_with_conjugate(arma::cx_mat& matrix, std::size_t row, std::size_t column, Complex entry) {
+    if (entry == 0.0) return;
+    matrix(row, column) += entry;
+    matrix(column, row) += std::conj(entry);
+  }
+
+  void evaluate(const arma::vec& amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const {
+    for (std::size_t state = 0; state < h.n_rows; ++state) {
+      for (std::size_t site = 0; site < strides.size(); ++site) {
+        const double n = level(state, site), drive = raising(state, site) / 2;
+        const std::size_t up = state + strides[site];
+        h(state, state) += (detuning ? (*detuning)[site] * n : 0) + anharmonicity[site] / 2 * n * (n - 1);
+        add_with_conjugate(h, up, state, drive * Complex(amplitudes[2 * site], amplitudes[2 * site + 1]));
+        if (derivatives == nullptr) continue;
+        add_with_conjugate(derivatives->slice(2 * site), up, state, drive);
+        add_with_conjugate(derivatives->slice(2 * site + 1), up, state, Complex(0, drive));
+      }
+      for (const auto& [pair, strength] : coupling) {
+        const std::size_t a = pair[0] - 1, b = pair[1] - 1;
+        add_with_conjugate(h, state + strides[a] - strides[b], state,
+                           strength * raising(state, a) * std::sqrt(level(state, b)));
+      }
+    }
+  }
+};
+
+}  // namespace
+
+GECKO_MODEL(Transmon)

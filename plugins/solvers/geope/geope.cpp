@@ -1,0 +1,119 @@
+// Geodesic pulse engineering. Each step is the change of the amplitudes whose effect
+// on the gate best follows the geodesic to the target, damped as Levenberg and Marquardt do.
+#include "../saved_state.hpp"
+#include "../stall.hpp"
+
+namespace {
+using namespace gecko::sdk;
+using namespace gecko::solvers;
+
+class Search {
+ public:
+  Search(const Job& job, double damping) : job_(job), newton_(job.dynamics, job.dt), damping_(damping) {
+    here_.pulse = job.start;
+  }
+
+  template <class Archive>
+  void fields(Archive& a) {
+    a(here_.pulse, damping_);
+    watch_.fields(a);
+  }
+
+  void run() {
+    load_fields(job_, *this);
+    here_ = visit(here_.pulse);
+    while (geodesic_step() && job_.report(here_.pulse, here_.infidelity) && !watch_.stalled(here_.distance))
+      save_fields(job_, *this);
+  }
+
+ private:
+  struct Point {
+    arma::mat pulse;
+    arma::vec residual;
+    double infidelity = 1, distance = 0;  // the geodesic's squared length
+  };
+
+  Point visit(const arma::mat& pulse) {
+    Point point{job_.clipped(pulse), {}};
+    point.infidelity = newton_.visit(point.pulse, &point.residual);
+    point.distance = arma::dot(point.residual, point.residual);
+    return point;
+  }
+
+  /// -1 on a lower bound, 1 on an upper, and else 0.
+  [[nodiscard]] int side(arma::uword i) const {
+    const arma::uword k = i / here_.pulse.n_rows;
+    if (here_.pulse[i] <= job_.lower[k]) return -1;
+    return here_.pulse[i] >= job_.upper[k] ? 1 : 0;
+  }
+
+  /// The damped step, with the amplitudes fixed that it would push through their bounds.
+  arma::mat bounded_step(arma::vec& change) {
+    std::vector<std::uint8_t> fixed;
+    for (int round = 0;; ++round) {
+      newton_.factorise(damping_, fixed);
+      arma::mat step = newton_.step(here_.residual, &change);
+      bool blocked = false;
+      for (arma::uword i = 0; i < step.n_elem && bounded_; ++i) {
+        if (side(i) * step[i] <= 0) continue;
+        fixed.resize(step.n_elem);
+        fixed[i] = 1;
+        blocked = true;
+      }
+      if (!blocked || round == 4) return step;
+    }
+  }
+
+  bool geodesic_step() {
+    newton_.visit(here_.pulse);
+    newton_.linearise();
+    for (double growth = 2; damping_ < 1e6; damping_ *= growth, growth *= 2) {
+      arma::vec change;
+      const arma::mat step = bounded_step(change);
+      const double expected = here_.distance - arma::accu(arma::square(here_.residual - change));
+      if (!(expected > 1e-9 * here_.distance)) return false;
+      Point trial = visit(here_.pulse + step);
+      // The factorisation also corrects for the path's curvature, at the cost of a propagation.
+      if (trial.infidelity > job_.tolerance && here_.distance - trial.distance < 0.9 * expected) {
+        Point corrected = visit(trial.pulse + newton_.step(trial.residual - (here_.residual - change)));
+        if (corrected.distance < trial.distance) trial = std::move(corrected);
+      }
+      const double ratio = (here_.distance - trial.distance) / expected;
+      if (ratio > 0) {
+        here_ = std::move(trial);
+        damping_ = std::max(1e-12, damping_ * std::max(0.1, 1 - std::pow(2 * ratio - 1, 3)));
+        return true;
+      }
+    }
+    return false;
+  }
+
+  const Job& job_;
+  Newton newton_;
+  const bool bounded_ = arma::any(job_.lower > -arma::datum::inf);
+  Point here_;
+  double damping_;
+  StallWatch watch_{12, 0.05};
+};
+
+struct Geope {
+  static constexpr auto name = "geope";
+  static constexpr auto summary =
+      "Geodesic pulse engineering: damped Newton steps along the geodesic to the target.";
+  static constexpr std::size_t default_iterations = 2000;
+  static constexpr bool uses_jacobian = true;
+
+  double damping = 1;
+
+  void declare(Parameters& p) {
+    p.add("damping", damping, "The first damping, relative to the mean curvature. It adapts from there.")
+        .above(0)
+        .at_most(1e4);
+  }
+
+  void solve(const Job& job) const { Search(job, damping).run(); }
+};
+
+}  // namespace
+
+GECKO_SOLVER(Geope)

@@ -1,0 +1,53 @@
+// GRAPE, with exact gradients and a quasi-Newton update.
+#include "../lbfgsb.hpp"
+#include "../leverage.hpp"
+#include "../saved_state.hpp"
+#include "../stall.hpp"
+
+namespace {
+using namespace gecko::sdk;
+using namespace gecko::solvers;
+
+struct Grape {
+  static constexpr auto name = "grape";
+  static constexpr auto summary = "Gradient ascent pulse engineering: exact gradients with L-BFGS-B.";
+  static constexpr std::size_t default_iterations = 10'000;
+
+  int memory = 10;
+
+  void declare(Parameters& p) {
+    p.add("memory", memory, "How many past steps L-BFGS-B keeps.").at_least(1).at_most(100);
+  }
+
+  struct Search {
+    Lbfgsb optimiser;
+    StallWatch watch{100, 0.01};
+
+    template <class Archive>
+    void fields(Archive& a) {
+      optimiser.fields(a);
+      watch.fields(a);
+    }
+  };
+
+  void solve(const Job& job) const {
+    const arma::mat scale = arma::repmat(leverage(job), job.start.n_rows, 1);
+    const auto amplitudes = [&](const arma::mat& angles) { return job.clipped(angles / scale); };
+    const auto infidelity = [&](const arma::mat& angles, arma::mat& gradient) {
+      const double value = job.dynamics.infidelity(amplitudes(angles), job.dt, &gradient);
+      gradient /= scale;
+      return value;
+    };
+    Search search{{job.start % scale, scale.each_row() % job.lower, scale.each_row() % job.upper, memory}};
+    load_fields(job, search);
+    Lbfgsb& optimiser = search.optimiser;
+    while (optimiser.iterate(infidelity) && job.report(amplitudes(optimiser.x), optimiser.value) &&
+           !search.watch.stalled(optimiser.value)) {
+      save_fields(job, search);
+    }
+  }
+};
+
+}  // namespace
+
+GECKO_SOLVER(Grape)

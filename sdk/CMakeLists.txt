@@ -1,0 +1,34 @@
+add_library(gecko_sdk INTERFACE)
+add_library(Gecko::sdk ALIAS gecko_sdk)
+set_target_properties(gecko_sdk PROPERTIES EXPORT_NAME sdk)
+target_compile_features(gecko_sdk INTERFACE cxx_std_20)
+# Armadillo's wrapper library would load ARPACK and SuperLU into every run.
+target_compile_definitions(gecko_sdk INTERFACE ARMA_DONT_USE_WRAPPER ARMA_DONT_USE_HDF5)
+target_include_directories(gecko_sdk INTERFACE
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
+target_include_directories(gecko_sdk SYSTEM INTERFACE "$<BUILD_INTERFACE:${ARMADILLO_INCLUDE_DIRS}>")
+target_link_libraries(gecko_sdk INTERFACE gecko_interface "$<BUILD_INTERFACE:${LAPACK_LIBRARIES}>")
+
+include(cmake/GeckoPlugin.cmake)
+include(CMakePackageConfigHelpers)
+
+# The package is in the build tree too, so that a plugin can be built before anything is installed.
+set(package ${PROJECT_BINARY_DIR}/lib/cmake/Gecko)
+set(package_files GeckoConfig.cmake GeckoPlugin.cmake plugin.map)
+foreach(file IN LISTS package_files)
+  configure_file(cmake/${file} ${package}/${file} COPYONLY)
+endforeach()
+write_basic_package_version_file(${package}/GeckoConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+export(EXPORT GeckoTargets NAMESPACE Gecko:: FILE ${package}/GeckoTargets.cmake)
+
+file(GLOB templates CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} templates/*)
+foreach(file IN LISTS templates)
+  configure_file(${file} ${PROJECT_BINARY_DIR}/share/gecko/${file} COPYONLY)
+endforeach()
+
+install(TARGETS gecko_sdk EXPORT GeckoTargets)
+install(EXPORT GeckoTargets NAMESPACE Gecko:: DESTINATION lib/cmake/Gecko)
+install(DIRECTORY cmake/ DESTINATION lib/cmake/Gecko)
+install(FILES ${package}/GeckoConfigVersion.cmake DESTINATION lib/cmake/Gecko)
+install(DIRECTORY include/gecko DESTINATION include)
+install(DIRECTORY templates DESTINATION share/gecko)

@@ -1,0 +1,17 @@
+# gecko_add_plugin(NAME SOURCE...) builds NAME.so, which exports its entry and nothing else. The target is
+# gecko_plugin_NAME, so that a plugin may be called `filter` or `power` in any project. Sources in C get the
+# interface alone; sources in C++ get the SDK.
+function(gecko_add_plugin name)
+  set(target gecko_plugin_${name})
+  add_library(${target} MODULE ${ARGN})
+  set(cxx_sources ${ARGN})
+  list(FILTER cxx_sources EXCLUDE REGEX "\\.[ch]$")
+  if(cxx_sources)
+    target_link_libraries(${target} PRIVATE Gecko::sdk)
+  else()
+    target_link_libraries(${target} PRIVATE Gecko::interface m)
+  endif()
+  set_target_properties(${target} PROPERTIES PREFIX "" OUTPUT_NAME ${name} SUFFIX ".so"
+    C_VISIBILITY_PRESET hidden CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+  target_link_options(${target} PRIVATE "LINKER:--version-script=${CMAKE_CURRENT_FUNCTION_LIST_DIR}/plugin.map")
+endfunction()

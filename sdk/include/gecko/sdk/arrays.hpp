@@ -1,0 +1,37 @@
+#pragma once
+
+#include <gecko/plugin.h>
+
+// A plugin prints nothing, and leaves threads to the host.
+#ifndef ARMA_WARN_LEVEL
+#define ARMA_WARN_LEVEL 0
+#endif
+#ifndef ARMA_DONT_USE_OPENMP
+#define ARMA_DONT_USE_OPENMP
+#endif
+#include <armadillo>
+#include <complex>
+
+namespace gecko::sdk {
+
+using Complex = std::complex<double>;
+
+namespace detail {
+
+inline GeckoComplex* raw(Complex* values) { return reinterpret_cast<GeckoComplex*>(values); }
+inline const GeckoComplex* raw(const Complex* values) { return reinterpret_cast<const GeckoComplex*>(values); }
+
+/// Views of the host's memory. They are strict: resizing one throws, where it would silently detach.
+inline arma::mat view(const double* values, std::size_t rows, std::size_t columns) {
+  return {const_cast<double*>(values), rows, columns, false, true};
+}
+inline arma::cx_mat view(const GeckoComplex* values, std::size_t rows, std::size_t columns) {
+  return {reinterpret_cast<Complex*>(const_cast<GeckoComplex*>(values)), rows, columns, false, true};
+}
+
+inline GeckoPulse describe(const arma::mat& amplitudes, double dt) {
+  return {sizeof(GeckoPulse), amplitudes.n_rows, amplitudes.n_cols, dt, amplitudes.memptr()};
+}
+
+}  // namespace detail
+}  // namespace gecko::sdk
