@@ -1,0 +1,56 @@
+find_package(doctest REQUIRED)
+set(GECKO_PYTHON /usr/bin/python3 CACHE FILEPATH "A Python with pytest, NumPy and SciPy")
+
+if(GECKO_FUZZ)
+  add_executable(gecko-fuzz fuzz/main.cpp)
+  target_link_libraries(gecko-fuzz PRIVATE gecko_internal)
+  target_link_options(gecko-fuzz PRIVATE -fsanitize=fuzzer)
+  return()
+endif()
+
+file(GLOB sources CONFIGURE_DEPENDS core/*.cpp sdk/*.cpp plugins/*.cpp)
+add_executable(gecko-tests main.cpp compatibility/layout.c ${sources})
+target_link_libraries(gecko-tests PRIVATE gecko_internal doctest::doctest)
+target_include_directories(gecko-tests PRIVATE ../sdk/include)
+target_compile_definitions(gecko-tests PRIVATE GECKO_TESTS="${CMAKE_CURRENT_SOURCE_DIR}")
+target_compile_options(gecko-tests PRIVATE -O0) # They spend their time in the core, and build three times sooner.
+target_precompile_headers(gecko-tests PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:<armadillo$<ANGLE-R>>"
+  "$<$<COMPILE_LANGUAGE:CXX>:<filesystem$<ANGLE-R>>" "$<$<COMPILE_LANGUAGE:CXX>:<fmt/format.h$<ANGLE-R>>")
+set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
+add_dependencies(gecko-tests gecko_plugins)
+foreach(suite base dynamics kernel pipeline sdk models qualities solvers)
+  add_test(NAME ${suite} COMMAND gecko-tests --test-suite=${suite})
+endforeach()
+
+# The templates of `gecko plugin new`, which the tutorial prints, and plugins that are faulty on purpose.
+foreach(kind model solver quality)
+  set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/templates)
+  gecko_add_plugin(my-${kind} ../sdk/templates/${kind}.cpp)
+  set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/faulty)
+  gecko_add_plugin(faulty-${kind} faulty/${kind}.cpp)
+  foreach(target gecko_plugin_my-${kind} gecko_plugin_faulty-${kind})
+    set_target_properties(${target} PROPERTIES DEFINE_SYMBOL "")
+    target_precompile_headers(${target} REUSE_FROM gecko_plugin_matrices)
+  endforeach()
+endforeach()
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/broken)
+foreach(fault no_symbol newer crash_on_load)
+  gecko_add_plugin(${fault} faulty/broken.c)
+  target_compile_definitions(gecko_plugin_${fault} PRIVATE FAULT_${fault})
+endforeach()
+
+# Built here so that the warnings and the linter see them. test_compatibility.py builds them as a stranger would.
+add_library(gecko_frozen OBJECT compatibility/quality.c compatibility/model.cpp compatibility/solver.cpp)
+target_include_directories(gecko_frozen PRIVATE compatibility/v1)
+set_target_properties(gecko_frozen PROPERTIES UNITY_BUILD OFF)
+add_executable(gecko-library-example library_example.cpp)
+target_link_libraries(gecko-library-example PRIVATE Gecko::core)
+
+# The programs, as users run them.
+file(GLOB scripts CONFIGURE_DEPENDS apps/test_*.py)
+foreach(script IN LISTS scripts)
+  cmake_path(GET script STEM name)
+  add_test(NAME ${name} COMMAND ${GECKO_PYTHON} -B -m pytest ${script} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 ENVIRONMENT
+    "GECKO_BUILD=${PROJECT_BINARY_DIR};GECKO_SANITIZE=${GECKO_SANITIZE};GECKO_COMPILER=${CMAKE_CXX_COMPILER_ID}")
+endforeach()

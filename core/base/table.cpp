@@ -120,13 +120,18 @@ Table parse_table(std::string_view bytes, const std::string& name) {
     if (trim(line).find_first_not_of(",;\t\" ") != std::string_view::npos) lines.push_back({number, line});
   }
   const char separator = find_separator(lines);
-  const auto first = std::find_if(lines.begin(), lines.end(), [&](const Line& line) {
+  auto first = std::find_if(lines.begin(), lines.end(), [&](const Line& line) {
     return !is_comment(line.text) && is_data(split_cells(line.text, separator), separator);
   });
   if (first == lines.end()) throw InputError(name + ": there are no rows of numbers. Give one row for each slice.");
 
   Table table;
   const std::size_t first_width = split_cells(first->text, separator).size();
+  // A line as wide as the data with a number in it is a spoilt row, and must not pass for a header.
+  if (first != lines.begin() && !is_comment(first[-1].text) && separator != ' ') {
+    const Cells above = split_cells(first[-1].text, separator);
+    if (above.size() == first_width && std::ranges::any_of(above, [](const std::string& cell) { return parse_cell(cell).has_value(); })) --first;
+  }
   table.header = find_header({lines.begin(), first}, separator, first_width);
   table.header_may_be_prose =
       separator == ' ' || first_width == 1 ||

@@ -14,7 +14,7 @@ namespace {
 
 void list_numbers(const Value& value, const std::string& path, std::vector<std::string>& paths) {
   if (value.matrix) return;
-  if (value.kind != Value::Kind::integer && value.number()) paths.push_back(path);
+  if (value.number()) paths.push_back(path);
   for (std::size_t i = 0; i < value.items.size() && paths.size() < 30; ++i) {
     const std::string part = value.kind == Value::Kind::table ? value.items[i].key : std::to_string(i + 1);
     list_numbers(value.items[i], (path.empty() ? "" : path + ".") + part, paths);
@@ -103,7 +103,7 @@ std::shared_ptr<const Model> Model::varied(const std::string& path, double offse
   if (!number) {
     std::vector<std::string> paths;
     list_numbers(parameters_, "", paths);
-    throw InputError(fmt::format("[model] has no number at {}.{} Its real numbers are: {}.", in_quotes(path),
+    throw InputError(fmt::format("[model] has no number at {}.{} Its numbers are: {}.", in_quotes(path),
                                  suggest(path, paths), list_words(paths)));
   }
   value->kind = Value::Kind::real;

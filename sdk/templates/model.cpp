@@ -6,9 +6,9 @@ struct Model {
   static constexpr auto summary = "A detuned qubit, steered by the strength and the phase of its drive.";
 
   double detuning = 0;
-  arma::cx_mat x{{0.0, 1.0}, {1.0, 0.0}};
-  arma::cx_mat y{{0.0, Complex(0, -1)}, {Complex(0, 1), 0.0}};
-  arma::cx_mat z{{1.0, 0.0}, {0.0, -1.0}};
+  arma::cx_mat x = from_rows({{0, 1}, {1, 0}});
+  arma::cx_mat y = from_rows({{0, Complex(0, -1)}, {Complex(0, 1), 0}});
+  arma::cx_mat z = from_rows({{1, 0}, {0, -1}});
 
   void declare(Parameters& p) {
     p.add("detuning", detuning, "The qubit's angular frequency in the drive's frame.");

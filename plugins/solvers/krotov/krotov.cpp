@@ -1,8 +1,9 @@
 // Krotov's first-order method for J = 1 - F^2.
 // The states chi = (F/d) target go backwards under the old pulse, and psi forwards under the new one, with
 //   delta phi_l = (S_l/lambda) Im <chi| dH/dphi |psi>    slice by slice, for U = exp(-i H dt).
-// dH/dphi is averaged over the slice, which matters only when slices are long. J is concave in the final
-// states, so it falls whenever every slice raises Re <chi|U|psi>; an update that would not is halved.
+// That is the slope of Re <chi|U|psi> only while slices are short, so the exact slope takes its place when
+// lambda adapts or the two differ. J is concave in the final states, so it falls whenever every slice raises
+// Re <chi|U|psi>; an update that would not is halved.
 #include "../leverage.hpp"
 #include "../saved_state.hpp"
 #include "../stall.hpp"
@@ -56,12 +57,22 @@ struct Krotov {
       watch.fields(a);
     }
 
+    /// dt Im <chi| dH/dphi |psi> at the slice's start, unless that is far from the exact slope.
+    [[nodiscard]] arma::rowvec textbook_slope(std::size_t l, const arma::cx_mat& outer, const arma::rowvec& exact) const {
+      arma::cx_cube generators;
+      job.dynamics.hamiltonian(pulse.row(l), &generators);
+      const arma::cx_mat at_start = Complex(0, job.dt) * propagators[l].t() * outer;
+      arma::rowvec slope(exact.n_elem);
+      for (arma::uword k = 0; k < slope.n_elem; ++k) slope[k] = overlap(at_start, generators.slice(k));
+      return arma::norm(slope - exact) <= 0.5 * arma::norm(exact) ? slope : exact;
+    }
+
     /// Updates one slice, and returns the gain in Re <chi|U|psi> and its first-order estimate.
     std::pair<double, double> update(std::size_t l, const arma::cx_mat& states, const arma::rowvec& widths) {
       const arma::cx_mat outer = costates[l] * states.t();
       arma::rowvec slope(pulse.n_cols);
       for (arma::uword k = 0; k < slope.n_elem; ++k) slope[k] = overlap(outer, derivatives[l].slice(k));
-      arma::rowvec change = options.shape(l, pulse.n_rows, job.dt) * widths % slope / job.dt;
+      arma::rowvec change = options.shape(l, pulse.n_rows, job.dt) * widths % (options.lambda ? textbook_slope(l, outer, slope) : slope) / job.dt;
       arma::cx_cube new_derivatives;
       for (int halvings = 0; halvings < 12; ++halvings, change /= 2) {
         const arma::rowvec trial = job.clipped(pulse.row(l) + change);

@@ -16,6 +16,9 @@ namespace gecko::sdk {
 
 using Complex = std::complex<double>;
 
+/// A matrix from its rows. Armadillo's own braces cannot tell a row of two reals from one complex number.
+inline arma::cx_mat from_rows(std::initializer_list<std::initializer_list<Complex>> rows) { return {rows}; }
+
 namespace detail {
 
 inline GeckoComplex* raw(Complex* values) { return reinterpret_cast<GeckoComplex*>(values); }

@@ -1,0 +1,41 @@
+"""Runs the benchmarks and prints each as a Markdown table. docs/performance.md gives the method."""
+
+import argparse
+import os
+import re
+from pathlib import Path
+
+import against_peers
+import on_its_own
+from contestants import Contestants
+
+PARTS = {
+    "jacobian": on_its_own.jacobian,
+    "methods": on_its_own.methods,
+    "scaling": on_its_own.scaling,
+    "ensemble": on_its_own.ensemble,
+    "six-qubits": on_its_own.six_qubits,
+    "qutip": against_peers.qutip,
+    "geope-solving": against_peers.geope_solving,
+    "geope-improving": against_peers.geope_improving,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--cap", type=float, default=60, help="the seconds after which a peer's run is cut off")
+    parser.add_argument("--build", type=Path, required=True, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {', '.join(unknown)}. Choose from {', '.join(PARTS)}.")
+    processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    print(f"{(processor or ['a processor'])[0]}, {os.cpu_count()} cores")
+    for name in arguments.parts or PARTS:
+        print(f"\n## {name}\n")
+        for number, row in enumerate(PARTS[name](Contestants(arguments.build), arguments.cap)):
+            print("| " + " | ".join(row) + " |" + ("\n|" + "---|" * len(row)) * (number == 0), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""Runs Gecko and its peers, each in a process of its own."""
+
+import json
+import os
+import pickle
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from problems import PIPELINES, Array
+
+
+@dataclass
+class GeckoRun:
+    result: dict[str, Any]
+    pulse: Array
+    peak_bytes: int
+
+    @property
+    def stage(self) -> dict[str, Any]:
+        last: dict[str, Any] = self.result["stages"][-1]
+        return last
+
+
+@dataclass
+class Contestants:
+    build: Path
+
+    def gecko(self, pipeline: str, *settings: str, start: "Array | None" = None, threads: int = 2) -> GeckoRun:
+        with tempfile.TemporaryDirectory() as folder:
+            command = [str(self.build / "bin/gecko"), "run", str(PIPELINES / f"{pipeline}.toml"), "--quiet"]
+            command += ["--out", f"{folder}/out", "--threads", str(threads)]
+            if start is not None:
+                np.save(f"{folder}/start.npy", start)
+                settings = (*settings, f"pulse.file={folder}/start.npy", f"pulse.slices={len(start)}", "ensemble={}")
+            for setting in settings:
+                command += ["--set", setting]
+            process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            _, status, usage = os.wait4(process.pid, 0)
+            if os.waitstatus_to_exitcode(status) > 1:
+                raise RuntimeError(f"failed: {' '.join(command)}")
+            pulse = np.loadtxt(f"{folder}/out/pulse.csv", delimiter=",", skiprows=1, ndmin=2)[:, 2:]
+            return GeckoRun(json.loads(Path(f"{folder}/out/result.json").read_text()), pulse, 1024 * usage.ru_maxrss)
+
+    def kernels(self, *arguments: str) -> Any:
+        return json.loads(subprocess.check_output([self.build / "bin/gecko-bench", *arguments]))
+
+    def peer(self, script: str, job: dict[str, Any], *, debian: bool = False, threads: int = 2) -> dict[str, Any]:
+        python = "/usr/bin/python3" if debian else str(self.build / "peers/bin/python")
+        with tempfile.TemporaryDirectory() as folder:
+            Path(f"{folder}/job").write_bytes(pickle.dumps(job))
+            command = [python, "-B", str(Path(__file__).with_name(script)), f"{folder}/job", f"{folder}/result"]
+            subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env={**os.environ, "OPENBLAS_NUM_THREADS": str(threads)})
+            result: dict[str, Any] = pickle.loads(Path(f"{folder}/result").read_bytes())
+            return result

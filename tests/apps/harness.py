@@ -1,0 +1,83 @@
+"""Runs the built programs, and recomputes their results without them."""
+
+import csv
+import functools
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tomllib
+from scipy.linalg import expm
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("GECKO_BUILD", ROOT / "build"))
+GECKO = BUILD / "bin/gecko"
+PIPELINES = ROOT / "apps/pipelines"
+CNOT = PIPELINES / "cnot-smooth.toml"
+SANITIZED = bool(os.environ.get("GECKO_SANITIZE"))
+unsanitized = pytest.mark.skipif(SANITIZED, reason="too slow, or of no use, under the sanitizers")
+
+PAULI = {"I": np.eye(2), "X": np.array([[0, 1], [1, 0]]), "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.diag([1, -1])}
+CNOT_GATE = np.eye(4)[[0, 1, 3, 2]]
+
+
+def gecko(*arguments, status=0, program=GECKO, **options):
+    done = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def sets(settings):
+    return [word for setting in settings for word in ("--set", setting)]
+
+
+def run(pipeline, out, *settings, status=0, flags=()):
+    gecko("run", pipeline, "--out", out, *sets(settings), *flags, status=status)
+    return json.loads((out / "result.json").read_text())
+
+
+def rows(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def pulse(path):
+    """(dt, slices x controls)"""
+    table = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)
+    return table[0, 1], table[:, 2:]
+
+
+def final(result):
+    return {each["name"]: each["after"] for each in result["stages"][-1]["objectives"]}
+
+
+def operators(pipeline=CNOT):
+    """The drift and the controls of a pauli model."""
+    model = tomllib.loads(pipeline.read_text())["model"]
+
+    def total(terms):
+        return sum(size * functools.reduce(np.kron, [PAULI[p] for p in word]) for word, size in terms.items())
+
+    return total(model["drift"]), [total(control["terms"]) for control in model["controls"]]
+
+
+def unitary(dt, amplitudes, pipeline=CNOT):
+    drift, controls = operators(pipeline)
+    steps = [expm(-1j * dt * (drift + np.tensordot(row, controls, 1))) for row in amplitudes]
+    return functools.reduce(lambda earlier, step: step @ earlier, steps)
+
+
+def cnot_infidelity(path):
+    return 1 - abs(np.trace(CNOT_GATE @ unitary(*pulse(path)))) / 4
+
+
+def from_file(folder, file, extra="", stages=None):
+    """The CNOT example, smoothing a given pulse with no solve stage."""
+    if stages is None:
+        stages = '[[stage]]\nkind = "gecko"\nobjectives = [{ plugin = "smooth" }]\n'
+    path = folder / "from-file.toml"
+    path.write_text(CNOT.read_text().split("[pulse]")[0] + f'[pulse]\nfile = "{file}"\n{extra}\n\n{stages}')
+    return path

@@ -1,0 +1,112 @@
+"""Third-party plugins: checked, loaded, and failing."""
+
+import os
+import shutil
+import subprocess
+
+import pytest
+from harness import BUILD, CNOT, ROOT, cnot_infidelity, final, gecko, rows, run, unsanitized
+
+BUILT_IN = sorted((BUILD / "lib/gecko/plugins").glob("*.so"))
+TEMPLATES, FAULTY, BROKEN = (BUILD / "tests" / name for name in ("templates", "faulty", "broken"))
+
+
+def searching(*folders):
+    return f"plugin_path={[str(folder) for folder in folders]}"
+
+
+@pytest.mark.parametrize("library", BUILT_IN + sorted(TEMPLATES.glob("*.so")), ids=lambda path: path.stem)
+def test_a_sound_plugin_passes_and_exports_only_its_entry(library):
+    assert "passes all" in gecko("plugin", "check", library, "--timeout", 120).stdout
+    symbols = subprocess.check_output(["nm", "--dynamic", "--defined-only", library], text=True)
+    assert [line.split()[-1] for line in symbols.splitlines()] == ["gecko_plugin"]
+
+
+def test_every_built_in_plugin_is_there():
+    assert [path.stem for path in BUILT_IN] == sorted(path.stem for path in ROOT.glob("plugins/*/*/*.cpp")) != []
+
+
+@pytest.mark.parametrize(
+    "kind, fault, said",
+    [("quality", "throw", "out of cheese"), ("quality", "nan", "NaN"), ("quality", "gradient", "finite differences give"),
+     ("quality", "crash", "crashed (Segmentation fault)"), ("quality", "exit", "ended the process"), ("quality", "hang", "hung"),
+     ("quality", "memory", "two results"), ("quality", "race", "FAILED  gives the same results from two threads"),
+     ("model", "hermitian", "not Hermitian"), ("model", "derivative", "finite differences give"), ("model", "linear", "Set `linear` to false"),
+     ("model", "nan", "NaN"), ("solver", "idle", "FAILED  solves"), ("solver", "bounds", "outside the bounds"), ("solver", "lie", "for a pulse that has")],
+)
+def test_a_faulty_plugin_fails_its_check(kind, fault, said):
+    extra = {"hang": ["--timeout", 2], "race": ["--set", "delay=0.002"]}.get(fault, [])
+    assert said in gecko("plugin", "check", FAULTY / f"faulty-{kind}.so", "--set", f"fault={fault}", *extra, status=3).stdout
+
+
+@pytest.mark.parametrize("kind", ["quality", "model"])
+def test_without_its_fault_it_passes(kind):
+    assert "passes all" in gecko("plugin", "check", FAULTY / f"faulty-{kind}.so").stdout
+
+
+@pytest.mark.parametrize("fault, said", [("throw", "out of cheese"), ("nan", "NaN")])
+def test_a_failure_in_a_run_is_named_and_the_last_good_pulse_saved(tmp_path, fault, said):
+    sound = run(CNOT, tmp_path / "sound", searching(FAULTY), "stage.3.objectives.1.plugin=faulty-quality")
+    (objective,) = sound["stages"][2]["objectives"]
+    halfway = (objective["before"] + objective["after"]) / 2
+    result = run(CNOT, tmp_path / "out", searching(FAULTY), f"stage.3.objectives=[{{plugin='faulty-quality', fault='{fault}', below={halfway}}}]", status=3)
+    assert result["status"] == "failed" and 'the quality "faulty-quality"' in result["message"] and said in result["message"]
+    assert len(rows(tmp_path / "out/pulse.csv")) == 320 and cnot_infidelity(tmp_path / "out/pulse.csv") < 1e-7
+
+
+def test_one_failed_run_does_not_end_the_others(tmp_path):
+    settings = ["stage.3.objectives.1.plugin=faulty-quality", "ensemble.sweep={'stage.3.objectives.1.fault'=['throw','none']}"]
+    result = run(CNOT, tmp_path, searching(FAULTY), *settings)
+    assert [row["status"] for row in rows(tmp_path / "runs.csv")] == ["failed", "ok"]
+    assert "1 of 2 runs failed" in result["message"]
+
+
+@pytest.mark.parametrize("name, said", [("text", "cannot be loaded"), ("no_symbol", "does not export the symbol"), ("newer", "newer interface version 2"), ("crash_on_load", "crashed")])
+def test_a_broken_library_is_explained_and_stops_nothing_else(tmp_path, name, said):
+    shutil.copytree(BROKEN, tmp_path / "plugins")
+    (tmp_path / "plugins/text.so").write_text("not a library")
+    path = ["--set", searching(tmp_path / "plugins")]
+    assert said in gecko("check", CNOT, *path, "--set", f"stage.1.solver={name}", status=2).stderr
+    assert said in gecko("plugins", "--path", tmp_path / "plugins").stdout
+    assert said in gecko("plugin", "check", tmp_path / f"plugins/{name}.so", status=3).stdout
+    assert not gecko("check", CNOT, *path).stderr
+
+
+def test_two_plugins_of_one_name(tmp_path):
+    shutil.copy(BUILD / "lib/gecko/plugins/smooth.so", tmp_path / "mine.so")
+    done = gecko("check", CNOT, "--set", searching(tmp_path))
+    assert "mine.so is used" in done.stderr and "mine.so" in done.stdout
+    shutil.copy(tmp_path / "mine.so", tmp_path / "again.so")
+    assert 'two plugins are named "smooth"' in gecko("check", CNOT, "--set", searching(tmp_path), status=2).stderr
+
+
+def test_the_working_directory_is_never_searched():
+    assert "my-model" in gecko("plugins", env={**os.environ, "GECKO_PLUGIN_PATH": f":{TEMPLATES}"}).stdout
+    assert "my-model" not in gecko("plugins", cwd=TEMPLATES, env={**os.environ, "GECKO_PLUGIN_PATH": ":"}).stdout
+
+
+@pytest.mark.parametrize("kind", ["model", "solver", "quality"])
+def test_each_template_runs_its_pipeline(tmp_path, kind):
+    result = run(ROOT / f"sdk/templates/{kind}.toml", tmp_path, searching(TEMPLATES))
+    assert f"my-{kind}" in [plugin["name"] for plugin in result["plugins"]]
+    assert all(each["after"] < each["before"] for each in result["stages"][-1]["objectives"])
+
+
+def test_new_keeps_the_quality_short_and_refuses_to_overwrite(tmp_path):
+    gecko("plugin", "new", "quality", "slew-rate", tmp_path)
+    assert len((tmp_path / "slew-rate.cpp").read_text().splitlines()) <= 30
+    assert "files here already" in gecko("plugin", "new", "quality", "slew-rate", tmp_path, status=2).stderr
+    assert "cannot name a plugin" in gecko("plugin", "new", "model", "../x", tmp_path / "b", status=2).stderr
+
+
+@unsanitized
+def test_plugins_built_against_version_1_still_run(tmp_path):
+    sources = ROOT / "tests/compatibility"
+    own, other = ("clang++", "g++") if os.environ.get("GECKO_COMPILER") == "Clang" else ("g++", "clang++")
+    for compiler, standard, source in (("cc", "c99", "quality.c"), (own, "c++17", "model.cpp"), (other, "c++17", "solver.cpp")):
+        library = tmp_path / f"{source}.so"
+        subprocess.run([compiler, f"-std={standard}", "-shared", "-fPIC", "-I", sources / "v1", sources / source, "-o", library], check=True)
+        gecko("plugin", "check", library)
+    settings = ["model={plugin='frozen-model'}", "stage.1={kind='solve', solver='frozen-solver'}", "stage.2.objectives=[{plugin='frozen-quality', scale=2}]"]
+    result = run(ROOT / "sdk/templates/solver.toml", tmp_path / "out", searching(tmp_path), *settings)
+    assert final(result)["frozen-quality"] < 0.5 * result["stages"][1]["objectives"][0]["before"]

@@ -1,0 +1,119 @@
+#include <atomic>
+
+#include "core/base/text.hpp"
+#include "core/base/threads.hpp"
+#include "tests/fuzz/readers.hpp"
+#include "tests/support.hpp"
+
+namespace gecko::core::test {
+
+TEST_SUITE_BEGIN("base");
+
+TEST_CASE("products of numbers and pi") {
+  CHECK(parse_product("-2*pi*0.3") == -2 * pi * 0.3);
+  CHECK(parse_product(" -pi / 2") == -pi / 2);
+  CHECK(parse_product("1/2/pi") == 1.0 / 2 / pi);
+  CHECK(parse_product("+1e-3") == 1e-3);
+  for (const char* bad : {"", "pi*", "2pi", "1/0", "nan", "inf", "1e308*10", "1+1", "--1", "- -1", "1,5"})
+    CHECK_FALSE(parse_product(bad));
+}
+
+TEST_CASE("complex numbers") {
+  CHECK(parse_complex("0.5-0.25i") == Complex(0.5, -0.25));
+  CHECK(parse_complex("(1e-3+2e+1j)") == Complex(1e-3, 20));
+  CHECK(parse_complex("-i") == Complex(0, -1));
+  CHECK(parse_complex("pi") == Complex(pi, 0));
+  CHECK(parse_complex("1 + pi/2*i") == Complex(1, pi / 2));
+  for (const char* bad : {"ii", "1+", "nanj", "1+2+3i"}) CHECK_FALSE(parse_complex(bad));
+}
+
+TEST_CASE("text is decoded from any Unicode encoding and line end") {
+  using namespace std::string_literals;
+  CHECK(decode_text("\xEF\xBB\xBFx\r\ny\rz", "f", false) == "x\ny\nz");
+  CHECK(decode_text("\xFF\xFEx\0\xA9\x03"s, "f", false) == "x\xCE\xA9");
+  CHECK(decode_text("\0x\0\r\0\n"s, "f", false) == "x\n");
+  CHECK(decode_text("\xB5s", "f", true) == "\xC2\xB5s");
+  CHECK_MENTIONS(refusal([] { decode_text("a\n\xB5s", "f", false); }), "f:2: this line is in a legacy encoding");
+  CHECK_MENTIONS(refusal([] { decode_text("\xFF\xFEx", "f", false); }), "cut short");
+}
+
+TEST_CASE("a table reads the same however it was saved") {
+  const std::vector<Complex> expected{1.5, -3, 2, 0.25};
+  for (const char* text : {"a,b\n1.5,2\n-3,0.25\n", "A title, with a comma\n\na;b\n1,5;2\n;\n-3;0,25",
+                           "# note\na\tb\n1.5\t2\n\n-3\t.25\n# end", "\"a\",\"b\"\n\"1,5\",2\n-3,\"0,25\"",
+                           "# a b\n 1.5  2e0\n-3   0.25", "a, b,\n1.5, 2,\n-3, 0.25,", "a b\n1,5 2\n-3 0,25"}) {
+    CAPTURE(text);
+    const Table table = parse_table(text, "f");
+    CHECK(table.header == std::vector<std::string>{"a", "b"});
+    CHECK(table.values.entries == expected);
+  }
+}
+
+TEST_CASE("a bad cell is refused with its row") {
+  CHECK_MENTIONS(refusal([] { parse_table("a,b\n1,2\n\n3,nan", "f"); }), "f:4: row 2 has \"nan\" in column 2");
+  CHECK_MENTIONS(refusal([] { parse_table("a,b\n1,2\n,3", "f"); }), "f:3: row 2 is missing its cell in column 1");
+  CHECK_MENTIONS(refusal([] { parse_table("a,b\n1,\n2,3", "f"); }), "f:2: row 1 has 1 cells");
+  CHECK_MENTIONS(refusal([] { parse_table("a,b\noops,1\n2,3", "f"); }), "f:2: row 1 has \"oops\"");
+  CHECK_MENTIONS(refusal([] { parse_table("a,b\n", "f"); }), "no rows of numbers");
+}
+
+TEST_CASE("names stay text in a CSV file, and come back") {
+  const std::vector<std::string> names{"=1+1", "a,\"b\"", "-x", "12", "@c", "'q", "a;b"};
+  std::vector<std::string> cells(names.size());
+  std::ranges::transform(names, cells.begin(), csv_text);
+  CHECK(cells[0] == "'=1+1");
+  CHECK(parse_table(fmt::format("{}\n1,2,3,4,5,6,7", fmt::join(cells, ",")), "f").header == names);
+}
+
+TEST_CASE("npy files round-trip, and damage is refused") {
+  const std::string bytes = format_npy(std::vector<double>{1, 2, 3, 4, 5, 6}, 3, 2);
+  CHECK(bytes.size() == 128 + 48);
+  CHECK(parse_npy(bytes, "f").entries == std::vector<Complex>{1, 2, 3, 4, 5, 6});
+  for (std::size_t size = 0; size < bytes.size(); ++size)
+    CHECK_THROWS_AS(parse_npy(bytes.substr(0, size), "f"), InputError);
+  CHECK_MENTIONS(refusal([] { parse_npy(format_npy(std::vector<double>{1, NAN}, 2, 1), "f"); }), "row 2, column 1");
+}
+
+TEST_CASE("TOML keeps its order and its bits") {
+  const std::string text =
+      "z = 0.1\n\"a b\" = \"\\u0001\\\"\"\nbig = 1e+300\n\n[t]\ny = { b = 1, a = [2.0, true] }\n";
+  CHECK(format_toml(parse_toml(text, "f")) == text);
+}
+
+TEST_CASE("TOML that would crash or mislead the parser is refused") {
+  std::string key = "a";
+  for (int i = 0; i < 50'000; ++i) key += ".\"a\"";
+  CHECK_MENTIONS(refusal([&] { parse_toml("x = 1\n" + key + " = 1", "f"); }),
+                 "f:2:1: keys or lists are nested deeper");
+  CHECK_MENTIONS(refusal([] { parse_toml("x = " + std::string(100, '[') + std::string(100, ']'), "f"); }),
+                 "nested deeper");
+  CHECK_MENTIONS(refusal([] { parse_toml("\nx = nan", "f"); }), "f:2:5: NaN");
+  CHECK(parse_toml("x = '" + std::string(100, '.') + "' # " + std::string(100, '.'), "f").items.size() == 1);
+}
+
+TEST_CASE("parallel_for runs each task once, nests, and rethrows the first failure") {
+  for (std::size_t round = 0; round < 200; ++round) {
+    std::vector<std::atomic<int>> calls(round % 7 * 3);
+    parallel_for(round % 7, [&](std::size_t i) { parallel_for(3, [&](std::size_t j) { ++calls[3 * i + j]; }); });
+    CHECK(std::ranges::all_of(calls, [](const std::atomic<int>& count) { return count == 1; }));
+  }
+  CHECK_THROWS_WITH(parallel_for(50,
+                                 [](std::size_t i) {
+                                   if (i >= 7) throw Error(std::to_string(i));
+                                 }),
+                    "7");
+}
+
+TEST_CASE("the fuzzers' seeds and findings break no reader") {
+  for (const auto& reader : fuzz::readers) {
+    CAPTURE(reader.first);
+    int accepted = 0;
+    for (const auto& file : fs::directory_iterator(GECKO_TESTS "/fuzz/seeds/" + reader.first))
+      accepted += fuzz::feed(reader.first, read_file(file, 1U << 20U)) ? 1 : 0;
+    CHECK(accepted > 0);
+  }
+}
+
+TEST_SUITE_END();
+
+}  // namespace gecko::core::test

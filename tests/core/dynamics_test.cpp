@@ -1,0 +1,226 @@
+#include <hwy/targets.h>
+
+#include "core/base/threads.hpp"
+#include "core/dynamics/newton.hpp"
+#include "core/dynamics/sine_transform.hpp"
+#include "tests/support.hpp"
+
+namespace gecko::core::test {
+namespace {
+
+void compare_paths(const Plan& plan, const Pulse& pulse) {
+  Trajectory tuned(*plan.problem), plain(*plan.problem, Path::plain);
+  arma::mat expected, jacobian;
+  arma::vec expected_gradient(pulse.amplitudes.size() + 1), gradient = expected_gradient;
+  plain.visit(pulse);
+  plain.jacobian(expected);
+  plain.gradient(expected_gradient.memptr());
+  // Rounding the phases alone moves a gate by eps |H| T, which passes 1e-12 for the longest of these pulses.
+  const double limit = std::max(1e-12, 1e-15 * pulse.duration() * static_cast<double>(pulse.controls + 1));
+  for (const Expect expect : {Expect::value, Expect::derivatives}) {
+    tuned.visit(view(pulse), expect);
+    tuned.jacobian(jacobian);
+    tuned.gradient(gradient.memptr());
+    CHECK(distance(tuned.evolved(), plain.evolved()) <= limit);
+    const arma::uword last = pulse.amplitudes.size();
+    CHECK(distance<double>(jacobian.head_cols(last), expected.head_cols(last)) <= limit * pulse.dt);
+    CHECK(distance<double>(jacobian.col(last), expected.col(last)) <=
+          limit * static_cast<double>(pulse.slices * pulse.controls));
+    const double phase_error =
+        limit / (1 - plain.fit().infidelity + 1e-300);  // A small overlap has an uncertain phase.
+    CHECK(distance<double>(gradient.head(last), expected_gradient.head(last)) <= phase_error * pulse.dt);
+    CHECK(std::abs(gradient[last] - expected_gradient[last]) <=
+          phase_error * static_cast<double>(pulse.slices * pulse.controls));
+  }
+}
+
+}  // namespace
+
+TEST_SUITE_BEGIN("dynamics");
+
+TEST_CASE("propagators match Rabi's formula, in time order") {
+  const std::string model =
+      "model = { plugin = 'pauli', drift = { Z = 0.6 }, controls = [{ name = 'x', terms = { X = 1 } }, { name = "
+      "'y', terms = { Y = 1 } }] }\ntarget = { gate = 'x' }\n";
+  const Plan plan = plan_of(model);
+  const auto rabi = [](double x, double y, double dt) {
+    const double rate = std::hypot(x, y, 0.6), c = std::cos(rate * dt), s = std::sin(rate * dt) / rate;
+    return arma::cx_mat{{Complex(c, -0.6 * s), Complex(-y * s, -x * s)},
+                        {Complex(y * s, -x * s), Complex(c, 0.6 * s)}};
+  };
+  for (const double dt : {1e-6, 0.1, 0.7, 3.0, 100.0, 1000.0}) {
+    CAPTURE(dt);
+    for (const Path path : {Path::tuned, Path::plain}) {
+      Trajectory trajectory(*plan.problem, path);
+      trajectory.visit({2, 2, dt, {0.8, 0, 0, -0.3}});
+      CHECK(distance<Complex>(trajectory.evolved(), rabi(0, -0.3, dt) * rabi(0.8, 0, dt)) < 1e-12);
+    }
+    arma::cx_mat one(2, 2);
+    slice_propagator(plan.problem->system, std::array{0.2, 0.5}.data(), dt, one.memptr(), nullptr);
+    CHECK(distance(one, rabi(0.2, 0.5, dt)) < 1e-12);
+  }
+}
+
+TEST_CASE("the tuned and the plain path agree, on every instruction set of this processor") {
+  std::vector<Plan> plans;
+  for (const std::string& problem :
+       {chain(1, 'Y'), one_field, global_fields, chain(2, 'Y'), chain(3, 'Z'), transmon, rydberg}) plans.push_back(plan_of(problem));
+  for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
+    hwy::SetSupportedTargetsForTest(target);
+    hwy::GetChosenTarget().Update(target);
+    for (const Plan& plan : plans) {
+      for (const std::size_t slices : {1, 2, 3, 7, 17, 65}) {
+        for (const double size : {1e-6, 1e-3, 0.3, 3.0, 30.0, 1e3}) {
+          CAPTURE(plan.dimension);
+          CAPTURE(slices);
+          CAPTURE(size);
+          Pulse pulse =
+              random_pulse({slices, plan.controls.size(), size / (plan.problem->system.linear ? 3 : 8), {}}, 1,
+                           plan.bounds, slices);
+          for (std::size_t k = 0; k < pulse.controls; ++k)
+            pulse(slices / 2, k) = k == 0 ? 1e-9 : 0;  // All but degenerate.
+          if (slices > 2)
+            for (std::size_t k = 0; k < pulse.controls; ++k) pulse(0, k) = 0;
+          compare_paths(plan, pulse);
+        }
+      }
+    }
+  }
+  hwy::SetSupportedTargetsForTest(0);
+}
+
+TEST_CASE("the paths agree for large dimensions and across blocks") {
+  const std::string large_real =
+      "model = { plugin = 'rydberg', atoms = 4, blockade = 2, controls = ['rabi', 'detuning'] }\ntarget = { from = "
+      "'0001', to = '0011' }\n";
+  const std::string large_complex =
+      "model = { plugin = 'transmon', levels = 9, anharmonicity = [-0.1, -0.2], coupling = [{ pair = [1, 2], "
+      "strength = 0.1 }] }\ntarget = { gate = 'cz' }\n";
+  const std::string large_nonlinear =
+      "model = { plugin = 'rydberg', atoms = 4, blockade = 2 }\ntarget = { from = '0011', to = '0001' }\n";
+  const std::vector<std::pair<std::string, std::size_t>> cases{
+      {global_fields, 1003}, {chain(4, 'Y'), 43}, {chain(5, 'Z'), 5},  {chain(6, 'Z'), 2},
+      {large_real, 3},       {large_complex, 3},  {large_nonlinear, 2}};
+  for (const auto& [problem, slices] : cases) {
+    const Plan plan = plan_of(problem, slices, 3);
+    compare_paths(plan, some_pulse(plan));
+  }
+}
+
+TEST_CASE("the gradient and the Jacobian match finite differences") {
+  for (const std::string& problem : {global_fields, chain(3, 'Y'), transmon, rydberg, transfer}) {
+    CAPTURE(problem);
+    const Plan plan = plan_of(problem, 5);
+    const Pulse pulse = some_pulse(plan);
+    Trajectory trajectory(*plan.problem), probe(*plan.problem, Path::plain);
+    trajectory.visit(pulse);
+    arma::vec gradient(pulse.amplitudes.size() + 1);
+    trajectory.gradient(gradient.memptr());
+    CHECK(distance(gradient, finite_differences([&](const Pulse& moved) { return probe.visit(moved); }, pulse)) <
+          1e-7);
+
+    // With the pulse's own gate as the target, the residual of a step is minus the Jacobian times it.
+    const Target& target = plan.problem->target;
+    const Problem own(plan.problem->system.model, target.holding(trajectory.evolved().head_cols(target.states())));
+    Trajectory near(own);
+    arma::mat jacobian;
+    near.visit(pulse);
+    near.jacobian(jacobian);
+    for (std::size_t i = 0; i < jacobian.n_cols; ++i) {
+      Pulse moved = pulse;
+      variable(moved, i) += 1e-7;
+      near.visit(moved);
+      CHECK(distance<double>(near.residual() / -1e-7, jacobian.col(i)) < 1e-4);
+    }
+  }
+}
+
+TEST_CASE("the residual is the shortest geodesic") {
+  // Under the drift ZZ alone, the gate is exp(-i (T - pi/4) ZZ) from the target, and that repeats every pi.
+  for (const double excess : {1e-4, 0.3, -0.7, 2.9}) {
+    const Plan plan = plan_of(one_field, 1, pi / 4 + excess);
+    Trajectory trajectory(*plan.problem);
+    CHECK(trajectory.visit(Pulse{1, 1, plan.start.dt, {0}}) ==
+          doctest::Approx(1 - std::abs(std::cos(excess))).epsilon(1e-12));
+    CHECK(arma::norm(trajectory.residual()) ==
+          doctest::Approx(2 * std::abs(std::remainder(excess, pi))).epsilon(1e-10));
+  }
+}
+
+TEST_CASE("the paper's models have ranks 3, 6 and 15") {
+  for (const auto& [problem, rank] : {std::pair(one_field, 3U), {two_fields, 6U}, {global_fields, 15U}}) {
+    const Plan plan = plan_of(problem, 20, 20);
+    Newton newton(*plan.problem);
+    newton.trajectory.visit(some_pulse(plan));
+    newton.linearise();
+    newton.factorise(0, {});
+    const std::size_t expected = rank;
+    CHECK(newton.rank() == expected);
+  }
+}
+
+TEST_CASE("least squares matches the pseudo-inverse for wide, tall, tiled and deficient matrices") {
+  arma::arma_rng::set_seed(1);
+  for (const auto& [rows, columns, rank] :
+       {std::array<arma::uword, 3>{16, 50, 6}, {50, 16, 6}, {530, 600, 500}, {16, 20'000, 15}}) {
+    LeastSquares system;
+    system.matrix = arma::randn(rows, rank) * arma::randn(rank, columns);
+    system.update();
+    system.factorise(0);
+    const arma::mat inverse = arma::pinv(system.matrix, 1e-8);
+    const arma::vec v = arma::randn(columns), b = system.matrix * v, shortest = inverse * b;
+    const std::size_t expected = rank;
+    CHECK(system.rank() == expected);
+    CHECK(distance<double>(system.matrix * system.solve(b), b) < 1e-6);
+    CHECK(distance(system.solve(b), shortest) < 1e-2);
+    CHECK(arma::norm(system.matrix * system.project(v)) < 1e-8 * arma::norm(b));
+    CHECK(distance<double>(system.matrix.t() * system.solve_transposed(v), shortest) < 1e-4);
+  }
+}
+
+TEST_CASE("the sine transform matches its definition for every length") {
+  for (const std::size_t length : {1, 2, 3, 4, 15, 16, 17, 100, 316}) {
+    arma::vec signal = arma::cos(arma::square(arma::regspace(1.0, static_cast<double>(length)))), expected(length);
+    const auto ends = static_cast<double>(length + 1);
+    for (std::size_t n = 1; n <= length; ++n) {
+      for (std::size_t l = 1; l <= length; ++l)
+        expected[n - 1] += std::sqrt(2 / ends) * signal[l - 1] * std::sin(pi * static_cast<double>(n * l) / ends);
+    }
+    sine_transform(signal.memptr(), length, 1, 1, length);
+    CHECK(distance(signal, expected) < 1e-12);
+  }
+}
+
+TEST_CASE("free phases are found, and leakage is measured") {
+  // diag(1, i, i, 1) is CZ once each qubit is turned back by pi/2.
+  const Plan plan = plan_of(
+      "model = { plugin = 'pauli', drift = { ZZ = 1, ZI = 0.2 }, controls = [{ name = 'x', terms = { XI = 1 } }] "
+      "}\ntarget = { gate = 'cz', free_phases = 'local-z' }\n");
+  const Measurement measured = measure(plan, {1, 1, pi / 4, {0}});
+  CHECK(measured.infidelity < 1e-28);
+  CHECK(measured.phases.at(0) == doctest::Approx(-pi / 2 - 0.4 * pi / 4));
+  CHECK(measured.phases.at(1) == doctest::Approx(-pi / 2));
+
+  // A pi pulse takes one atom's 1 to r, and leaves its 0.
+  const Measurement leaked =
+      measure(plan_of("model = { plugin = 'rydberg', atoms = 1 }\ntarget = { gate = 'z' }\n"), {1, 1, pi, {0}});
+  CHECK(leaked.leakage == doctest::Approx(0.5));
+  CHECK(leaked.infidelity == doctest::Approx(0.5));
+  CHECK(leaked.average_gate_fidelity == doctest::Approx(1.0 / 3));
+}
+
+TEST_CASE("a run does not depend on the number of threads") {
+  const Plan plan = plan_of(chain(4, 'Y'), 100, 25,
+                            "{ kind = 'solve', solver = 'geope' }, { kind = 'gecko', max_iterations = 2, "
+                            "objectives = [{ plugin = 'smooth' }] }");
+  set_threads(1);
+  const Run alone = run_of(plan);
+  set_threads(3);
+  CHECK(run_of(plan).pulse.amplitudes == alone.pulse.amplitudes);
+  CHECK(alone.status == Status::ok);
+  set_threads(2);
+}
+
+TEST_SUITE_END();
+
+}  // namespace gecko::core::test

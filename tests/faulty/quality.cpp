@@ -1,0 +1,41 @@
+#include <csignal>
+#include <gecko/sdk.hpp>
+#include <thread>
+
+namespace {
+using namespace gecko::sdk;
+
+struct Faulty {
+  static constexpr auto name = "faulty-quality";
+  static constexpr auto summary = "The sum of squares, with a fault.";
+
+  std::string fault = "none";
+  double below = 1e300, delay = 0;
+  mutable std::atomic<int> calls = 0, inside = 0;
+
+  void declare(Parameters& p) {
+    p.add("fault", fault, "Which.")
+        .one_of({"none", "throw", "nan", "gradient", "crash", "exit", "hang", "memory", "race"});
+    p.add("below", below, "The fault shows only below this value.");
+    p.add("delay", delay, "Seconds that each call takes.");
+  }
+
+  double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
+    const arma::mat amplitudes = pulse.amplitudes();
+    const double value = arma::dot(amplitudes, amplitudes);
+    const std::string shown = value < below ? fault : "none";
+    if (gradient != nullptr) gradient->amplitudes = (shown == "gradient" ? 1 : 2) * amplitudes;
+    if (shown == "throw") throw std::runtime_error("out of cheese");
+    if (shown == "crash") std::raise(SIGSEGV);
+    if (shown == "exit") std::_Exit(0);
+    const bool crowded = ++inside > 1;
+    std::this_thread::sleep_for(std::chrono::duration<double>(shown == "hang" ? 1000 : delay));
+    --inside;
+    if (shown == "memory") return value + 1e-13 * ++calls;
+    return shown == "nan" ? NAN : value + (shown == "race" && crowded ? 1 : 0);
+  }
+};
+
+}  // namespace
+
+GECKO_QUALITY(Faulty)

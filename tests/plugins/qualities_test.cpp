@@ -1,0 +1,117 @@
+#include "tests/support.hpp"
+
+namespace gecko::core::test {
+namespace {
+
+Plan plan_with(const std::string& objective, const std::string& problem = two_fields) {
+  return plan_of(problem, 7, 3, "{ kind = 'gecko', objectives = [{ " + objective + " }] }");
+}
+
+double value_of(const std::string& objective, const Pulse& pulse, const std::string& problem = two_fields) {
+  return plan_with(objective, problem).last_gecko()->settings.terms[0].quality->value(pulse);
+}
+
+const std::vector<std::string> every_quality{"plugin = 'smooth'",
+                                             "plugin = 'power'",
+                                             "plugin = 'peak'",
+                                             "plugin = 'duration'",
+                                             "plugin = 'path'",
+                                             "plugin = 'filter', type = 'band-stop', band = [0.3, 0.8], edge = 0.4",
+                                             "plugin = 'filter', weights = [[0.2, 1], [0.9, 0.1]]",
+                                             "plugin = 'robust', delta = 0.05, samples = 2",
+                                             "plugin = 'robust', delta = 0.05, samples = 2, error = 'scale'"};
+
+}  // namespace
+
+TEST_SUITE_BEGIN("qualities");
+
+TEST_CASE("values by hand") {
+  const Pulse pulse{2, 2, 0.5, {1, 3, -4, 0}};
+  CHECK(value_of("plugin = 'smooth'", pulse) == 1 + 4 + 9 + 16 + 16);
+  CHECK(value_of("plugin = 'smooth', controls = ['H2']", pulse) == 32);
+  CHECK(value_of("plugin = 'power'", pulse) == 13);
+  CHECK(value_of("plugin = 'peak'", pulse) == 4);
+  CHECK(value_of("plugin = 'peak', controls = ['h1']", pulse) == 3);
+  CHECK(value_of("plugin = 'duration'", pulse) == 1);
+  CHECK(value_of("plugin = 'path'", pulse) == doctest::Approx(0.5 * (std::sqrt(18) + std::sqrt(10))));
+  CHECK(value_of("plugin = 'path'", pulse, chain(1, 'Y')) ==
+        doctest::Approx(0.5 * (std::sqrt(17) + 3)));  // Its trace does not count.
+}
+
+TEST_CASE("a filter weighs a pure sine by its frequency") {
+  Pulse sine{9, 2, 0.1, std::vector<double>(18)};  // mode 4, at a frequency of 2
+  for (std::size_t l = 0; l < 9; ++l) sine(l, 0) = 3 * std::sin(pi * 4 * static_cast<double>(l + 1) / 10);
+  const std::vector<std::pair<std::string, double>> cases{
+      {"type = 'low-pass', cutoff = 1.9", 9},   {"type = 'low-pass', cutoff = 2", 0},
+      {"type = 'high-pass', cutoff = 2", 0},    {"type = 'high-pass', cutoff = 2.1", 9},
+      {"type = 'band-stop', band = [2, 3]", 9}, {"type = 'band-pass', band = [1, 2]", 0},
+      {"type = 'band-pass', band = [3, 4]", 9}, {"type = 'low-pass', cutoff = 2, edge = 1", 2.25},
+      {"weights = [[1, 1], [4, 0]]", 1},        {"weights = [[3, 0.5]]", 2.25}};
+  for (const auto& each : cases)
+    CHECK_MESSAGE(value_of("plugin = 'filter', " + each.first, sine) == doctest::Approx(each.second).epsilon(1e-12),
+                  each.first);
+}
+
+TEST_CASE("robust is the worst over-rotation") {
+  const std::string rotation =
+      "model = { plugin = 'pauli', drift = { X = 0 }, controls = [{ name = 'a', terms = { X = 0.5 } }, { name = "
+      "'b', terms = { X = 0.5 } }] }\ntarget = { gate = 'x' }\n";
+  const Pulse pulse{1, 2, 2, {pi / 2, 0}};
+  const auto worst = [&](const std::string& keys) {
+    return value_of("plugin = 'robust', delta = 0.1, " + keys, pulse, rotation);
+  };
+  CHECK(worst("controls = ['a']") == doctest::Approx(1 - std::cos(0.1)).epsilon(1e-12));
+  CHECK(worst("samples = 3") == doctest::Approx(1 - std::cos(0.2)).epsilon(1e-12));
+  CHECK(worst("error = 'scale'") == doctest::Approx(1 - std::cos(0.05 * pi)).epsilon(1e-12));
+  CHECK(worst("parameter = 'drift.X'") == doctest::Approx(1 - std::cos(0.2)).epsilon(1e-12));
+  CHECK_MENTIONS(refusal([] { plan_with("plugin = 'robust', delta = 1", chain(3, 'Y')); }),
+                 "past the limit of 100000");
+}
+
+TEST_CASE("gradients match finite differences on every kind of model and target") {
+  std::vector<std::pair<std::string, std::string>> cases{
+      {"plugin = 'robust', delta = 0.05, samples = 3, parameter = 'detuning'", rydberg},
+      {"plugin = 'robust', delta = 0.05, samples = 3, parameter = 'anharmonicity.1'", transmon}};
+  for (const std::string& objective : every_quality) {
+    for (const std::string& problem : {global_fields, transmon, rydberg, transfer})
+      cases.emplace_back(objective, problem);
+  }
+  for (const auto& each : cases) {
+    CAPTURE(each.first);
+    const Plan plan = plan_with(each.first, each.second);
+    const Quality& quality = *plan.last_gecko()->settings.terms[0].quality;
+    const Pulse pulse = some_pulse(plan);
+    arma::vec gradient(pulse.amplitudes.size() + 1);
+    const double value = quality.value(pulse, gradient.memptr());
+    CHECK(distance(gradient, finite_differences([&](const Pulse& moved) { return quality.value(moved); }, pulse)) <
+          1e-7);
+    quality.minimised(pulse, 2, gradient.memptr());
+    CHECK(distance(gradient, finite_differences(
+                                 [&](const Pulse& moved) { return quality.minimised(moved, 2, nullptr); }, pulse)) <
+          1e-7);
+    CHECK(quality.minimised(pulse, 256, nullptr) / value == doctest::Approx(1).epsilon(2e-3));
+  }
+}
+
+TEST_CASE("every quality falls on every kind of model and target, within bounds") {
+  for (const std::string& objective : every_quality) {
+    for (const auto& problem : {std::pair(transmon, "x1"), {rydberg, "rabi"}, {transfer, "y1"}}) {
+      CAPTURE(objective);
+      CAPTURE(problem.first);
+      const Plan plan =
+          study_of(problem.first + slicing(24, 14, fmt::format(", bounds = {{ {} = [-0.5, 1] }}", problem.second)) +
+                   "stage = [{ kind = 'solve', solver = 'geope' }, " +
+                   "{ kind = 'gecko', max_iterations = 10, free_duration = true, objectives = [{ " + objective +
+                   " }] }]")
+              .base;
+      Run run = run_of(plan);
+      REQUIRE_MESSAGE(run.status == Status::ok, run.message);
+      CHECK(run.stages[1].objectives[0].after < 0.98 * run.stages[1].objectives[0].before);
+      CHECK(plan.bounds.clip(run.pulse) == 0);
+    }
+  }
+}
+
+TEST_SUITE_END();
+
+}  // namespace gecko::core::test

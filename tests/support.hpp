@@ -1,0 +1,115 @@
+#pragma once
+
+#include <doctest/doctest.h>
+#include <fmt/format.h>
+
+#include "core/base/random.hpp"
+#include "core/base/toml.hpp"
+#include "core/dynamics/problem.hpp"
+#include "core/pipeline/ensemble.hpp"
+#include "core/pipeline/measure.hpp"
+#include "core/pipeline/reshape.hpp"
+
+namespace gecko::core::test {
+
+inline constexpr double pi = 3.141592653589793;
+
+// The paper's three models, and devices.
+inline const std::string one_field =
+    R"(model = { plugin = "pauli", drift = { ZZ = 1 }, controls = [{ name = "h1", terms = { XI = 1 } }] }
+target = { gate = "rzz", angle = "pi/2" }
+)";
+inline const std::string two_fields =
+    R"(model = { plugin = "pauli", drift = { ZZ = 1 }, controls = [{ name = "h1", terms = { XI = 1 } }, { name = "h2", terms = { IX = 1 } }] }
+target = { gate = "rzz", angle = "pi/2" }
+)";
+inline const std::string global_fields =
+    R"(model = { plugin = "pauli", drift = { ZZ = 1, IZ = 0.5 }, controls = [{ name = "hx", terms = { XI = 1, IX = 1 } }, { name = "hz", terms = { ZI = 1, IZ = 1 } }] }
+target = { gate = "cnot" }
+)";
+inline const std::string transmon = R"(model = { plugin = "transmon", detuning = [0.1], anharmonicity = [-1.3] }
+target = { gate = "x" }
+)";
+inline const std::string rydberg = R"(model = { plugin = "rydberg", controls = ["phase", "rabi"], blockade = 7 }
+target = { gate = "cz", free_phases = "local-z" }
+)";
+inline const std::string transfer = R"(model = { plugin = "transmon", detuning = [0.1], anharmonicity = [-1.3] }
+target = { from = "0", to = [0.6, "0.8i"], free_phases = "local-z" }
+)";
+
+inline Study study_of(const std::string& toml) { return make_study(parse_toml(toml, "test.toml"), GECKO_TESTS); }
+
+inline std::string slicing(std::size_t slices, double duration, const std::string& more = "") {
+  return fmt::format("pulse = {{ slices = {}, duration = {}, spread = 1{} }}\n", slices, duration, more);
+}
+
+inline Plan plan_of(const std::string& problem, std::size_t slices = 8, double duration = 4,
+                    const std::string& stages = "") {
+  return study_of(problem + slicing(slices, duration) + "stage = [" + stages + "]").base;
+}
+
+inline Pulse some_pulse(const Plan& plan, std::uint64_t seed = 1) {
+  return random_pulse(plan.start, 1, plan.bounds, seed);
+}
+
+inline Run run_of(const Plan& plan, std::size_t start = 0, const RunControl& control = {}) {
+  Run run;
+  execute(plan, start, run, control);
+  return run;
+}
+
+/// An Ising chain with X and either Y or Z on each qubit.
+inline std::string chain(std::size_t qubits, char second) {
+  const auto word = [&](std::size_t site, const std::string& letters) {
+    return std::string(qubits, 'I').replace(site, letters.size(), letters);
+  };
+  std::string drift = word(0, "I") + " = 0.25", controls;
+  for (std::size_t q = 0; q < qubits; ++q) {
+    if (q > 0) drift += ", " + word(q - 1, "ZZ") + " = 1";
+    for (const char axis : {'X', second})
+      controls += fmt::format("{{ name = '{}{}', terms = {{ {} = 1 }} }},", axis, q, word(q, {axis}));
+  }
+  return fmt::format(
+      "model = {{ plugin = 'pauli', drift = {{ {} }}, controls = [{}] }}\ntarget = {{ gate = 'qft' }}\n", drift,
+      controls);
+}
+
+inline double& variable(Pulse& pulse, std::size_t index) {
+  return index < pulse.amplitudes.size() ? pulse.amplitudes[index] : pulse.dt;
+}
+
+/// By each amplitude and then dt.
+inline arma::vec finite_differences(const std::function<double(const Pulse&)>& function, const Pulse& pulse) {
+  arma::vec slopes(pulse.amplitudes.size() + 1);
+  for (std::size_t i = 0; i < slopes.n_elem; ++i) {
+    Pulse above = pulse, below = pulse;
+    variable(above, i) += 1e-6;
+    variable(below, i) -= 1e-6;
+    slopes[i] = (function(above) - function(below)) / 2e-6;
+  }
+  return slopes;
+}
+
+template <class Number>
+double distance(const arma::Mat<Number>& a, const arma::Mat<Number>& b) {
+  REQUIRE(arma::size(a) == arma::size(b));
+  double largest = 0;
+  for (arma::uword i = 0; i < a.n_elem; ++i)
+    largest = std::abs(a[i] - b[i]) <= largest ? largest : std::abs(a[i] - b[i]);
+  return a.is_finite() && b.is_finite() ? largest : HUGE_VAL;
+}
+
+/// The message of the InputError that the work throws.
+inline std::string refusal(const std::function<void()>& work) {
+  try {
+    work();
+  } catch (const InputError& error) {
+    return error.what();
+  }
+  return "nothing was refused";
+}
+
+#define CHECK_MENTIONS(text, part) \
+  CHECK_MESSAGE(std::string(text).find(part) != std::string::npos, std::string(text))
+
+}  // namespace gecko::core::test
