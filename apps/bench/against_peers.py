@@ -33,7 +33,7 @@ def ratio(theirs: float, ours: float, cap: float) -> Row:
 
 def qutip(field: Contestants, cap: float) -> Iterator[Row]:
     yield "problem", "solver", "starts", "fastest QuTiP", "its time", "Gecko", "ratio"
-    for name, count in (("cnot-smooth", 15), ("toffoli-smooth", 7), ("qft4-smooth", 5), ("qft4-tight", 5), ("qft5-smooth", 1)):
+    for name, count in (("cnot-smooth", 15), ("toffoli-smooth", 7), ("qft4-smooth", 5), ("qft4-tight", 3), ("qft5-smooth", 1)):
         problem, seeds = Problem.load(name), list(range(1, count + 1))
 
         # The small problems try every setting in full. The large ones go on with whichever got furthest in 3 s.
@@ -70,9 +70,9 @@ def geope_solving(field: Contestants, cap: float) -> Iterator[Row]:
 def geope_improving(field: Contestants, cap: float) -> Iterator[Row]:
     yield "problem", "its best rate", "quality: start, and its end", "its compilation", "its time", "Gecko to the same", "ratio"
     for name, quality, factor, steps, rates in (
-        ("cnot-smooth", "smooth", 32, 30, (0.01, 0.03, 0.1)),
-        ("toffoli-smooth", "smooth", 1, 50, (0.03, 0.1, 0.3)),
-        ("cz-robust", "robust", 1, 20, (0.01, 0.03, 0.1)),
+        ("cnot-smooth", "smooth", 32, 30, (0.003, 0.01, 0.03)),
+        ("toffoli-smooth", "smooth", 1, 60, (0.03, 0.1, 0.3)),
+        ("cz-robust", "robust", 1, 30, (0.01, 0.03, 0.1)),
     ):
         problem = Problem.load(name)
         measures: dict[str, Callable[[Array], float]] = {"smooth": smoothness, "robust": lambda pulse, p=problem: p.worst_infidelity(pulse, 0.05, 11)}  # type: ignore[misc]

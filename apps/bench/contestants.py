@@ -52,7 +52,7 @@ class Contestants:
         python = "/usr/bin/python3" if debian else str(self.build / "peers/bin/python")
         with tempfile.TemporaryDirectory() as folder:
             Path(f"{folder}/job").write_bytes(pickle.dumps(job))
-            command = [python, "-B", str(Path(__file__).with_name(script)), f"{folder}/job", f"{folder}/result"]
+            command = [python, "-B", "-Wignore", str(Path(__file__).with_name(script)), f"{folder}/job", f"{folder}/result"]
             subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env={**os.environ, "OPENBLAS_NUM_THREADS": str(threads)})
             result: dict[str, Any] = pickle.loads(Path(f"{folder}/result").read_bytes())
             return result

@@ -94,7 +94,7 @@ def main(job: dict[str, Any]) -> dict[str, Any]:
     for start in starts:
         peer.put(start)
         seconds = 0.0 if "quality" in job else peer.solve(job["cap"], job["settings"])
-        for _ in range(3 if "quality" in job else 0):  # As in the paper: some steps, then GEOPE.
+        for _ in range(2 if "quality" in job else 0):  # As in the paper: some steps, then GEOPE.
             running, waiting = peer.improve(job["quality"], job["settings"]["rate"], job["steps"])
             seconds += running + peer.solve(job["cap"], job["settings"])
             compiling += waiting / len(starts)

@@ -3,7 +3,6 @@
 import pickle
 import sys
 import time
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +38,6 @@ def solve(problem: Problem, start: Array, cap: float, memory: int) -> dict[str, 
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
     job = pickle.loads(Path(sys.argv[1]).read_bytes())
     task = Problem.load(job["problem"])
     solve(task, task.start(0), 0.05, job["memory"])  # Warms the caches and finishes the imports.

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <bit>
 #include <cstdint>
+#include <cstring>
 #include <gecko/types.hpp>
 #include <string>
 #include <string_view>
@@ -12,10 +14,16 @@
 /// A struct takes part through `template <class A> void archive(A& a) { a(its, fields); }`.
 namespace gecko::core {
 
-/// 64-bit FNV-1a.
+static_assert(std::endian::native == std::endian::little, "words are copied as they lie in memory");
+
+/// FNV-1a on words, with a rotation so that high bits reach low ones. It finds accidents, not forgeries.
 inline std::uint64_t checksum(std::string_view bytes) {
-  std::uint64_t hash = 0xcbf29ce484222325U;
-  for (const char byte : bytes) hash = (hash ^ static_cast<unsigned char>(byte)) * 0x100000001b3U;
+  std::uint64_t hash = 0xcbf29ce484222325U ^ bytes.size();
+  for (std::size_t at = 0; at < bytes.size(); at += 8) {
+    std::uint64_t word = 0;
+    std::memcpy(&word, &bytes[at], std::min<std::size_t>(8, bytes.size() - at));
+    hash = std::rotl((hash ^ word) * 0x100000001b3U, 29);
+  }
   return hash;
 }
 
@@ -37,14 +45,19 @@ class ArchiveWriter {
         word = std::bit_cast<std::uint64_t>(value);
       else
         word = static_cast<std::uint64_t>(value);
-      for (unsigned shift = 0; shift < 64; shift += 8) bytes += static_cast<char>(word >> shift);
+      bytes.append(reinterpret_cast<const char*>(&word), sizeof word);
     } else {
       const_cast<T&>(value).archive(*this);
     }
   }
   void put(const std::string& text) {
     put(text.size());
+    bytes.reserve(bytes.size() + text.size() + 8);  // A long state ends a checkpoint, but for its checksum.
     bytes += text;
+  }
+  void put(const std::vector<double>& list) {
+    put(list.size());
+    if (!list.empty()) bytes.append(reinterpret_cast<const char*>(list.data()), list.size() * sizeof(double));
   }
   void put(const Pulse& pulse) { (*this)(pulse.slices, pulse.controls, pulse.dt, pulse.amplitudes); }
   template <class T>
@@ -77,8 +90,7 @@ class ArchiveReader {
   }
   std::uint64_t word() {
     std::uint64_t bits = 0;
-    const std::string_view raw = take(8);
-    for (unsigned i = 0; i < 8; ++i) bits |= std::uint64_t{static_cast<unsigned char>(raw[i])} << (8 * i);
+    std::memcpy(&bits, take(8).data(), 8);
     return bits;
   }
   template <class T>

@@ -130,7 +130,9 @@ Table parse_table(std::string_view bytes, const std::string& name) {
   // A line as wide as the data with a number in it is a spoilt row, and must not pass for a header.
   if (first != lines.begin() && !is_comment(first[-1].text) && separator != ' ') {
     const Cells above = split_cells(first[-1].text, separator);
-    if (above.size() == first_width && std::ranges::any_of(above, [](const std::string& cell) { return parse_cell(cell).has_value(); })) --first;
+    if (above.size() == first_width &&
+        std::ranges::any_of(above, [](const std::string& cell) { return parse_cell(cell).has_value(); }))
+      --first;
   }
   table.header = find_header({lines.begin(), first}, separator, first_width);
   table.header_may_be_prose =

@@ -20,7 +20,7 @@ class Monitor {
   [[nodiscard]] virtual bool interrupted() const { return false; }
   /// Whether to call save() now, between iterations, with all that is needed to go on exactly from here.
   [[nodiscard]] virtual bool checkpoint_due() const { return false; }
-  virtual void save(const std::string& /*state*/) {}
+  virtual void save(std::string&& /*state*/) {}
 };
 
 /// Why an iterative method ended, as result.json gives it.

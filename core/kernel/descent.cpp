@@ -70,7 +70,7 @@ class Search {
     ArchiveWriter archive;
     fields(archive);
     method_->save(archive);
-    monitor_.save(archive.bytes);
+    monitor_.save(std::move(archive.bytes));
   }
 
   [[nodiscard]] std::string reason_to_stop() const {

@@ -89,7 +89,10 @@ class QuasiNewton final : public Method {
   void load(ArchiveReader& archive) override { fields(archive); }
 
  private:
-  static constexpr std::size_t memory = 25;
+  /// How many secants are kept. Long pulses keep fewer, or these would take most of the time and memory.
+  static std::size_t memory(std::size_t variables) {
+    return std::clamp<std::size_t>(2'000'000 / variables, 10, 25);
+  }
 
   template <class Archive>
   void fields(Archive& a) {
@@ -120,7 +123,7 @@ class QuasiNewton final : public Method {
     unexplained_ = std::abs(curvature - curvature_along(curvature_, here.pulse.slices, step)) /
                    std::pow(level_set_.length(step), 2);
     if (curvature > 1e-10 * arma::norm(step) * arma::norm(change)) {
-      if (secants_.size() >= memory) secants_.erase(secants_.begin());
+      if (secants_.size() >= memory(step.n_elem)) secants_.erase(secants_.begin());
       secants_.push_back({last_step_, stored(change), curvature});
       boost_ = 1;
     } else {

@@ -11,8 +11,10 @@ constexpr std::uint64_t checkpoint_format = 1;
 }  // namespace
 
 std::string format_checkpoint(const Run& run) {
-  const std::string bytes = std::string(checkpoint_mark) + pack(checkpoint_format, run);
-  return bytes + pack(checksum(bytes));
+  ArchiveWriter archive{std::string(checkpoint_mark)};
+  archive(checkpoint_format, run);
+  archive(checksum(archive.bytes));
+  return std::move(archive.bytes);
 }
 
 Run parse_checkpoint(std::string_view bytes) {

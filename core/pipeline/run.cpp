@@ -53,7 +53,6 @@ class Runner final : public Interruptible {
       close_stage();
       if (record().stop == stop::interrupted) return;
       ++run_.stages_done;
-      run_.stage_state.clear();
       run_.best_attempt = {};
       announce(Event::stage_ended);
       if (run_.stages_done < plan_.stages.size() && seconds_since(saved_) > control_.checkpoint_seconds / 40)
@@ -95,10 +94,11 @@ class Runner final : public Interruptible {
             seconds_since(saved_) >= control_.checkpoint_seconds * std::max(1.0, 5 * saving_seconds_));
   }
 
-  void save(const std::string& state) override {
-    run_.stage_state = state;
+  void save(std::string&& state) override {
+    run_.stage_state = std::move(state);
     tick();
     write_checkpoint();
+    std::exchange(run_.stage_state, {});  // It can be as large as all else together.
   }
 
  private:
@@ -255,7 +255,7 @@ class Runner final : public Interruptible {
       return restore_with(stage.restorer.get(), pulse, unwatched);
     };
     Descent descent = descend({*plan_.problem, plan_.bounds, plan_.tolerance, stage.settings, restorer},
-                              run_.entering, *this, std::string(run_.stage_state));
+                              run_.entering, *this, std::exchange(run_.stage_state, {}));
     for (std::size_t i = 0; i < terms.size(); ++i)
       record().objectives[i] = {terms[i].name, terms[i].weight, descent.before[i], descent.after[i]};
     record().rank = descent.rank;

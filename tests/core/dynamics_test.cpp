@@ -64,7 +64,8 @@ TEST_CASE("propagators match Rabi's formula, in time order") {
 TEST_CASE("the tuned and the plain path agree, on every instruction set of this processor") {
   std::vector<Plan> plans;
   for (const std::string& problem :
-       {chain(1, 'Y'), one_field, global_fields, chain(2, 'Y'), chain(3, 'Z'), transmon, rydberg}) plans.push_back(plan_of(problem));
+       {chain(1, 'Y'), one_field, global_fields, chain(2, 'Y'), chain(3, 'Z'), transmon, rydberg})
+    plans.push_back(plan_of(problem));
   for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
     hwy::SetSupportedTargetsForTest(target);
     hwy::GetChosenTarget().Update(target);
@@ -92,12 +93,12 @@ TEST_CASE("the tuned and the plain path agree, on every instruction set of this 
 TEST_CASE("the paths agree for large dimensions and across blocks") {
   const std::string large_real =
       "model = { plugin = 'rydberg', atoms = 4, blockade = 2, controls = ['rabi', 'detuning'] }\ntarget = { from = "
-      "'0001', to = '0011' }\n";
+      "'0011', to = '0011' }\n";
   const std::string large_complex =
       "model = { plugin = 'transmon', levels = 9, anharmonicity = [-0.1, -0.2], coupling = [{ pair = [1, 2], "
       "strength = 0.1 }] }\ntarget = { gate = 'cz' }\n";
   const std::string large_nonlinear =
-      "model = { plugin = 'rydberg', atoms = 4, blockade = 2 }\ntarget = { from = '0011', to = '0001' }\n";
+      "model = { plugin = 'rydberg', atoms = 4, blockade = 2 }\ntarget = { from = '0001', to = '0001' }\n";
   const std::vector<std::pair<std::string, std::size_t>> cases{
       {global_fields, 1003}, {chain(4, 'Y'), 43}, {chain(5, 'Z'), 5},  {chain(6, 'Z'), 2},
       {large_real, 3},       {large_complex, 3},  {large_nonlinear, 2}};

@@ -20,7 +20,8 @@ constexpr Complex imaginary(0, 1);
 TEST_SUITE_BEGIN("models");
 
 TEST_CASE("pauli words are Kronecker products with qubit 1 on the left") {
-  const arma::cx_mat x{{Complex(), 1.0}, {1.0, 0.0}}, y{{0.0, -imaginary}, {imaginary, 0.0}}, z{{1.0, Complex()}, {0.0, -1.0}};
+  const arma::cx_mat x{{Complex(), 1.0}, {1.0, 0.0}}, y{{0.0, -imaginary}, {imaginary, 0.0}},
+      z{{1.0, Complex()}, {0.0, -1.0}};
   const auto model = model_of(
       "plugin = 'pauli', drift = { XY = 2, ZI = 'pi' }, controls = [{ name = 'a', terms = { YZ = 1, XY = 0.5 } }]");
   CHECK(distance<Complex>(hamiltonian_of(*model, {3}),

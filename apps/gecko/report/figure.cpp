@@ -45,6 +45,16 @@ class Scale {
     for (const double multiple : {5.0, 2.0, 1.0}) step = multiple * power >= 0.8 * rough ? multiple * power : step;
     if (axis_.logarithmic || axis_.whole_numbers) step = std::max(step, 1.0);
     std::vector<std::pair<double, std::string>> marks;
+    if (axis_.logarithmic && high_ - low_ < 2.5) {  // Whole decades would give too few.
+      for (int decade = static_cast<int>(std::floor(low_)); decade <= high_; ++decade) {
+        for (const double multiple : {1.0, 2.0, 5.0}) {
+          const double value = multiple * std::pow(10, decade);
+          if (std::log10(value) >= low_ && std::log10(value) <= high_)
+            marks.emplace_back(value, fmt::format("{:g}", value));
+        }
+      }
+      return marks;
+    }
     for (int i = 0; i < 12; ++i) {
       const double place = (std::ceil(low_ / step - 1e-9) + i) * step + 0.0;
       if (!(place <= high_ + 1e-9 * step)) break;

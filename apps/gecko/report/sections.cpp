@@ -23,7 +23,7 @@ std::vector<double> amplitudes_of(const Pulse& pulse, std::size_t control) {
 /// Whether values are positive and span enough decades for a logarithmic axis.
 bool spans_decades(const std::vector<double>& values) {
   const auto [low, high] = std::ranges::minmax_element(values);
-  return !values.empty() && *low >= 0 && *high > 30 * *low;
+  return !values.empty() && *low >= 0 && *high > 15 * *low;
 }
 
 /// A pulse to draw, with its legend.

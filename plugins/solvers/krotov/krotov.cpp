@@ -58,7 +58,8 @@ struct Krotov {
     }
 
     /// dt Im <chi| dH/dphi |psi> at the slice's start, unless that is far from the exact slope.
-    [[nodiscard]] arma::rowvec textbook_slope(std::size_t l, const arma::cx_mat& outer, const arma::rowvec& exact) const {
+    [[nodiscard]] arma::rowvec textbook_slope(std::size_t l, const arma::cx_mat& outer,
+                                              const arma::rowvec& exact) const {
       arma::cx_cube generators;
       job.dynamics.hamiltonian(pulse.row(l), &generators);
       const arma::cx_mat at_start = Complex(0, job.dt) * propagators[l].t() * outer;
@@ -72,7 +73,8 @@ struct Krotov {
       const arma::cx_mat outer = costates[l] * states.t();
       arma::rowvec slope(pulse.n_cols);
       for (arma::uword k = 0; k < slope.n_elem; ++k) slope[k] = overlap(outer, derivatives[l].slice(k));
-      arma::rowvec change = options.shape(l, pulse.n_rows, job.dt) * widths % (options.lambda ? textbook_slope(l, outer, slope) : slope) / job.dt;
+      arma::rowvec change = options.shape(l, pulse.n_rows, job.dt) * widths %
+                            (options.lambda ? textbook_slope(l, outer, slope) : slope) / job.dt;
       arma::cx_cube new_derivatives;
       for (int halvings = 0; halvings < 12; ++halvings, change /= 2) {
         const arma::rowvec trial = job.clipped(pulse.row(l) + change);
