@@ -23,3 +23,7 @@ endforeach()
 target_link_libraries(gecko_plugin_grape PRIVATE ${LBFGSB_LIBRARY})
 target_link_libraries(gecko_plugin_crab PRIVATE ${LBFGSB_LIBRARY})
 add_dependencies(gecko_core gecko_plugins)
+
+# The sources are the docs' longer examples.
+install(DIRECTORY models qualities solvers DESTINATION share/gecko/plugins)
+install(FILES ../tests/compatibility/quality.c DESTINATION share/gecko/plugins)

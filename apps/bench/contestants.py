@@ -35,7 +35,12 @@ class Contestants:
             command += ["--out", f"{folder}/out", "--threads", str(threads)]
             if start is not None:
                 np.save(f"{folder}/start.npy", start)
-                settings = (*settings, f"pulse.file={folder}/start.npy", f"pulse.slices={len(start)}", "ensemble={}")
+                settings = (
+                    *settings,
+                    f"pulse.file={folder}/start.npy",
+                    f"pulse.slices={len(start)}",
+                    "ensemble={}",
+                )
             for setting in settings:
                 command += ["--set", setting]
             process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
@@ -43,7 +48,9 @@ class Contestants:
             if os.waitstatus_to_exitcode(status) > 1:
                 raise RuntimeError(f"failed: {' '.join(command)}")
             pulse = np.loadtxt(f"{folder}/out/pulse.csv", delimiter=",", skiprows=1, ndmin=2)[:, 2:]
-            return GeckoRun(json.loads(Path(f"{folder}/out/result.json").read_text()), pulse, 1024 * usage.ru_maxrss)
+            return GeckoRun(
+                json.loads(Path(f"{folder}/out/result.json").read_text()), pulse, 1024 * usage.ru_maxrss
+            )
 
     def kernels(self, *arguments: str) -> Any:
         return json.loads(subprocess.check_output([self.build / "bin/gecko-bench", *arguments]))
@@ -52,7 +59,19 @@ class Contestants:
         python = "/usr/bin/python3" if debian else str(self.build / "peers/bin/python")
         with tempfile.TemporaryDirectory() as folder:
             Path(f"{folder}/job").write_bytes(pickle.dumps(job))
-            command = [python, "-B", "-Wignore", str(Path(__file__).with_name(script)), f"{folder}/job", f"{folder}/result"]
-            subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env={**os.environ, "OPENBLAS_NUM_THREADS": str(threads)})
+            command = [
+                python,
+                "-B",
+                "-Wignore",
+                str(Path(__file__).with_name(script)),
+                f"{folder}/job",
+                f"{folder}/result",
+            ]
+            subprocess.run(
+                command,
+                check=True,
+                stdout=subprocess.DEVNULL,
+                env={**os.environ, "OPENBLAS_NUM_THREADS": str(threads)},
+            )
             result: dict[str, Any] = pickle.loads(Path(f"{folder}/result").read_bytes())
             return result

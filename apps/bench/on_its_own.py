@@ -12,15 +12,27 @@ def jacobian(field: Contestants, _cap: float) -> Iterator[Row]:
     timed = field.kernels("jacobian")
     yield "qubits", f"tuned ({timed['instruction_set']})", "plain", "ratio"
     for row in timed["rows"]:
-        yield str(row["qubits"]), f"{1e3 * row['tuned']:.3g} ms", f"{1e3 * row['plain']:.3g} ms", f"{row['plain'] / row['tuned']:.1f}"
+        yield (
+            str(row["qubits"]),
+            f"{1e3 * row['tuned']:.3g} ms",
+            f"{1e3 * row['plain']:.3g} ms",
+            f"{row['plain'] / row['tuned']:.1f}",
+        )
 
 
 def scaling(field: Contestants, _cap: float) -> Iterator[Row]:
     yield "slices", "time an iteration", "peak memory"
     figures = []
     for slices in (10_000, 100_000):
-        runs = [field.gecko("cnot-smooth", f"seed={seed}", f"stage.2.factor={slices // 10}") for seed in range(1, 6)]
-        figures.append((median(run.stage["seconds"] / run.stage["iterations"] for run in runs), max(run.peak_bytes for run in runs)))
+        runs = [
+            field.gecko("cnot-smooth", f"seed={seed}", f"stage.2.factor={slices // 10}") for seed in range(1, 6)
+        ]
+        figures.append(
+            (
+                median(run.stage["seconds"] / run.stage["iterations"] for run in runs),
+                max(run.peak_bytes for run in runs),
+            )
+        )
         yield f"{slices:,}", f"{1e3 * figures[-1][0]:.3g} ms", f"{figures[-1][1] / 2**20:.0f} MiB"
     yield "growth", *(f"{large / small:.1f}" for small, large in zip(*figures, strict=True))
 
@@ -42,19 +54,58 @@ def six_qubits(field: Contestants, _cap: float) -> Iterator[Row]:
     run = field.gecko("qft6-smooth")
     solve, each = run.result["stages"][0], run.stage["seconds"] / run.stage["iterations"]
     lapack = field.kernels("lapack", "4096", "6000")["seconds"]
-    yield f"{solve['iterations']} iterations, {solve['seconds']:.3g} s", f"{each:.3g} s", f"{lapack:.3g} s", f"{each / lapack:.2f}", f"{run.peak_bytes / 2**30:.2f} GiB"
+    yield (
+        f"{solve['iterations']} iterations, {solve['seconds']:.3g} s",
+        f"{each:.3g} s",
+        f"{lapack:.3g} s",
+        f"{each / lapack:.2f}",
+        f"{run.peak_bytes / 2**30:.2f} GiB",
+    )
 
 
 def methods(field: Contestants, _cap: float) -> Iterator[Row]:
     """Each method from the same five solutions, until `smooth` is a tenth, and a fiftieth, of its start."""
     yield "method", "step", "to 1/10: iterations", "time", "to 1/50: iterations", "time"
-    starts = {seed: field.gecko("cnot-smooth", f"seed={seed}", "stage.3.max_iterations=0").stage["objectives"][0]["before"] for seed in range(1, 6)}
-    for method, step, inner in (("quasi-newton", 0.1, 1), ("projected-gradient", 0.1, 1), ("projected-gradient", 0.01, 1), ("kernel-gradient", 0.1, 1),
-                                ("kernel-gradient", 0.1, 20), ("least-squares", 0.1, 1), ("least-squares", 1.0, 1)):
+    starts = {
+        seed: field.gecko("cnot-smooth", f"seed={seed}", "stage.3.max_iterations=0").stage["objectives"][0][
+            "before"
+        ]
+        for seed in range(1, 6)
+    }
+    for method, step, inner in (
+        ("quasi-newton", 0.1, 1),
+        ("projected-gradient", 0.1, 1),
+        ("projected-gradient", 0.01, 1),
+        ("kernel-gradient", 0.1, 1),
+        ("kernel-gradient", 0.1, 20),
+        ("least-squares", 0.1, 1),
+        ("least-squares", 1.0, 1),
+    ):
         cells = []
         for fraction in (0.1, 0.02):
-            settings = [f"stage.3.{key}" for key in (f"method={method}", f"step={step}", f"descent_steps={inner}", "max_iterations=5000", "restore.solver=geope")]
-            stages = [field.gecko("cnot-smooth", f"seed={seed}", f"stage.3.aim={fraction * before}", *settings).stage for seed, before in starts.items()]
-            iterations, seconds = (median(stage[key] if stage["stop"] == "aim" else float("inf") for stage in stages) for key in ("iterations", "seconds"))
-            cells += [f"{iterations:.0f}", f"{1e3 * seconds:.3g} ms"] if seconds < float("inf") else ["not reached", ""]
-        yield method + f", {inner} descent steps" * (inner > 1), "" if method == "quasi-newton" else str(step), *cells
+            settings = [
+                f"stage.3.{key}"
+                for key in (
+                    f"method={method}",
+                    f"step={step}",
+                    f"descent_steps={inner}",
+                    "max_iterations=5000",
+                    "restore.solver=geope",
+                )
+            ]
+            stages = [
+                field.gecko("cnot-smooth", f"seed={seed}", f"stage.3.aim={fraction * before}", *settings).stage
+                for seed, before in starts.items()
+            ]
+            iterations, seconds = (
+                median(stage[key] if stage["stop"] == "aim" else float("inf") for stage in stages)
+                for key in ("iterations", "seconds")
+            )
+            cells += (
+                [f"{iterations:.0f}", f"{1e3 * seconds:.3g} ms"] if seconds < float("inf") else ["not reached", ""]
+            )
+        yield (
+            method + f", {inner} descent steps" * (inner > 1),
+            "" if method == "quasi-newton" else str(step),
+            *cells,
+        )

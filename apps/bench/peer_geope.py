@@ -31,15 +31,20 @@ class Peer:
         if len(words) == len(problem.controls) and not words & set(problem.drift):
             drift = basis(set(problem.drift))
             values = np.array([self.factor * problem.drift[label] for label in drift.labels])
-            self.parameters = geope.Parameters(projected_basis=basis(words), drift_basis=drift, drift_values=values, **common)
-            self.columns = [list(full.labels).index(*control) for control in problem.controls]
+            self.parameters = geope.Parameters(
+                projected_basis=basis(words), drift_basis=drift, drift_values=values, **common
+            )
+            self.columns = [list(full.labels).index(next(iter(control))) for control in problem.controls]
             self.sizes = np.array([size for control in problem.controls for size in control.values()])
         else:  # A control of several words, or a word that is also drift, needs its parameter transform.
             used = basis(words | set(problem.drift))
             offset = jnp.array([self.factor * problem.drift.get(label, 0.0) for label in used.labels])
             mixing = jnp.array([[control.get(label, 0.0) for control in problem.controls] for label in used.labels])
             self.parameters = geope.Parameters(
-                projected_basis=used, param_transform=lambda phi: offset + mixing @ phi, n_experimental_params=len(problem.controls), **common
+                projected_basis=used,
+                param_transform=lambda phi: offset + mixing @ phi,
+                n_experimental_params=len(problem.controls),
+                **common,
             )
         self.solver = geope.Geope(self.parameters)
 
@@ -60,8 +65,11 @@ class Peer:
     def solve(self, cap: float, settings: dict[str, Any]) -> float:
         begun = time.perf_counter()
         self.solver.optimize(
-            max_steps=2000, precision=1 - self.problem.tolerance, callbacks=lambda *_: time.perf_counter() - begun < cap,
-            line_search=getattr(geope, settings["search"])(), max_step_size=settings["step"],
+            max_steps=2000,
+            precision=1 - self.problem.tolerance,
+            callbacks=lambda *_: time.perf_counter() - begun < cap,
+            line_search=getattr(geope, settings["search"])(),
+            max_step_size=settings["step"],
         )
         return time.perf_counter() - begun
 
@@ -78,8 +86,15 @@ class Peer:
         if quality == "smooth":
             improver.smooth(smoothing_rate=rate, max_smoothing_steps=steps, diff_tol=0, callbacks=mark)
         else:
-            improver.robust(parameter_indices=(0,), delta=0.05 * abs(self.factor), num_samples=11, optimization_rate=rate,
-                            max_optimization_steps=steps, diff_tol=0, callbacks=mark)
+            improver.robust(
+                parameter_indices=(0,),
+                delta=0.05 * abs(self.factor),
+                num_samples=11,
+                optimization_rate=rate,
+                max_optimization_steps=steps,
+                diff_tol=0,
+                callbacks=mark,
+            )
         running = float(np.median(np.diff(marks))) * (len(marks) - 1)
         return running, marks[-1] - marks[0] - running
 

@@ -18,7 +18,8 @@ def word_matrix(word: str) -> Array:
 
 
 def matrix(terms: dict[str, float]) -> Array:
-    return np.sum([size * word_matrix(word) for word, size in terms.items()], axis=0)
+    total: Array = np.sum([size * word_matrix(word) for word, size in terms.items()], axis=0)
+    return total
 
 
 def smoothness(amplitudes: Array) -> float:
@@ -46,13 +47,17 @@ class Problem:
         elif target["gate"] == "rzz":
             gate = np.diag([1, 1j, 1j, 1])
         controls = [control["terms"] for control in model["controls"]]
-        return Problem(name, model["drift"], controls, gate, pulse["slices"], pulse["duration"], target["tolerance"])
+        return Problem(
+            name, model["drift"], controls, gate, pulse["slices"], pulse["duration"], target["tolerance"]
+        )
 
     def start(self, seed: int) -> Array:
         return np.random.default_rng(seed).uniform(-1, 1, (self.slices, len(self.controls)))
 
     def infidelity(self, amplitudes: Array) -> float:
-        hamiltonians = matrix(self.drift) + np.tensordot(amplitudes, np.array([matrix(each) for each in self.controls]), 1)
+        hamiltonians = matrix(self.drift) + np.tensordot(
+            amplitudes, np.array([matrix(each) for each in self.controls]), 1
+        )
         total: Array = np.eye(len(self.gate), dtype=complex)
         for energies, vectors in zip(*np.linalg.eigh(hamiltonians), strict=True):
             total = (vectors * np.exp(-1j * energies * self.duration / len(amplitudes))) @ vectors.conj().T @ total

@@ -106,6 +106,10 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
   CLI::App& examine = *plugin.add_subcommand("check", "Test a plugin in a child process");
   examine.add_option("LIBRARY", file, "Its .so file")->required();
   add_settings(examine, pipeline.settings, "A parameter to test it with, over those of its `example`");
+  examine
+      .add_option("--pipeline", pipeline.file,
+                  "Test a quality or solver on this pipeline's model, target and pulse")
+      ->check(CLI::ExistingFile);
   examine.add_option("--timeout", timeout, "The seconds after which one test counts as a hang")
       ->capture_default_str()
       ->check(CLI::Range(0.01, 1e6));
@@ -126,7 +130,7 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
   if (plugins) return plugins_command(name, folders);
   if (reference) return reference_command();
   if (create) return plugin_new_command(kind, name, folder);
-  if (examine) return plugin_check_command(file, pipeline.settings, timeout);
+  if (examine) return plugin_check_command(file, pipeline, timeout);
   fmt::print(stderr, "{}", app.help());
   return exit_status::bad_input;
 }

@@ -59,7 +59,7 @@ int export_command(const ExportArguments& arguments);
 int plugins_command(const std::string& name, const std::vector<std::string>& folders);
 int reference_command();
 int plugin_new_command(const std::string& kind, const std::string& name, const fs::path& folder);
-int plugin_check_command(const fs::path& library, const std::vector<std::string>& settings, double timeout);
+int plugin_check_command(const fs::path& library, const PipelineArguments& pipeline, double timeout);
 
 /// Loads the study, sets the threads and prints the registry's warnings.
 core::Study open_study(const PipelineArguments& pipeline, bool warn = true);

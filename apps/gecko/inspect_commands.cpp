@@ -14,6 +14,19 @@
 
 namespace gecko::app {
 
+namespace {
+
+bool changes_duration(const core::Plan& plan) {
+  return std::ranges::any_of(plan.stages, [](const core::Stage& stage) {
+    const auto* gecko = std::get_if<core::GeckoStage>(&stage.details);
+    const auto* gaussian = std::get_if<core::GaussianStage>(&stage.details);
+    return stage.kind == "resample" || (gecko != nullptr && gecko->settings.free_duration) ||
+           (gaussian != nullptr && gaussian->pad > 0);
+  });
+}
+
+}  // namespace
+
 int check_command(const PipelineArguments& pipeline) {
   const core::Study study = open_study(pipeline);
   core::check_ready(study, core::thread_count());
@@ -38,7 +51,17 @@ int check_command(const PipelineArguments& pipeline) {
 int eval_command(const PipelineArguments& pipeline, const std::string& pulse_file, bool json) {
   const core::Study study = open_study(pipeline);
   const core::Plan& plan = study.base;
-  const Pulse pulse = core::read_pulse(pulse_file, plan.controls, plan.start.duration());
+  std::error_code error;
+  const Pulse pulse = fs::equivalent(pulse_file, plan.start_file, error)
+                          ? plan.start  // With its `scale`.
+                          : core::read_pulse(pulse_file, plan.controls, plan.start.duration());
+  if (changes_duration(plan) && std::abs(pulse.duration() / plan.start.duration() - 1) < 1e-12 &&
+      core::measure(plan, pulse).infidelity > plan.tolerance) {
+    fmt::print(stderr,
+               "warning: {} is scored at the pipeline's first duration, {}, which a stage changes. If the file has "
+               "no times, give its own with --set pulse.duration=T.\n",
+               pulse_file, plan.start.duration());
+  }
   const std::string evaluation = core::format_evaluation(plan, pulse);
   if (const std::string mismatch = core::explain_convention(plan, pulse); !mismatch.empty())
     fmt::print(stderr, "{}: {}\n", pulse_file, mismatch);

@@ -26,24 +26,25 @@ bool attempt(const core::Send& send, const Check& check) {
   return true;
 }
 
-void examine(const core::Send& send, const fs::path& library, const std::vector<std::string>& settings) {
+void examine(const core::Send& send, const fs::path& library, const PipelineArguments& pipeline) {
   core::Plugin plugin;
   std::vector<Check> checks;
   if (!attempt(send, {"loads, with a known interface version and sound declarations",
                       [&] { plugin = core::Plugin::load(library); }}))
     return;
-  if (!attempt(send, {"parameters are accepted", [&] { checks = checks_for(plugin, settings); }})) return;
+  if (!attempt(send, {"parameters are accepted", [&] { checks = checks_for(plugin, pipeline); }})) return;
   for (const Check& check : checks) attempt(send, check);
 }
 
 }  // namespace
 
-int plugin_check_command(const fs::path& library, const std::vector<std::string>& settings, double timeout) {
+int plugin_check_command(const fs::path& library, const PipelineArguments& pipeline, double timeout) {
   if (!fs::is_regular_file(library))
     throw InputError(library.string() + ": there is no such file. Name the plugin's .so file.");
-  const core::Isolated child = core::isolate([&](const core::Send& send) { examine(send, library, settings); },
+  const core::Isolated child = core::isolate([&](const core::Send& send) { examine(send, library, pipeline); },
                                              std::chrono::milliseconds(std::lround(1000 * timeout)));
   std::string current = "the start";
+  std::string_view last_failure;
   std::size_t failures = 0, count = 0;
   for (const std::string_view record : core::split(child.output, record_end)) {
     if (record.starts_with(begins)) {
@@ -52,7 +53,8 @@ int plugin_check_command(const fs::path& library, const std::vector<std::string>
     } else if (record.starts_with(passed)) {
       fmt::print("ok      {}\n", current);
     } else if (record.starts_with(failed)) {
-      fmt::print("FAILED  {}: {}\n", current, record.substr(1));
+      fmt::print("FAILED  {}: {}\n", current,
+                 std::exchange(last_failure, record) == record ? "as above" : record.substr(1));
       ++failures;
     }
   }

@@ -4,7 +4,7 @@
 
 #include <future>
 
-#include "core/base/random.hpp"
+#include "core/base/limits.hpp"
 #include "core/base/toml.hpp"
 #include "core/dynamics/problem.hpp"
 #include "core/dynamics/services.hpp"
@@ -27,7 +27,7 @@ pulse = { slices = 16, duration = 4, spread = 0.5, bounds = { x = [-2, 2], y = [
 
 /// A required number or choice that the example leaves out gets a value that its declaration allows.
 Value test_parameters(const core::Plugin& plugin, const std::vector<std::string>& settings) {
-  Value table = core::parse_toml(plugin.example, "its `example`, with any --set");
+  Value table = core::parse_toml(plugin.example, "the defaults, `example` and --set");
   for (const std::string& setting : settings) core::apply_setting(table, setting);
   for (const core::Parameter& key : plugin.schema) {
     if (table.find(key.name) != nullptr || !key.has(GECKO_PARAMETER_REQUIRED) || key.has(GECKO_PARAMETER_LIST))
@@ -143,11 +143,15 @@ std::vector<Check> model_checks(const core::Plugin& plugin, Value parameters) {
   return checks;
 }
 
-std::shared_ptr<const core::Plan> small_plan(const core::Plugin& plugin, const std::string& stage,
-                                             const std::string& key, Value value) {
-  Value document = core::parse_toml(one_qubit + stage, "the test pipeline");
-  core::set_path(document, key, std::move(value), {});
-  return std::make_shared<const core::Plan>(core::make_study(document, ".", &plugin).base);
+/// The test problem with one stage, whose key at `path` has the value.
+std::shared_ptr<const core::Plan> plan_with(const core::Plugin& plugin, const std::string& file,
+                                            const std::string& stage, const std::string& path, Value value) {
+  Value document = core::parse_toml(file.empty() ? one_qubit : core::read_file(file, core::limits::pipeline_bytes),
+                                    file.empty() ? "the test pipeline" : file);
+  std::erase_if(document.items, [](const Value& item) { return item.key == "ensemble"; });
+  core::apply_setting(document, "stage=[" + stage + "]");
+  core::set_path(document, path, std::move(value), {});
+  return std::make_shared<const core::Plan>(core::make_study(document, fs::path(file).parent_path(), &plugin).base);
 }
 
 void check_gradient(const std::function<double(const Pulse&, double*)>& function, Pulse pulse) {
@@ -167,27 +171,34 @@ void check_gradient(const std::function<double(const Pulse&, double*)>& function
   }
 }
 
-std::vector<Check> quality_checks(const core::Plugin& plugin, Value parameters) {
+std::vector<Check> quality_checks(const core::Plugin& plugin, const std::string& file, Value parameters) {
   parameters.set("plugin", Value::of(plugin.name));
   const auto plan =
-      small_plan(plugin, "stage = [{ kind = 'gecko', objectives = [{}] }]", "stage.1.objectives.1", parameters);
+      plan_with(plugin, file, "{ kind = 'gecko', objectives = [{}] }", "stage.1.objectives.1", parameters);
   // The plan holds the dynamics that the quality borrows.
   const std::shared_ptr<const core::Quality> quality(plan, plan->last_gecko()->settings.terms[0].quality.get());
-  const auto pulse = [](std::size_t slices, std::size_t seed) {
-    return core::random_pulse({slices, 2, 0.23, {}}, 1.5, core::Bounds(2), seed);
+  const std::size_t controls = plan->controls.size();
+  const double dt = 0.92 * plan->start.dt;  // Not a round number, which might lie on a kink.
+  const auto pulse = [=](std::size_t slices, std::size_t seed) {
+    return core::random_pulse({slices, controls, dt, {}}, 3 * plan->spread, core::Bounds(controls), seed);
   };
 
-  std::vector<Check> checks{{"is finite for a pulse of zeros and for one slice",
-                             [=] {
-                               Numbers gradient(2 * 8 + 1);
-                               quality->minimised({8, 2, 0.23, Numbers(gradient.size() - 1)}, 1, gradient.data());
-                               quality->minimised(pulse(1, 0), 1, gradient.data());
-                             }},
-                            {"the gradient matches finite differences", [=] {
-                               for (const std::size_t slices : {7, 16})
-                                 check_gradient([&](const Pulse& p, double* g) { return quality->value(p, g); },
-                                                pulse(slices, slices));
-                             }}};
+  std::vector<Check> checks{
+      {"is finite for a pulse of zeros and for one slice",
+       [=] {
+         Numbers gradient(controls * 8 + 1);
+         quality->minimised({8, controls, dt, Numbers(gradient.size() - 1)}, 1, gradient.data());
+         quality->minimised(pulse(1, 0), 1, gradient.data());
+       }},
+      {"the gradient matches finite differences", [=] {
+         if (quality->value(pulse(7, 7)) == 0 && quality->value(pulse(16, 16)) == 0) {
+           throw Error(
+               "the value is 0 for the test pulses, which shows nothing. Give parameters at which it is not, as "
+               "`example` or with --set.");
+         }
+         for (const std::size_t slices : {7, 16})
+           check_gradient([&](const Pulse& p, double* g) { return quality->value(p, g); }, pulse(slices, slices));
+       }}};
   if (quality->has_surrogate()) {
     checks.push_back({"the surrogate's gradient matches finite differences", [=] {
                         for (const double sharpness : {1.0, 4.0})
@@ -207,16 +218,16 @@ std::vector<Check> quality_checks(const core::Plugin& plugin, Value parameters) 
                       }});
   }
   add_determinism_checks(checks, [=](std::size_t which) {
-    Numbers all(2 * 200 + 2);
+    Numbers all(controls * 200 + 2);
     all.back() = quality->minimised(pulse(200, which), 1, all.data());
     return all;
   });
   return checks;
 }
 
-std::vector<Check> solver_checks(const core::Plugin& plugin, const Value& options) {
-  const auto plan = small_plan(plugin, fmt::format("stage = [{{ kind = 'solve', solver = '{}' }}]", plugin.name),
-                               "stage.1.options", options);
+std::vector<Check> solver_checks(const core::Plugin& plugin, const std::string& file, const Value& options) {
+  const auto plan = plan_with(plugin, file, fmt::format("{{ kind = 'solve', solver = '{}' }}", plugin.name),
+                              "stage.1.options", options);
   const auto solve = [=](std::size_t seed, const core::Bounds& bounds, std::size_t iterations) {
     const auto& stage = std::get<core::SolveStage>(plan->stages[0].details);
     core::Monitor unwatched;
@@ -225,19 +236,30 @@ std::vector<Check> solver_checks(const core::Plugin& plugin, const Value& option
         core::random_pulse(plan->start, plan->spread, bounds, seed), unwatched);
   };
   std::vector<Check> checks{
-      {"solves a one-qubit gate to 1e-5",
+      {"solves the test problem",
        [=] {
          double best = 1;
-         for (std::size_t seed = 0; seed < 3 && best > plan->tolerance; ++seed)
-           best = std::min(best, solve(seed, plan->bounds, SIZE_MAX).infidelity);
+         for (std::size_t seed = 0; seed < 3 && best > plan->tolerance; ++seed) {
+           const core::Attempt attempt = solve(seed, plan->bounds, SIZE_MAX);
+           if (attempt.iterations == 0 && attempt.infidelity > plan->tolerance)
+             throw Error("it never called report. Call it after each iteration.");
+           if (attempt.iterations > 0 && attempt.infidelity == solve(seed, plan->bounds, 0).infidelity) {
+             throw Error(
+                 "no pulse that it reported was better than its start. Check the sign of its step, and that it "
+                 "reports the infidelity.");
+           }
+           best = std::min(best, attempt.infidelity);
+         }
          if (best > plan->tolerance)
-           throw Error(fmt::format("the best of three starts ended at an infidelity of {:.3g}.", best));
+           throw Error(fmt::format("the best of three starts ended at an infidelity of {:.3g}, above {:g}.", best,
+                                   plan->tolerance));
        }},
       {"keeps within tight bounds, and stops when told to", [=] {
-         core::Bounds tight(2);
-         tight.lower = {-0.05, 0.01};
-         tight.upper = {0.05, 0.02};
-         solve(0, tight, 20);
+         core::Bounds tight(plan->controls.size());
+         std::ranges::fill(tight.lower, 0.02 * plan->spread);
+         std::ranges::fill(tight.upper, 0.1 * plan->spread);
+         if (solve(0, tight, 20).overran + solve(0, plan->bounds, 1).overran > 0)
+           throw Error("it went on after report returned false. Return then.");
        }}};
   add_determinism_checks(checks, [=](std::size_t which) { return solve(which, plan->bounds, 20).best.amplitudes; });
   return checks;
@@ -245,10 +267,11 @@ std::vector<Check> solver_checks(const core::Plugin& plugin, const Value& option
 
 }  // namespace
 
-std::vector<Check> checks_for(const core::Plugin& plugin, const std::vector<std::string>& settings) {
-  const Value parameters = test_parameters(plugin, settings);
+std::vector<Check> checks_for(const core::Plugin& plugin, const PipelineArguments& pipeline) {
+  const Value parameters = test_parameters(plugin, pipeline.settings);
   if (plugin.kind == GECKO_KIND_MODEL) return model_checks(plugin, parameters);
-  return plugin.kind == GECKO_KIND_QUALITY ? quality_checks(plugin, parameters) : solver_checks(plugin, parameters);
+  return plugin.kind == GECKO_KIND_QUALITY ? quality_checks(plugin, pipeline.file, parameters)
+                                           : solver_checks(plugin, pipeline.file, parameters);
 }
 
 }  // namespace gecko::app

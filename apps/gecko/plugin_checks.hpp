@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/pipeline/study.hpp"
+#include "apps/gecko/commands.hpp"
 
 namespace gecko::app {
 
@@ -10,7 +10,8 @@ struct Check {
   std::function<void()> run;
 };
 
-/// The tests for the plugin's kind, on a small problem, with its `example` parameters and then `settings`.
-std::vector<Check> checks_for(const core::Plugin& plugin, const std::vector<std::string>& settings);
+/// The tests for the plugin's kind, with its `example` parameters and then the settings. A quality or a solver
+/// is tested on the pipeline's model, target and pulse, or without one on a single qubit.
+std::vector<Check> checks_for(const core::Plugin& plugin, const PipelineArguments& pipeline);
 
 }  // namespace gecko::app

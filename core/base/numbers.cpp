@@ -31,6 +31,13 @@ std::optional<double> parse_factor(std::string_view text) {
 
 }  // namespace
 
+Matrix from_rows(const std::vector<Complex>& entries, std::size_t rows) {
+  Matrix matrix{rows, entries.size() / rows, entries};
+  for (std::size_t i = 0; i < entries.size(); ++i)
+    matrix.entries[i % matrix.columns * rows + i / matrix.columns] = entries[i];
+  return matrix;
+}
+
 std::optional<double> parse_decimal(std::string_view text) {
   text = trim(text);
   const double sign = take_sign(text);

@@ -15,6 +15,9 @@ struct Matrix {
   std::vector<Complex> entries;
 };
 
+/// From entries that come row after row.
+Matrix from_rows(const std::vector<Complex>& entries, std::size_t rows);
+
 /// A decimal number in any locale's process, "nan" and "inf" included.
 std::optional<double> parse_decimal(std::string_view text);
 

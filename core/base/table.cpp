@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <gecko/types.hpp>
+#include <span>
 
 #include "core/base/npy.hpp"
 #include "core/base/text.hpp"
@@ -49,7 +50,10 @@ Cells split_cells(std::string_view line, char separator) {
 std::optional<Complex> parse_cell(std::string cell) {
   if (cell.find('.') == std::string::npos) std::replace(cell.begin(), cell.end(), ',', '.');
   if (const auto real = parse_decimal(cell)) return *real;
-  return cell.find_first_of("0123456789") == std::string::npos ? std::nullopt : parse_complex(cell);
+  // A real in brackets may be an accountant's negative, so only complex numbers may have them.
+  const bool complex =
+      cell.find_first_of("0123456789") != std::string::npos && cell.find_first_of("ij") != std::string::npos;
+  return complex ? parse_complex(cell) : std::nullopt;
 }
 
 /// The separator is read off the last rows, where no title can mislead.
@@ -80,6 +84,14 @@ bool is_data(const Cells& cells, char separator) {
   return 2 * numbers > cells.size() || (separator != ' ' && (cells[0].empty() || parse_cell(cells[0])));
 }
 
+/// Undoes csv_text.
+Cells without_guards(Cells cells) {
+  for (std::string& cell : cells) {
+    if (cell.starts_with('\'')) cell.erase(0, 1);
+  }
+  return cells;
+}
+
 /// The nearest line above the data is its header. A comment is one only if it has a cell for each column,
 /// as numpy.savetxt writes it.
 Cells find_header(const std::vector<Line>& above, char separator, std::size_t columns) {
@@ -87,17 +99,24 @@ Cells find_header(const std::vector<Line>& above, char separator, std::size_t co
       std::find_if(above.rbegin(), above.rend(), [](const Line& line) { return !is_comment(line.text); });
   if (above.empty()) return {};
   const bool comment = plain == above.rend();
-  std::string_view text = comment ? trim(above.back().text) : plain->text;
-  if (comment) text.remove_prefix(std::min(text.find_first_not_of("#%/"), text.size()));
-  Cells header = split_cells(text, separator);
-  for (const char other : {',', ' '}) {
-    if (Cells cells = split_cells(text, other); header.size() == 1 && cells.size() == columns) header = cells;
+  const std::string_view text = comment ? above.back().text : plain->text;
+  if (comment || separator == ' ') return as_headings(text, columns);
+  const Cells header = split_cells(text, separator);
+  return header.size() == 1 ? as_headings(text, columns) : without_guards(header);
+}
+
+/// Which of a header's columns hold words in every row. Such a column is left out.
+std::vector<bool> remark_columns(const Cells& header, std::span<const Line> rows, char separator) {
+  std::vector<bool> remarks(header.size(), rows.size() > 1);
+  for (auto line = rows.begin(); line != rows.end() && std::ranges::count(remarks, true) > 0; ++line) {
+    const Cells cells = split_cells(line->text, separator);
+    for (std::size_t column = 0; column < remarks.size() && !is_comment(line->text); ++column) {
+      if (column >= cells.size() || cells[column].empty() ||
+          cells[column].find_first_of("0123456789") != std::string::npos || parse_cell(cells[column]))
+        remarks[column] = false;
+    }
   }
-  if (header.size() != columns && (comment || header.size() == 1 || separator == ' ')) return {};
-  for (std::string& cell : header) {
-    if (cell.starts_with('\'')) cell.erase(0, 1);
-  }
-  return header;
+  return remarks;
 }
 
 }  // namespace
@@ -105,6 +124,18 @@ Cells find_header(const std::vector<Line>& above, char separator, std::size_t co
 std::string Table::place(const std::string& name, std::size_t row) const {
   return lines.empty() ? fmt::format("{}: row {}", name, row + 1)
                        : fmt::format("{}:{}: row {}", name, lines[row], row + 1);
+}
+
+std::vector<std::string> as_headings(std::string_view line, std::size_t columns) {
+  line = trim(line);
+  line.remove_prefix(std::min(line.find_first_not_of("#%/"), line.size()));
+  for (const char separator : {';', '\t', ',', '|', ' '}) {
+    Cells cells = split_cells(trim(line), separator);
+    if (separator == ' ')
+      std::erase_if(cells, [](const std::string& cell) { return cell.find_first_of("([") == 0; });  // Units.
+    if (cells.size() == columns) return without_guards(cells);
+  }
+  return {};
 }
 
 Table parse_table(std::string_view bytes, const std::string& name) {
@@ -135,10 +166,12 @@ Table parse_table(std::string_view bytes, const std::string& name) {
       --first;
   }
   table.header = find_header({lines.begin(), first}, separator, first_width);
+  for (auto line = lines.begin(); line != first; ++line) table.preamble.emplace_back(line->text);
   table.header_may_be_prose =
       separator == ' ' || first_width == 1 ||
       std::all_of(lines.begin(), first, [](const Line& line) { return is_comment(line.text); });
   const std::size_t columns = table.header.empty() ? first_width : table.header.size();
+  const std::vector<bool> remarks = remark_columns(table.header, {first, lines.end()}, separator);
   std::vector<Complex> by_row;
   for (auto line = first; line != lines.end(); ++line) {
     if (is_comment(line->text)) continue;
@@ -155,6 +188,7 @@ Table parse_table(std::string_view bytes, const std::string& name) {
                                    : "Remove the extra cells; with decimal commas, separate cells by semicolons."));
     }
     for (std::size_t column = 0; column < columns; ++column) {
+      if (!remarks.empty() && remarks[column]) continue;
       const auto value = parse_cell(cells[column]);
       if (cells[column].empty())
         throw refuse(fmt::format("is missing its cell in column {}. Fill it in.", column + 1));
@@ -167,10 +201,10 @@ Table parse_table(std::string_view bytes, const std::string& name) {
       by_row.push_back(*value);
     }
   }
-  const std::size_t rows = table.lines.size();
-  table.values = {rows, columns, std::vector<Complex>(by_row.size())};
-  for (std::size_t i = 0; i < by_row.size(); ++i)
-    table.values.entries[i % columns * rows + i / columns] = by_row[i];
+  for (std::size_t column = remarks.size(); column-- > 0;) {
+    if (remarks[column]) table.header.erase(table.header.begin() + static_cast<std::ptrdiff_t>(column));
+  }
+  table.values = from_rows(by_row, table.lines.size());
   return table;
 }
 

@@ -12,8 +12,9 @@ namespace gecko::core {
 struct Table {
   std::vector<std::string> header;  ///< empty if the file has none
   Matrix values;
-  std::vector<std::size_t> lines;    ///< of each row; empty for .npy
-  bool header_may_be_prose = false;  ///< a title or a comment that happens to have a word for each column
+  std::vector<std::size_t> lines;          ///< of each row; empty for .npy
+  bool header_may_be_prose = false;        ///< a title or a comment that happens to have a word for each column
+  std::vector<std::string> preamble = {};  ///< every line above the numbers
 
   /// "pulse.csv:7: row 5", for a message.
   [[nodiscard]] std::string place(const std::string& name, std::size_t row) const;
@@ -22,6 +23,10 @@ struct Table {
 /// Reads a table as people save them: in any Unicode encoding, with commas, tabs, blanks, or semicolons and
 /// decimal commas, under a title or comments, with blank rows. A missing or non-finite cell is refused.
 Table parse_table(std::string_view bytes, const std::string& name);
+
+/// A line of the preamble as so many headings, with any separator and without a comment mark. Empty if it
+/// does not split that way.
+std::vector<std::string> as_headings(std::string_view line, std::size_t columns);
 
 /// Text as one CSV cell that no spreadsheet takes for a formula or a number. parse_table undoes it.
 std::string csv_text(std::string_view text);

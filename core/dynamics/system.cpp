@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/base/random.hpp"
+
 namespace gecko::core {
 
 System::System(std::shared_ptr<const Model> source)
@@ -19,6 +21,30 @@ System::System(std::shared_ptr<const Model> source)
     if (dense[i] != 0.0)
       (i < entries ? drift : generators[i / entries - 1])
           .push_back({i % dimension, i % entries / dimension, dense[i]});
+  }
+  check_linear();
+}
+
+/// A model that only claims to be linear would give a wrong pulse with a perfect infidelity.
+void System::check_linear() const {
+  const auto size = [](const SparseMatrix& matrix) {
+    double largest = 0;
+    for (const SparseEntry& entry : matrix) largest = std::max(largest, std::abs(entry.value));
+    return largest;
+  };
+  Random random(0);
+  const double energy = drift.empty() ? 1 : size(drift);
+  std::vector<double> amplitudes;
+  for (const SparseMatrix& generator : generators)
+    amplitudes.push_back(random.uniform(0.5, 1) * energy / (generator.empty() ? 1 : size(generator)));
+  std::vector<Complex> claimed(dimension * dimension), actual(claimed.size());
+  hamiltonian(amplitudes.data(), claimed.data(), nullptr);
+  model->hamiltonian(amplitudes.data(), actual.data(), nullptr);
+  if (!std::ranges::equal(claimed, actual,
+                          [&](Complex a, Complex b) { return std::abs(a - b) <= 1e-10 * energy; })) {
+    model->plugin().fail(
+        "declares itself linear, but H is not its drift plus each amplitude times its derivative. Set `linear` to "
+        "false.");
   }
 }
 

@@ -25,6 +25,9 @@ struct System {
   bool real = false;  ///< linear, with no imaginary entry: eigenvectors are real too
   SparseMatrix drift;
   std::vector<SparseMatrix> generators;
+
+ private:
+  void check_linear() const;
 };
 
 }  // namespace gecko::core

@@ -29,10 +29,15 @@ struct Bounds {
     return moved;
   }
 
-  /// -1 if the amplitude of that index rests on its lower bound, 1 on its upper, and else 0.
-  [[nodiscard]] int side(const Pulse& pulse, std::size_t index) const {
-    if (pulse.amplitudes[index] <= lower[index / pulse.slices]) return -1;
-    return pulse.amplitudes[index] >= upper[index / pulse.slices] ? 1 : 0;
+  /// Whether a bound keeps the amplitude of that index from moving the way of `direction`.
+  [[nodiscard]] bool blocks(const Pulse& pulse, std::size_t index, double direction) const {
+    const double amplitude = pulse.amplitudes[index];
+    return (direction < 0 && amplitude <= lower[index / pulse.slices]) ||
+           (direction > 0 && amplitude >= upper[index / pulse.slices]);
+  }
+
+  [[nodiscard]] bool touches(const Pulse& pulse, std::size_t index) const {
+    return blocks(pulse, index, -1) || blocks(pulse, index, 1);
   }
 };
 

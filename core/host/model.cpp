@@ -48,7 +48,8 @@ Model::Model(std::shared_ptr<const Plugin> plugin, Value parameters, const Gecko
   }
   const std::set distinct(subspace.begin(), subspace.end());
   if (distinct.size() != subspace.size() || *distinct.rbegin() >= dimension)
-    plugin_->fail("gave a subspace with a state that is repeated or out of range.");
+    plugin_->fail(fmt::format("gave the subspace [{}]. It needs distinct states from 0 to {}.",
+                              fmt::join(subspace, ", "), dimension - 1));
 }
 
 void Model::check_names() const {
@@ -103,8 +104,9 @@ std::shared_ptr<const Model> Model::varied(const std::string& path, double offse
   if (!number) {
     std::vector<std::string> paths;
     list_numbers(parameters_, "", paths);
-    throw InputError(fmt::format("[model] has no number at {}.{} Its numbers are: {}.", in_quotes(path),
-                                 suggest(path, paths), list_words(paths)));
+    throw InputError(
+        fmt::format("[model] has no number at {}.{} It has: {}. An optional number must be given to be varied.",
+                    in_quotes(path), suggest(path, paths), list_words(paths)));
   }
   value->kind = Value::Kind::real;
   value->real = *number + offset;
@@ -112,7 +114,13 @@ std::shared_ptr<const Model> Model::varied(const std::string& path, double offse
   Schema schema = plugin_->schema;
   schema.push_back({"plugin", GECKO_TYPE_STRING, ""});
   Surroundings none;
-  resolve(changed, schema, plugin_->title(), none);  // The new number must be one that the plugin declared.
+  value->place = {};
+  try {
+    resolve(changed, schema, plugin_->title(), none);
+  } catch (const InputError& error) {
+    throw InputError(fmt::format("with an error of {} in {}, {} Use a smaller error, or another number.", offset,
+                                 in_quotes(path), split(error.what(), '\n')[0]));
+  }
   auto model = std::make_shared<const Model>(plugin_, std::move(changed), host_);
   if (model->dimension != dimension || model->controls != controls || model->subspace != subspace) {
     throw InputError(fmt::format("an error in {} changes the model's states or controls. Choose another number.",

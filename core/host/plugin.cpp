@@ -163,9 +163,11 @@ void Plugin::fail(const std::string& what) const {
 void Plugin::raise(GeckoStatus status, GeckoError& error, const Value& parameters) const {
   error.message[sizeof error.message - 1] = error.parameter[sizeof error.parameter - 1] = '\0';
   if (status != GECKO_BAD_INPUT) fail(std::string("failed: ") + error.message);
+  const std::string key = error.parameter[0] != '\0' ? fmt::format(", at `{}`", printable(error.parameter)) : "";
   parameters.nearest(error.parameter)
-      .place.refuse(fmt::format("{}: {}", title(), printable(error.message)),
-                    fmt::format("`gecko plugins {}` lists its parameters.", name));
+      .place.refuse(
+          fmt::format("{}{}: {}", title(), key, printable(error.message)),
+          fmt::format("`gecko plugins {} --path {}` lists its parameters.", name, file.parent_path().string()));
 }
 
 }  // namespace gecko::core

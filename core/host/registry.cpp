@@ -116,9 +116,12 @@ void Registry::refuse_missing(const std::string& name, std::int32_t kind, const 
     else if (kind == 0 || entry.kind == kind)
       names.push_back(entry.name);
   }
-  place.refuse(fmt::format("the {} {} is not installed.{}", kind == 0 ? "plugin" : kind_name(kind), in_quotes(name),
-                           suggest(name, names)),
-               remedy);
+  const std::string hint = suggest(name, names);
+  if (hint.empty())
+    remedy += "\nFor a plugin of your own, name its folder in `plugin_path`, GECKO_PLUGIN_PATH or --path.";
+  place.refuse(
+      fmt::format("the {} {} is not installed.{}", kind == 0 ? "plugin" : kind_name(kind), in_quotes(name), hint),
+      remedy);
 }
 
 std::shared_ptr<const Plugin> Registry::find(const std::string& name, std::int32_t kind, const Place& place) {

@@ -100,11 +100,13 @@ Attempt Solver::solve(const SolveTask& task, const Pulse& start, Monitor& monito
       task.bounds.lower.data(),
       task.bounds.upper.data(),
       task.tolerance,
+      task.max_iterations,
       task.seed,
       state.empty() ? nullptr : state.data(),
       state.size(),
       [](const GeckoJob* self, const double* amplitudes, double infidelity) -> std::int32_t {
         RunningJob& own = RunningJob::of(self);
+        if (!own.attempt.stop.empty()) ++own.attempt.overran;
         return own.guarded([&] { own.report(amplitudes, infidelity); }) ? 1 : 0;
       },
       [](const GeckoJob* self) -> std::int32_t { return RunningJob::of(self).monitor.checkpoint_due() ? 1 : 0; },

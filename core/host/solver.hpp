@@ -21,6 +21,7 @@ struct Attempt {
   std::size_t iterations = 0;
   std::vector<double> solver_state;
   std::string stop;
+  std::size_t overran = 0;  ///< reports made after the solver was told to stop
 
   template <class Archive>
   void archive(Archive& a) {

@@ -54,7 +54,7 @@ class Search {
       std::optional<Pulse> trial = method_->step(here);
       while (trial && !method_->return_to_level_set(here, *trial)) trial = method_->step(here);
       if (trial) accept(std::move(*trial));
-      if (method_->settled()) sharpen();
+      if (method_->settled()) go_on_if_worthwhile();
     }
     finish();
     return result_;
@@ -63,7 +63,8 @@ class Search {
  private:
   template <class Archive>
   void fields(Archive& a) {
-    a(pulse_, held_, sharpness_, result_.best, result_.infidelity, result_.after, result_.iterations, result_.rank);
+    a(pulse_, held_, sharpness_, last_settled_, result_.best, result_.infidelity, result_.after, result_.iterations,
+      result_.rank);
   }
 
   void save() {
@@ -110,13 +111,15 @@ class Search {
     monitor_.iteration(infidelity, values);
   }
 
-  /// Goes on with sharper surrogates while they still differ from the values.
-  void sharpen() {
-    if (!objective_.has_surrogate() || sharpness_ >= 256) return;
-    const double total = objective_.total(objective_.values(pulse_));
-    if (std::abs(objective_.minimised(pulse_, sharpness_) - total) <= 1e-3 * std::abs(total)) return;
-    sharpness_ *= 4;
-    method_->forget();
+  /// Starts the method afresh with sharper surrogates while they differ from the values. Bounds can jam it
+  /// short of the minimum, so with them it also starts afresh until that gains nothing.
+  void go_on_if_worthwhile() {
+    const double total = objective_.total(objective_.values(pulse_)), margin = std::abs(total);
+    const bool blunt = objective_.has_surrogate() && sharpness_ < 256 &&
+                       std::abs(objective_.minimised(pulse_, sharpness_) - total) > 1e-3 * margin;
+    const bool gained = std::exchange(last_settled_, total) - total > 100 * settings_.convergence * margin;
+    if (blunt) sharpness_ *= 4;
+    if (blunt || (gained && task_.bounds.any() && settings_.method == MethodKind::quasi_newton)) method_->forget();
   }
 
   /// Steps taken since the last restoration count too.
@@ -133,7 +136,7 @@ class Search {
   LevelSet level_set_;
   std::unique_ptr<Method> method_;
   Pulse pulse_, held_;
-  double sharpness_ = 1;
+  double sharpness_ = 1, last_settled_ = HUGE_VAL;
   Descent result_;
 };
 

@@ -98,7 +98,7 @@ void LevelSet::set_metric(const Curvature& curvature, arma::vec damping, const F
 
 void LevelSet::relinearise(const Pulse& pulse) {
   Fixed fixed(bounds.any() ? pulse.amplitudes.size() : 0);
-  for (std::size_t i = 0; i < fixed.size(); ++i) fixed[i] = bounds.side(pulse, i) != 0 ? 1 : 0;
+  for (std::size_t i = 0; i < fixed.size(); ++i) fixed[i] = bounds.touches(pulse, i) ? 1 : 0;
   trajectory.visit(pulse);
   fresh_.linearise(trajectory);
   fresh_.factorise(Metric(*curvature_, damping_, slices_, fixed));
@@ -112,9 +112,22 @@ Pulse LevelSet::moved(Pulse pulse, const arma::vec& step) const {
   return pulse;
 }
 
+Pulse LevelSet::stepped(const Pulse& pulse, const arma::vec& step) const {
+  Pulse next = moved(pulse, step);
+  for (std::size_t i = 0; i < next.amplitudes.size() && bounds.any(); ++i) {
+    const double bound = (step[i] < 0 ? bounds.lower : bounds.upper)[i / next.slices];
+    if (std::abs(bound - next.amplitudes[i]) < 0.1 * std::abs(step[i])) next.amplitudes[i] = bound;
+  }
+  return next;
+}
+
 std::optional<int> LevelSet::bring_back(Pulse& pulse, const arma::vec& gradient, double precision) {
   const double states = static_cast<double>(trajectory.problem().target.states());
   const Tangent* frame = &tangent;
+  std::vector<std::size_t> resting;  // What the step put on a bound stays there.
+  for (std::size_t i = 0; i < pulse.amplitudes.size() && bounds.any(); ++i) {
+    if (bounds.touches(pulse, i)) resting.push_back(i);
+  }
   Anderson anderson;
   Pulse nearest;
   double least = arma::datum::inf;
@@ -145,7 +158,8 @@ std::optional<int> LevelSet::bring_back(Pulse& pulse, const arma::vec& gradient,
       anderson = {};
       slow = 0;
     }
-    const arma::vec correction = frame->metric().unwhiten(anderson.step(frame->whitened_correction(left)));
+    arma::vec correction = frame->metric().unwhiten(anderson.step(frame->whitened_correction(left)));
+    for (const std::size_t i : resting) correction[i] = 0;
     if (valid && !worse && (std::abs(arma::dot(gradient, correction)) <= precision || distance < 1e-13))
       return count;
     pulse = moved(std::move(pulse), correction);

@@ -24,7 +24,10 @@ class LevelSet {
   /// Factorises the tangent in the metric curvature + diag(damping). The curvature must outlive the step.
   void set_metric(const Curvature& curvature, arma::vec damping, const Fixed& fixed);
 
-  /// The pulse after a step in its amplitudes and log dt, within the bounds.
+  /// The pulse after a step in its amplitudes and log dt, within the bounds. An amplitude that comes very near
+  /// to a bound is put on it, since from just inside it would cut every later step short.
+  [[nodiscard]] Pulse stepped(const Pulse& pulse, const arma::vec& step) const;
+  /// The same, with no amplitude moved further than the step asks.
   [[nodiscard]] Pulse moved(Pulse pulse, const arma::vec& step) const;
 
   /// Newton steps back to the level set with the factorisation at hand, until the tolerance is met with a

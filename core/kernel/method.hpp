@@ -31,7 +31,7 @@ class Method {
   /// Whether further steps are of no use.
   [[nodiscard]] virtual bool settled() const = 0;
 
-  /// The objective has changed, so what was learnt of it no longer holds.
+  /// Drops what was learnt of the objective.
   virtual void forget() = 0;
   virtual void save(ArchiveWriter& archive) = 0;
   virtual void load(ArchiveReader& archive) = 0;
@@ -49,12 +49,12 @@ arma::vec direction_within_bounds(const Bounds& bounds, const Pulse& pulse, std:
                                   const Direction& direction) {
   Fixed fixed(bounds.any() ? pulse.amplitudes.size() : 0);
   for (std::size_t i = 0; i < fixed.size() && !pressure.empty(); ++i)
-    fixed[i] = bounds.side(pulse, i) * pressure[i] < 0 ? 1 : 0;
+    fixed[i] = bounds.blocks(pulse, i, -pressure[i]) ? 1 : 0;
   for (int round = 0;; ++round) {
     arma::vec chosen = direction(fixed);
     bool blocked = false;
     for (std::size_t i = 0; i < fixed.size(); ++i) {
-      if (fixed[i] == 0 && bounds.side(pulse, i) * chosen[i] > 0) {
+      if (fixed[i] == 0 && bounds.blocks(pulse, i, chosen[i])) {
         fixed[i] = 1;
         blocked = true;
       }

@@ -49,7 +49,7 @@ class QuasiNewton final : public Method {
 
   std::optional<Pulse> step(const Point& here) override {
     if (trials_++ < 12 && -slope_ * fraction_ > 1e-14 * std::abs(here.value))
-      return level_set_.moved(here.pulse, fraction_ * direction_);
+      return level_set_.stepped(here.pulse, fraction_ * direction_);
     // Old secants or a stale set of fixed amplitudes may be to blame, so giving up takes two failures.
     ++failures_;
     secants_.clear();
@@ -72,17 +72,20 @@ class QuasiNewton final : public Method {
       radius_ *= *effort <= 3 ? 3 : 2;
     }
     last_step_ = stored(step_between(here.pulse, trial));
-    quiet_ = gain <= convergence_ * std::abs(here.value) ? quiet_ + 1 : 0;
+    // A small gain says less when the step was cut short.
+    quiet_ = gain <= convergence_ * std::abs(here.value) ? quiet_ + (fraction_ < 1 ? 1 : 3) : 0;
     failures_ = 0;
     return true;
   }
 
-  [[nodiscard]] bool settled() const override { return quiet_ >= 3 || failures_ >= 2; }
+  [[nodiscard]] bool settled() const override { return quiet_ >= 9 || failures_ >= 2; }
 
   void forget() override {
     secants_.clear();
     last_step_.clear();
     quiet_ = failures_ = 0;
+    damping_ = 0;
+    radius_ = boost_ = 1;
   }
 
   void save(ArchiveWriter& archive) override { fields(archive); }

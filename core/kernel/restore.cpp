@@ -12,7 +12,7 @@ Fixed pressed(Trajectory& trajectory, const Bounds& bounds, const Pulse& pulse) 
   std::vector<double> gradient(pulse.amplitudes.size() + 1);
   trajectory.gradient(gradient.data());
   Fixed fixed(pulse.amplitudes.size());
-  for (std::size_t i = 0; i < fixed.size(); ++i) fixed[i] = bounds.side(pulse, i) * gradient[i] < 0 ? 1 : 0;
+  for (std::size_t i = 0; i < fixed.size(); ++i) fixed[i] = bounds.blocks(pulse, i, -gradient[i]) ? 1 : 0;
   return fixed;
 }
 

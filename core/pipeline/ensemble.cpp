@@ -76,7 +76,7 @@ void check_ready(const Study& study, std::size_t threads) {
         fmt::format("`starts` and `sweep`: {} runs, {} at a time,", study.runs(), std::min(threads, study.runs())),
         "Use fewer starts, slices or --threads.");
   }
-  check_start(study.points[0].plan);
+  for (const SweepPoint& point : study.points) check_start(point.plan);
 }
 
 Run run_one(const Study& study, std::size_t index, const RunControl& control, const ResultFolder* folder) {

@@ -8,13 +8,14 @@
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/dynamics/newton.hpp"
+#include "core/kernel/restore.hpp"
 #include "core/pipeline/reshape.hpp"
 
 namespace gecko::core {
 namespace {
 
 /// The Jacobian of a long random pulse spans every direction that the controls can ever turn the gate in.
-/// Returns their number if what is left of the residual lies outside them.
+/// Returns their number if the residual lies outside them, and that pulse cannot be solved either.
 std::optional<std::size_t> reachable_if_short(const Plan& plan, const Pulse& pulse) {
   const Problem& problem = *plan.problem;
   const std::size_t rows = problem.residuals();
@@ -24,23 +25,27 @@ std::optional<std::size_t> reachable_if_short(const Plan& plan, const Pulse& pul
   const arma::vec residual = newton.trajectory.residual();
   const Pulse shape{3 * rows / pulse.controls + 16, pulse.controls, 0.73 * pulse.duration(), {}};
   const double typical = std::max(arma::abs(arma::vec(pulse.amplitudes)).max(), 1 / pulse.duration());
-  newton.trajectory.visit(random_pulse(shape, std::min(typical, std::max(plan.spread, 10 / pulse.duration())),
-                                       Bounds(pulse.controls), 0));
+  Pulse probe = random_pulse(shape, std::min(typical, std::max(plan.spread, 10 / pulse.duration())),
+                             Bounds(pulse.controls), 0);
+  newton.trajectory.visit(probe);
   newton.linearise();
   newton.factorise(0, {});
   arma::vec reached(rows);
   static_cast<void>(newton.step(residual, reached.memptr()));
   const std::size_t rank = newton.rank();
-  return rank < problem.target.constraints() && arma::norm(residual - reached) > 0.5 * arma::norm(residual)
-             ? std::optional(rank)
-             : std::nullopt;
+  if (rank >= problem.target.constraints() || arma::norm(residual - reached) < 0.5 * arma::norm(residual))
+    return std::nullopt;
+  Monitor unwatched;
+  if (restore(problem, Bounds(pulse.controls), probe, plan.tolerance, unwatched).infidelity <= plan.tolerance)
+    return std::nullopt;
+  return rank;
 }
 
 std::vector<std::string> controls_at_bounds(const Plan& plan, const Pulse& pulse) {
   std::vector<std::string> names;
   for (std::size_t i = 0; i < pulse.amplitudes.size(); ++i) {
     const std::string& name = plan.controls[i / pulse.slices];
-    if (plan.bounds.side(pulse, i) != 0 && (names.empty() || names.back() != name)) names.push_back(name);
+    if (plan.bounds.touches(pulse, i) && (names.empty() || names.back() != name)) names.push_back(name);
   }
   return names;
 }
@@ -95,8 +100,8 @@ std::string explain_miss(const Plan& plan, const Pulse& pulse, const std::string
   if (const auto reachable = reachable_if_short(plan, pulse)) {
     return fmt::format(
         "It stalled. The likely cause is that the controls cannot make this gate: they reach only {} of its {} "
-        "directions, and what is "
-        "missing lies outside them. Add a control, check the target, or allow `free_phases = \"local-z\"`.",
+        "directions, and what is missing lies outside them. Add a control, check the target, or free more of its "
+        "phases (`free_phases`).",
         *reachable, constraints);
   }
   if (const auto held = controls_at_bounds(plan, pulse); !held.empty()) {

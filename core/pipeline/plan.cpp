@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <numbers>
 #include <set>
 
 #include "core/base/text.hpp"
@@ -11,6 +10,7 @@
 #include "core/pipeline/footprint.hpp"
 #include "core/pipeline/keys.hpp"
 #include "core/pipeline/pulse_file.hpp"
+#include "core/pipeline/reshape.hpp"
 #include "core/pipeline/targets.hpp"
 
 namespace gecko::core {
@@ -133,9 +133,7 @@ class Planner {
       const std::size_t slices = table.at("slices").count();
       plan_.start = {slices, plan_.controls.size(), table.at("duration").real / static_cast<double>(slices), {}};
     }
-    if (table.find("spread") == nullptr)
-      table.set("spread", Value::of(std::numbers::pi /
-                                    (plan_.start.dt * std::sqrt(static_cast<double>(plan_.start.slices)))));
+    if (table.find("spread") == nullptr) table.set("spread", Value::of(default_spread(plan_.start)));
     plan_.spread = table.at("spread").real;
   }
 
@@ -155,11 +153,22 @@ class Planner {
     }
   }
 
+  void refuse_stray_options(Value& stage) {
+    const auto plugin = plugin_at(stage, {"solver", GECKO_TYPE_STRING, "A solver plugin."}, GECKO_KIND_SOLVER);
+    const Value others = without(stage, keys::stage("solve"));
+    for (const Value& item : others.items) {
+      if (std::ranges::find(plugin->schema, item.key, &Parameter::name) == plugin->schema.end()) continue;
+      item.key_place.refuse(fmt::format("`{}` belongs to {}, not to the stage.", item.key, plugin->title()),
+                            fmt::format("Write options = {{ {} = ... }}.", item.key));
+    }
+  }
+
   void resolve_stage(Value& stage) {
     if (stage.find("kind") == nullptr)
       stage.place.refuse("this stage has no `kind`.", "Add `kind`: " + keys::stage_kind().help);
     resolve_value(*stage.find("kind"), keys::stage_kind(), surroundings_);
     const std::string kind = stage.at("kind").text;
+    if (kind == "solve" && stage.find("solver") != nullptr) refuse_stray_options(stage);
     resolve(stage, keys::stage(kind), fmt::format("a {} stage", kind), surroundings_);
     if (kind == "solve") {
       const std::size_t iterations = resolve_solver(stage).functions<GeckoSolver>().default_iterations;

@@ -39,18 +39,20 @@ class PulseTable {
     Matrix& values = table_.values;
     if (table_.lines.empty() && values.rows == controls.size() &&
         values.columns > controls.size() + 2) {  // Controls x slices.
-      std::vector<Complex> turned(values.entries.size());
-      for (std::size_t i = 0; i < turned.size(); ++i)
-        turned[i % values.rows * values.columns + i / values.rows] = values.entries[i];
-      values = {values.columns, values.rows, std::move(turned)};
+      values = from_rows(values.entries, values.columns);
+    }
+    // Units, a rule or more comments may stand between the header and the numbers.
+    for (auto line = table_.preamble.rbegin(); line != table_.preamble.rend() && !names_a_control(table_.header);
+         ++line) {
+      if (auto headings = as_headings(*line, values.columns); names_a_control(headings))
+        table_.header = std::move(headings);
     }
     if (values.rows > limits::slices)
       refuse(fmt::format("{} slices are past the limit of {}. Use fewer.", values.rows, limits::slices));
   }
 
   [[nodiscard]] Pulse read(std::optional<double> duration) const {
-    const bool named = std::ranges::any_of(
-        table_.header, [&](const std::string& heading) { return control_named(heading).has_value(); });
+    const bool named = names_a_control(table_.header);
     const Roles roles =
         named || (!table_.header.empty() && !table_.header_may_be_prose) ? by_name() : by_position();
     Pulse pulse{table_.values.rows, controls_.size(), slice_length(roles, duration), {}};
@@ -83,6 +85,39 @@ class PulseTable {
     }
     return found == controls_.end() ? std::nullopt
                                     : std::optional(static_cast<std::size_t>(found - controls_.begin()));
+  }
+
+  [[nodiscard]] bool names_a_control(const std::vector<std::string>& headings) const {
+    return std::ranges::any_of(headings,
+                               [&](const std::string& heading) { return control_named(heading).has_value(); });
+  }
+
+  /// Reading by position must not pass over a header that could not be used.
+  void refuse_unread_header() const {
+    for (std::string line : table_.preamble) {
+      std::ranges::replace_if(
+          line, [](char letter) { return std::string_view("#,;:\t\"").find(letter) != std::string_view::npos; },
+          ' ');
+      std::vector<std::size_t> order;
+      for (const std::string_view word : split(line, ' ')) {
+        if (const auto control = control_named(std::string(word))) order.push_back(*control);
+      }
+      if (order.size() == controls_.size() && !std::ranges::is_sorted(order)) {
+        refuse(
+            "a line above the numbers names the controls in another order than the model's, but is no header. Give "
+            "it one name for each column.");
+      }
+    }
+    bool numbered = table_.values.columns == controls_.size() && controls_.size() > 1 && table_.values.rows > 1 &&
+                    !table_.lines.empty();
+    for (std::size_t index = 0; numbered && index < controls_.size(); ++index) {
+      const Column values = column(index);
+      numbered = values[0] == static_cast<double>(index) && values[1] != std::round(values[1]);
+    }
+    if (numbered)
+      refuse_row(0,
+                 "is 0, 1, ..., which may number the columns, as pandas does. Put a header with the controls' "
+                 "names in its place, or above it.");
   }
 
   [[nodiscard]] Roles by_name() const {
@@ -148,6 +183,7 @@ class PulseTable {
             "header that names the columns.");
       }
     }
+    refuse_unread_header();
     Roles roles;
     if (columns > count) roles.time = 0;
     if (columns > count + 1) roles.dt = 1;

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <numbers>
+
 #include "core/base/limits.hpp"
 #include "core/base/random.hpp"
 
@@ -27,6 +29,10 @@ Pulse random_pulse(const Pulse& shape, double spread, const Bounds& bounds, std:
   return pulse;
 }
 
+double default_spread(const Pulse& shape) {
+  return std::numbers::pi / (shape.dt * std::sqrt(static_cast<double>(shape.slices)));
+}
+
 Pulse refined(const Pulse& pulse, std::size_t factor) {
   Pulse fine = blank(pulse.slices * factor, pulse.controls, pulse.dt / static_cast<double>(factor));
   for (std::size_t i = 0; i < fine.amplitudes.size(); ++i) fine.amplitudes[i] = pulse.amplitudes[i / factor];
@@ -50,6 +56,15 @@ Pulse resampled(const Pulse& pulse, double dt) {
     for (std::size_t k = 0; k < pulse.controls; ++k)
       result(to, k) += pulse(from, k) * (static_cast<double>(end - at) / static_cast<double>(new_width));
     at = end;
+  }
+  return result;
+}
+
+Pulse sampled(const Pulse& pulse, double dt) {
+  Pulse result = resampled(pulse, dt);
+  for (std::size_t k = 0; k < pulse.controls; ++k) {
+    for (std::size_t l = 0; l < result.slices; ++l)
+      result(l, k) = pulse((2 * l + 1) * pulse.slices / (2 * result.slices), k);
   }
   return result;
 }

@@ -27,6 +27,11 @@ bool solver_ahead(const Plan& plan, std::size_t first) {
   return false;
 }
 
+bool improved_much(const Descent& descent) {
+  return !std::ranges::equal(descent.before, descent.after,
+                             [](double before, double after) { return before - after <= 1e-9 * std::abs(before); });
+}
+
 /// Watches nothing, but can be stopped.
 class Interruptible : public Monitor {
  public:
@@ -201,9 +206,10 @@ class Runner final : public Interruptible {
     Attempt& best = run_.best_attempt;
     for (;;) {
       const std::size_t number = record().attempts;
-      const Pulse start = number == 0
-                              ? run_.entering
-                              : random_pulse(run_.entering, plan_.spread, plan_.bounds, stage_seed(2 * number + 1));
+      const Pulse start =
+          number == 0 ? run_.entering
+                      : random_pulse(run_.entering, plan_.spread > 0 ? plan_.spread : default_spread(run_.entering),
+                                     plan_.bounds, stage_seed(2 * number + 1));
       const SolveTask task{plan_.problem->dynamics(), plan_.bounds, plan_.tolerance, stage.max_iterations,
                            stage_seed(2 * number)};
       Attempt attempt = stage.solver->solve(task, start, *this, std::exchange(run_.stage_state, {}));
@@ -238,7 +244,8 @@ class Runner final : public Interruptible {
   void perform(const ResampleStage& stage) {
     const Pulse valid = run_.pulse;
     const double infidelity = run_.infidelity;
-    reshape(resampled(run_.entering, stage.dt));
+    const Pulse means = resampled(run_.entering, stage.dt), samples = sampled(run_.entering, stage.dt);
+    reshape(measure(plan_, samples).infidelity < measure(plan_, means).infidelity ? samples : means);
     if (!meet_tolerance(nullptr, run_.stages_done + 1) && record().stop == stop::interrupted)
       improved(valid, infidelity);
   }
@@ -264,11 +271,14 @@ class Runner final : public Interruptible {
       run_.notes.push_back(
           fmt::format("The exact target is out of reach, so stage {} held the gate that the pulse makes.",
                       run_.stages_done + 1));
-    if (descent.stop == stop::converged && descent.iterations == 0 && !stage.settings.free_duration) {
-      run_.notes.push_back(
-          fmt::format("Stage {} found no way to improve the pulse. More slices give it room, and an objective of "
-                      "time needs `free_duration = true`.",
-                      run_.stages_done + 1));
+    if (descent.stop != stop::aim && descent.stop != stop::interrupted && stage.settings.max_iterations > 0 &&
+        !improved_much(descent)) {
+      run_.notes.push_back(fmt::format(
+          "Stage {} could not improve the pulse. Unless it is at a minimum already: {}", run_.stages_done + 1,
+          stage.settings.method != MethodKind::quasi_newton
+              ? "`step` may not suit the units of the amplitudes and dt."
+              : "it may need more slices, or `free_duration = true`; and `gecko plugin check` tests the gradient "
+                "of a quality of your own."));
     }
     hand_on(std::move(descent.best), descent.infidelity);
   }

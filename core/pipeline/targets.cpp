@@ -13,7 +13,7 @@ namespace {
 
 constexpr Complex unit_i(0, 1);
 
-arma::cx_mat from_rows(std::size_t size, std::vector<Complex> entries) {
+arma::cx_mat gate_from_rows(std::size_t size, std::vector<Complex> entries) {
   return arma::cx_mat(entries.data(), size, size).st();
 }
 
@@ -41,17 +41,17 @@ arma::cx_mat named_gate(const Value& table, std::size_t size) {
     name.place.refuse(fmt::format("the gate {} needs `angle`.", name.text), "Add it, as in angle = \"pi/2\".");
   if (name.text == "qft") return fourier_matrix(size);
 
-  const arma::cx_mat x = from_rows(2, {0, 1, 1, 0}), z = from_rows(2, {1, 0, 0, -1});
+  const arma::cx_mat x = gate_from_rows(2, {0, 1, 1, 0}), z = gate_from_rows(2, {1, 0, 0, -1});
   const auto exchange = [](Complex factor) {
-    return from_rows(4, {1, 0, 0, 0, 0, 0, factor, 0, 0, factor, 0, 0, 0, 0, 0, 1});
+    return gate_from_rows(4, {1, 0, 0, 0, 0, 0, factor, 0, 0, factor, 0, 0, 0, 0, 0, 1});
   };
   const std::map<std::string, arma::cx_mat> gates{
       {"x", x},
-      {"y", from_rows(2, {0, -unit_i, unit_i, 0})},
+      {"y", gate_from_rows(2, {0, -unit_i, unit_i, 0})},
       {"z", z},
       {"zz", arma::kron(z, z)},
       {"h", (x + z) / std::numbers::sqrt2},
-      {"sx", from_rows(2, {{0.5, 0.5}, {0.5, -0.5}, {0.5, -0.5}, {0.5, 0.5}})},
+      {"sx", gate_from_rows(2, {{0.5, 0.5}, {0.5, -0.5}, {0.5, -0.5}, {0.5, 0.5}})},
       {"cz", controlled(z, 4)},
       {"cnot", controlled(x, 4)},
       {"swap", exchange(1)},
@@ -148,7 +148,7 @@ Target build_target(const Value& table, const Model& model) {
   if (gate.n_rows != size || gate.n_cols != size) {
     what.place.refuse(fmt::format("the target is {} x {}, but the model's gates are {} x {}.", gate.n_rows,
                                   gate.n_cols, size, size),
-                      "Choose a target of that size, or change the model's number of qubits.");
+                      "Choose a target of that size, or change the model's qubits or subspace.");
   }
   return {embedded(arma::eye<arma::cx_mat>(size, size), model),
           embedded(what.matrix ? checked_unitary(gate, what) : gate, model), model.subspace, local_z};

@@ -18,7 +18,7 @@ struct Model {
 
   // Real coefficients times Hermitian matrices. The SDK differentiates the coefficients.
   template <class T>
-  void hamiltonian(const std::vector<T>& amplitudes, Hamiltonian<T>& h) const {
+  void hamiltonian(const Slice<T>& amplitudes, Hamiltonian<T>& h) const {
     const T rabi = amplitudes[0], phase = amplitudes[1];
     h.add(detuning / 2, z);
     h.add(rabi * cos(phase) / 2, x);

@@ -5,11 +5,11 @@ import functools
 import json
 import os
 import subprocess
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
-import tomllib
 from scipy.linalg import expm
 
 ROOT = Path(__file__).resolve().parents[2]

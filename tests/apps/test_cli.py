@@ -30,7 +30,9 @@ def test_the_main_job(tmp_path):
 
 def test_a_terminal_gets_one_live_line(tmp_path):
     ours, theirs = pty.openpty()
-    subprocess.run([GECKO, "run", CNOT], cwd=tmp_path, stderr=theirs, env={**os.environ, "TERM": "xterm"}, check=True)
+    subprocess.run(
+        [GECKO, "run", CNOT], cwd=tmp_path, stderr=theirs, env={**os.environ, "TERM": "xterm"}, check=True
+    )
     shown = os.read(ours, 65536)
     assert b"\r\x1b[Kstage 1/3" in shown and b"\n" not in shown
 
@@ -43,7 +45,9 @@ def test_help_version_and_listings():
     assert 'Did you mean "robust"' in gecko("plugins", "robst", status=2).stderr
 
 
-@pytest.mark.parametrize("arguments", [[], ["fly"], ["run"], ["run", "absent.toml"], ["run", "."], ["run", CNOT, "--threads", "0"]])
+@pytest.mark.parametrize(
+    "arguments", [[], ["fly"], ["run"], ["run", "absent.toml"], ["run", "."], ["run", CNOT, "--threads", "0"]]
+)
 def test_bad_arguments_exit_2_and_write_nothing(tmp_path, arguments):
     assert gecko(*arguments, status=2, cwd=tmp_path).stderr
     assert not list(tmp_path.iterdir())
@@ -58,7 +62,13 @@ def test_a_gate_out_of_reach_exits_1_with_its_best_pulse(tmp_path):
 
 def test_an_ensemble_does_not_depend_on_the_threads(tmp_path):
     for threads in (1, 3):
-        run(PIPELINES / "cnot-pareto.toml", tmp_path / str(threads), "ensemble.starts=2", "stage.3.max_iterations=8", flags=["--threads", threads])
+        run(
+            PIPELINES / "cnot-pareto.toml",
+            tmp_path / str(threads),
+            "ensemble.starts=2",
+            "stage.3.max_iterations=8",
+            flags=["--threads", threads],
+        )
     for name in ("runs.csv", "pulse.csv", "history.csv", "runs/0014.csv"):
         assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "3" / name).read_bytes()
     table = rows(tmp_path / "1/runs.csv")
@@ -95,12 +105,17 @@ def test_a_full_disk_leaves_earlier_files_whole(tmp_path, room):
 
     before = files()
     limit = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))  # noqa: E731
-    assert "cannot be written" in gecko("run", CNOT, "--out", tmp_path, "--force", "--set", "seed=2", status=3, preexec_fn=limit).stderr
+    assert (
+        "cannot be written"
+        in gecko("run", CNOT, "--out", tmp_path, "--force", "--set", "seed=2", status=3, preexec_fn=limit).stderr
+    )
     assert files() == before
 
 
 def test_what_cannot_fit_is_refused_with_its_key_and_estimate(tmp_path):
-    said = gecko("run", PIPELINES / "qft6-smooth.toml", "--set", "pulse.slices=9000000", status=2, cwd=tmp_path).stderr
+    said = gecko(
+        "run", PIPELINES / "qft6-smooth.toml", "--set", "pulse.slices=9000000", status=2, cwd=tmp_path
+    ).stderr
     assert "`slices`" in said and "TiB of memory" in said
     (tmp_path / "huge.toml").write_text("#" * 5_000_000)
     assert "limit of 4 MiB" in gecko("check", tmp_path / "huge.toml", status=2).stderr
@@ -110,4 +125,7 @@ def test_what_cannot_fit_is_refused_with_its_key_and_estimate(tmp_path):
 def test_a_process_memory_limit_counts():
     limit = lambda: resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))  # noqa: E731
     quiet = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
-    assert "`factor`" in gecko("check", CNOT, "--set", "stage.2.factor=200000", status=2, preexec_fn=limit, env=quiet).stderr
+    assert (
+        "`factor`"
+        in gecko("check", CNOT, "--set", "stage.2.factor=200000", status=2, preexec_fn=limit, env=quiet).stderr
+    )

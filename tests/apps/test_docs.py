@@ -11,10 +11,20 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def test_the_reference_is_the_generated_one():
     generated = gecko("reference", env={**os.environ, "GECKO_PLUGIN_PATH": ""}).stdout
-    assert (ROOT / "docs/reference.md").read_text() == generated, "run: build/bin/gecko reference > docs/reference.md"
+    assert (ROOT / "docs/reference.md").read_text() == generated, (
+        "run: build/bin/gecko reference > docs/reference.md"
+    )
 
 
-@pytest.mark.parametrize("source", ["sdk/templates/quality.cpp", "sdk/templates/model.cpp", "sdk/templates/solver.cpp", "tests/library_example.cpp"])
+@pytest.mark.parametrize(
+    "source",
+    [
+        "sdk/templates/quality.cpp",
+        "sdk/templates/model.cpp",
+        "sdk/templates/solver.cpp",
+        "tests/library_example.cpp",
+    ],
+)
 def test_the_code_in_the_docs_is_the_code_that_is_compiled(source):
     assert any(f"```cpp\n{(ROOT / source).read_text()}```" in page.read_text() for page in PAGES)
 

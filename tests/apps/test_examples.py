@@ -2,9 +2,9 @@
 
 import math
 import statistics
+import tomllib
 
 import pytest
-import tomllib
 from harness import CNOT, PIPELINES, SANITIZED, final, gecko, pulse, rows, run, unsanitized
 
 # The highest value allowed for each objective.

@@ -4,7 +4,19 @@ import json
 
 import numpy as np
 import pytest
-from harness import CNOT, CNOT_GATE, PIPELINES, cnot_infidelity, final, from_file, gecko, operators, pulse, run, unitary
+from harness import (
+    CNOT,
+    CNOT_GATE,
+    PIPELINES,
+    cnot_infidelity,
+    final,
+    from_file,
+    gecko,
+    operators,
+    pulse,
+    run,
+    unitary,
+)
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +72,8 @@ def test_models_and_targets_from_files(tmp_path, solved):
     (tmp_path / "p.toml").write_text(
         '[model]\nplugin = "matrices"\ndrift = "drift.npy"\n'
         'controls = [{ name = "hx", matrix = "hx.npy" }, { name = "hz", matrix = "hz.npy" }]\n'
-        '[target]\nfile = "gate.txt"\n[pulse]\nslices = 20\nduration = 10\n[[stage]]\nkind = "solve"\nsolver = "grape"\n'
+        '[target]\nfile = "gate.txt"\n[pulse]\nslices = 20\nduration = 10\n'
+        '[[stage]]\nkind = "solve"\nsolver = "grape"\n'
     )
     assert score(solved / "pulse.csv", tmp_path / "p.toml")["infidelity"] < 1e-7
     run(tmp_path / "p.toml", tmp_path / "a")
@@ -79,7 +92,9 @@ def test_a_rounded_pulse_is_restored_first(tmp_path, solved):
 
 def test_a_start_outside_the_bounds_is_brought_inside(tmp_path, solved):
     limit = 0.9 * abs(pulse(solved / "pulse.csv")[1][:, 0]).max()
-    result = run(from_file(tmp_path, solved / "pulse.csv", f"bounds = {{ hx = [{-limit}, {limit}] }}"), tmp_path / "out")
+    result = run(
+        from_file(tmp_path, solved / "pulse.csv", f"bounds = {{ hx = [{-limit}, {limit}] }}"), tmp_path / "out"
+    )
     assert "inside the bounds" in result["notes"][0]
     assert abs(pulse(tmp_path / "out/pulse.csv")[1][:, 0]).max() <= limit
     assert cnot_infidelity(tmp_path / "out/pulse.csv") < 1e-7
@@ -87,8 +102,12 @@ def test_a_start_outside_the_bounds_is_brought_inside(tmp_path, solved):
 
 @pytest.mark.parametrize(
     "factor, change, said",
-    [(1, np.conj, "opposite sign"), (-1, np.array, "opposite sign"), (0.5 / np.pi, np.array, "factor of 2 pi"),
-     (1, lambda gate: gate[np.ix_([0, 2, 1, 3], [0, 2, 1, 3])], "reversed qubit order")],
+    [
+        (1, np.conj, "opposite sign"),
+        (-1, np.array, "opposite sign"),
+        (0.5 / np.pi, np.array, "factor of 2 pi"),
+        (1, lambda gate: gate[np.ix_([0, 2, 1, 3], [0, 2, 1, 3])], "reversed qubit order"),
+    ],
 )
 def test_another_convention_is_named_and_not_optimised_away(tmp_path, factor, change, said):
     amplitudes = np.random.default_rng(1).uniform(-1, 1, (20, 2))
@@ -103,7 +122,10 @@ def test_another_convention_is_named_and_not_optimised_away(tmp_path, factor, ch
 
 
 def test_resample_puts_the_gate_on_the_clock(tmp_path, solved):
-    result = run(from_file(tmp_path, solved / "pulse.csv", stages='[[stage]]\nkind = "resample"\ndt = 0.222'), tmp_path / "out")
+    result = run(
+        from_file(tmp_path, solved / "pulse.csv", stages='[[stage]]\nkind = "resample"\ndt = 0.222'),
+        tmp_path / "out",
+    )
     assert (result["slices"], pulse(tmp_path / "out/pulse.csv")[0]) == (46, 0.222)
     assert cnot_infidelity(tmp_path / "out/pulse.csv") < 1e-7
 
@@ -122,7 +144,12 @@ def test_openpulse_parses_and_keeps_names_as_text(tmp_path):
     name = '} */ play(evil); "\u2028 {'
     run(CNOT, tmp_path, "stage.2.factor=2", f"model.controls.1.name={json.dumps(name)}")
     amplitudes = pulse(tmp_path / "pulse.csv")[1]
-    assert "full scale" in gecko("export", tmp_path, "--format", "openpulse", "--out", tmp_path / "p.qasm", "--scale", 0.01, status=2).stderr
+    assert (
+        "full scale"
+        in gecko(
+            "export", tmp_path, "--format", "openpulse", "--out", tmp_path / "p.qasm", "--scale", 0.01, status=2
+        ).stderr
+    )
     gecko("export", tmp_path, "--format", "openpulse", "--out", tmp_path / "p.qasm", "--scale", 8)
     text = (tmp_path / "p.qasm").read_text()
     assert "dt = 0.5 ns" in text and "amplitude of 8 rad/ns" in text
@@ -147,7 +174,9 @@ def test_a_pulse_goes_from_qutip_and_back(tmp_path):
     drift, controls = operators()
     drift, controls, gate = qutip.Qobj(drift), [qutip.Qobj(each) for each in controls], qutip.Qobj(CNOT_GATE)
     np.random.seed(1)
-    found = pulseoptim.optimize_pulse_unitary(drift, controls, qutip.identity(4), gate, num_tslots=30, evo_time=20, fid_err_targ=1e-5)
+    found = pulseoptim.optimize_pulse_unitary(
+        drift, controls, qutip.identity(4), gate, num_tslots=30, evo_time=20, fid_err_targ=1e-5
+    )
     found.optimizer.dynamics.save_amps(str(tmp_path / "amps.txt"))
 
     result = run(from_file(tmp_path, "amps.txt", "duration = 20"), tmp_path / "out")
@@ -159,6 +188,15 @@ def test_a_pulse_goes_from_qutip_and_back(tmp_path):
     dynamics.update_ctrl_amps(np.loadtxt(tmp_path / "better.txt")[:, 1:])
     assert dynamics.fid_computer.get_fid_err() == pytest.approx(result["infidelity"], abs=1e-9)
     assert result["infidelity"] < 1e-7
+
+
+def test_eval_warns_when_it_must_guess_a_free_duration(tmp_path):
+    pipeline = PIPELINES / "rydberg-cz.toml"
+    result = run(pipeline, tmp_path, "ensemble.starts=1", "stage.2.max_iterations=3")
+    gecko("export", tmp_path, "--format", "npy", "--out", tmp_path / "p.npy")
+    assert "--set pulse.duration" in gecko("eval", pipeline, tmp_path / "p.npy").stderr
+    told = gecko("eval", pipeline, tmp_path / "p.npy", "--json", "--set", f"pulse.duration={result['duration']}")
+    assert json.loads(told.stdout)["infidelity"] < 1e-7 and not told.stderr
 
 
 def test_eval_reports_leakage_and_bounds(tmp_path):

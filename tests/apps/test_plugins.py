@@ -28,15 +28,32 @@ def test_every_built_in_plugin_is_there():
 
 @pytest.mark.parametrize(
     "kind, fault, said",
-    [("quality", "throw", "out of cheese"), ("quality", "nan", "NaN"), ("quality", "gradient", "finite differences give"),
-     ("quality", "crash", "crashed (Segmentation fault)"), ("quality", "exit", "ended the process"), ("quality", "hang", "hung"),
-     ("quality", "memory", "two results"), ("quality", "race", "FAILED  gives the same results from two threads"),
-     ("model", "hermitian", "not Hermitian"), ("model", "derivative", "finite differences give"), ("model", "linear", "Set `linear` to false"),
-     ("model", "nan", "NaN"), ("solver", "idle", "FAILED  solves"), ("solver", "bounds", "outside the bounds"), ("solver", "lie", "for a pulse that has")],
+    [
+        ("quality", "throw", "out of cheese"),
+        ("quality", "nan", "NaN"),
+        ("quality", "gradient", "finite differences give"),
+        ("quality", "crash", "crashed (Segmentation fault)"),
+        ("quality", "exit", "ended the process"),
+        ("quality", "hang", "hung"),
+        ("quality", "memory", "two results"),
+        ("quality", "race", "FAILED  gives the same results from two threads"),
+        ("model", "hermitian", "not Hermitian"),
+        ("model", "derivative", "finite differences give"),
+        ("model", "linear", "Set `linear` to false"),
+        ("model", "nan", "NaN"),
+        ("solver", "idle", "FAILED  solves"),
+        ("solver", "bounds", "outside the bounds"),
+        ("solver", "lie", "for a pulse that has"),
+    ],
 )
 def test_a_faulty_plugin_fails_its_check(kind, fault, said):
     extra = {"hang": ["--timeout", 2], "race": ["--set", "delay=0.002"]}.get(fault, [])
-    assert said in gecko("plugin", "check", FAULTY / f"faulty-{kind}.so", "--set", f"fault={fault}", *extra, status=3).stdout
+    assert (
+        said
+        in gecko(
+            "plugin", "check", FAULTY / f"faulty-{kind}.so", "--set", f"fault={fault}", *extra, status=3
+        ).stdout
+    )
 
 
 @pytest.mark.parametrize("kind", ["quality", "model"])
@@ -49,19 +66,54 @@ def test_a_failure_in_a_run_is_named_and_the_last_good_pulse_saved(tmp_path, fau
     sound = run(CNOT, tmp_path / "sound", searching(FAULTY), "stage.3.objectives.1.plugin=faulty-quality")
     (objective,) = sound["stages"][2]["objectives"]
     halfway = (objective["before"] + objective["after"]) / 2
-    result = run(CNOT, tmp_path / "out", searching(FAULTY), f"stage.3.objectives=[{{plugin='faulty-quality', fault='{fault}', below={halfway}}}]", status=3)
-    assert result["status"] == "failed" and 'the quality "faulty-quality"' in result["message"] and said in result["message"]
+    result = run(
+        CNOT,
+        tmp_path / "out",
+        searching(FAULTY),
+        f"stage.3.objectives=[{{plugin='faulty-quality', fault='{fault}', below={halfway}}}]",
+        status=3,
+    )
+    assert (
+        result["status"] == "failed"
+        and 'the quality "faulty-quality"' in result["message"]
+        and said in result["message"]
+    )
     assert len(rows(tmp_path / "out/pulse.csv")) == 320 and cnot_infidelity(tmp_path / "out/pulse.csv") < 1e-7
 
 
+def test_a_model_that_only_claims_to_be_linear_is_caught():
+    settings = ["--set", searching(FAULTY), "--set", "model={plugin='faulty-model', fault='linear'}"]
+    assert (
+        "declares itself linear"
+        in gecko("check", ROOT / "sdk/templates/solver.toml", *settings, "--set", "stage=[]", status=3).stderr
+    )
+
+
+def test_a_check_can_use_a_pipeline_and_says_when_it_shows_nothing():
+    library = TEMPLATES / "my-quality.so"
+    gecko("plugin", "check", library, "--pipeline", CNOT, "--set", "controls=['hz']")
+    assert "shows nothing" in gecko("plugin", "check", library, "--set", "limit=1000", status=3).stdout
+
+
 def test_one_failed_run_does_not_end_the_others(tmp_path):
-    settings = ["stage.3.objectives.1.plugin=faulty-quality", "ensemble.sweep={'stage.3.objectives.1.fault'=['throw','none']}"]
+    settings = [
+        "stage.3.objectives.1.plugin=faulty-quality",
+        "ensemble.sweep={'stage.3.objectives.1.fault'=['throw','none']}",
+    ]
     result = run(CNOT, tmp_path, searching(FAULTY), *settings)
     assert [row["status"] for row in rows(tmp_path / "runs.csv")] == ["failed", "ok"]
     assert "1 of 2 runs failed" in result["message"]
 
 
-@pytest.mark.parametrize("name, said", [("text", "cannot be loaded"), ("no_symbol", "does not export the symbol"), ("newer", "newer interface version 2"), ("crash_on_load", "crashed")])
+@pytest.mark.parametrize(
+    "name, said",
+    [
+        ("text", "cannot be loaded"),
+        ("no_symbol", "does not export the symbol"),
+        ("newer", "newer interface version 2"),
+        ("crash_on_load", "crashed"),
+    ],
+)
 def test_a_broken_library_is_explained_and_stops_nothing_else(tmp_path, name, said):
     shutil.copytree(BROKEN, tmp_path / "plugins")
     (tmp_path / "plugins/text.so").write_text("not a library")
@@ -103,10 +155,31 @@ def test_new_keeps_the_quality_short_and_refuses_to_overwrite(tmp_path):
 def test_plugins_built_against_version_1_still_run(tmp_path):
     sources = ROOT / "tests/compatibility"
     own, other = ("clang++", "g++") if os.environ.get("GECKO_COMPILER") == "Clang" else ("g++", "clang++")
-    for compiler, standard, source in (("cc", "c99", "quality.c"), (own, "c++17", "model.cpp"), (other, "c++17", "solver.cpp")):
+    for compiler, standard, source in (
+        ("cc", "c99", "quality.c"),
+        (own, "c++17", "model.cpp"),
+        (other, "c++17", "solver.cpp"),
+    ):
         library = tmp_path / f"{source}.so"
-        subprocess.run([compiler, f"-std={standard}", "-shared", "-fPIC", "-I", sources / "v1", sources / source, "-o", library], check=True)
+        subprocess.run(
+            [
+                compiler,
+                f"-std={standard}",
+                "-shared",
+                "-fPIC",
+                "-I",
+                sources / "v1",
+                sources / source,
+                "-o",
+                library,
+            ],
+            check=True,
+        )
         gecko("plugin", "check", library)
-    settings = ["model={plugin='frozen-model'}", "stage.1={kind='solve', solver='frozen-solver'}", "stage.2.objectives=[{plugin='frozen-quality', scale=2}]"]
+    settings = [
+        "model={plugin='frozen-model'}",
+        "stage.1={kind='solve', solver='frozen-solver'}",
+        "stage.2.objectives=[{plugin='frozen-quality', scale=2}]",
+    ]
     result = run(ROOT / "sdk/templates/solver.toml", tmp_path / "out", searching(tmp_path), *settings)
     assert final(result)["frozen-quality"] < 0.5 * result["stages"][1]["objectives"][0]["before"]

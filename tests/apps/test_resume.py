@@ -18,7 +18,11 @@ MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl", "s
 def slowed(delay):
     """A weightless objective that sleeps, so that there is time to send a signal."""
     objectives = f"[{{plugin='smooth'}}, {{plugin='faulty-quality', weight=0, delay={delay}}}]"
-    return [f"plugin_path=['{BUILD}/tests/faulty']", f"stage.3.objectives={objectives}", "stage.3.max_iterations=15"]
+    return [
+        f"plugin_path=['{BUILD}/tests/faulty']",
+        f"stage.3.objectives={objectives}",
+        "stage.3.max_iterations=15",
+    ]
 
 
 def stop_when(ready, command, number):
@@ -40,7 +44,11 @@ def test_a_stopped_run_resumes_to_the_same_pulse(tmp_path, number):
     out = tmp_path / "out"
     checkpoint = out / "checkpoint/0001.bin"
     command = ["run", CNOT, "--out", out, *sets(slowed(0.1))]
-    status = stop_when(lambda: checkpoint.exists() and checkpoint.stat().st_size > 70_000, [GECKO, *command, "--checkpoint-seconds", 0], number)
+    status = stop_when(
+        lambda: checkpoint.exists() and checkpoint.stat().st_size > 70_000,
+        [GECKO, *command, "--checkpoint-seconds", 0],
+        number,
+    )
     if number != signal.SIGKILL:
         result = json.loads((out / "result.json").read_text())
         assert (status, result["status"], result["stages"][2]["stop"]) == (130, "interrupted", "interrupted")

@@ -41,7 +41,8 @@ TEST_CASE("a table reads the same however it was saved") {
   const std::vector<Complex> expected{1.5, -3, 2, 0.25};
   for (const char* text : {"a,b\n1.5,2\n-3,0.25\n", "A title, with a comma\n\na;b\n1,5;2\n;\n-3;0,25",
                            "# note\na\tb\n1.5\t2\n\n-3\t.25\n# end", "\"a\",\"b\"\n\"1,5\",2\n-3,\"0,25\"",
-                           "# a b\n 1.5  2e0\n-3   0.25", "a, b,\n1.5, 2,\n-3, 0.25,", "a b\n1,5 2\n-3 0,25"}) {
+                           "# a b\n 1.5  2e0\n-3   0.25", "a, b,\n1.5, 2,\n-3, 0.25,", "a b\n1,5 2\n-3 0,25",
+                           "a,remark,b\n1.5,checked,2\n-3,fine,0.25"}) {
     CAPTURE(text);
     const Table table = parse_table(text, "f");
     CHECK(table.header == std::vector<std::string>{"a", "b"});
@@ -55,6 +56,7 @@ TEST_CASE("a bad cell is refused with its row") {
   CHECK_MENTIONS(refusal([] { parse_table("a,b\n1,\n2,3", "f"); }), "f:2: row 1 has 1 cells");
   CHECK_MENTIONS(refusal([] { parse_table("a,b\noops,1\n2,3", "f"); }), "f:2: row 1 has \"oops\"");
   CHECK_MENTIONS(refusal([] { parse_table("a,b\n", "f"); }), "no rows of numbers");
+  CHECK_MENTIONS(refusal([] { parse_table("a,b\n1,(2)", "f"); }), "row 1 has \"(2)\"");
 }
 
 TEST_CASE("names stay text in a CSV file, and come back") {

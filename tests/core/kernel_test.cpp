@@ -104,6 +104,19 @@ TEST_CASE("the fastest rotation within bounds rests on them") {
   }
 }
 
+TEST_CASE("bounds do not jam the search short of a minimum") {
+  const std::string problem = two_fields.substr(0, two_fields.find("target")) +
+                              "target = { from = '00', to = '11' }\n" +
+                              slicing(20, 5, ", bounds = { h1 = [-1, 1], h2 = [-1, 1] }");
+  const std::string shorten = "free_duration = true, objectives = [{ plugin = 'duration' }]";
+  const Plan plan =
+      study_of(problem + "stage = [" + solve_then(shorten) + ", { kind = 'gecko', " + shorten + " }]").base;
+  for (std::size_t start = 0; start < 8; ++start) {
+    const Run run = run_of(plan, start);
+    CHECK(first_objective(run).after == doctest::Approx(first_objective(run).before).epsilon(1e-3));
+  }
+}
+
 TEST_CASE("every iterate of the default method meets the tolerance and lowers the objective") {
   const Plan plan = plan_of(global_fields, 40, 10, solve_then("objectives = [{ plugin = 'smooth' }]"));
   for (std::size_t start = 0; start < 4; ++start) {

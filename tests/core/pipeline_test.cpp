@@ -58,6 +58,7 @@ TEST_CASE("bad input is refused") {
       {"target={from='00',to='2'}", "not one of the model's 4 qubit states"},
       {"stage.1.kind=solv", "Did you mean \"solve\"?"},
       {"stage.1.options.dampin=1", "the solver \"geope\" has no key \"dampin\""},
+      {"stage.1.damping=1", "Write options = { damping = ... }"},
       {"stage.3.kind=solve", "It has 2, counted from 1"},
       {"stage.1={kind='refine',factor=9000000}", "`factor` makes 72000000 slices"},
       {"stage.2.objectives=[{plugin='smooth'},{plugin='smooth'}]", "two objectives are named \"smooth\""},
@@ -110,6 +111,12 @@ TEST_CASE("pulse columns are found by name or by position") {
     CHECK(pulse_from(text).amplitudes == std::vector<double>{1, 2, 3, 4});
     CHECK(pulse_from(text, 7).dt == 0.5);
   }
+  for (const std::string above :
+       {"# y x\n# units: MHz MHz MHz", "A title\n# y,x", "y (MHz) x (MHz)", "y x\n---- ----", "y x\nGHz GHz"}) {
+    CHECK(pulse_from(above + "\n3 1\n4 2", 7).amplitudes == std::vector<double>{1, 2, 3, 4});
+  }
+  CHECK_MENTIONS(refusal([] { pulse_from("# first y, and then x, in MHz\n3 1\n4 2", 7); }), "in another order");
+  CHECK_MENTIONS(refusal([] { pulse_from("0,1\n0.5,0.25", 7); }), "as pandas does");
   CHECK(pulse_from("# my pulse\n1 3\n2 4", 7).dt == 3.5);
   CHECK(pulse_from("0 1 1\n0.333333 2 2\n0.666667 3 3", 1).dt == 1.0 / 3);
   CHECK_MENTIONS(refusal([] { pulse_from("1 3\n2 4"); }), "Give `duration`");
@@ -132,6 +139,16 @@ TEST_CASE("refining keeps the gate, resampling the mean, and a Gaussian filter t
   CHECK(blurred(10, 0) / blurred(8, 0) == doctest::Approx(std::exp(-0.5)));
 }
 
+TEST_CASE("resampling does not average across a jump of the phase") {
+  const std::string atoms = "model = { plugin = 'rydberg' }\ntarget = { gate = 'cz', free_phases = 'local-z' }\n";
+  Plan plan = plan_of(atoms, 40, 10, "{ kind = 'resample', dt = 0.0999 }");
+  plan.start = run_of(plan_of(atoms, 40, 10, "{ kind = 'solve', solver = 'geope' }")).pulse;
+  for (std::size_t l = 0; l < 40; l += 2) plan.start(l, 0) += 2 * pi;
+  const Run run = run_of(plan);
+  CHECK(run.status == Status::ok);
+  CHECK(run.restorations.back().infidelity_before < 0.01);
+}
+
 TEST_CASE("a miss names its likely cause") {
   const auto message = [](const std::string& text, const std::string& keys = "attempts = 3") {
     const Run run = run_of(study_of(text + "stage = [{ kind = 'solve', solver = 'geope', " + keys + " }]").base);
@@ -143,6 +160,8 @@ TEST_CASE("a miss names its likely cause") {
                  "the controls cannot make this gate: they reach only 3 of its 15");
   CHECK_MENTIONS(message(transmon + slicing(20, 4, ", bounds = { x1 = [-0.1, 0.1], y1 = [-0.1, 0.1] }")),
                  "within the bounds");
+  const std::string atoms = "model = { plugin = 'rydberg' }\ntarget = { gate = 'cz', free_phases = 'local-z' }\n";
+  CHECK(message(atoms + slicing(60, 7.5)).find("cannot make") == std::string::npos);
   CHECK_MENTIONS(message(one_field + slicing(20, 0.3)), "Try a longer `duration`");
   CHECK_MENTIONS(message(global_fields + slicing(3, 10)), "only 6 amplitudes");
   CHECK_MENTIONS(message(global_fields + slicing(10, 10), "max_iterations = 1"), "`max_iterations`");

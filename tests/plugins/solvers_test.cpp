@@ -15,7 +15,7 @@ TEST_SUITE_BEGIN("solvers");
 
 TEST_CASE("every solver solves every kind of model and target, within bounds") {
   const std::vector<std::string> problems{
-      global_fields + slicing(10, 10),
+      global_fields + slicing(10, 10), transmon + slicing(24, 16, ", bounds = { y1 = [0.05, 0.05] }"),
       transmon + slicing(24, 12, ", bounds = { x1 = [-0.4, 0.4], y1 = [-0.1, 0.3] }"),
       rydberg + slicing(24, 14, ", bounds = { rabi = [0, 1] }"), transfer + slicing(12, 8)};
   for (const std::string& solver : every_solver) {

@@ -26,6 +26,9 @@ TEST_CASE("every operation's derivative matches finite differences") {
   check_slopes([](auto x, auto y) { return 2 * x * x - y / x + -y + 1 / (+y - 3); });
   check_slopes([](auto x, auto y) { return ((x += y) *= y) /= (y - 5); });
   check_slopes([](auto x, auto y) { return sin(x) * cos(y) + tan(x * y) + asin(x) * acos(y) + atan(x / y); });
+  check_slopes([](auto x, auto y) {
+    return fmod(y, x) * remainder(pi * y, x) + fabs(-x) * floor(3 * y) + ceil(x) * round(y);
+  });
   check_slopes([](auto x, auto y) { return sinh(x) * cosh(y) + tanh(x - y) + erf(x * y); });
   check_slopes([](auto x, auto y) { return exp(x) * log(y) + expm1(y) * log1p(x) + sqrt(x + y); });
   check_slopes([](auto x, auto y) { return pow(x, y) + pow(-x, 3) + pow(2.0, y) + hypot(x, y) * atan2(y, x); });

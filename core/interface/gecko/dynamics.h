@@ -52,7 +52,7 @@ struct GeckoDynamics {
                             GeckoComplex* propagator, GeckoComplex* derivatives, GeckoError* error);
 
   /* The same task with `offset` added to the model's number at the dotted path `parameter`, such as
-   * "drift.ZZ" or "detuning.1". The caller gives the result to its `release` when done. */
+   * "drift.ZZ" or "detuning.1". The result can be varied in turn, and is given to its `release` when done. */
   GeckoStatus (*vary)(const GeckoDynamics* self, const char* parameter, double offset, const GeckoDynamics** varied,
                       GeckoError* error);
   void (*release)(const GeckoDynamics* varied);

@@ -23,7 +23,7 @@ typedef struct GeckoLayout {
 typedef struct GeckoModel {
   size_t size;
   /* May be called from several threads at once. The host checks the layout against the memory it has
-   * before it asks for a matrix, so large matrices are best built in `hamiltonian`. */
+   * before it asks for a matrix, so a model that can be huge should build its matrices in `hamiltonian`. */
   GeckoStatus (*create)(const GeckoHost* host, const GeckoValue* parameters, void** self, GeckoError* error);
   void (*destroy)(void* self);
   const GeckoLayout* (*layout)(const void* self);

@@ -70,7 +70,7 @@ struct Matrices {
   }
 
   template <class T>
-  void hamiltonian(const std::vector<T>& amplitudes, Hamiltonian<T>& h) const {
+  void hamiltonian(const Slice<T>& amplitudes, Hamiltonian<T>& h) const {
     if (!drift.empty()) h.add(drift_scale, drift);
     for (std::size_t k = 0; k < controls.size(); ++k) h.add(amplitudes[k], controls[k].matrix);
   }

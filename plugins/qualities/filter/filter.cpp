@@ -102,7 +102,7 @@ struct Filter {
   void curvature(const Pulse<double>& pulse, double /*sharpness*/, Curvature& hessian) const {
     for (const std::size_t k : controls) {
       for (std::size_t n = 0; n < pulse.slices; ++n)
-        hessian.spectrum(n, k) = 2 * penalty(n, pulse.slices, pulse.dt);
+        hessian.spectral(n, k) = 2 * penalty(n, pulse.slices, pulse.dt);
     }
   }
 

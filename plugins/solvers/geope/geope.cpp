@@ -40,11 +40,9 @@ class Search {
     return point;
   }
 
-  /// -1 on a lower bound, 1 on an upper, and else 0.
-  [[nodiscard]] int side(arma::uword i) const {
+  [[nodiscard]] bool blocks(arma::uword i, double direction) const {
     const arma::uword k = i / here_.pulse.n_rows;
-    if (here_.pulse[i] <= job_.lower[k]) return -1;
-    return here_.pulse[i] >= job_.upper[k] ? 1 : 0;
+    return (direction < 0 && here_.pulse[i] <= job_.lower[k]) || (direction > 0 && here_.pulse[i] >= job_.upper[k]);
   }
 
   /// The damped step, with the amplitudes fixed that it would push through their bounds.
@@ -55,7 +53,7 @@ class Search {
       arma::mat step = newton_.step(here_.residual, &change);
       bool blocked = false;
       for (arma::uword i = 0; i < step.n_elem && bounded_; ++i) {
-        if (side(i) * step[i] <= 0) continue;
+        if (!blocks(i, step[i])) continue;
         fixed.resize(step.n_elem);
         fixed[i] = 1;
         blocked = true;

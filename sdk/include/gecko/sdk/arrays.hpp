@@ -32,6 +32,16 @@ inline arma::cx_mat view(const GeckoComplex* values, std::size_t rows, std::size
   return {reinterpret_cast<Complex*>(const_cast<GeckoComplex*>(values)), rows, columns, false, true};
 }
 
+template <class Number>
+std::string shape(const arma::Mat<Number>& matrix) {
+  return std::to_string(matrix.n_rows) + " x " + std::to_string(matrix.n_cols);
+}
+
+[[noreturn]] inline void out_of_range(const std::string& what, std::size_t index, std::size_t count) {
+  throw std::out_of_range("it read " + what + " " + std::to_string(index) + ", but there are " +
+                          std::to_string(count) + ", counted from 0");
+}
+
 inline GeckoPulse describe(const arma::mat& amplitudes, double dt) {
   return {sizeof(GeckoPulse), amplitudes.n_rows, amplitudes.n_cols, dt, amplitudes.memptr()};
 }

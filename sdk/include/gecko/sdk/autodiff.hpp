@@ -111,6 +111,8 @@ class Tape {
 using std::abs, std::acos, std::asin, std::atan, std::atan2, std::cos, std::cosh, std::erf, std::exp, std::expm1,
     std::hypot, std::log, std::log1p, std::pow, std::sin, std::sinh, std::sqrt, std::tan, std::tanh;
 
+using std::ceil, std::fabs, std::floor, std::fmod, std::remainder, std::round, std::numbers::pi;
+
 inline double value_of(double x) { return x; }
 inline double value_of(const Var& x) { return x.value(); }
 inline double square(double x) { return x * x; }
@@ -136,6 +138,21 @@ inline Var sinh(const Var& x) { return {sinh(x.value()), x, cosh(x.value())}; }
 inline Var cosh(const Var& x) { return {cosh(x.value()), x, sinh(x.value())}; }
 inline Var tanh(const Var& x) { return {tanh(x.value()), x, 1 - square(tanh(x.value()))}; }
 inline Var erf(const Var& x) { return {erf(x.value()), x, 2 * std::numbers::inv_sqrtpi * exp(-square(x.value()))}; }
+
+inline Var fabs(const Var& x) { return abs(x); }
+inline Var floor(const Var& x) { return floor(x.value()); }
+inline Var ceil(const Var& x) { return ceil(x.value()); }
+inline Var round(const Var& x) { return round(x.value()); }
+
+inline Var fmod(const Var& x, const Var& y) {
+  const double rest = fmod(x.value(), y.value());
+  return {rest, x, 1, y, (rest - x.value()) / y.value()};
+}
+
+inline Var remainder(const Var& x, const Var& y) {
+  const double rest = remainder(x.value(), y.value());
+  return {rest, x, 1, y, (rest - x.value()) / y.value()};
+}
 
 inline Var pow(const Var& x, const Var& y) {
   const double power = pow(x.value(), y.value()), by_x = y.value() * pow(x.value(), y.value() - 1);

@@ -1,7 +1,7 @@
 // A model is a struct with the members of <gecko/sdk/entry.hpp>, and
 //   Layout prepare();                                             once, after the parameters are filled in
 // and one of
-//   template <class T> void hamiltonian(const std::vector<T>& amplitudes, Hamiltonian<T>&) const;
+//   template <class T> void hamiltonian(const Slice<T>& amplitudes, Hamiltonian<T>&) const;
 //                                                                 the SDK differentiates it
 //   void evaluate(const arma::vec& amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const;
 //                                                                 by hand; both arrive zeroed; null asks for H
@@ -23,6 +23,18 @@ struct Layout {
   std::vector<std::size_t> subspace = {};
 };
 
+/// One slice's amplitudes over double or Var, in the order of the layout's controls.
+template <class T>
+struct Slice {
+  std::size_t controls;
+  const T* data;
+
+  const T& operator[](std::size_t control) const {
+    if (control >= controls) detail::out_of_range("control", control, controls);
+    return data[control];
+  }
+};
+
 /// A sum of real coefficients, which may depend on the amplitudes in any way, times fixed Hermitian matrices.
 template <class T>
 class Hamiltonian {
@@ -31,6 +43,10 @@ class Hamiltonian {
       : sum_(sum), derivatives_(derivatives), tape_(tape) {}
 
   void add(const T& coefficient, const arma::cx_mat& matrix) {
+    if (arma::size(matrix) != arma::size(sum_)) {
+      throw std::invalid_argument("it added a " + detail::shape(matrix) + " matrix to H, which its layout makes " +
+                                  detail::shape(sum_));
+    }
     sum_ += value_of(coefficient) * matrix;
     if constexpr (std::is_same_v<T, Var>) {
       std::vector<double> slopes(derivatives_->n_slices);
@@ -75,13 +91,13 @@ struct ModelAdapter {
       object.evaluate(arma::vec(amplitudes, names.size()), h, derivatives);
     } else if (derivatives == nullptr) {
       Hamiltonian<double> sum(h, nullptr, nullptr);
-      object.hamiltonian(std::vector<double>(amplitudes, amplitudes + names.size()), sum);
+      object.hamiltonian(Slice<double>{names.size(), amplitudes}, sum);
     } else {
       Tape tape;
       std::vector<Var> inputs(names.size());
       for (std::size_t k = 0; k < inputs.size(); ++k) inputs[k] = tape.input(amplitudes[k]);
       Hamiltonian<Var> sum(h, derivatives, &tape);
-      object.hamiltonian(inputs, sum);
+      object.hamiltonian(Slice<Var>{inputs.size(), inputs.data()}, sum);
     }
   }
 

@@ -25,8 +25,8 @@ struct Pulse {
   const T* data;
 
   const T& operator()(std::size_t slice, std::size_t control) const {
-    if (slice >= slices || control >= controls)
-      throw std::out_of_range("it read a slice or control that the pulse does not have");
+    if (slice >= slices) detail::out_of_range("slice", slice, slices);
+    if (control >= controls) detail::out_of_range("control", control, controls);
     return data[control * slices + slice];
   }
   [[nodiscard]] T duration() const { return static_cast<double>(slices) * dt; }
@@ -41,9 +41,9 @@ struct Gradient {
 };
 
 /// Each is slices x controls and arrives zeroed. Row l of `next` couples slices l and l + 1, and of
-/// `after_next` l and l + 2. Row n of `spectrum` is for sine mode n + 1.
+/// `after_next` l and l + 2. Row n of `spectral` is for sine mode n + 1.
 struct Curvature {
-  arma::mat diagonal, next, after_next, spectrum;
+  arma::mat diagonal, next, after_next, spectral;
 };
 
 /// A curve for the report. `kind` is one of GECKO_CURVE_*.

@@ -22,6 +22,7 @@ class Job {
         lower(job->lower, start.n_cols),
         upper(job->upper, start.n_cols),
         tolerance(job->tolerance),
+        max_iterations(job->max_iterations),
         seed(job->seed),
         saved_state(job->state, job->state_size),
         job_(job) {}
@@ -31,13 +32,15 @@ class Job {
   const double dt;
   const arma::rowvec lower, upper;  ///< for each control; infinite where there is no bound
   const double tolerance;
+  const std::size_t max_iterations;
   const std::uint64_t seed;
   const std::span<const double> saved_state;  ///< empty unless a run resumes; see checkpoint()
 
   /// Ends an iteration. The best pulse reported is the result. False means that the solver must return.
   [[nodiscard]] bool report(const arma::mat& amplitudes, double infidelity) const {
     if (arma::size(amplitudes) != arma::size(start))
-      throw std::invalid_argument("report takes slices x controls amplitudes");
+      throw std::invalid_argument("report takes " + detail::shape(start) + " amplitudes (slices x controls), not " +
+                                  detail::shape(amplitudes));
     return job_->report(job_, amplitudes.memptr(), infidelity) != 0;
   }
 

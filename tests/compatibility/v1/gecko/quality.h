@@ -14,7 +14,7 @@ extern "C" {
  * iterations and never correctness. The host owns the arrays, and they arrive zeroed. */
 typedef struct GeckoCurvature {
   size_t size;
-  size_t bands;     /* at least 3 */
+  size_t bands;     /* 3 in this version, and never fewer */
   double* banded;   /* slices x controls x bands: entry (l, k, b) couples slices l and l + b of control k */
   double* spectral; /* slices x controls: entry (n, k) is for mode n + 1 of GeckoHost's sine_transform */
 } GeckoCurvature;

@@ -19,8 +19,9 @@ struct GeckoJob {
   const double* lower;     /* a bound for each control; infinite where there is none */
   const double* upper;
   double tolerance;
-  uint64_t seed;       /* the only source of randomness that keeps a run repeatable */
-  const double* state; /* when a run resumes, what was last given to `save_state`; else NULL */
+  size_t max_iterations; /* `report` says to stop after this many at the latest */
+  uint64_t seed;         /* the only source of randomness that keeps a run repeatable */
+  const double* state;   /* when a run resumes, what was last given to `save_state`; else NULL */
   size_t state_size;
 
   /* Ends an iteration with a pulse within the bounds (slices x controls) and its infidelity. The best
