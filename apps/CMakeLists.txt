@@ -4,7 +4,7 @@ add_library(gecko_commands STATIC ${sources})
 target_link_libraries(gecko_commands PUBLIC gecko_internal PRIVATE CLI11::CLI11)
 
 target_precompile_headers(gecko_commands PRIVATE <filesystem> <fmt/format.h> <armadillo>)
-target_compile_options(gecko_commands PRIVATE $<$<CONFIG:Release>:-O1>) # Nothing here is hot, and it builds sooner.
+target_compile_options(gecko_commands PRIVATE $<IF:$<CONFIG:Debug>,-O0,-O1>) # Nothing here is hot, and it builds sooner.
 
 add_executable(gecko gecko/main.cpp)
 add_executable(Gecko::gecko ALIAS gecko)

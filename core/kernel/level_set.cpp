@@ -1,6 +1,7 @@
 #include "core/kernel/level_set.hpp"
 
 #include "core/dynamics/newton.hpp"
+#include "core/kernel/settings.hpp"
 
 namespace gecko::core {
 namespace {
@@ -132,8 +133,7 @@ std::optional<int> LevelSet::bring_back(Pulse& pulse, const arma::vec& gradient,
   Pulse nearest;
   double least = arma::datum::inf;
   bool nearest_is_valid = false;
-  // From four qubits up a new Jacobian costs more than a shorter step loses, unless bounds have come into play.
-  int refreshes = trajectory.problem().residuals() < 256 || bounds.any() ? 2 : 0, slow = 0;
+  int refreshes = may_relinearise(trajectory.problem().residuals(), bounds.any()) ? 2 : 0, slow = 0;
   for (int count = 1; count <= 40; ++count) {
     const double infidelity = trajectory.visit(pulse);
     arma::vec left = residual();

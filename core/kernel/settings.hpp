@@ -27,6 +27,10 @@ struct GeckoSettings {
   std::optional<double> aim;
 };
 
+/// Whether the way back to the level set may take a new Jacobian. From four qubits up that costs more than a
+/// shorter step loses, unless bounds come into play.
+constexpr bool may_relinearise(std::size_t residuals, bool bounded) { return residuals < 256 || bounded; }
+
 /// Brings a pulse as near to the target as it can, and returns its infidelity.
 using Restorer = std::function<double(Pulse&)>;
 

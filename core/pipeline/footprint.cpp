@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "core/base/limits.hpp"
+#include "core/kernel/settings.hpp"
 #include "core/pipeline/reshape.hpp"
 
 namespace gecko::core {
@@ -27,8 +28,11 @@ struct Sizes {
     return rows * (2 * columns + slices) + 2 * side * side;
   }
 
-  /// A second linearisation serves the way back to the level set.
-  [[nodiscard]] double descent(double slices) const { return 2 * linearisation(slices) + 100 * slices * controls; }
+  /// With the step's history, and a second linearisation or else a copy of the Gram matrix for its rank.
+  [[nodiscard]] double descent(double slices, bool bounded) const {
+    const bool second = may_relinearise(static_cast<std::size_t>((2 * dimension - states) * states), bounded);
+    return (second ? 2 : 1.25) * linearisation(slices) + 100 * slices * controls;
+  }
 };
 
 }  // namespace
@@ -83,7 +87,8 @@ double check_footprint(const Value& document, const Model& model, const Pulse& s
         kind == "resample" ||
         (kind == "solve" && (registry.find(stage.at("solver").text, 0, {})->functions<GeckoSolver>().flags &
                              GECKO_SOLVER_USES_JACOBIAN) != 0);
-    need((kind == "gecko" ? sizes.descent(slices) : 0) + (newton ? sizes.linearisation(slices) : 0));
+    need((kind == "gecko" ? sizes.descent(slices, !pulse.at("bounds").items.empty()) : 0) +
+         (newton ? sizes.linearisation(slices) : 0));
   }
   return most;
 }
