@@ -97,7 +97,7 @@ def geope_solving(field: Contestants, cap: float) -> Iterator[Row]:
     for name, count in (("cnot-smooth", 7), ("toffoli-smooth", 5), ("qft4-smooth", 5), ("qft5-smooth", 1)):
         problem, seeds = Problem.load(name), list(range(1, count + 1))
         entries: list[tuple[float, float, dict[str, Any]]] = []
-        for settings in SEARCHES if count > 1 else SEARCHES[:1]:
+        for settings in SEARCHES if count > 1 else SEARCHES[-1:]:
             limit = min([cap, *(2 * entry[0] for entry in entries)])  # No use waiting for a setting that has lost.
             job = {
                 "problem": name,

@@ -5,6 +5,7 @@ import os
 import pickle
 import subprocess
 import tempfile
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ class GeckoRun:
     result: dict[str, Any]
     pulse: Array
     peak_bytes: int
+    process_seconds: float
 
     @property
     def stage(self) -> dict[str, Any]:
@@ -43,13 +45,15 @@ class Contestants:
                 )
             for setting in settings:
                 command += ["--set", setting]
+            begun = time.perf_counter()
             process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
             _, status, usage = os.wait4(process.pid, 0)
+            seconds = time.perf_counter() - begun
             if os.waitstatus_to_exitcode(status) > 1:
                 raise RuntimeError(f"failed: {' '.join(command)}")
             pulse = np.loadtxt(f"{folder}/out/pulse.csv", delimiter=",", skiprows=1, ndmin=2)[:, 2:]
             return GeckoRun(
-                json.loads(Path(f"{folder}/out/result.json").read_text()), pulse, 1024 * usage.ru_maxrss
+                json.loads(Path(f"{folder}/out/result.json").read_text()), pulse, 1024 * usage.ru_maxrss, seconds
             )
 
     def kernels(self, *arguments: str) -> Any:

@@ -1,6 +1,5 @@
 """Benchmarks of Gecko against itself and against LAPACK."""
 
-import time
 from collections.abc import Iterator
 from statistics import median
 
@@ -42,9 +41,7 @@ def ensemble(field: Contestants, _cap: float) -> Iterator[Row]:
     for name, starts in (("cnot-smooth", 200), ("toffoli-smooth", 40)):
         times: dict[int, list[float]] = {1: [], 2: []}
         for threads in [1, 2] * 5:
-            begun = time.perf_counter()
-            field.gecko(name, f"ensemble.starts={starts}", threads=threads)
-            times[threads].append(time.perf_counter() - begun)
+            times[threads].append(field.gecko(name, f"ensemble.starts={starts}", threads=threads).process_seconds)
         one, two = median(times[1]), median(times[2])
         yield f"{name}, {starts} starts", f"{one:.3g} s", f"{two:.3g} s", f"{one / two:.2f}"
 

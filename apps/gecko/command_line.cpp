@@ -1,5 +1,6 @@
 #include <dlfcn.h>
 #include <fmt/format.h>
+#include <malloc.h>
 
 #include <CLI/CLI.hpp>
 #include <csignal>
@@ -30,6 +31,15 @@ CLI::App& add_pipeline_command(CLI::App& app, const std::string& name, const std
 void end_blas_threads() {
   core::set_threads(1);
   if (void* shutdown = dlsym(RTLD_DEFAULT, "blas_thread_shutdown_")) reinterpret_cast<int (*)()>(shutdown)();
+}
+
+/// Each iteration frees and takes the same arrays. By default glibc hands them back to the kernel in between,
+/// and the page faults that follow also make threads wait for each other.
+void keep_freed_memory() {
+#ifdef __GLIBC__
+  mallopt(M_MMAP_THRESHOLD, 16 << 20);
+  mallopt(M_TRIM_THRESHOLD, 256 << 20);
+#endif
 }
 
 int dispatch(int argc, char** argv, Cluster& cluster) {
@@ -121,6 +131,7 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
     return error.get_exit_code() == 0 ? exit_status::ok : exit_status::bad_input;
   }
   end_blas_threads();
+  keep_freed_memory();
   if (pipeline.threads == 0) pipeline.threads = cluster.default_threads();
   if (run) return run_command(pipeline, running, cluster);
   if (!cluster.leads()) return exit_status::ok;

@@ -83,7 +83,7 @@ void write_file(const fs::path& path, std::string_view bytes, Durability durabil
 
 void write_files(const std::vector<File>& files) {
   try {
-    for (const File& file : files) write_draft(file.path, file.bytes, Durability::synced);
+    for (const File& file : files) write_draft(file.path, file.bytes, file.durability);
     for (const File& file : files) publish_draft(file.path);
   } catch (const Error&) {
     for (const File& file : files) unlink(draft_of(file.path).c_str());

@@ -21,6 +21,7 @@ void write_file(const fs::path& path, std::string_view bytes, Durability durabil
 struct File {
   fs::path path;
   std::string bytes;
+  Durability durability = Durability::synced;
 };
 
 /// As write_file, but no file is replaced until all are on the disk.

@@ -103,19 +103,14 @@ void LeastSquares::factorise(double damping) {
   }
 }
 
-arma::mat LeastSquares::inverse_times(arma::mat vectors) const {
-  const int n = blas(factor_.n_rows), columns = blas(vectors.n_cols);
-  const double one = 1;
-  for (const char* transposed : {"N", "T"}) {
-    if (columns == 1)
-      dtrsv_("L", transposed, "N", &n, factor_.memptr(), &n, vectors.memptr(), &columns, 1, 1, 1);
-    else
-      dtrsm_("L", "L", transposed, "N", &n, &columns, &one, factor_.memptr(), &n, vectors.memptr(), &n, 1, 1, 1, 1);
-  }
-  return vectors;
+arma::vec LeastSquares::inverse_times(arma::vec vector) const {
+  const int n = blas(factor_.n_rows), step = 1;
+  for (const char* transposed : {"N", "T"})
+    dtrsv_("L", transposed, "N", &n, factor_.memptr(), &n, vector.memptr(), &step, 1, 1, 1);
+  return vector;
 }
 
-arma::mat LeastSquares::times(const arma::mat& vectors) const {
+arma::mat times(const arma::mat& matrix, const arma::mat& vectors) {
   if (column_groups(matrix) == 1) return matrix * vectors;
   std::vector<arma::mat> parts(column_groups(matrix));
   parallel_for(parts.size(), [&](std::size_t group) {
@@ -127,7 +122,7 @@ arma::mat LeastSquares::times(const arma::mat& vectors) const {
   return parts[0];
 }
 
-arma::mat LeastSquares::transposed_times(const arma::mat& vectors) const {
+arma::mat transposed_times(const arma::mat& matrix, const arma::mat& vectors) {
   if (column_groups(matrix) == 1) return matrix.t() * vectors;
   arma::mat product(matrix.n_cols, vectors.n_cols, arma::fill::none);
   parallel_for(column_groups(matrix), [&](std::size_t group) {
@@ -139,17 +134,14 @@ arma::mat LeastSquares::transposed_times(const arma::mat& vectors) const {
 }
 
 arma::vec LeastSquares::solve(const arma::vec& b) const {
-  return wide() ? transposed_times(inverse_times(b)) : inverse_times(transposed_times(b));
+  return wide() ? transposed_times(matrix, inverse_times(b)) : inverse_times(transposed_times(matrix, b));
 }
 
 arma::vec LeastSquares::solve_transposed(const arma::vec& v) const {
-  return wide() ? inverse_times(times(v)) : times(inverse_times(v - project(v)));
+  return wide() ? inverse_times(times(matrix, v)) : times(matrix, inverse_times(v - project(v)));
 }
 
-arma::mat LeastSquares::project(const arma::mat& vectors) const {
-  return vectors - (wide() ? transposed_times(inverse_times(times(vectors)))
-                           : inverse_times(transposed_times(times(vectors))));
-}
+arma::vec LeastSquares::project(const arma::vec& v) const { return v - solve(times(matrix, v)); }
 
 std::size_t LeastSquares::rank() const {
   arma::mat pivoted = gram_;

@@ -4,6 +4,10 @@
 
 namespace gecko::core {
 
+/// matrix * vectors and matrix^T * vectors, on the threads if the matrix is large.
+arma::mat times(const arma::mat& matrix, const arma::mat& vectors);
+arma::mat transposed_times(const arma::mat& matrix, const arma::mat& vectors);
+
 /// Damped least squares with one matrix A, through the Gram matrix of its smaller side. The kernel basis,
 /// whose size is the square of the variables', is never formed.
 class LeastSquares {
@@ -22,11 +26,8 @@ class LeastSquares {
   [[nodiscard]] arma::vec solve(const arma::vec& b) const;
   /// The y that minimises |A^T y - v|^2 + damping |y|^2.
   [[nodiscard]] arma::vec solve_transposed(const arma::vec& v) const;
-  /// Each column less its part in A's row space: its projection onto the kernel, if undamped.
-  [[nodiscard]] arma::mat project(const arma::mat& vectors) const;
-
-  [[nodiscard]] arma::mat times(const arma::mat& vectors) const;
-  [[nodiscard]] arma::mat transposed_times(const arma::mat& vectors) const;
+  /// The vector less its part in A's row space: its projection onto the kernel, if undamped.
+  [[nodiscard]] arma::vec project(const arma::vec& v) const;
 
   /// By pivoted Cholesky. Singular values under about 1e-6 of the largest count as zero.
   [[nodiscard]] std::size_t rank() const;
@@ -35,7 +36,7 @@ class LeastSquares {
 
  private:
   [[nodiscard]] bool wide() const { return matrix.n_rows <= matrix.n_cols; }
-  [[nodiscard]] arma::mat inverse_times(arma::mat vectors) const;
+  [[nodiscard]] arma::vec inverse_times(arma::vec vector) const;
 
   arma::mat gram_, factor_;  // lower triangles
   double shift_ = 0;

@@ -1,15 +1,21 @@
 #include "core/dynamics/newton.hpp"
 
+#include <numeric>
+
 #include "core/dynamics/services.hpp"
 
 namespace gecko::core {
 
 arma::vec control_strengths(const arma::mat& jacobian, std::size_t slices, std::size_t controls) {
   arma::vec strengths(controls);
+  const std::size_t samples =
+      std::min<std::size_t>(slices, 1024);  // A scale is not worth a pass over a long pulse.
   for (std::size_t k = 0; k < controls; ++k) {
-    const arma::vec entries(const_cast<double*>(jacobian.colptr(k * slices)), slices * jacobian.n_rows, false,
-                            true);
-    strengths[k] = arma::dot(entries, entries) / static_cast<double>(slices);
+    for (std::size_t s = 0; s < samples; ++s) {
+      const double* column = jacobian.colptr(k * slices + s * slices / samples);
+      strengths[k] +=
+          std::transform_reduce(column, column + jacobian.n_rows, column, 0.0) / static_cast<double>(samples);
+    }
   }
   // A control that does nothing here is not given huge steps for it.
   const double strongest = strengths.max() > 0 ? strengths.max() : 1;
@@ -43,7 +49,7 @@ void Newton::factorise(double damping, std::span<const std::uint8_t> fixed) {
 arma::vec Newton::step(const arma::vec& residual, double* change) const {
   if (scales_.empty()) throw Error("a step was asked for before factorise.");
   const arma::vec scaled = system_.solve(residual);
-  if (change != nullptr) std::ranges::copy(system_.times(scaled), change);
+  if (change != nullptr) std::ranges::copy(times(system_.matrix, scaled), change);
   return scales_ % scaled;
 }
 

@@ -19,11 +19,11 @@ arma::vec Tangent::steepest(const arma::vec& gradient) const {
 }
 
 arma::vec Tangent::reduced(const arma::vec& gradient) const {
-  return gradient - jacobian_.t() * system_.solve_transposed(metric_.whiten(gradient));
+  return gradient - transposed_times(jacobian_, system_.solve_transposed(metric_.whiten(gradient)));
 }
 
 arma::vec Tangent::project(const arma::vec& step) const {
-  return step - metric_.unwhiten(system_.solve(jacobian_ * step));
+  return step - metric_.unwhiten(system_.solve(times(jacobian_, step)));
 }
 
 }  // namespace gecko::core

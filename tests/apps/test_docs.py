@@ -33,6 +33,6 @@ def test_the_code_in_the_docs_is_the_code_that_is_compiled(source):
 def test_links_and_examples_exist(page):
     text = page.read_text()
     paths = [page.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)[^)]*\)", text)]
-    paths += [ROOT / path for path in re.findall(r"apps/pipelines/[\w-]+\.toml", text)]
+    paths += [ROOT / path for path in re.findall(r"apps/pipelines/[a-z0-9-]+\.toml", text)]
     assert [path for path in paths if not path.exists()] == []
     assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()

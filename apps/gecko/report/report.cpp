@@ -61,7 +61,7 @@ std::vector<core::File> report_files(const core::Study& study, const core::Outco
     html += fmt::format("<h2>{}</h2>\n<div class=\"figures\">\n", section.heading);
     for (std::size_t i = 0; i < section.figures.size(); ++i) {
       const std::string name = fmt::format("plots/{:02}-{}.svg", files.size() + 1, section.slug);
-      files.push_back({name, to_svg(section.figures[i], columns)});
+      files.push_back({name, to_svg(section.figures[i], columns), core::Durability::cached});
       if (i < most_figures_in_a_section)
         html += fmt::format("<figure>{0}<figcaption>{1}</figcaption></figure>\n", files.back().bytes, name);
     }
