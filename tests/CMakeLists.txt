@@ -55,6 +55,8 @@ foreach(script IN LISTS scripts)
     "GECKO_BUILD=${PROJECT_BINARY_DIR};GECKO_SANITIZE=${GECKO_SANITIZE};GECKO_COMPILER=${CMAKE_CXX_COMPILER_ID}")
 endforeach()
 
+set_tests_properties(test_install test_resume PROPERTIES COST 100) # The longest start first.
+
 # LeakSanitizer guesses where a loaded library's thread-local storage lies, and now and then crashes on its guess.
 get_directory_property(tests TESTS)
 set_property(TEST ${tests} APPEND PROPERTY ENVIRONMENT ASAN_OPTIONS=intercept_tls_get_addr=0)
