@@ -4,7 +4,7 @@ import os
 import re
 
 import pytest
-from harness import ROOT, gecko
+from harness import ROOT, gecko, unsanitized
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -27,6 +27,14 @@ def test_the_reference_is_the_generated_one():
 )
 def test_the_code_in_the_docs_is_the_code_that_is_compiled(source):
     assert any(f"```cpp\n{(ROOT / source).read_text()}```" in page.read_text() for page in PAGES)
+
+
+@unsanitized
+def test_the_pipeline_in_the_docs_runs_with_its_additions(tmp_path):
+    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/pipelines.md").read_text(), re.DOTALL)
+    (tmp_path / "all.toml").write_text("\n".join(blocks))
+    gecko("run", "all.toml", "--set", "ensemble.starts=1", "--set", "stage.3.max_iterations=3", cwd=tmp_path)
+    assert len((tmp_path / "results/all/runs.csv").read_text().splitlines()) == 1 + 3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
