@@ -4,7 +4,7 @@ import os
 import re
 
 import pytest
-from harness import ROOT, gecko, unsanitized
+from harness import ROOT, gecko, rows, run, unsanitized
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -33,8 +33,8 @@ def test_the_code_in_the_docs_is_the_code_that_is_compiled(source):
 def test_the_pipeline_in_the_docs_runs_with_its_additions(tmp_path):
     blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/pipelines.md").read_text(), re.DOTALL)
     (tmp_path / "all.toml").write_text("\n".join(blocks))
-    gecko("run", "all.toml", "--set", "ensemble.starts=1", "--set", "stage.3.max_iterations=3", cwd=tmp_path)
-    assert len((tmp_path / "results/all/runs.csv").read_text().splitlines()) == 1 + 3
+    run(tmp_path / "all.toml", tmp_path / "out", "ensemble.starts=1", "stage.3.max_iterations=3")
+    assert len(rows(tmp_path / "out/runs.csv")) == 3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
