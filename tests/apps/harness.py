@@ -34,6 +34,10 @@ def sets(settings):
     return [word for setting in settings for word in ("--set", setting)]
 
 
+def searching(*folders):
+    return f"plugin_path={[str(folder) for folder in folders]}"
+
+
 def run(pipeline, out, *settings, status=0, flags=()):
     gecko("run", pipeline, "--out", out, *sets(settings), *flags, status=status)
     return json.loads((out / "result.json").read_text())

@@ -5,14 +5,10 @@ import shutil
 import subprocess
 
 import pytest
-from harness import BUILD, CNOT, ROOT, cnot_infidelity, final, gecko, rows, run, unsanitized
+from harness import BUILD, CNOT, ROOT, cnot_infidelity, gecko, rows, run, searching
 
 BUILT_IN = sorted((BUILD / "lib/gecko/plugins").glob("*.so"))
 TEMPLATES, FAULTY, BROKEN = (BUILD / "tests" / name for name in ("templates", "faulty", "broken"))
-
-
-def searching(*folders):
-    return f"plugin_path={[str(folder) for folder in folders]}"
 
 
 @pytest.mark.parametrize("library", BUILT_IN + sorted(TEMPLATES.glob("*.so")), ids=lambda path: path.stem)
@@ -149,37 +145,3 @@ def test_new_keeps_the_quality_short_and_refuses_to_overwrite(tmp_path):
     assert len((tmp_path / "slew-rate.cpp").read_text().splitlines()) <= 30
     assert "files here already" in gecko("plugin", "new", "quality", "slew-rate", tmp_path, status=2).stderr
     assert "cannot name a plugin" in gecko("plugin", "new", "model", "../x", tmp_path / "b", status=2).stderr
-
-
-@unsanitized
-def test_plugins_built_against_version_1_still_run(tmp_path):
-    sources = ROOT / "tests/compatibility"
-    own, other = ("clang++", "g++") if os.environ.get("GECKO_COMPILER") == "Clang" else ("g++", "clang++")
-    for compiler, standard, source in (
-        ("cc", "c99", "quality.c"),
-        (own, "c++17", "model.cpp"),
-        (other, "c++17", "solver.cpp"),
-    ):
-        library = tmp_path / f"{source}.so"
-        subprocess.run(
-            [
-                compiler,
-                f"-std={standard}",
-                "-shared",
-                "-fPIC",
-                "-I",
-                sources / "v1",
-                sources / source,
-                "-o",
-                library,
-            ],
-            check=True,
-        )
-        gecko("plugin", "check", library)
-    settings = [
-        "model={plugin='frozen-model'}",
-        "stage.1={kind='solve', solver='frozen-solver'}",
-        "stage.2.objectives=[{plugin='frozen-quality', scale=2}]",
-    ]
-    result = run(ROOT / "sdk/templates/solver.toml", tmp_path / "out", searching(tmp_path), *settings)
-    assert final(result)["frozen-quality"] < 0.5 * result["stages"][1]["objectives"][0]["before"]

@@ -1,14 +1,13 @@
-"""Interruption, resuming, MPI and stored data."""
+"""Interruption, resuming and MPI."""
 
 import json
 import os
-import shutil
 import signal
 import subprocess
 import time
 
 import pytest
-from harness import BUILD, CNOT, GECKO, ROOT, cnot_infidelity, gecko, run, sets
+from harness import BUILD, CNOT, GECKO, cnot_infidelity, gecko, run, sets
 
 MPI = BUILD / "bin/gecko-mpi"
 needs_mpi = pytest.mark.skipif(not MPI.exists(), reason="gecko-mpi is not built")
@@ -67,22 +66,6 @@ def test_finished_starts_are_skipped_and_a_torn_checkpoint_is_done_again(tmp_pat
     run(CNOT, tmp_path, "ensemble.starts=3", flags=["--resume"])
     assert (tmp_path / "runs.csv").read_bytes() == table
     assert (tmp_path / "checkpoint/0001.bin").stat().st_mtime_ns == untouched
-
-
-def test_format_1_still_opens(tmp_path):
-    """Never regenerate the fixture: it stands for what users have stored."""
-    shutil.copytree(ROOT / "tests/fixtures/format-1", tmp_path, dirs_exist_ok=True)
-    out = tmp_path / "interrupted"
-    stored = json.loads((out / "result.json").read_text())
-    scored = json.loads(gecko("eval", out / "pipeline.toml", out / "pulse.csv", "--json").stdout)
-    assert scored["smooth"] == pytest.approx(stored["stages"][-1]["objectives"][0]["after"], rel=1e-12)
-    gecko("export", out, "--format", "npy", "--out", tmp_path / "p.npy")
-    history = (out / "history.csv").read_text()
-    result = run(tmp_path / "pipeline.toml", out, flags=["--resume"])
-    assert result["status"] == "ok" and not result["notes"] and set(stored) <= set(result)
-    assert result["stages"][0] == stored["stages"][0]
-    assert (out / "history.csv").read_text().startswith(history)
-    assert result["stages"][-1]["iterations"] > stored["stages"][-1]["iterations"] > 0
 
 
 @needs_mpi

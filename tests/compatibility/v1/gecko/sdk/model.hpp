@@ -1,0 +1,128 @@
+// A model is a struct with the members of <gecko/sdk/entry.hpp>, and
+//   Layout prepare();                                             once, after the parameters are filled in
+// and one of
+//   template <class T> void hamiltonian(const Slice<T>& amplitudes, Hamiltonian<T>&) const;
+//                                                                 the SDK differentiates it
+//   void evaluate(const arma::vec& amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const;
+//                                                                 by hand; both arrive zeroed; null asks for H
+//                                                                 alone
+// The const members are called from several threads at once.
+#pragma once
+
+#include <gecko/sdk/autodiff.hpp>
+#include <gecko/sdk/entry.hpp>
+
+namespace gecko::sdk {
+
+struct Layout {
+  std::size_t dimension = 0;
+  std::vector<std::string> controls;
+  /// True promises that H is a drift plus each amplitude times a fixed matrix, and is then much faster.
+  bool linear = false;
+  /// The states that gates act on, in the gate's order. Empty for all.
+  std::vector<std::size_t> subspace = {};
+};
+
+/// One slice's amplitudes over double or Var, in the order of the layout's controls.
+template <class T>
+struct Slice {
+  std::size_t controls;
+  const T* data;
+
+  const T& operator[](std::size_t control) const {
+    if (control >= controls) detail::out_of_range("control", control, controls);
+    return data[control];
+  }
+};
+
+/// A sum of real coefficients, which may depend on the amplitudes in any way, times fixed Hermitian matrices.
+template <class T>
+class Hamiltonian {
+ public:
+  Hamiltonian(arma::cx_mat& sum, arma::cx_cube* derivatives, const Tape* tape)
+      : sum_(sum), derivatives_(derivatives), tape_(tape) {}
+
+  void add(const T& coefficient, const arma::cx_mat& matrix) {
+    if (arma::size(matrix) != arma::size(sum_)) {
+      throw std::invalid_argument("it added a " + detail::shape(matrix) + " matrix to H, which its layout makes " +
+                                  detail::shape(sum_));
+    }
+    sum_ += value_of(coefficient) * matrix;
+    if constexpr (std::is_same_v<T, Var>) {
+      std::vector<double> slopes(derivatives_->n_slices);
+      tape_->gradient(coefficient, slopes.data());
+      for (std::size_t k = 0; k < slopes.size(); ++k) {
+        if (slopes[k] != 0) derivatives_->slice(k) += slopes[k] * matrix;
+      }
+    }
+  }
+
+ private:
+  arma::cx_mat& sum_;
+  arma::cx_cube* derivatives_;
+  const Tape* tape_;
+};
+
+namespace detail {
+
+template <class T>
+struct ModelAdapter {
+  std::unique_ptr<T> model;
+  Layout layout;
+  std::vector<const char*> names;
+  GeckoLayout published{};
+
+  static GeckoStatus create(const GeckoHost* /*host*/, const GeckoValue* parameters, void** self,
+                            GeckoError* error) {
+    return guarded(error, [&] {
+      auto made = std::make_unique<ModelAdapter>();
+      made->model = make_from<T>(parameters);
+      const Layout& layout = made->layout = made->model->prepare();
+      for (const std::string& name : layout.controls) made->names.push_back(name.c_str());
+      made->published = {sizeof(GeckoLayout),    layout.dimension,       made->names.size(),   made->names.data(),
+                         layout.subspace.size(), layout.subspace.data(), layout.linear ? 1 : 0};
+      *self = made.release();
+    });
+  }
+
+  void fill(const double* amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const {
+    const T& object = *model;
+    if constexpr (requires { &T::evaluate; }) {
+      object.evaluate(arma::vec(amplitudes, names.size()), h, derivatives);
+    } else if (derivatives == nullptr) {
+      Hamiltonian<double> sum(h, nullptr, nullptr);
+      object.hamiltonian(Slice<double>{names.size(), amplitudes}, sum);
+    } else {
+      Tape tape;
+      std::vector<Var> inputs(names.size());
+      for (std::size_t k = 0; k < inputs.size(); ++k) inputs[k] = tape.input(amplitudes[k]);
+      Hamiltonian<Var> sum(h, derivatives, &tape);
+      object.hamiltonian(Slice<Var>{inputs.size(), inputs.data()}, sum);
+    }
+  }
+
+  static GeckoStatus hamiltonian(const void* self, const double* amplitudes, GeckoComplex* matrix,
+                                 GeckoComplex* derivatives, GeckoError* error) {
+    return guarded(error, [&] {
+      const auto& own = *static_cast<const ModelAdapter*>(self);
+      const std::size_t n = own.layout.dimension;
+      arma::cx_mat h = view(matrix, n, n);
+      if (derivatives == nullptr) return own.fill(amplitudes, h, nullptr);
+      arma::cx_cube by_control(reinterpret_cast<Complex*>(derivatives), n, n, own.names.size(), false, true);
+      own.fill(amplitudes, h, &by_control);
+    });
+  }
+
+  static const GeckoPlugin* plugin() {
+    static constexpr GeckoModel functions{
+        sizeof functions, create, destroy<ModelAdapter>,
+        [](const void* self) { return &static_cast<const ModelAdapter*>(self)->published; }, hamiltonian};
+    return entry<T>(GECKO_KIND_MODEL, &functions);
+  }
+};
+
+}  // namespace detail
+}  // namespace gecko::sdk
+
+#define GECKO_MODEL(Type) \
+  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::ModelAdapter<Type>::plugin(); }

@@ -1,0 +1,169 @@
+// A quality is a struct with the members of <gecko/sdk/entry.hpp>, and one of
+//   template <class T> T value(const Pulse<T>&) const;            the SDK differentiates it
+//   double evaluate(const Pulse<double>&, Gradient*) const;       by hand; null asks for the value alone
+// It may also have
+//   void prepare(const Dynamics&);                                once, after the parameters are filled in
+//   template <class T> T surrogate(const Pulse<T>&, double sharpness) const;   or, by hand,
+//   double evaluate_surrogate(const Pulse<double>&, double sharpness, Gradient*) const;
+//   void curvature(const Pulse<double>&, double sharpness, Curvature&) const;
+//   std::vector<Curve> curves(const Pulse<double>&) const;
+// The const members are called from several threads at once. <gecko/quality.h> says what each must give.
+#pragma once
+
+#include <gecko/sdk/autodiff.hpp>
+#include <gecko/sdk/dynamics.hpp>
+#include <gecko/sdk/entry.hpp>
+#include <string_view>
+
+namespace gecko::sdk {
+
+/// A pulse over double or Var.
+template <class T>
+struct Pulse {
+  std::size_t slices, controls;
+  T dt;
+  const T* data;
+
+  const T& operator()(std::size_t slice, std::size_t control) const {
+    if (slice >= slices) detail::out_of_range("slice", slice, slices);
+    if (control >= controls) detail::out_of_range("control", control, controls);
+    return data[control * slices + slice];
+  }
+  [[nodiscard]] T duration() const { return static_cast<double>(slices) * dt; }
+  /// A copy, slices x controls.
+  [[nodiscard]] arma::mat amplitudes() const requires std::is_same_v<T, double> { return {data, slices, controls}; }
+};
+
+/// It arrives zeroed.
+struct Gradient {
+  arma::mat amplitudes;  ///< slices x controls
+  double& dt;
+};
+
+/// Each is slices x controls and arrives zeroed. Row l of `next` couples slices l and l + 1, and of
+/// `after_next` l and l + 2. Row n of `spectral` is for sine mode n + 1.
+struct Curvature {
+  arma::mat diagonal, next, after_next, spectral;
+};
+
+/// A curve for the report. `kind` is one of GECKO_CURVE_*.
+struct Curve {
+  std::int32_t kind;
+  std::string x_label, y_label;
+  std::vector<double> x, y;
+};
+
+namespace detail {
+
+inline Pulse<double> typed(const GeckoPulse* pulse) {
+  return {pulse->slices, pulse->controls, pulse->dt, pulse->amplitudes};
+}
+
+template <class Function>
+double by_hand(const GeckoPulse* pulse, double* gradient, const Function& function) {
+  if (gradient == nullptr) return function(typed(pulse), nullptr);
+  Gradient parts{view(gradient, pulse->slices, pulse->controls), gradient[pulse->slices * pulse->controls]};
+  return function(typed(pulse), &parts);
+}
+
+template <class Function>
+double by_tape(const GeckoPulse* pulse, double* gradient, const Function& function) {
+  if (gradient == nullptr) return function(typed(pulse));
+  Tape tape;
+  std::vector<Var> inputs(pulse->slices * pulse->controls);
+  for (std::size_t i = 0; i < inputs.size(); ++i) inputs[i] = tape.input(pulse->amplitudes[i]);
+  const Var value = function(Pulse<Var>{pulse->slices, pulse->controls, tape.input(pulse->dt), inputs.data()});
+  tape.gradient(value, gradient);
+  return value.value();
+}
+
+template <class T>
+struct QualityAdapter {
+  static constexpr bool hand_surrogate = requires { &T::evaluate_surrogate; };
+  static constexpr bool tape_surrogate = requires { &T::template surrogate<double>; };
+
+  static const T& of(const void* self) { return *static_cast<const T*>(self); }
+
+  static GeckoStatus create([[maybe_unused]] const GeckoDynamics* dynamics, const GeckoValue* parameters,
+                            void** self, GeckoError* error) {
+    return guarded(error, [&] {
+      auto quality = make_from<T>(parameters);
+      if constexpr (requires { &T::prepare; }) quality->prepare(Dynamics(dynamics));
+      *self = quality.release();
+    });
+  }
+
+  static GeckoStatus evaluate(const void* self, const GeckoPulse* pulse, double* value, double* gradient,
+                              GeckoError* error) {
+    return guarded(error, [&] {
+      if constexpr (requires { &T::evaluate; })
+        *value =
+            by_hand(pulse, gradient, [&](const Pulse<double>& p, Gradient* g) { return of(self).evaluate(p, g); });
+      else
+        *value = by_tape(pulse, gradient, [&](const auto& p) { return of(self).value(p); });
+    });
+  }
+
+  static GeckoStatus surrogate(const void* self, const GeckoPulse* pulse, double sharpness, double* value,
+                               double* gradient, GeckoError* error) {
+    return guarded(error, [&] {
+      if constexpr (hand_surrogate)
+        *value = by_hand(pulse, gradient, [&](const Pulse<double>& p, Gradient* g) {
+          return of(self).evaluate_surrogate(p, sharpness, g);
+        });
+      else
+        *value = by_tape(pulse, gradient, [&](const auto& p) { return of(self).surrogate(p, sharpness); });
+    });
+  }
+
+  static GeckoStatus curvature(const void* self, const GeckoPulse* pulse, double sharpness,
+                               const GeckoCurvature* arrays, GeckoError* error) {
+    return guarded(error, [&] {
+      const std::size_t rows = pulse->slices, columns = pulse->controls;
+      Curvature parts{view(arrays->banded, rows, columns), view(arrays->banded + rows * columns, rows, columns),
+                      view(arrays->banded + 2 * rows * columns, rows, columns),
+                      view(arrays->spectral, rows, columns)};
+      of(self).curvature(typed(pulse), sharpness, parts);
+    });
+  }
+
+  static GeckoStatus curves(const void* self, const GeckoPulse* pulse, void (*draw)(void*, const GeckoCurve*),
+                            void* context, GeckoError* error) {
+    return guarded(error, [&] {
+      for (const Curve& curve : of(self).curves(typed(pulse))) {
+        const GeckoCurve drawn{sizeof drawn,
+                               curve.kind,
+                               curve.x_label.c_str(),
+                               curve.y_label.c_str(),
+                               std::min(curve.x.size(), curve.y.size()),
+                               curve.x.data(),
+                               curve.y.data()};
+        draw(context, &drawn);
+      }
+    });
+  }
+
+  static const void* get_extension([[maybe_unused]] const char* name) {
+    if constexpr (requires { &T::curves; }) {
+      static constexpr GeckoCurves extension{sizeof extension, curves};
+      if (std::string_view(name) == GECKO_EXTENSION_CURVES) return &extension;
+    }
+    return nullptr;
+  }
+
+  static const GeckoPlugin* plugin() {
+    static const GeckoQuality functions = [] {
+      GeckoQuality made{sizeof made, create, destroy<T>, evaluate, nullptr, nullptr};
+      if constexpr (hand_surrogate || tape_surrogate) made.surrogate = surrogate;
+      if constexpr (requires { &T::curvature; }) made.curvature = curvature;
+      return made;
+    }();
+    return entry<T>(GECKO_KIND_QUALITY, &functions, get_extension);
+  }
+};
+
+}  // namespace detail
+}  // namespace gecko::sdk
+
+#define GECKO_QUALITY(Type) \
+  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::QualityAdapter<Type>::plugin(); }
