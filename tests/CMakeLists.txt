@@ -39,6 +39,13 @@ foreach(fault no_symbol newer crash_on_load)
   target_compile_definitions(gecko_plugin_${fault} PRIVATE FAULT_${fault})
 endforeach()
 
+if(TARGET gecko-mpi)
+  find_package(MPI COMPONENTS C)
+  add_library(faulty-mpi SHARED faulty/mpi.c)
+  target_link_libraries(faulty-mpi PRIVATE MPI::MPI_C)
+  set_target_properties(faulty-mpi PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+endif()
+
 # The released templates: as binaries from the released SDK, and as sources on today's.
 foreach(name model solver quality peak path)
   set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/frozen-binaries)
@@ -75,7 +82,7 @@ foreach(script IN LISTS scripts)
     "GECKO_BUILD=${PROJECT_BINARY_DIR};GECKO_SANITIZE=${GECKO_SANITIZE};GECKO_COMPILER=${CMAKE_CXX_COMPILER_ID}")
 endforeach()
 
-set_tests_properties(test_install test_resume PROPERTIES COST 100) # The longest start first.
+set_tests_properties(test_machine test_install test_resume PROPERTIES COST 100) # The longest start first.
 
 # LeakSanitizer guesses where a loaded library's thread-local storage lies, and now and then crashes on its guess.
 get_directory_property(tests TESTS)

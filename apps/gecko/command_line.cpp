@@ -1,4 +1,3 @@
-#include <dlfcn.h>
 #include <fmt/format.h>
 #include <malloc.h>
 
@@ -6,7 +5,6 @@
 #include <csignal>
 
 #include "apps/gecko/commands.hpp"
-#include "core/base/threads.hpp"
 #include "core/pipeline/results.hpp"
 
 namespace gecko::app {
@@ -25,12 +23,6 @@ CLI::App& add_pipeline_command(CLI::App& app, const std::string& name, const std
   command.add_option("--threads", pipeline.threads, "How many threads; by default one for each core")
       ->check(CLI::Range(1, 1024));
   return command;
-}
-
-/// OpenBLAS starts threads when it is loaded, and they spin for a while on the cores that ours need.
-void end_blas_threads() {
-  core::set_threads(1);
-  if (void* shutdown = dlsym(RTLD_DEFAULT, "blas_thread_shutdown_")) reinterpret_cast<int (*)()>(shutdown)();
 }
 
 /// Each iteration frees and takes the same arrays. By default glibc hands them back to the kernel in between,
@@ -130,9 +122,8 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
     if (cluster.leads()) app.exit(error);
     return error.get_exit_code() == 0 ? exit_status::ok : exit_status::bad_input;
   }
-  end_blas_threads();
   keep_freed_memory();
-  if (pipeline.threads == 0) pipeline.threads = cluster.default_threads();
+  pipeline.threads = cluster.threads(pipeline.threads);
   if (run) return run_command(pipeline, running, cluster);
   if (!cluster.leads()) return exit_status::ok;
   if (check) return check_command(pipeline);

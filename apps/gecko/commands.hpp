@@ -20,7 +20,8 @@ class Cluster {
 
   /// The leader alone prints and writes the result.
   [[nodiscard]] virtual bool leads() const { return true; }
-  [[nodiscard]] virtual std::size_t default_threads() const { return 0; }
+  /// The threads to use when so many are asked for. 0 is every core.
+  [[nodiscard]] virtual std::size_t threads(std::size_t asked) const { return asked; }
   /// Gives every process the text of each, the leader's first.
   virtual std::vector<std::string> share(const std::string& own) { return {own}; }
   /// The leader gets every run.
@@ -62,6 +63,9 @@ int plugin_new_command(const std::string& kind, const std::string& name, const f
 int plugin_check_command(const fs::path& library, const PipelineArguments& pipeline, double timeout);
 
 /// Loads the study, sets the threads and prints the registry's warnings.
-core::Study open_study(const PipelineArguments& pipeline, bool warn = true);
+core::Study open_study(const PipelineArguments& pipeline, bool warns = true, const std::string& scored_pulse = "");
+
+/// Prints a warning, unless it is empty.
+void warn(const std::string& text);
 
 }  // namespace gecko::app

@@ -6,8 +6,10 @@
 #include "apps/gecko/commands.hpp"
 #include "apps/gecko/summary.hpp"
 #include "core/base/limits.hpp"
+#include "core/base/machine.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
+#include "core/pipeline/checks.hpp"
 #include "core/pipeline/measure.hpp"
 #include "core/pipeline/pulse_file.hpp"
 #include "core/pipeline/results.hpp"
@@ -29,7 +31,7 @@ bool changes_duration(const core::Plan& plan) {
 
 int check_command(const PipelineArguments& pipeline) {
   const core::Study study = open_study(pipeline);
-  core::check_ready(study, core::thread_count());
+  warn(core::check_ready(study));
   const core::Plan& plan = study.base;
   std::vector<std::string> kinds;
   std::ranges::transform(plan.stages, std::back_inserter(kinds), &core::Stage::kind);
@@ -39,9 +41,8 @@ int check_command(const PipelineArguments& pipeline) {
       {"start", fmt::format("{} slices, duration {:.6g}", plan.start.slices, plan.start.duration())},
       {"stages", fmt::format("{}", fmt::join(kinds, ", "))},
       {"runs", std::to_string(study.runs())},
-      {"memory",
-       fmt::format("about {}, of {} available", core::limits::describe_bytes(study.memory(core::thread_count())),
-                   core::limits::describe_bytes(core::limits::available_memory()))}};
+      {"memory", fmt::format("about {}, of {} available", core::describe_bytes(study.memory(core::thread_count())),
+                             core::describe_bytes(core::machine::available_memory()))}};
   for (const auto& [name, plugin] : study.registry.used())
     facts.emplace_back(core::kind_name(plugin->kind) + " " + name, plugin->file.string());
   fmt::print("{}", format_facts(facts));
@@ -49,7 +50,8 @@ int check_command(const PipelineArguments& pipeline) {
 }
 
 int eval_command(const PipelineArguments& pipeline, const std::string& pulse_file, bool json) {
-  const core::Study study = open_study(pipeline);
+  const core::Study study = open_study(pipeline, true, pulse_file);
+  warn(core::fit_threads([](std::size_t) { return 0.0; }));
   const core::Plan& plan = study.base;
   std::error_code error;
   const Pulse pulse = fs::equivalent(pulse_file, plan.start_file, error)
@@ -62,7 +64,8 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
                "no times, give its own with --set pulse.duration=T.\n",
                pulse_file, plan.start.duration());
   }
-  const std::string evaluation = core::format_evaluation(plan, pulse);
+  const std::vector<core::Check> checks = core::check_figures(plan, pulse);
+  const std::string evaluation = core::format_evaluation(plan, pulse, checks);
   if (const std::string mismatch = core::explain_convention(plan, pulse); !mismatch.empty())
     fmt::print(stderr, "{}: {}\n", pulse_file, mismatch);
   if (json) {
@@ -71,8 +74,9 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
   }
   std::vector<Fact> facts;
   for (const auto parsed = nlohmann::ordered_json::parse(evaluation); const auto& item : parsed.items()) {
-    if (item.key() != "objectives") facts.emplace_back(item.key(), item.value().dump());
+    if (item.key() != "objectives" && item.key() != "checks") facts.emplace_back(item.key(), item.value().dump());
   }
+  std::ranges::copy(describe_checks(checks), std::back_inserter(facts));
   fmt::print("{}", format_facts(facts));
   return exit_status::ok;
 }

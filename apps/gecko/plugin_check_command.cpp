@@ -3,6 +3,7 @@
 #include "apps/gecko/commands.hpp"
 #include "apps/gecko/plugin_checks.hpp"
 #include "core/base/text.hpp"
+#include "core/base/threads.hpp"
 #include "core/host/isolation.hpp"
 
 namespace gecko::app {
@@ -11,7 +12,7 @@ namespace {
 // The child sends a record before and after each test, so the parent knows which one it never finished.
 constexpr char begins = '>', passed = '+', failed = '-', record_end = '\x1e';
 
-bool attempt(const core::Send& send, const Check& check) {
+bool attempt(const core::Send& send, const PluginTest& check) {
   send(begins + check.name + record_end);
   try {
     check.run();
@@ -27,13 +28,14 @@ bool attempt(const core::Send& send, const Check& check) {
 }
 
 void examine(const core::Send& send, const fs::path& library, const PipelineArguments& pipeline) {
+  core::set_threads(1);
   core::Plugin plugin;
-  std::vector<Check> checks;
+  std::vector<PluginTest> checks;
   if (!attempt(send, {"loads, with a known interface version and sound declarations",
                       [&] { plugin = core::Plugin::load(library); }}))
     return;
   if (!attempt(send, {"parameters are accepted", [&] { checks = checks_for(plugin, pipeline); }})) return;
-  for (const Check& check : checks) attempt(send, check);
+  for (const PluginTest& check : checks) attempt(send, check);
 }
 
 }  // namespace

@@ -4,6 +4,7 @@
 
 #include <future>
 
+#include "core/base/blas.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/toml.hpp"
 #include "core/dynamics/problem.hpp"
@@ -65,7 +66,7 @@ void check_derivative(const std::function<Numbers(double)>& function, double x, 
 double largest(const Numbers& values) { return arma::abs(arma::vec(values)).max(); }
 
 /// `work(case)` must give the same numbers when called again, and when called from two threads at once.
-void add_determinism_checks(std::vector<Check>& checks, const std::function<Numbers(std::size_t)>& work) {
+void add_determinism_checks(std::vector<PluginTest>& checks, const std::function<Numbers(std::size_t)>& work) {
   checks.push_back({"repeats its results", [work] {
                       const Numbers first = work(0);
                       work(1);
@@ -81,7 +82,7 @@ void add_determinism_checks(std::vector<Check>& checks, const std::function<Numb
          const auto repeat = [&](std::size_t which) {
            bool same = true;
            for (int round = 0; same && (round < 2 || std::chrono::steady_clock::now() < until); ++round)
-             same = work(which) == expected.at(which);
+             same = (core::blas_turn(), work(which)) == expected.at(which);
            return same;
          };
          auto other = std::async(std::launch::async, repeat, 1);
@@ -91,7 +92,7 @@ void add_determinism_checks(std::vector<Check>& checks, const std::function<Numb
        }});
 }
 
-std::vector<Check> model_checks(const core::Plugin& plugin, Value parameters) {
+std::vector<PluginTest> model_checks(const core::Plugin& plugin, Value parameters) {
   core::Surroundings surroundings{".", {}, {}};
   core::resolve(parameters, plugin.schema, plugin.title(), surroundings);
   const auto model = std::make_shared<const core::Model>(std::make_shared<core::Plugin>(plugin), parameters,
@@ -111,7 +112,7 @@ std::vector<Check> model_checks(const core::Plugin& plugin, Value parameters) {
     return Numbers(all.data() + index * size, all.data() + (index + 1) * size);
   };
 
-  std::vector<Check> checks{
+  std::vector<PluginTest> checks{
       {"H and its derivatives are finite and Hermitian",
        [=] {
          for (std::size_t seed = 0; seed < 5; ++seed)
@@ -171,7 +172,7 @@ void check_gradient(const std::function<double(const Pulse&, double*)>& function
   }
 }
 
-std::vector<Check> quality_checks(const core::Plugin& plugin, const std::string& file, Value parameters) {
+std::vector<PluginTest> quality_checks(const core::Plugin& plugin, const std::string& file, Value parameters) {
   parameters.set("plugin", Value::of(plugin.name));
   const auto plan =
       plan_with(plugin, file, "{ kind = 'gecko', objectives = [{}] }", "stage.1.objectives.1", parameters);
@@ -183,7 +184,7 @@ std::vector<Check> quality_checks(const core::Plugin& plugin, const std::string&
     return core::random_pulse({slices, controls, dt, {}}, 3 * plan->spread, core::Bounds(controls), seed);
   };
 
-  std::vector<Check> checks{
+  std::vector<PluginTest> checks{
       {"is finite for a pulse of zeros and for one slice",
        [=] {
          Numbers gradient(controls * 8 + 1);
@@ -225,7 +226,7 @@ std::vector<Check> quality_checks(const core::Plugin& plugin, const std::string&
   return checks;
 }
 
-std::vector<Check> solver_checks(const core::Plugin& plugin, const std::string& file, const Value& options) {
+std::vector<PluginTest> solver_checks(const core::Plugin& plugin, const std::string& file, const Value& options) {
   const auto plan = plan_with(plugin, file, fmt::format("{{ kind = 'solve', solver = '{}' }}", plugin.name),
                               "stage.1.options", options);
   const auto solve = [=](std::size_t seed, const core::Bounds& bounds, std::size_t iterations) {
@@ -235,7 +236,7 @@ std::vector<Check> solver_checks(const core::Plugin& plugin, const std::string& 
         {plan->problem->dynamics(), bounds, plan->tolerance, std::min(iterations, stage.max_iterations), seed},
         core::random_pulse(plan->start, plan->spread, bounds, seed), unwatched);
   };
-  std::vector<Check> checks{
+  std::vector<PluginTest> checks{
       {"solves the test problem",
        [=] {
          double best = 1;
@@ -267,7 +268,7 @@ std::vector<Check> solver_checks(const core::Plugin& plugin, const std::string& 
 
 }  // namespace
 
-std::vector<Check> checks_for(const core::Plugin& plugin, const PipelineArguments& pipeline) {
+std::vector<PluginTest> checks_for(const core::Plugin& plugin, const PipelineArguments& pipeline) {
   const Value parameters = test_parameters(plugin, pipeline.settings);
   if (plugin.kind == GECKO_KIND_MODEL) return model_checks(plugin, parameters);
   return plugin.kind == GECKO_KIND_QUALITY ? quality_checks(plugin, pipeline.file, parameters)

@@ -5,13 +5,13 @@
 namespace gecko::app {
 
 /// One test of a plugin. It throws if the plugin fails it.
-struct Check {
+struct PluginTest {
   std::string name;
   std::function<void()> run;
 };
 
 /// The tests for the plugin's kind, with its `example` parameters and then the settings. A quality or a solver
 /// is tested on the pipeline's model, target and pulse, or without one on a single qubit.
-std::vector<Check> checks_for(const core::Plugin& plugin, const PipelineArguments& pipeline);
+std::vector<PluginTest> checks_for(const core::Plugin& plugin, const PipelineArguments& pipeline);
 
 }  // namespace gecko::app

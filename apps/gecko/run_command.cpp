@@ -59,12 +59,14 @@ std::string together(Cluster& cluster, const std::function<std::string()>& work)
 
 }  // namespace
 
-core::Study open_study(const PipelineArguments& pipeline, bool warn) {
+void warn(const std::string& text) {
+  if (!text.empty()) fmt::print(stderr, "warning: {}\n", core::printable(text));
+}
+
+core::Study open_study(const PipelineArguments& pipeline, bool warns, const std::string& scored_pulse) {
   core::set_threads(pipeline.threads);
-  core::Study study = core::load_study(pipeline.file, pipeline.settings);
-  for (const std::string& warning : study.registry.warnings()) {
-    if (warn) fmt::print(stderr, "warning: {}\n", core::printable(warning));
-  }
+  core::Study study = core::load_study(pipeline.file, pipeline.settings, scored_pulse);
+  if (warns) std::ranges::for_each(study.registry.warnings(), warn);
   return study;
 }
 
@@ -76,12 +78,12 @@ int run_command(const PipelineArguments& pipeline, const RunArguments& arguments
   std::optional<core::Study> study;
   const fs::path path = together(cluster, [&] {
     study.emplace(open_study(pipeline, cluster.leads()));
-    core::check_ready(*study, core::thread_count());
+    if (const std::string fewer = core::check_ready(*study); cluster.leads()) warn(fewer);
     return arguments.out.empty() ? default_folder(pipeline.file, arguments).string() : arguments.out;
   });
   core::ResultFolder folder(path, *study);
   together(cluster, [&] {
-    if (cluster.leads()) folder.claim(policy(arguments));
+    if (cluster.leads()) warn(folder.claim(policy(arguments)));
     return "";
   });
 
@@ -98,7 +100,7 @@ int run_command(const PipelineArguments& pipeline, const RunArguments& arguments
   if (!cluster.leads()) return exit_status::ok;
 
   const core::Outcome outcome = core::compare(*study, std::move(runs));
-  folder.publish(outcome, report_files(*study, outcome, fs::path(pipeline.file).filename().string()));
+  warn(folder.publish(outcome, report_files(*study, outcome, fs::path(pipeline.file).filename().string())));
   const std::string summary = format_summary(
       *study, outcome, path, std::chrono::duration<double>(std::chrono::steady_clock::now() - begun).count());
   std::fputs(summary.c_str(), stdout);

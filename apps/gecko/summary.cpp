@@ -22,6 +22,20 @@ void add_ensemble(std::vector<Fact>& facts, const core::Study& study, const core
 
 }  // namespace
 
+std::vector<Fact> describe_checks(const std::vector<core::Check>& checks) {
+  std::vector<Fact> facts;
+  for (const core::Check& check : checks) {
+    const std::string whose = check.objective.empty() ? "infidelity" : check.objective;
+    const std::string figures = std::isnan(check.found)
+                                    ? "not checked"
+                                    : fmt::format("{:.3g} reported, {:.3g} found", check.reported, check.found);
+    facts.emplace_back("check " + check.name,
+                       check.ok ? fmt::format("ok: {} {}", whose, figures)
+                                : fmt::format("warning: {} {}. {}", whose, figures, check.remedy));
+  }
+  return facts;
+}
+
 std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome) {
   const core::Run& run = outcome.runs[outcome.best];
   const core::Plan& plan = study.point_of(run.index).plan;
@@ -55,6 +69,7 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
         facts.emplace_back("  " + each.name, fmt::format("{:.6g} -> {:.6g}", each.before, each.after));
     }
   }
+  std::ranges::copy(describe_checks(outcome.checks), std::back_inserter(facts));
   for (const std::string& note : run.notes) facts.emplace_back("note", note);
   return facts;
 }

@@ -10,6 +10,8 @@ using Fact = std::pair<std::string, std::string>;
 /// What a user wants to know of a finished study, for the terminal and the report.
 std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome);
 
+std::vector<Fact> describe_checks(const std::vector<core::Check>& checks);
+
 /// One fact a line, aligned.
 std::string format_facts(const std::vector<Fact>& facts);
 

@@ -2,11 +2,14 @@
 #include <mpi.h>
 
 #include <atomic>
+#include <climits>
 #include <future>
 #include <thread>
 
 #include "apps/gecko/commands.hpp"
+#include "apps/gecko/quiet_blas.hpp"
 #include "core/base/archive.hpp"
+#include "core/base/machine.hpp"
 
 namespace {
 using namespace gecko;
@@ -17,17 +20,28 @@ class MpiCluster final : public app::Cluster {
   MpiCluster(const MpiCluster&) = delete;
   MpiCluster& operator=(const MpiCluster&) = delete;
   MpiCluster(int& argc, char**& argv) {
-    int provided = 0;
+    int provided = 0, neighbours = 1;
     MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
+    may_use_threads_ = provided >= MPI_THREAD_FUNNELED;
     MPI_Comm_rank(MPI_COMM_WORLD, &rank_);
     MPI_Comm_size(MPI_COMM_WORLD, &ranks_);
+    MPI_Comm node = MPI_COMM_NULL;
+    MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
+    MPI_Comm_size(node, &neighbours);
+    MPI_Comm_free(&node);
+    machine::share_memory(static_cast<std::size_t>(neighbours));
+    if (!may_use_threads_ && leads())
+      app::warn(
+          "this MPI library allows no threads, so each rank uses one, and the first only hands out the runs.");
   }
   ~MpiCluster() override { MPI_Finalize(); }
 
   [[nodiscard]] bool leads() const override { return rank_ == 0; }
 
   /// Ranks already fill the cores.
-  [[nodiscard]] std::size_t default_threads() const override { return ranks_ > 1 ? 1 : 0; }
+  [[nodiscard]] std::size_t threads(std::size_t asked) const override {
+    return !may_use_threads_ || (asked == 0 && ranks_ > 1) ? 1 : asked;
+  }
 
   std::vector<std::string> share(const std::string& own) override {
     std::vector<std::string> all(static_cast<std::size_t>(ranks_), own);
@@ -43,18 +57,35 @@ class MpiCluster final : public app::Cluster {
 
   std::vector<Run> run_all(const Study& study, const RunControl& control, const ResultFolder& folder) override {
     if (ranks_ == 1) return Cluster::run_all(study, control, folder);
-    if (leads()) return lead(study, control, folder);
+    std::vector<Run> runs(leads() ? study.runs() : 0);
+    or_abort([&] { leads() ? lead(study, control, folder, runs) : follow(study, control, folder); });
+    return runs;
+  }
+
+ private:
+  /// The other ranks are waiting for this one, and no message could reach them all.
+  void or_abort(const std::function<void()>& work) const {
+    try {
+      work();
+    } catch (const std::exception& failure) {
+      std::fprintf(stderr, "rank %d failed: %s\nThe job ends here, and --resume goes on.\n", rank_, failure.what());
+      MPI_Abort(MPI_COMM_WORLD, app::exit_status::failed);
+    }
+  }
+
+  static void follow(const Study& study, const RunControl& control, const ResultFolder& folder) {
     for (std::string finished;;) {
       send(finished, 0);
       std::size_t index = 0;
       ArchiveReader(receive(0).first)(index);
-      if (index >= study.runs()) return {};
+      if (index >= study.runs()) return;
       finished = pack(run_one(study, index, control, &folder));
     }
   }
 
- private:
   static void send(const std::string& bytes, int rank) {
+    if (bytes.size() > INT_MAX)
+      throw Error("a run is past the 2 GiB that one MPI message holds. Use fewer slices.");
     MPI_Send(bytes.data(), static_cast<int>(bytes.size()), MPI_CHAR, rank, 0, MPI_COMM_WORLD);
   }
 
@@ -71,14 +102,18 @@ class MpiCluster final : public app::Cluster {
   }
 
   /// Answers each finished run with the next index, while a second thread takes runs like any rank.
-  [[nodiscard]] std::vector<Run> lead(const Study& study, const RunControl& control,
-                                      const ResultFolder& folder) const {
-    std::vector<Run> runs(study.runs());
+  void lead(const Study& study, const RunControl& control, const ResultFolder& folder,
+            std::vector<Run>& runs) const {
     std::atomic<std::size_t> next = 0;
-    auto own_share = std::async(std::launch::async, [&] {
+    auto own_share = std::async(may_use_threads_ ? std::launch::async : std::launch::deferred, [&] {
       for (std::size_t index = next++; index < runs.size(); index = next++)
         runs[index] = run_one(study, index, control, &folder);
     });
+    or_abort([&] { hand_out(control, next, runs); });  // Or the second thread would first take every run left.
+    own_share.get();
+  }
+
+  void hand_out(const RunControl& control, std::atomic<std::size_t>& next, std::vector<Run>& runs) const {
     for (int working = ranks_ - 1; working > 0;) {
       const auto [bytes, rank] = receive(MPI_ANY_SOURCE);
       const std::size_t index = control.interrupted() ? runs.size() : next++;
@@ -90,16 +125,16 @@ class MpiCluster final : public app::Cluster {
       if (run.status != Status::interrupted) control.progress(Event::run_ended, run);
       runs.at(run.index) = std::move(run);
     }
-    own_share.get();
-    return runs;
   }
 
   int rank_ = 0, ranks_ = 1;
+  bool may_use_threads_ = false;
 };
 
 }  // namespace
 
 int main(int argc, char** argv) {
+  app::restore_cores();
   MpiCluster cluster(argc, argv);
   return app::command_line(argc, argv, cluster);
 }

@@ -1,6 +1,7 @@
 #include <gecko/pipeline.hpp>
 #include <mutex>
 
+#include "core/base/blas.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
 #include "core/base/toml.hpp"
@@ -47,15 +48,20 @@ Status Result::status() const { return state_->outcome.status; }
 std::string Result::message() const { return core::outcome_message(state_->outcome); }
 const Pulse& Result::pulse() const { return state_->outcome.runs[state_->outcome.best].pulse; }
 double Result::infidelity() const { return state_->outcome.runs[state_->outcome.best].infidelity; }
-std::string Result::json() const { return core::format_result(*state_->study, state_->outcome); }
+std::string Result::json() const {
+  const auto turn = core::blas_turn();
+  return core::format_result(*state_->study, state_->outcome);
+}
 
 Pipeline Pipeline::load(const std::filesystem::path& file, const std::vector<std::string>& settings) {
   use_default_threads();
+  const auto turn = core::blas_turn();
   return Pipeline(std::make_shared<const State>(State{core::load_study(file, settings)}));
 }
 
 Pipeline Pipeline::parse(const std::string& toml, const std::filesystem::path& folder) {
   use_default_threads();
+  const auto turn = core::blas_turn();
   return Pipeline(
       std::make_shared<const State>(State{core::make_study(core::parse_toml(toml, "pipeline"), folder)}));
 }
@@ -66,7 +72,8 @@ Result Pipeline::run(const std::function<bool()>& interrupted) const { return ru
 
 Result Pipeline::run_into(const std::filesystem::path& folder, const std::function<bool()>& interrupted) const {
   const core::Study& study = state_->study;
-  core::check_ready(study, core::thread_count());
+  const auto turn = core::blas_turn();
+  core::check_ready(study);
   core::ResultFolder files(folder, study);
   if (!folder.empty()) files.claim(core::Earlier::refuse);
   core::RunControl control;
@@ -77,10 +84,12 @@ Result Pipeline::run_into(const std::filesystem::path& folder, const std::functi
 }
 
 double Pipeline::infidelity(const Pulse& pulse) const {
+  const auto turn = core::blas_turn();
   return core::measure(state_->study.base, checked(pulse, state_->study.base)).infidelity;
 }
 
 double Pipeline::objective(const std::string& name, const Pulse& pulse) const {
+  const auto turn = core::blas_turn();
   if (const core::GeckoStage* stage = state_->study.base.last_gecko()) {
     for (const core::Term& term : stage->settings.terms) {
       if (term.name == name) return term.quality->value(checked(pulse, state_->study.base));

@@ -4,11 +4,13 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <fstream>
 #include <gecko/types.hpp>
+#include <set>
 
-#include "core/base/limits.hpp"
+#include "core/base/text.hpp"
 
 namespace gecko::core {
 namespace {
@@ -47,12 +49,21 @@ void publish_draft(const fs::path& path) {
   if (rename(draft_of(path).c_str(), path.c_str()) != 0) fail_to_write(path, last_cause());
 }
 
+/// A rename lasts through a power cut only once its folder is on the disk. Some file systems cannot sync one.
+void sync_folder(const fs::path& folder) {
+  const int handle = open(folder.empty() ? "." : folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  const std::string cause =
+      handle >= 0 && fsync(handle) != 0 && errno != EINVAL && errno != ENOTSUP ? last_cause() : "";
+  if (handle >= 0) close(handle);
+  if (!cause.empty()) fail_to_write(folder, cause);
+}
+
 }  // namespace
 
 std::string read_file(const fs::path& path, std::size_t limit) {
   const auto too_large = [&] {
     return InputError(fmt::format("{}: the file is larger than the limit of {}. Check that it is the right file.",
-                                  path.string(), limits::describe_bytes(static_cast<double>(limit))));
+                                  path.string(), describe_bytes(static_cast<double>(limit))));
   };
   std::error_code error;
   if (fs::is_directory(path, error)) throw InputError(path.string() + ": this is a folder. Name a file in it.");
@@ -69,7 +80,7 @@ std::string read_file(const fs::path& path, std::size_t limit) {
   return bytes;
 }
 
-void write_file(const fs::path& path, std::string_view bytes, Durability durability) {
+void write_file(const fs::path& path, std::string_view bytes, Durability durability, const fs::path& previous) {
   if (std::error_code error; fs::is_other(path, error)) {  // A device or a pipe is written to, not replaced.
     if (!std::ofstream(path, std::ios::binary)
              .write(bytes.data(), static_cast<std::streamsize>(bytes.size()))
@@ -78,13 +89,21 @@ void write_file(const fs::path& path, std::string_view bytes, Durability durabil
     return;
   }
   write_draft(path, bytes, durability);
+  if (!previous.empty() && rename(path.c_str(), previous.c_str()) != 0 && errno != ENOENT)
+    fail_to_write(path, last_cause());
   publish_draft(path);
+  if (durability == Durability::synced) sync_folder(path.parent_path());
 }
 
 void write_files(const std::vector<File>& files) {
   try {
     for (const File& file : files) write_draft(file.path, file.bytes, file.durability);
-    for (const File& file : files) publish_draft(file.path);
+    std::set<fs::path> folders;
+    for (const File& file : files) {
+      publish_draft(file.path);
+      if (file.durability == Durability::synced) folders.insert(file.path.parent_path());
+    }
+    std::ranges::for_each(folders, sync_folder);
   } catch (const Error&) {
     for (const File& file : files) unlink(draft_of(file.path).c_str());
     throw;

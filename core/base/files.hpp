@@ -15,8 +15,10 @@ std::string read_file(const fs::path& path, std::size_t limit);
 /// Whether a write waits for the disk. Files that a resumed run can check and make again need not.
 enum class Durability { synced, cached };
 
-/// Replaces the file in one step. If anything fails, the earlier file stays whole and Error says why.
-void write_file(const fs::path& path, std::string_view bytes, Durability durability = Durability::synced);
+/// Replaces the file in one step. If anything fails, the earlier file stays whole and Error says why. Unless
+/// `previous` is empty, the earlier file is kept under that name.
+void write_file(const fs::path& path, std::string_view bytes, Durability durability = Durability::synced,
+                const fs::path& previous = {});
 
 struct File {
   fs::path path;

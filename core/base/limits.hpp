@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstddef>
-#include <string>
 
 /// Sizes past which input is refused before anything is allocated. docs/running.md lists them.
 namespace gecko::core::limits {
@@ -14,11 +13,5 @@ inline constexpr std::size_t controls = 1024;
 inline constexpr std::size_t slices = 10'000'000;
 inline constexpr std::size_t runs = 100'000;
 inline constexpr std::size_t sweep_points = 10'000;
-
-/// The bytes this process may still take: the least of free memory, its control group's and its own limit.
-double available_memory();
-
-/// "1.5 GiB"
-std::string describe_bytes(double bytes);
 
 }  // namespace gecko::core::limits

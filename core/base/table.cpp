@@ -19,9 +19,21 @@ struct Line {
   std::string_view text;
 };
 
+/// A spreadsheet's error in any language, such as #DIV/0!, #N/A or #WERT!, or the ### of a narrow column.
+bool is_error_cell(std::string_view cell) {
+  if (cell.size() < 3 || !cell.starts_with('#')) return false;
+  if (cell == "#N/A" || cell == "#NV" || cell == "#N/D" || cell == "#N/B" || cell == "#NA") return true;
+  return (cell.ends_with('!') || cell.ends_with('?')) &&
+         std::ranges::none_of(cell, [](char letter) { return letter >= 'a' && letter <= 'z'; });
+}
+
 bool is_comment(std::string_view line) {
   line = trim(line);
-  return line.starts_with('#') || line.starts_with('%') || line.starts_with("//");
+  const std::size_t end = line.find_first_of(",;|\t ");
+  const bool overflow = line.starts_with("###") && end == line.find_first_not_of('#') &&
+                        end != std::string_view::npos && line[end] != ' ';
+  return (line.starts_with('#') && !overflow && !is_error_cell(line.substr(0, end))) || line.starts_with('%') ||
+         line.starts_with("//");
 }
 
 /// Splits as RFC 4180 does. The separator ' ' stands for any run of blanks.
@@ -54,6 +66,13 @@ std::optional<Complex> parse_cell(std::string cell) {
   const bool complex =
       cell.find_first_of("0123456789") != std::string::npos && cell.find_first_of("ij") != std::string::npos;
   return complex ? parse_complex(cell) : std::nullopt;
+}
+
+/// A number, or what programs write where one is missing.
+bool stands_for_number(const std::string& cell) {
+  const std::string word = lower_case(cell);
+  return parse_cell(cell) || is_error_cell(cell) || cell == "NA" || word == "n/a" || word == "<na>" ||
+         word == "null" || word == "none" || word == "missing" || word == "?" || word.starts_with("err:");
 }
 
 /// The separator is read off the last rows, where no title can mislead.
@@ -144,6 +163,11 @@ Table parse_table(std::string_view bytes, const std::string& name) {
     throw InputError(name + ": this is a zip archive, such as .xlsx or .npz. Save the table as CSV or .npy.");
   }
   const std::string text = decode_text(bytes, name, true);
+  if (text.find("##JCAMP") != std::string::npos || text.find("##XYPOINTS") != std::string::npos) {
+    throw InputError(name +
+                     ": this is a JCAMP-DX file, such as a Bruker shape, whose columns are percent and degrees. "
+                     "Convert them to I and Q, and save those as CSV.");
+  }
   std::vector<Line> lines;
   std::size_t number = 0;
   for (const std::string_view line : split(text, '\n')) {
@@ -158,12 +182,12 @@ Table parse_table(std::string_view bytes, const std::string& name) {
 
   Table table;
   const std::size_t first_width = split_cells(first->text, separator).size();
-  // A line as wide as the data with a number in it is a spoilt row, and must not pass for a header.
-  if (first != lines.begin() && !is_comment(first[-1].text) && separator != ' ') {
-    const Cells above = split_cells(first[-1].text, separator);
-    if (above.size() == first_width &&
-        std::ranges::any_of(above, [](const std::string& cell) { return parse_cell(cell).has_value(); }))
-      --first;
+  // A line that is partly numbers is a damaged row, and must not pass for a title or a header. Only a line
+  // without any, which is the header, ends the rows.
+  for (auto line = first; line != lines.begin();) {
+    if (is_comment((--line)->text)) continue;
+    if (std::ranges::none_of(split_cells(line->text, separator), stands_for_number)) break;
+    first = line;
   }
   table.header = find_header({lines.begin(), first}, separator, first_width);
   for (auto line = lines.begin(); line != first; ++line) table.preamble.emplace_back(line->text);
@@ -181,11 +205,12 @@ Table parse_table(std::string_view bytes, const std::string& name) {
     };
     const Cells cells = split_cells(line->text, separator);
     if (cells.size() != columns) {
-      throw refuse(fmt::format("has {} cells, but the {} has {}. {}", cells.size(),
-                               table.header.empty() ? "first row" : "header", columns,
-                               cells.size() < columns
-                                   ? "Fill in the missing cell, or remove the row."
-                                   : "Remove the extra cells; with decimal commas, separate cells by semicolons."));
+      throw refuse(fmt::format(
+          "has {} cells, but the {} has {}. {}", cells.size(), table.header.empty() ? "first row" : "header",
+          columns,
+          cells.size() < columns
+              ? "Fill in the missing cell, or remove the row; a title with a number in it needs a # before it."
+              : "Remove the extra cells; with decimal commas, separate cells by semicolons."));
     }
     for (std::size_t column = 0; column < columns; ++column) {
       if (!remarks.empty() && remarks[column]) continue;
@@ -194,8 +219,8 @@ Table parse_table(std::string_view bytes, const std::string& name) {
         throw refuse(fmt::format("is missing its cell in column {}. Fill it in.", column + 1));
       if (!value || !std::isfinite(value->real())) {
         throw refuse(
-            fmt::format("has {} in column {}, which is not a finite number. Correct it, or begin the line with # "
-                        "if it is a comment.",
+            fmt::format("has {} in column {}, which is not a finite number. Correct it, or begin the line with \"# "
+                        "\" if it is a comment.",
                         in_quotes(cells[column]), column + 1));
       }
       by_row.push_back(*value);
@@ -211,7 +236,7 @@ Table parse_table(std::string_view bytes, const std::string& name) {
 std::string csv_text(std::string_view text) {
   std::string cell = printable(text);
   const std::string_view visible = trim(cell);
-  if (visible.find_first_of("=+-@'") == 0 || parse_cell(cell)) cell.insert(0, "'");
+  if (visible.find_first_of("=+-@'") == 0 || stands_for_number(cell)) cell.insert(0, "'");
   if (cell.find_first_of(",;\"") == std::string::npos) return cell;
   std::string quoted = "\"";
   for (const char letter : cell) quoted.append(letter == '"' ? 2 : 1, letter);

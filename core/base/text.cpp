@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <boost/locale/encoding_utf.hpp>
 #include <gecko/types.hpp>
 #include <numeric>
@@ -124,6 +125,13 @@ std::string in_quotes(std::string_view text) {
   std::size_t keep = std::min<std::size_t>(text.size(), 80);
   while (keep > 0 && keep < text.size() && (static_cast<unsigned char>(text[keep]) & 0xC0U) == 0x80) --keep;
   return '"' + printable(text.substr(0, keep)) + (keep < text.size() ? "...\"" : "\"");
+}
+
+std::string describe_bytes(double bytes) {
+  constexpr std::array units{"bytes", "KiB", "MiB", "GiB", "TiB", "PiB"};
+  std::size_t unit = 0;
+  for (; bytes >= 1000 && unit + 1 < units.size(); ++unit) bytes /= 1024;
+  return fmt::format("{:.3g} {}", bytes, units[unit]);
 }
 
 std::string list_words(const std::vector<std::string>& words, std::string_view last) {

@@ -23,6 +23,9 @@ std::string in_quotes(std::string_view text);
 /// The text with control characters made visible, safe for a terminal.
 std::string printable(std::string_view text);
 
+/// "1.5 GiB"
+std::string describe_bytes(double bytes);
+
 /// "a, b and c", or with another last word.
 std::string list_words(const std::vector<std::string>& words, std::string_view last = "and");
 

@@ -1,33 +1,32 @@
 #include "core/base/threads.hpp"
 
-#include <dlfcn.h>
-#include <sched.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <cmath>
 #include <exception>
+#include <gecko/types.hpp>
 #include <mutex>
 #include <thread>
 #include <utility>
 #include <vector>
+
+#include "core/base/blas.hpp"
+#include "core/base/machine.hpp"
+#include "core/base/text.hpp"
 
 namespace gecko::core {
 namespace {
 
 thread_local bool inside_task = false;
 
-std::size_t usable_cores() {
-  cpu_set_t cores;
-  if (sched_getaffinity(0, sizeof cores, &cores) == 0) return static_cast<std::size_t>(CPU_COUNT(&cores));
-  return std::max(1U, std::thread::hardware_concurrency());
-}
+std::atomic<std::size_t> threads_wanted = 1;
 
-void keep_blas_to_one_thread() {
-  for (const char* name : {"openblas_set_num_threads", "MKL_Set_Num_Threads", "bli_thread_set_num_threads"}) {
-    if (void* setter = dlsym(RTLD_DEFAULT, name)) reinterpret_cast<void (*)(long)>(setter)(1);
-  }
-}
+/// The address space that a thread takes: its stack, its arena in malloc while that is aligned, and the BLAS's
+/// buffer.
+constexpr double thread_bytes = (8 << 20) + (128 << 20) + blas_buffer_bytes;
 
 /// Tasks last tens of microseconds, less than waking a sleeping thread takes, so a wait spins first.
 template <class T>
@@ -58,8 +57,11 @@ class Pool {
   bool run(std::size_t count, const std::function<void(std::size_t)>& task) {
     const std::unique_lock lock(in_use_, std::try_to_lock);
     if (!lock) return false;
-    while (workers_.size() + 1 < std::min<std::size_t>(threads_, count)) {
-      workers_.emplace_back([this, seen = round_.load()] { serve(seen); });
+    try {
+      while (workers_.size() + 1 < std::min<std::size_t>(threads_, count))
+        workers_.emplace_back([this, seen = round_.load()] { serve(seen); });
+    } catch (const std::system_error&) {
+      threads_ = workers_.size() + 1;  // The system allows no more.
     }
     task_ = &task;
     count_ = count;
@@ -77,6 +79,7 @@ class Pool {
 
  private:
   void serve(unsigned seen) {
+    const auto turn = blas_turn();
     for (;;) {
       await_change(round_, seen);
       seen = round_;
@@ -133,9 +136,37 @@ Pool& pool() {
 }  // namespace
 
 void set_threads(std::size_t count) {
-  static std::once_flag once;
-  std::call_once(once, keep_blas_to_one_thread);
-  pool().resize(count == 0 ? usable_cores() : count);
+  static const bool cramped = [] {
+    const double room = machine::address_space();
+    if (room < blas_buffer_bytes + (16 << 20)) {
+      throw InputError(
+          fmt::format("`ulimit` leaves {} of address space, and the BLAS alone takes {}. Raise the limit.",
+                      describe_bytes(room), describe_bytes(blas_buffer_bytes)));
+    }
+    keep_blas_to_one_thread();
+    if (std::isfinite(room)) map_blas_buffers(1);
+    return std::isfinite(room);
+  }();
+  threads_wanted = count == 0 ? machine::usable_cores() : count;
+  pool().resize(cramped || !blas_is_thread_safe() ? 1 : threads_wanted.load());
+}
+
+std::string fit_threads(const std::function<double(std::size_t)>& bytes) {
+  const std::size_t wanted = threads_wanted;
+  if (wanted > 1 && !blas_is_thread_safe())
+    return "this is the serial build of OpenBLAS, which is wrong when threads share it, so Gecko uses one. For "
+           "more, install libopenblas0-pthread.";
+  const double room = machine::address_space(),
+               memory = bytes(wanted) < 1e8 ? HUGE_VAL : machine::available_memory();
+  std::size_t count = wanted;
+  while (count > 1 &&
+         (bytes(count) > memory || 1.5 * bytes(count) + thread_bytes * static_cast<double>(count - 1) > room))
+    --count;
+  if (std::isfinite(room)) map_blas_buffers(count);
+  if (count != pool().size()) pool().resize(count);
+  if (count == wanted) return "";
+  return fmt::format("there is memory or address space for only {} of {} threads. The results are the same.", count,
+                     wanted);
 }
 
 std::size_t thread_count() { return pool().size(); }

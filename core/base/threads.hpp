@@ -2,12 +2,18 @@
 
 #include <cstddef>
 #include <functional>
+#include <string>
 
 namespace gecko::core {
 
-/// Sets how many threads parallel_for uses, 0 for every core this process may run on, and keeps the BLAS
-/// to one thread, since its threads fight ours and change its rounding.
+/// Sets how many threads parallel_for uses, 0 for every core this process may run on. Under a limit on the address
+/// space it uses one until fit_threads() has made room for more.
 void set_threads(std::size_t count);
+
+/// Uses fewer threads than were set if the BLAS or the memory cannot bear them, and then says why. `bytes` is what
+/// the work takes with so many threads.
+std::string fit_threads(const std::function<double(std::size_t)>& bytes);
+
 std::size_t thread_count();
 
 /// Calls task(i) for each i below count and rethrows the failure of the lowest i. A call made from inside

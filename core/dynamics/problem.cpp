@@ -56,9 +56,11 @@ void Trajectory::gradient(double* entries) {
   evolution_->pull_back(problem_->target.cotangent(*evolved_, fit_), entries);
 }
 
+void Trajectory::whole_jacobian(double* columns) { evolution_->jacobian(problem_->target.states(), columns); }
+
 void Trajectory::jacobian(arma::mat& columns) {
   columns.set_size(problem_->residuals(), pulse_.amplitudes.size() + 1);
-  evolution_->jacobian(problem_->target.states(), columns.memptr());
+  whole_jacobian(columns.memptr());
   problem_->target.drop_free_phases(*evolved_, columns);
 }
 

@@ -26,6 +26,10 @@ class Trajectory {
   /// One column for each amplitude and a last one for dt.
   void jacobian(arma::mat& columns);
 
+  /// The same with the free phases left in, and Tr(A M) for each of its columns A.
+  void whole_jacobian(double* columns);
+  void pull_back(const arma::cx_mat& cotangent, double* entries) { evolution_->pull_back(cotangent, entries); }
+
   [[nodiscard]] const arma::cx_mat& evolved() const { return *evolved_; }
   [[nodiscard]] const Target::Fit& fit() const { return fit_; }
   [[nodiscard]] const Pulse& pulse() const { return pulse_; }

@@ -78,6 +78,7 @@ GeckoStatus serve_vary(const GeckoDynamics* self, const char* parameter, double 
 void serve_release(const GeckoDynamics* varied) { delete &problem_of(varied); }
 
 const void* find_extension(const char* name) {
+  if (std::string_view(name) == GECKO_EXTENSION_PHASES) return &phase_services();
   return std::string_view(name) == GECKO_EXTENSION_NEWTON ? &newton_services() : nullptr;
 }
 

@@ -14,6 +14,7 @@ const GeckoHost& host_services();
 /// All of it but the control names.
 GeckoDynamics dynamics_services(const Problem& problem);
 const GeckoNewton& newton_services();
+const GeckoPhases& phase_services();
 
 inline const Problem& problem_of(const GeckoDynamics* dynamics) {
   return *static_cast<const Problem*>(dynamics->context);

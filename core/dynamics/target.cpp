@@ -112,9 +112,12 @@ std::vector<double> Target::best_phases(const arma::cx_mat& evolved) const {
 }
 
 Target::Fit Target::fit(const arma::cx_mat& evolved) const {
-  Fit fit{wanted_, {}, 0};
+  return fit(evolved, excited_.empty() ? std::vector<double>() : best_phases(evolved));
+}
+
+Target::Fit Target::fit(const arma::cx_mat& evolved, std::vector<double> phases) const {
+  Fit fit{wanted_, std::move(phases), 0};
   if (!excited_.empty()) {
-    fit.phases = best_phases(evolved);
     const arma::vec angles = excited_ * arma::vec(fit.phases);
     for (arma::uword i = 0; i < angles.n_elem; ++i) fit.nearest.row(i) *= std::polar(1.0, -angles[i]);
   }
@@ -127,16 +130,40 @@ Target::Fit Target::fit(const arma::cx_mat& evolved) const {
   return fit;
 }
 
-arma::vec Target::residual(const arma::cx_mat& evolved, const Fit& fit) const {
+arma::cx_mat Target::turned(std::size_t phase, const arma::cx_mat& states) const {
+  return states.each_col() % arma::conv_to<arma::cx_vec>::from(excited_.col(phase));
+}
+
+arma::vec Target::chord(const arma::cx_mat& evolved, const Fit& fit) const {
   const arma::uword n = basis_.n_rows, d = states();
   arma::cx_mat rest = evolved.t() * fit.nearest;
-  if (!(fit.infidelity * static_cast<double>(d) > 2e-3)) {
-    // Close by, the anti-Hermitian part is the logarithm to third order.
-    for (arma::uword j = 0; j < d; ++j) {
-      for (arma::uword i = j; i < n; ++i)
-        rest.at(i, j) = Complex(0, 1) * (i < d ? 0.5 * (rest.at(i, j) - std::conj(rest.at(j, i))) : rest.at(i, j));
-    }
-  } else if (d == n) {
+  for (arma::uword j = 0; j < d; ++j) {
+    for (arma::uword i = j; i < n; ++i)
+      rest.at(i, j) = Complex(0, 1) * (i < d ? 0.5 * (rest.at(i, j) - std::conj(rest.at(j, i))) : rest.at(i, j));
+  }
+  arma::vec coordinates(coordinate_count(n, d));
+  write_coordinates(rest, d, coordinates.memptr());
+  return coordinates;
+}
+
+arma::vec Target::weights() const {
+  // An entry outside the d x d block stands twice in a Hermitian matrix, and once in the states.
+  const arma::uword n = basis_.n_rows, d = states();
+  arma::vec each(coordinate_count(n, d), arma::fill::value(std::sqrt(0.5 / static_cast<double>(d))));
+  for (arma::uword j = 0, first = 0; j < d; first += 2 * (n - j++) - 1)
+    each.subvec(first, first + 2 * (d - j - 1)).fill(std::sqrt(1 / static_cast<double>(d)));
+  return each;
+}
+
+arma::vec Target::residual(const arma::cx_mat& evolved, const Fit& fit) const {
+  const arma::uword n = basis_.n_rows, d = states();
+  if (!(fit.infidelity * static_cast<double>(d) > 2e-3)) {  // Close by, the chord is the logarithm to third order.
+    arma::vec coordinates = chord(evolved, fit);
+    drop_free_phases(evolved, coordinates);
+    return coordinates;
+  }
+  arma::cx_mat rest = evolved.t() * fit.nearest;
+  if (d == n) {
     rest = hermitian_logarithm(rest, true);
   } else {
     // The other columns are free: take those nearest the identity.

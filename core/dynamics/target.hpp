@@ -22,6 +22,21 @@ class Target {
 
   /// From the first d columns of X.
   [[nodiscard]] Fit fit(const arma::cx_mat& evolved) const;
+  /// The same at given free phases, and the best global one.
+  [[nodiscard]] Fit fit(const arma::cx_mat& evolved, std::vector<double> phases) const;
+  [[nodiscard]] std::size_t free_phases() const { return excited_.n_cols; }
+
+  /// The generator of one free phase times d states.
+  [[nodiscard]] arma::cx_mat turned(std::size_t phase, const arma::cx_mat& states) const;
+  /// The Jacobian's column for each free phase.
+  [[nodiscard]] arma::mat phase_columns(const arma::cx_mat& evolved) const {
+    return -phase_directions(evolved, excited_);
+  }
+
+  /// The residual to first order, free phases included. With the weights below, the gradient of the infidelity is
+  /// exactly -J^T (weights^2 chord), and the infidelity is about |weights chord|^2/2.
+  [[nodiscard]] arma::vec chord(const arma::cx_mat& evolved, const Fit& fit) const;
+  [[nodiscard]] arma::vec weights() const;
 
   /// The coordinates of the R with X exp(-i R) = nearest on the first d columns: the geodesic to the target.
   [[nodiscard]] arma::vec residual(const arma::cx_mat& evolved, const Fit& fit) const;

@@ -93,6 +93,24 @@ void Model::hamiltonian(const double* amplitudes, Complex* matrix, Complex* deri
     check_hermitian(derivatives + k * entries, "a derivative");
 }
 
+const char* Model::truncation() const {
+  const auto* extension = static_cast<const GeckoTruncation*>(plugin_->extension(GECKO_EXTENSION_TRUNCATION));
+  return extension != nullptr ? extension->parameter : nullptr;
+}
+
+std::pair<std::shared_ptr<const Model>, std::vector<std::size_t>> Model::larger() const {
+  const auto& extension = *static_cast<const GeckoTruncation*>(plugin_->extension(GECKO_EXTENSION_TRUNCATION));
+  Value changed = parameters_;
+  changed.set(extension.parameter, Value::of(parameters_.at(extension.parameter).integer + 1));
+  auto model = std::make_shared<const Model>(plugin_, std::move(changed), host_);
+  std::vector<std::size_t> indices(dimension);
+  for (std::size_t state = 0; state < dimension; ++state) indices[state] = extension.larger_index(self_, state);
+  if (model->controls != controls || model->subspace.size() != subspace.size() ||
+      std::ranges::max(indices) >= model->dimension)
+    plugin_->fail("has other controls, qubit states or indices than it said, once it is made larger.");
+  return {std::move(model), std::move(indices)};
+}
+
 std::shared_ptr<const Model> Model::varied(const std::string& path, double offset) const {
   Value changed = parameters_;
   Value* value = &changed;

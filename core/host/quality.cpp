@@ -59,4 +59,17 @@ std::vector<Curve> Quality::curves(const Pulse& pulse) const {
   return drawn;
 }
 
+std::vector<Check> Quality::checks(const Pulse& pulse) const {
+  std::vector<Check> made;
+  const auto* extension = static_cast<const GeckoChecks*>(plugin_->extension(GECKO_EXTENSION_CHECKS));
+  if (extension == nullptr) return made;
+  const GeckoPulse seen = view(pulse);
+  const auto add = [](void* context, const GeckoCheck* check) noexcept {
+    static_cast<std::vector<Check>*>(context)->push_back(
+        {check->name, check->reported, check->found, check->ok != 0, check->remedy});
+  };
+  call([&](GeckoError* error) { return extension->checks(self_, &seen, add, &made, error); });
+  return made;
+}
+
 }  // namespace gecko::core

@@ -19,6 +19,14 @@ struct Curve {
   std::vector<double> x, y;
 };
 
+/// A copy of a GeckoCheck.
+struct Check {
+  std::string name;
+  double reported, found;  ///< `found` is NaN if the check could not be made
+  bool ok;
+  std::string remedy, objective = {};
+};
+
 /// A quality plugin's instance, with everything that it returns checked. A gradient is null or has room
 /// for the amplitudes and dt.
 class Quality : public Instance<GeckoQuality> {
@@ -30,6 +38,7 @@ class Quality : public Instance<GeckoQuality> {
   double minimised(const Pulse& pulse, double sharpness, double* gradient) const;
   [[nodiscard]] Curvature curvature(const Pulse& pulse, double sharpness) const;
   [[nodiscard]] std::vector<Curve> curves(const Pulse& pulse) const;
+  [[nodiscard]] std::vector<Check> checks(const Pulse& pulse) const;
 
   [[nodiscard]] bool has_surrogate() const { return functions().surrogate != nullptr; }
   [[nodiscard]] bool has_curvature() const { return functions().curvature != nullptr; }

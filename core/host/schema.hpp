@@ -30,6 +30,7 @@ struct Surroundings {
   fs::path folder;                    ///< that paths are relative to
   std::vector<std::string> controls;  ///< the model's, once it is known
   std::vector<fs::path> files_read;
+  std::string scored_pulse = {};  ///< the file that `gecko eval` is given
 };
 
 /// Checks a table against its schema and brings it to the one form that the program reads: defaults filled

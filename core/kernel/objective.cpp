@@ -60,13 +60,28 @@ class HessianProbe {
   arma::vec base_;
 };
 
+/// What a term is divided by under `normalize`. One that starts at next to nothing would outweigh the others so
+/// far that no step is taken, so its value a small way off sets a floor.
+double scale_of(const Quality& quality, const Pulse& start, double value) {
+  constexpr double way_off = 0.01, floor = 1e-4;
+  Random random(0);
+  Pulse near = start;
+  for (std::size_t k = 0; k < near.controls; ++k) {
+    const double size = arma::abs(arma::vec(&near(0, k), near.slices)).max();
+    for (std::size_t l = 0; l < near.slices; ++l) near(l, k) += way_off * size * random.uniform(-1, 1);
+  }
+  const double scale = std::max(std::abs(value), floor * std::abs(quality.value(near)));
+  return scale > 0 ? scale : 1;
+}
+
 }  // namespace
 
 Objective::Objective(const std::vector<Term>& terms, bool normalize, const Pulse& start)
     : terms_(terms), start_values_(values(start)) {
   for (std::size_t i = 0; i < terms.size(); ++i) {
     const Quality& quality = *terms[i].quality;
-    factors_.push_back(terms[i].weight / (normalize && start_values_[i] != 0 ? std::abs(start_values_[i]) : 1));
+    scales_.push_back(normalize && terms[i].weight != 0 ? scale_of(quality, start, start_values_[i]) : 1);
+    factors_.push_back(terms[i].weight / scales_[i]);
     probed_.push_back(factors_[i] != 0 && !quality.has_curvature() && start.slices >= 8 &&
                       HessianProbe(quality, start, 1).is_banded());
   }

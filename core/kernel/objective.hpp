@@ -26,10 +26,11 @@ class Objective {
   [[nodiscard]] Curvature curvature(const Pulse& pulse, double sharpness) const;
 
   [[nodiscard]] const std::vector<double>& start_values() const { return start_values_; }
+  [[nodiscard]] const std::vector<double>& scales() const { return scales_; }
 
  private:
   const std::vector<Term>& terms_;
-  std::vector<double> start_values_, factors_;
+  std::vector<double> start_values_, scales_, factors_;
   std::vector<bool> probed_;
 };
 

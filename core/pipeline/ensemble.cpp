@@ -4,7 +4,9 @@
 
 #include <numeric>
 
+#include "core/base/blas.hpp"
 #include "core/base/threads.hpp"
+#include "core/pipeline/checks.hpp"
 #include "core/pipeline/footprint.hpp"
 #include "core/pipeline/result_folder.hpp"
 
@@ -69,17 +71,17 @@ std::size_t Outcome::count(Status wanted) const {
   return static_cast<std::size_t>(std::ranges::count(runs, wanted, &Run::status));
 }
 
-void check_ready(const Study& study, std::size_t threads) {
+std::string check_ready(const Study& study) {
   if (study.runs() > 1) {
-    require_memory(
-        study.memory(threads), study.ensemble_place,
-        fmt::format("`starts` and `sweep`: {} runs, {} at a time,", study.runs(), std::min(threads, study.runs())),
-        "Use fewer starts, slices or --threads.");
+    require_memory(study.memory(1), study.ensemble_place,
+                   fmt::format("`starts` and `sweep`: {} runs", study.runs()), "Use fewer starts or slices.");
   }
   for (const SweepPoint& point : study.points) check_start(point.plan);
+  return fit_threads([&](std::size_t threads) { return study.memory(threads); });
 }
 
 Run run_one(const Study& study, std::size_t index, const RunControl& control, const ResultFolder* folder) {
+  const auto turn = blas_turn();
   const Plan& plan = study.point_of(index).plan;
   Run run = folder != nullptr ? folder->load_checkpoint(index) : Run();
   run.index = index;
@@ -129,6 +131,8 @@ Outcome compare(const Study& study, std::vector<Run> runs) {
     outcome.status = Status::interrupted;
   else if (outcome.count(Status::ok) == 0)
     outcome.status = outcome.count(Status::failed) > 0 ? Status::failed : Status::missed;
+  if (const Run& best = outcome.runs[outcome.best]; best.finished() && outcome.status != Status::interrupted)
+    outcome.checks = check_figures(study.point_of(best.index).plan, best.pulse);
   return outcome;
 }
 

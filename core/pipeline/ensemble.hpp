@@ -14,12 +14,14 @@ struct Outcome {
   std::vector<bool> pareto;    ///< no other run is at least as good in every objective and better in one
   std::size_t best = 0;
   Status status = Status::ok;
+  std::vector<Check> checks = {};  ///< of the best run
 
   [[nodiscard]] std::size_t count(Status wanted) const;
 };
 
-/// The checks that only a run needs: the memory for so many threads, and the conventions of a start file.
-void check_ready(const Study& study, std::size_t threads);
+/// The checks that only a run needs: the memory, and the conventions of a start file. If it must use fewer threads
+/// than were asked for, it says why.
+std::string check_ready(const Study& study);
 
 /// One run of a study. Unless `folder` is null, it goes on from its checkpoint there and leaves new ones.
 Run run_one(const Study& study, std::size_t index, const RunControl& control, const ResultFolder* folder);

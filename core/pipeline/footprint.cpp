@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 
 #include "core/base/limits.hpp"
+#include "core/base/machine.hpp"
+#include "core/base/text.hpp"
 #include "core/kernel/settings.hpp"
 #include "core/pipeline/reshape.hpp"
 
@@ -39,11 +41,16 @@ struct Sizes {
 
 void require_memory(double bytes, const Place& place, const std::string& what, const std::string& remedy) {
   if (bytes < 1e8) return;
-  if (const double available = limits::available_memory(); bytes > available) {
+  if (const double available = machine::available_memory(); bytes > available) {
     place.refuse(fmt::format("{} would need an estimated {} of memory, and {} is available.", what,
-                             limits::describe_bytes(bytes), limits::describe_bytes(available)),
+                             describe_bytes(bytes), describe_bytes(available)),
                  remedy);
   }
+}
+
+double propagation_bytes(const Model& model, std::size_t slices) {
+  const Sizes sizes{static_cast<double>(model.dimension), 1, static_cast<double>(model.controls.size())};
+  return 8 * (sizes.model() + sizes.propagation(static_cast<double>(slices)));
 }
 
 double check_footprint(const Value& document, const Model& model, const Pulse& start, Registry& registry) {
@@ -58,7 +65,7 @@ double check_footprint(const Value& document, const Model& model, const Pulse& s
     const double bytes = 8 * (sizes.model() + sizes.propagation(slices) + extra);
     if (slices > static_cast<double>(limits::slices)) {
       blamed->place.refuse(fmt::format("`{}` makes {:.0f} slices (an estimated {}), past the limit of {}.",
-                                       blamed->key, slices, limits::describe_bytes(bytes), limits::slices),
+                                       blamed->key, slices, describe_bytes(bytes), limits::slices),
                            "Use fewer slices.");
     }
     require_memory(bytes, blamed->place,

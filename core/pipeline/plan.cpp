@@ -46,7 +46,8 @@ class Planner {
     plan_.seed = static_cast<std::uint64_t>(document.at("seed").integer);
 
     resolve(*document.find("target"), keys::target(), "[target]", surroundings_);
-    plan_.tolerance = document.at("target").at("tolerance").real;
+    plan_.target = document.at("target");
+    plan_.tolerance = plan_.target.at("tolerance").real;
     read_start(*document.find("pulse"));
     for (Value& stage : document.find("stage")->items) resolve_stage(stage);
     plan_.memory = check_footprint(document, *model, plan_.start, registry_);
@@ -122,6 +123,16 @@ class Planner {
     }
   }
 
+  /// A pipeline that only scores a pulse may leave the slices and the duration to that pulse's file.
+  void take_shape(Value& table, const std::string& file) const {
+    const Value* duration = table.find("duration");
+    if (duration != nullptr && table.find("slices") != nullptr) return;
+    const Pulse pulse =
+        read_pulse(file, plan_.controls, duration != nullptr ? std::optional(duration->real) : std::nullopt);
+    if (duration == nullptr) table.set("duration", Value::of(pulse.duration()));
+    if (table.find("slices") == nullptr) table.set("slices", Value::of(static_cast<std::int64_t>(pulse.slices)));
+  }
+
   void read_start(Value& table) {
     resolve(table, keys::pulse(), "[pulse]", surroundings_);
     read_bounds(table.at("bounds"));
@@ -130,6 +141,7 @@ class Planner {
     } else {
       if (const Value* scale = table.find("scale"))
         scale->place.refuse("`scale` is for a `file`.", "Remove it; `spread` sizes a random start.");
+      if (!surroundings_.scored_pulse.empty()) take_shape(table, surroundings_.scored_pulse);
       const std::size_t slices = table.at("slices").count();
       plan_.start = {slices, plan_.controls.size(), table.at("duration").real / static_cast<double>(slices), {}};
     }

@@ -45,6 +45,7 @@ struct Plan {
   std::size_t dimension = 0;
   std::uint64_t seed = 0;
   double tolerance = 0, spread = 0;
+  Value target;  ///< the resolved table
   Bounds bounds;
   Pulse start;  ///< from a file, or else with no amplitudes
   std::string start_file;

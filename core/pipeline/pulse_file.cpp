@@ -81,7 +81,12 @@ class PulseTable {
   [[nodiscard]] std::optional<std::size_t> control_named(const std::string& heading) const {
     auto found = std::ranges::find(controls_, heading);
     for (const std::string& wanted : {lower_case(heading), plain_name(heading)}) {
-      if (found == controls_.end()) found = std::ranges::find(controls_, wanted, lower_case);
+      if (found != controls_.end()) break;
+      found = std::ranges::find(controls_, wanted, lower_case);
+      // Beside a column that is named exactly T, the column t is the time.
+      if (found != controls_.end() && is_one_of(plain_name(heading), {"t", "dt", "time"}) &&
+          std::ranges::count(table_.header, *found) > 0)
+        found = controls_.end();
     }
     return found == controls_.end() ? std::nullopt
                                     : std::optional(static_cast<std::size_t>(found - controls_.begin()));

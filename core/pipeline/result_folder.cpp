@@ -1,12 +1,8 @@
 #include "core/pipeline/result_folder.hpp"
 
-#include <fcntl.h>
 #include <fmt/format.h>
-#include <sys/file.h>
-#include <unistd.h>
 
 #include <array>
-#include <set>
 
 #include "core/base/archive.hpp"
 #include "core/base/text.hpp"
@@ -17,31 +13,15 @@
 namespace gecko::core {
 namespace {
 
-constexpr std::array result_names{"pulse.csv",   "result.json", "history.csv", "pipeline.toml",
-                                  "report.html", "runs.csv",    "runs",        "checkpoint/fingerprint"};
+constexpr std::array result_names{"pulse.csv",   "result.json", "history.csv",           "pipeline.toml",
+                                  "report.html", "runs.csv",    "checkpoint/fingerprint"};
 
 std::string checkpoint_name(std::size_t index) { return fmt::format("checkpoint/{:04}.bin", index + 1); }
-
-/// Removes the files with our kind of name, a number and then `extension` or a dash, and never a user's own.
-void remove_numbered(const fs::path& folder, const std::string& extension, const std::set<fs::path>& kept = {}) {
-  std::error_code error;
-  std::vector<fs::path> stale;
-  for (const fs::directory_entry& item : fs::directory_iterator(folder, error)) {
-    const std::string stem = item.path().stem().string(), number = stem.substr(0, stem.find('-'));
-    const bool ours = item.path().extension() == extension && number.size() >= 2 &&
-                      number.find_first_not_of("0123456789") == std::string::npos;
-    if (ours && !kept.contains(item.path())) stale.push_back(item.path());
-  }
-  for (const fs::path& file : stale) fs::remove(file, error);
-}
+std::string previous_name(std::size_t index) { return fmt::format("checkpoint/{:04}.previous", index + 1); }
 
 }  // namespace
 
 std::string run_pulse_name(std::size_t index) { return fmt::format("runs/{:04}.csv", index + 1); }
-
-ResultFolder::~ResultFolder() {
-  if (lock_ >= 0) close(lock_);
-}
 
 bool ResultFolder::holds_result(const fs::path& folder) {
   return std::ranges::any_of(result_names, [&](const char* name) {
@@ -66,60 +46,89 @@ void ResultFolder::require_same_pipeline() const {
                   path_.string(), remedy));
 }
 
-void ResultFolder::claim(Earlier earlier) {
-  const auto unwritable = [&](const std::string& cause) {
-    return InputError(
-        fmt::format("{}: the folder cannot be written: {}. Choose another --out.", path_.string(), cause));
-  };
+/// Those that the runs write as they go.
+OwnFiles::Names ResultFolder::working_files() const {
+  OwnFiles::Names names{"checkpoint/fingerprint"};
+  for (std::size_t index = 0; index < study_.runs(); ++index) {
+    names.insert({checkpoint_name(index), previous_name(index)});
+    if (study_.is_ensemble) names.insert(run_pulse_name(index));
+  }
+  return names;
+}
+
+std::string ResultFolder::claim(Earlier earlier) {
+  lock_.emplace(path_);
+  own_.emplace(path_);
+  OwnFiles::Names names = working_files(), checkpoints;
+  names.insert(result_names.begin(), result_names.end());
+  if (!study_.is_ensemble) names.erase("runs.csv");
   std::error_code error;
-  if (fs::create_directories(path_, error); error) throw unwritable(error.message());
-  lock_ = open(path_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  if (lock_ < 0 || access(path_.c_str(), W_OK) != 0) throw unwritable(std::generic_category().message(errno));
-  if (flock(lock_, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {  // Some file systems have no locks.
-    throw InputError(path_.string() +
-                     ": another run is writing to this folder. Wait for it, or choose another --out.");
+  for (const std::string& name : names) {
+    if (!own_->foreign(name)) continue;
+    throw InputError(fmt::format(
+        "{}: Gecko did not write this file, and the result would replace it. Move it, or choose another --out.",
+        (path_ / name).string()));
   }
   for (const fs::path& input : study_.files_read) {
-    if (fs::equivalent(input, path_ / "pulse.csv", error) ||
-        fs::equivalent(input.parent_path(), path_ / "runs", error)) {
+    if (own_->names().contains(fs::relative(input, path_, error).string())) {
       throw InputError(
           fmt::format("{}: the pipeline reads this file, and the result would replace it. Choose another --out.",
                       input.string()));
     }
   }
-  const bool occupied = holds_result(path_);
+  const bool occupied = !own_->names().empty() && holds_result(path_),
+             resuming = occupied && earlier == Earlier::resume;
   if (occupied && earlier == Earlier::refuse) {
     throw InputError(path_.string() +
                      ": there is an earlier result here. Choose another --out, continue it with --resume, or "
                      "replace it with --force.");
   }
-  if (occupied && earlier == Earlier::resume)
-    require_same_pipeline();
-  else
-    remove_numbered(path_ / "checkpoint", ".bin");
-  if (fs::create_directories(path_ / "checkpoint", error); error) throw unwritable(error.message());
-  if (!occupied || earlier != Earlier::resume) {
+  if (resuming) require_same_pipeline();
+  for (const std::string& name : own_->names()) {
+    if (!resuming && name.starts_with("checkpoint/")) checkpoints.insert(name);
+  }
+  own_->remove(checkpoints);
+  own_->add(names);
+  for (const char* folder : {"checkpoint", study_.is_ensemble ? "runs" : "."}) {
+    if (fs::create_directories(path_ / folder, error); error)
+      throw InputError(fmt::format("{}: the folder cannot be written: {}. Choose another --out.",
+                                   (path_ / folder).string(), error.message()));
+  }
+  if (!resuming) {
     write_file(path_ / "checkpoint/fingerprint",
                fmt::format("{:016x}\n{:016x}\n", study_.written_fingerprint, study_.resolved_fingerprint));
   }
-  if (study_.is_ensemble && (fs::create_directories(path_ / "runs", error), error))
-    throw unwritable(error.message());
+  return lock_->holds()
+             ? ""
+             : path_.string() + ": this file system has no locks, so nothing keeps a second run out of the folder.";
 }
 
 Run ResultFolder::load_checkpoint(std::size_t index) const {
-  const fs::path file = path_ / checkpoint_name(index);
-  if (std::error_code error; !fs::exists(file, error)) return {};
-  try {
-    return parse_checkpoint(read_file(file, SIZE_MAX), study_.point_of(index).plan);
-  } catch (const InputError& failure) {
-    Run fresh;
-    fresh.notes.push_back(fmt::format("{}: {}, so this run began again.", file.string(), failure.what()));
-    return fresh;
+  Run run;
+  std::string damage;
+  for (const std::string& name : {checkpoint_name(index), previous_name(index)}) {
+    if (std::error_code error; !fs::exists(path_ / name, error)) continue;
+    try {
+      run = parse_checkpoint(read_file(path_ / name, SIZE_MAX), study_.point_of(index).plan);
+      break;
+    } catch (const InputError& failure) {
+      if (damage.empty()) damage = fmt::format("{}: {}", (path_ / name).string(), failure.what());
+    }
   }
+  if (!damage.empty())
+    run.notes.push_back(damage + (run.pulse.slices > 0 ? ", so this run went on from the one before."
+                                                       : ", so this run began again."));
+  return run;
 }
 
 void ResultFolder::save_checkpoint(const Run& run) const {
-  write_file(path_ / checkpoint_name(run.index), format_checkpoint(run), Durability::cached);
+  // One of an ensemble's runs that ends before its first checkpoint is made again sooner than the disk would sync.
+  const fs::path file = path_ / checkpoint_name(run.index);
+  std::error_code error;
+  const bool brief = study_.runs() > 1 && run.finished() && !fs::exists(file, error) &&
+                     std::ranges::all_of(run.stages, [](const StageRecord& stage) { return stage.seconds < 0.1; });
+  write_file(file, format_checkpoint(run), brief ? Durability::cached : Durability::synced,
+             path_ / previous_name(run.index));
 }
 
 void ResultFolder::save_run_pulse(const Run& run) const {
@@ -127,7 +136,7 @@ void ResultFolder::save_run_pulse(const Run& run) const {
              Durability::cached);
 }
 
-void ResultFolder::publish(const Outcome& outcome, std::vector<File> extra) const {
+std::string ResultFolder::publish(const Outcome& outcome, std::vector<File> extra) {
   const Run& best = outcome.runs[outcome.best];
   std::vector<File> files = std::move(extra);
   files.push_back({"pipeline.toml", study_.resolved});
@@ -137,23 +146,35 @@ void ResultFolder::publish(const Outcome& outcome, std::vector<File> extra) cons
   if (study_.is_ensemble) files.push_back({"runs.csv", format_runs(study_, outcome)});
   files.push_back({"result.json", format_result(study_, outcome)});
 
-  std::set<fs::path> current;
+  std::vector<std::string> spared;
+  std::erase_if(
+      files, [&](const File& file) { return own_->foreign(file.path) && !spared.emplace_back(file.path).empty(); });
+  OwnFiles::Names written;
   std::error_code error;
   for (File& file : files) {
-    current.insert(file.path = path_ / file.path);
+    written.insert(file.path);
+    file.path = path_ / file.path;
     fs::create_directories(file.path.parent_path(), error);
   }
+  own_->add(written);
   write_files(files);
 
   // What an overwritten result had and this one has not would be mistaken for this one's.
   for (const Run& run : outcome.runs) {
-    if (study_.is_ensemble && run.pulse.slices > 0) current.insert(path_ / run_pulse_name(run.index));
+    if (study_.is_ensemble && run.pulse.slices > 0) written.insert(run_pulse_name(run.index));
   }
-  remove_numbered(path_ / "runs", ".csv", current);
-  remove_numbered(path_ / "plots", ".svg", current);
-  for (const char* name : {"runs.csv", "report.html", "runs"}) {
-    if (!current.contains(path_ / name)) fs::remove(path_ / name, error);  // A folder goes only if it is empty.
+  OwnFiles::Names stale;
+  for (const std::string& name : own_->names()) {
+    if (name.starts_with("checkpoint/") ? !fs::exists(path_ / name, error) : !written.contains(name))
+      stale.insert(name);
   }
+  own_->remove(stale);
+  if (std::ranges::any_of(stale, [](const std::string& name) { return name.starts_with("runs/"); }) &&
+      !fs::is_symlink(path_ / "runs", error))
+    fs::remove(path_ / "runs", error);  // A folder goes only if it is empty.
+  return spared.empty() ? ""
+                        : fmt::format("{}: Gecko did not write {}, and has not replaced that with its own.",
+                                      path_.string(), list_words(spared));
 }
 
 }  // namespace gecko::core

@@ -1,6 +1,8 @@
 #pragma once
 
 #include "core/pipeline/ensemble.hpp"
+#include "core/pipeline/folder_lock.hpp"
+#include "core/pipeline/own_files.hpp"
 
 namespace gecko::core {
 
@@ -12,30 +14,31 @@ class ResultFolder {
  public:
   /// Touches nothing yet. A process that only helps with the runs needs no more than this.
   ResultFolder(fs::path path, const Study& study) : path_(std::move(path)), study_(study) {}
-  ResultFolder(const ResultFolder&) = delete;
-  ResultFolder& operator=(const ResultFolder&) = delete;
-  ~ResultFolder();
 
-  /// Makes the folder, locks it against other runs and proves that it can be written, before any work.
-  void claim(Earlier earlier);
+  /// Makes the folder, locks it against other runs and proves that it can be written, before any work. Returns a
+  /// warning, or nothing.
+  std::string claim(Earlier earlier);
 
-  /// A new run if there is no checkpoint, or only one that a power cut has torn.
+  /// The last checkpoint that is whole, or else a new run.
   [[nodiscard]] Run load_checkpoint(std::size_t index) const;
   void save_checkpoint(const Run& run) const;
   void save_run_pulse(const Run& run) const;
 
-  /// Writes the result files together with `extra` ones, whose paths are relative to the folder.
-  void publish(const Outcome& outcome, std::vector<File> extra = {}) const;
+  /// Writes the result files together with `extra` ones, whose paths are relative to the folder. Returns a
+  /// warning, or nothing.
+  std::string publish(const Outcome& outcome, std::vector<File> extra = {});
 
   [[nodiscard]] const fs::path& path() const { return path_; }
   static bool holds_result(const fs::path& folder);
 
  private:
   void require_same_pipeline() const;
+  [[nodiscard]] OwnFiles::Names working_files() const;
 
   fs::path path_;
   const Study& study_;
-  int lock_ = -1;
+  std::optional<FolderLock> lock_;
+  std::optional<OwnFiles> own_;
 };
 
 /// "runs/0007.csv" for index 6

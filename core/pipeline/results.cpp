@@ -28,6 +28,17 @@ void add_measurement(Json& json, const Plan& plan, const Pulse& pulse) {
   if (!measured.phases.empty()) json["phases"] = measured.phases;
 }
 
+Json checks_json(const std::vector<Check>& checks) {
+  Json list = Json::array();
+  for (const Check& check : checks) {
+    Json& json = list.emplace_back(
+        Json{{"name", check.name}, {"reported", check.reported}, {"found", check.found}, {"ok", check.ok}});
+    if (!check.objective.empty()) json["objective"] = check.objective;
+    if (!check.ok) json["remedy"] = check.remedy;
+  }
+  return list;
+}
+
 Json stage_json(const StageRecord& stage) {
   Json json{{"kind", stage.kind},
             {"iterations", stage.iterations},
@@ -121,6 +132,7 @@ std::string format_result(const Study& study, const Outcome& outcome) {
                                     {"largest_change", each.largest_change},
                                     {"relative_change", each.relative_change}});
   }
+  json["checks"] = checks_json(outcome.checks);
   json["notes"] = run.notes;
   if (study.is_ensemble) {
     json["ensemble"] = {{"runs", outcome.runs.size()}, {"best", outcome.best + 1}};
@@ -184,7 +196,7 @@ std::string format_runs(const Study& study, const Outcome& outcome) {
   return text;
 }
 
-std::string format_evaluation(const Plan& plan, const Pulse& pulse) {
+std::string format_evaluation(const Plan& plan, const Pulse& pulse, const std::vector<Check>& checks) {
   Json json{{"infidelity", nullptr}, {"tolerance", plan.tolerance}};
   add_measurement(json, plan, pulse);
   Pulse clipped = pulse;
@@ -197,6 +209,7 @@ std::string format_evaluation(const Plan& plan, const Pulse& pulse) {
   for (const Json objectives = json["objectives"]; const auto& item : objectives.items()) {
     if (!json.contains(item.key())) json[item.key()] = item.value();
   }
+  if (!json.contains("checks")) json["checks"] = checks_json(checks);
   return dump(json);
 }
 

@@ -120,14 +120,15 @@ double Study::memory(std::size_t threads) const {
   return most * static_cast<double>(std::min(threads, runs())) + bytes_kept * static_cast<double>(runs());
 }
 
-Study make_study(Value document, const fs::path& folder, const Plugin* adopted) {
+Study make_study(Value document, const fs::path& folder, const Plugin* adopted, const std::string& scored_pulse) {
   if (const Value* format = document.find("format"); format != nullptr && format->number() > 1) {
     format->place.refuse(
         fmt::format("the pipeline has format {}, and this Gecko reads format 1.", format->describe()),
         "Update Gecko.");
   }
+  if (!scored_pulse.empty() && document.find("pulse") == nullptr) document.set("pulse", {});
   const Value written = document;
-  Surroundings surroundings{folder, {}, {}};
+  Surroundings surroundings{folder, {}, {}, scored_pulse};
   resolve(document, keys::top(), "the pipeline", surroundings);
   const std::vector<fs::path> folders = std::exchange(surroundings.files_read, {});
   for (const Value& item : document.at("plugin_path").items) {
@@ -166,10 +167,10 @@ Study make_study(Value document, const fs::path& folder, const Plugin* adopted) 
   return study;
 }
 
-Study load_study(const fs::path& file, const std::vector<std::string>& settings) {
+Study load_study(const fs::path& file, const std::vector<std::string>& settings, const std::string& scored_pulse) {
   Value document = parse_toml(read_file(file, limits::pipeline_bytes), file.string());
   for (const std::string& setting : settings) apply_setting(document, setting);
-  return make_study(std::move(document), file.parent_path());
+  return make_study(std::move(document), file.parent_path(), nullptr, scored_pulse);
 }
 
 }  // namespace gecko::core

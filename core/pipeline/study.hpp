@@ -32,10 +32,12 @@ struct Study {
   double bytes_kept = 0;  ///< of each finished run
 };
 
-/// `settings` are KEY=VALUE, as for --set.
-Study load_study(const fs::path& file, const std::vector<std::string>& settings = {});
+/// `settings` are KEY=VALUE, as for --set. The file of a pulse to be scored gives what [pulse] leaves out.
+Study load_study(const fs::path& file, const std::vector<std::string>& settings = {},
+                 const std::string& scored_pulse = "");
 
 /// From a document whose paths are relative to `folder`. `adopted`, unless null, hides any plugin of its name.
-Study make_study(Value document, const fs::path& folder, const Plugin* adopted = nullptr);
+Study make_study(Value document, const fs::path& folder, const Plugin* adopted = nullptr,
+                 const std::string& scored_pulse = "");
 
 }  // namespace gecko::core

@@ -85,7 +85,7 @@ arma::cx_mat embedded(const arma::cx_mat& columns, const Model& model) {
   return whole;
 }
 
-arma::cx_mat read_state(Value state, const Model& model) {
+arma::cx_mat read_state(Value state, const Model& model, const std::vector<std::size_t>& states) {
   const std::size_t size = model.subspace.size();
   if (state.kind == Value::Kind::string) {
     if (state.text.empty() || state.text.size() > 20 || state.text.find_first_not_of("01") != std::string::npos ||
@@ -106,6 +106,11 @@ arma::cx_mat read_state(Value state, const Model& model) {
   Surroundings none;
   resolve_value(row, {state.key, GECKO_TYPE_MATRIX, ""}, none);
   const arma::cx_mat column = as_armadillo(*row.matrix).st();
+  if (column.n_elem != size && column.n_elem == states.size()) {
+    arma::cx_mat whole(model.dimension, 1);
+    whole.rows(arma::conv_to<arma::uvec>::from(states)) = column;
+    return arma::normalise(whole);
+  }
   if (column.n_elem != size && column.n_elem != model.dimension) {
     state.place.refuse(fmt::format("`{}` has {} entries, but the model has {} qubit states and {} states in all.",
                                    state.key, column.n_elem, size, model.dimension),
@@ -119,7 +124,7 @@ arma::cx_mat read_state(Value state, const Model& model) {
 
 }  // namespace
 
-Target build_target(const Value& table, const Model& model) {
+Target build_target(const Value& table, const Model& model, const std::vector<std::size_t>& states) {
   std::vector<const Value*> given;
   for (const char* key : {"gate", "matrix", "file", "from"}) {
     if (const Value* value = table.find(key)) given.push_back(value);
@@ -142,7 +147,7 @@ Target build_target(const Value& table, const Model& model) {
                       "Remove `free_phases`.");
   }
   if (what.key == "from")
-    return {read_state(what, model), read_state(table.at("to"), model), model.subspace, local_z};
+    return {read_state(what, model, states), read_state(table.at("to"), model, states), model.subspace, local_z};
 
   const arma::cx_mat gate = what.matrix ? as_armadillo(*what.matrix) : named_gate(table, size);
   if (gate.n_rows != size || gate.n_cols != size) {

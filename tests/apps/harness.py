@@ -19,6 +19,9 @@ PIPELINES = ROOT / "apps/pipelines"
 CNOT = PIPELINES / "cnot-smooth.toml"
 SANITIZED = bool(os.environ.get("GECKO_SANITIZE"))
 unsanitized = pytest.mark.skipif(SANITIZED, reason="too slow, or of no use, under the sanitizers")
+MPI = BUILD / "bin/gecko-mpi"
+needs_mpi = pytest.mark.skipif(not MPI.exists(), reason="gecko-mpi is not built")
+MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl", "self,vader", "-n", "4", MPI]
 
 PAULI = {"I": np.eye(2), "X": np.array([[0, 1], [1, 0]]), "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.diag([1, -1])}
 CNOT_GATE = np.eye(4)[[0, 1, 3, 2]]
@@ -41,6 +44,22 @@ def searching(*folders):
 def run(pipeline, out, *settings, status=0, flags=()):
     gecko("run", pipeline, "--out", out, *sets(settings), *flags, status=status)
     return json.loads((out / "result.json").read_text())
+
+
+def write_pipeline(folder, text):
+    (folder / "mine.toml").write_text(text + "\n")
+    return folder / "mine.toml"
+
+
+def qubit(target="gate = 'x'", shape="slices = 8, duration = 4"):
+    """A pipeline's text but for its stages: H = (x X + y Y)/2, and a drift in Z that is zero."""
+    controls = "{ name = 'x', terms = { X = 0.5 } }, { name = 'y', terms = { Y = 0.5 } }"
+    model = f"model = {{ plugin = 'pauli', drift = {{ Z = 0 }}, controls = [{controls}] }}"
+    return f"seed = 1\n{model}\ntarget = {{ {target} }}\npulse = {{ {shape} }}\n"
+
+
+def solve_then(objective, keys="max_iterations = 1000"):
+    return f"stage = [{{ kind = 'solve', solver = 'geope' }}, {{ kind = 'gecko', {keys}, objectives = [{{ {objective} }}] }}]"
 
 
 def rows(path):

@@ -7,11 +7,8 @@ import subprocess
 import time
 
 import pytest
-from harness import BUILD, CNOT, GECKO, cnot_infidelity, gecko, run, sets
+from harness import BUILD, CNOT, GECKO, MPIRUN, cnot_infidelity, gecko, needs_mpi, run, sets
 
-MPI = BUILD / "bin/gecko-mpi"
-needs_mpi = pytest.mark.skipif(not MPI.exists(), reason="gecko-mpi is not built")
-MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl", "self,vader", "-n", "4", MPI]
 
 
 def slowed(delay):

@@ -1,5 +1,8 @@
+#include <unistd.h>
+
 #include <atomic>
 
+#include "core/base/machine.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
 #include "tests/fuzz/readers.hpp"
@@ -104,6 +107,37 @@ TEST_CASE("parallel_for runs each task once, nests, and rethrows the first failu
                                    if (i >= 7) throw Error(std::to_string(i));
                                  }),
                     "7");
+}
+
+TEST_CASE("the limits of control groups are followed into nested groups, in both versions") {
+  const fs::path root = fs::temp_directory_path() / fmt::format("gecko-groups-{}", getpid());
+  const auto limits_under = [&](const std::map<std::string, std::string>& files) {
+    for (const auto& [name, text] : files) {
+      fs::create_directories((root / name).parent_path());
+      write_file(root / name, text, Durability::cached);
+    }
+    const machine::GroupLimits limits = machine::group_limits(root);
+    fs::remove_all(root);
+    return std::pair(limits.bytes, limits.cores);
+  };
+  CHECK(limits_under({{"proc/self/cgroup", "0::/job/step\n"},
+                      {"sys/fs/cgroup/job/memory.max", "2000\n"},
+                      {"sys/fs/cgroup/job/cpu.max", "max 100000\n"},
+                      {"sys/fs/cgroup/job/step/memory.max", "max\n"},
+                      {"sys/fs/cgroup/job/step/cpu.max", "150000 100000\n"}}) == std::pair(2000.0, 1.5));
+  CHECK(limits_under({{"proc/self/cgroup", "5:memory:/slurm/job/step\n3:cpu,cpuacct:/slurm/job\n0::/\n"},
+                      {"sys/fs/cgroup/memory/memory.limit_in_bytes", "9223372036854771712\n"},
+                      {"sys/fs/cgroup/memory/slurm/job/memory.limit_in_bytes", "3000\n"},
+                      {"sys/fs/cgroup/memory/slurm/job/step/memory.limit_in_bytes", "5000\n"},
+                      {"sys/fs/cgroup/cpu,cpuacct/slurm/cpu.cfs_quota_us", "400000\n"},
+                      {"sys/fs/cgroup/cpu,cpuacct/slurm/cpu.cfs_period_us", "100000\n"},
+                      {"sys/fs/cgroup/cpu,cpuacct/slurm/job/cpu.cfs_quota_us", "-1\n"},
+                      {"sys/fs/cgroup/cpu,cpuacct/slurm/job/cpu.cfs_period_us", "100000\n"}}) ==
+        std::pair(3000.0, 4.0));
+  CHECK(limits_under({{"proc/self/cgroup", "5:memory:/docker/abc/inner\n"},
+                      {"sys/fs/cgroup/memory/memory.limit_in_bytes", "7000\n"},
+                      {"sys/fs/cgroup/memory/inner/memory.limit_in_bytes", "6000\n"}}) ==
+        std::pair(6000.0, HUGE_VAL));
 }
 
 TEST_CASE("the fuzzers' seeds and findings break no reader") {

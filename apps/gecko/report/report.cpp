@@ -48,7 +48,8 @@ std::vector<core::File> report_files(const core::Study& study, const core::Outco
   facts.resize(std::min(facts.size(), most_facts));
   html += "<table>\n";
   for (const auto& [label, value] : facts)
-    html += fmt::format("<tr><th>{}</th><td>{}</td></tr>\n", escape_markup(label), escape_markup(value));
+    html += fmt::format("<tr><th>{}</th><td{}>{}</td></tr>\n", escape_markup(label),
+                        value.starts_with("warning:") ? " class=\"message\"" : "", escape_markup(value));
   html += "</table>\n";
 
   const std::vector<Section> sections = report_sections(study, outcome);

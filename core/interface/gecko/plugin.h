@@ -2,8 +2,10 @@
 #ifndef GECKO_PLUGIN_H
 #define GECKO_PLUGIN_H
 
+#include <gecko/checks.h>
 #include <gecko/extensions.h>
 #include <gecko/model.h>
+#include <gecko/phases.h>
 #include <gecko/quality.h>
 #include <gecko/solver.h>
 

@@ -11,6 +11,8 @@ struct Transmon {
   static constexpr auto example =
       "detuning = [0.0, 0.6]\nanharmonicity = [-1.9, -1.9]\ncoupling = [{ pair = [1, 2], strength = 0.06 }]";
 
+  static constexpr auto truncation = "levels";
+
   struct Coupling {
     std::vector<std::size_t> pair;
     double strength = 0;
@@ -67,6 +69,12 @@ struct Transmon {
 
   [[nodiscard]] double level(std::size_t state, std::size_t site) const {
     return static_cast<double>(state / strides[site] % levels);
+  }
+
+  [[nodiscard]] std::size_t larger_index(std::size_t state) const {
+    std::size_t index = 0;
+    for (const std::size_t stride : strides) index = index * (levels + 1) + state / stride % levels;
+    return index;
   }
 
   /// <state with one more at the site| a^+ |state>, or 0 at the top level.

@@ -1,24 +1,26 @@
-#include <gecko/sdk.hpp>
+#include <gecko/sdk/checks.hpp>
+
+#include "errors.hpp"
 
 namespace {
 using namespace gecko::sdk;
+using namespace gecko::robust;
+using Detail = Comparison::Detail;
 
 struct Robust {
   static constexpr auto name = "robust";
   static constexpr auto summary =
       "The worst infidelity over a grid of errors in the controls, or in a number of the model.";
   static constexpr auto example = "delta = 0.05\nsamples = 3";
-  static constexpr double largest_grid = 100'000;
 
   double delta = 0;
   std::size_t samples = 11;
-  std::string error = "offset";
+  std::string error = "offset", phases = "fixed";
   std::optional<std::string> parameter;
   std::vector<std::size_t> controls;
 
-  Dynamics nominal;
-  std::vector<Dynamics> varied;  // one for each sample of `parameter`
-  std::size_t points = 0;
+  Errors errors;
+  std::vector<Point> grid;
 
   void declare(Parameters& p) {
     p.add("delta", delta, "Errors run from -delta to delta.").required().above(0);
@@ -29,76 +31,55 @@ struct Robust {
     p.controls(controls, "The controls that each have an error of their own.");
     p.add("parameter", parameter,
           "A number of [model], such as \"drift.ZZ\" or \"detuning.1\", that the error is added to instead.");
+    p.add("phases", phases,
+          "Whether free phases keep their values without error, or are fitted again for each error.")
+        .one_of({"fixed", "refit"});
   }
 
   void prepare(const Dynamics& dynamics) {
-    nominal = dynamics;
-    const double grid = std::pow(samples, parameter ? 1 : controls.size());
-    if (grid > largest_grid) {
+    errors.nominal = dynamics;
+    errors.refit = phases == "refit";
+    if (parameter && error != "offset")
+      throw BadParameter("error", "an error in a `parameter` is always an offset. Remove `error`.");
+    if (parameter && controls.size() != dynamics.controls())
+      throw BadParameter("controls", "give `controls` or `parameter`, or use two objectives for both.");
+    for (std::size_t c = 0; c < (parameter ? 1 : controls.size()); ++c)
+      errors.list.push_back({{controls[c]}, parameter, error, delta, samples});
+    const Axes axes(errors.list.size(), even_axis(samples));
+    if (grid_size(axes) > BoxSearch::most_samples) {
       std::ostringstream message;
-      message << samples << " `samples` for each of " << controls.size() << " controls make a grid of " << grid
+      message << samples << " `samples` for each of " << controls.size() << " controls make a grid of "
+              << grid_size(axes)
               << " points, past the limit of 100000. Use fewer `samples` or `controls`, or one objective for each "
                  "control.";
       throw BadParameter("samples", message.str());
     }
-    points = static_cast<std::size_t>(std::lround(grid));
-    if (!parameter) return;
-    if (error != "offset")
-      throw BadParameter("error", "an error in a `parameter` is always an offset. Remove `error`.");
-    if (controls.size() != dynamics.controls())
-      throw BadParameter("controls", "give `controls` or `parameter`, or use two objectives for both.");
-    try {
-      for (std::size_t i = 0; i < samples; ++i) varied.push_back(dynamics.varied(*parameter, sample(i)));
-    } catch (const BadParameter& bad) {
-      throw BadParameter("parameter", bad.what());
-    }
+    grid = grid_points(axes);
+    for (std::size_t e = 0; e < errors.list.size(); ++e) errors.require_effect(e, "");
   }
 
-  [[nodiscard]] double sample(std::size_t i) const {
-    return delta * (2 * static_cast<double>(i) / static_cast<double>(samples - 1) - 1);
-  }
-
-  void disturb(arma::mat& amplitudes, std::size_t control, double size) const {
-    if (error == "scale")
-      amplitudes.col(control) *= 1 + size;
-    else
-      amplitudes.col(control) += size;
-  }
-
-  /// The infidelity at one point of the grid and, unless null, its gradient by the undisturbed pulse.
-  double at_point(std::size_t point, const Pulse<double>& pulse, arma::mat* gradient, double* by_dt) const {
-    arma::mat amplitudes = pulse.amplitudes();
-    if (parameter) return varied[point].infidelity(amplitudes, pulse.dt, gradient, by_dt);
-    std::vector<double> sizes;
-    for (const std::size_t k : controls) {
-      disturb(amplitudes, k, sizes.emplace_back(sample(point % samples)));
-      point /= samples;
-    }
-    const double infidelity = nominal.infidelity(amplitudes, pulse.dt, gradient, by_dt);
-    for (std::size_t i = 0; gradient != nullptr && error == "scale" && i < controls.size(); ++i)
-      disturb(*gradient, controls[i], sizes[i]);
-    return infidelity;
+  static void write(const arma::vec& entries, Gradient& gradient) {
+    std::copy(entries.begin(), entries.end() - 1, gradient.amplitudes.begin());
+    gradient.dt = entries.back();
   }
 
   double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
-    arma::vec infidelities(points);
-    nominal.parallel_for(
-        points, [&](std::size_t point) { infidelities[point] = at_point(point, pulse, nullptr, nullptr); });
-    if (gradient != nullptr) at_point(infidelities.index_max(), pulse, &gradient->amplitudes, &gradient->dt);
+    const Errors::Trial trial(errors, pulse, gradient != nullptr);
+    const arma::vec infidelities(trial(grid));
+    if (gradient != nullptr) write(trial.at(grid[infidelities.index_max()], Detail::gradient).gradient, *gradient);
     return infidelities.max();
   }
 
   /// sum (infidelity/worst)^p and its gradient over p, rescaled as the worst grows so that no power overflows.
   struct PowerSum {
-    double worst = 1e-300, sum = 0, by_dt = 0;
-    arma::mat gradient;
+    double worst = 1e-300, sum = 0;
+    arma::vec gradient;
 
     void add(const PowerSum& other, double p) {
       const double larger = std::max(worst, other.worst), mine = worst / larger, theirs = other.worst / larger;
       const double my_slope = pow(mine, p - 1), their_slope = pow(theirs, p - 1);
       sum = sum * my_slope * mine + other.sum * their_slope * theirs;
-      by_dt = by_dt * my_slope + other.by_dt * their_slope;
-      if (gradient.empty()) gradient.zeros(arma::size(other.gradient));
+      if (gradient.empty()) gradient.zeros(other.gradient.n_elem);
       gradient = gradient * my_slope + other.gradient * their_slope;
       worst = larger;
     }
@@ -107,36 +88,51 @@ struct Robust {
   /// The p-norm over the grid, since the worst case has a kink wherever two points tie.
   double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
     const double p = 4 * sharpness;
-    std::vector<PowerSum> parts(std::min<std::size_t>(points, 64));
-    nominal.parallel_for(parts.size(), [&](std::size_t part) {
-      for (std::size_t point = part; point < points; point += parts.size()) {
-        PowerSum one{.sum = 1, .gradient = {}};
-        one.worst = at_point(point, pulse, gradient != nullptr ? &one.gradient : nullptr,
-                             gradient != nullptr ? &one.by_dt : nullptr);
-        parts[part].add(one, p);
+    const Errors::Trial trial(errors, pulse, gradient != nullptr);
+    std::vector<PowerSum> parts(std::min<std::size_t>(grid.size(), 64));
+    errors.nominal.parallel_for(parts.size(), [&](std::size_t part) {
+      for (std::size_t point = part; point < grid.size(); point += parts.size()) {
+        Comparison one = trial.at(grid[point], gradient != nullptr ? Detail::gradient : Detail::value);
+        parts[part].add({one.infidelity, 1, std::move(one.gradient)}, p);
       }
     });
     PowerSum total;
     for (const PowerSum& part : parts) total.add(part, p);
-    if (gradient != nullptr && total.sum > 0) {
-      gradient->amplitudes = pow(total.sum, 1 / p - 1) * total.gradient;
-      gradient->dt = pow(total.sum, 1 / p - 1) * total.by_dt;
-    }
+    if (gradient != nullptr && total.sum > 0) write(pow(total.sum, 1 / p - 1) * total.gradient, *gradient);
     return total.worst * pow(total.sum, 1 / p);
   }
 
+  /// The worst case over the whole box. With many errors, that is one at a time from the grid's worst point.
+  [[nodiscard]] double true_worst(const Errors::Trial& trial, Peak worst) const {
+    const std::size_t count = errors.list.size();
+    const bool all_at_once = count <= 3;
+    for (std::size_t turn = 0; turn < (all_at_once ? 1 : 2 * count); ++turn) {
+      Axes axes(count);
+      for (std::size_t e = 0; e < count && !all_at_once; ++e) {
+        if (e != turn % count) axes[e] = {worst.point[e]};
+      }
+      worst = std::ranges::max(worst, BoxSearch(axes, std::cref(trial)).peaks(0.8, 8)[0], {}, &Peak::value);
+    }
+    return worst.value;
+  }
+
+  [[nodiscard]] std::vector<Check> checks(const Pulse<double>& pulse) const {
+    const Errors::Trial trial(errors, pulse, false);
+    const arma::vec sampled(trial(grid));
+    const double reported = sampled.max(), found = true_worst(trial, {grid[sampled.index_max()], reported});
+    return {{"between-samples", reported, found, found <= 1.1 * reported + 1e-9,
+             "The pulse is worse between the samples than on them. Raise `samples`."}};
+  }
+
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {
-    constexpr std::size_t count = 61;
+    const Errors::Trial trial(errors, pulse, false);
     std::vector<Curve> drawn;
-    for (std::size_t c = 0; c < (parameter ? 1 : controls.size()); ++c) {
-      const std::string label = error + " error in " + (parameter ? *parameter : nominal.control_name(controls[c]));
-      Curve curve{GECKO_CURVE_LOG, label, "infidelity", std::vector<double>(count), std::vector<double>(count)};
-      nominal.parallel_for(count, [&](std::size_t i) {
-        const double size = curve.x[i] = delta * (2 * static_cast<double>(i) / (count - 1) - 1);
-        arma::mat amplitudes = pulse.amplitudes();
-        if (!parameter) disturb(amplitudes, controls[c], size);
-        curve.y[i] = (parameter ? nominal.varied(*parameter, size) : nominal).infidelity(amplitudes, pulse.dt);
-      });
+    for (std::size_t e = 0; e < errors.list.size(); ++e) {
+      Axes axes(errors.list.size(), {0.0});
+      axes[e] = even_axis(121);
+      Curve curve{GECKO_CURVE_LOG, errors.list[e].error + " error in " + errors.label(e), "infidelity", axes[e],
+                  trial(grid_points(axes))};
+      for (double& size : curve.x) size *= errors.list[e].delta;
       drawn.push_back(std::move(curve));
     }
     return drawn;

@@ -51,6 +51,12 @@ struct Krotov {
     std::vector<arma::cx_mat> propagators{}, costates{};
     std::vector<arma::cx_cube> derivatives{};
 
+    const arma::rowvec angles = leverage(job);
+
+    /// The angle through which one update may turn a slice. Left free, the first slices of a sweep would make the
+    /// whole gate, as a spike.
+    [[nodiscard]] double widest_turn() const { return 2 / static_cast<double>(pulse.n_rows); }
+
     template <class Archive>
     void fields(Archive& a) {
       a(pulse, boldness);
@@ -75,6 +81,8 @@ struct Krotov {
       for (arma::uword k = 0; k < slope.n_elem; ++k) slope[k] = overlap(outer, derivatives[l].slice(k));
       arma::rowvec change = options.shape(l, pulse.n_rows, job.dt) * widths %
                             (options.lambda ? textbook_slope(l, outer, slope) : slope) / job.dt;
+      if (const double angle = arma::norm(change % angles); !options.lambda && angle > widest_turn())
+        change *= widest_turn() / angle;
       arma::cx_cube new_derivatives;
       for (int halvings = 0; halvings < 12; ++halvings, change /= 2) {
         const arma::rowvec trial = job.clipped(pulse.row(l) + change);
@@ -94,7 +102,7 @@ struct Krotov {
     void run() {
       const std::size_t slices = pulse.n_rows;
       const auto d = static_cast<double>(job.dynamics.states());
-      const arma::rowvec natural = job.dt / arma::square(leverage(job));
+      const arma::rowvec natural = job.dt / arma::square(angles);
       derivatives.resize(slices);
       costates.resize(slices);
       arma::cx_mat states = job.dynamics.initial();

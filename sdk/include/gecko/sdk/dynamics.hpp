@@ -124,6 +124,15 @@ class Dynamics {
 
   [[nodiscard]] const GeckoDynamics* raw() const { return raw_; }
 
+  /// One of the host's extensions, such as GECKO_EXTENSION_PHASES.
+  template <class Extension>
+  [[nodiscard]] const Extension& extension(const char* name) const {
+    const void* found = raw_->host->get_extension(name);
+    if (found == nullptr)
+      throw std::runtime_error(std::string("it needs a newer Gecko, with the extension ") + name);
+    return *static_cast<const Extension*>(found);
+  }
+
  private:
   [[nodiscard]] const double* slice(const arma::rowvec& amplitudes) const {
     if (amplitudes.n_elem != controls())

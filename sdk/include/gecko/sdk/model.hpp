@@ -6,11 +6,15 @@
 //   void evaluate(const arma::vec& amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const;
 //                                                                 by hand; both arrive zeroed; null asks for H
 //                                                                 alone
+// A model that leaves states out may also have both of
+//   static constexpr auto truncation;                             the parameter that adds states when it is raised
+//   std::size_t larger_index(std::size_t state) const;            a state's index once that is raised by 1
 // The const members are called from several threads at once.
 #pragma once
 
 #include <gecko/sdk/autodiff.hpp>
 #include <gecko/sdk/entry.hpp>
+#include <string_view>
 
 namespace gecko::sdk {
 
@@ -113,11 +117,23 @@ struct ModelAdapter {
     });
   }
 
+  static const T& of(const void* self) { return *static_cast<const ModelAdapter*>(self)->model; }
+
+  static const void* get_extension([[maybe_unused]] const char* name) {
+    if constexpr (requires(const T object) { std::string_view(T::truncation), object.larger_index(0); }) {
+      static constexpr GeckoTruncation extension{
+          sizeof extension, T::truncation,
+          [](const void* self, std::size_t state) -> std::size_t { return of(self).larger_index(state); }};
+      if (std::string_view(name) == GECKO_EXTENSION_TRUNCATION) return &extension;
+    }
+    return nullptr;
+  }
+
   static const GeckoPlugin* plugin() {
     static constexpr GeckoModel functions{
         sizeof functions, create, destroy<ModelAdapter>,
         [](const void* self) { return &static_cast<const ModelAdapter*>(self)->published; }, hamiltonian};
-    return entry<T>(GECKO_KIND_MODEL, &functions);
+    return entry<T>(GECKO_KIND_MODEL, &functions, get_extension);
   }
 };
 

@@ -7,6 +7,7 @@
 //   double evaluate_surrogate(const Pulse<double>&, double sharpness, Gradient*) const;
 //   void curvature(const Pulse<double>&, double sharpness, Curvature&) const;
 //   std::vector<Curve> curves(const Pulse<double>&) const;
+//   std::vector<Check> checks(const Pulse<double>&) const;        with <gecko/sdk/checks.hpp>
 // The const members are called from several threads at once. <gecko/quality.h> says what each must give.
 #pragma once
 
@@ -82,6 +83,8 @@ struct QualityAdapter {
   static constexpr bool hand_surrogate = requires { &T::evaluate_surrogate; };
   static constexpr bool tape_surrogate = requires { &T::template surrogate<double>; };
 
+  static constexpr bool has_checks = requires(const T quality, Pulse<double> p) { quality.checks(p)[0].remedy; };
+
   static const T& of(const void* self) { return *static_cast<const T*>(self); }
 
   static GeckoStatus create([[maybe_unused]] const GeckoDynamics* dynamics, const GeckoValue* parameters,
@@ -143,7 +146,22 @@ struct QualityAdapter {
     });
   }
 
+  static GeckoStatus checks(const void* self, const GeckoPulse* pulse, void (*add)(void*, const GeckoCheck*),
+                            void* context, GeckoError* error) {
+    return guarded(error, [&] {
+      for (const auto& check : of(self).checks(typed(pulse))) {
+        const GeckoCheck made{sizeof made, check.name.c_str(), check.reported,
+                              check.found, check.ok ? 1 : 0,   check.remedy.c_str()};
+        add(context, &made);
+      }
+    });
+  }
+
   static const void* get_extension([[maybe_unused]] const char* name) {
+    if constexpr (has_checks) {
+      static constexpr GeckoChecks extension{sizeof extension, checks};
+      if (std::string_view(name) == GECKO_EXTENSION_CHECKS) return &extension;
+    }
     if constexpr (requires { &T::curves; }) {
       static constexpr GeckoCurves extension{sizeof extension, curves};
       if (std::string_view(name) == GECKO_EXTENSION_CURVES) return &extension;

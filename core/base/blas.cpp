@@ -1,0 +1,49 @@
+#include "core/base/blas.hpp"
+
+#include <dlfcn.h>
+
+#include <vector>
+
+namespace gecko::core {
+namespace {
+
+/// A function of whichever BLAS this code is linked to, or null.
+template <class Function>
+Function* blas_function(const char* name) {
+  return reinterpret_cast<Function*>(dlsym(RTLD_DEFAULT, name));
+}
+
+enum class Threading { serial, own_threads, openmp };
+
+Threading openblas_threading() {
+  static auto* const ask = blas_function<int()>("openblas_get_parallel");
+  return ask != nullptr ? static_cast<Threading>(ask()) : Threading::own_threads;
+}
+
+}  // namespace
+
+void keep_blas_to_one_thread() {
+  for (const char* name : {"openblas_set_num_threads", "MKL_Set_Num_Threads", "bli_thread_set_num_threads"}) {
+    if (auto* set = blas_function<void(long)>(name)) set(1);
+  }
+}
+
+void map_blas_buffers(std::size_t threads) {
+  auto* const take = blas_function<void*(int)>("blas_memory_alloc");
+  auto* const give_back = blas_function<void(void*)>("blas_memory_free");
+  if (take == nullptr || give_back == nullptr) return;
+  std::vector<void*> buffers(threads);
+  for (void*& buffer : buffers) buffer = take(0);
+  for (void* buffer : buffers) give_back(buffer);  // They stay mapped, for the next caller.
+}
+
+bool blas_is_thread_safe() { return openblas_threading() != Threading::serial; }
+
+std::unique_lock<std::recursive_mutex> blas_turn() {
+  static std::recursive_mutex turn;
+  static auto* const set_openmp_threads = blas_function<void(int)>("omp_set_num_threads");
+  if (openblas_threading() == Threading::openmp && set_openmp_threads != nullptr) set_openmp_threads(1);
+  return blas_is_thread_safe() ? std::unique_lock<std::recursive_mutex>() : std::unique_lock(turn);
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,52 @@
+#include "core/pipeline/checks.hpp"
+
+#include <fmt/format.h>
+
+#include "core/base/text.hpp"
+#include "core/dynamics/problem.hpp"
+#include "core/pipeline/footprint.hpp"
+#include "core/pipeline/measure.hpp"
+#include "core/pipeline/targets.hpp"
+
+namespace gecko::core {
+namespace {
+
+Check check_truncation(const Plan& plan, const Pulse& pulse) {
+  const Model& model = *plan.problem->system.model;
+  Check check{"truncation", measure(plan, pulse).infidelity, NAN, false, ""};
+  try {
+    const auto [larger, states] = model.larger();
+    require_memory(propagation_bytes(*larger, pulse.slices), {}, "it", "");
+    const Problem problem(larger, build_target(plan.target, *larger, states));
+    check.found = Trajectory(problem).visit(pulse);
+    check.ok = check.found <= plan.tolerance;
+    check.remedy = fmt::format(
+        "With `{0}` = {1} the pulse misses the tolerance of {2:g}, so it leans on states that the model leaves "
+        "out. "
+        "Raise `{0}`, or keep the pulse weaker and smoother.",
+        model.truncation(), larger->parameters().at(model.truncation()).integer, plan.tolerance);
+  } catch (const InputError&) {
+    check.remedy = fmt::format("The model is too large to try with `{}` raised by 1. Check that on a smaller one.",
+                               model.truncation());
+  }
+  return check;
+}
+
+}  // namespace
+
+std::vector<Check> check_figures(const Plan& plan, const Pulse& pulse) {
+  std::vector<Check> checks;
+  if (plan.problem->system.model->truncation() != nullptr) checks.push_back(check_truncation(plan, pulse));
+  const GeckoStage* stage = plan.last_gecko();
+  for (std::size_t i = 0; stage != nullptr && i < stage->settings.terms.size(); ++i) {
+    const Term& term = stage->settings.terms[i];
+    try {
+      for (Check& check : term.quality->checks(pulse)) checks.emplace_back(std::move(check)).objective = term.name;
+    } catch (const Error& failure) {  // A check is not worth the result.
+      checks.push_back({"unchecked", NAN, NAN, false, failure.what(), term.name});
+    }
+  }
+  return checks;
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,199 @@
+// The highest points of a smooth function on a box. It is sampled at Chebyshev points until the samples resolve it,
+// and its peaks are then found on the interpolant, which costs no propagation.
+#pragma once
+
+#include <functional>
+#include <gecko/sdk.hpp>
+
+namespace gecko::robust {
+
+/// One coordinate for each error, from -1 to 1.
+using Point = std::vector<double>;
+using Axes = std::vector<std::vector<double>>;
+
+struct Peak {
+  Point point;
+  double value;
+};
+
+inline double grid_size(const Axes& axes) {
+  double size = 1;
+  for (const auto& axis : axes) size *= static_cast<double>(axis.size());
+  return size;
+}
+
+/// The first axis runs fastest.
+inline Point grid_point(const Axes& axes, std::size_t index) {
+  Point point;
+  for (const auto& axis : axes) {
+    point.push_back(axis[index % axis.size()]);
+    index /= axis.size();
+  }
+  return point;
+}
+
+inline std::vector<Point> grid_points(const Axes& axes) {
+  std::vector<Point> points(static_cast<std::size_t>(grid_size(axes)));
+  for (std::size_t i = 0; i < points.size(); ++i) points[i] = grid_point(axes, i);
+  return points;
+}
+
+inline std::vector<double> even_axis(std::size_t count) {
+  std::vector<double> axis(count);
+  for (std::size_t i = 0; i < count; ++i) axis[i] = 2 * static_cast<double>(i) / static_cast<double>(count - 1) - 1;
+  return axis;
+}
+
+class BoxSearch {
+ public:
+  using Function = std::function<std::vector<double>(const std::vector<Point>&)>;
+  static constexpr double most_samples = 100'000;
+
+  /// The fewest samples along each of so many searched axes.
+  static std::size_t first_count(std::size_t searched) { return searched == 1 ? 17 : (searched <= 3 ? 9 : 5); }
+
+  /// An axis that is empty is searched, and any other keeps to its points.
+  BoxSearch(Axes axes, Function function) : axes_(std::move(axes)), function_(std::move(function)) {
+    for (std::size_t a = 0; a < axes_.size(); ++a) {
+      if (axes_[a].empty()) searched_.push_back(a);
+    }
+    for (const std::size_t a : searched_) axes_[a] = chebyshev_axis(first_count(searched_.size()));
+    values_ = function_(grid_points(axes_));
+    for (bool refined = true; refined;) {
+      refined = false;
+      for (const std::size_t a : searched_) {
+        if (axes_[a].size() >= longest_axis || 2 * grid_size(axes_) > most_samples || resolved(a)) continue;
+        refine(a);
+        refined = true;
+      }
+    }
+  }
+
+  /// Up to `count` local maxima that reach `fraction` of the highest, highest first, with their exact values.
+  [[nodiscard]] std::vector<Peak> peaks(double fraction, std::size_t count) const {
+    Axes fine = axes_;
+    arma::vec surface = values_;
+    const double room = std::pow(4 * most_samples / grid_size(axes_), 1 / static_cast<double>(searched_.size()));
+    for (const std::size_t a : searched_) {
+      const std::size_t nodes = (axes_[a].size() - 1) * (room >= 3 ? 3 : (room >= 2 ? 2 : 1)) + 1;
+      surface = along(fine, a, cosines(nodes, axes_[a].size()) * to_coefficients(axes_[a].size()), surface);
+      fine[a] = chebyshev_axis(nodes);
+    }
+    std::vector<Peak> found;
+    const double floor = fraction * surface.max();
+    for (std::size_t i = 0; i < surface.n_elem; ++i) {
+      if (surface[i] < floor) continue;
+      if (auto peak = peak_at(fine, surface, i)) found.push_back(std::move(*peak));
+    }
+    const auto highest_first = [&] {
+      std::ranges::stable_sort(found, std::greater(), &Peak::value);
+      found.resize(std::min(found.size(), count));
+    };
+    highest_first();
+    std::vector<Point> points;
+    std::ranges::transform(found, std::back_inserter(points), &Peak::point);
+    const std::vector<double> exact = function_(points);
+    for (std::size_t i = 0; i < found.size(); ++i) found[i].value = exact[i];
+    highest_first();
+    if (found.empty() || values_.max() > found[0].value)
+      found.insert(found.begin(), {grid_point(axes_, values_.index_max()), values_.max()});
+    return found;
+  }
+
+ private:
+  static constexpr std::size_t longest_axis = 1025;
+  /// What the last coefficients may be, against the highest sample. Peaks are then placed far within 2%.
+  static constexpr double resolution = 0.01;
+  static constexpr double rounding = 1e-22;
+
+  static double node(double index, std::size_t count) {
+    const auto last = static_cast<double>(count - 1);
+    return std::sin(std::numbers::pi * (2 * index - last) / (2 * last));
+  }
+
+  static std::vector<double> chebyshev_axis(std::size_t count) {
+    std::vector<double> axis(count);
+    for (std::size_t i = 0; i < count; ++i) axis[i] = node(static_cast<double>(i), count);
+    return axis;
+  }
+
+  /// cos(pi i j/(nodes - 1)): Chebyshev polynomial j at node i, up to a sign.
+  static arma::mat cosines(std::size_t nodes, std::size_t terms) {
+    const std::size_t period = 2 * (nodes - 1);
+    const arma::vec table = arma::cos(arma::linspace(0, 2 * std::numbers::pi, period + 1));
+    arma::mat matrix(nodes, terms);
+    for (std::size_t j = 0; j < terms; ++j) {
+      for (std::size_t i = 0; i < nodes; ++i) matrix.at(i, j) = table[i * j % period];
+    }
+    return matrix;
+  }
+
+  static arma::mat to_coefficients(std::size_t count) {
+    arma::vec halves(count, arma::fill::ones);
+    halves.front() = halves.back() = 0.5;
+    return cosines(count, count) % (halves * halves.t()) * (2 / static_cast<double>(count - 1));
+  }
+
+  static std::size_t stride_of(const Axes& axes, std::size_t axis) {
+    std::size_t stride = 1;
+    for (std::size_t a = 0; a < axis; ++a) stride *= axes[a].size();
+    return stride;
+  }
+
+  /// The matrix times every line of the grid along one axis.
+  static arma::vec along(const Axes& axes, std::size_t axis, const arma::mat& matrix, const arma::vec& values) {
+    const std::size_t stride = stride_of(axes, axis), blocks = values.n_elem / stride / matrix.n_cols;
+    if (stride == 1) return arma::vectorise(matrix * arma::mat(values.memptr(), matrix.n_cols, blocks));
+    arma::mat result(stride * matrix.n_rows, blocks);
+    for (std::size_t b = 0; b < blocks; ++b)
+      result.col(b) =
+          arma::vectorise(arma::mat(&values[b * stride * matrix.n_cols], stride, matrix.n_cols) * matrix.t());
+    return arma::vectorise(result);
+  }
+
+  [[nodiscard]] bool resolved(std::size_t axis) const {
+    const std::size_t count = axes_[axis].size();
+    const arma::mat last = to_coefficients(count).tail_rows(std::max<std::size_t>(2, count / 6));
+    return arma::abs(along(axes_, axis, last, values_)).max() <= resolution * values_.max() + rounding;
+  }
+
+  /// Adds a sample between each two along one axis.
+  void refine(std::size_t axis) {
+    const std::size_t stride = stride_of(axes_, axis), count = 2 * axes_[axis].size() - 1;
+    axes_[axis] = chebyshev_axis(count);
+    arma::vec all(static_cast<std::size_t>(grid_size(axes_)));
+    const auto is_new = [&](std::size_t i) { return i / stride % count % 2 == 1; };
+    std::vector<Point> added;
+    for (std::size_t i = 0; i < all.n_elem; ++i) {
+      if (is_new(i)) added.push_back(grid_point(axes_, i));
+    }
+    const std::vector<double> fresh = function_(added);
+    for (std::size_t i = 0, old = 0, next = 0; i < all.n_elem; ++i)
+      all[i] = is_new(i) ? fresh[next++] : values_[old++];
+    values_ = std::move(all);
+  }
+
+  /// Nothing unless the sample tops its neighbours. A parabola along each axis then places the peak.
+  [[nodiscard]] std::optional<Peak> peak_at(const Axes& fine, const arma::vec& surface, std::size_t index) const {
+    Point shifts;
+    for (const std::size_t a : searched_) {
+      const std::size_t stride = stride_of(fine, a), last = fine[a].size() - 1, at = index / stride % (last + 1);
+      const double below = surface[at > 0 ? index - stride : index + stride],
+                   above = surface[at < last ? index + stride : index - stride];
+      if (below >= surface[index] || above > surface[index]) return std::nullopt;
+      shifts.push_back(static_cast<double>(at) + 0.5 * (above - below) / (2 * surface[index] - above - below));
+    }
+    Peak peak{grid_point(fine, index), surface[index]};
+    for (std::size_t s = 0; s < searched_.size();
+         ++s)  // On a lattice, so that a peak that stays is the same point.
+      peak.point[searched_[s]] = std::round(8192 * node(shifts[s], fine[searched_[s]].size())) / 8192;
+    return peak;
+  }
+
+  Axes axes_;
+  std::vector<std::size_t> searched_;
+  Function function_;
+  arma::vec values_;
+};
+
+}  // namespace gecko::robust

@@ -1,0 +1,135 @@
+#pragma once
+
+#include <gecko/sdk/phases.hpp>
+#include <map>
+#include <mutex>
+#include <random>
+
+#include "box_search.hpp"
+
+namespace gecko::robust {
+
+/// One unknown number that disturbs some controls, or a parameter of the model.
+struct Error {
+  std::vector<std::size_t> controls;
+  std::optional<std::string> parameter;
+  std::string error = "offset";
+  double delta = 0;
+  std::optional<std::size_t> samples;
+  double unit = 1;  ///< what an error of 1 adds to the parameter
+};
+
+/// Errors that all act at once, and the pulse's infidelity at any size of each.
+class Errors {
+ public:
+  using Detail = sdk::Comparison::Detail;
+
+  sdk::Dynamics nominal;
+  std::vector<Error> list;
+  bool refit = false;
+
+  /// One pulse under the errors.
+  class Trial {
+   public:
+    Trial(const Errors& errors, const sdk::Pulse<double>& pulse, bool with_derivatives)
+        : errors_(errors), amplitudes_(pulse.amplitudes()), dt_(pulse.dt) {
+      if (!errors.refit) calibration_ = {errors.nominal, amplitudes_, dt_, with_derivatives};
+    }
+
+    [[nodiscard]] sdk::Comparison at(const Point& point, Detail wanted) const {
+      arma::mat disturbed = amplitudes_;
+      arma::rowvec gains(disturbed.n_cols, arma::fill::ones);
+      for (std::size_t e = 0; e < point.size(); ++e) {
+        const Error& error = errors_.list[e];
+        const double size = point[e] * error.delta;
+        if (error.parameter) continue;
+        for (const std::size_t k : error.controls) {
+          if (error.error == "scale") {
+            disturbed.col(k) *= 1 + size;
+            gains[k] *= 1 + size;
+          } else {
+            disturbed.col(k) += size;
+          }
+        }
+      }
+      return calibration_.compare(errors_.dynamics_at(point), disturbed, dt_, gains, wanted);
+    }
+
+    [[nodiscard]] std::vector<double> operator()(const std::vector<Point>& points) const {
+      std::vector<double> values(points.size());
+      errors_.nominal.parallel_for(points.size(),
+                                   [&](std::size_t i) { values[i] = at(points[i], Detail::value).infidelity; });
+      return values;
+    }
+
+   private:
+    const Errors& errors_;
+    arma::mat amplitudes_;
+    double dt_;
+    sdk::Calibration calibration_;
+  };
+
+  /// The model with its parameters disturbed. Making one costs as much as a short pulse does, so they are kept.
+  [[nodiscard]] sdk::Dynamics dynamics_at(Point point) const {
+    for (std::size_t e = 0; e < point.size(); ++e) point[e] = list[e].parameter ? point[e] : 0;
+    if (std::ranges::all_of(point, [](double size) { return size == 0; })) return nominal;
+    if (const std::lock_guard lock(guard_); models_.contains(point)) return models_.at(point);
+    sdk::Dynamics varied = nominal;
+    for (std::size_t e = 0; e < point.size(); ++e) {
+      if (point[e] != 0) varied = varied.varied(*list[e].parameter, point[e] * list[e].delta * list[e].unit);
+    }
+    const std::lock_guard lock(guard_);
+    if (models_.size() * (nominal.dimension() * nominal.dimension() + 256) > kept_entries) models_.clear();
+    return models_[point] = varied;
+  }
+
+  /// Refuses an error that changes nothing, since its worst case would be perfect whatever the pulse.
+  void require_effect(std::size_t index, const std::string& path) const {
+    const Error& error = list[index];
+    Point point(list.size());
+    std::mt19937_64 random(1);
+    for (int trial = 0; trial < 4; ++trial) {
+      arma::rowvec amplitudes(nominal.controls());
+      for (double& amplitude : amplitudes) amplitude = static_cast<double>(random() >> 11U) * 0x1p-52 - 1;
+      const arma::cx_mat before = nominal.hamiltonian(amplitudes);
+      point[index] = trial % 2 == 0 ? 1 : -1;
+      for (const std::size_t k : error.controls) amplitudes[k] += error.parameter ? 0 : error.delta;
+      arma::cx_mat change;
+      try {
+        change = dynamics_at(point).hamiltonian(amplitudes) - before;
+      } catch (const sdk::BadParameter& bad) {
+        throw sdk::BadParameter(path + "parameter", bad.what());
+      }
+      const double whole = arma::abs(change).max();
+      change.diag() -= arma::mean(change.diag());  // A shift of all energies is a global phase.
+      if (arma::abs(change).max() > 1e-4 * whole && trial > 0) return;
+    }
+    if (!error.parameter)
+      throw sdk::BadParameter(path + "controls", "an error in " + label(index) +
+                                                     " has no effect on this model. Choose another control.");
+    std::string remedy = "Choose another number.";
+    for (std::size_t k = 0; k < nominal.controls(); ++k) {
+      if (error.parameter == nominal.control_name(k) || error.parameter == "model." + nominal.control_name(k))
+        remedy = "The pulse steers it, so write controls = [\"" + nominal.control_name(k) +
+                 "\"] in place of `parameter`.";
+    }
+    throw sdk::BadParameter(path + "parameter",
+                            "an error in \"" + *error.parameter + "\" has no effect on this model. " + remedy);
+  }
+
+  [[nodiscard]] std::string label(std::size_t index) const {
+    if (list[index].parameter) return *list[index].parameter;
+    std::string names;
+    for (const std::size_t k : list[index].controls)
+      names += (names.empty() ? "" : " and ") + nominal.control_name(k);
+    return names;
+  }
+
+ private:
+  static constexpr std::size_t kept_entries = 200'000;  // of the models' matrices: about 16 MiB
+
+  mutable std::mutex guard_;
+  mutable std::map<Point, sdk::Dynamics> models_;
+};
+
+}  // namespace gecko::robust
