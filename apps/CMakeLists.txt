@@ -27,7 +27,7 @@ if(GECKO_MPI AND MPI_CXX_FOUND)
 endif()
 
 if(GECKO_BUILD_TESTS)
-  add_executable(gecko-bench bench/kernels.cpp)
+  add_executable(gecko-bench bench/blocks.cpp)
   target_link_libraries(gecko-bench PRIVATE gecko_internal)
   add_dependencies(gecko-bench gecko_plugins)
 endif()

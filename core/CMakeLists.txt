@@ -4,8 +4,9 @@ target_include_directories(gecko_interface INTERFACE
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/interface> $<INSTALL_INTERFACE:include>)
 
 # All of the core, for the programs and tests of this project.
-file(GLOB sources CONFIGURE_DEPENDS base/*.cpp host/*.cpp dynamics/*.cpp kernel/*.cpp pipeline/*.cpp)
-add_library(gecko_internal STATIC ${sources} dynamics/lanes/kernels.cpp)
+file(GLOB sources CONFIGURE_DEPENDS
+  base/*.cpp formats/*.cpp host/*.cpp dynamics/*.cpp method/*.cpp stages/*.cpp pipeline/*.cpp results/*.cpp)
+add_library(gecko_internal STATIC ${sources} dynamics/lanes/routines.cpp)
 target_include_directories(gecko_internal PUBLIC ${PROJECT_SOURCE_DIR} api)
 target_include_directories(gecko_internal SYSTEM PUBLIC ${ARMADILLO_INCLUDE_DIRS})
 target_compile_definitions(gecko_internal
@@ -17,7 +18,7 @@ target_link_libraries(gecko_internal
   PRIVATE Boost::headers tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
 target_precompile_headers(gecko_internal PRIVATE <armadillo> <filesystem> <fmt/format.h>)
 # Highway includes this file again for each instruction set.
-set_source_files_properties(dynamics/lanes/kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
+set_source_files_properties(dynamics/lanes/routines.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
 
 # The library that other programs link. It exports api/ alone.
 add_library(gecko_core SHARED api/pipeline.cpp)

@@ -4,11 +4,10 @@
 #include <fmt/format.h>
 
 #include "core/base/random.hpp"
-#include "core/base/toml.hpp"
 #include "core/dynamics/problem.hpp"
+#include "core/formats/toml.hpp"
 #include "core/pipeline/ensemble.hpp"
-#include "core/pipeline/measure.hpp"
-#include "core/pipeline/reshape.hpp"
+#include "core/stages/reshape.hpp"
 
 namespace gecko::core::test {
 

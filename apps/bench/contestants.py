@@ -56,7 +56,7 @@ class Contestants:
                 json.loads(Path(f"{folder}/out/result.json").read_text()), pulse, 1024 * usage.ru_maxrss, seconds
             )
 
-    def kernels(self, *arguments: str) -> Any:
+    def blocks(self, *arguments: str) -> Any:
         return json.loads(subprocess.check_output([self.build / "bin/gecko-bench", *arguments]))
 
     def peer(self, script: str, job: dict[str, Any], *, debian: bool = False, threads: int = 2) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from contestants import Contestants
 
 
 def jacobian(field: Contestants, _cap: float) -> Iterator[Row]:
-    timed = field.kernels("jacobian")
+    timed = field.blocks("jacobian")
     yield "qubits", f"tuned ({timed['instruction_set']})", "plain", "ratio"
     for row in timed["rows"]:
         yield (
@@ -50,7 +50,7 @@ def six_qubits(field: Contestants, _cap: float) -> Iterator[Row]:
     yield "solve", "one GECKO iteration", "dsyrk and Cholesky", "ratio", "peak memory"
     run = field.gecko("qft6-smooth")
     solve, each = run.result["stages"][0], run.stage["seconds"] / run.stage["iterations"]
-    lapack = field.kernels("lapack", "4096", "6000")["seconds"]
+    lapack = field.blocks("lapack", "4096", "6000")["seconds"]
     yield (
         f"{solve['iterations']} iterations, {solve['seconds']:.3g} s",
         f"{each:.3g} s",

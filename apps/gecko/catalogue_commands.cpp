@@ -83,10 +83,9 @@ int reference_command() {
   print_table("Top level", "", keys::top());
   print_table("[target]", "", keys::target());
   print_table("[pulse]", "", keys::pulse());
-  for (const std::string& kind : keys::stage_kind().choices)
-    print_table(fmt::format("[[stage]] of kind {}", kind), "",
-                {keys::stage(kind).begin() + 1, keys::stage(kind).end()});
-  print_table("An objective", "", keys::objective());
+  for (const core::StageKind& kind : core::stage_kinds())
+    print_table("[[stage]] of kind " + kind.name, "", kind.keys);
+  print_table("An objective", "", core::objective_keys());
   print_table("[ensemble]", "", keys::ensemble());
 
   core::Registry registry;

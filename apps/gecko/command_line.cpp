@@ -5,7 +5,8 @@
 #include <csignal>
 
 #include "apps/gecko/commands.hpp"
-#include "core/pipeline/results.hpp"
+#include "core/formats/formats.hpp"
+#include "core/results/results.hpp"
 
 namespace gecko::app {
 namespace {
@@ -68,11 +69,15 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
   eval.add_flag("--json", json, "Print JSON");
 
   ExportArguments exporting;
+  std::vector<std::string> written;
+  for (const core::Format& format : core::formats()) {
+    if (format.write != nullptr) written.emplace_back(format.name);
+  }
   CLI::App& exporter = *app.add_subcommand("export", "Write a result's pulse in another tool's format");
   exporter.add_option("DIR", exporting.folder, "A result folder, or a pulse.csv")->required();
   exporter.add_option("--format", exporting.format, "The format")
       ->required()
-      ->transform(CLI::IsMember({"npy", "qutip", "openpulse"}, CLI::ignore_case));
+      ->transform(CLI::IsMember(written, CLI::ignore_case));
   exporter.add_option("--out", exporting.out, "The file to write")->required()->type_name("FILE");
   exporter.add_flag("--force", exporting.force, "Replace the file if it exists");
   exporter

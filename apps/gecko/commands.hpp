@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/pipeline/result_folder.hpp"
+#include "core/results/result_folder.hpp"
 
 namespace gecko::app {
 

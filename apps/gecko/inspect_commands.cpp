@@ -9,25 +9,13 @@
 #include "core/base/machine.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
+#include "core/dynamics/problem.hpp"
+#include "core/formats/pulse_file.hpp"
 #include "core/pipeline/checks.hpp"
-#include "core/pipeline/measure.hpp"
-#include "core/pipeline/pulse_file.hpp"
-#include "core/pipeline/results.hpp"
+#include "core/results/results.hpp"
+#include "core/stages/diagnosis.hpp"
 
 namespace gecko::app {
-
-namespace {
-
-bool changes_duration(const core::Plan& plan) {
-  return std::ranges::any_of(plan.stages, [](const core::Stage& stage) {
-    const auto* gecko = std::get_if<core::GeckoStage>(&stage.details);
-    const auto* gaussian = std::get_if<core::GaussianStage>(&stage.details);
-    return stage.kind == "resample" || (gecko != nullptr && gecko->settings.free_duration) ||
-           (gaussian != nullptr && gaussian->pad > 0);
-  });
-}
-
-}  // namespace
 
 int check_command(const PipelineArguments& pipeline) {
   const core::Study study = open_study(pipeline);
@@ -57,8 +45,9 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
   const Pulse pulse = fs::equivalent(pulse_file, plan.start_file, error)
                           ? plan.start  // With its `scale`.
                           : core::read_pulse(pulse_file, plan.controls, plan.start.duration());
-  if (changes_duration(plan) && std::abs(pulse.duration() / plan.start.duration() - 1) < 1e-12 &&
-      core::measure(plan, pulse).infidelity > plan.tolerance) {
+  if (std::ranges::any_of(plan.stages, &core::Stage::changes_duration) &&
+      std::abs(pulse.duration() / plan.start.duration() - 1) < 1e-12 &&
+      core::measure(*plan.problem, pulse).infidelity > plan.tolerance) {
     fmt::print(stderr,
                "warning: {} is scored at the pipeline's first duration, {}, which a stage changes. If the file has "
                "no times, give its own with --set pulse.duration=T.\n",

@@ -34,6 +34,7 @@ void examine(const core::Send& send, const fs::path& library, const PipelineArgu
   if (!attempt(send, {"loads, with a known interface version and sound declarations",
                       [&] { plugin = core::Plugin::load(library); }}))
     return;
+  for (const PluginTest& check : member_checks(plugin)) attempt(send, check);
   if (!attempt(send, {"parameters are accepted", [&] { checks = checks_for(plugin, pipeline); }})) return;
   for (const PluginTest& check : checks) attempt(send, check);
 }

@@ -6,12 +6,12 @@
 
 #include "core/base/blas.hpp"
 #include "core/base/limits.hpp"
-#include "core/base/toml.hpp"
 #include "core/dynamics/problem.hpp"
-#include "core/dynamics/services.hpp"
-#include "core/kernel/metric.hpp"
-#include "core/pipeline/reshape.hpp"
+#include "core/formats/toml.hpp"
+#include "core/method/host_services.hpp"
+#include "core/method/metric.hpp"
 #include "core/pipeline/settings.hpp"
+#include "core/stages/reshape.hpp"
 
 namespace gecko::app {
 namespace {
@@ -226,15 +226,18 @@ std::vector<PluginTest> quality_checks(const core::Plugin& plugin, const std::st
   return checks;
 }
 
-std::vector<PluginTest> solver_checks(const core::Plugin& plugin, const std::string& file, const Value& options) {
+std::vector<PluginTest> solver_checks(const core::Plugin& plugin, const std::string& file, Value options) {
   const auto plan = plan_with(plugin, file, fmt::format("{{ kind = 'solve', solver = '{}' }}", plugin.name),
                               "stage.1.options", options);
+  core::Surroundings surroundings{".", {}, {}};
+  core::resolve(options, plugin.schema, plugin.title(), surroundings);
+  const auto solver =
+      std::make_shared<const core::Solver>(std::make_shared<core::Plugin>(plugin), options, &core::host_services());
   const auto solve = [=](std::size_t seed, const core::Bounds& bounds, std::size_t iterations) {
-    const auto& stage = std::get<core::SolveStage>(plan->stages[0].details);
     core::Monitor unwatched;
-    return stage.solver->solve(
-        {plan->problem->dynamics(), bounds, plan->tolerance, std::min(iterations, stage.max_iterations), seed},
-        core::random_pulse(plan->start, plan->spread, bounds, seed), unwatched);
+    return solver->solve({plan->problem->dynamics(), bounds, plan->tolerance,
+                          std::min(iterations, plan->stages[0]->max_iterations), seed},
+                         core::random_pulse(plan->start, plan->spread, bounds, seed), unwatched);
   };
   std::vector<PluginTest> checks{
       {"solves the test problem",

@@ -14,4 +14,7 @@ struct PluginTest {
 /// is tested on the pipeline's model, target and pulse, or without one on a single qubit.
 std::vector<PluginTest> checks_for(const core::Plugin& plugin, const PipelineArguments& pipeline);
 
+/// Lists the optional members that the SDK found, and looks in the source for one that is misspelt.
+std::vector<PluginTest> member_checks(const core::Plugin& plugin);
+
 }  // namespace gecko::app

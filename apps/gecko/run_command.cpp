@@ -8,7 +8,7 @@
 #include "apps/gecko/summary.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
-#include "core/pipeline/results.hpp"
+#include "core/results/results.hpp"
 
 namespace gecko::app {
 namespace {

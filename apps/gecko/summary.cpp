@@ -3,9 +3,9 @@
 #include <fmt/format.h>
 
 #include "core/base/text.hpp"
-#include "core/base/toml.hpp"
-#include "core/pipeline/measure.hpp"
-#include "core/pipeline/results.hpp"
+#include "core/dynamics/problem.hpp"
+#include "core/formats/toml.hpp"
+#include "core/results/results.hpp"
 
 namespace gecko::app {
 namespace {
@@ -42,7 +42,7 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
   std::vector<Fact> facts{{"status", core::status_name(outcome.status)},
                           {"infidelity", fmt::format("{:.2e} (tolerance {:g})", run.infidelity, plan.tolerance)}};
   if (run.status != Status::failed) {
-    const core::Measurement measured = core::measure(plan, run.pulse);
+    const core::Measurement measured = core::measure(*plan.problem, run.pulse);
     facts.emplace_back("average gate fidelity", fmt::format("{:.10f}", measured.average_gate_fidelity));
     if (measured.leakage > 0) facts.emplace_back("leakage", fmt::format("{:.2e}", measured.leakage));
     if (!measured.phases.empty())
@@ -59,7 +59,7 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
   }
   for (std::size_t s = 0; s < run.stages.size(); ++s) {
     const core::StageRecord& stage = run.stages[s];
-    const bool iterates = stage.kind == "solve" || stage.kind == "gecko";
+    const bool iterates = stage.stop != core::stop::done;
     facts.emplace_back(
         fmt::format("stage {} {}", s + 1, stage.kind),
         iterates ? fmt::format("{} iterations in {:.3g} s, stop: {}", stage.iterations, stage.seconds, stage.stop)

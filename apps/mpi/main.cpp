@@ -8,8 +8,9 @@
 
 #include "apps/gecko/commands.hpp"
 #include "apps/gecko/quiet_blas.hpp"
-#include "core/base/archive.hpp"
 #include "core/base/machine.hpp"
+#include "core/formats/cbor.hpp"
+#include "core/results/checkpoint.hpp"
 
 namespace {
 using namespace gecko;
@@ -76,10 +77,10 @@ class MpiCluster final : public app::Cluster {
   static void follow(const Study& study, const RunControl& control, const ResultFolder& folder) {
     for (std::string finished;;) {
       send(finished, 0);
-      std::size_t index = 0;
-      ArchiveReader(receive(0).first)(index);
+      const auto index = parse_cbor(receive(0).first).get<std::size_t>("index");
       if (index >= study.runs()) return;
-      finished = pack(run_one(study, index, control, &folder));
+      Run run = run_one(study, index, control, &folder);
+      finished = format_checkpoint(run);
     }
   }
 
@@ -117,11 +118,10 @@ class MpiCluster final : public app::Cluster {
     for (int working = ranks_ - 1; working > 0;) {
       const auto [bytes, rank] = receive(MPI_ANY_SOURCE);
       const std::size_t index = control.interrupted() ? runs.size() : next++;
-      send(pack(index), rank);
+      send(format_cbor(State().set("index", index)), rank);
       if (index >= runs.size()) --working;
       if (bytes.empty()) continue;
-      Run run;
-      ArchiveReader{bytes}(run);
+      Run run = parse_checkpoint(bytes);
       if (run.status != Status::interrupted) control.progress(Event::run_ended, run);
       runs.at(run.index) = std::move(run);
     }

@@ -4,10 +4,10 @@
 #include "core/base/blas.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
-#include "core/base/toml.hpp"
-#include "core/pipeline/measure.hpp"
-#include "core/pipeline/result_folder.hpp"
-#include "core/pipeline/results.hpp"
+#include "core/dynamics/problem.hpp"
+#include "core/formats/toml.hpp"
+#include "core/results/result_folder.hpp"
+#include "core/results/results.hpp"
 
 namespace gecko {
 
@@ -85,12 +85,12 @@ Result Pipeline::run_into(const std::filesystem::path& folder, const std::functi
 
 double Pipeline::infidelity(const Pulse& pulse) const {
   const auto turn = core::blas_turn();
-  return core::measure(state_->study.base, checked(pulse, state_->study.base)).infidelity;
+  return core::measure(*state_->study.base.problem, checked(pulse, state_->study.base)).infidelity;
 }
 
 double Pipeline::objective(const std::string& name, const Pulse& pulse) const {
   const auto turn = core::blas_turn();
-  if (const core::GeckoStage* stage = state_->study.base.last_gecko()) {
+  if (const core::Stage* stage = state_->study.base.last_gecko()) {
     for (const core::Term& term : stage->settings.terms) {
       if (term.name == name) return term.quality->value(checked(pulse, state_->study.base));
     }

@@ -2,7 +2,7 @@
 
 #include "core/base/threads.hpp"
 #include "core/dynamics/evolution.hpp"
-#include "core/dynamics/lanes/kernels.hpp"
+#include "core/dynamics/lanes/routines.hpp"
 
 namespace gecko::core {
 namespace {
@@ -12,11 +12,11 @@ class LaneEvolution final : public Evolution {
  public:
   const arma::cx_mat& propagate(const System& system, const GeckoPulse& pulse, const arma::cx_mat& basis,
                                 Expect expect) override {
-    kernels_ = &lanes::kernels();
+    routines_ = &lanes::routines();
     pulse_ = pulse;
     // Above dimension 9 the polynomial was measured to be no faster than the eigensolver.
     lay_out(system, expect == Expect::derivatives || system.dimension > 9);
-    parallel_for(blocks_.size(), [&](std::size_t b) { kernels_->propagate(blocks_[b]); });
+    parallel_for(blocks_.size(), [&](std::size_t b) { routines_->propagate(blocks_[b]); });
     total_ = basis;
     for (arma::uword lane = 0; lane < ends_.n_cols; ++lane) {
       arma::cx_mat end(ends_.colptr(lane), system.dimension, system.dimension, false, true);
@@ -30,7 +30,7 @@ class LaneEvolution final : public Evolution {
   void jacobian(std::size_t states, double* columns) override {
     arma::mat by_dt(coordinate_count(total_.n_rows, states), blocks_.size());
     parallel_for(blocks_.size(),
-                 [&](std::size_t b) { kernels_->jacobian(blocks_[b], states, columns, by_dt.colptr(b)); });
+                 [&](std::size_t b) { routines_->jacobian(blocks_[b], states, columns, by_dt.colptr(b)); });
     arma::vec(columns + pulse_.controls * pulse_.slices * by_dt.n_rows, by_dt.n_rows, false, true) =
         arma::sum(by_dt, 1);
   }
@@ -38,13 +38,13 @@ class LaneEvolution final : public Evolution {
   void pull_back(const arma::cx_mat& cotangent, double* gradient) override {
     arma::vec by_dt(blocks_.size());
     parallel_for(blocks_.size(),
-                 [&](std::size_t b) { by_dt[b] = kernels_->pull_back(blocks_[b], cotangent.memptr(), gradient); });
+                 [&](std::size_t b) { by_dt[b] = routines_->pull_back(blocks_[b], cotangent.memptr(), gradient); });
     gradient[pulse_.controls * pulse_.slices] = arma::accu(by_dt);
   }
 
  private:
   void lay_out(const System& system, bool keep_spectra) {
-    const std::size_t n = system.dimension, width = kernels_->width, steps = (pulse_.slices + width - 1) / width;
+    const std::size_t n = system.dimension, width = routines_->width, steps = (pulse_.slices + width - 1) / width;
     // A block must be worth handing to a thread, and long against the products that join its lanes.
     const std::size_t shortest = std::max<std::size_t>(5, 2560 / (n * n * n));
     const std::size_t count = std::bit_floor(std::clamp<std::size_t>(steps / shortest, 1, 64));
@@ -62,7 +62,7 @@ class LaneEvolution final : public Evolution {
     }
   }
 
-  const lanes::Kernels* kernels_ = nullptr;
+  const lanes::Routines* routines_ = nullptr;
   GeckoPulse pulse_{};
   std::vector<lanes::Block> blocks_;
   arma::vec spectra_;
@@ -81,7 +81,7 @@ void diagonalise(const arma::cx_mat& hermitian, arma::vec& values, arma::cx_mat&
   }
   values.set_size(hermitian.n_rows);
   vectors.set_size(arma::size(hermitian));
-  lanes::kernels().diagonalise(hermitian.n_rows, hermitian.memptr(), values.memptr(), vectors.memptr());
+  lanes::routines().diagonalise(hermitian.n_rows, hermitian.memptr(), values.memptr(), vectors.memptr());
 }
 
 }  // namespace gecko::core

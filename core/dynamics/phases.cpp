@@ -7,19 +7,21 @@ namespace {
 
 /// The best phases keep Im Tr(nearest^+ G X) at zero for each generator G, and so move with X. Taking its mean
 /// out of each G takes the global phase out of those equations.
-arma::mat phase_slopes(Trajectory& trajectory) {
-  const Target& target = trajectory.problem().target;
-  const arma::cx_mat states = trajectory.evolved().head_cols(target.states()), &nearest = trajectory.fit().nearest;
+arma::mat phase_slopes(Propagation& propagation) {
+  const Target& target = propagation.problem().target;
+  const arma::cx_mat states = propagation.evolved().head_cols(target.states()),
+                     &nearest = propagation.fit().nearest;
   const auto d = static_cast<double>(target.states());
   const double overlap = std::max(arma::cdot(nearest, states).real(), 1e-300);
   arma::mat stiffness(target.free_phases(), target.free_phases()),
-      pulls(trajectory.pulse().amplitudes.size() + 1, target.free_phases());
+      pulls(propagation.pulse().amplitudes.size() + 1, target.free_phases());
   for (std::size_t a = 0; a < target.free_phases(); ++a) {
     arma::cx_mat turned = target.turned(a, nearest);
     turned -= arma::cdot(turned, states).real() / overlap * nearest;
     for (std::size_t b = 0; b < target.free_phases(); ++b)
       stiffness(a, b) = arma::cdot(turned, target.turned(b, states)).real() / d;
-    trajectory.pull_back(target.cotangent(trajectory.evolved(), {Complex(0, 1) * turned, {}, 0}), pulls.colptr(a));
+    propagation.pull_back(target.cotangent(propagation.evolved(), {Complex(0, 1) * turned, {}, 0}),
+                          pulls.colptr(a));
   }
   return arma::pinv(stiffness, 1e-10) * pulls.t();
 }
@@ -27,11 +29,11 @@ arma::mat phase_slopes(Trajectory& trajectory) {
 GeckoStatus serve_best(const GeckoDynamics* dynamics, const GeckoPulse* pulse, double* phases, double* jacobian,
                        GeckoError* error) {
   return as_status(error, [&] {
-    Trajectory& trajectory = borrowed_trajectory(problem_of(dynamics));
-    trajectory.visit(*pulse, jacobian != nullptr ? Expect::derivatives : Expect::value);
-    if (phases != nullptr) std::ranges::copy(trajectory.fit().phases, phases);
-    if (jacobian != nullptr && !trajectory.fit().phases.empty())
-      std::ranges::copy(phase_slopes(trajectory), jacobian);
+    Propagation& propagation = borrowed_propagation(problem_of(dynamics));
+    propagation.visit(*pulse, jacobian != nullptr ? Expect::derivatives : Expect::value);
+    if (phases != nullptr) std::ranges::copy(propagation.fit().phases, phases);
+    if (jacobian != nullptr && !propagation.fit().phases.empty())
+      std::ranges::copy(phase_slopes(propagation), jacobian);
   });
 }
 
@@ -39,13 +41,13 @@ GeckoStatus serve_compare(const GeckoDynamics* dynamics, const GeckoPulse* pulse
                           double* infidelity, double* gradient, double* miss, double* jacobian, GeckoError* error) {
   return as_status(error, [&] {
     const Target& target = problem_of(dynamics).target;
-    Trajectory& trajectory = borrowed_trajectory(problem_of(dynamics));
-    trajectory.visit(*pulse, gradient != nullptr || jacobian != nullptr ? Expect::derivatives : Expect::value);
-    const arma::cx_mat& evolved = trajectory.evolved();
+    Propagation& propagation = borrowed_propagation(problem_of(dynamics));
+    propagation.visit(*pulse, gradient != nullptr || jacobian != nullptr ? Expect::derivatives : Expect::value);
+    const arma::cx_mat& evolved = propagation.evolved();
     const std::size_t variables = pulse->slices * pulse->controls + 1, count = target.free_phases();
-    const Target::Fit fit = phases != nullptr ? target.fit(evolved, {phases, phases + count}) : trajectory.fit();
+    const Target::Fit fit = phases != nullptr ? target.fit(evolved, {phases, phases + count}) : propagation.fit();
     if (infidelity != nullptr) *infidelity = fit.infidelity;
-    if (gradient != nullptr) trajectory.pull_back(target.cotangent(evolved, fit), gradient);
+    if (gradient != nullptr) propagation.pull_back(target.cotangent(evolved, fit), gradient);
     for (std::size_t a = 0; gradient != nullptr && a < count; ++a) {
       gradient[variables + a] =
           arma::cdot(target.turned(a, fit.nearest), evolved.head_cols(target.states())).imag() /
@@ -54,7 +56,7 @@ GeckoStatus serve_compare(const GeckoDynamics* dynamics, const GeckoPulse* pulse
     if (miss != nullptr) std::ranges::copy(arma::vec(-target.weights() % target.chord(evolved, fit)), miss);
     if (jacobian == nullptr) return;
     arma::mat columns(jacobian, dynamics->residuals, variables + count, false, true);
-    trajectory.whole_jacobian(jacobian);
+    propagation.whole_jacobian(jacobian);
     if (count > 0) columns.tail_cols(count) = target.phase_columns(evolved);
     columns.each_col() %= target.weights();
     if (count > 0 && phases == nullptr) {

@@ -21,18 +21,18 @@ std::uint64_t next_serial() {
 
 }  // namespace
 
-Trajectory::Trajectory(const Problem& problem, Path path)
+Propagation::Propagation(const Problem& problem, Path path)
     : problem_(&problem),
       evolution_(path == Path::tuned && engine_for(problem.system) == Engine::lanes
                      ? make_lane_evolution()
                      : make_lapack_evolution(path == Path::tuned, problem.system.real)) {}
 
-void Trajectory::rebind(const Problem& problem) {
+void Propagation::rebind(const Problem& problem) {
   problem_ = &problem;
   evolved_ = nullptr;
 }
 
-double Trajectory::visit(const GeckoPulse& pulse, Expect expect) {
+double Propagation::visit(const GeckoPulse& pulse, Expect expect) {
   if (pulse.controls != problem_->system.controls || pulse.slices == 0)
     throw Error("a pulse needs a slice, and as many controls as the model.");
   const std::size_t count = pulse.slices * pulse.controls;
@@ -50,15 +50,15 @@ double Trajectory::visit(const GeckoPulse& pulse, Expect expect) {
   return fit_.infidelity;
 }
 
-arma::vec Trajectory::residual() const { return problem_->target.residual(*evolved_, fit_); }
+arma::vec Propagation::residual() const { return problem_->target.residual(*evolved_, fit_); }
 
-void Trajectory::gradient(double* entries) {
+void Propagation::gradient(double* entries) {
   evolution_->pull_back(problem_->target.cotangent(*evolved_, fit_), entries);
 }
 
-void Trajectory::whole_jacobian(double* columns) { evolution_->jacobian(problem_->target.states(), columns); }
+void Propagation::whole_jacobian(double* columns) { evolution_->jacobian(problem_->target.states(), columns); }
 
-void Trajectory::jacobian(arma::mat& columns) {
+void Propagation::jacobian(arma::mat& columns) {
   columns.set_size(problem_->residuals(), pulse_.amplitudes.size() + 1);
   whole_jacobian(columns.memptr());
   problem_->target.drop_free_phases(*evolved_, columns);
@@ -73,15 +73,26 @@ Problem::Problem(std::shared_ptr<const Model> model, Target wanted)
   dynamics_.control_names = names_.data();
 }
 
-Trajectory& borrowed_trajectory(const Problem& problem) {
-  thread_local std::unique_ptr<Trajectory> kept;
+Propagation& borrowed_propagation(const Problem& problem) {
+  thread_local std::unique_ptr<Propagation> kept;
   thread_local std::uint64_t serial = 0;
   thread_local Engine engine = Engine::lanes;
-  if (!kept || engine != engine_for(problem.system)) kept = std::make_unique<Trajectory>(problem);
+  if (!kept || engine != engine_for(problem.system)) kept = std::make_unique<Propagation>(problem);
   if (serial != problem.serial) kept->rebind(problem);
   serial = problem.serial;
   engine = engine_for(problem.system);
   return *kept;
+}
+
+Measurement measure(const Problem& problem, const Pulse& pulse) {
+  Propagation& propagation = borrowed_propagation(problem);
+  const Target& target = problem.target;
+  const double infidelity = propagation.visit(pulse);
+  if (!std::isfinite(infidelity))
+    throw InputError(
+        "the propagator has overflowed. Check the units of the model, the amplitudes and the duration.");
+  return {infidelity, target.average_gate_fidelity(propagation.evolved(), propagation.fit()),
+          target.leakage(propagation.evolved()), propagation.fit().phases};
 }
 
 }  // namespace gecko::core

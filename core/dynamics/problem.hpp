@@ -12,9 +12,9 @@ class Problem;
 enum class Path { tuned, plain };
 
 /// One pulse at a time, propagated and compared with the target. It belongs to one thread.
-class Trajectory {
+class Propagation {
  public:
-  explicit Trajectory(const Problem& problem, Path path = Path::tuned);
+  explicit Propagation(const Problem& problem, Path path = Path::tuned);
 
   /// Propagates the pulse, unless it is the one last visited, and returns its infidelity.
   double visit(const GeckoPulse& pulse, Expect expect = Expect::value);
@@ -68,8 +68,15 @@ class Problem {
   GeckoDynamics dynamics_;
 };
 
-/// A trajectory of this thread's that is kept between calls, so that they neither allocate nor propagate
+/// A propagation of this thread's that is kept between calls, so that they neither allocate nor propagate
 /// the same pulse twice. It is good until the thread next calls this.
-Trajectory& borrowed_trajectory(const Problem& problem);
+Propagation& borrowed_propagation(const Problem& problem);
+
+struct Measurement {
+  double infidelity, average_gate_fidelity, leakage;
+  std::vector<double> phases;  ///< see Target::Fit
+};
+
+Measurement measure(const Problem& problem, const Pulse& pulse);
 
 }  // namespace gecko::core

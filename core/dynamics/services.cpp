@@ -1,8 +1,6 @@
 #include "core/dynamics/services.hpp"
 
-#include "core/base/threads.hpp"
 #include "core/dynamics/problem.hpp"
-#include "core/dynamics/sine_transform.hpp"
 
 namespace gecko::core {
 namespace {
@@ -12,32 +10,32 @@ Complex* native(GeckoComplex* values) { return reinterpret_cast<Complex*>(values
 GeckoStatus serve_infidelity(const GeckoDynamics* self, const GeckoPulse* pulse, double* infidelity,
                              double* gradient, GeckoError* error) {
   return as_status(error, [&] {
-    Trajectory& trajectory = borrowed_trajectory(problem_of(self));
-    const double value = trajectory.visit(*pulse, gradient != nullptr ? Expect::derivatives : Expect::value);
+    Propagation& propagation = borrowed_propagation(problem_of(self));
+    const double value = propagation.visit(*pulse, gradient != nullptr ? Expect::derivatives : Expect::value);
     if (infidelity != nullptr) *infidelity = value;
-    if (gradient != nullptr) trajectory.gradient(gradient);
+    if (gradient != nullptr) propagation.gradient(gradient);
   });
 }
 
 GeckoStatus serve_linearise(const GeckoDynamics* self, const GeckoPulse* pulse, double* residual, double* jacobian,
                             GeckoError* error) {
   return as_status(error, [&] {
-    Trajectory& trajectory = borrowed_trajectory(problem_of(self));
-    trajectory.visit(*pulse, jacobian != nullptr ? Expect::derivatives : Expect::value);
-    if (residual != nullptr) std::ranges::copy(trajectory.residual(), residual);
+    Propagation& propagation = borrowed_propagation(problem_of(self));
+    propagation.visit(*pulse, jacobian != nullptr ? Expect::derivatives : Expect::value);
+    if (residual != nullptr) std::ranges::copy(propagation.residual(), residual);
     if (jacobian == nullptr) return;
     arma::mat columns(jacobian, self->residuals, pulse->slices * pulse->controls + 1, false, true);
-    trajectory.jacobian(columns);
+    propagation.jacobian(columns);
   });
 }
 
 GeckoStatus serve_evolve(const GeckoDynamics* self, const GeckoPulse* pulse, GeckoComplex* states,
                          GeckoError* error) {
   return as_status(error, [&] {
-    Trajectory& trajectory = borrowed_trajectory(problem_of(self));
-    trajectory.visit(*pulse);
+    Propagation& propagation = borrowed_propagation(problem_of(self));
+    propagation.visit(*pulse);
     if (states != nullptr)
-      std::copy_n(trajectory.evolved().memptr(), self->dimension * self->states, native(states));
+      std::copy_n(propagation.evolved().memptr(), self->dimension * self->states, native(states));
   });
 }
 
@@ -77,30 +75,12 @@ GeckoStatus serve_vary(const GeckoDynamics* self, const char* parameter, double 
 
 void serve_release(const GeckoDynamics* varied) { delete &problem_of(varied); }
 
-const void* find_extension(const char* name) {
-  if (std::string_view(name) == GECKO_EXTENSION_PHASES) return &phase_services();
-  return std::string_view(name) == GECKO_EXTENSION_NEWTON ? &newton_services() : nullptr;
-}
-
-void serve_parallel_for(std::size_t count, void (*task)(void*, std::size_t), void* context) {
-  parallel_for(count, [&](std::size_t index) { task(context, index); });
-}
-
-GeckoStatus serve_sine_transform(double* data, std::size_t length, std::size_t columns, GeckoError* error) {
-  return as_status(error, [&] { sine_transform(data, length, 1, columns, length); });
-}
-
 }  // namespace
-
-const GeckoHost& host_services() {
-  static constexpr GeckoHost host{sizeof host, find_extension, serve_parallel_for, serve_sine_transform};
-  return host;
-}
 
 GeckoDynamics dynamics_services(const Problem& problem) {
   return {.size = sizeof(GeckoDynamics),
           .context = const_cast<Problem*>(&problem),
-          .host = &host_services(),
+          .host = problem.system.model->host(),
           .dimension = problem.system.dimension,
           .states = problem.target.states(),
           .controls = problem.system.controls,

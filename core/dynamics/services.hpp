@@ -10,10 +10,8 @@ namespace gecko::core {
 
 class Problem;
 
-const GeckoHost& host_services();
 /// All of it but the control names.
 GeckoDynamics dynamics_services(const Problem& problem);
-const GeckoNewton& newton_services();
 const GeckoPhases& phase_services();
 
 inline const Problem& problem_of(const GeckoDynamics* dynamics) {

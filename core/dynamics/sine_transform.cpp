@@ -47,7 +47,11 @@ void butterflies(double* __restrict ar, double* __restrict ai, double* __restric
 class ChirpPlan {
  public:
   explicit ChirpPlan(std::size_t samples)
-      : length(samples), size(std::bit_ceil(2 * samples)), twiddles_(size), kernel_(size), chirp_(samples + 1) {
+      : length(samples),
+        size(std::bit_ceil(2 * samples)),
+        twiddles_(size),
+        chirp_spectrum_(size),
+        chirp_(samples + 1) {
     for (std::size_t half = 1; half < size; half *= 2) {
       for (std::size_t j = 0; j < half; ++j)
         twiddles_.set(half + j,
@@ -58,16 +62,16 @@ class ChirpPlan {
       chirp_[l] = std::polar(1.0, std::numbers::pi * static_cast<double>(l * l % (4 * length + 4)) / (2 * ends));
     for (std::size_t l = 0; l < length; ++l) {
       const std::complex<double> value = std::conj(chirp_[l]) * std::sqrt(2 / ends) / static_cast<double>(size);
-      kernel_.set(l, value);
-      kernel_.set((size - l) % size, value);
+      chirp_spectrum_.set(l, value);
+      chirp_spectrum_.set((size - l) % size, value);
     }
-    fourier<true>(kernel_, 0, size / 2);
+    fourier<true>(chirp_spectrum_, 0, size / 2);
   }
 
   void transform(double* data, std::size_t step, Signal& work) const {
     for (std::size_t l = 0; l < size; ++l) work.set(l, l < length ? data[l * step] * chirp_[l + 1] : 0.0);
     fourier<true>(work, 0, size / 2);
-    for (std::size_t i = 0; i < size; ++i) work.set(i, work.get(i) * kernel_.get(i));
+    for (std::size_t i = 0; i < size; ++i) work.set(i, work.get(i) * chirp_spectrum_.get(i));
     fourier<false>(work, 0, size / 2);
     for (std::size_t n = 0; n < length; ++n) data[n * step] = (work.get(n) * chirp_[n + 1]).imag();
   }
@@ -91,7 +95,7 @@ class ChirpPlan {
     if (!Forward) combine();
   }
 
-  Signal twiddles_, kernel_;
+  Signal twiddles_, chirp_spectrum_;
   std::vector<std::complex<double>> chirp_;
 };
 

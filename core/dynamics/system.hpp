@@ -10,7 +10,8 @@ struct SparseEntry {
 };
 using SparseMatrix = std::vector<SparseEntry>;
 
-/// A model as the kernels read it. A linear one has handed over its matrices; any other is asked slice by slice.
+/// A model as the propagators read it. A linear one has handed over its matrices; any other is asked slice by
+/// slice.
 struct System {
   explicit System(std::shared_ptr<const Model> source);
 

@@ -28,17 +28,6 @@ struct Bounds {
     }
     return moved;
   }
-
-  /// Whether a bound keeps the amplitude of that index from moving the way of `direction`.
-  [[nodiscard]] bool blocks(const Pulse& pulse, std::size_t index, double direction) const {
-    const double amplitude = pulse.amplitudes[index];
-    return (direction < 0 && amplitude <= lower[index / pulse.slices]) ||
-           (direction > 0 && amplitude >= upper[index / pulse.slices]);
-  }
-
-  [[nodiscard]] bool touches(const Pulse& pulse, std::size_t index) const {
-    return blocks(pulse, index, -1) || blocks(pulse, index, 1);
-  }
 };
 
 }  // namespace gecko::core

@@ -14,6 +14,8 @@ class Model : public Instance<GeckoModel> {
   std::vector<std::size_t> subspace;  ///< the states that gates act on
   bool linear = false;
 
+  [[nodiscard]] const GeckoHost* host() const { return host_; }
+
   /// H (N x N) and, unless null, its derivatives (N x N x K). Fails unless they are finite and Hermitian.
   void hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const;
 

@@ -1,7 +1,8 @@
 #pragma once
 
-#include <gecko/types.hpp>
 #include <span>
+
+#include "core/base/state.hpp"
 
 namespace gecko::core {
 
@@ -20,7 +21,10 @@ class Monitor {
   [[nodiscard]] virtual bool interrupted() const { return false; }
   /// Whether to call save() now, between iterations, with all that is needed to go on exactly from here.
   [[nodiscard]] virtual bool checkpoint_due() const { return false; }
-  virtual void save(std::string&& /*state*/) {}
+  virtual void save(State&& /*state*/) {}
+  /// The same where `max_iterations` ends the method, for a later run that allows more.
+  [[nodiscard]] virtual bool keeps_state_at_cap() const { return false; }
+  virtual void save_at_cap(State&& /*state*/) {}
 };
 
 /// Why an iterative method ended, as result.json gives it.

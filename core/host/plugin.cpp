@@ -8,7 +8,7 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/base/toml.hpp"
+#include "core/formats/toml.hpp"
 
 namespace gecko::core {
 namespace {

@@ -7,8 +7,8 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "core/base/archive.hpp"
 #include "core/base/text.hpp"
+#include "core/formats/cbor.hpp"
 #include "core/host/isolation.hpp"
 
 namespace gecko::core {
@@ -22,14 +22,14 @@ Registry::Entry examine_file(const fs::path& file) {
       [&](const Send& send) {
         try {
           const Plugin plugin = Plugin::load(file);
-          send(pack(plugin.kind, plugin.name, plugin.summary, std::string()));
+          send(format_cbor(State::of(Registry::Entry{file, plugin.kind, plugin.name, plugin.summary, ""})));
         } catch (const Error& error) {
-          send(pack(0, std::string(), std::string(), std::string(error.what())));
+          send(format_cbor(State::of(Registry::Entry{file, 0, "", "", error.what()})));
         }
       },
       std::chrono::seconds(10));
   if (child.accident.empty()) {
-    ArchiveReader(child.output)(entry.kind, entry.name, entry.summary, entry.problem);
+    parse_cbor(child.output).read(entry);
   } else {
     entry.problem = fmt::format("{} {} while it was loaded. Build it again, or remove it.",
                                 printable(file.string()), child.accident);

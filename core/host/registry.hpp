@@ -15,6 +15,11 @@ class Registry {
     fs::path file;
     std::int32_t kind = 0;
     std::string name, summary, problem;
+
+    template <class Visit>
+    void fields(Visit& f) {
+      f("kind", kind)("name", name)("summary", summary)("problem", problem);
+    }
   };
 
   /// Searches `folders`, then GECKO_PLUGIN_PATH, then the installed plugins.

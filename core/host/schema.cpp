@@ -5,10 +5,9 @@
 #include <algorithm>
 #include <gecko/types.hpp>
 
-#include "core/base/limits.hpp"
-#include "core/base/table.hpp"
 #include "core/base/text.hpp"
-#include "core/base/toml.hpp"
+#include "core/formats/formats.hpp"
+#include "core/formats/toml.hpp"
 
 namespace gecko::core {
 namespace {
@@ -84,8 +83,7 @@ void resolve_matrix(Value& value, const Parameter& parameter, Surroundings& surr
   if (value.kind == Kind::string) {
     resolve_path(value, surroundings);
     try {
-      value.matrix =
-          std::make_shared<Matrix>(parse_table(read_file(value.text, limits::data_bytes), value.text).values);
+      value.matrix = std::make_shared<Matrix>(read_table(value.text).values);
     } catch (const InputError& error) {
       value.place.refuse("this matrix cannot be read.", error.what());
     }

@@ -25,6 +25,19 @@ struct Parameter {
 
 using Schema = std::vector<Parameter>;
 
+/// For the core's own declarations.
+namespace declare {
+inline constexpr std::uint32_t required = GECKO_PARAMETER_REQUIRED, list = GECKO_PARAMETER_LIST,
+                               at_least = GECKO_PARAMETER_AT_LEAST, above = GECKO_PARAMETER_ABOVE,
+                               at_most = GECKO_PARAMETER_AT_MOST;
+
+inline Parameter choice(std::string name, std::string help, std::string default_value,
+                        std::vector<std::string> choices, std::uint32_t flags = 0) {
+  return {std::move(name),   GECKO_TYPE_STRING, std::move(help), std::move(default_value), flags, 0, 0,
+          std::move(choices)};
+}
+}  // namespace declare
+
 /// What values are resolved against.
 struct Surroundings {
   fs::path folder;                    ///< that paths are relative to

@@ -4,8 +4,6 @@
 
 #include <exception>
 
-#include "core/base/archive.hpp"
-
 namespace gecko::core {
 namespace {
 
@@ -36,6 +34,11 @@ struct RunningJob {
       failure = std::current_exception();
     }
     return !failure && attempt.stop.empty();
+  }
+
+  /// A solver that is told to stop returns without saving, so its state is taken one iteration earlier.
+  [[nodiscard]] bool before_cap() const {
+    return attempt.iterations + 1 == task.max_iterations && monitor.keeps_state_at_cap();
   }
 
   void decide() {
@@ -77,13 +80,13 @@ struct RunningJob {
 
 }  // namespace
 
-Attempt Solver::solve(const SolveTask& task, const Pulse& start, Monitor& monitor, const std::string& saved) const {
+Attempt Solver::solve(const SolveTask& task, const Pulse& start, Monitor& monitor, const State& saved) const {
   Attempt attempt;
   if (saved.empty()) {
     attempt.best = start;
     attempt.infidelity = measure(task.dynamics, start);
   } else {
-    ArchiveReader{saved}(attempt);
+    saved.read(attempt);
   }
   monitor.improved(attempt.best, attempt.infidelity);
   RunningJob running{*plugin_, task, monitor, attempt, start};
@@ -92,31 +95,34 @@ Attempt Solver::solve(const SolveTask& task, const Pulse& start, Monitor& monito
 
   const GeckoPulse seen = view(start);
   const std::vector<double> state = attempt.solver_state;
-  const GeckoJob job{
-      sizeof job,
-      &running,
-      &task.dynamics,
-      &seen,
-      task.bounds.lower.data(),
-      task.bounds.upper.data(),
-      task.tolerance,
-      task.max_iterations,
-      task.seed,
-      state.empty() ? nullptr : state.data(),
-      state.size(),
-      [](const GeckoJob* self, const double* amplitudes, double infidelity) -> std::int32_t {
-        RunningJob& own = RunningJob::of(self);
-        if (!own.attempt.stop.empty()) ++own.attempt.overran;
-        return own.guarded([&] { own.report(amplitudes, infidelity); }) ? 1 : 0;
-      },
-      [](const GeckoJob* self) -> std::int32_t { return RunningJob::of(self).monitor.checkpoint_due() ? 1 : 0; },
-      [](const GeckoJob* self, const double* values, std::size_t count) {
-        RunningJob& own = RunningJob::of(self);
-        own.guarded([&] {
-          own.attempt.solver_state.assign(values, values + count);
-          own.monitor.save(pack(own.attempt));
-        });
-      }};
+  const GeckoJob job{sizeof job,
+                     &running,
+                     &task.dynamics,
+                     &seen,
+                     task.bounds.lower.data(),
+                     task.bounds.upper.data(),
+                     task.tolerance,
+                     task.max_iterations,
+                     task.seed,
+                     state.empty() ? nullptr : state.data(),
+                     state.size(),
+                     [](const GeckoJob* self, const double* amplitudes, double infidelity) -> std::int32_t {
+                       RunningJob& own = RunningJob::of(self);
+                       if (!own.attempt.stop.empty()) ++own.attempt.overran;
+                       return own.guarded([&] { own.report(amplitudes, infidelity); }) ? 1 : 0;
+                     },
+                     [](const GeckoJob* self) -> std::int32_t {
+                       const RunningJob& own = RunningJob::of(self);
+                       return own.before_cap() || own.monitor.checkpoint_due() ? 1 : 0;
+                     },
+                     [](const GeckoJob* self, const double* values, std::size_t count) {
+                       RunningJob& own = RunningJob::of(self);
+                       own.guarded([&] {
+                         own.attempt.solver_state.assign(values, values + count);
+                         if (own.before_cap()) own.monitor.save_at_cap(State::of(own.attempt));
+                         if (own.monitor.checkpoint_due()) own.monitor.save(State::of(own.attempt));
+                       });
+                     }};
   call([&](GeckoError* error) { return functions().solve(self_, &job, error); });
   if (running.failure) std::rethrow_exception(running.failure);
   if (attempt.stop != stop::tolerance) attempt.infidelity = running.confirmed(attempt.best, attempt.infidelity);

@@ -23,9 +23,9 @@ struct Attempt {
   std::string stop;
   std::size_t overran = 0;  ///< reports made after the solver was told to stop
 
-  template <class Archive>
-  void archive(Archive& a) {
-    a(best, infidelity, iterations, solver_state);
+  template <class Visit>
+  void fields(Visit& f) {
+    f("best", best)("infidelity", infidelity)("iterations", iterations)("solver_state", solver_state);
   }
 };
 
@@ -35,7 +35,15 @@ class Solver : public Instance<GeckoSolver> {
   using Instance::Instance;
 
   /// `saved` is empty, or a state that this attempt gave to a monitor.
-  Attempt solve(const SolveTask& task, const Pulse& start, Monitor& monitor, const std::string& saved = "") const;
+  Attempt solve(const SolveTask& task, const Pulse& start, Monitor& monitor, const State& saved = {}) const;
+
+  /// In doubles, if the plugin says.
+  [[nodiscard]] std::optional<double> memory(double dimension, double states, double slices,
+                                             double controls) const {
+    const auto* extension = static_cast<const GeckoMemory*>(plugin_->extension(GECKO_EXTENSION_MEMORY));
+    return extension != nullptr ? std::optional(extension->doubles(self_, dimension, states, slices, controls))
+                                : std::nullopt;
+  }
 };
 
 }  // namespace gecko::core

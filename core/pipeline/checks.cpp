@@ -2,10 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "core/base/text.hpp"
 #include "core/dynamics/problem.hpp"
-#include "core/pipeline/footprint.hpp"
-#include "core/pipeline/measure.hpp"
 #include "core/pipeline/targets.hpp"
 
 namespace gecko::core {
@@ -13,12 +10,12 @@ namespace {
 
 Check check_truncation(const Plan& plan, const Pulse& pulse) {
   const Model& model = *plan.problem->system.model;
-  Check check{"truncation", measure(plan, pulse).infidelity, NAN, false, ""};
+  Check check{"truncation", measure(*plan.problem, pulse).infidelity, NAN, false, ""};
   try {
     const auto [larger, states] = model.larger();
-    require_memory(propagation_bytes(*larger, pulse.slices), {}, "it", "");
+    const Footprint fits(*larger, 1, pulse, false, {});
     const Problem problem(larger, build_target(plan.target, *larger, states));
-    check.found = Trajectory(problem).visit(pulse);
+    check.found = Propagation(problem).visit(pulse);
     check.ok = check.found <= plan.tolerance;
     check.remedy = fmt::format(
         "With `{0}` = {1} the pulse misses the tolerance of {2:g}, so it leans on states that the model leaves "
@@ -37,7 +34,7 @@ Check check_truncation(const Plan& plan, const Pulse& pulse) {
 std::vector<Check> check_figures(const Plan& plan, const Pulse& pulse) {
   std::vector<Check> checks;
   if (plan.problem->system.model->truncation() != nullptr) checks.push_back(check_truncation(plan, pulse));
-  const GeckoStage* stage = plan.last_gecko();
+  const Stage* stage = plan.last_gecko();
   for (std::size_t i = 0; stage != nullptr && i < stage->settings.terms.size(); ++i) {
     const Term& term = stage->settings.terms[i];
     try {

@@ -7,8 +7,6 @@
 #include "core/base/blas.hpp"
 #include "core/base/threads.hpp"
 #include "core/pipeline/checks.hpp"
-#include "core/pipeline/footprint.hpp"
-#include "core/pipeline/result_folder.hpp"
 
 namespace gecko::core {
 namespace {
@@ -18,7 +16,7 @@ using Scores = std::vector<double>;
 /// A run's values of the base plan's last objectives, or nothing if it lacks one or misses the tolerance.
 Scores objective_values(const Study& study, const Run& run, double ObjectiveRecord::*which) {
   const Plan& plan = study.point_of(run.index).plan;
-  const StageRecord* record = run.last_gecko(plan);
+  const StageRecord* record = plan.last_gecko(run);
   if (record == nullptr || run.status == Status::failed || run.status == Status::missed ||
       run.infidelity > plan.tolerance)
     return {};
@@ -35,7 +33,7 @@ Scores common_factors(const Study& study, const std::vector<Run>& runs) {
   const GeckoSettings& settings = study.base.last_gecko()->settings;
   std::vector<Scores> starts(settings.terms.size());
   for (const Run& run : runs) {
-    const Scores before = objective_values(study, run, &ObjectiveRecord::before);
+    const Scores before = objective_values(study, run, &ObjectiveRecord::scale);
     for (std::size_t i = 0; i < before.size(); ++i) starts[i].push_back(std::abs(before[i]));
   }
   Scores factors;
@@ -80,21 +78,21 @@ std::string check_ready(const Study& study) {
   return fit_threads([&](std::size_t threads) { return study.memory(threads); });
 }
 
-Run run_one(const Study& study, std::size_t index, const RunControl& control, const ResultFolder* folder) {
+Run run_one(const Study& study, std::size_t index, const RunControl& control, const RunStore* store) {
   const auto turn = blas_turn();
   const Plan& plan = study.point_of(index).plan;
-  Run run = folder != nullptr ? folder->load_checkpoint(index) : Run();
+  Run run = store != nullptr ? store->load(index) : Run();
   run.index = index;
   const bool done_before = run.finished();
   // The first run always begins, so that there is a pulse to write.
   if (!done_before && (index == 0 || !control.interrupted || !control.interrupted())) {
     RunControl own = control;
-    if (folder != nullptr) own.checkpoint = [folder](const Run& state) { folder->save_checkpoint(state); };
+    if (store != nullptr) own.checkpoint = [store](Run& state, bool at_cap) { store->save(state, at_cap); };
     execute(plan, index % study.starts, run, own);
   }
   try {
-    if (folder != nullptr && study.is_ensemble && run.pulse.slices > 0) folder->save_run_pulse(run);
-    if (folder != nullptr && run.finished() && !done_before) folder->save_checkpoint(run);
+    if (store != nullptr && study.is_ensemble && run.pulse.slices > 0) store->save_pulse(run);
+    if (store != nullptr && run.finished() && !done_before) store->save(run, false);
   } catch (const Error& failure) {
     run.status = Status::failed;
     run.message = failure.what();
@@ -103,9 +101,9 @@ Run run_one(const Study& study, std::size_t index, const RunControl& control, co
   return run;
 }
 
-std::vector<Run> run_all(const Study& study, const RunControl& control, const ResultFolder* folder) {
+std::vector<Run> run_all(const Study& study, const RunControl& control, const RunStore* store) {
   std::vector<Run> runs(study.runs());
-  parallel_for(runs.size(), [&](std::size_t index) { runs[index] = run_one(study, index, control, folder); });
+  parallel_for(runs.size(), [&](std::size_t index) { runs[index] = run_one(study, index, control, store); });
   return runs;
 }
 

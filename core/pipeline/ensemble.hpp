@@ -5,7 +5,16 @@
 
 namespace gecko::core {
 
-class ResultFolder;
+/// Where runs are kept, so that they can be resumed.
+class RunStore {
+ public:
+  virtual ~RunStore() = default;
+  /// The run to go on from, which is a new one if there is none.
+  [[nodiscard]] virtual Run load(std::size_t index) const = 0;
+  /// As RunControl::checkpoint.
+  virtual void save(Run& run, bool at_cap) const = 0;
+  virtual void save_pulse(const Run& run) const = 0;
+};
 
 /// All the runs of a study, and how they compare.
 struct Outcome {
@@ -23,11 +32,11 @@ struct Outcome {
 /// than were asked for, it says why.
 std::string check_ready(const Study& study);
 
-/// One run of a study. Unless `folder` is null, it goes on from its checkpoint there and leaves new ones.
-Run run_one(const Study& study, std::size_t index, const RunControl& control, const ResultFolder* folder);
+/// One run of a study. Unless `store` is null, it goes on from its checkpoint there and leaves new ones.
+Run run_one(const Study& study, std::size_t index, const RunControl& control, const RunStore* store);
 
 /// Every run, across the threads.
-std::vector<Run> run_all(const Study& study, const RunControl& control, const ResultFolder* folder);
+std::vector<Run> run_all(const Study& study, const RunControl& control, const RunStore* store);
 
 /// Ranks the runs by the last gecko stage's weighted sum, with the weights as written and, under `normalize`,
 /// each objective divided by the median of its starting values over all runs.

@@ -9,10 +9,5 @@ const Schema& top();
 const Schema& target();
 const Schema& pulse();
 const Schema& ensemble();
-/// The keys of an objective, before its plugin's.
-const Schema& objective();
-
-const Parameter& stage_kind();
-const Schema& stage(const std::string& kind);
 
 }  // namespace gecko::core::keys

@@ -1,64 +1,22 @@
 #pragma once
 
-#include <variant>
-
-#include "core/host/registry.hpp"
-#include "core/host/solver.hpp"
-#include "core/kernel/settings.hpp"
+#include "core/stages/record.hpp"
+#include "core/stages/stage.hpp"
 
 namespace gecko::core {
 
-class Problem;
-
-struct SolveStage {
-  std::shared_ptr<const Solver> solver;
-  std::size_t max_iterations, attempts;
-};
-
-struct RefineStage {
-  std::size_t factor;
-};
-
-struct ResampleStage {
-  double dt;
-};
-
-struct GaussianStage {
-  double sigma;
-  std::size_t pad;
-};
-
-struct GeckoStage {
-  GeckoSettings settings;
-  std::shared_ptr<const Solver> restorer;  ///< null for the core's own Newton steps
-};
-
-struct Stage {
-  std::string kind;
-  std::variant<SolveStage, RefineStage, ResampleStage, GaussianStage, GeckoStage> details;
-};
-
 /// One pipeline, checked, with its plugins made. It is immutable, so any number of runs may share it.
-struct Plan {
-  std::shared_ptr<const Problem> problem;  ///< first, since the qualities must go before it
-  std::vector<std::string> controls;
-  std::size_t dimension = 0;
-  std::uint64_t seed = 0;
-  double tolerance = 0, spread = 0;
-  Value target;  ///< the resolved table
-  Bounds bounds;
-  Pulse start;  ///< from a file, or else with no amplitudes
-  std::string start_file;
-  std::vector<Stage> stages;
-  double memory = 0;  ///< an estimate for one run, in bytes
+struct Plan : Setup {
+  std::vector<std::shared_ptr<const Stage>> stages;
+  Footprint footprint;
 
-  /// Null if there is none.
-  [[nodiscard]] const GeckoStage* last_gecko() const;
+  /// The last stage that has objectives, and a run's record of it. Null if there is none.
+  [[nodiscard]] const Stage* last_gecko() const;
+  [[nodiscard]] const StageRecord* last_gecko(const Run& run) const;
 };
 
 /// Resolves a document whose top level is resolved already, and makes its plan. `problem`, unless null, is
 /// that of a plan with the same model and target.
-Plan make_plan(Value& document, Registry& registry, Surroundings& surroundings,
-               std::shared_ptr<const Problem> problem = nullptr);
+Plan make_plan(Value& document, Loader loader, std::shared_ptr<const Problem> problem = nullptr);
 
 }  // namespace gecko::core

@@ -4,12 +4,11 @@
 
 #include <utility>
 
-#include "core/base/archive.hpp"
+#include "core/base/checksum.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/base/toml.hpp"
+#include "core/formats/toml.hpp"
 #include "core/pipeline/keys.hpp"
-#include "core/pipeline/reshape.hpp"
 #include "core/pipeline/settings.hpp"
 
 namespace gecko::core {
@@ -87,7 +86,7 @@ void plan_sweep(Study& study, const Value& written, Value& resolved, Surrounding
     }
     resolve(document, keys::top(), "the pipeline", surroundings);
     study.points.push_back(
-        {values, make_plan(document, study.registry, surroundings, same_problem ? study.base.problem : nullptr)});
+        {values, make_plan(document, {study.registry, surroundings}, same_problem ? study.base.problem : nullptr)});
     for (std::size_t a = 0; a < positions.size(); ++a)
       resolved_axes.items[a].items[positions[a]] = document.nearest(axes.items[a].key);
     document.set("ensemble", resolved.at("ensemble"));
@@ -96,28 +95,26 @@ void plan_sweep(Study& study, const Value& written, Value& resolved, Surrounding
   resolved.find("ensemble")->find("sweep")->items = resolved_axes.items;
 }
 
-/// Each run keeps three pulses and a history until the best is known.
-double bytes_kept_by(const Plan& plan) {
-  double slices = static_cast<double>(plan.start.slices), most = slices, history = 0;
-  for (const Stage& stage : plan.stages) {
-    if (const auto* refine = std::get_if<RefineStage>(&stage.details))
-      slices *= static_cast<double>(refine->factor);
-    if (const auto* resample = std::get_if<ResampleStage>(&stage.details))
-      slices = resampled_slices(plan.start.duration(), resample->dt);
-    if (const auto* gaussian = std::get_if<GaussianStage>(&stage.details))
-      slices += 2 * static_cast<double>(gaussian->pad);
-    most = std::max(most, slices);
-    history += 1000;
+/// The pipeline and the files that it reads, with and without the keys that a resumed run may raise.
+void add_fingerprints(Study& study, Value document, const std::string& contents) {
+  study.fingerprints.push_back(checksum(format_toml(document) + contents));
+  if (Value* stages = document.find("stage")) {
+    for (Value& stage : stages->items)
+      std::erase_if(stage.items, [](const Value& item) { return item.key == "max_iterations"; });
   }
-  return 8 * (3 * most * static_cast<double>(plan.controls.size()) + history);
+  study.uncapped_fingerprints.push_back(checksum(format_toml(document) + contents));
 }
 
 }  // namespace
 
 double Study::memory(std::size_t threads) const {
-  double most = 0;
-  for (const SweepPoint& point : points) most = std::max(most, point.plan.memory);
-  return most * static_cast<double>(std::min(threads, runs())) + bytes_kept * static_cast<double>(runs());
+  constexpr double program = 20 << 20;
+  double most = 0, kept = 0;
+  for (const SweepPoint& point : points) {
+    most = std::max(most, point.plan.footprint.bytes(runs() > 1 ? 1 : threads));
+    kept = std::max(kept, point.plan.footprint.bytes_kept());
+  }
+  return program + most * static_cast<double>(std::min(threads, runs())) + kept * static_cast<double>(runs() - 1);
 }
 
 Study make_study(Value document, const fs::path& folder, const Plugin* adopted, const std::string& scored_pulse) {
@@ -139,7 +136,7 @@ Study make_study(Value document, const fs::path& folder, const Plugin* adopted, 
   Study study;
   study.registry = Registry(folders);
   if (adopted != nullptr) study.registry.adopt(*adopted);
-  study.base = make_plan(document, study.registry, surroundings);
+  study.base = make_plan(document, {study.registry, surroundings});
   if (Value* ensemble = document.find("ensemble")) {
     resolve(*ensemble, keys::ensemble(), "[ensemble]", surroundings);
     study.is_ensemble = true;
@@ -152,18 +149,18 @@ Study make_study(Value document, const fs::path& folder, const Plugin* adopted, 
     plan_sweep(study, written, document, surroundings);
   }
   if (study.points.empty()) study.points.push_back({{}, study.base});
-  for (const SweepPoint& point : study.points)
-    study.bytes_kept = std::max(study.bytes_kept, bytes_kept_by(point.plan));
 
   study.resolved = format_toml(document);
   std::string contents;
   for (const fs::path& file : surroundings.files_read) {
     if (std::ranges::find(study.files_read, file) != study.files_read.end()) continue;
     study.files_read.push_back(file);
-    if (fs::is_regular_file(file)) contents += pack(checksum(read_file(file, limits::data_bytes)));
+    if (!fs::is_regular_file(file)) continue;
+    const std::uint64_t sum = checksum(read_file(file, limits::data_bytes));
+    contents.append(reinterpret_cast<const char*>(&sum), sizeof sum);
   }
-  study.written_fingerprint = checksum(format_toml(written) + contents);
-  study.resolved_fingerprint = checksum(study.resolved + contents);
+  add_fingerprints(study, written, contents);
+  add_fingerprints(study, document, contents);
   return study;
 }
 

@@ -21,7 +21,8 @@ struct Study {
   std::string resolved;  ///< the pipeline with every default filled in
   std::vector<fs::path> files_read;
   /// Of the pipeline as written and as resolved, with the files that it reads. Neither depends on comments.
-  std::uint64_t written_fingerprint = 0, resolved_fingerprint = 0;
+  /// The second two leave out each stage's max_iterations.
+  std::vector<std::uint64_t> fingerprints, uncapped_fingerprints;
 
   [[nodiscard]] std::size_t runs() const { return starts * points.size(); }
   [[nodiscard]] const SweepPoint& point_of(std::size_t run) const { return points[run / starts]; }
@@ -29,7 +30,6 @@ struct Study {
   [[nodiscard]] double memory(std::size_t threads) const;
 
   Place ensemble_place;
-  double bytes_kept = 0;  ///< of each finished run
 };
 
 /// `settings` are KEY=VALUE, as for --set. The file of a pulse to be scored gives what [pulse] leaves out.

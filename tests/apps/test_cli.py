@@ -17,7 +17,7 @@ def test_the_main_job(tmp_path):
     assert (result["format"], result["status"], result["slices"], result["duration"]) == (1, "ok", 320, 10)
     assert cnot_infidelity(out / "pulse.csv") < 1e-7
     assert final(result)["smooth"] == pytest.approx((np.diff(amplitudes, axis=0, prepend=0, append=0) ** 2).sum())
-    assert len(rows(out / "history.csv")) == sum(stage["iterations"] for stage in result["stages"])
+    assert len(rows(out / "history.csv")) == sum(1 + stage["iterations"] for stage in result["stages"])
     assert {plugin["name"] for plugin in result["plugins"]} == {"pauli", "geope", "smooth"}
     assert all(word in done.stdout for word in ("infidelity", "smooth", "time", "results/cnot-smooth"))
     assert "stage 3/3 gecko" in done.stderr and "\r" not in done.stderr

@@ -52,6 +52,12 @@ def test_a_faulty_plugin_fails_its_check(kind, fault, said):
     )
 
 
+def test_a_misspelt_member_is_caught_and_those_found_are_listed():
+    said = gecko("plugin", "check", FAULTY / "faulty-misspelt.so", status=3).stdout
+    assert 'are: version: `curvatures` is never called. Did you mean "curvature"?' in said
+    assert "are: curvature and declare" in gecko("plugin", "check", BUILD / "lib/gecko/plugins/power.so").stdout
+
+
 @pytest.mark.parametrize("kind", ["quality", "model"])
 def test_without_its_fault_it_passes(kind):
     assert "passes all" in gecko("plugin", "check", FAULTY / f"faulty-{kind}.so").stdout

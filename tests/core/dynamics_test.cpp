@@ -1,15 +1,15 @@
 #include <hwy/targets.h>
 
 #include "core/base/threads.hpp"
-#include "core/dynamics/newton.hpp"
 #include "core/dynamics/sine_transform.hpp"
+#include "core/method/newton.hpp"
 #include "tests/support.hpp"
 
 namespace gecko::core::test {
 namespace {
 
 void compare_paths(const Plan& plan, const Pulse& pulse) {
-  Trajectory tuned(*plan.problem), plain(*plan.problem, Path::plain);
+  Propagation tuned(*plan.problem), plain(*plan.problem, Path::plain);
   arma::mat expected, jacobian;
   arma::vec expected_gradient(pulse.amplitudes.size() + 1), gradient = expected_gradient;
   plain.visit(pulse);
@@ -51,9 +51,9 @@ TEST_CASE("propagators match Rabi's formula, in time order") {
   for (const double dt : {1e-6, 0.1, 0.7, 3.0, 100.0, 1000.0}) {
     CAPTURE(dt);
     for (const Path path : {Path::tuned, Path::plain}) {
-      Trajectory trajectory(*plan.problem, path);
-      trajectory.visit({2, 2, dt, {0.8, 0, 0, -0.3}});
-      CHECK(distance<Complex>(trajectory.evolved(), rabi(0, -0.3, dt) * rabi(0.8, 0, dt)) < 1e-12);
+      Propagation propagation(*plan.problem, path);
+      propagation.visit({2, 2, dt, {0.8, 0, 0, -0.3}});
+      CHECK(distance<Complex>(propagation.evolved(), rabi(0, -0.3, dt) * rabi(0.8, 0, dt)) < 1e-12);
     }
     arma::cx_mat one(2, 2);
     slice_propagator(plan.problem->system, std::array{0.2, 0.5}.data(), dt, one.memptr(), nullptr);
@@ -113,17 +113,17 @@ TEST_CASE("the gradient and the Jacobian match finite differences") {
     CAPTURE(problem);
     const Plan plan = plan_of(problem, 5);
     const Pulse pulse = some_pulse(plan);
-    Trajectory trajectory(*plan.problem), probe(*plan.problem, Path::plain);
-    trajectory.visit(pulse);
+    Propagation propagation(*plan.problem), probe(*plan.problem, Path::plain);
+    propagation.visit(pulse);
     arma::vec gradient(pulse.amplitudes.size() + 1);
-    trajectory.gradient(gradient.memptr());
+    propagation.gradient(gradient.memptr());
     CHECK(distance(gradient, finite_differences([&](const Pulse& moved) { return probe.visit(moved); }, pulse)) <
           1e-7);
 
     // With the pulse's own gate as the target, the residual of a step is minus the Jacobian times it.
     const Target& target = plan.problem->target;
-    const Problem own(plan.problem->system.model, target.holding(trajectory.evolved().head_cols(target.states())));
-    Trajectory near(own);
+    const Problem own(plan.problem->system.model, target.holding(propagation.evolved().head_cols(target.states())));
+    Propagation near(own);
     arma::mat jacobian;
     near.visit(pulse);
     near.jacobian(jacobian);
@@ -140,10 +140,10 @@ TEST_CASE("the residual is the shortest geodesic") {
   // Under the drift ZZ alone, the gate is exp(-i (T - pi/4) ZZ) from the target, and that repeats every pi.
   for (const double excess : {1e-4, 0.3, -0.7, 2.9}) {
     const Plan plan = plan_of(one_field, 1, pi / 4 + excess);
-    Trajectory trajectory(*plan.problem);
-    CHECK(trajectory.visit(Pulse{1, 1, plan.start.dt, {0}}) ==
+    Propagation propagation(*plan.problem);
+    CHECK(propagation.visit(Pulse{1, 1, plan.start.dt, {0}}) ==
           doctest::Approx(1 - std::abs(std::cos(excess))).epsilon(1e-12));
-    CHECK(arma::norm(trajectory.residual()) ==
+    CHECK(arma::norm(propagation.residual()) ==
           doctest::Approx(2 * std::abs(std::remainder(excess, pi))).epsilon(1e-10));
   }
 }
@@ -152,7 +152,7 @@ TEST_CASE("the paper's models have ranks 3, 6 and 15") {
   for (const auto& [problem, rank] : {std::pair(one_field, 3U), {two_fields, 6U}, {global_fields, 15U}}) {
     const Plan plan = plan_of(problem, 20, 20);
     Newton newton(*plan.problem);
-    newton.trajectory.visit(some_pulse(plan));
+    newton.propagation.visit(some_pulse(plan));
     newton.linearise();
     newton.factorise(0, {});
     const std::size_t expected = rank;
@@ -197,14 +197,14 @@ TEST_CASE("free phases are found, and leakage is measured") {
   const Plan plan = plan_of(
       "model = { plugin = 'pauli', drift = { ZZ = 1, ZI = 0.2 }, controls = [{ name = 'x', terms = { XI = 1 } }] "
       "}\ntarget = { gate = 'cz', free_phases = 'local-z' }\n");
-  const Measurement measured = measure(plan, {1, 1, pi / 4, {0}});
+  const Measurement measured = measure(*plan.problem, {1, 1, pi / 4, {0}});
   CHECK(measured.infidelity < 1e-28);
   CHECK(measured.phases.at(0) == doctest::Approx(-pi / 2 - 0.4 * pi / 4));
   CHECK(measured.phases.at(1) == doctest::Approx(-pi / 2));
 
   // A pi pulse takes one atom's 1 to r, and leaves its 0.
-  const Measurement leaked =
-      measure(plan_of("model = { plugin = 'rydberg', atoms = 1 }\ntarget = { gate = 'z' }\n"), {1, 1, pi, {0}});
+  const Measurement leaked = measure(
+      *plan_of("model = { plugin = 'rydberg', atoms = 1 }\ntarget = { gate = 'z' }\n").problem, {1, 1, pi, {0}});
   CHECK(leaked.leakage == doctest::Approx(0.5));
   CHECK(leaked.infidelity == doctest::Approx(0.5));
   CHECK(leaked.average_gate_fidelity == doctest::Approx(1.0 / 3));

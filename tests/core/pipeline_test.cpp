@@ -1,7 +1,7 @@
-#include "core/pipeline/checkpoint.hpp"
-#include "core/pipeline/pulse_file.hpp"
+#include "core/formats/pulse_file.hpp"
 #include "core/pipeline/settings.hpp"
 #include "core/pipeline/targets.hpp"
+#include "core/results/checkpoint.hpp"
 #include "tests/support.hpp"
 
 namespace gecko::core::test {
@@ -130,9 +130,9 @@ TEST_CASE("pulse columns are found by name or by position") {
 TEST_CASE("refining keeps the gate, resampling the mean, and a Gaussian filter the area") {
   const Plan plan = plan_of(global_fields);
   const Pulse pulse = some_pulse(plan);
-  CHECK(measure(plan, refined(pulse, 7)).infidelity ==
-        doctest::Approx(measure(plan, pulse).infidelity).epsilon(1e-13));
-  const Pulse coarse = resampled({3, 1, 1, {3, 6, 9}}, 1.6);
+  CHECK(measure(*plan.problem, refined(pulse, 7)).infidelity ==
+        doctest::Approx(measure(*plan.problem, pulse).infidelity).epsilon(1e-13));
+  const Pulse coarse = averaged_onto({3, 1, 1, {3, 6, 9}}, 1.6);
   CHECK(distance<double>(arma::vec(coarse.amplitudes), arma::vec{4, 8}) < 1e-14);
   const Pulse blurred = gaussian_filtered({1, 1, 1, {1}}, 2, 8);
   CHECK(arma::accu(arma::vec(blurred.amplitudes)) == doctest::Approx(1).epsilon(1e-14));
@@ -181,8 +181,8 @@ TEST_CASE("a run goes on from any checkpoint to the same bits") {
         study_of(global_fields + slicing(16, 12, ", bounds = { hx = [-0.8, 0.8] }") + "stage = [" + stages + "]")
             .base;
     std::vector<std::string> checkpoints;
-    const Run whole =
-        run_of(plan, 0, {{}, {}, [&](const Run& run) { checkpoints.push_back(format_checkpoint(run)); }, 0});
+    const Run whole = run_of(
+        plan, 0, {{}, {}, [&](Run& run, bool /*at_cap*/) { checkpoints.push_back(format_checkpoint(run)); }, 0});
     CHECK(whole.status == Status::ok);
     CHECK(whole.pulse.amplitudes == run_of(plan).pulse.amplitudes);
     CHECK(checkpoints.size() > 15);
@@ -209,8 +209,8 @@ TEST_CASE("runs are ranked on one scale, and the Pareto front is marked") {
     runs[i].status = i < 4 ? Status::ok : Status::failed;
     runs[i].infidelity = 0;
     runs[i].pulse = some_pulse(study.base);
-    runs[i].stages.emplace_back().objectives = {{"smooth", 1, figures[i][0], figures[i][1]},
-                                                {"power", 2, figures[i][0], figures[i][2]}};
+    runs[i].stages.emplace_back().objectives = {{"smooth", 1, figures[i][0], figures[i][1], figures[i][0]},
+                                                {"power", 2, figures[i][0], figures[i][2], figures[i][0]}};
   }
   const Outcome outcome = compare(study, runs);
   CHECK(outcome.status == Status::ok);
@@ -226,8 +226,7 @@ TEST_CASE("a resolved pipeline resolves to itself, even with a sweep over solver
   CHECK_MENTIONS(study.resolved, "tolerance = 1e-07");
   const Study again = study_of(study.resolved);
   CHECK(again.resolved == study.resolved);
-  CHECK(std::get<SolveStage>(again.points[1].plan.stages[0].details).max_iterations ==
-        std::get<SolveStage>(study.points[1].plan.stages[0].details).max_iterations);
+  CHECK(again.points[1].plan.stages[0]->max_iterations == study.points[1].plan.stages[0]->max_iterations);
 }
 
 TEST_SUITE_END();

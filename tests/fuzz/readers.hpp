@@ -2,13 +2,13 @@
 
 #include <map>
 
-#include "core/base/archive.hpp"
-#include "core/base/npy.hpp"
-#include "core/base/toml.hpp"
-#include "core/pipeline/checkpoint.hpp"
-#include "core/pipeline/pulse_file.hpp"
-#include "core/pipeline/results.hpp"
+#include "core/base/checksum.hpp"
+#include "core/formats/npy.hpp"
+#include "core/formats/pulse_file.hpp"
+#include "core/formats/toml.hpp"
 #include "core/pipeline/settings.hpp"
+#include "core/results/checkpoint.hpp"
+#include "core/results/results.hpp"
 
 /// Each reader takes any bytes. It may refuse them with InputError; anything else that it throws is a bug.
 namespace gecko::core::fuzz {
@@ -24,7 +24,7 @@ inline void read_numbers(std::string_view bytes) {
   expect(std::isfinite(number.real()) && std::isfinite(number.imag()));
 }
 
-inline void read_table(std::string_view bytes) {
+inline void read_pulse_table(std::string_view bytes) {
   const std::vector<std::string> controls{"x", "y"};
   const Pulse pulse = pulse_from_table(parse_table(bytes, "f"), "f", controls, 1.0);
   expect(pulse.dt > 0 && pulse.slices > 0 && pulse.amplitudes.size() == 2 * pulse.slices);
@@ -46,11 +46,12 @@ inline void read_setting(std::string_view bytes) {
 
 /// The checksum is added, or the fuzzer would never get past it.
 inline void read_checkpoint(std::string_view bytes) {
-  format_history(parse_checkpoint(std::string(bytes) + pack(checksum(bytes))));
+  const std::uint64_t sum = checksum(bytes);
+  format_history(parse_checkpoint(std::string(bytes).append(reinterpret_cast<const char*>(&sum), sizeof sum)));
 }
 
 inline const std::map<std::string, void (*)(std::string_view)> readers{{"numbers", read_numbers},
-                                                                       {"table", read_table},
+                                                                       {"table", read_pulse_table},
                                                                        {"npy", read_npy},
                                                                        {"set", read_setting},
                                                                        {"checkpoint", read_checkpoint}};

@@ -68,7 +68,8 @@ TEST_CASE("Rydberg atoms follow their formula, and a blockade speeds n atoms up 
     const std::string ones(atoms, '1');
     const Plan plan = plan_of(fmt::format(
         "model = {{ plugin = 'rydberg', atoms = {0} }}\ntarget = {{ from = '{1}', to = '{1}' }}\n", atoms, ones));
-    CHECK(measure(plan, {1, 1, 1, {0.3}}).infidelity == doctest::Approx(1 - std::cos(std::sqrt(atoms) / 2)));
+    CHECK(measure(*plan.problem, {1, 1, 1, {0.3}}).infidelity ==
+          doctest::Approx(1 - std::cos(std::sqrt(atoms) / 2)));
   }
 }
 

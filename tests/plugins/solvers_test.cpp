@@ -25,7 +25,7 @@ TEST_CASE("every solver solves every kind of model and target, within bounds") {
       const Plan plan = study_of(problem + "stage = [" + solve_with(solver) + "]").base;
       Run run = run_of(plan);
       CHECK_MESSAGE(run.status == Status::ok, run.message);
-      CHECK(Trajectory(*plan.problem, Path::plain).visit(run.pulse) <= 1.0001 * plan.tolerance);
+      CHECK(Propagation(*plan.problem, Path::plain).visit(run.pulse) <= 1.0001 * plan.tolerance);
       CHECK(plan.bounds.clip(run.pulse) == 0);
     }
   }
@@ -56,7 +56,7 @@ TEST_CASE("krotov reproduces the table of the krotov package's first example") {
         l == 0 || l == 498 ? 0 : 0.2 * 0.5 * (1 - 0.16 - std::cos(angle) + 0.16 * std::cos(2 * angle)));
   }
   std::vector<double> infidelities = run_of(plan).stages[0].history;
-  infidelities.insert(infidelities.begin(), measure(plan, plan.start).infidelity);
+  infidelities.insert(infidelities.begin(), measure(*plan.problem, plan.start).infidelity);
   const std::vector<double> published{0.951,   0.924,   0.883,   0.823,   0.737,   0.626,  0.496,
                                       0.362,   0.244,   0.153,   0.0920,  0.0535,  0.0306, 0.0173,
                                       0.00978, 0.00552, 0.00311, 0.00176, 0.000991};

@@ -5,7 +5,7 @@
 #include "apps/gecko/report/sections.hpp"
 #include "apps/gecko/summary.hpp"
 #include "core/base/text.hpp"
-#include "core/pipeline/results.hpp"
+#include "core/results/results.hpp"
 
 namespace gecko::app {
 namespace {

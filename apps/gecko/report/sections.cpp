@@ -43,10 +43,8 @@ class BestRun {
   Section quality_curves() {
     Section section{"Objectives", "objective"};
     std::map<std::string, const core::Term*> terms;
-    for (const core::Stage& stage : plan_.stages) {
-      const auto* gecko = std::get_if<core::GeckoStage>(&stage.details);
-      for (std::size_t i = 0; gecko != nullptr && i < gecko->settings.terms.size(); ++i)
-        terms[gecko->settings.terms[i].name] = &gecko->settings.terms[i];
+    for (const auto& stage : plan_.stages) {
+      for (const core::Term& term : stage->settings.terms) terms[term.name] = &term;
     }
     for (const auto& [name, term] : terms) {
       try {
@@ -179,7 +177,7 @@ Section ensemble_section(const core::Study& study, const core::Outcome& outcome)
     if (run.pulse.slices > 0) infidelities.push_back(run.infidelity);
     if (std::isnan(outcome.scores[run.index])) continue;
     const auto& terms = study.base.last_gecko()->settings.terms;
-    const auto& objectives = run.last_gecko(study.point_of(run.index).plan)->objectives;
+    const auto& objectives = study.point_of(run.index).plan.last_gecko(run)->objectives;
     names.resize(terms.size());
     values.resize(terms.size());
     for (std::size_t i = 0; i < terms.size(); ++i)

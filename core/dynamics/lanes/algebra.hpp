@@ -1,4 +1,4 @@
-// Matrices whose entries are SIMD vectors. No include guard: kernels.cpp includes this once for each
+// Matrices whose entries are SIMD vectors. No include guard: routines.cpp includes this once for each
 // instruction set, inside that set's namespace.
 
 using Tag = hn::CappedTag<double, 8>;

@@ -2,7 +2,7 @@
 #ifndef GECKO_EXTENSIONS_H
 #define GECKO_EXTENSIONS_H
 
-#include <gecko/dynamics.h>
+#include <gecko/solver.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -31,7 +31,27 @@ typedef struct GeckoNewton {
   GeckoStatus (*step)(void* session, const double* residual, double* step, double* change, GeckoError* error);
   /* (J^T J + damping D^2)^-1 vector, in place: a preconditioner for gradient methods. */
   GeckoStatus (*precondition)(void* session, double* vector, GeckoError* error);
+  /* The end of release 1.0. Test `size` before using what follows. */
+  /* `factorise` and `step` in one, for a step from `amplitudes` that the job's bounds do not block. */
+  GeckoStatus (*bounded_step)(void* session, const GeckoJob* job, const double* amplitudes, double damping,
+                              const double* residual, double* step, double* change, GeckoError* error);
 } GeckoNewton;
+
+/* From a solver: the doubles that it holds at most, beside the host's, for the estimate of memory. */
+#define GECKO_EXTENSION_MEMORY "memory/1"
+typedef struct GeckoMemory {
+  size_t size;
+  double (*doubles)(const void* self, double dimension, double states, double slices, double controls);
+} GeckoMemory;
+
+/* From a plugin built with the C++ SDK, which finds a struct's members by name: for `gecko plugin check`. */
+#define GECKO_EXTENSION_MEMBERS "members/1"
+typedef struct GeckoMembers {
+  size_t size;
+  const char* source; /* the file that holds the struct */
+  const char* found;  /* the optional members that it has, each followed by a blank */
+  const char* absent; /* and those that it lacks */
+} GeckoMembers;
 
 enum {
   GECKO_CURVE_LINEAR = 0,   /* gets a figure of its own, with the pulse before and after */

@@ -57,6 +57,12 @@ struct Crab {
     return left.cols(arma::find(sizes > 0.05 * sizes.max()));
   }
 
+  /// The sinusoids, and the copies that making them orthonormal takes.
+  [[nodiscard]] double doubles_held(double dimension, double states, double slices, double controls) const {
+    const double needed = std::min((2 * dimension - states) * states / controls + 3, slices / 2);
+    return slices * (8 * (frequencies ? static_cast<double>(*frequencies) : needed) + 12 * controls);
+  }
+
   struct Search {
     arma::mat pulse;
     std::uint64_t round = 0;

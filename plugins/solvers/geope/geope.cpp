@@ -40,34 +40,12 @@ class Search {
     return point;
   }
 
-  [[nodiscard]] bool blocks(arma::uword i, double direction) const {
-    const arma::uword k = i / here_.pulse.n_rows;
-    return (direction < 0 && here_.pulse[i] <= job_.lower[k]) || (direction > 0 && here_.pulse[i] >= job_.upper[k]);
-  }
-
-  /// The damped step, with the amplitudes fixed that it would push through their bounds.
-  arma::mat bounded_step(arma::vec& change) {
-    std::vector<std::uint8_t> fixed;
-    for (int round = 0;; ++round) {
-      newton_.factorise(damping_, fixed);
-      arma::mat step = newton_.step(here_.residual, &change);
-      bool blocked = false;
-      for (arma::uword i = 0; i < step.n_elem && bounded_; ++i) {
-        if (!blocks(i, step[i])) continue;
-        fixed.resize(step.n_elem);
-        fixed[i] = 1;
-        blocked = true;
-      }
-      if (!blocked || round == 4) return step;
-    }
-  }
-
   bool geodesic_step() {
     newton_.visit(here_.pulse);
     newton_.linearise();
     for (double growth = 2; damping_ < 1e6; damping_ *= growth, growth *= 2) {
       arma::vec change;
-      const arma::mat step = bounded_step(change);
+      const arma::mat step = newton_.bounded_step(job_, here_.pulse, damping_, here_.residual, &change);
       const double expected = here_.distance - arma::accu(arma::square(here_.residual - change));
       if (!(expected > 1e-9 * here_.distance)) return false;
       Point trial = visit(here_.pulse + step);
@@ -88,7 +66,6 @@ class Search {
 
   const Job& job_;
   Newton newton_;
-  const bool bounded_ = arma::any(job_.lower > -arma::datum::inf);
   Point here_;
   double damping_;
   StallWatch watch_{12, 0.05};

@@ -19,6 +19,11 @@ struct Grape {
     p.add("memory", memory, "How many past steps L-BFGS-B keeps.").at_least(1).at_most(100);
   }
 
+  /// L-BFGS-B's steps and changes, which a checkpoint holds several times over while it is written.
+  [[nodiscard]] double doubles_held(double /*dimension*/, double /*states*/, double slices, double controls) const {
+    return 4.5 * (2 * memory + 12) * slices * controls;
+  }
+
   struct Search {
     Lbfgsb optimiser;
     StallWatch watch{100, 0.01};

@@ -35,6 +35,11 @@ struct Krotov {
         .at_least(0);
   }
 
+  /// Each slice's propagator, derivatives and costates, with what Armadillo keeps beside a matrix.
+  static double doubles_held(double dimension, double states, double slices, double controls) {
+    return slices * (2 * dimension * (dimension * (controls + 1) + states) + 300 + 60 * controls);
+  }
+
   [[nodiscard]] double shape(std::size_t slice, std::size_t slices, double dt) const {
     if (ramp == 0) return 1;
     const std::size_t from_end = std::min(slice, slices - 1 - slice);

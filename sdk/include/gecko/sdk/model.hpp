@@ -129,16 +129,24 @@ struct ModelAdapter {
     return nullptr;
   }
 
-  static const GeckoPlugin* plugin() {
-    static constexpr GeckoModel functions{
-        sizeof functions, create, destroy<ModelAdapter>,
-        [](const void* self) { return &static_cast<const ModelAdapter*>(self)->published; }, hamiltonian};
-    return entry<T>(GECKO_KIND_MODEL, &functions, get_extension);
-  }
-};
+  static std::vector<OptionalMember> optional_members() { return {{"truncation", requires {T::truncation; }
+}, {
+  "larger_index", requires(const T object) { object.larger_index(0); }
+}
+};  // namespace detail
+}  // namespace gecko::sdk
+
+static const GeckoPlugin* plugin(const char* source) {
+  static constexpr GeckoModel functions{
+      sizeof functions, create, destroy<ModelAdapter>,
+      [](const void* self) { return &static_cast<const ModelAdapter*>(self)->published; }, hamiltonian};
+  return entry<T, ModelAdapter>(GECKO_KIND_MODEL, &functions, source);
+}
+}
+;
 
 }  // namespace detail
 }  // namespace gecko::sdk
 
 #define GECKO_MODEL(Type) \
-  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::ModelAdapter<Type>::plugin(); }
+  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::ModelAdapter<Type>::plugin(__FILE__); }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gecko/sdk/dynamics.hpp>
+#include <gecko/sdk/solver.hpp>
 
 namespace gecko::sdk {
 
@@ -48,6 +48,18 @@ class Newton {
     if (residual.n_elem != residuals_) throw std::invalid_argument("the residual has the wrong length");
     arma::mat result(slices_, controls_);
     detail::ask(host_->step, session_, residual.memptr(), result.memptr(), sized(change));
+    return result;
+  }
+
+  /// factorise() and step() in one, for a step from `amplitudes` that the job's bounds do not block.
+  arma::mat bounded_step(const Job& job, const arma::mat& amplitudes, double damping, const arma::vec& residual,
+                         arma::vec* change = nullptr) {
+    if (host_->size <= offsetof(GeckoNewton, bounded_step)) throw std::runtime_error("it needs a newer Gecko");
+    if (residual.n_elem != residuals_ || arma::size(amplitudes) != arma::size(slices_, controls_))
+      throw std::invalid_argument("the residual or the amplitudes have the wrong size");
+    arma::mat result(slices_, controls_);
+    detail::ask(host_->bounded_step, session_, job.raw(), amplitudes.memptr(), damping, residual.memptr(),
+                result.memptr(), sized(change));
     return result;
   }
 

@@ -169,19 +169,34 @@ struct QualityAdapter {
     return nullptr;
   }
 
-  static const GeckoPlugin* plugin() {
-    static const GeckoQuality functions = [] {
-      GeckoQuality made{sizeof made, create, destroy<T>, evaluate, nullptr, nullptr};
-      if constexpr (hand_surrogate || tape_surrogate) made.surrogate = surrogate;
-      if constexpr (requires { &T::curvature; }) made.curvature = curvature;
-      return made;
-    }();
-    return entry<T>(GECKO_KIND_QUALITY, &functions, get_extension);
-  }
-};
+  static std::vector<OptionalMember> optional_members() { return {{"prepare", requires {&T::prepare; }
+}, {"surrogate", tape_surrogate}, {"evaluate_surrogate", hand_surrogate}, {"curvature", requires {&T::curvature;
+}  // namespace detail
+}  // namespace gecko::sdk
+, {"curves", requires {&T::curves;
+}
+}
+, { "checks", has_checks }
+}
+;
+}
+
+static const GeckoPlugin* plugin(const char* source) {
+  static const GeckoQuality functions = [] {
+    GeckoQuality made{sizeof made, create, destroy<T>, evaluate, nullptr, nullptr};
+    if constexpr (hand_surrogate || tape_surrogate) made.surrogate = surrogate;
+    if constexpr (requires { &T::curvature; }) made.curvature = curvature;
+    return made;
+  }();
+  return entry<T, QualityAdapter>(GECKO_KIND_QUALITY, &functions, source);
+}
+}
+;
 
 }  // namespace detail
 }  // namespace gecko::sdk
 
-#define GECKO_QUALITY(Type) \
-  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::QualityAdapter<Type>::plugin(); }
+#define GECKO_QUALITY(Type)                                            \
+  extern "C" const GeckoPlugin* gecko_plugin() {                       \
+    return gecko::sdk::detail::QualityAdapter<Type>::plugin(__FILE__); \
+  }

@@ -4,11 +4,13 @@
 //   void prepare();                                   once, after the options are filled in
 //   static constexpr std::size_t default_iterations;  else 1000
 //   static constexpr bool uses_jacobian;              for the estimate of memory
+//   double doubles_held(double dimension, double states, double slices, double controls) const;   likewise
 #pragma once
 
 #include <gecko/sdk/dynamics.hpp>
 #include <gecko/sdk/entry.hpp>
 #include <span>
+#include <string_view>
 
 namespace gecko::sdk {
 
@@ -62,6 +64,8 @@ class Job {
     job_->save_state(job_, values.data(), values.size());
   }
 
+  [[nodiscard]] const GeckoJob* raw() const { return job_; }
+
  private:
   const GeckoJob* job_;
 };
@@ -82,19 +86,43 @@ struct SolverAdapter {
     return guarded(error, [&] { static_cast<const T*>(self)->solve(Job(job)); });
   }
 
-  static const GeckoPlugin* plugin() {
-    static const GeckoSolver functions = [] {
-      GeckoSolver made{sizeof made, 1000, 0, create, destroy<T>, solve};
-      if constexpr (requires { T::default_iterations; }) made.default_iterations = T::default_iterations;
-      if constexpr (requires { T::uses_jacobian; }) made.flags = T::uses_jacobian ? GECKO_SOLVER_USES_JACOBIAN : 0;
-      return made;
-    }();
-    return entry<T>(GECKO_KIND_SOLVER, &functions);
+  static const void* get_extension([[maybe_unused]] const char* name) {
+    if constexpr (requires(const T solver) { solver.doubles_held(1.0, 1.0, 1.0, 1.0); }) {
+      static constexpr GeckoMemory extension{
+          sizeof extension, [](const void* self, double dimension, double states, double slices, double controls) {
+            return static_cast<const T*>(self)->doubles_held(dimension, states, slices, controls);
+          }};
+      if (std::string_view(name) == GECKO_EXTENSION_MEMORY) return &extension;
+    }
+    return nullptr;
   }
-};
+
+  static std::vector<OptionalMember> optional_members() { return {{"prepare", requires {&T::prepare; }
+}, {"default_iterations", requires {T::default_iterations;
+}  // namespace detail
+}  // namespace gecko::sdk
+, {"uses_jacobian", requires {T::uses_jacobian;
+}
+}
+, { "doubles_held", get_extension(GECKO_EXTENSION_MEMORY) != nullptr }
+}
+;
+}
+
+static const GeckoPlugin* plugin(const char* source) {
+  static const GeckoSolver functions = [] {
+    GeckoSolver made{sizeof made, 1000, 0, create, destroy<T>, solve};
+    if constexpr (requires { T::default_iterations; }) made.default_iterations = T::default_iterations;
+    if constexpr (requires { T::uses_jacobian; }) made.flags = T::uses_jacobian ? GECKO_SOLVER_USES_JACOBIAN : 0;
+    return made;
+  }();
+  return entry<T, SolverAdapter>(GECKO_KIND_SOLVER, &functions, source);
+}
+}
+;
 
 }  // namespace detail
 }  // namespace gecko::sdk
 
 #define GECKO_SOLVER(Type) \
-  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::SolverAdapter<Type>::plugin(); }
+  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::SolverAdapter<Type>::plugin(__FILE__); }

@@ -1,0 +1,98 @@
+// Times the building blocks, and prints JSON for bench.py.
+//   gecko-bench jacobian               one Jacobian on the tuned and the plain path, 1 to 5 qubits, one thread
+//   gecko-bench lapack ROWS COLUMNS    one dsyrk and one Cholesky, on the BLAS's own threads
+#include <fmt/format.h>
+
+#include <chrono>
+
+#include "core/base/threads.hpp"
+#include "core/dynamics/lanes/routines.hpp"
+#include "core/dynamics/problem.hpp"
+#include "core/formats/toml.hpp"
+#include "core/pipeline/study.hpp"
+#include "core/stages/reshape.hpp"
+
+namespace {
+using namespace gecko;
+using namespace gecko::core;
+
+template <class Work>
+double median_seconds(const Work& work) {
+  std::vector<double> times;
+  for (double total = 0; times.size() < 5 || total < 0.5; total += times.back()) {
+    const auto begun = std::chrono::steady_clock::now();
+    work();
+    times.push_back(std::chrono::duration<double>(std::chrono::steady_clock::now() - begun).count());
+  }
+  std::ranges::sort(times);
+  return times[times.size() / 2];
+}
+
+/// An Ising chain with an X and a Y control on each qubit.
+Plan ising_chain(std::size_t qubits) {
+  const auto word = [&](std::size_t site, const std::string& letters) {
+    return std::string(qubits, 'I').replace(site, letters.size(), letters);
+  };
+  std::string drift = word(0, "Z") + " = 0.5", controls;
+  for (std::size_t q = 0; q < qubits; ++q) {
+    if (q > 0) drift += ", " + word(q - 1, "ZZ") + " = 1";
+    for (const char* axis : {"X", "Y"})
+      controls += fmt::format("{{ name = '{}{}', terms = {{ {} = 1 }} }},", axis, q, word(q, axis));
+  }
+  const std::string text = fmt::format(
+      "model = {{ plugin = 'pauli', drift = {{ {} }}, controls = [{}] }}\ntarget = {{ gate = 'qft' }}\npulse = {{ "
+      "slices = 320, duration = 10 }}",
+      drift, controls);
+  return make_study(parse_toml(text, "bench"), ".").base;
+}
+
+void time_jacobians() {
+  set_threads(1);
+  std::vector<std::string> rows;
+  for (std::size_t qubits = 1; qubits <= 5; ++qubits) {
+    const Plan plan = ising_chain(qubits);
+    const auto time = [&](Path path) {
+      Propagation propagation(*plan.problem, path);
+      Pulse pulse = random_pulse(plan.start, 1, plan.bounds, 1);
+      arma::mat jacobian;
+      return median_seconds([&] {
+        pulse.amplitudes[0] += 1e-6;  // Or the propagation would be reused.
+        propagation.visit(view(pulse), Expect::derivatives);
+        propagation.jacobian(jacobian);
+      });
+    };
+    rows.push_back(
+        fmt::format(R"({{"qubits": {}, "tuned": {}, "plain": {}}})", qubits, time(Path::tuned), time(Path::plain)));
+  }
+  fmt::print("{{\"instruction_set\": \"{}\", \"rows\": [{}]}}\n", lanes::routines().instruction_set,
+             fmt::join(rows, ", "));
+}
+
+void time_lapack(int rows, int columns) {
+  const arma::mat jacobian(static_cast<arma::uword>(rows), static_cast<arma::uword>(columns), arma::fill::randn);
+  arma::mat gram(jacobian.n_rows, jacobian.n_rows);
+  const double seconds = median_seconds([&] {
+    const double one = 1, zero = 0;
+    char lower = 'L';
+    int info = 0;
+    arma::blas::syrk(&lower, "N", &rows, &columns, &one, jacobian.memptr(), &rows, &zero, gram.memptr(), &rows);
+    arma::lapack::potrf(&lower, &rows, gram.memptr(), &rows, &info);
+  });
+  fmt::print("{{\"seconds\": {}}}\n", seconds);
+}
+
+}  // namespace
+
+int main(int argc, char** argv) try {
+  const std::vector<std::string> arguments(argv + 1, argv + argc);
+  if (arguments.size() == 1 && arguments[0] == "jacobian")
+    time_jacobians();
+  else if (arguments.size() == 3 && arguments[0] == "lapack")
+    time_lapack(std::stoi(arguments[1]), std::stoi(arguments[2]));
+  else
+    throw InputError("usage: gecko-bench jacobian | lapack ROWS COLUMNS");
+  return 0;
+} catch (const std::exception& failure) {
+  std::fprintf(stderr, "%s\n", failure.what());
+  return 2;
+}

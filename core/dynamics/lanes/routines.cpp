@@ -1,0 +1,89 @@
+#include "core/dynamics/lanes/routines.hpp"
+
+#include <algorithm>
+#include <array>
+#include <memory>
+#include <numbers>
+#include <utility>
+
+// Vectors of unknown length cannot be members of a struct, and 128-bit x86 gains too little to build twice.
+#ifndef HWY_DISABLED_TARGETS
+#define HWY_DISABLED_TARGETS \
+  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
+#endif
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "core/dynamics/lanes/routines.cpp"
+// clang-format off
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+#include <hwy/contrib/math/math-inl.h>
+// clang-format on
+
+HWY_BEFORE_NAMESPACE();
+namespace gecko::core::lanes::HWY_NAMESPACE {
+namespace {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+double* thread_scratch(std::size_t count) {
+  thread_local std::vector<double> memory;
+  if (memory.size() < count + 8) memory.resize(count + 8);
+  void* start = memory.data();
+  std::size_t room = memory.size() * sizeof(double);
+  return static_cast<double*>(std::align(64, count * sizeof(double), start, room));
+}
+
+#include "core/dynamics/lanes/algebra.hpp"
+#include "core/dynamics/lanes/eigen.hpp"
+#include "core/dynamics/lanes/polynomial.hpp"
+#include "core/dynamics/lanes/sweep.hpp"
+
+// Two qubits gain most from loops that the compiler can unroll.
+#define GECKO_SWEEP(call)                                                                           \
+  (block.system->dimension == 4                                                                     \
+       ? (block.system->real ? Sweep<Real, Size<4>>(block).call : Sweep<Pair, Size<4>>(block).call) \
+       : (block.system->real ? Sweep<Real, Size<0>>(block).call : Sweep<Pair, Size<0>>(block).call))
+
+void propagate(const Block& block) { GECKO_SWEEP(propagate()); }
+
+void jacobian(const Block& block, std::size_t states, double* columns, double* by_dt) {
+  GECKO_SWEEP(jacobian(states, columns, by_dt));
+}
+
+double pull_back(const Block& block, const Complex* cotangent, double* gradient) {
+  return GECKO_SWEEP(pull_back(cotangent, gradient));
+}
+
+#undef GECKO_SWEEP
+
+void diagonalise(std::size_t n, const Complex* hermitian, double* values, Complex* vectors) {
+  auto arena = scratch(Size<0>{n});
+  const auto matrix = arena.square<Pair>(), result = arena.square<Pair>();
+  auto* energies = arena.take<Real>(n);
+  for (std::size_t j = 0; j < n; ++j) {
+    for (std::size_t i = j; i < n; ++i) matrix(i, j) = splat<Pair>(hermitian[i + j * n]);
+  }
+  eigensolve(matrix, energies, result, arena);
+  for (std::size_t i = 0; i < n; ++i) values[i] = hn::GetLane(energies[i]);
+  get_lane(result, 0, vectors);
+}
+
+}  // namespace
+
+const Routines* compiled_routines() {
+  static const Routines table{hwy::TargetName(HWY_TARGET), width, propagate, jacobian, pull_back, diagonalise};
+  return &table;
+}
+
+}  // namespace gecko::core::lanes::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gecko::core::lanes {
+
+HWY_EXPORT(compiled_routines);
+
+const Routines& routines() { return *HWY_DYNAMIC_DISPATCH(compiled_routines)(); }
+
+}  // namespace gecko::core::lanes
+#endif

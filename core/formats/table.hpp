@@ -1,0 +1,30 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "core/base/numbers.hpp"
+
+namespace gecko::core {
+
+/// Numbers from a CSV, TSV, blank-separated or .npy file.
+struct Table {
+  std::vector<std::string> header;  ///< empty if the file has none
+  Matrix values;
+  std::vector<std::size_t> lines;          ///< of each row; empty for .npy
+  bool header_may_be_prose = false;        ///< a title or a comment that happens to have a word for each column
+  std::vector<std::string> preamble = {};  ///< every line above the numbers
+
+  /// "pulse.csv:7: row 5", for a message.
+  [[nodiscard]] std::string place(const std::string& name, std::size_t row) const;
+};
+
+/// A line of the preamble as so many headings, with any separator and without a comment mark. Empty if it
+/// does not split that way.
+std::vector<std::string> as_headings(std::string_view line, std::size_t columns);
+
+/// Text as one CSV cell that no spreadsheet takes for a formula or a number. Reading undoes it.
+std::string csv_text(std::string_view text);
+
+}  // namespace gecko::core

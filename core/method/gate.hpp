@@ -1,0 +1,45 @@
+#pragma once
+
+#include "core/dynamics/problem.hpp"
+#include "core/method/constraint.hpp"
+
+namespace gecko::core {
+
+/// The pulse makes the target.
+class Gate final : public Constraint {
+ public:
+  Gate(const Problem& problem, double tolerance) : propagation_(problem), tolerance_(tolerance) {}
+
+  /// Holds the gate that this pulse makes, where the exact target is out of reach.
+  void hold_gate_of(const Pulse& pulse) {
+    const Target& target = propagation_.problem().target;
+    propagation_.visit(pulse);
+    held_ = target.holding(propagation_.evolved().head_cols(target.states()));
+  }
+
+  double infidelity(const Pulse& pulse) { return propagation_.visit(pulse); }
+  bool met(const Pulse& pulse) override { return infidelity(pulse) <= tolerance_; }
+  [[nodiscard]] std::size_t equations() const override { return propagation_.problem().residuals(); }
+
+  void linearise(const Pulse& pulse, arma::mat& rows) override {
+    propagation_.visit(pulse);
+    propagation_.jacobian(rows);
+  }
+
+  Miss miss(const Pulse& pulse) override {
+    constexpr double margin = 0.01;  // The share of the tolerance that may be left, so that the next step has room.
+    const bool within = met(pulse);
+    const arma::cx_mat& evolved = propagation_.evolved();
+    arma::vec residual = held_ ? held_->residual(evolved, held_->fit(evolved)) : propagation_.residual();
+    const double distance = arma::norm(residual),
+                 states = static_cast<double>(propagation_.problem().target.states());
+    return {std::move(residual), within && distance * distance <= 2 * margin * states * tolerance_};
+  }
+
+ private:
+  Propagation propagation_;
+  double tolerance_;
+  std::optional<Target> held_;
+};
+
+}  // namespace gecko::core

@@ -1,0 +1,110 @@
+#include "core/method/host_services.hpp"
+
+#include "core/base/threads.hpp"
+#include "core/dynamics/services.hpp"
+#include "core/dynamics/sine_transform.hpp"
+#include "core/method/box.hpp"
+#include "core/method/newton.hpp"
+
+namespace gecko::core {
+namespace {
+
+/// Does some work on a Newton session that has visited a pulse.
+template <class Work>
+GeckoStatus in_session(void* session, GeckoError* error, const Work& work) {
+  return as_status(error, [&] {
+    Newton& newton = *static_cast<Newton*>(session);
+    if (newton.propagation.pulse().slices == 0) throw Error("no pulse has been visited yet.");
+    work(newton, newton.propagation.pulse().amplitudes.size());
+  });
+}
+
+GeckoStatus serve_visit(void* session, const GeckoPulse* pulse, double* infidelity, double* residual,
+                        GeckoError* error) {
+  return as_status(error, [&] {
+    Propagation& propagation = static_cast<Newton*>(session)->propagation;
+    *infidelity = propagation.visit(*pulse, Expect::derivatives);
+    if (residual != nullptr) std::ranges::copy(propagation.residual(), residual);
+  });
+}
+
+GeckoStatus serve_gradient(void* session, double* gradient, GeckoError* error) {
+  return in_session(session, error, [&](Newton& newton, std::size_t count) {
+    std::vector<double> with_dt(count + 1);
+    newton.propagation.gradient(with_dt.data());
+    std::copy_n(with_dt.begin(), count, gradient);
+  });
+}
+
+GeckoStatus serve_factorise(void* session, double damping, const std::uint8_t* fixed, GeckoError* error) {
+  return in_session(session, error, [&](Newton& newton, std::size_t count) {
+    newton.factorise(damping, {fixed, fixed != nullptr ? count : 0});
+  });
+}
+
+GeckoStatus serve_step(void* session, const double* residual, double* step, double* change, GeckoError* error) {
+  return in_session(session, error, [&](const Newton& newton, std::size_t) {
+    std::ranges::copy(newton.step(arma::vec(residual, newton.propagation.problem().residuals()), change), step);
+  });
+}
+
+GeckoStatus serve_precondition(void* session, double* vector, GeckoError* error) {
+  return in_session(session, error, [&](const Newton& newton, std::size_t count) {
+    std::ranges::copy(newton.precondition(arma::vec(vector, count)), vector);
+  });
+}
+
+GeckoStatus serve_bounded_step(void* session, const GeckoJob* job, const double* amplitudes, double damping,
+                               const double* residual, double* step, double* change, GeckoError* error) {
+  return in_session(session, error, [&](Newton& newton, std::size_t count) {
+    constexpr int most_rounds = 4;  // Each costs a Gram matrix, and the next iteration mends what is left.
+    const Pulse from{job->start->slices, job->start->controls, job->start->dt, {amplitudes, amplitudes + count}};
+    Bounds bounds;
+    bounds.lower.assign(job->lower, job->lower + from.controls);
+    bounds.upper.assign(job->upper, job->upper + from.controls);
+    const Box box(bounds);
+    const auto with_fixed = [&](const Fixed& fixed) {
+      newton.factorise(damping, fixed);
+      return newton.step(arma::vec(residual, job->dynamics->residuals), change);
+    };
+    std::ranges::copy(ActiveSet(box, from).settle(with_fixed, most_rounds), step);
+  });
+}
+
+constexpr GeckoNewton newton_services{
+    sizeof newton_services,
+    [](const GeckoDynamics* dynamics, void** session, GeckoError* error) {
+      return as_status(error, [&] { *session = new Newton(problem_of(dynamics)); });
+    },
+    [](void* session) { delete static_cast<Newton*>(session); },
+    serve_visit,
+    serve_gradient,
+    [](void* session, GeckoError* error) {
+      return in_session(session, error, [](Newton& newton, std::size_t) { newton.linearise(); });
+    },
+    serve_factorise,
+    serve_step,
+    serve_precondition,
+    serve_bounded_step};
+
+const void* find_extension(const char* name) {
+  if (std::string_view(name) == GECKO_EXTENSION_PHASES) return &phase_services();
+  return std::string_view(name) == GECKO_EXTENSION_NEWTON ? &newton_services : nullptr;
+}
+
+void serve_parallel_for(std::size_t count, void (*task)(void*, std::size_t), void* context) {
+  parallel_for(count, [&](std::size_t index) { task(context, index); });
+}
+
+GeckoStatus serve_sine_transform(double* data, std::size_t length, std::size_t columns, GeckoError* error) {
+  return as_status(error, [&] { sine_transform(data, length, 1, columns, length); });
+}
+
+}  // namespace
+
+const GeckoHost& host_services() {
+  static constexpr GeckoHost host{sizeof host, find_extension, serve_parallel_for, serve_sine_transform};
+  return host;
+}
+
+}  // namespace gecko::core

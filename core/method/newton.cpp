@@ -1,0 +1,59 @@
+#include "core/method/newton.hpp"
+
+#include <numeric>
+
+namespace gecko::core {
+
+arma::vec control_strengths(const arma::mat& jacobian, std::size_t slices, std::size_t controls) {
+  arma::vec strengths(controls);
+  const std::size_t samples =
+      std::min<std::size_t>(slices, 1024);  // A scale is not worth a pass over a long pulse.
+  for (std::size_t k = 0; k < controls; ++k) {
+    for (std::size_t s = 0; s < samples; ++s) {
+      const double* column = jacobian.colptr(k * slices + s * slices / samples);
+      strengths[k] +=
+          std::transform_reduce(column, column + jacobian.n_rows, column, 0.0) / static_cast<double>(samples);
+    }
+  }
+  // A control that does nothing here is not given huge steps for it.
+  const double strongest = strengths.max() > 0 ? strengths.max() : 1;
+  for (double& strength : strengths) strength = strength > 1e-26 * strongest ? strength : strongest;
+  return strengths;
+}
+
+void Newton::linearise() {
+  propagation.jacobian(jacobian_);
+  slices_ = propagation.pulse().slices;
+  current_ = false;
+}
+
+void Newton::factorise(double damping, std::span<const std::uint8_t> fixed) {
+  if (jacobian_.empty()) throw Error("factorise was called before linearise.");
+  if (!current_ || !std::ranges::equal(fixed, fixed_)) {
+    fixed_.assign(fixed.begin(), fixed.end());
+    scales_.set_size(jacobian_.n_cols - 1);
+    const arma::vec by_control = 1 / arma::sqrt(control_strengths(jacobian_, slices_, scales_.n_elem / slices_));
+    system_.matrix.set_size(jacobian_.n_rows, scales_.n_elem);
+    for (arma::uword i = 0; i < scales_.n_elem; ++i) {
+      scales_[i] = !fixed.empty() && fixed[i] != 0 ? 0 : by_control[i / slices_];
+      system_.matrix.unsafe_col(i) = scales_[i] * jacobian_.unsafe_col(i);
+    }
+    system_.update();
+    current_ = true;
+  }
+  system_.factorise(damping);
+}
+
+arma::vec Newton::step(const arma::vec& residual, double* change) const {
+  if (scales_.empty()) throw Error("a step was asked for before factorise.");
+  const arma::vec scaled = system_.solve(residual);
+  if (change != nullptr) std::ranges::copy(times(system_.matrix, scaled), change);
+  return scales_ % scaled;
+}
+
+arma::vec Newton::precondition(const arma::vec& vector) const {
+  if (scales_.n_elem != vector.n_elem) throw Error("precondition was called before factorise.");
+  return scales_ % system_.project(scales_ % vector) / system_.shift();
+}
+
+}  // namespace gecko::core

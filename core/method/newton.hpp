@@ -1,0 +1,38 @@
+#pragma once
+
+#include <span>
+
+#include "core/dynamics/problem.hpp"
+#include "core/method/least_squares.hpp"
+
+namespace gecko::core {
+
+/// For each control, the mean square of its Jacobian columns: how hard a unit of it turns the gate.
+/// Measuring steps by this makes them independent of each control's units.
+arma::vec control_strengths(const arma::mat& jacobian, std::size_t slices, std::size_t controls);
+
+/// Damped Newton steps in the amplitudes. See GeckoNewton, which lends this to solvers.
+class Newton {
+ public:
+  explicit Newton(const Problem& problem) : propagation(problem) {}
+
+  void linearise();
+  /// `fixed` is empty, or non-zero for each amplitude that must not move.
+  void factorise(double damping, std::span<const std::uint8_t> fixed);
+  /// The step and, unless null, the change in the gate that it predicts.
+  [[nodiscard]] arma::vec step(const arma::vec& residual, double* change = nullptr) const;
+  [[nodiscard]] arma::vec precondition(const arma::vec& vector) const;
+  [[nodiscard]] std::size_t rank() const { return system_.rank(); }
+
+  Propagation propagation;
+
+ private:
+  arma::mat jacobian_;
+  LeastSquares system_;
+  arma::vec scales_;
+  std::vector<std::uint8_t> fixed_;
+  std::size_t slices_ = 0;
+  bool current_ = false;
+};
+
+}  // namespace gecko::core

@@ -1,0 +1,61 @@
+#include "core/method/restore.hpp"
+
+#include "core/method/newton.hpp"
+
+namespace gecko::core {
+
+Restored restore(const Problem& problem, const Constraint& walls, Pulse& pulse, double goal, Monitor& monitor,
+                 std::size_t* rank) {
+  Newton newton(problem);
+  Pulse current = pulse;
+  Restored best{newton.propagation.visit(current), 0};
+  arma::vec residual = newton.propagation.residual();
+
+  // Takes the step if it helps, and returns the factor by which it changes the residual.
+  const auto try_step = [&] {
+    Pulse trial = current;
+    arma::vec(trial.amplitudes.data(), trial.amplitudes.size(), false, true) += newton.step(residual);
+    walls.confine(trial, nullptr);
+    const double infidelity = newton.propagation.visit(trial);
+    const arma::vec left = newton.propagation.residual();
+    const double factor = arma::norm(left) / arma::norm(residual);
+    if (!(factor < 1)) return 1.0;
+    current = trial;
+    residual = left;
+    if (infidelity < best.infidelity) {
+      best.infidelity = infidelity;
+      pulse = trial;
+    }
+    return factor;
+  };
+
+  if (rank != nullptr) {
+    newton.linearise();
+    newton.factorise(1, {});
+    *rank = newton.rank();
+  }
+  double damping = best.infidelity;
+  for (int slow = 0; best.infidelity > goal && slow < 6 && best.iterations < 300 && !monitor.interrupted();
+       ++best.iterations) {
+    newton.propagation.visit(current);
+    if (rank == nullptr || best.iterations > 0) newton.linearise();
+    ActiveSet pressed(walls, current);
+    if (walls.has_walls()) {
+      arma::vec gradient(current.amplitudes.size() + 1);
+      newton.propagation.gradient(gradient.memptr());
+      pressed.add((gradient *= -1).memptr());
+    }
+    double factor = 1;
+    for (; factor == 1 && damping < 1e4; damping = factor < 1 ? damping / 10 : std::max(damping, 1e-12) * 10) {
+      newton.factorise(damping, pressed.fixed);
+      factor = try_step();
+    }
+    if (factor == 1) break;
+    slow = factor > 0.99 ? slow + 1 : 0;
+    while (factor < 0.3 && best.infidelity > goal) factor = try_step();  // The factorisation still serves.
+    monitor.iteration(best.infidelity, {});
+  }
+  return best;
+}
+
+}  // namespace gecko::core

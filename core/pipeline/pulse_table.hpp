@@ -1,0 +1,10 @@
+#pragma once
+
+#include "core/stages/stage.hpp"
+
+namespace gecko::core {
+
+/// Resolves [pulse], and fills in the start and the bounds.
+void read_pulse_table(Value& table, Surroundings& surroundings, Setup& setup);
+
+}  // namespace gecko::core

@@ -1,0 +1,82 @@
+#include <fmt/format.h>
+
+#include <numbers>
+
+#include "core/dynamics/problem.hpp"
+#include "core/stages/diagnosis.hpp"
+
+namespace gecko::core {
+namespace {
+
+/// One way in which another tool may differ.
+struct Convention {
+  const char* difference;
+  const char* remedy;
+  double amplitude_factor, time_factor;
+  bool reverses_qubits;
+};
+
+constexpr double two_pi = 2 * std::numbers::pi;
+constexpr std::array conventions{
+    Convention{"the opposite sign, U = exp(+iH dt)",
+               "Negate the drift and set `scale = -1` in [pulse], or take the target's complex conjugate.", 1, -1,
+               false},
+    Convention{"the opposite sign of the amplitudes", "Set `scale = -1` in [pulse].", -1, 1, false},
+    Convention{"amplitudes larger by a factor of 2 pi",
+               "They seem to be in cycles per unit time: set `scale = \"2*pi\"` in [pulse].", two_pi, 1, false},
+    Convention{"amplitudes smaller by a factor of 2 pi", "Set `scale = \"1/2/pi\"` in [pulse].", 1 / two_pi, 1,
+               false},
+    Convention{"a factor of 2 pi on the whole Hamiltonian",
+               "Multiply the model's frequencies by 2 pi, and set `scale = \"2*pi\"` in [pulse].", 1, two_pi,
+               false},
+    Convention{"the whole Hamiltonian divided by 2 pi",
+               "Divide the model's frequencies by 2 pi, and set `scale = \"1/2/pi\"` in [pulse].", 1, 1 / two_pi,
+               false},
+    Convention{"the reversed qubit order",
+               "Here qubit 1 is the leftmost letter and the most significant bit: reverse the model's words, or "
+               "the target's qubits.",
+               1, 1, true},
+};
+
+}  // namespace
+
+std::string explain_convention(const Setup& setup, const Pulse& pulse) {
+  const Problem& problem = *setup.problem;
+  Propagation propagation(problem);
+  const double as_given = propagation.visit(pulse);
+  if (as_given <= std::max(setup.tolerance, 1e-4)) return "";
+  const Target reversed = problem.target.with_qubits_reversed();
+
+  const auto infidelity_under = [&](const Convention& a, const Convention& b) {
+    Pulse other = pulse;
+    for (double& amplitude : other.amplitudes) amplitude *= a.amplitude_factor * b.amplitude_factor;
+    other.dt *= a.time_factor * b.time_factor;
+    const double infidelity = propagation.visit(other);
+    if (a.reverses_qubits == b.reverses_qubits) return infidelity;
+    return reversed.fit(propagation.evolved() * (problem.target.basis().t() * reversed.basis())).infidelity;
+  };
+  const auto fits = [&](double infidelity) {
+    return infidelity <= std::max(setup.tolerance, 2e-3) && infidelity < 0.02 * as_given;
+  };
+  const auto say = [&](double infidelity, const std::string& difference, const std::string& remedy) {
+    return fmt::format("the pulse misses the target (infidelity {:.2g}), but fits it ({:.2g}) under {}.\n{}",
+                       as_given, infidelity, difference, remedy);
+  };
+
+  for (const Convention& one : conventions) {
+    if (const double infidelity = infidelity_under(one, {"", "", 1, 1, false}); fits(infidelity))
+      return say(infidelity, one.difference, one.remedy);
+  }
+  for (std::size_t i = 0; i < conventions.size(); ++i) {
+    for (std::size_t j = i + 1; j < conventions.size(); ++j) {
+      const Convention &a = conventions[i], &b = conventions[j];
+      if (const double infidelity = infidelity_under(a, b); fits(infidelity)) {
+        return say(infidelity, fmt::format("{}, together with {}", a.difference, b.difference),
+                   fmt::format("{} {}", a.remedy, b.remedy));
+      }
+    }
+  }
+  return "";
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "core/stages/stage.hpp"
+
+namespace gecko::core {
+
+/// Why a pulse that a solver left misses the tolerance, and what to try.
+std::string explain_miss(const Setup& setup, const Pulse& pulse, const std::string& stop);
+
+/// If a pulse misses the target but makes it under another tool's conventions, says which, and the remedy.
+/// Otherwise empty.
+std::string explain_convention(const Setup& setup, const Pulse& pulse);
+
+}  // namespace gecko::core

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "core/host/model.hpp"
+#include "core/host/solver.hpp"
+
+namespace gecko::core {
+
+/// Follows the slices through a pipeline's stages, and keeps the most memory that any of them needs. It refuses, at
+/// the key to blame, what is past a limit or past the memory available. Sizes are counted in doubles.
+class Footprint {
+ public:
+  Footprint() = default;
+  Footprint(const Model& model, std::size_t states, const Pulse& start, bool has_walls, Value blamed);
+
+  /// The stage leaves so many slices of length `new_dt`, because of that key.
+  void reshape(double new_slices, double new_dt, const Value& key);
+  /// The stage needs this beside one propagation, and that for each thread that helps it.
+  void need(double doubles, double per_thread = 0);
+
+  [[nodiscard]] double amplitudes() const { return slices * controls_; }
+  [[nodiscard]] double residuals() const { return (2 * dimension_ - states_) * states_; }
+  /// What one propagation keeps for its derivatives.
+  [[nodiscard]] double propagation() const;
+  /// The Jacobian, its scaled copy, the Gram matrix and its factor.
+  [[nodiscard]] double linearisation() const;
+  [[nodiscard]] double solving(const Solver* solver) const;
+
+  /// For one run with so many threads to itself, and for what it keeps once it has ended.
+  [[nodiscard]] double bytes(std::size_t threads) const {
+    return most_ + per_thread_ * static_cast<double>(threads);
+  }
+  [[nodiscard]] double bytes_kept() const { return 8 * (3 * most_slices_ * controls_ + 3000); }
+
+  double slices = 0, dt = 0;
+  bool bounded = false;
+
+ private:
+  double dimension_ = 0, states_ = 0, controls_ = 0, most_slices_ = 0, most_ = 0, per_thread_ = 0;
+  Value blamed_;
+};
+
+/// Refuses if `bytes` are not available. `what` names the key and the size.
+void require_memory(double bytes, const Place& place, const std::string& what, const std::string& remedy);
+
+}  // namespace gecko::core

@@ -1,0 +1,86 @@
+#pragma once
+
+#include <cmath>
+#include <functional>
+
+#include "core/base/state.hpp"
+
+/// What a run keeps of its stages. The field names are those of checkpoint format 2.
+namespace gecko::core {
+
+struct ObjectiveRecord {
+  std::string name;
+  double weight = 0, before = 0, after = 0;
+  double scale = 1;  ///< what it is divided by in Q
+
+  template <class Visit>
+  void fields(Visit& f) {
+    f("name", name)("weight", weight)("before", before)("after", after)("scale", scale);
+  }
+};
+
+struct StageRecord {
+  std::string kind, stop;
+  std::size_t iterations = 0, cap = 0, slices = 0;  ///< `cap` is the max_iterations that it ran under
+  double seconds = 0, first_infidelity = NAN, infidelity = 1, duration = 0;
+  State counts;  ///< whole numbers of its own for result.json, such as "rank"
+  std::vector<ObjectiveRecord> objectives;
+  std::vector<double> history;  ///< for each iteration the infidelity, then each objective
+
+  template <class Visit>
+  void fields(Visit& f) {
+    f("kind", kind)("stop", stop)("iterations", iterations)("cap", cap)("slices", slices)("seconds", seconds);
+    f("first_infidelity", first_infidelity)("infidelity", infidelity)("duration", duration)("counts", counts);
+    f("objectives", objectives)("history", history);
+  }
+};
+
+/// How far a pulse that missed the tolerance had to move to meet it.
+struct Restoration {
+  std::size_t stage = 0;  ///< from 1, or 0 for the start
+  double infidelity_before = 0, infidelity_after = 0, largest_change = 0, relative_change = 0;
+
+  template <class Visit>
+  void fields(Visit& f) {
+    f("stage", stage)("infidelity_before", infidelity_before)("infidelity_after", infidelity_after);
+    f("largest_change", largest_change)("relative_change", relative_change);
+  }
+};
+
+/// One start's way through the stages. At any moment it is also its own checkpoint.
+struct Run {
+  std::size_t index = 0;
+  Status status = Status::interrupted;  ///< until it ends
+  std::string message;                  ///< why it missed or failed
+  std::vector<std::string> notes;
+  std::vector<Restoration> restorations;
+  std::vector<StageRecord> stages;  ///< one more than stages_done while a stage is under way
+  std::size_t stages_done = 0;
+  Pulse entering;  ///< what the next stage, or the one under way, starts from
+  Pulse before;    ///< what the first stage with objectives started from
+  Pulse pulse;     ///< the result, were the run to end now
+  double infidelity = 1;
+  State stage_state;  ///< what the stage under way needs to go on
+
+  [[nodiscard]] bool finished() const { return status == Status::ok || status == Status::missed; }
+
+  template <class Visit>
+  void fields(Visit& f) {
+    f("index", index)("status", status)("message", message)("notes", notes)("restorations", restorations);
+    f("stages", stages)("stages_done", stages_done)("entering", entering)("before", before)("pulse", pulse);
+    f("infidelity", infidelity);
+  }
+};
+
+enum class Event { iteration, stage_ended, run_ended };
+
+/// A run's link to the outside. Each function may be empty, and is called from the run's own thread.
+struct RunControl {
+  std::function<bool()> interrupted;
+  std::function<void(Event, const Run&)> progress;
+  /// It may take the run's stage_state. `at_cap` marks the state in which `max_iterations` stops a stage.
+  std::function<void(Run&, bool at_cap)> checkpoint;
+  double checkpoint_seconds = 2;  ///< the least time between checkpoints within a stage
+};
+
+}  // namespace gecko::core

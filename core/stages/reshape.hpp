@@ -1,0 +1,30 @@
+#pragma once
+
+#include <gecko/types.hpp>
+
+#include "core/host/bounds.hpp"
+
+/// Ways to make a pulse, or to put one on other slices.
+namespace gecko::core {
+
+/// Uniform in [-spread, spread], or in as much of that as the bounds allow.
+Pulse random_pulse(const Pulse& shape, double spread, const Bounds& bounds, std::uint64_t seed);
+
+/// Enough to turn the gate by about pi.
+double default_spread(const Pulse& shape);
+
+Pulse refined(const Pulse& pulse, std::size_t factor);
+
+/// The fewest samples of length dt that cover a duration. Rounding down could put the gate out of reach.
+double slices_on_clock(double duration, double dt);
+
+/// Each new slice is the mean of the old pulse over it, once that is stretched to the new duration.
+Pulse averaged_onto(const Pulse& pulse, double dt);
+
+/// The same, but each new slice takes the old value at its middle. A phase that jumps by 2 pi needs this.
+Pulse midpoints_onto(const Pulse& pulse, double dt);
+
+/// Convolves with a Gaussian cut at four sigma, taking the pulse to be zero outside.
+Pulse gaussian_filtered(const Pulse& pulse, double sigma, std::size_t pad);
+
+}  // namespace gecko::core

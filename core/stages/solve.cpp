@@ -1,0 +1,84 @@
+// Finds a pulse that makes the target, from fresh starts if it must.
+#include <fmt/format.h>
+
+#include "core/dynamics/problem.hpp"
+#include "core/stages/diagnosis.hpp"
+#include "core/stages/reshape.hpp"
+#include "core/stages/stage_run.hpp"
+
+namespace gecko::core {
+namespace {
+
+class Solve final : public Stage {
+ public:
+  Solve(Value& table, Loader& loader) : solver_(loader.solver(table)), attempts_(table.at("attempts").count()) {
+    const std::size_t usual = solver_->functions().default_iterations;
+    if (table.find("max_iterations") == nullptr)
+      table.set("max_iterations", Value::of(static_cast<std::int64_t>(usual != 0 ? usual : 1000)));
+    max_iterations = table.at("max_iterations").count();
+    finds_gate = true;
+  }
+
+  void estimate(Footprint& footprint) const override { footprint.need(footprint.solving(solver_.get())); }
+
+  void run(StageRun& context) const override {
+    const Setup& setup = context.setup;
+    State& state = context.run.stage_state;
+    StageRecord& record = context.record();
+    auto best = state.get<Attempt>("best_attempt");
+    // An attempt that `max_iterations` ended, and that left no state, goes on from the entering pulse.
+    auto spent = state.get<std::size_t>("spent");
+    std::size_t number = state.get("attempt", record.counts.get<std::size_t>("attempts") - (spent > 0 ? 1 : 0));
+    for (record.counts.set("attempts", number);; spent = 0) {
+      state.set("attempt", number).set("spent", spent);
+      const Pulse start = number == 0 || spent > 0
+                              ? context.entering()
+                              : random_pulse(context.entering(),
+                                             setup.spread > 0 ? setup.spread : default_spread(context.entering()),
+                                             setup.bounds, context.seed(2 * number + 1));
+      const SolveTask task{setup.problem->dynamics(), setup.bounds, setup.tolerance, max_iterations - spent,
+                           context.seed(2 * number)};
+      Attempt attempt = solver_->solve(task, start, context, context.take_saved());
+      record.stop = attempt.stop;
+      if (attempt.stop == stop::interrupted) return;
+      attempt.solver_state = {};
+      if (best.best.slices == 0 || attempt.infidelity < best.infidelity) best = std::move(attempt);
+      record.counts.set("attempts", ++number);
+      if (number == attempts_ || record.stop != stop::stalled) break;
+      state.set("attempt", number).set("spent", 0).set("best_attempt", best);
+      if (context.checkpoint_due()) context.save({});
+    }
+    if (number > 1 && (context.number() > 1 || !setup.start.amplitudes.empty()) &&
+        best.infidelity <= setup.tolerance) {
+      context.run.notes.push_back(fmt::format(
+          "Stage {} stalled on the pulse it was given and solved a fresh random one. `attempts = 1` forbids that.",
+          context.number()));
+    }
+    context.hand_on(best.best, best.infidelity);
+    if (best.infidelity <= setup.tolerance || context.solver_ahead(context.number())) return;
+    context.miss(fmt::format("{} in stage {}, after {} attempt{}, leaves", solver_->plugin().title(),
+                             context.number(), number, number == 1 ? "" : "s"),
+                 best.infidelity, explain_miss(setup, best.best, record.stop));
+  }
+
+ private:
+  std::shared_ptr<const Solver> solver_;
+  std::size_t attempts_;
+};
+
+}  // namespace
+
+StageKind solve_stage() {
+  using namespace declare;
+  return {"solve",
+          {{"solver", GECKO_TYPE_STRING, "A solver plugin; `gecko plugins` lists them.", "", required},
+           {"max_iterations", GECKO_TYPE_INTEGER, "For each attempt. By default the solver's own number.", "",
+            at_least, 0},
+           {"attempts", GECKO_TYPE_INTEGER,
+            "After a stall, another begins from a fresh random pulse, up to this many in all.", "20",
+            at_least | at_most, 1, 1e6},
+           {"options", GECKO_TYPE_TABLE, "The solver's own parameters."}},
+          construct<Solve>};
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,123 @@
+"""BLAS libraries, limits on memory, and clusters."""
+
+import os
+import re
+import resource
+import subprocess
+from pathlib import Path
+
+import pytest
+from harness import BUILD, CNOT, GECKO, MPIRUN, PIPELINES, ROOT, gecko, needs_mpi, rows, run, searching, sets, unsanitized
+
+pytestmark = unsanitized
+
+QFT = ["run", PIPELINES / "qft4-smooth.toml", "--quiet", *sets(["ensemble.starts=4", "stage.2.max_iterations=2"])]
+UNITS = {"KiB": 2**10, "MiB": 2**20, "GiB": 2**30}
+
+
+def library(pattern):
+    found = list(Path("/usr/lib").glob(f"*/{pattern}"))
+    if not found:
+        pytest.skip(f"{pattern} is not installed")
+    return found[0]
+
+
+@pytest.mark.parametrize("blas", ["openblas-serial", "openblas-openmp", "openblas-pthread", "reference"])
+def test_every_blas_gives_its_result_on_any_number_of_threads(tmp_path, blas):
+    if blas == "reference":
+        chosen = {"LD_PRELOAD": f"{library('blas/libblas.so.3')} {library('lapack/liblapack.so.3')}"}
+    else:
+        chosen = {"LD_LIBRARY_PATH": str(library(blas))}
+    for threads in (1, 2, 4):
+        environment = {**os.environ, **chosen, "OMP_NUM_THREADS": "2"}
+        said = gecko(*QFT, "--out", tmp_path / str(threads), "--threads", threads, env=environment).stderr
+        assert ("serial build" in said) == (blas == "openblas-serial" and threads > 1)
+        assert (tmp_path / f"{threads}/runs.csv").read_bytes() == (tmp_path / "1/runs.csv").read_bytes()
+
+
+@pytest.mark.parametrize("limit", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
+@pytest.mark.parametrize("kib, status", [(1_000_000, 0), (400_000, 0), (120_000, 2)])
+def test_a_tight_ulimit_runs_with_fewer_threads_or_is_refused(tmp_path, limit, kib, status):
+    command = [*QFT, "--set", "ensemble.starts=8", "--threads", 8, "--out", tmp_path]
+    said = gecko(*command, status=status, preexec_fn=lambda: resource.setrlimit(limit, (1024 * kib,) * 2)).stderr
+    assert ("of 8 threads" if status == 0 else "Raise the limit") in said
+
+
+def gecko_stage(keys, objective="plugin='smooth'"):
+    return f"{{kind='gecko', max_iterations=3, {keys} objectives=[{{{objective}}}]}}"
+
+
+def solve_stage(solver):
+    return f"{{kind='solve', solver='{solver}', max_iterations=3}}"
+
+
+LONG = "{kind='solve', solver='geope'}, {kind='refine', factor=10000}, "
+PEAKS = {
+    "geope": ("qft5-smooth", solve_stage("geope"), []),
+    "geope on a long pulse": ("cnot-smooth", solve_stage("geope"), ["pulse.slices=200000"]),
+    "grape": ("cnot-smooth", solve_stage("grape"), ["pulse.slices=200000"]),
+    "krotov": ("cnot-smooth", solve_stage("krotov"), ["pulse.slices=50000"]),
+    "crab": ("cnot-smooth", solve_stage("crab"), ["pulse.slices=200000"]),
+    "refine": ("cnot-smooth", "{kind='refine', factor=100000}", []),
+    "gaussian": ("cnot-smooth", "{kind='refine', factor=100000}, {kind='gaussian', sigma=2}", []),
+    "resample": ("cnot-smooth", "{kind='solve', solver='geope'}, {kind='resample', dt=7e-5}", ["target.tolerance=1e-14"]),
+    "a long descent": ("cnot-smooth", LONG + gecko_stage("").replace("=3", "=14"), []),
+    "a long paper's descent": ("cnot-smooth", LONG + gecko_stage("method='projected-gradient',"), []),
+    "robust on many threads": ("cnot-smooth", LONG + gecko_stage("", "plugin='robust', delta=0.01, samples=3"), []),
+    "an ensemble": ("qft5-smooth", solve_stage("geope"), ["ensemble.starts=4"]),
+    **{
+        method: ("qft5-smooth", "{kind='solve', solver='geope'}, " + gecko_stage(f"method='{method}',"), [])
+        for method in ("quasi-newton", "projected-gradient", "kernel-gradient", "least-squares")
+    },
+}
+
+
+@pytest.mark.parametrize("name", PEAKS)
+def test_the_estimate_of_memory_is_between_once_and_twice_the_peak(tmp_path, name):
+    pipeline, stages, more = PEAKS[name]
+    threads = 4 if name in ("robust on many threads", "an ensemble") else 2
+    arguments = [PIPELINES / f"{pipeline}.toml", "--threads", threads, *sets([f"stage=[{stages}]", *more])]
+    number, unit = re.search(r"about ([\d.]+) (\w+)", gecko("check", *arguments).stdout).groups()
+    command = ["/usr/bin/time", "-f", "%M", GECKO, "run", *arguments, "--quiet", "--out", tmp_path]
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    assert done.returncode <= 1
+    peak = 1024 * int(done.stderr.split()[-1])
+    print(f"{name}: {number} {unit} estimated, {peak / 2**20:.0f} MiB taken")
+    assert 1 <= float(number) * UNITS[unit] / peak <= 2
+
+
+def with_fault(fault):
+    return ["-x", f"LD_PRELOAD={BUILD}/tests/libfaulty-mpi.so", "-x", f"MPI_FAULT={fault}"]
+
+
+@needs_mpi
+def test_ranks_on_one_node_share_its_memory():
+    def available(*command):
+        number, unit = re.search(r"of ([\d.]+) (\w+) avail", gecko(*command[1:], program=command[0]).stdout).groups()
+        return float(number) * UNITS[unit]
+
+    assert available(*MPIRUN, "check", CNOT) < 0.4 * available(GECKO, "check", CNOT)
+
+
+@needs_mpi
+def test_mpi_without_threads_gives_the_same_runs(tmp_path):
+    run(CNOT, tmp_path / "one", "ensemble.starts=5")
+    command = ["run", CNOT, "--out", tmp_path / "many", "--threads", 2, "--set", "ensemble.starts=5"]
+    assert "allows no threads" in gecko(*with_fault("single"), *MPIRUN[1:], *command, program="mpirun").stderr
+    assert rows(tmp_path / "many/runs.csv") == rows(tmp_path / "one/runs.csv")
+
+
+@needs_mpi
+@pytest.mark.parametrize("rank", [0, 2])
+def test_a_rank_that_fails_ends_the_job(tmp_path, rank):
+    slow = [searching(BUILD / "tests/faulty"), "stage.3.objectives=[{plugin='faulty-quality', delay=0.01}]"]
+    command = ["run", CNOT, "--out", tmp_path, *sets([*slow, "ensemble.starts=1000"])]
+    said = gecko(*with_fault(rank), *MPIRUN[1:], *command, program="mpirun", status=3).stderr
+    assert f"rank {rank} failed" in said
+
+
+@pytest.mark.parametrize("status, requeued", [(130, True), (0, False), (3, False)])
+def test_the_slurm_script_requeues_an_interrupted_job_alone(tmp_path, status, requeued):
+    (script,) = re.findall(r"```sh\n(#!/bin/bash\n#SBATCH.*?)```", (ROOT / "docs/running.md").read_text(), re.DOTALL)
+    stand_ins = f'srun() {{ return {status}; }}\nscontrol() {{ echo "$@"; }}\nSLURM_JOB_ID=7\n'
+    assert gecko("-c", stand_ins + script, program="bash", status=status).stdout == "requeue 7\n" * requeued
