@@ -48,7 +48,7 @@ inline Plan plan_of(const std::string& problem, std::size_t slices = 8, double d
 }
 
 inline Pulse some_pulse(const Plan& plan, std::uint64_t seed = 1) {
-  return random_pulse(plan.start, 1, plan.bounds, seed);
+  return random_pulse(plan.start, 1, plan.hardware->bounds, seed);
 }
 
 inline Run run_of(const Plan& plan, std::size_t start = 0, const RunControl& control = {}) {

@@ -53,7 +53,7 @@ void time_jacobians() {
     const Plan plan = ising_chain(qubits);
     const auto time = [&](Path path) {
       Propagation propagation(*plan.problem, path);
-      Pulse pulse = random_pulse(plan.start, 1, plan.bounds, 1);
+      Pulse pulse = random_pulse(plan.start, 1, plan.hardware->bounds, 1);
       arma::mat jacobian;
       return median_seconds([&] {
         pulse.amplitudes[0] += 1e-6;  // Or the propagation would be reused.

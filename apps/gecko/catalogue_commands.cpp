@@ -83,6 +83,7 @@ int reference_command() {
   print_table("Top level", "", keys::top());
   print_table("[target]", "", keys::target());
   print_table("[pulse]", "", keys::pulse());
+  print_table("[line]", "", keys::line());
   for (const core::StageKind& kind : core::stage_kinds())
     print_table("[[stage]] of kind " + kind.name, "", kind.keys);
   print_table("An objective", "", core::objective_keys());

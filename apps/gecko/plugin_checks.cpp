@@ -9,7 +9,7 @@
 #include "core/dynamics/problem.hpp"
 #include "core/formats/toml.hpp"
 #include "core/method/host_services.hpp"
-#include "core/method/metric.hpp"
+#include "core/method/playable.hpp"
 #include "core/pipeline/settings.hpp"
 #include "core/stages/reshape.hpp"
 
@@ -233,21 +233,22 @@ std::vector<PluginTest> solver_checks(const core::Plugin& plugin, const std::str
   core::resolve(options, plugin.schema, plugin.title(), surroundings);
   const auto solver =
       std::make_shared<const core::Solver>(std::make_shared<core::Plugin>(plugin), options, &core::host_services());
-  const auto solve = [=](std::size_t seed, const core::Bounds& bounds, std::size_t iterations) {
+  const auto solve = [=](std::size_t seed, const core::Hardware& hardware, std::size_t iterations) {
+    const core::Playable rules(hardware, plan->start.slices);
     core::Monitor unwatched;
-    return solver->solve({plan->problem->dynamics(), bounds, plan->tolerance,
+    return solver->solve({plan->problem->solver_dynamics(), rules, plan->tolerance,
                           std::min(iterations, plan->stages[0]->max_iterations), seed},
-                         core::random_pulse(plan->start, plan->spread, bounds, seed), unwatched);
+                         core::random_start(plan->start, plan->spread, rules, seed), unwatched);
   };
   std::vector<PluginTest> checks{
       {"solves the test problem",
        [=] {
          double best = 1;
          for (std::size_t seed = 0; seed < 3 && best > plan->tolerance; ++seed) {
-           const core::Attempt attempt = solve(seed, plan->bounds, SIZE_MAX);
+           const core::Attempt attempt = solve(seed, *plan->hardware, SIZE_MAX);
            if (attempt.iterations == 0 && attempt.infidelity > plan->tolerance)
              throw Error("it never called report. Call it after each iteration.");
-           if (attempt.iterations > 0 && attempt.infidelity == solve(seed, plan->bounds, 0).infidelity) {
+           if (attempt.iterations > 0 && attempt.infidelity == solve(seed, *plan->hardware, 0).infidelity) {
              throw Error(
                  "no pulse that it reported was better than its start. Check the sign of its step, and that it "
                  "reports the infidelity.");
@@ -259,13 +260,14 @@ std::vector<PluginTest> solver_checks(const core::Plugin& plugin, const std::str
                                    plan->tolerance));
        }},
       {"keeps within tight bounds, and stops when told to", [=] {
-         core::Bounds tight(plan->controls.size());
-         std::ranges::fill(tight.lower, 0.02 * plan->spread);
-         std::ranges::fill(tight.upper, 0.1 * plan->spread);
-         if (solve(0, tight, 20).overran + solve(0, plan->bounds, 1).overran > 0)
+         core::Hardware tight(plan->controls.size());
+         std::ranges::fill(tight.bounds.lower, 0.02 * plan->spread);
+         std::ranges::fill(tight.bounds.upper, 0.1 * plan->spread);
+         if (solve(0, tight, 20).overran + solve(0, *plan->hardware, 1).overran > 0)
            throw Error("it went on after report returned false. Return then.");
        }}};
-  add_determinism_checks(checks, [=](std::size_t which) { return solve(which, plan->bounds, 20).best.amplitudes; });
+  add_determinism_checks(checks,
+                         [=](std::size_t which) { return solve(which, *plan->hardware, 20).best.amplitudes; });
   return checks;
 }
 

@@ -31,7 +31,11 @@ class Evolution {
   virtual void jacobian(std::size_t states, double* columns) = 0;
 
   /// Tr(A M) for each A, given a Hermitian M: a gradient, at a cost that does not grow with the controls.
-  virtual void pull_back(const arma::cx_mat& cotangent, double* gradient) = 0;
+  /// Slice l has the M at `cotangents + l * stride`, so a stride of 0 gives all the same one.
+  virtual void pull_back(const Complex* cotangents, std::size_t stride, double* gradient) = 0;
+
+  /// X at the end of each slice: N x N x slices.
+  virtual void boundaries(Complex* products) = 0;
 };
 
 /// Up to this dimension, slices across SIMD lanes beat LAPACK on one slice at a time.

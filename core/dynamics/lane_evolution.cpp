@@ -35,10 +35,14 @@ class LaneEvolution final : public Evolution {
         arma::sum(by_dt, 1);
   }
 
-  void pull_back(const arma::cx_mat& cotangent, double* gradient) override {
+  void boundaries(Complex* products) override {
+    parallel_for(blocks_.size(), [&](std::size_t b) { routines_->boundaries(blocks_[b], products); });
+  }
+
+  void pull_back(const Complex* cotangents, std::size_t stride, double* gradient) override {
     arma::vec by_dt(blocks_.size());
     parallel_for(blocks_.size(),
-                 [&](std::size_t b) { by_dt[b] = routines_->pull_back(blocks_[b], cotangent.memptr(), gradient); });
+                 [&](std::size_t b) { by_dt[b] = routines_->pull_back(blocks_[b], cotangents, stride, gradient); });
     gradient[pulse_.controls * pulse_.slices] = arma::accu(by_dt);
   }
 

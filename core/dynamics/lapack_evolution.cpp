@@ -95,10 +95,21 @@ class LapackEvolution final : public Evolution {
     arma::vec(columns + system_->controls * slices_.size() * rows, rows, false, true) = arma::sum(by_dt, 1);
   }
 
-  void pull_back(const arma::cx_mat& cotangent, double* gradient) override {
+  void boundaries(Complex* products) override {
+    const std::size_t n = system_->dimension;
+    for_each_slice([&](std::size_t l) {
+      arma::cx_mat adjoint = slices_[l].frame;
+      turn_columns(adjoint, slices_[l].energies, pulse_.dt / 2);
+      arma::cx_mat(products + l * n * n, n, n, false, true) = times(adjoint, Operator(slices_[l].vectors.t())).t();
+    });
+  }
+
+  void pull_back(const Complex* cotangents, std::size_t stride, double* gradient) override {
     arma::vec by_dt(slices_.size());
     for_each_slice([&](std::size_t l) {
       const Slice& slice = slices_[l];
+      const arma::cx_mat cotangent(const_cast<Complex*>(cotangents) + l * stride, system_->dimension,
+                                   system_->dimension, false, true);
       const auto rotated = arma::conv_to<Operator>::from(slice.frame.t() * cotangent * slice.frame);
       by_dt[l] = arma::dot(slice.energies, arma::real(rotated.diag()));
       const Operator back =

@@ -9,8 +9,7 @@ namespace {
 /// out of each G takes the global phase out of those equations.
 arma::mat phase_slopes(Propagation& propagation) {
   const Target& target = propagation.problem().target;
-  const arma::cx_mat states = propagation.evolved().head_cols(target.states()),
-                     &nearest = propagation.fit().nearest;
+  const arma::cx_mat states = propagation.evolved().head_cols(target.states()), &nearest = propagation.fit().pull();
   const auto d = static_cast<double>(target.states());
   const double overlap = std::max(arma::cdot(nearest, states).real(), 1e-300);
   arma::mat stiffness(target.free_phases(), target.free_phases()),
@@ -50,7 +49,7 @@ GeckoStatus serve_compare(const GeckoDynamics* dynamics, const GeckoPulse* pulse
     if (gradient != nullptr) propagation.pull_back(target.cotangent(evolved, fit), gradient);
     for (std::size_t a = 0; gradient != nullptr && a < count; ++a) {
       gradient[variables + a] =
-          arma::cdot(target.turned(a, fit.nearest), evolved.head_cols(target.states())).imag() /
+          arma::cdot(target.turned(a, fit.pull()), evolved.head_cols(target.states())).imag() /
           static_cast<double>(target.states());
     }
     if (miss != nullptr) std::ranges::copy(arma::vec(-target.weights() % target.chord(evolved, fit)), miss);
@@ -59,10 +58,7 @@ GeckoStatus serve_compare(const GeckoDynamics* dynamics, const GeckoPulse* pulse
     propagation.whole_jacobian(jacobian);
     if (count > 0) columns.tail_cols(count) = target.phase_columns(evolved);
     columns.each_col() %= target.weights();
-    if (count > 0 && phases == nullptr) {
-      const arma::mat refitted = arma::orth(columns.tail_cols(count), 1e-6);
-      columns -= refitted * arma::mat(refitted.t() * columns);
-    }
+    if (phases == nullptr) target.drop_weighted_phases(evolved, columns);
   });
 }
 

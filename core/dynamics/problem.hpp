@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "core/dynamics/evolution.hpp"
+#include "core/dynamics/line.hpp"
 #include "core/dynamics/target.hpp"
 
 namespace gecko::core {
@@ -28,7 +29,11 @@ class Propagation {
 
   /// The same with the free phases left in, and Tr(A M) for each of its columns A.
   void whole_jacobian(double* columns);
-  void pull_back(const arma::cx_mat& cotangent, double* entries) { evolution_->pull_back(cotangent, entries); }
+  void pull_back(const arma::cx_mat& cotangent, double* entries);
+
+  /// The states at the boundaries of the slices that the device sees, and their adjoint. See GeckoStates.
+  void states(Complex* all);
+  void pull_back_states(const Complex* slopes, double* entries);
 
   [[nodiscard]] const arma::cx_mat& evolved() const { return *evolved_; }
   [[nodiscard]] const Target::Fit& fit() const { return fit_; }
@@ -39,33 +44,45 @@ class Propagation {
   void rebind(const Problem& problem);
 
  private:
+  [[nodiscard]] const Pulse& seen() const;
+  const arma::cx_mat& boundaries();
+
   const Problem* problem_;
   std::unique_ptr<Evolution> evolution_;
-  Pulse pulse_;
+  Pulse pulse_, seen_;
+  arma::cx_mat boundaries_;  // a column for each slice, or empty until they are asked for
   const arma::cx_mat* evolved_ = nullptr;
   Target::Fit fit_;
   Expect expected_ = Expect::value;  // The two round differently, so neither may stand in for the other.
 };
 
-/// A model and a target. It is immutable, so any number of threads may share it.
+/// A model, a target, and the hardware that plays its pulses. It is immutable, so any number of threads may share
+/// it.
 class Problem {
  public:
-  Problem(std::shared_ptr<const Model> model, Target wanted);
+  Problem(std::shared_ptr<const Model> model, Target wanted, std::shared_ptr<const Hardware> rules,
+          std::shared_ptr<const Line> through);
   Problem(const Problem&) = delete;
   Problem& operator=(const Problem&) = delete;
 
-  /// As plugins see it.
+  /// As qualities see it, and as solvers do, which may ask for H even under a line.
   [[nodiscard]] const GeckoDynamics& dynamics() const { return dynamics_; }
+  [[nodiscard]] const GeckoDynamics& solver_dynamics() const { return solver_dynamics_; }
+  /// The problem of the pulse that the device sees.
+  [[nodiscard]] const Problem& past_line() const { return line ? *past_line_ : *this; }
   [[nodiscard]] std::size_t residuals() const { return dynamics_.residuals; }
 
   const System system;
   const Target target;
+  const std::shared_ptr<const Hardware> hardware;
+  const std::shared_ptr<const Line> line;  ///< null for none
   /// Tells this problem from one that later takes its address.
   const std::uint64_t serial;
 
  private:
   std::vector<const char*> names_;
-  GeckoDynamics dynamics_;
+  GeckoDynamics dynamics_, solver_dynamics_;
+  std::unique_ptr<const Problem> past_line_;
 };
 
 /// A propagation of this thread's that is kept between calls, so that they neither allocate nor propagate

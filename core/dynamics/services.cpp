@@ -47,12 +47,14 @@ GeckoStatus serve_nearest_target(const GeckoDynamics* self, const GeckoComplex* 
   });
 }
 
+template <bool ForSolver>
 GeckoStatus serve_hamiltonian(const GeckoDynamics* self, const double* amplitudes, GeckoComplex* hamiltonian,
                               GeckoComplex* derivatives, GeckoError* error) {
   return as_status(error, [&] {
     std::vector<Complex> unwanted(hamiltonian != nullptr ? 0 : self->dimension * self->dimension);
-    problem_of(self).system.hamiltonian(amplitudes, hamiltonian != nullptr ? native(hamiltonian) : unwanted.data(),
-                                        native(derivatives));
+    (ForSolver ? problem_of(self) : without_line(self))
+        .system.hamiltonian(amplitudes, hamiltonian != nullptr ? native(hamiltonian) : unwanted.data(),
+                            native(derivatives));
   });
 }
 
@@ -60,7 +62,7 @@ GeckoStatus serve_propagator(const GeckoDynamics* self, const double* amplitudes
                              GeckoComplex* propagator, GeckoComplex* derivatives, GeckoError* error) {
   return as_status(error, [&] {
     std::vector<Complex> unwanted(propagator != nullptr ? 0 : self->dimension * self->dimension);
-    slice_propagator(problem_of(self).system, amplitudes, dt,
+    slice_propagator(without_line(self).system, amplitudes, dt,
                      propagator != nullptr ? native(propagator) : unwanted.data(), native(derivatives));
   });
 }
@@ -69,7 +71,9 @@ GeckoStatus serve_vary(const GeckoDynamics* self, const char* parameter, double 
                        const GeckoDynamics** varied, GeckoError* error) {
   return as_status(error, [&] {
     const Problem& problem = problem_of(self);
-    *varied = &(new Problem(problem.system.model->varied(parameter, offset), problem.target))->dynamics();
+    *varied = &(new Problem(problem.system.model->varied(parameter, offset), problem.target, problem.hardware,
+                            problem.line))
+                   ->dynamics();
   });
 }
 
@@ -77,7 +81,13 @@ void serve_release(const GeckoDynamics* varied) { delete &problem_of(varied); }
 
 }  // namespace
 
-GeckoDynamics dynamics_services(const Problem& problem) {
+const Problem& without_line(const GeckoDynamics* dynamics) {
+  if (problem_of(dynamics).line)
+    throw InputError("it follows the slices that are sent, and under a [line] the device sees others.");
+  return problem_of(dynamics);
+}
+
+GeckoDynamics dynamics_services(const Problem& problem, bool for_solver) {
   return {.size = sizeof(GeckoDynamics),
           .context = const_cast<Problem*>(&problem),
           .host = problem.system.model->host(),
@@ -92,7 +102,7 @@ GeckoDynamics dynamics_services(const Problem& problem) {
           .linearise = serve_linearise,
           .evolve = serve_evolve,
           .nearest_target = serve_nearest_target,
-          .hamiltonian = serve_hamiltonian,
+          .hamiltonian = for_solver ? serve_hamiltonian<true> : serve_hamiltonian<false>,
           .propagator = serve_propagator,
           .vary = serve_vary,
           .release = serve_release};

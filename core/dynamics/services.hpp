@@ -11,8 +11,13 @@ namespace gecko::core {
 class Problem;
 
 /// All of it but the control names.
-GeckoDynamics dynamics_services(const Problem& problem);
+GeckoDynamics dynamics_services(const Problem& problem, bool for_solver);
 const GeckoPhases& phase_services();
+const GeckoDevice& device_services();
+const GeckoStates& state_services();
+
+/// The problem, unless it has a line, where the slices that a plugin knows are not those that act.
+const Problem& without_line(const GeckoDynamics* dynamics);
 
 inline const Problem& problem_of(const GeckoDynamics* dynamics) {
   return *static_cast<const Problem*>(dynamics->context);

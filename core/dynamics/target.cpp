@@ -55,45 +55,82 @@ arma::cx_mat hermitian_logarithm(const arma::cx_mat& unitary, bool shortest) {
   return image * vectors.t();
 }
 
+bool orthonormal(const arma::cx_mat& columns) {
+  return arma::abs(columns.t() * columns - arma::eye<arma::cx_mat>(columns.n_cols, columns.n_cols)).max() <= 1e-12;
+}
+
+/// The nearest orthonormal columns.
+arma::cx_mat polar_part(const arma::cx_mat& columns) {
+  arma::cx_mat left, right;
+  arma::vec sizes;
+  return arma::svd_econ(left, sizes, right, columns) ? arma::cx_mat(left * right.t()) : columns;
+}
+
 }  // namespace
 
-Target::Target(const arma::cx_mat& initial, arma::cx_mat wanted, std::vector<std::size_t> subspace,
-               bool free_local_z)
-    : basis_(arma::join_rows(initial, complement(initial))),
-      wanted_(std::move(wanted)),
-      unwanted_(complement(wanted_)),
-      subspace_(std::move(subspace)) {
-  if (!free_local_z) return;
-  excited_.zeros(basis_.n_rows, static_cast<arma::uword>(std::countr_zero(subspace_.size())));
-  for (std::size_t state = 0; state < subspace_.size(); ++state) {
-    for (arma::uword q = 0; q < excited_.n_cols; ++q)
-      excited_(subspace_[state], q) = static_cast<double>(state >> (excited_.n_cols - 1 - q) & 1U);
+Target::Target(const arma::cx_mat& from, const arma::cx_mat& to, std::vector<std::size_t> subspace, FreePhases free,
+               arma::cx_mat frame)
+    : wanted_(to), frame_(std::move(frame)), subspace_(std::move(subspace)), free_(free) {
+  arma::cx_mat initial = from;
+  if (from.n_cols < from.n_rows || from.n_cols <= 64 ? !orthonormal(from) || !orthonormal(to) : !from.is_square()) {
+    arma::cx_mat right;
+    arma::vec sizes;
+    arma::svd_econ(initial, sizes, right, from);
+    initial = arma::cx_mat(initial.cols(arma::find(sizes > 1e-7)));
+    mix_ = initial.t() * from;
+    wanted_ = polar_part((ends_ = to) * mix_.t());
   }
-  const arma::mat directions = phase_directions(arma::join_rows(wanted_, unwanted_), excited_);
+  basis_ = arma::join_rows(initial, complement(initial));
+  unwanted_ = complement(wanted_);
+  const std::size_t qubits =
+      free == FreePhases::local_z ? static_cast<std::size_t>(std::countr_zero(subspace_.size())) : 0;
+  masks_.assign(free == FreePhases::each ? states() : qubits, arma::cx_mat(arma::size(wanted_)));
+  for (std::size_t a = 0; a < masks_.size(); ++a) {
+    if (free == FreePhases::each) masks_[a].col(a).ones();
+    for (std::size_t state = 0; qubits > 0 && state < subspace_.size(); ++state)
+      masks_[a].row(subspace_[state]).fill(static_cast<double>(state >> (qubits - 1 - a) & 1U));
+  }
+  if (masks_.empty()) return;
+  const arma::mat directions = phase_columns(arma::join_rows(wanted_, unwanted_));
   arma::vec sizes;
-  arma::mat combinations;
-  arma::eig_sym(sizes, combinations, directions.t() * directions);
-  phase_generators_ = excited_ * combinations.cols(arma::find(sizes > 1e-5));
+  arma::eig_sym(sizes, combinations_, directions.t() * directions);
+  combinations_ = arma::mat(combinations_.cols(arma::find(sizes > 1e-5)));
 }
 
 std::size_t Target::constraints() const {
-  return coordinate_count(basis_.n_rows, states()) - 1 - phase_generators_.n_cols;
+  return coordinate_count(basis_.n_rows, states()) - 1 - combinations_.n_cols;
+}
+
+arma::vec Target::shares() const {
+  if (!overlaps()) return arma::ones(states());
+  return arma::sqrt(arma::sum(arma::square(arma::abs(mix_)), 1) * static_cast<double>(states()) /
+                    static_cast<double>(mix_.n_cols));
+}
+
+arma::cx_mat Target::given_columns(const arma::cx_mat& evolved) const {
+  return overlaps() ? arma::cx_mat(evolved.head_cols(states()) * mix_) : evolved.head_cols(states());
 }
 
 std::vector<double> Target::best_phases(const arma::cx_mat& evolved) const {
-  arma::cx_vec overlaps = arma::sum(evolved.head_cols(states()) % arma::conj(wanted_), 1);
-  std::vector<double> phases(excited_.n_cols);
+  const arma::cx_mat products =
+      in_frame(given_columns(evolved)) % arma::conj(in_frame(overlaps() ? ends_ : wanted_));
+  std::vector<double> phases(masks_.size());
+  if (free_ == FreePhases::each) {
+    for (std::size_t a = 0; a < phases.size(); ++a) phases[a] = -std::arg(arma::accu(products.col(a)));
+    return phases;
+  }
+  arma::cx_vec sums = arma::sum(products, 1);
   const auto turn = [&](arma::uword qubit, double angle) {
     phases[qubit] = std::remainder(phases[qubit] + angle, full_turn);
     const Complex factor = std::polar(1.0, angle);
-    for (arma::uword i = 0; i < overlaps.n_elem; ++i) overlaps[i] *= excited_(i, qubit) != 0 ? factor : 1.0;
+    for (arma::uword i = 0; i < sums.n_elem; ++i) sums[i] *= masks_[qubit][i] != 0.0 ? factor : 1.0;
   };
   // The pairs of states that differ in one qubit give its phase exactly when the gate is right.
-  for (arma::uword q = 0; q < excited_.n_cols; ++q) {
+  for (arma::uword q = 0; q < masks_.size(); ++q) {
     const std::size_t bit = subspace_.size() >> (q + 1);
     Complex vote = 0;
     for (std::size_t state = 0; state < subspace_.size(); ++state) {
-      if ((state & bit) == 0) vote += overlaps[subspace_[state]] * std::conj(overlaps[subspace_[state | bit]]);
+      if ((state & bit) == 0) vote += sums[subspace_[state]] * std::conj(sums[subspace_[state | bit]]);
     }
     turn(q, std::arg(vote));
   }
@@ -101,9 +138,9 @@ std::vector<double> Target::best_phases(const arma::cx_mat& evolved) const {
   double moved = 1;
   for (int sweep = 0; sweep < 200 && moved > 1e-13; ++sweep) {
     moved = 0;
-    for (arma::uword q = 0; q < excited_.n_cols; ++q) {
-      const Complex ones = arma::accu(overlaps % excited_.col(q));
-      const double angle = std::arg((arma::accu(overlaps) - ones) * std::conj(ones));
+    for (arma::uword q = 0; q < masks_.size(); ++q) {
+      const Complex ones = arma::accu(sums % masks_[q].col(0));
+      const double angle = std::arg((arma::accu(sums) - ones) * std::conj(ones));
       turn(q, angle);
       moved += std::abs(angle);
     }
@@ -112,31 +149,45 @@ std::vector<double> Target::best_phases(const arma::cx_mat& evolved) const {
 }
 
 Target::Fit Target::fit(const arma::cx_mat& evolved) const {
-  return fit(evolved, excited_.empty() ? std::vector<double>() : best_phases(evolved));
+  return fit(evolved, masks_.empty() ? std::vector<double>() : best_phases(evolved));
 }
 
 Target::Fit Target::fit(const arma::cx_mat& evolved, std::vector<double> phases) const {
-  Fit fit{wanted_, std::move(phases), 0};
-  if (!excited_.empty()) {
-    const arma::vec angles = excited_ * arma::vec(fit.phases);
-    for (arma::uword i = 0; i < angles.n_elem; ++i) fit.nearest.row(i) *= std::polar(1.0, -angles[i]);
+  Fit fit{overlaps() ? ends_ : wanted_, std::move(phases), 0};
+  if (free_ == FreePhases::each) {
+    for (std::size_t a = 0; a < masks_.size(); ++a) fit.nearest.col(a) *= std::polar(1.0, -fit.phases[a]);
+  } else if (!masks_.empty()) {
+    fit.nearest = in_frame(fit.nearest);
+    for (const std::size_t state : subspace_) {
+      double angle = 0;
+      for (std::size_t a = 0; a < masks_.size(); ++a) angle += masks_[a][state].real() * fit.phases[a];
+      fit.nearest.row(state) *= std::polar(1.0, -angle);
+    }
+    if (!frame_.empty()) fit.nearest = frame_ * fit.nearest;
   }
+  const arma::cx_mat mixed = overlaps() ? given_columns(evolved) : arma::cx_mat();
+  const Complex* reached = overlaps() ? mixed.memptr() : evolved.memptr();
   Complex overlap = 0;
-  for (arma::uword i = 0; i < wanted_.n_elem; ++i) overlap += std::conj(fit.nearest[i]) * evolved[i];
+  for (arma::uword i = 0; i < fit.nearest.n_elem; ++i) overlap += std::conj(fit.nearest[i]) * reached[i];
   if (overlap != 0.0) fit.nearest *= overlap / std::abs(overlap);
   // Equal to 1 - |overlap|/d, without its cancellation near the target.
-  for (arma::uword i = 0; i < wanted_.n_elem; ++i) fit.infidelity += std::norm(evolved[i] - fit.nearest[i]);
-  fit.infidelity /= 2.0 * static_cast<double>(states());
+  for (arma::uword i = 0; i < fit.nearest.n_elem; ++i) fit.infidelity += std::norm(reached[i] - fit.nearest[i]);
+  fit.infidelity /= 2.0 * static_cast<double>(fit.nearest.n_cols);
+  if (overlaps()) {
+    fit.weighted = fit.nearest * mix_.t() * (static_cast<double>(states()) / static_cast<double>(mix_.n_cols));
+    fit.nearest = polar_part(fit.weighted);
+  }
   return fit;
 }
 
 arma::cx_mat Target::turned(std::size_t phase, const arma::cx_mat& states) const {
-  return states.each_col() % arma::conv_to<arma::cx_vec>::from(excited_.col(phase));
+  const arma::cx_mat masked = in_frame(states) % masks_[phase];
+  return frame_.empty() ? masked : frame_ * masked;
 }
 
 arma::vec Target::chord(const arma::cx_mat& evolved, const Fit& fit) const {
   const arma::uword n = basis_.n_rows, d = states();
-  arma::cx_mat rest = evolved.t() * fit.nearest;
+  arma::cx_mat rest = evolved.t() * fit.pull();
   for (arma::uword j = 0; j < d; ++j) {
     for (arma::uword i = j; i < n; ++i)
       rest.at(i, j) = Complex(0, 1) * (i < d ? 0.5 * (rest.at(i, j) - std::conj(rest.at(j, i))) : rest.at(i, j));
@@ -158,7 +209,7 @@ arma::vec Target::weights() const {
 arma::vec Target::residual(const arma::cx_mat& evolved, const Fit& fit) const {
   const arma::uword n = basis_.n_rows, d = states();
   if (!(fit.infidelity * static_cast<double>(d) > 2e-3)) {  // Close by, the chord is the logarithm to third order.
-    arma::vec coordinates = chord(evolved, fit);
+    arma::vec coordinates = overlaps() ? chord(evolved, {fit.nearest, {}, 0}) : chord(evolved, fit);
     drop_free_phases(evolved, coordinates);
     return coordinates;
   }
@@ -181,30 +232,33 @@ arma::vec Target::residual(const arma::cx_mat& evolved, const Fit& fit) const {
 
 arma::cx_mat Target::cotangent(const arma::cx_mat& evolved, const Fit& fit) const {
   arma::cx_mat half(arma::size(basis_));
-  half.head_cols(states()) = Complex(0, -0.5 / static_cast<double>(states())) * evolved.t() * fit.nearest;
+  half.head_cols(states()) = Complex(0, -0.5 / static_cast<double>(states())) * evolved.t() * fit.pull();
   return half + half.t();
 }
 
-arma::mat Target::phase_directions(const arma::cx_mat& evolved, const arma::mat& generators) const {
-  arma::mat directions(coordinate_count(basis_.n_rows, states()), generators.n_cols);
-  for (arma::uword q = 0; q < generators.n_cols; ++q) {
-    arma::cx_mat turned = evolved.head_cols(states());
-    for (arma::uword i = 0; i < turned.n_rows; ++i) turned.row(i) *= generators(i, q);
-    write_coordinates(evolved.t() * turned, states(), directions.colptr(q));
-  }
+arma::mat Target::phase_columns(const arma::cx_mat& evolved) const {
+  arma::mat directions(coordinate_count(basis_.n_rows, states()), masks_.size());
+  for (std::size_t a = 0; a < masks_.size(); ++a)
+    write_coordinates(-evolved.t() * turned(a, evolved.head_cols(states())), states(), directions.colptr(a));
   return directions;
 }
 
 void Target::drop_free_phases(const arma::cx_mat& evolved, arma::mat& columns) const {
-  if (phase_generators_.empty()) return;
+  if (combinations_.empty()) return;
   arma::mat q, r;
-  if (arma::qr_econ(q, r, phase_directions(evolved, phase_generators_))) columns -= q * arma::mat(q.t() * columns);
+  if (arma::qr_econ(q, r, phase_columns(evolved) * combinations_)) columns -= q * arma::mat(q.t() * columns);
+}
+
+void Target::drop_weighted_phases(const arma::cx_mat& evolved, arma::mat& columns) const {
+  if (combinations_.empty()) return;
+  arma::mat q, r, directions = phase_columns(evolved) * combinations_;
+  if (arma::qr_econ(q, r, directions.each_col() % weights())) columns -= q * arma::mat(q.t() * columns);
 }
 
 double Target::leakage(const arma::cx_mat& evolved) const {
-  arma::cx_mat outside = evolved.head_cols(states());
+  arma::cx_mat outside = in_frame(given_columns(evolved));
   for (const std::size_t state : subspace_) outside.row(state).zeros();
-  return arma::accu(arma::square(arma::abs(outside))) / static_cast<double>(states());
+  return arma::accu(arma::square(arma::abs(outside))) / static_cast<double>(outside.n_cols);
 }
 
 double Target::average_gate_fidelity(const arma::cx_mat& evolved, const Fit& fit) const {
@@ -214,11 +268,11 @@ double Target::average_gate_fidelity(const arma::cx_mat& evolved, const Fit& fit
 }
 
 Target Target::holding(const arma::cx_mat& wanted) const {
-  return {basis_.head_cols(states()), wanted, subspace_, !excited_.empty()};
+  return {basis_.head_cols(states()), wanted, subspace_, free_, frame_};
 }
 
 Target Target::with_qubits_reversed() const {
-  if (!std::has_single_bit(subspace_.size())) return *this;
+  if (!std::has_single_bit(subspace_.size()) || overlaps() || !frame_.empty()) return *this;
   arma::uvec order = arma::regspace<arma::uvec>(0, basis_.n_rows - 1);
   for (std::size_t state = 0; state < subspace_.size(); ++state) {
     std::size_t mirrored = 0;
@@ -226,7 +280,7 @@ Target Target::with_qubits_reversed() const {
       mirrored = 2 * mirrored + ((state & bit) != 0 ? 1 : 0);
     order[subspace_[state]] = subspace_[mirrored];
   }
-  return {arma::cx_mat(basis_.head_cols(states())).rows(order), wanted_.rows(order), subspace_, !excited_.empty()};
+  return {arma::cx_mat(basis_.head_cols(states())).rows(order), wanted_.rows(order), subspace_, free_};
 }
 
 }  // namespace gecko::core

@@ -6,32 +6,39 @@
 
 namespace gecko::core {
 
-/// The task U initial = wanted, for d orthonormal columns, up to a global phase and optionally a Z rotation
-/// of each qubit after the gate. Its functions take X = U basis(), as Evolution gives it.
+enum class FreePhases { none, local_z, each };
+
+/// The task U from = to, for some columns, up to a global phase and optionally a Z rotation of each qubit after the
+/// gate, or a phase for each column. Its functions take X = U basis(), as Evolution gives it.
 class Target {
  public:
-  /// `subspace` lists the qubit states in order.
-  Target(const arma::cx_mat& initial, arma::cx_mat wanted, std::vector<std::size_t> subspace, bool free_local_z);
+  /// `subspace` lists the qubit states in order. Unless `frame` is empty, it is a unitary whose columns stand in
+  /// for the model's states, as dressed states do. The columns must be orthonormal if each has a free phase.
+  Target(const arma::cx_mat& from, const arma::cx_mat& to, std::vector<std::size_t> subspace, FreePhases free,
+         arma::cx_mat frame = {});
 
   /// The target at the phases that suit some states best.
   struct Fit {
     arma::cx_mat nearest;
-    std::vector<double> phases;  ///< diag(1, exp(i phase)) on each qubit after U gives the target
+    std::vector<double>
+        phases;  ///< diag(1, exp(i phase)) on each qubit after U, or exp(i phase) on each column, gives the target
     double infidelity = 1;
+    arma::cx_mat weighted = {};  ///< of columns that overlap: the fidelity is Re Tr(weighted^+ X)/d
+
+    [[nodiscard]] const arma::cx_mat& pull() const { return weighted.empty() ? nearest : weighted; }
   };
 
   /// From the first d columns of X.
   [[nodiscard]] Fit fit(const arma::cx_mat& evolved) const;
   /// The same at given free phases, and the best global one.
   [[nodiscard]] Fit fit(const arma::cx_mat& evolved, std::vector<double> phases) const;
-  [[nodiscard]] std::size_t free_phases() const { return excited_.n_cols; }
+  [[nodiscard]] std::size_t free_phases() const { return masks_.size(); }
+  [[nodiscard]] FreePhases kind_of_phases() const { return free_; }
 
   /// The generator of one free phase times d states.
   [[nodiscard]] arma::cx_mat turned(std::size_t phase, const arma::cx_mat& states) const;
   /// The Jacobian's column for each free phase.
-  [[nodiscard]] arma::mat phase_columns(const arma::cx_mat& evolved) const {
-    return -phase_directions(evolved, excited_);
-  }
+  [[nodiscard]] arma::mat phase_columns(const arma::cx_mat& evolved) const;
 
   /// The residual to first order, free phases included. With the weights below, the gradient of the infidelity is
   /// exactly -J^T (weights^2 chord), and the infidelity is about |weights chord|^2/2.
@@ -46,6 +53,8 @@ class Target {
 
   /// Removes from each column the coordinates that only change a free phase.
   void drop_free_phases(const arma::cx_mat& evolved, arma::mat& columns) const;
+  /// The same for columns that have been multiplied by the weights.
+  void drop_weighted_phases(const arma::cx_mat& evolved, arma::mat& columns) const;
 
   /// The population that ends outside the qubit states, averaged over the initial states.
   [[nodiscard]] double leakage(const arma::cx_mat& evolved) const;
@@ -60,17 +69,26 @@ class Target {
   [[nodiscard]] const arma::cx_mat& basis() const { return basis_; }
   [[nodiscard]] const arma::cx_mat& wanted() const { return wanted_; }
   [[nodiscard]] std::size_t states() const { return wanted_.n_cols; }
+  /// What each of those d columns is multiplied by for their mean to be the density matrix of the given ones.
+  [[nodiscard]] arma::vec shares() const;
+  /// Whether the given columns overlap, so that `basis` and `wanted` do not tell the whole task.
+  [[nodiscard]] bool overlaps() const { return !mix_.empty(); }
   /// How many independent directions the residual has.
   [[nodiscard]] std::size_t constraints() const;
 
  private:
   [[nodiscard]] std::vector<double> best_phases(const arma::cx_mat& evolved) const;
-  [[nodiscard]] arma::mat phase_directions(const arma::cx_mat& evolved, const arma::mat& generators) const;
+  [[nodiscard]] arma::cx_mat in_frame(const arma::cx_mat& states) const {
+    return frame_.empty() ? states : frame_.t() * states;
+  }
+  [[nodiscard]] arma::cx_mat given_columns(const arma::cx_mat& evolved) const;
 
-  arma::cx_mat basis_, wanted_, unwanted_;
+  arma::cx_mat basis_, wanted_, unwanted_, frame_;
+  arma::cx_mat mix_, ends_;  // of columns that overlap: from = basis mix, and `to`
   std::vector<std::size_t> subspace_;
-  arma::mat excited_;           // N x free qubits: 1 where the qubit is 1
-  arma::mat phase_generators_;  // their combinations that move the target independently
+  FreePhases free_;
+  std::vector<arma::cx_mat> masks_;  // for each free phase, 1 on the entries of the framed states that it turns
+  arma::mat combinations_;           // those of the free phases that move the target independently
 };
 
 }  // namespace gecko::core

@@ -18,12 +18,19 @@ std::int32_t interface_type(const Value& value) {
 
 }  // namespace
 
-const GeckoValue* ValueView::add(const Value& value, const std::string& path) {
+const GeckoValue* ValueView::add(const Value& value, const std::string& path, const char* drive) {
   Node& node = nodes_.emplace_back();
   node.path = path;
   for (std::size_t i = 0; i < value.items.size() && !value.matrix; ++i) {
     const std::string part = value.kind == Value::Kind::table ? value.items[i].key : std::to_string(i + 1);
-    node.items.push_back(add(value.items[i], (path.empty() ? "" : path + ".") + part));
+    const Value& item = value.items[i];
+    const std::string place = (path.empty() ? "" : path + ".") + part;
+    if (item.kind != Value::Kind::string || item.items.empty()) {
+      node.items.push_back(add(item, place));
+      continue;
+    }
+    for (const Value& control : item.items)
+      node.items.push_back(add(control, place, item.text.c_str()));  // Of a drive.
   }
   const auto number = value.number();
   node.value = {
@@ -39,7 +46,8 @@ const GeckoValue* ValueView::add(const Value& value, const std::string& path) {
       .items = node.items.data(),
       .rows = value.matrix ? value.matrix->rows : 0,
       .columns = value.matrix ? value.matrix->columns : 0,
-      .matrix = value.matrix ? reinterpret_cast<const GeckoComplex*>(value.matrix->entries.data()) : nullptr};
+      .matrix = value.matrix ? reinterpret_cast<const GeckoComplex*>(value.matrix->entries.data()) : nullptr,
+      .drive = drive};
   return &node.value;
 }
 

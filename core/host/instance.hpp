@@ -20,7 +20,7 @@ class ValueView {
     std::string path;
     std::vector<const GeckoValue*> items;
   };
-  const GeckoValue* add(const Value& value, const std::string& path);
+  const GeckoValue* add(const Value& value, const std::string& path, const char* drive = "");
 
   std::deque<Node> nodes_;
   const GeckoValue* root_;

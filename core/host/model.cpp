@@ -21,6 +21,22 @@ void list_numbers(const Value& value, const std::string& path, std::vector<std::
   }
 }
 
+Value& number_at(Value& parameters, const std::string& path) {
+  Value* value = &parameters;
+  for (const std::string_view part :
+       split(path.starts_with("model.") ? std::string_view(path).substr(6) : path, '.')) {
+    if (value != nullptr) value = value->matrix ? nullptr : value->child(part);
+  }
+  if (value == nullptr || !value->number()) {
+    std::vector<std::string> paths;
+    list_numbers(parameters, "", paths);
+    throw InputError(
+        fmt::format("[model] has no number at {}.{} It has: {}. An optional number must be given to be varied.",
+                    in_quotes(path), suggest(path, paths), list_words(paths)));
+  }
+  return *value;
+}
+
 }  // namespace
 
 Model::Model(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoHost* host)
@@ -93,6 +109,44 @@ void Model::hamiltonian(const double* amplitudes, Complex* matrix, Complex* deri
     check_hermitian(derivatives + k * entries, "a derivative");
 }
 
+std::vector<Drive> Model::drives() const {
+  const auto* extension = static_cast<const GeckoControls*>(plugin_->extension(GECKO_EXTENSION_CONTROLS));
+  std::vector<Drive> all;
+  std::set<std::size_t> used;
+  for (GeckoDrive drive{sizeof drive, "", 0, 0, 0};
+       extension != nullptr && extension->drive(self_, all.size(), &drive) != 0;) {
+    if (std::max(drive.i, drive.q) >= controls.size() || !used.insert(drive.i).second ||
+        !used.insert(drive.q).second || std::ranges::count(controls, drive.name) > 0)
+      plugin_->fail("declares a drive that lacks two controls of its own, or has a control's name.");
+    all.push_back({drive.name, drive.i, drive.q});
+  }
+  return all;
+}
+
+bool Model::periodic(std::size_t control) const {
+  const auto* extension = static_cast<const GeckoControls*>(plugin_->extension(GECKO_EXTENSION_CONTROLS));
+  return extension != nullptr && extension->periodic(self_, control) != 0;
+}
+
+const char* Model::operator_name(std::size_t index) const {
+  const auto* extension = static_cast<const GeckoOperators*>(plugin_->extension(GECKO_EXTENSION_OPERATORS));
+  return extension != nullptr ? extension->name(self_, index) : nullptr;
+}
+
+void Model::operator_matrix(std::size_t index, Complex* matrix) const {
+  if (operator_name(index) == nullptr) throw Error("the model has no such operator.");
+  std::fill_n(matrix, dimension * dimension, Complex());
+  const auto& extension = *static_cast<const GeckoOperators*>(plugin_->extension(GECKO_EXTENSION_OPERATORS));
+  call([&](GeckoError* error) {
+    return extension.matrix(self_, index, reinterpret_cast<GeckoComplex*>(matrix), error);
+  });
+}
+
+double Model::number(const std::string& path) const {
+  Value copy = parameters_;
+  return *number_at(copy, path).number();
+}
+
 const char* Model::truncation() const {
   const auto* extension = static_cast<const GeckoTruncation*>(plugin_->extension(GECKO_EXTENSION_TRUNCATION));
   return extension != nullptr ? extension->parameter : nullptr;
@@ -113,19 +167,8 @@ std::pair<std::shared_ptr<const Model>, std::vector<std::size_t>> Model::larger(
 
 std::shared_ptr<const Model> Model::varied(const std::string& path, double offset) const {
   Value changed = parameters_;
-  Value* value = &changed;
-  for (const std::string_view part :
-       split(path.starts_with("model.") ? std::string_view(path).substr(6) : path, '.')) {
-    if (value != nullptr) value = value->matrix ? nullptr : value->child(part);
-  }
-  const auto number = value != nullptr ? value->number() : std::nullopt;
-  if (!number) {
-    std::vector<std::string> paths;
-    list_numbers(parameters_, "", paths);
-    throw InputError(
-        fmt::format("[model] has no number at {}.{} It has: {}. An optional number must be given to be varied.",
-                    in_quotes(path), suggest(path, paths), list_words(paths)));
-  }
+  Value* value = &number_at(changed, path);
+  const auto number = value->number();
   value->kind = Value::Kind::real;
   value->real = *number + offset;
 

@@ -14,6 +14,15 @@ class Model : public Instance<GeckoModel> {
   std::vector<std::size_t> subspace;  ///< the states that gates act on
   bool linear = false;
 
+  /// What it says of its own controls.
+  [[nodiscard]] std::vector<Drive> drives() const;
+  [[nodiscard]] bool periodic(std::size_t control) const;
+  /// The name of an operator that it offers, or null past the last, and that operator (N x N).
+  [[nodiscard]] const char* operator_name(std::size_t index) const;
+  void operator_matrix(std::size_t index, Complex* matrix) const;
+  /// The number at a dotted path of its parameters.
+  [[nodiscard]] double number(const std::string& path) const;
+
   [[nodiscard]] const GeckoHost* host() const { return host_; }
 
   /// H (N x N) and, unless null, its derivatives (N x N x K). Fails unless they are finite and Hermitian.

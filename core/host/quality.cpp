@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 
 namespace gecko::core {
 
@@ -12,16 +13,20 @@ void Quality::check_finite(const double* values, std::size_t count, const char* 
 }
 
 double Quality::evaluate(const Pulse& pulse, std::optional<double> sharpness, double* gradient) const {
-  const GeckoPulse seen = view(pulse);
-  const std::size_t entries = gradient != nullptr ? pulse.amplitudes.size() + 1 : 0;
-  std::fill_n(gradient, entries, 0.0);
+  Pulse image;
+  const GeckoPulse seen = given(pulse, image);
+  const std::size_t entries = gradient != nullptr ? seen.slices * seen.controls + 1 : 0;
+  std::vector<double> by_image(line_ != nullptr ? entries : 0);
+  double* const own = by_image.empty() ? gradient : by_image.data();
+  std::fill_n(own, entries, 0.0);
   double result = NAN;
   call([&](GeckoError* error) {
-    return sharpness ? functions().surrogate(self_, &seen, *sharpness, &result, gradient, error)
-                     : functions().evaluate(self_, &seen, &result, gradient, error);
+    return sharpness ? functions().surrogate(self_, &seen, *sharpness, &result, own, error)
+                     : functions().evaluate(self_, &seen, &result, own, error);
   });
   check_finite(&result, 1, "value");
-  check_finite(gradient, entries, "gradient");
+  check_finite(own, entries, "gradient");
+  if (own != gradient) line_->pull_back(pulse, 1, own, gradient);
   return result;
 }
 
@@ -47,7 +52,8 @@ std::vector<Curve> Quality::curves(const Pulse& pulse) const {
   std::vector<Curve> drawn;
   const auto* extension = static_cast<const GeckoCurves*>(plugin_->extension(GECKO_EXTENSION_CURVES));
   if (extension == nullptr) return drawn;
-  const GeckoPulse seen = view(pulse);
+  Pulse image;
+  const GeckoPulse seen = given(pulse, image);
   const auto draw = [](void* context, const GeckoCurve* curve) noexcept {
     static_cast<std::vector<Curve>*>(context)->push_back({curve->kind,
                                                           curve->x_label,
@@ -63,13 +69,80 @@ std::vector<Check> Quality::checks(const Pulse& pulse) const {
   std::vector<Check> made;
   const auto* extension = static_cast<const GeckoChecks*>(plugin_->extension(GECKO_EXTENSION_CHECKS));
   if (extension == nullptr) return made;
-  const GeckoPulse seen = view(pulse);
+  Pulse image;
+  const GeckoPulse seen = given(pulse, image);
   const auto add = [](void* context, const GeckoCheck* check) noexcept {
     static_cast<std::vector<Check>*>(context)->push_back(
         {check->name, check->reported, check->found, check->ok != 0, check->remedy});
   };
   call([&](GeckoError* error) { return extension->checks(self_, &seen, add, &made, error); });
   return made;
+}
+
+Row Quality::as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variables, bool derivatives) const {
+  const std::span indices(one.indices, one.indices != nullptr ? one.entries : 0);
+  if (std::ranges::any_of(indices, [&](std::size_t i) { return i >= variables; }) ||
+      (derivatives && indices.empty() && one.entries != variables))
+    plugin_->fail("gave a case whose gradient does not fit the pulse.");
+  check_finite(&one.value, 1, "case");
+  check_finite(one.gradient, one.entries, "case's gradient");
+  Row row{one.label, one.value};
+  if (!indices.empty() && indices.size() <= row.at.size() && one.rows == 0 && line_ == nullptr) {
+    std::ranges::copy(indices, row.at.begin());
+    std::copy_n(one.gradient, row.count = one.entries, row.slopes.begin());
+    return row;
+  }
+  Row::Dense& dense = *(row.dense = std::make_shared<Row::Dense>());
+  dense.residual = arma::vec(one.residual, one.rows);
+  if (!derivatives) return row;
+  dense.gradient.zeros(variables);
+  for (std::size_t e = 0; e < one.entries; ++e) dense.gradient[indices.empty() ? e : indices[e]] += one.gradient[e];
+  if (one.jacobian != nullptr) dense.jacobian = arma::mat(one.jacobian, one.rows, variables);
+  if (!dense.residual.is_finite() || !dense.jacobian.is_finite())
+    plugin_->fail("returned NaN or infinity in its residuals.");
+  if (line_ == nullptr) return row;
+  const Row::Dense by_image = dense;
+  line_->pull_back(pulse, 1, by_image.gradient.memptr(),
+                   (dense.gradient = arma::vec(pulse.amplitudes.size() + 1)).memptr());
+  if (one.jacobian != nullptr)
+    line_->pull_back(pulse, one.rows, by_image.jacobian.memptr(),
+                     (dense.jacobian = arma::mat(one.rows, dense.gradient.n_elem)).memptr());
+  return row;
+}
+
+std::vector<Row> Quality::cases(const Pulse& pulse, const RowRequest& request) const {
+  if (!has_cases()) {
+    Row row{.dense = std::make_shared<Row::Dense>()};
+    if (request.derivatives)
+      row.value = minimised(pulse, request.sharpness,
+                            (row.dense->gradient = arma::vec(pulse.amplitudes.size() + 1)).memptr());
+    if (!request.derivatives || has_surrogate()) row.value = value(pulse);
+    return {row};
+  }
+  Pulse image;
+  const GeckoPulse seen = given(pulse, image);
+  std::vector<Row> rows;
+  std::exception_ptr failure;
+  std::function add = [&](const GeckoCase& one) noexcept {
+    try {
+      rows.push_back(as_row(one, pulse, seen.slices * seen.controls + 1, request.derivatives));
+    } catch (...) {
+      failure = std::current_exception();
+    }
+  };
+  const GeckoCaseRequest asked{sizeof asked, request.labels.size(), request.labels.data(), request.search ? 1 : 0,
+                               request.derivatives ? 1 : 0};
+  call([&](GeckoError* error) {
+    return cases_->cases(
+        self_, &seen, &asked,
+        [](void* context, const GeckoCase* one) { (*static_cast<decltype(add)*>(context))(*one); }, &add, error);
+  });
+  if (failure) std::rethrow_exception(failure);
+  if (rows.size() < std::max<std::size_t>(request.labels.size(), request.search ? 1 : 0) ||
+      !std::equal(request.labels.begin(), request.labels.end(), rows.begin(),
+                  [](Label label, const Row& row) { return label == row.label; }))
+    plugin_->fail("did not give the cases that were asked for, first and in their order.");
+  return rows;
 }
 
 }  // namespace gecko::core

@@ -1,6 +1,8 @@
 #pragma once
 
+#include "core/host/hardware.hpp"
 #include "core/host/instance.hpp"
+#include "core/host/row.hpp"
 
 namespace gecko::core {
 
@@ -10,6 +12,11 @@ struct Curvature {
   std::vector<double> banded, spectral;
 
   explicit Curvature(std::size_t amplitudes) : banded(bands * amplitudes), spectral(amplitudes) {}
+
+  void add(double factor, const Curvature& other) {
+    for (std::size_t j = 0; j < banded.size(); ++j) banded[j] += factor * other.banded[j];
+    for (std::size_t j = 0; j < spectral.size(); ++j) spectral[j] += factor * other.spectral[j];
+  }
 };
 
 /// A copy of a GeckoCurve.
@@ -31,7 +38,10 @@ struct Check {
 /// for the amplitudes and dt.
 class Quality : public Instance<GeckoQuality> {
  public:
-  using Instance::Instance;
+  /// Unless `line` is null, the plugin is given its image of each pulse.
+  Quality(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoDynamics* dynamics,
+          const PulseMap* line = nullptr)
+      : Instance(std::move(plugin), std::move(parameters), dynamics), line_(line) {}
 
   double value(const Pulse& pulse, double* gradient = nullptr) const;
   /// The surrogate if there is one, and else the value.
@@ -39,13 +49,25 @@ class Quality : public Instance<GeckoQuality> {
   [[nodiscard]] Curvature curvature(const Pulse& pulse, double sharpness) const;
   [[nodiscard]] std::vector<Curve> curves(const Pulse& pulse) const;
   [[nodiscard]] std::vector<Check> checks(const Pulse& pulse) const;
+  /// Without cases of its own it is one case, with the surrogate's gradient.
+  [[nodiscard]] std::vector<Row> cases(const Pulse& pulse, const RowRequest& request) const;
 
   [[nodiscard]] bool has_surrogate() const { return functions().surrogate != nullptr; }
-  [[nodiscard]] bool has_curvature() const { return functions().curvature != nullptr; }
+  [[nodiscard]] bool has_curvature() const { return functions().curvature != nullptr && line_ == nullptr; }
+  [[nodiscard]] bool has_cases() const { return cases_ != nullptr; }
+  [[nodiscard]] bool has_residuals() const { return has_cases() && cases_->has_residuals != 0; }
 
  private:
   double evaluate(const Pulse& pulse, std::optional<double> sharpness, double* gradient) const;
   void check_finite(const double* values, std::size_t count, const char* what) const;
+  [[nodiscard]] Row as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variables, bool derivatives) const;
+  /// The pulse that the plugin is given. `image` holds it if there is a line.
+  GeckoPulse given(const Pulse& pulse, Pulse& image) const {
+    return view(line_ != nullptr ? image = line_->apply(pulse) : pulse);
+  }
+
+  const PulseMap* line_;
+  const GeckoCases* cases_ = static_cast<const GeckoCases*>(plugin_->extension(GECKO_EXTENSION_CASES));
 };
 
 }  // namespace gecko::core

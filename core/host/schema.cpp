@@ -100,12 +100,19 @@ void resolve_controls(Value& value, const Parameter& parameter, const Surroundin
   std::vector<bool> seen(surroundings.controls.size());
   for (Value& item : value.items) {
     if (item.kind != Kind::string) refuse_type(item, parameter, "a list of control names");
-    const std::size_t index = find_control(item.text, item.place, surroundings.controls);
-    if (seen[index])
-      item.place.refuse(fmt::format("the control {} is listed twice.", in_quotes(item.text)), "List it once.");
-    seen[index] = true;
-    item.text = surroundings.controls[index];
-    item.integer = static_cast<std::int64_t>(index);
+    const auto drive = std::ranges::find(surroundings.drives, item.text, &Drive::name);
+    const bool is_drive = drive != surroundings.drives.end();
+    item.items.clear();
+    for (const std::size_t index : is_drive
+                                       ? std::vector{drive->i, drive->q}
+                                       : std::vector{find_control(item.text, item.place, surroundings.controls)}) {
+      Value& control = is_drive ? item.items.emplace_back(Value::of(std::string())) : item;
+      control.text = surroundings.controls[index];
+      control.integer = static_cast<std::int64_t>(index);
+      if (seen[index])
+        item.place.refuse(fmt::format("the control {} is listed twice.", in_quotes(control.text)), "List it once.");
+      seen[index] = true;
+    }
   }
 }
 
@@ -164,6 +171,15 @@ std::string Parameter::describe_type() const {
   if (has(GECKO_PARAMETER_ABOVE)) text += fmt::format(" > {}", minimum);
   if (has(GECKO_PARAMETER_AT_MOST)) text += fmt::format(", <= {}", maximum);
   return has(GECKO_PARAMETER_LIST) ? "list of " + text : text;
+}
+
+std::vector<std::size_t> control_indices(const Value& list) {
+  std::vector<std::size_t> indices;
+  for (const Value& item : list.items) {
+    if (item.items.empty()) indices.push_back(item.count());
+    for (const Value& control : item.items) indices.push_back(control.count());
+  }
+  return indices;
 }
 
 std::size_t find_control(const std::string& name, const Place& place, const std::vector<std::string>& controls) {

@@ -4,6 +4,7 @@
 
 #include "core/base/files.hpp"
 #include "core/base/value.hpp"
+#include "core/host/hardware.hpp"
 
 namespace gecko::core {
 
@@ -44,6 +45,7 @@ struct Surroundings {
   std::vector<std::string> controls;  ///< the model's, once it is known
   std::vector<fs::path> files_read;
   std::string scored_pulse = {};  ///< the file that `gecko eval` is given
+  std::vector<Drive> drives = {};
 };
 
 /// Checks a table against its schema and brings it to the one form that the program reads: defaults filled
@@ -53,6 +55,9 @@ void resolve(Value& table, const Schema& schema, const std::string& owner, Surro
 
 /// The same for one value.
 void resolve_value(Value& value, const Parameter& parameter, Surroundings& surroundings);
+
+/// The indices in a resolved list of controls, in which a drive stands for its two.
+std::vector<std::size_t> control_indices(const Value& list);
 
 /// The index of a control, by its exact name or else in any letter case.
 std::size_t find_control(const std::string& name, const Place& place, const std::vector<std::string>& controls);

@@ -56,7 +56,8 @@ struct RunningJob {
                                                    [](double each) { return std::isfinite(each); })) {
       plugin.fail("reported NaN or infinity.");
     }
-    if (task.bounds.clip(reported) > 0) plugin.fail("reported a pulse outside the bounds.");
+    if (task.rules.hardware.bounds.clip(reported) > 0) plugin.fail("reported a pulse outside the bounds.");
+    task.rules.bring_inside(reported);
     if (infidelity <= task.tolerance) infidelity = confirmed(reported, infidelity);
     ++attempt.iterations;
     if (infidelity < attempt.infidelity) {
@@ -80,6 +81,8 @@ struct RunningJob {
 
 }  // namespace
 
+const Rules& rules_of(const GeckoJob* job) { return RunningJob::of(job).task.rules; }
+
 Attempt Solver::solve(const SolveTask& task, const Pulse& start, Monitor& monitor, const State& saved) const {
   Attempt attempt;
   if (saved.empty()) {
@@ -99,8 +102,8 @@ Attempt Solver::solve(const SolveTask& task, const Pulse& start, Monitor& monito
                      &running,
                      &task.dynamics,
                      &seen,
-                     task.bounds.lower.data(),
-                     task.bounds.upper.data(),
+                     task.rules.hardware.bounds.lower.data(),
+                     task.rules.hardware.bounds.upper.data(),
                      task.tolerance,
                      task.max_iterations,
                      task.seed,

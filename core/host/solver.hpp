@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/host/bounds.hpp"
+#include "core/host/hardware.hpp"
 #include "core/host/instance.hpp"
 #include "core/host/monitor.hpp"
 
@@ -8,7 +8,7 @@ namespace gecko::core {
 
 struct SolveTask {
   const GeckoDynamics& dynamics;
-  const Bounds& bounds;
+  const Rules& rules;
   double tolerance;
   std::size_t max_iterations;
   std::uint64_t seed;
@@ -28,6 +28,8 @@ struct Attempt {
     f("best", best)("infidelity", infidelity)("iterations", iterations)("solver_state", solver_state);
   }
 };
+
+const Rules& rules_of(const GeckoJob* job);
 
 /// A solver plugin's instance. The host counts its iterations, checks its bounds and measures its result.
 class Solver : public Instance<GeckoSolver> {

@@ -30,6 +30,19 @@ bool Constraints::met(const Pulse& pulse) {
   return std::ranges::all_of(list_, [&](const auto& each) { return each->met(pulse); });
 }
 
+double Constraints::radius() const {
+  double length = 0;
+  for (const auto& each : list_) length = std::hypot(length, each->radius());
+  return length;
+}
+
+bool Constraints::needs_rows() const { return std::ranges::any_of(list_, &Constraint::needs_rows); }
+bool Constraints::has_surrogate() const { return std::ranges::any_of(list_, &Constraint::has_surrogate); }
+
+void Constraints::list_sources(std::vector<const Constraint*>& sources) const {
+  for (const auto& each : list_) each->list_sources(sources);
+}
+
 bool Constraints::has_walls() const { return std::ranges::any_of(list_, &Constraint::has_walls); }
 
 void Constraints::mark_blocked(const Pulse& pulse, const double* direction, Fixed& fixed) const {

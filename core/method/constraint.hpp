@@ -5,13 +5,16 @@
 #include <gecko/types.hpp>
 #include <memory>
 
+#include "core/host/quality.hpp"
+
 namespace gecko::core {
 
 /// One flag for each amplitude: non-zero where a constraint holds it. Empty for none.
 using Fixed = std::vector<std::uint8_t>;
 
 /// A condition on the pulse, which the method knows only by this interface. It gives equations, as the gate does,
-/// or walls that stop single amplitudes, as a box does. Columns and steps are by the amplitudes and then dt.
+/// or inequalities. Those that stop single amplitudes, as a box does, are walls too, which cost far less. Columns
+/// and steps are by the amplitudes and then dt.
 class Constraint {
  public:
   virtual ~Constraint() = default;
@@ -25,7 +28,23 @@ class Constraint {
   /// A step with rows * step = residual meets the equations to first order.
   virtual void linearise(const Pulse& /*pulse*/, arma::mat& /*rows*/) {}
   virtual Miss miss(const Pulse& /*pulse*/) { return {}; }
+  /// How long the residual may be.
+  [[nodiscard]] virtual double radius() const { return 0; }
   virtual bool met(const Pulse& /*pulse*/) { return true; }
+
+  /// Whether it has inequalities that are no walls.
+  [[nodiscard]] virtual bool needs_rows() const { return false; }
+  /// Its inequalities, walls included.
+  [[nodiscard]] virtual std::vector<Row> rows(const Pulse& /*pulse*/, const RowRequest& /*request*/) const {
+    return {};
+  }
+  /// Adds what it knows of one row's second derivative, times that row's multiplier.
+  virtual void add_curvature(const Pulse& /*pulse*/, const Row& /*row*/, double /*multiplier*/,
+                             double /*sharpness*/, Curvature& /*sum*/) const {}
+  /// Whether its rows' gradients are a surrogate's, and get better with the sharpness.
+  [[nodiscard]] virtual bool has_surrogate() const { return false; }
+  /// The constraints that give the rows: itself, or those in its list.
+  virtual void list_sources(std::vector<const Constraint*>& sources) const { sources.push_back(this); }
 
   [[nodiscard]] virtual bool has_walls() const { return false; }
   /// Flags the amplitudes that a wall keeps from moving the way of `direction`, or either way if that is null.
@@ -35,8 +54,24 @@ class Constraint {
   virtual void confine(Pulse& /*pulse*/, const double* /*step*/) const {}
 };
 
+/// For a constraint whose rows are numbered from 0: those that were asked for, and under `search` all the others
+/// that `make(label)` gives.
+template <class Make>
+std::vector<Row> numbered_rows(std::size_t count, const RowRequest& request, const Make& make) {
+  std::vector<Row> rows;
+  std::vector<bool> given(request.search ? count : 0);
+  for (const Label label : request.labels) {
+    rows.push_back(make(label).value_or(Row{label, -HUGE_VAL}));
+    if (request.search) given[label] = true;
+  }
+  for (Label label = 0; label < given.size(); ++label) {
+    if (const std::optional<Row> row = given[label] ? std::nullopt : make(label)) rows.push_back(*row);
+  }
+  return rows;
+}
+
 /// A list of constraints, which acts as one.
-class Constraints final : public Constraint {
+class Constraints : public Constraint {
  public:
   void add(std::shared_ptr<Constraint> constraint) { list_.push_back(std::move(constraint)); }
 
@@ -44,6 +79,10 @@ class Constraints final : public Constraint {
   void linearise(const Pulse& pulse, arma::mat& rows) override;
   Miss miss(const Pulse& pulse) override;
   bool met(const Pulse& pulse) override;
+  [[nodiscard]] double radius() const override;
+  [[nodiscard]] bool needs_rows() const override;
+  [[nodiscard]] bool has_surrogate() const override;
+  void list_sources(std::vector<const Constraint*>& sources) const override;
   [[nodiscard]] bool has_walls() const override;
   void mark_blocked(const Pulse& pulse, const double* direction, Fixed& fixed) const override;
   void confine(Pulse& pulse, const double* step) const override;
@@ -55,8 +94,11 @@ class Constraints final : public Constraint {
 /// The amplitudes of one pulse that rest on a wall and take no part in a step.
 class ActiveSet {
  public:
+  /// It begins with those that cannot move at all.
   ActiveSet(const Constraint& walls, const Pulse& pulse)
-      : fixed(walls.has_walls() ? pulse.amplitudes.size() : 0), walls_(walls), pulse_(pulse) {}
+      : fixed(walls.has_walls() ? pulse.amplitudes.size() : 0), walls_(walls), pulse_(pulse) {
+    add(std::vector<double>(fixed.size()).data());
+  }
 
   /// Adds those that are blocked the way of `direction`, or either way if that is null. False if there are none.
   bool add(const double* direction);

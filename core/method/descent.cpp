@@ -15,15 +15,17 @@ constexpr double vanishing = 1e-24;
 /// The nudge off a saddle, in radians, and the share of Q that it must lead on to for another to be tried.
 constexpr double nudge_length = 0.1, nudge_gain = 1e-3;
 
+std::unique_ptr<Method> make_method(const GeckoTask& task) {
+  if (task.settings.method != MethodKind::quasi_newton)
+    return make_fixed_step(task.level_set, task.objective, task.settings, task.restorer);
+  const bool rows = task.level_set.constraints.needs_rows() || !task.objective.maxima().empty();
+  return (rows ? make_sequential : make_quasi_newton)(task.level_set, task.objective, task.settings);
+}
+
 class Search : public Descent {
  public:
   Search(const GeckoTask& task, Descent start, Monitor& monitor, const State& saved)
-      : Descent(std::move(start)),
-        task_(task),
-        monitor_(monitor),
-        method_(settings_.method == MethodKind::quasi_newton
-                    ? make_quasi_newton(level_set_, objective_, settings_)
-                    : make_fixed_step(level_set_, objective_, settings_, task.restorer)) {
+      : Descent(std::move(start)), task_(task), monitor_(monitor), method_(make_method(task)) {
     saved.read<Descent>(*this);
     saved["method"].read(*method_);
     monitor_.improved(best, infidelity);
@@ -83,8 +85,10 @@ class Search : public Descent {
   /// short of the minimum, so with them it also starts afresh until that gains nothing.
   bool worth_another_round() {
     const double total = objective_.total(objective_.values(current)), size = std::abs(total);
-    const bool blunt = objective_.has_surrogate() && sharpness < sharpest &&
-                       std::abs(objective_.minimised(current, sharpness) - total) > bluntness * size;
+    const bool blunt =
+        sharpness < sharpest && (level_set_.constraints.has_surrogate() ||
+                                 (objective_.has_surrogate() &&
+                                  std::abs(objective_.minimised(current, sharpness) - total) > bluntness * size));
     const bool gained = std::exchange(last_settled, total) - total > 100 * settings_.convergence * size;
     if (blunt) sharpness *= sharpening;
     return blunt || (gained && level_set_.constraints.has_walls() && settings_.method == MethodKind::quasi_newton);
@@ -97,8 +101,7 @@ class Search : public Descent {
     if (!(task_.may_be_symmetric || iterations < 3) ||
         std::exchange(last_nudged, total) - total <= nudge_gain * std::abs(total))
       return false;
-    level_set_.linearise(current);
-    const Curvature flat(current.amplitudes.size());
+    const Point here = linearise();
     const arma::vec times = arma::linspace(0, std::numbers::pi, current.slices);
     arma::vec step(current.amplitudes.size() + 1);
     Random random(iterations);
@@ -110,17 +113,9 @@ class Search : public Descent {
       }
     }
     step *= nudge_length / level_set_.length(step);
-    step = direction_within_walls(level_set_.constraints, current, {}, [&](const Fixed& fixed) {
-      level_set_.set_metric(flat, level_set_.weights(), fixed);
-      arma::vec free = step;
-      for (std::size_t i = 0; i < fixed.size(); ++i) free[i] = fixed[i] != 0 ? 0 : free[i];
-      return level_set_.tangent.project(free);
-    });
-    for (int tries = 0; tries < 3; ++tries, step /= 4) {
-      Pulse trial = level_set_.after(current, step);
-      if (level_set_.bring_back(trial, step, HUGE_VAL)) return current = std::move(trial), true;
-    }
-    return false;
+    std::optional<Pulse> moved = method_->displace(here, step);
+    if (moved) current = std::move(*moved);
+    return moved.has_value();
   }
 
   const GeckoTask& task_;

@@ -56,6 +56,10 @@ class FixedStep final : public Method {
 
   [[nodiscard]] bool settled() const override { return idle_ >= patience(); }
 
+  std::optional<Pulse> displace(const Point& here, const arma::vec& step) override {
+    return level_set_.displace(here.pulse, step);
+  }
+
   void forget() override {
     least_ = arma::datum::inf;
     idle_ = 0;

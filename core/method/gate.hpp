@@ -8,7 +8,7 @@ namespace gecko::core {
 /// The pulse makes the target.
 class Gate final : public Constraint {
  public:
-  Gate(const Problem& problem, double tolerance) : propagation_(problem), tolerance_(tolerance) {}
+  Gate(Propagation& propagation, double tolerance) : propagation_(propagation), tolerance_(tolerance) {}
 
   /// Holds the gate that this pulse makes, where the exact target is out of reach.
   void hold_gate_of(const Pulse& pulse) {
@@ -17,8 +17,7 @@ class Gate final : public Constraint {
     held_ = target.holding(propagation_.evolved().head_cols(target.states()));
   }
 
-  double infidelity(const Pulse& pulse) { return propagation_.visit(pulse); }
-  bool met(const Pulse& pulse) override { return infidelity(pulse) <= tolerance_; }
+  bool met(const Pulse& pulse) override { return propagation_.visit(pulse) <= tolerance_; }
   [[nodiscard]] std::size_t equations() const override { return propagation_.problem().residuals(); }
 
   void linearise(const Pulse& pulse, arma::mat& rows) override {
@@ -37,7 +36,7 @@ class Gate final : public Constraint {
   }
 
  private:
-  Propagation propagation_;
+  Propagation& propagation_;
   double tolerance_;
   std::optional<Target> held_;
 };

@@ -3,11 +3,18 @@
 #include "core/base/threads.hpp"
 #include "core/dynamics/services.hpp"
 #include "core/dynamics/sine_transform.hpp"
-#include "core/method/box.hpp"
+#include "core/host/solver.hpp"
 #include "core/method/newton.hpp"
 
 namespace gecko::core {
 namespace {
+
+const Playable& playable_of(const GeckoJob* job) { return dynamic_cast<const Playable&>(rules_of(job)); }
+
+Pulse pulse_of(const GeckoJob* job, const double* amplitudes) {
+  const GeckoPulse& shape = *job->start;
+  return {shape.slices, shape.controls, shape.dt, {amplitudes, amplitudes + shape.slices * shape.controls}};
+}
 
 /// Does some work on a Newton session that has visited a pulse.
 template <class Work>
@@ -56,20 +63,39 @@ GeckoStatus serve_precondition(void* session, double* vector, GeckoError* error)
 
 GeckoStatus serve_bounded_step(void* session, const GeckoJob* job, const double* amplitudes, double damping,
                                const double* residual, double* step, double* change, GeckoError* error) {
-  return in_session(session, error, [&](Newton& newton, std::size_t count) {
+  return in_session(session, error, [&](Newton& newton, std::size_t) {
     constexpr int most_rounds = 4;  // Each costs a Gram matrix, and the next iteration mends what is left.
-    const Pulse from{job->start->slices, job->start->controls, job->start->dt, {amplitudes, amplitudes + count}};
-    Bounds bounds;
-    bounds.lower.assign(job->lower, job->lower + from.controls);
-    bounds.upper.assign(job->upper, job->upper + from.controls);
-    const Box box(bounds);
-    const auto with_fixed = [&](const Fixed& fixed) {
-      newton.factorise(damping, fixed);
-      return newton.step(arma::vec(residual, job->dynamics->residuals), change);
-    };
-    std::ranges::copy(ActiveSet(box, from).settle(with_fixed, most_rounds), step);
+    const arma::vec wanted(residual, job->dynamics->residuals);
+    std::ranges::copy(
+        newton.bounded_step(playable_of(job), pulse_of(job, amplitudes), damping, wanted, change, most_rounds),
+        step);
   });
 }
+
+constexpr GeckoRules rule_services{
+    sizeof rule_services, [](const GeckoJob* job) { return rules_of(job).hardware.beyond_bounds.empty() ? 1 : 0; },
+    [](const GeckoJob* job, double* amplitudes, GeckoError* error) {
+      return as_status(error, [&] {
+        Pulse pulse = pulse_of(job, amplitudes);
+        rules_of(job).bring_inside(pulse);
+        std::ranges::copy(pulse.amplitudes, amplitudes);
+      });
+    },
+    [](const GeckoJob* job, double* step, GeckoError* error) {
+      return as_status(error, [&] { playable_of(job).free_part(step); });
+    },
+    [](const GeckoJob* job, const double* amplitudes, double* value, double* gradient, GeckoError* error) {
+      return as_status(error, [&] {
+        const Pulse pulse = pulse_of(job, amplitudes);
+        arma::vec sum(gradient, pulse.amplitudes.size(), false, true);
+        sum.fill(*value = 0);
+        for (const auto& each : playable_of(job).inequalities(pulse)) {
+          if (each.row.value <= 0) continue;
+          *value += each.row.value * each.row.value / 2;
+          each.row.add_to(sum, each.row.value);
+        }
+      });
+    }};
 
 constexpr GeckoNewton newton_services{
     sizeof newton_services,
@@ -88,6 +114,9 @@ constexpr GeckoNewton newton_services{
     serve_bounded_step};
 
 const void* find_extension(const char* name) {
+  if (std::string_view(name) == GECKO_EXTENSION_RULES) return &rule_services;
+  if (std::string_view(name) == GECKO_EXTENSION_DEVICE) return &device_services();
+  if (std::string_view(name) == GECKO_EXTENSION_STATES) return &state_services();
   if (std::string_view(name) == GECKO_EXTENSION_PHASES) return &phase_services();
   return std::string_view(name) == GECKO_EXTENSION_NEWTON ? &newton_services : nullptr;
 }

@@ -1,5 +1,6 @@
 #include "core/method/level_set.hpp"
 
+#include "core/method/anderson.hpp"
 #include "core/method/newton.hpp"
 #include "core/method/settings.hpp"
 
@@ -8,46 +9,12 @@ namespace {
 
 /// A pulse that hardly turns the gate would else let dt take any step.
 constexpr double least_duration_weight = 1e-2;
-/// A change that keeps less of its length once it is made orthogonal to the earlier ones is mostly rounding.
-constexpr double least_novelty = 1e-3;
 /// A correction is slow if it leaves more than this of the residual. After two in a row the Jacobian is stale.
 constexpr double slow_contraction = 0.7;
 /// Past these, a shorter step is cheaper than going on.
 constexpr int most_corrections = 40, most_new_jacobians = 2;
 /// The residual that rounding leaves.
 constexpr double rounding_residual = 1e-13;
-
-/// Anderson acceleration of x <- x + f(x). It learns how the Jacobian has changed since it was factorised.
-class Anderson {
- public:
-  arma::vec step(const arma::vec& correction) {
-    arma::vec move = correction;
-    if (!last_correction_.empty()) {
-      // The changes of f are kept orthonormal, so that least squares is a matter of dot products.
-      arma::vec change = correction - last_correction_, effect = last_move_ + change;
-      for (std::size_t i = 0; i < changes_.size(); ++i) {
-        const double overlap = arma::dot(changes_[i], change);
-        change -= overlap * changes_[i];
-        effect -= overlap * effects_[i];
-      }
-      if (const double size = arma::norm(change);
-          size > least_novelty * arma::norm(correction - last_correction_)) {
-        changes_.emplace_back(change / size);
-        effects_.emplace_back(effect / size);
-      } else {
-        changes_.clear();
-        effects_.clear();
-      }
-      for (std::size_t i = 0; i < changes_.size(); ++i) move -= arma::dot(changes_[i], correction) * effects_[i];
-    }
-    last_correction_ = correction;
-    return last_move_ = move;
-  }
-
- private:
-  std::vector<arma::vec> changes_, effects_;
-  arma::vec last_correction_, last_move_;
-};
 
 /// The rms energy of the Hamiltonian, less its mean, over a sample of the slices.
 double typical_energy(const System& system, const Pulse& pulse) {
@@ -107,6 +74,21 @@ Pulse LevelSet::snapped_after(const Pulse& pulse, const arma::vec& step) const {
   Pulse next = variables.apply(pulse, step);
   constraints.confine(next, step.memptr());
   return next;
+}
+
+std::optional<Pulse> LevelSet::displace(const Pulse& pulse, arma::vec step) {
+  const Curvature flat(pulse.amplitudes.size());
+  const auto in_kernel = [&](const Fixed& fixed) {
+    set_metric(flat, weights_, fixed);
+    arma::vec free = step;
+    for (std::size_t i = 0; i < fixed.size(); ++i) free[i] = fixed[i] != 0 ? 0 : free[i];
+    return tangent.project(free);
+  };
+  step = ActiveSet(constraints, pulse).settle(in_kernel, 20);
+  for (int tries = 0; tries < 3; ++tries, step /= 4) {
+    if (Pulse trial = after(pulse, step); bring_back(trial, step, HUGE_VAL)) return trial;
+  }
+  return std::nullopt;
 }
 
 std::optional<int> LevelSet::bring_back(Pulse& pulse, const arma::vec& gradient, double precision) {

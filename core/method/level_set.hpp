@@ -10,7 +10,7 @@ class LevelSet {
  public:
   /// The problem only gives steps their units.
   LevelSet(const Problem& problem, Constraint& all, Variables chosen)
-      : constraints(all), variables(chosen), problem_(problem) {}
+      : constraints(all), variables(std::move(chosen)), problem_(problem) {}
 
   void linearise(const Pulse& pulse);
 
@@ -31,6 +31,9 @@ class LevelSet {
   /// margin and what is left would change the objective by less than `precision`. Returns the number of
   /// propagations, or nothing if the pulse is too far off.
   std::optional<int> bring_back(Pulse& pulse, const arma::vec& gradient, double precision);
+
+  /// Moves a pulse by about `step` without leaving the level set. Nothing if no part of that can be taken.
+  std::optional<Pulse> displace(const Pulse& pulse, arma::vec step);
 
   Tangent tangent;
   Constraint& constraints;

@@ -31,6 +31,9 @@ class Method {
   /// Whether further steps are of no use.
   [[nodiscard]] virtual bool settled() const = 0;
 
+  /// Moves the pulse by about `step` without leaving the level set, whatever that does to the objective.
+  virtual std::optional<Pulse> displace(const Point& here, const arma::vec& step) = 0;
+
   /// Drops what was learnt of the objective.
   virtual void forget() = 0;
   virtual void fields(State::Writer& f) = 0;
@@ -39,6 +42,9 @@ class Method {
 
 std::unique_ptr<Method> make_quasi_newton(LevelSet& level_set, const Objective& objective,
                                           const GeckoSettings& settings);
+/// The default method where there are inequalities, a ball or cases.
+std::unique_ptr<Method> make_sequential(LevelSet& level_set, const Objective& objective,
+                                        const GeckoSettings& settings);
 std::unique_ptr<Method> make_fixed_step(LevelSet& level_set, const Objective& objective,
                                         const GeckoSettings& settings, const Restorer& restorer);
 

@@ -38,11 +38,16 @@ double curvature_along(const Curvature& curvature, std::size_t slices, const arm
   return sum;
 }
 
-Metric::Metric(const Curvature& curvature, const arma::vec& damping, std::size_t slices, const Fixed& fixed)
+Metric::Metric(const Curvature& curvature, const arma::vec& damping, std::size_t slices, const Fixed& fixed,
+               const Variables& variables)
     : blocks_(damping.n_elem - 1), slices_(slices), duration_scale_(1 / std::sqrt(damping.back())) {
   const std::size_t count = curvature.spectral.size();
   for (std::size_t k = 0; k < blocks_.size(); ++k) {
     Block& block = blocks_[k];
+    if (!variables.spans.empty() && variables.spans[k]) {
+      factor_span(block, curvature, k, variables.spans[k]->columns, damping[k]);
+      continue;
+    }
     std::vector<arma::uword> held;
     for (std::size_t l = 0; l < slices && !fixed.empty(); ++l) {
       if (fixed[k * slices + l] != 0) held.push_back(l);
@@ -99,7 +104,35 @@ void Metric::factor_spectral(Block& block, const double* bands, std::size_t spac
   arma::qr_econ(block.excluded, triangle, moving.each_col() % block.scales);
 }
 
+void Metric::factor_span(Block& block, const Curvature& curvature, std::size_t control, const arma::mat& columns,
+                         double damping) const {
+  Curvature own(slices_);
+  for (std::size_t band = 0; band < Curvature::bands; ++band)
+    std::copy_n(&curvature.banded[band * curvature.spectral.size() + control * slices_], slices_,
+                &own.banded[band * slices_]);
+  arma::mat images(arma::size(columns)), factor;
+  for (arma::uword j = 0; j < columns.n_cols; ++j) images.col(j) = banded_times(own, slices_, columns.col(j));
+  arma::mat reduced = columns.t() * images;
+  if (const double* spectrum = &curvature.spectral[control * slices_]; any_nonzero(spectrum, slices_)) {
+    sine_transform((images = columns).memptr(), slices_, 1, columns.n_cols, slices_);
+    reduced += images.t() * arma::mat(images.each_col() % arma::vec(spectrum, slices_));
+  }
+  double added = std::max(damping, 1e-280);
+  while (!arma::chol(factor, arma::symmatu(reduced) + added * arma::eye(arma::size(reduced))) &&
+         std::isfinite(added))
+    added *= 10;
+  block.span = columns * arma::inv(arma::trimatu(factor));
+  block.inverse = factor * columns.t();
+}
+
 void Metric::whiten_block(const Block& block, const double* from, double* to, std::size_t rows) const {
+  if (block.span) {
+    std::fill_n(to, rows * slices_, 0.0);
+    if (!block.span->empty())
+      arma::mat(to, rows, block.span->n_cols, false, true) =
+          arma::mat(const_cast<double*>(from), rows, slices_, false, true) * *block.span;
+    return;
+  }
   if (block.scales.empty()) {
     for (std::size_t l = 0; l < slices_; ++l, from += rows, to += rows) {
       const double scale = block.factor.at(0, l), near = block.factor.at(1, l), far = block.factor.at(2, l);
@@ -141,7 +174,9 @@ arma::vec Metric::unwhiten(arma::vec coordinates) const {
   for (std::size_t k = 0; k < blocks_.size(); ++k) {
     const Block& block = blocks_[k];
     arma::vec part(&coordinates[k * slices_], slices_, false, true);
-    if (block.scales.empty()) {
+    if (block.span) {
+      part = *block.span * arma::vec(part.head(block.span->n_cols));
+    } else if (block.scales.empty()) {
       for (std::size_t l = slices_; l-- > 0;) {
         double value = part[l];
         if (l + 2 < slices_) value -= block.factor.at(2, l + 2) * part[l + 2];
@@ -157,6 +192,27 @@ arma::vec Metric::unwhiten(arma::vec coordinates) const {
   }
   coordinates.back() *= duration_scale_;
   return coordinates;
+}
+
+arma::vec Metric::coordinates(arma::vec step) const {
+  for (std::size_t k = 0; k < blocks_.size(); ++k) {
+    const Block& block = blocks_[k];
+    arma::vec part(&step[k * slices_], slices_, false, true);
+    if (block.span) {
+      part = arma::join_cols(block.inverse * part, arma::zeros(slices_ - block.inverse.n_rows));
+    } else if (block.scales.empty()) {
+      for (std::size_t l = 0; l < slices_; ++l) {
+        part[l] = block.factor.at(0, l) > 0 ? part[l] / block.factor.at(0, l) : 0;
+        if (l + 1 < slices_) part[l] += block.factor.at(1, l + 1) * part[l + 1];
+        if (l + 2 < slices_) part[l] += block.factor.at(2, l + 2) * part[l + 2];
+      }
+    } else {
+      sine_transform(part.memptr(), slices_, 1, 1, slices_);
+      part /= block.scales;
+    }
+  }
+  step.back() = duration_scale_ > 0 ? step.back() / duration_scale_ : 0;
+  return step;
 }
 
 }  // namespace gecko::core

@@ -25,10 +25,12 @@ void Newton::linearise() {
   propagation.jacobian(jacobian_);
   slices_ = propagation.pulse().slices;
   current_ = false;
+  program_.reset();
 }
 
 void Newton::factorise(double damping, std::span<const std::uint8_t> fixed) {
   if (jacobian_.empty()) throw Error("factorise was called before linearise.");
+  program_.reset();
   if (!current_ || !std::ranges::equal(fixed, fixed_)) {
     fixed_.assign(fixed.begin(), fixed.end());
     scales_.set_size(jacobian_.n_cols - 1);
@@ -45,10 +47,32 @@ void Newton::factorise(double damping, std::span<const std::uint8_t> fixed) {
 }
 
 arma::vec Newton::step(const arma::vec& residual, double* change) const {
+  if (program_) {
+    const arma::vec whole = program_->respond(residual);
+    if (change != nullptr) std::ranges::copy(times(jacobian_, whole), change);
+    return whole.head(whole.n_elem - 1);
+  }
   if (scales_.empty()) throw Error("a step was asked for before factorise.");
   const arma::vec scaled = system_.solve(residual);
   if (change != nullptr) std::ranges::copy(times(system_.matrix, scaled), change);
   return scales_ % scaled;
+}
+
+arma::vec Newton::bounded_step(const Playable& rules, const Pulse& from, double damping, const arma::vec& residual,
+                               double* change, int rounds) {
+  if (jacobian_.empty()) throw Error("a step was asked for before linearise.");
+  if (!rules.needs_rows()) {
+    return ActiveSet(rules, from)
+        .settle([&](const Fixed& fixed) { return factorise(damping, fixed), step(residual, change); }, rounds);
+  }
+  program_.emplace(rules.plain_hessian(from, control_strengths(jacobian_, slices_, from.controls)), jacobian_);
+  program_->inequalities = rules.inequalities(from);
+  for (auto& each : program_->inequalities)
+    each.multiplier = each.room <= 0 ? 1e-100 : 0;  // Those that touch start as active.
+  const arma::vec whole =
+      program_->solve(arma::zeros(jacobian_.n_cols), residual, {.softness = damping * program_->mean_strength()});
+  if (change != nullptr) std::ranges::copy(times(jacobian_, whole), change);
+  return whole.head(whole.n_elem - 1);
 }
 
 arma::vec Newton::precondition(const arma::vec& vector) const {

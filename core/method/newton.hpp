@@ -4,6 +4,7 @@
 
 #include "core/dynamics/problem.hpp"
 #include "core/method/least_squares.hpp"
+#include "core/method/playable.hpp"
 
 namespace gecko::core {
 
@@ -21,6 +22,9 @@ class Newton {
   void factorise(double damping, std::span<const std::uint8_t> fixed);
   /// The step and, unless null, the change in the gate that it predicts.
   [[nodiscard]] arma::vec step(const arma::vec& residual, double* change = nullptr) const;
+  /// Both in one, for a step from a pulse that its rules do not block. `rounds` is as for ActiveSet::settle.
+  arma::vec bounded_step(const Playable& rules, const Pulse& from, double damping, const arma::vec& residual,
+                         double* change, int rounds);
   [[nodiscard]] arma::vec precondition(const arma::vec& vector) const;
   [[nodiscard]] std::size_t rank() const { return system_.rank(); }
 
@@ -29,6 +33,7 @@ class Newton {
  private:
   arma::mat jacobian_;
   LeastSquares system_;
+  std::optional<Subproblem> program_;  // in its place, for rules that are more than walls
   arma::vec scales_;
   std::vector<std::uint8_t> fixed_;
   std::size_t slices_ = 0;

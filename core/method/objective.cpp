@@ -74,12 +74,16 @@ double scale_of(const Quality& quality, const Pulse& start) {
   return scale > 0 ? scale : 1;
 }
 
-Objective::Objective(const std::vector<Term>& terms, std::span<const double> scales, const Pulse& start)
+Objective::Objective(const std::vector<Term>& terms, std::span<const double> scales, const Pulse& start,
+                     bool by_cases)
     : terms_(terms) {
   for (std::size_t i = 0; i < terms.size(); ++i) {
     const Quality& quality = *terms[i].quality;
     factors_.push_back(terms[i].weight / scales[i]);
-    probed_.push_back(factors_[i] != 0 && !quality.has_curvature() && start.slices >= 8 &&
+    const bool cased = by_cases && factors_[i] != 0 && quality.has_cases();
+    if (cased) maxima_.emplace_back(&quality, factors_[i]);
+    smooth_factors_.push_back(cased ? 0 : factors_[i]);
+    probed_.push_back(smooth_factors_[i] != 0 && !quality.has_curvature() && start.slices >= 8 &&
                       HessianProbe(quality, start, 1).is_banded());
   }
 }
@@ -95,33 +99,39 @@ double Objective::total(std::span<const double> values) const {
   return std::inner_product(values.begin(), values.end(), factors_.begin(), 0.0);
 }
 
-double Objective::minimised(const Pulse& pulse, double sharpness, arma::vec* gradient) const {
+double Objective::smooth_part(const Pulse& pulse, double sharpness, arma::vec* gradient) const {
   arma::vec part(gradient != nullptr ? pulse.amplitudes.size() + 1 : 0);
   if (gradient != nullptr) gradient->zeros(part.n_elem);
   double sum = 0;
   for (std::size_t i = 0; i < terms_.size(); ++i) {
-    if (factors_[i] == 0) continue;
-    sum +=
-        factors_[i] * terms_[i].quality->minimised(pulse, sharpness, gradient != nullptr ? part.memptr() : nullptr);
-    if (gradient != nullptr) *gradient += factors_[i] * part;
+    if (smooth_factors_[i] == 0) continue;
+    sum += smooth_factors_[i] *
+           terms_[i].quality->minimised(pulse, sharpness, gradient != nullptr ? part.memptr() : nullptr);
+    if (gradient != nullptr) *gradient += smooth_factors_[i] * part;
   }
   return sum;
 }
 
+double Objective::minimised(const Pulse& pulse, double sharpness, arma::vec* gradient) const {
+  double sum = smooth_part(pulse, sharpness, gradient);
+  for (const auto& [quality, factor] : maxima_) sum += factor * quality->value(pulse);
+  return sum;
+}
+
 bool Objective::has_surrogate() const {
-  return std::any_of(terms_.begin(), terms_.end(),
-                     [](const Term& term) { return term.weight != 0 && term.quality->has_surrogate(); });
+  for (std::size_t i = 0; i < terms_.size(); ++i) {
+    if (smooth_factors_[i] != 0 && terms_[i].quality->has_surrogate()) return true;
+  }
+  return false;
 }
 
 Curvature Objective::curvature(const Pulse& pulse, double sharpness) const {
   Curvature sum(pulse.amplitudes.size());
   for (std::size_t i = 0; i < terms_.size(); ++i) {
     const Quality& quality = *terms_[i].quality;
-    if (factors_[i] == 0 || !(quality.has_curvature() || probed_[i])) continue;
-    const Curvature part =
-        probed_[i] ? HessianProbe(quality, pulse, sharpness).bands() : quality.curvature(pulse, sharpness);
-    for (std::size_t j = 0; j < part.banded.size(); ++j) sum.banded[j] += factors_[i] * part.banded[j];
-    for (std::size_t j = 0; j < part.spectral.size(); ++j) sum.spectral[j] += factors_[i] * part.spectral[j];
+    if (smooth_factors_[i] == 0 || !(quality.has_curvature() || probed_[i])) continue;
+    sum.add(smooth_factors_[i],
+            probed_[i] ? HessianProbe(quality, pulse, sharpness).bands() : quality.curvature(pulse, sharpness));
   }
   return sum;
 }

@@ -16,7 +16,15 @@ double scale_of(const Quality& quality, const Pulse& start);
 /// The weighted sum Q = sum_i w_i Q_i / s_i.
 class Objective {
  public:
-  Objective(const std::vector<Term>& terms, std::span<const double> scales, const Pulse& start);
+  /// With `by_cases`, a quality that has cases is minimised through those, and has no surrogate, gradient or
+  /// curvature here.
+  Objective(const std::vector<Term>& terms, std::span<const double> scales, const Pulse& start,
+            bool by_cases = false);
+
+  /// Those qualities, with their factors.
+  [[nodiscard]] const std::vector<std::pair<const Quality*, double>>& maxima() const { return maxima_; }
+  /// The sum of the others.
+  double smooth_part(const Pulse& pulse, double sharpness, arma::vec* gradient = nullptr) const;
 
   /// Each quality's own value.
   [[nodiscard]] std::vector<double> values(const Pulse& pulse) const;
@@ -31,7 +39,8 @@ class Objective {
 
  private:
   const std::vector<Term>& terms_;
-  std::vector<double> factors_;
+  std::vector<double> factors_, smooth_factors_;
+  std::vector<std::pair<const Quality*, double>> maxima_;
   std::vector<bool> probed_;
 };
 

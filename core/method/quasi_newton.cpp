@@ -1,29 +1,14 @@
 // L-BFGS on the level set. Its first guess at the inverse Hessian is the qualities' curvature, projected onto
 // the kernel; the pairs teach it the rest, above all the curvature of the level set itself.
+#include "core/method/hessian.hpp"
 #include "core/method/method.hpp"
+#include "core/method/step_control.hpp"
 
 namespace gecko::core {
 namespace {
 
-/// Each failed trial shortens the step by a factor between these, so a dozen span every length worth trying.
-constexpr double sharpest_cut = 0.1, mildest_cut = 0.5, cut_when_lost = 0.4;
-constexpr int most_trials = 12;
-/// A gain under this share of Q is rounding.
-constexpr double rounding_gain = 1e-14;
-/// Armijo's rule: the share of the expected gain that a step must make.
-constexpr double least_gain = 1e-4;
 /// The way back may leave an error in Q of this share of the expected gain.
 constexpr double return_precision = 3e-3;
-/// Propagations on the way back: up to the first the radius triples, and up to the second it doubles.
-constexpr int easy_return = 3, fair_return = 12;
-/// In radians. After a failure the radius may have collapsed, and a fresh direction needs room to show its worth.
-constexpr double fresh_radius = 1e-3;
-/// Three full steps without gain end the search, or nine that the radius cut short.
-constexpr int quiet_per_full_step = 3, quiet_enough = 9;
-/// The first damping lets a step without curvature run this many radians, so that the radius decides.
-constexpr double first_reach = 100;
-/// The ratio of damping to spectral curvature below which the Gram matrix loses its digits.
-constexpr double least_conditioning = 1e-9;
 /// A secant whose step and change are nearer to perpendicular tells nothing of the curvature.
 constexpr double least_cosine = 1e-10;
 constexpr double boost_growth = 4, most_boost = 1e12;
@@ -34,17 +19,6 @@ using Stored = std::vector<double>;
 arma::vec seen(const Stored& stored) { return {const_cast<double*>(stored.data()), stored.size(), false, true}; }
 Stored stored(const arma::vec& vector) { return {vector.begin(), vector.end()}; }
 
-/// A step, and the change that it made in the gradient of the Lagrangian.
-struct Secant {
-  Stored step, change;
-  double curvature = 0;
-
-  template <class Visit>
-  void fields(Visit& f) {
-    f("step", step)("change", change)("curvature", curvature);
-  }
-};
-
 class QuasiNewton final : public Method {
  public:
   QuasiNewton(LevelSet& level_set, const Objective& objective, const GeckoSettings& settings)
@@ -52,7 +26,7 @@ class QuasiNewton final : public Method {
 
   void choose_direction(const Point& here) override {
     curvature_ = objective_.curvature(here.pulse, here.sharpness);
-    if (damping_ == 0) damping_ = first_damping(here);
+    if (damping_ == 0) damping_ = first_damping(level_set_, here.gradient, least_damping());
     arma::vec reduced;
     direction_ = direction_within_walls(level_set_.constraints, here.pulse, reduced_, [&](const Fixed& fixed) {
       level_set_.set_metric(curvature_, damping_ * level_set_.weights(), fixed);
@@ -95,7 +69,7 @@ class QuasiNewton final : public Method {
     } else if (fraction_ < 1 && *effort <= fair_return) {
       radius_ *= *effort <= easy_return ? 3 : 2;
     }
-    last_step_ = stored(Variables::between(here.pulse, trial));
+    last_step_ = stored(level_set_.variables.between(here.pulse, trial));
     // A small gain says less when the step was cut short.
     quiet_ = gain <= convergence_ * std::abs(here.value) ? quiet_ + (fraction_ < 1 ? 1 : quiet_per_full_step) : 0;
     failures_ = 0;
@@ -103,6 +77,10 @@ class QuasiNewton final : public Method {
   }
 
   [[nodiscard]] bool settled() const override { return quiet_ >= quiet_enough || failures_ >= 2; }
+
+  std::optional<Pulse> displace(const Point& here, const arma::vec& step) override {
+    return level_set_.displace(here.pulse, step);
+  }
 
   void forget() override {
     secants_.clear();
@@ -127,20 +105,7 @@ class QuasiNewton final : public Method {
     f("radius", radius_)("boost", boost_)("quiet", quiet_)("failures", failures_);
   }
 
-  /// Small, so that the qualities' curvature and the trust radius shape the first step.
-  [[nodiscard]] double first_damping(const Point& here) const {
-    const arma::vec& weights = level_set_.weights();
-    arma::vec step = here.gradient;
-    for (arma::uword i = 0; i + 1 < step.n_elem; ++i) step[i] /= weights[i / here.pulse.slices];
-    step.back() = weights.back() > 0 ? step.back() / weights.back() : 0;
-    return std::max({(1 / first_reach) * level_set_.length(step), least_damping(), 1e-200});
-  }
-
-  /// Keeps the metric's condition number within what the Gram matrix can bear.
-  [[nodiscard]] double least_damping() const {
-    return least_conditioning * arma::max(seen(curvature_.spectral)) /
-           level_set_.weights().head(level_set_.weights().n_elem - 1).min();
-  }
+  [[nodiscard]] double least_damping() const { return core::least_damping(level_set_, curvature_); }
 
   void learn(const Point& here, const arma::vec& reduced) {
     unexplained_ = 0;

@@ -4,7 +4,7 @@
 
 namespace gecko::core {
 
-Restored restore(const Problem& problem, const Constraint& walls, Pulse& pulse, double goal, Monitor& monitor,
+Restored restore(const Problem& problem, const Playable& walls, Pulse& pulse, double goal, Monitor& monitor,
                  std::size_t* rank) {
   Newton newton(problem);
   Pulse current = pulse;
@@ -12,10 +12,12 @@ Restored restore(const Problem& problem, const Constraint& walls, Pulse& pulse, 
   arma::vec residual = newton.propagation.residual();
 
   // Takes the step if it helps, and returns the factor by which it changes the residual.
-  const auto try_step = [&] {
+  const auto try_step = [&](double damping) {
     Pulse trial = current;
-    arma::vec(trial.amplitudes.data(), trial.amplitudes.size(), false, true) += newton.step(residual);
-    walls.confine(trial, nullptr);
+    arma::vec(trial.amplitudes.data(), trial.amplitudes.size(), false, true) +=
+        walls.needs_rows() ? newton.bounded_step(walls, current, damping, residual, nullptr, 0)
+                           : newton.step(residual);
+    walls.bring_inside(trial);
     const double infidelity = newton.propagation.visit(trial);
     const arma::vec left = newton.propagation.residual();
     const double factor = arma::norm(left) / arma::norm(residual);
@@ -40,19 +42,19 @@ Restored restore(const Problem& problem, const Constraint& walls, Pulse& pulse, 
     newton.propagation.visit(current);
     if (rank == nullptr || best.iterations > 0) newton.linearise();
     ActiveSet pressed(walls, current);
-    if (walls.has_walls()) {
+    if (walls.has_walls() && !walls.needs_rows()) {
       arma::vec gradient(current.amplitudes.size() + 1);
       newton.propagation.gradient(gradient.memptr());
       pressed.add((gradient *= -1).memptr());
     }
     double factor = 1;
     for (; factor == 1 && damping < 1e4; damping = factor < 1 ? damping / 10 : std::max(damping, 1e-12) * 10) {
-      newton.factorise(damping, pressed.fixed);
-      factor = try_step();
+      if (!walls.needs_rows()) newton.factorise(damping, pressed.fixed);
+      factor = try_step(damping);
     }
     if (factor == 1) break;
     slow = factor > 0.99 ? slow + 1 : 0;
-    while (factor < 0.3 && best.infidelity > goal) factor = try_step();  // The factorisation still serves.
+    while (factor < 0.3 && best.infidelity > goal) factor = try_step(damping);  // The factorisation still serves.
     monitor.iteration(best.infidelity, {});
   }
   return best;

@@ -121,7 +121,12 @@ Outcome compare(const Study& study, std::vector<Run> runs) {
   }
   const auto standing = [&](const Run& run) {
     const double score = outcome.scores[run.index];
-    return std::tuple(run.pulse.slices == 0, run.status != Status::ok, std::isnan(score) ? HUGE_VAL : score,
+    double excess = run.infidelity > study.point_of(run.index).plan.tolerance ? HUGE_VAL : 0;  // over the limits
+    for (const StageRecord& stage : run.stages) {
+      for (const ObjectiveRecord& each : stage.objectives)
+        excess += each.after > each.limit ? (each.after - each.limit) / (std::abs(each.limit) + 1e-100) : 0;
+    }
+    return std::tuple(run.pulse.slices == 0, run.status != Status::ok, std::isnan(score) ? HUGE_VAL : score, excess,
                       run.infidelity);
   };
   outcome.best = std::ranges::min_element(outcome.runs, {}, standing)->index;

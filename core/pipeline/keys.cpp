@@ -12,9 +12,12 @@ const Schema& top() {
       {"seed", GECKO_TYPE_INTEGER, "Fixes every random choice.", "0"},
       {"plugin_path", GECKO_TYPE_PATH,
        "Folders to search for plugins, before GECKO_PLUGIN_PATH and the installed ones.", "[]", list},
+      choice("time_unit", "The unit of every time, for labels and exports. It changes no number.", "",
+             {"s", "ms", "us", "ns"}),
       {"model", GECKO_TYPE_TABLE, "`plugin`, and that plugin's parameters.", "", required},
       {"target", GECKO_TYPE_TABLE, "The gate or state transfer to make.", "", required},
-      {"pulse", GECKO_TYPE_TABLE, "The slices, the start and the bounds.", "", required},
+      {"pulse", GECKO_TYPE_TABLE, "The slices, the start, and what the hardware can play.", "", required},
+      {"line", GECKO_TYPE_TABLE, "What happens to the pulse between the instrument and the device."},
       {"stage", GECKO_TYPE_TABLE, "The stages, each written as [[stage]], run in order.", "[]", list},
       {"ensemble", GECKO_TYPE_TABLE, "Many starts, or a sweep."},
   };
@@ -30,10 +33,21 @@ const Schema& target() {
       {"matrix", GECKO_TYPE_MATRIX, "A unitary on the qubit states, as a list of rows."},
       {"file", GECKO_TYPE_MATRIX, "The same from a .npy or text file."},
       {"from", GECKO_TYPE_ANY,
-       "A transfer's first state: a bit string, or a vector over the qubit states or over all states."},
+       "A transfer's first state: a bit string, or a vector over the qubit states or over all states, inline or as "
+       "a file."},
       {"to", GECKO_TYPE_ANY, "Its last state."},
-      choice("free_phases", "With local-z, a Z rotation of each qubit after the gate costs nothing.", "\"none\"",
-             {"none", "local-z"}),
+      {.name = "transfers",
+       .type = GECKO_TYPE_TABLE,
+       .help = "Several transfers by one pulse.",
+       .flags = list,
+       .fields = {{"from", GECKO_TYPE_ANY, "One's first state.", "", required},
+                  {"to", GECKO_TYPE_ANY, "Its last state.", "", required}}},
+      {"dressed", GECKO_TYPE_BOOLEAN,
+       "Replace each qubit state by the eigenvector of the idle Hamiltonian that is nearest to it.", "false"},
+      choice("free_phases",
+             "With local-z, a Z rotation of each qubit after the gate costs nothing. With each, every transfer has "
+             "its own phase.",
+             "\"none\"", {"none", "local-z", "each"}),
       {"tolerance", GECKO_TYPE_REAL, "The largest infidelity allowed.", "1e-7", above | at_most, 0, 1},
   };
   return schema;
@@ -49,6 +63,41 @@ const Schema& pulse() {
       {"spread", GECKO_TYPE_REAL,
        "Random starts are uniform in [-spread, spread]. By default pi sqrt(slices)/duration.", "", at_least, 0},
       {"bounds", GECKO_TYPE_TABLE, "Hard limits, as { control = [low, high] }.", "{}"},
+      {.name = "drives",
+       .type = GECKO_TYPE_TABLE,
+       .help = "Pairs of controls that are one complex drive.",
+       .flags = list,
+       .fields = {{"name", GECKO_TYPE_STRING, "It stands for both controls in any list of controls.", "", required},
+                  {"i", GECKO_TYPE_STRING, "The control in phase. A drive that the model declares needs neither."},
+                  {"q", GECKO_TYPE_STRING, "The control in quadrature."},
+                  {"max", GECKO_TYPE_REAL, "The hard bound on sqrt(i^2 + q^2).", "", above, 0}}},
+      {"ends", GECKO_TYPE_ANY, "The first and last slice, as { control = [first, last] }, or one number for all."},
+      {"basis", GECKO_TYPE_TABLE,
+       "What a control is a combination of, as { control = B }: \"constant\", { sines = n }, or a matrix with a "
+       "row for each slice."},
+      {"held", GECKO_TYPE_STRING, "Controls that keep their values from `file`.", "", list},
+      {"periodic", GECKO_TYPE_STRING, "Controls that are angles. By default those that the model declares.", "",
+       list},
+  };
+  return schema;
+}
+
+const Schema& line() {
+  static const Schema schema{
+      {"tail", GECKO_TYPE_INTEGER, "Slices of zero that follow the pulse.", "0", at_least | at_most, 0,
+       limits::slices},
+      {"oversample", GECKO_TYPE_INTEGER, "Each slice is then split into this many.", "1", at_least | at_most, 1,
+       limits::slices},
+      {.name = "filters",
+       .type = GECKO_TYPE_TABLE,
+       .help = "Applied in order to the split slices. Each has `taps` or `tau`.",
+       .default_value = "[]",
+       .flags = list,
+       .fields = {{"controls", GECKO_TYPE_CONTROLS, "The controls that pass through it."},
+                  {"taps", GECKO_TYPE_MATRIX, "The h of y_n = sum h_j x_(n-j), inline or as a file."},
+                  {"tau", GECKO_TYPE_REAL, "The time constant of a first-order low-pass.", "", above, 0}}},
+      {"mixing", GECKO_TYPE_MATRIX,
+       "Last, the controls are multiplied by this matrix, a row for each that is seen."},
   };
   return schema;
 }

@@ -8,6 +8,7 @@ namespace gecko::core::keys {
 const Schema& top();
 const Schema& target();
 const Schema& pulse();
+const Schema& line();
 const Schema& ensemble();
 
 }  // namespace gecko::core::keys

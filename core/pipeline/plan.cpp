@@ -2,6 +2,7 @@
 
 #include "core/dynamics/problem.hpp"
 #include "core/method/host_services.hpp"
+#include "core/pipeline/hardware_table.hpp"
 #include "core/pipeline/keys.hpp"
 #include "core/pipeline/pulse_table.hpp"
 #include "core/pipeline/targets.hpp"
@@ -32,22 +33,30 @@ Plan make_plan(Value& document, Loader loader, std::shared_ptr<const Problem> pr
   plan.controls = loader.surroundings.controls = model->controls;
   plan.dimension = model->dimension;
   plan.seed = static_cast<std::uint64_t>(document.at("seed").integer);
-  resolve(*document.find("target"), keys::target(), "[target]", loader.surroundings);
+  if (const Value* unit = document.find("time_unit")) plan.time_unit = unit->text;
+  resolve_target(*document.find("target"), loader.surroundings);
   plan.target = document.at("target");
   plan.tolerance = plan.target.at("tolerance").real;
   Value& pulse = *document.find("pulse");
   read_pulse_table(pulse, loader.surroundings, plan);
+  loader.surroundings.drives = read_drives(pulse, *model);
+  const auto line =
+      document.find("line") != nullptr ? read_line(*document.find("line"), loader.surroundings) : nullptr;
+  plan.hardware =
+      std::make_shared<const Hardware>(read_hardware(pulse, *model, plan.start, line.get(), loader.surroundings));
 
   std::vector<std::shared_ptr<Stage>> stages;
   for (Value& table : document.find("stage")->items) stages.push_back(make_stage(table, loader));
-  plan.footprint = {*model, plan.target.find("from") != nullptr ? 1 : model->subspace.size(), plan.start,
-                    plan.bounds.any(), pulse.at(pulse.find("slices") != nullptr ? "slices" : "file")};
+  plan.footprint = {*model,     count_states(plan.target, *model),
+                    plan.start, *plan.hardware,
+                    line.get(), pulse.at(pulse.find("slices") != nullptr ? "slices" : "file")};
   if (!plan.start.amplitudes.empty() && (stages.empty() || !stages[0]->finds_gate))
     plan.footprint.need(plan.footprint.solving(nullptr));  // To restore the start.
   for (const auto& stage : stages) stage->estimate(plan.footprint);
 
   plan.problem =
-      problem ? std::move(problem) : std::make_shared<const Problem>(model, build_target(plan.target, *model));
+      problem ? std::move(problem)
+              : std::make_shared<const Problem>(model, build_target(plan.target, *model), plan.hardware, line);
   for (const auto& stage : stages) stage->prepare(plan);
   plan.stages.assign(stages.begin(), stages.end());
   return plan;

@@ -16,7 +16,7 @@ struct Plan : Setup {
 };
 
 /// Resolves a document whose top level is resolved already, and makes its plan. `problem`, unless null, is
-/// that of a plan with the same model and target.
+/// that of a plan with the same model, target, pulse and line.
 Plan make_plan(Value& document, Loader loader, std::shared_ptr<const Problem> problem = nullptr);
 
 }  // namespace gecko::core

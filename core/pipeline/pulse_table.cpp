@@ -10,21 +10,6 @@
 namespace gecko::core {
 namespace {
 
-void read_bounds(const Value& table, Setup& setup) {
-  setup.bounds = Bounds(setup.controls.size());
-  for (const Value& item : table.items) {
-    const std::size_t k = find_control(item.key, item.key_place, setup.controls);
-    const bool pair = item.kind == Value::Kind::list && item.items.size() == 2;
-    const auto low = pair ? item.items[0].number() : std::nullopt,
-               high = pair ? item.items[1].number() : std::nullopt;
-    if (!low || !high || *low > *high)
-      item.place.refuse(fmt::format("these are not bounds for {}.", in_quotes(item.key)),
-                        "Write [low, high]: two numbers, the lower first.");
-    setup.bounds.lower[k] = *low;
-    setup.bounds.upper[k] = *high;
-  }
-}
-
 void read_start_file(const Value& table, Setup& setup) {
   const Value* duration = table.find("duration");
   const Value& file = table.at("file");
@@ -61,7 +46,6 @@ void take_shape(Value& table, const std::string& file, const Setup& setup) {
 
 void read_pulse_table(Value& table, Surroundings& surroundings, Setup& setup) {
   resolve(table, keys::pulse(), "[pulse]", surroundings);
-  read_bounds(table.at("bounds"), setup);
   if (table.find("file") != nullptr) {
     read_start_file(table, setup);
   } else {

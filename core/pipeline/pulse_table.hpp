@@ -4,7 +4,7 @@
 
 namespace gecko::core {
 
-/// Resolves [pulse], and fills in the start and the bounds.
+/// Resolves [pulse], and fills in the start.
 void read_pulse_table(Value& table, Surroundings& surroundings, Setup& setup);
 
 }  // namespace gecko::core

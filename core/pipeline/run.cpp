@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 
 #include "core/base/random.hpp"
+#include "core/base/text.hpp"
+#include "core/method/playable.hpp"
 #include "core/stages/diagnosis.hpp"
 #include "core/stages/reshape.hpp"
 #include "core/stages/stage_run.hpp"
@@ -12,14 +14,34 @@ namespace {
 
 void begin(const Plan& plan, StageRun& context, std::uint64_t seed) {
   const bool from_file = !plan.start.amplitudes.empty();
-  Pulse pulse = from_file ? plan.start : random_pulse(plan.start, plan.spread, plan.bounds, seed);
-  if (const std::size_t moved = plan.bounds.clip(pulse))
-    context.run.notes.push_back(fmt::format("{} amplitudes of the start were brought inside the bounds.", moved));
+  const Playable rules(*plan.hardware, plan.start.slices);
+  Pulse pulse = from_file ? plan.start : random_start(plan.start, plan.spread, rules, seed);
+  rules.bring_inside(pulse);
+  const arma::vec change = rules.variables.between(from_file ? plan.start : pulse, pulse);
+  if (const std::size_t moved =
+          arma::accu(arma::abs(change) > 1e-12 * arma::abs(arma::vec(pulse.amplitudes)).max())) {
+    context.run.notes.push_back(
+        fmt::format("{} amplitudes of the start were brought inside the {}.", moved,
+                    plan.hardware->beyond_bounds.empty() ? "bounds" : "bounds and the other rules of [pulse]"));
+  }
   context.hand_on(context.run.pulse = pulse);
   if (!from_file || context.solver_ahead(0)) return;
   const auto first =
       std::ranges::find_if(plan.stages, [](const auto& stage) { return !stage->settings.terms.empty(); });
   context.meet_tolerance(first == plan.stages.end() ? nullptr : (*first)->restorer.get());
+}
+
+/// A stage after the last one with limits may have changed the pulse.
+std::string limit_broken_since(const Plan& plan, const Pulse& pulse) {
+  const Stage* stage = plan.last_gecko();
+  if (stage == nullptr || stage == plan.stages.back().get()) return "";
+  for (const Term& term : stage->settings.terms) {
+    if (!term.limit || term.quality->value(pulse) <= *term.limit) continue;
+    return fmt::format(
+        "the last stage leaves {} at {:.6g}, above its limit of {:g}. Put the stage with the `limits` last.",
+        in_quotes(term.name), term.quality->value(pulse), *term.limit);
+  }
+  return "";
 }
 
 void go_through_stages(const Plan& plan, StageRun& context) {
@@ -32,6 +54,7 @@ void go_through_stages(const Plan& plan, StageRun& context) {
   if (run.infidelity > plan.tolerance && context.interrupted()) return;
   if (run.infidelity > plan.tolerance && run.message.empty())
     context.miss("the last stage leaves", run.infidelity, "End the pipeline with a solve stage.");
+  if (run.message.empty()) run.message = limit_broken_since(plan, run.pulse);
   run.status = run.message.empty() ? Status::ok : Status::missed;
   run.entering = {};
 }

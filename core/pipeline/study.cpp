@@ -63,7 +63,7 @@ void plan_sweep(Study& study, const Value& written, Value& resolved, Surrounding
   for (const Value& axis : axes.items) {
     count *= static_cast<double>(axis.items.size());
     study.swept_keys.push_back(axis.key);
-    same_problem = same_problem && !axis.key.starts_with("model") && !axis.key.starts_with("target");
+    same_problem = same_problem && (axis.key.starts_with("stage") || axis.key == "seed");
   }
   if (const double runs = count * static_cast<double>(study.starts);
       count > limits::sweep_points || runs > limits::runs) {

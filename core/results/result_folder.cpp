@@ -7,6 +7,7 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
+#include "core/dynamics/problem.hpp"
 #include "core/formats/pulse_file.hpp"
 #include "core/results/checkpoint.hpp"
 #include "core/results/results.hpp"
@@ -97,6 +98,7 @@ std::string ResultFolder::claim(Earlier earlier) {
   OwnFiles::Names names = working_files(), checkpoints;
   names.insert(result_names.begin(), result_names.end());
   if (!study_.is_ensemble) names.erase("runs.csv");
+  if (study_.base.problem->line) names.insert("seen.csv");
   std::error_code error;
   for (const std::string& name : names) {
     if (!own_->foreign(name)) continue;
@@ -198,6 +200,8 @@ std::string ResultFolder::publish(const Outcome& outcome, std::vector<File> extr
   files.push_back({"pipeline.toml", study_.resolved});
   if (best.pulse.slices > 0)
     files.push_back({"pulse.csv", format_pulse(best.pulse, study_.point_of(best.index).plan.controls)});
+  if (const Plan& plan = study_.point_of(best.index).plan; plan.problem->line && best.pulse.slices > 0)
+    files.push_back({"seen.csv", format_pulse(plan.problem->line->apply(best.pulse), plan.controls)});
   files.push_back({"history.csv", format_history(best)});
   if (study_.is_ensemble) files.push_back({"runs.csv", format_runs(study_, outcome)});
   files.push_back({"result.json", format_result(study_, outcome)});
@@ -221,8 +225,7 @@ std::string ResultFolder::publish(const Outcome& outcome, std::vector<File> extr
   }
   OwnFiles::Names stale;
   for (const std::string& name : own_->names()) {
-    if (!name.starts_with("checkpoint/") && !written.contains(name))
-      stale.insert(name);
+    if (!name.starts_with("checkpoint/") && !written.contains(name)) stale.insert(name);
   }
   own_->remove(stale);
   if (std::ranges::any_of(stale, [](const std::string& name) { return name.starts_with("runs/"); }) &&

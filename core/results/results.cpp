@@ -9,6 +9,7 @@
 #include "core/dynamics/problem.hpp"
 #include "core/formats/table.hpp"
 #include "core/formats/toml.hpp"
+#include "core/method/playable.hpp"
 #include "core/results/result_folder.hpp"
 
 namespace gecko::core {
@@ -51,6 +52,7 @@ Json stage_json(const StageRecord& stage) {
   for (const ObjectiveRecord& each : stage.objectives) {
     json["objectives"].push_back(
         {{"name", each.name}, {"weight", each.weight}, {"before", each.before}, {"after", each.after}});
+    if (!std::isnan(each.limit)) json["objectives"].back()["limit"] = each.limit;
   }
   return json;
 }
@@ -119,6 +121,9 @@ std::string format_result(const Study& study, const Outcome& outcome) {
     if (run.status != Status::failed) throw;  // The model that failed the run may fail again.
   }
   json["controls"] = plan.controls;
+  if (!plan.time_unit.empty()) json["time_unit"] = plan.time_unit;
+  for (const Drive& drive : plan.hardware->drives)
+    json["drives"].push_back({{"name", drive.name}, {"i", plan.controls[drive.i]}, {"q", plan.controls[drive.q]}});
   json["stages"] = Json::array();
   for (const StageRecord& stage : run.stages) json["stages"].push_back(stage_json(stage));
   json["restorations"] = Json::array();
@@ -201,7 +206,10 @@ std::string format_evaluation(const Plan& plan, const Pulse& pulse, const std::v
   Json json{{"infidelity", nullptr}, {"tolerance", plan.tolerance}};
   add_measurement(json, plan, pulse);
   Pulse clipped = pulse;
-  json["within_bounds"] = plan.bounds.clip(clipped) == 0;
+  const Playable rules(*plan.hardware, pulse.slices);
+  rules.bring_inside(clipped);
+  json["within_bounds"] = arma::abs(rules.variables.between(pulse, clipped)).max() <=
+                          1e-12 * arma::abs(arma::vec(pulse.amplitudes)).max();
   json["objectives"] = Json::object();
   if (const Stage* stage = plan.last_gecko()) {
     for (const Term& term : stage->settings.terms) json["objectives"][term.name] = term.quality->value(pulse);

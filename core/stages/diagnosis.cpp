@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include "core/base/text.hpp"
-#include "core/method/box.hpp"
 #include "core/method/newton.hpp"
 #include "core/method/restore.hpp"
 #include "core/stages/reshape.hpp"
@@ -33,25 +32,51 @@ std::optional<std::size_t> reachable_if_short(const Setup& setup, const Pulse& p
   if (rank >= problem.target.constraints() || arma::norm(residual - reached) < 0.5 * arma::norm(residual))
     return std::nullopt;
   Monitor unwatched;
-  if (restore(problem, Box(Bounds(pulse.controls)), probe, setup.tolerance, unwatched).infidelity <=
-      setup.tolerance)
+  if (restore(problem, Playable(Hardware(pulse.controls), probe.slices), probe, setup.tolerance, unwatched)
+          .infidelity <= setup.tolerance)
     return std::nullopt;
   return rank;
 }
 
+/// Those that rest on a bound or on their drive's max.
 std::vector<std::string> controls_at_bounds(const Setup& setup, const Pulse& pulse) {
+  std::vector<bool> touching(pulse.controls);
+  for (const auto& each : Playable(*setup.hardware, pulse.slices).inequalities(pulse)) {
+    const double size =
+        std::abs(pulse.amplitudes[each.row.at[0]]) + std::abs(pulse.amplitudes[each.row.at[each.row.count - 1]]);
+    for (std::size_t e = 0; e < each.row.count && each.room <= 1e-9 * size; ++e)
+      touching[each.row.at[e] / pulse.slices] = true;
+  }
   std::vector<std::string> names;
-  const Box box(setup.bounds);
-  ActiveSet touching(box, pulse);
-  touching.add(nullptr);
-  for (std::size_t i = 0; i < touching.fixed.size(); ++i) {
-    const std::string& name = setup.controls[i / pulse.slices];
-    if (touching.fixed[i] != 0 && (names.empty() || names.back() != name)) names.push_back(name);
+  for (std::size_t k = 0; k < pulse.controls; ++k) {
+    if (touching[k]) names.push_back(setup.controls[k]);
   }
   return names;
 }
 
 }  // namespace
+
+void require_fit(const Setup& setup, const Solver& solver, const Place& place) {
+  if ((solver.functions().flags & GECKO_SOLVER_HONOURS_RULES) != 0) return;
+  const std::string remedy = "Use a solver that can, such as \"geope\" or \"grape\".";
+  if (!setup.hardware->beyond_bounds.empty())
+    place.refuse(fmt::format("{} knows only bounds, and cannot keep {}.", solver.plugin().title(),
+                             list_words(setup.hardware->beyond_bounds)),
+                 remedy);
+  if (!setup.problem->line && !setup.problem->target.overlaps()) return;
+  // Whether it takes the dynamics as a whole, and is then right, shows in its first iterations.
+  const Pulse shape{std::min<std::size_t>(setup.start.slices, 8), setup.start.controls, setup.start.dt, {}};
+  const Playable rules(*setup.hardware, shape.slices);
+  try {
+    Monitor unwatched;
+    solver.solve({setup.problem->solver_dynamics(), rules, 0, 2, 0},
+                 random_start(shape, default_spread(shape), rules, 0), unwatched);
+  } catch (const Error&) {
+    place.refuse(fmt::format("{} works slice by slice, and cannot follow {}.", solver.plugin().title(),
+                             setup.problem->line ? "a [line]" : "`transfers` that overlap"),
+                 remedy);
+  }
+}
 
 std::string explain_miss(const Setup& setup, const Pulse& pulse, const std::string& stop) {
   if (stop == stop::max_iterations) return "It used up `max_iterations`. Raise that, or try another `solver`.";
@@ -67,8 +92,21 @@ std::string explain_miss(const Setup& setup, const Pulse& pulse, const std::stri
   if (const auto held = controls_at_bounds(setup, pulse); !held.empty()) {
     return fmt::format(
         "It stalled against the bounds of {}: the gate likely cannot be made within the bounds in this time. Widen "
-        "`bounds`, or lengthen `duration`.",
+        "`bounds` or a drive's `max`, or lengthen `duration`.",
         list_words(held));
+  }
+  const Playable rules(*setup.hardware, pulse.slices);
+  std::size_t free = 0;
+  for (std::size_t k = 0; k < pulse.controls; ++k) {
+    const bool spanned = !rules.variables.spans.empty() && rules.variables.spans[k];
+    free += spanned ? rules.variables.spans[k]->columns.n_cols
+                    : (setup.hardware->controls[k].held.empty() ? pulse.slices : 0);
+  }
+  if (free < constraints && free < pulse.amplitudes.size()) {
+    return fmt::format(
+        "It stalled, with only {} free numbers for up to {} constraints. Widen the `basis`, or hold fewer "
+        "controls.",
+        free, constraints);
   }
   if (pulse.amplitudes.size() < constraints) {
     return fmt::format(

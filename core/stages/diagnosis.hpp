@@ -4,6 +4,9 @@
 
 namespace gecko::core {
 
+/// Refuses, at `place`, a solver that cannot keep the hardware's rules or follow its line.
+void require_fit(const Setup& setup, const Solver& solver, const Place& place);
+
 /// Why a pulse that a solver left misses the tolerance, and what to try.
 std::string explain_miss(const Setup& setup, const Pulse& pulse, const std::string& stop);
 

@@ -18,10 +18,14 @@ void require_memory(double bytes, const Place& place, const std::string& what, c
   }
 }
 
-Footprint::Footprint(const Model& model, std::size_t states, const Pulse& start, bool has_walls, Value blamed)
+Footprint::Footprint(const Model& model, std::size_t states, const Pulse& start, const Hardware& hardware,
+                     const Line* line, Value blamed)
     : slices(static_cast<double>(start.slices)),
       dt(start.dt),
-      bounded(has_walls),
+      bounded(hardware.bounds.any()),
+      shaped(line != nullptr || !hardware.beyond_bounds.empty()),
+      tail_(line != nullptr ? static_cast<double>(line->tail) : 0),
+      oversample_(line != nullptr ? static_cast<double>(line->oversample) : 1),
       dimension_(static_cast<double>(model.dimension)),
       states_(static_cast<double>(states)),
       controls_(static_cast<double>(model.controls.size())),
@@ -42,11 +46,11 @@ void Footprint::need(double doubles, double per_thread) {
   // The model's matrices and the lanes' products; then the pulse, in the run and as the text of pulse.csv.
   const double fixed =
       2 * entries * (2 * controls_ + 40) + (lanes ? 2 * entries * std::min(slices / 2, 1500.0) : 0);
-  const double total = 8 * (fixed + std::max(doubles + 4 * amplitudes(), 14 * amplitudes() + 12 * slices) +
+  const double total = 8 * (fixed + std::max(doubles + 4 * amplitudes(), (14 * controls_ + 12) * seen_slices()) +
                             (dimension_ > 9 ? 2 * propagation() : 0));
-  if (slices > static_cast<double>(limits::slices)) {
+  if (seen_slices() > static_cast<double>(limits::slices)) {
     blamed_.place.refuse(fmt::format("`{}` makes {:.0f} slices (an estimated {}), past the limit of {}.",
-                                     blamed_.key, slices, describe_bytes(total), limits::slices),
+                                     blamed_.key, seen_slices(), describe_bytes(total), limits::slices),
                          "Use fewer slices.");
   }
   most_slices_ = std::max(most_slices_, slices);
@@ -60,18 +64,25 @@ void Footprint::need(double doubles, double per_thread) {
 }
 
 double Footprint::propagation() const {
-  return slices * dimension_ * (dimension_ <= largest_lane_dimension ? 2 * dimension_ + 4 : 4 * dimension_ + 1) +
+  return seen_slices() * dimension_ *
+             (dimension_ <= largest_lane_dimension ? 2 * dimension_ + 4 : 4 * dimension_ + 1) +
          amplitudes();
 }
 
 double Footprint::linearisation() const {
   const double side = std::min(residuals(), amplitudes());
-  return residuals() * (2 * amplitudes() + (dimension_ > largest_lane_dimension ? slices : 0)) + 2 * side * side;
+  return residuals() * (2 * amplitudes() + (dimension_ > largest_lane_dimension ? slices : 0)) + 2 * side * side +
+         (seen_slices() > slices ? 2 * residuals() * seen_slices() * controls_ : 0);
+}
+
+double Footprint::inequalities() const {
+  const double rows = residuals() + std::min(amplitudes() / 2, 2000.0);
+  return 3 * rows * (amplitudes() + rows) + 100 * amplitudes();
 }
 
 double Footprint::solving(const Solver* solver) const {
   if (solver == nullptr || (solver->functions().flags & GECKO_SOLVER_USES_JACOBIAN) != 0)
-    return propagation() + linearisation() + 12 * amplitudes();
+    return propagation() + linearisation() + 12 * amplitudes() + (shaped ? inequalities() : 0);
   return propagation() + solver->memory(dimension_, states_, slices, controls_).value_or(40 * amplitudes());
 }
 

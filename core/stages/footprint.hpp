@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/dynamics/line.hpp"
 #include "core/host/model.hpp"
 #include "core/host/solver.hpp"
 
@@ -10,7 +11,8 @@ namespace gecko::core {
 class Footprint {
  public:
   Footprint() = default;
-  Footprint(const Model& model, std::size_t states, const Pulse& start, bool has_walls, Value blamed);
+  Footprint(const Model& model, std::size_t states, const Pulse& start, const Hardware& hardware, const Line* line,
+            Value blamed);
 
   /// The stage leaves so many slices of length `new_dt`, because of that key.
   void reshape(double new_slices, double new_dt, const Value& key);
@@ -23,6 +25,8 @@ class Footprint {
   [[nodiscard]] double propagation() const;
   /// The Jacobian, its scaled copy, the Gram matrix and its factor.
   [[nodiscard]] double linearisation() const;
+  /// The rows of a subproblem, and their Gram matrix and its factor.
+  [[nodiscard]] double inequalities() const;
   [[nodiscard]] double solving(const Solver* solver) const;
 
   /// For one run with so many threads to itself, and for what it keeps once it has ended.
@@ -32,9 +36,12 @@ class Footprint {
   [[nodiscard]] double bytes_kept() const { return 8 * (3 * most_slices_ * controls_ + 3000); }
 
   double slices = 0, dt = 0;
-  bool bounded = false;
+  bool bounded = false, shaped = false;  ///< the second: there are rules beyond bounds, or a line
 
  private:
+  [[nodiscard]] double seen_slices() const { return (slices + tail_) * oversample_; }
+
+  double tail_ = 0, oversample_ = 1;
   double dimension_ = 0, states_ = 0, controls_ = 0, most_slices_ = 0, most_ = 0, per_thread_ = 0;
   Value blamed_;
 };

@@ -17,6 +17,15 @@ class Gaussian final : public Stage {
       footprint.reshape(footprint.slices + 2 * static_cast<double>(pad_.integer), footprint.dt, pad_);
   }
 
+  void prepare(const Setup& setup) override {
+    const auto fixed_in_time = [](const ControlRules& rules) {
+      return !rules.held.empty() || rules.shapes.rows > 1;
+    };
+    if (changes_duration && std::ranges::any_of(setup.hardware->controls, fixed_in_time))
+      pad_.place.refuse("`pad` adds slices for which `held` or a `basis` has no rows.",
+                        "Remove `pad`, or add those rows and slices to [pulse].");
+  }
+
   void run(StageRun& context) const override {
     context.hand_on(gaussian_filtered(context.entering(), sigma_, pad_.count()));
   }

@@ -4,10 +4,13 @@
 #include <set>
 
 #include "core/base/text.hpp"
-#include "core/method/box.hpp"
 #include "core/method/descent.hpp"
 #include "core/method/gate.hpp"
+#include "core/method/limit.hpp"
 #include "core/method/restore.hpp"
+#include "core/method/tolerance.hpp"
+#include "core/stages/diagnosis.hpp"
+#include "core/stages/reshape.hpp"
 #include "core/stages/stage_run.hpp"
 
 namespace gecko::core {
@@ -19,10 +22,30 @@ MethodKind method_named(const std::string& name) {
   return name == "least-squares" ? MethodKind::least_squares : MethodKind::quasi_newton;
 }
 
+/// A quality that follows the slices is given those that the device sees. Any other is tried once, to find out now
+/// whether it does so unawares.
+std::shared_ptr<const Quality> make_quality(const Setup& setup, const std::shared_ptr<const Plugin>& plugin,
+                                            const Value& parameters) {
+  const Problem& problem = *setup.problem;
+  if (plugin->extension(GECKO_EXTENSION_SEEN) != nullptr)
+    return std::make_shared<const Quality>(plugin, parameters, &problem.past_line().dynamics(), problem.line.get());
+  auto quality = std::make_shared<const Quality>(plugin, parameters, &problem.dynamics());
+  try {
+    if (problem.line) quality->value(random_pulse(setup.start, setup.spread, setup.hardware->bounds, 0));
+  } catch (const InputError& refusal) {
+    throw InputError(std::string(refusal.what()) +
+                     "\nTo be given the pulse that is seen, it needs `static constexpr bool sees_line = true;`.");
+  }
+  return quality;
+}
+
 class Gecko final : public Stage {
  public:
-  Gecko(Value& table, Loader& loader) {
+  Gecko(Value& table, Loader& loader)
+      : method_(table.at("method")), restore_place_(table.at("restore").nearest("solver").place) {
     read_objectives(*table.find("objectives"), loader);
+    if (const Value* limits = table.find("limits")) read_limits(*limits);
+    settings.spend_tolerance = table.at("spend_tolerance").integer != 0;
     Value& restore = *table.find("restore");
     if (restore.find("solver") != nullptr || restore.find("options") != nullptr) restorer = loader.solver(restore);
     if (const Value* every = restore.find("every")) settings.restore_every = every->count();
@@ -45,56 +68,64 @@ class Gecko final : public Stage {
                    (may_relinearise(static_cast<std::size_t>(footprint.residuals()), footprint.bounded) ? 1 : 0.25);
     const double vectors = own ? 40 + 4 * std::clamp(2e6 / footprint.amplitudes(), 10.0, 25.0) : 30;
     // A quality of the dynamics propagates on each thread.
-    footprint.need(footprint.linearisation() + second + vectors * footprint.amplitudes(), footprint.propagation());
+    footprint.need(footprint.linearisation() + second + vectors * footprint.amplitudes() +
+                       (footprint.shaped || settings.spend_tolerance || limited() ? footprint.inequalities() : 0),
+                   footprint.propagation());
   }
 
   void prepare(const Setup& setup) override {
+    if (restorer) require_fit(setup, *restorer, restore_place_);
+    std::vector<std::string> beyond = setup.hardware->beyond_pins;
+    if (limited()) beyond.emplace_back("`limits`");
+    if (settings.spend_tolerance) beyond.emplace_back("`spend_tolerance`");
+    if (settings.method != MethodKind::quasi_newton && !beyond.empty()) {
+      method_.place.refuse(
+          fmt::format("the method {} cannot keep {}.", in_quotes(method_.text), list_words(beyond)),
+          "Use the default, method = \"quasi-newton\", which can.");
+    }
     for (std::size_t i = 0; i < plugins_.size(); ++i)
-      settings.terms[i].quality =
-          std::make_shared<const Quality>(plugins_[i].first, plugins_[i].second, &setup.problem->dynamics());
+      settings.terms[i].quality = make_quality(setup, plugins_[i].first, plugins_[i].second);
   }
 
   void run(StageRun& context) const override {
-    const Setup& setup = context.setup;
     StageRecord& record = context.record();
-    const State saved = context.take_saved();
+    State saved = context.take_saved();
     if (saved.empty() && !context.meet_tolerance(restorer.get())) return;
     if (context.run.before.slices == 0) context.run.before = context.entering();
     const std::vector<double> scales = open_record(context);
-    const Objective objective(settings.terms, scales, context.entering());
-    const auto gate = std::make_shared<Gate>(*setup.problem, setup.tolerance);
-    Descent start;
-    if (saved.empty()) start = begin(context, objective, *gate);
-    const auto held = context.run.stage_state.get<Pulse>("held");
-    if (held.slices > 0) gate->hold_gate_of(held);
+    const auto rules = std::make_shared<Playable>(*context.setup.hardware, context.entering().slices);
+    Descent descent;
+    if (saved.empty()) descent = begin(context, *rules, scales);
 
-    Constraints constraints;
-    constraints.add(gate);
-    constraints.add(std::make_shared<Box>(setup.bounds));
-    LevelSet level_set(*setup.problem, constraints, {settings.free_duration});
-    const Restorer restore = [&](Pulse& pulse) {
-      Monitor unwatched;  // An interruption takes effect between iterations, so that resuming is exact.
-      return context.restore(restorer.get(), pulse, unwatched) <= setup.tolerance;
-    };
-    std::vector<double> before;
-    std::ranges::transform(record.objectives, std::back_inserter(before), &ObjectiveRecord::before);
-    const auto has_objectives = [](const StageRecord& stage) { return !stage.objectives.empty(); };
-    const bool random = setup.start.amplitudes.empty() && setup.spread > 0 &&
-                        std::ranges::count_if(context.run.stages, has_objectives) == 1;
-    Descent descent =
-        descend({settings, objective, level_set, restore,
-                 [&](const Pulse& pulse) { return gate->infidelity(pulse); }, objective.total(before), !random},
-                std::move(start), context, saved);
+    // Each limit that is broken is first the objective, under the limits before it.
+    const std::size_t count = settings.terms.size();
+    auto phase = context.run.stage_state.get("phase", saved.empty() ? 0 : count);
+    for (; phase <= count; ++phase) {
+      if (phase < count && saved.empty() && descent.after[phase] <= settings.terms[phase].limit.value_or(HUGE_VAL))
+        continue;
+      context.run.stage_state.set("phase", phase);
+      descent = descend_in_phase(context, rules, scales, phase, std::move(descent), std::exchange(saved, {}));
+      if (phase == count || descent.stop != stop::aim) break;
+      descent = {descent.best, descent.infidelity, descent.after, descent.iterations, descent.best};
+    }
 
-    for (std::size_t i = 0; i < before.size(); ++i) record.objectives[i].after = descent.after[i];
+    for (std::size_t i = 0; i < count; ++i) record.objectives[i].after = descent.after[i];
     record.stop = descent.stop;
-    if (held.slices > 0)
+    if (phase < count && descent.stop != stop::interrupted) {
+      context.run.message =
+          fmt::format("stage {} leaves {} at {:.6g}, above its limit of {:g}. {}", context.number(),
+                      in_quotes(settings.terms[phase].name), descent.after[phase], *settings.terms[phase].limit,
+                      descent.stop == stop::max_iterations
+                          ? "It used up `max_iterations`. Raise that, or the limit."
+                          : "Raise the limit, or give the pulse more time, slices or `starts`.");
+    }
+    if (context.run.stage_state.get<Pulse>("held").slices > 0)
       context.run.notes.push_back(fmt::format(
           "The exact target is out of reach, so stage {} held the gate that the pulse makes.", context.number()));
     const auto unchanged = [](const ObjectiveRecord& each) {
       return each.before - each.after <= 1e-9 * std::abs(each.before);
     };
-    if (descent.stop != stop::aim && descent.stop != stop::interrupted && max_iterations > 0 &&
+    if (descent.stop != stop::aim && descent.stop != stop::interrupted && max_iterations > 0 && !limited() &&
         std::ranges::all_of(record.objectives, unchanged)) {
       context.run.notes.push_back(fmt::format(
           "Stage {} could not improve the pulse. Unless it is at a minimum already: {}", context.number(),
@@ -107,6 +138,25 @@ class Gecko final : public Stage {
   }
 
  private:
+  [[nodiscard]] bool limited() const {
+    return std::ranges::any_of(settings.terms, [](const Term& term) { return term.limit.has_value(); });
+  }
+
+  void read_limits(const Value& limits) {
+    std::vector<std::string> names;
+    std::ranges::transform(settings.terms, std::back_inserter(names), &Term::name);
+    for (const Value& item : limits.items) {
+      const auto term = std::ranges::find(settings.terms, item.key, &Term::name);
+      if (term == settings.terms.end()) {
+        item.key_place.refuse(fmt::format("`limits` names {}, which is none of the stage's `objectives`.{}",
+                                          in_quotes(item.key), suggest(item.key, names)),
+                              "Add it to them, with weight = 0 if it is only to be limited.");
+      }
+      if (!(term->limit = item.number()))
+        item.place.refuse(fmt::format("a limit cannot be {}.", item.describe()), "Give a number.");
+    }
+  }
+
   void read_objectives(Value& objectives, Loader& loader) {
     if (objectives.items.empty())
       objectives.place.refuse("there are no objectives.", "Give at least one, as in [{ plugin = \"smooth\" }].");
@@ -134,6 +184,7 @@ class Gecko final : public Stage {
       if (std::isnan(records[i].before)) {
         records[i] = {term.name, term.weight, NAN, NAN,
                       settings.normalize ? scale_of(*term.quality, context.entering()) : 1};
+        records[i].limit = term.limit.value_or(NAN);
         records[i].before = term.quality->value(context.entering());
       }
       scales.push_back(settings.normalize ? records[i].scale : 1);
@@ -142,24 +193,79 @@ class Gecko final : public Stage {
   }
 
   /// The level set is the exact target's if that is in reach, and else that of the gate the pulse makes.
-  Descent begin(StageRun& context, const Objective& objective, Gate& gate) const {
+  Descent begin(StageRun& context, const Playable& rules, const std::vector<double>& scales) const {
     const Setup& setup = context.setup;
     const Pulse& entering = context.entering();
-    Descent start{entering, gate.infidelity(entering), objective.values(entering), context.record().iterations,
-                  entering};
+    Descent start{
+        entering, measure(*setup.problem, entering).infidelity, {}, context.record().iterations, entering};
+    double total = 0;
+    for (std::size_t i = 0; i < scales.size(); ++i)
+      total += settings.terms[i].weight / scales[i] *
+               start.after.emplace_back(settings.terms[i].quality->value(entering));
     const double exact = std::max(1e-10 * setup.tolerance, 1e-26);
-    const bool moves = settings.method == MethodKind::quasi_newton &&
-                       !(objective.total(start.after) <= settings.aim.value_or(-HUGE_VAL));
+    const bool moves = settings.method == MethodKind::quasi_newton && !settings.spend_tolerance &&
+                       max_iterations > 0 && (limited() || !(total <= settings.aim.value_or(-HUGE_VAL)));
     Monitor unwatched;
     std::size_t rank = 0;
     const double reached =
-        restore(*setup.problem, Box(setup.bounds), start.current, moves ? exact : 1, unwatched, &rank).infidelity;
-    if (moves && reached > 1e4 * exact && max_iterations > 0) context.run.stage_state.set("held", start.current);
+        restore(*setup.problem, rules, start.current, moves ? exact : 1, unwatched, &rank).infidelity;
+    // Meeting the target exactly must not break a limit that the pulse came with.
+    const bool own_gate = moves && reached > 1e4 * exact;
+    for (std::size_t i = 0; moves && i < scales.size(); ++i) {
+      const Term& term = settings.terms[i];
+      if (term.limit && start.after[i] <= *term.limit && term.quality->value(start.current) > *term.limit)
+        start.current = entering;
+    }
+    if (own_gate) context.run.stage_state.set("held", start.current);
     if (start.iterations == 0) context.record().first_infidelity = start.infidelity;
     context.record().counts.set("rank", rank);
     return start;
   }
 
+  /// In the last phase the objective is the stage's own. In any other it is that term, until it meets its limit.
+  Descent descend_in_phase(StageRun& context, const std::shared_ptr<Playable>& rules, std::vector<double> scales,
+                           std::size_t phase, Descent start, const State& saved) const {
+    const Setup& setup = context.setup;
+    GeckoSettings own = settings;
+    for (std::size_t i = 0; phase < scales.size() && i < scales.size(); ++i) {
+      own.terms[i].weight = i == phase ? 1 : 0;
+      own.aim = own.terms[phase].limit;
+      scales[i] = 1;
+    }
+    Propagation propagation(*setup.problem);
+    const auto gate = std::make_shared<Gate>(propagation, setup.tolerance);
+    if (const auto held = context.run.stage_state.get<Pulse>("held"); held.slices > 0) gate->hold_gate_of(held);
+    Constraints constraints;
+    constraints.add(own.spend_tolerance ? std::make_shared<Tolerance>(propagation, setup.tolerance)
+                                        : std::shared_ptr<Constraint>(gate));
+    constraints.add(rules);
+    for (std::size_t i = 0; i < phase; ++i) {
+      if (own.terms[i].limit) constraints.add(std::make_shared<Limit>(*own.terms[i].quality, *own.terms[i].limit));
+    }
+    const bool residuals = std::ranges::any_of(
+        own.terms, [](const Term& term) { return term.weight != 0 && term.quality->has_residuals(); });
+    const bool by_cases = own.method == MethodKind::quasi_newton && (residuals || constraints.needs_rows()) &&
+                          suits_cases(constraints.equations(), context.entering().amplitudes.size());
+    const Objective objective(own.terms, scales, context.entering(), by_cases);
+    Variables variables = rules->variables;
+    variables.free_duration = own.free_duration;
+    LevelSet level_set(*setup.problem, constraints, std::move(variables));
+    const Restorer restore = [&](Pulse& pulse) {
+      Monitor unwatched;  // An interruption takes effect between iterations, so that resuming is exact.
+      return context.restore(restorer.get(), pulse, unwatched) <= setup.tolerance;
+    };
+    std::vector<double> before;
+    std::ranges::transform(context.record().objectives, std::back_inserter(before), &ObjectiveRecord::before);
+    const auto has_objectives = [](const StageRecord& stage) { return !stage.objectives.empty(); };
+    const bool random = setup.start.amplitudes.empty() && setup.spread > 0 &&
+                        std::ranges::count_if(context.run.stages, has_objectives) == 1;
+    return descend({own, objective, level_set, restore,
+                    [&](const Pulse& pulse) { return propagation.visit(pulse); }, objective.total(before), !random},
+                   std::move(start), context, saved);
+  }
+
+  Value method_;
+  Place restore_place_;
   std::vector<std::pair<std::shared_ptr<const Plugin>, Value>> plugins_;  // with their parameters
 };
 
@@ -183,6 +289,10 @@ StageKind gecko_stage() {
           {"objectives", GECKO_TYPE_TABLE, "The qualities whose weighted sum Q is minimised.", "", required | list},
           {"normalize", GECKO_TYPE_BOOLEAN, "Divide each objective by its value at the stage's start.", "false"},
           {"free_duration", GECKO_TYPE_BOOLEAN, "Let dt vary too.", "false"},
+          {"limits", GECKO_TYPE_TABLE, "The most that objectives may end at, as { name = most }."},
+          {"spend_tolerance", GECKO_TYPE_BOOLEAN,
+           "Hold the infidelity within the tolerance in place of the gate itself, and use all of that room.",
+           "false"},
           {"max_iterations", GECKO_TYPE_INTEGER, "The most steps. With 0 the stage only measures its objectives.",
            "1000", at_least, 0},
           {"aim", GECKO_TYPE_REAL, "Stop at Q <= aim."},

@@ -12,10 +12,11 @@ struct ObjectiveRecord {
   std::string name;
   double weight = 0, before = 0, after = 0;
   double scale = 1;  ///< what it is divided by in Q
+  double limit = NAN;
 
   template <class Visit>
   void fields(Visit& f) {
-    f("name", name)("weight", weight)("before", before)("after", after)("scale", scale);
+    f("name", name)("weight", weight)("before", before)("after", after)("scale", scale)("limit", limit);
   }
 };
 

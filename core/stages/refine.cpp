@@ -13,9 +13,14 @@ class Refine final : public Stage {
   void estimate(Footprint& footprint) const override {
     const auto factor = static_cast<double>(factor_.integer);
     footprint.reshape(footprint.slices * factor, footprint.dt / factor, factor_);
+    if (footprint.shaped) footprint.need(footprint.solving(nullptr));
   }
 
-  void run(StageRun& context) const override { context.hand_on(refined(context.entering(), factor_.count())); }
+  void run(StageRun& context) const override {
+    context.hand_on(refined(context.entering(), factor_.count()));
+    // Sines and a line belong to the slices, so with them the gate moves a little.
+    if (context.record().first_infidelity <= context.setup.tolerance) context.meet_tolerance(nullptr);
+  }
 
  private:
   Value factor_;

@@ -29,6 +29,22 @@ Pulse random_pulse(const Pulse& shape, double spread, const Bounds& bounds, std:
   return pulse;
 }
 
+Pulse random_start(const Pulse& shape, double spread, const Rules& rules, std::uint64_t seed) {
+  Bounds range = rules.hardware.bounds;
+  const auto narrow = [&](std::size_t k, double half) {
+    const double centre = std::clamp(0.0, range.lower[k], range.upper[k]);
+    range.lower[k] = std::max(range.lower[k], centre - half);
+    range.upper[k] = std::min(range.upper[k], centre + half);
+  };
+  for (const Drive& drive : rules.hardware.drives) {
+    for (const std::size_t k : {drive.i, drive.q}) narrow(k, drive.max / std::numbers::sqrt2);
+  }
+  for (std::size_t k = 0; k < shape.controls; ++k) narrow(k, rules.hardware.controls[k].periodic ? 1 : HUGE_VAL);
+  Pulse pulse = random_pulse(shape, spread, range, seed);
+  rules.bring_inside(pulse);
+  return pulse;
+}
+
 double default_spread(const Pulse& shape) {
   return std::numbers::pi / (shape.dt * std::sqrt(static_cast<double>(shape.slices)));
 }

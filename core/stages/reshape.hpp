@@ -2,13 +2,16 @@
 
 #include <gecko/types.hpp>
 
-#include "core/host/bounds.hpp"
+#include "core/host/hardware.hpp"
 
 /// Ways to make a pulse, or to put one on other slices.
 namespace gecko::core {
 
 /// Uniform in [-spread, spread], or in as much of that as the bounds allow.
 Pulse random_pulse(const Pulse& shape, double spread, const Bounds& bounds, std::uint64_t seed);
+
+/// The same within all the hardware's rules. An angle is spread over at most a radian either way.
+Pulse random_start(const Pulse& shape, double spread, const Rules& rules, std::uint64_t seed);
 
 /// Enough to turn the gate by about pi.
 double default_spread(const Pulse& shape);

@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include "core/dynamics/problem.hpp"
+#include "core/method/playable.hpp"
 #include "core/stages/diagnosis.hpp"
 #include "core/stages/reshape.hpp"
 #include "core/stages/stage_run.hpp"
@@ -9,9 +10,14 @@
 namespace gecko::core {
 namespace {
 
+/// Fresh starts go from gentle to strong, as multiples of the spread: a violent one can be trapped by its bounds,
+/// and a gentle one by the drift.
+constexpr std::array strengths{1.0, 0.1, 0.3, 1.0, 3.0};
+
 class Solve final : public Stage {
  public:
-  Solve(Value& table, Loader& loader) : solver_(loader.solver(table)), attempts_(table.at("attempts").count()) {
+  Solve(Value& table, Loader& loader)
+      : solver_(loader.solver(table)), place_(table.at("solver").place), attempts_(table.at("attempts").count()) {
     const std::size_t usual = solver_->functions().default_iterations;
     if (table.find("max_iterations") == nullptr)
       table.set("max_iterations", Value::of(static_cast<std::int64_t>(usual != 0 ? usual : 1000)));
@@ -21,10 +27,14 @@ class Solve final : public Stage {
 
   void estimate(Footprint& footprint) const override { footprint.need(footprint.solving(solver_.get())); }
 
+  void prepare(const Setup& setup) override { require_fit(setup, *solver_, place_); }
+
   void run(StageRun& context) const override {
     const Setup& setup = context.setup;
     State& state = context.run.stage_state;
     StageRecord& record = context.record();
+    const Playable rules(*setup.hardware, context.entering().slices);
+    const double spread = setup.spread > 0 ? setup.spread : default_spread(context.entering());
     auto best = state.get<Attempt>("best_attempt");
     // An attempt that `max_iterations` ended, and that left no state, goes on from the entering pulse.
     auto spent = state.get<std::size_t>("spent");
@@ -33,10 +43,9 @@ class Solve final : public Stage {
       state.set("attempt", number).set("spent", spent);
       const Pulse start = number == 0 || spent > 0
                               ? context.entering()
-                              : random_pulse(context.entering(),
-                                             setup.spread > 0 ? setup.spread : default_spread(context.entering()),
-                                             setup.bounds, context.seed(2 * number + 1));
-      const SolveTask task{setup.problem->dynamics(), setup.bounds, setup.tolerance, max_iterations - spent,
+                              : random_start(context.entering(), spread * strengths.at(number % strengths.size()),
+                                             rules, context.seed(2 * number + 1));
+      const SolveTask task{setup.problem->solver_dynamics(), rules, setup.tolerance, max_iterations - spent,
                            context.seed(2 * number)};
       Attempt attempt = solver_->solve(task, start, context, context.take_saved());
       record.stop = attempt.stop;
@@ -63,6 +72,7 @@ class Solve final : public Stage {
 
  private:
   std::shared_ptr<const Solver> solver_;
+  Place place_;
   std::size_t attempts_;
 };
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "core/host/bounds.hpp"
 #include "core/method/settings.hpp"
 #include "core/stages/footprint.hpp"
 #include "core/stages/loader.hpp"
@@ -18,8 +17,9 @@ struct Setup {
   std::uint64_t seed = 0;
   double tolerance = 0, spread = 0;
   Value target;  ///< the resolved table
-  Bounds bounds;
-  Pulse start;  ///< from a file, or else with no amplitudes
+  std::shared_ptr<const Hardware> hardware;
+  std::string time_unit;  ///< empty if it is not given
+  Pulse start;            ///< from a file, or else with no amplitudes
   std::string start_file;
 };
 

@@ -4,7 +4,6 @@
 
 #include "core/base/random.hpp"
 #include "core/dynamics/problem.hpp"
-#include "core/method/box.hpp"
 #include "core/method/restore.hpp"
 #include "core/stages/diagnosis.hpp"
 
@@ -36,7 +35,7 @@ bool StageRun::solver_ahead(std::size_t first) const {
 }
 
 void StageRun::hand_on(Pulse pulse) {
-  setup.bounds.clip(pulse);
+  Playable(*setup.hardware, pulse.slices).bring_inside(pulse);
   const double infidelity = measure(*setup.problem, pulse).infidelity;
   hand_on(std::move(pulse), infidelity);
 }
@@ -56,10 +55,11 @@ void StageRun::miss(const std::string& who, double infidelity, const std::string
 }
 
 double StageRun::restore(const Solver* solver, Pulse& pulse, Monitor& monitor) const {
+  const Playable rules(*setup.hardware, pulse.slices);
   if (solver == nullptr)
-    return core::restore(*setup.problem, Box(setup.bounds), pulse, 0.01 * setup.tolerance, monitor).infidelity;
+    return core::restore(*setup.problem, rules, pulse, 0.01 * setup.tolerance, monitor).infidelity;
   const std::size_t iterations = std::max<std::size_t>(solver->functions().default_iterations, 1000);
-  Attempt attempt = solver->solve({setup.problem->dynamics(), setup.bounds, setup.tolerance, iterations, seed(0)},
+  Attempt attempt = solver->solve({setup.problem->solver_dynamics(), rules, setup.tolerance, iterations, seed(0)},
                                   pulse, monitor);
   pulse = std::move(attempt.best);
   return attempt.infidelity;

@@ -25,7 +25,7 @@ class StageRun final : public Monitor {
   /// The seed of one of the stage's independent streams of random numbers.
   [[nodiscard]] std::uint64_t seed(std::size_t stream) const;
 
-  /// Brings a pulse within the bounds, and makes it the next stage's start.
+  /// Brings a pulse within the hardware's rules, and makes it the next stage's start.
   void hand_on(Pulse pulse);
   /// The same for one that is within them, and whose infidelity is known.
   void hand_on(Pulse pulse, double infidelity);

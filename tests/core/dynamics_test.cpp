@@ -77,7 +77,7 @@ TEST_CASE("the tuned and the plain path agree, on every instruction set of this 
           CAPTURE(size);
           Pulse pulse =
               random_pulse({slices, plan.controls.size(), size / (plan.problem->system.linear ? 3 : 8), {}}, 1,
-                           plan.bounds, slices);
+                           plan.hardware->bounds, slices);
           for (std::size_t k = 0; k < pulse.controls; ++k)
             pulse(slices / 2, k) = k == 0 ? 1e-9 : 0;  // All but degenerate.
           if (slices > 2)
@@ -122,7 +122,8 @@ TEST_CASE("the gradient and the Jacobian match finite differences") {
 
     // With the pulse's own gate as the target, the residual of a step is minus the Jacobian times it.
     const Target& target = plan.problem->target;
-    const Problem own(plan.problem->system.model, target.holding(propagation.evolved().head_cols(target.states())));
+    const Problem own(plan.problem->system.model, target.holding(propagation.evolved().head_cols(target.states())),
+                      plan.hardware, nullptr);
     Propagation near(own);
     arma::mat jacobian;
     near.visit(pulse);

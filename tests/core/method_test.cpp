@@ -25,9 +25,9 @@ TEST_CASE("a step in the kernel changes the gate only to second order") {
   for (const std::string& problem : {one_field, global_fields, transmon, rydberg}) {
     const Plan plan = plan_of(problem, 60, 10);
     const Pulse pulse = some_pulse(plan);
-    Gate gate(*plan.problem, 1);
-    LevelSet level_set(*plan.problem, gate, {true});
     Propagation propagation(*plan.problem);
+    Gate gate(propagation, 1);
+    LevelSet level_set(*plan.problem, gate, {true});
     propagation.visit(pulse);
     level_set.linearise(pulse);
     const Target held =
@@ -143,7 +143,7 @@ TEST_CASE("the paper's step has the length asked for, and restoring waits for `e
                 solve_then("method = 'projected-gradient', objectives = [{ plugin = 'smooth' }], " + keys)));
   };
   const Run one = run_with("step = 1e-3, max_iterations = 1");
-  CHECK(arma::norm(Variables::between(one.before, one.pulse)) == doctest::Approx(1e-3).epsilon(1e-9));
+  CHECK(arma::norm(Variables().between(one.before, one.pulse)) == doctest::Approx(1e-3).epsilon(1e-9));
   for (const std::string solver : {"geope", "grape"}) {
     const Run run = run_with("step = 0.2, max_iterations = 12, restore = { every = 5, solver = '" + solver + "' }");
     const std::vector<double>& history = run.stages.back().history;

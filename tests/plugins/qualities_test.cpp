@@ -107,7 +107,7 @@ TEST_CASE("every quality falls on every kind of model and target, within bounds"
       Run run = run_of(plan);
       REQUIRE_MESSAGE(run.status == Status::ok, run.message);
       CHECK(run.stages[1].objectives[0].after < 0.98 * run.stages[1].objectives[0].before);
-      CHECK(plan.bounds.clip(run.pulse) == 0);
+      CHECK(plan.hardware->bounds.clip(run.pulse) == 0);
     }
   }
 }

@@ -26,7 +26,7 @@ TEST_CASE("every solver solves every kind of model and target, within bounds") {
       Run run = run_of(plan);
       CHECK_MESSAGE(run.status == Status::ok, run.message);
       CHECK(Propagation(*plan.problem, Path::plain).visit(run.pulse) <= 1.0001 * plan.tolerance);
-      CHECK(plan.bounds.clip(run.pulse) == 0);
+      CHECK(plan.hardware->bounds.clip(run.pulse) == 0);
     }
   }
 }

@@ -63,8 +63,8 @@ class BestRun {
       for (const Shown& each : shown_)
         figure.series.push_back({each.label, multiples(each.pulse.dt, 0, each.pulse.slices + 1),
                                  amplitudes_of(each.pulse, k), each.colour, Stroke::steps});
-      if (std::isfinite(plan_.bounds.lower[k]))
-        figure.levels = {{"bounds", plan_.bounds.lower[k]}, {"", plan_.bounds.upper[k]}};
+      if (std::isfinite(plan_.hardware->bounds.lower[k]))
+        figure.levels = {{"bounds", plan_.hardware->bounds.lower[k]}, {"", plan_.hardware->bounds.upper[k]}};
       section.figures.push_back(std::move(figure));
     }
     return section;

@@ -50,9 +50,11 @@ void jacobian(const Block& block, std::size_t states, double* columns, double* b
   GECKO_SWEEP(jacobian(states, columns, by_dt));
 }
 
-double pull_back(const Block& block, const Complex* cotangent, double* gradient) {
-  return GECKO_SWEEP(pull_back(cotangent, gradient));
+double pull_back(const Block& block, const Complex* cotangents, std::size_t stride, double* gradient) {
+  return GECKO_SWEEP(pull_back(cotangents, stride, gradient));
 }
+
+void boundaries(const Block& block, Complex* products) { GECKO_SWEEP(boundaries(products)); }
 
 #undef GECKO_SWEEP
 
@@ -71,7 +73,8 @@ void diagonalise(std::size_t n, const Complex* hermitian, double* values, Comple
 }  // namespace
 
 const Routines* compiled_routines() {
-  static const Routines table{hwy::TargetName(HWY_TARGET), width, propagate, jacobian, pull_back, diagonalise};
+  static const Routines table{
+      hwy::TargetName(HWY_TARGET), width, propagate, jacobian, pull_back, boundaries, diagonalise};
   return &table;
 }
 

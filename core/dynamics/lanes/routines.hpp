@@ -24,7 +24,8 @@ struct Routines {
   /// Writes this block's columns, and its share of the column for dt to `by_dt`.
   void (*jacobian)(const Block& block, std::size_t states, double* columns, double* by_dt);
   /// Writes this block's entries, and returns its share of the one for dt.
-  double (*pull_back)(const Block& block, const Complex* cotangent, double* gradient);
+  double (*pull_back)(const Block& block, const Complex* cotangents, std::size_t stride, double* gradient);
+  void (*boundaries)(const Block& block, Complex* products);
   void (*diagonalise)(std::size_t n, const Complex* hermitian, double* values, Complex* vectors);
 };
 

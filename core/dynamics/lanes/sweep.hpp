@@ -67,16 +67,26 @@ class Sweep {
     for (std::size_t r = 0; r < rows; ++r) by_dt[r] = hn::GetLane(hn::SumOfLanes(Tag(), dt_sum[r]));
   }
 
-  double pull_back(const Complex* cotangent, double* gradient) {
+  void boundaries(Complex* products) {
+    for (std::size_t step = 0; step < block_.steps; ++step) {
+      revisit(step);
+      leave_slice();
+      for (std::size_t lane = 0; lane < live_; ++lane) get_lane(x_, lane, products + slice(lane) * n_() * n_());
+    }
+  }
+
+  double pull_back(const Complex* cotangents, std::size_t stride, double* gradient) {
     const std::size_t n = n_();
     const auto weights = arena_.template square<Real>();
     const auto spread = arena_.template square<Pair>();
     for (std::size_t j = 0; j < n; ++j) {
-      for (std::size_t i = 0; i < n; ++i) spread(i, j) = splat<Pair>(cotangent[i + j * n]);
+      for (std::size_t i = 0; i < n; ++i) spread(i, j) = splat<Pair>(cotangents[i + j * n]);
     }
     Real by_dt = splat(0);
     for (std::size_t step = 0; step < block_.steps; ++step) {
       begin_derivatives(step, weights);
+      for (std::size_t lane = 0; stride != 0 && lane < live_; ++lane)
+        put_lane(spread, lane, cotangents + slice(lane) * stride);
       multiply<Part::all>(work_, y_, spread, n);
       multiply<Part::lower>(second_, work_, adjoint(y_), n);
       for (std::size_t a = 0; a < n; ++a) add_product(by_dt, energies_[a] * weight_, re(second_(a, a)));
@@ -173,7 +183,8 @@ class Sweep {
     multiply<Part::all>(x_, vectors_, y_, n_());
   }
 
-  void begin_derivatives(std::size_t step, Square<Real, N> weights) {
+  /// Y for one step of a pulse that has been propagated.
+  void revisit(std::size_t step) {
     for (std::size_t lane = 0; step == 0 && lane < width; ++lane)
       put_lane(x_, lane, block_.ends + lane * n_() * n_());
     select(step);
@@ -182,6 +193,10 @@ class Sweep {
       decompose();
     }
     enter_slice();
+  }
+
+  void begin_derivatives(std::size_t step, Square<Real, N> weights) {
+    revisit(step);
     for (std::size_t lane = 0; !system_.linear && lane < live_; ++lane)
       system_.hamiltonian(pulse_, slice(lane), dense(lane, 0), dense(lane, 1));
     for (std::size_t b = 0; b < n_(); ++b) {

@@ -32,7 +32,7 @@ typedef struct GeckoNewton {
   /* (J^T J + damping D^2)^-1 vector, in place: a preconditioner for gradient methods. */
   GeckoStatus (*precondition)(void* session, double* vector, GeckoError* error);
   /* The end of release 1.0. Test `size` before using what follows. */
-  /* `factorise` and `step` in one, for a step from `amplitudes` that the job's bounds do not block. */
+  /* `factorise` and `step` in one, for a step from `amplitudes` that the job's rules do not block. */
   GeckoStatus (*bounded_step)(void* session, const GeckoJob* job, const double* amplitudes, double damping,
                               const double* residual, double* step, double* change, GeckoError* error);
 } GeckoNewton;

@@ -56,6 +56,9 @@ typedef struct GeckoValue {
   const struct GeckoValue* const* items;
   size_t rows, columns;
   const GeckoComplex* matrix;
+  /* The end of release 1.0. Test `size` before using what follows. */
+  const char*
+      drive; /* in a list of controls, the drive that was written for this one and its partner; else empty */
 } GeckoValue;
 
 #ifdef __cplusplus

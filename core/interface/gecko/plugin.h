@@ -2,12 +2,15 @@
 #ifndef GECKO_PLUGIN_H
 #define GECKO_PLUGIN_H
 
+#include <gecko/cases.h>
 #include <gecko/checks.h>
+#include <gecko/device.h>
 #include <gecko/extensions.h>
 #include <gecko/model.h>
 #include <gecko/phases.h>
 #include <gecko/quality.h>
 #include <gecko/solver.h>
+#include <gecko/states.h>
 
 #ifdef __cplusplus
 extern "C" {

@@ -35,7 +35,10 @@ struct GeckoJob {
   void (*save_state)(const GeckoJob* self, const double* state, size_t count);
 };
 
-enum { GECKO_SOLVER_USES_JACOBIAN = 1 /* counted in the estimate of memory */ };
+enum {
+  GECKO_SOLVER_USES_JACOBIAN = 1, /* counted in the estimate of memory */
+  GECKO_SOLVER_HONOURS_RULES = 2  /* keeps all of a job's rules (see device.h), and not just its bounds */
+};
 
 typedef struct GeckoSolver {
   size_t size;

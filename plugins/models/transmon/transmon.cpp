@@ -58,6 +58,8 @@ struct Transmon {
       strides.insert(strides.begin(), layout.dimension);
       layout.dimension *= levels;
       for (const char* quadrature : {"x", "y"}) layout.controls.push_back(quadrature + std::to_string(site));
+      layout.drives.push_back(
+          {"d" + std::to_string(site), layout.controls[2 * site - 2], layout.controls[2 * site - 1]});
     }
     for (std::size_t state = 0; state < layout.dimension; ++state) {
       if (std::all_of(strides.begin(), strides.end(),
@@ -81,6 +83,25 @@ struct Transmon {
   [[nodiscard]] double raising(std::size_t state, std::size_t site) const {
     const double raised = level(state, site) + 1;
     return raised < static_cast<double>(levels) ? std::sqrt(raised) : 0;
+  }
+
+  [[nodiscard]] std::vector<std::string> operator_names() const {
+    std::vector<std::string> names;
+    for (std::size_t site = 1; site <= strides.size(); ++site)
+      names.insert(names.end(), {"a" + std::to_string(site), "n" + std::to_string(site)});
+    return names;
+  }
+
+  [[nodiscard]] arma::cx_mat named_operator(const std::string& which) const {
+    const std::size_t site = std::stoul(which.substr(1)) - 1, dimension = strides[0] * levels;
+    arma::cx_mat matrix(dimension, dimension);
+    for (std::size_t state = 0; state < dimension; ++state) {
+      if (which[0] == 'n')
+        matrix(state, state) = level(state, site);
+      else if (raising(state, site) > 0)
+        matrix(state, state + strides[site]) = raising(state, site);
+    }
+    return matrix;
   }
 
   static void add_with_conjugate(arma::cx_mat& matrix, std::size_t row, std::size_t column, Complex entry) {

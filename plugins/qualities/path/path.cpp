@@ -8,6 +8,8 @@ struct Path {
   static constexpr auto summary =
       "The length of the gate's path on SU(N): the sum of dt sqrt(Tr(H^2)/N) for traceless H.";
 
+  static constexpr bool sees_line = true;
+
   Dynamics dynamics;
 
   void prepare(const Dynamics& given) { dynamics = given; }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gecko/sdk/device.hpp>
 #include <gecko/sdk/phases.hpp>
 #include <map>
 #include <mutex>
@@ -91,12 +92,12 @@ class Errors {
     for (int trial = 0; trial < 4; ++trial) {
       arma::rowvec amplitudes(nominal.controls());
       for (double& amplitude : amplitudes) amplitude = static_cast<double>(random() >> 11U) * 0x1p-52 - 1;
-      const arma::cx_mat before = nominal.hamiltonian(amplitudes);
+      const arma::cx_mat before = sdk::Device(nominal).past_line().hamiltonian(amplitudes);
       point[index] = trial % 2 == 0 ? 1 : -1;
       for (const std::size_t k : error.controls) amplitudes[k] += error.parameter ? 0 : error.delta;
       arma::cx_mat change;
       try {
-        change = dynamics_at(point).hamiltonian(amplitudes) - before;
+        change = sdk::Device(dynamics_at(point)).past_line().hamiltonian(amplitudes) - before;
       } catch (const sdk::BadParameter& bad) {
         throw sdk::BadParameter(path + "parameter", bad.what());
       }

@@ -1,35 +1,30 @@
-#include <gecko/sdk.hpp>
+#include "../differences.hpp"
 
 namespace {
 using namespace gecko::sdk;
 
-struct Smooth {
+struct Smooth : gecko::qualities::Differences {
   static constexpr auto name = "smooth";
   static constexpr auto summary = "The sum of squared steps between slices, from zero and back to zero.";
-
-  std::vector<std::size_t> controls;
-
-  void declare(Parameters& p) { p.controls(controls); }
 
   double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
     double sum = 0;
     for (const std::size_t k : controls) {
-      double before = 0;
+      double into = step(pulse, 0, k);
       for (std::size_t l = 0; l < pulse.slices; ++l) {
-        const double here = pulse(l, k), after = l + 1 < pulse.slices ? pulse(l + 1, k) : 0;
-        sum += square(here - before);
-        if (gradient != nullptr) gradient->amplitudes.at(l, k) = 2 * ((here - before) + (here - after));
-        before = here;
+        const double out_of = step(pulse, l + 1, k);
+        sum += square(into);
+        if (gradient != nullptr) gradient->amplitudes.at(l, k) = 2 * (into - out_of);
+        into = out_of;
       }
-      sum += square(before);
+      sum += square(into);
     }
     return sum;
   }
 
-  void curvature(const Pulse<double>& /*pulse*/, double /*sharpness*/, Curvature& hessian) const {
+  void curvature(const Pulse<double>& pulse, double /*sharpness*/, Curvature& hessian) const {
     for (const std::size_t k : controls) {
-      hessian.diagonal.col(k).fill(4);
-      hessian.next.col(k).fill(-2);
+      for (std::size_t l = 0; l <= pulse.slices; ++l) add_curvature(hessian, l, k, 2);
     }
   }
 };

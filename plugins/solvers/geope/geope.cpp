@@ -76,7 +76,7 @@ struct Geope {
   static constexpr auto summary =
       "Geodesic pulse engineering: damped Newton steps along the geodesic to the target.";
   static constexpr std::size_t default_iterations = 2000;
-  static constexpr bool uses_jacobian = true;
+  static constexpr bool uses_jacobian = true, honours_rules = true;
 
   double damping = 1;
 

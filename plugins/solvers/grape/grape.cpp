@@ -12,6 +12,7 @@ struct Grape {
   static constexpr auto name = "grape";
   static constexpr auto summary = "Gradient ascent pulse engineering: exact gradients with L-BFGS-B.";
   static constexpr std::size_t default_iterations = 10'000;
+  static constexpr bool honours_rules = true;
 
   int memory = 10;
 
@@ -35,7 +36,35 @@ struct Grape {
     }
   };
 
+  /// Under rules beyond bounds, the search runs free of the inequalities and pays for their squared excess. That is
+  /// exact, since both it and the infidelity vanish at a solution. What is reported keeps every rule.
+  void solve_under_rules(const Job& job) const {
+    const arma::rowvec angles = leverage(job);
+    const arma::mat scale = arma::repmat(angles, job.start.n_rows, 1), none(arma::size(scale));
+    const double weight = arma::mean(arma::square(angles));
+    const auto amplitudes = [&](const arma::mat& turns) {
+      return arma::mat(job.start + job.free_part(turns / scale));
+    };
+    const auto penalised = [&](const arma::mat& turns, arma::mat& gradient) {
+      const arma::mat pulse = amplitudes(turns);
+      arma::mat outwards;
+      const double value = job.dynamics.infidelity(pulse, job.dt, &gradient) + weight * job.excess(pulse, outwards);
+      gradient = job.free_part(gradient + weight * outwards) / scale;
+      return value;
+    };
+    Search search{{none, none - arma::datum::inf, none + arma::datum::inf, memory}};
+    load_fields(job, search);
+    while (search.optimiser.iterate(penalised)) {
+      const arma::mat pulse = job.clipped(amplitudes(search.optimiser.x));
+      if (!job.report(pulse, job.dynamics.infidelity(pulse, job.dt)) ||
+          search.watch.stalled(search.optimiser.value))
+        return;
+      save_fields(job, search);
+    }
+  }
+
   void solve(const Job& job) const {
+    if (!job.only_bounds()) return solve_under_rules(job);
     const arma::mat scale = arma::repmat(leverage(job), job.start.n_rows, 1);
     const auto amplitudes = [&](const arma::mat& angles) { return job.clipped(angles / scale); };
     const auto infidelity = [&](const arma::mat& angles, arma::mat& gradient) {

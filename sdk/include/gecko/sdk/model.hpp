@@ -9,6 +9,9 @@
 // A model that leaves states out may also have both of
 //   static constexpr auto truncation;                             the parameter that adds states when it is raised
 //   std::size_t larger_index(std::size_t state) const;            a state's index once that is raised by 1
+// A model that offers operators to qualities has both of
+//   std::vector<std::string> operator_names() const;
+//   arma::cx_mat named_operator(const std::string& name) const;
 // The const members are called from several threads at once.
 #pragma once
 
@@ -25,6 +28,10 @@ struct Layout {
   bool linear = false;
   /// The states that gates act on, in the gate's order. Empty for all.
   std::vector<std::size_t> subspace = {};
+  /// Pairs of controls that are one complex drive, each as {name, i, q}.
+  std::vector<std::array<std::string, 3>> drives = {};
+  /// The controls that are angles.
+  std::vector<std::string> periodic = {};
 };
 
 /// One slice's amplitudes over double or Var, in the order of the layout's controls.
@@ -75,6 +82,17 @@ struct ModelAdapter {
   Layout layout;
   std::vector<const char*> names;
   GeckoLayout published{};
+  std::vector<std::string> operators;
+
+  static constexpr bool has_operators = requires(const T object) {
+    object.named_operator(object.operator_names()[0]);
+  };
+
+  [[nodiscard]] std::size_t index_of(const std::string& control) const {
+    const auto found = std::find(layout.controls.begin(), layout.controls.end(), control);
+    if (found == layout.controls.end()) throw std::invalid_argument("its layout has no control " + control);
+    return static_cast<std::size_t>(found - layout.controls.begin());
+  }
 
   static GeckoStatus create(const GeckoHost* /*host*/, const GeckoValue* parameters, void** self,
                             GeckoError* error) {
@@ -85,6 +103,9 @@ struct ModelAdapter {
       for (const std::string& name : layout.controls) made->names.push_back(name.c_str());
       made->published = {sizeof(GeckoLayout),    layout.dimension,       made->names.size(),   made->names.data(),
                          layout.subspace.size(), layout.subspace.data(), layout.linear ? 1 : 0};
+      for (const auto& [name, i, q] : layout.drives) static_cast<void>(made->index_of(i) + made->index_of(q));
+      for (const std::string& name : layout.periodic) static_cast<void>(made->index_of(name));
+      if constexpr (has_operators) made->operators = std::as_const(*made->model).operator_names();
       *self = made.release();
     });
   }
@@ -119,7 +140,41 @@ struct ModelAdapter {
 
   static const T& of(const void* self) { return *static_cast<const ModelAdapter*>(self)->model; }
 
-  static const void* get_extension([[maybe_unused]] const char* name) {
+  static std::int32_t drive(const void* self, std::size_t index, GeckoDrive* found) {
+    const auto& own = *static_cast<const ModelAdapter*>(self);
+    if (index >= own.layout.drives.size()) return 0;
+    const auto& [name, i, q] = own.layout.drives[index];
+    *found = {sizeof(GeckoDrive), name.c_str(), own.index_of(i), own.index_of(q), HUGE_VAL};
+    return 1;
+  }
+
+  static std::int32_t periodic(const void* self, std::size_t control) {
+    const Layout& own = static_cast<const ModelAdapter*>(self)->layout;
+    return std::count(own.periodic.begin(), own.periodic.end(), own.controls[control]) > 0 ? 1 : 0;
+  }
+
+  static const char* operator_name(const void* self, std::size_t index) {
+    const auto& all = static_cast<const ModelAdapter*>(self)->operators;
+    return index < all.size() ? all[index].c_str() : nullptr;
+  }
+
+  static GeckoStatus operator_matrix(const void* self, std::size_t index, GeckoComplex* matrix, GeckoError* error) {
+    return guarded(error, [&] {
+      const auto& own = *static_cast<const ModelAdapter*>(self);
+      const arma::cx_mat made = of(self).named_operator(own.operators.at(index));
+      if (made.n_rows != own.layout.dimension || !made.is_square())
+        throw std::invalid_argument("its operator " + own.operators[index] + " is " + shape(made));
+      std::copy(made.begin(), made.end(), reinterpret_cast<Complex*>(matrix));
+    });
+  }
+
+  static const void* get_extension(const char* name) {
+    static constexpr GeckoControls controls{sizeof controls, drive, periodic};
+    if (std::string_view(name) == GECKO_EXTENSION_CONTROLS) return &controls;
+    if constexpr (has_operators) {
+      static constexpr GeckoOperators extension{sizeof extension, operator_name, operator_matrix};
+      if (std::string_view(name) == GECKO_EXTENSION_OPERATORS) return &extension;
+    }
     if constexpr (requires(const T object) { std::string_view(T::truncation), object.larger_index(0); }) {
       static constexpr GeckoTruncation extension{
           sizeof extension, T::truncation,
@@ -129,7 +184,10 @@ struct ModelAdapter {
     return nullptr;
   }
 
-  static std::vector<OptionalMember> optional_members() { return {{"truncation", requires {T::truncation; }
+  static std::vector<OptionalMember> optional_members() {
+    return {{"operator_names", has_operators}, {"named_operator", has_operators},
+            {"truncation", requires {T::truncation;
+  }
 }, {
   "larger_index", requires(const T object) { object.larger_index(0); }
 }

@@ -51,7 +51,7 @@ class Newton {
     return result;
   }
 
-  /// factorise() and step() in one, for a step from `amplitudes` that the job's bounds do not block.
+  /// factorise() and step() in one, for a step from `amplitudes` that the job's rules do not block.
   arma::mat bounded_step(const Job& job, const arma::mat& amplitudes, double damping, const arma::vec& residual,
                          arma::vec* change = nullptr) {
     if (host_->size <= offsetof(GeckoNewton, bounded_step)) throw std::runtime_error("it needs a newer Gecko");

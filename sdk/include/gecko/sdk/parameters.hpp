@@ -81,6 +81,19 @@ class Parameters {
     return declaration;
   }
 
+  /// The same, with the two controls of a drive that is named in one group, and any other in a group of its own.
+  Declaration& controls(std::vector<std::vector<std::size_t>>& groups,
+                        const std::string& help = "The controls that count.",
+                        const std::string& name = "controls") {
+    std::vector<std::size_t> indices;
+    Declaration& declaration = controls(indices, help, name);
+    for (std::size_t i = 0; i < indices.size(); ++i) {
+      groups.push_back({indices[i]});
+      if (!values_->find(name)->items()[i].drive().empty()) groups.back().push_back(indices[++i]);
+    }
+    return declaration;
+  }
+
   /// The declarations of a struct, for the host. They live as long as the library.
   template <class T>
   static const GeckoParameter* const* declarations_of() {

@@ -8,12 +8,15 @@
 //   void curvature(const Pulse<double>&, double sharpness, Curvature&) const;
 //   std::vector<Curve> curves(const Pulse<double>&) const;
 //   std::vector<Check> checks(const Pulse<double>&) const;        with <gecko/sdk/checks.hpp>
+//   std::vector<Case> cases(const Pulse<double>&, const CaseRequest&) const;   with <gecko/sdk/cases.hpp>
+//   static constexpr bool sees_line;                              true to be given the pulse that the device sees
 // The const members are called from several threads at once. <gecko/quality.h> says what each must give.
 #pragma once
 
 #include <gecko/sdk/autodiff.hpp>
 #include <gecko/sdk/dynamics.hpp>
 #include <gecko/sdk/entry.hpp>
+#include <span>
 #include <string_view>
 
 namespace gecko::sdk {
@@ -39,6 +42,12 @@ struct Pulse {
 struct Gradient {
   arma::mat amplitudes;  ///< slices x controls
   double& dt;
+
+  /// From one entry for each amplitude, and a last one for dt.
+  void set(const double* entries) {
+    std::copy_n(entries, amplitudes.n_elem, amplitudes.memptr());
+    dt = entries[amplitudes.n_elem];
+  }
 };
 
 /// Each is slices x controls and arrives zeroed. Row l of `next` couples slices l and l + 1, and of
@@ -55,6 +64,12 @@ struct Curve {
 };
 
 namespace detail {
+
+/// See GeckoCaseRequest.
+struct CaseRequest {
+  std::span<const std::uint64_t> labels;
+  bool search, derivatives;
+};
 
 inline Pulse<double> typed(const GeckoPulse* pulse) {
   return {pulse->slices, pulse->controls, pulse->dt, pulse->amplitudes};
@@ -84,6 +99,11 @@ struct QualityAdapter {
   static constexpr bool tape_surrogate = requires { &T::template surrogate<double>; };
 
   static constexpr bool has_checks = requires(const T quality, Pulse<double> p) { quality.checks(p)[0].remedy; };
+  static constexpr bool has_cases = requires(const T quality, Pulse<double> p, CaseRequest r) {
+    quality.cases(p, r)[0].label;
+  };
+  static constexpr bool has_residuals = requires { requires T::has_residuals; };
+  static constexpr bool sees_line = requires { requires T::sees_line; };
 
   static const T& of(const void* self) { return *static_cast<const T*>(self); }
 
@@ -157,7 +177,35 @@ struct QualityAdapter {
     });
   }
 
+  static GeckoStatus cases(const void* self, const GeckoPulse* pulse, const GeckoCaseRequest* request,
+                           void (*add)(void*, const GeckoCase*), void* context, GeckoError* error) {
+    return guarded(error, [&] {
+      const CaseRequest asked{{request->labels, request->count}, request->search != 0, request->derivatives != 0};
+      for (const auto& one : of(self).cases(typed(pulse), asked)) {
+        if ((!one.indices.empty() && one.indices.size() != one.gradient.size()) ||
+            (!one.jacobian.empty() &&
+             one.jacobian.n_elem != one.residual.n_elem * (pulse->slices * pulse->controls + 1)))
+          throw std::invalid_argument("a case's indices or Jacobian have the wrong size");
+        const GeckoCase made{sizeof made,
+                             one.label,
+                             one.value,
+                             one.gradient.size(),
+                             one.indices.empty() ? nullptr : one.indices.data(),
+                             one.gradient.data(),
+                             one.residual.n_elem,
+                             one.residual.memptr(),
+                             one.jacobian.empty() ? nullptr : one.jacobian.memptr()};
+        add(context, &made);
+      }
+    });
+  }
+
   static const void* get_extension([[maybe_unused]] const char* name) {
+    if (sees_line && std::string_view(name) == GECKO_EXTENSION_SEEN) return GECKO_EXTENSION_SEEN;
+    if constexpr (has_cases) {
+      static constexpr GeckoCases extension{sizeof extension, has_residuals ? 1 : 0, cases};
+      if (std::string_view(name) == GECKO_EXTENSION_CASES) return &extension;
+    }
     if constexpr (has_checks) {
       static constexpr GeckoChecks extension{sizeof extension, checks};
       if (std::string_view(name) == GECKO_EXTENSION_CHECKS) return &extension;
@@ -176,7 +224,12 @@ struct QualityAdapter {
 , {"curves", requires {&T::curves;
 }
 }
-, { "checks", has_checks }
+, {"checks", has_checks}, {"cases", has_cases}, {"has_residuals", requires {T::has_residuals;
+}
+}
+, {
+  "sees_line", requires { T::sees_line; }
+}
 }
 ;
 }

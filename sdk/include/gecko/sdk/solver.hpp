@@ -5,6 +5,7 @@
 //   static constexpr std::size_t default_iterations;  else 1000
 //   static constexpr bool uses_jacobian;              for the estimate of memory
 //   double doubles_held(double dimension, double states, double slices, double controls) const;   likewise
+//   static constexpr bool honours_rules;              true if it keeps drives, ends, bases and held controls too
 #pragma once
 
 #include <gecko/sdk/dynamics.hpp>
@@ -46,8 +47,27 @@ class Job {
     return job_->report(job_, amplitudes.memptr(), infidelity) != 0;
   }
 
-  /// The nearest amplitudes within the bounds.
+  /// Whether `lower` and `upper` are all the rules. It is always so unless the solver has `honours_rules`.
+  [[nodiscard]] bool only_bounds() const { return rules_ == nullptr || rules_->only_bounds(job_) != 0; }
+
+  /// A step, less what would break the ends, the bases or the held controls.
+  [[nodiscard]] arma::mat free_part(arma::mat step) const {
+    if (!only_bounds()) detail::ask(rules_->free_part, job_, sized(step).memptr());
+    return step;
+  }
+
+  /// Half the sum of the squared excesses over the bounds and the drives' limits, and its gradient.
+  double excess(arma::mat amplitudes, arma::mat& gradient) const {
+    double value = 0;
+    gradient.zeros(arma::size(start));
+    detail::ask(dynamics.extension<GeckoRules>(GECKO_EXTENSION_RULES).excess, job_, sized(amplitudes).memptr(),
+                &value, gradient.memptr());
+    return value;
+  }
+
+  /// The nearest amplitudes within the bounds, or with other rules, amplitudes nearby that keep them all.
   [[nodiscard]] arma::mat clipped(arma::mat amplitudes) const {
+    if (!only_bounds()) return detail::ask(rules_->confine, job_, sized(amplitudes).memptr()), amplitudes;
     for (arma::uword k = 0; k < amplitudes.n_cols; ++k) {
       for (arma::uword l = 0; l < amplitudes.n_rows; ++l)
         amplitudes.at(l, k) = std::clamp(amplitudes.at(l, k), lower[k], upper[k]);
@@ -67,7 +87,15 @@ class Job {
   [[nodiscard]] const GeckoJob* raw() const { return job_; }
 
  private:
+  arma::mat& sized(arma::mat& amplitudes) const {
+    if (arma::size(amplitudes) != arma::size(start))
+      throw std::invalid_argument("a pulse is " + detail::shape(start) + ", not " + detail::shape(amplitudes));
+    return amplitudes;
+  }
+
   const GeckoJob* job_;
+  const GeckoRules* rules_ =
+      static_cast<const GeckoRules*>(job_->dynamics->host->get_extension(GECKO_EXTENSION_RULES));
 };
 
 namespace detail {
@@ -101,6 +129,9 @@ struct SolverAdapter {
 }, {"default_iterations", requires {T::default_iterations;
 }  // namespace detail
 }  // namespace gecko::sdk
+, {"honours_rules", requires {T::honours_rules;
+}
+}
 , {"uses_jacobian", requires {T::uses_jacobian;
 }
 }
@@ -114,6 +145,7 @@ static const GeckoPlugin* plugin(const char* source) {
     GeckoSolver made{sizeof made, 1000, 0, create, destroy<T>, solve};
     if constexpr (requires { T::default_iterations; }) made.default_iterations = T::default_iterations;
     if constexpr (requires { T::uses_jacobian; }) made.flags = T::uses_jacobian ? GECKO_SOLVER_USES_JACOBIAN : 0;
+    if constexpr (requires { requires T::honours_rules; }) made.flags |= GECKO_SOLVER_HONOURS_RULES;
     return made;
   }();
   return entry<T, SolverAdapter>(GECKO_KIND_SOLVER, &functions, source);

@@ -20,6 +20,7 @@ class Value {
         text_(value.text),
         integer_(value.integer),
         number_(value.is_number != 0 ? std::optional(value.real) : std::nullopt) {
+    if (value.size > offsetof(GeckoValue, drive)) drive_ = value.drive;
     for (std::size_t i = 0; i < value.count; ++i) items_.emplace_back(*value.items[i]);
     if (value.matrix != nullptr)
       matrix_ = arma::cx_mat(reinterpret_cast<const Complex*>(value.matrix), value.rows, value.columns);
@@ -48,6 +49,8 @@ class Value {
   [[nodiscard]] const arma::cx_mat& matrix() const { return expect(GECKO_TYPE_MATRIX, "a matrix").matrix_; }
   /// Of an item of a list of controls.
   [[nodiscard]] std::size_t control_index() const { return static_cast<std::size_t>(integer_); }
+  /// The drive whose name stood for it, or empty.
+  [[nodiscard]] const std::string& drive() const { return drive_; }
 
   [[noreturn]] void refuse(const std::string& message) const { throw BadParameter(path_, message); }
 
@@ -58,7 +61,7 @@ class Value {
   }
 
   std::int32_t type_ = 0;
-  std::string key_, path_, text_;
+  std::string key_, path_, text_, drive_;
   std::int64_t integer_ = 0;
   std::optional<double> number_;
   std::vector<Value> items_;
