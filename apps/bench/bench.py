@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import against_peers
+import laboratory
 import on_its_own
 from contestants import Contestants
 
@@ -15,6 +16,9 @@ PARTS = {
     "scaling": on_its_own.scaling,
     "ensemble": on_its_own.ensemble,
     "six-qubits": on_its_own.six_qubits,
+    "hardware": laboratory.hardware,
+    "errors": laboratory.errors,
+    "slsqp": laboratory.slsqp,
     "qutip": against_peers.qutip,
     "geope-solving": against_peers.geope_solving,
     "geope-improving": against_peers.geope_improving,

@@ -53,8 +53,8 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
                "no times, give its own with --set pulse.duration=T.\n",
                pulse_file, plan.start.duration());
   }
-  const std::vector<core::Check> checks = core::check_figures(plan, pulse);
-  const std::string evaluation = core::format_evaluation(plan, pulse, checks);
+  const core::Audit audit = core::audit(plan, pulse);
+  const std::string evaluation = core::format_evaluation(plan, pulse, audit);
   if (const std::string mismatch = core::explain_convention(plan, pulse); !mismatch.empty())
     fmt::print(stderr, "{}: {}\n", pulse_file, mismatch);
   if (json) {
@@ -63,9 +63,10 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
   }
   std::vector<Fact> facts;
   for (const auto parsed = nlohmann::ordered_json::parse(evaluation); const auto& item : parsed.items()) {
-    if (item.key() != "objectives" && item.key() != "checks") facts.emplace_back(item.key(), item.value().dump());
+    if (!item.value().is_structured() || item.key() == "phases")
+      facts.emplace_back(item.key(), item.value().dump());
   }
-  std::ranges::copy(describe_checks(checks), std::back_inserter(facts));
+  std::ranges::copy(describe_audit(audit), std::back_inserter(facts));
   fmt::print("{}", format_facts(facts));
   return exit_status::ok;
 }

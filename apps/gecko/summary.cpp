@@ -22,9 +22,13 @@ void add_ensemble(std::vector<Fact>& facts, const core::Study& study, const core
 
 }  // namespace
 
-std::vector<Fact> describe_checks(const std::vector<core::Check>& checks) {
+std::vector<Fact> describe_audit(const core::Audit& audit) {
   std::vector<Fact> facts;
-  for (const core::Check& check : checks) {
+  if (!audit.budget.empty()) facts.emplace_back("error budget", fmt::format("{:.2e} in all", audit.budget_sum()));
+  for (const core::Cost& cost : audit.budget)
+    facts.emplace_back("", fmt::format("{:.2e} from {}{}", cost.infidelity, cost.source,
+                                       cost.objective.empty() ? "" : " (" + cost.objective + ")"));
+  for (const core::Check& check : audit.checks) {
     const std::string whose = check.objective.empty() ? "infidelity" : check.objective;
     const std::string figures = std::isnan(check.found)
                                     ? "not checked"
@@ -46,9 +50,11 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
     facts.emplace_back("average gate fidelity", fmt::format("{:.10f}", measured.average_gate_fidelity));
     if (measured.leakage > 0) facts.emplace_back("leakage", fmt::format("{:.2e}", measured.leakage));
     if (!measured.phases.empty())
-      facts.emplace_back("local-z phases", fmt::format("{:.6f}", fmt::join(measured.phases, ", ")));
+      facts.emplace_back(plan.target.at("free_phases").text == "each" ? "phase of each" : "local-z phases",
+                         fmt::format("{:.6f}", fmt::join(measured.phases, ", ")));
   }
-  facts.emplace_back("pulse", fmt::format("{} slices, duration {:.6g}", run.pulse.slices, run.pulse.duration()));
+  facts.emplace_back("pulse", fmt::format("{} slices, duration {:.6g}{}", run.pulse.slices, run.pulse.duration(),
+                                          plan.time_unit.empty() ? "" : " " + plan.time_unit));
   if (study.is_ensemble) add_ensemble(facts, study, outcome);
   for (const core::Restoration& each : run.restorations) {
     facts.emplace_back("restored",
@@ -66,10 +72,12 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
                  : fmt::format("{} slices", stage.slices));
     for (const core::ObjectiveRecord& each : stage.objectives) {
       if (!std::isnan(each.after))
-        facts.emplace_back("  " + each.name, fmt::format("{:.6g} -> {:.6g}", each.before, each.after));
+        facts.emplace_back("  " + each.name,
+                           fmt::format("{:.6g} -> {:.6g}{}", each.before, each.after,
+                                       std::isnan(each.limit) ? "" : fmt::format(" (limit {:g})", each.limit)));
     }
   }
-  std::ranges::copy(describe_checks(outcome.checks), std::back_inserter(facts));
+  std::ranges::copy(describe_audit(outcome.audit), std::back_inserter(facts));
   for (const std::string& note : run.notes) facts.emplace_back("note", note);
   return facts;
 }

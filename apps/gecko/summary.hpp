@@ -10,7 +10,7 @@ using Fact = std::pair<std::string, std::string>;
 /// What a user wants to know of a finished study, for the terminal and the report.
 std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome);
 
-std::vector<Fact> describe_checks(const std::vector<core::Check>& checks);
+std::vector<Fact> describe_audit(const core::Audit& audit);
 
 /// One fact a line, aligned.
 std::string format_facts(const std::vector<Fact>& facts);

@@ -55,11 +55,14 @@ std::vector<Curve> Quality::curves(const Pulse& pulse) const {
   Pulse image;
   const GeckoPulse seen = given(pulse, image);
   const auto draw = [](void* context, const GeckoCurve* curve) noexcept {
-    static_cast<std::vector<Curve>*>(context)->push_back({curve->kind,
-                                                          curve->x_label,
-                                                          curve->y_label,
-                                                          {curve->x, curve->x + curve->count},
-                                                          {curve->y, curve->y + curve->count}});
+    const double* map = curve->size > offsetof(GeckoCurve, z) ? curve->z : nullptr;
+    static_cast<std::vector<Curve>*>(context)->push_back(
+        {curve->kind,
+         curve->x_label,
+         curve->y_label,
+         {curve->x, curve->x + curve->count},
+         {curve->y, curve->y + curve->count},
+         {map, map != nullptr ? map + curve->count * curve->count : map}});
   };
   call([&](GeckoError* error) { return extension->curves(self_, &seen, draw, &drawn, error); });
   return drawn;
@@ -77,6 +80,19 @@ std::vector<Check> Quality::checks(const Pulse& pulse) const {
   };
   call([&](GeckoError* error) { return extension->checks(self_, &seen, add, &made, error); });
   return made;
+}
+
+std::vector<Cost> Quality::budget(const Pulse& pulse) const {
+  std::vector<Cost> costs;
+  const auto* extension = static_cast<const GeckoBudget*>(plugin_->extension(GECKO_EXTENSION_BUDGET));
+  if (extension == nullptr) return costs;
+  Pulse image;
+  const GeckoPulse seen = given(pulse, image);
+  const auto add = [](void* context, const char* source, double cost) noexcept {
+    static_cast<std::vector<Cost>*>(context)->push_back({source, cost});
+  };
+  call([&](GeckoError* error) { return extension->budget(self_, &seen, add, &costs, error); });
+  return costs;
 }
 
 Row Quality::as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variables, bool derivatives) const {

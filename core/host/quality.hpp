@@ -23,7 +23,7 @@ struct Curvature {
 struct Curve {
   std::int32_t kind;
   std::string x_label, y_label;
-  std::vector<double> x, y;
+  std::vector<double> x, y, z;
 };
 
 /// A copy of a GeckoCheck.
@@ -32,6 +32,13 @@ struct Check {
   double reported, found;  ///< `found` is NaN if the check could not be made
   bool ok;
   std::string remedy, objective = {};
+};
+
+/// One line of the error budget.
+struct Cost {
+  std::string source;
+  double infidelity;
+  std::string objective = {};
 };
 
 /// A quality plugin's instance, with everything that it returns checked. A gradient is null or has room
@@ -49,6 +56,7 @@ class Quality : public Instance<GeckoQuality> {
   [[nodiscard]] Curvature curvature(const Pulse& pulse, double sharpness) const;
   [[nodiscard]] std::vector<Curve> curves(const Pulse& pulse) const;
   [[nodiscard]] std::vector<Check> checks(const Pulse& pulse) const;
+  [[nodiscard]] std::vector<Cost> budget(const Pulse& pulse) const;
   /// Without cases of its own it is one case, with the surrogate's gradient.
   [[nodiscard]] std::vector<Row> cases(const Pulse& pulse, const RowRequest& request) const;
 

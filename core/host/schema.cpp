@@ -81,6 +81,9 @@ Matrix read_rows(const Value& rows) {
 void resolve_matrix(Value& value, const Parameter& parameter, Surroundings& surroundings) {
   if (value.matrix) return;
   if (value.kind == Kind::string) {
+    const bool is_name = value.text.find_first_of("./") == std::string::npos ||
+                         std::ranges::count(surroundings.controls, value.text) > 0;
+    if (is_name && parameter.has(GECKO_PARAMETER_OR_NAME)) return;
     resolve_path(value, surroundings);
     try {
       value.matrix = std::make_shared<Matrix>(read_table(value.text).values);
@@ -167,6 +170,7 @@ std::string Parameter::describe_type() const {
   std::vector<std::string> quoted;
   std::transform(choices.begin(), choices.end(), std::back_inserter(quoted), in_quotes);
   std::string text = choices.empty() ? names.at(static_cast<std::size_t>(type)) : list_words(quoted, "or");
+  if (has(GECKO_PARAMETER_OR_NAME)) text += " or name";
   if (has(GECKO_PARAMETER_AT_LEAST)) text += fmt::format(" >= {}", minimum);
   if (has(GECKO_PARAMETER_ABOVE)) text += fmt::format(" > {}", minimum);
   if (has(GECKO_PARAMETER_AT_MOST)) text += fmt::format(", <= {}", maximum);

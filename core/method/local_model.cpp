@@ -259,7 +259,14 @@ std::optional<LocalModel::Return> LocalModel::come_back(arma::vec step) {
     if (count > 1 && !exact && !small) radius_ *= std::max(0.5, radius_ / arma::norm(residual));
     double value = 0;
     bool changed = false;
-    if (observe(trial, taken, count > 1, value) && small) {
+    const bool observed = observe(trial, taken, count > 1, value);
+    if (std::getenv("TRACE2")) {
+      double top = -1;
+      for (auto& m : members_) top = std::max(top, m.value);
+      std::fprintf(stderr, "   %d res %.2e small %d obs %d top %.2e least %.2e clip %.2e\n", count,
+                   arma::norm(residual), small, observed, top, least, arma::norm(taken - step));
+    }
+    if (observed && small) {
       const double cost = exact ? -arma::dot(equations_, residual) : 0;
       const double modelled = start - (value + objective_.smooth_part(trial, here_.sharpness) + cost);
       if (!has_maxima || modelled > (best ? best->gain : 0)) {

@@ -31,19 +31,29 @@ Check check_truncation(const Plan& plan, const Pulse& pulse) {
 
 }  // namespace
 
-std::vector<Check> check_figures(const Plan& plan, const Pulse& pulse) {
+double Audit::budget_sum() const {
+  double sum = 0;
+  for (const Cost& cost : budget) sum += cost.infidelity;
+  return sum;
+}
+
+Audit audit(const Plan& plan, const Pulse& pulse) {
   std::vector<Check> checks;
+  std::vector<Cost> budget;
   if (plan.problem->system.model->truncation() != nullptr) checks.push_back(check_truncation(plan, pulse));
   const Stage* stage = plan.last_gecko();
   for (std::size_t i = 0; stage != nullptr && i < stage->settings.terms.size(); ++i) {
     const Term& term = stage->settings.terms[i];
     try {
       for (Check& check : term.quality->checks(pulse)) checks.emplace_back(std::move(check)).objective = term.name;
+      for (Cost& cost : term.quality->budget(pulse)) budget.emplace_back(std::move(cost)).objective = term.name;
     } catch (const Error& failure) {  // A check is not worth the result.
       checks.push_back({"unchecked", NAN, NAN, false, failure.what(), term.name});
     }
   }
-  return checks;
+  if (!budget.empty())
+    budget.insert(budget.begin(), {"the pulse itself", measure(*plan.problem, pulse).infidelity});
+  return {checks, budget};
 }
 
 }  // namespace gecko::core

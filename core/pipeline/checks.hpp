@@ -4,7 +4,16 @@
 
 namespace gecko::core {
 
-/// Tests the figures that can mislead: the model's truncation, and whatever the objectives check of themselves.
-std::vector<Check> check_figures(const Plan& plan, const Pulse& pulse);
+/// What is said of a pulse beside its figures.
+struct Audit {
+  /// Of the figures that can mislead: the model's truncation, and whatever the objectives check of themselves.
+  std::vector<Check> checks;
+  /// The pulse's own infidelity and then each source of error. Empty if no objective has one.
+  std::vector<Cost> budget;
+
+  [[nodiscard]] double budget_sum() const;
+};
+
+Audit audit(const Plan& plan, const Pulse& pulse);
 
 }  // namespace gecko::core

@@ -6,7 +6,6 @@
 
 #include "core/base/blas.hpp"
 #include "core/base/threads.hpp"
-#include "core/pipeline/checks.hpp"
 
 namespace gecko::core {
 namespace {
@@ -135,7 +134,7 @@ Outcome compare(const Study& study, std::vector<Run> runs) {
   else if (outcome.count(Status::ok) == 0)
     outcome.status = outcome.count(Status::failed) > 0 ? Status::failed : Status::missed;
   if (const Run& best = outcome.runs[outcome.best]; best.finished() && outcome.status != Status::interrupted)
-    outcome.checks = check_figures(study.point_of(best.index).plan, best.pulse);
+    outcome.audit = audit(study.point_of(best.index).plan, best.pulse);
   return outcome;
 }
 

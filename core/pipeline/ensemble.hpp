@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/pipeline/checks.hpp"
 #include "core/pipeline/run.hpp"
 #include "core/pipeline/study.hpp"
 
@@ -23,7 +24,7 @@ struct Outcome {
   std::vector<bool> pareto;    ///< no other run is at least as good in every objective and better in one
   std::size_t best = 0;
   Status status = Status::ok;
-  std::vector<Check> checks = {};  ///< of the best run
+  Audit audit = {};  ///< of the best run
 
   [[nodiscard]] std::size_t count(Status wanted) const;
 };

@@ -29,15 +29,18 @@ void add_measurement(Json& json, const Plan& plan, const Pulse& pulse) {
   if (!measured.phases.empty()) json["phases"] = measured.phases;
 }
 
-Json checks_json(const std::vector<Check>& checks) {
-  Json list = Json::array();
-  for (const Check& check : checks) {
-    Json& json = list.emplace_back(
+void add_audit(Json& json, const Audit& audit) {
+  Json checks = Json::array(), sources;
+  for (const Check& check : audit.checks) {
+    Json& one = checks.emplace_back(
         Json{{"name", check.name}, {"reported", check.reported}, {"found", check.found}, {"ok", check.ok}});
-    if (!check.objective.empty()) json["objective"] = check.objective;
-    if (!check.ok) json["remedy"] = check.remedy;
+    if (!check.objective.empty()) one["objective"] = check.objective;
+    if (!check.ok) one["remedy"] = check.remedy;
   }
-  return list;
+  json.emplace("checks", std::move(checks));  // In an evaluation, an objective of such a name keeps its place.
+  for (const Cost& cost : audit.budget)
+    sources.push_back({{"objective", cost.objective}, {"source", cost.source}, {"infidelity", cost.infidelity}});
+  if (!sources.empty()) json.emplace("budget", Json{{"sources", sources}, {"sum", audit.budget_sum()}});
 }
 
 Json stage_json(const StageRecord& stage) {
@@ -134,7 +137,7 @@ std::string format_result(const Study& study, const Outcome& outcome) {
                                     {"largest_change", each.largest_change},
                                     {"relative_change", each.relative_change}});
   }
-  json["checks"] = checks_json(outcome.checks);
+  add_audit(json, outcome.audit);
   json["notes"] = run.notes;
   if (study.is_ensemble) {
     json["ensemble"] = {{"runs", outcome.runs.size()}, {"best", outcome.best + 1}};
@@ -202,7 +205,7 @@ std::string format_runs(const Study& study, const Outcome& outcome) {
   return text;
 }
 
-std::string format_evaluation(const Plan& plan, const Pulse& pulse, const std::vector<Check>& checks) {
+std::string format_evaluation(const Plan& plan, const Pulse& pulse, const Audit& audit) {
   Json json{{"infidelity", nullptr}, {"tolerance", plan.tolerance}};
   add_measurement(json, plan, pulse);
   Pulse clipped = pulse;
@@ -218,7 +221,7 @@ std::string format_evaluation(const Plan& plan, const Pulse& pulse, const std::v
   for (const Json objectives = json["objectives"]; const auto& item : objectives.items()) {
     if (!json.contains(item.key())) json[item.key()] = item.value();
   }
-  if (!json.contains("checks")) json["checks"] = checks_json(checks);
+  add_audit(json, audit);
   return dump(json);
 }
 

@@ -16,6 +16,6 @@ std::string format_runs(const Study& study, const Outcome& outcome);
 std::string outcome_message(const Outcome& outcome);
 
 /// What `gecko eval` gives, as JSON: the pulse's measurements and each objective of the last gecko stage.
-std::string format_evaluation(const Plan& plan, const Pulse& pulse, const std::vector<Check>& checks);
+std::string format_evaluation(const Plan& plan, const Pulse& pulse, const Audit& audit);
 
 }  // namespace gecko::core

@@ -97,24 +97,28 @@ class Gecko final : public Stage {
     Descent descent;
     if (saved.empty()) descent = begin(context, *rules, scales);
 
-    // Each limit that is broken is first the objective, under the limits before it.
+    // Each limit that is broken is first the objective, under the limits before it. More time would meet most
+    // limits and be hard to win back, so each has a phase at a fixed duration before one at a free duration.
     const std::size_t count = settings.terms.size();
-    auto phase = context.run.stage_state.get("phase", saved.empty() ? 0 : count);
-    for (; phase <= count; ++phase) {
-      if (phase < count && saved.empty() && descent.after[phase] <= settings.terms[phase].limit.value_or(HUGE_VAL))
+    auto phase = context.run.stage_state.get("phase", saved.empty() ? 0 : 2 * count);
+    for (; phase <= 2 * count; ++phase) {
+      const std::size_t term = phase / 2;
+      if (term < count && saved.empty() && descent.after[term] <= settings.terms[term].limit.value_or(HUGE_VAL))
         continue;
       context.run.stage_state.set("phase", phase);
       descent = descend_in_phase(context, rules, scales, phase, std::move(descent), std::exchange(saved, {}));
-      if (phase == count || descent.stop != stop::aim) break;
+      const bool may_stretch = phase % 2 == 0 && settings.free_duration && descent.stop != stop::interrupted &&
+                               descent.stop != stop::max_iterations;
+      if (term == count || (descent.stop != stop::aim && !may_stretch)) break;
       descent = {descent.best, descent.infidelity, descent.after, descent.iterations, descent.best};
     }
 
     for (std::size_t i = 0; i < count; ++i) record.objectives[i].after = descent.after[i];
     record.stop = descent.stop;
-    if (phase < count && descent.stop != stop::interrupted) {
+    if (const std::size_t term = phase / 2; term < count && descent.stop != stop::interrupted) {
       context.run.message =
           fmt::format("stage {} leaves {} at {:.6g}, above its limit of {:g}. {}", context.number(),
-                      in_quotes(settings.terms[phase].name), descent.after[phase], *settings.terms[phase].limit,
+                      in_quotes(settings.terms[term].name), descent.after[term], *settings.terms[term].limit,
                       descent.stop == stop::max_iterations
                           ? "It used up `max_iterations`. Raise that, or the limit."
                           : "Raise the limit, or give the pulse more time, slices or `starts`.");
@@ -227,9 +231,11 @@ class Gecko final : public Stage {
                            std::size_t phase, Descent start, const State& saved) const {
     const Setup& setup = context.setup;
     GeckoSettings own = settings;
-    for (std::size_t i = 0; phase < scales.size() && i < scales.size(); ++i) {
-      own.terms[i].weight = i == phase ? 1 : 0;
-      own.aim = own.terms[phase].limit;
+    const std::size_t term = phase / 2;
+    for (std::size_t i = 0; term < scales.size() && i < scales.size(); ++i) {
+      own.terms[i].weight = i == term ? 1 : 0;
+      own.aim = own.terms[term].limit;
+      own.free_duration = phase % 2 == 1;
       scales[i] = 1;
     }
     Propagation propagation(*setup.problem);
@@ -239,11 +245,11 @@ class Gecko final : public Stage {
     constraints.add(own.spend_tolerance ? std::make_shared<Tolerance>(propagation, setup.tolerance)
                                         : std::shared_ptr<Constraint>(gate));
     constraints.add(rules);
-    for (std::size_t i = 0; i < phase; ++i) {
+    for (std::size_t i = 0; i < term; ++i) {
       if (own.terms[i].limit) constraints.add(std::make_shared<Limit>(*own.terms[i].quality, *own.terms[i].limit));
     }
     const bool residuals = std::ranges::any_of(
-        own.terms, [](const Term& term) { return term.weight != 0 && term.quality->has_residuals(); });
+        own.terms, [](const Term& each) { return each.weight != 0 && each.quality->has_residuals(); });
     const bool by_cases = own.method == MethodKind::quasi_newton && (residuals || constraints.needs_rows()) &&
                           suits_cases(constraints.equations(), context.entering().amplitudes.size());
     const Objective objective(own.terms, scales, context.entering(), by_cases);

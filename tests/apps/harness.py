@@ -29,7 +29,7 @@ CNOT_GATE = np.eye(4)[[0, 1, 3, 2]]
 
 def gecko(*arguments, status=0, program=GECKO, **options):
     done = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
-    assert done.returncode == status, done.stdout + done.stderr
+    assert done.returncode in ((0, 1) if status is None else (status,)), done.stdout + done.stderr
     return done
 
 
@@ -103,4 +103,36 @@ def from_file(folder, file, extra="", stages=None):
         stages = '[[stage]]\nkind = "gecko"\nobjectives = [{ plugin = "smooth" }]\n'
     path = folder / "from-file.toml"
     path.write_text(CNOT.read_text().split("[pulse]")[0] + f'[pulse]\nfile = "{file}"\n{extra}\n\n{stages}')
+    return path
+
+
+def toml(value):
+    """A value as inline TOML."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple | np.ndarray):
+        return "[" + ", ".join(map(toml, value)) + "]"
+    return json.dumps(value.item() if isinstance(value, np.generic) else value)
+
+
+def write_tables(folder, **tables):
+    """A pipeline for an X gate on H = (x X + y Y)/2, but for the tables that are given."""
+    controls = [{"name": name, "terms": {name.upper(): 0.5}} for name in "xy"]
+    usual = {
+        "seed": 1,
+        "model": {"plugin": "pauli", "drift": {"Z": 0}, "controls": controls},
+        "target": {"gate": "x"},
+        "pulse": {"slices": 8, "duration": 6},
+        "stage": [{"kind": "solve", "solver": "geope"}],
+    }
+    return write_pipeline(folder, "\n".join(f"{key} = {toml(item)}" for key, item in (usual | tables).items()))
+
+
+def stages(*objectives, solver="geope", **keys):
+    return [{"kind": "solve", "solver": solver}, {"kind": "gecko", "objectives": objectives, **keys}]
+
+
+def write_pulse(path, dt, amplitudes, names="x,y"):
+    table = np.column_stack([dt * np.arange(len(amplitudes)), np.full(len(amplitudes), dt), amplitudes])
+    np.savetxt(path, table, delimiter=",", header=f"t,dt,{names}", comments="")
     return path

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 
 import pytest
 from harness import ROOT, gecko, rows, run, unsanitized
@@ -23,6 +24,7 @@ def test_the_reference_is_the_generated_one():
         "sdk/templates/model.cpp",
         "sdk/templates/solver.cpp",
         "tests/library_example.cpp",
+        "tests/running_cost_example.cpp",
     ],
 )
 def test_the_code_in_the_docs_is_the_code_that_is_compiled(source):
@@ -44,3 +46,34 @@ def test_links_and_examples_exist(page):
     paths += [ROOT / path for path in re.findall(r"apps/pipelines/[a-z0-9-]+\.toml", text)]
     assert [path for path in paths if not path.exists()] == []
     assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()
+
+
+def blocks_of(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def words_of(output):
+    """Which minimum is found depends on the processor's rounding, so the figures are left out."""
+    return re.sub(r"[-+]?\d[\d.,]*(e[-+]?\d+)?|\b(m?s|converged|max_iterations)\b", " ", output).split()
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/hardware.md", "docs/errors.md"])
+def test_the_pipelines_in_the_docs_are_parts_of_examples(page):
+    examples = [path.read_text() for path in ROOT.glob("apps/pipelines/*.toml")]
+    blocks = blocks_of(page, "toml")
+    assert blocks and [block for block in blocks if not any(block in example for example in examples)] == []
+
+
+@unsanitized
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/hardware.md"])
+def test_the_commands_in_the_docs_print_what_is_shown(tmp_path, page):
+    (tmp_path / "apps").symlink_to(ROOT / "apps")
+    first, *changes = blocks_of("docs/tutorial.md", "toml")
+    (tmp_path / "find.toml").write_text(first)
+    for name, change in zip(("improve", "hardware"), changes, strict=True):
+        (tmp_path / f"{name}.toml").write_text(first.split("[pulse]")[0] + change)
+    sessions = "".join(blocks_of(page, "console")).split("$ gecko ")[1:]
+    assert sessions
+    for session in sessions:
+        command, shown = session.split("\n", 1)
+        assert words_of(gecko(*shlex.split(command), cwd=tmp_path).stdout) == words_of(shown), command

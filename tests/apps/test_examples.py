@@ -5,47 +5,64 @@ import statistics
 import tomllib
 
 import pytest
-from harness import CNOT, PIPELINES, SANITIZED, final, gecko, pulse, rows, run, unsanitized
+from harness import CNOT, PIPELINES, SANITIZED, final, pulse, rows, run, unsanitized
 
 # The highest value allowed for each objective.
 FIGURES = {
-    "cz-smooth": {"smooth": 0.0696},
+    "cz-smooth": {"smooth": 0.0695},
     "cz-smooth-doubling": {"smooth": 0.07},
-    "cz-two-fields": {"smooth": 0.192},
-    "cz-low-pass": {"filter": 1e-12},
-    "cz-high-pass": {"filter": 1e-12},
-    "cz-band-stop": {"filter": 1e-12},
-    "cz-robust": {"robust": 1e-7},
+    "cz-two-fields": {"smooth": 0.087},
+    "cz-low-pass": {"filter": 1e-20},
+    "cz-high-pass": {"filter": 1e-20},
+    "cz-band-stop": {"filter": 1e-20},
+    "cz-robust": {"robust": 2e-8},
     "cz-path": {"path": 0.7855},
-    "cz-duration": {"duration": 0.82},
-    "cnot-mixed": {"smooth": 2.5, "power": 5, "robust": 3e-4},
-    "toffoli-smooth": {"smooth": 10},
-    "qft4-smooth": {"smooth": 40},
+    "cz-duration": {"duration": 0.81},
     "rydberg-cz": {"duration": 7.613},
-    "transmon-x": {"smooth": 0.0195},
-    "transmon-cnot": {"smooth": 0.25},
+    "transmon-x": {"smooth": 0.0192},
+    "transmon-disc": {"duration": 9.082},
+    "pi-budget": {"duration": 3.1134},
+    "rydberg-budget": {"duration": 7.553},
+    "rydberg-smooth": {"smooth": 0.263},
+    "transmon-sines": {"power": 1.089},
+    "transmon-line": {"smooth": 0.0382},
+    "transmon-dressed": {"smooth": 0.0412},
+    "two-transfers": {"power": 1.32},
+    "cnot-slew": {"duration": 7.2, "slew": 2},
+    "landau-zener": {"duration": 1.156},
+    "beat-bb1": {"robust": 3e-7},
+    "broadband": {"robust": 2e-4},
+    "shortest-robust": {"duration": 7.6, "robust": 1e-4},
+    "rydberg-robust": {"robust": 4e-6},
+    "rydberg-decay": {"population": 2.94},
+    "transmon-lifetime": {"decoherence": 3.13e-4, "population": 1e-6},
+    "pink-noise": {"noise": 1.51e-5},
 }
-SHORTENED = {"qft5-smooth": ["stage.2.max_iterations=2"]}
+# Where one start is chancy: so many seeds, and the highest median allowed.
+MEDIANS = {
+    "cnot-mixed": (20, {"smooth": 1.2, "power": 5, "robust": 1e-4}),
+    "cnot-chirp": (20, {"smooth": 1.2}),
+    "toffoli-smooth": (20, {"smooth": 9}),
+    "qft4-smooth": (5, {"smooth": 22}),
+    "transmon-cnot": (5, {"smooth": 0.2}),
+}
+SHORTENED = {"qft5-smooth": ["stage.2.max_iterations=2"], "qft6-smooth": ["stage.2.max_iterations=1"]}
 
 
 @pytest.mark.parametrize("path", sorted(PIPELINES.glob("*.toml")), ids=lambda path: path.stem)
 def test_example(tmp_path, path):
     pipeline = tomllib.loads(path.read_text())
     settings = list(SHORTENED.get(path.stem, []))
-    if path.stem == "qft6-smooth":  # Six qubits take minutes, so two iterations stand for them.
-        settings = ["pulse.slices=20", "stage.1.max_iterations=2"]
-        assert "is ok" in gecko("check", path).stdout
-        assert SANITIZED or run(path, tmp_path, *settings, status=1)["stages"][0]["iterations"] == 2
-        return
     if SANITIZED:
         if path.stem.startswith("qft"):
             pytest.skip("too slow under the sanitizers")
         stages = enumerate(pipeline["stage"], 1)
         settings = [f"stage.{n}.max_iterations=5" for n, stage in stages if stage["kind"] == "gecko"]
+        settings += [f"stage.{len(pipeline['stage'])}.limits={{}}"] if "limits" in pipeline["stage"][-1] else []
         settings += ["ensemble.starts=2"] if "ensemble" in pipeline else []
     result = run(path, tmp_path, *settings)
-    assert result["infidelity"] <= pipeline["target"]["tolerance"]
-    for stage in result["stages"]:
+    assert result["infidelity"] <= pipeline["target"].get("tolerance", 1e-7)
+    for stage in result["stages"] if "limits" not in pipeline["stage"][-1] else []:
         assert all(each["after"] <= each["before"] for each in stage.get("objectives", []))
     amplitudes = pulse(tmp_path / "pulse.csv")[1]
     for name, (low, high) in pipeline["pulse"].get("bounds", {}).items():
@@ -55,6 +72,10 @@ def test_example(tmp_path, path):
         return
     for name, highest in FIGURES.get(path.stem, {}).items():
         assert final(result)[name] <= highest
+    if path.stem.startswith("qft"):
+        assert result["stages"][-1]["objectives"][0]["after"] < result["stages"][-1]["objectives"][0]["before"]
+    if path.stem == "cnot-chirp":
+        assert (amplitudes[:, 1] == pulse(PIPELINES / "data/chirp.csv")[1][:, 1]).all()
     if path.stem == "rydberg-cz":  # Jandura and Pupillo (2022) give 7.612.
         assert result["duration"] >= 7.60 and len(result["phases"]) == 2 and result["leakage"] < 1e-7
     if path.stem == "cz-path":
@@ -64,12 +85,23 @@ def test_example(tmp_path, path):
 
 
 @unsanitized
+@pytest.mark.parametrize("name", MEDIANS)
+def test_medians_over_seeds(tmp_path, name):
+    seeds, highest = MEDIANS[name]
+    run(PIPELINES / f"{name}.toml", tmp_path, f"ensemble={{sweep={{seed={list(range(1, seeds + 1))}}}}}")
+    table = rows(tmp_path / "runs.csv")
+    assert all(row["status"] == "ok" for row in table)
+    medians = {key: statistics.median(float(row[key]) for row in table) for key in highest}
+    assert all(medians[key] <= highest[key] for key in highest), medians
+
+
+@unsanitized
 def test_cnot_over_forty_seeds(tmp_path):
     run(CNOT, tmp_path, f"ensemble.sweep={{seed={list(range(1, 41))}}}")
     table = rows(tmp_path / "runs.csv")
     assert all(row["status"] == "ok" for row in table)
-    assert statistics.median(float(row["smooth"]) for row in table) <= 0.30
-    assert statistics.median(int(row["iterations"]) for row in table) <= 50
+    assert statistics.median(float(row["smooth"]) for row in table) <= 0.26
+    assert statistics.median(int(row["iterations"]) for row in table) <= 30
 
 
 @pytest.mark.parametrize("solver", ["grape", "krotov", "crab"])

@@ -24,7 +24,9 @@ class Scale {
       high_ = std::max(high_, axis.logarithmic ? std::log10(value) : value);
     }
     if (low_ > high_) low_ = high_ = 0;
-    if (axis.logarithmic) low_ = std::max(low_, high_ - 32);
+    // A double has 16 digits, so what lies further below the top is rounding.
+    if (axis.logarithmic) low_ = std::max({low_, high_ - 16, std::log10(std::max(axis.floor, 1e-300))});
+    high_ = std::max(low_, high_);
     const double size = std::max(std::abs(low_), std::abs(high_));
     double margin = padded ? 0.05 * (high_ - low_) : 0;
     if (high_ - low_ <= 1e-9 * size || size < 1e-290) margin = size < 1e-290 || axis.logarithmic ? 1 : 0.1 * size;
@@ -113,7 +115,8 @@ std::string draw_dots(const Series& series, const Scale& x, const Scale& y) {
 std::string draw_series(const Series& series, const Scale& x, const Scale& y, std::size_t columns) {
   if (series.stroke == Stroke::dots || (series.y.size() == 1 && series.stroke == Stroke::line))
     return draw_dots(series, x, y);
-  const std::vector<std::size_t> kept = kept_points(series, x, columns);
+  const std::vector<std::size_t> kept =
+      kept_points(series, x, std::ranges::is_sorted(series.x) ? columns : series.x.size());
   const bool steps = series.stroke == Stroke::steps && kept.size() == series.y.size();
   std::string path;
   for (const std::size_t i : kept) {
@@ -125,6 +128,38 @@ std::string draw_series(const Series& series, const Scale& x, const Scale& y, st
   }
   return fmt::format(R"(<path d="{}" fill="none" stroke="{}" stroke-width="1.5" stroke-linejoin="round"/>)", path,
                      series.colour);
+}
+
+/// From pale yellow for the lowest to dark blue for the highest, which keeps its order in grey print.
+std::string shade_of(double share) {
+  constexpr std::array<std::array<double, 3>, 3> stops{{{255, 255, 204}, {65, 182, 196}, {8, 29, 88}}};
+  const double place = std::clamp(2 * share, 0.0, 1.999), part = place - std::floor(place);
+  const auto channel = [&](std::size_t c) {
+    return std::lround(std::lerp(stops.at(static_cast<std::size_t>(place))[c],
+                                 stops.at(static_cast<std::size_t>(place) + 1)[c], part));
+  };
+  return fmt::format("#{:02x}{:02x}{:02x}", channel(0), channel(1), channel(2));
+}
+
+std::string draw_map(const Map& map, const Scale& x, const Scale& y) {
+  std::string svg = R"(<g shape-rendering="crispEdges">)";
+  const auto edge = [](const std::vector<double>& axis, std::size_t i) {
+    return (axis[std::max<std::size_t>(i, 1) - 1] + axis[std::min(i, axis.size() - 1)]) / 2;
+  };
+  for (std::size_t cell = 0; cell < map.z.size(); ++cell) {
+    const std::size_t i = cell % map.x.size(), j = cell / map.x.size();
+    svg += fmt::format(R"(<path d="M{0:.1f} {1:.1f}H{2:.1f}V{3:.1f}H{0:.1f}" fill="{4}"/>)", x(edge(map.x, i)),
+                       y(edge(map.y, j)), x(edge(map.x, i + 1)), y(edge(map.y, j + 1)),
+                       shade_of(std::log(std::max(map.z[cell], map.low) / map.low) / std::log(map.high / map.low)));
+  }
+  constexpr double bar = left + 130;
+  for (int part = 0; part < 24; ++part)
+    svg += fmt::format(R"(<rect x="{}" y="30" width="5" height="11" fill="{}"/>)", bar + 5 * part,
+                       shade_of(part / 23.0));
+  return svg +
+         fmt::format(
+             R"(</g><text x="{}" y="40" text-anchor="end">infidelity {:.0e}</text><text x="{}" y="40">{:.1e}</text>)",
+             bar - 6, map.low, bar + 126, map.high);
 }
 
 std::string draw_axes(const Figure& figure, const Scale& x, const Scale& y) {
@@ -184,12 +219,25 @@ std::string to_svg(const Figure& figure, std::size_t columns) {
   }
   for (const Level& level : figure.levels) ys.push_back(level.y);
   const bool scattered = std::ranges::find(figure.series, Stroke::dots, &Series::stroke) != figure.series.end();
-  const Scale x(figure.x, xs, left, right, scattered), y(figure.y, ys, bottom, top, true);
+  xs.insert(xs.end(), figure.map.x.begin(), figure.map.x.end());
+  ys.insert(ys.end(), figure.map.y.begin(), figure.map.y.end());
+  if (figure.square) {
+    double reach = 0;
+    for (const auto* values : {&xs, &ys}) {
+      for (const double value : *values) reach = std::max(reach, std::abs(value));
+    }
+    ys = {-reach, reach};
+    reach *= (right - left) / (bottom - top);
+    xs = {-reach, reach};
+  }
+  const Scale x(figure.x, xs, left, right, scattered || figure.square),
+      y(figure.y, ys, bottom, top, figure.map.z.empty());
 
   std::string svg = fmt::format(
       R"(<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {0} {1}" width="{0}" height="{1}" role="img" font-family="Helvetica, Arial, sans-serif" font-size="12">)"
       R"(<title>{2}</title><rect width="{0}" height="{1}" fill="#fff"/><text x="{3}" y="20" font-size="14" font-weight="bold">{2}</text>)",
       width, height, shortened(figure.title), left);
+  if (!figure.map.z.empty()) svg += draw_map(figure.map, x, y);
   for (const Shade& shade : figure.shades) {
     svg += fmt::format(R"(<rect x="{:.1f}" y="{}" width="{:.1f}" height="{}" fill="{}" fill-opacity="{:.3f}"/>)",
                        x(shade.from), top, x(shade.to) - x(shade.from), bottom - top, colour::accent,

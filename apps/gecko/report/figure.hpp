@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -32,6 +33,13 @@ struct Axis {
 
   std::string label;
   bool logarithmic, whole_numbers;
+  double floor = 0;  ///< of a logarithmic axis: where its figures stop meaning anything
+};
+
+/// Values over a grid, with x running fastest, coloured on a logarithmic scale from `low` to `high`.
+struct Map {
+  std::vector<double> x, y, z;
+  double low = 0, high = 0;
 };
 
 struct Figure {
@@ -40,12 +48,16 @@ struct Figure {
   std::vector<Series> series = {};
   std::vector<Level> levels = {};
   std::vector<Shade> shades = {};
+  Map map = {};
+  bool square = false;  ///< both axes have one scale, and x need not rise
 };
 
 /// Colours that stay apart in grey print and for colour-blind readers.
 namespace colour {
-inline constexpr const char *before = "#a0a0a0", *after = "#0072b2", *accent = "#d55e00";
-}
+inline constexpr const char *before = "#a0a0a0", *after = "#0072b2", *accent = "#d55e00", *rule = "#000000";
+inline constexpr std::array several{after, accent, "#009e73", "#cc79a7", "#e69f00", "#56b4e9"};
+
+}  // namespace colour
 
 /// A standalone SVG. A long series is cut into `columns` stretches and keeps the extremes of each, so that
 /// the size is bounded and no peak is lost.

@@ -9,35 +9,15 @@
 namespace gecko::app {
 namespace {
 
-std::vector<double> multiples(double step, std::size_t first, std::size_t count) {
-  std::vector<double> values(count);
-  for (std::size_t i = 0; i < count; ++i) values[i] = step * static_cast<double>(first + i);
-  return values;
-}
-
-std::vector<double> amplitudes_of(const Pulse& pulse, std::size_t control) {
-  const double* first = &pulse.amplitudes[control * pulse.slices];
-  return {first, first + pulse.slices};
-}
-
 /// Whether values are positive and span enough decades for a logarithmic axis.
 bool spans_decades(const std::vector<double>& values) {
   const auto [low, high] = std::ranges::minmax_element(values);
   return !values.empty() && *low >= 0 && *high > 15 * *low;
 }
 
-/// A pulse to draw, with its legend.
-struct Shown {
-  const Pulse& pulse;
-  const char *label, *colour;
-};
-
 class BestRun {
  public:
-  BestRun(const core::Plan& plan, const core::Run& run) : plan_(plan), run_(run) {
-    if (run.before.slices > 0) shown_.push_back({run.before, "before", colour::before});
-    shown_.push_back({run.pulse, run.before.slices > 0 ? "after" : "", colour::after});
-  }
+  BestRun(const core::Plan& plan, const core::Run& run) : plan_(plan), run_(run), shown_(shown_pulses(run)) {}
 
   /// Asks the qualities for their curves, of which pass bands are kept for spectra().
   Section quality_curves() {
@@ -56,26 +36,11 @@ class BestRun {
     return section;
   }
 
-  [[nodiscard]] Section pulses() const {
-    Section section{"Pulses", "pulse"};
-    for (std::size_t k = 0; k < plan_.controls.size(); ++k) {
-      Figure figure{plan_.controls[k], {"time"}, {"amplitude"}};
-      for (const Shown& each : shown_)
-        figure.series.push_back({each.label, multiples(each.pulse.dt, 0, each.pulse.slices + 1),
-                                 amplitudes_of(each.pulse, k), each.colour, Stroke::steps});
-      if (std::isfinite(plan_.hardware->bounds.lower[k]))
-        figure.levels = {{"bounds", plan_.hardware->bounds.lower[k]}, {"", plan_.hardware->bounds.upper[k]}};
-      section.figures.push_back(std::move(figure));
-    }
-    return section;
-  }
-
   [[nodiscard]] Section spectra() const {
     Section section{"Spectra", "spectrum"};
     for (std::size_t k = 0; k < plan_.controls.size(); ++k) {
-      Figure figure{"Spectrum of " + plan_.controls[k],
-                    {"frequency (cycles per unit time)", true},
-                    {"squared sine coefficient", true}};
+      Figure figure{
+          "Spectrum of " + plan_.controls[k], {frequency_label(), true}, {"squared sine coefficient", true}};
       for (const Shown& each : shown_) {
         const std::size_t slices = each.pulse.slices;
         const auto ends = static_cast<double>(slices + 1);
@@ -95,7 +60,7 @@ class BestRun {
     const Axis iterations{"iteration, counted through all stages", false, true};
     Figure infidelity{"Infidelity",
                       iterations,
-                      {"infidelity", true},
+                      infidelity_axis(plan_),
                       {{"", {}, {}, colour::after}},
                       {{"tolerance", plan_.tolerance}}};
     std::map<std::string, Series> objectives;
@@ -120,26 +85,77 @@ class BestRun {
       count += static_cast<double>(stage.iterations);
     }
     Section section{"Convergence", "history", {infidelity}};
-    for (const auto& [name, series] : objectives)
+    for (const auto& [name, series] : objectives) {
       section.figures.push_back({name, iterations, {name, spans_decades(series.y)}, {series}});
+      for (const core::StageRecord& stage : run_.stages) {
+        const auto record = std::ranges::find(stage.objectives, name, &core::ObjectiveRecord::name);
+        if (record != stage.objectives.end() && !std::isnan(record->limit))
+          section.figures.back().levels = {{"limit", record->limit}};
+      }
+    }
     return section;
   }
 
  private:
   void add_curves(const core::Term& term, Section& section) {
     const std::size_t first = section.figures.size();
+    std::vector<Figure> maps;
     for (const Shown& each : shown_) {
+      const bool last = &each == &shown_.back();
       std::size_t at = first;
       for (core::Curve& curve : term.quality->curves(each.pulse)) {
         if (curve.kind == GECKO_CURVE_PASS_BAND) {
-          if (&each == &shown_.back()) add_shades(curve, term);
-          continue;
+          if (last) add_shades(curve, term);
+        } else if (curve.kind == GECKO_CURVE_BACKDROP) {
+          if (last && at > first) add_backdrop(std::move(curve), section.figures[at - 1]);
+        } else if (curve.kind == GECKO_CURVE_MAP) {
+          if (!curve.z.empty())
+            maps.push_back({.title = term.name + " " + each.label,
+                            .x = curve.x_label,
+                            .y = curve.y_label,
+                            .map = {curve.x, curve.y, curve.z}});
+        } else {
+          if (at == section.figures.size()) section.figures.push_back(frame_for(curve, term));
+          section.figures[at++].series.push_back({each.label, std::move(curve.x), std::move(curve.y), each.colour});
         }
-        if (at == section.figures.size())
-          section.figures.push_back({term.name, {curve.x_label}, {curve.y_label, curve.kind == GECKO_CURVE_LOG}});
-        section.figures[at++].series.push_back({each.label, std::move(curve.x), std::move(curve.y), each.colour});
       }
     }
+    // Before and after share their colours: from a tenth of the better worst case, in whole decades.
+    double high = 1e-15, low = 1;
+    for (const Figure& figure : maps) {
+      high = std::max(high, std::ranges::max(figure.map.z));
+      low = std::min(
+          low, std::max(1e-16, std::pow(10, std::floor(std::log10(std::ranges::max(figure.map.z) + 1e-300)) - 1)));
+    }
+    for (Figure& figure : maps) {
+      std::tie(figure.map.low, figure.map.high) = std::pair(low, high);
+      section.figures.push_back(std::move(figure));
+    }
+  }
+
+  [[nodiscard]] Figure frame_for(const core::Curve& curve, const core::Term& term) const {
+    Figure figure{
+        term.name,
+        {curve.x_label == "frequency" ? frequency_label() : curve.x_label, curve.kind == GECKO_CURVE_LOG_LOG},
+        {curve.y_label, curve.kind != GECKO_CURVE_LINEAR}};
+    if (curve.y_label != "infidelity") return figure;
+    figure.y.floor = infidelity_axis(plan_).floor;
+    if (term.limit) figure.levels = {{"limit", *term.limit}};
+    return figure;
+  }
+
+  static void add_backdrop(core::Curve curve, Figure& figure) {
+    if (curve.y.empty() || figure.series.back().y.empty() || !(std::ranges::max(curve.y) > 0)) return;
+    const double factor = std::ranges::max(figure.series.back().y) / std::ranges::max(curve.y);
+    for (double& value : curve.y) value *= factor;
+    figure.series.insert(figure.series.begin(),
+                         {curve.y_label, std::move(curve.x), std::move(curve.y), colour::accent});
+  }
+
+  [[nodiscard]] std::string frequency_label() const {
+    const std::map<std::string, std::string> units{
+        {"", "cycles per unit time"}, {"s", "Hz"}, {"ms", "kHz"}, {"us", "MHz"}, {"ns", "GHz"}};
+    return "frequency (" + units.at(plan_.time_unit) + ")";
   }
 
   void add_shades(const core::Curve& curve, const core::Term& term) {
@@ -154,8 +170,7 @@ class BestRun {
     std::erase_if(shades, [](const Shade& shade) { return !(shade.strength > 0); });
     const core::Value* chosen = term.quality->parameters().find("controls");
     for (std::size_t k = 0; k < plan_.controls.size(); ++k) {
-      if (chosen == nullptr ||
-          std::ranges::find(chosen->items, plan_.controls[k], &core::Value::text) != chosen->items.end()) {
+      if (chosen == nullptr || std::ranges::count(core::control_indices(*chosen), k) > 0) {
         shades_[k].insert(shades_[k].end(), shades.begin(), shades.end());
       }
     }
@@ -194,6 +209,8 @@ Section ensemble_section(const core::Study& study, const core::Outcome& outcome)
   };
   for (std::size_t i = 0; i < names.size(); ++i) spread(names[i], values[i]);
   spread("infidelity", infidelities);
+  section.figures.back().y = infidelity_axis(study.base);
+  section.figures.back().levels = {{"tolerance", study.base.tolerance}};
   for (std::size_t i = 0; i < names.size(); ++i) {
     for (std::size_t j = i + 1; j < std::min<std::size_t>(names.size(), 4); ++j) {
       Figure figure{"Pareto front",
@@ -216,11 +233,15 @@ Section ensemble_section(const core::Study& study, const core::Outcome& outcome)
 std::vector<Section> report_sections(const core::Study& study, const core::Outcome& outcome) {
   const core::Run& run = outcome.runs[outcome.best];
   if (run.pulse.slices == 0) return {};
-  BestRun best(study.point_of(run.index).plan, run);
+  const core::Plan& plan = study.point_of(run.index).plan;
+  BestRun best(plan, run);
   // Curves may take many propagations, which an interrupted user is not waiting for.
   const bool unhurried = outcome.status != Status::interrupted && run.status != Status::failed;
   const Section curves = unhurried ? best.quality_curves() : Section{};
-  std::vector<Section> sections{best.pulses(), best.spectra(), curves, best.convergence()};
+  std::vector<Section> sections{pulse_section(plan, run), drive_section(plan, run),
+                                line_section(plan, run),  unhurried ? population_section(plan, run) : Section{},
+                                best.spectra(),           curves,
+                                best.convergence()};
   if (outcome.runs.size() > 1) sections.push_back(ensemble_section(study, outcome));
   std::erase_if(sections, [](const Section& section) { return section.figures.empty(); });
   return sections;

@@ -1,4 +1,4 @@
-/* Extensions by which a plugin tests a figure that can mislead. */
+/* Extensions by which a plugin accounts for its figures. */
 #ifndef GECKO_CHECKS_H
 #define GECKO_CHECKS_H
 
@@ -24,6 +24,16 @@ typedef struct GeckoChecks {
   GeckoStatus (*checks)(const void* self, const GeckoPulse* pulse,
                         void (*add)(void* context, const GeckoCheck* check), void* context, GeckoError* error);
 } GeckoChecks;
+
+/* From a quality in the units of infidelity: what each of its sources adds to the pulse's own infidelity, for the
+ * error budget. `add` copies the name before it returns. */
+#define GECKO_EXTENSION_BUDGET "budget/1"
+typedef struct GeckoBudget {
+  size_t size;
+  GeckoStatus (*budget)(const void* self, const GeckoPulse* pulse,
+                        void (*add)(void* context, const char* source, double cost), void* context,
+                        GeckoError* error);
+} GeckoBudget;
 
 /* From a model that leaves states out. The host raises one of its parameters by 1 and scores the result again. */
 #define GECKO_EXTENSION_TRUNCATION "truncation/1"

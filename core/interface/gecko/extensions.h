@@ -54,9 +54,12 @@ typedef struct GeckoMembers {
 } GeckoMembers;
 
 enum {
-  GECKO_CURVE_LINEAR = 0,   /* gets a figure of its own, with the pulse before and after */
-  GECKO_CURVE_LOG = 1,      /* the same, with a logarithmic y axis */
-  GECKO_CURVE_PASS_BAND = 2 /* y, from 0 to 1, is what passes at frequency x: shades the spectrum */
+  GECKO_CURVE_LINEAR = 0,    /* gets a figure of its own, with the pulse before and after */
+  GECKO_CURVE_LOG = 1,       /* the same, with a logarithmic y axis */
+  GECKO_CURVE_PASS_BAND = 2, /* y, from 0 to 1, is what passes at frequency x: shades the spectrum */
+  GECKO_CURVE_LOG_LOG = 3,   /* as GECKO_CURVE_LOG, with a logarithmic x axis too */
+  GECKO_CURVE_BACKDROP = 4,  /* drawn behind the curve before it, scaled to fit, and named by its y label */
+  GECKO_CURVE_MAP = 5        /* z, on a logarithmic scale of colours, over the grid of x and y */
 };
 
 typedef struct GeckoCurve {
@@ -67,6 +70,8 @@ typedef struct GeckoCurve {
   size_t count;
   const double* x;
   const double* y;
+  /* The end of release 1.0. */
+  const double* z; /* of a map: count x count, with x running fastest */
 } GeckoCurve;
 
 /* From a quality: curves for the report. `draw` copies each curve before it returns. */

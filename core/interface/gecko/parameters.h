@@ -26,7 +26,9 @@ enum {
   GECKO_PARAMETER_LIST = 2,     /* a list of values of the type */
   GECKO_PARAMETER_AT_LEAST = 4, /* value >= minimum */
   GECKO_PARAMETER_ABOVE = 8,    /* value > minimum */
-  GECKO_PARAMETER_AT_MOST = 16  /* value <= maximum */
+  GECKO_PARAMETER_AT_MOST = 16, /* value <= maximum */
+  GECKO_PARAMETER_OR_NAME =
+      32 /* of a matrix: a control's name, or a word without a dot or a slash, stays a string */
 };
 
 /* The one declaration that validation, help and the reference come from. Lives as long as the library. */

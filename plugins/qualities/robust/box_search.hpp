@@ -52,6 +52,9 @@ class BoxSearch {
   /// The fewest samples along each of so many searched axes.
   static std::size_t first_count(std::size_t searched) { return searched == 1 ? 17 : (searched <= 3 ? 9 : 5); }
 
+  /// Peaks lie on multiples of 1/lattice, so that a whole number can name each.
+  static double lattice(std::size_t searched) { return searched <= 3 ? 8192 : 128; }
+
   /// An axis that is empty is searched, and any other keeps to its points.
   BoxSearch(Axes axes, Function function) : axes_(std::move(axes)), function_(std::move(function)) {
     for (std::size_t a = 0; a < axes_.size(); ++a) {
@@ -90,13 +93,18 @@ class BoxSearch {
       found.resize(std::min(found.size(), count));
     };
     highest_first();
+    // The best sample stands in where the function is too flat or too rough to have a peak.
+    if (found.empty() || values_.max() > found[0].value)
+      found.push_back({grid_point(axes_, values_.index_max()), 0});
     std::vector<Point> points;
-    std::ranges::transform(found, std::back_inserter(points), &Peak::point);
+    for (Peak& peak : found) {
+      for (const std::size_t a : searched_)
+        peak.point[a] = std::round(lattice(searched_.size()) * peak.point[a]) / lattice(searched_.size());
+      points.push_back(peak.point);
+    }
     const std::vector<double> exact = function_(points);
     for (std::size_t i = 0; i < found.size(); ++i) found[i].value = exact[i];
     highest_first();
-    if (found.empty() || values_.max() > found[0].value)
-      found.insert(found.begin(), {grid_point(axes_, values_.index_max()), values_.max()});
     return found;
   }
 
@@ -184,9 +192,8 @@ class BoxSearch {
       shifts.push_back(static_cast<double>(at) + 0.5 * (above - below) / (2 * surface[index] - above - below));
     }
     Peak peak{grid_point(fine, index), surface[index]};
-    for (std::size_t s = 0; s < searched_.size();
-         ++s)  // On a lattice, so that a peak that stays is the same point.
-      peak.point[searched_[s]] = std::round(8192 * node(shifts[s], fine[searched_[s]].size())) / 8192;
+    for (std::size_t s = 0; s < searched_.size(); ++s)
+      peak.point[searched_[s]] = node(shifts[s], fine[searched_[s]].size());
     return peak;
   }
 

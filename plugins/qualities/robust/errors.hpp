@@ -18,6 +18,17 @@ struct Error {
   double delta = 0;
   std::optional<std::size_t> samples;
   double unit = 1;  ///< what an error of 1 adds to the parameter
+
+  void declare(sdk::Parameters& p) {
+    p.controls(controls, "The controls that all have this one error.");
+    p.add("parameter", parameter, "A number of [model] that has the error instead.");
+    p.add("error", error, "Whether an error e makes a number a + e, or a (1 + e).").one_of({"offset", "scale"});
+    p.add("delta", delta, "The error runs from -delta to delta.").required().above(0);
+    p.add("samples", samples,
+          "So many evenly spaced errors. Without it the error takes every value, or for a mean 11.")
+        .at_least(2)
+        .at_most(10'000);
+  }
 };
 
 /// Errors that all act at once, and the pulse's infidelity at any size of each.
@@ -82,6 +93,20 @@ class Errors {
     const std::lock_guard lock(guard_);
     if (models_.size() * (nominal.dimension() * nominal.dimension() + 256) > kept_entries) models_.clear();
     return models_[point] = varied;
+  }
+
+  /// Checks one error, whose keys are at `path` in the objective.
+  void prepare(std::size_t index, const std::string& path) {
+    Error& error = list[index];
+    try {
+      if (error.parameter && error.error == "scale") error.unit = sdk::Device(nominal).number(*error.parameter);
+    } catch (const sdk::BadParameter& bad) {
+      throw sdk::BadParameter(path + "parameter", bad.what());
+    }
+    if (error.unit == 0)
+      throw sdk::BadParameter(
+          path + "error", '"' + *error.parameter + "\" is 0, so scaling it has no effect. Use error = \"offset\".");
+    require_effect(index, path);
   }
 
   /// Refuses an error that changes nothing, since its worst case would be perfect whatever the pulse.

@@ -1,4 +1,7 @@
+#include <deque>
+#include <gecko/sdk/cases.hpp>
 #include <gecko/sdk/checks.hpp>
+#include <numeric>
 
 #include "errors.hpp"
 
@@ -10,27 +13,42 @@ using Detail = Comparison::Detail;
 struct Robust {
   static constexpr auto name = "robust";
   static constexpr auto summary =
-      "The worst infidelity over a grid of errors in the controls, or in a number of the model.";
+      "The worst or the mean infidelity under errors in the controls, or in numbers of the model.";
   static constexpr auto example = "delta = 0.05\nsamples = 3";
+  static constexpr bool has_residuals = true;
+  /// The cases that a search offers: so many, down to this share of the worst.
+  static constexpr std::size_t most_cases = 40;
+  static constexpr double least_share = 0.1;
 
-  double delta = 0;
+  std::optional<double> delta;
   std::size_t samples = 11;
-  std::string error = "offset", phases = "fixed";
+  std::string error = "offset", phases = "fixed", statistic = "worst";
   std::optional<std::string> parameter;
   std::vector<std::size_t> controls;
+  std::optional<std::vector<Error>> given;
 
   Errors errors;
-  std::vector<Point> grid;
+  Axes axes;                // an empty one is searched
+  std::vector<Point> grid;  // empty if any is
+  std::size_t searched = 0;
+
+  /// The last pulses' worst cases. A step asks for the same pulse's several times.
+  mutable std::mutex guard;
+  mutable std::deque<std::pair<std::vector<double>, std::vector<Peak>>> recent;
 
   void declare(Parameters& p) {
-    p.add("delta", delta, "Errors run from -delta to delta.").required().above(0);
+    p.add("errors", given,
+          "Errors that all act at once. Without it, the next five keys give one for each control, or one in a "
+          "parameter.");
+    p.add("delta", delta, "Errors run from -delta to delta.").above(0);
     p.add("samples", samples, "Evenly spaced errors for each control. The grid has samples^controls points.")
         .at_least(2)
         .at_most(10'000);
-    p.add("error", error, "Whether an error e makes an amplitude a + e, or a (1 + e).").one_of({"offset", "scale"});
+    p.add("error", error, "Whether an error e makes a number a + e, or a (1 + e).").one_of({"offset", "scale"});
     p.controls(controls, "The controls that each have an error of their own.");
     p.add("parameter", parameter,
-          "A number of [model], such as \"drift.ZZ\" or \"detuning.1\", that the error is added to instead.");
+          "A number of [model], such as \"drift.ZZ\" or \"detuning.1\", that has the error instead.");
+    p.add("statistic", statistic, "The worst case, or the mean over the grid.").one_of({"worst", "mean"});
     p.add("phases", phases,
           "Whether free phases keep their values without error, or are fitted again for each error.")
         .one_of({"fixed", "refit"});
@@ -39,35 +57,101 @@ struct Robust {
   void prepare(const Dynamics& dynamics) {
     errors.nominal = dynamics;
     errors.refit = phases == "refit";
-    if (parameter && error != "offset")
-      throw BadParameter("error", "an error in a `parameter` is always an offset. Remove `error`.");
-    if (parameter && controls.size() != dynamics.controls())
-      throw BadParameter("controls", "give `controls` or `parameter`, or use two objectives for both.");
-    for (std::size_t c = 0; c < (parameter ? 1 : controls.size()); ++c)
-      errors.list.push_back({{controls[c]}, parameter, error, delta, samples});
-    const Axes axes(errors.list.size(), even_axis(samples));
-    if (grid_size(axes) > BoxSearch::most_samples) {
-      std::ostringstream message;
-      message << samples << " `samples` for each of " << controls.size() << " controls make a grid of "
-              << grid_size(axes)
-              << " points, past the limit of 100000. Use fewer `samples` or `controls`, or one objective for each "
-                 "control.";
-      throw BadParameter("samples", message.str());
+    const bool all_controls = controls.size() == dynamics.controls();
+    if (given && (delta || parameter || samples != 11 || error != "offset" || !all_controls))
+      throw BadParameter("errors",
+                         "`delta`, `samples`, `error`, `controls` and `parameter` belong inside each of the "
+                         "`errors`. Move them there.");
+    if (given ? given->empty() : !delta)
+      throw BadParameter("errors", "there is no error. Give `delta`, or some `errors`.");
+    if (parameter && !all_controls)
+      throw BadParameter("controls", "give `controls` or `parameter`, or list both in `errors`.");
+    if (given) errors.list = *given;
+    for (std::size_t c = 0; !given && c < (parameter ? 1 : controls.size()); ++c)
+      errors.list.push_back({{controls[c]}, parameter, error, *delta, samples});
+    for (const Error& each : errors.list) {
+      if (given && each.parameter && each.controls.size() != dynamics.controls())
+        throw BadParameter(path_of(axes.size()) + "controls",
+                           "one error is in `controls` or in a `parameter`. Make two of it.");
+      axes.push_back(each.samples || statistic == "mean" ? even_axis(each.samples.value_or(11))
+                                                         : std::vector<double>());
+      searched += axes.back().empty() ? 1 : 0;
     }
-    grid = grid_points(axes);
-    for (std::size_t e = 0; e < errors.list.size(); ++e) errors.require_effect(e, "");
+    require_small_grid();
+    if (searched == 0) grid = grid_points(axes);
+    for (std::size_t e = 0; e < errors.list.size(); ++e) errors.prepare(e, path_of(e));
   }
 
-  static void write(const arma::vec& entries, Gradient& gradient) {
-    std::copy(entries.begin(), entries.end() - 1, gradient.amplitudes.begin());
-    gradient.dt = entries.back();
+  [[nodiscard]] std::string path_of(std::size_t index) const {
+    return given ? "errors." + std::to_string(index + 1) + "." : "";
   }
 
-  double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
-    const Errors::Trial trial(errors, pulse, gradient != nullptr);
-    const arma::vec infidelities(trial(grid));
-    if (gradient != nullptr) write(trial.at(grid[infidelities.index_max()], Detail::gradient).gradient, *gradient);
-    return infidelities.max();
+  void require_small_grid() const {
+    double points = 1;
+    for (const auto& axis : axes)
+      points *= static_cast<double>(axis.empty() ? BoxSearch::first_count(searched) : axis.size());
+    if (points <= BoxSearch::most_samples) return;
+    std::ostringstream message;
+    message << axes.size() << " errors make a grid of " << points
+            << " points, past the limit of 100000. Use fewer `samples` or errors, or one objective for each.";
+    throw BadParameter(given ? "errors" : "samples", message.str());
+  }
+
+  // A case is a point of the errors' box, and its label has a digit for each error.
+  [[nodiscard]] std::uint64_t radix(std::size_t e) const {
+    return axes[e].empty() ? 2 * static_cast<std::uint64_t>(BoxSearch::lattice(searched)) + 1 : axes[e].size();
+  }
+
+  [[nodiscard]] std::uint64_t label_of(const Point& point) const {
+    std::uint64_t label = 0;
+    for (std::size_t e = point.size(); e-- > 0;)
+      label = label * radix(e) +
+              static_cast<std::uint64_t>(std::lround((point[e] + 1) / 2 * static_cast<double>(radix(e) - 1)));
+    return label;
+  }
+
+  [[nodiscard]] Point point_of(std::uint64_t label) const {
+    Point point;
+    for (std::size_t e = 0; e < axes.size(); label /= radix(e++))
+      point.push_back(2 * static_cast<double>(label % radix(e)) / static_cast<double>(radix(e) - 1) - 1);
+    return point;
+  }
+
+  /// The worst first. On a grid, the points that top their neighbours come before those beside them.
+  [[nodiscard]] std::vector<Peak> worst_on_grid(const std::vector<double>& values) const {
+    std::vector<std::tuple<bool, double, std::size_t>> order;
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      bool tops = true;
+      for (std::size_t e = 0, stride = 1; e < axes.size(); stride *= axes[e++].size()) {
+        const std::size_t at = i / stride % axes[e].size();
+        tops = tops && (at == 0 || values[i] >= values[i - stride]) &&
+               (at + 1 == axes[e].size() || values[i] >= values[i + stride]);
+      }
+      order.emplace_back(tops, values[i], i);
+    }
+    std::ranges::sort(order, std::greater());
+    std::vector<Peak> worst;
+    for (std::size_t i = 0; i < std::min(order.size(), most_cases / 2); ++i)
+      worst.push_back({grid[std::get<2>(order[i])], std::get<1>(order[i])});
+    return worst;
+  }
+
+  [[nodiscard]] std::vector<Peak> worst_cases(const Pulse<double>& pulse) const {
+    std::vector<double> key(pulse.data, pulse.data + pulse.slices * pulse.controls);
+    key.push_back(pulse.dt);
+    {
+      const std::lock_guard lock(guard);
+      for (const auto& [known, peaks] : recent) {
+        if (known == key) return peaks;
+      }
+    }
+    const Errors::Trial trial(errors, pulse, false);
+    std::vector<Peak> peaks = searched > 0 ? BoxSearch(axes, std::cref(trial)).peaks(least_share, most_cases)
+                                           : worst_on_grid(trial(grid));
+    const std::lock_guard lock(guard);
+    recent.emplace_front(std::move(key), peaks);
+    recent.resize(std::min<std::size_t>(recent.size(), 1 + 20'000 / (pulse.slices + 2000)));
+    return peaks;
   }
 
   /// sum (infidelity/worst)^p and its gradient over p, rescaled as the worst grows so that no power overflows.
@@ -85,56 +169,148 @@ struct Robust {
     }
   };
 
-  /// The p-norm over the grid, since the worst case has a kink wherever two points tie.
-  double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
-    const double p = 4 * sharpness;
+  /// `factor` times the p-norm of the infidelities at some points.
+  double norm_over(const std::vector<Point>& points, double p, double factor, const Pulse<double>& pulse,
+                   Gradient* gradient) const {
     const Errors::Trial trial(errors, pulse, gradient != nullptr);
-    std::vector<PowerSum> parts(std::min<std::size_t>(grid.size(), 64));
+    std::vector<PowerSum> parts(std::min<std::size_t>(points.size(), 64));
     errors.nominal.parallel_for(parts.size(), [&](std::size_t part) {
-      for (std::size_t point = part; point < grid.size(); point += parts.size()) {
-        Comparison one = trial.at(grid[point], gradient != nullptr ? Detail::gradient : Detail::value);
+      for (std::size_t point = part; point < points.size(); point += parts.size()) {
+        Comparison one = trial.at(points[point], gradient != nullptr ? Detail::gradient : Detail::value);
         parts[part].add({one.infidelity, 1, std::move(one.gradient)}, p);
       }
     });
     PowerSum total;
     for (const PowerSum& part : parts) total.add(part, p);
-    if (gradient != nullptr && total.sum > 0) write(pow(total.sum, 1 / p - 1) * total.gradient, *gradient);
-    return total.worst * pow(total.sum, 1 / p);
+    if (gradient != nullptr && total.sum > 0)
+      gradient->set(arma::vec(factor * pow(total.sum, 1 / p - 1) * total.gradient).memptr());
+    return factor * total.worst * pow(total.sum, 1 / p);
   }
 
-  /// The worst case over the whole box. With many errors, that is one at a time from the grid's worst point.
+  double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
+    if (statistic == "mean") return norm_over(grid, 1, 1 / grid_size(axes), pulse, gradient);
+    const Peak worst = worst_cases(pulse)[0];
+    if (gradient != nullptr) norm_over({worst.point}, 1, 1, pulse, gradient);
+    return worst.value;
+  }
+
+  /// For the paper's methods and for large problems: a p-norm, since the worst case has a kink wherever two tie.
+  double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
+    if (statistic == "mean") return evaluate(pulse, gradient);
+    if (searched == 0) return norm_over(grid, 4 * sharpness, 1, pulse, gradient);
+    std::vector<Point> points;
+    std::ranges::transform(worst_cases(pulse), std::back_inserter(points), &Peak::point);
+    return norm_over(points, 4 * sharpness, 1, pulse, gradient);
+  }
+
+  [[nodiscard]] std::vector<Case> cases_at(const std::vector<std::uint64_t>& labels, const Pulse<double>& pulse,
+                                           bool derivatives) const {
+    const Errors::Trial trial(errors, pulse, derivatives);
+    std::vector<Case> all(labels.size());
+    errors.nominal.parallel_for(all.size(), [&](std::size_t i) {
+      Comparison one = trial.at(point_of(labels[i]), derivatives ? Detail::jacobian : Detail::miss);
+      all[i] = {labels[i], one.infidelity,      {one.gradient.begin(), one.gradient.end()},
+                {},        std::move(one.miss), std::move(one.jacobian)};
+    });
+    return all;
+  }
+
+  /// A mean is one case, with every point's residuals unless those would take more than 100 MB.
+  [[nodiscard]] Case mean_case(const Pulse<double>& pulse, bool derivatives) const {
+    const std::size_t rows = errors.nominal.residuals(), variables = pulse.slices * pulse.controls + 1;
+    Case mean{0, 0, std::vector<double>(derivatives ? variables : 0)};
+    if (grid.size() * rows * variables > 4'000'000) {
+      if (!derivatives) return {0, evaluate(pulse, nullptr)};
+      Gradient gradient{arma::mat(mean.gradient.data(), pulse.slices, pulse.controls, false, true),
+                        mean.gradient.back()};
+      mean.value = evaluate(pulse, &gradient);
+      return mean;
+    }
+    std::vector<std::uint64_t> labels(grid.size());
+    std::iota(labels.begin(), labels.end(), 0);
+    mean.residual.set_size(grid.size() * rows);
+    if (derivatives) mean.jacobian.set_size(grid.size() * rows, variables);
+    const double share = 1 / grid_size(axes);
+    for (const Case& one : cases_at(labels, pulse, derivatives)) {
+      mean.value += share * one.value;
+      mean.residual.subvec(one.label * rows, arma::size(one.residual)) = sqrt(share) * one.residual;
+      if (derivatives)
+        mean.jacobian.submat(one.label * rows, 0, arma::size(one.jacobian)) = sqrt(share) * one.jacobian;
+      for (std::size_t i = 0; i < mean.gradient.size(); ++i) mean.gradient[i] += share * one.gradient[i];
+    }
+    return mean;
+  }
+
+  [[nodiscard]] std::vector<Case> cases(const Pulse<double>& pulse, const CaseRequest& request) const {
+    if (statistic == "mean") return {mean_case(pulse, request.derivatives)};
+    std::vector<std::uint64_t> labels(request.labels.begin(), request.labels.end());
+    for (const Peak& peak : request.search ? worst_cases(pulse) : std::vector<Peak>()) {
+      if (std::ranges::count(labels, label_of(peak.point)) == 0) labels.push_back(label_of(peak.point));
+    }
+    return cases_at(labels, pulse, request.derivatives);
+  }
+
+  /// The worst case over the whole box. With many errors, that is one at a time from the worst point known.
   [[nodiscard]] double true_worst(const Errors::Trial& trial, Peak worst) const {
     const std::size_t count = errors.list.size();
     const bool all_at_once = count <= 3;
     for (std::size_t turn = 0; turn < (all_at_once ? 1 : 2 * count); ++turn) {
-      Axes axes(count);
+      Axes free(count);
       for (std::size_t e = 0; e < count && !all_at_once; ++e) {
-        if (e != turn % count) axes[e] = {worst.point[e]};
+        if (e != turn % count) free[e] = {worst.point[e]};
       }
-      worst = std::ranges::max(worst, BoxSearch(axes, std::cref(trial)).peaks(0.8, 8)[0], {}, &Peak::value);
+      worst = std::ranges::max(worst, BoxSearch(free, std::cref(trial)).peaks(0.8, 8)[0], {}, &Peak::value);
     }
     return worst.value;
   }
 
+  /// The mean over the whole box, at points of an additive sequence that fills it evenly in any dimension.
+  [[nodiscard]] double true_mean(const Errors::Trial& trial) const {
+    double root = 2;
+    for (int round = 0; round < 40; ++round) root = pow(1 + root, 1 / static_cast<double>(axes.size() + 1));
+    std::vector<Point> points(axes.size() == 1 ? 500 : 4000, Point(axes.size()));
+    for (std::size_t i = 0; i < points.size(); ++i) {
+      for (std::size_t e = 0; e < axes.size(); ++e)
+        points[i][e] = 2 * fmod(0.5 + static_cast<double>(i) / pow(root, static_cast<double>(e + 1)), 1.0) - 1;
+    }
+    return arma::mean(arma::vec(trial(points)));
+  }
+
   [[nodiscard]] std::vector<Check> checks(const Pulse<double>& pulse) const {
+    if (searched == axes.size()) return {};
     const Errors::Trial trial(errors, pulse, false);
-    const arma::vec sampled(trial(grid));
-    const double reported = sampled.max(), found = true_worst(trial, {grid[sampled.index_max()], reported});
+    const double reported = evaluate(pulse, nullptr),
+                 found = statistic == "mean" ? true_mean(trial) : true_worst(trial, worst_cases(pulse)[0]);
     return {{"between-samples", reported, found, found <= 1.1 * reported + 1e-9,
-             "The pulse is worse between the samples than on them. Raise `samples`."}};
+             std::string("The pulse is worse between the samples than on them. Raise `samples`") +
+                 (statistic == "mean" ? "." : ", or give `errors` without `samples` for the true worst case.")}};
+  }
+
+  [[nodiscard]] std::string describe(std::size_t e) const {
+    return errors.list[e].error + " error in " + errors.label(e);
+  }
+
+  [[nodiscard]] std::vector<std::pair<std::string, double>> budget(const Pulse<double>& pulse) const {
+    std::string source = "the " + statistic;
+    for (std::size_t e = 0; e < axes.size(); ++e) source += (e == 0 ? " " : ", with the ") + describe(e);
+    return {{source, max(0.0, evaluate(pulse, nullptr) - errors.nominal.infidelity(pulse.amplitudes(), pulse.dt))}};
   }
 
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {
     const Errors::Trial trial(errors, pulse, false);
+    const auto sizes = [&](std::size_t e, std::vector<double> axis) {
+      for (double& size : axis) size *= errors.list[e].delta;
+      return axis;
+    };
     std::vector<Curve> drawn;
-    for (std::size_t e = 0; e < errors.list.size(); ++e) {
-      Axes axes(errors.list.size(), {0.0});
-      axes[e] = even_axis(121);
-      Curve curve{GECKO_CURVE_LOG, errors.list[e].error + " error in " + errors.label(e), "infidelity", axes[e],
-                  trial(grid_points(axes))};
-      for (double& size : curve.x) size *= errors.list[e].delta;
-      drawn.push_back(std::move(curve));
+    for (std::size_t e = 0; e < axes.size(); ++e) {
+      Axes line(axes.size(), {0.0});
+      line[e] = even_axis(121);
+      drawn.push_back({GECKO_CURVE_LOG, describe(e), "infidelity", sizes(e, line[e]), trial(grid_points(line))});
     }
+    if (const std::vector<double> side = even_axis(25); axes.size() == 2)
+      drawn.push_back({GECKO_CURVE_MAP, describe(0), describe(1), sizes(0, side), sizes(1, side),
+                       trial(grid_points({side, side}))});
     return drawn;
   }
 };

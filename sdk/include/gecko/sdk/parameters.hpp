@@ -28,6 +28,11 @@ class Declaration {
     declared_.maximum = maximum;
     return flag(GECKO_PARAMETER_AT_MOST);
   }
+  /// For a Value: a matrix, inline or from a file, or else a name.
+  Declaration& matrix_or_name() {
+    declared_.type = GECKO_TYPE_MATRIX;
+    return flag(GECKO_PARAMETER_OR_NAME);
+  }
   /// The string literals that a string may be. It arrives in the letter case given here.
   Declaration& one_of(std::initializer_list<const char*> choices) {
     choices_ = choices;

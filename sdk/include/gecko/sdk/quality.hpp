@@ -9,6 +9,7 @@
 //   std::vector<Curve> curves(const Pulse<double>&) const;
 //   std::vector<Check> checks(const Pulse<double>&) const;        with <gecko/sdk/checks.hpp>
 //   std::vector<Case> cases(const Pulse<double>&, const CaseRequest&) const;   with <gecko/sdk/cases.hpp>
+//   std::vector<std::pair<std::string, double>> budget(const Pulse<double>&) const;
 //   static constexpr bool sees_line;                              true to be given the pulse that the device sees
 // The const members are called from several threads at once. <gecko/quality.h> says what each must give.
 #pragma once
@@ -61,6 +62,7 @@ struct Curve {
   std::int32_t kind;
   std::string x_label, y_label;
   std::vector<double> x, y;
+  std::vector<double> z = {};  ///< of a map, whose x and y are equally long
 };
 
 namespace detail {
@@ -101,6 +103,9 @@ struct QualityAdapter {
   static constexpr bool has_checks = requires(const T quality, Pulse<double> p) { quality.checks(p)[0].remedy; };
   static constexpr bool has_cases = requires(const T quality, Pulse<double> p, CaseRequest r) {
     quality.cases(p, r)[0].label;
+  };
+  static constexpr bool has_budget = requires(const T quality, Pulse<double> p) {
+    quality.budget(p)[0].first.c_str();
   };
   static constexpr bool has_residuals = requires { requires T::has_residuals; };
   static constexpr bool sees_line = requires { requires T::sees_line; };
@@ -160,7 +165,10 @@ struct QualityAdapter {
                                curve.y_label.c_str(),
                                std::min(curve.x.size(), curve.y.size()),
                                curve.x.data(),
-                               curve.y.data()};
+                               curve.y.data(),
+                               curve.z.size() == curve.x.size() * curve.y.size() && curve.x.size() == curve.y.size()
+                                   ? curve.z.data()
+                                   : nullptr};
         draw(context, &drawn);
       }
     });
@@ -174,6 +182,13 @@ struct QualityAdapter {
                               check.found, check.ok ? 1 : 0,   check.remedy.c_str()};
         add(context, &made);
       }
+    });
+  }
+
+  static GeckoStatus budget(const void* self, const GeckoPulse* pulse, void (*add)(void*, const char*, double),
+                            void* context, GeckoError* error) {
+    return guarded(error, [&] {
+      for (const auto& [source, cost] : of(self).budget(typed(pulse))) add(context, source.c_str(), cost);
     });
   }
 
@@ -202,6 +217,10 @@ struct QualityAdapter {
 
   static const void* get_extension([[maybe_unused]] const char* name) {
     if (sees_line && std::string_view(name) == GECKO_EXTENSION_SEEN) return GECKO_EXTENSION_SEEN;
+    if constexpr (has_budget) {
+      static constexpr GeckoBudget extension{sizeof extension, budget};
+      if (std::string_view(name) == GECKO_EXTENSION_BUDGET) return &extension;
+    }
     if constexpr (has_cases) {
       static constexpr GeckoCases extension{sizeof extension, has_residuals ? 1 : 0, cases};
       if (std::string_view(name) == GECKO_EXTENSION_CASES) return &extension;
@@ -224,7 +243,8 @@ struct QualityAdapter {
 , {"curves", requires {&T::curves;
 }
 }
-, {"checks", has_checks}, {"cases", has_cases}, {"has_residuals", requires {T::has_residuals;
+, {"checks", has_checks}, {"budget", has_budget}, {"cases", has_cases},
+    {"has_residuals", requires {T::has_residuals;
 }
 }
 , {

@@ -38,17 +38,19 @@ struct RunningCost : Cost {
   }
 
   double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
-    const arma::cx_cube states = boundary_states(dynamics, pulse);
-    arma::cx_cube slopes(states.n_rows, states.n_cols, gradient != nullptr ? states.n_slices : 0);
+    const arma::cx_cube boundary = boundary_states(dynamics, pulse);
+    arma::cx_cube slopes(boundary.n_rows, boundary.n_cols, gradient != nullptr ? boundary.n_slices : 0);
     arma::cx_mat slope;
     double sum = 0;
     for (std::size_t l = 0; l <= pulse.slices; ++l) {
       const double share = l == 0 || l == pulse.slices ? 0.5 : 1;
-      if (gradient != nullptr) slope.zeros(states.n_rows, states.n_cols);
-      sum += share * this->cost(detail::view(detail::raw(states.slice_memptr(l)), states.n_rows, states.n_cols),
-                                gradient != nullptr ? &slope : nullptr);
+      if (gradient != nullptr) slope.zeros(boundary.n_rows, boundary.n_cols);
+      sum +=
+          share * this->cost(detail::view(detail::raw(boundary.slice_memptr(l)), boundary.n_rows, boundary.n_cols),
+                             gradient != nullptr ? &slope : nullptr);
       if (gradient != nullptr)
-        detail::view(detail::raw(slopes.slice_memptr(l)), states.n_rows, states.n_cols) = share * pulse.dt * slope;
+        detail::view(detail::raw(slopes.slice_memptr(l)), boundary.n_rows, boundary.n_cols) =
+            share * pulse.dt * slope;
     }
     if (gradient != nullptr) {
       pull_back_states(dynamics, pulse, slopes, *gradient);

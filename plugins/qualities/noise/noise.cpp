@@ -1,0 +1,189 @@
+// Q = 1/2 sum int S(f) [Tr(rho A^+ A) - |Tr(rho A)|^2] df, averaged over +f and -f.
+#include <gecko/sdk/checks.hpp>
+
+#include "../operators.hpp"
+#include "filter_function.hpp"
+
+namespace {
+using namespace gecko::sdk;
+using namespace gecko::qualities;
+
+struct Source {
+  Value given;
+  arma::cx_mat spectrum;
+  std::string error = "offset";
+
+  Operator found;
+  arma::vec frequencies, densities, weights;  // the last: S times the trapezoid rule's widths, halved
+
+  void declare(Parameters& p) {
+    p.add("operator", given, operator_help).matrix_or_name().required();
+    p.add("spectrum", spectrum,
+          "Rows [f, S]: one-sided and in cycles, so that the noise's variance is the integral of S df.")
+        .required();
+    p.add("error", error, "With scale, the noise also multiplies the control's amplitude.")
+        .one_of({"offset", "scale"});
+  }
+
+  void prepare(const Dynamics& dynamics, const std::string& path) {
+    found = {given, dynamics};
+    if (arma::abs(found.matrix - found.matrix.t()).max() > 1e-6 * arma::abs(found.matrix).max())
+      given.refuse("noise adds to H, so its operator must be Hermitian. For decay, use `decoherence`.");
+    if (error == "scale" && !found.control)
+      throw BadParameter(path + ".error", "only a control can be scaled. Name one as the `operator`.");
+    if (spectrum.n_cols != 2 || spectrum.n_rows < 2 || !arma::imag(spectrum).is_zero())
+      throw BadParameter(path + ".spectrum", "a spectrum is two or more rows [f, S] of real numbers.");
+    frequencies = arma::real(spectrum.col(0));
+    densities = arma::real(spectrum.col(1));
+    for (arma::uword row = 0; row < spectrum.n_rows; ++row) {
+      const auto refuse = [&](const std::string& cause) {
+        return BadParameter(path + ".spectrum." + std::to_string(row + 1),
+                            "row " + std::to_string(row + 1) + cause);
+      };
+      if (densities[row] < 0) throw refuse(" has a negative S. Give a power density, and not decibels.");
+      if (frequencies[row] < 0)
+        throw refuse(" has a negative frequency. Give the one-sided spectrum, which is twice the two-sided one.");
+      if (row > 0 && frequencies[row] <= frequencies[row - 1])
+        throw refuse(" does not raise the frequency. Sort the rows, and give each frequency once.");
+    }
+    const arma::vec widths = arma::diff(frequencies), none(1);
+    weights = densities % (arma::join_cols(widths, none) + arma::join_cols(none, widths)) / 4;
+  }
+};
+
+struct Noise {
+  static constexpr auto name = "noise";
+  static constexpr auto summary = "The infidelity that classical noise of given spectra adds, to leading order.";
+  static constexpr auto example =
+      "sources = [{ operator = \"Z\", spectrum = [[0, 0.01], [0.2, 0.004], [1, 0]] }, { operator = \"x\", error = "
+      "\"scale\", spectrum = [[0, 0.01], [2, 0.01]] }]";
+  static constexpr bool sees_line = true;
+
+  std::vector<Source> sources;
+  Dynamics dynamics;
+  arma::cx_mat initial;
+  bool even = false;  // in f, as it is when the initial states are all of them
+
+  void declare(Parameters& p) { p.add("sources", sources, "One table for each independent noise.").required(); }
+
+  void prepare(const Dynamics& given) {
+    dynamics = given;
+    if (sources.empty()) throw BadParameter("sources", "there are no sources. Give at least one.");
+    for (std::size_t s = 0; s < sources.size(); ++s)
+      sources[s].prepare(dynamics, "sources." + std::to_string(s + 1));
+    const std::vector<double> idle(dynamics.controls());
+    initial = boundary_states(dynamics, {1, idle.size(), 0, idle.data()}).slice(0);
+    even = initial.is_square() && arma::abs(initial.t() * initial - arma::eye(arma::size(initial))).max() < 1e-12;
+  }
+
+  /// B at one slice's amplitudes.
+  [[nodiscard]] arma::cx_mat operator_at(const Source& source, const arma::rowvec& amplitudes) const {
+    arma::cx_cube derivatives;
+    if (source.found.varies) dynamics.hamiltonian(amplitudes, &derivatives);
+    return (source.error == "scale" ? amplitudes[*source.found.control] : 1) *
+           (source.found.varies ? derivatives.slice(*source.found.control) : source.found.matrix);
+  }
+
+  /// The change of B with one amplitude. A model gives no second derivatives, so where B varies they are
+  /// differences.
+  [[nodiscard]] arma::cx_mat operator_slope(const Source& source, const arma::rowvec& amplitudes,
+                                            std::size_t k) const {
+    if (!source.found.varies)
+      return source.error == "scale" && k == *source.found.control ? source.found.matrix : arma::cx_mat();
+    arma::rowvec step(amplitudes.n_elem);
+    step[k] = 1e-5 * std::max(1.0, abs(amplitudes[k]));
+    return (operator_at(source, amplitudes + step) - operator_at(source, amplitudes - step)) / (2 * step[k]);
+  }
+
+  /// One source's filter function, averaged over the two signs. Unless null, the gradient of its cost is added.
+  arma::vec filter_function(const Source& source, const std::vector<Eigenframe>& slices, const Pulse<double>& pulse,
+                            Gradient* gradient) const {
+    const arma::mat amplitudes = pulse.amplitudes();
+    std::vector<arma::cx_mat> operators;
+    operators.reserve(slices.size());
+    for (std::size_t l = 0; l < slices.size(); ++l)
+      operators.emplace_back(slices[l].vectors.t() * operator_at(source, amplitudes.row(l)) * slices[l].vectors);
+    const arma::vec omegas = 2 * pi * source.frequencies;
+    FilterFunction filter(slices, operators, initial, even ? omegas : arma::join_cols(omegas, -omegas), pulse.dt);
+    if (gradient != nullptr) {
+      const auto slopes = filter.pull_back(
+          even ? source.weights : arma::join_cols(source.weights, source.weights) / 2, gradient->dt);
+      arma::cx_cube derivatives;
+      for (std::size_t l = 0; l < slices.size(); ++l) {
+        const auto in_basis = [&](const arma::cx_mat& slope) {
+          return arma::cx_mat(slices[l].vectors * slope.st() * slices[l].vectors.t());
+        };
+        const arma::cx_mat by_hamiltonian = in_basis(slopes[l].by_hamiltonian);
+        dynamics.hamiltonian(amplitudes.row(l), &derivatives);
+        for (std::size_t k = 0; k < pulse.controls; ++k) {
+          gradient->amplitudes.at(l, k) += arma::cdot(derivatives.slice(k), by_hamiltonian).real();
+          if (const arma::cx_mat change = operator_slope(source, amplitudes.row(l), k); !change.empty())
+            gradient->amplitudes.at(l, k) += arma::cdot(change, in_basis(slopes[l].by_operator)).real();
+        }
+      }
+    }
+    return arma::mean(arma::reshape(filter.values(), omegas.n_elem, even ? 1 : 2), 1);
+  }
+
+  [[nodiscard]] std::vector<std::pair<std::string, double>> costs(const Pulse<double>& pulse,
+                                                                  Gradient* gradient) const {
+    const std::vector<Eigenframe> slices = eigenframes(dynamics, pulse.amplitudes(), pulse.dt, initial);
+    std::vector<std::pair<std::string, double>> each;
+    each.reserve(sources.size());
+    for (const Source& source : sources)
+      each.emplace_back("noise on " + source.found.name,
+                        arma::dot(source.weights, filter_function(source, slices, pulse, gradient)));
+    return each;
+  }
+
+  double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
+    double sum = 0;
+    for (const auto& [source, cost] : costs(pulse, gradient)) sum += cost;
+    return sum;
+  }
+
+  [[nodiscard]] std::vector<std::pair<std::string, double>> budget(const Pulse<double>& pulse) const {
+    return costs(pulse, nullptr);
+  }
+
+  /// The rows may be too few for the filter function, which changes over 1/duration in frequency.
+  [[nodiscard]] std::vector<Check> checks(const Pulse<double>& pulse) const {
+    const std::vector<Eigenframe> slices = eigenframes(dynamics, pulse.amplitudes(), pulse.dt, initial);
+    double found = 0;
+    for (Source fine : sources) {
+      const double step =
+          std::max(0.125 / pulse.duration(), (fine.frequencies.back() - fine.frequencies[0]) / 20'000);
+      const arma::vec frequencies = arma::unique(
+          arma::join_cols(fine.frequencies, arma::regspace(fine.frequencies[0], step, fine.frequencies.back())));
+      arma::vec densities;
+      arma::interp1(fine.frequencies, fine.densities, frequencies, densities, "*linear", 0);
+      fine.frequencies = frequencies;
+      found +=
+          arma::as_scalar(arma::trapz(frequencies, densities % filter_function(fine, slices, pulse, nullptr))) / 2;
+    }
+    const double reported = evaluate(pulse, nullptr);
+    return {{"between-frequencies", reported, found, abs(found - reported) <= 0.1 * found + 1e-15,
+             "The filter function changes between the spectrum's rows. Give rows less than 1/(4 duration) apart."}};
+  }
+
+  [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {
+    const std::vector<Eigenframe> slices = eigenframes(dynamics, pulse.amplitudes(), pulse.dt, initial);
+    const auto listed = [](const arma::vec& values) { return arma::conv_to<std::vector<double>>::from(values); };
+    std::vector<Curve> drawn;
+    for (const Source& source : sources) {
+      Source fine = source;
+      fine.frequencies =
+          arma::logspace(std::log10(source.frequencies[0] > 0 ? source.frequencies[0] : source.frequencies[1] / 10),
+                         std::log10(source.frequencies.back()), 400);
+      drawn.push_back({GECKO_CURVE_LOG_LOG, "frequency", "filter function of " + source.found.name,
+                       listed(fine.frequencies), listed(filter_function(fine, slices, pulse, nullptr))});
+      drawn.push_back({GECKO_CURVE_BACKDROP, "frequency", "spectrum, scaled", listed(source.frequencies),
+                       listed(source.densities)});
+    }
+    return drawn;
+  }
+};
+
+}  // namespace
+
+GECKO_QUALITY(Noise)

@@ -1,0 +1,52 @@
+#include <gecko/sdk.hpp>
+#include <gecko/sdk/device.hpp>
+#include <gecko/sdk/states.hpp>
+
+namespace {
+using namespace gecko::sdk;
+
+struct Population {
+  static constexpr auto name = "population";
+  static constexpr auto summary = "The time spent in some states, averaged over the initial states.";
+  static constexpr auto example = "states = [1]";
+
+  std::optional<std::vector<std::size_t>> states;
+
+  void declare(Parameters& p) {
+    p.add("states", states, "Their indices, from 0. By default all outside the qubit states.");
+  }
+
+  void prepare(const Dynamics& dynamics) {
+    if (!states) {
+      const Device device(dynamics);
+      states.emplace();
+      for (std::size_t state = 0; state < dynamics.dimension(); ++state) {
+        if (!device.is_qubit_state(state)) states->push_back(state);
+      }
+    }
+    if (states->empty()) throw BadParameter("states", "there is no state to count. List some in `states`.");
+    for (std::size_t i = 0; i < states->size(); ++i) {
+      if ((*states)[i] >= dynamics.dimension() || std::ranges::count(*states, (*states)[i]) > 1) {
+        throw BadParameter("states." + std::to_string(i + 1),
+                           "this is not a state, or is listed twice. List each once, from 0 to " +
+                               std::to_string(dynamics.dimension() - 1) + ".");
+      }
+    }
+  }
+
+  double cost(const arma::cx_mat& now, arma::cx_mat* slope) const {
+    const double share = 1 / static_cast<double>(now.n_cols);
+    double sum = 0;
+    for (arma::uword j = 0; j < now.n_cols; ++j) {
+      for (const std::size_t state : *states) {
+        sum += share * std::norm(now.at(state, j));
+        if (slope != nullptr) slope->at(state, j) = 2 * share * now.at(state, j);
+      }
+    }
+    return sum;
+  }
+};
+
+}  // namespace
+
+GECKO_QUALITY(RunningCost<Population>)

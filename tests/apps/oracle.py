@@ -1,0 +1,49 @@
+"""The docs' formulas in plain NumPy, for a qubit with H = z Z + (x X + y Y)/2."""
+
+import numpy as np
+from harness import PAULI
+from scipy.linalg import expm
+from scipy.signal import lfilter
+
+X, Y, Z = (PAULI[letter] for letter in "XYZ")
+
+
+def hamiltonians(amplitudes, z=0.0):
+    return [z * Z + (x * X + y * Y) / 2 for x, y in amplitudes]
+
+
+def boundaries(dt, slices):
+    """U at every boundary of the slices."""
+    steps = [np.eye(len(slices[0]), dtype=complex)]
+    for h in slices:
+        steps.append(expm(-1j * dt * h) @ steps[-1])
+    return np.array(steps)
+
+
+def infidelity(dt, amplitudes, gate=X, z=0.0):
+    return 1 - abs(np.vdot(gate, boundaries(dt, hamiltonians(amplitudes, z))[-1])) / 2
+
+
+def seen(dt, amplitudes, tail=0, oversample=1, filters=(), mixing=((1, 0), (0, 1))):
+    dt, values = dt / oversample, np.repeat(np.pad(amplitudes, ((0, tail), (0, 0))), oversample, axis=0)
+    for each in filters:
+        decay = np.exp(-dt / each["tau"]) if "tau" in each else 0
+        values = lfilter(each.get("taps", [1 - decay]), [1, -decay], values, axis=0)
+    return dt, values @ np.array(mixing).T
+
+
+def slew(dt, amplitudes):
+    return abs(np.diff(amplitudes, axis=0, prepend=0, append=0)).max() / dt
+
+
+def composite(*rotations):
+    """(dt, amplitudes) of rotations (angle, phase) at a Rabi frequency of 1. Angles are multiples of 60 degrees."""
+    phases = [phase for angle, phase in rotations for _ in range(round(3 * angle / np.pi))]
+    return np.pi / 3, np.column_stack([np.cos(phases), np.sin(phases)])
+
+
+_PHASE = np.arccos(-1 / 4)
+SQUARE = composite((np.pi, 0))
+SK1 = composite((np.pi, 0), (2 * np.pi, -_PHASE), (2 * np.pi, _PHASE))
+BB1 = composite((np.pi, _PHASE), (2 * np.pi, 3 * _PHASE), (np.pi, _PHASE), (np.pi, 0))
+CORPSE = composite((7 * np.pi / 3, 0), (5 * np.pi / 3, np.pi), (np.pi / 3, 0))
