@@ -6,6 +6,9 @@ target_link_libraries(gecko_commands PUBLIC gecko_internal PRIVATE CLI11::CLI11)
 target_precompile_headers(gecko_commands PRIVATE <filesystem> <fmt/format.h> <armadillo>)
 target_compile_options(gecko_commands PRIVATE $<IF:$<CONFIG:Debug>,-O0,-O1>) # Nothing here is hot, and it builds sooner.
 
+target_sources(gecko_core PRIVATE library/report.cpp)
+target_link_libraries(gecko_core PRIVATE gecko_commands)
+
 add_executable(gecko gecko/main.cpp)
 add_executable(Gecko::gecko ALIAS gecko)
 target_link_libraries(gecko PRIVATE gecko_commands)

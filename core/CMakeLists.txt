@@ -21,15 +21,17 @@ target_precompile_headers(gecko_internal PRIVATE <armadillo> <filesystem> <fmt/f
 set_source_files_properties(dynamics/lanes/routines.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
 
 # The library that other programs link. It exports api/ alone.
-add_library(gecko_core SHARED api/pipeline.cpp)
+add_library(gecko_core SHARED api/pipeline.cpp api/result.cpp)
 add_library(Gecko::core ALIAS gecko_core)
 target_link_libraries(gecko_core PRIVATE gecko_internal)
 target_compile_features(gecko_core PUBLIC cxx_std_20)
 target_include_directories(gecko_core PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/api> $<INSTALL_INTERFACE:include>)
 target_link_options(gecko_core PRIVATE LINKER:--exclude-libs,ALL)
-set_target_properties(gecko_core PROPERTIES OUTPUT_NAME gecko EXPORT_NAME core
-  VERSION ${PROJECT_VERSION} SOVERSION 1)
+set_target_properties(gecko_core PROPERTIES OUTPUT_NAME gecko EXPORT_NAME core)
+if(NOT SKBUILD) # A wheel has no symbolic links.
+  set_target_properties(gecko_core PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1)
+endif()
 set_target_properties(gecko_interface PROPERTIES EXPORT_NAME interface)
 
 install(TARGETS gecko_interface gecko_core EXPORT GeckoTargets LIBRARY DESTINATION lib)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from statistics import median
 
 import numpy as np
-from against_peers import Row
-from contestants import Contestants
+from against_peers import Row, ratio
+from contestants import Contestants, GeckoRun
 from peer_slsqp import PROBLEMS
 
 HARDWARE = """transmon-disc pi-budget rydberg-budget rydberg-smooth transmon-sines transmon-line transmon-dressed
@@ -50,3 +50,35 @@ def slsqp(field: Contestants, cap: float) -> Iterator[Row]:
             found = f"{median(values):.5g}, {min(values):.5g}, {sum(map(math.isfinite, values))} of {len(values)}"
             cells += [found, f"{times[-1]:.2g} s"]
         yield name, *cells, f"{times[0] / times[1]:.1f}"
+
+
+def noise(field: Contestants, cap: float) -> Iterator[Row]:
+    """Gecko is timed to the value that the peer converges on."""
+    yield "noise reached", "filter_functions with SLSQP", "Gecko to the same", "ratio"
+    solving = "ensemble={}", "stage=[{kind='solve', solver='geope'}]"
+    starts = [field.gecko("pink-noise", f"seed={seed}", *solving).pulse for seed in range(1, 4)]
+    job = {"starts": [start.tolist() for start in starts], "cap": cap}
+    theirs = field.peer("peer_laboratory.py", job, environment="laboratory-peers")["runs"]
+    ours = [
+        field.gecko("pink-noise", f"stage.2.aim={min(run['value'], 1) * (1 + 1e-5)}", start=start).stage
+        for start, run in zip(starts, theirs, strict=True)
+    ]
+    seconds = median(stage["seconds"] if stage["stop"] == "aim" else math.inf for stage in ours)
+    yield f"{median(run['value'] for run in theirs):.5g}", *ratio(median(run["seconds"] for run in theirs), seconds, cap)
+
+
+def rydopt(field: Contestants, _cap: float) -> Iterator[Row]:
+    """Gecko takes rydopt's start on its own slices, and is timed to the quality of rydopt's result."""
+    yield "problem", "its result", "its compilation", "its time", "Gecko to the same", "ratio"
+    for name, slices, decay in (("rydberg-cz", 100, 0), ("rydberg-decay", 200, 1e-4)):
+        job = {"slices": slices, "decay": decay, "steps": 200}
+        theirs = field.peer("peer_laboratory.py", job, environment="laboratory-peers")
+        runs: list[GeckoRun] = []
+        for (duration, phases), settings in ((theirs["end"], ["stage.2.max_iterations=0"]), (theirs["start"], [])):
+            settings += [f"pulse.duration={duration}", "stage.2.free_duration=true"]
+            settings += [f"stage.2.aim={runs[0].stage['objectives'][0]['after']}"] if runs else []
+            columns = [np.ones(slices), phases] if decay else [phases]
+            runs.append(field.gecko(name, *settings, start=np.column_stack(columns)))
+        goal = runs[0].stage["objectives"][0]
+        seconds = sum(stage["seconds"] for stage in runs[1].result["stages"]) if runs[1].stage["stop"] == "aim" else math.inf
+        yield name, f"{goal['name']} {goal['after']:.5g}", f"{theirs['compiling']:.2g} s", *ratio(theirs["seconds"], seconds, math.inf)

@@ -1,10 +1,13 @@
 """Benchmarks of Gecko against itself and against LAPACK."""
 
+import subprocess
+import sys
 from collections.abc import Iterator
 from statistics import median
 
 from against_peers import Row
 from contestants import Contestants
+from problems import PIPELINES
 
 
 def jacobian(field: Contestants, _cap: float) -> Iterator[Row]:
@@ -106,3 +109,27 @@ def methods(field: Contestants, _cap: float) -> Iterator[Row]:
             "" if method == "quasi-newton" else str(step),
             *cells,
         )
+
+
+def python(field: Contestants, _cap: float) -> Iterator[Row]:
+    """A whole call against the library's own time for the same file, and the import after NumPy's."""
+    yield "measure", "Python", "the library alone", "added"
+    code = f"""
+import time, statistics, numpy
+begun = time.perf_counter()
+import gecko
+imported, whole, alone, path = time.perf_counter() - begun, [], [], {str(PIPELINES / "cz-smooth.toml")!r}
+text = open(path, "rb").read()
+for _ in range(300):
+    begun = time.perf_counter()
+    gecko.run(path, progress=False)
+    between = time.perf_counter()
+    with gecko._work.blas_held:
+        gecko._core.Pipeline.assemble(text, ".", path, {{}}, [], []).run("", gecko._core.Watch(), None)
+    whole.append(between - begun)
+    alone.append(time.perf_counter() - between)
+print(1e3 * imported, 1e3 * statistics.median(whole), 1e3 * statistics.median(alone))"""
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=field.build / "python")
+    imported, whole, alone = map(float, printed.split())
+    yield "cz-smooth", f"{whole:.2f} ms", f"{alone:.2f} ms", f"{whole - alone:.2f} ms"
+    yield "import gecko", f"{imported:.0f} ms", "", f"{imported:.0f} ms"

@@ -28,6 +28,7 @@ class Constrained:
     slew: float = 0
     bound: float = np.inf
     line: bool = False
+    pinned: bool = False
 
     def __post_init__(self) -> None:
         self.through: Array = np.eye(2 * self.slices)
@@ -87,7 +88,7 @@ class Constrained:
         """From a pulse that makes the gate, until SLSQP converges or `cap` seconds are up."""
         x = np.append(start.ravel(), duration)
         bounds = [(-self.bound, self.bound)] * start.size + [(self.duration or 0.1, self.duration or np.inf)]
-        if self.disc:
+        if self.pinned:
             bounds[:2] = bounds[-3:-1] = [(0, 0)] * 2
 
         def unwound(y: Array, derivatives: bool) -> Array:
@@ -123,7 +124,7 @@ class Constrained:
 
 SWAP_LOWEST = np.eye(3)[[1, 0, 2]]
 PROBLEMS = {
-    "transmon-disc": Constrained(TRANSMON, SWAP_LOWEST, 2, 40, disc=0.4),
-    "transmon-line": Constrained(TRANSMON, SWAP_LOWEST, 2, 16, duration=16, disc=0.5, line=True),
+    "transmon-disc": Constrained(TRANSMON, SWAP_LOWEST, 2, 40, disc=0.4, pinned=True),
+    "transmon-line": Constrained(TRANSMON, SWAP_LOWEST, 2, 16, duration=16, disc=0.5, line=True, pinned=True),
     "cnot-slew": Constrained(QUBITS, np.eye(4)[[0, 1, 3, 2]], 4, 60, slew=2, bound=1.5),
 }

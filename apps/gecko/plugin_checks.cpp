@@ -152,7 +152,8 @@ std::shared_ptr<const core::Plan> plan_with(const core::Plugin& plugin, const st
   std::erase_if(document.items, [](const Value& item) { return item.key == "ensemble"; });
   core::apply_setting(document, "stage=[" + stage + "]");
   core::set_path(document, path, std::move(value), {});
-  return std::make_shared<const core::Plan>(core::make_study(document, fs::path(file).parent_path(), &plugin).base);
+  return std::make_shared<const core::Plan>(
+      core::make_study(document, fs::path(file).parent_path(), {{plugin}, {}}).base);
 }
 
 void check_gradient(const std::function<double(const Pulse&, double*)>& function, Pulse pulse) {

@@ -1,24 +1,17 @@
-#include <gecko/pipeline.hpp>
+#include <atomic>
 #include <mutex>
 
+#include "core/api/state.hpp"
 #include "core/base/blas.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
 #include "core/dynamics/problem.hpp"
 #include "core/formats/toml.hpp"
+#include "core/pipeline/settings.hpp"
 #include "core/results/result_folder.hpp"
 #include "core/results/results.hpp"
 
 namespace gecko {
-
-struct Pipeline::State {
-  core::Study study;
-};
-
-struct Result::State {
-  std::shared_ptr<const core::Study> study;
-  core::Outcome outcome;
-};
 
 namespace {
 
@@ -37,6 +30,21 @@ const Pulse& checked(const Pulse& pulse, const core::Plan& plan) {
   return pulse;
 }
 
+core::Outcome run_study(const core::Study& study, core::ResultFolder& files, const core::RunControl& control) {
+  core::check_ready(study);
+  if (!files.path().empty()) files.claim(core::Earlier::refuse);
+  return core::compare(study, core::run_all(study, control, files.path().empty() ? nullptr : &files));
+}
+
+Iteration last_iteration(const core::Run& run) {
+  const core::StageRecord& stage = run.stages.back();
+  const double* row = &stage.history[stage.history.size() - 1 - stage.objectives.size()];
+  Iteration last{run.index + 1, run.stages.size(), stage.iterations, *row, {}};
+  for (const core::ObjectiveRecord& objective : stage.objectives)
+    last.objectives.emplace_back(objective.name, *++row);
+  return last;
+}
+
 }  // namespace
 
 void set_threads(std::size_t count) {
@@ -44,14 +52,7 @@ void set_threads(std::size_t count) {
   core::set_threads(count);
 }
 
-Status Result::status() const { return state_->outcome.status; }
-std::string Result::message() const { return core::outcome_message(state_->outcome); }
-const Pulse& Result::pulse() const { return state_->outcome.runs[state_->outcome.best].pulse; }
-double Result::infidelity() const { return state_->outcome.runs[state_->outcome.best].infidelity; }
-std::string Result::json() const {
-  const auto turn = core::blas_turn();
-  return core::format_result(*state_->study, state_->outcome);
-}
+std::size_t set_blas_threads(std::size_t count) { return core::set_blas_threads(count); }
 
 Pipeline Pipeline::load(const std::filesystem::path& file, const std::vector<std::string>& settings) {
   use_default_threads();
@@ -60,10 +61,24 @@ Pipeline Pipeline::load(const std::filesystem::path& file, const std::vector<std
 }
 
 Pipeline Pipeline::parse(const std::string& toml, const std::filesystem::path& folder) {
+  return assemble(toml, folder, {});
+}
+
+Pipeline Pipeline::assemble(const std::string& toml, const std::filesystem::path& folder, const Inputs& inputs,
+                            const std::string& name) {
   use_default_threads();
   const auto turn = core::blas_turn();
-  return Pipeline(
-      std::make_shared<const State>(State{core::make_study(core::parse_toml(toml, "pipeline"), folder)}));
+  core::InMemory in_memory{{}, inputs.files};
+  for (const GeckoPlugin* plugin : inputs.plugins) in_memory.plugins.push_back(core::Plugin::of(*plugin));
+  core::Value document = core::parse_toml(toml, name);
+  for (const std::string& setting : inputs.settings) core::apply_setting(document, setting);
+  State state{core::make_study(std::move(document), folder, in_memory)};
+  for (auto& [path, bytes] : in_memory.files) {
+    if (std::filesystem::path(path).parent_path() != "inputs")
+      throw InputError("the file in memory " + core::in_quotes(path) + " is not named inputs/NAME. Rename it.");
+    state.inputs.push_back({path, std::move(bytes)});
+  }
+  return Pipeline(std::make_shared<const State>(std::move(state)));
 }
 
 const std::vector<std::string>& Pipeline::controls() const { return state_->study.base.controls; }
@@ -71,16 +86,33 @@ const std::vector<std::string>& Pipeline::controls() const { return state_->stud
 Result Pipeline::run(const std::function<bool()>& interrupted) const { return run_into({}, interrupted); }
 
 Result Pipeline::run_into(const std::filesystem::path& folder, const std::function<bool()>& interrupted) const {
-  const core::Study& study = state_->study;
   const auto turn = core::blas_turn();
-  core::check_ready(study);
-  core::ResultFolder files(folder, study);
-  if (!folder.empty()) files.claim(core::Earlier::refuse);
-  core::RunControl control;
-  control.interrupted = interrupted;
-  core::Outcome outcome = core::compare(study, core::run_all(study, control, folder.empty() ? nullptr : &files));
-  if (!folder.empty()) files.publish(outcome);
-  return Result(std::make_shared<const Result::State>(Result::State{{state_, &study}, std::move(outcome)}));
+  core::ResultFolder files(folder, state_->study);
+  core::Outcome outcome = run_study(state_->study, files, {interrupted, {}, {}});
+  if (!folder.empty()) files.publish(outcome, state_->inputs);
+  return Result(std::make_shared<const Result::State>(
+      Result::State{{state_, &state_->study}, state_->inputs, std::move(outcome)}));
+}
+
+Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progress,
+                             const std::filesystem::path& folder) const {
+  std::atomic<bool> stopped = false;
+  const auto tell = [&](core::Event event, const core::Run& run) {
+    if (progress && event == core::Event::iteration && !progress(last_iteration(run))) stopped = true;
+  };
+  const auto turn = core::blas_turn();
+  core::ResultFolder files(folder, state_->study);
+  core::Outcome outcome = run_study(state_->study, files, {[&] { return stopped.load(); }, tell, {}});
+  auto state = std::make_shared<const Result::State>(
+      Result::State{{state_, &state_->study}, state_->inputs, std::move(outcome)});
+  if (!folder.empty()) files.publish(state->outcome, state->extra_files());
+  return Result(std::move(state));
+}
+
+std::string Pipeline::evaluation(const Pulse& pulse) const {
+  const auto turn = core::blas_turn();
+  const core::Plan& plan = state_->study.base;
+  return core::format_evaluation(plan, pulse, core::audit(plan, checked(pulse, plan)));
 }
 
 double Pipeline::infidelity(const Pulse& pulse) const {

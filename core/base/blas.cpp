@@ -4,13 +4,21 @@
 
 #include <vector>
 
+extern "C" void drotg_(double* a, double* b, double* cosine, double* sine);
+
 namespace gecko::core {
 namespace {
 
 /// A function of whichever BLAS this code is linked to, or null.
 template <class Function>
 Function* blas_function(const char* name) {
-  return reinterpret_cast<Function*>(dlsym(RTLD_DEFAULT, name));
+  // A process may have several, as Python has with NumPy's own, and ours need not be among its global symbols.
+  static void* const library = [] {
+    Dl_info info{};
+    return dladdr(reinterpret_cast<void*>(&drotg_), &info) != 0 ? dlopen(info.dli_fname, RTLD_LAZY | RTLD_NOLOAD)
+                                                                : nullptr;
+  }();
+  return reinterpret_cast<Function*>(dlsym(library != nullptr ? library : RTLD_DEFAULT, name));
 }
 
 enum class Threading { serial, own_threads, openmp };
@@ -22,10 +30,13 @@ Threading openblas_threading() {
 
 }  // namespace
 
-void keep_blas_to_one_thread() {
+std::size_t set_blas_threads(std::size_t count) {
+  static auto* const ask = blas_function<int()>("openblas_get_num_threads");
+  const auto before = static_cast<std::size_t>(ask != nullptr ? ask() : 1);
   for (const char* name : {"openblas_set_num_threads", "MKL_Set_Num_Threads", "bli_thread_set_num_threads"}) {
-    if (auto* set = blas_function<void(long)>(name)) set(1);
+    if (auto* set = blas_function<void(long)>(name)) set(static_cast<long>(count));
   }
+  return before;
 }
 
 void map_blas_buffers(std::size_t threads) {

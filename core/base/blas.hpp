@@ -8,8 +8,8 @@ namespace gecko::core {
 /// OpenBLAS maps this for each thread that is inside it, and tries for ever if it cannot.
 inline constexpr double blas_buffer_bytes = 129 << 20;
 
-/// Keeps the BLAS to one thread, since its threads fight ours and change its rounding.
-void keep_blas_to_one_thread();
+/// Returns how many it had. Gecko wants one, since the BLAS's threads fight ours and change its rounding.
+std::size_t set_blas_threads(std::size_t count);
 
 /// Maps the buffers for so many threads now, while there is room for them.
 void map_blas_buffers(std::size_t threads);

@@ -1,6 +1,7 @@
 #include "core/base/threads.hpp"
 
 #include <fmt/format.h>
+#include <pthread.h>
 
 #include <algorithm>
 #include <atomic>
@@ -130,6 +131,11 @@ class Pool {
 
 Pool& pool() {
   static Pool instance;
+  // A forked child has none of the workers, so it begins with a pool of its own.
+  [[maybe_unused]] static const int registered = pthread_atfork(nullptr, nullptr, [] {
+    const std::size_t threads = instance.size();
+    (new (&instance) Pool)->resize(threads);
+  });
   return instance;
 }
 
@@ -143,7 +149,7 @@ void set_threads(std::size_t count) {
           fmt::format("`ulimit` leaves {} of address space, and the BLAS alone takes {}. Raise the limit.",
                       describe_bytes(room), describe_bytes(blas_buffer_bytes)));
     }
-    keep_blas_to_one_thread();
+    set_blas_threads(1);
     if (std::isfinite(room)) map_blas_buffers(1);
     return std::isfinite(room);
   }();

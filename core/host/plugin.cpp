@@ -96,8 +96,7 @@ bool has_its_functions(const Plugin& plugin) {
   }
 }
 
-Plugin read_plugin(const fs::path& file) {
-  const GeckoPlugin* entry = open_entry(file);
+Plugin read_plugin(const GeckoPlugin* entry, const fs::path& file) {
   if (entry == nullptr)
     throw InputError("gave no description of itself: gecko_plugin returned NULL. Check its declarations.");
   if (entry->interface_version > GECKO_INTERFACE_VERSION) {
@@ -144,9 +143,17 @@ std::string kind_name(std::int32_t kind) {
 Plugin Plugin::load(const fs::path& file) {
   const fs::path absolute = fs::absolute(file).lexically_normal();
   try {
-    return read_plugin(absolute);
+    return read_plugin(open_entry(absolute), absolute);
   } catch (const InputError& error) {
     throw InputError(printable(absolute.string()) + " " + error.what());
+  }
+}
+
+Plugin Plugin::of(const GeckoPlugin& entry) {
+  try {
+    return read_plugin(&entry, {});
+  } catch (const InputError& error) {
+    throw InputError(std::string("a plugin in memory ") + error.what());
   }
 }
 
@@ -157,6 +164,7 @@ const void* Plugin::extension(const char* extension_name) const {
 }
 
 void Plugin::fail(const std::string& what) const {
+  if (file.empty()) throw Error(title() + " " + what);
   throw Error(fmt::format("{} {}\n`gecko plugin check {}` tests it.", title(), what, file.string()));
 }
 
@@ -165,9 +173,10 @@ void Plugin::raise(GeckoStatus status, GeckoError& error, const Value& parameter
   if (status != GECKO_BAD_INPUT) fail(std::string("failed: ") + error.message);
   const std::string key = error.parameter[0] != '\0' ? fmt::format(", at `{}`", printable(error.parameter)) : "";
   parameters.nearest(error.parameter)
-      .place.refuse(
-          fmt::format("{}{}: {}", title(), key, printable(error.message)),
-          fmt::format("`gecko plugins {} --path {}` lists its parameters.", name, file.parent_path().string()));
+      .place.refuse(fmt::format("{}{}: {}", title(), key, printable(error.message)),
+                    file.empty() ? ""
+                                 : fmt::format("`gecko plugins {} --path {}` lists its parameters.", name,
+                                               file.parent_path().string()));
 }
 
 }  // namespace gecko::core

@@ -18,6 +18,8 @@ struct Plugin {
 
   /// Throws InputError, with the reason, for a file that this host cannot use.
   static Plugin load(const fs::path& file);
+  /// The same for one that is part of the running program.
+  static Plugin of(const GeckoPlugin& entry);
 
   /// `the quality "smooth"`
   [[nodiscard]] std::string title() const;

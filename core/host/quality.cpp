@@ -146,8 +146,8 @@ std::vector<Row> Quality::cases(const Pulse& pulse, const RowRequest& request) c
       failure = std::current_exception();
     }
   };
-  const GeckoCaseRequest asked{sizeof asked, request.labels.size(), request.labels.data(), request.search ? 1 : 0,
-                               request.derivatives ? 1 : 0};
+  const GeckoCaseRequest asked{sizeof asked,           request.labels.size(),       request.labels.data(),
+                               request.search ? 1 : 0, request.derivatives ? 1 : 0, request.averaged ? 1 : 0};
   call([&](GeckoError* error) {
     return cases_->cases(
         self_, &seen, &asked,

@@ -63,6 +63,7 @@ class Quality : public Instance<GeckoQuality> {
   [[nodiscard]] bool has_surrogate() const { return functions().surrogate != nullptr; }
   [[nodiscard]] bool has_curvature() const { return functions().curvature != nullptr && line_ == nullptr; }
   [[nodiscard]] bool has_cases() const { return cases_ != nullptr; }
+  [[nodiscard]] double saturation() const { return cases_ != nullptr ? cases_->saturation : 0; }
   [[nodiscard]] bool has_residuals() const { return has_cases() && cases_->has_residuals != 0; }
 
  private:

@@ -43,6 +43,7 @@ struct RowRequest {
   std::span<const Label> labels;
   bool search = true, derivatives = true;
   double sharpness = 1;
+  bool averaged = false;
 };
 
 }  // namespace gecko::core

@@ -42,6 +42,7 @@ void resolve_choice(Value& value, const Parameter& parameter) {
 }
 
 void resolve_path(Value& value, Surroundings& surroundings) {
+  if (surroundings.holds(value.text)) return;
   const fs::path path = fs::absolute(surroundings.folder / value.text).lexically_normal();
   if (std::error_code error; !fs::exists(path, error)) {
     value.place.refuse(fmt::format("{} does not exist.", printable(path.string())),
@@ -86,7 +87,7 @@ void resolve_matrix(Value& value, const Parameter& parameter, Surroundings& surr
     if (is_name && parameter.has(GECKO_PARAMETER_OR_NAME)) return;
     resolve_path(value, surroundings);
     try {
-      value.matrix = std::make_shared<Matrix>(read_table(value.text).values);
+      value.matrix = std::make_shared<Matrix>(surroundings.table(value.text).values);
     } catch (const InputError& error) {
       value.place.refuse("this matrix cannot be read.", error.what());
     }
@@ -203,6 +204,10 @@ void resolve_value(Value& value, const Parameter& parameter, Surroundings& surro
   if (!parameter.has(GECKO_PARAMETER_LIST)) return resolve_item(value, parameter, surroundings);
   if (value.kind != Kind::list) refuse_type(value, parameter, "a list in [ ]");
   for (Value& item : value.items) resolve_item(item, parameter, surroundings);
+}
+
+Table Surroundings::table(const std::string& path) const {
+  return holds(path) ? parse_table(in_memory->at(path), path) : read_table(path);
 }
 
 void resolve(Value& table, const Schema& schema, const std::string& owner, Surroundings& surroundings) {

@@ -2,8 +2,11 @@
 
 #include <gecko/parameters.h>
 
+#include <map>
+
 #include "core/base/files.hpp"
 #include "core/base/value.hpp"
+#include "core/formats/table.hpp"
 #include "core/host/hardware.hpp"
 
 namespace gecko::core {
@@ -46,6 +49,13 @@ struct Surroundings {
   std::vector<fs::path> files_read;
   std::string scored_pulse = {};  ///< the file that `gecko eval` is given
   std::vector<Drive> drives = {};
+  const std::map<std::string, std::string>* in_memory = nullptr;  ///< files' bytes, under the paths as written
+
+  [[nodiscard]] bool holds(const std::string& path) const {
+    return in_memory != nullptr && in_memory->contains(path);
+  }
+  /// The numbers in a file, wherever it is.
+  [[nodiscard]] Table table(const std::string& path) const;
 };
 
 /// Checks a table against its schema and brings it to the one form that the program reads: defaults filled

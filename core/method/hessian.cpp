@@ -20,7 +20,8 @@ void apply_bfgs(arma::mat& hessian, const arma::mat& steps, const arma::mat& cha
     const double expected = arma::dot(step, image), found = arma::dot(step, change);
     if (found < least_share * expected)
       change += (image - change) * (least_share * expected - found) / (expected - found);
-    const bool usable = expected > 0 && std::isfinite(found);
+    // Negative curvature is left out: cut after cut would leave the subproblem without its digits.
+    const bool usable = found > 0 && expected > 0 && std::isfinite(found);
     taken.col(j) = usable ? arma::vec(image / std::sqrt(expected)) : arma::zeros(image.n_elem);
     if (usable) added.col(j) = change / std::sqrt(arma::dot(step, change));
   }

@@ -7,14 +7,16 @@ namespace gecko::core {
 /// A quality stays at or under a limit.
 class Limit final : public Constraint {
  public:
-  Limit(const Quality& quality, double most) : quality_(quality), most_(most) {}
+  Limit(const Quality& quality, double most, bool averaged = false)
+      : quality_(quality), most_(most), averaged_(averaged) {}
 
   bool met(const Pulse& pulse) override { return quality_.value(pulse) <= most_; }
   [[nodiscard]] bool needs_rows() const override { return true; }
   [[nodiscard]] bool has_surrogate() const override { return quality_.has_surrogate() && !quality_.has_cases(); }
 
   [[nodiscard]] std::vector<Row> rows(const Pulse& pulse, const RowRequest& request) const override {
-    std::vector<Row> cases = quality_.cases(pulse, request);
+    std::vector<Row> cases =
+        quality_.cases(pulse, {request.labels, request.search, request.derivatives, request.sharpness, averaged_});
     for (Row& row : cases) {
       row.value -= most_;
       row.margin = 1e-9 * std::abs(most_);
@@ -31,6 +33,7 @@ class Limit final : public Constraint {
  private:
   const Quality& quality_;
   double most_;
+  bool averaged_;
 };
 
 }  // namespace gecko::core

@@ -47,8 +47,10 @@ LocalModel::LocalModel(LevelSet& level_set, const Objective& objective, const Po
   for (const Constraint* constraint : constraints) sources_.push_back({constraint, Subproblem::no_group, 0});
   for (std::size_t g = 0; g < weights_.n_elem; ++g) {
     weights_[g] = objective.maxima()[g].second;
-    sources_.push_back(
-        {maxima_.emplace_back(std::make_unique<Limit>(*objective.maxima()[g].first, 0)).get(), g, -HUGE_VAL});
+    const Quality& quality = *objective.maxima()[g].first;
+    const bool averaged = is_averaged(quality, quality.value(here.pulse), here.sharpness);
+    maxima_.push_back(std::make_unique<Limit>(quality, averaged ? -quality.saturation() : 0, averaged));
+    sources_.push_back({maxima_.back().get(), g, -HUGE_VAL, averaged});
   }
   for (std::size_t s = 0; s < sources_.size(); ++s) {
     Source& source = sources_[s];
@@ -259,14 +261,7 @@ std::optional<LocalModel::Return> LocalModel::come_back(arma::vec step) {
     if (count > 1 && !exact && !small) radius_ *= std::max(0.5, radius_ / arma::norm(residual));
     double value = 0;
     bool changed = false;
-    const bool observed = observe(trial, taken, count > 1, value);
-    if (std::getenv("TRACE2")) {
-      double top = -1;
-      for (auto& m : members_) top = std::max(top, m.value);
-      std::fprintf(stderr, "   %d res %.2e small %d obs %d top %.2e least %.2e clip %.2e\n", count,
-                   arma::norm(residual), small, observed, top, least, arma::norm(taken - step));
-    }
-    if (observed && small) {
+    if (observe(trial, taken, count > 1, value) && small) {
       const double cost = exact ? -arma::dot(equations_, residual) : 0;
       const double modelled = start - (value + objective_.smooth_part(trial, here_.sharpness) + cost);
       if (!has_maxima || modelled > (best ? best->gain : 0)) {
@@ -295,7 +290,7 @@ Pressure LocalModel::pressure() const {
                 .equations = arma::conv_to<std::vector<double>>::from(equations_)};
   std::map<std::pair<std::size_t, Label>, double> sums;
   for (std::size_t i = 0; i < members_.size(); ++i) {
-    if (members_[i].multiplier > 0)
+    if (members_[i].multiplier > 0 && !sources_[members_[i].source].averaged)
       sums[{members_[i].source, program_->inequalities[i].row.label}] += members_[i].multiplier;
   }
   for (const auto& [key, sum] : sums) {

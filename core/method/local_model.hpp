@@ -52,7 +52,8 @@ class LocalModel {
   struct Source {
     const Constraint* constraint;
     std::size_t group;
-    double top;  ///< a maximum's value here
+    double top;             ///< a maximum's value here
+    bool averaged = false;  ///< its one case stands in for the others, and holds for this step only
     std::vector<std::size_t> members = {};
   };
   /// What the model knows of one inequality beside its row.

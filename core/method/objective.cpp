@@ -114,7 +114,12 @@ double Objective::smooth_part(const Pulse& pulse, double sharpness, arma::vec* g
 
 double Objective::minimised(const Pulse& pulse, double sharpness, arma::vec* gradient) const {
   double sum = smooth_part(pulse, sharpness, gradient);
-  for (const auto& [quality, factor] : maxima_) sum += factor * quality->value(pulse);
+  for (const auto& [quality, factor] : maxima_) {
+    double value = quality->value(pulse);
+    if (is_averaged(*quality, value, sharpness))
+      value = quality->saturation() + quality->cases(pulse, {{}, true, false, sharpness, true})[0].value;
+    sum += factor * value;
+  }
   return sum;
 }
 
@@ -122,7 +127,7 @@ bool Objective::has_surrogate() const {
   for (std::size_t i = 0; i < terms_.size(); ++i) {
     if (smooth_factors_[i] != 0 && terms_[i].quality->has_surrogate()) return true;
   }
-  return false;
+  return std::ranges::any_of(maxima_, [](const auto& each) { return each.first->saturation() > 0; });
 }
 
 Curvature Objective::curvature(const Pulse& pulse, double sharpness) const {

@@ -9,6 +9,12 @@
 
 namespace gecko::core {
 
+/// A worst case that is saturated is first minimised through its mean. That counts from the level of saturation, so
+/// that any pulse under that level is better.
+inline bool is_averaged(const Quality& quality, double value, double sharpness) {
+  return sharpness == 1 && quality.saturation() > 0 && value > quality.saturation();
+}
+
 /// What a term is divided by under `normalize`: its value at the start. One that starts at next to nothing would
 /// outweigh the others so far that no step is taken, so its value a small way off sets a floor.
 double scale_of(const Quality& quality, const Pulse& start);

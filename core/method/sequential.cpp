@@ -6,11 +6,14 @@
 namespace gecko::core {
 namespace {
 
-double knob(const char* name, double usual) {
-  const char* v = std::getenv(name);
-  return v ? atof(v) : usual;
-}
-const std::size_t most_secants = knob("MEM", 20);
+constexpr std::size_t most_secants = 20;
+/// A subproblem pays for each wall that a step passes, so the first step is shorter than the other form's.
+constexpr double first_caution = 10;
+/// Shares of the expected gain: above the first the damping halves, and under the second it grows. Above the third
+/// the radius may.
+constexpr double good_gain = 0.5, fair_gain = 0.3, some_gain = 0.2;
+/// A step may pass the radius by this factor, since landing on it takes a subproblem for each try.
+constexpr double overshoot = 1.2;
 
 class Sequential final : public Method {
  public:
@@ -21,8 +24,8 @@ class Sequential final : public Method {
     model_.emplace(level_set_, objective_, here, pressure_, true);
     const arma::vec gradient = model_->lagrangian_gradient();
     const double least = least_damping(level_set_, model_->curvature());
-    if (damping_ == 0) damping_ = first_damping(level_set_, gradient, least) * knob("FIRST", 10);
-    if (!last_step_.empty()) learn(here, gradient - arma::vec(origin_));
+    if (damping_ == 0) damping_ = first_damping(level_set_, gradient, least) * first_caution;
+    if (!last_step_.empty()) learn(gradient - arma::vec(origin_));
     last_step_.clear();
     model_->factorise(damping_ = std::max(damping_, least), secants_);
     fraction_ = 1;
@@ -33,9 +36,9 @@ class Sequential final : public Method {
     for (int tries = 0; tries < 8; ++tries) {
       direction_ = model_->direction(here.gradient, fraction_);
       length_ = level_set_.length(direction_);
-      if (!(length_ > 1.2 * radius_)) break;
-      fraction_ *=
-          std::pow(radius_ / length_, 1 + tries / 2.0);  // Constraints keep the length from following the fraction.
+      if (!(length_ > overshoot * radius_)) break;
+      // Constraints keep the length from following the fraction.
+      fraction_ *= std::pow(radius_ / length_, 1 + tries / 2.0);
     }
     if (trials_++ < most_trials && model_->expected_gain() > rounding_gain * std::abs(here.value))
       return here.pulse;
@@ -50,10 +53,6 @@ class Sequential final : public Method {
   bool return_to_level_set(const Point& here, Pulse& trial) override {
     const double expected = model_->expected_gain();
     auto back = model_->come_back(direction_);
-    if (std::getenv("TRACE"))
-      std::fprintf(stderr, "Q %.8g exp %.2e gain %.2e eff %d len %.2e rad %.2e frac %.2e damp %.2e act %zu\n",
-                   here.value, expected, back ? back->gain : NAN, back ? back->effort : 0, length_, radius_,
-                   fraction_, damping_, pressure_.labels.size());
     if (!back || !(back->gain > least_gain * expected)) {
       const double cut =
           back ? std::clamp(0.5 * expected / (expected - back->gain), sharpest_cut, mildest_cut) : cut_when_lost;
@@ -61,8 +60,8 @@ class Sequential final : public Method {
       fraction_ *= cut;
       return false;
     }
-    if (trials_ == 1 && fraction_ < 1 && back->effort <= fair_return && back->gain > 0.2 * expected)
-      radius_ *= back->effort <= easy_return ? 3 : knob("GROW", 1.5);
+    if (trials_ == 1 && fraction_ < 1 && back->effort <= fair_return && back->gain > some_gain * expected)
+      radius_ *= back->effort <= easy_return ? 3 : 1.5;
     ratio_ = back->gain / expected;
     trial = std::move(back->pulse);
     pressure_ = model_->pressure();
@@ -106,18 +105,14 @@ class Sequential final : public Method {
     f("reach", radius_)("fraction", fraction_)("ratio", ratio_)("idle", quiet_)("lost", failures_);
   }
 
-  void learn(const Point& here, const arma::vec& change) {
-    const arma::vec step(last_step_);
-    // What the known curvature does not account for is the next damping.
-    const double unexplained =
-        std::abs(arma::dot(step, change) - curvature_along(model_->curvature(), here.pulse.slices, step)) /
-        std::pow(level_set_.length(step), 2);
-    static const double mode = knob("MODE", 0), boost = knob("BOOST", 1);
-    if (mode == 0 && unexplained > 0) damping_ = std::sqrt(damping_) * std::sqrt(boost * unexplained);
-    if (mode == 1)
-      damping_ *= fraction_ < 1 ? std::min(1 / fraction_, 2.0) : (ratio_ > 0.5 ? 0.5 : (ratio_ > 0.3 ? 0.8 : 1.5));
-    if (secants_.size() >= most_secants && !secants_.empty()) secants_.erase(secants_.begin());
-    if (most_secants > 0) secants_.push_back({last_step_, arma::conv_to<std::vector<double>>::from(change)});
+  /// As in Levenberg and Marquardt's method, the damping follows how well the last step was foreseen.
+  void learn(const arma::vec& change) {
+    if (fraction_ < 1)
+      damping_ *= std::min(1 / fraction_, 2.0);
+    else
+      damping_ *= ratio_ > good_gain ? 0.5 : (ratio_ > fair_gain ? 0.8 : 1.5);
+    if (secants_.size() >= most_secants) secants_.erase(secants_.begin());
+    secants_.push_back({last_step_, arma::conv_to<std::vector<double>>::from(change)});
   }
 
   LevelSet& level_set_;

@@ -10,12 +10,12 @@
 namespace gecko::core {
 namespace {
 
-void read_start_file(const Value& table, Setup& setup) {
+void read_start_file(const Value& table, const Surroundings& surroundings, Setup& setup) {
   const Value* duration = table.find("duration");
   const Value& file = table.at("file");
   setup.start_file = file.text;
-  Pulse& start = setup.start =
-      read_pulse(file.text, setup.controls, duration != nullptr ? std::optional(duration->real) : std::nullopt);
+  Pulse& start = setup.start = pulse_from_table(surroundings.table(file.text), file.text, setup.controls,
+                                                duration != nullptr ? std::optional(duration->real) : std::nullopt);
   if (const Value* slices = table.find("slices"); slices != nullptr && slices->count() != start.slices) {
     slices->place.refuse(
         fmt::format("`slices` is {}, but {} has {} rows.", slices->count(), file.text, start.slices),
@@ -47,7 +47,7 @@ void take_shape(Value& table, const std::string& file, const Setup& setup) {
 void read_pulse_table(Value& table, Surroundings& surroundings, Setup& setup) {
   resolve(table, keys::pulse(), "[pulse]", surroundings);
   if (table.find("file") != nullptr) {
-    read_start_file(table, setup);
+    read_start_file(table, surroundings, setup);
   } else {
     if (const Value* scale = table.find("scale"))
       scale->place.refuse("`scale` is for a `file`.", "Remove it; `spread` sizes a random start.");

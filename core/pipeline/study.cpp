@@ -117,7 +117,8 @@ double Study::memory(std::size_t threads) const {
   return program + most * static_cast<double>(std::min(threads, runs())) + kept * static_cast<double>(runs() - 1);
 }
 
-Study make_study(Value document, const fs::path& folder, const Plugin* adopted, const std::string& scored_pulse) {
+Study make_study(Value document, const fs::path& folder, const InMemory& in_memory,
+                 const std::string& scored_pulse) {
   if (const Value* format = document.find("format"); format != nullptr && format->number() > 1) {
     format->place.refuse(
         fmt::format("the pipeline has format {}, and this Gecko reads format 1.", format->describe()),
@@ -125,7 +126,7 @@ Study make_study(Value document, const fs::path& folder, const Plugin* adopted, 
   }
   if (!scored_pulse.empty() && document.find("pulse") == nullptr) document.set("pulse", {});
   const Value written = document;
-  Surroundings surroundings{folder, {}, {}, scored_pulse};
+  Surroundings surroundings{folder, {}, {}, scored_pulse, {}, &in_memory.files};
   resolve(document, keys::top(), "the pipeline", surroundings);
   const std::vector<fs::path> folders = std::exchange(surroundings.files_read, {});
   for (const Value& item : document.at("plugin_path").items) {
@@ -135,7 +136,7 @@ Study make_study(Value document, const fs::path& folder, const Plugin* adopted, 
 
   Study study;
   study.registry = Registry(folders);
-  if (adopted != nullptr) study.registry.adopt(*adopted);
+  for (const Plugin& plugin : in_memory.plugins) study.registry.adopt(plugin);
   study.base = make_plan(document, {study.registry, surroundings});
   if (Value* ensemble = document.find("ensemble")) {
     resolve(*ensemble, keys::ensemble(), "[ensemble]", surroundings);
@@ -159,6 +160,7 @@ Study make_study(Value document, const fs::path& folder, const Plugin* adopted, 
     const std::uint64_t sum = checksum(read_file(file, limits::data_bytes));
     contents.append(reinterpret_cast<const char*>(&sum), sizeof sum);
   }
+  for (const auto& [path, bytes] : in_memory.files) contents += std::to_string(checksum(bytes));
   add_fingerprints(study, written, contents);
   add_fingerprints(study, document, contents);
   return study;
@@ -167,7 +169,7 @@ Study make_study(Value document, const fs::path& folder, const Plugin* adopted, 
 Study load_study(const fs::path& file, const std::vector<std::string>& settings, const std::string& scored_pulse) {
   Value document = parse_toml(read_file(file, limits::pipeline_bytes), file.string());
   for (const std::string& setting : settings) apply_setting(document, setting);
-  return make_study(std::move(document), file.parent_path(), nullptr, scored_pulse);
+  return make_study(std::move(document), file.parent_path(), {}, scored_pulse);
 }
 
 }  // namespace gecko::core

@@ -36,8 +36,14 @@ struct Study {
 Study load_study(const fs::path& file, const std::vector<std::string>& settings = {},
                  const std::string& scored_pulse = "");
 
-/// From a document whose paths are relative to `folder`. `adopted`, unless null, hides any plugin of its name.
-Study make_study(Value document, const fs::path& folder, const Plugin* adopted = nullptr,
+/// What a document may name beside the files and plugins on the disk.
+struct InMemory {
+  std::vector<Plugin> plugins;               ///< each hides any other of its name
+  std::map<std::string, std::string> files;  ///< their bytes, under their paths as written
+};
+
+/// From a document whose paths are relative to `folder`.
+Study make_study(Value document, const fs::path& folder, const InMemory& in_memory = {},
                  const std::string& scored_pulse = "");
 
 }  // namespace gecko::core

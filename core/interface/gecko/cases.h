@@ -29,6 +29,7 @@ typedef struct GeckoCaseRequest {
   const uint64_t* labels; /* to be given first, in this order */
   int32_t search;         /* non-zero: then give the worst case, and others that could soon be */
   int32_t derivatives;    /* zero: `gradient` and `jacobian` may be left out */
+  int32_t averaged;       /* non-zero: a search gives one case, the mean of the others, with a label of its own */
 } GeckoCaseRequest;
 
 /* From a quality whose value is its largest case's. The host then treats each case as a constraint of the step, so
@@ -39,6 +40,8 @@ typedef struct GeckoCases {
   int32_t has_residuals;
   GeckoStatus (*cases)(const void* self, const GeckoPulse* pulse, const GeckoCaseRequest* request,
                        void (*add)(void* context, const GeckoCase* one), void* context, GeckoError* error);
+  /* Unless 0: above this value the worst case says little of the way down, so the host begins with the mean. */
+  double saturation;
 } GeckoCases;
 
 #ifdef __cplusplus

@@ -1,5 +1,5 @@
-// The highest points of a smooth function on a box. It is sampled at Chebyshev points until the samples resolve it,
-// and its peaks are then found on the interpolant, which costs no propagation.
+// The highest points of the infidelity on a box of errors. It is sampled at Chebyshev points until the samples
+// resolve it, and its peaks are then found on the interpolant, which costs no propagation.
 #pragma once
 
 #include <functional>
@@ -61,19 +61,58 @@ class BoxSearch {
       if (axes_[a].empty()) searched_.push_back(a);
     }
     for (const std::size_t a : searched_) axes_[a] = chebyshev_axis(first_count(searched_.size()));
-    values_ = function_(grid_points(axes_));
-    for (bool refined = true; refined;) {
-      refined = false;
-      for (const std::size_t a : searched_) {
-        if (axes_[a].size() >= longest_axis || 2 * grid_size(axes_) > most_samples || resolved(a)) continue;
-        refine(a);
-        refined = true;
-      }
+    values_ = sample(grid_points(axes_));
+    while (refine_where([&](std::size_t a) { return !resolved(a); })) {
     }
   }
 
   /// Up to `count` local maxima that reach `fraction` of the highest, highest first, with their exact values.
-  [[nodiscard]] std::vector<Peak> peaks(double fraction, std::size_t count) const {
+  /// Coarse samples can look resolved by chance, so the interpolant must also be right at its own peaks.
+  [[nodiscard]] std::vector<Peak> peaks(double fraction, std::size_t count) {
+    for (;;) {
+      std::vector<Peak> found = interpolated_peaks(fraction, count);
+      std::vector<Point> points;
+      std::ranges::transform(found, std::back_inserter(points), &Peak::point);
+      const std::vector<double> exact = function_(points);
+      double miss = 0;
+      for (std::size_t i = 0; i < found.size(); ++i) {
+        miss = std::max(miss, std::abs(found[i].value - smoothed(exact[i])));
+        found[i].value = exact[i];
+      }
+      if (miss > 2 * resolution * values_.max() + rounding && refine_where([](std::size_t) { return true; }))
+        continue;
+      std::ranges::stable_sort(found, std::greater(), &Peak::value);
+      return found;
+    }
+  }
+
+ private:
+  static constexpr std::size_t longest_axis = 1025;
+  /// What the last coefficients may be, against the highest sample. Peaks are then placed far within 2%.
+  static constexpr double resolution = 0.01;
+  static constexpr double rounding = 1e-22;
+
+  /// 1 - F^2 has the peaks of 1 - F, and not its kink at F = 0.
+  static double smoothed(double infidelity) { return infidelity * (2 - infidelity); }
+
+  [[nodiscard]] std::vector<double> sample(const std::vector<Point>& points) const {
+    std::vector<double> values = function_(points);
+    std::ranges::transform(values, values.begin(), smoothed);
+    return values;
+  }
+
+  /// False if no axis that wants more samples can have them.
+  bool refine_where(const std::function<bool(std::size_t)>& wanted) {
+    bool refined = false;
+    for (const std::size_t a : searched_) {
+      if (axes_[a].size() >= longest_axis || 2 * grid_size(axes_) > most_samples || !wanted(a)) continue;
+      refine(a);
+      refined = true;
+    }
+    return refined;
+  }
+
+  [[nodiscard]] std::vector<Peak> interpolated_peaks(double fraction, std::size_t count) const {
     Axes fine = axes_;
     arma::vec surface = values_;
     const double room = std::pow(4 * most_samples / grid_size(axes_), 1 / static_cast<double>(searched_.size()));
@@ -88,31 +127,17 @@ class BoxSearch {
       if (surface[i] < floor) continue;
       if (auto peak = peak_at(fine, surface, i)) found.push_back(std::move(*peak));
     }
-    const auto highest_first = [&] {
-      std::ranges::stable_sort(found, std::greater(), &Peak::value);
-      found.resize(std::min(found.size(), count));
-    };
-    highest_first();
+    std::ranges::stable_sort(found, std::greater(), &Peak::value);
+    found.resize(std::min(found.size(), count));
     // The best sample stands in where the function is too flat or too rough to have a peak.
     if (found.empty() || values_.max() > found[0].value)
-      found.push_back({grid_point(axes_, values_.index_max()), 0});
-    std::vector<Point> points;
+      found.push_back({grid_point(axes_, values_.index_max()), values_.max()});
     for (Peak& peak : found) {
       for (const std::size_t a : searched_)
         peak.point[a] = std::round(lattice(searched_.size()) * peak.point[a]) / lattice(searched_.size());
-      points.push_back(peak.point);
     }
-    const std::vector<double> exact = function_(points);
-    for (std::size_t i = 0; i < found.size(); ++i) found[i].value = exact[i];
-    highest_first();
     return found;
   }
-
- private:
-  static constexpr std::size_t longest_axis = 1025;
-  /// What the last coefficients may be, against the highest sample. Peaks are then placed far within 2%.
-  static constexpr double resolution = 0.01;
-  static constexpr double rounding = 1e-22;
 
   static double node(double index, std::size_t count) {
     const auto last = static_cast<double>(count - 1);
@@ -175,7 +200,7 @@ class BoxSearch {
     for (std::size_t i = 0; i < all.n_elem; ++i) {
       if (is_new(i)) added.push_back(grid_point(axes_, i));
     }
-    const std::vector<double> fresh = function_(added);
+    const std::vector<double> fresh = sample(added);
     for (std::size_t i = 0, old = 0, next = 0; i < all.n_elem; ++i)
       all[i] = is_new(i) ? fresh[next++] : values_[old++];
     values_ = std::move(all);

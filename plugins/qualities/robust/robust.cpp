@@ -1,7 +1,6 @@
 #include <deque>
 #include <gecko/sdk/cases.hpp>
 #include <gecko/sdk/checks.hpp>
-#include <numeric>
 
 #include "errors.hpp"
 
@@ -16,6 +15,11 @@ struct Robust {
       "The worst or the mean infidelity under errors in the controls, or in numbers of the model.";
   static constexpr auto example = "delta = 0.05\nsamples = 3";
   static constexpr bool has_residuals = true;
+  /// An infidelity levels off at 1, where no gradient leads away.
+  static constexpr double saturation = 0.1;
+  /// A mean's label counts down from this by its level, which is how often its box has shrunk.
+  static constexpr std::uint64_t mean_label = UINT64_MAX, most_levels = 20;
+  static constexpr double shrinking = 0.8, unwinding = 0.3;
   /// The cases that a search offers: so many, down to this share of the worst.
   static constexpr std::size_t most_cases = 40;
   static constexpr double least_share = 0.1;
@@ -29,7 +33,7 @@ struct Robust {
 
   Errors errors;
   Axes axes;                // an empty one is searched
-  std::vector<Point> grid;  // empty if any is
+  std::vector<Point> grid;  // with a few points for those
   std::size_t searched = 0;
 
   /// The last pulses' worst cases. A step asks for the same pulse's several times.
@@ -78,7 +82,9 @@ struct Robust {
       searched += axes.back().empty() ? 1 : 0;
     }
     require_small_grid();
-    if (searched == 0) grid = grid_points(axes);
+    Axes coarse = axes;
+    std::ranges::replace(coarse, std::vector<double>(), even_axis(BoxSearch::first_count(searched)));
+    grid = grid_points(coarse);
     for (std::size_t e = 0; e < errors.list.size(); ++e) errors.prepare(e, path_of(e));
   }
 
@@ -187,8 +193,12 @@ struct Robust {
     return factor * total.worst * pow(total.sum, 1 / p);
   }
 
+  double mean_over(const std::vector<Point>& points, const Pulse<double>& pulse, Gradient* gradient) const {
+    return norm_over(points, 1, 1 / static_cast<double>(points.size()), pulse, gradient);
+  }
+
   double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
-    if (statistic == "mean") return norm_over(grid, 1, 1 / grid_size(axes), pulse, gradient);
+    if (statistic == "mean") return mean_over(grid, pulse, gradient);
     const Peak worst = worst_cases(pulse)[0];
     if (gradient != nullptr) norm_over({worst.point}, 1, 1, pulse, gradient);
     return worst.value;
@@ -197,41 +207,65 @@ struct Robust {
   /// For the paper's methods and for large problems: a p-norm, since the worst case has a kink wherever two tie.
   double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
     if (statistic == "mean") return evaluate(pulse, gradient);
-    if (searched == 0) return norm_over(grid, 4 * sharpness, 1, pulse, gradient);
+    if (searched == 0 || (sharpness == 1 && evaluate(pulse, nullptr) > saturation))
+      return norm_over(grid, 4 * sharpness, 1, pulse, gradient);
     std::vector<Point> points;
     std::ranges::transform(worst_cases(pulse), std::back_inserter(points), &Peak::point);
     return norm_over(points, 4 * sharpness, 1, pulse, gradient);
   }
 
-  [[nodiscard]] std::vector<Case> cases_at(const std::vector<std::uint64_t>& labels, const Pulse<double>& pulse,
+  [[nodiscard]] std::vector<Case> cases_at(const std::vector<Point>& points, const Pulse<double>& pulse,
                                            bool derivatives) const {
     const Errors::Trial trial(errors, pulse, derivatives);
-    std::vector<Case> all(labels.size());
+    std::vector<Case> all(points.size());
     errors.nominal.parallel_for(all.size(), [&](std::size_t i) {
-      Comparison one = trial.at(point_of(labels[i]), derivatives ? Detail::jacobian : Detail::miss);
-      all[i] = {labels[i], one.infidelity,      {one.gradient.begin(), one.gradient.end()},
-                {},        std::move(one.miss), std::move(one.jacobian)};
+      Comparison one = trial.at(points[i], derivatives ? Detail::jacobian : Detail::miss);
+      all[i] = {i,  one.infidelity,      {one.gradient.begin(), one.gradient.end()},
+                {}, std::move(one.miss), std::move(one.jacobian)};
     });
     return all;
   }
 
-  /// A mean is one case, with every point's residuals unless those would take more than 100 MB.
-  [[nodiscard]] Case mean_case(const Pulse<double>& pulse, bool derivatives) const {
+  [[nodiscard]] std::vector<Point> shrunk_grid(std::uint64_t level) const {
+    std::vector<Point> points = grid;
+    for (Point& point : points) {
+      for (double& size : point) size *= pow(shrinking, level);
+    }
+    return points;
+  }
+
+  /// Where an error turns the gate by a whole turn, the infidelity is small again, and a search that has settled on
+  /// that cannot undo it. So the box grows from its middle, as far as the infidelity stays under `unwinding`.
+  [[nodiscard]] std::uint64_t level_of(const Pulse<double>& pulse) const {
+    const Errors::Trial trial(errors, pulse, false);
+    for (std::uint64_t level = most_levels; level > 0; --level) {
+      std::vector<Point> rim = shrunk_grid(level - 1);
+      const double reach = abs(rim[0][0]);
+      std::erase_if(rim, [&](const Point& point) {
+        return std::ranges::none_of(point, [&](double size) { return abs(size) == reach; });
+      });
+      if (std::ranges::max(trial(rim)) > unwinding) return level;
+    }
+    return 0;
+  }
+
+  /// A mean is one case, with every point's residuals unless those would take more than 100 MB. Its level is added,
+  /// so that a wider box is always better.
+  [[nodiscard]] Case mean_case(const Pulse<double>& pulse, std::uint64_t level, bool derivatives) const {
+    const std::vector<Point> points = shrunk_grid(level);
     const std::size_t rows = errors.nominal.residuals(), variables = pulse.slices * pulse.controls + 1;
-    Case mean{0, 0, std::vector<double>(derivatives ? variables : 0)};
+    Case mean{mean_label - level, static_cast<double>(level), std::vector<double>(derivatives ? variables : 0)};
     if (grid.size() * rows * variables > 4'000'000) {
-      if (!derivatives) return {0, evaluate(pulse, nullptr)};
+      if (!derivatives) return {mean.label, mean.value + mean_over(points, pulse, nullptr)};
       Gradient gradient{arma::mat(mean.gradient.data(), pulse.slices, pulse.controls, false, true),
                         mean.gradient.back()};
-      mean.value = evaluate(pulse, &gradient);
+      mean.value += mean_over(points, pulse, &gradient);
       return mean;
     }
-    std::vector<std::uint64_t> labels(grid.size());
-    std::iota(labels.begin(), labels.end(), 0);
     mean.residual.set_size(grid.size() * rows);
     if (derivatives) mean.jacobian.set_size(grid.size() * rows, variables);
-    const double share = 1 / grid_size(axes);
-    for (const Case& one : cases_at(labels, pulse, derivatives)) {
+    const double share = 1 / static_cast<double>(grid.size());
+    for (const Case& one : cases_at(points, pulse, derivatives)) {
       mean.value += share * one.value;
       mean.residual.subvec(one.label * rows, arma::size(one.residual)) = sqrt(share) * one.residual;
       if (derivatives)
@@ -242,12 +276,23 @@ struct Robust {
   }
 
   [[nodiscard]] std::vector<Case> cases(const Pulse<double>& pulse, const CaseRequest& request) const {
-    if (statistic == "mean") return {mean_case(pulse, request.derivatives)};
     std::vector<std::uint64_t> labels(request.labels.begin(), request.labels.end());
-    for (const Peak& peak : request.search ? worst_cases(pulse) : std::vector<Peak>()) {
-      if (std::ranges::count(labels, label_of(peak.point)) == 0) labels.push_back(label_of(peak.point));
+    const auto offer = [&](std::uint64_t label) {
+      if (std::ranges::count(labels, label) == 0) labels.push_back(label);
+    };
+    const bool averaged = request.averaged || statistic == "mean";
+    if (request.search && averaged) offer(mean_label - (request.averaged ? level_of(pulse) : 0));
+    for (const Peak& peak : request.search && !averaged ? worst_cases(pulse) : std::vector<Peak>())
+      offer(label_of(peak.point));
+    std::vector<Point> points;
+    for (const std::uint64_t label : labels) points.push_back(point_of(label));
+    std::vector<Case> all = cases_at(points, pulse, request.derivatives);
+    for (std::size_t i = 0; i < all.size(); ++i) {
+      all[i].label = labels[i];
+      if (mean_label - labels[i] <= most_levels)
+        all[i] = mean_case(pulse, mean_label - labels[i], request.derivatives);
     }
-    return cases_at(labels, pulse, request.derivatives);
+    return all;
   }
 
   /// The worst case over the whole box. With many errors, that is one at a time from the worst point known.

@@ -1,6 +1,7 @@
 // A quality whose value is the largest of several smooth cases may also have
 //   std::vector<Case> cases(const Pulse<double>&, const CaseRequest&) const;
 //   static constexpr bool has_residuals;     true if its cases give residuals, for Gauss-Newton
+//   static constexpr double saturation;      the value above which it can be asked for the mean of its cases
 // <gecko/cases.h> says what they must give.
 #pragma once
 

@@ -31,35 +31,29 @@ const GeckoPlugin* entry(std::int32_t kind, const void* functions, const char* s
     static std::array<std::string, 2> names;
     static const GeckoMembers members = [&] {
       std::vector<OptionalMember> all = Adapter::optional_members();
-      all.insert(all.end(), {{"declare", requires(T object, Parameters p) { object.declare(p);
-    }
+      all.emplace_back(
+          "declare", requires(T object, Parameters p) { object.declare(p); });
+      all.emplace_back(
+          "version", requires { &T::version; });
+      all.emplace_back(
+          "example", requires { &T::example; });
+      for (const auto& [name, found] : all) names[found ? 0 : 1].append(name) += ' ';
+      return GeckoMembers{sizeof(GeckoMembers), source, names[0].c_str(), names[1].c_str()};
+    }();
+    static const GeckoPlugin plugin = [&] {
+      const auto get_extension = [](const char* name) -> const void* {
+        return std::string_view(name) == GECKO_EXTENSION_MEMBERS ? &members : Adapter::get_extension(name);
+      };
+      GeckoPlugin made{sizeof made, GECKO_INTERFACE_VERSION,          kind,      T::name,       "1",
+                       T::summary,  Parameters::declarations_of<T>(), functions, get_extension, nullptr};
+      if constexpr (requires { T::version; }) made.version = T::version;
+      if constexpr (requires { T::example; }) made.example = T::example;
+      return made;
+    }();
+    return &plugin;
+  } catch (...) {
+    return nullptr;
   }
-  , {"version", requires {T::version;
-}
-}
-, {
-  "example", requires { T::example; }
-}
-});
-for (const auto& [name, found] : all) names[found ? 0 : 1].append(name) += ' ';
-return GeckoMembers{sizeof(GeckoMembers), source, names[0].c_str(), names[1].c_str()};
-}
-();
-static const GeckoPlugin plugin = [&] {
-  const auto get_extension = [](const char* name) -> const void* {
-    return std::string_view(name) == GECKO_EXTENSION_MEMBERS ? &members : Adapter::get_extension(name);
-  };
-  GeckoPlugin made{sizeof made, GECKO_INTERFACE_VERSION,          kind,      T::name,       "1",
-                   T::summary,  Parameters::declarations_of<T>(), functions, get_extension, nullptr};
-  if constexpr (requires { T::version; }) made.version = T::version;
-  if constexpr (requires { T::example; }) made.example = T::example;
-  return made;
-}();
-return &plugin;
-}
-catch (...) {
-  return nullptr;
-}
 }
 
 }  // namespace gecko::sdk::detail

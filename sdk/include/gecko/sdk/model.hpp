@@ -185,23 +185,23 @@ struct ModelAdapter {
   }
 
   static std::vector<OptionalMember> optional_members() {
-    return {{"operator_names", has_operators}, {"named_operator", has_operators},
-            {"truncation", requires {T::truncation;
+    std::vector<OptionalMember> all;
+    all.emplace_back("operator_names", has_operators);
+    all.emplace_back("named_operator", has_operators);
+    all.emplace_back(
+        "truncation", requires { &T::truncation; });
+    all.emplace_back(
+        "larger_index", requires(const T object) { object.larger_index(0); });
+    return all;
   }
-}, {
-  "larger_index", requires(const T object) { object.larger_index(0); }
-}
-};  // namespace detail
-}  // namespace gecko::sdk
 
-static const GeckoPlugin* plugin(const char* source) {
-  static constexpr GeckoModel functions{
-      sizeof functions, create, destroy<ModelAdapter>,
-      [](const void* self) { return &static_cast<const ModelAdapter*>(self)->published; }, hamiltonian};
-  return entry<T, ModelAdapter>(GECKO_KIND_MODEL, &functions, source);
-}
-}
-;
+  static const GeckoPlugin* plugin(const char* source) {
+    static constexpr GeckoModel functions{
+        sizeof functions, create, destroy<ModelAdapter>,
+        [](const void* self) { return &static_cast<const ModelAdapter*>(self)->published; }, hamiltonian};
+    return entry<T, ModelAdapter>(GECKO_KIND_MODEL, &functions, source);
+  }
+};
 
 }  // namespace detail
 }  // namespace gecko::sdk

@@ -70,7 +70,7 @@ namespace detail {
 /// See GeckoCaseRequest.
 struct CaseRequest {
   std::span<const std::uint64_t> labels;
-  bool search, derivatives;
+  bool search, derivatives, averaged;
 };
 
 inline Pulse<double> typed(const GeckoPulse* pulse) {
@@ -108,6 +108,10 @@ struct QualityAdapter {
     quality.budget(p)[0].first.c_str();
   };
   static constexpr bool has_residuals = requires { requires T::has_residuals; };
+  static constexpr double saturation() {
+    if constexpr (requires { T::saturation; }) return T::saturation;
+    return 0;
+  }
   static constexpr bool sees_line = requires { requires T::sees_line; };
 
   static const T& of(const void* self) { return *static_cast<const T*>(self); }
@@ -195,7 +199,10 @@ struct QualityAdapter {
   static GeckoStatus cases(const void* self, const GeckoPulse* pulse, const GeckoCaseRequest* request,
                            void (*add)(void*, const GeckoCase*), void* context, GeckoError* error) {
     return guarded(error, [&] {
-      const CaseRequest asked{{request->labels, request->count}, request->search != 0, request->derivatives != 0};
+      const CaseRequest asked{{request->labels, request->count},
+                              request->search != 0,
+                              request->derivatives != 0,
+                              request->averaged != 0};
       for (const auto& one : of(self).cases(typed(pulse), asked)) {
         if ((!one.indices.empty() && one.indices.size() != one.gradient.size()) ||
             (!one.jacobian.empty() &&
@@ -222,7 +229,7 @@ struct QualityAdapter {
       if (std::string_view(name) == GECKO_EXTENSION_BUDGET) return &extension;
     }
     if constexpr (has_cases) {
-      static constexpr GeckoCases extension{sizeof extension, has_residuals ? 1 : 0, cases};
+      static constexpr GeckoCases extension{sizeof extension, has_residuals ? 1 : 0, cases, saturation()};
       if (std::string_view(name) == GECKO_EXTENSION_CASES) return &extension;
     }
     if constexpr (has_checks) {
@@ -236,35 +243,38 @@ struct QualityAdapter {
     return nullptr;
   }
 
-  static std::vector<OptionalMember> optional_members() { return {{"prepare", requires {&T::prepare; }
-}, {"surrogate", tape_surrogate}, {"evaluate_surrogate", hand_surrogate}, {"curvature", requires {&T::curvature;
-}  // namespace detail
-}  // namespace gecko::sdk
-, {"curves", requires {&T::curves;
-}
-}
-, {"checks", has_checks}, {"budget", has_budget}, {"cases", has_cases},
-    {"has_residuals", requires {T::has_residuals;
-}
-}
-, {
-  "sees_line", requires { T::sees_line; }
-}
-}
-;
-}
+  static std::vector<OptionalMember> optional_members() {
+    std::vector<OptionalMember> all;
+    all.emplace_back(
+        "prepare", requires { &T::prepare; });
+    all.emplace_back("surrogate", tape_surrogate);
+    all.emplace_back("evaluate_surrogate", hand_surrogate);
+    all.emplace_back(
+        "curvature", requires { &T::curvature; });
+    all.emplace_back(
+        "curves", requires { &T::curves; });
+    all.emplace_back("checks", has_checks);
+    all.emplace_back("budget", has_budget);
+    all.emplace_back("cases", has_cases);
+    all.emplace_back(
+        "has_residuals", requires { &T::has_residuals; });
+    all.emplace_back(
+        "saturation", requires { &T::saturation; });
+    all.emplace_back(
+        "sees_line", requires { &T::sees_line; });
+    return all;
+  }
 
-static const GeckoPlugin* plugin(const char* source) {
-  static const GeckoQuality functions = [] {
-    GeckoQuality made{sizeof made, create, destroy<T>, evaluate, nullptr, nullptr};
-    if constexpr (hand_surrogate || tape_surrogate) made.surrogate = surrogate;
-    if constexpr (requires { &T::curvature; }) made.curvature = curvature;
-    return made;
-  }();
-  return entry<T, QualityAdapter>(GECKO_KIND_QUALITY, &functions, source);
-}
-}
-;
+  static const GeckoPlugin* plugin(const char* source) {
+    static const GeckoQuality functions = [] {
+      GeckoQuality made{sizeof made, create, destroy<T>, evaluate, nullptr, nullptr};
+      if constexpr (hand_surrogate || tape_surrogate) made.surrogate = surrogate;
+      if constexpr (requires { &T::curvature; }) made.curvature = curvature;
+      return made;
+    }();
+    return entry<T, QualityAdapter>(GECKO_KIND_QUALITY, &functions, source);
+  }
+};
 
 }  // namespace detail
 }  // namespace gecko::sdk

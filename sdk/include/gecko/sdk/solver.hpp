@@ -125,33 +125,31 @@ struct SolverAdapter {
     return nullptr;
   }
 
-  static std::vector<OptionalMember> optional_members() { return {{"prepare", requires {&T::prepare; }
-}, {"default_iterations", requires {T::default_iterations;
-}  // namespace detail
-}  // namespace gecko::sdk
-, {"honours_rules", requires {T::honours_rules;
-}
-}
-, {"uses_jacobian", requires {T::uses_jacobian;
-}
-}
-, { "doubles_held", get_extension(GECKO_EXTENSION_MEMORY) != nullptr }
-}
-;
-}
+  static std::vector<OptionalMember> optional_members() {
+    std::vector<OptionalMember> all;
+    all.emplace_back(
+        "prepare", requires { &T::prepare; });
+    all.emplace_back(
+        "default_iterations", requires { &T::default_iterations; });
+    all.emplace_back(
+        "honours_rules", requires { &T::honours_rules; });
+    all.emplace_back(
+        "uses_jacobian", requires { &T::uses_jacobian; });
+    all.emplace_back("doubles_held", get_extension(GECKO_EXTENSION_MEMORY) != nullptr);
+    return all;
+  }
 
-static const GeckoPlugin* plugin(const char* source) {
-  static const GeckoSolver functions = [] {
-    GeckoSolver made{sizeof made, 1000, 0, create, destroy<T>, solve};
-    if constexpr (requires { T::default_iterations; }) made.default_iterations = T::default_iterations;
-    if constexpr (requires { T::uses_jacobian; }) made.flags = T::uses_jacobian ? GECKO_SOLVER_USES_JACOBIAN : 0;
-    if constexpr (requires { requires T::honours_rules; }) made.flags |= GECKO_SOLVER_HONOURS_RULES;
-    return made;
-  }();
-  return entry<T, SolverAdapter>(GECKO_KIND_SOLVER, &functions, source);
-}
-}
-;
+  static const GeckoPlugin* plugin(const char* source) {
+    static const GeckoSolver functions = [] {
+      GeckoSolver made{sizeof made, 1000, 0, create, destroy<T>, solve};
+      if constexpr (requires { T::default_iterations; }) made.default_iterations = T::default_iterations;
+      if constexpr (requires { T::uses_jacobian; }) made.flags = T::uses_jacobian ? GECKO_SOLVER_USES_JACOBIAN : 0;
+      if constexpr (requires { requires T::honours_rules; }) made.flags |= GECKO_SOLVER_HONOURS_RULES;
+      return made;
+    }();
+    return entry<T, SolverAdapter>(GECKO_KIND_SOLVER, &functions, source);
+  }
+};
 
 }  // namespace detail
 }  // namespace gecko::sdk

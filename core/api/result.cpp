@@ -1,0 +1,67 @@
+#include "core/api/state.hpp"
+#include "core/base/blas.hpp"
+#include "core/dynamics/problem.hpp"
+#include "core/results/result_folder.hpp"
+#include "core/results/results.hpp"
+
+namespace gecko {
+
+std::vector<core::File> Result::State::extra_files() const {
+  std::vector<core::File> files = draw_report(*study, outcome);
+  files.insert(files.end(), inputs.begin(), inputs.end());
+  return files;
+}
+
+Status Result::status() const { return state_->outcome.status; }
+std::string Result::message() const { return core::outcome_message(state_->outcome); }
+const Pulse& Result::pulse() const { return state_->outcome.runs[state_->outcome.best].pulse; }
+double Result::infidelity() const { return state_->outcome.runs[state_->outcome.best].infidelity; }
+std::string Result::history() const { return core::format_history(state_->outcome.runs[state_->outcome.best]); }
+std::string Result::pipeline() const { return state_->study->resolved; }
+
+std::string Result::json() const {
+  const auto turn = core::blas_turn();
+  return core::format_result(*state_->study, state_->outcome);
+}
+
+std::string Result::report() const {
+  const auto turn = core::blas_turn();
+  std::vector<core::File> files = draw_report(*state_->study, state_->outcome);
+  return std::move(std::ranges::find(files, "report.html", &core::File::path)->bytes);
+}
+
+Pulse Result::seen() const {
+  const auto turn = core::blas_turn();
+  const auto& line = state_->study->point_of(state_->outcome.best).plan.problem->line;
+  return line ? line->apply(pulse()) : pulse();
+}
+
+std::vector<std::complex<double>> Result::hamiltonians() const {
+  const auto turn = core::blas_turn();
+  const Pulse played = seen();
+  const GeckoDynamics& dynamics =
+      state_->study->point_of(state_->outcome.best).plan.problem->past_line().dynamics();
+  const std::size_t entries = dynamics.dimension * dynamics.dimension;
+  std::vector<std::complex<double>> all(entries * played.slices);
+  std::vector<double> row(played.controls);
+  for (std::size_t l = 0; l < played.slices; ++l) {
+    for (std::size_t k = 0; k < played.controls; ++k) row[k] = played(l, k);
+    GeckoError error{sizeof error, "", ""};
+    if (dynamics.hamiltonian(&dynamics, row.data(), reinterpret_cast<GeckoComplex*>(&all[l * entries]), nullptr,
+                             &error) != GECKO_OK)
+      throw Error(error.message);
+  }
+  return all;
+}
+
+void Result::save(const std::filesystem::path& folder) const {
+  const auto turn = core::blas_turn();
+  core::ResultFolder files(folder, *state_->study);
+  files.claim(core::Earlier::refuse);
+  for (const core::Run& run : state_->outcome.runs) {
+    if (state_->study->is_ensemble && run.pulse.slices > 0) files.save_pulse(run);
+  }
+  files.publish(state_->outcome, state_->extra_files());
+}
+
+}  // namespace gecko

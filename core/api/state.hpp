@@ -1,0 +1,26 @@
+#pragma once
+
+#include <gecko/pipeline.hpp>
+
+#include "core/pipeline/ensemble.hpp"
+
+namespace gecko {
+
+struct Pipeline::State {
+  core::Study study;
+  std::vector<core::File> inputs = {};  ///< that were given in memory
+};
+
+struct Result::State {
+  std::shared_ptr<const core::Study> study;
+  const std::vector<core::File>& inputs;  ///< kept alive with the study
+  core::Outcome outcome;
+
+  /// The inputs, the report and its plots.
+  [[nodiscard]] std::vector<core::File> extra_files() const;
+};
+
+/// report.html and its plots. The programs draw them, and lend that to the library.
+std::vector<core::File> draw_report(const core::Study& study, const core::Outcome& outcome);
+
+}  // namespace gecko

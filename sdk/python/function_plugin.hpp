@@ -1,0 +1,140 @@
+// A Python function as a model or a quality, behind the same C interface as any other plugin.
+#pragma once
+
+#include <gecko/plugin.h>
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include <array>
+#include <complex>
+#include <cstdio>
+#include <map>
+#include <string>
+#include <vector>
+
+namespace gecko::python {
+
+namespace nb = nanobind;
+
+/// The function is given views of the host's arrays, and fills them. It returns a number, or None if it failed.
+class FunctionPlugin {
+ public:
+  /// A quality: function(amplitudes as controls x slices, dt, gradient or None).
+  FunctionPlugin(std::string name, nb::callable function) : name_(std::move(name)), function_(std::move(function)) {
+    static constexpr GeckoQuality quality{sizeof quality, create<GeckoDynamics>, destroy, evaluate, nullptr,
+                                          nullptr};
+    entry.name = name_.c_str();
+    entry.functions = &quality;
+    alive()[id] = this;
+  }
+
+  /// A model: function(amplitudes, H transposed, each dH transposed or None).
+  FunctionPlugin(std::string name, nb::callable function, std::size_t dimension, std::vector<std::string> controls,
+                 std::vector<std::size_t> subspace, bool linear)
+      : FunctionPlugin(std::move(name), std::move(function)) {
+    static constexpr GeckoModel model{sizeof model, create<GeckoHost>, destroy,
+                                      [](const void* self) { return &of(self).layout_; }, hamiltonian};
+    entry.kind = GECKO_KIND_MODEL;
+    entry.functions = &model;
+    controls_ = std::move(controls);
+    subspace_ = std::move(subspace);
+    for (const std::string& control : controls_) names_.push_back(control.c_str());
+    layout_ = {sizeof layout_,   dimension,        names_.size(), names_.data(),
+               subspace_.size(), subspace_.data(), linear ? 1 : 0};
+  }
+
+  FunctionPlugin(const FunctionPlugin&) = delete;
+  FunctionPlugin& operator=(const FunctionPlugin&) = delete;
+  ~FunctionPlugin() { alive().erase(id); }
+
+  /// The pipeline gives it as the parameter `id`, since `create` is told nothing else.
+  const std::int64_t id = alive().empty() ? 1 : alive().rbegin()->first + 1;
+  GeckoPlugin entry{sizeof entry,
+                    GECKO_INTERFACE_VERSION,
+                    GECKO_KIND_QUALITY,
+                    "",
+                    "",
+                    "A Python function.",
+                    parameters.data(),
+                    nullptr,
+                    nullptr,
+                    nullptr};
+
+ private:
+  static constexpr GeckoParameter id_parameter{sizeof id_parameter,
+                                               "id",
+                                               "Which function.",
+                                               GECKO_TYPE_INTEGER,
+                                               GECKO_PARAMETER_REQUIRED,
+                                               nullptr,
+                                               0,
+                                               0,
+                                               nullptr,
+                                               nullptr};
+  static constexpr std::array<const GeckoParameter*, 2> parameters{&id_parameter, nullptr};
+
+  /// Guarded by the GIL.
+  static std::map<std::int64_t, FunctionPlugin*>& alive() {
+    static std::map<std::int64_t, FunctionPlugin*> all;
+    return all;
+  }
+
+  static const FunctionPlugin& of(const void* self) { return *static_cast<const FunctionPlugin*>(self); }
+
+  template <class T>
+  static nb::object view(T* data, std::initializer_list<std::size_t> shape) {
+    return data == nullptr ? nb::none() : nb::ndarray<nb::numpy, T>(data, shape).cast(nb::rv_policy::reference);
+  }
+
+  static GeckoStatus fail(GeckoError* error) {
+    std::snprintf(error->message, sizeof error->message, "its Python function raised an exception.");
+    return GECKO_FAILED;
+  }
+
+  template <class Context>
+  static GeckoStatus create(const Context* /*context*/, const GeckoValue* given, void** self, GeckoError* error) {
+    const nb::gil_scoped_acquire gil;
+    const auto found = alive().find(given->items[0]->integer);
+    if (found == alive().end()) return fail(error);
+    *self = found->second;
+    return GECKO_OK;
+  }
+
+  static void destroy(void* /*self*/) {}
+
+  static GeckoStatus evaluate(const void* self, const GeckoPulse* pulse, double* value, double* gradient,
+                              GeckoError* error) {
+    const nb::gil_scoped_acquire gil;
+    try {
+      const nb::object result =
+          of(self).function_(view(pulse->amplitudes, {pulse->controls, pulse->slices}), pulse->dt,
+                             view(gradient, {pulse->slices * pulse->controls + 1}));
+      return nb::try_cast(result, *value) ? GECKO_OK : fail(error);
+    } catch (const std::exception&) {
+      return fail(error);
+    }
+  }
+
+  static GeckoStatus hamiltonian(const void* self, const double* amplitudes, GeckoComplex* matrix,
+                                 GeckoComplex* derivatives, GeckoError* error) {
+    const std::size_t n = of(self).layout_.dimension, k = of(self).layout_.controls;
+    const nb::gil_scoped_acquire gil;
+    try {
+      const nb::object result =
+          of(self).function_(view(amplitudes, {k}), view(reinterpret_cast<std::complex<double>*>(matrix), {n, n}),
+                             view(reinterpret_cast<std::complex<double>*>(derivatives), {k, n, n}));
+      return result.is_none() ? fail(error) : GECKO_OK;
+    } catch (const std::exception&) {
+      return fail(error);
+    }
+  }
+
+  std::string name_;
+  nb::callable function_;
+  std::vector<std::string> controls_;
+  std::vector<const char*> names_;
+  std::vector<std::size_t> subspace_;
+  GeckoLayout layout_{};
+};
+
+}  // namespace gecko::python

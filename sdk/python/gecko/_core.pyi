@@ -1,0 +1,56 @@
+from collections.abc import Callable
+from os import PathLike
+from typing import Any
+
+class Error(RuntimeError): ...
+class InputError(ValueError): ...
+
+def set_threads(count: int, /) -> None: ...
+def set_blas_threads(count: int, /) -> int: ...
+
+class FunctionPlugin:
+    id: int
+    def __init__(
+        self,
+        name: str,
+        function: Callable[..., float | None],
+        dimension: int = ...,
+        controls: list[str] = ...,
+        subspace: list[int] = ...,
+        linear: bool = ...,
+        /,
+    ) -> None: ...
+
+class Iteration:
+    run: int
+    stage: int
+    number: int
+    infidelity: float
+    objectives: dict[str, float]
+
+class Watch:
+    def stop(self) -> None: ...
+    def latest(self) -> Iteration | None: ...
+
+class Result:
+    def json(self) -> str: ...
+    def history(self) -> str: ...
+    def report(self) -> str: ...
+    def pipeline(self) -> str: ...
+    def save(self, folder: str | PathLike[str], /) -> None: ...
+    def pulse(self) -> tuple[bytes, float]: ...
+    def hamiltonians(self) -> tuple[bytes, int, float]: ...
+
+class Pipeline:
+    @staticmethod
+    def assemble(
+        toml: bytes,
+        folder: str,
+        name: str,
+        files: dict[str, bytes],
+        plugins: list[FunctionPlugin],
+        settings: list[str],
+        /,
+    ) -> Pipeline: ...
+    def run(self, folder: str, watch: Watch, listener: Callable[[Iteration], Any] | None) -> Result: ...
+    def evaluation(self, columns: Any, dt: float, /) -> str: ...

@@ -1,0 +1,97 @@
+"""A pipeline from a path or a dict. A dict is written as TOML, which the library alone checks."""
+
+import io
+import json
+import os
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from . import _core
+from ._arrays import as_array, is_array
+from ._core import InputError
+from ._functions import Functions
+
+Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+Settings: TypeAlias = Mapping[str, Any] | Sequence[str] | None
+
+
+def quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+class Document:
+    """A checked pipeline, with the Python objects that it needs."""
+
+    def __init__(self, source: Source, settings: Settings) -> None:
+        self.files: dict[str, bytes] = {}
+        self.dims: Any = None  # of the first QuTiP operator in the model
+        stages = source.get("stage", []) if isinstance(source, Mapping) else []
+        stretches = any(isinstance(stage, Mapping) and stage.get("free_duration") for stage in stages)
+        self.functions = Functions(needs_dt=stretches or bool(settings))
+        if isinstance(source, Mapping):
+            text, folder, name = "".join(self.entries(source, "", "\n")).encode(), ".", "pipeline"
+        else:
+            name = os.fspath(source)
+            text, folder = self.read(name), os.path.dirname(name)
+        if isinstance(settings, Mapping):
+            settings = [f"{key}={self.value(item, key)}" for key, item in settings.items()]
+        changes = [settings] if isinstance(settings, str) else list(settings or [])
+        try:
+            plugins = list(self.functions.plugins.values())
+            self.pipeline = _core.Pipeline.assemble(text, folder, name, self.files, plugins, changes)
+        finally:
+            self.functions.failures.raise_first()
+
+    @staticmethod
+    def read(path: str) -> bytes:
+        try:
+            with open(path, "rb") as file:
+                return file.read()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+
+    def entries(self, table: Mapping[str, Any], prefix: str, ending: str = "") -> list[str]:
+        """None stands for a key that is left out."""
+        return [
+            f"{key if re.fullmatch('[A-Za-z0-9_-]+', str(key)) else quoted(str(key))} = "
+            f"{self.value(item, prefix + str(key))}{ending}"
+            for key, item in table.items()
+            if item is not None
+        ]
+
+    def value(self, item: Any, path: str) -> str:
+        if isinstance(item, np.generic):
+            item = item.item()
+        if isinstance(item, bool):
+            return str(item).lower()
+        if isinstance(item, int | float):
+            return repr(item)
+        if isinstance(item, complex):
+            return quoted(f"{item.real!r}{item.imag:+.17g}i")
+        if isinstance(item, str | os.PathLike):
+            return quoted(os.fspath(item))
+        if isinstance(item, Mapping):
+            if "function" in item and "plugin" not in item and re.fullmatch(r"model|.*objectives\.\d+", path):
+                item = self.functions.adopt(item, is_model=path == "model")
+            return "{ " + ", ".join(self.entries(item, path + ".")) + " }"
+        if is_array(item):
+            return self.array(item, path)
+        if isinstance(item, Sequence):
+            return "[" + ", ".join(self.value(each, f"{path}.{n}") for n, each in enumerate(item, 1)) + "]"
+        raise InputError(f"{path}: a {type(item).__name__} has no place in a pipeline. Give a number, text, a list, a dict or an array.")
+
+    def array(self, item: Any, path: str) -> str:
+        """A matrix or a pulse becomes a .npy file in memory, and a vector a list."""
+        if self.dims is None and path.startswith("model"):
+            self.dims = getattr(item, "dims", None)
+        numbers = as_array(item)
+        if numbers.dtype.kind not in "biufc" or numbers.ndim == 0 or (numbers.ndim == 1 and not path.endswith(".file")):
+            return self.value(numbers.tolist(), path) if numbers.dtype != object or numbers.ndim else self.value(object(), path)
+        file = io.BytesIO()
+        np.save(file, numbers.astype(complex if np.iscomplexobj(numbers) else float))
+        name = f"inputs/{len(self.files) + 1}-{re.sub('[^A-Za-z0-9_]', '-', path)}.npy"
+        self.files[name] = file.getvalue()
+        return quoted(name)

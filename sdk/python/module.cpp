@@ -1,0 +1,115 @@
+// gecko._core: the C++ library as it is. The package's Python gives it the shape that users see.
+#include <nanobind/stl/filesystem.h>
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include <atomic>
+#include <gecko/pipeline.hpp>
+#include <mutex>
+
+#include "function_plugin.hpp"
+
+namespace gecko::python {
+namespace {
+
+using Unlocked = nb::call_guard<nb::gil_scoped_release>;
+using Columns = nb::ndarray<const double, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
+
+/// What a run and the thread that waits for it share.
+struct Watch {
+  std::atomic<bool> stopped = false;
+  std::mutex guard;
+  std::optional<Iteration> latest;
+};
+
+template <class T>
+nb::bytes as_bytes(const std::vector<T>& numbers) {
+  return nb::bytes(numbers.data(), sizeof(T) * numbers.size());
+}
+
+Pipeline assemble(const nb::bytes& toml, const std::filesystem::path& folder, const std::string& name,
+                  const std::map<std::string, nb::bytes>& files, const std::vector<FunctionPlugin*>& plugins,
+                  const std::vector<std::string>& settings) {
+  Inputs inputs{.settings = settings};
+  for (const auto& [path, bytes] : files) inputs.files[path].assign(bytes.c_str(), bytes.size());
+  for (const FunctionPlugin* plugin : plugins) inputs.plugins.push_back(&plugin->entry);
+  const std::string text(toml.c_str(), toml.size());
+  const nb::gil_scoped_release unlocked;
+  return Pipeline::assemble(text, folder, inputs, name);
+}
+
+/// `listener` is None, or takes each iteration and raises nothing.
+Result run(const Pipeline& pipeline, const std::filesystem::path& folder, Watch& watch, nb::handle listener) {
+  const bool listens = !listener.is_none();
+  const nb::gil_scoped_release unlocked;
+  const auto progress = [&](const Iteration& iteration) {
+    if (listens) {
+      const nb::gil_scoped_acquire gil;
+      listener(nb::cast(iteration, nb::rv_policy::copy));
+    }
+    const std::lock_guard lock(watch.guard);
+    watch.latest = iteration;
+    return !watch.stopped;
+  };
+  return pipeline.run_watched(progress, folder);
+}
+
+void define(nb::module_& m) {
+  const nb::exception<Error> error(m, "Error", PyExc_RuntimeError);
+  const nb::exception<InputError> input_error(m, "InputError", PyExc_ValueError);
+  m.def("set_threads", set_threads, Unlocked());
+  m.def("set_blas_threads", set_blas_threads);
+
+  nb::class_<FunctionPlugin>(m, "FunctionPlugin")
+      .def(nb::init<std::string, nb::callable>())
+      .def(nb::init<std::string, nb::callable, std::size_t, std::vector<std::string>, std::vector<std::size_t>,
+                    bool>())
+      .def_ro("id", &FunctionPlugin::id);
+
+  nb::class_<Iteration>(m, "Iteration")
+      .def_ro("run", &Iteration::run)
+      .def_ro("stage", &Iteration::stage)
+      .def_ro("number", &Iteration::number)
+      .def_ro("infidelity", &Iteration::infidelity)
+      .def_prop_ro("objectives",
+                   [](const Iteration& self) { return std::map(self.objectives.begin(), self.objectives.end()); });
+
+  nb::class_<Watch>(m, "Watch")
+      .def(nb::init<>())
+      .def("stop", [](Watch& self) { self.stopped = true; })
+      .def("latest", [](Watch& self) {
+        const std::lock_guard lock(self.guard);
+        return self.latest;
+      });
+
+  nb::class_<Result>(m, "Result")
+      .def("json", &Result::json, Unlocked())
+      .def("history", &Result::history, Unlocked())
+      .def("report", &Result::report, Unlocked())
+      .def("pipeline", &Result::pipeline)
+      .def("save", &Result::save, Unlocked())
+      .def("pulse",
+           [](const Result& self) { return std::pair(as_bytes(self.pulse().amplitudes), self.pulse().dt); })
+      .def("hamiltonians", [](const Result& self) {
+        const Pulse seen = self.seen();
+        return nb::make_tuple(as_bytes(self.hamiltonians()), seen.slices, seen.dt);
+      });
+
+  nb::class_<Pipeline>(m, "Pipeline")
+      .def_static("assemble", assemble)
+      .def("run", run, nb::arg("folder"), nb::arg("watch"), nb::arg("listener").none())
+      .def("evaluation", [](const Pipeline& self, const Columns& columns, double dt) {
+        const Pulse pulse{
+            columns.shape(1), columns.shape(0), dt, {columns.data(), columns.data() + columns.size()}};
+        const nb::gil_scoped_release unlocked;
+        return self.evaluation(pulse);
+      });
+}
+
+}  // namespace
+}  // namespace gecko::python
+
+NB_MODULE(_core, m) { gecko::python::define(m); }

@@ -1,0 +1,244 @@
+"""The Python package, from the build tree."""
+
+import json
+import multiprocessing
+import os
+import re
+import signal
+import subprocess
+import sys
+import tomllib
+import traceback
+from concurrent.futures import ThreadPoolExecutor
+
+import harness
+import numpy as np
+import oracle
+import pytest
+import scipy.sparse
+from harness import BUILD, CNOT, PIPELINES, ROOT, pulse, rows
+from oracle import X, Y, Z
+
+if not list(BUILD.glob("python/gecko/_core*.so")):
+    pytestmark = pytest.mark.skip(reason="the Python module is not built")
+else:
+    sys.path.insert(0, str(BUILD / "python"))
+    import gecko
+
+SQUARE = np.tile([np.pi / 6, 0], (20, 1))
+QUTIP_5 = BUILD / "qutip-5/bin/python"
+
+
+def improve(*objectives, **keys):
+    return gecko.improve(0 * Z, [X / 2, Y / 2], "x", SQUARE, 0.3, objectives=objectives or ["smooth"], **keys)
+
+
+def python(code, folder, program=sys.executable):
+    environment = {**os.environ, "PYTHONPATH": str(BUILD / "python"), "MPLBACKEND": "agg"}
+    done = subprocess.run([program, "-B", "-c", code], cwd=folder, env=environment, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def smooth(amplitudes, _dt):
+    steps = np.diff(amplitudes, axis=0, prepend=0, append=0)
+    return (steps**2).sum(), -2 * np.diff(steps, axis=0)
+
+
+@pytest.mark.parametrize("name", ["cnot-smooth", "transmon-line", "pink-noise"])
+def test_results_equal_the_command_line(tmp_path, name):
+    path = PIPELINES / f"{name}.toml"
+    expected = harness.run(path, tmp_path / "program")
+    result = gecko.run(path, out=tmp_path / "python")
+    assert (result.amplitudes == pulse(tmp_path / "program/pulse.csv")[1]).all()
+    assert result.objectives == harness.final(expected) and result.infidelity == expected["infidelity"]
+    for file in ("pulse.csv", "history.csv", "pipeline.toml"):
+        assert (tmp_path / "python" / file).read_text() == (tmp_path / "program" / file).read_text()
+    assert list(result.history["infidelity"]) == [float(row["infidelity"]) for row in rows(tmp_path / "program/history.csv")]
+    printed = harness.gecko("eval", path, tmp_path / "program/pulse.csv", "--json").stdout
+    assert gecko.evaluate(path, result.amplitudes, result.dt) == json.loads(printed)
+
+
+def test_a_dict_is_the_same_as_its_file():
+    as_dict = gecko.run(tomllib.loads(CNOT.read_text()), settings={"seed": np.int64(3)}, threads=1)
+    assert (as_dict.amplitudes == gecko.run(CNOT, settings=["seed=3"]).amplitudes).all()
+
+
+def test_arrays_keep_every_digit_and_a_saved_result_runs_again(tmp_path):
+    qutip = pytest.importorskip("qutip")
+    controls = {'x "1"': scipy.sparse.csr_matrix(X / 3), "y": qutip.Qobj(Y / 3)}
+    result = gecko.improve(Z * 1e-3 / 7, controls, (qutip.basis(2, 0), np.array([0, 1j])), 1.5 * SQUARE, 0.3)
+    result.save(tmp_path / "saved")
+    stored = [np.load(path) for path in sorted(tmp_path.glob("saved/inputs/*model*"))]
+    assert len(stored) == 3 and all((a == b).all() for a, b in zip(stored, (Z * 1e-3 / 7, X / 3, Y / 3), strict=True))
+    (tmp_path / "saved").rename(tmp_path / "moved")
+    harness.run(tmp_path / "moved/pipeline.toml", tmp_path / "again")
+    assert (pulse(tmp_path / "again/pulse.csv")[1] == result.amplitudes).all()
+    with pytest.raises(gecko.InputError, match="result"):
+        result.save(tmp_path / "moved")
+
+
+def test_a_python_objective_finds_what_the_compiled_one_does(tmp_path):
+    mine = improve(smooth, {"plugin": "smooth", "name": "compiled", "weight": 0}, out=tmp_path)
+    assert mine.objectives["smooth"] == pytest.approx(mine.objectives["compiled"], rel=1e-12)
+    # The least sum of squared steps for a given area is a parabola's.
+    assert mine.objectives["smooth"] == pytest.approx(12 * (np.pi / 0.3) ** 2 / (20 * 21 * 22), rel=1e-4)
+    assert "python-function-smooth" in harness.gecko("check", tmp_path / "pipeline.toml", status=2).stderr
+
+
+def test_a_python_objective_of_dt_can_be_limited():
+    def power(amplitudes, dt):
+        return (amplitudes**2).sum() * dt, 2 * amplitudes * dt
+
+    result = improve("duration", {"function": power, "weight": 0}, free_duration=True, limits={"power": 2})
+    assert result.dt * 20 == pytest.approx(np.pi**2 / 2, rel=1e-4)
+
+
+@pytest.mark.parametrize("with_derivatives", [False, True])
+def test_a_python_model(with_derivatives):
+    def hamiltonian(amplitudes):
+        rabi, phase = amplitudes
+        along, across = np.cos(phase) * X + np.sin(phase) * Y, np.cos(phase) * Y - np.sin(phase) * X
+        h = 0.1 * Z + rabi * along / 2
+        return (h, [along / 2, rabi * across / 2]) if with_derivatives else h
+
+    model = {"function": hamiltonian, "controls": ["rabi", "phase"]}
+    stages = harness.stages({"plugin": "power"}, max_iterations=20)
+    result = gecko.run({"model": model, "target": {"gate": "h"}, "pulse": {"slices": 8, "duration": 6}, "stage": stages})
+    rabi, phase = result.amplitudes.T
+    cartesian = np.column_stack([rabi * np.cos(phase), rabi * np.sin(phase)])
+    assert result.status == "ok" and oracle.infidelity(result.dt, cartesian, (X + Z) / 2**0.5, z=0.1) < 1e-7
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda value, gradient: (value, -gradient),
+        lambda value, gradient: (value, gradient / 2),
+        lambda value, gradient: (value, 0 * gradient),
+        lambda value, gradient: (value, gradient[:, ::-1]),
+        lambda value, gradient: (value, gradient, 1.0),
+        lambda value, gradient: (value, gradient.T),
+        lambda value, gradient: value,
+    ],
+)
+def test_a_wrong_gradient_is_named(spoil):
+    with pytest.raises(gecko.InputError, match='"mine"'):
+        improve({"function": lambda amplitudes, dt: spoil(*smooth(amplitudes, dt)), "name": "mine"})
+
+
+def test_a_wrong_derivative_of_a_model_is_named():
+    def tilted(amplitudes):
+        return amplitudes[0] * X + amplitudes[1] * Y, [X, Y.T]
+
+    with pytest.raises(gecko.InputError, match='"tilted" by control 2'):
+        gecko.evaluate({"model": {"function": tilted, "controls": ["x", "y"]}, "target": {"gate": "x"}}, SQUARE, 1)
+
+
+def test_an_exception_comes_with_its_traceback_and_the_best_pulse():
+    iterations = []
+
+    def fragile(amplitudes, dt):
+        if len(iterations) >= 2:
+            raise ZeroDivisionError("mine")
+        return (amplitudes**4).sum(), 4 * amplitudes**3
+
+    with pytest.raises(ZeroDivisionError, match="mine") as caught:
+        improve("smooth", fragile, progress=iterations.append)
+    assert "in fragile" in "".join(traceback.format_exception(caught.value))
+    kept = caught.value.gecko_result
+    assert kept.status == "failed" and oracle.infidelity(kept.dt, kept.amplitudes) < 1e-7
+    assert smooth(kept.amplitudes, 0)[0] == pytest.approx(iterations[-1].objectives["smooth"])
+
+
+def test_ctrl_c_keeps_the_best_pulse():
+    handler = signal.getsignal(signal.SIGINT)
+
+    def interrupt(iteration):
+        if (iteration.stage, iteration.number) == (2, 3):
+            os.kill(os.getpid(), signal.SIGINT)
+
+    result = gecko.run(PIPELINES / "qft4-smooth.toml", progress=interrupt)
+    assert result.status == "interrupted" and result.infidelity < 1e-7
+    assert result.objectives["smooth"] < result.details["stages"][-1]["objectives"][0]["before"]
+    assert signal.getsignal(signal.SIGINT) is handler
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [({"bonds": {}}, "bonds"), ({"bounds": {"c3": [0, 1]}}, "c3"), ({"tolerance": {1}}, "a set"), ({"threads": 0}, "threads")],
+)
+def test_bad_input_is_a_value_error(keys, words):
+    with pytest.raises(ValueError, match=words) as caught:
+        improve(**keys)
+    assert isinstance(caught.value, gecko.InputError)
+
+
+def test_a_miss_is_a_status_and_a_failed_check_a_warning():
+    assert improve(bounds={"c1": [-0.1, 0.1], "c2": [-0.1, 0.1]}).status == "missed"
+    with pytest.warns(UserWarning, match="between-frequencies"):
+        improve({"plugin": "noise", "sources": [{"operator": Z, "spectrum": np.array([[0, 1e-5], [3, 1e-5]])}]}, max_iterations=0)
+
+
+def smoothed(seed):
+    return gecko.run(CNOT, settings={"seed": seed, "ensemble.starts": 2})
+
+
+@pytest.mark.parametrize("how", ["threads", "fork"])
+def test_many_callers_at_once(how):
+    expected = [smoothed(seed).amplitudes for seed in range(6)]
+    with ThreadPoolExecutor(3) if how == "threads" else multiprocessing.get_context(how).Pool(2) as pool:
+        found = list(pool.map(smoothed, range(6)))
+    assert all((each.amplitudes == other).all() for each, other in zip(found, expected, strict=True))
+
+
+def test_the_blas_is_left_as_it_was_found(tmp_path):
+    code = f"""
+import ctypes, sys, gecko
+assert not {{"scipy", "qutip", "matplotlib"}} & set(sys.modules)
+blas = ctypes.CDLL("libopenblas.so.0")
+blas.openblas_set_num_threads(3)
+seen = set()
+gecko.run({str(CNOT)!r}, progress=lambda _: seen.add(blas.openblas_get_num_threads()))
+print(*seen, blas.openblas_get_num_threads())"""
+    assert python(code, tmp_path).split() == ["1", "3"]
+
+
+def test_a_third_partys_plugin_and_the_command(tmp_path):
+    assert "excitation" in improve("excitation", plugin_path=[BUILD / "tests/templates"]).objectives
+    assert "smooth" in python("import sys, gecko.__main__ as m; sys.argv[1:] = ['plugins']; m.main()", tmp_path)
+
+
+def test_a_result_shows_itself_and_keeps_names_as_text():
+    pytest.importorskip("matplotlib").use("agg")
+    result = gecko.improve(None, {"<b>$x": X / 2, "_y$\\": Y / 2}, "x", SQUARE, 0.3, time_unit="ns")
+    assert len(repr(result)) < 100 and "ok" in repr(result)
+    assert "&lt;svg" in result._repr_html_() and "&lt;b&gt;" not in result._repr_html_()
+    axes = result.plot()
+    axes.figure.canvas.draw()
+    assert (axes.patches[0].get_data().values == result.amplitudes[:, 0]).all() and axes.get_xlabel() == "time (ns)"
+
+
+@pytest.mark.parametrize("program", [sys.executable, QUTIP_5], ids=["debian", "qutip-5"])
+def test_the_notebook(tmp_path, program):
+    if not os.path.exists(program):
+        pytest.skip("QuTiP 5 is not installed")
+    cells = json.loads((ROOT / "docs/qutip.ipynb").read_text())["cells"]
+    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    code += """
+assert abs(infidelity - better.infidelity) < 1e-9 and better.status == "ok"
+assert better.objectives["smooth"] < 0.1 * better.details["stages"][0]["objectives"][0]["before"]
+rough = gecko.improve(drift, controls, gate, pulse, dt, max_iterations=0, tolerance=1, line={"tail": 1, "oversample": 2})
+hamiltonian, u = rough.to_qutip(), qutip.tensor(one, one)
+for t in np.arange(162) * dt / 2:
+    u = (-0.5j * dt * hamiltonian(t + dt / 4)).expm() * u
+assert rough.infidelity > 1e-3 and abs(1 - abs((gate.dag() * u).tr()) / 4 - rough.infidelity) < 1e-9
+"""
+    assert python(code, tmp_path, program)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_python_in_the_docs(tmp_path, page):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    (tmp_path / "apps").symlink_to(ROOT / "apps")
+    assert python("\n".join(block for block in blocks if "import jax" not in block), tmp_path)
