@@ -16,6 +16,13 @@
 namespace gecko::core {
 namespace {
 
+/// The ways in which a broken limit is met, under the limits before it. More time would meet most limits and be
+/// hard to win back, so with a free duration the first way lowers Q as well, and the second the limited term alone.
+/// If that is a dead end, the term is lowered from where it began, with the duration held and then free.
+enum Way : std::uint8_t { loose, after_loose, held, stretched, ways };
+/// In a loose phase, the limited term starts at this share of Q, and gains under this share of Q end it.
+constexpr double loose_share = 0.1, loose_convergence = 3e-3;
+
 MethodKind method_named(const std::string& name) {
   if (name == "projected-gradient") return MethodKind::projected_gradient;
   if (name == "kernel-gradient") return MethodKind::kernel_gradient;
@@ -97,25 +104,31 @@ class Gecko final : public Stage {
     Descent descent;
     if (saved.empty()) descent = begin(context, *rules, scales);
 
-    // Each limit that is broken is first the objective, under the limits before it. More time would meet most
-    // limits and be hard to win back, so each has a phase at a fixed duration before one at a free duration.
     const std::size_t count = settings.terms.size();
-    auto phase = context.run.stage_state.get("phase", saved.empty() ? 0 : 2 * count);
-    for (; phase <= 2 * count; ++phase) {
-      const std::size_t term = phase / 2;
-      if (term < count && saved.empty() && descent.after[term] <= settings.terms[term].limit.value_or(HUGE_VAL))
-        continue;
-      context.run.stage_state.set("phase", phase);
+    State& state = context.run.stage_state;
+    auto phase = state.get("phase", saved.empty() ? 0 : ways * count);
+    for (; phase <= ways * count; ++phase) {
+      const std::size_t term = phase / ways, way = phase % ways;
+      if (term < count && saved.empty()) {
+        if (descent.after[term] <= settings.terms[term].limit.value_or(HUGE_VAL)) continue;
+        if (!settings.free_duration && way != held) continue;
+        if (way == loose) state.set("before_loose", descent);
+        if (way == held && settings.free_duration) {
+          const std::size_t iterations = descent.iterations;
+          state["before_loose"].read(descent);
+          descent.iterations = iterations;
+        }
+      }
+      state.set("phase", phase);
       descent = descend_in_phase(context, rules, scales, phase, std::move(descent), std::exchange(saved, {}));
-      const bool may_stretch = phase % 2 == 0 && settings.free_duration && descent.stop != stop::interrupted &&
-                               descent.stop != stop::max_iterations;
-      if (term == count || (descent.stop != stop::aim && !may_stretch)) break;
+      const bool another_way = settings.free_duration && way != stretched && descent.stop == stop::converged;
+      if (term == count || (descent.stop != stop::aim && !another_way)) break;
       descent = {descent.best, descent.infidelity, descent.after, descent.iterations, descent.best};
     }
 
     for (std::size_t i = 0; i < count; ++i) record.objectives[i].after = descent.after[i];
     record.stop = descent.stop;
-    if (const std::size_t term = phase / 2; term < count && descent.stop != stop::interrupted) {
+    if (const std::size_t term = phase / ways; term < count && descent.stop != stop::interrupted) {
       context.run.message =
           fmt::format("stage {} leaves {} at {:.6g}, above its limit of {:g}. {}", context.number(),
                       in_quotes(settings.terms[term].name), descent.after[term], *settings.terms[term].limit,
@@ -226,17 +239,26 @@ class Gecko final : public Stage {
     return start;
   }
 
-  /// In the last phase the objective is the stage's own. In any other it is that term, until it meets its limit.
+  /// Each term has a phase for each way to meet its limit. In the last phase the objective is the stage's own.
   Descent descend_in_phase(StageRun& context, const std::shared_ptr<Playable>& rules, std::vector<double> scales,
                            std::size_t phase, Descent start, const State& saved) const {
     const Setup& setup = context.setup;
     GeckoSettings own = settings;
-    const std::size_t term = phase / 2;
-    for (std::size_t i = 0; term < scales.size() && i < scales.size(); ++i) {
-      own.terms[i].weight = i == term ? 1 : 0;
+    const std::size_t term = phase / ways;
+    if (term < scales.size() && phase % ways == loose) {
+      double total = 0;
+      const std::vector<ObjectiveRecord>& records = context.record().objectives;
+      for (std::size_t i = 0; i < scales.size(); ++i)
+        total += std::abs(own.terms[i].weight / scales[i] * records[i].before);
+      const double size = std::max(std::abs(records[term].before), std::abs(*own.terms[term].limit));
+      own.terms[term].weight += total > 0 && size > 0 ? loose_share * total / size * scales[term] : 1;
+      own.convergence = std::max(own.convergence, loose_convergence);
+      own.aim.reset();
+    } else if (term < scales.size()) {
+      for (std::size_t i = 0; i < scales.size(); ++i) own.terms[i].weight = i == term ? 1 : 0;
       own.aim = own.terms[term].limit;
-      own.free_duration = phase % 2 == 1;
-      scales[i] = 1;
+      own.free_duration = phase % ways != held;
+      scales[term] = 1;
     }
     Propagation propagation(*setup.problem);
     const auto gate = std::make_shared<Gate>(propagation, setup.tolerance);

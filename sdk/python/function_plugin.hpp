@@ -61,7 +61,7 @@ class FunctionPlugin {
                     nullptr};
 
  private:
-  static constexpr GeckoParameter id_parameter{sizeof id_parameter,
+  static constexpr GeckoParameter id_parameter{sizeof(GeckoParameter),
                                                "id",
                                                "Which function.",
                                                GECKO_TYPE_INTEGER,
