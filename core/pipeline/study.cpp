@@ -95,6 +95,12 @@ void plan_sweep(Study& study, const Value& written, Value& resolved, Surrounding
   resolved.find("ensemble")->find("sweep")->items = resolved_axes.items;
 }
 
+/// A later release fills in more defaults, and not always in the same order.
+void sort_keys(Value& value) {
+  if (value.kind == Value::Kind::table) std::ranges::sort(value.items, {}, &Value::key);
+  std::ranges::for_each(value.items, sort_keys);
+}
+
 /// The pipeline and the files that it reads, with and without the keys that a resumed run may raise.
 void add_fingerprints(Study& study, Value document, const std::string& contents) {
   study.fingerprints.push_back(checksum(format_toml(document) + contents));
@@ -102,6 +108,7 @@ void add_fingerprints(Study& study, Value document, const std::string& contents)
     for (Value& stage : stages->items)
       std::erase_if(stage.items, [](const Value& item) { return item.key == "max_iterations"; });
   }
+  sort_keys(document);
   study.uncapped_fingerprints.push_back(checksum(format_toml(document) + contents));
 }
 

@@ -136,7 +136,7 @@ class Gecko final : public Stage {
                           ? "It used up `max_iterations`. Raise that, or the limit."
                           : "Raise the limit, or give the pulse more time, slices or `starts`.");
     }
-    if (context.run.stage_state.get<Pulse>("held").slices > 0)
+    if (max_iterations > 0 && state.get<Pulse>("held").slices > 0)
       context.run.notes.push_back(fmt::format(
           "The exact target is out of reach, so stage {} held the gate that the pulse makes.", context.number()));
     const auto unchanged = [](const ObjectiveRecord& each) {
@@ -221,7 +221,7 @@ class Gecko final : public Stage {
                start.after.emplace_back(settings.terms[i].quality->value(entering));
     const double exact = std::max(1e-10 * setup.tolerance, 1e-26);
     const bool moves = settings.method == MethodKind::quasi_newton && !settings.spend_tolerance &&
-                       max_iterations > 0 && (limited() || !(total <= settings.aim.value_or(-HUGE_VAL)));
+                       (limited() || !(total <= settings.aim.value_or(-HUGE_VAL)));
     Monitor unwatched;
     std::size_t rank = 0;
     const double reached =

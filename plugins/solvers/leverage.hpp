@@ -8,7 +8,8 @@ namespace gecko::solvers {
 /// method that works in these angles behaves the same in any units.
 inline arma::rowvec leverage(const sdk::Job& job) {
   arma::cx_cube derivatives;
-  job.dynamics.hamiltonian(job.clipped(arma::sqrt(arma::mean(arma::square(job.start), 0))), &derivatives);
+  const arma::rowvec typical = arma::sqrt(arma::mean(arma::square(job.start), 0));
+  job.dynamics.hamiltonian(arma::rowvec(arma::min(arma::max(typical, job.lower), job.upper)), &derivatives);
   arma::rowvec angles(derivatives.n_slices);
   for (arma::uword k = 0; k < angles.n_elem; ++k) {
     angles[k] =

@@ -33,7 +33,7 @@ def drawn(seed, folder):
         return bool(random.random() < share)
 
     slices, line, keys = int(random.integers(14, 24)), {}, {}
-    shape = {"slices": slices, "duration": 9.0}
+    shape = {"slices": slices, "duration": 12.0}
     sines = np.sin(np.pi * np.outer(np.arange(slices) + 0.5, np.arange(1, 8)) / slices)
     sweep = 0.2 * np.sin(np.linspace(0, 2 * np.pi, slices)).round(9)
     if chance():
@@ -46,7 +46,7 @@ def drawn(seed, folder):
         shape["basis"] = {"x": {"sines": 7}}
     if chance(0.25):
         start = np.column_stack([random.uniform(-1, 1, slices), sweep])
-        shape |= {"file": str(write_pulse(folder / "start.csv", 9 / slices, start)), "held": ["y"]}
+        shape |= {"file": str(write_pulse(folder / "start.csv", 12 / slices, start)), "held": ["y"]}
     if chance():
         filters = [{"tau": 0.3}] * chance() + [{"taps": [0.7, 0.2, 0.1]}] * chance()
         line = {"tail": 2, "oversample": int(random.integers(1, 4)), "filters": filters}
@@ -63,7 +63,7 @@ def drawn(seed, folder):
         assert "ends" not in shape or abs(amplitudes[[0, -1]]).max() <= 1e-12
         assert "basis" not in shape or np.linalg.lstsq(sines, amplitudes[:, 0], rcond=None)[1].sum() <= 1e-22
         assert "held" not in shape or (amplitudes[:, 1] == sweep).all()
-        assert keys["free_duration"] or dt == 9 / slices
+        assert keys["free_duration"] or dt == 12 / slices
 
     return tables, objectives, keys, holds
 
@@ -187,15 +187,15 @@ def test_resuming_under_limits_gives_the_same_pulse(tmp_path, name):
 
 
 def test_transfers_with_free_phases_and_states_from_files(tmp_path):
-    np.save(tmp_path / "plus.npy", np.array([1, 1j]) / 2**0.5)
+    np.save(tmp_path / "plus.npy", np.array([1j, 1j]) / 2**0.5)
     np.savetxt(tmp_path / "minus.txt", np.array([1, -1]) / 2**0.5)
-    transfers = [{"from": "0", "to": "plus.npy"}, {"from": "minus.txt", "to": "minus.txt"}]
+    transfers = [{"from": "0", "to": "plus.npy"}, {"from": "1", "to": "minus.txt"}]
     pipeline = write_tables(tmp_path, target={"transfers": transfers, "free_phases": "each"})
     run(pipeline, tmp_path / "out")
     dt, amplitudes = pulse(tmp_path / "out/pulse.csv")
     gate = oracle.boundaries(dt, oracle.hamiltonians(amplitudes))[-1]
-    assert abs(np.vdot([1, 1j], gate[:, 0])) / 2**0.5 > 1 - 2e-7
-    assert abs(np.array([1, -1]) @ gate @ [1, -1]) / 2 > 1 - 2e-7
+    assert abs(np.vdot([1, 1], gate[:, 0])) / 2**0.5 > 1 - 2e-7
+    assert abs(np.vdot([1, -1], gate[:, 1])) / 2**0.5 > 1 - 2e-7
 
 
 def test_a_dressed_gate_acts_on_the_eigenstates(tmp_path):
