@@ -59,7 +59,15 @@ class Contestants:
     def blocks(self, *arguments: str) -> Any:
         return json.loads(subprocess.check_output([self.build / "bin/gecko-bench", *arguments]))
 
-    def peer(self, script: str, job: dict[str, Any], *, debian: bool = False, threads: int = 2, environment: str = "peers") -> dict[str, Any]:
+    def peer(
+        self,
+        script: str,
+        job: dict[str, Any],
+        *,
+        debian: bool = False,
+        threads: int = 2,
+        environment: str = "peers",
+    ) -> dict[str, Any]:
         python = "/usr/bin/python3" if debian else str(self.build / environment / "bin/python")
         with tempfile.TemporaryDirectory() as folder:
             Path(f"{folder}/job").write_bytes(pickle.dumps(job))

@@ -64,7 +64,10 @@ def noise(field: Contestants, cap: float) -> Iterator[Row]:
         for start, run in zip(starts, theirs, strict=True)
     ]
     seconds = median(stage["seconds"] if stage["stop"] == "aim" else math.inf for stage in ours)
-    yield f"{median(run['value'] for run in theirs):.5g}", *ratio(median(run["seconds"] for run in theirs), seconds, cap)
+    yield (
+        f"{median(run['value'] for run in theirs):.5g}",
+        *ratio(median(run["seconds"] for run in theirs), seconds, cap),
+    )
 
 
 def rydopt(field: Contestants, _cap: float) -> Iterator[Row]:
@@ -80,5 +83,14 @@ def rydopt(field: Contestants, _cap: float) -> Iterator[Row]:
             columns = [np.ones(slices), phases] if decay else [phases]
             runs.append(field.gecko(name, *settings, start=np.column_stack(columns)))
         goal = runs[0].stage["objectives"][0]
-        seconds = sum(stage["seconds"] for stage in runs[1].result["stages"]) if runs[1].stage["stop"] == "aim" else math.inf
-        yield name, f"{goal['name']} {goal['after']:.5g}", f"{theirs['compiling']:.2g} s", *ratio(theirs["seconds"], seconds, math.inf)
+        seconds = (
+            sum(stage["seconds"] for stage in runs[1].result["stages"])
+            if runs[1].stage["stop"] == "aim"
+            else math.inf
+        )
+        yield (
+            name,
+            f"{goal['name']} {goal['after']:.5g}",
+            f"{theirs['compiling']:.2g} s",
+            *ratio(theirs["seconds"], seconds, math.inf),
+        )

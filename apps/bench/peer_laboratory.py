@@ -19,8 +19,13 @@ class Dephasing(Constrained):
         import filter_functions
 
         frequencies, densities = SPECTRUM.T
-        controls = [[each, column, name] for each, column, name in zip(self.model[1], x[:-1].reshape(-1, 2).T, "xy", strict=True)]
-        pulse = filter_functions.PulseSequence(controls, [[matrix({"Z": 1}), np.ones(self.slices)]], np.full(self.slices, x[-1] / self.slices))
+        controls = [
+            [each, column, name]
+            for each, column, name in zip(self.model[1], x[:-1].reshape(-1, 2).T, "xy", strict=True)
+        ]
+        pulse = filter_functions.PulseSequence(
+            controls, [[matrix({"Z": 1}), np.ones(self.slices)]], np.full(self.slices, x[-1] / self.slices)
+        )
         value = filter_functions.infidelity(pulse, densities, 2 * np.pi * frequencies, cache_intermediates=True)
         gradient = filter_functions.gradient.infidelity_derivative(pulse, densities, 2 * np.pi * frequencies)
         return float(value.sum() / 2 / UNIT), np.append(gradient.ravel() / 2 / UNIT, 0)
@@ -53,9 +58,16 @@ def rydberg(job: dict[str, Any]) -> dict[str, Any]:
     def sampled(parameters: Any) -> tuple[float, list[float]]:
         duration, detuning, phase, _ = ansatz.unpack_params(parameters)
         middles = (np.arange(job["slices"]) + 0.5) * float(duration) / job["slices"]
-        return float(duration), (float(detuning[0]) * middles - np.array(shape(middles, duration, np.array(phase)))).tolist()
+        return float(duration), (
+            float(detuning[0]) * middles - np.array(shape(middles, duration, np.array(phase)))
+        ).tolist()
 
-    return {"compiling": times[1], "seconds": times[2] - times[1], "start": sampled(start), "end": sampled(found.params)}
+    return {
+        "compiling": times[1],
+        "seconds": times[2] - times[1],
+        "start": sampled(start),
+        "end": sampled(found.params),
+    }
 
 
 if __name__ == "__main__":

@@ -64,7 +64,8 @@ class Constrained:
 
     def equations(self, columns: Array) -> Array:
         """Independent real numbers that vanish where the columns are the target's, for a global phase of 0."""
-        below = columns[..., np.tri(*columns.shape[-2:], -1, dtype=bool)]
+        mask = np.tri(columns.shape[-2], columns.shape[-1], -1).ravel() > 0
+        below = np.compress(mask, columns.reshape(*columns.shape[:-2], -1), axis=-1)
         diagonal = np.diagonal(columns, axis1=-2, axis2=-1).imag
         return np.concatenate([below.real, below.imag, np.diff(diagonal)], axis=-1)
 
@@ -81,7 +82,9 @@ class Constrained:
         if self.disc:
             rows = np.repeat(np.eye(self.slices), 2, axis=1)
             return self.disc**2 - rows @ x[:-1] ** 2, np.pad(-2 * rows * x[:-1], ((0, 0), (0, 1)))
-        rows = np.pad(np.vstack([self.steps, -self.steps]), ((0, 0), (0, 1)), constant_values=self.slew / self.slices)
+        rows = np.pad(
+            np.vstack([self.steps, -self.steps]), ((0, 0), (0, 1)), constant_values=self.slew / self.slices
+        )
         return rows @ x, rows
 
     def solve(self, start: Array, duration: float, cap: float) -> dict[str, Any]:
@@ -113,7 +116,14 @@ class Constrained:
         try:
             options = {"maxiter": 5000, "ftol": 1e-7}
             x = minimize(
-                self.value, x, jac=True, method="SLSQP", bounds=bounds, constraints=constraints, options=options, callback=watch
+                self.value,
+                x,
+                jac=True,
+                method="SLSQP",
+                bounds=bounds,
+                constraints=constraints,
+                options=options,
+                callback=watch,
             ).x
         except TimeoutError:
             x = last[0]

@@ -64,7 +64,11 @@ class Quality : public Instance<GeckoQuality> {
   [[nodiscard]] bool has_curvature() const { return functions().curvature != nullptr && line_ == nullptr; }
   [[nodiscard]] bool has_cases() const { return cases_ != nullptr; }
   [[nodiscard]] double saturation() const { return cases_ != nullptr ? cases_->saturation : 0; }
-  [[nodiscard]] bool has_residuals() const { return has_cases() && cases_->has_residuals != 0; }
+  /// Whether it has residuals, and is best minimised through them.
+  [[nodiscard]] bool wants_gauss_newton() const {
+    return has_cases() && cases_->has_residuals != 0 &&
+           (cases_->prefers_surrogate == nullptr || cases_->prefers_surrogate(self_) == 0);
+  }
 
  private:
   double evaluate(const Pulse& pulse, std::optional<double> sharpness, double* gradient) const;

@@ -31,17 +31,21 @@ void begin(const Plan& plan, StageRun& context, std::uint64_t seed) {
   context.meet_tolerance(first == plan.stages.end() ? nullptr : (*first)->restorer.get());
 }
 
-/// A stage after the last one with limits may have changed the pulse.
-std::string limit_broken_since(const Plan& plan, const Pulse& pulse) {
+/// A stage after the last one with objectives may have changed them, and broken a limit.
+void score_again(const Plan& plan, Run& run) {
   const Stage* stage = plan.last_gecko();
-  if (stage == nullptr || stage == plan.stages.back().get()) return "";
+  if (stage == nullptr || stage == plan.stages.back().get()) return;
+  std::vector<std::string> figures;
   for (const Term& term : stage->settings.terms) {
-    if (!term.limit || term.quality->value(pulse) <= *term.limit) continue;
-    return fmt::format(
-        "the last stage leaves {} at {:.6g}, above its limit of {:g}. Put the stage with the `limits` last.",
-        in_quotes(term.name), term.quality->value(pulse), *term.limit);
+    const double value = term.quality->value(run.pulse);
+    figures.push_back(fmt::format("{} {:.6g}", term.name, value));
+    if (value <= term.limit.value_or(HUGE_VAL) || !run.message.empty()) continue;
+    run.message = fmt::format(
+        "the last stage leaves {} at {:.6g}, above its limit of {:g}. Leave the limit some room in the stage "
+        "before, or end with a gecko stage that has it.",
+        in_quotes(term.name), value, *term.limit);
   }
-  return "";
+  run.notes.push_back(fmt::format("After the last stage, the pulse has {}.", list_words(figures)));
 }
 
 void go_through_stages(const Plan& plan, StageRun& context) {
@@ -54,7 +58,7 @@ void go_through_stages(const Plan& plan, StageRun& context) {
   if (run.infidelity > plan.tolerance && context.interrupted()) return;
   if (run.infidelity > plan.tolerance && run.message.empty())
     context.miss("the last stage leaves", run.infidelity, "End the pipeline with a solve stage.");
-  if (run.message.empty()) run.message = limit_broken_since(plan, run.pulse);
+  if (run.message.empty()) score_again(plan, run);
   run.status = run.message.empty() ? Status::ok : Status::missed;
   run.entering = {};
 }

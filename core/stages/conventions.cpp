@@ -70,6 +70,8 @@ std::string explain_convention(const Setup& setup, const Pulse& pulse) {
   for (std::size_t i = 0; i < conventions.size(); ++i) {
     for (std::size_t j = i + 1; j < conventions.size(); ++j) {
       const Convention &a = conventions[i], &b = conventions[j];
+      // Shrunk twice, any pulse does next to nothing, which fits a target near the identity.
+      if (std::abs(a.amplitude_factor * a.time_factor * b.amplitude_factor * b.time_factor) < 0.1) continue;
       if (const double infidelity = infidelity_under(a, b); fits(infidelity)) {
         return say(infidelity, fmt::format("{}, together with {}", a.difference, b.difference),
                    fmt::format("{} {}", a.remedy, b.remedy));

@@ -82,7 +82,7 @@ double Footprint::inequalities() const {
 
 double Footprint::solving(const Solver* solver) const {
   if (solver == nullptr || (solver->functions().flags & GECKO_SOLVER_USES_JACOBIAN) != 0)
-    return propagation() + linearisation() + 12 * amplitudes() + (shaped ? inequalities() : 0);
+    return propagation() + linearisation() + 20 * amplitudes() + (shaped ? inequalities() : 0);
   return propagation() + solver->memory(dimension_, states_, slices, controls_).value_or(40 * amplitudes());
 }
 

@@ -271,7 +271,7 @@ class Gecko final : public Stage {
       if (own.terms[i].limit) constraints.add(std::make_shared<Limit>(*own.terms[i].quality, *own.terms[i].limit));
     }
     const bool residuals = std::ranges::any_of(
-        own.terms, [](const Term& each) { return each.weight != 0 && each.quality->has_residuals(); });
+        own.terms, [](const Term& each) { return each.weight != 0 && each.quality->wants_gauss_newton(); });
     const bool by_cases = own.method == MethodKind::quasi_newton && (residuals || constraints.needs_rows()) &&
                           suits_cases(constraints.equations(), context.entering().amplitudes.size());
     const Objective objective(own.terms, scales, context.entering(), by_cases);

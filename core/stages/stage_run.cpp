@@ -35,6 +35,13 @@ bool StageRun::solver_ahead(std::size_t first) const {
 }
 
 void StageRun::hand_on(Pulse pulse) {
+  const auto has_taps = [](const Line::Filter& filter) { return !filter.taps.empty(); };
+  if (const auto& line = setup.problem->line; line && entering().slices > 0 && pulse.dt != entering().dt &&
+                                              (line->tail > 0 || std::ranges::any_of(line->filters, has_taps))) {
+    run.notes.push_back(fmt::format(
+        "The line's `tail` and `taps` count slices, so from stage {} on they last {:.4g} times as long.", number(),
+        pulse.dt / entering().dt));
+  }
   Playable(*setup.hardware, pulse.slices).bring_inside(pulse);
   const double infidelity = measure(*setup.problem, pulse).infidelity;
   hand_on(std::move(pulse), infidelity);

@@ -59,7 +59,8 @@ def qubit(target="gate = 'x'", shape="slices = 8, duration = 4"):
 
 
 def solve_then(objective, keys="max_iterations = 1000"):
-    return f"stage = [{{ kind = 'solve', solver = 'geope' }}, {{ kind = 'gecko', {keys}, objectives = [{{ {objective} }}] }}]"
+    improve = f"{{ kind = 'gecko', {keys}, objectives = [{{ {objective} }}] }}"
+    return f"stage = [{{ kind = 'solve', solver = 'geope' }}, {improve}]"
 
 
 def rows(path):

@@ -10,7 +10,8 @@ from harness import BUILD, CNOT, ROOT, cnot_infidelity, final, gecko, rows, run,
 
 STORED = ROOT / "tests/fixtures/format-1"
 FROZEN = ROOT / "tests/compatibility/v1"
-STOPPED = "geope grape krotov crab quasi-newton projected-gradient kernel-gradient least-squares".split()
+STOPPED = ["geope", "grape", "krotov", "crab"]
+STOPPED += ["quasi-newton", "projected-gradient", "kernel-gradient", "least-squares"]
 
 
 def steps(folder):
@@ -47,7 +48,11 @@ def test_a_stopped_run_goes_on_from_where_it_stopped(tmp_path, name, pipeline):
     for before, after in zip(history[:kept], steps(out)[:kept], strict=True):
         assert before.items() <= after.items()
     key = "smooth" if stopped["kind"] == "gecko" else "infidelity"
-    assert float(steps(out)[len(history)][key]) < 1.05 * float(history[-1][key]) < float(history[len(history) - stopped["iterations"]][key])
+    assert (
+        float(steps(out)[len(history)][key])
+        < 1.05 * float(history[-1][key])
+        < float(history[len(history) - stopped["iterations"]][key])
+    )
 
 
 def test_a_stopped_ensemble_keeps_its_finished_runs(tmp_path):
@@ -76,7 +81,16 @@ def test_a_released_template_runs_as_a_binary_and_from_its_source(tmp_path, buil
 @unsanitized
 def test_a_program_built_with_the_released_headers_runs(tmp_path):
     library = BUILD / "lib/libgecko.so.1"
-    command = ["c++", "-std=c++20", "-I", FROZEN, FROZEN / "templates/program.cpp", library, "-o", tmp_path / "mine"]
+    command = [
+        "c++",
+        "-std=c++20",
+        "-I",
+        FROZEN,
+        FROZEN / "templates/program.cpp",
+        library,
+        "-o",
+        tmp_path / "mine",
+    ]
     subprocess.run([*command, f"-Wl,-rpath,{library.parent}"], check=True)
     infidelity, smooth = map(float, gecko(CNOT, program=tmp_path / "mine").stdout.split())
     assert infidelity < 1e-7 and smooth < 1

@@ -31,7 +31,14 @@ def robust(*errors, **keys):
 
 @pytest.mark.parametrize(
     ("sequence", "error", "order"),
-    [("SQUARE", GAIN, 2), ("SK1", GAIN, 4), ("BB1", GAIN, 6), ("SQUARE", OFFSET, 2), ("CORPSE", OFFSET, 4), ("CORPSE", GAIN, 2)],
+    [
+        ("SQUARE", GAIN, 2),
+        ("SK1", GAIN, 4),
+        ("BB1", GAIN, 6),
+        ("SQUARE", OFFSET, 2),
+        ("CORPSE", OFFSET, 4),
+        ("CORPSE", GAIN, 2),
+    ],
 )
 def test_composite_pulses_have_their_known_orders(tmp_path, sequence, error, order):
     deltas = (0.02, 0.01) if order == 6 else (0.002, 0.001)
@@ -69,9 +76,13 @@ def test_a_parameter_can_be_scaled(tmp_path):
 
 def test_population_of_a_pi_pulse_is_half_its_time(tmp_path):
     given, target = (np.pi / 50, np.tile([1.0, 0], (50, 1))), {"from": "0", "to": "1"}
-    assert value(tmp_path, given, {"plugin": "population", "states": [1]}, target=target) == pytest.approx(np.pi / 2)
+    assert value(tmp_path, given, {"plugin": "population", "states": [1]}, target=target) == pytest.approx(
+        np.pi / 2
+    )
     plugins = [str(BUILD / "tests/templates")]
-    assert value(tmp_path, given, {"plugin": "excitation"}, target=target, plugin_path=plugins) == pytest.approx(np.pi / 2)
+    assert value(tmp_path, given, {"plugin": "excitation"}, target=target, plugin_path=plugins) == pytest.approx(
+        np.pi / 2
+    )
     gecko("plugin", "check", BUILD / "tests/templates/excitation.so")
 
 
@@ -88,8 +99,16 @@ def test_decoherence_against_the_master_equation(tmp_path, rate, first_order_hol
         channel = qutip.mesolve(qutip.Qobj(h), channel, [0, dt], collapse, options=options).states[-1]
     loss = (1 - (qutip.to_super(qutip.Qobj(gate)).dag() * channel).tr().real / 4) / 2
 
-    objective = {"plugin": "decoherence", "jumps": [{"operator": operator, "rate": size} for operator, size in jumps]}
-    score = scored(tmp_path, (dt / 20, np.repeat(coarse, 20, axis=0)), objective, target={"matrix": np.dstack([gate.real, gate.imag])})
+    objective = {
+        "plugin": "decoherence",
+        "jumps": [{"operator": operator, "rate": size} for operator, size in jumps],
+    }
+    score = scored(
+        tmp_path,
+        (dt / 20, np.repeat(coarse, 20, axis=0)),
+        objective,
+        target={"matrix": np.dstack([gate.real, gate.imag])},
+    )
     (check,) = score["checks"]
     assert check["name"] == "lindblad" and check["ok"] == first_order_holds
     assert check["found"] == pytest.approx(loss, rel=1e-5)

@@ -72,7 +72,7 @@ def test_example(tmp_path, path):
         return
     for name, highest in FIGURES.get(path.stem, {}).items():
         assert final(result)[name] <= highest
-    if path.stem.startswith("qft"):
+    if path.stem in SHORTENED:
         assert result["stages"][-1]["objectives"][0]["after"] < result["stages"][-1]["objectives"][0]["before"]
     if path.stem == "cnot-chirp":
         assert (amplitudes[:, 1] == pulse(PIPELINES / "data/chirp.csv")[1][:, 1]).all()

@@ -9,7 +9,13 @@ import pytest
 from harness import CNOT, GECKO, ROOT, gecko, rows, run, sets, unsanitized
 
 STORED = ROOT / "tests/fixtures/format-1/runs"
-MINE = ["plots/2024-scan.svg", "plots/42-pulse.svg", "checkpoint/01-weights.bin", "checkpoint/2024.bin", "runs/2024.csv"]
+MINE = [
+    "plots/2024-scan.svg",
+    "plots/42-pulse.svg",
+    "checkpoint/01-weights.bin",
+    "checkpoint/2024.bin",
+    "runs/2024.csv",
+]
 
 
 def put_mine(folder, names=MINE):
@@ -37,7 +43,11 @@ def test_a_format_1_folder_loses_only_what_the_release_wrote(tmp_path, stored):
     put_mine(tmp_path)
     run(CNOT, tmp_path, "stage=[{kind='solve', solver='geope'}]", flags=["--force"])
     assert mine_are_whole(tmp_path)
-    assert not [name for name in ("runs.csv", "runs/0002.csv", "checkpoint/0003.bin", "plots/07-history.svg") if (tmp_path / name).exists()]
+    assert not [
+        name
+        for name in ("runs.csv", "runs/0002.csv", "checkpoint/0003.bin", "plots/07-history.svg")
+        if (tmp_path / name).exists()
+    ]
 
 
 @pytest.mark.parametrize("name", ["pipeline.toml", "report.html", "checkpoint/0001.bin"])
@@ -69,7 +79,9 @@ def test_the_lock_is_one_that_nfs_passes_on(tmp_path):
     run(CNOT, tmp_path)
 
 
-@pytest.mark.parametrize("damage", [lambda whole: b"", lambda whole: whole[:900], lambda whole: whole[:500] + bytes(64) + whole[564:]])
+@pytest.mark.parametrize(
+    "damage", [lambda whole: b"", lambda whole: whole[:900], lambda whole: whole[:500] + bytes(64) + whole[564:]]
+)
 def test_the_checkpoint_before_a_damaged_one_serves(tmp_path, damage):
     run(CNOT, tmp_path, flags=["--checkpoint-seconds", 0])
     whole = [(tmp_path / name).read_bytes() for name in ("pulse.csv", "history.csv")]
@@ -85,7 +97,9 @@ def test_files_are_synced_before_their_rename_and_folders_after(tmp_path):
     subprocess.run([*trace, GECKO, "run", CNOT, "--out", tmp_path / "out"], check=True)
     calls = (tmp_path / "trace").read_text()
     for folder, name in (("out/checkpoint", "0001.bin"), ("out", "pulse.csv")):
-        assert re.search(rf'fsync\(\d+<\S*/\.{name}\.part>.*/{name}"\) = 0.*fsync\(\d+<\S*/{folder}>', calls, re.DOTALL)
+        assert re.search(
+            rf'fsync\(\d+<\S*/\.{name}\.part>.*/{name}"\) = 0.*fsync\(\d+<\S*/{folder}>', calls, re.DOTALL
+        )
 
 
 @pytest.mark.parametrize(
@@ -105,7 +119,9 @@ def test_a_higher_max_iterations_goes_on_as_if_it_had_been_there(tmp_path, key, 
     out = tmp_path / "out"
     first = run(CNOT, out, *more, f"{key}.max_iterations={low}", status=int(key == "stage.1"))
     second = run(CNOT, out, *more, f"{key}.max_iterations={high}", flags=["--resume"])
-    assert not second["notes"] and (key == "stage.1" or more[:1] == ["ensemble.starts=2"] or second["stages"][0] == first["stages"][0])
+    assert not second["notes"] and (
+        key == "stage.1" or more[:1] == ["ensemble.starts=2"] or second["stages"][0] == first["stages"][0]
+    )
     for name in ("pulse.csv", "history.csv"):
         assert (out / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()
     lowered = sets([*more, f"{key}.max_iterations={low}"])
@@ -135,5 +151,7 @@ def test_the_history_has_the_start_of_each_stage(tmp_path):
     result = run(CNOT, tmp_path)
     starts = [row for row in rows(tmp_path / "history.csv") if row["iteration"] == "0"]
     assert [row["kind"] for row in starts] == ["solve", "refine", "gecko"]
-    assert float(starts[0]["infidelity"]) > 0.1 and float(starts[1]["infidelity"]) == result["stages"][0]["infidelity"]
+    assert (
+        float(starts[0]["infidelity"]) > 0.1 and float(starts[1]["infidelity"]) == result["stages"][0]["infidelity"]
+    )
     assert float(starts[2]["smooth"]) == result["stages"][2]["objectives"][0]["before"]

@@ -54,7 +54,9 @@ def drawn(seed, folder):
     keys["spend_tolerance"], keys["free_duration"] = chance(), chance()
     keys["limits"] = {"slew": 1.2} if chance() else {}
     objectives = [SMOOTH, {"plugin": "slew", "weight": 0}, *[DURATION | {"weight": 0.1}] * keys["free_duration"]]
-    tables = {"seed": seed, "pulse": shape, "target": {"gate": "x", "tolerance": 1e-5}} | ({"line": line} if line else {})
+    tables = {"seed": seed, "pulse": shape, "target": {"gate": "x", "tolerance": 1e-5}} | (
+        {"line": line} if line else {}
+    )
 
     def holds(dt, amplitudes):
         assert oracle.infidelity(*oracle.seen(dt, amplitudes, **line)) <= 1e-5 + 1e-14
@@ -127,7 +129,10 @@ def test_a_spent_tolerance_shortens_a_pi_pulse_by_the_closed_form(tmp_path):
 def test_a_disc_is_no_box(tmp_path):
     """A pi rotation about x + y takes pi within the unit disc, and pi/sqrt(2) within the unit square."""
     target = {"matrix": [[0, [0.5**0.5, -(0.5**0.5)]], [[0.5**0.5, 0.5**0.5], 0]]}
-    for rule, shortest in (({"drives": [DRIVE]}, np.pi), ({"bounds": {"x": [-1, 1], "y": [-1, 1]}}, np.pi / 2**0.5)):
+    for rule, shortest in (
+        ({"drives": [DRIVE]}, np.pi),
+        ({"bounds": {"x": [-1, 1], "y": [-1, 1]}}, np.pi / 2**0.5),
+    ):
         shape = {"slices": 8, "duration": 5} | rule
         pipeline = write_tables(tmp_path, target=target, pulse=shape, stage=stages(DURATION, free_duration=True))
         assert run(pipeline, tmp_path / "out", flags=["--force"])["duration"] == pytest.approx(shortest, rel=1e-4)
@@ -172,14 +177,31 @@ def test_the_rules_outlast_a_change_of_slices(tmp_path, reshape):
     pipeline = write_tables(tmp_path, pulse=shape, line=line, stage=[*stages(SMOOTH), reshape])
     result = run(pipeline, tmp_path / "out")
     dt, amplitudes = pulse(tmp_path / "out/pulse.csv")
-    assert len(amplitudes) > 12 and abs(amplitudes[[0, -1]]).max() < 1e-12 and np.hypot(*amplitudes.T).max() <= 1 + 1e-12
+    assert (
+        len(amplitudes) > 12
+        and abs(amplitudes[[0, -1]]).max() < 1e-12
+        and np.hypot(*amplitudes.T).max() <= 1 + 1e-12
+    )
     assert oracle.infidelity(*oracle.seen(dt, amplitudes, **line)) <= result["tolerance"]
+    smooth = (np.diff(amplitudes, axis=0, prepend=0, append=0) ** 2).sum()
+    assert f"the pulse has smooth {smooth:.6g}" in result["notes"][-1]
+    assert "count slices" in str(run(pipeline, tmp_path / "tail", "line.tail=2")["notes"])
 
 
 @pytest.mark.parametrize("name", ["cnot-slew", "shortest-robust", "transmon-line"])
 def test_resuming_under_limits_gives_the_same_pulse(tmp_path, name):
     pipeline, settings = PIPELINES / f"{name}.toml", ["ensemble={}"]
-    gecko("run", pipeline, "--out", tmp_path / "whole", "--set", *settings, "--set", "stage.2.max_iterations=30", status=None)
+    gecko(
+        "run",
+        pipeline,
+        "--out",
+        tmp_path / "whole",
+        "--set",
+        *settings,
+        "--set",
+        "stage.2.max_iterations=30",
+        status=None,
+    )
     for cap in (3, 30):
         arguments = ["--set", *settings, "--set", f"stage.2.max_iterations={cap}", "--resume"]
         gecko("run", pipeline, "--out", tmp_path / "parts", *arguments, status=None)
@@ -250,7 +272,9 @@ def test_a_released_quality_that_reads_the_slices_is_refused_under_a_line(tmp_pa
 
 def test_the_report_shows_the_hardware(tmp_path):
     run(PIPELINES / "transmon-data-sheet.toml", tmp_path, "ensemble={}", "stage.2.max_iterations=10")
-    labels = {path.stem: " ".join(ElementTree.parse(path).getroot().itertext()) for path in tmp_path.glob("plots/*")}
+    labels = {
+        path.stem: " ".join(ElementTree.parse(path).getroot().itertext()) for path in tmp_path.glob("plots/*")
+    }
     everything = " ".join(labels.values())
     for word in ("time (ns)", "seen", "population", "limit", "max"):
         assert word in everything

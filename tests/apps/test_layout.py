@@ -32,4 +32,6 @@ def test_nothing_asks_which_kind_a_stage_is():
     kinds = re.findall(r"KIND\((\w+)\)", (ROOT / "core/stages/kinds.cpp").read_text())
     asking = re.compile(rf'kind.{{0,20}}[=!]= "({"|".join(kinds)})"')
     sources = [*SOURCES, *(ROOT / "apps").rglob("*pp")]
-    assert "solve" in kinds and [path.name for path in sources if asking.search(path.read_text())] == ["format_1.cpp"]
+    assert "solve" in kinds and [path.name for path in sources if asking.search(path.read_text())] == [
+        "format_1.cpp"
+    ]

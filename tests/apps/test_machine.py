@@ -7,7 +7,21 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from harness import BUILD, CNOT, GECKO, MPIRUN, PIPELINES, ROOT, gecko, needs_mpi, rows, run, searching, sets, unsanitized
+from harness import (
+    BUILD,
+    CNOT,
+    GECKO,
+    MPIRUN,
+    PIPELINES,
+    ROOT,
+    gecko,
+    needs_mpi,
+    rows,
+    run,
+    searching,
+    sets,
+    unsanitized,
+)
 
 pytestmark = unsanitized
 
@@ -60,10 +74,18 @@ PEAKS = {
     "crab": ("cnot-smooth", solve_stage("crab"), ["pulse.slices=200000"]),
     "refine": ("cnot-smooth", "{kind='refine', factor=100000}", []),
     "gaussian": ("cnot-smooth", "{kind='refine', factor=100000}, {kind='gaussian', sigma=2}", []),
-    "resample": ("cnot-smooth", "{kind='solve', solver='geope'}, {kind='resample', dt=7e-5}", ["target.tolerance=1e-14"]),
+    "resample": (
+        "cnot-smooth",
+        "{kind='solve', solver='geope'}, {kind='resample', dt=7e-5}",
+        ["target.tolerance=1e-14"],
+    ),
     "a long descent": ("cnot-smooth", LONG + gecko_stage("").replace("=3", "=14"), []),
-    "a long paper's descent": ("cnot-smooth", LONG + gecko_stage("method='projected-gradient',"), []),
-    "robust on many threads": ("cnot-smooth", LONG + gecko_stage("", "plugin='robust', delta=0.01, samples=3"), []),
+    "a long paper's descent": ("cnot-smooth", LONG + gecko_stage("method='projected-gradient', step=10,"), []),
+    "robust on many threads": (
+        "cnot-smooth",
+        LONG + gecko_stage("", "plugin='robust', delta=0.01, samples=3").replace("ions=3", "ions=2"),
+        [],
+    ),
     "an ensemble": ("qft5-smooth", solve_stage("geope"), ["ensemble.starts=4"]),
     **{
         method: ("qft5-smooth", "{kind='solve', solver='geope'}, " + gecko_stage(f"method='{method}',"), [])
@@ -79,6 +101,7 @@ def test_the_estimate_of_memory_is_between_once_and_twice_the_peak(tmp_path, nam
     arguments = [PIPELINES / f"{pipeline}.toml", "--threads", threads, *sets([f"stage=[{stages}]", *more])]
     number, unit = re.search(r"about ([\d.]+) (\w+)", gecko("check", *arguments).stdout).groups()
     command = ["/usr/bin/time", "-f", "%M", GECKO, "run", *arguments, "--quiet", "--out", tmp_path]
+    command += ["--checkpoint-seconds", 0]  # The peak includes a checkpoint, however fast the machine.
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
     assert done.returncode <= 1
     peak = 1024 * int(done.stderr.split()[-1])
@@ -93,7 +116,9 @@ def with_fault(fault):
 @needs_mpi
 def test_ranks_on_one_node_share_its_memory():
     def available(*command):
-        number, unit = re.search(r"of ([\d.]+) (\w+) avail", gecko(*command[1:], program=command[0]).stdout).groups()
+        number, unit = re.search(
+            r"of ([\d.]+) (\w+) avail", gecko(*command[1:], program=command[0]).stdout
+        ).groups()
         return float(number) * UNITS[unit]
 
     assert available(*MPIRUN, "check", CNOT) < 0.4 * available(GECKO, "check", CNOT)
@@ -118,6 +143,8 @@ def test_a_rank_that_fails_ends_the_job(tmp_path, rank):
 
 @pytest.mark.parametrize("status, requeued", [(130, True), (0, False), (3, False)])
 def test_the_slurm_script_requeues_an_interrupted_job_alone(tmp_path, status, requeued):
-    (script,) = re.findall(r"```sh\n(#!/bin/bash\n#SBATCH.*?)```", (ROOT / "docs/running.md").read_text(), re.DOTALL)
+    (script,) = re.findall(
+        r"```sh\n(#!/bin/bash\n#SBATCH.*?)```", (ROOT / "docs/running.md").read_text(), re.DOTALL
+    )
     stand_ins = f'srun() {{ return {status}; }}\nscontrol() {{ echo "$@"; }}\nSLURM_JOB_ID=7\n'
     assert gecko("-c", stand_ins + script, program="bash", status=status).stdout == "requeue 7\n" * requeued

@@ -35,7 +35,9 @@ def improve(*objectives, **keys):
 
 def python(code, folder, program=sys.executable):
     environment = {**os.environ, "PYTHONPATH": str(BUILD / "python"), "MPLBACKEND": "agg"}
-    done = subprocess.run([program, "-B", "-c", code], cwd=folder, env=environment, capture_output=True, text=True, timeout=300)
+    done = subprocess.run(
+        [program, "-B", "-c", code], cwd=folder, env=environment, capture_output=True, text=True, timeout=300
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -54,7 +56,9 @@ def test_results_equal_the_command_line(tmp_path, name):
     assert result.objectives == harness.final(expected) and result.infidelity == expected["infidelity"]
     for file in ("pulse.csv", "history.csv", "pipeline.toml"):
         assert (tmp_path / "python" / file).read_text() == (tmp_path / "program" / file).read_text()
-    assert list(result.history["infidelity"]) == [float(row["infidelity"]) for row in rows(tmp_path / "program/history.csv")]
+    assert list(result.history["infidelity"]) == [
+        float(row["infidelity"]) for row in rows(tmp_path / "program/history.csv")
+    ]
     printed = harness.gecko("eval", path, tmp_path / "program/pulse.csv", "--json").stdout
     assert gecko.evaluate(path, result.amplitudes, result.dt) == json.loads(printed)
 
@@ -70,7 +74,9 @@ def test_arrays_keep_every_digit_and_a_saved_result_runs_again(tmp_path):
     result = gecko.improve(Z * 1e-3 / 7, controls, (qutip.basis(2, 0), np.array([0, 1j])), 1.5 * SQUARE, 0.3)
     result.save(tmp_path / "saved")
     stored = [np.load(path) for path in sorted(tmp_path.glob("saved/inputs/*model*"))]
-    assert len(stored) == 3 and all((a == b).all() for a, b in zip(stored, (Z * 1e-3 / 7, X / 3, Y / 3), strict=True))
+    assert len(stored) == 3 and all(
+        (a == b).all() for a, b in zip(stored, (Z * 1e-3 / 7, X / 3, Y / 3), strict=True)
+    )
     (tmp_path / "saved").rename(tmp_path / "moved")
     harness.run(tmp_path / "moved/pipeline.toml", tmp_path / "again")
     assert (pulse(tmp_path / "again/pulse.csv")[1] == result.amplitudes).all()
@@ -104,7 +110,9 @@ def test_a_python_model(with_derivatives):
 
     model = {"function": hamiltonian, "controls": ["rabi", "phase"]}
     stages = harness.stages({"plugin": "power"}, max_iterations=20)
-    result = gecko.run({"model": model, "target": {"gate": "h"}, "pulse": {"slices": 8, "duration": 6}, "stage": stages})
+    result = gecko.run(
+        {"model": model, "target": {"gate": "h"}, "pulse": {"slices": 8, "duration": 6}, "stage": stages}
+    )
     rabi, phase = result.amplitudes.T
     cartesian = np.column_stack([rabi * np.cos(phase), rabi * np.sin(phase)])
     assert result.status == "ok" and oracle.infidelity(result.dt, cartesian, (X + Z) / 2**0.5, z=0.1) < 1e-7
@@ -166,7 +174,12 @@ def test_ctrl_c_keeps_the_best_pulse():
 
 @pytest.mark.parametrize(
     ("keys", "words"),
-    [({"bonds": {}}, "bonds"), ({"bounds": {"c3": [0, 1]}}, "c3"), ({"tolerance": {1}}, "a set"), ({"threads": 0}, "threads")],
+    [
+        ({"bonds": {}}, "bonds"),
+        ({"bounds": {"c3": [0, 1]}}, "c3"),
+        ({"tolerance": {1}}, "a set"),
+        ({"threads": 0}, "threads"),
+    ],
 )
 def test_bad_input_is_a_value_error(keys, words):
     with pytest.raises(ValueError, match=words) as caught:
@@ -177,7 +190,10 @@ def test_bad_input_is_a_value_error(keys, words):
 def test_a_miss_is_a_status_and_a_failed_check_a_warning():
     assert improve(bounds={"c1": [-0.1, 0.1], "c2": [-0.1, 0.1]}).status == "missed"
     with pytest.warns(UserWarning, match="between-frequencies"):
-        improve({"plugin": "noise", "sources": [{"operator": Z, "spectrum": np.array([[0, 1e-5], [3, 1e-5]])}]}, max_iterations=0)
+        improve(
+            {"plugin": "noise", "sources": [{"operator": Z, "spectrum": np.array([[0, 1e-5], [3, 1e-5]])}]},
+            max_iterations=0,
+        )
 
 
 def smoothed(seed):
@@ -228,13 +244,43 @@ def test_the_notebook(tmp_path, program):
     code += """
 assert abs(infidelity - better.infidelity) < 1e-9 and better.status == "ok"
 assert better.objectives["smooth"] < 0.1 * better.details["stages"][0]["objectives"][0]["before"]
-rough = gecko.improve(drift, controls, gate, pulse, dt, max_iterations=0, tolerance=1, line={"tail": 1, "oversample": 2})
+line = {"tail": 1, "oversample": 2}
+rough = gecko.improve(drift, controls, gate, pulse, dt, max_iterations=0, tolerance=1, line=line)
 hamiltonian, u = rough.to_qutip(), qutip.tensor(one, one)
 for t in np.arange(162) * dt / 2:
     u = (-0.5j * dt * hamiltonian(t + dt / 4)).expm() * u
 assert rough.infidelity > 1e-3 and abs(1 - abs((gate.dag() * u).tr()) / 4 - rough.infidelity) < 1e-9
 """
     assert python(code, tmp_path, program)
+
+
+def test_pulser_gets_the_same_gate(tmp_path):
+    if not QUTIP_5.exists():
+        pytest.skip("Pulser is not installed")
+    code = f"""
+import numpy as np, gecko, pulser
+from scipy.linalg import expm
+path = {str(PIPELINES / "rydberg-smooth.toml")!r}
+units = {{"time_unit": "us", "model.rabi": 20, "pulse.duration": 0.4}}
+made = gecko.run(path, settings=units).to_pulser()
+samples = pulser.sampler.sample(made).channel_samples["laser"]
+# Pulser's Hamiltonian in the order (g, r), for one atom in g and for two.
+x, n, one = np.array([[0, 1], [1, 0]]), np.diag([0, 1]), np.eye(2)
+first, second = made.register.sorted_coords
+repulsion = made.device.interaction_coeff / np.linalg.norm(first - second) ** 6 * np.kron(n, n)
+single, pair = np.eye(2), np.eye(4)
+for rabi, detuning in zip(np.array(samples.amp), np.array(samples.det)):
+    h = rabi / 2 * x - detuning * n
+    single, pair = expm(-1e-3j * h) @ single, expm(-1e-3j * (np.kron(h, one) + np.kron(one, h) + repulsion)) @ pair
+turn = abs(single[0, 0]) / single[0, 0]
+print(1 - abs(1 + 2 * abs(single[0, 0]) - pair[0, 0] * turn**2) / 4)
+for settings in ({{}}, {{**units, "stage.2.max_iterations": 0}}):
+    try:
+        gecko.run(path, settings=settings).to_pulser()
+    except gecko.InputError as error:
+        print(error)"""
+    infidelity, no_unit, jagged = python(code, tmp_path, QUTIP_5).splitlines()
+    assert float(infidelity) < 1e-4 and "`time_unit`" in no_unit and "`smooth`" in jagged
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])

@@ -10,7 +10,6 @@ import pytest
 from harness import BUILD, CNOT, GECKO, MPIRUN, cnot_infidelity, gecko, needs_mpi, run, sets
 
 
-
 def slowed(delay):
     """A weightless objective that sleeps, so that there is time to send a signal."""
     objectives = f"[{{plugin='smooth'}}, {{plugin='faulty-quality', weight=0, delay={delay}}}]"

@@ -47,7 +47,9 @@ def test_free_phases_are_calibrated_once(tmp_path):
 
     fixed = max(1 - abs(np.vdot(diagonal(1), diagonal(rabi))) / 4 for rabi in (0.98, 1.02))
     assert final(result)["robust"] == pytest.approx(fixed, rel=0.02)
-    refit = gecko("eval", pipeline, tmp_path / "out/pulse.csv", "--json", *sets(["stage.2.objectives.1.phases=refit"]))
+    refit = gecko(
+        "eval", pipeline, tmp_path / "out/pulse.csv", "--json", *sets(["stage.2.objectives.1.phases=refit"])
+    )
     assert json.loads(refit.stdout)["robust"] < final(result)["robust"]
 
 
@@ -56,7 +58,11 @@ def test_free_phases_are_calibrated_once(tmp_path):
     [
         ("{plugin='rydberg', controls=['rabi','phase']}", "parameter='rabi'", 'write controls = ["rabi"]'),
         ("{plugin='rydberg', controls=['detuning']}", "parameter='detuning'", 'write controls = ["detuning"]'),
-        ("{plugin='pauli', drift={II=1}, controls=[{name='x', terms={XI=1}}]}", "parameter='drift.II'", "no effect"),
+        (
+            "{plugin='pauli', drift={II=1}, controls=[{name='x', terms={XI=1}}]}",
+            "parameter='drift.II'",
+            "no effect",
+        ),
         ("{plugin='pauli', controls=[{name='x', terms={XI=0}}]}", "controls=['x']", "in x has no effect"),
     ],
 )
@@ -100,7 +106,8 @@ def test_a_gentle_pulse_passes_the_truncation_check(tmp_path):
 @pytest.mark.parametrize("first", ["", ", max_iterations = 3"])
 def test_a_term_that_starts_near_zero_does_not_freeze_the_others(tmp_path, first):
     band = "{ plugin = 'filter', type = 'low-pass', cutoff = 1.5 }"
-    stages = f"""stage = [{{ kind = 'solve', solver = 'geope' }}, {{ kind = 'gecko', objectives = [{band}]{first} }},
+    stages = f"""stage = [{{ kind = 'solve', solver = 'geope' }},
+        {{ kind = 'gecko', objectives = [{band}]{first} }},
       {{ kind = 'gecko', normalize = true, objectives = [{{ plugin = 'smooth' }}, {band}] }}]"""
     result = run(write_pipeline(tmp_path, qubit(shape="slices = 60, duration = 10") + stages), tmp_path / "out")
     # The smoothest pi pulse is a parabola, of 12 (pi/dt)^2/(L (L + 1) (L + 2)) = 0.0188.
@@ -110,8 +117,10 @@ def test_a_term_that_starts_near_zero_does_not_freeze_the_others(tmp_path, first
 @pytest.mark.parametrize("start", ["file", "earlier stage"])
 def test_a_symmetric_start_is_not_taken_for_a_minimum(tmp_path, start):
     np.savetxt(tmp_path / "flat.txt", np.tile([np.pi / 14, 0], (30, 1)))
-    robust = "{ kind = 'gecko', objectives = [{ plugin = 'robust', controls = ['x'], error = 'scale', delta = 0.1, samples = 5 }] }"
-    flatten = "{ kind = 'solve', solver = 'geope' }, { kind = 'gecko', convergence = 1e-14, objectives = [{ plugin = 'power' }] }, "
+    robust = "plugin = 'robust', controls = ['x'], error = 'scale', delta = 0.1, samples = 5"
+    robust = f"{{ kind = 'gecko', objectives = [{{ {robust} }}] }}"
+    flatten = "{ kind = 'solve', solver = 'geope' }, "
+    flatten += "{ kind = 'gecko', convergence = 1e-14, objectives = [{ plugin = 'power' }] }, "
     shape = "file = 'flat.txt', duration = 14" if start == "file" else "slices = 30, duration = 14, spread = 0.1"
     stages = f"stage = [{flatten * (start != 'file')}{robust}]"
     result = run(write_pipeline(tmp_path, qubit(shape=shape) + stages), tmp_path / "out")
@@ -122,7 +131,8 @@ def test_a_symmetric_start_is_not_taken_for_a_minimum(tmp_path, start):
 @unsanitized
 @pytest.mark.parametrize("slices, spread", [(200, 0.01), (1000, 0.001), (50, 0.01)])
 def test_krotov_makes_no_spike(tmp_path, slices, spread):
-    text = f"""model = {{ plugin = "pauli", drift = {{ Z = 0.5 }}, controls = [{{ name = "x", terms = {{ X = 0.5 }} }}] }}
+    text = f"""
+model = {{ plugin = "pauli", drift = {{ Z = 0.5 }}, controls = [{{ name = "x", terms = {{ X = 0.5 }} }}] }}
 target = {{ gate = "y", tolerance = 1e-4 }}
 pulse = {{ slices = {slices}, duration = 10, spread = {spread} }}
 stage = [{{ kind = "solve", solver = "krotov", attempts = 1 }}]"""
@@ -144,7 +154,9 @@ def test_a_pulse_reads_back_whatever_its_controls_are_named(tmp_path, name):
 @pytest.mark.parametrize("shape", ["duration = 2", "slices = 2", ""])
 def test_eval_takes_the_slices_and_the_duration_from_the_file(tmp_path, shape):
     (tmp_path / "p.csv").write_text(f"t,x,y\n0,{np.pi / 2},0\n1,{np.pi / 2},0\n")
-    scored = json.loads(gecko("eval", write_pipeline(tmp_path, qubit(shape=shape)), tmp_path / "p.csv", "--json").stdout)
+    scored = json.loads(
+        gecko("eval", write_pipeline(tmp_path, qubit(shape=shape)), tmp_path / "p.csv", "--json").stdout
+    )
     assert scored["infidelity"] < 1e-20 and (scored["slices"], scored["duration"]) == (2, 2)
 
 

@@ -29,7 +29,7 @@ typedef struct GeckoCaseRequest {
   const uint64_t* labels; /* to be given first, in this order */
   int32_t search;         /* non-zero: then give the worst case, and others that could soon be */
   int32_t derivatives;    /* zero: `gradient` and `jacobian` may be left out */
-  int32_t averaged;       /* non-zero: a search gives one case, the mean of the others, with a label of its own */
+  int32_t averaged;       /* non-zero: a search gives one case, such as a mean, that leads the way down */
 } GeckoCaseRequest;
 
 /* From a quality whose value is its largest case's. The host then treats each case as a constraint of the step, so
@@ -42,6 +42,8 @@ typedef struct GeckoCases {
                        void (*add)(void* context, const GeckoCase* one), void* context, GeckoError* error);
   /* Unless 0: above this value the worst case says little of the way down, so the host begins with the mean. */
   double saturation;
+  /* Optional. Non-zero if the surrogate serves these parameters better, unless other constraints call for cases. */
+  int32_t (*prefers_surrogate)(const void* self);
 } GeckoCases;
 
 #ifdef __cplusplus

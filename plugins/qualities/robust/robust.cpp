@@ -88,6 +88,9 @@ struct Robust {
     for (std::size_t e = 0; e < errors.list.size(); ++e) errors.prepare(e, path_of(e));
   }
 
+  /// On the grids of the short form, a p-norm gets as far in a third of the time.
+  [[nodiscard]] bool prefers_surrogate() const { return !given; }
+
   [[nodiscard]] std::string path_of(std::size_t index) const {
     return given ? "errors." + std::to_string(index + 1) + "." : "";
   }

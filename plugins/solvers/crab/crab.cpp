@@ -60,7 +60,7 @@ struct Crab {
   /// The sinusoids, and the copies that making them orthonormal takes.
   [[nodiscard]] double doubles_held(double dimension, double states, double slices, double controls) const {
     const double needed = std::min((2 * dimension - states) * states / controls + 3, slices / 2);
-    return slices * (8 * (frequencies ? static_cast<double>(*frequencies) : needed) + 12 * controls);
+    return slices * (3 * (frequencies ? static_cast<double>(*frequencies) : needed) + 12 * controls);
   }
 
   struct Search {

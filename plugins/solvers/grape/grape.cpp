@@ -22,7 +22,7 @@ struct Grape {
 
   /// L-BFGS-B's steps and changes, which a checkpoint holds several times over while it is written.
   [[nodiscard]] double doubles_held(double /*dimension*/, double /*states*/, double slices, double controls) const {
-    return 4.5 * (2 * memory + 12) * slices * controls;
+    return 7 * (2 * memory + 12) * slices * controls;
   }
 
   struct Search {

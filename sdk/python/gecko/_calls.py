@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, as_array
+from ._arrays import Array, as_array, is_array
 from ._core import InputError, Iteration
 from ._document import Document, Settings, Source
 from ._result import Result
@@ -88,6 +88,10 @@ def improve(
     """
     placed = {place: {key: keys.pop(key) for key in names if key in keys} for place, names in PLACES.items()}
     named = controls if isinstance(controls, Mapping) else {f"c{n}": each for n, each in enumerate(controls, 1)}
+    if isinstance(target, list) and len(target) == 2 and all(map(is_array, target)):
+        raise InputError(
+            "the target is a list of two arrays. Give a tuple (from, to) for a transfer, or one array for a gate."
+        )
     if isinstance(target, tuple) and len(target) == 2:
         target = {"from": target[0], "to": target[1]}
     elif not isinstance(target, Mapping):
@@ -98,7 +102,9 @@ def improve(
     ]
     amplitudes = as_pulse(pulse)
     if amplitudes.shape[1] != len(named):
-        raise InputError(f"the pulse has shape {amplitudes.shape}. Give slices x controls, for {len(named)} controls.")
+        raise InputError(
+            f"the pulse has shape {amplitudes.shape}. Give slices x controls, for {len(named)} controls."
+        )
     refining = [{"kind": "refine", "factor": keys.pop("refine")}] if "refine" in keys else []
     matrices = [{"name": name, "matrix": matrix} for name, matrix in named.items()]
     pipeline = {
@@ -115,7 +121,10 @@ def evaluate(pipeline: Source, amplitudes: Any, dt: float) -> dict[str, Any]:
     """Scores a pulse of slices x controls, as `gecko eval --json` does: its infidelity, objectives and checks."""
     pulse = as_pulse(amplitudes)
     if isinstance(pipeline, Mapping) and "file" not in pipeline.get("pulse", {}):
-        pipeline = {**pipeline, "pulse": {"slices": len(pulse), "duration": dt * len(pulse), **pipeline.get("pulse", {})}}
+        pipeline = {
+            **pipeline,
+            "pulse": {"slices": len(pulse), "duration": dt * len(pulse), **pipeline.get("pulse", {})},
+        }
     with blas_held:
         document = Document(pipeline, None)
         try:

@@ -53,6 +53,10 @@ class Document:
         except OSError as error:
             raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
 
+    def stored(self, item: Any) -> Any:
+        """The array that an item of the resolved pipeline names, or else the item."""
+        return np.load(io.BytesIO(self.files[item])) if isinstance(item, str) and item in self.files else item
+
     def entries(self, table: Mapping[str, Any], prefix: str, ending: str = "") -> list[str]:
         """None stands for a key that is left out."""
         return [
@@ -81,15 +85,26 @@ class Document:
             return self.array(item, path)
         if isinstance(item, Sequence):
             return "[" + ", ".join(self.value(each, f"{path}.{n}") for n, each in enumerate(item, 1)) + "]"
-        raise InputError(f"{path}: a {type(item).__name__} has no place in a pipeline. Give a number, text, a list, a dict or an array.")
+        raise InputError(
+            f"{path}: a {type(item).__name__} has no place in a pipeline. "
+            "Give a number, text, a list, a dict or an array."
+        )
 
     def array(self, item: Any, path: str) -> str:
         """A matrix or a pulse becomes a .npy file in memory, and a vector a list."""
         if self.dims is None and path.startswith("model"):
             self.dims = getattr(item, "dims", None)
         numbers = as_array(item)
-        if numbers.dtype.kind not in "biufc" or numbers.ndim == 0 or (numbers.ndim == 1 and not path.endswith(".file")):
-            return self.value(numbers.tolist(), path) if numbers.dtype != object or numbers.ndim else self.value(object(), path)
+        if (
+            numbers.dtype.kind not in "biufc"
+            or numbers.ndim == 0
+            or (numbers.ndim == 1 and not path.endswith(".file"))
+        ):
+            return (
+                self.value(numbers.tolist(), path)
+                if numbers.dtype != object or numbers.ndim
+                else self.value(object(), path)
+            )
         file = io.BytesIO()
         np.save(file, numbers.astype(complex if np.iscomplexobj(numbers) else float))
         name = f"inputs/{len(self.files) + 1}-{re.sub('[^A-Za-z0-9_]', '-', path)}.npy"

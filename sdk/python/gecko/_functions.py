@@ -40,11 +40,14 @@ class Failures:
 
 
 def check_slope(what: str, function: Callable[[float], Any], claimed: Any, size: float) -> None:
-    """`claimed` must be the function's slope at 0, to 1% of `size` at one step or another. That allows for float32."""
+    """`claimed` must be the function's slope at 0, to 1% of `size` at some step. That allows for float32."""
     found = [(function(step) - function(-step)) / (2 * step) for step in (1e-2, 1e-3, 1e-4, 1e-6)]
     nearest = min(found, key=lambda slope: float(np.linalg.norm(slope - claimed)))
     if not np.linalg.norm(nearest - claimed) <= 0.01 * size + 1e-9 * np.linalg.norm(function(0)):
-        sizes = [f"{each:.4g}" if np.ndim(each) == 0 else f"norm {np.linalg.norm(each):.4g}" for each in (claimed, nearest)]
+        sizes = [
+            f"{each:.4g}" if np.ndim(each) == 0 else f"norm {np.linalg.norm(each):.4g}"
+            for each in (claimed, nearest)
+        ]
         raise InputError(
             f"{what} is wrong: it gives a slope of {sizes[0]} where finite differences give {sizes[1]}. "
             "Check its sign, its factors and its order of axes."
@@ -63,11 +66,19 @@ class Objective:
     def at(self, amplitudes: Array, dt: float) -> tuple[float, Array, float | None]:
         answer = self.function(amplitudes.copy(), dt)
         if not isinstance(answer, tuple | list) or len(answer) not in (2, 3):
-            raise InputError(f'the objective "{self.name}" must return (value, gradient), or (value, gradient, by_dt).')
-        value, gradient, *by_dt = map(as_array, answer)
-        if value.size != 1 or gradient.shape != amplitudes.shape or np.iscomplexobj(value) or np.iscomplexobj(gradient):
             raise InputError(
-                f'the objective "{self.name}" returns {value.dtype} {value.shape} and {gradient.dtype} {gradient.shape}. '
+                f'the objective "{self.name}" must return (value, gradient), or (value, gradient, by_dt).'
+            )
+        value, gradient, *by_dt = map(as_array, answer)
+        if (
+            value.size != 1
+            or gradient.shape != amplitudes.shape
+            or np.iscomplexobj(value)
+            or np.iscomplexobj(gradient)
+        ):
+            raise InputError(
+                f'the objective "{self.name}" returns {value.dtype} {value.shape} and '
+                f"{gradient.dtype} {gradient.shape}. "
                 f"Return one real number, and a real gradient shaped as the amplitudes, {amplitudes.shape}."
             )
         return float(value.item()), gradient, float(by_dt[0].item()) if by_dt else None
@@ -81,7 +92,9 @@ class Objective:
         def along(direction: Array) -> None:
             size, slope = float(np.linalg.norm(gradient)), float(np.vdot(gradient, direction))
             what = f'the gradient of the objective "{self.name}"'
-            check_slope(what, lambda step: self.at(near + step * direction, dt)[0], slope, max(abs(slope), scale * size))
+            check_slope(
+                what, lambda step: self.at(near + step * direction, dt)[0], slope, max(abs(slope), scale * size)
+            )
 
         along(scale * random.normal(size=near.shape))
         along(scale * gradient / (abs(gradient).max() or 1.0))
@@ -111,7 +124,9 @@ class Model:
 
         def check(direction: Array, claimed: Array, k: int) -> None:
             what = f'the derivative of the model "{self.name}" by control {k + 1}'
-            check_slope(what, lambda step: self.at(point + step * direction)[0], claimed, float(np.linalg.norm(claimed)))
+            check_slope(
+                what, lambda step: self.at(point + step * direction)[0], claimed, float(np.linalg.norm(claimed))
+            )
 
         for k, claimed in enumerate(derivatives):
             check(np.eye(controls)[k], claimed, k)
@@ -157,12 +172,16 @@ class Functions:
         if is_model:
             controls = [str(each) for each in rest.pop("controls", [])]
             if not controls:
-                raise InputError('a model that is a `function` needs `controls`. Give their names, as in ["x", "y"].')
+                raise InputError(
+                    'a model that is a `function` needs `controls`. Give their names, as in ["x", "y"].'
+                )
             model = Model(function, len(controls))
             subspace, linear = [int(each) for each in rest.pop("subspace", [])], bool(rest.pop("linear", False))
             if any(state < 0 for state in subspace):
                 raise InputError("`subspace` has a negative index. Count the states from 0.")
-            plugin = _core.FunctionPlugin(name, self.failures.guard(model), model.dimension, controls, subspace, linear)
+            plugin = _core.FunctionPlugin(
+                name, self.failures.guard(model), model.dimension, controls, subspace, linear
+            )
         else:
             objective = Objective(function, rest.setdefault("name", name_of(function)), self.needs_dt)
             plugin = _core.FunctionPlugin(name, self.failures.guard(objective))

@@ -36,7 +36,7 @@ class Result:
 
     @property
     def history(self) -> dict[str, Array]:
-        """The columns of history.csv: stage, kind, iteration, infidelity and each objective, NaN where it is absent."""
+        """The columns of history.csv: stage, kind, iteration, infidelity and each objective (NaN where absent)."""
         import csv
 
         names, *rows = csv.reader(self._library().history().splitlines())
@@ -71,6 +71,21 @@ class Result:
             return qutip.QobjEvo(terms, tlist=times, args={"_step_func_coeff": True})
         return qutip.QobjEvo(terms, tlist=times, order=0)
 
+    def to_pulser(self) -> Any:
+        """A rydberg result as a pulser.Sequence on Pulser's MockDevice. The pipeline needs a `time_unit`."""
+        from ._calls import evaluate
+        from ._pulser import sequence
+
+        self._library()
+        pipeline = self._resolved()
+        target = {key: self._document.stored(item) for key, item in pipeline["target"].items()}
+
+        def loss(model: dict[str, Any], amplitudes: Array, dt: float) -> float:
+            scores = evaluate({"model": model, "target": target}, amplitudes, dt)
+            return abs(float(scores["infidelity"]) - self.infidelity)
+
+        return sequence(pipeline, self.amplitudes, self.dt, loss)
+
     def plot(self, axes: Any = None) -> Any:
         """Draws the pulse with Matplotlib, and returns the axes."""
         if axes is None:
@@ -81,7 +96,9 @@ class Result:
         lines = [axes.stairs(column, edges, baseline=None) for column in self.amplitudes.T]
         axes.legend(lines, [name.replace("$", r"\$") for name in self.controls])
         unit = self._resolved().get("time_unit")
-        axes.set(xlabel=f"time ({unit})" if unit else "time", ylabel=f"amplitude (rad/{unit})" if unit else "amplitude")
+        axes.set(
+            xlabel=f"time ({unit})" if unit else "time", ylabel=f"amplitude (rad/{unit})" if unit else "amplitude"
+        )
         return axes
 
     def __repr__(self) -> str:

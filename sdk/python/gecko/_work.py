@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 class BlasHeld:
-    """Holds the BLAS to one thread while any call is under way. NumPy may share it, so it gets its own count back."""
+    """Holds the BLAS to one thread during any call. NumPy may share it, so it gets its own count back."""
 
     def __init__(self) -> None:
         self.lock, self.users, self.found, self.threads = threading.Lock(), 0, 1, 0
@@ -50,7 +50,8 @@ def someone_watches() -> bool:
 
 def describe(iteration: _core.Iteration) -> str:
     figures = "".join(f", {name} {value:.6g}" for name, value in iteration.objectives.items())
-    return f"run {iteration.run}, stage {iteration.stage}, iteration {iteration.number}: infidelity {iteration.infidelity:.2e}{figures}"
+    place = f"run {iteration.run}, stage {iteration.stage}, iteration {iteration.number}"
+    return f"{place}: infidelity {iteration.infidelity:.2e}{figures}"
 
 
 def wait_for(work: Callable[[], T], watch: _core.Watch, shows: bool) -> T:

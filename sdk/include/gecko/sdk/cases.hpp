@@ -2,6 +2,7 @@
 //   std::vector<Case> cases(const Pulse<double>&, const CaseRequest&) const;
 //   static constexpr bool has_residuals;     true if its cases give residuals, for Gauss-Newton
 //   static constexpr double saturation;      the value above which it can be asked for the mean of its cases
+//   bool prefers_surrogate() const;          true if the surrogate is quicker for these parameters
 // <gecko/cases.h> says what they must give.
 #pragma once
 

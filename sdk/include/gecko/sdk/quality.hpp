@@ -196,6 +196,11 @@ struct QualityAdapter {
     });
   }
 
+  static std::int32_t prefers_surrogate([[maybe_unused]] const void* self) {
+    if constexpr (requires { &T::prefers_surrogate; }) return of(self).prefers_surrogate() ? 1 : 0;
+    return 0;
+  }
+
   static GeckoStatus cases(const void* self, const GeckoPulse* pulse, const GeckoCaseRequest* request,
                            void (*add)(void*, const GeckoCase*), void* context, GeckoError* error) {
     return guarded(error, [&] {
@@ -229,7 +234,8 @@ struct QualityAdapter {
       if (std::string_view(name) == GECKO_EXTENSION_BUDGET) return &extension;
     }
     if constexpr (has_cases) {
-      static constexpr GeckoCases extension{sizeof extension, has_residuals ? 1 : 0, cases, saturation()};
+      static constexpr GeckoCases extension{sizeof extension, has_residuals ? 1 : 0, cases, saturation(),
+                                            prefers_surrogate};
       if (std::string_view(name) == GECKO_EXTENSION_CASES) return &extension;
     }
     if constexpr (has_checks) {
@@ -256,6 +262,8 @@ struct QualityAdapter {
     all.emplace_back("checks", has_checks);
     all.emplace_back("budget", has_budget);
     all.emplace_back("cases", has_cases);
+    all.emplace_back(
+        "prefers_surrogate", requires { &T::prefers_surrogate; });
     all.emplace_back(
         "has_residuals", requires { &T::has_residuals; });
     all.emplace_back(
