@@ -49,7 +49,8 @@ def sequence(
     if distortion > MOST_DISTORTION or rabi.min() < -1e-9 * rabi.max():
         raise InputError(
             f"Pulser has one phase for a pulse, a 1 ns clock and no negative amplitude, and this pulse "
-            f"loses {distortion:.2g} there or has one. Make its phase `smooth`, use more slices, and bound `rabi` at 0."
+            f"loses {distortion:.2g} there or has one. "
+            "Make its phase `smooth`, use more slices, and bound `rabi` at 0."
         )
     per_microsecond = 1000 * duration / ticks  # It also takes up the stretch to whole nanoseconds.
     blockade = per_microsecond * model.get("blockade", PERFECT_BLOCKADE * rabi.max())
