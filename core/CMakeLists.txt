@@ -15,7 +15,10 @@ target_compile_definitions(gecko_internal
   PRIVATE BOOST_DLL_USE_STD_FS GECKO_VERSION="${PROJECT_VERSION}")
 target_link_libraries(gecko_internal
   PUBLIC gecko_interface LAPACK::LAPACK fmt::fmt nlohmann_json::nlohmann_json hwy::hwy Threads::Threads
-  PRIVATE Boost::headers tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
+  PRIVATE Boost::headers tomlplusplus::tomlplusplus ${ZIP_LIBRARY} ${CMAKE_DL_LIBS})
+file(REAL_PATH ${MATIO_LIBRARY} matio)
+string(REGEX MATCH "libmatio\\.so\\.[0-9]+" matio ${matio})
+target_compile_definitions(gecko_internal PRIVATE GECKO_MATIO_LIBRARY="${matio}")
 target_precompile_headers(gecko_internal PRIVATE <armadillo> <filesystem> <fmt/format.h>)
 # Highway includes this file again for each instruction set.
 set_source_files_properties(dynamics/lanes/routines.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)

@@ -81,15 +81,15 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
   exporter.add_option("--out", exporting.out, "The file to write")->required()->type_name("FILE");
   exporter.add_flag("--force", exporting.force, "Replace the file if it exists");
   exporter
-      .add_option("--pair", exporting.pairs,
-                  "openpulse: two controls as one port's I and Q, or one as I; by default two by two in order")
+      .add_option(
+          "--pair", exporting.pairs,
+          "Two controls as one drive's I and Q, or one as I; by default the `drives`, or two by two in order")
       ->type_name("I,Q")
       ->allow_extra_args(false);
-  exporter
-      .add_option("--scale", exporting.scale, "openpulse: the amplitude that is full scale; by default the largest")
+  exporter.add_option("--scale", exporting.scale, "The amplitude that is full scale; by default the largest")
       ->check(CLI::PositiveNumber);
-  exporter.add_option("--time-unit", exporting.time_unit, "openpulse: the pipeline's unit of time")
-      ->capture_default_str()
+  exporter.add_flag("--conjugate", exporting.conjugate, "Write I - iQ, for openpulse and bruker");
+  exporter.add_option("--time-unit", exporting.time_unit, "The pipeline's unit of time, if it has no `time_unit`")
       ->check(CLI::IsMember({"ns", "us", "ms", "s"}));
 
   std::vector<std::string> folders;

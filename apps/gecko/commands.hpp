@@ -47,10 +47,10 @@ struct RunArguments {
 };
 
 struct ExportArguments {
-  std::string folder, format, out, time_unit = "ns";
+  std::string folder, format, out, time_unit;
   std::vector<std::string> pairs;
   double scale = 0;  ///< 0 chooses one
-  bool force = false;
+  bool force = false, conjugate = false;
 };
 
 int run_command(const PipelineArguments& pipeline, const RunArguments& arguments, Cluster& cluster);

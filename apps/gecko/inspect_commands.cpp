@@ -41,10 +41,20 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
   const core::Study study = open_study(pipeline, true, pulse_file);
   warn(core::fit_threads([](std::size_t) { return 0.0; }));
   const core::Plan& plan = study.base;
-  std::error_code error;
-  const Pulse pulse = fs::equivalent(pulse_file, plan.start_file, error)
-                          ? plan.start  // With its `scale`.
-                          : core::read_pulse(pulse_file, plan.controls, plan.start.duration());
+  const auto [file, array] = core::file_and_array(pulse_file);
+  const auto [start_file, start_array] = core::file_and_array(plan.start_file);
+  core::ReadPulse read{plan.start, plan.start_reading};
+  if (std::error_code error; !fs::equivalent(file, start_file, error) || array != start_array) {
+    core::Table table = core::read_table(pulse_file);
+    core::PulseKeys keys = plan.pulse_keys;
+    keys.duration = plan.start.duration();
+    if (!start_file.empty()) {  // These keys describe that file.
+      keys.times.clear();
+      if (!table.percent) keys.scale.reset();
+    }
+    read = core::pulse_from_table(std::move(table), pulse_file, keys);
+  }
+  const Pulse& pulse = read.pulse;
   if (std::ranges::any_of(plan.stages, &core::Stage::changes_duration) &&
       std::abs(pulse.duration() / plan.start.duration() - 1) < 1e-12 &&
       core::measure(*plan.problem, pulse).infidelity > plan.tolerance) {
@@ -61,7 +71,7 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
     fmt::print("{}", evaluation);
     return exit_status::ok;
   }
-  std::vector<Fact> facts;
+  std::vector<Fact> facts{{"read as", read.how}};
   for (const auto parsed = nlohmann::ordered_json::parse(evaluation); const auto& item : parsed.items()) {
     if (!item.value().is_structured() || item.key() == "phases")
       facts.emplace_back(item.key(), item.value().dump());

@@ -7,6 +7,7 @@ namespace gecko::core::limits {
 
 inline constexpr std::size_t pipeline_bytes = std::size_t{4} << 20;
 inline constexpr std::size_t data_bytes = std::size_t{1} << 30;
+inline constexpr std::size_t entries = data_bytes / 16;  ///< in all of a compressed file's arrays
 inline constexpr std::size_t nesting = 32;
 inline constexpr std::size_t dimension = 1024;
 inline constexpr std::size_t controls = 1024;

@@ -13,6 +13,7 @@ using Complex = std::complex<double>;
 struct Matrix {
   std::size_t rows = 0, columns = 0;
   std::vector<Complex> entries;
+  bool complex = false;  ///< it was stored so, even if its imaginary parts are zero
 };
 
 /// From entries that come row after row.

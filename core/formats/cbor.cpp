@@ -7,27 +7,27 @@
 namespace gecko::core {
 namespace {
 
-using Json = nlohmann::json;
+using Document = nlohmann::json;
 constexpr std::uint8_t little_endian_doubles = 86;
 
 /// It empties the state as it goes, which can be as large as all else together.
-Json to_json(State state) {
+Document to_json(State state) {
   if (const auto* numbers = std::get_if<State::Numbers>(&state.leaf)) {
     const auto* bytes = reinterpret_cast<const std::uint8_t*>(numbers->data());
-    return Json::binary({bytes, bytes + sizeof(double) * numbers->size()}, little_endian_doubles);
+    return Document::binary({bytes, bytes + sizeof(double) * numbers->size()}, little_endian_doubles);
   }
   if (const auto* whole = std::get_if<std::int64_t>(&state.leaf)) return *whole;
   if (const auto* real = std::get_if<double>(&state.leaf)) return *real;
   if (const auto* text = std::get_if<std::string>(&state.leaf)) return *text;
-  Json json;
+  Document json;
   for (State& item : state.items) {
-    Json& slot = item.name.empty() ? json.emplace_back() : json[item.name];
+    Document& slot = item.name.empty() ? json.emplace_back() : json[item.name];
     slot = to_json(std::move(item));
   }
   return json;
 }
 
-State from_json(const Json& json, std::size_t depth) {
+State from_json(const Document& json, std::size_t depth) {
   require_sound(depth <= limits::nesting);
   State state;
   if (json.is_binary()) {
@@ -47,14 +47,14 @@ State from_json(const Json& json, std::size_t depth) {
 
 std::string format_cbor(State state) {
   std::string bytes;
-  Json::to_cbor(to_json(std::move(state)), bytes);
+  Document::to_cbor(to_json(std::move(state)), bytes);
   return bytes;
 }
 
 State parse_cbor(std::string_view bytes) {
   try {
-    return from_json(Json::from_cbor(bytes, true, true, Json::cbor_tag_handler_t::store), 0);
-  } catch (const Json::exception&) {
+    return from_json(Document::from_cbor(bytes, true, true, Document::cbor_tag_handler_t::store), 0);
+  } catch (const Document::exception&) {
     throw InputError("the checkpoint is damaged");
   }
 }

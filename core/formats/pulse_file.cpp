@@ -4,15 +4,14 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <span>
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
+#include "core/formats/pulse_times.hpp"
 
 namespace gecko::core {
 namespace {
-
-/// Six significant digits, as QuTiP saves, are this far from exact.
-constexpr double rounding = 1.1e-5;
 
 using Column = std::vector<double>;
 
@@ -33,12 +32,15 @@ bool is_one_of(const std::string& word, std::initializer_list<std::string_view> 
 
 class PulseTable {
  public:
-  PulseTable(Table table, const std::string& name, const std::vector<std::string>& controls)
-      : table_(std::move(table)), name_(name), controls_(controls) {
+  PulseTable(Table table, const std::string& name, const PulseKeys& keys)
+      : table_(std::move(table)), name_(name), keys_(keys) {
     Matrix& values = table_.values;
-    if (table_.lines.empty() && values.rows == controls.size() &&
-        values.columns > controls.size() + 2) {  // Controls x slices.
-      values = from_rows(values.entries, values.columns);
+    const bool few_rows =
+        values.rows == controls_.size() || (values.complex && 2 * values.rows == controls_.size());
+    if (table_.lines.empty() && table_.header.empty() && few_rows &&
+        values.columns > controls_.size() + 2) {  // Controls x slices.
+      values = {values.columns, values.rows, from_rows(values.entries, values.columns).entries, values.complex};
+      table_.origin += table_.origin.empty() ? "transposed" : ", transposed";
     }
     // Units, a rule or more comments may stand between the header and the numbers.
     for (auto line = table_.preamble.rbegin(); line != table_.preamble.rend() && !names_a_control(table_.header);
@@ -50,14 +52,25 @@ class PulseTable {
       refuse(fmt::format("{} slices are past the limit of {}. Use fewer.", values.rows, limits::slices));
   }
 
-  [[nodiscard]] Pulse read(std::optional<double> duration) const {
-    const bool named = names_a_control(table_.header);
-    const Roles roles =
-        named || (!table_.header.empty() && !table_.header_may_be_prose) ? by_name() : by_position();
-    Pulse pulse{table_.values.rows, controls_.size(), slice_length(roles, duration), {}};
+  [[nodiscard]] ReadPulse read() {
+    if (table_.percent && !keys_.scale)
+      refuse(
+          "a Bruker shape gives amplitudes in percent. Give `scale` in [pulse]: the amplitude at 100%, as an "
+          "angular frequency.");
+    split_complex_columns();
+    const bool named = names_a_control(table_.header) || (!table_.header.empty() && !table_.header_may_be_prose);
+    const Roles roles = named ? by_name() : by_position();
+    Pulse rows{table_.values.rows, controls_.size(), 0, {}};
     for (const auto& index : roles.controls)
-      std::ranges::copy(column(index.value()), std::back_inserter(pulse.amplitudes));
-    return pulse;
+      std::ranges::copy(column(index.value()), std::back_inserter(rows.amplitudes));
+    for (double& amplitude : rows.amplitudes) amplitude *= keys_.scale.value_or(1);
+    if (roles.time) table_.times = column(*roles.time);
+    if (roles.dt) table_.lengths = column(*roles.dt);
+    ReadPulse read = on_even_slices(std::move(rows), table_, name_, keys_);
+    read.how += fmt::format("; {}{}controls by {}{}", table_.origin, table_.origin.empty() ? "" : "; ",
+                            named ? "name" : "position", complex_columns_ > 0 ? ", complex as I + iQ" : "");
+    if (keys_.scale) read.how += fmt::format("; times {:g}", *keys_.scale);
+    return read;
   }
 
  private:
@@ -68,12 +81,8 @@ class PulseTable {
 
   [[nodiscard]] Column column(std::size_t index) const {
     Column values(table_.values.rows);
-    for (std::size_t row = 0; row < values.size(); ++row) {
-      const Complex entry = table_.values.entries[index * values.size() + row];
-      if (entry.imag() != 0)
-        refuse_row(row, "has a complex amplitude. Give its real and imaginary parts as two controls.");
-      values[row] = entry.real();
-    }
+    for (std::size_t row = 0; row < values.size(); ++row)
+      values[row] = table_.values.entries[index * values.size() + row].real();
     return values;
   }
 
@@ -133,10 +142,11 @@ class PulseTable {
         role = &roles.controls[*control];
       else if (is_one_of(plain_name(heading), {"t", "time", "times", "tlist"}))
         role = &roles.time;
-      else if (plain_name(heading) == "dt")
+      else if (is_one_of(plain_name(heading), {"dt", "duration", "length", "width"}))
         role = &roles.dt;
       else if (is_one_of(plain_name(heading), {"", "index", "slice"}))
         continue;
+      if (role == nullptr && !table_.ambiguity.empty()) refuse(table_.ambiguity);
       if (role == nullptr) {
         refuse(
             fmt::format("the column {} is not t, dt or a control.{} The model's controls are {}. Rename the "
@@ -159,7 +169,7 @@ class PulseTable {
     if (first.size() < 4 || first[0] != 0 || first.back() <= 0) return false;
     for (std::size_t row = 0; row < first.size(); ++row) {
       if (std::abs(first[row] - first.back() * static_cast<double>(row) / static_cast<double>(first.size() - 1)) >
-          rounding * first.back())
+          six_digits * first.back())
         return false;
     }
     return true;
@@ -167,13 +177,19 @@ class PulseTable {
 
   [[nodiscard]] Roles by_position() const {
     const std::size_t columns = table_.values.columns, count = controls_.size();
-    if (columns < count || columns > count + 2) {
+    if (columns < count || columns > count + 2 || 2 * complex_columns_ > count) {
       refuse(
           fmt::format("there are {} columns and no header, but the model has {} controls ({}). Give a row for each "
                       "slice: an optional start time, then each control.",
                       columns, count, list_words(controls_)));
     }
-    if (columns == count && begins_with_times()) {
+    // A ramp is a fair control, unless it is the very times that the pulse has.
+    const auto rows = static_cast<double>(table_.values.rows);
+    const auto ends_at = [&](double share) {
+      return std::abs(column(0).back() - share * *keys_.duration) <= six_digits * *keys_.duration;
+    };
+    if (columns == count && !table_.lines.empty() && complex_columns_ == 0 && begins_with_times() &&
+        (!keys_.duration || ends_at(1) || ends_at(1 - 1 / rows))) {
       refuse(
           fmt::format("the first column looks like time, which leaves too few for the controls ({}). Add the "
                       "missing one, or a header that names the columns.",
@@ -192,77 +208,67 @@ class PulseTable {
     if (columns > count) roles.time = 0;
     if (columns > count + 1) roles.dt = 1;
     for (std::size_t index = columns - count; index < columns; ++index) roles.controls.emplace_back(index);
+    if (2 * complex_columns_ == count && keys_.drives.size() == complex_columns_) {
+      for (std::size_t part = 0; part < count; ++part)
+        roles.controls[keys_.drives[part / 2].second.at(part % 2)] = columns - count + part;
+    }
     return roles;
   }
 
-  [[noreturn]] void refuse_uneven(std::size_t row, double length, double expected) const {
-    refuse_row(row, fmt::format("makes a slice of length {:.9g}, where the others are {:.9g}. Slices must be even "
-                                "and of positive length: "
-                                "resample the pulse, or add a header if this column is not time.",
-                                length, expected));
-  }
-
-  /// The step of evenly spaced times, and how far it may be off.
-  [[nodiscard]] std::pair<double, double> step_of(const Column& times) const {
-    Column steps(times.size() - 1);
-    std::transform(times.begin() + 1, times.end(), times.begin(), steps.begin(), std::minus());
-    Column sorted = steps;
-    std::ranges::sort(sorted);
-    const double usual = sorted[(sorted.size() - 1) / 2],
-                 mean = (times.back() - times.front()) / static_cast<double>(steps.size());
-    const double slack = rounding * std::max(std::abs(times.front()), std::abs(times.back()));
-    for (std::size_t row = 1; row < times.size(); ++row) {
-      if (!(mean > 0) || std::abs(steps[row - 1] - usual) > std::min(2 * slack, 0.5 * usual))
-        refuse_uneven(row, steps[row - 1], usual);
-    }
-    for (std::size_t row = 1; row < times.size(); ++row) {
-      if (std::abs(times[row] - times[0] - mean * static_cast<double>(row)) > slack)
-        refuse_uneven(row, steps[row - 1], mean);
-    }
-    return {mean, slack / static_cast<double>(steps.size())};
-  }
-
-  [[nodiscard]] double slice_length(const Roles& roles, std::optional<double> duration) const {
-    const std::size_t rows = table_.values.rows;
-    std::optional<double> length;
-    double slack = 0;
-    if (roles.time && rows > 1) std::tie(length, slack) = step_of(column(*roles.time));
-    if (roles.dt) {
-      const Column lengths = column(*roles.dt);
-      for (std::size_t row = 0; row < rows; ++row) {
-        if (!(lengths[row] > 0) || std::abs(lengths[row] - lengths[0]) > 1e-9 * lengths[0])
-          refuse_uneven(row, lengths[row], lengths[0]);
+  /// Splits each complex column into I and Q. Under a header, those are a drive's, or else a control and the next.
+  void split_complex_columns() {
+    const Matrix& values = table_.values;
+    std::vector<bool> split(values.columns);
+    for (std::size_t i = 0; i < values.entries.size(); ++i)
+      split[i / values.rows] = split[i / values.rows] || values.entries[i].imag() != 0;
+    const bool named =
+        names_a_control(table_.header) ||
+        std::ranges::any_of(table_.header, [&](const std::string& each) { return drive_named(each).has_value(); });
+    const auto pairs = static_cast<std::size_t>(std::ranges::count(split, true));
+    if (!named && values.complex && values.columns + pairs < controls_.size()) split.assign(values.columns, true);
+    Matrix parts{values.rows, 0, {}};
+    std::vector<std::string> header;
+    for (std::size_t index = 0; index < values.columns; ++index) {
+      if (named) {
+        auto drive = drive_named(table_.header[index]);
+        if (const auto k = control_named(table_.header[index]); k && split[index] && *k + 1 < controls_.size())
+          drive = {*k, *k + 1};
+        if (split[index] && !drive)
+          refuse(fmt::format("the column {} is complex. Name it as a drive, or as the first of two controls.",
+                             in_quotes(table_.header[index])));
+        split[index] = drive.has_value();
+        header.push_back(drive ? controls_[(*drive)[0]] : table_.header[index]);
+        if (drive) header.push_back(controls_[(*drive)[1]]);
       }
-      if (length && std::abs(*length - lengths[0]) > slack + rounding * lengths[0]) {
-        refuse(fmt::format("the times step by {:.9g}, but dt is {:.9g}. Correct one column, or remove it.", *length,
-                           lengths[0]));
+      for (int part = 0; part < (split[index] ? 2 : 1); ++part, ++parts.columns) {
+        for (const Complex entry : std::span(values.entries).subspan(index * values.rows, values.rows))
+          parts.entries.emplace_back(part == 0 ? entry.real() : entry.imag());
       }
-      length = lengths[0];
-      slack = parse_decimal(fmt::format("{:.9g}", lengths[0])) == lengths[0] ? rounding * lengths[0] : 0;
     }
-    if (!length && !duration)
-      refuse("the file gives no times, so the pulse's length is unknown. Give `duration` in [pulse].");
-    const double asked = duration.value_or(0) / static_cast<double>(rows);
-    const double dt = !length || (duration && std::abs(asked - *length) <= slack) ? asked : *length;
-    if (!std::isfinite(dt * static_cast<double>(rows))) refuse("the times are too large. Change their unit.");
-    return dt;
+    if (parts.columns == values.columns) return;
+    complex_columns_ = parts.columns - values.columns;
+    table_.values = std::move(parts);
+    table_.header = std::move(header);
   }
 
+  [[nodiscard]] std::optional<std::array<std::size_t, 2>> drive_named(const std::string& heading) const {
+    for (const auto& [name, pair] : keys_.drives) {
+      if (lower_case(name) == plain_name(heading)) return pair;
+    }
+    return std::nullopt;
+  }
+
+  std::size_t complex_columns_ = 0;
   Table table_;
   const std::string& name_;
-  const std::vector<std::string>& controls_;
+  const PulseKeys& keys_;
+  const std::vector<std::string>& controls_ = keys_.controls;
 };
 
 }  // namespace
 
-Pulse pulse_from_table(Table table, const std::string& name, const std::vector<std::string>& controls,
-                       std::optional<double> duration) {
-  return PulseTable(std::move(table), name, controls).read(duration);
-}
-
-Pulse read_pulse(const std::string& path, const std::vector<std::string>& controls,
-                 std::optional<double> duration) {
-  return pulse_from_table(read_table(path), path, controls, duration);
+ReadPulse pulse_from_table(Table table, const std::string& name, const PulseKeys& keys) {
+  return PulseTable(std::move(table), name, keys).read();
 }
 
 std::string format_pulse(const Pulse& pulse, const std::vector<std::string>& controls) {

@@ -6,7 +6,7 @@ namespace gecko::core {
 namespace {
 
 /// The layout of QuTiP's save_amps, with every digit.
-std::string format_qutip(const Export& wanted) {
+std::string format_qutip(Export& wanted) {
   const Pulse& pulse = wanted.pulse;
   std::string text;
   for (std::size_t l = 0; l < pulse.slices; ++l) {

@@ -8,13 +8,17 @@
 
 namespace gecko::core {
 
-/// Numbers from a CSV, TSV, blank-separated or .npy file.
+/// The numbers in a file of any format.
 struct Table {
   std::vector<std::string> header;  ///< empty if the file has none
   Matrix values;
-  std::vector<std::size_t> lines;          ///< of each row; empty for .npy
+  std::vector<std::size_t> lines;          ///< of each row; empty unless it is text
   bool header_may_be_prose = false;        ///< a title or a comment that happens to have a word for each column
   std::vector<std::string> preamble = {};  ///< every line above the numbers
+  std::vector<double> times = {}, lengths = {};  ///< of the rows, where they are stored apart from them
+  bool percent = false;                          ///< the values are shares of a full scale that the file lacks
+  std::string origin = {};                       ///< such as `the array "pulse"`, for the summary
+  std::string ambiguity = {};                    ///< if the columns are arrays of their own: how to choose one
 
   /// "pulse.csv:7: row 5", for a message.
   [[nodiscard]] std::string place(const std::string& name, std::size_t row) const;

@@ -15,7 +15,7 @@ namespace {
 
 using Cells = std::vector<std::string>;
 
-struct Line {
+struct TextLine {
   std::size_t number;
   std::string_view text;
 };
@@ -62,6 +62,7 @@ Cells split_cells(std::string_view line, char separator) {
 /// NaN and infinity pass, so that they are refused by name rather than taken for a title.
 std::optional<Complex> parse_cell(std::string cell) {
   if (cell.find('.') == std::string::npos) std::replace(cell.begin(), cell.end(), ',', '.');
+  for (std::size_t at = 0; (at = cell.find("\u2212")) != std::string::npos;) cell.replace(at, 3, "-");
   if (const auto real = parse_decimal(cell)) return *real;
   // A real in brackets may be an accountant's negative, so only complex numbers may have them.
   const bool complex =
@@ -77,12 +78,16 @@ bool stands_for_number(const std::string& cell) {
 }
 
 /// The separator is read off the last rows, where no title can mislead.
-char find_separator(const std::vector<Line>& lines) {
+char find_separator(const std::vector<TextLine>& lines) {
   std::string sample;
-  for (auto line = lines.rbegin(); line != lines.rend() && sample.size() < 400; ++line) {
-    if (is_comment(line->text) || line->text.find_first_of("abcdfghklmopqrstuvwxyz") != std::string_view::npos)
-      continue;
-    sample.append(trim(line->text)) += '\n';
+  for (const bool with_words : {false, true}) {  // Every row may have a column of them.
+    for (auto line = lines.rbegin(); line != lines.rend() && sample.size() < 400; ++line) {
+      if (is_comment(line->text) ||
+          (line->text.find_first_of("abcdfghklmopqrstuvwxyz") != std::string_view::npos) != with_words)
+        continue;
+      sample.append(trim(line->text)) += '\n';
+    }
+    if (!sample.empty()) break;
   }
   for (const char separator : {';', '\t', '|'}) {
     if (sample.find(separator) != std::string::npos) return separator;
@@ -90,10 +95,11 @@ char find_separator(const std::vector<Line>& lines) {
   if (sample.find(',') == std::string::npos) return sample.empty() ? ',' : ' ';
   // "0,5 1,5" has decimal commas; "0.5, 1.5" does not.
   const Cells cells = split_cells(std::string_view(sample).substr(0, sample.find('\n')), ',');
-  return std::any_of(cells.begin(), cells.end(),
-                     [](const std::string& cell) { return cell.find(' ') != std::string::npos; })
-             ? ' '
-             : ',';
+  const auto has_two_numbers = [](const std::string& cell) {
+    const Cells words = split_cells(cell, ' ');
+    return words.size() > 1 && parse_cell(words[0]) && parse_cell(words[1]);
+  };
+  return std::ranges::any_of(cells, has_two_numbers) ? ' ' : ',';
 }
 
 /// A row of data begins with a number, or is mostly numbers with something wrong in its first cell.
@@ -114,9 +120,9 @@ Cells without_guards(Cells cells) {
 
 /// The nearest line above the data is its header. A comment is one only if it has a cell for each column,
 /// as numpy.savetxt writes it.
-Cells find_header(const std::vector<Line>& above, char separator, std::size_t columns) {
+Cells find_header(const std::vector<TextLine>& above, char separator, std::size_t columns) {
   const auto plain =
-      std::find_if(above.rbegin(), above.rend(), [](const Line& line) { return !is_comment(line.text); });
+      std::find_if(above.rbegin(), above.rend(), [](const TextLine& line) { return !is_comment(line.text); });
   if (above.empty()) return {};
   const bool comment = plain == above.rend();
   const std::string_view text = comment ? above.back().text : plain->text;
@@ -126,13 +132,13 @@ Cells find_header(const std::vector<Line>& above, char separator, std::size_t co
 }
 
 /// Which of a header's columns hold words in every row. Such a column is left out.
-std::vector<bool> remark_columns(const Cells& header, std::span<const Line> rows, char separator) {
+std::vector<bool> remark_columns(const Cells& header, std::span<const TextLine> rows, char separator) {
   std::vector<bool> remarks(header.size(), rows.size() > 1);
   for (auto line = rows.begin(); line != rows.end() && std::ranges::count(remarks, true) > 0; ++line) {
     const Cells cells = split_cells(line->text, separator);
     for (std::size_t column = 0; column < remarks.size() && !is_comment(line->text); ++column) {
-      if (column >= cells.size() || cells[column].empty() ||
-          cells[column].find_first_of("0123456789") != std::string::npos || parse_cell(cells[column]))
+      if (column >= cells.size() || cells[column].empty() || cells[column].find_first_of("0123456789+-.") == 0 ||
+          stands_for_number(cells[column]))
         remarks[column] = false;
     }
   }
@@ -159,23 +165,15 @@ std::vector<std::string> as_headings(std::string_view line, std::size_t columns)
 }
 
 static Table read_text(std::string_view bytes, const std::string& name) {
-  if (bytes.starts_with("PK\x03\x04")) {
-    throw InputError(name + ": this is a zip archive, such as .xlsx or .npz. Save the table as CSV or .npy.");
-  }
   const std::string text = decode_text(bytes, name, true);
-  if (text.find("##JCAMP") != std::string::npos || text.find("##XYPOINTS") != std::string::npos) {
-    throw InputError(name +
-                     ": this is a JCAMP-DX file, such as a Bruker shape, whose columns are percent and degrees. "
-                     "Convert them to I and Q, and save those as CSV.");
-  }
-  std::vector<Line> lines;
+  std::vector<TextLine> lines;
   std::size_t number = 0;
   for (const std::string_view line : split(text, '\n')) {
     ++number;
     if (trim(line).find_first_not_of(",;\t\" ") != std::string_view::npos) lines.push_back({number, line});
   }
   const char separator = find_separator(lines);
-  auto first = std::find_if(lines.begin(), lines.end(), [&](const Line& line) {
+  auto first = std::find_if(lines.begin(), lines.end(), [&](const TextLine& line) {
     return !is_comment(line.text) && is_data(split_cells(line.text, separator), separator);
   });
   if (first == lines.end()) throw InputError(name + ": there are no rows of numbers. Give one row for each slice.");
@@ -193,10 +191,11 @@ static Table read_text(std::string_view bytes, const std::string& name) {
   for (auto line = lines.begin(); line != first; ++line) table.preamble.emplace_back(line->text);
   table.header_may_be_prose =
       separator == ' ' || first_width == 1 ||
-      std::all_of(lines.begin(), first, [](const Line& line) { return is_comment(line.text); });
+      std::all_of(lines.begin(), first, [](const TextLine& line) { return is_comment(line.text); });
   const std::size_t columns = table.header.empty() ? first_width : table.header.size();
   const std::vector<bool> remarks = remark_columns(table.header, {first, lines.end()}, separator);
   std::vector<Complex> by_row;
+  bool complex = false;
   for (auto line = first; line != lines.end(); ++line) {
     if (is_comment(line->text)) continue;
     table.lines.push_back(line->number);
@@ -224,12 +223,14 @@ static Table read_text(std::string_view bytes, const std::string& name) {
                         in_quotes(cells[column]), column + 1));
       }
       by_row.push_back(*value);
+      complex = complex || cells[column].find_first_of("ij") != std::string::npos;
     }
   }
   for (std::size_t column = remarks.size(); column-- > 0;) {
     if (remarks[column]) table.header.erase(table.header.begin() + static_cast<std::ptrdiff_t>(column));
   }
   table.values = from_rows(by_row, table.lines.size());
+  table.values.complex = complex;
   return table;
 }
 

@@ -89,7 +89,16 @@ void move_to(Value& value, const Place& place) {
 }  // namespace
 
 Value parse_toml(std::string_view bytes, const std::string& name) {
-  const auto source = std::make_shared<const Source>(Source{name, decode_text(bytes, name, false)});
+  std::string text;
+  try {
+    text = decode_text(bytes, name, false);
+  } catch (const InputError&) {  // A legacy encoding does no harm in comments.
+    text = decode_text(bytes, name, true);
+    if (std::ranges::any_of(format_toml(parse_toml(text, name)),
+                            [](char letter) { return static_cast<unsigned char>(letter) > 0x7F; }))
+      throw;
+  }
+  const auto source = std::make_shared<const Source>(Source{name, std::move(text)});
   limit_dotted_keys(source);
   try {
     return from_node(toml::parse(source->text), source, 0);

@@ -44,12 +44,13 @@ void resolve_choice(Value& value, const Parameter& parameter) {
 void resolve_path(Value& value, Surroundings& surroundings) {
   if (surroundings.holds(value.text)) return;
   const fs::path path = fs::absolute(surroundings.folder / value.text).lexically_normal();
-  if (std::error_code error; !fs::exists(path, error)) {
+  const std::string file = file_and_array(path.string()).first;
+  if (std::error_code error; !fs::exists(file, error)) {
     value.place.refuse(fmt::format("{} does not exist.", printable(path.string())),
                        "Paths are relative to the pipeline file.");
   }
   value.text = path.string();
-  surroundings.files_read.push_back(path);
+  surroundings.files_read.emplace_back(file);
 }
 
 Complex read_entry(const Value& entry) {
@@ -87,7 +88,9 @@ void resolve_matrix(Value& value, const Parameter& parameter, Surroundings& surr
     if (is_name && parameter.has(GECKO_PARAMETER_OR_NAME)) return;
     resolve_path(value, surroundings);
     try {
-      value.matrix = std::make_shared<Matrix>(surroundings.table(value.text).values);
+      Table table = surroundings.table(value.text);
+      if (!table.ambiguity.empty()) throw InputError(table.ambiguity);
+      value.matrix = std::make_shared<Matrix>(std::move(table.values));
     } catch (const InputError& error) {
       value.place.refuse("this matrix cannot be read.", error.what());
     }

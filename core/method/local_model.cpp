@@ -20,7 +20,7 @@ constexpr double stale_cosine = 0.9;
 /// A trial that makes this share of the expected gain is not corrected further, nor is one after so many more
 /// tries.
 constexpr double fair_share = 0.3;
-constexpr int most_corrections = 25, most_polishings = 4;
+constexpr int most_returns = 25, most_polishings = 4;
 
 bool has_squares(const Row& row) { return row.dense && !row.dense->jacobian.empty(); }
 
@@ -253,7 +253,7 @@ std::optional<LocalModel::Return> LocalModel::come_back(arma::vec step) {
   std::optional<Return> best;
   Anderson anderson;
   double least = HUGE_VAL;
-  for (int count = 1, slow = 0, polishings = 0; count <= most_corrections && slow < 3; ++count) {
+  for (int count = 1, slow = 0, polishings = 0; count <= most_returns && slow < 3; ++count) {
     Pulse trial = level_set_.after(here_.pulse, step);
     const arma::vec taken = level_set_.variables.between(here_.pulse, trial);
     const auto [residual, small] = level_set_.constraints.miss(trial);

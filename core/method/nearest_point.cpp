@@ -13,7 +13,7 @@ namespace {
 /// Added to the Gram matrix's diagonal, since more rows are often active than are independent.
 constexpr double regularisation = 1e-13;
 /// A row is broken once it is exceeded by this share of the problem's size.
-constexpr double rounding = 1e-12;
+constexpr double row_precision = 1e-12;
 /// How closely the residual lands on the ball, and the softness past which the ball holds nothing.
 constexpr double ball_precision = 1e-7, softest = 1e12;
 
@@ -166,7 +166,7 @@ arma::vec NearestPoint::solve(const arma::vec& gradient, const arma::vec& sides,
   arma::vec scaled = sides % scales_;
   scaled(arma::find(scales_ == 0)).fill(arma::datum::inf);
   const arma::vec pull = -columns_.t() * gradient - scaled;
-  const double tolerance = rounding * arma::norm(gradient);
+  const double tolerance = row_precision * arma::norm(gradient);
   if (give.radius > 0) {
     land_on_ball(pull, tolerance, give.radius);
   } else {

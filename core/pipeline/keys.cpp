@@ -58,8 +58,12 @@ const Schema& pulse() {
       {"slices", GECKO_TYPE_INTEGER, "How many slices of equal length. A `file` gives it too.", "",
        at_least | at_most, 1, limits::slices},
       {"duration", GECKO_TYPE_REAL, "The pulse's length in time. A `file` with times gives it too.", "", above, 0},
-      {"file", GECKO_TYPE_PATH, "A pulse to start from: CSV, TSV, QuTiP's text or .npy."},
+      {"file", GECKO_TYPE_PATH, "A pulse to start from: text, .npy, .npz, .mat or a Bruker shape."},
       {"scale", GECKO_TYPE_REAL, "A factor on the amplitudes of `file`, such as \"2*pi\"."},
+      choice("times",
+             "Whether the rows of `file` are the slices' starts, or sample points at their ends. By default, "
+             "points if the last time is `duration`.",
+             "", {"starts", "points"}),
       {"spread", GECKO_TYPE_REAL,
        "Random starts are uniform in [-spread, spread]. By default pi sqrt(slices)/duration.", "", at_least, 0},
       {"bounds", GECKO_TYPE_TABLE, "Hard limits, as { control = [low, high] }.", "{}"},

@@ -38,8 +38,7 @@ Plan make_plan(Value& document, Loader loader, std::shared_ptr<const Problem> pr
   plan.target = document.at("target");
   plan.tolerance = plan.target.at("tolerance").real;
   Value& pulse = *document.find("pulse");
-  read_pulse_table(pulse, loader.surroundings, plan);
-  loader.surroundings.drives = read_drives(pulse, *model);
+  read_pulse_table(pulse, *model, loader.surroundings, plan);
   const auto line =
       document.find("line") != nullptr ? read_line(*document.find("line"), loader.surroundings) : nullptr;
   plan.hardware =

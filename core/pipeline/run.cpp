@@ -24,6 +24,9 @@ void begin(const Plan& plan, StageRun& context, std::uint64_t seed) {
         fmt::format("{} amplitudes of the start were brought inside the {}.", moved,
                     plan.hardware->beyond_bounds.empty() ? "bounds" : "bounds and the other rules of [pulse]"));
   }
+  if (plan.start_resampled)
+    context.run.notes.push_back(fmt::format(
+        "The start's segments have no common step, so it was averaged onto {} even slices.", pulse.slices));
   context.hand_on(context.run.pulse = pulse);
   if (!from_file || context.solver_ahead(0)) return;
   const auto first =

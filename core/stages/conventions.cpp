@@ -14,6 +14,8 @@ struct Convention {
   const char* remedy;
   double amplitude_factor, time_factor;
   bool reverses_qubits;
+  bool conjugates = false;
+  bool common = true;  ///< enough to be believed in a pair that fits only roughly
 };
 
 constexpr double two_pi = 2 * std::numbers::pi;
@@ -36,6 +38,12 @@ constexpr std::array conventions{
                "Here qubit 1 is the leftmost letter and the most significant bit: reverse the model's words, or "
                "the target's qubits.",
                1, 1, true},
+    Convention{"amplitudes larger by a factor of two, as for sigma against sigma/2", "Set `scale = 2` in [pulse].",
+               2, 1, false, false, false},
+    Convention{"amplitudes smaller by a factor of two, as for sigma/2 against sigma",
+               "Set `scale = 0.5` in [pulse].", 0.5, 1, false, false, false},
+    Convention{"the reversed sign of Q", "Negate the Q columns of the file, or the model's terms for them.", 1, 1,
+               false, true, false},
 };
 
 }  // namespace
@@ -46,10 +54,16 @@ std::string explain_convention(const Setup& setup, const Pulse& pulse) {
   const double as_given = propagation.visit(pulse);
   if (as_given <= std::max(setup.tolerance, 1e-4)) return "";
   const Target reversed = problem.target.with_qubits_reversed();
+  std::vector<std::size_t> quadratures;
+  std::ranges::transform(setup.hardware->drives, std::back_inserter(quadratures), &Drive::q);
+  for (std::size_t k = 1; setup.hardware->drives.empty() && k < pulse.controls; k += 2) quadratures.push_back(k);
 
   const auto infidelity_under = [&](const Convention& a, const Convention& b) {
     Pulse other = pulse;
     for (double& amplitude : other.amplitudes) amplitude *= a.amplitude_factor * b.amplitude_factor;
+    for (const std::size_t k : a.conjugates != b.conjugates ? quadratures : std::vector<std::size_t>()) {
+      for (std::size_t l = 0; l < other.slices; ++l) other(l, k) *= -1;
+    }
     other.dt *= a.time_factor * b.time_factor;
     const double infidelity = propagation.visit(other);
     if (a.reverses_qubits == b.reverses_qubits) return infidelity;
@@ -72,7 +86,7 @@ std::string explain_convention(const Setup& setup, const Pulse& pulse) {
       const Convention &a = conventions[i], &b = conventions[j];
       // Shrunk twice, any pulse does next to nothing, which fits a target near the identity.
       if (std::abs(a.amplitude_factor * a.time_factor * b.amplitude_factor * b.time_factor) < 0.1) continue;
-      if (const double infidelity = infidelity_under(a, b); fits(infidelity)) {
+      if (const double infidelity = infidelity_under(a, b); fits(infidelity) && (b.common || infidelity < 1e-5)) {
         return say(infidelity, fmt::format("{}, together with {}", a.difference, b.difference),
                    fmt::format("{} {}", a.remedy, b.remedy));
       }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/formats/pulse_file.hpp"
 #include "core/method/settings.hpp"
 #include "core/stages/footprint.hpp"
 #include "core/stages/loader.hpp"
@@ -18,9 +19,11 @@ struct Setup {
   double tolerance = 0, spread = 0;
   Value target;  ///< the resolved table
   std::shared_ptr<const Hardware> hardware;
-  std::string time_unit;  ///< empty if it is not given
-  Pulse start;            ///< from a file, or else with no amplitudes
-  std::string start_file;
+  std::string time_unit;                  ///< empty if it is not given
+  Pulse start;                            ///< from a file, or else with no amplitudes
+  std::string start_file, start_reading;  ///< the second says how it was read
+  bool start_resampled = false;
+  PulseKeys pulse_keys;  ///< for any other pulse file
 };
 
 /// One [[stage]] of a pipeline. Only run() is required. Runs share a stage across threads, so run() is const.

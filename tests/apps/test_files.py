@@ -153,8 +153,8 @@ def test_openpulse_parses_and_keeps_names_as_text(tmp_path):
     gecko("export", tmp_path, "--format", "openpulse", "--out", tmp_path / "p.qasm", "--scale", 8)
     text = (tmp_path / "p.qasm").read_text()
     assert "dt = 0.5 ns" in text and "amplitude of 8 rad/ns" in text
-    _, block = openpulse.parse(text).statements
-    _, _, waveform, play = block.body
+    _, block, gate = openpulse.parse(text).statements
+    (_, _, waveform), (play,) = block.body, gate.body
 
     def number(node):
         if hasattr(node, "lhs"):

@@ -26,7 +26,7 @@ else:
     import gecko
 
 SQUARE = np.tile([np.pi / 6, 0], (20, 1))
-QUTIP_5 = BUILD / "qutip-5/bin/python"
+QUTIP_5 = BUILD / "readers/bin/python"
 
 
 def improve(*objectives, **keys):

@@ -15,7 +15,7 @@ arma::cx_mat gate_of(std::size_t qubits, const std::string& target) {
 }
 
 Pulse pulse_from(const std::string& text, std::optional<double> duration = std::nullopt) {
-  return pulse_from_table(parse_table(text, "f"), "f", {"x", "y"}, duration);
+  return pulse_from_table(parse_table(text, "f"), "f", {{"x", "y"}, duration}).pulse;
 }
 
 }  // namespace
@@ -122,7 +122,7 @@ TEST_CASE("pulse columns are found by name or by position") {
   CHECK_MENTIONS(refusal([] { pulse_from("1 3\n2 4"); }), "Give `duration`");
   CHECK_MENTIONS(refusal([] { pulse_from("t,x,y\n0,1,1\n1,1,1\n2,1,1\n4,1,1\n5,1,1"); }),
                  "f:5: row 4 makes a slice of length 2");
-  CHECK_MENTIONS(refusal([] { pulse_from("dt,x,y\n1,1,1\n2,1,1"); }), "f:3: row 2 makes a slice of length 2");
+  CHECK(pulse_from("dt,x,y\n1,1,3\n2,2,4").amplitudes == std::vector<double>{1, 2, 2, 3, 4, 4});
   CHECK_MENTIONS(refusal([] { pulse_from("t,x,z\n0,1,1"); }), "the column \"z\"");
   CHECK_MENTIONS(refusal([] { pulse_from("0 5\n1 5\n2 5\n3 5", 4); }), "looks like time");
 }

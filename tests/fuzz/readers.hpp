@@ -26,7 +26,7 @@ inline void read_numbers(std::string_view bytes) {
 
 inline void read_pulse_table(std::string_view bytes) {
   const std::vector<std::string> controls{"x", "y"};
-  const Pulse pulse = pulse_from_table(parse_table(bytes, "f"), "f", controls, 1.0);
+  const Pulse pulse = pulse_from_table(parse_table(bytes, "f"), "f", {controls, 1.0, 1.0}).pulse;
   expect(pulse.dt > 0 && pulse.slices > 0 && pulse.amplitudes.size() == 2 * pulse.slices);
   expect(parse_table(format_pulse(pulse, controls), "f").values.rows == pulse.slices);
 }

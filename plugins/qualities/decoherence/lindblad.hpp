@@ -30,7 +30,7 @@ class Lindblad {
   /// Half the loss in the entanglement fidelity, against the gate that the pulse makes without the jumps.
   [[nodiscard]] double loss() const {
     const arma::cx_cube states = sdk::boundary_states(dynamics_, pulse_);
-    const arma::cx_mat first = states.slice(0), last = states.slice(pulse_.slices);
+    const arma::cx_mat &first = states.slice(0), &last = states.slice(pulse_.slices);
     const std::size_t d = first.n_cols;
     arma::vec kept(d * d);
     dynamics_.parallel_for(d * d, [&](std::size_t pair) {

@@ -287,8 +287,8 @@ struct Robust {
     if (request.search && averaged) offer(mean_label - (request.averaged ? level_of(pulse) : 0));
     for (const Peak& peak : request.search && !averaged ? worst_cases(pulse) : std::vector<Peak>())
       offer(label_of(peak.point));
-    std::vector<Point> points;
-    for (const std::uint64_t label : labels) points.push_back(point_of(label));
+    std::vector<Point> points(labels.size());
+    std::ranges::transform(labels, points.begin(), [&](std::uint64_t label) { return point_of(label); });
     std::vector<Case> all = cases_at(points, pulse, request.derivatives);
     for (std::size_t i = 0; i < all.size(); ++i) {
       all[i].label = labels[i];

@@ -1,0 +1,128 @@
+// numpy.savez and scipy.sparse.save_npz: a zip archive of .npy files.
+#include <fmt/format.h>
+#include <zip.h>
+
+#include <algorithm>
+
+#include "core/base/text.hpp"
+#include "core/formats/formats.hpp"
+#include "core/formats/npy.hpp"
+
+namespace gecko::core {
+namespace {
+
+using Archive = std::unique_ptr<zip_t, decltype(&zip_discard)>;
+
+/// The archive takes the source over.
+Archive open_archive(zip_source_t* source, int flags) {
+  Archive archive(source != nullptr ? zip_open_from_source(source, flags, nullptr) : nullptr, zip_discard);
+  if (!archive) zip_source_free(source);
+  return archive;
+}
+
+/// The one matrix that the arrays stand for, if SciPy wrote them.
+std::vector<NamedArray> with_sparse_joined(std::vector<NamedArray> arrays, const std::string& name) {
+  const auto has = [&](const char* key) { return std::ranges::count(arrays, key, &NamedArray::name) > 0; };
+  const auto part = [&](const char* key) -> const NamedArray& {
+    if (!has(key)) throw InputError(fmt::format("{}: the sparse matrix lacks its {}. Save it again.", name, key));
+    const NamedArray& found = *std::ranges::find(arrays, key, &NamedArray::name);
+    if (!found.problem.empty()) throw InputError(found.problem);
+    return found;
+  };
+  if (!has("format") || !has("shape") || !has("data") || part("format").words.empty()) return arrays;
+  const std::string format = part("format").words[0];
+  const std::vector<double> shape = real_parts(part("shape").values);
+  if (shape.size() != 2 || (format != "csr" && format != "csc" && format != "coo"))
+    throw InputError(name + ": the sparse matrix is not CSR, CSC or COO in two dimensions. Save its .tocsr().");
+  const std::vector<Complex>& entries = part("data").values.entries;
+  std::vector<double> rows = format == "coo"
+                                 ? real_parts(part("row").values)
+                                 : uncompressed(real_parts(part("indptr").values), entries.size(), name);
+  std::vector<double> columns = real_parts(part(format == "coo" ? "col" : "indices").values);
+  if (format == "csc") rows.swap(columns);
+  return {{"sparse matrix", scattered(shape[0], shape[1], rows, columns, entries, name)}};
+}
+
+std::vector<NamedArray> unpack_npz(std::string_view bytes, const std::string& name) {
+  const InputError damaged(name + ": the zip archive is damaged or encrypted. Save the file again.");
+  const Archive archive =
+      open_archive(zip_source_buffer_create(bytes.data(), bytes.size(), 0, nullptr), ZIP_RDONLY);
+  if (!archive) throw InputError(damaged);
+  std::vector<zip_stat_t> members;
+  double size = 0, entries = 0;
+  for (zip_int64_t index = 0; index < zip_get_num_entries(archive.get(), 0); ++index) {
+    zip_stat_t member;
+    if (zip_stat_index(archive.get(), static_cast<zip_uint64_t>(index), 0, &member) != 0) throw InputError(damaged);
+    if (std::string_view(member.name).ends_with(".npy"))
+      size += static_cast<double>(members.emplace_back(member).size);
+  }
+  if (members.empty())
+    throw InputError(name + ": this is a zip archive without arrays, such as .xlsx. Save the table as CSV.");
+  require_expandable(0, size, name);
+
+  std::vector<NamedArray> arrays;
+  for (const zip_stat_t& member : members) {
+    const std::unique_ptr<zip_file_t, decltype(&zip_fclose)> file(zip_fopen_index(archive.get(), member.index, 0),
+                                                                  zip_fclose);
+    std::string contents, piece(std::size_t{1} << 16U, '\0');
+    for (zip_int64_t got = 1; got != 0;) {  // The size that the archive states may be false.
+      got = file ? zip_fread(file.get(), piece.data(), piece.size()) : -1;
+      if (got < 0 || contents.append(piece, 0, static_cast<std::size_t>(got)).size() > member.size)
+        throw InputError(damaged);
+    }
+    const std::string_view key(member.name);
+    NamedArray& array = arrays.emplace_back(NamedArray{std::string(key.substr(0, key.size() - 4))});
+    require_expandable(entries += static_cast<double>(npy_entries(contents)), 0, name);
+    try {
+      array.words = parse_npy_words(contents);
+      if (array.words.empty() && npy_entries(contents) > 0)
+        array.values = parse_npy(contents, name + ":" + printable(array.name));
+    } catch (const InputError& refusal) {
+      array.problem = refusal.what();
+    }
+  }
+  return with_sparse_joined(std::move(arrays), name);
+}
+
+std::string format_npz(Export& wanted) {
+  const Pulse& pulse = wanted.pulse;
+  std::vector<double> times(pulse.slices);
+  for (std::size_t l = 0; l < pulse.slices; ++l) times[l] = static_cast<double>(l) * pulse.dt;
+  const std::vector<std::pair<const char*, std::string>> members{
+      {"amplitudes.npy", format_npy(pulse.amplitudes, pulse.slices, pulse.controls)},
+      {"t.npy", format_npy(times, pulse.slices, 0)},
+      {"dt.npy", format_npy({&pulse.dt, 1}, 0, 0)},
+      {"controls.npy", format_npy_words(wanted.controls)}};
+  const auto require = [](bool done) {
+    if (!done) throw Error("the .npz archive could not be made. Check the free memory.");
+  };
+  const std::unique_ptr<zip_source_t, decltype(&zip_source_free)> store(
+      zip_source_buffer_create(nullptr, 0, 0, nullptr), zip_source_free);
+  require(store != nullptr);
+  zip_source_keep(store.get());
+  Archive archive = open_archive(store.get(), ZIP_TRUNCATE);
+  require(archive != nullptr);
+  for (const auto& [key, contents] : members) {
+    const zip_int64_t index =
+        zip_file_add(archive.get(), key, zip_source_buffer(archive.get(), contents.data(), contents.size(), 0), 0);
+    // One date for all, so that the same pulse gives the same file.
+    require(index >= 0 &&
+            zip_file_set_mtime(archive.get(), static_cast<zip_uint64_t>(index), 1'000'000'000, 0) == 0);
+  }
+  zip_stat_t made;
+  require(zip_close(archive.release()) == 0 && zip_source_stat(store.get(), &made) == 0 &&
+          zip_source_open(store.get()) == 0);
+  std::string bytes(made.size, '\0');
+  require(zip_source_read(store.get(), bytes.data(), made.size) == static_cast<zip_int64_t>(made.size));
+  zip_source_close(store.get());
+  return bytes;
+}
+
+}  // namespace
+
+Format npz_format() {
+  return {"npz", [](std::string_view bytes) { return bytes.starts_with("PK\x03\x04"); }, nullptr, format_npz,
+          unpack_npz};
+}
+
+}  // namespace gecko::core
