@@ -34,7 +34,7 @@ bool is_comment(std::string_view line) {
   const bool overflow = line.starts_with("###") && end == line.find_first_not_of('#') &&
                         end != std::string_view::npos && line[end] != ' ';
   return (line.starts_with('#') && !overflow && !is_error_cell(line.substr(0, end))) || line.starts_with('%') ||
-         line.starts_with("//");
+         line.starts_with("//") || line.starts_with("```");
 }
 
 /// Splits as RFC 4180 does. The separator ' ' stands for any run of blanks.

@@ -67,6 +67,14 @@ def test_joint_errors_give_the_true_worst_case_and_the_mean(tmp_path, seed):
     assert mean == pytest.approx(np.mean(grid(11)), rel=1e-10)
 
 
+def test_samples_that_look_resolved_by_chance_do_not_hide_the_worst_case(tmp_path):
+    """This infidelity is 1 - |cos(wave x error)|, and at some waves the last coefficients of the first samples vanish."""
+    for wave in np.linspace(9, 40, 60):
+        given = wave, np.array([[0.0, 0.0]])
+        found = value(tmp_path, given, robust(OFFSET | {"delta": 1}, GAIN | {"delta": 0.1}), target={"matrix": np.eye(2)})
+        assert found == pytest.approx(1, rel=0.02), wave
+
+
 def test_a_parameter_can_be_scaled(tmp_path):
     controls = [{"name": name, "terms": {name.upper(): 0.5}} for name in "xy"]
     model = {"plugin": "pauli", "drift": {"Z": 0.2}, "controls": controls}

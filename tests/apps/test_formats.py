@@ -49,6 +49,7 @@ SAVERS = {
     "drive.csv": lambda path: text(path, ["RF", *(f"{x:.17g}{y:+.17g}j" for x, y in GIVEN)]),
     "words.tsv": lambda path: text(path, ["part\tx\ty", *(f"seg 1, up\t{x:.17g}\t{y:.17g}" for x, y in GIVEN)]),
     "words.csv": lambda path: text(path, ["x,y,note", *(f"{x:.17g},{y:.17g},going up" for x, y in GIVEN)]),
+    "fenced.csv": lambda path: text(path, ["```csv", "x,y", *(f"{x:.17g},{y:.17g}" for x, y in GIVEN), "```"]),
     "minus.csv": lambda path: text(path, [f"{x:.17g},{y:.17g}".replace("-", "\u2212") for x, y in GIVEN]),
 }
 

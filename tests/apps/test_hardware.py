@@ -54,12 +54,17 @@ def drawn(seed, folder):
     keys["spend_tolerance"], keys["free_duration"] = chance(), chance()
     keys["limits"] = {"slew": 1.2} if chance() else {}
     objectives = [SMOOTH, {"plugin": "slew", "weight": 0}, *[DURATION | {"weight": 0.1}] * keys["free_duration"]]
-    tables = {"seed": seed, "pulse": shape, "target": {"gate": "x", "tolerance": 1e-5}} | (
+    # The target is the gate of a pulse that keeps every rule, so that it is within reach.
+    valid = np.column_stack([0.3 * (sines[:, 0] - sines[0, 0] / sines[0, 2] * sines[:, 2]), sweep])
+    step, played = oracle.seen(12 / slices, valid, **line)
+    gate = oracle.boundaries(step, oracle.hamiltonians(played))[-1]
+    target = {"matrix": np.dstack([gate.real, gate.imag]), "tolerance": 1e-5}
+    tables = {"seed": seed, "pulse": shape, "target": target} | (
         {"line": line} if line else {}
     )
 
     def holds(dt, amplitudes):
-        assert oracle.infidelity(*oracle.seen(dt, amplitudes, **line)) <= 1e-5 + 1e-14
+        assert oracle.infidelity(*oracle.seen(dt, amplitudes, **line), gate) <= 1e-5 + 1e-14
         assert "drives" not in shape or np.hypot(*amplitudes.T).max() <= 1 + 1e-12
         assert "bounds" not in shape or -0.8 <= amplitudes[:, 0].min() <= amplitudes[:, 0].max() <= 0.9
         assert "ends" not in shape or abs(amplitudes[[0, -1]]).max() <= 1e-12
