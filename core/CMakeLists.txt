@@ -20,6 +20,10 @@ file(REAL_PATH ${MATIO_LIBRARY} matio)
 string(REGEX MATCH "libmatio\\.so\\.[0-9]+" matio ${matio})
 target_compile_definitions(gecko_internal PRIVATE GECKO_MATIO_LIBRARY="${matio}")
 target_precompile_headers(gecko_internal PRIVATE <armadillo> <filesystem> <fmt/format.h>)
+# Most of a file's time goes to templates that its neighbours need too, so batches build twice as fast.
+if(NOT CMAKE_UNITY_BUILD)
+  set_target_properties(gecko_internal PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 11)
+endif()
 # Highway includes this file again for each instruction set.
 set_source_files_properties(dynamics/lanes/routines.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
 
@@ -31,7 +35,7 @@ target_compile_features(gecko_core PUBLIC cxx_std_20)
 target_include_directories(gecko_core PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/api> $<INSTALL_INTERFACE:include>)
 target_link_options(gecko_core PRIVATE LINKER:--exclude-libs,ALL)
-set_target_properties(gecko_core PROPERTIES OUTPUT_NAME gecko EXPORT_NAME core)
+set_target_properties(gecko_core PROPERTIES UNITY_BUILD ON OUTPUT_NAME gecko EXPORT_NAME core)
 if(NOT SKBUILD) # A wheel has no symbolic links.
   set_target_properties(gecko_core PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1)
 endif()

@@ -148,6 +148,13 @@ def test_noise_against_monte_carlo(tmp_path, operator, error):
     assert found == pytest.approx(losses.mean(), rel=0.03)
 
 
+@pytest.mark.parametrize("quality", ["decoherence", "noise", "population"])
+def test_gradients_for_a_state_transfer(tmp_path, quality):
+    """For a gate, Tr(rho A) vanishes with the trace of A, and so does its part of the gradient."""
+    pipeline = write_tables(tmp_path, target={"from": "0", "to": "1"})
+    assert "gradient" in gecko("plugin", "check", BUILD / f"lib/gecko/plugins/{quality}.so", "--pipeline", pipeline).stdout
+
+
 def test_a_coarse_spectrum_is_flagged(tmp_path):
     source = {"operator": "Z", "spectrum": [[0, 1e-5], [3, 1e-5]]}
     (check,) = scored(tmp_path, oracle.SQUARE, {"plugin": "noise", "sources": [source]})["checks"]

@@ -67,7 +67,8 @@ class BoxSearch {
   }
 
   /// Up to `count` local maxima that reach `fraction` of the highest, highest first, with their exact values.
-  /// Coarse samples can look resolved by chance, so the interpolant must also be right at its own peaks.
+  /// Coarse samples can look resolved by chance, so the interpolant must also be right at its own peaks and between
+  /// the samples.
   [[nodiscard]] std::vector<Peak> peaks(double fraction, std::size_t count) {
     for (;;) {
       std::vector<Peak> found = interpolated_peaks(fraction, count);
@@ -81,6 +82,10 @@ class BoxSearch {
       }
       if (miss > 2 * resolution * values_.max() + rounding && refine_where([](std::size_t) { return true; }))
         continue;
+      // A probe is no peak, and stays only if it tops them all.
+      const auto highest = std::ranges::max_element(found, {}, &Peak::value);
+      if (highest >= found.end() - probes) found[0] = *highest;
+      found.resize(found.size() - probes);
       std::ranges::stable_sort(found, std::greater(), &Peak::value);
       return found;
     }
@@ -88,6 +93,7 @@ class BoxSearch {
 
  private:
   static constexpr std::size_t longest_axis = 1025;
+  static constexpr int probes = 5;
   /// What the last coefficients may be, against the highest sample. Peaks are then placed far within 2%.
   static constexpr double resolution = 0.01;
   static constexpr double rounding = 1e-22;
@@ -112,6 +118,7 @@ class BoxSearch {
     return refined;
   }
 
+  /// The peaks, and then the probes.
   [[nodiscard]] std::vector<Peak> interpolated_peaks(double fraction, std::size_t count) const {
     Axes fine = axes_;
     arma::vec surface = values_;
@@ -132,6 +139,17 @@ class BoxSearch {
     // The best sample stands in where the function is too flat or too rough to have a peak.
     if (found.empty() || values_.max() > found[0].value)
       found.push_back({grid_point(axes_, values_.index_max()), values_.max()});
+    for (int probe = 1; probe <= probes; ++probe) {
+      std::size_t index = 0;
+      for (std::size_t a = 0; a < fine.size(); ++a) {
+        // Every second or third node of the fine grid is a sample, and one after a multiple of six is none.
+        const double share = std::fmod(probe * std::sqrt(2.0 + 1.1 * static_cast<double>(a)), 1.0);
+        const auto at = static_cast<std::size_t>(share * static_cast<double>(fine[a].size() - 1));
+        index +=
+            stride_of(fine, a) * std::min(at % 2 == 0 || at % 3 == 0 ? at / 6 * 6 + 1 : at, fine[a].size() - 1);
+      }
+      found.push_back({grid_point(fine, index), surface[index]});
+    }
     for (Peak& peak : found) {
       for (const std::size_t a : searched_)
         peak.point[a] = std::round(lattice(searched_.size()) * peak.point[a]) / lattice(searched_.size());
@@ -213,8 +231,9 @@ class BoxSearch {
       const std::size_t stride = stride_of(fine, a), last = fine[a].size() - 1, at = index / stride % (last + 1);
       const double below = surface[at > 0 ? index - stride : index + stride],
                    above = surface[at < last ? index + stride : index - stride];
-      if (below >= surface[index] || above > surface[index]) return std::nullopt;
-      shifts.push_back(static_cast<double>(at) + 0.5 * (above - below) / (2 * surface[index] - above - below));
+      if ((at > 0 && below >= surface[index]) || above > surface[index]) return std::nullopt;
+      const double bend = 2 * surface[index] - above - below;
+      shifts.push_back(static_cast<double>(at) + (bend > 0 ? 0.5 * (above - below) / bend : 0));
     }
     Peak peak{grid_point(fine, index), surface[index]};
     for (std::size_t s = 0; s < searched_.size(); ++s)
