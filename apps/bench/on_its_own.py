@@ -122,14 +122,14 @@ imported, whole, alone, path = time.perf_counter() - begun, [], [], {str(PIPELIN
 text = open(path, "rb").read()
 for _ in range(300):
     begun = time.perf_counter()
-    gecko.run(path, progress=False)
+    gecko.run(path, settings=["ensemble={{}}"], progress=False)
     between = time.perf_counter()
     with gecko._work.blas_held:
-        gecko._core.Pipeline.assemble(text, ".", path, {{}}, [], []).run("", gecko._core.Watch(), None)
+        gecko._core.Pipeline.assemble(text, ".", path, {{}}, [], ["ensemble={{}}"]).run("", gecko._core.Watch(), None)
     whole.append(between - begun)
     alone.append(time.perf_counter() - between)
 print(1e3 * imported, 1e3 * statistics.median(whole), 1e3 * statistics.median(alone))"""
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=field.build / "python")
     imported, whole, alone = map(float, printed.split())
-    yield "cz-smooth", f"{whole:.2f} ms", f"{alone:.2f} ms", f"{whole - alone:.2f} ms"
+    yield "cz-smooth, one start", f"{whole:.2f} ms", f"{alone:.2f} ms", f"{whole - alone:.2f} ms"
     yield "import gecko", f"{imported:.0f} ms", "", f"{imported:.0f} ms"

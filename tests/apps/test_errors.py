@@ -71,7 +71,9 @@ def test_samples_that_look_resolved_by_chance_do_not_hide_the_worst_case(tmp_pat
     """This infidelity is 1 - |cos(wave x error)|, and at some waves the last coefficients of the first samples vanish."""
     for wave in np.linspace(9, 40, 60):
         given = wave, np.array([[0.0, 0.0]])
-        found = value(tmp_path, given, robust(OFFSET | {"delta": 1}, GAIN | {"delta": 0.1}), target={"matrix": np.eye(2)})
+        found = value(
+            tmp_path, given, robust(OFFSET | {"delta": 1}, GAIN | {"delta": 0.1}), target={"matrix": np.eye(2)}
+        )
         assert found == pytest.approx(1, rel=0.02), wave
 
 
@@ -152,7 +154,10 @@ def test_noise_against_monte_carlo(tmp_path, operator, error):
 def test_gradients_for_a_state_transfer(tmp_path, quality):
     """For a gate, Tr(rho A) vanishes with the trace of A, and so does its part of the gradient."""
     pipeline = write_tables(tmp_path, target={"from": "0", "to": "1"})
-    assert "gradient" in gecko("plugin", "check", BUILD / f"lib/gecko/plugins/{quality}.so", "--pipeline", pipeline).stdout
+    assert (
+        "gradient"
+        in gecko("plugin", "check", BUILD / f"lib/gecko/plugins/{quality}.so", "--pipeline", pipeline).stdout
+    )
 
 
 def test_a_coarse_spectrum_is_flagged(tmp_path):

@@ -31,7 +31,10 @@ def text(path, lines):
 
 def shape(path, separator="\n", count=8):
     rows = separator.join(f"{50 * abs(z):.17g}, {np.angle(z, deg=True) % 360:.17g}" for z in X + 1j * Y)
-    text(path, ["##TITLE= t", "##JCAMP-DX= 5.00", f"##N_points= {count} $$ c", "##XYPOINTS= (XY..XY)", rows, "##END="])
+    text(
+        path,
+        ["##TITLE= t", "##JCAMP-DX= 5.00", f"##N_points= {count} $$ c", "##XYPOINTS= (XY..XY)", rows, "##END="],
+    )
 
 
 SAVERS = {
@@ -78,7 +81,11 @@ def test_sample_points_and_slice_starts(tmp_path):
     np.savetxt(tmp_path / "p.txt", np.column_stack([T, GIVEN]))
     for keys in ({"duration": 3.5}, {"times": "points"}):
         (dt, amplitudes), summary = read(tmp_path, "p.txt", **keys)
-        assert dt == 0.5 and abs(amplitudes - (GIVEN[1:] + GIVEN[:-1]) / 2).max() < 1e-16 and "8 sample points" in summary
+        assert (
+            dt == 0.5
+            and abs(amplitudes - (GIVEN[1:] + GIVEN[:-1]) / 2).max() < 1e-16
+            and "8 sample points" in summary
+        )
     for keys in ({"duration": 4}, {}, {"times": "starts"}):
         assert (read(tmp_path, "p.txt", **keys)[0][1] == GIVEN).all()
     assert "`duration`" in read(tmp_path, "p.txt", status=2, duration=3.5, times="starts")
@@ -134,10 +141,15 @@ def test_sparse_matrices(tmp_path, kind):
         scipy.io.savemat(tmp_path / name, {"h": control})
     else:
         scipy.sparse.save_npz(tmp_path / name, control.asformat(kind))
-    model = {"plugin": "matrices", "controls": [{"name": "x", "matrix": oracle.X / 2}, {"name": "y", "matrix": name}]}
+    model = {
+        "plugin": "matrices",
+        "controls": [{"name": "x", "matrix": oracle.X / 2}, {"name": "y", "matrix": name}],
+    }
     pipeline = write_tables(tmp_path, model=model, target={"gate": "h"})
     score = json.loads(gecko("eval", pipeline, write_pulse(tmp_path / "p.csv", 0.5, GIVEN), "--json").stdout)
-    assert score["infidelity"] == pytest.approx(oracle.infidelity(0.5, GIVEN, (oracle.X + oracle.Z) / 2**0.5), abs=1e-13)
+    assert score["infidelity"] == pytest.approx(
+        oracle.infidelity(0.5, GIVEN, (oracle.X + oracle.Z) / 2**0.5), abs=1e-13
+    )
 
 
 @pytest.mark.parametrize("suffix", ["npz", "mat"])
@@ -161,7 +173,10 @@ def test_an_ambiguous_or_damaged_container_is_refused(tmp_path, suffix):
 @pytest.mark.parametrize("name", ["bomb.npz", "bomb.mat", "sparse.npz"])
 def test_what_expands_past_the_limit_is_refused_within_little_memory(tmp_path, name):
     if name == "bomb.npz":
-        with zipfile.ZipFile(tmp_path / name, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive, archive.open("a.npy", "w") as member:
+        with (
+            zipfile.ZipFile(tmp_path / name, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+            archive.open("a.npy", "w") as member,
+        ):
             for _ in range(1100):
                 member.write(bytes(1 << 20))
     elif name == "bomb.mat":
@@ -173,7 +188,9 @@ def test_what_expands_past_the_limit_is_refused_within_little_memory(tmp_path, n
         resource.setrlimit(resource.RLIMIT_AS, (500 << 20,) * 2)
         resource.setrlimit(resource.RLIMIT_CPU, (5, 5))
 
-    assert "past the limit" in gecko("eval", write_tables(tmp_path), tmp_path / name, status=2, preexec_fn=cap).stderr
+    assert (
+        "past the limit" in gecko("eval", write_tables(tmp_path), tmp_path / name, status=2, preexec_fn=cap).stderr
+    )
 
 
 def test_a_legacy_encoding_does_no_harm_in_a_comment(tmp_path):
@@ -246,7 +263,11 @@ def test_openpulse_pairs_by_drives_and_can_conjugate(tmp_path, solved):
     amplitudes = pulse(solved / "pulse.csv")[1]
     export(solved, "openpulse", tmp_path / "p.qasm", "--conjugate")
     written = (tmp_path / "p.qasm").read_text()
-    lines = [line.strip(" ,").replace(" ", "")[:-2] + "j" for line in written.splitlines() if line.strip(",").endswith("im")]
+    lines = [
+        line.strip(" ,").replace(" ", "")[:-2] + "j"
+        for line in written.splitlines()
+        if line.strip(",").endswith("im")
+    ]
     samples, drive = np.array(lines).astype(complex), amplitudes[:, 1] - 1j * amplitudes[:, 0]
     assert abs(samples).max() <= 1 and abs(samples - drive / abs(drive).max()).max() < 1e-15
     assert "rad/us" in written and "a sample is I - iQ" in written

@@ -59,9 +59,7 @@ def drawn(seed, folder):
     step, played = oracle.seen(12 / slices, valid, **line)
     gate = oracle.boundaries(step, oracle.hamiltonians(played))[-1]
     target = {"matrix": np.dstack([gate.real, gate.imag]), "tolerance": 1e-5}
-    tables = {"seed": seed, "pulse": shape, "target": target} | (
-        {"line": line} if line else {}
-    )
+    tables = {"seed": seed, "pulse": shape, "target": target} | ({"line": line} if line else {})
 
     def holds(dt, amplitudes):
         assert oracle.infidelity(*oracle.seen(dt, amplitudes, **line), gate) <= 1e-5 + 1e-14

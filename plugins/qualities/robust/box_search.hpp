@@ -75,12 +75,16 @@ class BoxSearch {
       std::vector<Point> points;
       std::ranges::transform(found, std::back_inserter(points), &Peak::point);
       const std::vector<double> exact = function_(points);
+      // Near F = 0, a small miss in F^2 is a large one in F.
+      const double promised = 1 - std::sqrt(std::max(0.0, 1 - found[0].value));
+      const bool falls_short = promised > 0.5 && std::ranges::max(exact) < (1 - 1.5 * resolution) * promised;
       double miss = 0;
       for (std::size_t i = 0; i < found.size(); ++i) {
         miss = std::max(miss, std::abs(found[i].value - smoothed(exact[i])));
         found[i].value = exact[i];
       }
-      if (miss > 2 * resolution * values_.max() + rounding && refine_where([](std::size_t) { return true; }))
+      if ((falls_short || miss > 2 * resolution * values_.max() + rounding) &&
+          refine_where([](std::size_t) { return true; }))
         continue;
       // A probe is no peak, and stays only if it tops them all.
       const auto highest = std::ranges::max_element(found, {}, &Peak::value);
@@ -227,15 +231,17 @@ class BoxSearch {
   /// Nothing unless the sample tops its neighbours. A parabola along each axis then places the peak.
   [[nodiscard]] std::optional<Peak> peak_at(const Axes& fine, const arma::vec& surface, std::size_t index) const {
     Point shifts;
+    double height = surface[index];
     for (const std::size_t a : searched_) {
       const std::size_t stride = stride_of(fine, a), last = fine[a].size() - 1, at = index / stride % (last + 1);
       const double below = surface[at > 0 ? index - stride : index + stride],
                    above = surface[at < last ? index + stride : index - stride];
       if ((at > 0 && below >= surface[index]) || above > surface[index]) return std::nullopt;
       const double bend = 2 * surface[index] - above - below;
+      height += bend > 0 ? (above - below) * (above - below) / (8 * bend) : 0;
       shifts.push_back(static_cast<double>(at) + (bend > 0 ? 0.5 * (above - below) / bend : 0));
     }
-    Peak peak{grid_point(fine, index), surface[index]};
+    Peak peak{grid_point(fine, index), height};
     for (std::size_t s = 0; s < searched_.size(); ++s)
       peak.point[searched_[s]] = node(shifts[s], fine[searched_[s]].size());
     return peak;
