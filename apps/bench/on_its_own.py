@@ -125,7 +125,8 @@ for _ in range(300):
     gecko.run(path, settings=["ensemble={{}}"], progress=False)
     between = time.perf_counter()
     with gecko._work.blas_held:
-        gecko._core.Pipeline.assemble(text, ".", path, {{}}, [], ["ensemble={{}}"]).run("", gecko._core.Watch(), None)
+        pipeline = gecko._core.Pipeline.assemble(text, ".", path, {{}}, [], ["ensemble={{}}"])
+        pipeline.run("", gecko._core.Watch(), None)
     whole.append(between - begun)
     alone.append(time.perf_counter() - between)
 print(1e3 * imported, 1e3 * statistics.median(whole), 1e3 * statistics.median(alone))"""

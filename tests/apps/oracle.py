@@ -47,3 +47,14 @@ SQUARE = composite((np.pi, 0))
 SK1 = composite((np.pi, 0), (2 * np.pi, -_PHASE), (2 * np.pi, _PHASE))
 BB1 = composite((np.pi, _PHASE), (2 * np.pi, 3 * _PHASE), (np.pi, _PHASE), (np.pi, 0))
 CORPSE = composite((7 * np.pi / 3, 0), (5 * np.pi / 3, np.pi), (np.pi / 3, 0))
+
+# Code that prints the infidelity of the sequence `made` to a CZ, by Pulser's own emulator.
+PULSER_CZ = """
+import pulser, pulser_simulation
+def returned(sequence):
+    emulator = pulser_simulation.QutipEmulator.from_sequence(sequence)
+    results = emulator.run(atol=1e-10, rtol=1e-9, nsteps=10**6)
+    return emulator.initial_state.overlap(results.get_final_state(ignore_global_phase=False))
+one, two = returned(made.switch_register(pulser.Register({"q1": (0, 0)}))), returned(made)
+print(1 - abs(1 + 2 * abs(one) - two * (abs(one) / one) ** 2) / 4)
+"""

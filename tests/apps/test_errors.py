@@ -68,7 +68,7 @@ def test_joint_errors_give_the_true_worst_case_and_the_mean(tmp_path, seed):
 
 
 def test_samples_that_look_resolved_by_chance_do_not_hide_the_worst_case(tmp_path):
-    """This infidelity is 1 - |cos(wave x error)|, and at some waves the last coefficients of the first samples vanish."""
+    """This infidelity is 1 - |cos(wave x error)|, and at some waves a few samples look smooth."""
     for wave in np.linspace(9, 40, 60):
         given = wave, np.array([[0.0, 0.0]])
         found = value(

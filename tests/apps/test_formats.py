@@ -280,12 +280,7 @@ def test_pulser_loads_a_smooth_gate_and_is_refused_a_jagged_one(tmp_path):
     run(pipeline, tmp_path / "smooth", *units)
     assert "--time-unit" in export(tmp_path / "smooth", "pulser", tmp_path / "p.json", status=2)
     assert "As written" in export(tmp_path / "smooth", "pulser", tmp_path / "p.json", "--time-unit", "us")
-    code = """
-import sys, numpy as np, pulser, pulser_simulation, qutip
-made = pulser.Sequence.from_abstract_repr(open(sys.argv[1]).read())
-def returned(sequence):
-    emulator = pulser_simulation.QutipEmulator.from_sequence(sequence)
-    return emulator.initial_state.overlap(emulator.run(atol=1e-10, rtol=1e-9, nsteps=10**6).get_final_state(ignore_global_phase=False))
-one, two = returned(made.switch_register(pulser.Register({"q1": (0, 0)}))), returned(made)
-print(1 - abs(1 + 2 * abs(one) - two * (abs(one) / one) ** 2) / 4)"""
-    assert other_reader(code, tmp_path / "p.json") < 1e-4
+    code = (
+        "import sys, pulser\nmade = pulser.Sequence.from_abstract_repr(open(sys.argv[1]).read())" + oracle.PULSER_CZ
+    )
+    assert abs(other_reader(code, tmp_path / "p.json")) < 1e-4

@@ -258,29 +258,18 @@ def test_pulser_gets_the_same_gate(tmp_path):
     if not QUTIP_5.exists():
         pytest.skip("Pulser is not installed")
     code = f"""
-import numpy as np, gecko, pulser
-from scipy.linalg import expm
+import gecko
 path = {str(PIPELINES / "rydberg-smooth.toml")!r}
 units = {{"time_unit": "us", "model.rabi": 20, "pulse.duration": 0.4}}
 made = gecko.run(path, settings=units).to_pulser()
-samples = pulser.sampler.sample(made).channel_samples["laser"]
-# Pulser's Hamiltonian in the order (g, r), for one atom in g and for two.
-x, n, one = np.array([[0, 1], [1, 0]]), np.diag([0, 1]), np.eye(2)
-first, second = made.register.sorted_coords
-repulsion = made.device.interaction_coeff / np.linalg.norm(first - second) ** 6 * np.kron(n, n)
-single, pair = np.eye(2), np.eye(4)
-for rabi, detuning in zip(np.array(samples.amp), np.array(samples.det)):
-    h = rabi / 2 * x - detuning * n
-    single, pair = expm(-1e-3j * h) @ single, expm(-1e-3j * (np.kron(h, one) + np.kron(one, h) + repulsion)) @ pair
-turn = abs(single[0, 0]) / single[0, 0]
-print(1 - abs(1 + 2 * abs(single[0, 0]) - pair[0, 0] * turn**2) / 4)
+{oracle.PULSER_CZ}
 for settings in ({{}}, {{**units, "stage.2.max_iterations": 0}}):
     try:
         gecko.run(path, settings=settings).to_pulser()
     except gecko.InputError as error:
         print(error)"""
     infidelity, no_unit, jagged = python(code, tmp_path, QUTIP_5).splitlines()
-    assert float(infidelity) < 1e-4 and "`time_unit`" in no_unit and "`smooth`" in jagged
+    assert abs(float(infidelity)) < 1e-4 and "`time_unit`" in no_unit and "`smooth`" in jagged
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
