@@ -165,7 +165,7 @@ void NearestPoint::land_on_ball(const arma::vec& pull, double tolerance, double 
 arma::vec NearestPoint::solve(const arma::vec& gradient, const arma::vec& sides, Give give) {
   arma::vec scaled = sides % scales_;
   scaled(arma::find(scales_ == 0)).fill(arma::datum::inf);
-  const arma::vec pull = columns_.empty() ? arma::vec() : arma::vec(-columns_.t() * gradient - scaled);
+  const arma::vec pull = -columns_.t() * gradient - scaled;
   const double tolerance = row_precision * arma::norm(gradient);
   if (give.radius > 0) {
     land_on_ball(pull, tolerance, give.radius);

@@ -106,6 +106,8 @@ void Playable::bring_inside(Pulse& pulse) const {
     std::vector<Subproblem::Inequality> all = inequalities(pulse);
     if (std::ranges::all_of(all, [](const auto& each) { return each.row.value <= 0; })) return;
     Subproblem shortest(plain_hessian(pulse, arma::ones(pulse.controls)), no_equations);
+    // The broken rows are in play from the start, since Armadillo takes references into an empty matrix.
+    for (auto& each : all) each.multiplier = each.row.value > 0 ? 1e-100 : 0;
     shortest.inequalities = std::move(all);
     pulse = variables.apply(std::move(pulse), shortest.solve(arma::zeros(no_equations.n_cols), {}, {}));
     confine(pulse, nullptr);
