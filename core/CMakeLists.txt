@@ -5,8 +5,8 @@ target_include_directories(gecko_interface INTERFACE
 
 # All of the core, for the programs and tests of this project.
 file(GLOB sources CONFIGURE_DEPENDS
-  base/*.cpp formats/*.cpp host/*.cpp dynamics/*.cpp method/*.cpp stages/*.cpp pipeline/*.cpp results/*.cpp)
-add_library(gecko_internal STATIC ${sources} dynamics/lanes/routines.cpp)
+  base/*.cpp formats/*.cpp host/*.cpp dynamics/*.cpp dynamics/*/*.cpp method/*.cpp stages/*.cpp pipeline/*.cpp results/*.cpp)
+add_library(gecko_internal STATIC ${sources})
 target_include_directories(gecko_internal PUBLIC ${PROJECT_SOURCE_DIR} api)
 target_include_directories(gecko_internal SYSTEM PUBLIC ${ARMADILLO_INCLUDE_DIRS})
 target_compile_definitions(gecko_internal
@@ -24,8 +24,9 @@ target_precompile_headers(gecko_internal PRIVATE <armadillo> <filesystem> <fmt/f
 if(NOT CMAKE_UNITY_BUILD)
   set_target_properties(gecko_internal PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 11)
 endif()
-# Highway includes this file again for each instruction set.
-set_source_files_properties(dynamics/lanes/routines.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
+# Highway includes these files again for each instruction set.
+set_source_files_properties(dynamics/lanes/routines.cpp dynamics/series/kernels.cpp method/gram_pass.cpp
+  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
 
 # The library that other programs link. It exports api/ alone.
 add_library(gecko_core SHARED api/pipeline.cpp api/result.cpp)

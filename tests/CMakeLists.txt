@@ -18,7 +18,7 @@ target_precompile_headers(gecko-tests PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:<armadi
   "$<$<COMPILE_LANGUAGE:CXX>:<filesystem$<ANGLE-R>>" "$<$<COMPILE_LANGUAGE:CXX>:<fmt/format.h$<ANGLE-R>>")
 set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
 add_dependencies(gecko-tests gecko_plugins)
-foreach(suite base dynamics method pipeline sdk models qualities solvers)
+foreach(suite base dynamics large method pipeline sdk models qualities solvers)
   add_test(NAME ${suite} COMMAND gecko-tests --test-suite=${suite})
 endforeach()
 

@@ -6,6 +6,7 @@
 #include "core/base/random.hpp"
 #include "core/dynamics/problem.hpp"
 #include "core/formats/toml.hpp"
+#include "core/method/single_squares.hpp"
 #include "core/pipeline/ensemble.hpp"
 #include "core/stages/reshape.hpp"
 
@@ -45,6 +46,18 @@ inline std::string slicing(std::size_t slices, double duration, const std::strin
 inline Plan plan_of(const std::string& problem, std::size_t slices = 8, double duration = 4,
                     const std::string& stages = "") {
   return study_of(problem + slicing(slices, duration) + "stage = [" + stages + "]").base;
+}
+
+/// The plan's problem on one engine, and without its symmetries unless they are asked for.
+inline std::unique_ptr<Problem> whole(const Plan& plan, Engine engine, bool symmetric = false) {
+  const Problem& given = *plan.problem;
+  return std::make_unique<Problem>(given.system.model, given.target, given.hardware, given.line,
+                                   Workload{1e4, given.workload.dt, 1, symmetric, engine});
+}
+
+inline Panels panels_of(const arma::mat& matrix) {
+  return {matrix.n_rows, matrix.n_cols, 1,
+          [&](std::size_t column, double* panel) { std::copy_n(matrix.colptr(column), matrix.n_rows, panel); }};
 }
 
 inline Pulse some_pulse(const Plan& plan, std::uint64_t seed = 1) {

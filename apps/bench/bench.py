@@ -7,6 +7,7 @@ from pathlib import Path
 
 import against_peers
 import laboratory
+import large
 import on_its_own
 from contestants import Contestants
 
@@ -22,6 +23,13 @@ PARTS = {
     "noise": laboratory.noise,
     "rydopt": laboratory.rydopt,
     "python": on_its_own.python,
+    "large": large.examples,
+    "sixteen-spins": large.sixteen_spins,
+    "gradient": large.gradient,
+    "paths": large.paths,
+    "symmetry": large.symmetry,
+    "release": large.release,
+    "seven-qubits": large.seven_qubits,
     "qutip": against_peers.qutip,
     "geope-solving": against_peers.geope_solving,
     "geope-improving": against_peers.geope_improving,
@@ -30,7 +38,7 @@ PARTS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all but seven-qubits")
     parser.add_argument("--cap", type=float, default=60, help="the seconds after which a peer's run is cut off")
     parser.add_argument("--build", type=Path, required=True, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -38,7 +46,7 @@ def main() -> None:
         parser.error(f"there is no part {', '.join(unknown)}. Choose from {', '.join(PARTS)}.")
     processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"{(processor or ['a processor'])[0]}, {os.cpu_count()} cores")
-    for name in arguments.parts or PARTS:
+    for name in arguments.parts or [part for part in PARTS if part != "seven-qubits"]:
         print(f"\n## {name}\n")
         for number, row in enumerate(PARTS[name](Contestants(arguments.build), arguments.cap)):
             print("| " + " | ".join(row) + " |" + ("\n|" + "---|" * len(row)) * (number == 0), flush=True)

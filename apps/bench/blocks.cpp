@@ -1,14 +1,19 @@
 // Times the building blocks, and prints JSON for bench.py.
 //   gecko-bench jacobian               one Jacobian on the tuned and the plain path, 1 to 5 qubits, one thread
 //   gecko-bench lapack ROWS COLUMNS    one dsyrk and one Cholesky, on the BLAS's own threads
+//   gecko-bench path FILE PATH         a propagation, a gradient and a Jacobian: own (without the last), dense or
+//   series gecko-bench symmetry FILE          the search for symmetries, and a run with them and without
 #include <fmt/format.h>
 
 #include <chrono>
 
+#include "core/base/files.hpp"
+#include "core/base/limits.hpp"
 #include "core/base/threads.hpp"
 #include "core/dynamics/lanes/routines.hpp"
 #include "core/dynamics/problem.hpp"
 #include "core/formats/toml.hpp"
+#include "core/pipeline/run.hpp"
 #include "core/pipeline/study.hpp"
 #include "core/stages/reshape.hpp"
 
@@ -19,7 +24,7 @@ using namespace gecko::core;
 template <class Work>
 double median_seconds(const Work& work) {
   std::vector<double> times;
-  for (double total = 0; times.size() < 5 || total < 0.5; total += times.back()) {
+  for (double total = 0; (times.size() < 5 && total < 10) || total < 0.5; total += times.back()) {
     const auto begun = std::chrono::steady_clock::now();
     work();
     times.push_back(std::chrono::duration<double>(std::chrono::steady_clock::now() - begun).count());
@@ -46,13 +51,78 @@ Plan ising_chain(std::size_t qubits) {
   return make_study(parse_toml(text, "bench"), ".").base;
 }
 
+/// Without its symmetries.
+std::shared_ptr<const Problem> whole_problem(const Plan& plan, std::optional<Engine> engine) {
+  const Problem& given = *plan.problem;
+  Workload workload = given.workload;
+  workload.seeks_symmetry = false;
+  workload.engine = engine;
+  return std::make_shared<const Problem>(given.system.model, given.target, given.hardware, given.line, workload);
+}
+
+Plan plan_in(const std::string& file) {
+  set_threads(0);
+  return make_study(parse_toml(read_file(file, limits::pipeline_bytes), file), fs::path(file).parent_path()).base;
+}
+
+/// At the pipeline's start, on the path that it takes or on another.
+void time_path(const std::string& file, const std::string& path) {
+  const Plan plan = plan_in(file);
+  const Engine dense = plan.dimension <= largest_lane_dimension
+                           ? Engine::lanes
+                           : (plan.problem->system.real ? Engine::real_lapack : Engine::lapack);
+  const auto problem = path == "dense" || path == "series"
+                           ? whole_problem(plan, path == "dense" ? dense : Engine::series)
+                           : plan.problem;
+  Pulse pulse =
+      plan.start.amplitudes.empty() ? random_pulse(plan.start, plan.spread, plan.hardware->bounds, 1) : plan.start;
+  Propagation propagation(*problem);
+  const double infidelity = propagation.visit(pulse);
+  std::vector<double> gradient(pulse.amplitudes.size() + 1), ignored = gradient;
+  propagation.gradient(gradient.data());
+  const auto time = [&](Expect expect, const auto& more) {
+    return median_seconds([&] {
+      pulse.amplitudes[0] += 1e-9;
+      propagation.visit(view(pulse), expect);
+      more();
+    });
+  };
+  arma::mat jacobian;
+  const Costs costs = problem->costs(pulse.slices);
+  fmt::print(
+      R"({{"infidelity": {}, "gradient": [{}], "series": {}, "cycles": [{}, {}, {}], "seconds": [{}, {}, {}]}})",
+      infidelity, fmt::join(gradient, ", "), problem->space.sectors[0].engine == Engine::series, costs.propagation,
+      costs.gradient, costs.jacobian, time(Expect::value, [] {}),
+      time(Expect::derivatives, [&] { propagation.gradient(ignored.data()); }),
+      path == "own" ? 0 : time(Expect::derivatives, [&] { propagation.jacobian(jacobian); }));
+}
+
+/// The search for symmetries, and a run with them and without. No objective may follow the dynamics.
+void time_symmetry(const std::string& file) {
+  Plan plan = plan_in(file);
+  const Problem& given = *plan.problem;
+  const double looking = median_seconds([&] {
+                           Problem(given.system.model, given.target, given.hardware, given.line, given.workload);
+                         }) -
+                         median_seconds([&] { whole_problem(plan, std::nullopt); });
+  Run run;
+  const auto time = [&] { return median_seconds([&] { execute(plan, 0, run = {}, {}); }); };
+  const double with = time(), found = run.stages.back().objectives.at(0).after;
+  const bool symmetric = !given.space.blocks.empty();
+  plan.problem = whole_problem(plan, std::nullopt);
+  const double without = symmetric ? time() : with;
+  fmt::print(R"({{"looking": {}, "with": [{}, {}], "without": [{}, {}]}})", looking, with, found, without,
+             run.stages.back().objectives.at(0).after);
+}
+
 void time_jacobians() {
   set_threads(1);
   std::vector<std::string> rows;
   for (std::size_t qubits = 1; qubits <= 5; ++qubits) {
     const Plan plan = ising_chain(qubits);
-    const auto time = [&](Path path) {
-      Propagation propagation(*plan.problem, path);
+    const auto time = [&](Engine engine) {
+      const auto problem = whole_problem(plan, engine);
+      Propagation propagation(*problem);
       Pulse pulse = random_pulse(plan.start, 1, plan.hardware->bounds, 1);
       arma::mat jacobian;
       return median_seconds([&] {
@@ -61,8 +131,8 @@ void time_jacobians() {
         propagation.jacobian(jacobian);
       });
     };
-    rows.push_back(
-        fmt::format(R"({{"qubits": {}, "tuned": {}, "plain": {}}})", qubits, time(Path::tuned), time(Path::plain)));
+    rows.push_back(fmt::format(R"({{"qubits": {}, "tuned": {}, "plain": {}}})", qubits, time(Engine::lanes),
+                               time(Engine::plain)));
   }
   fmt::print("{{\"instruction_set\": \"{}\", \"rows\": [{}]}}\n", lanes::routines().instruction_set,
              fmt::join(rows, ", "));
@@ -89,8 +159,12 @@ int main(int argc, char** argv) try {
     time_jacobians();
   else if (arguments.size() == 3 && arguments[0] == "lapack")
     time_lapack(std::stoi(arguments[1]), std::stoi(arguments[2]));
+  else if (arguments.size() == 3 && arguments[0] == "path")
+    time_path(arguments[1], arguments[2]);
+  else if (arguments.size() == 2 && arguments[0] == "symmetry")
+    time_symmetry(arguments[1]);
   else
-    throw InputError("usage: gecko-bench jacobian | lapack ROWS COLUMNS");
+    throw InputError("usage: gecko-bench jacobian | lapack ROWS COLUMNS | path FILE PATH | symmetry FILE");
   return 0;
 } catch (const std::exception& failure) {
   std::fprintf(stderr, "%s\n", failure.what());

@@ -33,7 +33,7 @@ class Contestants:
 
     def gecko(self, pipeline: str, *settings: str, start: "Array | None" = None, threads: int = 2) -> GeckoRun:
         with tempfile.TemporaryDirectory() as folder:
-            command = [str(self.build / "bin/gecko"), "run", str(PIPELINES / f"{pipeline}.toml"), "--quiet"]
+            command = [str(self.build / "bin/gecko"), "run", str((PIPELINES / pipeline).with_suffix(".toml")), "--quiet"]
             command += ["--out", f"{folder}/out", "--threads", str(threads)]
             if start is not None:
                 np.save(f"{folder}/start.npy", start)
@@ -46,14 +46,15 @@ class Contestants:
             for setting in settings:
                 command += ["--set", setting]
             begun = time.perf_counter()
-            process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds = time.perf_counter() - begun
-            if os.waitstatus_to_exitcode(status) > 1:
-                raise RuntimeError(f"failed: {' '.join(command)}")
+            # A child of this process would count Python's memory as its own.
+            timed = ["/usr/bin/time", "--format=%M", *command]
+            done = subprocess.run(timed, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+            seconds, peak = time.perf_counter() - begun, 1024 * int(done.stderr.split()[-1])
+            if done.returncode > 1:
+                raise RuntimeError(f"failed: {' '.join(command)}\n{done.stderr}")
             pulse = np.loadtxt(f"{folder}/out/pulse.csv", delimiter=",", skiprows=1, ndmin=2)[:, 2:]
             return GeckoRun(
-                json.loads(Path(f"{folder}/out/result.json").read_text()), pulse, 1024 * usage.ru_maxrss, seconds
+                json.loads(Path(f"{folder}/out/result.json").read_text()), pulse, peak, seconds
             )
 
     def blocks(self, *arguments: str) -> Any:

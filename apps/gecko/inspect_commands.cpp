@@ -31,6 +31,9 @@ int check_command(const PipelineArguments& pipeline) {
       {"runs", std::to_string(study.runs())},
       {"memory", fmt::format("about {}, of {} available", core::describe_bytes(study.memory(core::thread_count())),
                              core::describe_bytes(core::machine::available_memory()))}};
+  if (const std::string found = plan.problem->space.describe(plan.dimension); !found.empty())
+    facts.emplace(facts.begin() + 2, "symmetry", found);
+  warn(core::explain_symmetry(plan));
   for (const auto& [name, plugin] : study.registry.used())
     facts.emplace_back(core::kind_name(plugin->kind) + " " + name, plugin->file.string());
   fmt::print("{}", format_facts(facts));

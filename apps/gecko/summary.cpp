@@ -55,6 +55,8 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
   }
   facts.emplace_back("pulse", fmt::format("{} slices, duration {:.6g}{}", run.pulse.slices, run.pulse.duration(),
                                           plan.time_unit.empty() ? "" : " " + plan.time_unit));
+  if (const std::string found = plan.problem->space.describe(plan.dimension); !found.empty())
+    facts.emplace_back("symmetry", found);
   if (!plan.start_reading.empty()) facts.emplace_back("start read as", plan.start_reading);
   if (study.is_ensemble) add_ensemble(facts, study, outcome);
   for (const core::Restoration& each : run.restorations) {

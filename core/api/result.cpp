@@ -41,6 +41,7 @@ std::vector<std::complex<double>> Result::hamiltonians() const {
   const Pulse played = seen();
   const GeckoDynamics& dynamics =
       state_->study->point_of(state_->outcome.best).plan.problem->past_line().dynamics();
+  state_->study->point_of(state_->outcome.best).plan.problem->system.model->require_dense();
   const std::size_t entries = dynamics.dimension * dynamics.dimension;
   std::vector<std::complex<double>> all(entries * played.slices);
   std::vector<double> row(played.controls);

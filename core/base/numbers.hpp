@@ -9,11 +9,19 @@ namespace gecko::core {
 
 using Complex = std::complex<double>;
 
+/// It has the layout of GeckoEntry.
+struct SparseEntry {
+  std::size_t row, column;
+  Complex value;
+};
+using SparseMatrix = std::vector<SparseEntry>;
+
 /// Column-major.
 struct Matrix {
   std::size_t rows = 0, columns = 0;
   std::vector<Complex> entries;
-  bool complex = false;  ///< it was stored so, even if its imaginary parts are zero
+  bool complex = false;      ///< it was stored so, even if its imaginary parts are zero
+  SparseMatrix sparse = {};  ///< in place of `entries`, for a large one from a sparse file
 };
 
 /// From entries that come row after row.

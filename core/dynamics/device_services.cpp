@@ -1,4 +1,4 @@
-// The extensions device/1 and states/1.
+// The extensions device/1, states/1 and terms/1.
 #include "core/dynamics/problem.hpp"
 #include "core/dynamics/services.hpp"
 
@@ -13,6 +13,10 @@ std::int32_t serve_drive(const GeckoDynamics* dynamics, std::size_t index, Gecko
   const Drive& drive = hardware_of(dynamics).drives[index];
   *found = {sizeof(GeckoDrive), drive.name.c_str(), drive.i, drive.q, drive.max};
   return 1;
+}
+
+void hand_over(const SparseMatrix& matrix, GeckoTakeEntries take, void* context) {
+  take(context, matrix.size(), reinterpret_cast<const GeckoEntry*>(matrix.data()));
 }
 
 Propagation& visited(const GeckoDynamics* dynamics, const GeckoPulse* pulse) {
@@ -35,10 +39,7 @@ const GeckoDevice& device_services() {
             *lower = hardware_of(lent).bounds.lower[control];
             *upper = hardware_of(lent).bounds.upper[control];
           },
-      .is_qubit_state =
-          [](Lent lent, std::size_t state) {
-            return std::ranges::count(model_of(lent).subspace, state) > 0 ? 1 : 0;
-          },
+      .is_qubit_state = [](Lent lent, std::size_t state) { return model_of(lent).is_qubit_state(state) ? 1 : 0; },
       .past_line = [](Lent lent) { return &problem_of(lent).past_line().dynamics(); },
       .number =
           [](Lent lent, const char* parameter, double* value, GeckoError* error) {
@@ -46,10 +47,22 @@ const GeckoDevice& device_services() {
           },
       .operator_name = [](Lent lent, std::size_t index) { return model_of(lent).operator_name(index); },
       .operator_matrix =
-          [](Lent lent, std::size_t index, GeckoComplex* matrix, GeckoError* error) {
-            return as_status(error,
-                             [&] { model_of(lent).operator_matrix(index, reinterpret_cast<Complex*>(matrix)); });
+          [](Lent lent, std::size_t index, GeckoTakeEntries take, void* context, GeckoError* error) {
+            return as_status(error, [&] { hand_over(model_of(lent).operator_matrix(index), take, context); });
           }};
+  return services;
+}
+
+const GeckoTerms& term_services() {
+  using Lent = const GeckoDynamics*;
+  static constexpr GeckoTerms services{
+      sizeof services, [](Lent lent) { return problem_of(lent).system.terms.size(); },
+      [](Lent lent, GeckoTakeEntries take, void* context) {
+        for (const SparseMatrix& term : problem_of(lent).system.terms) hand_over(term, take, context);
+      },
+      [](Lent lent, const double* amplitudes, double* values, double* derivatives, GeckoError* error) {
+        return as_status(error, [&] { without_line(lent).system.coefficients(amplitudes, values, derivatives); });
+      }};
   return services;
 }
 

@@ -8,6 +8,10 @@ namespace gecko::core {
 
 /// Whether derivatives will be asked for. Either answer allows them, but the right one is faster.
 enum class Expect { value, derivatives };
+/// The trace is a global phase. A block keeps its own, since only that of all the blocks together is free.
+enum class Trace { removed, kept };
+/// A Jacobian that only shapes a step may be off by about 1e-4, if that is quicker.
+enum class Precision { exact, rough };
 
 /// The product of a pulse's propagators, and its exact derivatives.
 ///
@@ -28,7 +32,7 @@ class Evolution {
                                         Expect expect) = 0;
 
   /// The coordinates of each A, one column for each amplitude and a last one for dt.
-  virtual void jacobian(std::size_t states, double* columns) = 0;
+  virtual void jacobian(std::size_t states, Trace trace, double* columns) = 0;
 
   /// Tr(A M) for each A, given a Hermitian M: a gradient, at a cost that does not grow with the controls.
   /// Slice l has the M at `cotangents + l * stride`, so a stride of 0 gives all the same one.
@@ -50,8 +54,8 @@ constexpr std::size_t coordinate_count(std::size_t dimension, std::size_t states
 }
 
 /// The real coordinates of a Hermitian matrix's first `states` columns, read from their lower triangle:
-/// column by column, the diagonal less its mean, then sqrt(2) Re and sqrt(2) Im of each entry below it.
-void write_coordinates(const arma::cx_mat& hermitian, std::size_t states, double* coordinates);
+/// column by column, the diagonal entry, then sqrt(2) Re and sqrt(2) Im of each entry below it.
+void write_coordinates(const arma::cx_mat& hermitian, std::size_t states, Trace trace, double* coordinates);
 
 /// The eigenvalues, in no order, and eigenvectors of one Hermitian matrix.
 void diagonalise(const arma::cx_mat& hermitian, arma::vec& values, arma::cx_mat& vectors);

@@ -27,10 +27,10 @@ class LaneEvolution final : public Evolution {
     return total_;
   }
 
-  void jacobian(std::size_t states, double* columns) override {
+  void jacobian(std::size_t states, Trace trace, double* columns) override {
     arma::mat by_dt(coordinate_count(total_.n_rows, states), blocks_.size());
     parallel_for(blocks_.size(),
-                 [&](std::size_t b) { routines_->jacobian(blocks_[b], states, columns, by_dt.colptr(b)); });
+                 [&](std::size_t b) { routines_->jacobian(blocks_[b], states, trace, columns, by_dt.colptr(b)); });
     arma::vec(columns + pulse_.controls * pulse_.slices * by_dt.n_rows, by_dt.n_rows, false, true) =
         arma::sum(by_dt, 1);
   }

@@ -75,7 +75,7 @@ class LapackEvolution final : public Evolution {
     return total_ = adjoint.t();
   }
 
-  void jacobian(std::size_t states, double* columns) override {
+  void jacobian(std::size_t states, Trace trace, double* columns) override {
     const std::size_t rows = coordinate_count(system_->dimension, states);
     arma::mat by_dt(rows, slices_.size());
     for_each_slice([&](std::size_t l) {
@@ -86,11 +86,12 @@ class LapackEvolution final : public Evolution {
       const Operator adjoint = slice.vectors.t();
       for (std::size_t k = 0; k < system_->controls; ++k) {
         const Operator rotated = (times_generator(adjoint, k, dense) * slice.vectors) % weights;
-        write_coordinates(times(slice.frame, rotated) * right, states, columns + (k * slices_.size() + l) * rows);
+        write_coordinates(times(slice.frame, rotated) * right, states, trace,
+                          columns + (k * slices_.size() + l) * rows);
       }
       arma::cx_mat weighted = slice.frame;
       for (arma::uword a = 0; a < weighted.n_cols; ++a) weighted.col(a) *= slice.energies[a];
-      write_coordinates(weighted * right, states, by_dt.colptr(l));
+      write_coordinates(weighted * right, states, trace, by_dt.colptr(l));
     });
     arma::vec(columns + system_->controls * slices_.size() * rows, rows, false, true) = arma::sum(by_dt, 1);
   }
@@ -120,7 +121,7 @@ class LapackEvolution final : public Evolution {
         if (!dense.empty())
           sum = std::real(arma::accu(dense.slice(k) % back.st()));
         else
-          for (const auto& [row, column, value] : system_->generators[k])
+          for (const auto& [row, column, value] : system_->terms[k + 1])
             sum += std::real(value * back.at(column, row));
       }
     });
@@ -152,7 +153,7 @@ class LapackEvolution final : public Evolution {
                                          const arma::cx_cube& dense) const {
     if (!dense.empty()) return left * arma::conv_to<Operator>::from(dense.slice(control));
     Operator product(arma::size(left));
-    for (const auto& [row, column, value] : system_->generators[control])
+    for (const auto& [row, column, value] : system_->terms[control + 1])
       product.unsafe_col(column) += narrow<Scalar>(value) * left.unsafe_col(row);
     return product;
   }
@@ -171,9 +172,10 @@ std::unique_ptr<Evolution> make_lapack_evolution(bool tuned, bool real) {
   return std::make_unique<LapackEvolution<Complex>>(tuned);
 }
 
-void write_coordinates(const arma::cx_mat& hermitian, std::size_t states, double* coordinates) {
+void write_coordinates(const arma::cx_mat& hermitian, std::size_t states, Trace trace, double* coordinates) {
   double mean = 0;
-  for (std::size_t j = 0; j < states; ++j) mean += hermitian.at(j, j).real() / static_cast<double>(states);
+  for (std::size_t j = 0; j < states && trace == Trace::removed; ++j)
+    mean += hermitian.at(j, j).real() / static_cast<double>(states);
   for (std::size_t j = 0; j < states; ++j) {
     *coordinates++ = hermitian.at(j, j).real() - mean;
     for (std::size_t i = j + 1; i < hermitian.n_rows; ++i) {

@@ -19,8 +19,7 @@ arma::mat phase_slopes(Propagation& propagation) {
     turned -= arma::cdot(turned, states).real() / overlap * nearest;
     for (std::size_t b = 0; b < target.free_phases(); ++b)
       stiffness(a, b) = arma::cdot(turned, target.turned(b, states)).real() / d;
-    propagation.pull_back(target.cotangent(propagation.evolved(), {Complex(0, 1) * turned, {}, 0}),
-                          pulls.colptr(a));
+    propagation.gradient({Complex(0, 1) * turned, {}, 0}, pulls.colptr(a));
   }
   return arma::pinv(stiffness, 1e-10) * pulls.t();
 }
@@ -46,19 +45,22 @@ GeckoStatus serve_compare(const GeckoDynamics* dynamics, const GeckoPulse* pulse
     const std::size_t variables = pulse->slices * pulse->controls + 1, count = target.free_phases();
     const Target::Fit fit = phases != nullptr ? target.fit(evolved, {phases, phases + count}) : propagation.fit();
     if (infidelity != nullptr) *infidelity = fit.infidelity;
-    if (gradient != nullptr) propagation.pull_back(target.cotangent(evolved, fit), gradient);
+    if (gradient != nullptr) propagation.gradient(fit, gradient);
     for (std::size_t a = 0; gradient != nullptr && a < count; ++a) {
       gradient[variables + a] =
           arma::cdot(target.turned(a, fit.pull()), evolved.head_cols(target.states())).imag() /
           static_cast<double>(target.states());
     }
-    if (miss != nullptr) std::ranges::copy(arma::vec(-target.weights() % target.chord(evolved, fit)), miss);
+    if (miss == nullptr && jacobian == nullptr) return;
+    const arma::vec weights = problem_of(dynamics).weights();
+    if (miss != nullptr) give_residual(dynamics, -weights % propagation.chord(fit), miss);
     if (jacobian == nullptr) return;
-    arma::mat columns(jacobian, dynamics->residuals, variables + count, false, true);
+    arma::mat columns(jacobian, weights.n_elem, variables + count, false, true);
     propagation.whole_jacobian(jacobian);
-    if (count > 0) columns.tail_cols(count) = target.phase_columns(evolved);
-    columns.each_col() %= target.weights();
-    if (phases == nullptr) target.drop_weighted_phases(evolved, columns);
+    if (count > 0) columns.tail_cols(count) = propagation.phase_columns();
+    columns.each_col() %= weights;
+    if (phases == nullptr) propagation.drop_free_phases(columns, true);
+    pad_rows(dynamics, jacobian, columns.n_cols);
   });
 }
 

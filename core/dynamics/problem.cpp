@@ -2,16 +2,18 @@
 
 #include <atomic>
 
+#include "core/base/random.hpp"
+#include "core/dynamics/geodesic.hpp"
 #include "core/dynamics/services.hpp"
 
 namespace gecko::core {
 namespace {
 
-enum class Engine { lanes, real_lapack, lapack };
-
-Engine engine_for(const System& system) {
-  if (system.dimension <= largest_lane_dimension) return Engine::lanes;
-  return system.real ? Engine::real_lapack : Engine::lapack;
+/// Where the whole model was the cheapest space, a slightly different model is not searched for symmetries.
+Workload workload_like(const Problem& problem) {
+  Workload workload = problem.workload;
+  workload.seeks_symmetry = !problem.space.blocks.empty();
+  return workload;
 }
 
 std::uint64_t next_serial() {
@@ -20,12 +22,6 @@ std::uint64_t next_serial() {
 }
 
 }  // namespace
-
-Propagation::Propagation(const Problem& problem, Path path)
-    : problem_(&problem),
-      evolution_(path == Path::tuned && engine_for(problem.system) == Engine::lanes
-                     ? make_lane_evolution()
-                     : make_lapack_evolution(path == Path::tuned, problem.system.real)) {}
 
 void Propagation::rebind(const Problem& problem) {
   problem_ = &problem;
@@ -46,91 +42,155 @@ double Propagation::visit(const GeckoPulse& pulse, Expect expect) {
   pulse_.dt = pulse.dt;
   pulse_.amplitudes.assign(pulse.amplitudes, pulse.amplitudes + count);
   if (problem_->line) seen_ = problem_->line->apply(pulse_);
-  boundaries_.reset();
-  evolved_ = &evolution_->propagate(problem_->system, view(seen()), problem_->target.basis(), expected_ = expect);
+  evolved_ = &motion_.propagate(problem_->space, view(seen()), expected_ = expect);
   fit_ = problem_->target.fit(*evolved_);
   return fit_.infidelity;
 }
 
-arma::vec Propagation::residual() const { return problem_->target.residual(*evolved_, fit_); }
-
 const Pulse& Propagation::seen() const { return problem_->line ? seen_ : pulse_; }
 
-void Propagation::gradient(double* entries) { pull_back(problem_->target.cotangent(*evolved_, fit_), entries); }
+arma::vec Propagation::chord(const Target::Fit& fit) const {
+  std::vector<arma::cx_mat> parts = motion_.in_frame(fit.pull());
+  for (arma::cx_mat& part : parts) part = chord_to(std::move(part));
+  return motion_.coordinates(parts);
+}
 
-void Propagation::pull_back(const arma::cx_mat& cotangent, double* entries) {
-  if (!problem_->line) return evolution_->pull_back(cotangent.memptr(), 0, entries);
+arma::vec Propagation::residual() const { return residual(problem_->target, fit_); }
+
+arma::vec Propagation::residual(const Target& target, const Target::Fit& fit) const {
+  // Close by, the chord is the logarithm to third order.
+  const bool far = fit.infidelity * static_cast<double>(target.states()) > 2e-3;
+  std::vector<arma::cx_mat> parts = motion_.in_frame(fit.nearest);
+  for (arma::cx_mat& part : parts) part = far ? geodesic_to(part, parts.size() == 1) : chord_to(std::move(part));
+  arma::vec coordinates = motion_.coordinates(parts);
+  drop_free_phases(coordinates);
+  return coordinates;
+}
+
+arma::vec Propagation::random_residual() const {
+  Random random(0);
+  arma::cx_mat pull(arma::size(fit_.nearest));
+  for (Complex& entry : pull) entry = {random.uniform(-1, 1), random.uniform(-1, 1)};
+  arma::vec coordinates = chord({pull, {}, 0});
+  drop_free_phases(coordinates);
+  return coordinates;
+}
+
+void Propagation::gradient(const Target::Fit& fit, double* entries) {
+  const arma::cx_mat slope = fit.pull() * (-1 / static_cast<double>(problem_->target.states()));
+  if (!problem_->line) return motion_.pull_back(slope, entries);
   std::vector<double> by_seen(seen_.amplitudes.size() + 1);
-  evolution_->pull_back(cotangent.memptr(), 0, by_seen.data());
+  motion_.pull_back(slope, by_seen.data());
   problem_->line->pull_back(pulse_, 1, by_seen.data(), entries);
 }
 
-void Propagation::whole_jacobian(double* columns) {
-  if (!problem_->line) return evolution_->jacobian(problem_->target.states(), columns);
+void Propagation::whole_jacobian(double* columns, Precision precision) {
+  if (!problem_->line) return motion_.jacobian(precision, columns);
   arma::mat by_seen(problem_->residuals(), seen_.amplitudes.size() + 1, arma::fill::none);
-  evolution_->jacobian(problem_->target.states(), by_seen.memptr());
+  motion_.jacobian(precision, by_seen.memptr());
   problem_->line->pull_back(pulse_, by_seen.n_rows, by_seen.memptr(), columns);
 }
 
-const arma::cx_mat& Propagation::boundaries() {
-  if (boundaries_.empty())
-    evolution_->boundaries(
-        (boundaries_ = arma::cx_mat(evolved_->n_elem, seen().slices, arma::fill::none)).memptr());
-  return boundaries_;
+void Propagation::jacobian(arma::mat& columns, Precision precision) {
+  columns.set_size(problem_->residuals(), pulse_.amplitudes.size() + 1);
+  whole_jacobian(columns.memptr(), precision);
+  drop_free_phases(columns);
+}
+
+arma::mat Propagation::phase_columns() const {
+  const Target& target = problem_->target;
+  arma::mat directions(problem_->residuals(), target.free_phases());
+  for (std::size_t a = 0; a < directions.n_cols; ++a)
+    directions.col(a) =
+        -motion_.coordinates(motion_.in_frame(target.turned(a, evolved_->head_cols(target.states()))));
+  return directions;
+}
+
+void Propagation::drop_free_phases(arma::mat& columns, bool weighted) const {
+  if (problem_->target.combinations().empty()) return;
+  arma::mat q, r, directions = phase_columns() * problem_->target.combinations();
+  if (weighted) directions.each_col() %= problem_->weights();
+  if (arma::qr_econ(q, r, directions)) columns -= q * arma::mat(q.t() * columns);
+}
+
+void Propagation::apply_shares(Complex* all) const {
+  const arma::vec shares = problem_->target.shares();
+  for (std::size_t c = 0; c < shares.n_elem * (seen().slices + 1); ++c)
+    arma::cx_vec(all + c * evolved_->n_rows, evolved_->n_rows, false, true) *= shares[c % shares.n_elem];
 }
 
 void Propagation::states(Complex* all) {
-  const arma::vec shares = problem_->target.shares();
-  const std::size_t n = evolved_->n_rows;
-  for (std::size_t l = 0; l <= seen().slices; ++l) {
-    const Complex* product = l == 0 ? problem_->target.basis().memptr() : boundaries().colptr(l - 1);
-    for (std::size_t i = 0; i < n * shares.n_elem; ++i) *all++ = shares[i / n] * product[i];
-  }
+  motion_.boundaries(all);
+  if (problem_->target.overlaps()) apply_shares(all);
 }
 
-/// A slice moves every state after it, so its cotangent is the sum over those boundaries.
 void Propagation::pull_back_states(const Complex* slopes, double* entries) {
-  const std::size_t n = evolved_->n_rows, d = problem_->target.states();
-  const arma::cx_rowvec factors = Complex(0, 0.5) * problem_->target.shares().t();
-  arma::cx_mat cotangents(n * n, seen().slices, arma::fill::none), sum(n, d), half(n, n);
-  for (std::size_t l = seen().slices; l-- > 0;) {
-    const arma::cx_mat product(const_cast<Complex*>(boundaries().colptr(l)), n, n, false, true);
-    sum += product.t() * arma::cx_mat(const_cast<Complex*>(slopes) + (l + 1) * n * d, n, d, false, true);
-    for (std::size_t j = 0; j < d; ++j) half.col(j) = factors[j] * sum.col(j);
-    arma::cx_mat(cotangents.colptr(l), n, n, false, true) = half + half.t();
-  }
-  evolution_->pull_back(cotangents.memptr(), n * n, entries);
-}
-
-void Propagation::jacobian(arma::mat& columns) {
-  columns.set_size(problem_->residuals(), pulse_.amplitudes.size() + 1);
-  whole_jacobian(columns.memptr());
-  problem_->target.drop_free_phases(*evolved_, columns);
+  if (!problem_->target.overlaps()) return motion_.pull_back_boundaries(slopes, entries);
+  arma::cx_mat shared(slopes, problem_->target.initial().n_elem, seen().slices + 1);
+  apply_shares(shared.memptr());
+  motion_.pull_back_boundaries(shared.memptr(), entries);
 }
 
 Problem::Problem(std::shared_ptr<const Model> model, Target wanted, std::shared_ptr<const Hardware> rules,
-                 std::shared_ptr<const Line> through)
+                 std::shared_ptr<const Line> through, const Workload& expected)
     : system(std::move(model)),
       target(std::move(wanted)),
+      workload(expected),
+      space(make_space(system, target, workload)),
       hardware(std::move(rules)),
       line(std::move(through)),
       serial(next_serial()),
       dynamics_(dynamics_services(*this, false)),
       solver_dynamics_(dynamics_services(*this, true)),
-      past_line_(line ? std::make_unique<Problem>(system.model, target, hardware, nullptr) : nullptr) {
+      past_line_(line ? new Problem(this) : nullptr) {
+  lend();
+}
+
+Problem::Problem(const Problem& like, std::shared_ptr<const Model> model, Target wanted)
+    : Problem(std::move(model), std::move(wanted), like.hardware, like.line, workload_like(like)) {}
+
+Problem::Problem(const Problem* sent)
+    : system(sent->system),
+      target(sent->target),
+      workload(sent->workload),
+      space(sent->space),
+      hardware(sent->hardware),
+      serial(next_serial()),
+      dynamics_(dynamics_services(*this, false)),
+      solver_dynamics_(dynamics_services(*this, true)) {
+  lend();
+}
+
+void Problem::lend() {
   for (const std::string& name : system.model->controls) names_.push_back(name.c_str());
   dynamics_.control_names = solver_dynamics_.control_names = names_.data();
 }
 
+arma::vec Problem::weights() const {
+  // An entry outside the d x d block stands twice in a Hermitian matrix, and once in the states.
+  const auto states = static_cast<double>(target.states());
+  arma::vec each(residuals(), arma::fill::value(std::sqrt(0.5 / states)));
+  arma::uword first = 0;
+  for (const Sector* piece : space.pieces()) {
+    const arma::uword n = piece->initial.n_rows, d = piece->initial.n_cols;
+    for (arma::uword j = 0; j < d; first += 2 * (n - j++) - 1)
+      each.subvec(first, first + 2 * (d - j - 1)).fill(std::sqrt(1 / states));
+  }
+  return each;
+}
+
+Costs Problem::costs(std::size_t slices) const {
+  Workload own = workload;
+  own.slices = static_cast<double>(line ? line->seen_slices(slices) : slices);
+  own.dt *= workload.slices / own.slices;
+  return space.costs(own);
+}
+
 Propagation& borrowed_propagation(const Problem& problem) {
-  thread_local std::unique_ptr<Propagation> kept;
+  thread_local Propagation kept(problem);
   thread_local std::uint64_t serial = 0;
-  thread_local Engine engine = Engine::lanes;
-  if (!kept || engine != engine_for(problem.system)) kept = std::make_unique<Propagation>(problem);
-  if (serial != problem.serial) kept->rebind(problem);
-  serial = problem.serial;
-  engine = engine_for(problem.system);
-  return *kept;
+  if (std::exchange(serial, problem.serial) != problem.serial) kept.rebind(problem);
+  return kept;
 }
 
 Measurement measure(const Problem& problem, const Pulse& pulse) {

@@ -2,55 +2,64 @@
 
 #include <mutex>
 
-#include "core/dynamics/evolution.hpp"
+#include "core/dynamics/block_motion.hpp"
 #include "core/dynamics/line.hpp"
-#include "core/dynamics/target.hpp"
 
 namespace gecko::core {
 
 class Problem;
 
-enum class Path { tuned, plain };
-
 /// One pulse at a time, propagated and compared with the target. It belongs to one thread.
 class Propagation {
  public:
-  explicit Propagation(const Problem& problem, Path path = Path::tuned);
+  explicit Propagation(const Problem& problem) : problem_(&problem) {}
 
   /// Propagates the pulse, unless it is the one last visited, and returns its infidelity.
   double visit(const GeckoPulse& pulse, Expect expect = Expect::value);
   double visit(const Pulse& pulse) { return visit(view(pulse)); }
 
+  /// The coordinates of the R with X exp(-i R) = nearest on the first d columns, for Motion's frame X: the geodesic
+  /// to the target, or to another one near it. The free phases are taken out.
   [[nodiscard]] arma::vec residual() const;
+  [[nodiscard]] arma::vec residual(const Target& other) const { return residual(other, other.fit(*evolved_)); }
+  /// One that could come from any target.
+  [[nodiscard]] arma::vec random_residual() const;
   /// Of the infidelity, by the amplitudes and dt.
-  void gradient(double* entries);
+  void gradient(double* entries) { gradient(fit_, entries); }
+  void gradient(const Target::Fit& fit, double* entries);
   /// One column for each amplitude and a last one for dt.
-  void jacobian(arma::mat& columns);
+  void jacobian(arma::mat& columns, Precision precision = Precision::exact);
 
-  /// The same with the free phases left in, and Tr(A M) for each of its columns A.
-  void whole_jacobian(double* columns);
-  void pull_back(const arma::cx_mat& cotangent, double* entries);
+  /// The residual to first order and the Jacobian J, with the free phases left in. With the problem's weights, the
+  /// gradient of the infidelity is exactly -J^T (weights^2 chord), and the infidelity is about |weights chord|^2/2.
+  [[nodiscard]] arma::vec chord(const Target::Fit& fit) const;
+  void whole_jacobian(double* columns, Precision precision = Precision::exact);
+  /// The Jacobian's column for each free phase.
+  [[nodiscard]] arma::mat phase_columns() const;
+  /// Removes from each column what only changes a free phase. `weighted` says that they hold the weights.
+  void drop_free_phases(arma::mat& columns, bool weighted = false) const;
 
   /// The states at the boundaries of the slices that the device sees, and their adjoint. See GeckoStates.
   void states(Complex* all);
   void pull_back_states(const Complex* slopes, double* entries);
 
+  /// Its first d columns are the final states.
   [[nodiscard]] const arma::cx_mat& evolved() const { return *evolved_; }
   [[nodiscard]] const Target::Fit& fit() const { return fit_; }
   [[nodiscard]] const Pulse& pulse() const { return pulse_; }
   [[nodiscard]] const Problem& problem() const { return *problem_; }
 
-  /// Keeps the memory for another problem of the same size and kind.
+  /// Keeps the memory for another problem.
   void rebind(const Problem& problem);
 
  private:
   [[nodiscard]] const Pulse& seen() const;
-  const arma::cx_mat& boundaries();
+  [[nodiscard]] arma::vec residual(const Target& target, const Target::Fit& fit) const;
+  void apply_shares(Complex* all) const;
 
   const Problem* problem_;
-  std::unique_ptr<Evolution> evolution_;
+  BlockMotion motion_;
   Pulse pulse_, seen_;
-  arma::cx_mat boundaries_;  // a column for each slice, or empty until they are asked for
   const arma::cx_mat* evolved_ = nullptr;
   Target::Fit fit_;
   Expect expected_ = Expect::value;  // The two round differently, so neither may stand in for the other.
@@ -61,7 +70,9 @@ class Propagation {
 class Problem {
  public:
   Problem(std::shared_ptr<const Model> model, Target wanted, std::shared_ptr<const Hardware> rules,
-          std::shared_ptr<const Line> through);
+          std::shared_ptr<const Line> through, const Workload& expected);
+  /// Another model or target on the same hardware.
+  Problem(const Problem& like, std::shared_ptr<const Model> model, Target wanted);
   Problem(const Problem&) = delete;
   Problem& operator=(const Problem&) = delete;
 
@@ -70,16 +81,29 @@ class Problem {
   [[nodiscard]] const GeckoDynamics& solver_dynamics() const { return solver_dynamics_; }
   /// The problem of the pulse that the device sees.
   [[nodiscard]] const Problem& past_line() const { return line ? *past_line_ : *this; }
-  [[nodiscard]] std::size_t residuals() const { return dynamics_.residuals; }
+  /// With symmetries there are fewer than plugins are given, whose last ones are then zero.
+  [[nodiscard]] std::size_t residuals() const { return space.residuals(); }
+  /// How many of them are independent.
+  [[nodiscard]] std::size_t constraints() const { return residuals() - 1 - target.combinations().n_cols; }
+  /// See Propagation::chord.
+  [[nodiscard]] arma::vec weights() const;
+  /// For a pulse of so many slices.
+  [[nodiscard]] Costs costs(std::size_t slices) const;
 
   const System system;
   const Target target;
+  const Workload workload;
+  const Space space;
   const std::shared_ptr<const Hardware> hardware;
   const std::shared_ptr<const Line> line;  ///< null for none
   /// Tells this problem from one that later takes its address.
   const std::uint64_t serial;
 
  private:
+  /// The same without its line.
+  explicit Problem(const Problem* sent);
+  void lend();
+
   std::vector<const char*> names_;
   GeckoDynamics dynamics_, solver_dynamics_;
   std::unique_ptr<const Problem> past_line_;

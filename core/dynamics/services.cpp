@@ -22,10 +22,11 @@ GeckoStatus serve_linearise(const GeckoDynamics* self, const GeckoPulse* pulse, 
   return as_status(error, [&] {
     Propagation& propagation = borrowed_propagation(problem_of(self));
     propagation.visit(*pulse, jacobian != nullptr ? Expect::derivatives : Expect::value);
-    if (residual != nullptr) std::ranges::copy(propagation.residual(), residual);
+    if (residual != nullptr) give_residual(self, propagation.residual(), residual);
     if (jacobian == nullptr) return;
-    arma::mat columns(jacobian, self->residuals, pulse->slices * pulse->controls + 1, false, true);
+    arma::mat columns(jacobian, problem_of(self).residuals(), pulse->slices * pulse->controls + 1, false, true);
     propagation.jacobian(columns);
+    pad_rows(self, jacobian, columns.n_cols);
   });
 }
 
@@ -51,6 +52,7 @@ template <bool ForSolver>
 GeckoStatus serve_hamiltonian(const GeckoDynamics* self, const double* amplitudes, GeckoComplex* hamiltonian,
                               GeckoComplex* derivatives, GeckoError* error) {
   return as_status(error, [&] {
+    problem_of(self).system.model->require_dense();
     std::vector<Complex> unwanted(hamiltonian != nullptr ? 0 : self->dimension * self->dimension);
     (ForSolver ? problem_of(self) : without_line(self))
         .system.hamiltonian(amplitudes, hamiltonian != nullptr ? native(hamiltonian) : unwanted.data(),
@@ -61,6 +63,7 @@ GeckoStatus serve_hamiltonian(const GeckoDynamics* self, const double* amplitude
 GeckoStatus serve_propagator(const GeckoDynamics* self, const double* amplitudes, double dt,
                              GeckoComplex* propagator, GeckoComplex* derivatives, GeckoError* error) {
   return as_status(error, [&] {
+    problem_of(self).system.model->require_dense();
     std::vector<Complex> unwanted(propagator != nullptr ? 0 : self->dimension * self->dimension);
     slice_propagator(without_line(self).system, amplitudes, dt,
                      propagator != nullptr ? native(propagator) : unwanted.data(), native(derivatives));
@@ -71,9 +74,7 @@ GeckoStatus serve_vary(const GeckoDynamics* self, const char* parameter, double 
                        const GeckoDynamics** varied, GeckoError* error) {
   return as_status(error, [&] {
     const Problem& problem = problem_of(self);
-    *varied = &(new Problem(problem.system.model->varied(parameter, offset), problem.target, problem.hardware,
-                            problem.line))
-                   ->dynamics();
+    *varied = &(new Problem(problem, problem.system.model->varied(parameter, offset), problem.target))->dynamics();
   });
 }
 
@@ -87,6 +88,18 @@ const Problem& without_line(const GeckoDynamics* dynamics) {
   return problem_of(dynamics);
 }
 
+void give_residual(const GeckoDynamics* dynamics, const arma::vec& residual, double* entries) {
+  std::fill(std::ranges::copy(residual, entries).out, entries + dynamics->residuals, 0.0);
+}
+
+void pad_rows(const GeckoDynamics* dynamics, double* columns, std::size_t count) {
+  const std::size_t rows = problem_of(dynamics).residuals(), promised = dynamics->residuals;
+  while (rows < promised && count-- > 0) {
+    std::memmove(columns + count * promised, columns + count * rows, rows * sizeof(double));
+    std::fill_n(columns + count * promised + rows, promised - rows, 0.0);
+  }
+}
+
 GeckoDynamics dynamics_services(const Problem& problem, bool for_solver) {
   return {.size = sizeof(GeckoDynamics),
           .context = const_cast<Problem*>(&problem),
@@ -96,7 +109,7 @@ GeckoDynamics dynamics_services(const Problem& problem, bool for_solver) {
           .controls = problem.system.controls,
           .residuals = coordinate_count(problem.system.dimension, problem.target.states()),
           .control_names = nullptr,
-          .initial = reinterpret_cast<const GeckoComplex*>(problem.target.basis().memptr()),
+          .initial = reinterpret_cast<const GeckoComplex*>(problem.target.initial().memptr()),
           .target = reinterpret_cast<const GeckoComplex*>(problem.target.wanted().memptr()),
           .infidelity = serve_infidelity,
           .linearise = serve_linearise,

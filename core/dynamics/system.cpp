@@ -2,70 +2,139 @@
 
 #include <algorithm>
 
+#include "core/base/limits.hpp"
 #include "core/base/random.hpp"
+#include "core/base/sparse.hpp"
 
 namespace gecko::core {
+namespace {
+
+constexpr const char* not_linear =
+    "declares itself linear, but H is not its drift plus each amplitude times its derivative. Set `linear` to "
+    "false.";
+
+}  // namespace
+
+std::vector<double> slice_of(const GeckoPulse& pulse, std::size_t slice) {
+  std::vector<double> amplitudes(pulse.controls);
+  for (std::size_t k = 0; k < pulse.controls; ++k) amplitudes[k] = pulse.amplitudes[k * pulse.slices + slice];
+  return amplitudes;
+}
 
 System::System(std::shared_ptr<const Model> source)
     : model(std::move(source)),
       dimension(model->dimension),
       controls(model->controls.size()),
-      linear(model->linear) {
-  if (!linear) return;
-  const std::size_t entries = dimension * dimension;
-  std::vector<Complex> dense(entries * (controls + 1));
-  model->hamiltonian(std::vector<double>(controls).data(), dense.data(), &dense[entries]);
-  real = std::all_of(dense.begin(), dense.end(), [](Complex entry) { return entry.imag() == 0; });
-  generators.resize(controls);
-  for (std::size_t i = 0; i < dense.size(); ++i) {
-    if (dense[i] != 0.0)
-      (i < entries ? drift : generators[i / entries - 1])
-          .push_back({i % dimension, i % entries / dimension, dense[i]});
+      linear(model->linear),
+      terms(model->terms()) {
+  constexpr std::size_t largest_checked = 256;  // Past this, `gecko plugin check` compares the two forms.
+  const bool sparse = !terms.empty();
+  if (linear && sparse) separate_controls();
+  if (linear && !sparse) {
+    arma::cx_cube dense(dimension, dimension, controls + 1, arma::fill::none);
+    model->hamiltonian(std::vector<double>(controls).data(), dense.memptr(), dense.slice_memptr(1));
+    for (std::size_t t = 0; t <= controls; ++t) terms.push_back(sparse_of(dense.slice(t)));
   }
-  check_linear();
+  if (sparse ? dimension <= largest_checked : linear) check_terms();
+  check_real();
 }
 
-/// A model that only claims to be linear would give a wrong pulse with a perfect infidelity.
-void System::check_linear() const {
-  const auto size = [](const SparseMatrix& matrix) {
-    double largest = 0;
-    for (const SparseEntry& entry : matrix) largest = std::max(largest, std::abs(entry.value));
-    return largest;
-  };
+System::System(const System& whole, std::size_t states, std::vector<SparseMatrix> matrices)
+    : model(whole.model),
+      dimension(states),
+      controls(whole.controls),
+      linear(whole.linear),
+      terms(std::move(matrices)) {
+  check_real();
+}
+
+void System::check_real() {
+  real = linear && std::ranges::all_of(terms, [](const SparseMatrix& term) {
+           return std::ranges::all_of(term, [](const SparseEntry& entry) { return entry.value.imag() == 0; });
+         });
+}
+
+/// Amplitudes at which each control is about as strong as the drift.
+std::vector<double> System::probe() const {
   Random random(0);
-  const double energy = drift.empty() ? 1 : size(drift);
-  std::vector<double> amplitudes;
-  for (const SparseMatrix& generator : generators)
-    amplitudes.push_back(random.uniform(0.5, 1) * energy / (generator.empty() ? 1 : size(generator)));
-  std::vector<Complex> claimed(dimension * dimension), actual(claimed.size());
-  hamiltonian(amplitudes.data(), claimed.data(), nullptr);
-  model->hamiltonian(amplitudes.data(), actual.data(), nullptr);
-  if (!std::ranges::equal(claimed, actual,
-                          [&](Complex a, Complex b) { return std::abs(a - b) <= 1e-10 * energy; })) {
-    model->plugin().fail(
-        "declares itself linear, but H is not its drift plus each amplitude times its derivative. Set `linear` to "
-        "false.");
+  std::vector<double> amplitudes(controls);
+  for (std::size_t k = 0; k < controls; ++k) {
+    amplitudes[k] = random.uniform(0.5, 1);
+    if (linear && !terms[0].empty()) amplitudes[k] *= largest_entry(terms[0]);
+    if (linear && !terms[k + 1].empty()) amplitudes[k] /= largest_entry(terms[k + 1]);
   }
+  return amplitudes;
+}
+
+void System::separate_controls() {
+  const std::vector<SparseMatrix> given = std::exchange(terms, {});
+  arma::mat factors(given.size(), controls + 1);
+  model->coefficients(std::vector<double>(controls).data(), given.size(), factors.colptr(0), factors.colptr(1));
+  for (std::size_t t = 0; t <= controls; ++t) terms.push_back(combined(given, factors.colptr(t)));
+  const arma::vec at = arma::join_cols(arma::ones(1), arma::vec(probe()));
+  arma::vec actual(given.size());
+  model->coefficients(at.memptr() + 1, given.size(), actual.memptr(), nullptr);
+  if (arma::any(arma::abs(actual - factors * at) > 1e-10 * arma::abs(factors) * at))
+    model->plugin().fail(not_linear);
+}
+
+/// Terms that are not the model's would give a wrong pulse with a perfect infidelity.
+void System::check_terms() const {
+  const std::vector<double> amplitudes = probe();
+  arma::cx_mat claimed(dimension, dimension), actual(dimension, dimension);
+  hamiltonian(amplitudes.data(), claimed.memptr(), nullptr);
+  model->hamiltonian(amplitudes.data(), actual.memptr(), nullptr);
+  if (arma::abs(claimed - actual).max() > 1e-10 * arma::abs(claimed).max())
+    model->plugin().fail(model->sparse() ? "has sparse terms that do not add up to its H." : not_linear);
+}
+
+void System::coefficients(const double* amplitudes, double* values, double* derivatives) const {
+  if (!linear) return model->coefficients(amplitudes, terms.size(), values, derivatives);
+  values[0] = 1;
+  std::copy_n(amplitudes, controls, values + 1);
+  if (derivatives == nullptr) return;
+  std::fill_n(derivatives, terms.size() * controls, 0.0);
+  for (std::size_t k = 0; k < controls; ++k) derivatives[k * terms.size() + k + 1] = 1;
+}
+
+double System::energy(const double* amplitudes) const {
+  const auto n = static_cast<double>(dimension);
+  if (dimension <= limits::dense_dimension) {
+    arma::cx_mat matrix(dimension, dimension);
+    hamiltonian(amplitudes, matrix.memptr(), nullptr);
+    matrix.diag() -= arma::trace(matrix) / n;
+    return arma::norm(matrix, "fro") / std::sqrt(n);
+  }
+  std::vector<double> values(terms.size());
+  coefficients(amplitudes, values.data(), nullptr);
+  double trace = 0, squares = 0;
+  for (const auto& [row, column, value] : combined(terms, values.data())) {
+    trace += row == column ? value.real() : 0;
+    squares += std::norm(value);
+  }
+  return std::sqrt(std::max(0.0, squares / n - trace * trace / (n * n)));
 }
 
 void System::hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const {
-  if (!linear) return model->hamiltonian(amplitudes, matrix, derivatives);
-  const std::size_t entries = dimension * dimension;
-  std::fill_n(matrix, entries, Complex());
-  if (derivatives != nullptr) std::fill_n(derivatives, entries * controls, Complex());
-  for (const auto& [row, column, value] : drift) matrix[row + column * dimension] = value;
-  for (std::size_t k = 0; k < controls; ++k) {
-    for (const auto& [row, column, value] : generators[k]) {
-      matrix[row + column * dimension] += amplitudes[k] * value;
-      if (derivatives != nullptr) derivatives[k * entries + row + column * dimension] = value;
+  if (terms.empty()) return model->hamiltonian(amplitudes, matrix, derivatives);
+  const std::size_t count = terms.size(), matrices = derivatives != nullptr ? controls + 1 : 1;
+  arma::mat factors(count, matrices, arma::fill::none);
+  coefficients(amplitudes, factors.memptr(), derivatives != nullptr ? factors.memptr() + count : nullptr);
+  for (std::size_t m = 0; m < matrices; ++m) {
+    Complex* sum = m == 0 ? matrix : derivatives + (m - 1) * dimension * dimension;
+    std::fill_n(sum, dimension * dimension, Complex());
+    for (std::size_t t = 0; t < count; ++t) {
+      const double factor = factors.at(t, m);
+      if (factor == 0) continue;
+      for (const auto& [row, column, value] : terms[t]) sum[row + column * dimension] += factor * value;
     }
   }
 }
 
 void System::hamiltonian(const GeckoPulse& pulse, std::size_t slice, Complex* matrix, Complex* derivatives) const {
-  std::vector<double> amplitudes(controls);
+  arma::vec amplitudes(controls, arma::fill::none);  // A short one takes no allocation.
   for (std::size_t k = 0; k < controls; ++k) amplitudes[k] = pulse.amplitudes[k * pulse.slices + slice];
-  hamiltonian(amplitudes.data(), matrix, derivatives);
+  hamiltonian(amplitudes.memptr(), matrix, derivatives);
 }
 
 }  // namespace gecko::core

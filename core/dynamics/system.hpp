@@ -4,31 +4,38 @@
 
 namespace gecko::core {
 
-struct SparseEntry {
-  std::size_t row, column;
-  Complex value;
-};
-using SparseMatrix = std::vector<SparseEntry>;
-
-/// A model as the propagators read it. A linear one has handed over its matrices; any other is asked slice by
-/// slice.
+/// A model as the propagators read it. A linear or a sparse one has handed over its matrices; any other is asked
+/// slice by slice.
 struct System {
   explicit System(std::shared_ptr<const Model> source);
+  /// A part of it, with so many states and each term's matrix among them.
+  System(const System& whole, std::size_t states, std::vector<SparseMatrix> matrices);
 
   /// As Model::hamiltonian.
   void hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const;
   /// The same for one slice of a pulse.
   void hamiltonian(const GeckoPulse& pulse, std::size_t slice, Complex* matrix, Complex* derivatives) const;
 
+  /// What multiplies each term and, unless null, its derivatives (terms x controls).
+  void coefficients(const double* amplitudes, double* values, double* derivatives) const;
+  /// The rms of H's eigenvalues about their mean.
+  [[nodiscard]] double energy(const double* amplitudes) const;
+
   std::shared_ptr<const Model> model;
   std::size_t dimension, controls;
   bool linear;
   bool real = false;  ///< linear, with no imaginary entry: eigenvectors are real too
-  SparseMatrix drift;
-  std::vector<SparseMatrix> generators;
+  /// H is the sum of each times its coefficient. A linear model's are its drift, and then one for each control.
+  std::vector<SparseMatrix> terms;
 
  private:
-  void check_linear() const;
+  [[nodiscard]] std::vector<double> probe() const;
+  void separate_controls();
+  void check_terms() const;
+  void check_real();
 };
+
+/// One slice's amplitudes.
+std::vector<double> slice_of(const GeckoPulse& pulse, std::size_t slice);
 
 }  // namespace gecko::core

@@ -4,84 +4,31 @@
 #include <numbers>
 
 #include "core/dynamics/evolution.hpp"
+#include "core/dynamics/frame.hpp"
+#include "core/dynamics/geodesic.hpp"
 
 namespace gecko::core {
 namespace {
 
 constexpr double full_turn = 2 * std::numbers::pi;
 
-/// Orthonormal columns that complete the given ones to a unitary.
-arma::cx_mat complement(const arma::cx_mat& columns) {
-  if (columns.is_square()) return columns.tail_cols(0);
-  arma::cx_mat q, r;
-  arma::qr(q, r, columns);
-  return q.tail_cols(q.n_cols - columns.n_cols);
-}
-
-/// Adds whole turns to the angles so that they lie closest together: the shortest way, up to a global phase.
-void unwrap(arma::vec& angles) {
-  const arma::uvec order = arma::sort_index(angles);
-  const auto count = static_cast<double>(angles.n_elem);
-  double sum = arma::accu(angles), squares = arma::dot(angles, angles), least = squares - sum * sum / count;
-  arma::uword best = 0;
-  for (arma::uword raised = 1; raised < angles.n_elem; ++raised) {
-    squares += full_turn * (2 * angles[order[raised - 1]] + full_turn);
-    sum += full_turn;
-    // Only a gap may be cut: degenerate angles belong together.
-    if (const double spread = squares - sum * sum / count;
-        spread < least - 1e-9 && angles[order[raised]] - angles[order[raised - 1]] > 1e-6) {
-      least = spread;
-      best = raised;
-    }
-  }
-  for (arma::uword i = 0; i < best; ++i) angles[order[i]] += full_turn;
-}
-
-/// The Hermitian R with exp(-i R) = unitary. A unitary shares its eigenvectors with the Hermitian part of
-/// any multiple of it; the odd multiple keeps angles of opposite sign, which symmetric models give, apart.
-arma::cx_mat hermitian_logarithm(const arma::cx_mat& unitary, bool shortest) {
-  const arma::cx_mat turned = unitary * std::polar(0.5, 1.2345);
-  arma::vec angles;
-  arma::cx_mat vectors;
-  diagonalise(turned + turned.t(), angles, vectors);
-  arma::cx_mat image = unitary * vectors;
-  for (arma::uword a = 0; a < angles.n_elem; ++a) {
-    Complex eigenvalue = 0;
-    for (arma::uword i = 0; i < angles.n_elem; ++i) eigenvalue += std::conj(vectors.at(i, a)) * image.at(i, a);
-    angles[a] = -std::arg(eigenvalue);
-  }
-  if (shortest) unwrap(angles);
-  for (arma::uword a = 0; a < angles.n_elem; ++a) image.col(a) = angles[a] * vectors.col(a);
-  return image * vectors.t();
-}
-
 bool orthonormal(const arma::cx_mat& columns) {
   return arma::abs(columns.t() * columns - arma::eye<arma::cx_mat>(columns.n_cols, columns.n_cols)).max() <= 1e-12;
-}
-
-/// The nearest orthonormal columns.
-arma::cx_mat polar_part(const arma::cx_mat& columns) {
-  arma::cx_mat left, right;
-  arma::vec sizes;
-  return arma::svd_econ(left, sizes, right, columns) ? arma::cx_mat(left * right.t()) : columns;
 }
 
 }  // namespace
 
 Target::Target(const arma::cx_mat& from, const arma::cx_mat& to, std::vector<std::size_t> subspace, FreePhases free,
                arma::cx_mat frame)
-    : wanted_(to), frame_(std::move(frame)), subspace_(std::move(subspace)), free_(free) {
-  arma::cx_mat initial = from;
+    : initial_(from), wanted_(to), frame_(std::move(frame)), subspace_(std::move(subspace)), free_(free) {
   if (from.n_cols < from.n_rows || from.n_cols <= 64 ? !orthonormal(from) || !orthonormal(to) : !from.is_square()) {
     arma::cx_mat right;
     arma::vec sizes;
-    arma::svd_econ(initial, sizes, right, from);
-    initial = arma::cx_mat(initial.cols(arma::find(sizes > 1e-7)));
-    mix_ = initial.t() * from;
+    arma::svd_econ(initial_, sizes, right, from);
+    initial_ = arma::cx_mat(initial_.cols(arma::find(sizes > 1e-7)));
+    mix_ = initial_.t() * from;
     wanted_ = polar_part((ends_ = to) * mix_.t());
   }
-  basis_ = arma::join_rows(initial, complement(initial));
-  unwanted_ = complement(wanted_);
   const std::size_t qubits =
       free == FreePhases::local_z ? static_cast<std::size_t>(std::countr_zero(subspace_.size())) : 0;
   masks_.assign(free == FreePhases::each ? states() : qubits, arma::cx_mat(arma::size(wanted_)));
@@ -91,14 +38,13 @@ Target::Target(const arma::cx_mat& from, const arma::cx_mat& to, std::vector<std
       masks_[a].row(subspace_[state]).fill(static_cast<double>(state >> (qubits - 1 - a) & 1U));
   }
   if (masks_.empty()) return;
-  const arma::mat directions = phase_columns(arma::join_rows(wanted_, unwanted_));
+  const Frame own(wanted_);
+  arma::mat directions(coordinate_count(wanted_.n_rows, states()), masks_.size());
+  for (std::size_t a = 0; a < masks_.size(); ++a)
+    write_coordinates(own.into(turned(a, wanted_)), states(), Trace::removed, directions.colptr(a));
   arma::vec sizes;
   arma::eig_sym(sizes, combinations_, directions.t() * directions);
   combinations_ = arma::mat(combinations_.cols(arma::find(sizes > 1e-5)));
-}
-
-std::size_t Target::constraints() const {
-  return coordinate_count(basis_.n_rows, states()) - 1 - combinations_.n_cols;
 }
 
 arma::vec Target::shares() const {
@@ -185,76 +131,6 @@ arma::cx_mat Target::turned(std::size_t phase, const arma::cx_mat& states) const
   return frame_.empty() ? masked : frame_ * masked;
 }
 
-arma::vec Target::chord(const arma::cx_mat& evolved, const Fit& fit) const {
-  const arma::uword n = basis_.n_rows, d = states();
-  arma::cx_mat rest = evolved.t() * fit.pull();
-  for (arma::uword j = 0; j < d; ++j) {
-    for (arma::uword i = j; i < n; ++i)
-      rest.at(i, j) = Complex(0, 1) * (i < d ? 0.5 * (rest.at(i, j) - std::conj(rest.at(j, i))) : rest.at(i, j));
-  }
-  arma::vec coordinates(coordinate_count(n, d));
-  write_coordinates(rest, d, coordinates.memptr());
-  return coordinates;
-}
-
-arma::vec Target::weights() const {
-  // An entry outside the d x d block stands twice in a Hermitian matrix, and once in the states.
-  const arma::uword n = basis_.n_rows, d = states();
-  arma::vec each(coordinate_count(n, d), arma::fill::value(std::sqrt(0.5 / static_cast<double>(d))));
-  for (arma::uword j = 0, first = 0; j < d; first += 2 * (n - j++) - 1)
-    each.subvec(first, first + 2 * (d - j - 1)).fill(std::sqrt(1 / static_cast<double>(d)));
-  return each;
-}
-
-arma::vec Target::residual(const arma::cx_mat& evolved, const Fit& fit) const {
-  const arma::uword n = basis_.n_rows, d = states();
-  if (!(fit.infidelity * static_cast<double>(d) > 2e-3)) {  // Close by, the chord is the logarithm to third order.
-    arma::vec coordinates = overlaps() ? chord(evolved, {fit.nearest, {}, 0}) : chord(evolved, fit);
-    drop_free_phases(evolved, coordinates);
-    return coordinates;
-  }
-  arma::cx_mat rest = evolved.t() * fit.nearest;
-  if (d == n) {
-    rest = hermitian_logarithm(rest, true);
-  } else {
-    // The other columns are free: take those nearest the identity.
-    const arma::cx_mat others = evolved.t() * (fit.phases.empty() ? unwanted_ : complement(fit.nearest));
-    arma::cx_mat left, right;
-    arma::vec values;
-    arma::svd(left, values, right, others.tail_rows(n - d));
-    rest = hermitian_logarithm(arma::join_rows(rest, others * right * left.t()), false);
-  }
-  arma::vec coordinates(coordinate_count(n, d));
-  write_coordinates(rest, d, coordinates.memptr());
-  drop_free_phases(evolved, coordinates);
-  return coordinates;
-}
-
-arma::cx_mat Target::cotangent(const arma::cx_mat& evolved, const Fit& fit) const {
-  arma::cx_mat half(arma::size(basis_));
-  half.head_cols(states()) = Complex(0, -0.5 / static_cast<double>(states())) * evolved.t() * fit.pull();
-  return half + half.t();
-}
-
-arma::mat Target::phase_columns(const arma::cx_mat& evolved) const {
-  arma::mat directions(coordinate_count(basis_.n_rows, states()), masks_.size());
-  for (std::size_t a = 0; a < masks_.size(); ++a)
-    write_coordinates(-evolved.t() * turned(a, evolved.head_cols(states())), states(), directions.colptr(a));
-  return directions;
-}
-
-void Target::drop_free_phases(const arma::cx_mat& evolved, arma::mat& columns) const {
-  if (combinations_.empty()) return;
-  arma::mat q, r;
-  if (arma::qr_econ(q, r, phase_columns(evolved) * combinations_)) columns -= q * arma::mat(q.t() * columns);
-}
-
-void Target::drop_weighted_phases(const arma::cx_mat& evolved, arma::mat& columns) const {
-  if (combinations_.empty()) return;
-  arma::mat q, r, directions = phase_columns(evolved) * combinations_;
-  if (arma::qr_econ(q, r, directions.each_col() % weights())) columns -= q * arma::mat(q.t() * columns);
-}
-
 double Target::leakage(const arma::cx_mat& evolved) const {
   arma::cx_mat outside = in_frame(given_columns(evolved));
   for (const std::size_t state : subspace_) outside.row(state).zeros();
@@ -267,20 +143,18 @@ double Target::average_gate_fidelity(const arma::cx_mat& evolved, const Fit& fit
   return (arma::accu(arma::square(arma::abs(overlap))) + std::norm(arma::trace(overlap))) / (d * (d + 1));
 }
 
-Target Target::holding(const arma::cx_mat& wanted) const {
-  return {basis_.head_cols(states()), wanted, subspace_, free_, frame_};
-}
+Target Target::holding(const arma::cx_mat& wanted) const { return {initial_, wanted, subspace_, free_, frame_}; }
 
 Target Target::with_qubits_reversed() const {
   if (!std::has_single_bit(subspace_.size()) || overlaps() || !frame_.empty()) return *this;
-  arma::uvec order = arma::regspace<arma::uvec>(0, basis_.n_rows - 1);
+  arma::uvec order = arma::regspace<arma::uvec>(0, initial_.n_rows - 1);
   for (std::size_t state = 0; state < subspace_.size(); ++state) {
     std::size_t mirrored = 0;
     for (std::size_t bit = 1; bit < subspace_.size(); bit *= 2)
       mirrored = 2 * mirrored + ((state & bit) != 0 ? 1 : 0);
     order[subspace_[state]] = subspace_[mirrored];
   }
-  return {arma::cx_mat(basis_.head_cols(states())).rows(order), wanted_.rows(order), subspace_, free_};
+  return {initial_.rows(order), wanted_.rows(order), subspace_, free_};
 }
 
 }  // namespace gecko::core

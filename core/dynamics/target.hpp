@@ -9,7 +9,8 @@ namespace gecko::core {
 enum class FreePhases { none, local_z, each };
 
 /// The task U from = to, for some columns, up to a global phase and optionally a Z rotation of each qubit after the
-/// gate, or a phase for each column. Its functions take X = U basis(), as Evolution gives it.
+/// gate, or a phase for each column. Its functions take the final states U initial(), and ignore any columns after
+/// them.
 class Target {
  public:
   /// `subspace` lists the qubit states in order. Unless `frame` is empty, it is a unitary whose columns stand in
@@ -28,7 +29,6 @@ class Target {
     [[nodiscard]] const arma::cx_mat& pull() const { return weighted.empty() ? nearest : weighted; }
   };
 
-  /// From the first d columns of X.
   [[nodiscard]] Fit fit(const arma::cx_mat& evolved) const;
   /// The same at given free phases, and the best global one.
   [[nodiscard]] Fit fit(const arma::cx_mat& evolved, std::vector<double> phases) const;
@@ -37,24 +37,8 @@ class Target {
 
   /// The generator of one free phase times d states.
   [[nodiscard]] arma::cx_mat turned(std::size_t phase, const arma::cx_mat& states) const;
-  /// The Jacobian's column for each free phase.
-  [[nodiscard]] arma::mat phase_columns(const arma::cx_mat& evolved) const;
-
-  /// The residual to first order, free phases included. With the weights below, the gradient of the infidelity is
-  /// exactly -J^T (weights^2 chord), and the infidelity is about |weights chord|^2/2.
-  [[nodiscard]] arma::vec chord(const arma::cx_mat& evolved, const Fit& fit) const;
-  [[nodiscard]] arma::vec weights() const;
-
-  /// The coordinates of the R with X exp(-i R) = nearest on the first d columns: the geodesic to the target.
-  [[nodiscard]] arma::vec residual(const arma::cx_mat& evolved, const Fit& fit) const;
-
-  /// The M whose Tr(A M) is the change in infidelity.
-  [[nodiscard]] arma::cx_mat cotangent(const arma::cx_mat& evolved, const Fit& fit) const;
-
-  /// Removes from each column the coordinates that only change a free phase.
-  void drop_free_phases(const arma::cx_mat& evolved, arma::mat& columns) const;
-  /// The same for columns that have been multiplied by the weights.
-  void drop_weighted_phases(const arma::cx_mat& evolved, arma::mat& columns) const;
+  /// The combinations of the free phases that move the target independently.
+  [[nodiscard]] const arma::mat& combinations() const { return combinations_; }
 
   /// The population that ends outside the qubit states, averaged over the initial states.
   [[nodiscard]] double leakage(const arma::cx_mat& evolved) const;
@@ -65,16 +49,13 @@ class Target {
   /// The same task with the qubits numbered from the other end.
   [[nodiscard]] Target with_qubits_reversed() const;
 
-  /// A unitary whose first d columns are the initial states.
-  [[nodiscard]] const arma::cx_mat& basis() const { return basis_; }
+  [[nodiscard]] const arma::cx_mat& initial() const { return initial_; }
   [[nodiscard]] const arma::cx_mat& wanted() const { return wanted_; }
   [[nodiscard]] std::size_t states() const { return wanted_.n_cols; }
   /// What each of those d columns is multiplied by for their mean to be the density matrix of the given ones.
   [[nodiscard]] arma::vec shares() const;
-  /// Whether the given columns overlap, so that `basis` and `wanted` do not tell the whole task.
+  /// Whether the given columns overlap, so that `initial` and `wanted` do not tell the whole task.
   [[nodiscard]] bool overlaps() const { return !mix_.empty(); }
-  /// How many independent directions the residual has.
-  [[nodiscard]] std::size_t constraints() const;
 
  private:
   [[nodiscard]] std::vector<double> best_phases(const arma::cx_mat& evolved) const;
@@ -83,12 +64,12 @@ class Target {
   }
   [[nodiscard]] arma::cx_mat given_columns(const arma::cx_mat& evolved) const;
 
-  arma::cx_mat basis_, wanted_, unwanted_, frame_;
-  arma::cx_mat mix_, ends_;  // of columns that overlap: from = basis mix, and `to`
+  arma::cx_mat initial_, wanted_, frame_;
+  arma::cx_mat mix_, ends_;  // of columns that overlap: from = initial mix, and `to`
   std::vector<std::size_t> subspace_;
   FreePhases free_;
   std::vector<arma::cx_mat> masks_;  // for each free phase, 1 on the entries of the framed states that it turns
-  arma::mat combinations_;           // those of the free phases that move the target independently
+  arma::mat combinations_;
 };
 
 }  // namespace gecko::core

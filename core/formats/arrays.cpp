@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <gecko/types.hpp>
+#include <utility>
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
@@ -46,16 +47,25 @@ Matrix scattered(double rows, double columns, std::span<const double> row_of, st
                  std::span<const Complex> entries, const std::string& name) {
   if (!(rows >= 1 && columns >= 1) || row_of.size() != entries.size() || column_of.size() != entries.size())
     refuse_sparse(name);
-  require_expandable(rows * columns, 0, name);
-  Matrix matrix{static_cast<std::size_t>(rows), static_cast<std::size_t>(columns), {}};
-  matrix.entries.resize(matrix.rows * matrix.columns);
+  require_expandable(std::max(rows, columns), 0, name);
+  // The entry of zero tells an empty matrix from a dense one.
+  Matrix matrix{static_cast<std::size_t>(rows), static_cast<std::size_t>(columns), {}, false, {{0, 0, 0.0}}};
   for (std::size_t i = 0; i < entries.size(); ++i) {
     if (row_of[i] < 0 || row_of[i] + 1 > rows || column_of[i] < 0 || column_of[i] + 1 > columns)
       refuse_sparse(name);
-    matrix.entries[static_cast<std::size_t>(column_of[i]) * matrix.rows + static_cast<std::size_t>(row_of[i])] +=
-        entries[i];
+    matrix.sparse.push_back(
+        {static_cast<std::size_t>(row_of[i]), static_cast<std::size_t>(column_of[i]), entries[i]});
   }
+  if (std::min(rows, columns) <= limits::dense_dimension) make_dense(matrix, name);
   return matrix;
+}
+
+void make_dense(Matrix& matrix, const std::string& name) {
+  if (matrix.sparse.empty()) return;
+  require_expandable(static_cast<double>(matrix.rows) * static_cast<double>(matrix.columns), 0, name);
+  matrix.entries.resize(matrix.rows * matrix.columns);
+  for (const auto& [row, column, value] : std::exchange(matrix.sparse, {}))
+    matrix.entries[column * matrix.rows + row] += value;
 }
 
 Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, const std::string& wanted) {
@@ -97,7 +107,7 @@ Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, c
     return table;
   }
   if (!meant[0]->problem.empty()) throw InputError(meant[0]->problem);
-  if (length == 0)
+  if (length == 0 && meant[0]->values.sparse.empty())
     throw InputError(fmt::format("{}: the array {} holds no numbers. {}", file, in_quotes(names[0]), choice));
   table.values = std::move(meant[0]->values);
   if (headings.size() == table.values.columns) table.header = headings;

@@ -19,9 +19,11 @@ struct NamedArray {
 /// Several vectors of one length are the columns.
 Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, const std::string& wanted);
 
-/// A sparse matrix as a dense one. Entries at one place add up. `name` is for messages.
+/// A sparse matrix, which is made dense unless it is large. Entries at one place add up. `name` is for messages.
 Matrix scattered(double rows, double columns, std::span<const double> row_of, std::span<const double> column_of,
                  std::span<const Complex> entries, const std::string& name);
+
+void make_dense(Matrix& matrix, const std::string& name);
 
 /// The row or column of each of `count` entries, from where each row or column begins.
 std::vector<double> uncompressed(std::span<const double> starts, std::size_t count, const std::string& name);

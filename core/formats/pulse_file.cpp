@@ -8,6 +8,7 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
+#include "core/formats/arrays.hpp"
 #include "core/formats/pulse_times.hpp"
 
 namespace gecko::core {
@@ -268,6 +269,7 @@ class PulseTable {
 }  // namespace
 
 ReadPulse pulse_from_table(Table table, const std::string& name, const PulseKeys& keys) {
+  make_dense(table.values, name);
   return PulseTable(std::move(table), name, keys).read();
 }
 

@@ -33,21 +33,25 @@ const GeckoValue* ValueView::add(const Value& value, const std::string& path, co
       node.items.push_back(add(control, place, item.text.c_str()));  // Of a drive.
   }
   const auto number = value.number();
-  node.value = {
-      .size = sizeof(GeckoValue),
-      .type = interface_type(value),
-      .is_number = number ? 1 : 0,
-      .key = value.key.c_str(),
-      .path = node.path.c_str(),
-      .text = value.text.c_str(),
-      .integer = value.integer,
-      .real = number.value_or(0),
-      .count = node.items.size(),
-      .items = node.items.data(),
-      .rows = value.matrix ? value.matrix->rows : 0,
-      .columns = value.matrix ? value.matrix->columns : 0,
-      .matrix = value.matrix ? reinterpret_cast<const GeckoComplex*>(value.matrix->entries.data()) : nullptr,
-      .drive = drive};
+  const bool sparse = value.matrix && !value.matrix->sparse.empty();
+  node.value = {.size = sizeof(GeckoValue),
+                .type = interface_type(value),
+                .is_number = number ? 1 : 0,
+                .key = value.key.c_str(),
+                .path = node.path.c_str(),
+                .text = value.text.c_str(),
+                .integer = value.integer,
+                .real = number.value_or(0),
+                .count = node.items.size(),
+                .items = node.items.data(),
+                .rows = value.matrix ? value.matrix->rows : 0,
+                .columns = value.matrix ? value.matrix->columns : 0,
+                .matrix = value.matrix && !sparse
+                              ? reinterpret_cast<const GeckoComplex*>(value.matrix->entries.data())
+                              : nullptr,
+                .drive = drive,
+                .entry_count = sparse ? value.matrix->sparse.size() : 0,
+                .entries = sparse ? reinterpret_cast<const GeckoEntry*>(value.matrix->sparse.data()) : nullptr};
   return &node.value;
 }
 

@@ -7,6 +7,7 @@
 #include <set>
 
 #include "core/base/limits.hpp"
+#include "core/base/sparse.hpp"
 #include "core/base/text.hpp"
 
 namespace gecko::core {
@@ -47,10 +48,12 @@ Model::Model(std::shared_ptr<const Plugin> plugin, Value parameters, const Gecko
       (layout->subspace_size > 0 && layout->subspace == nullptr)) {
     plugin_->fail("gave a layout without a size, states or controls.");
   }
-  if (layout->dimension > limits::dimension || layout->controls > limits::controls) {
+  const std::size_t largest = sparse() ? limits::dimension : limits::dense_dimension;
+  if (layout->dimension > largest || layout->controls > limits::controls) {
     parameters_.place.refuse(fmt::format("[model] has dimension {} and {} controls, past the limits of {} and {}.",
-                                         layout->dimension, layout->controls, limits::dimension, limits::controls),
-                             "Use fewer sites, levels or controls.");
+                                         layout->dimension, layout->controls, largest, limits::controls),
+                             std::string("Use fewer sites, levels or controls.") +
+                                 (sparse() ? "" : " A model that gives `sparse_terms` may have more states."));
   }
   dimension = layout->dimension;
   linear = layout->linear != 0;
@@ -66,6 +69,8 @@ Model::Model(std::shared_ptr<const Plugin> plugin, Value parameters, const Gecko
   if (distinct.size() != subspace.size() || *distinct.rbegin() >= dimension)
     plugin_->fail(fmt::format("gave the subspace [{}]. It needs distinct states from 0 to {}.",
                               fmt::join(subspace, ", "), dimension - 1));
+  in_subspace_.resize(dimension);
+  for (const std::size_t state : subspace) in_subspace_[state] = true;
 }
 
 void Model::check_names() const {
@@ -96,7 +101,66 @@ void Model::check_hermitian(const Complex* matrix, const char* what) const {
   if (skew > 1e-20 * size) plugin_->fail(fmt::format("returned {} that is not Hermitian.", what));
 }
 
+void Model::require_dense() const {
+  if (dimension <= limits::dense_dimension) return;
+  throw InputError(fmt::format(
+      "it needs dense matrices, and at dimension {} each would take an estimated {}. They are made only up to "
+      "dimension {}.",
+      dimension, describe_bytes(16.0 * static_cast<double>(dimension * dimension)), limits::dense_dimension));
+}
+
+std::vector<SparseMatrix> Model::gather(
+    const std::function<GeckoStatus(GeckoTakeEntries, void*, GeckoError*)>& ask) const {
+  static_assert(sizeof(SparseEntry) == sizeof(GeckoEntry));
+  std::vector<SparseMatrix> all;
+  const GeckoTakeEntries take = [](void* context, std::size_t count, const GeckoEntry* entries) {
+    const auto* first = reinterpret_cast<const SparseEntry*>(entries);
+    static_cast<std::vector<SparseMatrix>*>(context)->emplace_back(first, first + count);
+  };
+  call([&](GeckoError* error) { return ask(take, &all, error); });
+  if (all.empty()) plugin_->fail("gave no sparse matrix.");
+  for (SparseMatrix& matrix : all) {
+    for (const auto& [row, column, value] : matrix) {
+      if (std::max(row, column) >= dimension || !std::isfinite(std::norm(value)))
+        plugin_->fail(
+            fmt::format("gave a sparse entry at ({}, {}) that is not finite, or is outside its {} states.", row,
+                        column, dimension));
+    }
+    compress(matrix);
+  }
+  return all;
+}
+
+std::vector<SparseMatrix> Model::terms() const {
+  if (!sparse()) return {};
+  std::vector<SparseMatrix> all = gather([&](auto... rest) { return sparse_->terms(self_, rest...); });
+  for (SparseMatrix& term : all) {
+    SparseMatrix skew = term;
+    for (const auto& [row, column, value] : term) skew.push_back({column, row, -std::conj(value)});
+    compress(skew);
+    if (largest_entry(skew) > 1e-10 * largest_entry(term))
+      plugin_->fail("gave a sparse term that is not Hermitian.");
+    for (const auto& [row, column, value] : skew) term.push_back({row, column, -0.5 * value});
+    compress(term);
+  }
+  return all;
+}
+
+void Model::coefficients(const double* amplitudes, std::size_t count, double* values, double* derivatives) const {
+  if (!sparse()) throw Error("the model has no terms.");
+  const std::size_t slopes = derivatives != nullptr ? count * controls.size() : 0;
+  std::fill_n(values, count, 0.0);
+  std::fill_n(derivatives, slopes, 0.0);
+  call([&](GeckoError* error) {
+    return sparse_->coefficients(self_, amplitudes, count, values, derivatives, error);
+  });
+  if (!std::isfinite(
+          std::accumulate(derivatives, derivatives + slopes, std::accumulate(values, values + count, 0.0))))
+    plugin_->fail("returned NaN or infinity in a coefficient.");
+}
+
 void Model::hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const {
+  require_dense();
   const std::size_t entries = dimension * dimension;
   std::fill_n(matrix, entries, Complex());
   if (derivatives != nullptr) std::fill_n(derivatives, entries * controls.size(), Complex());
@@ -133,13 +197,10 @@ const char* Model::operator_name(std::size_t index) const {
   return extension != nullptr ? extension->name(self_, index) : nullptr;
 }
 
-void Model::operator_matrix(std::size_t index, Complex* matrix) const {
+SparseMatrix Model::operator_matrix(std::size_t index) const {
   if (operator_name(index) == nullptr) throw Error("the model has no such operator.");
-  std::fill_n(matrix, dimension * dimension, Complex());
   const auto& extension = *static_cast<const GeckoOperators*>(plugin_->extension(GECKO_EXTENSION_OPERATORS));
-  call([&](GeckoError* error) {
-    return extension.matrix(self_, index, reinterpret_cast<GeckoComplex*>(matrix), error);
-  });
+  return gather([&](auto... rest) { return extension.matrix(self_, index, rest...); })[0];
 }
 
 double Model::number(const std::string& path) const {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "core/host/instance.hpp"
 
 namespace gecko::core {
@@ -17,9 +19,10 @@ class Model : public Instance<GeckoModel> {
   /// What it says of its own controls.
   [[nodiscard]] std::vector<Drive> drives() const;
   [[nodiscard]] bool periodic(std::size_t control) const;
-  /// The name of an operator that it offers, or null past the last, and that operator (N x N).
+  /// The name of an operator that it offers, or null past the last, and that operator.
   [[nodiscard]] const char* operator_name(std::size_t index) const;
-  void operator_matrix(std::size_t index, Complex* matrix) const;
+  [[nodiscard]] SparseMatrix operator_matrix(std::size_t index) const;
+  [[nodiscard]] bool is_qubit_state(std::size_t state) const { return state < dimension && in_subspace_[state]; }
   /// The number at a dotted path of its parameters.
   [[nodiscard]] double number(const std::string& path) const;
 
@@ -27,6 +30,14 @@ class Model : public Instance<GeckoModel> {
 
   /// H (N x N) and, unless null, its derivatives (N x N x K). Fails unless they are finite and Hermitian.
   void hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const;
+
+  /// Refuses if it is too large for N x N matrices.
+  void require_dense() const;
+
+  /// See GeckoSparse. A model that is not sparse has no terms. They are compressed, and exactly Hermitian.
+  [[nodiscard]] bool sparse() const { return sparse_ != nullptr; }
+  [[nodiscard]] std::vector<SparseMatrix> terms() const;
+  void coefficients(const double* amplitudes, std::size_t count, double* values, double* derivatives) const;
 
   /// This model with `offset` added to the number at a dotted path of its parameters.
   [[nodiscard]] std::shared_ptr<const Model> varied(const std::string& path, double offset) const;
@@ -40,7 +51,12 @@ class Model : public Instance<GeckoModel> {
   void check_names() const;
   void check_hermitian(const Complex* matrix, const char* what) const;
 
+  [[nodiscard]] std::vector<SparseMatrix> gather(
+      const std::function<GeckoStatus(GeckoTakeEntries, void*, GeckoError*)>& ask) const;
+
   const GeckoHost* host_;
+  const GeckoSparse* sparse_ = static_cast<const GeckoSparse*>(plugin_->extension(GECKO_EXTENSION_SPARSE));
+  std::vector<bool> in_subspace_;
 };
 
 }  // namespace gecko::core

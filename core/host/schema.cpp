@@ -90,6 +90,7 @@ void resolve_matrix(Value& value, const Parameter& parameter, Surroundings& surr
     try {
       Table table = surroundings.table(value.text);
       if (!table.ambiguity.empty()) throw InputError(table.ambiguity);
+      if (!parameter.has(GECKO_PARAMETER_SPARSE)) make_dense(table.values, value.text);
       value.matrix = std::make_shared<Matrix>(std::move(table.values));
     } catch (const InputError& error) {
       value.place.refuse("this matrix cannot be read.", error.what());

@@ -3,6 +3,7 @@
 #include <numbers>
 
 #include "core/base/random.hpp"
+#include "core/method/leap.hpp"
 #include "core/method/method.hpp"
 
 namespace gecko::core {
@@ -36,6 +37,7 @@ class Search : public Descent {
     while ((stop = reason_to_stop()).empty()) {
       if (monitor_.checkpoint_due()) monitor_.save(state());
       if (monitor_.interrupted()) return stop = stop::interrupted, std::move(*this);
+      if (leaps()) continue;
       const Point here = linearise();
       method_->choose_direction(here);
       std::optional<Pulse> trial = method_->step(here);
@@ -57,6 +59,12 @@ class Search : public Descent {
     if (settings_.aim && total <= *settings_.aim) return stop::aim;
     if (method_->settled() || (total >= 0 && total < vanishing * task_.start_total)) return stop::converged;
     return iterations >= settings_.max_iterations ? stop::max_iterations : "";
+  }
+
+  bool leaps() {
+    if (!task_.lander || std::isinf(leap_caution)) return false;
+    if (std::optional<Pulse> landed = leap(task_, current, leap_caution)) accept(std::move(*landed));
+    return true;
   }
 
   Point linearise() {

@@ -14,6 +14,7 @@ struct GeckoTask {
   std::function<double(const Pulse&)> infidelity;  ///< for the record alone
   double start_total;                              ///< Q at the stage's start
   bool may_be_symmetric;                           ///< false for a pulse that still has its random start in it
+  Restorer lander = {};  ///< unless empty, the descent begins with leaps, and this brings them back
 };
 
 /// A descent so far. With the method's own fields, it is what a checkpoint holds.
@@ -24,12 +25,14 @@ struct Descent {
   std::size_t iterations = 0;
   Pulse current;
   double sharpness = 1, last_settled = HUGE_VAL, last_nudged = HUGE_VAL;
+  double leap_caution = 1;
   std::string stop = {};
 
   template <class Visit>
   void fields(Visit& f) {
     f("best", best)("infidelity", infidelity)("after", after)("iterations", iterations)("current", current);
-    f("sharpness", sharpness)("last_settled", last_settled)("last_nudged", last_nudged);
+    f("sharpness", sharpness)("last_settled", last_settled)("last_nudged", last_nudged)("leap_caution",
+                                                                                        leap_caution);
   }
 };
 

@@ -17,6 +17,8 @@ class Gate final : public Constraint {
     held_ = target.holding(propagation_.evolved().head_cols(target.states()));
   }
 
+  [[nodiscard]] bool holds_another() const { return held_.has_value(); }
+
   bool met(const Pulse& pulse) override { return propagation_.visit(pulse) <= tolerance_; }
   [[nodiscard]] std::size_t equations() const override { return propagation_.problem().residuals(); }
 
@@ -28,8 +30,7 @@ class Gate final : public Constraint {
   Miss miss(const Pulse& pulse) override {
     constexpr double margin = 0.01;  // The share of the tolerance that may be left, so that the next step has room.
     const bool within = met(pulse);
-    const arma::cx_mat& evolved = propagation_.evolved();
-    arma::vec residual = held_ ? held_->residual(evolved, held_->fit(evolved)) : propagation_.residual();
+    arma::vec residual = held_ ? propagation_.residual(*held_) : propagation_.residual();
     const double distance = arma::norm(residual),
                  states = static_cast<double>(propagation_.problem().target.states());
     return {std::move(residual), within && distance * distance <= 2 * margin * states * tolerance_};

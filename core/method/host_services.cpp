@@ -31,7 +31,7 @@ GeckoStatus serve_visit(void* session, const GeckoPulse* pulse, double* infideli
   return as_status(error, [&] {
     Propagation& propagation = static_cast<Newton*>(session)->propagation;
     *infidelity = propagation.visit(*pulse, Expect::derivatives);
-    if (residual != nullptr) std::ranges::copy(propagation.residual(), residual);
+    if (residual != nullptr) give_residual(&propagation.problem().dynamics(), propagation.residual(), residual);
   });
 }
 
@@ -51,7 +51,9 @@ GeckoStatus serve_factorise(void* session, double damping, const std::uint8_t* f
 
 GeckoStatus serve_step(void* session, const double* residual, double* step, double* change, GeckoError* error) {
   return in_session(session, error, [&](const Newton& newton, std::size_t) {
-    std::ranges::copy(newton.step(arma::vec(residual, newton.propagation.problem().residuals()), change), step);
+    const Problem& problem = newton.propagation.problem();
+    std::ranges::copy(newton.step(arma::vec(residual, problem.residuals()), change), step);
+    if (change != nullptr) pad_rows(&problem.dynamics(), change, 1);
   });
 }
 
@@ -65,10 +67,11 @@ GeckoStatus serve_bounded_step(void* session, const GeckoJob* job, const double*
                                const double* residual, double* step, double* change, GeckoError* error) {
   return in_session(session, error, [&](Newton& newton, std::size_t) {
     constexpr int most_rounds = 4;  // Each costs a Gram matrix, and the next iteration mends what is left.
-    const arma::vec wanted(residual, job->dynamics->residuals);
+    const arma::vec wanted(residual, newton.propagation.problem().residuals());
     std::ranges::copy(
         newton.bounded_step(playable_of(job), pulse_of(job, amplitudes), damping, wanted, change, most_rounds),
         step);
+    if (change != nullptr) pad_rows(job->dynamics, change, 1);
   });
 }
 
@@ -116,6 +119,7 @@ constexpr GeckoNewton newton_services{
 const void* find_extension(const char* name) {
   if (std::string_view(name) == GECKO_EXTENSION_RULES) return &rule_services;
   if (std::string_view(name) == GECKO_EXTENSION_DEVICE) return &device_services();
+  if (std::string_view(name) == GECKO_EXTENSION_TERMS) return &term_services();
   if (std::string_view(name) == GECKO_EXTENSION_STATES) return &state_services();
   if (std::string_view(name) == GECKO_EXTENSION_PHASES) return &phase_services();
   return std::string_view(name) == GECKO_EXTENSION_NEWTON ? &newton_services : nullptr;

@@ -18,15 +18,11 @@ constexpr double rounding_residual = 1e-13;
 
 /// The rms energy of the Hamiltonian, less its mean, over a sample of the slices.
 double typical_energy(const System& system, const Pulse& pulse) {
-  const std::size_t samples = std::min<std::size_t>(pulse.slices, 32);
-  arma::cx_mat hamiltonian(system.dimension, system.dimension);
+  const std::size_t samples = std::min<std::size_t>(pulse.slices, system.dimension <= 64 ? 32 : 4);
   double sum = 0;
-  for (std::size_t s = 0; s < samples; ++s) {
-    system.hamiltonian(view(pulse), s * pulse.slices / samples, hamiltonian.memptr(), nullptr);
-    hamiltonian.diag() -= arma::trace(hamiltonian) / static_cast<double>(system.dimension);
-    sum += arma::accu(arma::square(arma::abs(hamiltonian)));
-  }
-  return std::sqrt(sum / static_cast<double>(samples * system.dimension));
+  for (std::size_t s = 0; s < samples; ++s)
+    sum += std::pow(system.energy(slice_of(view(pulse), s * pulse.slices / samples).data()), 2);
+  return std::sqrt(sum / static_cast<double>(samples));
 }
 
 }  // namespace

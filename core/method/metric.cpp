@@ -162,6 +162,14 @@ void Metric::whiten(const arma::mat& rows, arma::mat& result) const {
   result.tail_cols(1) = duration_scale_ * rows.tail_cols(1);
 }
 
+Panels Metric::whitened(const arma::mat& rows) const {
+  return {rows.n_rows, rows.n_cols, slices_, [this, &rows](std::size_t first, double* panel) {
+            if (first + 1 < rows.n_cols)
+              return whiten_block(blocks_[first / slices_], rows.colptr(first), panel, rows.n_rows);
+            arma::vec(panel, rows.n_rows, false, true) = duration_scale_ * rows.col(first);
+          }};
+}
+
 arma::vec Metric::whiten(const arma::vec& gradient) const {
   arma::vec result(gradient.n_elem, arma::fill::none);
   for (std::size_t k = 0; k < blocks_.size(); ++k)

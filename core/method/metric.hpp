@@ -4,6 +4,7 @@
 
 #include "core/host/quality.hpp"
 #include "core/method/constraint.hpp"
+#include "core/method/single_squares.hpp"
 #include "core/method/variables.hpp"
 
 namespace gecko::core {
@@ -25,6 +26,8 @@ class Metric {
 
   /// result = rows T, for a matrix with a column for each variable.
   void whiten(const arma::mat& rows, arma::mat& result) const;
+  /// The same a control at a time. The rows and this metric must outlive it.
+  [[nodiscard]] Panels whitened(const arma::mat& rows) const;
   /// T^T gradient
   [[nodiscard]] arma::vec whiten(const arma::vec& gradient) const;
   /// T coordinates

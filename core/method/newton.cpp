@@ -3,6 +3,12 @@
 #include <numeric>
 
 namespace gecko::core {
+namespace {
+
+/// The curvature of the way to the target leaves more of the residual than this, in all but the last step.
+constexpr double rough_precision = 0.04;
+
+}  // namespace
 
 arma::vec control_strengths(const arma::mat& jacobian, std::size_t slices, std::size_t controls) {
   arma::vec strengths(controls);
@@ -21,29 +27,48 @@ arma::vec control_strengths(const arma::mat& jacobian, std::size_t slices, std::
   return strengths;
 }
 
-void Newton::linearise() {
-  propagation.jacobian(jacobian_);
+void Newton::linearise(bool for_rank) {
   slices_ = propagation.pulse().slices;
+  const bool rough = !for_rank && propagation.problem().residuals() > 256 &&
+                     propagation.problem().costs(slices_).costly_jacobian();
+  propagation.jacobian(jacobian_, rough ? Precision::rough : Precision::exact);
   current_ = false;
   program_.reset();
 }
 
-void Newton::factorise(double damping, std::span<const std::uint8_t> fixed) {
+void Newton::factorise(double damping, std::span<const std::uint8_t> fixed, bool rough) {
   if (jacobian_.empty()) throw Error("factorise was called before linearise.");
   program_.reset();
   if (!current_ || !std::ranges::equal(fixed, fixed_)) {
     fixed_.assign(fixed.begin(), fixed.end());
     scales_.set_size(jacobian_.n_cols - 1);
     const arma::vec by_control = 1 / arma::sqrt(control_strengths(jacobian_, slices_, scales_.n_elem / slices_));
-    system_.matrix.set_size(jacobian_.n_rows, scales_.n_elem);
-    for (arma::uword i = 0; i < scales_.n_elem; ++i) {
+    for (arma::uword i = 0; i < scales_.n_elem; ++i)
       scales_[i] = !fixed.empty() && fixed[i] != 0 ? 0 : by_control[i / slices_];
-      system_.matrix.unsafe_col(i) = scales_[i] * jacobian_.unsafe_col(i);
-    }
-    system_.update();
+    const std::size_t width = std::min<std::size_t>(scales_.n_elem, 1 + (1 << 16) / jacobian_.n_rows);
+    system_.assign({jacobian_.n_rows, scales_.n_elem, width, [this, width](std::size_t first, double* panel) {
+                      for (std::size_t i = first; i < std::min<std::size_t>(first + width, scales_.n_elem); ++i)
+                        panel = std::transform(jacobian_.begin_col(i), jacobian_.end_col(i), panel,
+                                               [scale = scales_[i]](double entry) { return scale * entry; });
+                    }});
     current_ = true;
   }
-  system_.factorise(damping);
+  system_.factorise(damping * share_of_rows(scales_.n_elem), rough);
+  precision_ = rough ? rough_precision : LeastSquares::fine;
+}
+
+/// The damping is against the mean eigenvalue in the whole space, so that a symmetry does not change the steps.
+double Newton::share_of_rows(std::size_t most) const {
+  const Problem& problem = propagation.problem();
+  return static_cast<double>(std::min(problem.residuals(), most)) /
+         static_cast<double>(std::min(problem.dynamics().residuals, most));
+}
+
+std::size_t Newton::rank() {
+  factorise(0, {});
+  const bool large = SingleSquares::suits(jacobian_.n_rows, scales_.n_elem);
+  return large && system_.surely_reaches(propagation.random_residual()) ? propagation.problem().constraints()
+                                                                        : system_.rank();
 }
 
 arma::vec Newton::step(const arma::vec& residual, double* change) const {
@@ -53,8 +78,8 @@ arma::vec Newton::step(const arma::vec& residual, double* change) const {
     return whole.head(whole.n_elem - 1);
   }
   if (scales_.empty()) throw Error("a step was asked for before factorise.");
-  const arma::vec scaled = system_.solve(residual);
-  if (change != nullptr) std::ranges::copy(times(system_.matrix, scaled), change);
+  const arma::vec scaled = system_.solve(residual, precision_);
+  if (change != nullptr) std::ranges::copy(system_.times(scaled), change);
   return scales_ % scaled;
 }
 
@@ -63,21 +88,23 @@ arma::vec Newton::bounded_step(const Playable& rules, const Pulse& from, double 
   if (jacobian_.empty()) throw Error("a step was asked for before linearise.");
   if (!rules.needs_rows()) {
     return ActiveSet(rules, from)
-        .settle([&](const Fixed& fixed) { return factorise(damping, fixed), step(residual, change); }, rounds);
+        .settle([&](const Fixed& fixed) { return factorise(damping, fixed, true), step(residual, change); },
+                rounds);
   }
   program_.emplace(rules.plain_hessian(from, control_strengths(jacobian_, slices_, from.controls)), jacobian_);
   program_->inequalities = rules.inequalities(from);
   for (auto& each : program_->inequalities)
     each.multiplier = each.room <= 0 ? 1e-100 : 0;  // Those that touch start as active.
   const arma::vec whole =
-      program_->solve(arma::zeros(jacobian_.n_cols), residual, {.softness = damping * program_->mean_strength()});
+      program_->solve(arma::zeros(jacobian_.n_cols), residual,
+                      {.softness = damping * share_of_rows(SIZE_MAX) * program_->mean_strength()});
   if (change != nullptr) std::ranges::copy(times(jacobian_, whole), change);
   return whole.head(whole.n_elem - 1);
 }
 
 arma::vec Newton::precondition(const arma::vec& vector) const {
   if (scales_.n_elem != vector.n_elem) throw Error("precondition was called before factorise.");
-  return scales_ % system_.project(scales_ % vector) / system_.shift();
+  return scales_ % system_.normal_inverse_times(scales_ % vector);
 }
 
 }  // namespace gecko::core

@@ -17,26 +17,32 @@ class Newton {
  public:
   explicit Newton(const Problem& problem) : propagation(problem) {}
 
-  void linearise();
-  /// `fixed` is empty, or non-zero for each amplitude that must not move.
-  void factorise(double damping, std::span<const std::uint8_t> fixed);
+  /// A costly Jacobian is rough, unless it is for the rank.
+  void linearise(bool for_rank = false);
+  /// `fixed` is empty, or non-zero for each amplitude that must not move. A `rough` step of a large problem is much
+  /// quicker, and good to a few percent.
+  void factorise(double damping, std::span<const std::uint8_t> fixed, bool rough = false);
   /// The step and, unless null, the change in the gate that it predicts.
   [[nodiscard]] arma::vec step(const arma::vec& residual, double* change = nullptr) const;
   /// Both in one, for a step from a pulse that its rules do not block. `rounds` is as for ActiveSet::settle.
   arma::vec bounded_step(const Playable& rules, const Pulse& from, double damping, const arma::vec& residual,
                          double* change, int rounds);
   [[nodiscard]] arma::vec precondition(const arma::vec& vector) const;
-  [[nodiscard]] std::size_t rank() const { return system_.rank(); }
+  /// Of the Jacobian, which must be that of the pulse last visited.
+  std::size_t rank();
 
   Propagation propagation;
 
  private:
+  [[nodiscard]] double share_of_rows(std::size_t most) const;
+
   arma::mat jacobian_;
   LeastSquares system_;
   std::optional<Subproblem> program_;  // in its place, for rules that are more than walls
   arma::vec scales_;
   std::vector<std::uint8_t> fixed_;
   std::size_t slices_ = 0;
+  double precision_ = LeastSquares::fine;
   bool current_ = false;
 };
 

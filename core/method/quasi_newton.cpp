@@ -26,7 +26,13 @@ class QuasiNewton final : public Method {
 
   void choose_direction(const Point& here) override {
     curvature_ = objective_.curvature(here.pulse, here.sharpness);
-    if (damping_ == 0) damping_ = first_damping(level_set_, here.gradient, least_damping());
+    if (damping_ == 0) {
+      damping_ = first_damping(level_set_, here.gradient, least_damping());
+      // Many qubits scramble, so the slices' turns add up as a random walk, and growing the radius would take
+      // minutes.
+      if (SingleSquares::suits(level_set_.constraints.equations(), here.pulse.amplitudes.size()))
+        radius_ = std::sqrt(static_cast<double>(here.pulse.slices)) / 2;
+    }
     arma::vec reduced;
     direction_ = direction_within_walls(level_set_.constraints, here.pulse, reduced_, [&](const Fixed& fixed) {
       level_set_.set_metric(curvature_, damping_ * level_set_.weights(), fixed);

@@ -5,7 +5,9 @@
 namespace gecko::core {
 
 Restored restore(const Problem& problem, const Playable& walls, Pulse& pulse, double goal, Monitor& monitor,
-                 std::size_t* rank) {
+                 std::size_t* rank, Approach approach) {
+  const std::size_t most_iterations = approach == Approach::near ? 300 : 25;
+  const double damping_share = approach == Approach::near ? 0 : 0.25;
   Newton newton(problem);
   Pulse current = pulse;
   Restored best{newton.propagation.visit(current), 0};
@@ -32,12 +34,12 @@ Restored restore(const Problem& problem, const Playable& walls, Pulse& pulse, do
   };
 
   if (rank != nullptr) {
-    newton.linearise();
-    newton.factorise(1, {});
+    newton.linearise(true);
     *rank = newton.rank();
   }
   double damping = best.infidelity;
-  for (int slow = 0; best.infidelity > goal && slow < 6 && best.iterations < 300 && !monitor.interrupted();
+  for (int slow = 0;
+       best.infidelity > goal && slow < 6 && best.iterations < most_iterations && !monitor.interrupted();
        ++best.iterations) {
     newton.propagation.visit(current);
     if (rank == nullptr || best.iterations > 0) newton.linearise();
@@ -48,8 +50,9 @@ Restored restore(const Problem& problem, const Playable& walls, Pulse& pulse, do
       pressed.add((gradient *= -1).memptr());
     }
     double factor = 1;
+    damping = std::max(damping, damping_share * best.infidelity);
     for (; factor == 1 && damping < 1e4; damping = factor < 1 ? damping / 10 : std::max(damping, 1e-12) * 10) {
-      if (!walls.needs_rows()) newton.factorise(damping, pressed.fixed);
+      if (!walls.needs_rows()) newton.factorise(damping, pressed.fixed, true);
       factor = try_step(damping);
     }
     if (factor == 1) break;

@@ -7,6 +7,9 @@ namespace gecko::core {
 
 class Problem;
 
+/// From `afar`, the damping falls no faster than the infidelity, and the search gives up sooner.
+enum class Approach { near, afar };
+
 struct Restored {
   double infidelity;
   std::size_t iterations;
@@ -15,6 +18,6 @@ struct Restored {
 /// Moves a pulse by the shortest damped Newton steps, within its rules, until its infidelity is at most
 /// `goal` or falls no further. Unless null, `rank` receives the rank of the Jacobian.
 Restored restore(const Problem& problem, const Playable& walls, Pulse& pulse, double goal, Monitor& monitor,
-                 std::size_t* rank = nullptr);
+                 std::size_t* rank = nullptr, Approach approach = Approach::near);
 
 }  // namespace gecko::core

@@ -11,6 +11,7 @@ namespace gecko::core {
 class Subproblem {
  public:
   static constexpr std::size_t no_group = SIZE_MAX;
+  static bool is_tall(std::size_t rows, std::size_t columns) { return rows > 256 && rows > 2 * columns; }
 
   struct Inequality {
     Row row;
@@ -27,7 +28,10 @@ class Subproblem {
                   const arma::vec& weights = {});
   /// The change in the step for a change in the residual, with the same rows active.
   [[nodiscard]] arma::vec respond(const arma::vec& change) const;
-  [[nodiscard]] double mean_strength() const { return nearest_.mean_strength(); }
+  [[nodiscard]] double mean_strength() const {
+    return nearest_.mean_strength() *
+           (range_.empty() ? 1 : (1.0 + static_cast<double>(range_.n_cols)) / static_cast<double>(range_.n_rows));
+  }
 
   std::vector<Inequality> inequalities;
   arma::vec multipliers, rises;  ///< of the equations, and each t
@@ -35,7 +39,11 @@ class Subproblem {
  private:
   void bring_into_play(const std::vector<std::size_t>& chosen);
 
+  [[nodiscard]] arma::mat equations_of(const arma::mat& jacobian);
+  [[nodiscard]] arma::vec sides_of(const arma::vec& residual, arma::vec* outside = nullptr) const;
+
   Hessian hessian_;
+  arma::mat range_;   // of a tall Jacobian: orthonormal columns that span it
   arma::vec scales_;  // of each t
   arma::uword variables_;
   NearestPoint nearest_;

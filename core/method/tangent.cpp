@@ -9,8 +9,7 @@ void Tangent::linearise(Constraint& constraint, const Pulse& pulse) {
 
 void Tangent::factorise(Metric chosen) {
   metric_ = std::move(chosen);
-  metric_.whiten(jacobian_, system_.matrix);
-  system_.update();
+  system_.assign(metric_.whitened(jacobian_));
   system_.factorise(0);
 }
 

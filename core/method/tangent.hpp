@@ -19,8 +19,11 @@ class Tangent {
   [[nodiscard]] arma::vec reduced(const arma::vec& gradient) const;
   /// The step in the kernel that is nearest to a step.
   [[nodiscard]] arma::vec project(const arma::vec& step) const;
-  /// The shortest step that cancels a residual, in the metric's own coordinates.
-  [[nodiscard]] arma::vec whitened_correction(const arma::vec& residual) const { return system_.solve(residual); }
+  /// The shortest step that cancels a residual, in the metric's own coordinates. Another follows it, so it may be
+  /// rough.
+  [[nodiscard]] arma::vec whitened_correction(const arma::vec& residual) const {
+    return system_.solve(residual, 0.01);
+  }
 
   [[nodiscard]] const arma::mat& jacobian() const { return jacobian_; }
   [[nodiscard]] const Metric& metric() const { return metric_; }

@@ -13,8 +13,9 @@ Check check_truncation(const Plan& plan, const Pulse& pulse) {
   Check check{"truncation", measure(*plan.problem, pulse).infidelity, NAN, false, ""};
   try {
     const auto [larger, states] = model.larger();
-    const Footprint fits(*larger, 1, pulse, *plan.hardware, plan.problem->line.get(), {});
-    const Problem problem(larger, build_target(plan.target, *larger, states), plan.hardware, plan.problem->line);
+    require_room(*larger, plan.problem->target.states(), {});
+    const Problem problem(*plan.problem, larger, build_target(plan.target, *larger, states));
+    const Footprint fits(problem, pulse, {});
     check.found = Propagation(problem).visit(pulse);
     check.ok = check.found <= plan.tolerance;
     check.remedy = fmt::format(

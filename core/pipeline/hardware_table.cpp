@@ -169,10 +169,18 @@ class HardwareTable {
     Random random(0);
     std::vector<double> amplitudes(model_.controls.size());
     for (double& amplitude : amplitudes) amplitude = random.uniform(0.2, 1);
-    arma::cx_mat before(model_.dimension, model_.dimension), after = before;
-    model_.hamiltonian(amplitudes.data(), before.memptr(), nullptr);
+    const std::size_t terms = model_.terms().size();
+    const auto numbers = [&] {
+      arma::vec all(terms > 0 ? terms : 2 * model_.dimension * model_.dimension);
+      if (terms > 0)
+        model_.coefficients(amplitudes.data(), terms, all.memptr(), nullptr);
+      else
+        model_.hamiltonian(amplitudes.data(), reinterpret_cast<Complex*>(all.memptr()), nullptr);
+      return all;
+    };
+    const arma::vec before = numbers();
     amplitudes[control] += 2 * std::numbers::pi;
-    model_.hamiltonian(amplitudes.data(), after.memptr(), nullptr);
+    const arma::vec after = numbers();
     return arma::abs(after - before).max() <= 1e-9 * arma::abs(before).max();
   }
 

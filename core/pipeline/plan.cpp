@@ -8,6 +8,26 @@
 #include "core/pipeline/targets.hpp"
 
 namespace gecko::core {
+namespace {
+
+Workload workload_of(const Setup& setup, const Line* line) {
+  const Pulse& start = setup.start;
+  double amplitude =
+             start.amplitudes.empty() ? setup.spread / 2 : arma::mean(arma::abs(arma::vec(start.amplitudes))),
+         widest = 0;
+  for (std::size_t k = 0; k < start.controls; ++k) {
+    double most = std::max(-setup.hardware->bounds.lower[k], setup.hardware->bounds.upper[k]);
+    for (const Drive& drive : setup.hardware->drives)
+      most = drive.i == k || drive.q == k ? std::min(most, drive.max) : most;
+    widest = std::max(widest, most);
+  }
+  amplitude = std::min(amplitude, widest);
+  if (line == nullptr) return {static_cast<double>(start.slices), start.dt, amplitude};
+  return {static_cast<double>(line->seen_slices(start.slices)), start.dt / static_cast<double>(line->oversample),
+          amplitude};
+}
+
+}  // namespace
 
 const Stage* Plan::last_gecko() const {
   const auto last = std::find_if(stages.rbegin(), stages.rend(),
@@ -46,16 +66,16 @@ Plan make_plan(Value& document, Loader loader, std::shared_ptr<const Problem> pr
 
   std::vector<std::shared_ptr<Stage>> stages;
   for (Value& table : document.find("stage")->items) stages.push_back(make_stage(table, loader));
-  plan.footprint = {*model,     count_states(plan.target, *model),
-                    plan.start, *plan.hardware,
-                    line.get(), pulse.at(pulse.find("slices") != nullptr ? "slices" : "file")};
+  const Value& sized = pulse.at(pulse.find("slices") != nullptr ? "slices" : "file");
+  require_room(*model, count_states(plan.target, *model), plan.target.place);
+  plan.problem = problem ? std::move(problem)
+                         : std::make_shared<const Problem>(model, build_target(plan.target, *model), plan.hardware,
+                                                           line, workload_of(plan, line.get()));
+  plan.footprint = {*plan.problem, plan.start, sized};
   if (!plan.start.amplitudes.empty() && (stages.empty() || !stages[0]->finds_gate))
     plan.footprint.need(plan.footprint.solving(nullptr));  // To restore the start.
   for (const auto& stage : stages) stage->estimate(plan.footprint);
 
-  plan.problem =
-      problem ? std::move(problem)
-              : std::make_shared<const Problem>(model, build_target(plan.target, *model), plan.hardware, line);
   for (const auto& stage : stages) stage->prepare(plan);
   plan.stages.assign(stages.begin(), stages.end());
   return plan;

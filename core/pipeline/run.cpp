@@ -28,7 +28,8 @@ void begin(const Plan& plan, StageRun& context, std::uint64_t seed) {
     context.run.notes.push_back(fmt::format(
         "The start's segments have no common step, so it was averaged onto {} even slices.", pulse.slices));
   context.hand_on(context.run.pulse = pulse);
-  if (!from_file || context.solver_ahead(0)) return;
+  context.run.message = explain_symmetry(plan);
+  if (!from_file || context.solver_ahead(0) || !context.run.message.empty()) return;
   const auto first =
       std::ranges::find_if(plan.stages, [](const auto& stage) { return !stage->settings.terms.empty(); });
   context.meet_tolerance(first == plan.stages.end() ? nullptr : (*first)->restorer.get());

@@ -26,6 +26,11 @@ arma::cx_mat checked_unitary(const arma::cx_mat& gate, const Value& given, const
 
 /// A unitary with, at the index of each qubit state, the eigenvector of the idle Hamiltonian that overlaps it most.
 arma::cx_mat dressed_frame(const Model& model, const Place& place) {
+  try {
+    model.require_dense();
+  } catch (const InputError& refusal) {
+    place.refuse(std::string("`dressed`: ") + refusal.what(), "Give the dressed states in files, as `transfers`.");
+  }
   arma::cx_mat idle(model.dimension, model.dimension), vectors;
   model.hamiltonian(std::vector<double>(model.controls.size()).data(), idle.memptr(), nullptr);
   arma::vec energies;
@@ -49,7 +54,7 @@ arma::cx_mat dressed_frame(const Model& model, const Place& place) {
     frame.col(state) = vectors.col(nearest) * (std::conj(vectors(state, nearest)) / overlaps[nearest]);
   }
   for (std::size_t state = 0, next = 0; state < model.dimension; ++state) {
-    if (std::ranges::count(model.subspace, state) > 0) continue;
+    if (model.is_qubit_state(state)) continue;
     while (owners[next] != SIZE_MAX) ++next;
     frame.col(state) = vectors.col(next++);
   }

@@ -2,6 +2,7 @@
 
 #include <numbers>
 
+#include "core/base/limits.hpp"
 #include "core/dynamics/problem.hpp"
 #include "core/stages/diagnosis.hpp"
 
@@ -53,7 +54,8 @@ std::string explain_convention(const Setup& setup, const Pulse& pulse) {
   Propagation propagation(problem);
   const double as_given = propagation.visit(pulse);
   if (as_given <= std::max(setup.tolerance, 1e-4)) return "";
-  const Target reversed = problem.target.with_qubits_reversed();
+  const Problem mirrored(problem, problem.system.model, problem.target.with_qubits_reversed());
+  Propagation reversed(mirrored);
   std::vector<std::size_t> quadratures;
   std::ranges::transform(setup.hardware->drives, std::back_inserter(quadratures), &Drive::q);
   for (std::size_t k = 1; setup.hardware->drives.empty() && k < pulse.controls; k += 2) quadratures.push_back(k);
@@ -65,9 +67,7 @@ std::string explain_convention(const Setup& setup, const Pulse& pulse) {
       for (std::size_t l = 0; l < other.slices; ++l) other(l, k) *= -1;
     }
     other.dt *= a.time_factor * b.time_factor;
-    const double infidelity = propagation.visit(other);
-    if (a.reverses_qubits == b.reverses_qubits) return infidelity;
-    return reversed.fit(propagation.evolved() * (problem.target.basis().t() * reversed.basis())).infidelity;
+    return (a.reverses_qubits == b.reverses_qubits ? propagation : reversed).visit(other);
   };
   const auto fits = [&](double infidelity) {
     return infidelity <= std::max(setup.tolerance, 2e-3) && infidelity < 0.02 * as_given;
@@ -81,7 +81,7 @@ std::string explain_convention(const Setup& setup, const Pulse& pulse) {
     if (const double infidelity = infidelity_under(one, {"", "", 1, 1, false}); fits(infidelity))
       return say(infidelity, one.difference, one.remedy);
   }
-  for (std::size_t i = 0; i < conventions.size(); ++i) {
+  for (std::size_t i = 0; i < conventions.size() && setup.dimension <= limits::dense_dimension; ++i) {
     for (std::size_t j = i + 1; j < conventions.size(); ++j) {
       const Convention &a = conventions[i], &b = conventions[j];
       // Shrunk twice, any pulse does next to nothing, which fits a target near the identity.

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/method/newton.hpp"
 #include "core/method/restore.hpp"
@@ -24,12 +25,12 @@ std::optional<std::size_t> reachable_if_short(const Setup& setup, const Pulse& p
   Pulse probe = random_pulse(shape, std::min(typical, std::max(setup.spread, 10 / pulse.duration())),
                              Bounds(pulse.controls), 0);
   newton.propagation.visit(probe);
-  newton.linearise();
+  newton.linearise(true);
   newton.factorise(0, {});
   arma::vec reached(rows);
   static_cast<void>(newton.step(residual, reached.memptr()));
   const std::size_t rank = newton.rank();
-  if (rank >= problem.target.constraints() || arma::norm(residual - reached) < 0.5 * arma::norm(residual))
+  if (rank >= problem.constraints() || arma::norm(residual - reached) < 0.5 * arma::norm(residual))
     return std::nullopt;
   Monitor unwatched;
   if (restore(problem, Playable(Hardware(pulse.controls), probe.slices), probe, setup.tolerance, unwatched)
@@ -57,31 +58,48 @@ std::vector<std::string> controls_at_bounds(const Setup& setup, const Pulse& pul
 }  // namespace
 
 void require_fit(const Setup& setup, const Solver& solver, const Place& place) {
-  if ((solver.functions().flags & GECKO_SOLVER_HONOURS_RULES) != 0) return;
+  const bool honours_rules = (solver.functions().flags & GECKO_SOLVER_HONOURS_RULES) != 0,
+             large = setup.dimension > limits::dense_dimension;
+  if (honours_rules && !large) return;
   const std::string remedy = "Use a solver that can, such as \"geope\" or \"grape\".";
-  if (!setup.hardware->beyond_bounds.empty())
+  if (!honours_rules && !setup.hardware->beyond_bounds.empty())
     place.refuse(fmt::format("{} knows only bounds, and cannot keep {}.", solver.plugin().title(),
                              list_words(setup.hardware->beyond_bounds)),
                  remedy);
-  if (!setup.problem->line && !setup.problem->target.overlaps()) return;
+  if (!large && !setup.problem->line && !setup.problem->target.overlaps()) return;
   // Whether it takes the dynamics as a whole, and is then right, shows in its first iterations.
-  const Pulse shape{std::min<std::size_t>(setup.start.slices, 8), setup.start.controls, setup.start.dt, {}};
-  const Playable rules(*setup.hardware, shape.slices);
+  const Pulse shape{
+      std::min<std::size_t>(setup.start.slices, large ? 2 : 8), setup.start.controls, setup.start.dt, {}};
+  const Hardware unruled(shape.controls);
+  const Playable rules(honours_rules ? unruled : *setup.hardware, shape.slices);
   try {
     Monitor unwatched;
-    solver.solve({setup.problem->solver_dynamics(), rules, 0, 2, 0},
-                 random_start(shape, default_spread(shape), rules, 0), unwatched);
-  } catch (const Error&) {
+    solver.solve({setup.problem->solver_dynamics(), rules, 0, large ? 1U : 2U, 0},
+                 random_start(shape, large ? 0.01 / shape.dt : default_spread(shape), rules, 0), unwatched);
+  } catch (const Error& failure) {
+    if (large)
+      place.refuse(std::string(split(failure.what(), '\n')[0]),
+                   "Use a solver that needs none, such as \"geope\" or \"grape\".");
     place.refuse(fmt::format("{} works slice by slice, and cannot follow {}.", solver.plugin().title(),
                              setup.problem->line ? "a [line]" : "`transfers` that overlap"),
                  remedy);
   }
 }
 
+std::string explain_symmetry(const Setup& setup) {
+  const double least = setup.problem->space.least_infidelity;
+  if (least <= setup.tolerance) return "";
+  return fmt::format(
+      "a symmetry of the model forbids the target: no pulse can have an infidelity under {:.3g}, and the tolerance "
+      "is "
+      "{:g}. Add a control or a drift term that breaks the symmetry, or check the target.",
+      least, setup.tolerance);
+}
+
 std::string explain_miss(const Setup& setup, const Pulse& pulse, const std::string& stop) {
   if (stop == stop::max_iterations) return "It used up `max_iterations`. Raise that, or try another `solver`.";
   if (measure(*setup.problem, pulse).infidelity < 1e-24) return "That is the level of rounding. Raise `tolerance`.";
-  const std::size_t constraints = setup.problem->target.constraints();
+  const std::size_t constraints = setup.problem->constraints();
   if (const auto reachable = reachable_if_short(setup, pulse)) {
     return fmt::format(
         "It stalled. The likely cause is that the controls cannot make this gate: they reach only {} of its {} "

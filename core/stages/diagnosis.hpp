@@ -14,4 +14,7 @@ std::string explain_miss(const Setup& setup, const Pulse& pulse, const std::stri
 /// Otherwise empty.
 std::string explain_convention(const Setup& setup, const Pulse& pulse);
 
+/// Empty unless a symmetry keeps every pulse outside the tolerance.
+std::string explain_symmetry(const Setup& setup);
+
 }  // namespace gecko::core

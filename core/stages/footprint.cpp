@@ -8,6 +8,15 @@
 #include "core/dynamics/evolution.hpp"
 
 namespace gecko::core {
+namespace {
+
+/// How often the states and the terms are held at once: by the problem, its space, a fit, and while they are made.
+constexpr double target_copies = 16, term_copies = 4;
+
+double size_of(const Sector& sector) { return static_cast<double>(sector.system.dimension); }
+double states_of(const Sector& sector) { return static_cast<double>(sector.initial.n_elem); }
+
+}  // namespace
 
 void require_memory(double bytes, const Place& place, const std::string& what, const std::string& remedy) {
   if (bytes < 1e8) return;
@@ -18,17 +27,26 @@ void require_memory(double bytes, const Place& place, const std::string& what, c
   }
 }
 
-Footprint::Footprint(const Model& model, std::size_t states, const Pulse& start, const Hardware& hardware,
-                     const Line* line, Value blamed)
+void require_room(const Model& model, std::size_t states, const Place& place) {
+  const auto n = static_cast<double>(model.dimension);
+  const double matrices = model.sparse() ? 0 : 6 * n * n * static_cast<double>(model.controls.size() + 1);
+  require_memory(8 * (matrices + target_copies * 2 * n * static_cast<double>(states)), place,
+                 fmt::format("[target]: {} states at dimension {}", states, model.dimension),
+                 "Use a smaller model, or `transfers` of a few states in place of a gate.");
+}
+
+Footprint::Footprint(const Problem& problem, const Pulse& start, Value blamed)
     : slices(static_cast<double>(start.slices)),
       dt(start.dt),
-      bounded(hardware.bounds.any()),
-      shaped(line != nullptr || !hardware.beyond_bounds.empty()),
-      tail_(line != nullptr ? static_cast<double>(line->tail) : 0),
-      oversample_(line != nullptr ? static_cast<double>(line->oversample) : 1),
-      dimension_(static_cast<double>(model.dimension)),
-      states_(static_cast<double>(states)),
-      controls_(static_cast<double>(model.controls.size())),
+      bounded(problem.hardware->bounds.any()),
+      shaped(problem.line || !problem.hardware->beyond_bounds.empty()),
+      problem_(&problem),
+      residuals_(static_cast<double>(problem.residuals())),
+      tail_(problem.line ? static_cast<double>(problem.line->tail) : 0),
+      oversample_(problem.line ? static_cast<double>(problem.line->oversample) : 1),
+      dimension_(static_cast<double>(problem.system.dimension)),
+      states_(static_cast<double>(problem.target.states())),
+      controls_(static_cast<double>(problem.system.controls)),
       blamed_(std::move(blamed)) {
   need(0);
 }
@@ -41,11 +59,16 @@ void Footprint::reshape(double new_slices, double new_dt, const Value& key) {
 }
 
 void Footprint::need(double doubles, double per_thread) {
-  const double entries = dimension_ * dimension_;
-  const bool lanes = dimension_ <= largest_lane_dimension;
   // The model's matrices and the lanes' products; then the pulse, in the run and as the text of pulse.csv.
-  const double fixed =
-      2 * entries * (2 * controls_ + 40) + (lanes ? 2 * entries * std::min(slices / 2, 1500.0) : 0);
+  double fixed = target_copies * 2 * dimension_ * states_, working = 0;
+  for (const SparseMatrix& term : problem_->system.terms)
+    fixed += term_copies * 4 * static_cast<double>(term.size());
+  for (const Sector& sector : problem_->space.sectors) {
+    const double n = size_of(sector);
+    const bool lanes = sector.engine == Engine::lanes, series = sector.engine == Engine::series;
+    if (!series) fixed += 2 * n * n * (2 * controls_ + 24 + (lanes ? std::min(slices / 2, 1500.0) : 0));
+    working = std::max(working, series ? 200 * n : (lanes ? 200 : 20) * n * n);
+  }
   const double total = 8 * (fixed + std::max(doubles + 4 * amplitudes(), (14 * controls_ + 12) * seen_slices()) +
                             (dimension_ > 9 ? 2 * propagation() : 0));
   if (seen_slices() > static_cast<double>(limits::slices)) {
@@ -55,8 +78,8 @@ void Footprint::need(double doubles, double per_thread) {
   }
   most_slices_ = std::max(most_slices_, slices);
   most_ = std::max(most_, total);
-  // A thread has the lanes' working memory, and touches a part of the BLAS's buffer.
-  per_thread_ = std::max(per_thread_, 8 * (per_thread + (lanes ? 200 : 20) * entries) + (2 << 20));
+  // A thread has the engine's working memory, and touches a part of the BLAS's buffer.
+  per_thread_ = std::max(per_thread_, 8 * (per_thread + working) + (2 << 20));
   require_memory(
       bytes(1), blamed_.place,
       fmt::format("`{}`: {:.0f} slices of {} controls at dimension {}", blamed_.key, slices, controls_, dimension_),
@@ -64,19 +87,30 @@ void Footprint::need(double doubles, double per_thread) {
 }
 
 double Footprint::propagation() const {
-  return seen_slices() * dimension_ *
-             (dimension_ <= largest_lane_dimension ? 2 * dimension_ + 4 : 4 * dimension_ + 1) +
-         amplitudes();
+  double per_slice = 0;
+  for (const Sector& sector : problem_->space.sectors) {
+    const double n = size_of(sector);
+    per_slice += sector.engine == Engine::series ? 2 * states_of(sector) + 100
+                                                 : n * (sector.engine == Engine::lanes ? 2 * n + 4 : 4 * n + 1);
+  }
+  return seen_slices() * per_slice + amplitudes();
 }
 
 double Footprint::linearisation() const {
   const double side = std::min(residuals(), amplitudes());
-  return residuals() * (2 * amplitudes() + (dimension_ > largest_lane_dimension ? slices : 0)) + 2 * side * side +
+  double passing = 0;  // What an engine holds only while it works on the Jacobian.
+  for (const Sector& sector : problem_->space.sectors) {
+    if (sector.engine == Engine::series) passing += 2 * states_of(sector) * amplitudes();
+    if (sector.engine == Engine::lapack || sector.engine == Engine::real_lapack)
+      passing += static_cast<double>(sector.residuals()) * slices;
+  }
+  return 2 * residuals() * amplitudes() + passing + 2 * side * side +
          (seen_slices() > slices ? 2 * residuals() * seen_slices() * controls_ : 0);
 }
 
 double Footprint::inequalities() const {
-  const double rows = residuals() + std::min(amplitudes() / 2, 2000.0);
+  const bool tall = residuals() > std::max(256.0, 2 * amplitudes());
+  const double rows = (tall ? amplitudes() : residuals()) + std::min(amplitudes() / 2, 2000.0);
   return 3 * rows * (amplitudes() + rows) + 100 * amplitudes();
 }
 

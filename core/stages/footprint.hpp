@@ -1,7 +1,6 @@
 #pragma once
 
-#include "core/dynamics/line.hpp"
-#include "core/host/model.hpp"
+#include "core/dynamics/problem.hpp"
 #include "core/host/solver.hpp"
 
 namespace gecko::core {
@@ -11,8 +10,8 @@ namespace gecko::core {
 class Footprint {
  public:
   Footprint() = default;
-  Footprint(const Model& model, std::size_t states, const Pulse& start, const Hardware& hardware, const Line* line,
-            Value blamed);
+  /// The problem must outlive it.
+  Footprint(const Problem& problem, const Pulse& start, Value blamed);
 
   /// The stage leaves so many slices of length `new_dt`, because of that key.
   void reshape(double new_slices, double new_dt, const Value& key);
@@ -20,7 +19,7 @@ class Footprint {
   void need(double doubles, double per_thread = 0);
 
   [[nodiscard]] double amplitudes() const { return slices * controls_; }
-  [[nodiscard]] double residuals() const { return (2 * dimension_ - states_) * states_; }
+  [[nodiscard]] double residuals() const { return residuals_; }
   /// What one propagation keeps for its derivatives.
   [[nodiscard]] double propagation() const;
   /// The Jacobian, its scaled copy, the Gram matrix and its factor.
@@ -41,10 +40,14 @@ class Footprint {
  private:
   [[nodiscard]] double seen_slices() const { return (slices + tail_) * oversample_; }
 
-  double tail_ = 0, oversample_ = 1;
+  const Problem* problem_ = nullptr;
+  double residuals_ = 0, tail_ = 0, oversample_ = 1;
   double dimension_ = 0, states_ = 0, controls_ = 0, most_slices_ = 0, most_ = 0, per_thread_ = 0;
   Value blamed_;
 };
+
+/// Refuses a model whose matrices and target, with so many initial states, cannot even be made.
+void require_room(const Model& model, std::size_t states, const Place& place);
 
 /// Refuses if `bytes` are not available. `what` names the key and the size.
 void require_memory(double bytes, const Place& place, const std::string& what, const std::string& remedy);

@@ -3,6 +3,7 @@
 
 #include <set>
 
+#include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/method/descent.hpp"
 #include "core/method/gate.hpp"
@@ -30,13 +31,23 @@ MethodKind method_named(const std::string& name) {
 }
 
 /// A quality that follows the slices is given those that the device sees. Any other is tried once, to find out now
-/// whether it does so unawares.
+/// whether it does so unawares. On a large model, a short trial shows whether it needs dense matrices.
 std::shared_ptr<const Quality> make_quality(const Setup& setup, const std::shared_ptr<const Plugin>& plugin,
                                             const Value& parameters) {
   const Problem& problem = *setup.problem;
-  if (plugin->extension(GECKO_EXTENSION_SEEN) != nullptr)
-    return std::make_shared<const Quality>(plugin, parameters, &problem.past_line().dynamics(), problem.line.get());
-  auto quality = std::make_shared<const Quality>(plugin, parameters, &problem.dynamics());
+  const bool sees_line = plugin->extension(GECKO_EXTENSION_SEEN) != nullptr;
+  auto quality =
+      std::make_shared<const Quality>(plugin, parameters, &(sees_line ? problem.past_line() : problem).dynamics(),
+                                      sees_line ? problem.line.get() : nullptr);
+  if (setup.dimension > limits::dense_dimension) {
+    const Pulse shape{std::min<std::size_t>(setup.start.slices, 3), setup.start.controls, setup.start.dt, {}};
+    try {
+      quality->value(random_pulse(shape, 0, setup.hardware->bounds, 0));
+    } catch (const InputError& refusal) {
+      if (std::string_view(refusal.what()).find("dense matrices") != std::string_view::npos) throw;
+    }
+  }
+  if (sees_line) return quality;
   try {
     if (problem.line) quality->value(random_pulse(setup.start, setup.spread, setup.hardware->bounds, 0));
   } catch (const InputError& refusal) {
@@ -67,6 +78,8 @@ class Gecko final : public Stage {
   }
 
   void estimate(Footprint& footprint) const override {
+    if (goes_without_jacobian(footprint.residuals(), footprint.amplitudes()))
+      return footprint.need(3000 * footprint.amplitudes(), footprint.propagation());
     // A second linearisation is the restorer's or the way back's. Without one, the rank takes a Gram matrix.
     const bool own = settings.method == MethodKind::quasi_newton;
     const double second =
@@ -155,6 +168,10 @@ class Gecko final : public Stage {
   }
 
  private:
+  [[nodiscard]] bool goes_without_jacobian(double residuals, double amplitudes) const {
+    return settings.spend_tolerance && Tolerance::goes_without_jacobian(residuals, amplitudes);
+  }
+
   [[nodiscard]] bool limited() const {
     return std::ranges::any_of(settings.terms, [](const Term& term) { return term.limit.has_value(); });
   }
@@ -224,8 +241,11 @@ class Gecko final : public Stage {
                        (limited() || !(total <= settings.aim.value_or(-HUGE_VAL)));
     Monitor unwatched;
     std::size_t rank = 0;
+    const bool ranked = !goes_without_jacobian(static_cast<double>(setup.problem->residuals()),
+                                               static_cast<double>(entering.amplitudes.size()));
     const double reached =
-        restore(*setup.problem, rules, start.current, moves ? exact : 1, unwatched, &rank).infidelity;
+        restore(*setup.problem, rules, start.current, moves ? exact : 1, unwatched, ranked ? &rank : nullptr)
+            .infidelity;
     // Meeting the target exactly must not break a limit that the pulse came with.
     const bool own_gate = moves && reached > 1e4 * exact;
     for (std::size_t i = 0; moves && i < scales.size(); ++i) {
@@ -235,7 +255,7 @@ class Gecko final : public Stage {
     }
     if (own_gate) context.run.stage_state.set("held", start.current);
     if (start.iterations == 0) context.record().first_infidelity = start.infidelity;
-    context.record().counts.set("rank", rank);
+    if (ranked) context.record().counts.set("rank", rank);
     return start;
   }
 
@@ -264,8 +284,10 @@ class Gecko final : public Stage {
     const auto gate = std::make_shared<Gate>(propagation, setup.tolerance);
     if (const auto held = context.run.stage_state.get<Pulse>("held"); held.slices > 0) gate->hold_gate_of(held);
     Constraints constraints;
-    constraints.add(own.spend_tolerance ? std::make_shared<Tolerance>(propagation, setup.tolerance)
-                                        : std::shared_ptr<Constraint>(gate));
+    constraints.add(own.spend_tolerance
+                        ? std::make_shared<Tolerance>(propagation, setup.tolerance, context.entering().slices,
+                                                      context.run.stage_state)
+                        : std::shared_ptr<Constraint>(gate));
     constraints.add(rules);
     for (std::size_t i = 0; i < term; ++i) {
       if (own.terms[i].limit) constraints.add(std::make_shared<Limit>(*own.terms[i].quality, *own.terms[i].limit));
@@ -287,9 +309,19 @@ class Gecko final : public Stage {
     const auto has_objectives = [](const StageRecord& stage) { return !stage.objectives.empty(); };
     const bool random = setup.start.amplitudes.empty() && setup.spread > 0 &&
                         std::ranges::count_if(context.run.stages, has_objectives) == 1;
-    return descend({own, objective, level_set, restore,
-                    [&](const Pulse& pulse) { return propagation.visit(pulse); }, objective.total(before), !random},
-                   std::move(start), context, saved);
+    const Restorer land = [&](Pulse& pulse) {
+      Monitor unwatched;
+      return core::restore(*setup.problem, *rules, pulse, 0.01 * setup.tolerance, unwatched, nullptr,
+                           Approach::afar)
+                 .infidelity <= 0.01 * setup.tolerance;
+    };
+    const bool leaps = own.method == MethodKind::quasi_newton && !constraints.needs_rows() &&
+                       !gate->holds_another() &&
+                       SingleSquares::suits(constraints.equations(), context.entering().amplitudes.size());
+    return descend(
+        {own, objective, level_set, restore, [&](const Pulse& pulse) { return propagation.visit(pulse); },
+         objective.total(before), !random, leaps ? land : Restorer()},
+        std::move(start), context, saved);
   }
 
   Value method_;

@@ -2,6 +2,7 @@
 
 #include <gecko/sdk.hpp>
 #include <gecko/sdk/device.hpp>
+#include <gecko/sdk/sparse.hpp>
 
 namespace gecko::qualities {
 
@@ -11,7 +12,7 @@ inline constexpr const char* operator_help =
 /// What a quality's `operator` stands for.
 struct Operator {
   std::string name = "a matrix";
-  arma::cx_mat matrix;
+  arma::sp_cx_mat matrix;
   std::optional<std::size_t> control;  ///< whose dH/d(amplitude) it is
   bool varies = false;                 ///< with the amplitudes, so that `matrix` holds for one slice only
 
@@ -19,12 +20,13 @@ struct Operator {
 
   Operator(const sdk::Value& given, const sdk::Dynamics& dynamics) {
     if (given.type() == GECKO_TYPE_MATRIX)
-      matrix = given.matrix();
+      matrix = given.sparse();
     else
       find(given, dynamics);
     if (matrix.n_rows != dynamics.dimension() || !matrix.is_square()) {
-      given.refuse("this operator is " + sdk::detail::shape(matrix) + ", but the model has " +
-                   std::to_string(dynamics.dimension()) + " states. Give a square matrix of that size.");
+      given.refuse("this operator is " + std::to_string(matrix.n_rows) + " x " + std::to_string(matrix.n_cols) +
+                   ", but the model has " + std::to_string(dynamics.dimension()) +
+                   " states. Give a square matrix of that size.");
     }
   }
 
@@ -38,11 +40,11 @@ struct Operator {
       if (dynamics.control_name(k) == name) control = k;
     }
     if (control) {
-      arma::cx_cube here, there;
-      dynamics.hamiltonian(arma::linspace<arma::rowvec>(0.3, 0.9, dynamics.controls()), &here);
-      dynamics.hamiltonian(arma::linspace<arma::rowvec>(-1.7, -0.4, dynamics.controls()), &there);
-      matrix = here.slice(*control);
-      varies = arma::abs(there.slice(*control) - matrix).max() > 1e-12 * arma::abs(matrix).max();
+      std::vector<arma::sp_cx_mat> here, there;
+      sdk::sparse_hamiltonian(dynamics, arma::linspace<arma::rowvec>(0.3, 0.9, dynamics.controls()), &here);
+      sdk::sparse_hamiltonian(dynamics, arma::linspace<arma::rowvec>(-1.7, -0.4, dynamics.controls()), &there);
+      matrix = here[*control];
+      varies = sdk::largest_entry(there[*control] - matrix) > 1e-12 * sdk::largest_entry(matrix);
     } else if (const auto offered = device.named_operator(name)) {
       matrix = *offered;
     } else if (!name.empty() && name.find_first_not_of("IXYZ") == std::string::npos) {
@@ -58,13 +60,20 @@ struct Operator {
     }
   }
 
-  static arma::cx_mat pauli_word(const std::string& word) {
-    const sdk::Complex i(0, 1);
-    const std::array letters{sdk::from_rows({{1, 0}, {0, 1}}), sdk::from_rows({{0, 1}, {1, 0}}),
-                             sdk::from_rows({{0, -i}, {i, 0}}), sdk::from_rows({{1, 0}, {0, -1}})};
-    arma::cx_mat product(1, 1, arma::fill::ones);
-    for (const char letter : word) product = arma::kron(product, letters.at(std::string_view("IXYZ").find(letter)));
-    return product;
+  static arma::sp_cx_mat pauli_word(const std::string& word) {
+    sdk::SparseBuilder product(std::size_t{1} << word.size());
+    for (std::size_t column = 0; column < std::size_t{1} << word.size(); ++column) {
+      std::size_t row = column, bit = std::size_t{1} << word.size();
+      sdk::Complex entry = 1;
+      for (const char letter : word) {
+        bit /= 2;
+        if (letter == 'X' || letter == 'Y') row ^= bit;
+        if ((letter == 'Y' || letter == 'Z') && (column & bit) != 0) entry = -entry;
+        if (letter == 'Y') entry *= sdk::Complex(0, 1);
+      }
+      product.add(row, column, entry);
+    }
+    return product.matrix();
   }
 };
 

@@ -9,7 +9,12 @@ namespace gecko::core::test {
 namespace {
 
 void compare_paths(const Plan& plan, const Pulse& pulse) {
-  Propagation tuned(*plan.problem), plain(*plan.problem, Path::plain);
+  const bool real = plan.problem->system.real;
+  const auto quick = whole(plan, plan.dimension <= largest_lane_dimension
+                                     ? Engine::lanes
+                                     : (real ? Engine::real_lapack : Engine::lapack)),
+             slow = whole(plan, Engine::plain);
+  Propagation tuned(*quick), plain(*slow);
   arma::mat expected, jacobian;
   arma::vec expected_gradient(pulse.amplitudes.size() + 1), gradient = expected_gradient;
   plain.visit(pulse);
@@ -50,8 +55,9 @@ TEST_CASE("propagators match Rabi's formula, in time order") {
   };
   for (const double dt : {1e-6, 0.1, 0.7, 3.0, 100.0, 1000.0}) {
     CAPTURE(dt);
-    for (const Path path : {Path::tuned, Path::plain}) {
-      Propagation propagation(*plan.problem, path);
+    for (const Engine engine : {Engine::lanes, Engine::plain, Engine::series}) {
+      const auto problem = whole(plan, engine);
+      Propagation propagation(*problem);
       propagation.visit({2, 2, dt, {0.8, 0, 0, -0.3}});
       CHECK(distance<Complex>(propagation.evolved(), rabi(0, -0.3, dt) * rabi(0.8, 0, dt)) < 1e-12);
     }
@@ -113,7 +119,8 @@ TEST_CASE("the gradient and the Jacobian match finite differences") {
     CAPTURE(problem);
     const Plan plan = plan_of(problem, 5);
     const Pulse pulse = some_pulse(plan);
-    Propagation propagation(*plan.problem), probe(*plan.problem, Path::plain);
+    const auto plain = whole(plan, Engine::plain);
+    Propagation propagation(*plan.problem), probe(*plain);
     propagation.visit(pulse);
     arma::vec gradient(pulse.amplitudes.size() + 1);
     propagation.gradient(gradient.memptr());
@@ -122,8 +129,8 @@ TEST_CASE("the gradient and the Jacobian match finite differences") {
 
     // With the pulse's own gate as the target, the residual of a step is minus the Jacobian times it.
     const Target& target = plan.problem->target;
-    const Problem own(plan.problem->system.model, target.holding(propagation.evolved().head_cols(target.states())),
-                      plan.hardware, nullptr);
+    const Problem own(*plan.problem, plan.problem->system.model,
+                      target.holding(propagation.evolved().head_cols(target.states())));
     Propagation near(own);
     arma::mat jacobian;
     near.visit(pulse);
@@ -155,7 +162,6 @@ TEST_CASE("the paper's models have ranks 3, 6 and 15") {
     Newton newton(*plan.problem);
     newton.propagation.visit(some_pulse(plan));
     newton.linearise();
-    newton.factorise(0, {});
     const std::size_t expected = rank;
     CHECK(newton.rank() == expected);
   }
@@ -166,17 +172,17 @@ TEST_CASE("least squares matches the pseudo-inverse for wide, tall, tiled and de
   for (const auto& [rows, columns, rank] :
        {std::array<arma::uword, 3>{16, 50, 6}, {50, 16, 6}, {530, 600, 500}, {16, 20'000, 15}}) {
     LeastSquares system;
-    system.matrix = arma::randn(rows, rank) * arma::randn(rank, columns);
-    system.update();
+    const arma::mat matrix = arma::randn(rows, rank) * arma::randn(rank, columns);
+    system.assign(panels_of(matrix));
     system.factorise(0);
-    const arma::mat inverse = arma::pinv(system.matrix, 1e-8);
-    const arma::vec v = arma::randn(columns), b = system.matrix * v, shortest = inverse * b;
+    const arma::mat inverse = arma::pinv(matrix, 1e-8);
+    const arma::vec v = arma::randn(columns), b = matrix * v, shortest = inverse * b;
     const std::size_t expected = rank;
     CHECK(system.rank() == expected);
-    CHECK(distance<double>(system.matrix * system.solve(b), b) < 1e-6);
+    CHECK(distance<double>(matrix * system.solve(b), b) < 1e-6);
     CHECK(distance(system.solve(b), shortest) < 1e-2);
-    CHECK(arma::norm(system.matrix * system.project(v)) < 1e-8 * arma::norm(b));
-    CHECK(distance<double>(system.matrix.t() * system.solve_transposed(v), shortest) < 1e-4);
+    CHECK(arma::norm(matrix * system.project(v)) < 1e-8 * arma::norm(b));
+    CHECK(distance<double>(matrix.t() * system.solve_transposed(v), shortest) < 1e-4);
   }
 }
 

@@ -45,7 +45,7 @@ TEST_CASE("bad input is refused") {
       {"format=2", "this Gecko reads format 1"},
       {"model.drift.ZZZ=1", "has length 3, but earlier words have length 2"},
       {"model.drift.ZQ=1", "\"ZQ\" is not a Pauli word"},
-      {"model.drift={ZZZZZZZZZZZZZZZZZZZZ=1}", "past the limit of 10"},
+      {"model.drift={ZZZZZZZZZZZZZZZZZZZZ=1}", "past the limit of 16"},
       {"model.drift.ZZ=big", "`drift.ZZ` must be a finite number"},
       {"model.controls.1.name=dt", "name \"dt\" is taken"},
       {"model.controls.1.term=1", "Did you mean \"terms\"?"},

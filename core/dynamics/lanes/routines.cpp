@@ -46,8 +46,8 @@ double* thread_scratch(std::size_t count) {
 
 void propagate(const Block& block) { GECKO_SWEEP(propagate()); }
 
-void jacobian(const Block& block, std::size_t states, double* columns, double* by_dt) {
-  GECKO_SWEEP(jacobian(states, columns, by_dt));
+void jacobian(const Block& block, std::size_t states, Trace trace, double* columns, double* by_dt) {
+  GECKO_SWEEP(jacobian(states, trace, columns, by_dt));
 }
 
 double pull_back(const Block& block, const Complex* cotangents, std::size_t stride, double* gradient) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/dynamics/system.hpp"
+#include "core/dynamics/evolution.hpp"
 
 /// Evolution with one slice in each SIMD lane, compiled for several instruction sets and chosen at run time.
 namespace gecko::core::lanes {
@@ -22,7 +22,7 @@ struct Routines {
   std::size_t width;
   void (*propagate)(const Block& block);
   /// Writes this block's columns, and its share of the column for dt to `by_dt`.
-  void (*jacobian)(const Block& block, std::size_t states, double* columns, double* by_dt);
+  void (*jacobian)(const Block& block, std::size_t states, Trace trace, double* columns, double* by_dt);
   /// Writes this block's entries, and returns its share of the one for dt.
   double (*pull_back)(const Block& block, const Complex* cotangents, std::size_t stride, double* gradient);
   void (*boundaries)(const Block& block, Complex* products);

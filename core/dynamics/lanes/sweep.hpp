@@ -35,7 +35,7 @@ class Sweep {
     for (std::size_t lane = 0; lane < width; ++lane) get_lane(x_, lane, block_.ends + lane * n_() * n_());
   }
 
-  void jacobian(std::size_t states, double* columns, double* by_dt) {
+  void jacobian(std::size_t states, Trace trace, double* columns, double* by_dt) {
     const std::size_t n = n_(), rows = (2 * n - states) * states;
     const auto weights = arena_.template square<Real>();
     const auto generator = arena_.template square<Pair>();
@@ -48,9 +48,10 @@ class Sweep {
         apply_generator(k);
         multiply<Part::lower>(second_, adjoint(vectors_), first_, n);
         weigh_and_mirror(second_, weights);
-        multiply<Part::all>(work_, second_, y_, states);
+        multiply<Part::all>(work_, adjoint(second_), y_,
+                            states);  // It is Hermitian, and its columns are contiguous.
         multiply<Part::lower>(generator, adjoint(y_), work_, states);
-        write_coordinates(generator, states, coordinates);
+        write_coordinates(generator, states, trace, coordinates);
         for (std::size_t lane = 0; lane < live_; ++lane) {
           double* column = columns + (k * pulse_.slices + slice(lane)) * rows;
           for (std::size_t r = 0; r < rows; ++r) column[r] = reinterpret_cast<const double*>(coordinates + r)[lane];
@@ -60,7 +61,7 @@ class Sweep {
         for (std::size_t a = 0; a < n; ++a) work_(a, j) = scaled(y_(a, j), energies_[a] * weight_);
       }
       multiply<Part::lower>(generator, adjoint(y_), work_, states);
-      write_coordinates(generator, states, coordinates);
+      write_coordinates(generator, states, trace, coordinates);
       for (std::size_t r = 0; r < rows; ++r) dt_sum[r] = dt_sum[r] + coordinates[r];
       if (step + 1 < block_.steps) leave_slice();
     }
@@ -145,13 +146,13 @@ class Sweep {
       return gather_dense(first_, 0);
     }
     fill_diagonal(first_, 0);
-    for (const SparseEntry& entry : system_.drift) first_(entry.row, entry.column) = splat<Entry>(entry.value);
+    for (const SparseEntry& entry : system_.terms[0]) first_(entry.row, entry.column) = splat<Entry>(entry.value);
     for (std::size_t k = 0; k < system_.controls; ++k) {
       alignas(64) std::array<double, width> amplitudes{};
       for (std::size_t lane = 0; lane < live_; ++lane)
         amplitudes[lane] = pulse_.amplitudes[k * pulse_.slices + slice(lane)];
       const Real amplitude = hn::Load(Tag(), amplitudes.data());
-      for (const SparseEntry& entry : system_.generators[k])
+      for (const SparseEntry& entry : system_.terms[k + 1])
         add_product(first_(entry.row, entry.column), amplitude, splat<Entry>(entry.value));
     }
   }
@@ -222,7 +223,7 @@ class Sweep {
     }
     const auto out = first_, vectors = vectors_;
     fill_diagonal(out, 0);
-    for (const SparseEntry entry : system_.generators[k]) {
+    for (const SparseEntry entry : system_.terms[k + 1]) {
       const auto value = splat<Entry>(entry.value);
       for (std::size_t j = 0; j < out.n(); ++j) add_product(out(entry.row, j), value, vectors(entry.column, j));
     }
@@ -232,7 +233,7 @@ class Sweep {
   Real trace_with_generator(std::size_t k, Square<Entry, N> matrix) {
     Real diagonal = splat(0), below = splat(0);
     if (system_.linear) {
-      for (const SparseEntry& entry : system_.generators[k]) {
+      for (const SparseEntry& entry : system_.terms[k + 1]) {
         if (entry.row >= entry.column)
           add_product(entry.row == entry.column ? diagonal : below, splat<Entry>(entry.value),
                       conj(matrix(entry.row, entry.column)));
@@ -257,9 +258,9 @@ class Sweep {
   }
 
   /// As core::write_coordinates.
-  static void write_coordinates(Square<Pair, N> hermitian, std::size_t states, Real* coordinates) {
+  static void write_coordinates(Square<Pair, N> hermitian, std::size_t states, Trace trace, Real* coordinates) {
     Real mean = splat(0);
-    for (std::size_t j = 0; j < states; ++j)
+    for (std::size_t j = 0; j < states && trace == Trace::removed; ++j)
       add_product(mean, hermitian(j, j).re, splat(1.0 / static_cast<double>(states)));
     for (std::size_t j = 0; j < states; ++j) {
       *coordinates++ = hermitian(j, j).re - mean;

@@ -31,8 +31,8 @@ typedef struct GeckoOperators {
   size_t size;
   /* The name of one, counted from 0, or NULL if there are no more. It lives as long as the model. */
   const char* (*name)(const void* self, size_t index);
-  /* Fills the matrix (N x N), which arrives zeroed. */
-  GeckoStatus (*matrix)(const void* self, size_t index, GeckoComplex* matrix, GeckoError* error);
+  /* Calls `take` once, with that operator. */
+  GeckoStatus (*matrix)(const void* self, size_t index, GeckoTakeEntries take, void* context, GeckoError* error);
 } GeckoOperators;
 
 /* From the host, for any plugin that has a GeckoDynamics. What these give lives as long as that does. */
@@ -50,7 +50,7 @@ typedef struct GeckoDevice {
   GeckoStatus (*number)(const GeckoDynamics* dynamics, const char* parameter, double* value, GeckoError* error);
   /* The model's operators, as in GeckoOperators. */
   const char* (*operator_name)(const GeckoDynamics* dynamics, size_t index);
-  GeckoStatus (*operator_matrix)(const GeckoDynamics* dynamics, size_t index, GeckoComplex* matrix,
+  GeckoStatus (*operator_matrix)(const GeckoDynamics* dynamics, size_t index, GeckoTakeEntries take, void* context,
                                  GeckoError* error);
 } GeckoDevice;
 

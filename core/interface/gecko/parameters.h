@@ -29,7 +29,18 @@ enum {
   GECKO_PARAMETER_AT_MOST = 16, /* value <= maximum */
   GECKO_PARAMETER_OR_NAME =
       32 /* of a matrix: a control's name, or a word without a dot or a slash, stays a string */
+  ,
+  GECKO_PARAMETER_SPARSE = 64 /* of a matrix: a large one from a sparse file may arrive as its entries */
 };
+
+/* Of a sparse matrix. They come in any order, and those at one place add up. */
+typedef struct GeckoEntry {
+  size_t row, column;
+  GeckoComplex value;
+} GeckoEntry;
+
+/* Is given one whole matrix, and copies it before it returns. */
+typedef void (*GeckoTakeEntries)(void* context, size_t count, const GeckoEntry* entries);
 
 /* The one declaration that validation, help and the reference come from. Lives as long as the library. */
 typedef struct GeckoParameter {
@@ -61,6 +72,8 @@ typedef struct GeckoValue {
   /* The end of release 1.0. Test `size` before using what follows. */
   const char*
       drive; /* in a list of controls, the drive that was written for this one and its partner; else empty */
+  size_t entry_count; /* of a matrix that arrives sparse, whose `matrix` is NULL */
+  const GeckoEntry* entries;
 } GeckoValue;
 
 #ifdef __cplusplus

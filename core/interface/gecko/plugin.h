@@ -10,6 +10,7 @@
 #include <gecko/phases.h>
 #include <gecko/quality.h>
 #include <gecko/solver.h>
+#include <gecko/sparse.h>
 #include <gecko/states.h>
 
 #ifdef __cplusplus

@@ -1,4 +1,5 @@
 #include <gecko/sdk.hpp>
+#include <gecko/sdk/sparse.hpp>
 #include <set>
 
 namespace {
@@ -12,7 +13,7 @@ struct Matrices {
 
   struct Control {
     std::string name;
-    arma::cx_mat matrix;
+    arma::sp_cx_mat matrix;
 
     void declare(Parameters& p) {
       p.add("name", name, "The control's name in results and bounds.").required();
@@ -20,7 +21,8 @@ struct Matrices {
     }
   };
 
-  arma::cx_mat drift, subspace;
+  arma::sp_cx_mat drift;
+  arma::cx_mat subspace;
   double drift_scale = 1;
   std::vector<Control> controls;
 
@@ -35,7 +37,8 @@ struct Matrices {
   Layout prepare() {
     if (controls.empty()) throw BadParameter("controls", "there are no controls. Give at least one.");
     Layout layout{.dimension = (drift.empty() ? controls[0].matrix : drift).n_rows, .controls = {}, .linear = true};
-    if (!drift.empty()) make_hermitian(drift, layout.dimension, "drift");
+    if (drift.empty()) drift.zeros(layout.dimension, layout.dimension);
+    make_hermitian(drift, layout.dimension, "drift");
     for (Control& control : controls) {
       layout.controls.push_back(control.name);
       make_hermitian(control.matrix, layout.dimension,
@@ -56,23 +59,23 @@ struct Matrices {
   }
 
   /// Forgives the rounding of a float32 file.
-  static void make_hermitian(arma::cx_mat& matrix, std::size_t dimension, const std::string& path) {
+  static void make_hermitian(arma::sp_cx_mat& matrix, std::size_t dimension, const std::string& path) {
     if (matrix.n_rows != dimension || matrix.n_cols != dimension) {
       throw BadParameter(path, "this matrix is " + std::to_string(matrix.n_rows) + " x " +
                                    std::to_string(matrix.n_cols) + ". Make every matrix square, of dimension " +
                                    std::to_string(dimension) + ".");
     }
-    const arma::cx_mat adjoint = matrix.t();
-    if (arma::abs(matrix - adjoint).max() > 1e-6 * arma::abs(matrix).max()) {
+    const arma::sp_cx_mat adjoint = matrix.t();
+    if (largest_entry(matrix - adjoint) > 1e-6 * largest_entry(matrix)) {
       throw BadParameter(path, "this matrix is not Hermitian. Make each entry the conjugate of its mirror image.");
     }
     matrix = 0.5 * (matrix + adjoint);
   }
 
-  template <class T>
-  void hamiltonian(const Slice<T>& amplitudes, Hamiltonian<T>& h) const {
-    if (!drift.empty()) h.add(drift_scale, drift);
-    for (std::size_t k = 0; k < controls.size(); ++k) h.add(amplitudes[k], controls[k].matrix);
+  [[nodiscard]] std::vector<arma::sp_cx_mat> sparse_terms() const {
+    std::vector<arma::sp_cx_mat> all{drift_scale * drift};
+    for (const Control& control : controls) all.push_back(control.matrix);
+    return all;
   }
 };
 

@@ -1,4 +1,6 @@
+#include <bit>
 #include <gecko/sdk.hpp>
+#include <gecko/sdk/sparse.hpp>
 
 namespace {
 using namespace gecko::sdk;
@@ -48,9 +50,9 @@ struct Pauli {
       terms.refuse("this must be a table of Pauli words, such as { ZZ = 1.0 }.");
     for (const Value& term : terms.items()) {
       const std::string& word = term.key();
-      if (word.size() > 10)
+      if (word.size() > 16)
         term.refuse("a word of " + std::to_string(word.size()) +
-                    " qubits is past the limit of 10 (dimension 1024). Use fewer qubits.");
+                    " qubits is past the limit of 16 (dimension 65536). Use fewer qubits.");
       if (word.empty() || word.find_first_not_of("IXYZixyz") != std::string::npos) {
         term.refuse('"' + word + "\" is not a Pauli word. Use the letters I, X, Y and Z.");
       }
@@ -65,29 +67,38 @@ struct Pauli {
   }
 
   /// A word sends each basis state to one other, with a phase.
-  void add(const Value& terms, double factor, arma::cx_mat& matrix) const {
+  [[nodiscard]] arma::sp_cx_mat matrix_of(const Value& terms) const {
+    struct Word {
+      std::size_t flips = 0, signs = 0;
+      Complex factor;
+    };
+    std::vector<Word> words;
     for (const Value& term : terms.items()) {
-      for (std::size_t column = 0; column < matrix.n_cols; ++column) {
-        std::size_t row = column;
-        Complex entry = factor * term.real();
-        for (std::size_t q = 0; q < qubits; ++q) {
-          const std::size_t bit = std::size_t{1} << (qubits - 1 - q);
-          const int letter = std::toupper(term.key()[q]);
-          if (letter == 'X' || letter == 'Y') row ^= bit;
-          if ((letter == 'Y' || letter == 'Z') && (column & bit) != 0) entry = -entry;
-          if (letter == 'Y') entry *= Complex(0, 1);
-        }
-        matrix(row, column) += entry;
+      Word& word = words.emplace_back(Word{.factor = term.real()});
+      for (const char given : term.key()) {
+        const int letter = std::toupper(given);
+        word.flips = 2 * word.flips + (letter == 'X' || letter == 'Y' ? 1 : 0);
+        word.signs = 2 * word.signs + (letter == 'Y' || letter == 'Z' ? 1 : 0);
+        if (letter == 'Y') word.factor *= Complex(0, 1);
       }
     }
+    std::ranges::stable_sort(words, {}, &Word::flips);
+    SparseBuilder sum(std::size_t{1} << qubits);
+    for (std::size_t column = 0; column < std::size_t{1} << qubits; ++column) {
+      Complex entry = 0;
+      for (std::size_t w = 0; w < words.size(); ++w) {
+        entry += std::popcount(column & words[w].signs) % 2 == 0 ? words[w].factor : -words[w].factor;
+        if (w + 1 == words.size() || words[w + 1].flips != words[w].flips)
+          sum.add(column ^ words[w].flips, column, std::exchange(entry, 0));
+      }
+    }
+    return sum.matrix();
   }
 
-  void evaluate(const arma::vec& amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const {
-    add(drift, 1, h);
-    for (std::size_t k = 0; k < controls.size(); ++k) {
-      add(controls[k].terms, amplitudes[k], h);
-      if (derivatives != nullptr) add(controls[k].terms, 1, derivatives->slice(k));
-    }
+  [[nodiscard]] std::vector<arma::sp_cx_mat> sparse_terms() const {
+    std::vector<arma::sp_cx_mat> all{matrix_of(drift)};
+    for (const Control& control : controls) all.push_back(matrix_of(control.terms));
+    return all;
   }
 };
 

@@ -1,5 +1,6 @@
 // H = sum over atoms of (rabi/2) (exp(i phase) |1><r| + h.c.) - detuning |r><r|, plus blockade for each pair in r.
 #include <gecko/sdk.hpp>
+#include <gecko/sdk/sparse.hpp>
 
 namespace {
 using namespace gecko::sdk;
@@ -18,7 +19,7 @@ struct Rydberg {
   std::vector<std::pair<std::size_t, std::size_t>> transitions;  // (with an atom in 1, with that atom in r)
 
   void declare(Parameters& p) {
-    p.add("atoms", atoms, "How many atoms.").at_least(1).at_most(7);
+    p.add("atoms", atoms, "How many atoms.").at_least(1).at_most(13);
     p.add("controls", controls, "What the pulse steers. The others stay at the constants below.")
         .one_of({"rabi", "phase", "detuning"});
     p.add("rabi", rabi, "The Rabi frequency, unless it is a control.");
@@ -51,33 +52,30 @@ struct Rydberg {
     return layout;
   }
 
-  void add_laser(arma::cx_mat& matrix, Complex drive, double shift) const {
+  /// The laser's two quadratures, the atoms in r, and their pairs.
+  [[nodiscard]] std::vector<arma::sp_cx_mat> sparse_terms() const {
+    SparseBuilder x(excited.size()), y = x, singles = x, pairs = x;
     for (const auto& [ground, raised] : transitions) {
-      matrix(ground, raised) = drive / 2.0;
-      matrix(raised, ground) = std::conj(drive) / 2.0;
+      x.add_pair(ground, raised, 0.5);
+      y.add_pair(ground, raised, {0, 0.5});
     }
-    for (std::size_t state = 0; state < excited.size(); ++state)
-      matrix(state, state) = -shift * static_cast<double>(excited[state]);
+    for (std::size_t state = 0; state < excited.size(); ++state) {
+      const auto count = static_cast<double>(excited[state]);
+      singles.add(state, state, count);
+      pairs.add(state, state, count * (count - 1) / 2);
+    }
+    return {x.matrix(), y.matrix(), singles.matrix(), pairs.matrix()};
   }
 
-  void evaluate(const arma::vec& amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const {
+  template <class T>
+  [[nodiscard]] std::vector<T> sparse_coefficients(const Slice<T>& amplitudes) const {
     const auto setting = [&](std::string_view which, double constant) {
       const auto control = std::find(controls.begin(), controls.end(), which);
-      return control == controls.end() ? constant
+      return control == controls.end() ? T(constant)
                                        : amplitudes[static_cast<std::size_t>(control - controls.begin())];
     };
-    const Complex turn = std::polar(1.0, setting("phase", phase)), drive = setting("rabi", rabi) * turn;
-    add_laser(h, drive, setting("detuning", detuning));
-    for (std::size_t state = 0; blockade && state < excited.size(); ++state) {
-      const auto count = static_cast<double>(excited[state]);
-      h(state, state) += *blockade * count * (count - 1) / 2;
-    }
-    for (std::size_t k = 0; derivatives != nullptr && k < controls.size(); ++k) {
-      if (controls[k] == "detuning")
-        add_laser(derivatives->slice(k), 0, 1);
-      else
-        add_laser(derivatives->slice(k), controls[k] == "rabi" ? turn : Complex(0, 1) * drive, 0);
-    }
+    const T size = setting("rabi", rabi), angle = setting("phase", phase);
+    return {size * cos(angle), size * sin(angle), -setting("detuning", detuning), T(blockade.value_or(0))};
   }
 };
 

@@ -1,5 +1,6 @@
 // H = sum delta n + (alpha/2) n (n - 1) + sum g (a^+ b + b^+ a) + sum x (a + a^+)/2 + y i (a^+ - a)/2
 #include <gecko/sdk.hpp>
+#include <gecko/sdk/sparse.hpp>
 
 namespace {
 using namespace gecko::sdk;
@@ -30,7 +31,7 @@ struct Transmon {
   std::vector<std::size_t> strides;  // of each transmon's level in a state's index
 
   void declare(Parameters& p) {
-    p.add("levels", levels, "Levels kept of each transmon.").at_least(2).at_most(1024);
+    p.add("levels", levels, "Levels kept of each transmon.").at_least(2).at_most(65'536);
     p.add("detuning", detuning, "Each transmon's angular frequency in the drive's frame; by default 0.");
     p.add("anharmonicity", anharmonicity, "Each transmon's anharmonicity, usually negative.").required();
     p.add("coupling", coupling, "One table for each coupled pair.");
@@ -39,9 +40,9 @@ struct Transmon {
   Layout prepare() {
     const std::size_t sites = anharmonicity.size();
     if (sites == 0) throw BadParameter("anharmonicity", "there are no transmons. Give one value for each.");
-    if (std::pow(levels, sites) > 1024) {
+    if (std::pow(levels, sites) > 65'536) {
       throw BadParameter("anharmonicity", std::to_string(sites) + " transmons of " + std::to_string(levels) +
-                                              " levels are past the limit of dimension 1024. Use fewer.");
+                                              " levels are past the limit of dimension 65536. Use fewer.");
     }
     if (detuning && detuning->size() != sites)
       throw BadParameter("detuning",
@@ -92,41 +93,36 @@ struct Transmon {
     return names;
   }
 
-  [[nodiscard]] arma::cx_mat named_operator(const std::string& which) const {
-    const std::size_t site = std::stoul(which.substr(1)) - 1, dimension = strides[0] * levels;
-    arma::cx_mat matrix(dimension, dimension);
-    for (std::size_t state = 0; state < dimension; ++state) {
+  [[nodiscard]] arma::sp_cx_mat named_operator(const std::string& which) const {
+    const std::size_t site = std::stoul(which.substr(1)) - 1;
+    SparseBuilder sum(strides[0] * levels);
+    for (std::size_t state = 0; state < strides[0] * levels; ++state) {
       if (which[0] == 'n')
-        matrix(state, state) = level(state, site);
-      else if (raising(state, site) > 0)
-        matrix(state, state + strides[site]) = raising(state, site);
+        sum.add(state, state, level(state, site));
+      else
+        sum.add(state, state + strides[site], raising(state, site));
     }
-    return matrix;
+    return sum.matrix();
   }
 
-  static void add_with_conjugate(arma::cx_mat& matrix, std::size_t row, std::size_t column, Complex entry) {
-    if (entry == 0.0) return;
-    matrix(row, column) += entry;
-    matrix(column, row) += std::conj(entry);
-  }
-
-  void evaluate(const arma::vec& amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const {
-    for (std::size_t state = 0; state < h.n_rows; ++state) {
+  [[nodiscard]] std::vector<arma::sp_cx_mat> sparse_terms() const {
+    std::vector<SparseBuilder> sums(2 * strides.size() + 1, SparseBuilder(strides[0] * levels));
+    for (std::size_t state = 0; state < strides[0] * levels; ++state) {
       for (std::size_t site = 0; site < strides.size(); ++site) {
         const double n = level(state, site), drive = raising(state, site) / 2;
-        const std::size_t up = state + strides[site];
-        h(state, state) += (detuning ? (*detuning)[site] * n : 0) + anharmonicity[site] / 2 * n * (n - 1);
-        add_with_conjugate(h, up, state, drive * Complex(amplitudes[2 * site], amplitudes[2 * site + 1]));
-        if (derivatives == nullptr) continue;
-        add_with_conjugate(derivatives->slice(2 * site), up, state, drive);
-        add_with_conjugate(derivatives->slice(2 * site + 1), up, state, Complex(0, drive));
+        sums[0].add(state, state, (detuning ? (*detuning)[site] * n : 0) + anharmonicity[site] / 2 * n * (n - 1));
+        sums[2 * site + 1].add_pair(state + strides[site], state, drive);
+        sums[2 * site + 2].add_pair(state + strides[site], state, {0, drive});
       }
       for (const auto& [pair, strength] : coupling) {
         const std::size_t a = pair[0] - 1, b = pair[1] - 1;
-        add_with_conjugate(h, state + strides[a] - strides[b], state,
-                           strength * raising(state, a) * std::sqrt(level(state, b)));
+        sums[0].add_pair(state + strides[a] - strides[b], state,
+                         strength * raising(state, a) * std::sqrt(level(state, b)));
       }
     }
+    std::vector<arma::sp_cx_mat> all(sums.size());
+    std::ranges::transform(sums, all.begin(), &SparseBuilder::matrix);
+    return all;
   }
 };
 

@@ -19,6 +19,23 @@ struct Jump {
         .required()
         .at_least(0);
   }
+
+  /// The operator, or its adjoint, times some states. Armadillo's own product is slow for a small one.
+  [[nodiscard]] arma::cx_mat times(const arma::cx_mat& states, bool adjoint) const {
+    const arma::sp_cx_mat& a = found.matrix;
+    arma::cx_mat product(arma::size(states));
+    for (arma::uword j = 0; j < states.n_cols; ++j) {
+      for (arma::uword column = 0; column < a.n_cols; ++column) {
+        for (arma::uword e = a.col_ptrs[column]; e < a.col_ptrs[column + 1]; ++e) {
+          if (adjoint)
+            product.at(column, j) += std::conj(a.values[e]) * states.at(a.row_indices[e], j);
+          else
+            product.at(a.row_indices[e], j) += a.values[e] * states.at(column, j);
+        }
+      }
+    }
+    return product;
+  }
 };
 
 struct Losses {
@@ -28,12 +45,11 @@ struct Losses {
     const auto d = static_cast<double>(states.n_cols);
     double sum = 0;
     for (const Jump& jump : jumps) {
-      const arma::cx_mat& a = jump.found.matrix;
-      const arma::cx_mat moved = a * states;
+      const arma::cx_mat moved = jump.times(states, false);
       const Complex mean = arma::cdot(states, moved) / d;
       sum += jump.rate / 2 * (arma::cdot(moved, moved).real() / d - std::norm(mean));
       if (slope != nullptr)
-        *slope += jump.rate / d * (a.t() * arma::cx_mat(moved - mean * states) - std::conj(mean) * moved);
+        *slope += jump.rate / d * (jump.times(moved - mean * states, true) - std::conj(mean) * moved);
     }
     return sum;
   }
@@ -76,7 +92,7 @@ struct Decoherence : RunningCost<Losses> {
         "The model is too large for the master equation, and first order holds only for a small loss."};
     if (dynamics.dimension() > 32) return {unmade};
     std::vector<arma::cx_mat> operators;
-    for (const Jump& jump : jumps) operators.emplace_back(sqrt(jump.rate) * jump.found.matrix);
+    for (const Jump& jump : jumps) operators.emplace_back(sqrt(jump.rate) * arma::cx_mat(jump.found.matrix));
     const Lindblad equation(dynamics, pulse, operators);
     if (equation.cost() > most_operations) return {unmade};
     const double found = equation.loss();

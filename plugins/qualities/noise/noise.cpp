@@ -14,6 +14,7 @@ struct Source {
   std::string error = "offset";
 
   Operator found;
+  arma::cx_mat dense;
   arma::vec frequencies, densities, weights;  // the last: S times the trapezoid rule's widths, halved
 
   void declare(Parameters& p) {
@@ -27,7 +28,9 @@ struct Source {
 
   void prepare(const Dynamics& dynamics, const std::string& path) {
     found = {given, dynamics};
-    if (arma::abs(found.matrix - found.matrix.t()).max() > 1e-6 * arma::abs(found.matrix).max())
+    dynamics.hamiltonian(arma::rowvec(dynamics.controls()));  // Refuses a model that is too large.
+    dense = found.matrix;
+    if (largest_entry(found.matrix - found.matrix.t()) > 1e-6 * largest_entry(found.matrix))
       given.refuse("noise adds to H, so its operator must be Hermitian. For decay, use `decoherence`.");
     if (error == "scale" && !found.control)
       throw BadParameter(path + ".error", "only a control can be scaled. Name one as the `operator`.");
@@ -81,7 +84,7 @@ struct Noise {
     arma::cx_cube derivatives;
     if (source.found.varies) dynamics.hamiltonian(amplitudes, &derivatives);
     return (source.error == "scale" ? amplitudes[*source.found.control] : 1) *
-           (source.found.varies ? derivatives.slice(*source.found.control) : source.found.matrix);
+           (source.found.varies ? derivatives.slice(*source.found.control) : source.dense);
   }
 
   /// The change of B with one amplitude. A model gives no second derivatives, so where B varies they are
@@ -89,7 +92,7 @@ struct Noise {
   [[nodiscard]] arma::cx_mat operator_slope(const Source& source, const arma::rowvec& amplitudes,
                                             std::size_t k) const {
     if (!source.found.varies)
-      return source.error == "scale" && k == *source.found.control ? source.found.matrix : arma::cx_mat();
+      return source.error == "scale" && k == *source.found.control ? source.dense : arma::cx_mat();
     arma::rowvec step(amplitudes.n_elem);
     step[k] = 1e-5 * std::max(1.0, abs(amplitudes[k]));
     return (operator_at(source, amplitudes + step) - operator_at(source, amplitudes - step)) / (2 * step[k]);

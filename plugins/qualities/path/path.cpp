@@ -1,4 +1,5 @@
 #include <gecko/sdk.hpp>
+#include <gecko/sdk/sparse.hpp>
 
 namespace {
 using namespace gecko::sdk;
@@ -11,8 +12,23 @@ struct Path {
   static constexpr bool sees_line = true;
 
   Dynamics dynamics;
+  SparseTerms terms;
+  arma::mat products;  // inner() of each two terms, if the model is large
 
-  void prepare(const Dynamics& given) { dynamics = given; }
+  void prepare(const Dynamics& given) {
+    dynamics = given;
+    if (!SparseTerms::suit(dynamics)) return;
+    terms = SparseTerms(dynamics);
+    const auto n = static_cast<double>(dynamics.dimension());
+    for (arma::sp_cx_mat& term : terms.matrices)
+      term -= arma::trace(term) / n * arma::speye<arma::sp_cx_mat>(arma::size(term));
+    products.set_size(terms.matrices.size(), terms.matrices.size());
+    for (arma::uword a = 0; a < products.n_rows; ++a) {
+      const arma::sp_cx_mat mirrored = terms.matrices[a].st();
+      for (arma::uword b = 0; b <= a; ++b)
+        products(a, b) = products(b, a) = arma::dot(mirrored, terms.matrices[b]).real() / n;
+    }
+  }
 
   /// Tr(a b)/N between the traceless parts of two Hermitian matrices.
   [[nodiscard]] double inner(const Complex* a, const Complex* b) const {
@@ -30,17 +46,29 @@ struct Path {
     return sum / static_cast<double>(n);
   }
 
+  /// inner(H, H) and, unless null, inner(H, dH) for each control.
+  double square(const arma::rowvec& amplitudes, arma::rowvec* slopes) const {
+    if (!products.empty()) {
+      arma::mat derivatives;
+      const arma::vec values = terms.coefficients(amplitudes, &derivatives), image = products * values;
+      if (slopes != nullptr) *slopes = image.t() * derivatives;
+      return std::max(0.0, arma::dot(values, image));
+    }
+    arma::cx_cube derivatives;
+    const arma::cx_mat h = dynamics.hamiltonian(amplitudes, slopes != nullptr ? &derivatives : nullptr);
+    for (arma::uword k = 0; slopes != nullptr && k < slopes->n_elem; ++k)
+      (*slopes)[k] = inner(h.memptr(), derivatives.slice_memptr(k));
+    return inner(h.memptr(), h.memptr());
+  }
+
   double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
     const arma::mat amplitudes = pulse.amplitudes();
-    arma::cx_cube derivatives;
+    arma::rowvec slopes(pulse.controls);
     double speeds = 0;
     for (std::size_t l = 0; l < pulse.slices; ++l) {
-      const arma::cx_mat h = dynamics.hamiltonian(amplitudes.row(l), gradient != nullptr ? &derivatives : nullptr);
-      const double speed = sqrt(inner(h.memptr(), h.memptr()));
+      const double speed = sqrt(square(amplitudes.row(l), gradient != nullptr ? &slopes : nullptr));
       speeds += speed;
-      for (std::size_t k = 0; gradient != nullptr && speed > 0 && k < pulse.controls; ++k) {
-        gradient->amplitudes(l, k) = pulse.dt * inner(h.memptr(), derivatives.slice_memptr(k)) / speed;
-      }
+      if (gradient != nullptr && speed > 0) gradient->amplitudes.row(l) = pulse.dt * slopes / speed;
     }
     if (gradient != nullptr) gradient->dt = speeds;
     return speeds * pulse.dt;

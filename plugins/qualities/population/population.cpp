@@ -1,6 +1,7 @@
 #include <gecko/sdk.hpp>
 #include <gecko/sdk/device.hpp>
 #include <gecko/sdk/states.hpp>
+#include <set>
 
 namespace {
 using namespace gecko::sdk;
@@ -25,8 +26,9 @@ struct Population {
       }
     }
     if (states->empty()) throw BadParameter("states", "there is no state to count. List some in `states`.");
+    std::set<std::size_t> listed;
     for (std::size_t i = 0; i < states->size(); ++i) {
-      if ((*states)[i] >= dynamics.dimension() || std::ranges::count(*states, (*states)[i]) > 1) {
+      if ((*states)[i] >= dynamics.dimension() || !listed.insert((*states)[i]).second) {
         throw BadParameter("states." + std::to_string(i + 1),
                            "this is not a state, or is listed twice. List each once, from 0 to " +
                                std::to_string(dynamics.dimension() - 1) + ".");

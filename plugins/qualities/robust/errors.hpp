@@ -2,6 +2,7 @@
 
 #include <gecko/sdk/device.hpp>
 #include <gecko/sdk/phases.hpp>
+#include <gecko/sdk/sparse.hpp>
 #include <map>
 #include <mutex>
 #include <random>
@@ -91,7 +92,8 @@ class Errors {
       if (point[e] != 0) varied = varied.varied(*list[e].parameter, point[e] * list[e].delta * list[e].unit);
     }
     const std::lock_guard lock(guard_);
-    if (models_.size() * (nominal.dimension() * nominal.dimension() + 256) > kept_entries) models_.clear();
+    const std::size_t entries = nominal.dimension() * std::min<std::size_t>(nominal.dimension(), 32) + 256;
+    if (models_.size() > least_kept && models_.size() * entries > kept_entries) models_.clear();
     return models_[point] = varied;
   }
 
@@ -117,18 +119,19 @@ class Errors {
     for (int trial = 0; trial < 4; ++trial) {
       arma::rowvec amplitudes(nominal.controls());
       for (double& amplitude : amplitudes) amplitude = static_cast<double>(random() >> 11U) * 0x1p-52 - 1;
-      const arma::cx_mat before = sdk::Device(nominal).past_line().hamiltonian(amplitudes);
+      const arma::sp_cx_mat before = sdk::sparse_hamiltonian(sdk::Device(nominal).past_line(), amplitudes);
       point[index] = trial % 2 == 0 ? 1 : -1;
       for (const std::size_t k : error.controls) amplitudes[k] += error.parameter ? 0 : error.delta;
-      arma::cx_mat change;
+      arma::sp_cx_mat change;
       try {
-        change = sdk::Device(dynamics_at(point)).past_line().hamiltonian(amplitudes) - before;
+        change = sdk::sparse_hamiltonian(sdk::Device(dynamics_at(point)).past_line(), amplitudes) - before;
       } catch (const sdk::BadParameter& bad) {
         throw sdk::BadParameter(path + "parameter", bad.what());
       }
-      const double whole = arma::abs(change).max();
-      change.diag() -= arma::mean(change.diag());  // A shift of all energies is a global phase.
-      if (arma::abs(change).max() > 1e-4 * whole && trial > 0) return;
+      // A shift of all energies is a global phase.
+      const sdk::Complex shift = arma::trace(change) / static_cast<double>(change.n_rows);
+      const double acting = sdk::largest_entry(change - shift * arma::speye<arma::sp_cx_mat>(arma::size(change)));
+      if (acting > 1e-4 * sdk::largest_entry(change) && trial > 0) return;
     }
     if (!error.parameter)
       throw sdk::BadParameter(path + "controls", "an error in " + label(index) +
@@ -153,6 +156,7 @@ class Errors {
 
  private:
   static constexpr std::size_t kept_entries = 200'000;  // of the models' matrices: about 16 MiB
+  static constexpr std::size_t least_kept = 4;
 
   mutable std::mutex guard_;
   mutable std::map<Point, sdk::Dynamics> models_;

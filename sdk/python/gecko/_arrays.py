@@ -17,3 +17,17 @@ def as_array(value: Any) -> Array:
         if hasattr(value, conversion):
             return np.asarray(getattr(value, conversion)())
     return np.asarray(value)
+
+
+def large_sparse(value: Any) -> dict[str, Any] | None:
+    """The arrays of SciPy's .npz format, for a matrix or a Qobj that is better not made dense."""
+    if len(getattr(value, "shape", ())) != 2 or min(value.shape) <= 1024:
+        return None
+    if hasattr(value, "full"):
+        value = value.to("csr").data_as("csr_matrix") if hasattr(value, "data_as") else value.data
+    if not hasattr(value, "tocoo"):
+        return None
+    entries = value.tocoo()
+    # The zero keeps the arrays from being empty.
+    parts = {key: np.append(getattr(entries, key), 0) for key in ("row", "col", "data")}
+    return {"format": b"coo", "shape": entries.shape, **parts}

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from . import _core
-from ._arrays import as_array, is_array
+from ._arrays import as_array, is_array, large_sparse
 from ._core import InputError
 from ._functions import Functions
 
@@ -91,9 +91,14 @@ class Document:
         )
 
     def array(self, item: Any, path: str) -> str:
-        """A matrix or a pulse becomes a .npy file in memory, and a vector a list."""
+        """A matrix or a pulse becomes a file in memory, and a vector a list."""
         if self.dims is None and path.startswith("model"):
             self.dims = getattr(item, "dims", None)
+        file, name = io.BytesIO(), f"inputs/{len(self.files) + 1}-{re.sub('[^A-Za-z0-9_]', '-', path)}"
+        if (sparse := large_sparse(item)) is not None:
+            np.savez(file, **sparse)
+            self.files[f"{name}.npz"] = file.getvalue()
+            return quoted(f"{name}.npz")
         numbers = as_array(item)
         if (
             numbers.dtype.kind not in "biufc"
@@ -105,8 +110,6 @@ class Document:
                 if numbers.dtype != object or numbers.ndim
                 else self.value(object(), path)
             )
-        file = io.BytesIO()
         np.save(file, numbers.astype(complex if np.iscomplexobj(numbers) else float))
-        name = f"inputs/{len(self.files) + 1}-{re.sub('[^A-Za-z0-9_]', '-', path)}.npy"
-        self.files[name] = file.getvalue()
-        return quoted(name)
+        self.files[f"{name}.npy"] = file.getvalue()
+        return quoted(f"{name}.npy")

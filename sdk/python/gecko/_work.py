@@ -1,6 +1,7 @@
 """How the library works within a Python process: its threads, Ctrl-C, and the line of progress."""
 
 import os
+import queue
 import sys
 import threading
 from collections.abc import Callable
@@ -44,6 +45,32 @@ blas_held = BlasHeld()
 os.register_at_fork(after_in_child=blas_held.after_fork)
 
 
+# The inboxes of threads that wait for work. A fresh thread has none of the library's working memory.
+idle: list["queue.SimpleQueue[tuple[Callable[[], None], threading.Event]]"] = []
+os.register_at_fork(after_in_child=idle.clear)
+
+
+def start(task: Callable[[], None]) -> threading.Event:
+    """Gives a task that raises nothing to another thread. The event is set once it is done."""
+    done = threading.Event()
+    try:
+        inbox = idle.pop()
+    except IndexError:
+        inbox = queue.SimpleQueue()
+        threading.Thread(target=serve, args=(inbox,), daemon=True).start()
+    inbox.put((task, done))
+    return done
+
+
+def serve(inbox: "queue.SimpleQueue[tuple[Callable[[], None], threading.Event]]") -> None:
+    while True:
+        task, done = inbox.get()
+        task()
+        del task
+        idle.append(inbox)
+        done.set()
+
+
 def someone_watches() -> bool:
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
@@ -58,17 +85,14 @@ def wait_for(work: Callable[[], T], watch: _core.Watch, shows: bool) -> T:
     """Works on another thread, since Python hears Ctrl-C only on its main one, and only between its own steps."""
     results: list[T] = []
     errors: list[BaseException] = []
-    done = threading.Event()
 
     def attempt() -> None:
         try:
             results.append(work())
         except BaseException as error:
             errors.append(error)
-        finally:
-            done.set()
 
-    threading.Thread(target=attempt).start()
+    done = start(attempt)
     shown = ""
     while not done.is_set():
         try:

@@ -54,13 +54,13 @@ class Device {
     while (const char* name = host_->operator_name(dynamics_.raw(), names.size())) names.emplace_back(name);
     return names;
   }
-  [[nodiscard]] std::optional<arma::cx_mat> named_operator(const std::string& name) const {
+  [[nodiscard]] std::optional<arma::sp_cx_mat> named_operator(const std::string& name) const {
     const std::vector<std::string> names = operator_names();
     const auto index = static_cast<std::size_t>(std::find(names.begin(), names.end(), name) - names.begin());
     if (index == names.size()) return std::nullopt;
-    arma::cx_mat matrix(dynamics_.dimension(), dynamics_.dimension());
-    detail::ask(host_->operator_matrix, dynamics_.raw(), index, detail::raw(matrix.memptr()));
-    return matrix;
+    std::vector<std::vector<GeckoEntry>> given;
+    detail::ask(host_->operator_matrix, dynamics_.raw(), index, detail::keep_entries, &given);
+    return detail::assemble<arma::sp_cx_mat>(dynamics_.dimension(), dynamics_.dimension(), std::move(given[0]));
   }
 
  private:

@@ -71,14 +71,14 @@ class Dynamics {
 
   /// H at one slice's amplitudes and, unless null, its derivative by each.
   arma::cx_mat hamiltonian(const arma::rowvec& amplitudes, arma::cx_cube* derivatives = nullptr) const {
-    arma::cx_mat result(dimension(), dimension(), arma::fill::none);
+    arma::cx_mat result = square(amplitudes);
     detail::ask(raw_->hamiltonian, raw_, slice(amplitudes), detail::raw(result.memptr()), sized(derivatives));
     return result;
   }
 
   /// exp(-i H dt) at one slice's amplitudes and, unless null, its exact derivative by each.
   arma::cx_mat propagator(const arma::rowvec& amplitudes, double dt, arma::cx_cube* derivatives = nullptr) const {
-    arma::cx_mat result(dimension(), dimension(), arma::fill::none);
+    arma::cx_mat result = square(amplitudes);
     detail::ask(raw_->propagator, raw_, slice(amplitudes), dt, detail::raw(result.memptr()), sized(derivatives));
     return result;
   }
@@ -138,6 +138,12 @@ class Dynamics {
     if (amplitudes.n_elem != controls())
       throw std::invalid_argument("a slice needs one amplitude for each control");
     return amplitudes.memptr();
+  }
+
+  /// The host refuses a model that is too large, and should be asked before the memory is.
+  [[nodiscard]] arma::cx_mat square(const arma::rowvec& amplitudes) const {
+    if (dimension() > 1024) detail::ask(raw_->hamiltonian, raw_, slice(amplitudes), nullptr, nullptr);
+    return {dimension(), dimension(), arma::fill::none};
   }
 
   GeckoComplex* sized(arma::cx_cube* derivatives) const {

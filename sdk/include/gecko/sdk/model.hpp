@@ -6,17 +6,22 @@
 //   void evaluate(const arma::vec& amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const;
 //                                                                 by hand; both arrive zeroed; null asks for H
 //                                                                 alone
+//   std::vector<arma::sp_cx_mat> sparse_terms() const;            for any dimension: the drift, and then a matrix
+//                                                                 for each control
+// With sparse_terms, H may instead be the sum of any matrices, each times its entry of
+//   template <class T> std::vector<T> sparse_coefficients(const Slice<T>& amplitudes) const;
 // A model that leaves states out may also have both of
 //   static constexpr auto truncation;                             the parameter that adds states when it is raised
 //   std::size_t larger_index(std::size_t state) const;            a state's index once that is raised by 1
 // A model that offers operators to qualities has both of
 //   std::vector<std::string> operator_names() const;
-//   arma::cx_mat named_operator(const std::string& name) const;
+//   arma::cx_mat named_operator(const std::string& name) const;   or an arma::sp_cx_mat
 // The const members are called from several threads at once.
 #pragma once
 
 #include <gecko/sdk/autodiff.hpp>
 #include <gecko/sdk/entry.hpp>
+#include <mutex>
 #include <string_view>
 
 namespace gecko::sdk {
@@ -84,6 +89,13 @@ struct ModelAdapter {
   GeckoLayout published{};
   std::vector<std::string> operators;
 
+  mutable std::once_flag once;
+  mutable std::vector<std::vector<GeckoEntry>> kept_terms;  // for dense matrices
+
+  static constexpr bool has_terms = requires(const T object) { object.sparse_terms()[0].n_nonzero; };
+  static constexpr bool has_coefficients = requires(const T object, Slice<double> slice) {
+    object.sparse_coefficients(slice);
+  };
   static constexpr bool has_operators = requires(const T object) {
     object.named_operator(object.operator_names()[0]);
   };
@@ -110,10 +122,90 @@ struct ModelAdapter {
     });
   }
 
+  template <class Matrix>
+  [[nodiscard]] std::vector<GeckoEntry> checked_entries(const Matrix& matrix, const std::string& what) const {
+    if (matrix.n_rows != layout.dimension || !matrix.is_square()) {
+      throw std::invalid_argument(what + " is " + std::to_string(matrix.n_rows) + " x " +
+                                  std::to_string(matrix.n_cols) + ", but its layout has dimension " +
+                                  std::to_string(layout.dimension));
+    }
+    return entries_of(matrix);
+  }
+
+  /// Both arrive zeroed.
+  void find_coefficients(const double* amplitudes, std::size_t count, double* values, double* derivatives) const {
+    const std::size_t controls = names.size();
+    const auto expect = [&](std::size_t given) {
+      if (given != count)
+        throw std::invalid_argument("it has " + std::to_string(count) + " sparse terms and " +
+                                    std::to_string(given) + " coefficients");
+    };
+    if constexpr (!has_coefficients) {
+      expect(controls + 1);
+      values[0] = 1;
+      std::copy_n(amplitudes, controls, values + 1);
+      for (std::size_t k = 0; derivatives != nullptr && k < controls; ++k) derivatives[k * count + k + 1] = 1;
+    } else if (derivatives == nullptr) {
+      const std::vector<double> found =
+          std::as_const(*model).sparse_coefficients(Slice<double>{controls, amplitudes});
+      expect(found.size());
+      std::copy(found.begin(), found.end(), values);
+    } else {
+      Tape tape;
+      std::vector<Var> inputs(controls);
+      for (std::size_t k = 0; k < controls; ++k) inputs[k] = tape.input(amplitudes[k]);
+      const std::vector<Var> found = std::as_const(*model).sparse_coefficients(Slice<Var>{controls, inputs.data()});
+      expect(found.size());
+      arma::vec slopes(controls);
+      for (std::size_t t = 0; t < count; ++t) {
+        values[t] = value_of(found[t]);
+        slopes.zeros();
+        tape.gradient(found[t], slopes.memptr());
+        for (std::size_t k = 0; k < controls; ++k) derivatives[k * count + t] = slopes[k];
+      }
+    }
+  }
+
+  void fill_from_terms(const double* amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const {
+    std::call_once(once, [&] {
+      for (const auto& term : std::as_const(*model).sparse_terms())
+        kept_terms.push_back(checked_entries(term, "a sparse term"));
+    });
+    arma::mat factors(kept_terms.size(), derivatives != nullptr ? names.size() + 1 : 1);
+    find_coefficients(amplitudes, factors.n_rows, factors.colptr(0),
+                      derivatives != nullptr ? factors.colptr(1) : nullptr);
+    for (arma::uword i = 0; i < factors.n_elem; ++i) {
+      Complex* sum = i < factors.n_rows ? h.memptr() : derivatives->slice_memptr(i / factors.n_rows - 1);
+      if (factors[i] == 0) continue;
+      for (const auto& [row, column, value] : kept_terms[i % factors.n_rows])
+        sum[row + column * h.n_rows] += factors[i] * Complex(value.re, value.im);
+    }
+  }
+
+  static GeckoStatus terms(const void* self, GeckoTakeEntries take, void* context, GeckoError* error) {
+    return guarded(error, [&] {
+      for (const auto& term : of(self).sparse_terms()) {
+        const auto entries = static_cast<const ModelAdapter*>(self)->checked_entries(term, "a sparse term");
+        take(context, entries.size(), entries.data());
+      }
+    });
+  }
+
+  static GeckoStatus coefficients(const void* self, const double* amplitudes, std::size_t count, double* values,
+                                  double* derivatives, GeckoError* error) {
+    return guarded(error, [&] {
+      static_cast<const ModelAdapter*>(self)->find_coefficients(amplitudes, count, values, derivatives);
+    });
+  }
+
   void fill(const double* amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const {
     const T& object = *model;
     if constexpr (requires { &T::evaluate; }) {
       object.evaluate(arma::vec(amplitudes, names.size()), h, derivatives);
+    } else if constexpr (has_terms && !requires(Slice<double> slice, Hamiltonian<double> sum) {
+                           object.hamiltonian(slice, sum);
+                         }) {
+      fill_from_terms(amplitudes, h, derivatives);
     } else if (derivatives == nullptr) {
       Hamiltonian<double> sum(h, nullptr, nullptr);
       object.hamiltonian(Slice<double>{names.size(), amplitudes}, sum);
@@ -158,19 +250,23 @@ struct ModelAdapter {
     return index < all.size() ? all[index].c_str() : nullptr;
   }
 
-  static GeckoStatus operator_matrix(const void* self, std::size_t index, GeckoComplex* matrix, GeckoError* error) {
+  static GeckoStatus operator_matrix(const void* self, std::size_t index, GeckoTakeEntries take, void* context,
+                                     GeckoError* error) {
     return guarded(error, [&] {
       const auto& own = *static_cast<const ModelAdapter*>(self);
-      const arma::cx_mat made = of(self).named_operator(own.operators.at(index));
-      if (made.n_rows != own.layout.dimension || !made.is_square())
-        throw std::invalid_argument("its operator " + own.operators[index] + " is " + shape(made));
-      std::copy(made.begin(), made.end(), reinterpret_cast<Complex*>(matrix));
+      const std::string& name = own.operators.at(index);
+      const auto entries = own.checked_entries(of(self).named_operator(name), "its operator " + name);
+      take(context, entries.size(), entries.data());
     });
   }
 
   static const void* get_extension(const char* name) {
     static constexpr GeckoControls controls{sizeof controls, drive, periodic};
     if (std::string_view(name) == GECKO_EXTENSION_CONTROLS) return &controls;
+    if constexpr (has_terms) {
+      static constexpr GeckoSparse extension{sizeof extension, terms, coefficients};
+      if (std::string_view(name) == GECKO_EXTENSION_SPARSE) return &extension;
+    }
     if constexpr (has_operators) {
       static constexpr GeckoOperators extension{sizeof extension, operator_name, operator_matrix};
       if (std::string_view(name) == GECKO_EXTENSION_OPERATORS) return &extension;
@@ -186,6 +282,8 @@ struct ModelAdapter {
 
   static std::vector<OptionalMember> optional_members() {
     std::vector<OptionalMember> all;
+    all.emplace_back("sparse_terms", has_terms);
+    all.emplace_back("sparse_coefficients", has_coefficients);
     all.emplace_back("operator_names", has_operators);
     all.emplace_back("named_operator", has_operators);
     all.emplace_back(

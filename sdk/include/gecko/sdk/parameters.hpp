@@ -31,7 +31,7 @@ class Declaration {
   /// For a Value: a matrix, inline or from a file, or else a name.
   Declaration& matrix_or_name() {
     declared_.type = GECKO_TYPE_MATRIX;
-    return flag(GECKO_PARAMETER_OR_NAME);
+    return flag(GECKO_PARAMETER_OR_NAME | GECKO_PARAMETER_SPARSE);
   }
   /// The string literals that a string may be. It arrives in the letter case given here.
   Declaration& one_of(std::initializer_list<const char*> choices) {
@@ -60,8 +60,8 @@ class Declaration {
 class Parameters {
  public:
   /// The member's type gives the parameter's, and its initial value the default. It may be bool, an
-  /// integer, double, std::string, std::filesystem::path, arma::cx_mat, Value, a struct with its own
-  /// `declare`, or a std::vector or std::optional of one of these.
+  /// integer, double, std::string, std::filesystem::path, arma::cx_mat, arma::sp_cx_mat, Value, a struct with its
+  /// own `declare`, or a std::vector or std::optional of one of these.
   template <class T>
   Declaration& add(const std::string& name, T& member, const std::string& help) {
     Declaration& declaration = begin(name, help);
@@ -161,6 +161,9 @@ class Parameters {
       type = GECKO_TYPE_PATH;
     } else if constexpr (std::is_same_v<T, arma::cx_mat>) {
       type = GECKO_TYPE_MATRIX;
+    } else if constexpr (std::is_same_v<T, arma::sp_cx_mat>) {
+      type = GECKO_TYPE_MATRIX;
+      declaration.flag(GECKO_PARAMETER_SPARSE);
     } else if constexpr (std::is_same_v<T, Value>) {
       type = GECKO_TYPE_ANY;
     } else if constexpr (is_list<T> || is_optional<T>) {
@@ -210,6 +213,8 @@ class Parameters {
       member = value.text();
     } else if constexpr (std::is_same_v<T, arma::cx_mat>) {
       member = value.matrix();
+    } else if constexpr (std::is_same_v<T, arma::sp_cx_mat>) {
+      member = value.sparse<T>();
     } else if constexpr (std::is_same_v<T, Value>) {
       member = value;
     } else if constexpr (is_optional<T>) {

@@ -24,6 +24,9 @@ class Value {
     for (std::size_t i = 0; i < value.count; ++i) items_.emplace_back(*value.items[i]);
     if (value.matrix != nullptr)
       matrix_ = arma::cx_mat(reinterpret_cast<const Complex*>(value.matrix), value.rows, value.columns);
+    if (value.size > offsetof(GeckoValue, entries))
+      entries_.assign(value.entries, value.entries + value.entry_count);
+    shape_ = {value.rows, value.columns};
   }
 
   /// One of GECKO_TYPE_*, or 0 if the parameter was not given.
@@ -46,7 +49,15 @@ class Value {
   [[nodiscard]] std::int64_t integer() const { return expect(GECKO_TYPE_INTEGER, "a whole number").integer_; }
   [[nodiscard]] bool boolean() const { return expect(GECKO_TYPE_BOOLEAN, "true or false").integer_ != 0; }
   [[nodiscard]] const std::string& text() const { return expect(GECKO_TYPE_STRING, "a string").text_; }
-  [[nodiscard]] const arma::cx_mat& matrix() const { return expect(GECKO_TYPE_MATRIX, "a matrix").matrix_; }
+  [[nodiscard]] const arma::cx_mat& matrix() const {
+    if (!entries_.empty()) refuse("`" + path_ + "` is sparse and large, and this plugin needs it dense.");
+    return expect(GECKO_TYPE_MATRIX, "a matrix").matrix_;
+  }
+  /// The same as an arma::sp_cx_mat, which a large one from a sparse file must be.
+  template <class Sparse = arma::sp_cx_mat>
+  [[nodiscard]] Sparse sparse() const {
+    return entries_.empty() ? Sparse(matrix()) : detail::assemble<Sparse>(shape_.first, shape_.second, entries_);
+  }
   /// Of an item of a list of controls.
   [[nodiscard]] std::size_t control_index() const { return static_cast<std::size_t>(integer_); }
   /// The drive whose name stood for it, or empty.
@@ -66,6 +77,8 @@ class Value {
   std::optional<double> number_;
   std::vector<Value> items_;
   arma::cx_mat matrix_;
+  std::vector<GeckoEntry> entries_;
+  std::pair<std::size_t, std::size_t> shape_;
 };
 
 }  // namespace gecko::sdk

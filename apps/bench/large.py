@@ -1,0 +1,148 @@
+"""Large systems: the sparse path, symmetries, and gates on many qubits beside release 1.0."""
+
+import json
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+from against_peers import Row
+from contestants import Contestants, GeckoRun
+from problems import PIPELINES
+
+QUICK = """cnot-smooth cz-smooth cz-high-pass cz-robust cz-path cz-duration cnot-mixed toffoli-smooth qft4-smooth
+qft4-tight rydberg-cz transmon-x transmon-cnot"""
+
+
+def chain(spins: int, slices: int, dt: float) -> dict[str, Any]:
+    """An Ising chain whose uneven couplings leave no symmetry, under global fields that sweep it to a GHZ state."""
+
+    def words(letters: str, slope: float = 0) -> dict[str, float]:
+        sites = range(spins - len(letters) + 1)
+        return {("I" * site + letters).ljust(spins, "I"): 1 + slope * site for site in sites}
+
+    start, end, times = np.zeros(2**spins), np.zeros(2**spins), np.linspace(0, 1, slices)
+    start[0], end[[0, -1]] = 1, 0.5**0.5
+    pulse = np.column_stack([2 * np.sin(np.pi * times), 0.5 * np.sin(2 * np.pi * times)])
+    model = {"drift": words("ZZ", 0.01), "controls": [words("X"), words("Y")]}
+    return {**model, "from": start.tolist(), "to": end.tolist(), "pulse": pulse.tolist(), "dt": dt}
+
+
+def write_chain(folder: str, job: dict[str, Any], stages: str = "") -> str:
+    def table(terms: dict[str, float]) -> str:
+        return json.dumps(terms).replace(":", " =")
+
+    for name in ("from", "to", "pulse"):
+        np.save(f"{folder}/{name}.npy", job[name])
+    controls = [f"{{name = '{name}', terms = {table(each)}}}" for name, each in zip("xy", job["controls"], strict=True)]
+    Path(f"{folder}/chain.toml").write_text(
+        f"model = {{plugin = 'pauli', drift = {table(job['drift'])}, controls = [{', '.join(controls)}]}}\n"
+        "target = {from = 'from.npy', to = 'to.npy', tolerance = 0.5}\n"
+        f"pulse = {{file = 'pulse.npy', duration = {job['dt'] * len(job['pulse'])}}}\nstage = [{stages}]\n"
+    )
+    return f"{folder}/chain.toml"
+
+
+def figures(name: str, run: GeckoRun) -> Row:
+    stages = ", ".join(f"{stage['iterations']} in {stage['seconds']:.3g} s" for stage in run.result["stages"])
+    change = "{name} {before:.5g} to {after:.5g}".format(**run.stage["objectives"][0])
+    return name, stages, change, f"{run.process_seconds:.3g} s", f"{run.peak_bytes / 2**20:.0f} MiB"
+
+
+def examples(field: Contestants, _cap: float) -> Iterator[Row]:
+    yield "example", "iterations of each stage", "result", "whole process", "peak memory"
+    for name in ("cavity-fock", "ghz-12", "rydberg-c4z"):
+        yield figures(name, field.gecko(name))
+
+
+def sixteen_spins(field: Contestants, _cap: float) -> Iterator[Row]:
+    yield "problem", "iterations of each stage", "result", "whole process", "peak memory"
+    improve = "{kind='gecko', spend_tolerance=true, max_iterations=2, objectives=[{plugin='smooth'}]}"
+    with tempfile.TemporaryDirectory() as folder:
+        pipeline = write_chain(folder, chain(16, 40, 0.05), "{kind='solve', solver='geope'}, " + improve)
+        yield figures("16 spins, 40 slices", field.gecko(pipeline))
+
+
+def gradient(field: Contestants, _cap: float) -> Iterator[Row]:
+    yield "spins", "peer", "its largest difference", "its time", "Gecko", "ratio"
+    peers = [(10, {}), (12, {}), (10, {"precision": 1e-8}), (10, {"precision": 1e-12})]
+    for spins, settings in peers:
+        job = chain(spins, 120, 0.1)
+        with tempfile.TemporaryDirectory() as folder:
+            own = field.blocks("path", write_chain(folder, job), "own")
+        theirs = field.peer("peer_sparse.py", job | settings, debian=not settings, environment="dynamics-peers")
+        ours, seconds = np.array(own["gradient"][:-1]), own["seconds"][1]
+        difference = abs(np.ravel(theirs["gradient"], "F") - ours).max() / abs(ours).max()
+        name = f"dynamiqs, tolerance {settings['precision']:g}" if settings else "SciPy"
+        times = f"{theirs['seconds']:.3g} s", f"{seconds:.3g} s"
+        yield str(spins), name, f"{difference:.0e}", *times, f"{theirs['seconds'] / seconds:.1f}"
+
+
+def paths(field: Contestants, _cap: float) -> Iterator[Row]:
+    """The cost model beside the clock: a propagation, a gradient and a Jacobian."""
+    yield "problem", "path", "chosen", "estimated Mcycles", "ms on all cores"
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("3", "4", "5", "7", "cavity-fock", "transmon-cnot", "qft4-smooth", "qft5-smooth"):
+            file = write_chain(folder, chain(int(name), 120, 0.1)) if name.isdigit() else f"{PIPELINES / name}.toml"
+            chosen = "series" if field.blocks("path", file, "own")["series"] else "dense"
+            for path in ("dense", "series"):
+                timed = field.blocks("path", file, path)
+                cycles = ", ".join(f"{each / 1e6:.3g}" for each in timed["cycles"])
+                seconds = ", ".join(f"{each * 1e3:.3g}" for each in timed["seconds"])
+                yield name + " spins" * name.isdigit(), path, "yes" * (path == chosen), cycles, seconds
+
+
+def symmetry(field: Contestants, _cap: float) -> Iterator[Row]:
+    yield "example", "the search", "a run", "without symmetry", "ratio"
+    for name in ("rydberg-c4z", "cnot-smooth", "transmon-x", "toffoli-smooth", "cavity-fock"):
+        timed = field.blocks("symmetry", f"{PIPELINES / name}.toml")
+        (own, found), (whole, other) = timed["with"], timed["without"]
+        plain = (f"{whole:.3g} s, to {other:.4g}", f"{whole / own:.1f}") if whole != own else ("has none", "")
+        yield name, f"{100 * timed['looking'] / own:.2g}%", f"{own:.3g} s, to {found:.4g}", *plain
+
+
+def in_stages(run: GeckoRun) -> float:
+    return sum(float(stage["seconds"]) for stage in run.result["stages"])
+
+
+def release(field: Contestants, _cap: float) -> Iterator[Row]:
+    """The two take turns."""
+    yield "measure", "release 1.0", "now", "ratio"
+    old = Contestants(field.build / "release-1.0/build")
+
+    def row(name: str, pairs: list[tuple[float, float]]) -> Row:
+        theirs, ours = (median(each) for each in zip(*pairs, strict=True))
+        return name, f"{theirs:.3g} s", f"{ours:.3g} s", f"{theirs / ours:.2f}"
+
+    with tempfile.TemporaryDirectory() as folder:
+        text = (PIPELINES / "cavity-fock.toml").read_text().split("drives =")[0].replace('"data/', f'"{PIPELINES}/data/')
+        Path(plain := f"{folder}/plain.toml").write_text(text)
+        start = field.gecko(plain, "stage=[{kind='solve', solver='geope'}]").pulse
+        improve = "stage=[{kind='gecko', max_iterations=20, objectives=[{plugin='smooth'}]}]"
+        theirs, ours = (side.gecko(plain, improve, start=start).stage for side in (old, field))
+        each = theirs["seconds"] / theirs["iterations"], ours["seconds"] / ours["iterations"]
+        yield row("cavity-fock without its limits, an iteration", [each])
+    for name, turns in (("qft5-smooth", 3), ("qft6-smooth", 1)):
+        pairs = []
+        for _ in range(turns):
+            before = old.gecko(name)
+            goal = before.stage["objectives"][0]["after"]
+            after = field.gecko(name, f"stage.2.aim={goal}")
+            pairs.append((before.process_seconds, after.process_seconds if after.stage["stop"] == "aim" else np.inf))
+        yield row(f"{name}, to a smoothness of {goal:.0f}", pairs)
+    for name in QUICK.split():
+        turns = 3 if name.startswith("qft") else 15
+        runs = [(old.gecko(name, "ensemble={}"), field.gecko(name, "ensemble={}")) for _ in range(turns)]
+        yield row(f"{name}, its stages", [(in_stages(theirs), in_stages(ours)) for theirs, ours in runs])
+
+
+def seven_qubits(field: Contestants, _cap: float) -> Iterator[Row]:
+    yield "run", "iterations of each stage", "result", "whole process", "peak memory"
+    yield figures("qft7-smooth", field.gecko("qft7-smooth"))
+    two = "stage=[{kind='solve', solver='geope', max_iterations=2}]"
+    for name, side in (("now", field), ("release 1.0", Contestants(field.build / "release-1.0/build"))):
+        run = side.gecko("qft7-smooth", two)
+        cells = f"2 in {run.stage['seconds']:.3g} s", f"infidelity {run.result['infidelity']:.3f}"
+        yield f"its solve, {name}", *cells, f"{run.process_seconds:.3g} s", f"{run.peak_bytes / 2**20:.0f} MiB"

@@ -1,0 +1,84 @@
+#pragma once
+
+#include <armadillo>
+#include <mutex>
+
+#include "core/dynamics/evolution.hpp"
+#include "core/dynamics/series/packed.hpp"
+
+namespace gecko::core::series {
+
+/// A system's terms as the kernels read them. Any number of threads may share it.
+class Operator {
+ public:
+  explicit Operator(const System& system) : single(system.terms, system.dimension, routines.width) {}
+
+  /// Only a Jacobian needs it, so it is made when it is first asked for.
+  const Packed& batched(const System& system) const;
+
+  const Kernels& routines = kernels();
+  const Packed single;
+
+ private:
+  mutable std::once_flag once_;
+  mutable std::optional<Packed> batched_;
+};
+
+/// One slice. Its propagator is the power `pieces` of sum_j weights_j T_j((H - centre)/radius).
+struct Expansion {
+  Expansion() = default;
+  /// The weights are NaN if H dt has overflowed.
+  Expansion(const System& system, const Packed& packed, const GeckoPulse& pulse, std::size_t slice);
+
+  arma::vec coefficients;  ///< of the terms
+  double centre = 0, radius = 1;
+  std::size_t pieces = 1;
+  std::vector<Complex> weights;
+};
+
+/// About how many products with H a slice takes, when its eigenvalues lie within `angle`/dt of their middle.
+double series_length(double angle);
+
+enum class Direction { forwards, backwards };
+
+/// Applies slices to a single state or to a batch. It has the working memory, and belongs to one task.
+class Series {
+ public:
+  Series(const Kernels& routines, const Packed& packed, bool batched);
+
+  /// The doubles of one state or batch. What stands between its entries must be zero.
+  [[nodiscard]] std::size_t size() const { return size_; }
+  void put(const Complex* state, double* into, std::size_t lane = 0) const;
+  void get(const double* from, Complex* state, std::size_t lane = 0) const;
+
+  /// The slice for the calls below.
+  void select(const Expansion& slice, Precision precision = Precision::exact);
+
+  /// state = U state, or U^+ state.
+  void apply(double* state, Direction direction);
+  /// out += -i H state
+  void add_rate(const double* state, double* out) const;
+  /// dU state for each column of `changes`, which are changes of the coefficients: size() x changes.
+  arma::mat derivatives(const double* state, const arma::mat& changes);
+  /// Adds the derivatives of Re(slope^+ U state) by the coefficients, and takes the slope back to the slice's
+  /// start.
+  void pull_back(const double* state, double* slope, double* by_term);
+
+ private:
+  void step(const Step& wanted) const;
+  /// Clenshaw's recurrence for one piece. Unless null, `kept` receives b_1, b_2, ...
+  void sum(double* state, Direction direction, double* kept);
+  /// T_0/2, T_1, ... times the state, as far as a derivative needs them.
+  void polynomials(const double* state, double* kept) const;
+
+  const Kernels& routines_;
+  const Packed& packed_;
+  bool batched_;
+  std::size_t size_, shares_, last_ = 0;  // the last: of the weights that are used
+  const Expansion* slice_ = nullptr;
+  std::vector<double> values_;
+  arma::mat work_, left_, right_;
+  arma::vec zeros_;
+};
+
+}  // namespace gecko::core::series

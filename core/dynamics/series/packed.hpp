@@ -1,0 +1,67 @@
+#pragma once
+
+#include <cstdint>
+
+#include "core/base/numbers.hpp"
+
+/// Sparse Hamiltonians acting on states, by a Chebyshev series.
+namespace gecko::core::series {
+
+/// A system's terms, laid out for vector instructions. Each `width` rows are a chunk. A stripe is the part of one
+/// diagonal that crosses a chunk, so it multiplies `width` states that stand side by side. Products of spins and
+/// oscillators have few kinds of stripe, and each kind's values are kept once, where they stay in the cache.
+struct Packed {
+  Packed(const std::vector<SparseMatrix>& terms, std::size_t dimension, std::size_t lanes);
+
+  struct Stripe {
+    std::int32_t column;  ///< of its first row's entry; it may begin before column 0
+    std::uint32_t kind;
+  };
+  /// What one term adds to one kind.
+  struct Part {
+    std::uint32_t kind, term;
+  };
+
+  [[nodiscard]] std::size_t chunks() const { return starts.size() - 1; }
+  /// Each kind's real parts and then its imaginary parts, at these coefficients of the terms.
+  void assemble(const double* coefficients, std::vector<double>& values) const;
+  /// Its adjoint: adds to each term's entry the real part of its values times the sums.
+  void distribute(const std::vector<double>& sums, double* by_term) const;
+  /// Gershgorin's bounds on the eigenvalues.
+  [[nodiscard]] std::pair<double, double> bounds(const std::vector<double>& values) const;
+
+  std::size_t width, rows, kinds = 0;
+  std::vector<std::uint32_t> starts{0};  ///< of each chunk's stripes
+  std::vector<Stripe> stripes;
+  std::vector<Part> parts;
+  std::vector<double> part_values;
+};
+
+/// out = factor (H - shift) x - back + weight source, for the chunks from `first` up to `last`. `out` may be
+/// `back`.
+struct Step {
+  const double* values;
+  double factor, shift;
+  Complex weight;
+  const double *x, *back, *source;
+  double* out;
+};
+
+/// A single state has its real parts and then its imaginary parts, each with `width` zeros on either side. A
+/// batch has, for each row, the real and then the imaginary parts of `batch` states.
+struct Kernels {
+  std::size_t width, batch;
+  void (*single)(const Packed& packed, const Step& step, std::size_t first, std::size_t last);
+  void (*batched)(const Packed& packed, const Step& step, std::size_t first, std::size_t last);
+  /// Adds conj(left[row]) right[column] to each kind's sums, over `count` pairs of single states in a row.
+  void (*overlaps)(const Packed& packed, const double* left, const double* right, std::size_t count, double* sums,
+                   std::size_t first, std::size_t last);
+};
+
+/// The best that this processor runs.
+const Kernels& kernels();
+
+/// The doubles from a single state's real parts to its imaginary parts.
+inline std::size_t half_size(const Packed& packed) { return (packed.chunks() + 2) * packed.width; }
+
+}  // namespace gecko::core::series

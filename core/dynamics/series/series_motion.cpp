@@ -1,0 +1,216 @@
+#include "core/base/threads.hpp"
+#include "core/dynamics/frame.hpp"
+#include "core/dynamics/motion.hpp"
+#include "core/dynamics/series/chebyshev.hpp"
+
+namespace gecko::core {
+namespace {
+
+using series::Direction;
+using series::Series;
+
+class SeriesMotion final : public Motion {
+ public:
+  const arma::cx_mat& propagate(const Sector& sector, const GeckoPulse& pulse, Expect /*expect*/) override {
+    sector_ = &sector;
+    pulse_ = pulse;
+    n_ = sector.system.dimension;
+    d_ = sector.initial.n_cols;
+    slices_.resize(pulse.slices);
+    const std::size_t groups = std::clamp<std::size_t>(pulse.slices * packed().single.stripes.size() / 2048, 1, 32);
+    parallel_for(groups, [&](std::size_t group) {
+      for (std::size_t l = pulse.slices * group / groups; l < pulse.slices * (group + 1) / groups; ++l)
+        slices_[l] = {sector.system, packed().single, pulse, l};
+    });
+    states_.set_size(2 * series::half_size(packed().single), d_ * (pulse.slices + 1));
+    final_.set_size(n_, d_);
+    parallel_for(d_, [&](std::size_t j) {
+      Series series = single();
+      std::fill_n(state(j, 0), series.size(), 0.0);
+      series.put(sector.initial.colptr(j), state(j, 0));
+      for (std::size_t l = 0; l < pulse.slices; ++l) {
+        series.select(slices_[l]);
+        series.apply(std::copy_n(state(j, l), series.size(), state(j, l + 1)) - series.size(), Direction::forwards);
+      }
+      series.get(state(j, pulse.slices), final_.colptr(j));
+    });
+    frames_.reset();
+    return final_;
+  }
+
+  /// The target's frame, turned the shortest way to the final states and given their global phase. That is smooth
+  /// wherever the pulse comes near the target.
+  [[nodiscard]] arma::cx_mat in_frame(const arma::cx_mat& columns) const override {
+    if (!frames_) {
+      const Frame target(sector_->wanted);
+      const arma::cx_mat reached = target.into(final_);
+      frames_ = {target, Frame(reached), std::polar(1.0, -std::arg(reached[0]))};
+    }
+    arma::cx_mat result = frames_->turn.into(frames_->target.into(columns));
+    result.tail_rows(n_ - d_) *= frames_->phase;
+    return result;
+  }
+
+  void jacobian(Trace trace, Precision precision, double* columns) override {
+    precision_ = precision;
+    const std::size_t amplitudes = pulse_.slices * pulse_.controls;
+    arma::cx_mat changes(n_, d_ * (amplitudes + 1), arma::fill::none);
+    parallel_for(d_, [&](std::size_t j) { change_by_dt(j, changes.colptr(d_ * amplitudes + j)); });
+    parallel_for(pulse_.slices, [&](std::size_t l) { change_within(l, changes); });
+    // What a slice changes must reach the pulse's end. Whichever are fewer make the way: those, or all the states.
+    if (d_ * amplitudes <= 2 * n_)
+      carry_forwards(changes);
+    else
+      carry_by_frame(changes);
+    static_cast<void>(in_frame(final_));
+    parallel_for(pulse_.slices + 1, [&](std::size_t l) {
+      const std::size_t controls = l < pulse_.slices ? pulse_.controls : 1;
+      const arma::cx_mat framed =
+          Complex(0, 1) * in_frame(arma::cx_mat(changes.colptr(per_slice() * l), n_, d_ * controls, false, true));
+      for (std::size_t k = 0; k < controls; ++k) {
+        write_coordinates(
+            framed.cols(k * d_, (k + 1) * d_ - 1), d_, trace,
+            columns + (l < pulse_.slices ? k * pulse_.slices + l : amplitudes) * sector_->residuals());
+      }
+    });
+  }
+
+  void pull_back(const arma::cx_mat& slope, double* gradient) override {
+    sweep_back(slope.memptr(), false, gradient);
+  }
+  void pull_back_boundaries(const Complex* slopes, double* gradient) override {
+    sweep_back(slopes, true, gradient);
+  }
+
+  void boundaries(Complex* states) override {
+    const Series series = single();
+    for (std::size_t i = 0; i < states_.n_cols; ++i) series.get(state(i % d_, i / d_), states + i * n_);
+  }
+
+ private:
+  struct Frames {
+    Frame target, turn;
+    Complex phase;
+  };
+
+  [[nodiscard]] const series::Operator& packed() const { return *sector_->packed; }
+  [[nodiscard]] Series single() const { return {packed().routines, packed().single, false}; }
+  [[nodiscard]] Series batched() const { return {packed().routines, packed().batched(sector_->system), true}; }
+  [[nodiscard]] std::size_t per_slice() const { return d_ * pulse_.controls; }
+  double* state(std::size_t column, std::size_t boundary) {
+    return states_.colptr(column * (pulse_.slices + 1) + boundary);
+  }
+
+  /// Of each term's coefficient by each amplitude.
+  [[nodiscard]] arma::mat slopes_of(std::size_t slice) const {
+    arma::vec values(sector_->system.terms.size());
+    arma::mat slopes(values.n_elem, pulse_.controls);
+    sector_->system.coefficients(slice_of(pulse_, slice).data(), values.memptr(), slopes.memptr());
+    return slopes;
+  }
+
+  void sweep_back(const Complex* slopes, bool at_every_boundary, double* gradient) {
+    const std::size_t terms = sector_->system.terms.size();
+    arma::mat by_term(terms * pulse_.slices + 1, d_);  // The last row is by dt.
+    parallel_for(d_, [&](std::size_t j) {
+      Series series = single();
+      arma::vec slope(series.size()), added(series.size()), rate(series.size());
+      for (std::size_t l = pulse_.slices; l-- > 0;) {
+        if (at_every_boundary || l + 1 == pulse_.slices) {
+          series.put(slopes + n_ * ((at_every_boundary ? (l + 1) * d_ : 0) + j), added.memptr());
+          slope += added;
+        }
+        series.select(slices_[l]);
+        rate.zeros();
+        series.add_rate(state(j, l + 1), rate.memptr());
+        by_term.at(by_term.n_rows - 1, j) += arma::dot(slope, rate);
+        series.pull_back(state(j, l), slope.memptr(), by_term.colptr(j) + l * terms);
+      }
+    });
+    const arma::vec total = arma::sum(by_term, 1);
+    for (std::size_t l = 0; l < pulse_.slices; ++l) {
+      const arma::vec own = slopes_of(l).t() * total.subvec(l * terms, (l + 1) * terms - 1);
+      for (std::size_t k = 0; k < pulse_.controls; ++k) gradient[k * pulse_.slices + l] = own[k];
+    }
+    gradient[pulse_.controls * pulse_.slices] = total.back();
+  }
+
+  void change_by_dt(std::size_t column, Complex* change) {
+    Series series = single();
+    arma::vec sum(series.size());
+    for (std::size_t l = 0; l < pulse_.slices; ++l) {
+      series.select(slices_[l], precision_);
+      series.apply(sum.memptr(), Direction::forwards);
+      series.add_rate(state(column, l + 1), sum.memptr());
+    }
+    series.get(sum.memptr(), change);
+  }
+
+  /// The derivatives of the states at one slice's end by its amplitudes.
+  void change_within(std::size_t slice, arma::cx_mat& changes) {
+    Series series = single();
+    series.select(slices_[slice], precision_);
+    const arma::mat slopes = slopes_of(slice);
+    for (std::size_t j = 0; j < d_; ++j) {
+      const arma::mat own = series.derivatives(state(j, slice), slopes);
+      for (std::size_t k = 0; k < pulse_.controls; ++k)
+        series.get(own.colptr(k), changes.colptr(slice * per_slice() + k * d_ + j));
+    }
+  }
+
+  void carry_forwards(arma::cx_mat& changes) const {
+    const std::size_t count = pulse_.slices * per_slice(), batch = packed().routines.batch;
+    parallel_for((count + batch - 1) / batch, [&](std::size_t b) {
+      const std::size_t first = b * batch, last = std::min(first + batch, count);
+      Series series = batched();
+      arma::vec states(series.size());
+      for (std::size_t l = first / per_slice(), next = first; l < pulse_.slices; ++l) {
+        series.select(slices_[l], precision_);
+        if (next > first) series.apply(states.memptr(), Direction::forwards);
+        for (; next < last && next / per_slice() == l; ++next)
+          series.put(changes.colptr(next), states.memptr(), next - first);
+      }
+      for (std::size_t c = first; c < last; ++c) series.get(states.memptr(), changes.colptr(c), c - first);
+    });
+  }
+
+  /// Takes each basis state back from the end, where its overlap with a change is that change's final entry.
+  void carry_by_frame(arma::cx_mat& changes) const {
+    const std::size_t batch = packed().routines.batch;
+    arma::cx_mat carried(arma::size(changes), arma::fill::none);
+    carried.tail_cols(d_) = changes.tail_cols(d_);
+    parallel_for((n_ + batch - 1) / batch, [&](std::size_t b) {
+      const std::size_t first = b * batch, live = std::min(batch, n_ - first);
+      Series series = batched();
+      arma::vec states(series.size());
+      arma::cx_mat back(n_, live);
+      for (std::size_t i = 0; i < live; ++i) {
+        back.at(first + i, i) = 1;
+        series.put(back.colptr(i), states.memptr(), i);
+      }
+      for (std::size_t l = pulse_.slices; l-- > 0;) {
+        for (std::size_t i = 0; i < live; ++i) series.get(states.memptr(), back.colptr(i), i);
+        carried.submat(first, l * per_slice(), arma::size(live, per_slice())) =
+            back.t() * arma::cx_mat(changes.colptr(l * per_slice()), n_, per_slice(), false, true);
+        series.select(slices_[l], precision_);
+        if (l > 0) series.apply(states.memptr(), Direction::backwards);
+      }
+    });
+    changes.swap(carried);
+  }
+
+  const Sector* sector_ = nullptr;
+  GeckoPulse pulse_{};
+  Precision precision_ = Precision::exact;
+  std::size_t n_ = 0, d_ = 0;
+  std::vector<series::Expansion> slices_;
+  arma::mat states_;  // for each initial state, one for each boundary
+  arma::cx_mat final_;
+  mutable std::optional<Frames> frames_;
+};
+
+}  // namespace
+
+std::unique_ptr<Motion> make_series_motion() { return std::make_unique<SeriesMotion>(); }
+
+}  // namespace gecko::core

@@ -1,0 +1,250 @@
+#include <hwy/targets.h>
+
+#include "core/base/threads.hpp"
+#include "core/dynamics/geodesic.hpp"
+#include "core/method/least_squares.hpp"
+#include "core/method/subproblem.hpp"
+#include "tests/support.hpp"
+
+namespace gecko::core::test {
+namespace {
+
+/// What a path gives that does not depend on its frame.
+struct Figures {
+  Figures(const Problem& problem, const Pulse& pulse) : gradient(pulse.amplitudes.size() + 1), running(gradient) {
+    Propagation propagation(problem);
+    propagation.visit(view(pulse), Expect::derivatives);
+    propagation.gradient(gradient.memptr());
+    arma::mat jacobian;
+    propagation.jacobian(jacobian);
+    gram = jacobian.t() * jacobian;
+    pull = jacobian.t() * propagation.residual();
+    propagation.whole_jacobian(jacobian.memptr());
+    CHECK(distance<double>(
+              -jacobian.t() * arma::vec(arma::square(problem.weights()) % propagation.chord(propagation.fit())),
+              gradient) <= 1e-11 * (1 + arma::abs(gradient).max()));
+    states.set_size(problem.target.initial().n_elem, pulse.slices + 1);
+    propagation.states(states.memptr());
+    arma::arma_rng::set_seed(1);
+    propagation.pull_back_states(arma::cx_mat(arma::size(states), arma::fill::randn).memptr(), running.memptr());
+  }
+
+  arma::vec gradient, running, pull;
+  arma::mat gram;
+  arma::cx_mat states;
+};
+
+void compare(const Problem& problem, const Problem& plain, const Pulse& pulse, bool geodesic = true) {
+  const Figures found(problem, pulse), expected(plain, pulse);
+  const double limit = 1e-11;
+  CHECK(distance(found.states, expected.states) <= limit);
+  CHECK(distance(found.gradient, expected.gradient) <=
+        limit * (pulse.dt + arma::abs(expected.gradient).max()) * 10);
+  CHECK(distance(found.running, expected.running) <= limit * arma::abs(expected.running).max());
+  CHECK(distance(found.gram, expected.gram) <= limit * arma::abs(expected.gram).max());
+  if (geodesic) CHECK(distance(found.pull, expected.pull) <= 1e-8 * std::sqrt(arma::abs(expected.gram).max()));
+}
+
+/// An Ising chain under global X and Y fields. `tilt` on the first spin breaks its mirror symmetry.
+std::string global_chain(std::size_t spins, double tilt, const std::string& target) {
+  const auto sum = [&](const std::string& letters) {
+    std::vector<std::string> words;
+    for (std::size_t site = 0; site + letters.size() <= spins; ++site)
+      words.push_back(std::string(spins, 'I').replace(site, letters.size(), letters) + " = 1");
+    return fmt::format("{}", fmt::join(words, ", "));
+  };
+  return fmt::format(
+      "model = {{ plugin = 'pauli', drift = {{ {}, Z{} = {} }}, controls = [{{ name = 'x', terms = {{ {} }} }}, {{ "
+      "name = 'y', terms = {{ {} }} }}] }}\ntarget = {{ {} }}\n",
+      sum("ZZ"), std::string(spins - 1, 'I'), tilt, sum("X"), sum("Y"), target);
+}
+
+std::string flip(std::size_t spins) {
+  return fmt::format("from = '{}', to = '{}'", std::string(spins, '0'), std::string(spins, '1'));
+}
+
+std::string atoms(const std::string& keys, const std::string& target) {
+  return "model = { plugin = 'rydberg', " + keys + " }\ntarget = { " + target + " }\n";
+}
+
+}  // namespace
+
+TEST_SUITE_BEGIN("large");
+
+TEST_CASE("the series agrees with the plain path, on every instruction set of this processor") {
+  const std::string ladder = "model = { plugin = 'transmon', levels = 7, anharmonicity = [-0.3] }\n";
+  const std::vector<std::string> problems{
+      global_fields,
+      transmon,
+      rydberg,
+      transfer,
+      global_chain(5, 0.3, flip(5)),
+      ladder + "target = { gate = 'x' }\n",
+      ladder + "target = { transfers = [{ from = '0', to = '1' }, { from = [0.6, 0.8], to = [0.8, 0.6] }] }\n"};
+  for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
+    hwy::SetSupportedTargetsForTest(target);
+    hwy::GetChosenTarget().Update(target);
+    for (const std::string& text : problems) {
+      const Plan plan = plan_of(text);
+      const auto series = whole(plan, Engine::series), plain = whole(plan, Engine::plain);
+      // Few slices carry their changes forwards and many carry the frame back. A long one is cut into pieces.
+      for (const auto& [slices, dt] : {std::pair<std::size_t, double>{1, 0.7}, {3, 1e-6}, {3, 25}, {35, 0.2}}) {
+        CAPTURE(text);
+        CAPTURE(dt);
+        Pulse pulse = random_pulse({slices, plan.controls.size(), dt, {}}, 1, plan.hardware->bounds, slices);
+        for (std::size_t k = 0; k < pulse.controls && slices > 1; ++k) pulse(1, k) = 0;
+        if (dt > 1e-3)
+          compare(*series, *plain, pulse);
+        else
+          CHECK(distance(Figures(*series, pulse).gram, Figures(*plain, pulse).gram) <=
+                1e-9 * arma::abs(Figures(*plain, pulse).gram).max());
+      }
+    }
+  }
+  hwy::SetSupportedTargetsForTest(0);
+}
+
+TEST_CASE("thirteen free spins follow Rabi's formula, on any number of threads") {
+  std::string fields;
+  for (std::size_t site = 0; site < 13; ++site)
+    fields += fmt::format("{}{} = {}", site > 0 ? ", " : "", std::string(13, 'I').replace(site, 1, "X"),
+                          1 + 0.01 * static_cast<double>(site));
+  const Plan plan = plan_of("model = { plugin = 'pauli', controls = [{ name = 'x', terms = { " + fields +
+                                " } }] }\ntarget = { " + flip(13) + " }\n",
+                            2, 1);
+  REQUIRE(plan.problem->space.sectors[0].engine == Engine::series);
+  double fidelity = 1, slope = 0;
+  for (int site = 0; site < 13; ++site) {
+    fidelity *= std::sin(1.4 * (1 + 0.01 * site));
+    slope += (1 + 0.01 * site) / std::tan(1.4 * (1 + 0.01 * site));
+  }
+  std::vector<arma::vec> gradients;
+  for (const std::size_t threads : {1, 3, 2}) {
+    set_threads(threads);
+    Propagation propagation(*plan.problem);
+    CHECK(propagation.visit({2, 1, 0.5, {1.0, 1.8}}) == doctest::Approx(1 - fidelity).epsilon(1e-12));
+    propagation.gradient(gradients.emplace_back(3).memptr());
+    CHECK(distance<double>(gradients.back(), -fidelity * slope * arma::vec{0.5, 0.5, 2.8}) < 1e-12);
+    CHECK(distance(gradients.back(), gradients[0]) == 0);
+  }
+}
+
+TEST_CASE("the cost model takes the series for a few states, and diagonalises for a gate") {
+  const auto engine = [](const std::string& text, double duration) {
+    return plan_of(text, 100, duration).problem->space.sectors[0].engine;
+  };
+  CHECK(engine(global_chain(6, 0.3, flip(6)), 10) == Engine::series);
+  CHECK(engine(global_chain(6, 0.3, flip(6)), 1e5) == Engine::lanes);
+  CHECK(engine(chain(5, 'Z'), 100) == Engine::lanes);
+}
+
+TEST_CASE("symmetries are found, and change no figure") {
+  // Two blocks of a random model, hidden by a random change of basis.
+  arma::arma_rng::set_seed(2);
+  const arma::cx_mat basis = polar_part(arma::cx_mat(7, 7, arma::fill::randn));
+  const auto hidden = [&] {
+    arma::cx_mat matrix(7, 7, arma::fill::randn);
+    matrix.submat(0, 3, 2, 6).zeros();
+    matrix.submat(3, 0, 6, 2).zeros();
+    return arma::cx_mat(basis * (matrix + matrix.t()) * basis.t());
+  };
+  const auto exactly = [](const arma::cx_mat& matrix) {
+    std::string text = "[";
+    for (arma::uword i = 0; i < matrix.n_rows; ++i) {
+      text += "[";
+      for (const Complex entry : arma::cx_rowvec(matrix.row(i)))
+        text += fmt::format("[{:.17e}, {:.17e}],", entry.real(), entry.imag());
+      text += "],";
+    }
+    return text + "]";
+  };
+  const std::string rotated = "model = { plugin = 'matrices', drift = " + exactly(hidden()) +
+                              ", controls = [{ name = 'a', matrix = " + exactly(hidden()) + " }] }\n";
+  const auto state = [&](arma::uword which) {
+    const std::string rows = exactly(basis.col(which).st());
+    return rows.substr(1, rows.size() - 3);
+  };
+
+  // A mirror leaves (2^n + 2^ceil(n/2))/2 states. Blockaded atoms move between a qubit state and one W state.
+  const std::vector<std::pair<std::string, std::string>> cases{
+      {global_chain(6, 0, flip(6)), "36 of the 64 states are reached"},
+      {global_chain(5, 0, flip(5)), "20 of the 32 states are reached"},
+      {global_chain(5, 1e-7, flip(5)), ""},
+      {global_chain(3, 0, "gate = 'ccz'"), "2 blocks in place of 8 states: 1 of size 6 and 1 of size 2"},
+      {atoms("atoms = 3", "gate = 'ccz', free_phases = 'local-z'"),
+       "8 blocks in place of 20 states: 7 of size 2 and 1 of size 1"},
+      {atoms("blockade = 5, controls = ['rabi', 'detuning']", "gate = 'cz', free_phases = 'each'"),
+       "4 blocks in place of 9 states: 1 of size 3, 2 of size 2 and 1 of size 1"},
+      {rotated + "target = { from = " + state(0) + ", to = " + state(2) + " }\n", "3 of the 7 states are reached"},
+      {rotated + "target = { matrix = " + exactly(polar_part(hidden() * hidden())) + " }\n",
+       "2 blocks in place of 7 states: 1 of size 4 and 1 of size 3"}};
+  for (const auto& [text, description] : cases) {
+    const std::string expected = description;
+    CAPTURE(expected);
+    const Plan plan = plan_of(text, 6, 2);
+    for (const Engine engine : {Engine::lanes, Engine::series}) {
+      const auto reduced = whole(plan, engine, true);
+      CHECK(reduced->space.describe(plan.dimension) == expected);
+      CHECK(reduced->space.least_infidelity == 0);
+      compare(*reduced, *whole(plan, Engine::plain), some_pulse(plan), false);
+    }
+  }
+}
+
+TEST_CASE("the least infidelity that a symmetry allows is the closed form") {
+  const auto least = [](const std::string& text) { return plan_of(text).problem->space.least_infidelity; };
+  // Half of |100> is odd under the mirror, and no laser moves an atom out of 0.
+  CHECK(least(global_chain(3, 0, "from = '000', to = '100'")) == doctest::Approx(1 - std::sqrt(0.5)));
+  CHECK(least(atoms("atoms = 2", "gate = 'cnot'")) == doctest::Approx(0.5));
+  // The states 01 and 10 get one phase, and here they need opposite ones unless each qubit's is free.
+  const std::string uneven = "matrix = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, -1, 0], [0, 0, 0, 1]]";
+  CHECK(least(atoms("atoms = 2", uneven)) == doctest::Approx(0.5));
+  CHECK(least(atoms("atoms = 2", uneven + ", free_phases = 'local-z'")) == 0);
+
+  const Run run =
+      run_of(plan_of(atoms("atoms = 2", "gate = 'cnot'"), 8, 4, "{ kind = 'solve', solver = 'geope' }"));
+  CHECK(run.status == Status::missed);
+  CHECK(run.stages.empty());
+  CHECK_MENTIONS(run.message,
+                 "a symmetry of the model forbids the target: no pulse can have an infidelity under 0.5,");
+}
+
+TEST_CASE("single precision solves a large system, and hands on one that needs more digits") {
+  arma::arma_rng::set_seed(1);
+  for (const double smallest : {1.0, 1e-5}) {
+    arma::mat matrix = 1e30 * arma::randn(903, 1201);
+    const arma::vec v = arma::randn(1201);
+    matrix.each_col() %= arma::logspace(0, std::log10(smallest), 903);
+    const arma::vec b = matrix * v,
+                    shortest = matrix.t() * arma::solve(matrix * matrix.t(), b, arma::solve_opts::fast);
+    for (const bool few : {true, false}) {
+      LeastSquares system;
+      system.assign(panels_of(matrix));
+      system.factorise(0, few);
+      CHECK(system.surely_reaches(arma::randn(903)) == (smallest == 1));
+      CHECK(arma::norm(matrix * system.solve(b, 0.04) - b) <= 0.04 * arma::norm(b));
+      CHECK(arma::norm(matrix * system.solve(b) - b) <= 3e-5 * arma::norm(b));
+      const arma::vec any = arma::randn(903);
+      CHECK(arma::norm(matrix * system.solve(any) - any) <= (smallest == 1 ? 3e-5 : 1e-2) * arma::norm(any));
+      CHECK(arma::norm(system.project(v) - (v - shortest)) <= (smallest == 1 ? 1e-4 : 1e-2) * arma::norm(v));
+    }
+  }
+}
+
+TEST_CASE("a tall Jacobian gives the step of its normal equations") {
+  arma::arma_rng::set_seed(1);
+  const arma::mat jacobian = arma::randn(400, 21);
+  const arma::vec gradient = arma::randn(21), residual = arma::randn(400);
+  Subproblem program(Hessian(Metric(Curvature(20), arma::ones(2), 20, {})), jacobian);
+  const arma::vec step = program.solve(gradient, residual, {.softness = 3});
+  CHECK(distance<double>(step, arma::solve(3 * arma::eye(21, 21) + jacobian.t() * jacobian,
+                                           jacobian.t() * residual - 3 * gradient)) < 1e-12);
+  CHECK(distance<double>(program.multipliers, (jacobian * step - residual) / 3) < 1e-12);
+  const double radius = 1.01 * arma::norm(residual);
+  CHECK(arma::norm(jacobian * program.solve(gradient, residual, {.radius = radius}) - residual) ==
+        doctest::Approx(radius).epsilon(1e-6));
+}
+
+TEST_SUITE_END();
+
+}  // namespace gecko::core::test
