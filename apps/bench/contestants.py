@@ -33,7 +33,12 @@ class Contestants:
 
     def gecko(self, pipeline: str, *settings: str, start: "Array | None" = None, threads: int = 2) -> GeckoRun:
         with tempfile.TemporaryDirectory() as folder:
-            command = [str(self.build / "bin/gecko"), "run", str((PIPELINES / pipeline).with_suffix(".toml")), "--quiet"]
+            command = [
+                str(self.build / "bin/gecko"),
+                "run",
+                str((PIPELINES / pipeline).with_suffix(".toml")),
+                "--quiet",
+            ]
             command += ["--out", f"{folder}/out", "--threads", str(threads)]
             if start is not None:
                 np.save(f"{folder}/start.npy", start)
@@ -53,9 +58,7 @@ class Contestants:
             if done.returncode > 1:
                 raise RuntimeError(f"failed: {' '.join(command)}\n{done.stderr}")
             pulse = np.loadtxt(f"{folder}/out/pulse.csv", delimiter=",", skiprows=1, ndmin=2)[:, 2:]
-            return GeckoRun(
-                json.loads(Path(f"{folder}/out/result.json").read_text()), pulse, peak, seconds
-            )
+            return GeckoRun(json.loads(Path(f"{folder}/out/result.json").read_text()), pulse, peak, seconds)
 
     def blocks(self, *arguments: str) -> Any:
         return json.loads(subprocess.check_output([self.build / "bin/gecko-bench", *arguments]))

@@ -36,7 +36,9 @@ def write_chain(folder: str, job: dict[str, Any], stages: str = "") -> str:
 
     for name in ("from", "to", "pulse"):
         np.save(f"{folder}/{name}.npy", job[name])
-    controls = [f"{{name = '{name}', terms = {table(each)}}}" for name, each in zip("xy", job["controls"], strict=True)]
+    controls = [
+        f"{{name = '{name}', terms = {table(each)}}}" for name, each in zip("xy", job["controls"], strict=True)
+    ]
     Path(f"{folder}/chain.toml").write_text(
         f"model = {{plugin = 'pauli', drift = {table(job['drift'])}, controls = [{', '.join(controls)}]}}\n"
         "target = {from = 'from.npy', to = 'to.npy', tolerance = 0.5}\n"
@@ -117,7 +119,15 @@ def release(field: Contestants, _cap: float) -> Iterator[Row]:
         return name, f"{theirs:.3g} s", f"{ours:.3g} s", f"{theirs / ours:.2f}"
 
     with tempfile.TemporaryDirectory() as folder:
-        text = (PIPELINES / "cavity-fock.toml").read_text().split("drives =")[0].replace('"data/', f'"{PIPELINES}/data/')
+        text = (
+            (PIPELINES / "cavity-fock.toml")
+            .read_text()
+            .split("drives =")[0]
+            .replace('"data/', f'"{PIPELINES}/data/')
+        )
+        for end in ("from", "to"):  # Release 1.0 reads no state from a file.
+            file = PIPELINES / f"data/cavity-fock-{end}.npy"
+            text = text.replace(f'"{file}"', str(np.load(file).real.tolist()))
         Path(plain := f"{folder}/plain.toml").write_text(text)
         start = field.gecko(plain, "stage=[{kind='solve', solver='geope'}]").pulse
         improve = "stage=[{kind='gecko', max_iterations=20, objectives=[{plugin='smooth'}]}]"
@@ -130,7 +140,9 @@ def release(field: Contestants, _cap: float) -> Iterator[Row]:
             before = old.gecko(name)
             goal = before.stage["objectives"][0]["after"]
             after = field.gecko(name, f"stage.2.aim={goal}")
-            pairs.append((before.process_seconds, after.process_seconds if after.stage["stop"] == "aim" else np.inf))
+            pairs.append(
+                (before.process_seconds, after.process_seconds if after.stage["stop"] == "aim" else np.inf)
+            )
         yield row(f"{name}, to a smoothness of {goal:.0f}", pairs)
     for name in QUICK.split():
         turns = 3 if name.startswith("qft") else 15

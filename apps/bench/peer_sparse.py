@@ -78,15 +78,16 @@ def by_dynamiqs(job: dict[str, Any], precision: float) -> Callable[[], Array]:
         return dynamiqs.sparsedia_from_dict({int(offset): stored.diagonal(offset) for offset in stored.offsets})
 
     drift, *controls = map(diagonals, (job["drift"], *job["controls"]))
-    times = job["dt"] * np.arange(len(job["pulse"]) + 1)
-    method = dynamiqs.method.Dopri8(rtol=precision, atol=precision)
+    method = dynamiqs.method.Dopri8(rtol=precision, atol=precision, max_steps=16)
+
+    def through(state: Any, row: Any) -> tuple[Any, None]:
+        """A solve for each slice is quicker and more exact than one with a piecewise-constant Hamiltonian."""
+        hamiltonian = sum((row[index] * control for index, control in enumerate(controls)), drift)
+        solved = dynamiqs.sesolve(hamiltonian, dynamiqs.asqarray(state), np.array([0, job["dt"]]), method=method)
+        return solved.final_state.to_jax(), None
 
     def infidelity(pulse: Any) -> Any:
-        hamiltonian = drift
-        for index, control in enumerate(controls):
-            hamiltonian = hamiltonian + dynamiqs.pwc(times, pulse[:, index], control)
-        start = dynamiqs.asqarray(job["from"].astype(complex)[:, None])
-        state = dynamiqs.sesolve(hamiltonian, start, times[[0, -1]], method=method).final_state.to_jax()
+        state = jax.lax.scan(through, job["from"].astype(complex)[:, None], pulse)[0]
         return 1 - abs(jax.numpy.vdot(job["to"], state[:, 0]))
 
     compiled = jax.jit(jax.grad(infidelity))

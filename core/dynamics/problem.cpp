@@ -193,6 +193,10 @@ Propagation& borrowed_propagation(const Problem& problem) {
   return kept;
 }
 
+void release_borrowed(const Problem& problem) {
+  if (problem.system.dimension > largest_lane_dimension) borrowed_propagation(problem) = Propagation(problem);
+}
+
 Measurement measure(const Problem& problem, const Pulse& pulse) {
   Propagation& propagation = borrowed_propagation(problem);
   const Target& target = problem.target;

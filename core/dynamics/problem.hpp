@@ -112,6 +112,8 @@ class Problem {
 /// A propagation of this thread's that is kept between calls, so that they neither allocate nor propagate
 /// the same pulse twice. It is good until the thread next calls this.
 Propagation& borrowed_propagation(const Problem& problem);
+/// Frees its memory, if the problem is a large one.
+void release_borrowed(const Problem& problem);
 
 struct Measurement {
   double infidelity, average_gate_fidelity, leakage;

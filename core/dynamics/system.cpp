@@ -1,6 +1,7 @@
 #include "core/dynamics/system.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "core/base/limits.hpp"
 #include "core/base/random.hpp"
@@ -15,8 +16,8 @@ constexpr const char* not_linear =
 
 }  // namespace
 
-std::vector<double> slice_of(const GeckoPulse& pulse, std::size_t slice) {
-  std::vector<double> amplitudes(pulse.controls);
+arma::vec slice_of(const GeckoPulse& pulse, std::size_t slice) {
+  arma::vec amplitudes(pulse.controls, arma::fill::none);
   for (std::size_t k = 0; k < pulse.controls; ++k) amplitudes[k] = pulse.amplitudes[k * pulse.slices + slice];
   return amplitudes;
 }
@@ -97,13 +98,16 @@ void System::coefficients(const double* amplitudes, double* values, double* deri
   for (std::size_t k = 0; k < controls; ++k) derivatives[k * terms.size() + k + 1] = 1;
 }
 
-double System::energy(const double* amplitudes) const {
+double System::squared_energy(const double* amplitudes) const {
   const auto n = static_cast<double>(dimension);
   if (dimension <= limits::dense_dimension) {
     arma::cx_mat matrix(dimension, dimension);
     hamiltonian(amplitudes, matrix.memptr(), nullptr);
-    matrix.diag() -= arma::trace(matrix) / n;
-    return arma::norm(matrix, "fro") / std::sqrt(n);
+    const double mean = arma::trace(matrix).real() / n;
+    for (std::size_t i = 0; i < dimension; ++i) matrix.at(i, i) -= mean;
+    return std::accumulate(matrix.begin(), matrix.end(), 0.0,
+                           [](double sum, Complex entry) { return sum + std::norm(entry); }) /
+           n;
   }
   std::vector<double> values(terms.size());
   coefficients(amplitudes, values.data(), nullptr);
@@ -112,7 +116,7 @@ double System::energy(const double* amplitudes) const {
     trace += row == column ? value.real() : 0;
     squares += std::norm(value);
   }
-  return std::sqrt(std::max(0.0, squares / n - trace * trace / (n * n)));
+  return std::max(0.0, squares / n - trace * trace / (n * n));
 }
 
 void System::hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const {
@@ -132,9 +136,7 @@ void System::hamiltonian(const double* amplitudes, Complex* matrix, Complex* der
 }
 
 void System::hamiltonian(const GeckoPulse& pulse, std::size_t slice, Complex* matrix, Complex* derivatives) const {
-  arma::vec amplitudes(controls, arma::fill::none);  // A short one takes no allocation.
-  for (std::size_t k = 0; k < controls; ++k) amplitudes[k] = pulse.amplitudes[k * pulse.slices + slice];
-  hamiltonian(amplitudes.memptr(), matrix, derivatives);
+  hamiltonian(slice_of(pulse, slice).memptr(), matrix, derivatives);
 }
 
 }  // namespace gecko::core

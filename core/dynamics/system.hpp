@@ -1,5 +1,7 @@
 #pragma once
 
+#include <armadillo>
+
 #include "core/host/model.hpp"
 
 namespace gecko::core {
@@ -18,8 +20,8 @@ struct System {
 
   /// What multiplies each term and, unless null, its derivatives (terms x controls).
   void coefficients(const double* amplitudes, double* values, double* derivatives) const;
-  /// The rms of H's eigenvalues about their mean.
-  [[nodiscard]] double energy(const double* amplitudes) const;
+  /// The variance of H's eigenvalues.
+  [[nodiscard]] double squared_energy(const double* amplitudes) const;
 
   std::shared_ptr<const Model> model;
   std::size_t dimension, controls;
@@ -36,6 +38,6 @@ struct System {
 };
 
 /// One slice's amplitudes.
-std::vector<double> slice_of(const GeckoPulse& pulse, std::size_t slice);
+arma::vec slice_of(const GeckoPulse& pulse, std::size_t slice);
 
 }  // namespace gecko::core

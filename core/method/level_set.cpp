@@ -13,6 +13,8 @@ constexpr double least_duration_weight = 1e-2;
 constexpr double slow_contraction = 0.7;
 /// Past these, a shorter step is cheaper than going on.
 constexpr int most_corrections = 40, most_new_jacobians = 2;
+/// So it is if a Jacobian costs this many propagations, as on the series it can.
+constexpr double dear_jacobian = 15;
 /// The residual that rounding leaves.
 constexpr double rounding_residual = 1e-13;
 
@@ -21,7 +23,7 @@ double typical_energy(const System& system, const Pulse& pulse) {
   const std::size_t samples = std::min<std::size_t>(pulse.slices, system.dimension <= 64 ? 32 : 4);
   double sum = 0;
   for (std::size_t s = 0; s < samples; ++s)
-    sum += std::pow(system.energy(slice_of(view(pulse), s * pulse.slices / samples).data()), 2);
+    sum += system.squared_energy(slice_of(view(pulse), s * pulse.slices / samples).memptr());
   return std::sqrt(sum / static_cast<double>(samples));
 }
 
@@ -29,7 +31,13 @@ double typical_energy(const System& system, const Pulse& pulse) {
 
 void LevelSet::linearise(const Pulse& pulse) {
   tangent.linearise(constraints, pulse);
-  slices_ = pulse.slices;
+  if (std::exchange(slices_, pulse.slices) != pulse.slices) {
+    const Costs costs = problem_.costs(pulse.slices);
+    const bool dear =
+        problem_.space.sectors[0].engine == Engine::series && costs.jacobian > dear_jacobian * costs.propagation;
+    may_refresh_ =
+        may_relinearise(constraints.equations(), constraints.has_walls()) && (!dear || constraints.has_walls());
+  }
   weights_ = control_strengths(tangent.jacobian(), pulse.slices, pulse.controls) *
              static_cast<double>(pulse.slices) / static_cast<double>(problem_.target.states());
   weights_.resize(pulse.controls + 1);
@@ -95,8 +103,7 @@ std::optional<int> LevelSet::bring_back(Pulse& pulse, const arma::vec& gradient,
   Pulse nearest;
   double least = arma::datum::inf;
   bool nearest_is_valid = false;
-  int refreshes = may_relinearise(constraints.equations(), constraints.has_walls()) ? most_new_jacobians : 0,
-      slow = 0;
+  int refreshes = may_refresh_ ? most_new_jacobians : 0, slow = 0;
   for (int count = 1; count <= most_corrections; ++count) {
     auto [left, valid] = constraints.miss(pulse);
     const double distance = arma::norm(left);

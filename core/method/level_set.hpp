@@ -47,6 +47,7 @@ class LevelSet {
   arma::vec weights_, damping_;
   const Curvature* curvature_ = nullptr;
   std::size_t slices_ = 0;
+  bool may_refresh_ = false;
 };
 
 }  // namespace gecko::core

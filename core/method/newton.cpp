@@ -29,8 +29,8 @@ arma::vec control_strengths(const arma::mat& jacobian, std::size_t slices, std::
 
 void Newton::linearise(bool for_rank) {
   slices_ = propagation.pulse().slices;
-  const bool rough = !for_rank && propagation.problem().residuals() > 256 &&
-                     propagation.problem().costs(slices_).costly_jacobian();
+  // Away from the target, the damping hides a Jacobian's last digits.
+  const bool rough = !for_rank && propagation.fit().infidelity > 1e-7;
   propagation.jacobian(jacobian_, rough ? Precision::rough : Precision::exact);
   current_ = false;
   program_.reset();

@@ -17,7 +17,7 @@ class Newton {
  public:
   explicit Newton(const Problem& problem) : propagation(problem) {}
 
-  /// A costly Jacobian is rough, unless it is for the rank.
+  /// It may be rough, unless it is for the rank.
   void linearise(bool for_rank = false);
   /// `fixed` is empty, or non-zero for each amplitude that must not move. A `rough` step of a large problem is much
   /// quicker, and good to a few percent.

@@ -5,7 +5,7 @@
 #include "core/base/limits.hpp"
 #include "core/base/machine.hpp"
 #include "core/base/text.hpp"
-#include "core/dynamics/evolution.hpp"
+#include "core/method/least_squares.hpp"
 
 namespace gecko::core {
 namespace {
@@ -70,7 +70,7 @@ void Footprint::need(double doubles, double per_thread) {
     working = std::max(working, series ? 200 * n : (lanes ? 200 : 20) * n * n);
   }
   const double total = 8 * (fixed + std::max(doubles + 4 * amplitudes(), (14 * controls_ + 12) * seen_slices()) +
-                            (dimension_ > 9 ? 2 * propagation() : 0));
+                            (dimension_ > 9 ? propagation() : 0));
   if (seen_slices() > static_cast<double>(limits::slices)) {
     blamed_.place.refuse(fmt::format("`{}` makes {:.0f} slices (an estimated {}), past the limit of {}.",
                                      blamed_.key, seen_slices(), describe_bytes(total), limits::slices),
@@ -90,8 +90,9 @@ double Footprint::propagation() const {
   double per_slice = 0;
   for (const Sector& sector : problem_->space.sectors) {
     const double n = size_of(sector);
-    per_slice += sector.engine == Engine::series ? 2 * states_of(sector) + 100
-                                                 : n * (sector.engine == Engine::lanes ? 2 * n + 4 : 4 * n + 1);
+    per_slice += sector.engine == Engine::series
+                     ? 2 * states_of(sector) + 100
+                     : n * ((sector.system.real ? 1 : 2) * n + (sector.engine == Engine::lanes ? 4 : 2 * n + 1));
   }
   return seen_slices() * per_slice + amplitudes();
 }
@@ -104,7 +105,12 @@ double Footprint::linearisation() const {
     if (sector.engine == Engine::lapack || sector.engine == Engine::real_lapack)
       passing += static_cast<double>(sector.residuals()) * slices;
   }
-  return 2 * residuals() * amplitudes() + passing + 2 * side * side +
+  // Single precision takes a copy and a Gram matrix of half the size. Up to a size it may hand over to double.
+  const bool single = SingleSquares::suits(static_cast<std::size_t>(residuals()),
+                                           static_cast<std::size_t>(amplitudes())),
+             only = single && side > LeastSquares::most_double_rows;
+  return (only ? 1.5 + 2 / controls_ : 2) * residuals() * amplitudes() + passing +
+         (only ? 0.5 : (single ? 1.25 : 2)) * side * side +
          (seen_slices() > slices ? 2 * residuals() * seen_slices() * controls_ : 0);
 }
 
@@ -117,7 +123,8 @@ double Footprint::inequalities() const {
 double Footprint::solving(const Solver* solver) const {
   if (solver == nullptr || (solver->functions().flags & GECKO_SOLVER_USES_JACOBIAN) != 0)
     return propagation() + linearisation() + 20 * amplitudes() + (shaped ? inequalities() : 0);
-  return propagation() + solver->memory(dimension_, states_, slices, controls_).value_or(40 * amplitudes());
+  return (dimension_ > 9 ? 0 : propagation()) +
+         solver->memory(dimension_, states_, slices, controls_).value_or(40 * amplitudes());
 }
 
 }  // namespace gecko::core

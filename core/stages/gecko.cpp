@@ -82,10 +82,10 @@ class Gecko final : public Stage {
       return footprint.need(3000 * footprint.amplitudes(), footprint.propagation());
     // A second linearisation is the restorer's or the way back's. Without one, the rank takes a Gram matrix.
     const bool own = settings.method == MethodKind::quasi_newton;
-    const double second =
-        !own ? footprint.solving(restorer.get())
-             : footprint.linearisation() *
-                   (may_relinearise(static_cast<std::size_t>(footprint.residuals()), footprint.bounded) ? 1 : 0.25);
+    const bool again = may_relinearise(static_cast<std::size_t>(footprint.residuals()), footprint.bounded);
+    double second = own ? footprint.linearisation() : footprint.solving(restorer.get());
+    if (own && !again)
+      second = footprint.residuals() > LeastSquares::most_double_rows ? 0 : 0.6 * second + footprint.propagation();
     const double vectors = own ? 40 + 4 * std::clamp(2e6 / footprint.amplitudes(), 10.0, 25.0) : 30;
     // A quality of the dynamics propagates on each thread.
     footprint.need(footprint.linearisation() + second + vectors * footprint.amplitudes() +
@@ -236,6 +236,7 @@ class Gecko final : public Stage {
     for (std::size_t i = 0; i < scales.size(); ++i)
       total += settings.terms[i].weight / scales[i] *
                start.after.emplace_back(settings.terms[i].quality->value(entering));
+    release_borrowed(*setup.problem);
     const double exact = std::max(1e-10 * setup.tolerance, 1e-26);
     const bool moves = settings.method == MethodKind::quasi_newton && !settings.spend_tolerance &&
                        (limited() || !(total <= settings.aim.value_or(-HUGE_VAL)));

@@ -38,6 +38,11 @@ FIGURES = {
     "rydberg-decay": {"population": 2.94},
     "transmon-lifetime": {"decoherence": 3.13e-4, "population": 1e-6},
     "pink-noise": {"noise": 1.51e-5},
+    "cavity-fock": {"population": 1e-5},
+    "ghz-12": {"smooth": 15},
+    "rydberg-c4z": {"smooth": 2},
+    "qft5-smooth": {"smooth": 300},
+    "qft6-smooth": {"smooth": 900},
 }
 # Where one start is chancy: so many seeds, and the highest median allowed.
 MEDIANS = {
@@ -45,17 +50,20 @@ MEDIANS = {
     "cnot-chirp": (20, {"smooth": 1.2}),
     "toffoli-smooth": (20, {"smooth": 9}),
     "qft4-smooth": (5, {"smooth": 22}),
+    "cavity-fock": (5, {"smooth": 16}),
     "transmon-cnot": (5, {"smooth": 0.2}),
 }
-SHORTENED = {"qft5-smooth": ["stage.2.max_iterations=2"], "qft6-smooth": ["stage.2.max_iterations=1"]}
+SHORTENED = {"qft5-smooth": 5, "qft6-smooth": 1, "ghz-12": 7}
 
 
 @pytest.mark.parametrize("path", sorted(PIPELINES.glob("*.toml")), ids=lambda path: path.stem)
 def test_example(tmp_path, path):
     pipeline = tomllib.loads(path.read_text())
-    settings = list(SHORTENED.get(path.stem, []))
+    settings = [f"stage.2.max_iterations={SHORTENED[path.stem]}"] if path.stem in SHORTENED else []
+    if path.stem == "qft7-smooth":
+        pytest.skip("it is the benchmark seven-qubits")
     if SANITIZED:
-        if path.stem.startswith("qft"):
+        if path.stem.startswith(("qft", "ghz", "cavity")):
             pytest.skip("too slow under the sanitizers")
         stages = enumerate(pipeline["stage"], 1)
         settings = [f"stage.{n}.max_iterations=5" for n, stage in stages if stage["kind"] == "gecko"]
@@ -73,8 +81,6 @@ def test_example(tmp_path, path):
         return
     for name, highest in FIGURES.get(path.stem, {}).items():
         assert final(result)[name] <= highest
-    if path.stem in SHORTENED:
-        assert result["stages"][-1]["objectives"][0]["after"] < result["stages"][-1]["objectives"][0]["before"]
     if path.stem == "cnot-chirp":
         assert (amplitudes[:, 1] == pulse(PIPELINES / "data/chirp.csv")[1][:, 1]).all()
     if path.stem == "rydberg-cz":  # Jandura and Pupillo (2022) give 7.612.

@@ -80,11 +80,18 @@ PEAKS = {
         ["target.tolerance=1e-14"],
     ),
     "a long descent": ("cnot-smooth", LONG + gecko_stage("").replace("=3", "=14"), []),
-    "a long paper's descent": ("cnot-smooth", LONG + gecko_stage("method='projected-gradient', step=10,"), []),
+    "a long paper's descent": ("cnot-smooth", LONG + gecko_stage("method='projected-gradient', step=30,", "plugin='power'"), []),
     "robust on many threads": (
         "cnot-smooth",
         LONG + gecko_stage("", "plugin='robust', delta=0.01, samples=3").replace("ions=3", "ions=2"),
         [],
+    ),
+    "geope on the series": ("ghz-12", solve_stage("geope").replace("=3", "=1"), []),
+    "grape on the series": ("ghz-12", solve_stage("grape"), ["pulse={slices=1200, duration=12}"]),
+    "a spent tolerance on the series": (
+        "ghz-12",
+        gecko_stage("spend_tolerance=true,").replace("=3", "=1"),
+        ["target.tolerance=0.5"],
     ),
     "an ensemble": ("qft5-smooth", solve_stage("geope"), ["ensemble.starts=4"]),
     **{

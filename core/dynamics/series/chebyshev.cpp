@@ -44,7 +44,7 @@ double series_length(double angle) {
 
 Expansion::Expansion(const System& system, const Packed& packed, const GeckoPulse& pulse, std::size_t slice)
     : coefficients(system.terms.size()) {
-  system.coefficients(slice_of(pulse, slice).data(), coefficients.memptr(), nullptr);
+  system.coefficients(slice_of(pulse, slice).memptr(), coefficients.memptr(), nullptr);
   std::vector<double> values;
   packed.assemble(coefficients.memptr(), values);
   const auto [lowest, highest] = packed.bounds(values);

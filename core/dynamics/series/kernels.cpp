@@ -72,21 +72,38 @@ void single(const Packed& packed, const Step& given, std::size_t first, std::siz
   }
 }
 
+/// It is bound by the arithmetic, so the diagonal, which is real, is taken together with the shift.
 void batched(const Packed& packed, const Step& given, std::size_t first, std::size_t last) {
   const Step step = given;
   const std::uint32_t* starts = packed.starts.data();
   const Packed::Stripe* stripes = packed.stripes.data();
+  const Real factor = splat(step.factor), c = splat(step.weight.real()), s = splat(step.weight.imag());
   for (std::size_t row = first; row < last; ++row) {
-    Products near, far;
-    for (const auto *entry = stripes + starts[row], *end = stripes + starts[row + 1]; entry != end; ++entry) {
+    const Packed::Stripe *entry = stripes + starts[row], *end = stripes + starts[row + 1];
+    const bool has_diagonal = entry != end && static_cast<std::size_t>(entry->column) == row;
+    const Real diagonal = splat((has_diagonal ? step.values[2 * std::size_t{(entry++)->kind}] : 0) - step.shift);
+    const std::size_t at = 2 * batch * row;
+    Real re0 = diagonal * load(step.x + at), re1 = diagonal * load(step.x + at + width),
+         im0 = diagonal * load(step.x + at + batch), im1 = diagonal * load(step.x + at + batch + width);
+    for (; entry != end; ++entry) {
       const double *value = step.values + 2 * std::size_t{entry->kind},
                    *x = step.x + 2 * batch * static_cast<std::size_t>(entry->column);
-      const Real re = splat(value[0]), im = splat(value[1]);
-      near.add(re, im, load(x), load(x + batch));
-      far.add(re, im, load(x + width), load(x + batch + width));
+      const Real a = splat(value[0]), b = splat(value[1]);
+      const Real x0 = load(x), x1 = load(x + width), y0 = load(x + batch), y1 = load(x + batch + width);
+      re0 = re0 + hn::NegMulAdd(b, y0, a * x0);
+      re1 = re1 + hn::NegMulAdd(b, y1, a * x1);
+      im0 = im0 + hn::MulAdd(b, x0, a * y0);
+      im1 = im1 + hn::MulAdd(b, x1, a * y1);
     }
-    finish(step, near, 2 * batch * row, batch);
-    finish(step, far, 2 * batch * row + width, batch);
+    const auto store = [&](std::size_t place, Real re, Real im) HWY_ATTR {
+      const Real u = load(step.source + place), v = load(step.source + place + batch);
+      re = hn::NegMulAdd(s, v, hn::MulAdd(c, u, hn::MulSub(factor, re, load(step.back + place))));
+      im = hn::MulAdd(s, u, hn::MulAdd(c, v, hn::MulSub(factor, im, load(step.back + place + batch))));
+      hn::StoreU(re, Tag(), step.out + place);
+      hn::StoreU(im, Tag(), step.out + place + batch);
+    };
+    store(at, re0, im0);
+    store(at + width, re1, im1);
   }
 }
 

@@ -33,7 +33,9 @@ Packed::Packed(const std::vector<SparseMatrix>& terms, std::size_t dimension, st
             {static_cast<std::int32_t>(other) - static_cast<std::int32_t>(lane), t, lane, std::conj(value)});
       }
     }
-    std::ranges::sort(placed, {}, [](const Placed& each) { return std::pair(each.column, each.term); });
+    std::ranges::sort(placed, {}, [&](const Placed& each) {
+      return std::tuple(each.column != static_cast<std::int32_t>(top), each.column, each.term);
+    });
     for (std::size_t i = 0; i < placed.size(); ++i) {
       const Placed& each = placed[i];
       if (kind.empty() || each.term != placed[i - 1].term) {
@@ -61,8 +63,13 @@ void Packed::assemble(const double* coefficients, std::vector<double>& values) c
   values.assign(2 * width * kinds, 0.0);
   const double* own = part_values.data();
   for (const auto& [kind, term] : parts) {
+    const double factor = coefficients[term];
     double* sum = &values[2 * width * kind];
-    for (std::size_t i = 0; i < 2 * width; ++i) sum[i] += coefficients[term] * *own++;
+    for (const double* end = own + 2 * width; own != end; own += 2, sum += 2) {
+      const double first = sum[0] + factor * own[0], second = sum[1] + factor * own[1];
+      sum[0] = first;
+      sum[1] = second;
+    }
   }
 }
 

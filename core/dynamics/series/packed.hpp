@@ -31,7 +31,7 @@ struct Packed {
   [[nodiscard]] std::pair<double, double> bounds(const std::vector<double>& values) const;
 
   std::size_t width, rows, kinds = 0;
-  std::vector<std::uint32_t> starts{0};  ///< of each chunk's stripes
+  std::vector<std::uint32_t> starts{0};  ///< of each chunk's stripes, the main diagonal first
   std::vector<Stripe> stripes;
   std::vector<Part> parts;
   std::vector<double> part_values;

@@ -105,7 +105,7 @@ class SeriesMotion final : public Motion {
   [[nodiscard]] arma::mat slopes_of(std::size_t slice) const {
     arma::vec values(sector_->system.terms.size());
     arma::mat slopes(values.n_elem, pulse_.controls);
-    sector_->system.coefficients(slice_of(pulse_, slice).data(), values.memptr(), slopes.memptr());
+    sector_->system.coefficients(slice_of(pulse_, slice).memptr(), values.memptr(), slopes.memptr());
     return slopes;
   }
 

@@ -1,0 +1,145 @@
+"""Few states in a large space, and symmetries, against SciPy in the whole space."""
+
+import functools
+import json
+
+import numpy as np
+import pytest
+from harness import PAULI, PIPELINES, final, gecko, pulse, run, stages, unsanitized, write_pulse, write_tables
+from scipy import sparse
+from scipy.sparse.linalg import expm_multiply
+
+
+def words(spins, letters, slope=0.0):
+    return {("I" * site + letters).ljust(spins, "I"): 1 + slope * site for site in range(spins - len(letters) + 1)}
+
+
+def chain(spins, slope=0.0):
+    controls = [{"name": name, "terms": words(spins, name.upper())} for name in "xy"]
+    return {"plugin": "pauli", "drift": words(spins, "ZZ", slope), "controls": controls}
+
+
+def flip(spins, tolerance):
+    return {"from": "0" * spins, "to": "1" * spins, "tolerance": tolerance}
+
+
+def total(terms):
+    parts = [
+        size * functools.reduce(sparse.kron, [sparse.csr_matrix(PAULI[p]) for p in word])
+        for word, size in terms.items()
+    ]
+    return sparse.csr_matrix(sum(parts))
+
+
+def states(model, dt, amplitudes):
+    drift, controls = total(model["drift"]), [total(each["terms"]) for each in model["controls"]]
+    path = [np.eye(1, drift.shape[0], dtype=complex)[0]]
+    for row in amplitudes:
+        path.append(expm_multiply(-1j * dt * (drift + row[0] * controls[0] + row[1] * controls[1]), path[-1]))
+    return np.array(path)
+
+
+def scores(pipeline, file):
+    return json.loads(gecko("eval", pipeline, file, "--json").stdout)
+
+
+@pytest.mark.parametrize("spins", [4, 11])
+def test_errors_and_jumps_that_break_the_symmetry(tmp_path, spins):
+    model, dt, first = chain(spins), 0.05, "ZZ".ljust(spins, "I")
+    amplitudes = np.random.default_rng(1).uniform(0, 1, (6, 2)) + np.array([5, 0])
+    word = "Y".ljust(spins, "I")
+    objectives = [
+        {"plugin": "robust", "parameter": f"drift.{first}", "delta": 0.5, "samples": 2},
+        {"plugin": "decoherence", "jumps": [{"operator": word, "rate": 0.01}]},
+        {"plugin": "population", "states": [1, 2, 3]},
+        {"plugin": "path"},
+    ]
+    pipeline = write_tables(
+        tmp_path,
+        model=model,
+        target=flip(spins, 0.9),
+        pulse={"slices": 6, "duration": 0.3},
+        stage=stages(*objectives),
+    )
+    assert f"{(2**spins + 2 ** -(-spins // 2)) // 2} of the {2**spins} states" in gecko("check", pipeline).stdout
+    found, path = scores(pipeline, write_pulse(tmp_path / "p.csv", dt, amplitudes)), states(model, dt, amplitudes)
+    bent = [model | {"drift": model["drift"] | {first: size}} for size in (0.5, 1.5)]
+    means = np.einsum("li,il->l", path.conj(), total({word: 1}) @ path.T)
+    expected = {
+        "infidelity": 1 - abs(path[-1, -1]),
+        "robust": max(1 - abs(states(each, dt, amplitudes)[-1, -1]) for each in bent),
+        "decoherence": np.trapz(0.005 * (1 - abs(means) ** 2), dx=dt),
+        "population": np.trapz((abs(path[:, 1:4]) ** 2).sum(1), dx=dt),
+        "path": dt * np.sqrt(spins - 1 + spins * (amplitudes**2).sum(1)).sum(),
+    }
+    assert {key: found[key] for key in expected} == pytest.approx(expected, abs=1e-12)
+
+
+@unsanitized
+@pytest.mark.parametrize("solver", ["geope", "grape"])
+def test_a_run_with_limits_on_sparse_files(tmp_path, solver):
+    model = chain(11, 0.05)
+    for name, terms in [("drift", model["drift"]), *[(each["name"], each["terms"]) for each in model["controls"]]]:
+        sparse.save_npz(tmp_path / f"{name}.npz", total(terms))
+    files = {
+        "plugin": "matrices",
+        "drift": "drift.npz",
+        "controls": [{"name": name, "matrix": f"{name}.npz"} for name in "xy"],
+    }
+    write_pulse(tmp_path / "start.csv", 0.01, np.tile([16, 1], (10, 1)))
+    objectives = {"plugin": "smooth"}, {"plugin": "population", "states": [0], "weight": 0}
+    keys = {"spend_tolerance": True, "limits": {"population": 0.02}, "max_iterations": 15}
+    shape = {"file": "start.csv", "drives": [{"name": "d", "i": "x", "q": "y", "max": 22}]}
+    pipeline = write_tables(
+        tmp_path, model=files, target=flip(11, 0.02), pulse=shape, stage=stages(*objectives, solver=solver, **keys)
+    )
+    result = run(pipeline, tmp_path / "out")
+    dt, amplitudes = pulse(tmp_path / "out/pulse.csv")
+    path = states(model, dt, amplitudes)
+    assert result["infidelity"] == pytest.approx(1 - abs(path[-1, -1]), abs=1e-12) and result["infidelity"] <= 0.02
+    assert final(result)["population"] == pytest.approx(np.trapz(abs(path[:, 0]) ** 2, dx=dt), abs=1e-12)
+    assert final(result)["population"] <= 0.02 and np.hypot(*amplitudes.T).max() <= 22 * (1 + 1e-9)
+    assert final(result)["smooth"] < 0.8 * result["stages"][-1]["objectives"][0]["before"]
+    assert (tmp_path / "out/report.html").stat().st_size < 300_000
+
+
+NOISE = {"plugin": "noise", "sources": [{"operator": "x", "spectrum": [[0, 1], [1, 1]]}]}
+
+
+@pytest.mark.parametrize(
+    "spins, tables, said",
+    [
+        (11, {"stage": stages(NOISE)}, "each would take an estimated 64"),
+        (11, {"stage": [{"kind": "solve", "solver": "krotov"}]}, "each would take an estimated 64"),
+        (11, {"target": flip(11, 0.1) | {"dressed": True}}, "each would take an estimated 64"),
+        (16, {"target": {"gate": "qft"}}, "65536 states at dimension 65536 would need an estimated"),
+    ],
+)
+def test_what_needs_dense_matrices_is_refused(tmp_path, spins, tables, said):
+    usual = {"model": chain(spins), "target": flip(spins, 0.1), "pulse": {"slices": 2, "duration": 0.1}}
+    message = gecko("check", write_tables(tmp_path, **usual | tables), status=2).stderr
+    assert said in message and "mine.toml:" in message
+
+
+def test_a_forbidden_target_is_named_at_once(tmp_path):
+    pipeline = write_tables(tmp_path, model=chain(11), target={"from": "0" * 11, "to": "1" + "0" * 10})
+    said = "a symmetry of the model forbids the target: no pulse can have an infidelity under 0.293"
+    assert said in gecko("check", pipeline).stderr
+    assert said in gecko("run", pipeline, "--out", tmp_path / "out", status=1).stderr
+    assert json.loads((tmp_path / "out/result.json").read_text())["stages"] == []
+
+
+@unsanitized
+@pytest.mark.parametrize(
+    "name, settings",
+    [
+        ("qft5-smooth", ["stage.2.max_iterations=4"]),
+        ("ghz-12", ["stage.2.max_iterations=3", "target.tolerance=0.31"]),
+    ],
+)
+def test_leaps_and_kept_jacobians_resume_exactly(tmp_path, name, settings):
+    pipeline = PIPELINES / f"{name}.toml"
+    run(pipeline, tmp_path / "whole", *settings)
+    run(pipeline, tmp_path / "parts", *settings, "stage.2.max_iterations=1")
+    run(pipeline, tmp_path / "parts", *settings, flags=["--resume", "--threads", 3])
+    assert (tmp_path / "parts/pulse.csv").read_bytes() == (tmp_path / "whole/pulse.csv").read_bytes()
