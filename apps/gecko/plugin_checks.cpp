@@ -112,6 +112,16 @@ std::vector<PluginTest> model_checks(const core::Plugin& plugin, Value parameter
     return Numbers(all.data() + index * size, all.data() + (index + 1) * size);
   };
 
+  const PluginTest sparse{
+      "its sparse terms are Hermitian, and add up to H", [=] {
+        const core::System system(model);
+        if (model->dimension > core::limits::dense_dimension) return;
+        Numbers sum(size);
+        system.hamiltonian(amplitudes(3).data(), reinterpret_cast<Complex*>(sum.data()), nullptr);
+        if (arma::abs(arma::vec(sum) - arma::vec(matrices(amplitudes(3), false))).max() > 1e-10 * largest(sum))
+          throw Error("they give another H.");
+      }};
+  if (model->dimension > core::limits::dense_dimension) return {sparse};
   std::vector<PluginTest> checks{
       {"H and its derivatives are finite and Hermitian",
        [=] {
@@ -129,6 +139,7 @@ std::vector<PluginTest> model_checks(const core::Plugin& plugin, Value parameter
                             largest(claimed), "an entry of dH/d" + model->controls[k]);
          }
        }}};
+  if (model->sparse()) checks.push_back(sparse);
   if (model->linear) {
     checks.push_back({"is linear, as it declares", [=] {
                         const Numbers at = amplitudes(7), at_zero = matrices(Numbers(controls), true);

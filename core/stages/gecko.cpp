@@ -1,9 +1,6 @@
 // Lowers the objectives while the gate stays the same.
 #include <fmt/format.h>
 
-#include <set>
-
-#include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/method/descent.hpp"
 #include "core/method/gate.hpp"
@@ -11,6 +8,7 @@
 #include "core/method/restore.hpp"
 #include "core/method/tolerance.hpp"
 #include "core/stages/diagnosis.hpp"
+#include "core/stages/objectives.hpp"
 #include "core/stages/reshape.hpp"
 #include "core/stages/stage_run.hpp"
 
@@ -30,39 +28,13 @@ MethodKind method_named(const std::string& name) {
   return name == "least-squares" ? MethodKind::least_squares : MethodKind::quasi_newton;
 }
 
-/// A quality that follows the slices is given those that the device sees. Any other is tried once, to find out now
-/// whether it does so unawares. On a large model, a short trial shows whether it needs dense matrices.
-std::shared_ptr<const Quality> make_quality(const Setup& setup, const std::shared_ptr<const Plugin>& plugin,
-                                            const Value& parameters) {
-  const Problem& problem = *setup.problem;
-  const bool sees_line = plugin->extension(GECKO_EXTENSION_SEEN) != nullptr;
-  auto quality =
-      std::make_shared<const Quality>(plugin, parameters, &(sees_line ? problem.past_line() : problem).dynamics(),
-                                      sees_line ? problem.line.get() : nullptr);
-  if (setup.dimension > limits::dense_dimension) {
-    const Pulse shape{std::min<std::size_t>(setup.start.slices, 3), setup.start.controls, setup.start.dt, {}};
-    try {
-      quality->value(random_pulse(shape, 0, setup.hardware->bounds, 0));
-    } catch (const InputError& refusal) {
-      if (std::string_view(refusal.what()).find("dense matrices") != std::string_view::npos) throw;
-    }
-  }
-  if (sees_line) return quality;
-  try {
-    if (problem.line) quality->value(random_pulse(setup.start, setup.spread, setup.hardware->bounds, 0));
-  } catch (const InputError& refusal) {
-    throw InputError(std::string(refusal.what()) +
-                     "\nTo be given the pulse that is seen, it needs `static constexpr bool sees_line = true;`.");
-  }
-  return quality;
-}
-
 class Gecko final : public Stage {
  public:
   Gecko(Value& table, Loader& loader)
-      : method_(table.at("method")), restore_place_(table.at("restore").nearest("solver").place) {
-    read_objectives(*table.find("objectives"), loader);
-    if (const Value* limits = table.find("limits")) read_limits(*limits);
+      : objectives_(table, loader),
+        method_(table.at("method")),
+        restore_place_(table.at("restore").nearest("solver").place) {
+    settings.terms = objectives_.terms;
     settings.spend_tolerance = table.at("spend_tolerance").integer != 0;
     Value& restore = *table.find("restore");
     if (restore.find("solver") != nullptr || restore.find("options") != nullptr) restorer = loader.solver(restore);
@@ -103,8 +75,8 @@ class Gecko final : public Stage {
           fmt::format("the method {} cannot keep {}.", in_quotes(method_.text), list_words(beyond)),
           "Use the default, method = \"quasi-newton\", which can.");
     }
-    for (std::size_t i = 0; i < plugins_.size(); ++i)
-      settings.terms[i].quality = make_quality(setup, plugins_[i].first, plugins_[i].second);
+    objectives_.prepare(setup);
+    settings.terms = objectives_.terms;
   }
 
   void run(StageRun& context) const override {
@@ -174,38 +146,6 @@ class Gecko final : public Stage {
 
   [[nodiscard]] bool limited() const {
     return std::ranges::any_of(settings.terms, [](const Term& term) { return term.limit.has_value(); });
-  }
-
-  void read_limits(const Value& limits) {
-    std::vector<std::string> names;
-    std::ranges::transform(settings.terms, std::back_inserter(names), &Term::name);
-    for (const Value& item : limits.items) {
-      const auto term = std::ranges::find(settings.terms, item.key, &Term::name);
-      if (term == settings.terms.end()) {
-        item.key_place.refuse(fmt::format("`limits` names {}, which is none of the stage's `objectives`.{}",
-                                          in_quotes(item.key), suggest(item.key, names)),
-                              "Add it to them, with weight = 0 if it is only to be limited.");
-      }
-      if (!(term->limit = item.number()))
-        item.place.refuse(fmt::format("a limit cannot be {}.", item.describe()), "Give a number.");
-    }
-  }
-
-  void read_objectives(Value& objectives, Loader& loader) {
-    if (objectives.items.empty())
-      objectives.place.refuse("there are no objectives.", "Give at least one, as in [{ plugin = \"smooth\" }].");
-    std::set<std::string> names;
-    for (Value& objective : objectives.items) {
-      plugins_.push_back(loader.plugin(objective, objective_keys(), GECKO_KIND_QUALITY));
-      if (objective.find("name") == nullptr) objective.set("name", Value::of(plugins_.back().first->name));
-      const Value& name = objective.at("name");
-      if (trim(name.text).empty() || printable(name.text) != name.text)
-        name.place.refuse("this name is empty or has control characters.", "Choose another.");
-      if (!names.insert(name.text).second)
-        name.place.refuse(fmt::format("two objectives are named {}.", in_quotes(name.text)),
-                          "Give each its own `name`.");
-      settings.terms.push_back({name.text, objective.at("weight").real, nullptr});
-    }
   }
 
   /// Records where the objectives start, unless an earlier run has, and returns their scales.
@@ -325,22 +265,12 @@ class Gecko final : public Stage {
         std::move(start), context, saved);
   }
 
+  Objectives objectives_;
   Value method_;
   Place restore_place_;
-  std::vector<std::pair<std::shared_ptr<const Plugin>, Value>> plugins_;  // with their parameters
 };
 
 }  // namespace
-
-const Schema& objective_keys() {
-  using namespace declare;
-  static const Schema schema{
-      {"plugin", GECKO_TYPE_STRING, "A quality plugin. Its parameters stand beside these keys.", "", required},
-      {"weight", GECKO_TYPE_REAL, "Its factor in Q. With 0 it is only reported.", "1", at_least, 0},
-      {"name", GECKO_TYPE_STRING, "Its name in the results. By default the plugin's."},
-  };
-  return schema;
-}
 
 StageKind gecko_stage() {
   using namespace declare;

@@ -23,6 +23,7 @@ def test_the_reference_is_the_generated_one():
         "sdk/templates/quality.cpp",
         "sdk/templates/model.cpp",
         "sdk/templates/solver.cpp",
+        "tests/large_model_example.cpp",
         "tests/library_example.cpp",
         "tests/running_cost_example.cpp",
     ],

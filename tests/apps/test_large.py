@@ -5,8 +5,20 @@ import json
 
 import numpy as np
 import pytest
-from harness import PAULI, PIPELINES, final, gecko, pulse, run, stages, unsanitized, write_pulse, write_tables
-from scipy import sparse
+from harness import (
+    BUILD,
+    PAULI,
+    PIPELINES,
+    final,
+    gecko,
+    pulse,
+    run,
+    stages,
+    unsanitized,
+    write_pulse,
+    write_tables,
+)
+from scipy import sparse, special
 from scipy.sparse.linalg import expm_multiply
 
 
@@ -75,6 +87,17 @@ def test_errors_and_jumps_that_break_the_symmetry(tmp_path, spins):
     assert {key: found[key] for key in expected} == pytest.approx(expected, abs=1e-12)
 
 
+def test_noise_on_free_spins_is_that_on_one(tmp_path):
+    amplitudes, found = np.random.default_rng(1).normal(0, 1, (4, 2)), []
+    for spins in (1, 11):
+        source = {"operator": "Z".ljust(spins, "I"), "spectrum": [[0, 1], [0.1, 2], [0.2, 1]]}
+        model = chain(spins) | {"drift": words(spins, "Z")}
+        objective = {"plugin": "noise", "sources": [source]}
+        pipeline = write_tables(tmp_path, model=model, target=flip(spins, 0.9), stage=stages(objective))
+        found.append(scores(pipeline, write_pulse(tmp_path / "p.csv", 0.2, amplitudes))["noise"])
+    assert found[1] == pytest.approx(found[0], rel=1e-11)
+
+
 @unsanitized
 @pytest.mark.parametrize("solver", ["geope", "grape"])
 def test_a_run_with_limits_on_sparse_files(tmp_path, solver):
@@ -103,13 +126,14 @@ def test_a_run_with_limits_on_sparse_files(tmp_path, solver):
     assert (tmp_path / "out/report.html").stat().st_size < 300_000
 
 
-NOISE = {"plugin": "noise", "sources": [{"operator": "x", "spectrum": [[0, 1], [1, 1]]}]}
-
-
 @pytest.mark.parametrize(
     "spins, tables, said",
     [
-        (11, {"stage": stages(NOISE)}, "each would take an estimated 64"),
+        (
+            11,
+            {"plugin_path": [str(BUILD / "tests/frozen-binaries")], "stage": stages({"plugin": "path"})},
+            "an estimated 64",
+        ),
         (11, {"stage": [{"kind": "solve", "solver": "krotov"}]}, "each would take an estimated 64"),
         (11, {"target": flip(11, 0.1) | {"dressed": True}}, "each would take an estimated 64"),
         (16, {"target": {"gate": "qft"}}, "65536 states at dimension 65536 would need an estimated"),
@@ -143,3 +167,15 @@ def test_leaps_and_kept_jacobians_resume_exactly(tmp_path, name, settings):
     run(pipeline, tmp_path / "parts", *settings, "stage.2.max_iterations=1")
     run(pipeline, tmp_path / "parts", *settings, flags=["--resume", "--threads", 3])
     assert (tmp_path / "parts/pulse.csv").read_bytes() == (tmp_path / "whole/pulse.csv").read_bytes()
+
+
+def test_the_large_model_of_the_docs(tmp_path):
+    """Without a tilt, a particle spreads from its site as the Bessel functions do."""
+    folder = BUILD / "tests/templates"
+    gecko("plugin", "check", folder / "lattice.so")
+    for name, site in (("from", 1000), ("to", 1003)):
+        np.save(tmp_path / f"{name}.npy", np.eye(1, 2000, site))
+    target = {"from": "from.npy", "to": "to.npy"}
+    pipeline = write_tables(tmp_path, plugin_path=[str(folder)], model={"plugin": "lattice"}, target=target)
+    found = scores(pipeline, write_pulse(tmp_path / "p.csv", 1.0, np.zeros((2, 1)), "tilt"))
+    assert found["infidelity"] == pytest.approx(1 - special.jv(3, 4), abs=1e-13)

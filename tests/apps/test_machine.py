@@ -80,7 +80,11 @@ PEAKS = {
         ["target.tolerance=1e-14"],
     ),
     "a long descent": ("cnot-smooth", LONG + gecko_stage("").replace("=3", "=14"), []),
-    "a long paper's descent": ("cnot-smooth", LONG + gecko_stage("method='projected-gradient', step=30,", "plugin='power'"), []),
+    "a long paper's descent": (
+        "cnot-smooth",
+        LONG + gecko_stage("method='projected-gradient', step=30,", "plugin='power'"),
+        [],
+    ),
     "robust on many threads": (
         "cnot-smooth",
         LONG + gecko_stage("", "plugin='robust', delta=0.01, samples=3").replace("ions=3", "ions=2"),

@@ -84,6 +84,22 @@ def test_arrays_keep_every_digit_and_a_saved_result_runs_again(tmp_path):
         result.save(tmp_path / "moved")
 
 
+@pytest.mark.parametrize("program", [sys.executable, QUTIP_5], ids=["QuTiP 4", "QuTiP 5"])
+def test_large_matrices_stay_sparse(tmp_path, program):
+    """A drive of area 1 displaces an oscillator to a coherent state, with exp(-1/2) left in the vacuum."""
+    if not os.path.exists(program):
+        pytest.skip("QuTiP 5 is not installed")
+    code = """
+import gecko, numpy, qutip, scipy.sparse
+a, vacuum = qutip.destroy(20000), numpy.eye(1, 20000)
+controls = [{"name": "x", "matrix": a + a.dag()}]
+model = {"plugin": "matrices", "drift": scipy.sparse.csr_matrix((20000, 20000)), "controls": controls}
+target = {"from": qutip.basis(20000, 0), "to": vacuum}
+print(gecko.evaluate({"model": model, "target": target}, [1, 1], 0.5)["infidelity"])
+"""
+    assert float(python(code, tmp_path, program)) == pytest.approx(1 - np.exp(-0.5), abs=1e-12)
+
+
 def test_a_python_objective_finds_what_the_compiled_one_does(tmp_path):
     mine = improve(smooth, {"plugin": "smooth", "name": "compiled", "weight": 0}, out=tmp_path)
     assert mine.objectives["smooth"] == pytest.approx(mine.objectives["compiled"], rel=1e-12)

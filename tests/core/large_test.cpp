@@ -129,6 +129,33 @@ TEST_CASE("thirteen free spins follow Rabi's formula, on any number of threads")
   }
 }
 
+TEST_CASE("the qualities of the dynamics have exact gradients on large models") {
+  const std::string spectrum = "spectrum = [[0, 1], [0.3, 0.5], [2, 0.1]]";
+  const std::string noise = "plugin = 'noise', sources = [{ operator = 'CONTROL', error = 'scale', " + spectrum +
+                            " }, { operator = 'CONTROL', " + spectrum + " }]";
+  const std::vector<std::pair<std::string, std::string>> problems{
+      {global_chain(5, 0, flip(5)), "x"},
+      {atoms("atoms = 3, blockade = 2, controls = ['phase', 'rabi']",
+             "transfers = [{ from = '011', to = '011' }, { from = '111', to = '111' }]"),
+       "phase"}};
+  for (const auto& [problem, control] : problems) {
+    for (std::string objective :
+         {noise, std::string("plugin = 'path'"), std::string("plugin = 'population', states = [1, 5, 14]"),
+          std::string("plugin = 'robust', delta = 0.1, samples = 2")}) {
+      for (std::size_t at = objective.find("CONTROL"); at != std::string::npos; at = objective.find("CONTROL"))
+        objective.replace(at, 7, control);
+      CAPTURE(objective);
+      const Plan plan = plan_of(problem, 3, 1, "{ kind = 'gecko', objectives = [{ " + objective + " }] }");
+      const Quality& quality = *plan.last_gecko()->settings.terms[0].quality;
+      arma::vec gradient(7);
+      quality.value(some_pulse(plan), gradient.memptr());
+      CHECK(arma::abs(gradient).max() > 1e-4);
+      CHECK(distance(gradient, finite_differences([&](const Pulse& pulse) { return quality.value(pulse); },
+                                                  some_pulse(plan))) < 1e-7 * (1 + arma::abs(gradient).max()));
+    }
+  }
+}
+
 TEST_CASE("the cost model takes the series for a few states, and diagonalises for a gate") {
   const auto engine = [](const std::string& text, double duration) {
     return plan_of(text, 100, duration).problem->space.sectors[0].engine;

@@ -3,10 +3,17 @@
 
 #include "../operators.hpp"
 #include "filter_function.hpp"
+#include "sparse_filter.hpp"
 
 namespace {
 using namespace gecko::sdk;
 using namespace gecko::qualities;
+
+/// Whether a few states move in a large space.
+bool is_sparse(const Dynamics& dynamics) {
+  return SparseTerms::suit(dynamics) &&
+         (4 * dynamics.states() <= dynamics.dimension() || dynamics.dimension() > 1024);
+}
 
 struct Source {
   Value given;
@@ -28,8 +35,7 @@ struct Source {
 
   void prepare(const Dynamics& dynamics, const std::string& path) {
     found = {given, dynamics};
-    dynamics.hamiltonian(arma::rowvec(dynamics.controls()));  // Refuses a model that is too large.
-    dense = found.matrix;
+    if (!is_sparse(dynamics)) dense = found.matrix;
     if (largest_entry(found.matrix - found.matrix.t()) > 1e-6 * largest_entry(found.matrix))
       given.refuse("noise adds to H, so its operator must be Hermitian. For decay, use `decoherence`.");
     if (error == "scale" && !found.control)
@@ -65,6 +71,7 @@ struct Noise {
   std::vector<Source> sources;
   Dynamics dynamics;
   arma::cx_mat initial;
+  SparseTerms terms;  // empty unless the model is large
   bool even = false;  // in f, as it is when the initial states are all of them
 
   void declare(Parameters& p) { p.add("sources", sources, "One table for each independent noise.").required(); }
@@ -74,6 +81,7 @@ struct Noise {
     if (sources.empty()) throw BadParameter("sources", "there are no sources. Give at least one.");
     for (std::size_t s = 0; s < sources.size(); ++s)
       sources[s].prepare(dynamics, "sources." + std::to_string(s + 1));
+    if (is_sparse(dynamics)) terms = SparseTerms(dynamics);
     const std::vector<double> idle(dynamics.controls());
     initial = boundary_states(dynamics, {1, idle.size(), 0, idle.data()}).slice(0);
     even = initial.is_square() && arma::abs(initial.t() * initial - arma::eye(arma::size(initial))).max() < 1e-12;
@@ -98,9 +106,74 @@ struct Noise {
     return (operator_at(source, amplitudes + step) - operator_at(source, amplitudes - step)) / (2 * step[k]);
   }
 
+  /// B as factors of the terms and, last, of the source's own matrix.
+  [[nodiscard]] arma::vec factors_at(const Source& source, const arma::rowvec& amplitudes) const {
+    arma::vec factors(terms.matrices.size() + 1);
+    arma::mat slopes;
+    if (source.found.varies) terms.coefficients(amplitudes, &slopes);
+    if (source.found.varies)
+      factors.head(slopes.n_rows) = slopes.col(*source.found.control);
+    else
+      factors.back() = 1;
+    return (source.error == "scale" ? amplitudes[*source.found.control] : 1) * factors;
+  }
+
+  /// As filter_function, for a large model.
+  arma::vec sparse_filter_function(const Source& source, const Pulse<double>& pulse, Gradient* gradient) const {
+    constexpr arma::uword together = 16;
+    const arma::mat amplitudes = pulse.amplitudes();
+    std::vector<arma::sp_cx_mat> all = terms.matrices;
+    all.push_back(source.found.varies ? 0 * source.found.matrix : source.found.matrix);
+    arma::mat of_h(all.size(), pulse.slices), of_b(of_h);
+    for (std::size_t l = 0; l < pulse.slices; ++l) {
+      of_h.col(l).head(all.size() - 1) = terms.coefficients(amplitudes.row(l));
+      of_b.col(l) = factors_at(source, amplitudes.row(l));
+    }
+    const arma::vec omegas = 2 * pi * arma::join_cols(source.frequencies, -source.frequencies),
+                    weights = arma::join_cols(source.weights, source.weights) / 2;
+    const arma::uword groups = (omegas.n_elem + together - 1) / together;
+    arma::vec values(omegas.n_elem), by_dt(groups);
+    std::vector<arma::mat> by_h(groups, arma::zeros(arma::size(of_h))), by_b = by_h;
+    dynamics.parallel_for(groups, [&](std::size_t g) {
+      const arma::span own(omegas.n_elem * g / groups, omegas.n_elem * (g + 1) / groups - 1);
+      SparseFilter filter(all, of_h, of_b, initial, omegas(own), pulse.dt);
+      values(own) = filter.values();
+      if (gradient != nullptr) filter.pull_back(weights(own), by_h[g], by_b[g], by_dt[g]);
+    });
+    for (arma::uword g = 1; g < groups; ++g) by_h[0] += by_h[g], by_b[0] += by_b[g];
+    for (std::size_t l = 0; l < pulse.slices && gradient != nullptr; ++l) {
+      arma::mat slopes;
+      terms.coefficients(amplitudes.row(l), &slopes);
+      gradient->amplitudes.row(l) += by_h[0].col(l).head(slopes.n_rows).t() * slopes;
+      for (std::size_t k = 0; k < pulse.controls; ++k) {
+        arma::rowvec step(pulse.controls);
+        step[k] = (source.found.varies ? 1e-5 : 1) * std::max(1.0, abs(amplitudes(l, k)));
+        const arma::vec change =
+            factors_at(source, amplitudes.row(l) + step) - factors_at(source, amplitudes.row(l) - step);
+        gradient->amplitudes(l, k) += arma::dot(by_b[0].col(l), change) / (2 * step[k]);
+      }
+    }
+    if (gradient != nullptr) gradient->dt += arma::accu(by_dt);
+    return arma::mean(arma::reshape(values, source.frequencies.n_elem, 2), 1);
+  }
+
+  /// Empty for a large model.
+  [[nodiscard]] std::vector<Eigenframe> frames_of(const Pulse<double>& pulse) const {
+    return terms.matrices.empty() ? eigenframes(dynamics, pulse.amplitudes(), pulse.dt, initial)
+                                  : std::vector<Eigenframe>();
+  }
+
+  /// How many frequencies a check or a plot can afford.
+  [[nodiscard]] double most_frequencies(const Pulse<double>& pulse) const {
+    double entries = 1;
+    for (const arma::sp_cx_mat& term : terms.matrices) entries += static_cast<double>(term.n_nonzero);
+    return 2e8 / (entries * static_cast<double>(pulse.slices * initial.n_cols));
+  }
+
   /// One source's filter function, averaged over the two signs. Unless null, the gradient of its cost is added.
   arma::vec filter_function(const Source& source, const std::vector<Eigenframe>& slices, const Pulse<double>& pulse,
                             Gradient* gradient) const {
+    if (slices.empty()) return sparse_filter_function(source, pulse, gradient);
     const arma::mat amplitudes = pulse.amplitudes();
     std::vector<arma::cx_mat> operators;
     operators.reserve(slices.size());
@@ -130,7 +203,7 @@ struct Noise {
 
   [[nodiscard]] std::vector<std::pair<std::string, double>> costs(const Pulse<double>& pulse,
                                                                   Gradient* gradient) const {
-    const std::vector<Eigenframe> slices = eigenframes(dynamics, pulse.amplitudes(), pulse.dt, initial);
+    const std::vector<Eigenframe> slices = frames_of(pulse);
     std::vector<std::pair<std::string, double>> each;
     each.reserve(sources.size());
     for (const Source& source : sources)
@@ -151,13 +224,18 @@ struct Noise {
 
   /// The rows may be too few for the filter function, which changes over 1/duration in frequency.
   [[nodiscard]] std::vector<Check> checks(const Pulse<double>& pulse) const {
-    const std::vector<Eigenframe> slices = eigenframes(dynamics, pulse.amplitudes(), pulse.dt, initial);
+    const std::vector<Eigenframe> slices = frames_of(pulse);
     double found = 0;
     for (Source fine : sources) {
       const double step =
           std::max(0.125 / pulse.duration(), (fine.frequencies.back() - fine.frequencies[0]) / 20'000);
       const arma::vec frequencies = arma::unique(
           arma::join_cols(fine.frequencies, arma::regspace(fine.frequencies[0], step, fine.frequencies.back())));
+      if (slices.empty() &&
+          static_cast<double>(frequencies.n_elem) >
+              std::max(most_frequencies(pulse), 2.0 * static_cast<double>(fine.frequencies.n_elem)))
+        return {{"between-frequencies", evaluate(pulse, nullptr), NAN, false,
+                 "The model is too large to try more frequencies. Give rows less than 1/(4 duration) apart."}};
       arma::vec densities;
       arma::interp1(fine.frequencies, fine.densities, frequencies, densities, "*linear", 0);
       fine.frequencies = frequencies;
@@ -170,14 +248,15 @@ struct Noise {
   }
 
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {
-    const std::vector<Eigenframe> slices = eigenframes(dynamics, pulse.amplitudes(), pulse.dt, initial);
+    const std::vector<Eigenframe> slices = frames_of(pulse);
     const auto listed = [](const arma::vec& values) { return arma::conv_to<std::vector<double>>::from(values); };
     std::vector<Curve> drawn;
     for (const Source& source : sources) {
       Source fine = source;
-      fine.frequencies =
-          arma::logspace(std::log10(source.frequencies[0] > 0 ? source.frequencies[0] : source.frequencies[1] / 10),
-                         std::log10(source.frequencies.back()), 400);
+      fine.frequencies = arma::logspace(
+          std::log10(source.frequencies[0] > 0 ? source.frequencies[0] : source.frequencies[1] / 10),
+          std::log10(source.frequencies.back()),
+          slices.empty() ? static_cast<arma::uword>(std::clamp(most_frequencies(pulse), 8.0, 400.0)) : 400);
       drawn.push_back({GECKO_CURVE_LOG_LOG, "frequency", "filter function of " + source.found.name,
                        listed(fine.frequencies), listed(filter_function(fine, slices, pulse, nullptr))});
       drawn.push_back({GECKO_CURVE_BACKDROP, "frequency", "spectrum, scaled", listed(source.frequencies),

@@ -1,0 +1,23 @@
+#pragma once
+
+#include "core/stages/stage.hpp"
+
+namespace gecko::core {
+
+/// A stage's `objectives` and `limits`. Their qualities are made only once the problem is there.
+class Objectives {
+ public:
+  Objectives(Value& stage, Loader& loader);
+
+  void prepare(const Setup& setup);
+
+  std::vector<Term> terms;
+
+ private:
+  void read_objectives(Value& objectives, Loader& loader);
+  void read_limits(const Value& limits);
+
+  std::vector<std::pair<std::shared_ptr<const Plugin>, Value>> plugins_;  // with their parameters
+};
+
+}  // namespace gecko::core

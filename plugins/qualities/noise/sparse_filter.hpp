@@ -1,0 +1,158 @@
+// The filter function of a few states in a large space, without an N x N matrix.
+//
+// With A(t) = int_0^t exp(i w s) U^+ B U ds, the vector chi = exp(-i w t) U A psi_0 follows
+//   psi' = -i H psi,   chi' = -i (H + w) chi + B psi.
+// A Taylor series solves that to rounding. It can be run backwards too, so the gradient keeps no history.
+#pragma once
+
+#include <gecko/sdk/sparse.hpp>
+
+namespace gecko::qualities {
+
+class SparseFilter {
+ public:
+  /// In each slice, H and B are sums of the terms, with the factors in one column of `of_h` and of `of_b`.
+  SparseFilter(const std::vector<arma::sp_cx_mat>& terms, const arma::mat& of_h, const arma::mat& of_b,
+               const arma::cx_mat& initial, const arma::vec& omegas, double dt)
+      : terms_(terms),
+        of_h_(of_h),
+        of_b_(of_b),
+        d_(initial.n_cols),
+        dt_(dt),
+        omegas_(arma::repelem(arma::join_cols(arma::zeros(1), omegas), d_, 1)),
+        state_(omegas_.n_elem, initial.n_rows) {
+    state_.head_rows(d_) = initial.st();
+    arma::vec norms(terms.size());
+    for (std::size_t t = 0; t < terms.size(); ++t) norms[t] = arma::norm(terms[t], 1);
+    angles_ = (arma::abs(of_h).t() * norms + arma::abs(omegas).max()) * std::abs(dt);
+    if (!(angles_.max() < 1e6))
+      throw std::runtime_error("a Hamiltonian or a frequency is too large for the slices");
+    for (arma::uword l = 0; l < of_h.n_cols; ++l) {
+      for (std::size_t step = steps(l); step > 0; --step) state_ = advanced(l, 1, nullptr);
+    }
+  }
+
+  /// Tr(rho A^+ A) - |Tr(rho A)|^2 at each frequency.
+  [[nodiscard]] arma::vec values() const {
+    arma::vec all(omegas_.n_elem / d_ - 1);
+    for (arma::uword w = 0; w < all.n_elem; ++w)
+      all[w] = std::pow(arma::norm(centred(w).first, "fro"), 2) / static_cast<double>(d_);
+    return all;
+  }
+
+  /// Adds the derivatives of weights . values() by the factors and by dt. It takes the states back to the start.
+  void pull_back(const arma::vec& weights, arma::mat& by_h, arma::mat& by_b, double& by_dt) {
+    arma::cx_mat slope(arma::size(state_));
+    for (arma::uword w = 0; w < weights.n_elem; ++w) {
+      const auto [rest, mean] = centred(w);
+      slope.rows((w + 1) * d_, (w + 2) * d_ - 1) = 2 * weights[w] / static_cast<double>(d_) * rest;
+      slope.head_rows(d_) -= 2 * weights[w] / static_cast<double>(d_) * std::conj(mean) * rest;
+    }
+    for (arma::uword l = of_h_.n_cols; l-- > 0;) {
+      by_dt += arma::cdot(slope, rate(l, state_, false)).real();
+      for (std::size_t step = steps(l); step > 0; --step) {
+        std::vector<arma::cx_mat> series;
+        state_ = advanced(l, -1, nullptr);
+        static_cast<void>(advanced(l, 1, &series));
+        arma::cx_mat back = slope;
+        for (std::size_t j = series.size(); j > 0; --j) {
+          back *= dt_ / static_cast<double>(steps(l) * j);
+          add_slopes(back, series[j - 1], by_h.colptr(l), by_b.colptr(l));
+          back = slope + rate(l, back, true);
+        }
+        slope = std::move(back);
+      }
+    }
+  }
+
+ private:
+  static constexpr double widest_step = 3;
+
+  [[nodiscard]] std::size_t steps(arma::uword slice) const {
+    return 1 + static_cast<std::size_t>(angles_[slice] / widest_step);
+  }
+
+  /// One frequency's chi less its mean times psi, which is a global phase, and that mean.
+  [[nodiscard]] std::pair<arma::cx_mat, sdk::Complex> centred(arma::uword w) const {
+    const arma::cx_mat psi = state_.head_rows(d_), chi = state_.rows((w + 1) * d_, (w + 2) * d_ - 1);
+    const sdk::Complex mean = arma::cdot(psi, chi) / static_cast<double>(d_);
+    return {chi - mean * psi, mean};
+  }
+
+  template <class Visit>
+  void for_each_entry(std::size_t term, const Visit& visit) const {
+    const arma::sp_cx_mat& matrix = terms_[term];
+    for (arma::uword column = 0; column < matrix.n_cols; ++column) {
+      for (arma::uword e = matrix.col_ptrs[column]; e < matrix.col_ptrs[column + 1]; ++e)
+        visit(matrix.row_indices[e], column, matrix.values[e]);
+    }
+  }
+
+  static void add(sdk::Complex* to, sdk::Complex factor, const sdk::Complex* from, arma::uword count) {
+    for (arma::uword i = 0; i < count; ++i)
+      to[i] += sdk::Complex(factor.real() * from[i].real() - factor.imag() * from[i].imag(),
+                            factor.real() * from[i].imag() + factor.imag() * from[i].real());
+  }
+
+  /// The right-hand side of the equations, or its adjoint.
+  [[nodiscard]] arma::cx_mat rate(arma::uword slice, const arma::cx_mat& z, bool adjoint) const {
+    const sdk::Complex turn(0, adjoint ? 1 : -1);
+    arma::cx_mat result = z.each_col() % arma::cx_vec(turn * omegas_), source(d_, z.n_cols), driven = source;
+    for (arma::uword first = adjoint ? d_ : 0; first < (adjoint ? z.n_rows : d_); first += d_)
+      source += z.rows(first, first + d_ - 1);
+    for (std::size_t t = 0; t < terms_.size(); ++t) {
+      const sdk::Complex h = turn * of_h_(t, slice);
+      const double b = of_b_(t, slice);
+      for_each_entry(t, [&](arma::uword row, arma::uword column, sdk::Complex value) {
+        if (h != 0.0) add(result.colptr(row), h * value, z.colptr(column), z.n_rows);
+        if (b != 0) add(driven.colptr(row), b * value, source.colptr(column), d_);
+      });
+    }
+    for (arma::uword first = adjoint ? 0 : d_; first < (adjoint ? d_ : z.n_rows); first += d_)
+      result.rows(first, first + d_ - 1) += driven;
+    return result;
+  }
+
+  /// The state one step on, or back. Unless null, `series` receives the terms that the rate was taken of.
+  [[nodiscard]] arma::cx_mat advanced(arma::uword slice, double direction,
+                                      std::vector<arma::cx_mat>* series) const {
+    const auto count = static_cast<double>(steps(slice));
+    arma::cx_mat sum = state_, term = state_;
+    // Chi and then a derivative each begin an order later than psi.
+    double size = 1;
+    for (int order = 1; size > 1e-16; size *= order > 2 ? angles_[slice] / count / (order - 2) : 1, ++order) {
+      if (series != nullptr) series->push_back(term);
+      sum += term = rate(slice, term, false) * (direction * dt_ / count / order);
+    }
+    return sum;
+  }
+
+  /// Re(back^+ d rate(z)) by each factor.
+  void add_slopes(const arma::cx_mat& back, const arma::cx_mat& z, double* by_h, double* by_b) const {
+    arma::cx_mat summed(d_, z.n_cols);
+    for (arma::uword first = d_; first < z.n_rows; first += d_) summed += back.rows(first, first + d_ - 1);
+    const auto dot = [](const sdk::Complex* a, const sdk::Complex* b, arma::uword count) {
+      double re = 0, im = 0;
+      for (arma::uword i = 0; i < count; ++i) {
+        re += a[i].real() * b[i].real() + a[i].imag() * b[i].imag();
+        im += a[i].real() * b[i].imag() - a[i].imag() * b[i].real();
+      }
+      return sdk::Complex(re, im);
+    };
+    for (std::size_t t = 0; t < terms_.size(); ++t) {
+      for_each_entry(t, [&](arma::uword row, arma::uword column, sdk::Complex value) {
+        by_h[t] += (value * dot(back.colptr(row), z.colptr(column), z.n_rows)).imag();
+        by_b[t] += (value * dot(summed.colptr(row), z.colptr(column), d_)).real();
+      });
+    }
+  }
+
+  const std::vector<arma::sp_cx_mat>& terms_;
+  const arma::mat &of_h_, &of_b_;
+  arma::uword d_;
+  double dt_;
+  arma::vec omegas_, angles_;
+  arma::cx_mat state_;  // a row for each psi and then for each frequency's chi
+};
+
+}  // namespace gecko::qualities
