@@ -32,24 +32,26 @@ def errors(field: Contestants, _cap: float) -> Iterator[Row]:
 
 
 def slsqp(field: Contestants, cap: float) -> Iterator[Row]:
-    """Both start from the same solved pulses, and run until they converge."""
-    yield "problem", "SLSQP: median, best, valid", "its time", "Gecko: median, best, valid", "its time", "ratio"
+    """Both start from the same solved pulses and converge. Gecko is also timed to within 0.01% of SLSQP's result."""
+    yield "problem", "SLSQP's result", "its time", "Gecko's result", "its time", "to an equal pulse", "ratio"
     for name, problem in PROBLEMS.items():
-        theirs, ours = [], []
+        rows = []
         for seed in range(1, 8):
             solved = field.gecko(name, f"seed={seed}", "ensemble={}", "stage=[{kind='solve', solver='geope'}]")
-            theirs.append(problem.solve(solved.pulse, solved.result["duration"], cap))
+            theirs = problem.solve(solved.pulse, solved.result["duration"], cap)
             own = field.gecko(name, start=solved.pulse)
             end = np.append(own.pulse.ravel(), own.result["duration"])
             valid = problem.infidelity(end) <= 1e-7 and problem.room(end)[0].min() >= -1e-9
-            ours.append({"seconds": own.stage["seconds"], "value": problem.value(end)[0] if valid else math.inf})
-        cells, times = [], []
-        for runs in (theirs, ours):
-            values = [run["value"] for run in runs]
-            times.append(median(run["seconds"] for run in runs))
-            found = f"{median(values):.5g}, {min(values):.5g}, {sum(map(math.isfinite, values))} of {len(values)}"
-            cells += [found, f"{times[-1]:.2g} s"]
-        yield name, *cells, f"{times[0] / times[1]:.1f}"
+            aim = f"stage.2.aim={min(theirs['value'], own.stage['objectives'][0]['before']) * (1 + 1e-4)}"
+            equal = field.gecko(name, aim, start=solved.pulse)
+            reached = equal.stage["stop"] == "aim" and equal.result["status"] == "ok"
+            ours = problem.value(end)[0] if valid else math.inf, own.stage["seconds"]
+            rows.append(
+                (theirs["value"], theirs["seconds"], *ours, equal.stage["seconds"] if reached else math.inf)
+            )
+        figures = [median(column) for column in zip(*rows, strict=True)]
+        shapes = "{:.5g}", "{:.2g} s", "{:.5g}", "{:.2g} s", "{:.2g} s"
+        yield name, *map(str.format, shapes, figures), f"{figures[1] / figures[4]:.1f}"
 
 
 def noise(field: Contestants, cap: float) -> Iterator[Row]:

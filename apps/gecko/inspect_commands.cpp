@@ -33,7 +33,11 @@ int check_command(const PipelineArguments& pipeline) {
                              core::describe_bytes(core::machine::available_memory()))}};
   if (const std::string found = plan.problem->space.describe(plan.dimension); !found.empty())
     facts.emplace(facts.begin() + 2, "symmetry", found);
-  warn(core::explain_symmetry(plan));
+  for (const core::SweepPoint& point : study.points) {
+    const std::string forbidden = core::explain_symmetry(point.plan);
+    warn(forbidden.empty() || study.points.size() == 1 ? forbidden : "at a point of the sweep, " + forbidden);
+    if (!forbidden.empty()) break;
+  }
   for (const auto& [name, plugin] : study.registry.used())
     facts.emplace_back(core::kind_name(plugin->kind) + " " + name, plugin->file.string());
   fmt::print("{}", format_facts(facts));

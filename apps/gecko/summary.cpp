@@ -34,7 +34,7 @@ std::vector<Fact> describe_audit(const core::Audit& audit) {
                                     ? "not checked"
                                     : fmt::format("{:.3g} reported, {:.3g} found", check.reported, check.found);
     facts.emplace_back("check " + check.name,
-                       check.ok ? fmt::format("ok: {} {}", whose, figures)
+                       check.ok ? fmt::format("{}{} {}", std::isnan(check.found) ? "" : "ok: ", whose, figures)
                                 : fmt::format("warning: {} {}. {}", whose, figures, check.remedy));
   }
   return facts;

@@ -115,7 +115,7 @@ arma::cx_mat best_allowed(const Space& space, const arma::cx_mat& pull) {
 /// Exact without free phases. With them, the states and the phases are bettered in turn, from several starts.
 double least_infidelity(const Space& space, const Target& target) {
   constexpr int starts = 12, rounds = 100;
-  constexpr double reachable = 1e-10;
+  constexpr double reachable = 1e-10, surely_missed = 1e-3;
   Random random(0);
   double least = 1;
   for (int start = 0; start < (target.free_phases() > 0 ? starts : 1); ++start) {
@@ -129,7 +129,7 @@ double least_infidelity(const Space& space, const Target& target) {
     }
     least = std::min(least, last);
   }
-  return least;
+  return target.free_phases() == 0 || least > surely_missed ? least : 0;
 }
 
 void prepare(Sector& sector, const Workload& workload) {

@@ -91,6 +91,17 @@ std::vector<double> Target::best_phases(const arma::cx_mat& evolved) const {
       moved += std::abs(angle);
     }
   }
+  // That crawls where only a small amplitude tells two phases apart. Newton's method does not.
+  for (int round = 0; round < 30 && moved > 1e-13; ++round) {
+    arma::mat bits(sums.n_elem, masks_.size() + 1, arma::fill::ones);
+    for (arma::uword q = 0; q < masks_.size(); ++q) bits.col(q) = arma::real(masks_[q].col(0));
+    const arma::cx_vec aligned = sums * std::polar(1.0, -std::arg(arma::accu(sums)));
+    arma::mat inverse;
+    if (!arma::pinv(inverse, bits.t() * arma::mat(bits.each_col() % arma::abs(aligned)), 1e-14)) break;
+    const arma::vec step = -inverse * arma::vec(bits.t() * arma::imag(aligned));
+    for (arma::uword q = 0; q < masks_.size(); ++q) turn(q, step[q]);
+    moved = arma::abs(step).max();
+  }
   return phases;
 }
 

@@ -56,6 +56,7 @@ Matrix scattered(double rows, double columns, std::span<const double> row_of, st
     matrix.sparse.push_back(
         {static_cast<std::size_t>(row_of[i]), static_cast<std::size_t>(column_of[i]), entries[i]});
   }
+  matrix.complex = std::ranges::any_of(entries, [](Complex entry) { return entry.imag() != 0; });
   if (std::min(rows, columns) <= limits::dense_dimension) make_dense(matrix, name);
   return matrix;
 }

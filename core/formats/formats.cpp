@@ -74,8 +74,9 @@ Table parse_table(std::string_view bytes, const std::string& name, const std::st
   const Format& format = *std::ranges::find_if(formats(), fits);
   if (format.unpack != nullptr) return table_of_arrays(format.unpack(bytes, name), name, array);
   if (!array.empty())
-    throw InputError(
-        fmt::format("{}: only .npz and .mat files have named arrays. Remove :{} from the path.", name, array));
+    throw InputError(fmt::format(
+        "{}: only .npz files, and .mat files of version 5 or later, have named arrays. Remove :{} from the path.",
+        name, array));
   return format.read(bytes, name);
 }
 

@@ -20,6 +20,24 @@ Archive open_archive(zip_source_t* source, int flags) {
   return archive;
 }
 
+/// Each row of `data` is a diagonal, whose entries stand in the columns that they have there.
+Matrix from_diagonals(const std::vector<double>& shape, const Matrix& data, const std::vector<double>& offsets,
+                      const std::string& name) {
+  if (offsets.size() != data.rows) throw InputError(name + ": the sparse matrix is damaged. Save it again.");
+  std::vector<double> rows, columns;
+  std::vector<Complex> entries;
+  for (std::size_t i = 0; i < data.entries.size(); ++i) {
+    const std::size_t place = i / data.rows;
+    const auto column = static_cast<double>(place);
+    const double row = column - offsets[i % data.rows];
+    if (row < 0 || row >= shape[0] || column >= shape[1]) continue;
+    rows.push_back(row);
+    columns.push_back(column);
+    entries.push_back(data.entries[i]);
+  }
+  return scattered(shape[0], shape[1], rows, columns, entries, name);
+}
+
 /// The one matrix that the arrays stand for, if SciPy wrote them.
 std::vector<NamedArray> with_sparse_joined(std::vector<NamedArray> arrays, const std::string& name) {
   const auto has = [&](const char* key) { return std::ranges::count(arrays, key, &NamedArray::name) > 0; };
@@ -32,8 +50,12 @@ std::vector<NamedArray> with_sparse_joined(std::vector<NamedArray> arrays, const
   if (!has("format") || !has("shape") || !has("data") || part("format").words.empty()) return arrays;
   const std::string format = part("format").words[0];
   const std::vector<double> shape = real_parts(part("shape").values);
-  if (shape.size() != 2 || (format != "csr" && format != "csc" && format != "coo"))
-    throw InputError(name + ": the sparse matrix is not CSR, CSC or COO in two dimensions. Save its .tocsr().");
+  if (shape.size() != 2 || (format != "csr" && format != "csc" && format != "coo" && format != "dia"))
+    throw InputError(name +
+                     ": the sparse matrix is not CSR, CSC, COO or DIA in two dimensions. Save its .tocsr().");
+  if (format == "dia")
+    return {
+        {"sparse matrix", from_diagonals(shape, part("data").values, real_parts(part("offsets").values), name)}};
   const std::vector<Complex>& entries = part("data").values.entries;
   std::vector<double> rows = format == "coo"
                                  ? real_parts(part("row").values)

@@ -11,6 +11,10 @@ namespace {
 
 /// The Gram matrix and its factor cost about one pass for so many rows.
 constexpr std::size_t rows_per_pass = 24;
+/// A rough solve is for a Newton step. After so many passes, a new Jacobian gains more than further ones would,
+/// provided that no more than this share of the residual is left.
+constexpr std::size_t most_rough_passes = 100;
+constexpr double rough_precision_from = 0.01, tolerable_residual = 0.3;
 /// With a factor, a solve that takes more passes has more digits to find than a float holds.
 constexpr std::size_t most_refinements = 25;
 /// The factor's least shift, as a share of the mean eigenvalue: the rounding of the Gram matrix.
@@ -84,8 +88,10 @@ bool SingleSquares::iterate(const arma::vec& wanted, arma::vec& solution, double
   };
   solution.zeros();
   arma::vec left = wanted, guess = precondition(left), direction = solution, image = solution;
+  std::size_t passes = 0;
   for (double last = 1; allowed > 0;) {
     --allowed;
+    if (++passes == most_rough_passes && precision >= rough_precision_from) precision = tolerable_residual;
     const arma::vec product = gram_times(matrix_, guess) + shift_ * guess;
     if (factored_ && solution.is_zero() && arma::norm(wanted - product) <= precision) return solution = guess, true;
     const double size = arma::dot(guess, product), kept = size / std::exchange(last, size);

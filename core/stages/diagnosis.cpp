@@ -78,8 +78,7 @@ void require_fit(const Setup& setup, const Solver& solver, const Place& place) {
                  random_start(shape, large ? 0.01 / shape.dt : default_spread(shape), rules, 0), unwatched);
   } catch (const Error& failure) {
     if (large)
-      place.refuse(std::string(split(failure.what(), '\n')[0]),
-                   "Use a solver that needs none, such as \"geope\" or \"grape\".");
+      throw InputError(std::string(failure.what()) + "\nThe solvers \"geope\" and \"grape\" work at any size.");
     place.refuse(fmt::format("{} works slice by slice, and cannot follow {}.", solver.plugin().title(),
                              setup.problem->line ? "a [line]" : "`transfers` that overlap"),
                  remedy);

@@ -113,7 +113,9 @@ class Gecko final : public Stage {
 
     for (std::size_t i = 0; i < count; ++i) record.objectives[i].after = descent.after[i];
     record.stop = descent.stop;
-    if (const std::size_t term = phase / ways; term < count && descent.stop != stop::interrupted) {
+    std::size_t term = phase / ways;
+    while (term < count && descent.after[term] <= settings.terms[term].limit.value_or(HUGE_VAL)) ++term;
+    if (term < count && descent.stop != stop::interrupted) {
       context.run.message =
           fmt::format("stage {} leaves {} at {:.6g}, above its limit of {:g}. {}", context.number(),
                       in_quotes(settings.terms[term].name), descent.after[term], *settings.terms[term].limit,

@@ -133,7 +133,7 @@ def test_a_factor_of_two_and_a_reversed_q_are_named(tmp_path, factors, said):
     assert said in gecko("run", pipeline, "--out", tmp_path / "out", status=2).stderr
 
 
-@pytest.mark.parametrize("kind", ["csr", "csc", "coo", "mat"])
+@pytest.mark.parametrize("kind", ["csr", "csc", "coo", "dia", "mat"])
 def test_sparse_matrices(tmp_path, kind):
     control = scipy.sparse.coo_matrix(oracle.Y / 2)
     name = "y.mat" if kind == "mat" else "y.npz"

@@ -17,6 +17,7 @@ from harness import (
     run,
     searching,
     stages,
+    unsanitized,
     write_pulse,
     write_tables,
 )
@@ -282,3 +283,28 @@ def test_the_report_shows_the_hardware(tmp_path):
     for word in ("time (ns)", "seen", "population", "limit", "max"):
         assert word in everything
     assert all(int(power) <= 17 for power in re.findall(r"1e-(\d+)", everything))
+
+
+@unsanitized
+def test_a_limit_that_is_met_is_never_called_broken(tmp_path):
+    objectives = {"plugin": "duration"}, {"plugin": "slew", "weight": 0}
+    pairs = [{"pair": [site, site + 1], "strength": 0.05} for site in (1, 2, 3)]
+    tables = {
+        "seed": 0,
+        "model": {
+            "plugin": "transmon",
+            "detuning": [0, 0.3, 0.6, 0.9],
+            "anharmonicity": [-2] * 4,
+            "coupling": pairs,
+        },
+        "target": {"from": "0000", "to": "1000", "dressed": True, "tolerance": 1e-3},
+        "pulse": {"slices": 10, "duration": 8, "spread": 0.1, "drives": [{"name": "d1", "max": 0.6}]},
+    }
+    met = 0
+    for cap in (2, 4, 6):
+        keys = {"free_duration": True, "spend_tolerance": True, "limits": {"slew": 1}, "max_iterations": cap}
+        pipeline = write_tables(tmp_path, **tables, stage=stages(*objectives, **keys))
+        result = run(pipeline, tmp_path / str(cap), status=None)
+        met += final(result)["slew"] <= 1
+        assert (result["status"] == "ok") == (final(result)["slew"] <= 1)
+    assert met > 0

@@ -179,3 +179,18 @@ def test_the_large_model_of_the_docs(tmp_path):
     pipeline = write_tables(tmp_path, plugin_path=[str(folder)], model={"plugin": "lattice"}, target=target)
     found = scores(pipeline, write_pulse(tmp_path / "p.csv", 1.0, np.zeros((2, 1)), "tilt"))
     assert found["infidelity"] == pytest.approx(1 - special.jv(3, 4), abs=1e-13)
+
+
+def test_phases_that_only_a_small_amplitude_tells_apart(tmp_path):
+    """The target is the start with each qubit turned about Z, so doing nothing makes it."""
+    start = np.zeros(16, complex)
+    start[[0b0000, 0b0011, 0b0110, 0b1100, 0b1010]] = 1, 1, 1, 1, 0.03
+    start /= np.linalg.norm(start)
+    turns = functools.reduce(np.kron, [[1, np.exp(1j * angle)] for angle in (0.4, 1.9, -1.2, 2.8)])
+    np.save(tmp_path / "from.npy", start)
+    np.save(tmp_path / "to.npy", turns * start)
+    model = {"plugin": "pauli", "controls": [{"name": "x", "terms": {"ZZII": 1}}]}
+    target = {"from": "from.npy", "to": "to.npy", "free_phases": "local-z"}
+    pipeline = write_tables(tmp_path, model=model, target=target)
+    assert gecko("check", pipeline).stderr == ""
+    assert scores(pipeline, write_pulse(tmp_path / "p.csv", 1.0, np.zeros((2, 1)), "x"))["infidelity"] < 1e-20

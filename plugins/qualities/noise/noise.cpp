@@ -165,9 +165,14 @@ struct Noise {
 
   /// How many frequencies a check or a plot can afford.
   [[nodiscard]] double most_frequencies(const Pulse<double>& pulse) const {
-    double entries = 1;
-    for (const arma::sp_cx_mat& term : terms.matrices) entries += static_cast<double>(term.n_nonzero);
-    return 2e8 / (entries * static_cast<double>(pulse.slices * initial.n_cols));
+    const arma::rowvec peaks = arma::max(arma::abs(pulse.amplitudes()), 0);
+    const arma::vec factors = arma::abs(terms.coefficients(peaks));
+    double entries = 1, angle = 0;
+    for (std::size_t t = 0; t < factors.n_elem; ++t) {
+      entries += static_cast<double>(terms.matrices[t].n_nonzero + initial.n_rows);
+      angle += factors[t] * arma::norm(terms.matrices[t], 1) * pulse.dt;
+    }
+    return 1e9 / (entries * (20 + 10 * angle) * static_cast<double>(pulse.slices * initial.n_cols));
   }
 
   /// One source's filter function, averaged over the two signs. Unless null, the gradient of its cost is added.
@@ -252,11 +257,12 @@ struct Noise {
     const auto listed = [](const arma::vec& values) { return arma::conv_to<std::vector<double>>::from(values); };
     std::vector<Curve> drawn;
     for (const Source& source : sources) {
+      if (slices.empty() && most_frequencies(pulse) < 20) break;
       Source fine = source;
-      fine.frequencies = arma::logspace(
-          std::log10(source.frequencies[0] > 0 ? source.frequencies[0] : source.frequencies[1] / 10),
-          std::log10(source.frequencies.back()),
-          slices.empty() ? static_cast<arma::uword>(std::clamp(most_frequencies(pulse), 8.0, 400.0)) : 400);
+      fine.frequencies =
+          arma::logspace(std::log10(source.frequencies[0] > 0 ? source.frequencies[0] : source.frequencies[1] / 10),
+                         std::log10(source.frequencies.back()),
+                         slices.empty() ? static_cast<arma::uword>(std::min(most_frequencies(pulse), 400.0)) : 400);
       drawn.push_back({GECKO_CURVE_LOG_LOG, "frequency", "filter function of " + source.found.name,
                        listed(fine.frequencies), listed(filter_function(fine, slices, pulse, nullptr))});
       drawn.push_back({GECKO_CURVE_BACKDROP, "frequency", "spectrum, scaled", listed(source.frequencies),

@@ -66,7 +66,7 @@ class SparseFilter {
   }
 
  private:
-  static constexpr double widest_step = 3;
+  static constexpr double widest_step = 5;
 
   [[nodiscard]] std::size_t steps(arma::uword slice) const {
     return 1 + static_cast<std::size_t>(angles_[slice] / widest_step);
@@ -97,7 +97,12 @@ class SparseFilter {
   /// The right-hand side of the equations, or its adjoint.
   [[nodiscard]] arma::cx_mat rate(arma::uword slice, const arma::cx_mat& z, bool adjoint) const {
     const sdk::Complex turn(0, adjoint ? 1 : -1);
-    arma::cx_mat result = z.each_col() % arma::cx_vec(turn * omegas_), source(d_, z.n_cols), driven = source;
+    arma::cx_mat result(arma::size(z), arma::fill::none), source(d_, z.n_cols), driven = source;
+    for (arma::uword column = 0; column < z.n_cols; ++column) {
+      for (arma::uword i = 0; i < z.n_rows; ++i)
+        result.at(i, column) =
+            turn.imag() * omegas_[i] * sdk::Complex(-z.at(i, column).imag(), z.at(i, column).real());
+    }
     for (arma::uword first = adjoint ? d_ : 0; first < (adjoint ? z.n_rows : d_); first += d_)
       source += z.rows(first, first + d_ - 1);
     for (std::size_t t = 0; t < terms_.size(); ++t) {
