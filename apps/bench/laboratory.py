@@ -32,7 +32,7 @@ def errors(field: Contestants, _cap: float) -> Iterator[Row]:
 
 
 def slsqp(field: Contestants, cap: float) -> Iterator[Row]:
-    """Both start from the same solved pulses and converge. Gecko is also timed to within 0.01% of SLSQP's result."""
+    """Both converge from the same solved pulses. Gecko is also timed to within 0.01% of SLSQP's result."""
     yield "problem", "SLSQP's result", "its time", "Gecko's result", "its time", "to an equal pulse", "ratio"
     for name, problem in PROBLEMS.items():
         rows = []

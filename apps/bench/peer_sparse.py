@@ -105,7 +105,7 @@ def timed(gradient: Callable[[], Array]) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    given = {
+    given: dict[str, Any] = {
         key: np.array(item) if key in ("from", "to", "pulse") else item
         for key, item in pickle.loads(Path(sys.argv[1]).read_bytes()).items()
     }

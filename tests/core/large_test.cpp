@@ -88,7 +88,8 @@ TEST_CASE("the series agrees with the plain path, on every instruction set of th
       const Plan plan = plan_of(text);
       const auto series = whole(plan, Engine::series), plain = whole(plan, Engine::plain);
       // Few slices carry their changes forwards and many carry the frame back. A long one is cut into pieces.
-      for (const auto& [slices, dt] : {std::pair<std::size_t, double>{1, 0.7}, {3, 1e-6}, {3, 25}, {35, 0.2}}) {
+      for (const auto& [slices, length] : {std::pair<std::size_t, double>{1, 0.7}, {3, 1e-6}, {3, 25}, {35, 0.2}}) {
+        const double dt = length;
         CAPTURE(text);
         CAPTURE(dt);
         Pulse pulse = random_pulse({slices, plan.controls.size(), dt, {}}, 1, plan.hardware->bounds, slices);
