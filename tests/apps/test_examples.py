@@ -50,7 +50,7 @@ MEDIANS = {
     "cnot-chirp": (20, {"smooth": 1.2}),
     "toffoli-smooth": (20, {"smooth": 9}),
     "qft4-smooth": (5, {"smooth": 22}),
-    "cavity-fock": (5, {"smooth": 16}),
+    "cavity-fock": (5, {"smooth": 26}),
     "transmon-cnot": (5, {"smooth": 0.2}),
 }
 SHORTENED = {"qft5-smooth": 5, "qft6-smooth": 1, "ghz-12": 7}
