@@ -130,7 +130,7 @@ def release(field: Contestants, _cap: float) -> Iterator[Row]:
             text = text.replace(f'"{file}"', str(np.load(file).real.tolist()))
         Path(plain := f"{folder}/plain.toml").write_text(text)
         start = field.gecko(plain, "stage=[{kind='solve', solver='geope'}]").pulse
-        improve = "stage=[{kind='gecko', max_iterations=20, objectives=[{plugin='smooth'}]}]"
+        improve = "stage=[{kind='gecko', max_iterations=60, objectives=[{plugin='smooth'}]}]"
         theirs, ours = (side.gecko(plain, improve, start=start).stage for side in (old, field))
         each = theirs["seconds"] / theirs["iterations"], ours["seconds"] / ours["iterations"]
         yield row("cavity-fock without its limits, an iteration", [each])
@@ -144,6 +144,9 @@ def release(field: Contestants, _cap: float) -> Iterator[Row]:
                 (before.process_seconds, after.process_seconds if after.stage["stop"] == "aim" else np.inf)
             )
         yield row(f"{name}, to a smoothness of {goal:.0f}", pairs)
+        whole = field.gecko(name)
+        reached = whole.stage["objectives"][0]["after"]
+        yield row(f"{name} as it stands, now to {reached:.0f}", [(pairs[0][0], whole.process_seconds)])
     for name in QUICK.split():
         turns = 3 if name.startswith("qft") else 15
         runs = [(old.gecko(name, "ensemble={}"), field.gecko(name, "ensemble={}")) for _ in range(turns)]

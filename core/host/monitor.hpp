@@ -39,4 +39,11 @@ inline constexpr const char* failed = "failed";
 inline constexpr const char* done = "done";
 }  // namespace stop
 
+/// Records nothing, but can be stopped.
+struct Interruptible final : Monitor {
+  explicit Interruptible(const Monitor& watched) : outer(watched) {}
+  [[nodiscard]] bool interrupted() const override { return outer.interrupted(); }
+  const Monitor& outer;
+};
+
 }  // namespace gecko::core

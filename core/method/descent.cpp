@@ -61,9 +61,21 @@ class Search : public Descent {
     return iterations >= settings_.max_iterations ? stop::max_iterations : "";
   }
 
+  /// Each of a leap's Jacobians counts as an iteration, so that `max_iterations` still bounds the work. The pulse
+  /// stays where it is until the last.
   bool leaps() {
     if (!task_.lander || std::isinf(leap_caution)) return false;
-    if (std::optional<Pulse> landed = leap(task_, current, leap_caution)) accept(std::move(*landed));
+    double caution = leap_caution;
+    std::size_t taken = 0;
+    std::optional<Pulse> landed = leap(task_, current, caution, taken);
+    if (monitor_.interrupted()) return true;
+    leap_caution = caution;
+    const std::vector<double> values = objective_.values(current);
+    for (std::size_t waited = landed ? 1 : 0; waited < taken; ++waited) {
+      if (++iterations + (landed ? 1 : 0) <= settings_.max_iterations)
+        monitor_.iteration(task_.infidelity(current), values);
+    }
+    if (landed) accept(std::move(*landed));
     return true;
   }
 

@@ -14,7 +14,8 @@ struct GeckoTask {
   std::function<double(const Pulse&)> infidelity;  ///< for the record alone
   double start_total;                              ///< Q at the stage's start
   bool may_be_symmetric;                           ///< false for a pulse that still has its random start in it
-  Restorer lander = {};  ///< unless empty, the descent begins with leaps, and this brings them back
+  /// Unless empty, the descent begins with leaps. This brings one back, and says how many iterations that took.
+  std::function<bool(Pulse&, std::size_t& iterations)> lander = {};
 };
 
 /// A descent so far. With the method's own fields, it is what a checkpoint holds.

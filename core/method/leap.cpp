@@ -10,7 +10,7 @@ constexpr double caution_growth = 4, most_caution = 100;
 
 }  // namespace
 
-std::optional<Pulse> leap(const GeckoTask& task, const Pulse& from, double& caution) {
+std::optional<Pulse> leap(const GeckoTask& task, const Pulse& from, double& caution, std::size_t& iterations) {
   const Objective& objective = task.objective;
   arma::vec gradient;
   const double before = objective.minimised(from, 1, &gradient);
@@ -29,7 +29,7 @@ std::optional<Pulse> leap(const GeckoTask& task, const Pulse& from, double& caut
 
   const auto gain = [&] { return (before - objective.minimised(pulse, 1)) / std::abs(before); };
   if (!(gain() > 2 * poor_leap)) return caution = HUGE_VAL, std::nullopt;
-  const bool landed = task.lander(pulse);
+  const bool landed = task.lander(pulse, iterations);
   const double gained = landed ? gain() : 0;
   if (!(gained > good_leap)) caution *= caution_growth;
   if (caution > most_caution || (landed && !(gained > poor_leap))) caution = HUGE_VAL;

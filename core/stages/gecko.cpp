@@ -252,18 +252,19 @@ class Gecko final : public Stage {
     const auto has_objectives = [](const StageRecord& stage) { return !stage.objectives.empty(); };
     const bool random = setup.start.amplitudes.empty() && setup.spread > 0 &&
                         std::ranges::count_if(context.run.stages, has_objectives) == 1;
-    const Restorer land = [&](Pulse& pulse) {
-      Monitor unwatched;
-      return core::restore(*setup.problem, *rules, pulse, 0.01 * setup.tolerance, unwatched, nullptr,
-                           Approach::afar)
-                 .infidelity <= 0.01 * setup.tolerance;
+    const auto land = [&](Pulse& pulse, std::size_t& iterations) {
+      Interruptible quiet(context);
+      const Restored end =
+          core::restore(*setup.problem, *rules, pulse, 0.01 * setup.tolerance, quiet, nullptr, Approach::afar);
+      iterations = end.iterations;
+      return end.infidelity <= 0.01 * setup.tolerance;
     };
     const bool leaps = own.method == MethodKind::quasi_newton && !constraints.needs_rows() &&
                        !gate->holds_another() &&
                        SingleSquares::suits(constraints.equations(), context.entering().amplitudes.size());
     return descend(
         {own, objective, level_set, restore, [&](const Pulse& pulse) { return propagation.visit(pulse); },
-         objective.total(before), !random, leaps ? land : Restorer()},
+         objective.total(before), !random, leaps ? land : decltype(GeckoTask::lander)()},
         std::move(start), context, saved);
   }
 

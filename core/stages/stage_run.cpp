@@ -14,13 +14,6 @@ double seconds_since(std::chrono::steady_clock::time_point then) {
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - then).count();
 }
 
-/// Records nothing, but can be stopped.
-struct Interruptible final : Monitor {
-  explicit Interruptible(const Monitor& watched) : outer(watched) {}
-  [[nodiscard]] bool interrupted() const override { return outer.interrupted(); }
-  const Monitor& outer;
-};
-
 }  // namespace
 
 std::uint64_t StageRun::seed(std::size_t stream) const {

@@ -41,7 +41,7 @@ FIGURES = {
     "cavity-fock": {"population": 1e-5},
     "ghz-12": {"smooth": 15},
     "rydberg-c4z": {"smooth": 2},
-    "qft5-smooth": {"smooth": 300},
+    "qft5-smooth": {"smooth": 240},
     "qft6-smooth": {"smooth": 900},
 }
 # Where one start is chancy: so many seeds, and the highest median allowed.
@@ -53,7 +53,7 @@ MEDIANS = {
     "cavity-fock": (5, {"smooth": 26}),
     "transmon-cnot": (5, {"smooth": 0.2}),
 }
-SHORTENED = {"qft5-smooth": 5, "qft6-smooth": 1, "ghz-12": 7}
+SHORTENED = {"ghz-12": 7}
 
 
 @pytest.mark.parametrize("path", sorted(PIPELINES.glob("*.toml")), ids=lambda path: path.stem)

@@ -157,7 +157,7 @@ def test_a_forbidden_target_is_named_at_once(tmp_path):
 @pytest.mark.parametrize(
     "name, settings",
     [
-        ("qft5-smooth", ["stage.2.max_iterations=4"]),
+        ("qft5-smooth", ["stage.2.max_iterations=65"]),
         ("ghz-12", ["stage.2.max_iterations=3", "target.tolerance=0.31"]),
     ],
 )
