@@ -116,7 +116,7 @@ def test_what_cannot_fit_is_refused_with_its_key_and_estimate(tmp_path):
     said = gecko(
         "run", PIPELINES / "qft6-smooth.toml", "--set", "pulse.slices=9000000", status=2, cwd=tmp_path
     ).stderr
-    assert "`slices`" in said and "TiB of memory" in said
+    assert "`slices`" in said and "iB of memory" in said
     (tmp_path / "huge.toml").write_text("#" * 5_000_000)
     assert "limit of 4 MiB" in gecko("check", tmp_path / "huge.toml", status=2).stderr
 

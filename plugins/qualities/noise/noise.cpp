@@ -170,7 +170,7 @@ struct Noise {
     double entries = 1, angle = 0;
     for (std::size_t t = 0; t < factors.n_elem; ++t) {
       entries += static_cast<double>(terms.matrices[t].n_nonzero + initial.n_rows);
-      angle += factors[t] * arma::norm(terms.matrices[t], 1) * pulse.dt;
+      angle += factors[t] * column_norm(terms.matrices[t]) * pulse.dt;
     }
     return 1e9 / (entries * (20 + 10 * angle) * static_cast<double>(pulse.slices * initial.n_cols));
   }
