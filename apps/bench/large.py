@@ -69,7 +69,7 @@ def sixteen_spins(field: Contestants, _cap: float) -> Iterator[Row]:
 
 def gradient(field: Contestants, _cap: float) -> Iterator[Row]:
     yield "spins", "peer", "its largest difference", "its time", "Gecko", "ratio"
-    peers = [(10, {}), (12, {}), (10, {"precision": 1e-8}), (10, {"precision": 1e-12})]
+    peers = [(10, {"precision": 1e-10}), (10, {}), (12, {})]
     for spins, settings in peers:
         job = chain(spins, 120, 0.1)
         with tempfile.TemporaryDirectory() as folder:

@@ -13,6 +13,8 @@ namespace {
 constexpr double sharpening = 4, sharpest = 256, bluntness = 1e-3;
 /// Q has vanished once it is this share of its start: the square of a few thousand roundings.
 constexpr double vanishing = 1e-24;
+/// No leap but the first is begun with fewer iterations left.
+constexpr std::size_t shortest_leap = 10;
 /// The nudge off a saddle, in radians, and the share of Q that it must lead on to for another to be tried.
 constexpr double nudge_length = 0.1, nudge_gain = 1e-3;
 
@@ -58,7 +60,8 @@ class Search : public Descent {
     const double total = objective_.total(after);
     if (settings_.aim && total <= *settings_.aim) return stop::aim;
     if (method_->settled() || (total >= 0 && total < vanishing * task_.start_total)) return stop::converged;
-    return iterations >= settings_.max_iterations ? stop::max_iterations : "";
+    const std::size_t needed = task_.lander && !std::isinf(leap_caution) && iterations > 0 ? shortest_leap : 1;
+    return iterations + needed > settings_.max_iterations ? stop::max_iterations : "";
   }
 
   /// Each of a leap's Jacobians counts as an iteration, so that `max_iterations` still bounds the work. The pulse

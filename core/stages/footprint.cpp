@@ -90,9 +90,10 @@ double Footprint::propagation() const {
   double per_slice = 0;
   for (const Sector& sector : problem_->space.sectors) {
     const double n = size_of(sector);
-    per_slice += sector.engine == Engine::series
-                     ? 2 * states_of(sector) + 100
-                     : n * ((sector.system.real ? 1 : 2) * n + (sector.engine == Engine::lanes ? 4 : 2 * n + 1));
+    per_slice +=
+        sector.engine == Engine::series
+            ? 2 * states_of(sector) + 100
+            : n * ((sector.system.real && n > 9 ? 1 : 2) * n + (sector.engine == Engine::lanes ? 4 : 2 * n + 1));
   }
   return seen_slices() * per_slice + amplitudes();
 }
@@ -110,7 +111,7 @@ double Footprint::linearisation() const {
                                            static_cast<std::size_t>(amplitudes())),
              only = single && side > LeastSquares::most_double_rows;
   return (only ? 1.5 + 2 / controls_ : 2) * residuals() * amplitudes() + passing +
-         (only ? 0.5 : (single ? 1.25 : 2)) * side * side +
+         (only ? 0.5 : (single ? 1.5 : 2)) * side * side +
          (seen_slices() > slices ? 2 * residuals() * seen_slices() * controls_ : 0);
 }
 

@@ -57,7 +57,7 @@ class Gecko final : public Stage {
     const bool again = may_relinearise(static_cast<std::size_t>(footprint.residuals()), footprint.bounded);
     double second = own ? footprint.linearisation() : footprint.solving(restorer.get());
     if (own && !again)
-      second = footprint.residuals() > LeastSquares::most_double_rows ? 0 : 0.6 * second + footprint.propagation();
+      second = footprint.residuals() > LeastSquares::most_double_rows ? 0 : 0.8 * second + footprint.propagation();
     const double vectors = own ? 40 + 4 * std::clamp(2e6 / footprint.amplitudes(), 10.0, 25.0) : 30;
     // A quality of the dynamics propagates on each thread.
     footprint.need(footprint.linearisation() + second + vectors * footprint.amplitudes() +
