@@ -73,14 +73,17 @@ def noise(field: Contestants, cap: float) -> Iterator[Row]:
 
 
 def rydopt(field: Contestants, _cap: float) -> Iterator[Row]:
-    """Gecko takes rydopt's start on its own slices, and is timed to within 0.01% of rydopt's result."""
+    """Gecko takes rydopt's start on its own slices, and is timed to within 0.01% of rydopt's result.
+
+    That start is shorter than any gate, and a solve keeps the duration, so it is stretched by 5%.
+    """
     yield "problem", "its result", "its compilation", "its time", "Gecko to the same", "ratio"
     for name, slices, decay in (("rydberg-cz", 100, 0), ("rydberg-decay", 200, 1e-4)):
         job = {"slices": slices, "decay": decay, "steps": 200}
         theirs = field.peer("peer_laboratory.py", job, environment="laboratory-peers")
         runs: list[GeckoRun] = []
         for (duration, phases), settings in ((theirs["end"], ["stage.2.max_iterations=0"]), (theirs["start"], [])):
-            settings += [f"pulse.duration={duration}", "stage.2.free_duration=true"]
+            settings += [f"pulse.duration={duration * (1.05 if runs else 1)}", "stage.2.free_duration=true"]
             settings += [f"stage.2.aim={runs[0].stage['objectives'][0]['after'] * (1 + 1e-4)}"] if runs else []
             columns = [np.ones(slices), phases] if decay else [phases]
             runs.append(field.gecko(name, *settings, start=np.column_stack(columns)))
