@@ -42,7 +42,8 @@ def test_a_stopped_run_goes_on_from_where_it_stopped(tmp_path, name, pipeline):
     result = run(tmp_path / pipeline, out, flags=["--resume"])
     assert result["status"] == "ok" and not result["notes"] and cnot_infidelity(out / "pulse.csv") < 1.001e-7
     *done, stopped = stored["stages"]
-    assert result["stages"][: len(done)] == done and result["stages"][len(done)]["seconds"] > stopped["seconds"]
+    assert result["stages"][: len(done)] == done
+    assert result["stages"][len(done)]["iterations"] > stopped["iterations"]
     # crab keeps a checkpoint for each round of 8 iterations, and the other solvers one for each iteration.
     kept = len(history) - {"crab": 8, "geope": 1, "grape": 1, "krotov": 1}.get(name, 0)
     for before, after in zip(history[:kept], steps(out)[:kept], strict=True):
