@@ -4,6 +4,7 @@ add_library(gecko_commands STATIC ${sources})
 target_link_libraries(gecko_commands PUBLIC gecko_internal PRIVATE CLI11::CLI11)
 
 set_target_properties(gecko_commands PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_precompile_headers(gecko_commands REUSE_FROM gecko_internal)
 target_compile_options(gecko_commands PRIVATE $<IF:$<CONFIG:Debug>,-O0,-O1>) # Nothing here is hot, and it builds sooner.
 
 target_sources(gecko_core PRIVATE library/report.cpp)

@@ -130,10 +130,21 @@ def release(field: Contestants, _cap: float) -> Iterator[Row]:
             text = text.replace(f'"{file}"', str(np.load(file).real.tolist()))
         Path(plain := f"{folder}/plain.toml").write_text(text)
         start = field.gecko(plain, "stage=[{kind='solve', solver='geope'}]").pulse
-        improve = "stage=[{kind='gecko', max_iterations=60, objectives=[{plugin='smooth'}]}]"
-        theirs, ours = (side.gecko(plain, improve, start=start).stage for side in (old, field))
-        each = theirs["seconds"] / theirs["iterations"], ours["seconds"] / ours["iterations"]
-        yield row("cavity-fock without its limits, an iteration", [each])
+
+        def improved(side: Contestants, keys: str) -> dict[str, Any]:
+            stage = f"stage=[{{kind='gecko', {keys}, objectives=[{{plugin='smooth'}}]}}]"
+            return side.gecko(plain, stage, start=start).stage
+
+        iterations, stages = [], []
+        for _ in range(3):
+            ends = [[improved(side, f"max_iterations={count}") for count in (1, 61)] for side in (old, field)]
+            theirs, ours = ((last["seconds"] - first["seconds"]) / (last["iterations"] - 1) for first, last in ends)
+            iterations.append((theirs, ours))
+            goal = ends[0][1]["objectives"][0]["after"]
+            equal = improved(field, f"aim={goal}")
+            stages.append((ends[0][1]["seconds"], equal["seconds"] if equal["stop"] == "aim" else np.inf))
+        yield row("cavity-fock without its limits, an iteration less the set-up", iterations)
+        yield row(f"the same stage, to a smoothness of {goal:.0f}", stages)
     for name, turns in (("qft5-smooth", 3), ("qft6-smooth", 1)):
         pairs = []
         for _ in range(turns):

@@ -1,3 +1,5 @@
+#include "apps/gecko/command_line.hpp"
+
 #include <fmt/format.h>
 #include <malloc.h>
 
@@ -160,6 +162,11 @@ int command_line(int argc, char** argv, Cluster& cluster) {
     if (dynamic_cast<const InputError*>(&failure) != nullptr) return exit_status::bad_input;
   }
   return exit_status::failed;
+}
+
+int command_line(int argc, char** argv) {
+  Cluster alone;
+  return command_line(argc, argv, alone);
 }
 
 }  // namespace gecko::app

@@ -31,9 +31,6 @@ class Cluster {
   }
 };
 
-/// Parses the arguments, runs the command, prints any error, and returns the exit status.
-int command_line(int argc, char** argv, Cluster& cluster);
-
 struct PipelineArguments {
   std::string file;
   std::vector<std::string> settings;

@@ -6,6 +6,7 @@
 #include <future>
 #include <thread>
 
+#include "apps/gecko/command_line.hpp"
 #include "apps/gecko/commands.hpp"
 #include "apps/gecko/quiet_blas.hpp"
 #include "core/base/machine.hpp"

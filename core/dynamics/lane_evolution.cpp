@@ -7,6 +7,25 @@
 namespace gecko::core {
 namespace {
 
+/// LaneEvolution::join at a size where a call of the BLAS would take longer than the sums.
+template <std::size_t N>
+void join_few(Complex* end, Complex* total) {
+  std::array<double, 2 * N * N> own, turned;  // The lane's product, and i times it.
+  for (std::size_t i = 0; i < N * N; ++i) {
+    own[2 * i] = turned[2 * i + 1] = end[i].real();
+    turned[2 * i] = -(own[2 * i + 1] = end[i].imag());
+  }
+  std::copy_n(total, N * N, end);
+  for (std::size_t j = 0; j < N; ++j) {
+    std::array<double, 2 * N> sum{};
+    for (std::size_t k = 0; k < N; ++k) {
+      const double re = end[k + j * N].real(), im = end[k + j * N].imag();
+      for (std::size_t i = 0; i < 2 * N; ++i) sum[i] += re * own[2 * N * k + i] + im * turned[2 * N * k + i];
+    }
+    std::ranges::copy(sum, reinterpret_cast<double*>(total + j * N));
+  }
+}
+
 /// Splits a pulse into blocks for the threads, and joins the products of their lanes.
 class LaneEvolution final : public Evolution {
  public:
@@ -18,12 +37,7 @@ class LaneEvolution final : public Evolution {
     lay_out(system, expect == Expect::derivatives || system.dimension > 9);
     parallel_for(blocks_.size(), [&](std::size_t b) { routines_->propagate(blocks_[b]); });
     total_ = basis;
-    for (arma::uword lane = 0; lane < ends_.n_cols; ++lane) {
-      arma::cx_mat end(ends_.colptr(lane), system.dimension, system.dimension, false, true);
-      next_ = end * total_;
-      end = total_;
-      total_.swap(next_);
-    }
+    for (arma::uword lane = 0; lane < ends_.n_cols; ++lane) join(ends_.colptr(lane));
     return total_;
   }
 
@@ -47,6 +61,18 @@ class LaneEvolution final : public Evolution {
   }
 
  private:
+  /// Multiplies the total by a lane's product, and leaves there what the total was.
+  void join(Complex* end) {
+    const arma::uword n = total_.n_rows;
+    if (n <= 4)
+      return (n == 4 ? join_few<4> : (n == 3 ? join_few<3> : (n == 2 ? join_few<2> : join_few<1>)))(
+          end, total_.memptr());
+    arma::cx_mat own(end, n, n, false, true);
+    next_ = own * total_;
+    own = total_;
+    total_.swap(next_);
+  }
+
   void lay_out(const System& system, bool keep_spectra) {
     const std::size_t n = system.dimension, width = routines_->width, steps = (pulse_.slices + width - 1) / width;
     // A block must be worth handing to a thread, and long against the products that join its lanes.

@@ -121,16 +121,23 @@ double System::squared_energy(const double* amplitudes) const {
 
 void System::hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const {
   if (terms.empty()) return model->hamiltonian(amplitudes, matrix, derivatives);
-  const std::size_t count = terms.size(), matrices = derivatives != nullptr ? controls + 1 : 1;
+  const std::size_t count = terms.size(), matrices = derivatives != nullptr ? controls + 1 : 1,
+                    size = dimension * dimension;
+  const auto add = [&](Complex* sum, double factor, const SparseMatrix& term) {
+    for (const auto& [row, column, value] : term) sum[row + column * dimension] += factor * value;
+  };
+  std::fill_n(matrix, size, Complex());
+  std::fill_n(derivatives, (matrices - 1) * size, Complex());
+  if (linear) {
+    for (std::size_t t = 0; t < count; ++t) add(matrix, t == 0 ? 1 : amplitudes[t - 1], terms[t]);
+    for (std::size_t m = 1; m < matrices; ++m) add(derivatives + (m - 1) * size, 1, terms[m]);
+    return;
+  }
   arma::mat factors(count, matrices, arma::fill::none);
   coefficients(amplitudes, factors.memptr(), derivatives != nullptr ? factors.memptr() + count : nullptr);
   for (std::size_t m = 0; m < matrices; ++m) {
-    Complex* sum = m == 0 ? matrix : derivatives + (m - 1) * dimension * dimension;
-    std::fill_n(sum, dimension * dimension, Complex());
     for (std::size_t t = 0; t < count; ++t) {
-      const double factor = factors.at(t, m);
-      if (factor == 0) continue;
-      for (const auto& [row, column, value] : terms[t]) sum[row + column * dimension] += factor * value;
+      if (factors.at(t, m) != 0) add(m == 0 ? matrix : derivatives + (m - 1) * size, factors.at(t, m), terms[t]);
     }
   }
 }

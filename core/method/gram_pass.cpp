@@ -2,10 +2,8 @@
 
 #include <algorithm>
 
-#ifndef HWY_DISABLED_TARGETS
-#define HWY_DISABLED_TARGETS \
-  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
-#endif
+#include "core/base/instruction_set.hpp"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/method/gram_pass.cpp"
 // clang-format off
@@ -64,10 +62,8 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gecko::core {
 
-HWY_EXPORT(add_gram_pass);
-
 void gram_pass(const float* matrix, std::size_t rows, std::size_t columns, const float* vector, float* sum) {
-  HWY_DYNAMIC_DISPATCH(add_gram_pass)(matrix, rows, columns, vector, sum);
+  GECKO_BEST_VERSION(add_gram_pass)(matrix, rows, columns, vector, sum);
 }
 
 }  // namespace gecko::core

@@ -12,6 +12,13 @@ bool any_nonzero(const double* values, std::size_t count) {
   return std::any_of(values, values + count, [](double value) { return value != 0; });
 }
 
+/// On the threads, if a control has enough entries to be worth one.
+template <class Work>
+void for_each_control(std::size_t controls, std::size_t entries, const Work& work) {
+  if (entries >= 8192) return parallel_for(controls, work);
+  for (std::size_t k = 0; k < controls; ++k) work(k);
+}
+
 }  // namespace
 
 arma::vec banded_times(const Curvature& curvature, std::size_t slices, const arma::vec& amplitudes) {
@@ -42,12 +49,10 @@ Metric::Metric(const Curvature& curvature, const arma::vec& damping, std::size_t
                const Variables& variables)
     : blocks_(damping.n_elem - 1), slices_(slices), duration_scale_(1 / std::sqrt(damping.back())) {
   const std::size_t count = curvature.spectral.size();
-  for (std::size_t k = 0; k < blocks_.size(); ++k) {
+  for_each_control(blocks_.size(), slices, [&](std::size_t k) {
     Block& block = blocks_[k];
-    if (!variables.spans.empty() && variables.spans[k]) {
-      factor_span(block, curvature, k, variables.spans[k]->columns, damping[k]);
-      continue;
-    }
+    if (!variables.spans.empty() && variables.spans[k])
+      return factor_span(block, curvature, k, variables.spans[k]->columns, damping[k]);
     std::vector<arma::uword> held;
     for (std::size_t l = 0; l < slices && !fixed.empty(); ++l) {
       if (fixed[k * slices + l] != 0) held.push_back(l);
@@ -61,7 +66,7 @@ Metric::Metric(const Curvature& curvature, const arma::vec& damping, std::size_t
       double added = std::max(damping[k], 1e-280);
       while (!factor_banded(block, bands, count, added) && std::isfinite(added)) added *= 10;
     }
-  }
+  });
 }
 
 bool Metric::factor_banded(Block& block, const double* bands, std::size_t spacing, double damping) const {
@@ -152,13 +157,9 @@ void Metric::whiten_block(const Block& block, const double* from, double* to, st
 
 void Metric::whiten(const arma::mat& rows, arma::mat& result) const {
   result.set_size(arma::size(rows));
-  const auto one = [&](std::size_t k) {
+  for_each_control(blocks_.size(), rows.n_rows * slices_ / 2, [&](std::size_t k) {
     whiten_block(blocks_[k], rows.colptr(k * slices_), result.colptr(k * slices_), rows.n_rows);
-  };
-  if (rows.n_elem > 65536)
-    parallel_for(blocks_.size(), one);
-  else
-    for (std::size_t k = 0; k < blocks_.size(); ++k) one(k);
+  });
   result.tail_cols(1) = duration_scale_ * rows.tail_cols(1);
 }
 
@@ -172,24 +173,25 @@ Panels Metric::whitened(const arma::mat& rows) const {
 
 arma::vec Metric::whiten(const arma::vec& gradient) const {
   arma::vec result(gradient.n_elem, arma::fill::none);
-  for (std::size_t k = 0; k < blocks_.size(); ++k)
+  for_each_control(blocks_.size(), slices_, [&](std::size_t k) {
     whiten_block(blocks_[k], &gradient[k * slices_], &result[k * slices_], 1);
+  });
   result.back() = duration_scale_ * gradient.back();
   return result;
 }
 
 arma::vec Metric::unwhiten(arma::vec coordinates) const {
-  for (std::size_t k = 0; k < blocks_.size(); ++k) {
+  for_each_control(blocks_.size(), slices_, [&](std::size_t k) {
     const Block& block = blocks_[k];
     arma::vec part(&coordinates[k * slices_], slices_, false, true);
     if (block.span) {
       part = *block.span * arma::vec(part.head(block.span->n_cols));
     } else if (block.scales.empty()) {
+      double near = 0, far = 0, further = 0;  // What the later slices take from this one and the one before.
       for (std::size_t l = slices_; l-- > 0;) {
-        double value = part[l];
-        if (l + 2 < slices_) value -= block.factor.at(2, l + 2) * part[l + 2];
-        if (l + 1 < slices_) value -= block.factor.at(1, l + 1) * part[l + 1];
-        part[l] = value * block.factor.at(0, l);
+        const double value = part[l] = (part[l] - far - near) * block.factor.at(0, l);
+        near = block.factor.at(1, l) * value;
+        far = std::exchange(further, block.factor.at(2, l) * value);
       }
     } else {
       if (!block.excluded.empty()) part -= block.excluded * arma::vec(block.excluded.t() * part);
@@ -197,7 +199,7 @@ arma::vec Metric::unwhiten(arma::vec coordinates) const {
       sine_transform(part.memptr(), slices_, 1, 1, slices_);
       part(block.held).zeros();
     }
-  }
+  });
   coordinates.back() *= duration_scale_;
   return coordinates;
 }

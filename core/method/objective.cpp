@@ -28,12 +28,15 @@ class HessianProbe {
     Curvature curvature(count);
     for (std::size_t colour = 0; colour < period; ++colour) {
       arma::vec comb(count);
-      for (std::size_t i = 0; i < count; ++i) comb[i] = i % pulse_.slices % period == colour ? 1 : 0;
+      for (std::size_t first = 0; first < count; first += pulse_.slices) {
+        for (std::size_t slice = colour; slice < pulse_.slices; slice += period) comb[first + slice] = 1;
+      }
       const arma::vec response = times(comb);
-      for (std::size_t i = 0; i < count; ++i) {
-        const std::size_t slice = i % pulse_.slices, band = (colour + period - slice % period) % period;
-        if (band < Curvature::bands && slice + band < pulse_.slices)
-          curvature.banded[band * count + i] = response[i];
+      for (std::size_t first = 0; first < count; first += pulse_.slices) {
+        for (std::size_t slice = colour; slice < pulse_.slices; slice += period) {
+          for (std::size_t band = 0; band < Curvature::bands && band <= slice; ++band)
+            curvature.banded[band * count + first + slice - band] = response[first + slice - band];
+        }
       }
     }
     return curvature;

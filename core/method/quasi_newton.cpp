@@ -138,17 +138,23 @@ class QuasiNewton final : public Method {
     };
     release(vector);
     std::vector<double> shares(secants_.size());
+    // Each addition waits for the next product, so that a long vector is read once for the two.
+    double factor = 0;
+    const double* waiting = nullptr;
     for (std::size_t i = secants_.size(); i-- > 0;) {
-      shares[i] = arma::dot(seen(secants_[i].step), vector) / secants_[i].curvature;
-      vector -= shares[i] * seen(secants_[i].change);
+      shares[i] = add_and_dot(vector, factor, waiting, secants_[i].step.data()) / secants_[i].curvature;
+      factor = -shares[i];
+      waiting = secants_[i].change.data();
     }
+    add_and_dot(vector, factor, std::exchange(waiting, nullptr), nullptr);
     vector = tangent.steepest(vector);
     if (secants_.empty()) return -boost_ * vector;
 
     for (std::size_t i = 0; i < secants_.size(); ++i) {
-      vector += (shares[i] - arma::dot(seen(secants_[i].change), vector) / secants_[i].curvature) *
-                seen(secants_[i].step);
+      factor = shares[i] - add_and_dot(vector, factor, waiting, secants_[i].change.data()) / secants_[i].curvature;
+      waiting = secants_[i].step.data();
     }
+    add_and_dot(vector, factor, waiting, nullptr);
     release(vector);
     return -boost_ * tangent.project(vector);
   }

@@ -141,6 +141,20 @@ arma::Mat<Real> tiled_transposed_times(const arma::Mat<Real>& matrix, const arma
   return product;
 }
 
+double add_and_dot(arma::vec& vector, double factor, const double* added, const double* next) {
+  constexpr arma::uword tile = 8192;
+  const auto pass = [&](arma::uword first) {
+    const arma::uword size = std::min(tile, vector.n_elem - first);
+    double* own = &vector[first];
+    for (arma::uword i = 0; added != nullptr && i < size; ++i) own[i] += factor * added[first + i];
+    return next != nullptr ? arma::blas::dot(size, own, next + first) : 0;
+  };
+  if (vector.n_elem <= tile) return pass(0);
+  arma::vec sums((vector.n_elem + tile - 1) / tile);
+  parallel_for(sums.n_elem, [&](std::size_t t) { sums[t] = pass(t * tile); });
+  return arma::accu(sums);
+}
+
 arma::vec gram_times(const arma::fmat& matrix, const arma::vec& vector) {
   const auto given = arma::conv_to<arma::fvec>::from(vector);
   arma::fmat sums(matrix.n_rows, column_groups(matrix));

@@ -29,6 +29,9 @@ inline arma::mat transposed_times(const arma::mat& matrix, const arma::mat& vect
   return tiled_transposed_times(matrix, vectors);
 }
 
+/// vector += factor added, and then its product with `next`, in one pass over the memory. Either may be null.
+double add_and_dot(arma::vec& vector, double factor, const double* added, const double* next);
+
 /// matrix matrix^T vector, in one pass over the memory.
 arma::vec gram_times(const arma::fmat& matrix, const arma::vec& vector);
 

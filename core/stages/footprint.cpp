@@ -6,6 +6,7 @@
 #include "core/base/machine.hpp"
 #include "core/base/text.hpp"
 #include "core/method/least_squares.hpp"
+#include "core/method/subproblem.hpp"
 
 namespace gecko::core {
 namespace {
@@ -116,7 +117,8 @@ double Footprint::linearisation() const {
 }
 
 double Footprint::inequalities() const {
-  const bool tall = residuals() > std::max(256.0, 2 * amplitudes());
+  const bool tall =
+      Subproblem::is_tall(static_cast<std::size_t>(residuals()), static_cast<std::size_t>(amplitudes()));
   const double rows = (tall ? amplitudes() : residuals()) + std::min(amplitudes() / 2, 2000.0);
   return 3 * rows * (amplitudes() + rows) + 100 * amplitudes();
 }

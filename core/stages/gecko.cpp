@@ -133,8 +133,9 @@ class Gecko final : public Stage {
         std::ranges::all_of(record.objectives, unchanged)) {
       context.run.notes.push_back(fmt::format(
           "Stage {} could not improve the pulse. Unless it is at a minimum already: {}", context.number(),
-          settings.method != MethodKind::quasi_newton
-              ? "`step` may not suit the units of the amplitudes and dt."
+          settings.method != MethodKind::quasi_newton ? "`step` may not suit the units of the amplitudes and dt."
+          : descent.stop == stop::max_iterations
+              ? "it needs more than `max_iterations` allows."
               : "it may need more slices, or `free_duration = true`; and `gecko plugin check` tests the gradient "
                 "of a quality of your own."));
     }

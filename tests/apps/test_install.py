@@ -62,6 +62,6 @@ def test_the_debian_package(tmp_path):
     call("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", tmp_path)
     (package,) = tmp_path.glob("*.deb")
     depends = call("dpkg-deb", "--field", package, "Depends")
-    assert all(name in depends for name in ("liblbfgsb", "libfmt", "libhwy", "libtomlplusplus", "blas"))
+    assert all(name in depends for name in ("liblbfgsb", "libfmt", "libzip", "libtomlplusplus", "blas"))
     call("dpkg-deb", "--extract", package, tmp_path / "root")
     run_the_main_job(tmp_path / "root/usr", tmp_path / "out")

@@ -1,5 +1,4 @@
-#include <hwy/targets.h>
-
+#include "core/base/instruction_set.hpp"
 #include "core/base/threads.hpp"
 #include "core/dynamics/sine_transform.hpp"
 #include "core/method/newton.hpp"
@@ -72,9 +71,8 @@ TEST_CASE("the tuned and the plain path agree, on every instruction set of this 
   for (const std::string& problem :
        {chain(1, 'Y'), one_field, global_fields, chain(2, 'Y'), chain(3, 'Z'), transmon, rydberg})
     plans.push_back(plan_of(problem));
-  for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
-    hwy::SetSupportedTargetsForTest(target);
-    hwy::GetChosenTarget().Update(target);
+  for (int set = 0, best = static_cast<int>(instruction_set()); set <= best; ++set) {
+    instruction_set() = static_cast<InstructionSet>(set);
     for (const Plan& plan : plans) {
       for (const std::size_t slices : {1, 2, 3, 7, 17, 65}) {
         for (const double size : {1e-6, 1e-3, 0.3, 3.0, 30.0, 1e3}) {
@@ -93,7 +91,6 @@ TEST_CASE("the tuned and the plain path agree, on every instruction set of this 
       }
     }
   }
-  hwy::SetSupportedTargetsForTest(0);
 }
 
 TEST_CASE("the paths agree for large dimensions and across blocks") {

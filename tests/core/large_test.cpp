@@ -1,5 +1,4 @@
-#include <hwy/targets.h>
-
+#include "core/base/instruction_set.hpp"
 #include "core/base/threads.hpp"
 #include "core/dynamics/geodesic.hpp"
 #include "core/method/least_squares.hpp"
@@ -81,9 +80,8 @@ TEST_CASE("the series agrees with the plain path, on every instruction set of th
       global_chain(5, 0.3, flip(5)),
       ladder + "target = { gate = 'x' }\n",
       ladder + "target = { transfers = [{ from = '0', to = '1' }, { from = [0.6, 0.8], to = [0.8, 0.6] }] }\n"};
-  for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
-    hwy::SetSupportedTargetsForTest(target);
-    hwy::GetChosenTarget().Update(target);
+  for (int set = 0, best = static_cast<int>(instruction_set()); set <= best; ++set) {
+    instruction_set() = static_cast<InstructionSet>(set);
     for (const std::string& text : problems) {
       const Plan plan = plan_of(text);
       const auto series = whole(plan, Engine::series), plain = whole(plan, Engine::plain);
@@ -102,7 +100,6 @@ TEST_CASE("the series agrees with the plain path, on every instruction set of th
       }
     }
   }
-  hwy::SetSupportedTargetsForTest(0);
 }
 
 TEST_CASE("thirteen free spins follow Rabi's formula, on any number of threads") {

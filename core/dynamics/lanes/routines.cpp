@@ -6,11 +6,8 @@
 #include <numbers>
 #include <utility>
 
-// Vectors of unknown length cannot be members of a struct, and 128-bit x86 gains too little to build twice.
-#ifndef HWY_DISABLED_TARGETS
-#define HWY_DISABLED_TARGETS \
-  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
-#endif
+#include "core/base/instruction_set.hpp"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/dynamics/lanes/routines.cpp"
 // clang-format off
@@ -84,9 +81,7 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gecko::core::lanes {
 
-HWY_EXPORT(compiled_routines);
-
-const Routines& routines() { return *HWY_DYNAMIC_DISPATCH(compiled_routines)(); }
+const Routines& routines() { return *GECKO_BEST_VERSION(compiled_routines)(); }
 
 }  // namespace gecko::core::lanes
 #endif

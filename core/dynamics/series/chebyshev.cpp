@@ -70,7 +70,7 @@ Series::Series(const Kernels& routines, const Packed& packed, bool batched)
       batched_(batched),
       size_(batched ? 2 * routines.batch * packed.rows : 2 * half_size(packed)),
       shares_(std::clamp<std::size_t>(packed.stripes.size() / stripes_per_share, 1, 16)),
-      work_(size_, 2),
+      work_(2 * size_),
       zeros_(size_) {}
 
 void Series::put(const Complex* state, double* into, std::size_t lane) const {
@@ -113,7 +113,7 @@ void Series::sum(double* state, Direction direction, double* kept) {
     return direction == Direction::forwards ? weights[j] : std::conj(weights[j]);
   };
   const auto b = [&](std::size_t j) {
-    return j > last ? zeros_.memptr() : (kept != nullptr ? kept + (j - 1) * size_ : work_.colptr(j % 2));
+    return j > last ? zeros_.data() : (kept != nullptr ? kept + (j - 1) * size_ : work(j));
   };
   const Complex top = weight(last);
   const std::size_t apart = batched_ ? routines_.batch : size_ / 2;
@@ -136,7 +136,7 @@ void Series::apply(double* state, Direction direction) {
 
 void Series::add_rate(const double* state, double* out) const {
   arma::vec product(size_);
-  step({values_.data(), 1, 0, 0, state, zeros_.memptr(), state, product.memptr()});
+  step({values_.data(), 1, 0, 0, state, zeros_.data(), state, product.memptr()});
   const std::size_t apart = size_ / 2;
   for (std::size_t i = 0; i < apart; ++i) {
     out[i] += product[i + apart];
@@ -156,14 +156,13 @@ arma::mat Series::derivatives(const double* state, const arma::mat& changes) {
     for (arma::uword k = 0; k < changes.n_cols; ++k) {
       if (piece > 0) sum(results.colptr(k), Direction::forwards, nullptr);
       packed_.assemble(changes.colptr(k), values);
-      work_.zeros();
+      std::ranges::fill(work_, 0.0);
       for (std::size_t j = last; j-- > 0;) {
         const double factor = (j > 0 ? 2 : 1) / slice_->radius;
-        step({values.data(), factor, 0, 0, left_.colptr(j), zeros_.memptr(), zeros_.memptr(), source.memptr()});
-        step({values_.data(), factor, slice_->centre, 1, work_.colptr((j + 1) % 2), work_.colptr(j % 2),
-              source.memptr(), work_.colptr(j % 2)});
+        step({values.data(), factor, 0, 0, left_.colptr(j), zeros_.data(), zeros_.data(), source.memptr()});
+        step({values_.data(), factor, slice_->centre, 1, work(j + 1), work(j), source.memptr(), work(j)});
       }
-      results.col(k) += work_.col(0);
+      results.col(k) += arma::vec(work(0), size_, false, true);
     }
   }
   return results;
@@ -172,7 +171,7 @@ arma::mat Series::derivatives(const double* state, const arma::mat& changes) {
 void Series::polynomials(const double* state, double* kept) const {
   for (std::size_t i = 0; i < size_; ++i) kept[i] = state[i] / 2;
   for (std::size_t j = 1; j < last_; ++j) {
-    const double* back = j == 1 ? zeros_.memptr() : (j == 2 ? state : kept + (j - 2) * size_);
+    const double* back = j == 1 ? zeros_.data() : (j == 2 ? state : kept + (j - 2) * size_);
     step({values_.data(), 2 / slice_->radius, slice_->centre, 0, kept + (j - 1) * size_, back, back,
           kept + j * size_});
   }

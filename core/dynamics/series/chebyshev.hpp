@@ -1,6 +1,7 @@
 #pragma once
 
 #include <armadillo>
+#include <boost/align/aligned_allocator.hpp>
 #include <mutex>
 
 #include "core/dynamics/evolution.hpp"
@@ -39,6 +40,9 @@ struct Expansion {
 /// About how many products with H a slice takes, when its eigenvalues lie within `angle`/dt of their middle.
 double series_length(double angle);
 
+/// A batch's vectors fill a cache line, and take twice as long to load if they straddle two.
+using Aligned = std::vector<double, boost::alignment::aligned_allocator<double, 64>>;
+
 enum class Direction { forwards, backwards };
 
 /// Applies slices to a single state or to a batch. It has the working memory, and belongs to one task.
@@ -65,6 +69,7 @@ class Series {
   void pull_back(const double* state, double* slope, double* by_term);
 
  private:
+  double* work(std::size_t order) { return &work_[order % 2 * size_]; }
   void step(const Step& wanted) const;
   /// Clenshaw's recurrence for one piece. Unless null, `kept` receives b_1, b_2, ...
   void sum(double* state, Direction direction, double* kept);
@@ -77,8 +82,8 @@ class Series {
   std::size_t size_, shares_, last_ = 0;  // the last: of the weights that are used
   const Expansion* slice_ = nullptr;
   std::vector<double> values_;
-  arma::mat work_, left_, right_;
-  arma::vec zeros_;
+  Aligned work_, zeros_;  // the first holds two states
+  arma::mat left_, right_;
 };
 
 }  // namespace gecko::core::series

@@ -1,13 +1,9 @@
 // The inner loops of the series, compiled for several instruction sets and chosen at run time.
 #include <array>
 
+#include "core/base/instruction_set.hpp"
 #include "core/dynamics/series/packed.hpp"
 
-// More than four lanes would leave the stripes half empty, so AVX-512 has nothing to add.
-#ifndef HWY_DISABLED_TARGETS
-#define HWY_DISABLED_TARGETS \
-  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
-#endif
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/dynamics/series/kernels.cpp"
 // clang-format off
@@ -20,6 +16,7 @@ namespace gecko::core::series::HWY_NAMESPACE {
 namespace {
 
 namespace hn = hwy::HWY_NAMESPACE;
+/// More than four lanes would leave the stripes half empty. A batch fills twice as many.
 using Tag = hn::CappedTag<double, 4>;
 using Real = hn::Vec<Tag>;
 constexpr std::size_t width = hn::MaxLanes(Tag()), batch = 2 * width;
@@ -74,36 +71,55 @@ void single(const Packed& packed, const Step& given, std::size_t first, std::siz
 
 /// It is bound by the arithmetic, so the diagonal, which is real, is taken together with the shift.
 void batched(const Packed& packed, const Step& given, std::size_t first, std::size_t last) {
+  const hn::CappedTag<double, batch> tag;
+  constexpr std::size_t lanes = hn::MaxLanes(decltype(tag)()), count = batch / lanes;
   const Step step = given;
   const std::uint32_t* starts = packed.starts.data();
   const Packed::Stripe* stripes = packed.stripes.data();
-  const Real factor = splat(step.factor), c = splat(step.weight.real()), s = splat(step.weight.imag());
+  const auto factor = hn::Set(tag, step.factor), c = hn::Set(tag, step.weight.real()),
+             s = hn::Set(tag, step.weight.imag());
   for (std::size_t row = first; row < last; ++row) {
     const Packed::Stripe *entry = stripes + starts[row], *end = stripes + starts[row + 1];
     const bool has_diagonal = entry != end && static_cast<std::size_t>(entry->column) == row;
-    const Real diagonal = splat((has_diagonal ? step.values[2 * std::size_t{(entry++)->kind}] : 0) - step.shift);
+    const auto diagonal =
+        hn::Set(tag, (has_diagonal ? step.values[2 * std::size_t{(entry++)->kind}] : 0) - step.shift);
     const std::size_t at = 2 * batch * row;
-    Real re0 = diagonal * load(step.x + at), re1 = diagonal * load(step.x + at + width),
-         im0 = diagonal * load(step.x + at + batch), im1 = diagonal * load(step.x + at + batch + width);
+    hn::Vec<decltype(tag)> re[count], im[count];  // NOLINT(modernize-avoid-c-arrays): std::array drops attributes.
+    for (std::size_t i = 0; i < count; ++i) {
+      re[i] = diagonal * hn::LoadU(tag, step.x + at + i * lanes);
+      im[i] = diagonal * hn::LoadU(tag, step.x + at + i * lanes + batch);
+    }
     for (; entry != end; ++entry) {
       const double *value = step.values + 2 * std::size_t{entry->kind},
                    *x = step.x + 2 * batch * static_cast<std::size_t>(entry->column);
-      const Real a = splat(value[0]), b = splat(value[1]);
-      const Real x0 = load(x), x1 = load(x + width), y0 = load(x + batch), y1 = load(x + batch + width);
-      re0 = re0 + hn::NegMulAdd(b, y0, a * x0);
-      re1 = re1 + hn::NegMulAdd(b, y1, a * x1);
-      im0 = im0 + hn::MulAdd(b, x0, a * y0);
-      im1 = im1 + hn::MulAdd(b, x1, a * y1);
+      const auto a = hn::Set(tag, value[0]), b = hn::Set(tag, value[1]);
+      for (std::size_t i = 0; i < count; ++i) {
+        const auto u = hn::LoadU(tag, x + i * lanes), v = hn::LoadU(tag, x + i * lanes + batch);
+        re[i] = hn::NegMulAdd(b, v, hn::MulAdd(a, u, re[i]));
+        im[i] = hn::MulAdd(b, u, hn::MulAdd(a, v, im[i]));
+      }
     }
-    const auto store = [&](std::size_t place, Real re, Real im) HWY_ATTR {
-      const Real u = load(step.source + place), v = load(step.source + place + batch);
-      re = hn::NegMulAdd(s, v, hn::MulAdd(c, u, hn::MulSub(factor, re, load(step.back + place))));
-      im = hn::MulAdd(s, u, hn::MulAdd(c, v, hn::MulSub(factor, im, load(step.back + place + batch))));
-      hn::StoreU(re, Tag(), step.out + place);
-      hn::StoreU(im, Tag(), step.out + place + batch);
-    };
-    store(at, re0, im0);
-    store(at + width, re1, im1);
+    for (std::size_t i = 0, place = at; i < count; ++i, place += lanes) {
+      const auto u = hn::LoadU(tag, step.source + place), v = hn::LoadU(tag, step.source + place + batch);
+      const auto rest_re = hn::NegMulAdd(s, v, hn::MulSub(c, u, hn::LoadU(tag, step.back + place))),
+                 rest_im = hn::MulAdd(s, u, hn::MulSub(c, v, hn::LoadU(tag, step.back + place + batch)));
+      hn::StoreU(hn::MulAdd(factor, re[i], rest_re), tag, step.out + place);
+      hn::StoreU(hn::MulAdd(factor, im[i], rest_im), tag, step.out + place + batch);
+    }
+  }
+}
+
+void project(const double* states, const Complex* other, std::size_t rows, Complex* results) {
+  for (std::size_t first = 0; first < batch; first += width) {
+    Products sum;
+    for (std::size_t row = 0; row < rows; ++row) {
+      const double* own = states + 2 * batch * row + first;
+      sum.add(load(own), load(own + batch), splat(other[row].real()), splat(other[row].imag()));
+    }
+    std::array<double, width> re, im;
+    hn::StoreU(sum.rr + sum.ii, Tag(), re.data());
+    hn::StoreU(sum.ri - sum.ir, Tag(), im.data());
+    for (std::size_t i = 0; i < width; ++i) results[first + i] = {re[i], im[i]};
   }
 }
 
@@ -142,7 +158,7 @@ void overlaps(const Packed& packed, const double* left, const double* right, std
 }  // namespace
 
 const Kernels* compiled_kernels() {
-  static const Kernels table{width, batch, single, batched, overlaps};
+  static const Kernels table{width, batch, single, batched, overlaps, project};
   return &table;
 }
 
@@ -152,9 +168,7 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gecko::core::series {
 
-HWY_EXPORT(compiled_kernels);
-
-const Kernels& kernels() { return *HWY_DYNAMIC_DISPATCH(compiled_kernels)(); }
+const Kernels& kernels() { return *GECKO_BEST_VERSION(compiled_kernels)(); }
 
 }  // namespace gecko::core::series
 #endif

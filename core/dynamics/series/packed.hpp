@@ -56,6 +56,8 @@ struct Kernels {
   /// Adds conj(left[row]) right[column] to each kind's sums, over `count` pairs of single states in a row.
   void (*overlaps)(const Packed& packed, const double* left, const double* right, std::size_t count, double* sums,
                    std::size_t first, std::size_t last);
+  /// The overlap of each state of a batch with one plain state.
+  void (*project)(const double* states, const Complex* other, std::size_t rows, Complex* overlaps);
 };
 
 /// The best that this processor runs.

@@ -163,14 +163,14 @@ class SeriesMotion final : public Motion {
     parallel_for((count + batch - 1) / batch, [&](std::size_t b) {
       const std::size_t first = b * batch, last = std::min(first + batch, count);
       Series series = batched();
-      arma::vec states(series.size());
+      series::Aligned states(series.size());
       for (std::size_t l = first / per_slice(), next = first; l < pulse_.slices; ++l) {
         series.select(slices_[l], precision_);
-        if (next > first) series.apply(states.memptr(), Direction::forwards);
+        if (next > first) series.apply(states.data(), Direction::forwards);
         for (; next < last && next / per_slice() == l; ++next)
-          series.put(changes.colptr(next), states.memptr(), next - first);
+          series.put(changes.colptr(next), states.data(), next - first);
       }
-      for (std::size_t c = first; c < last; ++c) series.get(states.memptr(), changes.colptr(c), c - first);
+      for (std::size_t c = first; c < last; ++c) series.get(states.data(), changes.colptr(c), c - first);
     });
   }
 
@@ -182,18 +182,16 @@ class SeriesMotion final : public Motion {
     parallel_for((n_ + batch - 1) / batch, [&](std::size_t b) {
       const std::size_t first = b * batch, live = std::min(batch, n_ - first);
       Series series = batched();
-      arma::vec states(series.size());
-      arma::cx_mat back(n_, live);
-      for (std::size_t i = 0; i < live; ++i) {
-        back.at(first + i, i) = 1;
-        series.put(back.colptr(i), states.memptr(), i);
-      }
+      series::Aligned states(series.size());
+      for (std::size_t i = 0; i < live; ++i) states[2 * batch * (first + i) + i] = 1;
+      std::vector<Complex> overlaps(batch);
       for (std::size_t l = pulse_.slices; l-- > 0;) {
-        for (std::size_t i = 0; i < live; ++i) series.get(states.memptr(), back.colptr(i), i);
-        carried.submat(first, l * per_slice(), arma::size(live, per_slice())) =
-            back.t() * arma::cx_mat(changes.colptr(l * per_slice()), n_, per_slice(), false, true);
+        for (std::size_t c = l * per_slice(); c < (l + 1) * per_slice(); ++c) {
+          packed().routines.project(states.data(), changes.colptr(c), n_, overlaps.data());
+          std::copy_n(overlaps.begin(), live, carried.colptr(c) + first);
+        }
         series.select(slices_[l], precision_);
-        if (l > 0) series.apply(states.memptr(), Direction::backwards);
+        if (l > 0) series.apply(states.data(), Direction::backwards);
       }
     });
     changes.swap(carried);

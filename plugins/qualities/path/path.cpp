@@ -46,27 +46,27 @@ struct Path {
     return sum / static_cast<double>(n);
   }
 
-  /// inner(H, H) and, unless null, inner(H, dH) for each control.
-  double square(const arma::rowvec& amplitudes, arma::rowvec* slopes) const {
+  /// inner(H, H) and, unless null, inner(H, dH) for each control. `work` is kept from slice to slice.
+  double square(const arma::rowvec& amplitudes, arma::rowvec* slopes, arma::cx_cube& work) const {
     if (!products.empty()) {
       arma::mat derivatives;
       const arma::vec values = terms.coefficients(amplitudes, &derivatives), image = products * values;
       if (slopes != nullptr) *slopes = image.t() * derivatives;
       return std::max(0.0, arma::dot(values, image));
     }
-    arma::cx_cube derivatives;
-    const arma::cx_mat h = dynamics.hamiltonian(amplitudes, slopes != nullptr ? &derivatives : nullptr);
+    const arma::cx_mat h = dynamics.hamiltonian(amplitudes, slopes != nullptr ? &work : nullptr);
     for (arma::uword k = 0; slopes != nullptr && k < slopes->n_elem; ++k)
-      (*slopes)[k] = inner(h.memptr(), derivatives.slice_memptr(k));
+      (*slopes)[k] = inner(h.memptr(), work.slice_memptr(k));
     return inner(h.memptr(), h.memptr());
   }
 
   double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
     const arma::mat amplitudes = pulse.amplitudes();
     arma::rowvec slopes(pulse.controls);
+    arma::cx_cube work;
     double speeds = 0;
     for (std::size_t l = 0; l < pulse.slices; ++l) {
-      const double speed = sqrt(square(amplitudes.row(l), gradient != nullptr ? &slopes : nullptr));
+      const double speed = sqrt(square(amplitudes.row(l), gradient != nullptr ? &slopes : nullptr, work));
       speeds += speed;
       if (gradient != nullptr && speed > 0) gradient->amplitudes.row(l) = pulse.dt * slopes / speed;
     }

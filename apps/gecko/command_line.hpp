@@ -1,0 +1,12 @@
+#pragma once
+
+namespace gecko::app {
+
+class Cluster;
+
+/// Parses the arguments, runs the command, prints any error, and returns the exit status.
+int command_line(int argc, char** argv, Cluster& cluster);
+/// The same for one process on its own.
+int command_line(int argc, char** argv);
+
+}  // namespace gecko::app

@@ -1,0 +1,29 @@
+#pragma once
+
+// The sets that Highway does not build for. Vectors of unknown length cannot be members of a struct, and 128-bit
+// x86 gains too little to build twice. Include this before Highway.
+#ifndef HWY_DISABLED_TARGETS
+#define HWY_DISABLED_TARGETS \
+  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
+#endif
+
+namespace gecko::core {
+
+enum class InstructionSet { baseline, avx2, avx512 };
+
+/// The best that this processor runs, which tests may lower. Highway's own dispatch is not used: its library times
+/// the clock for several milliseconds whenever it is loaded.
+InstructionSet& instruction_set();
+
+template <class Function>
+Function* best_version(Function* baseline, Function* avx2, Function* avx512) {
+  if (avx512 != nullptr && instruction_set() >= InstructionSet::avx512) return avx512;
+  return avx2 != nullptr && instruction_set() >= InstructionSet::avx2 ? avx2 : baseline;
+}
+
+}  // namespace gecko::core
+
+/// Of a function that Highway has built for each instruction set.
+#define GECKO_BEST_VERSION(name)                                                               \
+  ::gecko::core::best_version<decltype(HWY_STATIC_DISPATCH(name))>(&HWY_STATIC_DISPATCH(name), \
+                                                                   HWY_CHOOSE_AVX2(name), HWY_CHOOSE_AVX3(name))
