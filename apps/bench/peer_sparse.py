@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -90,18 +91,18 @@ def by_dynamiqs(job: dict[str, Any], precision: float) -> Callable[[], Array]:
         state = jax.lax.scan(through, job["from"].astype(complex)[:, None], pulse)[0]
         return 1 - abs(jax.numpy.vdot(job["to"], state[:, 0]))
 
-    compiled = jax.jit(jax.grad(infidelity))
+    compiled = jax.jit(jax.grad(infidelity)).lower(job["pulse"]).compile()
     return lambda: np.array(compiled(job["pulse"]))
 
 
 def timed(gradient: Callable[[], Array]) -> dict[str, Any]:
-    """The first call compiles."""
-    found, times = gradient(), []
-    for _ in range(3):
+    """The median of five calls, or of as many as begin within ten seconds."""
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < 10:
         begun = time.perf_counter()
-        gradient()
+        found = gradient()
         times.append(time.perf_counter() - begun)
-    return {"seconds": sorted(times)[1], "gradient": found.tolist()}
+    return {"seconds": statistics.median(times), "gradient": found.tolist()}
 
 
 if __name__ == "__main__":

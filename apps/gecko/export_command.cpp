@@ -4,10 +4,10 @@
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
-#include "core/dynamics/problem.hpp"
 #include "core/formats/pulse_file.hpp"
 #include "core/formats/toml.hpp"
 #include "core/pipeline/settings.hpp"
+#include "core/results/exported.hpp"
 
 namespace gecko::app {
 namespace {
@@ -45,10 +45,10 @@ std::vector<Port> choose_ports(const std::vector<std::string>& pairs, const std:
 }
 
 /// The result's pipeline without its stages, which may need plugins that are not at hand.
-core::Study open_problem(core::Value document, const fs::path& folder, const std::vector<std::string>& settings) {
+core::Study open_problem(core::Value document, const fs::path& folder) {
   std::erase_if(document.items,
                 [](const core::Value& item) { return item.key == "stage" || item.key == "ensemble"; });
-  for (const std::string& setting : settings) core::apply_setting(document, setting);
+  for (const char* setting : {"pulse.slices=1", "pulse.duration=1"}) core::apply_setting(document, setting);
   return core::make_study(std::move(document), folder);
 }
 
@@ -74,8 +74,7 @@ struct Origin {
       core::Value rules;
       if (const core::Value* drives = document.nearest("pulse").find("drives")) rules.set("drives", *drives);
       document.set("pulse", rules);
-      if (study = open_problem(document, folder, {"pulse.slices=1", "pulse.duration=1"});
-          study->base.controls != controls) {
+      if (study = open_problem(document, folder); study->base.controls != controls) {
         study.reset();
         throw InputError("pipeline.toml has other controls");
       }
@@ -99,8 +98,7 @@ int export_command(const ExportArguments& arguments) {
   const std::vector<std::string> controls(table.header.begin() + 2, table.header.end());
   const Pulse pulse = core::pulse_from_table(table, source, {controls}).pulse;
 
-  const fs::path home = fs::path(source).parent_path();
-  const Origin origin(home, controls);
+  const Origin origin(fs::path(source).parent_path(), controls);
   core::Export wanted{pulse,
                       controls,
                       choose_ports(arguments.pairs, controls,
@@ -115,23 +113,10 @@ int export_command(const ExportArguments& arguments) {
                                    wanted.time_unit, core::printable(unit->text)));
     wanted.time_unit = origin.study ? origin.study->base.time_unit : wanted.time_unit;
   }
-  if (origin.study) wanted.model = core::parse_toml(origin.study->resolved, "pipeline.toml").at("model");
   const std::string bytes =
-      std::ranges::find(core::formats(), arguments.format, &core::Format::name)->write(wanted);
-  if (wanted.played.slices > 0 && origin.study) {
-    wanted.settings.insert(wanted.settings.end(), {"pulse.slices=1", "pulse.duration=1"});
-    const double before = core::measure(*origin.study->base.problem, pulse).infidelity,
-                 after = core::measure(*open_problem(origin.document, home, wanted.settings).base.problem,
-                                       wanted.played)
-                             .infidelity;
-    const std::string figures =
-        fmt::format("As written, its infidelity is {:.3g}, against {:.3g} before.", after, before);
-    if (!wanted.remedy.empty() && std::abs(after - before) > 1e-4)
-      throw InputError(fmt::format("{}: the format distorts this pulse. {} {}", source, figures, wanted.remedy));
-    wanted.remark += " " + figures;
-  } else if (wanted.played.slices > 0) {
+      core::exported(arguments.format, wanted, origin.study ? origin.study->base.problem.get() : nullptr, source);
+  if (wanted.played.slices > 0 && !origin.study)
     wanted.remark += " Its infidelity as written is not known, since " + origin.lack;
-  }
   if (!arguments.force && fs::is_regular_file(arguments.out) && !fs::is_empty(arguments.out) &&
       core::read_file(arguments.out, SIZE_MAX) != bytes) {
     throw InputError(arguments.out + ": the file exists. Choose another --out, or replace it with --force.");

@@ -2,9 +2,9 @@
 
 #include "apps/gecko/commands.hpp"
 #include "apps/gecko/plugin_checks.hpp"
+#include "core/base/isolation.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
-#include "core/host/isolation.hpp"
 
 namespace gecko::app {
 namespace {

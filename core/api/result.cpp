@@ -1,6 +1,7 @@
 #include "core/api/state.hpp"
 #include "core/base/blas.hpp"
 #include "core/dynamics/problem.hpp"
+#include "core/results/exported.hpp"
 #include "core/results/result_folder.hpp"
 #include "core/results/results.hpp"
 
@@ -53,6 +54,13 @@ std::vector<std::complex<double>> Result::hamiltonians() const {
       throw Error(error.message);
   }
   return all;
+}
+
+std::string Result::pulser() const {
+  const auto turn = core::blas_turn();
+  const core::Plan& plan = state_->study->point_of(state_->outcome.best).plan;
+  core::Export wanted{pulse(), plan.controls, {}, 0, plan.time_unit};
+  return core::exported("pulser", wanted, plan.problem.get(), "the result");
 }
 
 void Result::save(const std::filesystem::path& folder) const {

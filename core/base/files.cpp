@@ -17,15 +17,6 @@ namespace {
 
 std::string last_cause() { return std::generic_category().message(errno); }
 
-bool write_all(int file, std::string_view bytes) {
-  while (!bytes.empty()) {
-    const ssize_t written = write(file, bytes.data(), bytes.size());
-    if (written < 0 && errno != EINTR) return false;
-    if (written > 0) bytes.remove_prefix(static_cast<std::size_t>(written));
-  }
-  return true;
-}
-
 fs::path draft_of(const fs::path& path) { return path.parent_path() / ("." + path.filename().string() + ".part"); }
 
 [[noreturn]] void fail_to_write(const fs::path& path, const std::string& cause) {
@@ -59,6 +50,15 @@ void sync_folder(const fs::path& folder) {
 }
 
 }  // namespace
+
+bool write_all(int file, std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t written = write(file, bytes.data(), bytes.size());
+    if (written < 0 && errno != EINTR) return false;
+    if (written > 0) bytes.remove_prefix(static_cast<std::size_t>(written));
+  }
+  return true;
+}
 
 std::string read_file(const fs::path& path, std::size_t limit) {
   const auto too_large = [&] {

@@ -83,6 +83,13 @@ double address_space() {
   return std::max(bytes, 0.0);
 }
 
+void limit_growth(double bytes) {
+  rlimit own{};
+  if (getrlimit(RLIMIT_AS, &own) != 0) return;
+  own.rlim_cur = std::min(own.rlim_cur, static_cast<rlim_t>(bytes_in("/proc/self/status", "VmSize:", 0) + bytes));
+  setrlimit(RLIMIT_AS, &own);
+}
+
 double available_memory() {
   const double shared = std::min(bytes_in("/proc/meminfo", "MemAvailable:", HUGE_VAL), group_limits().bytes);
   return std::min(shared / static_cast<double>(sharing), address_space());

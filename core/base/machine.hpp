@@ -20,6 +20,9 @@ std::size_t usable_cores();
 /// What `ulimit -v` and `ulimit -d` leave.
 double address_space();
 
+/// Lets this process, which must be a short-lived child, map no more than so many further bytes.
+void limit_growth(double bytes);
+
 /// The least of the free memory, the control groups' limit and the address space.
 double available_memory();
 

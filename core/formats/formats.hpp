@@ -17,7 +17,7 @@ struct Export {
   bool conjugate = false, first_port_chosen = false;
   Value model = {};  ///< the resolved table, or an empty one
 
-  /// What the writer adds. If the file is not exactly the pulse, `played` is what it holds, for the pipeline with
+  /// What the writer adds. If the file is not exactly the pulse, `played` is what it holds, for the model with
   /// `settings`. It is refused with `remedy`, unless that is empty, if its infidelity is off by more than 1e-4.
   std::string remark = {}, remedy = {};
   Pulse played = {};

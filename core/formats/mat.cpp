@@ -16,6 +16,7 @@
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/formats/formats.hpp"
+#include "core/formats/guarded.hpp"
 
 #define GECKO_MATIO(function) reinterpret_cast<decltype(&(function))>(matio_symbol(#function))
 
@@ -42,9 +43,7 @@ class MatFile {
   ~MatFile() { close(descriptor_); }
 
   [[nodiscard]] std::string path() const { return fmt::format("/proc/self/fd/{}", descriptor_); }
-  [[nodiscard]] bool fill(std::string_view bytes) const {
-    return write(descriptor_, bytes.data(), bytes.size()) == static_cast<ssize_t>(bytes.size());
-  }
+  [[nodiscard]] bool fill(std::string_view bytes) const { return write_all(descriptor_, bytes); }
 
  private:
   inline static std::mutex guard;
@@ -113,20 +112,13 @@ std::vector<std::string> words_of(const matvar_t& cells) {
   return words;
 }
 
-std::vector<NamedArray> unpack_mat(std::string_view bytes, const std::string& name) {
-  const InputError damaged(name + ": the .mat file is damaged. Save it again.");
-  // matio reads on past the end of a file that is cut short, so the lengths of its elements are checked here.
-  const bool big_endian = bytes[126] == 'M';
-  for (std::size_t at = 128, length = 0; bytes[big_endian ? 124 : 125] == 1 && at < bytes.size();
-       at += 8 + std::exchange(length, 0)) {
-    for (std::size_t i = 0; i < 4 && at + 8 <= bytes.size(); ++i)
-      length = length << 8U | static_cast<unsigned char>(bytes[at + (big_endian ? 4 + i : 7 - i)]);
-    if (at + 8 + length > bytes.size()) throw InputError(damaged);
-  }
-  const MatFile file;
-  const Opened opened(file.fill(bytes) ? GECKO_MATIO(Mat_Open)(file.path().c_str(), MAT_ACC_RDONLY) : nullptr,
-                      GECKO_MATIO(Mat_Close));
-  if (!opened) throw InputError(damaged);
+InputError damaged_mat(const std::string& name) {
+  return InputError(name + ": the .mat file is damaged. Save it again.");
+}
+
+std::vector<NamedArray> read_variables(const MatFile& file, const std::string& name) {
+  const Opened opened(GECKO_MATIO(Mat_Open)(file.path().c_str(), MAT_ACC_RDONLY), GECKO_MATIO(Mat_Close));
+  if (!opened) throw damaged_mat(name);
   std::vector<NamedArray> arrays;
   double entries = 0;
   while (const Variable variable{GECKO_MATIO(Mat_VarReadNextInfo)(opened.get()), GECKO_MATIO(Mat_VarFree)}) {
@@ -145,11 +137,13 @@ std::vector<NamedArray> unpack_mat(std::string_view bytes, const std::string& na
                  ? std::accumulate(each->dims, each->dims + each->rank, 1.0, std::multiplies())
                  : 0;
     };
-    require_expandable(entries += size(variable.get()), 0, name);
+    // A sparse matrix takes room only for its entries, which are counted once they are read.
+    const bool sparse = variable->class_type == MAT_C_SPARSE;
+    if (!sparse) require_expandable(entries += size(variable.get()), 0, name);
     for (std::size_t i = 0; names && variable->data != nullptr && i < variable->dims[0] * variable->dims[1]; ++i)
       require_expandable(entries += size(static_cast<matvar_t**>(variable->data)[i]), 0, name);
     if (size(variable.get()) > 0 && GECKO_MATIO(Mat_VarReadDataAll)(opened.get(), variable.get()) != 0)
-      throw InputError(damaged);
+      throw damaged_mat(name);
     try {
       if (names)
         array.words = words_of(*variable);
@@ -158,8 +152,25 @@ std::vector<NamedArray> unpack_mat(std::string_view bytes, const std::string& na
     } catch (const InputError& refusal) {
       array.problem = refusal.what();
     }
+    if (sparse)
+      require_expandable(entries += static_cast<double>(array.values.entries.size() + array.values.sparse.size()),
+                         0, name);
   }
   return arrays;
+}
+
+std::vector<NamedArray> unpack_mat(std::string_view bytes, const std::string& name) {
+  // matio reads on past the end of a file that is cut short, so the lengths of its elements are checked here.
+  const bool big_endian = bytes[126] == 'M';
+  for (std::size_t at = 128, length = 0; bytes[big_endian ? 124 : 125] == 1 && at < bytes.size();
+       at += 8 + std::exchange(length, 0)) {
+    for (std::size_t i = 0; i < 4 && at + 8 <= bytes.size(); ++i)
+      length = length << 8U | static_cast<unsigned char>(bytes[at + (big_endian ? 4 + i : 7 - i)]);
+    if (at + 8 + length > bytes.size()) throw damaged_mat(name);
+  }
+  const MatFile file;
+  if (!file.fill(bytes)) throw Error(name + ": it could not be copied into memory. Check the free memory.");
+  return unpack_guarded([&] { return read_variables(file, name); }, bytes.size(), name);
 }
 
 std::string format_mat(Export& wanted) {

@@ -30,7 +30,7 @@ std::string format_pulser(Export& wanted) {
   const auto has = [&](const char* key) { return model.find(key) != nullptr; };
   if (!std::ranges::all_of(std::array{"atoms", "rabi", "phase", "detuning"}, has) || model.at("atoms").count() > 3)
     throw InputError(
-        "Pulser needs the result folder of a rydberg model with at most 3 atoms, which can all be equally far "
+        "Pulser needs the result of a rydberg model with at most 3 atoms, which can all be equally far "
         "apart.");
   if (wanted.time_unit.empty())
     throw InputError("Pulser needs the unit of time. Give --time-unit, or the pipeline a `time_unit`.");
@@ -56,8 +56,7 @@ std::string format_pulser(Export& wanted) {
   for (double& value : rabi) value = std::max(value, 0.0);
   wanted.played = {count, 2, duration / ticks, rabi};
   std::ranges::copy(detuning, std::back_inserter(wanted.played.amplitudes));
-  wanted.settings = {"model.controls=['rabi', 'detuning']", fmt::format("model.phase={:e}", phase[0]),
-                     "pulse={slices=1, duration=1}"};
+  wanted.settings = {"controls=['rabi', 'detuning']", fmt::format("phase={:e}", phase[0])};
   wanted.remedy =
       "Pulser has one phase for a pulse, a 1 ns clock and no negative amplitude. Make the phase `smooth`, use more "
       "slices, and bound `rabi` at 0.";

@@ -38,6 +38,13 @@ Value& number_at(Value& parameters, const std::string& path) {
   return *value;
 }
 
+void resolve_again(Value& parameters, const Plugin& plugin) {
+  Schema schema = plugin.schema;
+  schema.push_back({"plugin", GECKO_TYPE_STRING, ""});
+  Surroundings none;
+  resolve(parameters, schema, plugin.title(), none);
+}
+
 }  // namespace
 
 Model::Model(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoHost* host)
@@ -226,6 +233,11 @@ std::pair<std::shared_ptr<const Model>, std::vector<std::size_t>> Model::larger(
   return {std::move(model), std::move(indices)};
 }
 
+std::shared_ptr<const Model> Model::remade(Value changed) const {
+  resolve_again(changed, *plugin_);
+  return std::make_shared<const Model>(plugin_, std::move(changed), host_);
+}
+
 std::shared_ptr<const Model> Model::varied(const std::string& path, double offset) const {
   Value changed = parameters_;
   Value* value = &number_at(changed, path);
@@ -233,12 +245,9 @@ std::shared_ptr<const Model> Model::varied(const std::string& path, double offse
   value->kind = Value::Kind::real;
   value->real = *number + offset;
 
-  Schema schema = plugin_->schema;
-  schema.push_back({"plugin", GECKO_TYPE_STRING, ""});
-  Surroundings none;
   value->place = {};
   try {
-    resolve(changed, schema, plugin_->title(), none);
+    resolve_again(changed, *plugin_);
   } catch (const InputError& error) {
     throw InputError(fmt::format("with an error of {} in {}, {} Use a smaller error, or another number.", offset,
                                  in_quotes(path), split(error.what(), '\n')[0]));

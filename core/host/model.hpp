@@ -39,6 +39,8 @@ class Model : public Instance<GeckoModel> {
   [[nodiscard]] std::vector<SparseMatrix> terms() const;
   void coefficients(const double* amplitudes, std::size_t count, double* values, double* derivatives) const;
 
+  /// The same plugin's model for other parameters.
+  [[nodiscard]] std::shared_ptr<const Model> remade(Value changed) const;
   /// This model with `offset` added to the number at a dotted path of its parameters.
   [[nodiscard]] std::shared_ptr<const Model> varied(const std::string& path, double offset) const;
 

@@ -7,9 +7,9 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "core/base/isolation.hpp"
 #include "core/base/text.hpp"
 #include "core/formats/cbor.hpp"
-#include "core/host/isolation.hpp"
 
 namespace gecko::core {
 namespace {

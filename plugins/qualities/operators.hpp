@@ -9,6 +9,16 @@ namespace gecko::qualities {
 inline constexpr const char* operator_help =
     "A control's name, a Pauli word, a name that the model offers, or a matrix.";
 
+/// Calls `visit(row, column, value)`. Armadillo's own iterators and products are slow on a small matrix.
+template <class Visit>
+void for_each_entry(const arma::sp_cx_mat& matrix, const Visit& visit) {
+  matrix.sync();
+  for (arma::uword column = 0; column < matrix.n_cols; ++column) {
+    for (arma::uword e = matrix.col_ptrs[column]; e < matrix.col_ptrs[column + 1]; ++e)
+      visit(matrix.row_indices[e], column, matrix.values[e]);
+  }
+}
+
 /// What a quality's `operator` stands for.
 struct Operator {
   std::string name = "a matrix";

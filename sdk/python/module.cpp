@@ -90,6 +90,7 @@ void define(nb::module_& m) {
       .def("history", &Result::history, Unlocked())
       .def("report", &Result::report, Unlocked())
       .def("pipeline", &Result::pipeline)
+      .def("pulser", &Result::pulser, Unlocked())
       .def("save", &Result::save, Unlocked())
       .def("pulse",
            [](const Result& self) { return std::pair(as_bytes(self.pulse().amplitudes), self.pulse().dt); })

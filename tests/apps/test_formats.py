@@ -193,6 +193,39 @@ def test_what_expands_past_the_limit_is_refused_within_little_memory(tmp_path, n
     )
 
 
+@unsanitized
+@pytest.mark.parametrize("dense", [True, False])
+def test_a_mat_file_with_any_word_damaged_takes_little_memory(tmp_path, dense):
+    """matio believes the lengths that it reads."""
+    arrays = {"p": np.eye(2), "controls": np.array(["x", "y"], object)}
+    scipy.io.savemat(tmp_path / "p.mat", arrays if dense else {"p": scipy.sparse.csc_matrix(np.eye(2))})
+    whole = (tmp_path / "p.mat").read_bytes()
+    command = [BUILD / "bin/gecko", "eval", write_tables(tmp_path, pulse={"duration": 1}), tmp_path / "p.mat"]
+    for at in range(128, len(whole), 4):
+        (tmp_path / "p.mat").write_bytes(whole[:at] + (1 << 27).to_bytes(4, "little") + whole[at + 4 :])
+        done = subprocess.run(["/usr/bin/time", "--format=%M", *command], capture_output=True, text=True)
+        assert done.returncode in (0, 2) and int(done.stderr.split()[-1]) < 400_000, at
+
+
+def test_a_sparse_mat_file_may_have_the_largest_dimension(tmp_path):
+    """Under H = x * diag(0, 1, ...), an even pair of states turns against itself by their distance."""
+    size = 65_536
+    scipy.io.savemat(tmp_path / "h.mat", {"h": scipy.sparse.diags(np.arange(size) / size).tocsc()})
+    np.save(tmp_path / "pair.npy", (np.eye(1, size) + np.eye(1, size, size // 2)) / 2**0.5)
+    model = {"plugin": "matrices", "controls": [{"name": "x", "matrix": "h.mat"}]}
+    pipeline = write_tables(tmp_path, model=model, target={"from": "pair.npy", "to": "pair.npy"})
+    score = gecko("eval", pipeline, write_pulse(tmp_path / "p.csv", 1.0, np.ones((2, 1)), "x"), "--json")
+    assert json.loads(score.stdout)["infidelity"] == pytest.approx(1 - np.cos(0.5), abs=1e-13)
+
+
+def test_a_shape_in_the_spellings_of_public_files(tmp_path):
+    """Empty records, a blank before =, a rule, exponents with no sign or three digits, and a bare ##END."""
+    lines = ["##TITLE=", "##JCAMP-DX= 5.00 $$ library", "##$SHAPE_USER_DEF= ", "##$SHAPE_TYPE = conventional"]
+    lines += ["##----- more -----", "##NPOINTS= 2", "##XYPOINTS= (XY..XY)", "1.000000E02, 9.000000E01"]
+    text(tmp_path / "shape", [*lines, "50.000000e+000, 180.000000e+000", "##END"])
+    assert abs(read(tmp_path, "shape", duration=1, scale=2)[0][1] - [[0, 2], [-1, 0]]).max() < 1e-15
+
+
 def test_a_legacy_encoding_does_no_harm_in_a_comment(tmp_path):
     pipeline = write_tables(tmp_path)
     pipeline.write_bytes(("# times in \u00b5s\n" + pipeline.read_text()).encode("latin-1"))

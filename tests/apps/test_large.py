@@ -126,6 +126,41 @@ def test_a_run_with_limits_on_sparse_files(tmp_path, solver):
     assert (tmp_path / "out/report.html").stat().st_size < 300_000
 
 
+@unsanitized
+def test_a_jacobian_past_half_a_gibibyte_is_left_out(tmp_path):
+    """A particle hops along 65,536 sites, of which the first 48 can be raised. Its 576 amplitudes would take 0.6 GB."""
+    size, sites, dt = 65_536, 48, 0.25
+    hopping = sparse.diags([1.0, 1.0], [-1, 1], (size, size), format="csr")
+    raised = [sparse.csr_matrix(([1.0], ([site], [site])), (size, size)) for site in range(sites)]
+    for name, matrix in [("drift", hopping), *enumerate(raised)]:
+        sparse.save_npz(tmp_path / f"{name}.npz", matrix)
+    start = np.concatenate([np.ones(sites), np.zeros(size - sites)]) / sites**0.5
+
+    def evolved(amplitudes):
+        state = start.astype(complex)
+        for row in amplitudes:
+            state = expm_multiply(-1j * dt * (hopping + sparse.diags(np.pad(row, (0, size - sites)))), state)
+        return state
+
+    jagged = np.random.default_rng(1).normal(0, 1, (12, sites))
+    for name, array in (("from", start), ("to", wanted := evolved(jagged)), ("jagged", jagged)):
+        np.save(tmp_path / f"{name}.npy", array)
+    controls = [{"name": f"v{site}", "matrix": f"{site}.npz"} for site in range(sites)]
+    improve = {"kind": "gecko", "spend_tolerance": True, "max_iterations": 20, "objectives": [{"plugin": "smooth"}]}
+    pipeline = write_tables(
+        tmp_path,
+        model={"plugin": "matrices", "drift": "drift.npz", "controls": controls},
+        target={"from": "from.npy", "to": "to.npy", "tolerance": 1e-3},
+        pulse={"file": "jagged.npy", "duration": 12 * dt},
+        stage=[improve],
+    )
+    result = run(pipeline, tmp_path / "out")
+    infidelity = 1 - abs(np.vdot(wanted, evolved(pulse(tmp_path / "out/pulse.csv")[1])))
+    assert result["infidelity"] == pytest.approx(infidelity, abs=1e-12) and 0.9e-3 < infidelity <= 1e-3
+    assert final(result)["smooth"] < 0.5 * result["stages"][0]["objectives"][0]["before"]
+    assert result["stages"][0].get("rank") is None
+
+
 @pytest.mark.parametrize(
     "spins, tables, said",
     [

@@ -1,8 +1,10 @@
 #pragma once
 
+#include <boost/crc.hpp>
 #include <map>
 
 #include "core/base/checksum.hpp"
+#include "core/formats/formats.hpp"
 #include "core/formats/npy.hpp"
 #include "core/formats/pulse_file.hpp"
 #include "core/formats/toml.hpp"
@@ -28,12 +30,48 @@ inline void read_pulse_table(std::string_view bytes) {
   const std::vector<std::string> controls{"x", "y"};
   const Pulse pulse = pulse_from_table(parse_table(bytes, "f"), "f", {controls, 1.0, 1.0}).pulse;
   expect(pulse.dt > 0 && pulse.slices > 0 && pulse.amplitudes.size() == 2 * pulse.slices);
+  if (pulse.slices > 1000) return;  // Two uneven rows may make 100,000, which take seconds under the sanitizers.
   expect(parse_table(format_pulse(pulse, controls), "f").values.rows == pulse.slices);
 }
 
 inline void read_npy(std::string_view bytes) {
   const Matrix matrix = parse_npy(bytes, "f");
   expect(matrix.entries.size() == matrix.rows * matrix.columns);
+}
+
+inline void read_matrix(std::string_view bytes) {
+  const Matrix matrix = parse_table(bytes, "f").values;
+  expect(matrix.entries.size() == (matrix.sparse.empty() ? matrix.rows * matrix.columns : 0));
+  for (const auto& [row, column, value] : matrix.sparse) expect(row < matrix.rows && column < matrix.columns);
+}
+
+/// The members of an .npz file, each as its name, = and its bytes, with @@ between them. The archive is made here,
+/// or the fuzzer would never get past its checksums.
+inline void read_members(std::string_view bytes) {
+  const auto number = [](std::size_t value, std::size_t size) {
+    return std::string(reinterpret_cast<const char*>(&value), size);
+  };
+  std::string members, directory;
+  std::size_t count = 0;
+  for (std::size_t at = 0, end = 0; at < bytes.size(); at = end + 2, ++count) {
+    const std::string_view member = bytes.substr(at, (end = std::min(bytes.find("@@", at), bytes.size())) - at);
+    const std::size_t sign = std::min(member.find('='), member.size());
+    const std::string name = std::string(member.substr(0, sign)) + ".npy";
+    const std::string_view data = member.substr(std::min(sign + 1, member.size()));
+    boost::crc_32_type sum;
+    sum.process_bytes(data.data(), data.size());
+    const std::string header = number(20, 2) + number(0, 8) + number(sum.checksum(), 4) + number(data.size(), 4) +
+                               number(data.size(), 4) + number(name.size(), 4);
+    directory.append("PK\1\2")
+        .append(number(20, 2))
+        .append(header)
+        .append(10, '\0')
+        .append(number(members.size(), 4))
+        .append(name);
+    members.append("PK\3\4").append(header).append(name).append(data);
+  }
+  read_matrix(members + directory + "PK\5\6" + number(0, 4) + number(count, 2) + number(count, 2) +
+              number(directory.size(), 4) + number(members.size(), 6));
 }
 
 inline void read_setting(std::string_view bytes) {
@@ -50,11 +88,9 @@ inline void read_checkpoint(std::string_view bytes) {
   format_history(parse_checkpoint(std::string(bytes).append(reinterpret_cast<const char*>(&sum), sizeof sum)));
 }
 
-inline const std::map<std::string, void (*)(std::string_view)> readers{{"numbers", read_numbers},
-                                                                       {"table", read_pulse_table},
-                                                                       {"npy", read_npy},
-                                                                       {"set", read_setting},
-                                                                       {"checkpoint", read_checkpoint}};
+inline const std::map<std::string, void (*)(std::string_view)> readers{
+    {"numbers", read_numbers}, {"table", read_pulse_table}, {"npy", read_npy},
+    {"npz", read_members},     {"set", read_setting},       {"checkpoint", read_checkpoint}};
 
 /// Whether the reader accepted the bytes.
 inline bool feed(const std::string& reader, std::string_view bytes) {

@@ -46,6 +46,8 @@ class GECKO_API Result {
   /// The pulse that the device sees, and each of its slices' Hamiltonians in turn, column-major.
   [[nodiscard]] Pulse seen() const;
   [[nodiscard]] std::vector<std::complex<double>> hamiltonians() const;
+  /// The JSON of `gecko export --format pulser`. The pipeline needs a `time_unit`.
+  [[nodiscard]] std::string pulser() const;
   /// Writes the result files, with the report, to a folder that holds no earlier result.
   void save(const std::filesystem::path& folder) const;
 

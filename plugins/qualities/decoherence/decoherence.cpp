@@ -20,19 +20,16 @@ struct Jump {
         .at_least(0);
   }
 
-  /// The operator, or its adjoint, times some states. Armadillo's own product is slow for a small one.
+  /// The operator, or its adjoint, times some states.
   [[nodiscard]] arma::cx_mat times(const arma::cx_mat& states, bool adjoint) const {
-    const arma::sp_cx_mat& a = found.matrix;
     arma::cx_mat product(arma::size(states));
     for (arma::uword j = 0; j < states.n_cols; ++j) {
-      for (arma::uword column = 0; column < a.n_cols; ++column) {
-        for (arma::uword e = a.col_ptrs[column]; e < a.col_ptrs[column + 1]; ++e) {
-          if (adjoint)
-            product.at(column, j) += std::conj(a.values[e]) * states.at(a.row_indices[e], j);
-          else
-            product.at(a.row_indices[e], j) += a.values[e] * states.at(column, j);
-        }
-      }
+      gecko::qualities::for_each_entry(found.matrix, [&](arma::uword row, arma::uword column, Complex value) {
+        if (adjoint)
+          product.at(column, j) += std::conj(value) * states.at(row, j);
+        else
+          product.at(row, j) += value * states.at(column, j);
+      });
     }
     return product;
   }

@@ -5,14 +5,16 @@
 // A Taylor series solves that to rounding. It can be run backwards too, so the gradient keeps no history.
 #pragma once
 
-#include <gecko/sdk/sparse.hpp>
+#include "../operators.hpp"
 
 namespace gecko::qualities {
 
 /// The largest sum of a column's sizes. Armadillo's own norm would need ARPACK to link.
 inline double column_norm(const arma::sp_cx_mat& matrix) {
   arma::vec sums(matrix.n_cols);
-  for (auto entry = matrix.begin(); entry != matrix.end(); ++entry) sums[entry.col()] += std::abs(*entry);
+  for_each_entry(matrix, [&](arma::uword /*row*/, arma::uword column, sdk::Complex value) {
+    sums[column] += std::abs(value);
+  });
   return sums.max();
 }
 
@@ -86,15 +88,6 @@ class SparseFilter {
     return {chi - mean * psi, mean};
   }
 
-  template <class Visit>
-  void for_each_entry(std::size_t term, const Visit& visit) const {
-    const arma::sp_cx_mat& matrix = terms_[term];
-    for (arma::uword column = 0; column < matrix.n_cols; ++column) {
-      for (arma::uword e = matrix.col_ptrs[column]; e < matrix.col_ptrs[column + 1]; ++e)
-        visit(matrix.row_indices[e], column, matrix.values[e]);
-    }
-  }
-
   static void add(sdk::Complex* to, sdk::Complex factor, const sdk::Complex* from, arma::uword count) {
     for (arma::uword i = 0; i < count; ++i)
       to[i] += sdk::Complex(factor.real() * from[i].real() - factor.imag() * from[i].imag(),
@@ -115,7 +108,7 @@ class SparseFilter {
     for (std::size_t t = 0; t < terms_.size(); ++t) {
       const sdk::Complex h = turn * of_h_(t, slice);
       const double b = of_b_(t, slice);
-      for_each_entry(t, [&](arma::uword row, arma::uword column, sdk::Complex value) {
+      for_each_entry(terms_[t], [&](arma::uword row, arma::uword column, sdk::Complex value) {
         if (h != 0.0) add(result.colptr(row), h * value, z.colptr(column), z.n_rows);
         if (b != 0) add(driven.colptr(row), b * value, source.colptr(column), d_);
       });
@@ -152,7 +145,7 @@ class SparseFilter {
       return sdk::Complex(re, im);
     };
     for (std::size_t t = 0; t < terms_.size(); ++t) {
-      for_each_entry(t, [&](arma::uword row, arma::uword column, sdk::Complex value) {
+      for_each_entry(terms_[t], [&](arma::uword row, arma::uword column, sdk::Complex value) {
         by_h[t] += (value * dot(back.colptr(row), z.colptr(column), z.n_rows)).imag();
         by_b[t] += (value * dot(summed.colptr(row), z.colptr(column), d_)).real();
       });

@@ -53,10 +53,6 @@ class Document:
         except OSError as error:
             raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
 
-    def stored(self, item: Any) -> Any:
-        """The array that an item of the resolved pipeline names, or else the item."""
-        return np.load(io.BytesIO(self.files[item])) if isinstance(item, str) and item in self.files else item
-
     def entries(self, table: Mapping[str, Any], prefix: str, ending: str = "") -> list[str]:
         """None stands for a key that is left out."""
         return [

@@ -73,18 +73,10 @@ class Result:
 
     def to_pulser(self) -> Any:
         """A rydberg result as a pulser.Sequence on Pulser's MockDevice. The pipeline needs a `time_unit`."""
-        from ._calls import evaluate
-        from ._pulser import sequence
+        import pulser
 
-        self._library()
-        pipeline = self._resolved()
-        target = {key: self._document.stored(item) for key, item in pipeline["target"].items()}
-
-        def loss(model: dict[str, Any], amplitudes: Array, dt: float) -> float:
-            scores = evaluate({"model": model, "target": target}, amplitudes, dt)
-            return abs(float(scores["infidelity"]) - self.infidelity)
-
-        return sequence(pipeline, self.amplitudes, self.dt, loss)
+        with blas_held:
+            return pulser.Sequence.from_abstract_repr(self._library().pulser())
 
     def plot(self, axes: Any = None) -> Any:
         """Draws the pulse with Matplotlib, and returns the axes."""

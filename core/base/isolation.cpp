@@ -1,4 +1,4 @@
-#include "core/host/isolation.hpp"
+#include "core/base/isolation.hpp"
 
 #include <fcntl.h>
 #include <fmt/format.h>
@@ -11,22 +11,25 @@
 #include <cstring>
 #include <gecko/types.hpp>
 
+#include "core/base/files.hpp"
+
 namespace gecko::core {
 namespace {
 
-constexpr char end_of_work = '\x04';  // Tells a return from a call of exit(0).
+/// Tells a return from a call of exit(0). It is long, since the output may be any bytes.
+constexpr std::string_view end_of_work = "\x04the work has ended\x04";
 
 [[noreturn]] void be_the_child(int pipe, const std::function<void(const Send&)>& work) {
   for (const int signal : {SIGSEGV, SIGABRT, SIGFPE, SIGILL, SIGBUS, SIGINT, SIGTERM}) std::signal(signal, SIG_DFL);
   const Send send = [pipe](const std::string& text) {
-    if (write(pipe, text.data(), text.size()) < 0) _exit(1);
+    if (!write_all(pipe, text)) _exit(1);
   };
   try {
     work(send);
   } catch (...) {
     _exit(1);
   }
-  send({end_of_work});
+  send(std::string(end_of_work));
   _exit(0);
 }
 
@@ -37,12 +40,12 @@ Isolated isolate(const std::function<void(const Send&)>& work, std::chrono::mill
   std::fflush(nullptr);  // Or a child that calls exit() would write what is buffered a second time.
   const pid_t child = pipe2(ends.data(), O_CLOEXEC) == 0 ? fork() : -1;
   if (child < 0)
-    throw Error("cannot start a process to examine a plugin: " + std::generic_category().message(errno));
+    throw Error("cannot start a process to examine a plugin or a file: " + std::generic_category().message(errno));
   if (child == 0) be_the_child(ends[1], work);
   close(ends[1]);
 
   Isolated result;
-  for (std::array<char, 4096> buffer{}; !result.output.ends_with(end_of_work);) {
+  for (std::array<char, 65536> buffer{}; !result.output.ends_with(end_of_work);) {
     pollfd waiting{ends[0], POLLIN, 0};
     const int ready = poll(&waiting, 1, static_cast<int>(patience.count()));
     if (ready < 0 && errno == EINTR) continue;
@@ -58,7 +61,7 @@ Isolated isolate(const std::function<void(const Send&)>& work, std::chrono::mill
   while (waitpid(child, &status, 0) < 0 && errno == EINTR) {
   }
   if (result.output.ends_with(end_of_work)) {
-    result.output.pop_back();
+    result.output.resize(result.output.size() - end_of_work.size());
   } else if (result.accident.empty()) {
     result.accident = WIFSIGNALED(status) ? fmt::format("crashed ({})", strsignal(WTERMSIG(status)))
                                           : fmt::format("ended the process (status {})", WEXITSTATUS(status));
