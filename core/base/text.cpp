@@ -114,9 +114,13 @@ std::vector<std::string_view> split(std::string_view text, char separator) {
 
 std::string printable(std::string_view text) {
   std::string shown;
-  for (const char letter : text) {
-    const auto code = static_cast<unsigned char>(letter);
-    shown += code < 0x20 || code == 0x7F ? fmt::format("\\x{:02x}", code) : std::string(1, letter);
+  for (const char *at = text.data(), *end = at + text.size(); at != end;) {
+    const char* next = at;
+    const utf::code_point code = utf::utf_traits<char>::decode(next, end);
+    if (code < 0x20 || code == 0x7F || code == utf::illegal || code == utf::incomplete)
+      shown += fmt::format("\\x{:02x}", static_cast<unsigned char>(*at++));
+    else
+      shown.append(std::exchange(at, next), next);
   }
   return shown;
 }

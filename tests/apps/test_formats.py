@@ -194,15 +194,15 @@ def test_what_expands_past_the_limit_is_refused_within_little_memory(tmp_path, n
 
 
 @unsanitized
-@pytest.mark.parametrize("dense", [True, False])
-def test_a_mat_file_with_any_word_damaged_takes_little_memory(tmp_path, dense):
-    """matio believes the lengths that it reads."""
+@pytest.mark.parametrize("dense, word", [(True, 1 << 25), (False, 0x7FFFFFF0)])
+def test_a_mat_file_with_any_word_damaged_takes_little_memory(tmp_path, dense, word):
+    """matio believes the lengths that it reads. A damaged name must leave the message in UTF-8."""
     arrays = {"p": np.eye(2), "controls": np.array(["x", "y"], object)}
     scipy.io.savemat(tmp_path / "p.mat", arrays if dense else {"p": scipy.sparse.csc_matrix(np.eye(2))})
     whole = (tmp_path / "p.mat").read_bytes()
     command = [BUILD / "bin/gecko", "eval", write_tables(tmp_path, pulse={"duration": 1}), tmp_path / "p.mat"]
     for at in range(128, len(whole), 4):
-        (tmp_path / "p.mat").write_bytes(whole[:at] + (1 << 27).to_bytes(4, "little") + whole[at + 4 :])
+        (tmp_path / "p.mat").write_bytes(whole[:at] + word.to_bytes(4, "little") + whole[at + 4 :])
         done = subprocess.run(["/usr/bin/time", "--format=%M", *command], capture_output=True, text=True)
         assert done.returncode in (0, 2) and int(done.stderr.split()[-1]) < 400_000, at
 

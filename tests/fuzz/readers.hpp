@@ -1,6 +1,7 @@
 #pragma once
 
 #include <boost/crc.hpp>
+#include <boost/locale/encoding_utf.hpp>
 #include <map>
 
 #include "core/base/checksum.hpp"
@@ -97,7 +98,9 @@ inline bool feed(const std::string& reader, std::string_view bytes) {
   try {
     readers.at(reader)(bytes);
     return true;
-  } catch (const InputError&) {
+  } catch (const InputError& refusal) {
+    // Python takes a message only as UTF-8.
+    expect(boost::locale::conv::utf_to_utf<char>(refusal.what()) == refusal.what());
     return false;
   }
 }
