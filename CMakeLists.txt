@@ -74,8 +74,8 @@ set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 
 add_subdirectory(core)
 add_subdirectory(sdk)
+add_subdirectory(apps) # Before the plugins, whose short files then keep every core busy to the end.
 add_subdirectory(plugins)
-add_subdirectory(apps)
 if(GECKO_PYTHON_MODULE)
   add_subdirectory(sdk/python)
 endif()

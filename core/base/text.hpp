@@ -20,7 +20,7 @@ std::vector<std::string_view> split(std::string_view text, char separator);
 /// Users' text in quotes for a message: shortened, with control characters made visible.
 std::string in_quotes(std::string_view text);
 
-/// The text with control characters made visible, safe for a terminal.
+/// The text in valid UTF-8 with control characters made visible, safe for a terminal.
 std::string printable(std::string_view text);
 
 /// "1.5 GiB"

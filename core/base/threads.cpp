@@ -36,6 +36,10 @@ void await_change(const std::atomic<T>& value, T old) {
   while (value.load() == old) {
     if (std::chrono::steady_clock::now() > give_up) value.wait(old);
     std::this_thread::yield();
+#if defined(__x86_64__)
+    // A thread that spins without pausing takes half of the core from the one that shares it.
+    for (int spins = 0; spins < 256 && value.load() == old; ++spins) __builtin_ia32_pause();
+#endif
   }
 }
 

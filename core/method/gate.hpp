@@ -24,7 +24,7 @@ class Gate final : public Constraint {
 
   void linearise(const Pulse& pulse, arma::mat& rows) override {
     propagation_.visit(pulse);
-    propagation_.jacobian(rows);
+    propagation_.jacobian(rows, Precision::fine);
   }
 
   Miss miss(const Pulse& pulse) override {

@@ -31,7 +31,7 @@ void Newton::linearise(bool for_rank) {
   slices_ = propagation.pulse().slices;
   // Away from the target, the damping hides a Jacobian's last digits.
   const bool rough = !for_rank && propagation.fit().infidelity > 1e-7;
-  propagation.jacobian(jacobian_, rough ? Precision::rough : Precision::exact);
+  propagation.jacobian(jacobian_, rough ? Precision::rough : Precision::fine);
   current_ = false;
   program_.reset();
 }

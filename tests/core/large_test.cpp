@@ -18,6 +18,9 @@ struct Figures {
     propagation.jacobian(jacobian);
     gram = jacobian.t() * jacobian;
     pull = jacobian.t() * propagation.residual();
+    arma::mat fine;
+    propagation.jacobian(fine, Precision::fine);
+    CHECK(distance(fine, jacobian) <= 1e-7 * arma::abs(jacobian).max());
     propagation.whole_jacobian(jacobian.memptr());
     CHECK(distance<double>(
               -jacobian.t() * arma::vec(arma::square(problem.weights()) % propagation.chord(propagation.fit())),
@@ -78,6 +81,10 @@ TEST_CASE("the series agrees with the plain path, on every instruction set of th
       rydberg,
       transfer,
       global_chain(5, 0.3, flip(5)),
+      global_chain(3, 0.3, flip(3)),
+      "model = { plugin = 'pauli', controls = [{ name = 'x', terms = { XIII = 1, IYII = 0.5 } }] }\ntarget = { " +
+          flip(4) + " }\n",
+      "model = { plugin = 'transmon', levels = 23, anharmonicity = [-0.03] }\ntarget = { gate = 'x' }\n",
       ladder + "target = { gate = 'x' }\n",
       ladder + "target = { transfers = [{ from = '0', to = '1' }, { from = [0.6, 0.8], to = [0.8, 0.6] }] }\n"};
   for (int set = 0, best = static_cast<int>(instruction_set()); set <= best; ++set) {

@@ -9,7 +9,9 @@ namespace {
 constexpr double widest_piece = 48;
 /// Past this angle the units must be wrong, and the series would take hours to say so.
 constexpr double widest_slice = 1e5;
-constexpr double least_weight = 1e-15, least_rough_weight = 1e-6;
+constexpr double least_weight = 1e-15, least_fine_weight = 1e-9, least_rough_weight = 1e-6;
+/// Where less than this share of the stripes is filled, a batch is quicker row by row.
+constexpr double least_filling = 0.7;
 /// The stripes that are worth handing to a thread: in one product, and in a whole series.
 constexpr std::size_t stripes_per_share = 16'384, stripes_per_series = 1'024;
 
@@ -33,8 +35,13 @@ std::vector<double> bessel_functions(double x) {
 }  // namespace
 
 const Packed& Operator::batched(const System& system) const {
-  std::call_once(once_, [&] { batched_.emplace(system.terms, system.dimension, 1); });
-  return *batched_;
+  std::call_once(once_, [&] {
+    by_rows_.emplace(system.terms, system.dimension, 1);
+    if (static_cast<double>(by_rows_->stripes.size()) >=
+        least_filling * static_cast<double>(single.stripes.size() * single.width))
+      by_rows_.reset();
+  });
+  return by_rows_ ? *by_rows_ : single;
 }
 
 double series_length(double angle) {
@@ -68,14 +75,15 @@ Series::Series(const Kernels& routines, const Packed& packed, bool batched)
     : routines_(routines),
       packed_(packed),
       batched_(batched),
-      size_(batched ? 2 * routines.batch * packed.rows : 2 * half_size(packed)),
+      size_(2 * (batched ? routines.batch : 1) * ((packed.rows + routines.width - 1) / routines.width + 2) *
+            routines.width),
       shares_(std::clamp<std::size_t>(packed.stripes.size() / stripes_per_share, 1, 16)),
       work_(2 * size_),
       zeros_(size_) {}
 
 void Series::put(const Complex* state, double* into, std::size_t lane) const {
   const std::size_t stride = batched_ ? 2 * routines_.batch : 1, apart = batched_ ? routines_.batch : size_ / 2;
-  into += batched_ ? lane : packed_.width;
+  into += stride * routines_.width + lane;
   for (std::size_t i = 0; i < packed_.rows; ++i) {
     into[i * stride] = state[i].real();
     into[i * stride + apart] = state[i].imag();
@@ -84,7 +92,7 @@ void Series::put(const Complex* state, double* into, std::size_t lane) const {
 
 void Series::get(const double* from, Complex* state, std::size_t lane) const {
   const std::size_t stride = batched_ ? 2 * routines_.batch : 1, apart = batched_ ? routines_.batch : size_ / 2;
-  from += batched_ ? lane : packed_.width;
+  from += stride * routines_.width + lane;
   for (std::size_t i = 0; i < packed_.rows; ++i) state[i] = {from[i * stride], from[i * stride + apart]};
 }
 
@@ -92,13 +100,15 @@ void Series::select(const Expansion& slice, Precision precision) {
   slice_ = &slice;
   last_ = slice.weights.size() - 1;
   const double least =
-      least_rough_weight * std::min(1.0, std::abs(slice.weights[1]) + std::abs(slice.weights[last_ / 2 + 1]));
-  while (precision == Precision::rough && last_ > 1 && std::abs(slice.weights[last_]) < least) --last_;
+      (precision == Precision::rough ? least_rough_weight : least_fine_weight) *
+      std::min(1.0, std::sqrt(std::norm(slice.weights[1]) + std::norm(slice.weights[last_ / 2 + 1])));
+  while (precision != Precision::exact && last_ > 1 && std::norm(slice.weights[last_]) < least * least) --last_;
   packed_.assemble(slice.coefficients.memptr(), values_);
 }
 
 void Series::step(const Step& wanted) const {
-  const auto kernel = batched_ ? routines_.batched : routines_.single;
+  const auto single = wanted.change != nullptr ? routines_.varied : routines_.single;
+  const auto kernel = batched_ ? routines_.batched : single;
   const std::size_t chunks = packed_.chunks();
   if (shares_ == 1) return kernel(packed_, wanted, 0, chunks);
   parallel_for(shares_, [&](std::size_t share) {
@@ -115,15 +125,7 @@ void Series::sum(double* state, Direction direction, double* kept) {
   const auto b = [&](std::size_t j) {
     return j > last ? zeros_.data() : (kept != nullptr ? kept + (j - 1) * size_ : work(j));
   };
-  const Complex top = weight(last);
-  const std::size_t apart = batched_ ? routines_.batch : size_ / 2;
-  double* first = b(last);
-  for (std::size_t row = 0; row < size_; row += 2 * apart) {
-    for (std::size_t i = row; i < row + apart; ++i) {
-      first[i] = top.real() * state[i] - top.imag() * state[i + apart];
-      first[i + apart] = top.real() * state[i + apart] + top.imag() * state[i];
-    }
-  }
+  routines_.scale(weight(last), state, b(last), size_, batched_ ? routines_.batch : size_ / 2);
   for (std::size_t j = last; j-- > 0;) {
     step({values_.data(), (j > 0 ? 2 : 1) / slice_->radius, slice_->centre, weight(j), b(j + 1), b(j + 2), state,
           j > 0 ? b(j) : state});
@@ -149,7 +151,7 @@ arma::mat Series::derivatives(const double* state, const arma::mat& changes) {
   const std::size_t last = last_;
   if (left_.n_cols < last) left_.zeros(size_, last);
   arma::mat results(size_, changes.n_cols);
-  arma::vec now(state, size_), source(size_);
+  arma::vec now(state, size_);
   std::vector<double> values;
   for (std::size_t piece = 0; piece < slice_->pieces; ++piece) {
     sum(now.memptr(), Direction::forwards, left_.memptr());
@@ -158,9 +160,8 @@ arma::mat Series::derivatives(const double* state, const arma::mat& changes) {
       packed_.assemble(changes.colptr(k), values);
       std::ranges::fill(work_, 0.0);
       for (std::size_t j = last; j-- > 0;) {
-        const double factor = (j > 0 ? 2 : 1) / slice_->radius;
-        step({values.data(), factor, 0, 0, left_.colptr(j), zeros_.data(), zeros_.data(), source.memptr()});
-        step({values_.data(), factor, slice_->centre, 1, work(j + 1), work(j), source.memptr(), work(j)});
+        step({values_.data(), (j > 0 ? 2 : 1) / slice_->radius, slice_->centre, 0, work(j + 1), work(j),
+              left_.colptr(j), work(j), values.data()});
       }
       results.col(k) += arma::vec(work(0), size_, false, true);
     }

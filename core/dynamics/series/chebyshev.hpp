@@ -22,7 +22,7 @@ class Operator {
 
  private:
   mutable std::once_flag once_;
-  mutable std::optional<Packed> batched_;
+  mutable std::optional<Packed> by_rows_;
 };
 
 /// One slice. Its propagator is the power `pieces` of sum_j weights_j T_j((H - centre)/radius).

@@ -39,87 +39,145 @@ struct Products {
   }
 };
 
-/// The rest of a step, for the vector at `at` whose imaginary parts stand `apart` from it.
-HWY_INLINE void finish(const Step& step, const Products& sum, std::size_t at, std::size_t apart) {
-  const Real factor = splat(step.factor), shift = splat(step.shift), c = splat(step.weight.real()),
-             s = splat(step.weight.imag()), source_re = load(step.source + at),
-             source_im = load(step.source + at + apart);
-  const Real re = hn::NegMulAdd(shift, load(step.x + at), sum.rr - sum.ii),
-             im = hn::NegMulAdd(shift, load(step.x + at + apart), sum.ri + sum.ir);
-  const Real rest_re = hn::NegMulAdd(s, source_im, hn::MulSub(c, source_re, load(step.back + at))),
-             rest_im = hn::MulAdd(s, source_re, hn::MulSub(c, source_im, load(step.back + at + apart)));
-  hn::StoreU(hn::MulAdd(factor, re, rest_re), Tag(), step.out + at);
-  hn::StoreU(hn::MulAdd(factor, im, rest_im), Tag(), step.out + at + apart);
-}
-
 void single(const Packed& packed, const Step& given, std::size_t first, std::size_t last) {
   const Step step = given;  // A copy cannot be changed by the stores.
   const std::size_t apart = half_size(packed);
   const double *re = step.x + width, *im = re + apart;
   const std::uint32_t* starts = packed.starts.data();
   const Packed::Stripe* stripes = packed.stripes.data();
+  const Real factor = splat(step.factor), shift = splat(step.shift), c = splat(step.weight.real()),
+             s = splat(step.weight.imag());
+  const Packed::Stripe* stripe = stripes + starts[first];
+  for (std::size_t chunk = first; chunk < last; ++chunk) {
+    const std::size_t top = chunk * width, at = top + width;
+    // The diagonal is real, and is taken together with the shift.
+    const Real diagonal = load(step.values + 2 * width * (stripe++)->kind) - shift;
+    Products sum;
+    sum.rr = diagonal * load(re + top);
+    sum.ri = diagonal * load(im + top);
+    for (const Packed::Stripe* end = stripes + starts[chunk + 1]; stripe != end; ++stripe) {
+      const double* value = step.values + 2 * width * stripe->kind;
+      sum.add(load(value), load(value + width), load(re + stripe->column), load(im + stripe->column));
+    }
+    const Real u = load(step.source + at), v = load(step.source + at + apart);
+    const Real rest_re = hn::NegMulAdd(s, v, hn::MulSub(c, u, load(step.back + at))),
+               rest_im = hn::MulAdd(s, u, hn::MulSub(c, v, load(step.back + at + apart)));
+    hn::StoreU(hn::MulAdd(factor, sum.rr - sum.ii, rest_re), Tag(), step.out + at);
+    hn::StoreU(hn::MulAdd(factor, sum.ri + sum.ir, rest_im), Tag(), step.out + at + apart);
+  }
+}
+
+void varied(const Packed& packed, const Step& given, std::size_t first, std::size_t last) {
+  const Step step = given;
+  const std::size_t apart = half_size(packed);
+  const std::uint32_t* starts = packed.starts.data();
+  const Packed::Stripe* stripes = packed.stripes.data();
+  const double *re = step.x + width, *im = re + apart, *source_re = step.source + width,
+               *source_im = source_re + apart;
+  const Real factor = splat(step.factor), shift = splat(step.shift);
   for (std::size_t chunk = first; chunk < last; ++chunk) {
     Products sum;
     for (const auto *stripe = stripes + starts[chunk], *end = stripes + starts[chunk + 1]; stripe != end;
          ++stripe) {
-      const double* value = step.values + 2 * width * stripe->kind;
-      sum.add(load(value), load(value + width), load(re + stripe->column), load(im + stripe->column));
+      const std::size_t kind = 2 * width * stripe->kind;
+      const std::ptrdiff_t column = stripe->column;
+      sum.add(load(step.values + kind), load(step.values + kind + width), load(re + column), load(im + column));
+      sum.add(load(step.change + kind), load(step.change + kind + width), load(source_re + column),
+              load(source_im + column));
     }
-    finish(step, sum, (chunk + 1) * width, apart);
+    const auto store = [&](Real product, std::size_t at) HWY_ATTR {
+      hn::StoreU(hn::MulSub(factor, hn::NegMulAdd(shift, load(step.x + at), product), load(step.back + at)), Tag(),
+                 step.out + at);
+    };
+    store(sum.rr - sum.ii, (chunk + 1) * width);
+    store(sum.ri + sum.ir, (chunk + 1) * width + apart);
   }
 }
 
-/// It is bound by the arithmetic, so the diagonal, which is real, is taken together with the shift.
+using Wide = hn::CappedTag<double, batch>;
+constexpr std::size_t lanes = hn::MaxLanes(Wide());
+
+HWY_INLINE hn::Vec<Wide> load_wide(const double* from) { return hn::LoadU(Wide(), from); }
+HWY_INLINE hn::Vec<Wide> splat_wide(double value) { return hn::Set(Wide(), value); }
+
+/// Sums `Count` vectors of each of a chunk's `Rows` rows at once, from lane `lane` on.
+template <std::size_t Rows, std::size_t Count>
+HWY_INLINE void batched_chunk(const Step& step, const Packed::Stripe* stripe, const Packed::Stripe* end,
+                              std::size_t top, std::size_t lane) {
+  const auto offset = [](std::size_t i) { return 2 * batch * (i / Count) + lanes * (i % Count); };
+  const double* diagonal = step.values + 2 * Rows * (stripe++)->kind;
+  const std::size_t row_0 = 2 * batch * width + lane, at = row_0 + 2 * batch * top;
+  // NOLINTNEXTLINE(modernize-avoid-c-arrays): std::array drops a vector's attributes.
+  hn::Vec<Wide> re[Rows * Count], im[Rows * Count];
+  for (std::size_t i = 0; i < Rows * Count; ++i) {
+    const auto own = splat_wide(diagonal[i / Count]) - splat_wide(step.shift);
+    re[i] = own * load_wide(step.x + at + offset(i));
+    im[i] = own * load_wide(step.x + at + offset(i) + batch);
+  }
+  for (; stripe != end; ++stripe) {
+    const double *value = step.values + 2 * Rows * stripe->kind,
+                 *x = step.x + row_0 + std::ptrdiff_t{2 * batch} * stripe->column;
+    for (std::size_t i = 0; i < Rows * Count; ++i) {
+      const auto a = splat_wide(value[i / Count]), b = splat_wide(value[Rows + i / Count]),
+                 u = load_wide(x + offset(i)), v = load_wide(x + offset(i) + batch);
+      re[i] = hn::NegMulAdd(b, v, hn::MulAdd(a, u, re[i]));
+      im[i] = hn::MulAdd(b, u, hn::MulAdd(a, v, im[i]));
+    }
+  }
+  const auto factor = splat_wide(step.factor), c = splat_wide(step.weight.real()),
+             s = splat_wide(step.weight.imag());
+  for (std::size_t i = 0; i < Rows * Count; ++i) {
+    const std::size_t place = at + offset(i);
+    const auto u = load_wide(step.source + place), v = load_wide(step.source + place + batch);
+    const auto rest_re = hn::NegMulAdd(s, v, hn::MulSub(c, u, load_wide(step.back + place))),
+               rest_im = hn::MulAdd(s, u, hn::MulSub(c, v, load_wide(step.back + place + batch)));
+    hn::StoreU(hn::MulAdd(factor, re[i], rest_re), Wide(), step.out + place);
+    hn::StoreU(hn::MulAdd(factor, im[i], rest_im), Wide(), step.out + place + batch);
+  }
+}
+
 void batched(const Packed& packed, const Step& given, std::size_t first, std::size_t last) {
-  const hn::CappedTag<double, batch> tag;
-  constexpr std::size_t lanes = hn::MaxLanes(decltype(tag)()), count = batch / lanes;
   const Step step = given;
   const std::uint32_t* starts = packed.starts.data();
   const Packed::Stripe* stripes = packed.stripes.data();
-  const auto factor = hn::Set(tag, step.factor), c = hn::Set(tag, step.weight.real()),
-             s = hn::Set(tag, step.weight.imag());
-  for (std::size_t row = first; row < last; ++row) {
-    const Packed::Stripe *entry = stripes + starts[row], *end = stripes + starts[row + 1];
-    const bool has_diagonal = entry != end && static_cast<std::size_t>(entry->column) == row;
-    const auto diagonal =
-        hn::Set(tag, (has_diagonal ? step.values[2 * std::size_t{(entry++)->kind}] : 0) - step.shift);
-    const std::size_t at = 2 * batch * row;
-    hn::Vec<decltype(tag)> re[count], im[count];  // NOLINT(modernize-avoid-c-arrays): std::array drops attributes.
-    for (std::size_t i = 0; i < count; ++i) {
-      re[i] = diagonal * hn::LoadU(tag, step.x + at + i * lanes);
-      im[i] = diagonal * hn::LoadU(tag, step.x + at + i * lanes + batch);
-    }
-    for (; entry != end; ++entry) {
-      const double *value = step.values + 2 * std::size_t{entry->kind},
-                   *x = step.x + 2 * batch * static_cast<std::size_t>(entry->column);
-      const auto a = hn::Set(tag, value[0]), b = hn::Set(tag, value[1]);
-      for (std::size_t i = 0; i < count; ++i) {
-        const auto u = hn::LoadU(tag, x + i * lanes), v = hn::LoadU(tag, x + i * lanes + batch);
-        re[i] = hn::NegMulAdd(b, v, hn::MulAdd(a, u, re[i]));
-        im[i] = hn::MulAdd(b, u, hn::MulAdd(a, v, im[i]));
-      }
-    }
-    for (std::size_t i = 0, place = at; i < count; ++i, place += lanes) {
-      const auto u = hn::LoadU(tag, step.source + place), v = hn::LoadU(tag, step.source + place + batch);
-      const auto rest_re = hn::NegMulAdd(s, v, hn::MulSub(c, u, hn::LoadU(tag, step.back + place))),
-                 rest_im = hn::MulAdd(s, u, hn::MulSub(c, v, hn::LoadU(tag, step.back + place + batch)));
-      hn::StoreU(hn::MulAdd(factor, re[i], rest_re), tag, step.out + place);
-      hn::StoreU(hn::MulAdd(factor, im[i], rest_im), tag, step.out + place + batch);
-    }
+  if (packed.width == 1) {
+    for (std::size_t row = first; row < last; ++row)
+      batched_chunk<1, batch / lanes>(step, stripes + starts[row], stripes + starts[row + 1], row, 0);
+    return;
+  }
+  for (std::size_t chunk = first; chunk < last; ++chunk) {
+    for (std::size_t lane = 0; lane < batch; lane += lanes)
+      batched_chunk<width, 1>(step, stripes + starts[chunk], stripes + starts[chunk + 1], chunk * width, lane);
   }
 }
 
 void project(const double* states, const Complex* other, std::size_t rows, Complex* results) {
-  for (std::size_t first = 0; first < batch; first += width) {
-    Products sum;
+  for (std::size_t first = 0; first < batch; first += lanes) {
+    auto rr = splat_wide(0), ii = rr, ri = rr, ir = rr;
     for (std::size_t row = 0; row < rows; ++row) {
-      const double* own = states + 2 * batch * row + first;
-      sum.add(load(own), load(own + batch), splat(other[row].real()), splat(other[row].imag()));
+      const double* own = states + 2 * batch * (width + row) + first;
+      const auto u = load_wide(own), v = load_wide(own + batch), a = splat_wide(other[row].real()),
+                 b = splat_wide(other[row].imag());
+      rr = hn::MulAdd(u, a, rr);
+      ii = hn::MulAdd(v, b, ii);
+      ri = hn::MulAdd(u, b, ri);
+      ir = hn::MulAdd(v, a, ir);
     }
-    std::array<double, width> re, im;
-    hn::StoreU(sum.rr + sum.ii, Tag(), re.data());
-    hn::StoreU(sum.ri - sum.ir, Tag(), im.data());
-    for (std::size_t i = 0; i < width; ++i) results[first + i] = {re[i], im[i]};
+    std::array<double, lanes> re, im;
+    hn::StoreU(rr + ii, Wide(), re.data());
+    hn::StoreU(ri - ir, Wide(), im.data());
+    for (std::size_t i = 0; i < lanes; ++i) results[first + i] = {re[i], im[i]};
+  }
+}
+
+void scale(Complex factor, const double* x, double* out, std::size_t size, std::size_t apart) {
+  const Real c = splat(factor.real()), s = splat(factor.imag());
+  for (std::size_t run = 0; run < size; run += 2 * apart) {
+    for (std::size_t at = run; at < run + apart; at += width) {
+      const Real re = load(x + at), im = load(x + at + apart);
+      hn::StoreU(hn::MulSub(c, re, s * im), Tag(), out + at);
+      hn::StoreU(hn::MulAdd(c, im, s * re), Tag(), out + at + apart);
+    }
   }
 }
 
@@ -158,7 +216,7 @@ void overlaps(const Packed& packed, const double* left, const double* right, std
 }  // namespace
 
 const Kernels* compiled_kernels() {
-  static const Kernels table{width, batch, single, batched, overlaps, project};
+  static const Kernels table{width, batch, single, varied, batched, overlaps, project, scale};
   return &table;
 }
 

@@ -1,6 +1,7 @@
 #include "core/dynamics/series/packed.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <string>
 #include <unordered_map>
@@ -13,6 +14,18 @@ struct Placed {
   std::uint32_t term, lane;
   Complex value;
 };
+
+/// The width is a constant here, so that the loop over it unrolls.
+template <std::size_t Width>
+void add_parts(const Packed& packed, const double* coefficients, double* values) {
+  const double* own = packed.part_values.data();
+  for (const auto& [kind, term] : packed.parts) {
+    std::array<double, 2 * Width> sum;
+    for (std::size_t i = 0; i < sum.size(); ++i)
+      sum[i] = values[sum.size() * kind + i] + coefficients[term] * *own++;
+    std::ranges::copy(sum, values + sum.size() * kind);
+  }
+}
 
 }  // namespace
 
@@ -33,9 +46,10 @@ Packed::Packed(const std::vector<SparseMatrix>& terms, std::size_t dimension, st
             {static_cast<std::int32_t>(other) - static_cast<std::int32_t>(lane), t, lane, std::conj(value)});
       }
     }
-    std::ranges::sort(placed, {}, [&](const Placed& each) {
-      return std::tuple(each.column != static_cast<std::int32_t>(top), each.column, each.term);
-    });
+    const auto on_diagonal = [&](const Placed& each) { return each.column == static_cast<std::int32_t>(top); };
+    if (std::ranges::none_of(placed, on_diagonal)) placed.push_back({static_cast<std::int32_t>(top), 0, 0, 0});
+    std::ranges::sort(placed, {},
+                      [&](const Placed& each) { return std::tuple(!on_diagonal(each), each.column, each.term); });
     for (std::size_t i = 0; i < placed.size(); ++i) {
       const Placed& each = placed[i];
       if (kind.empty() || each.term != placed[i - 1].term) {
@@ -61,16 +75,8 @@ Packed::Packed(const std::vector<SparseMatrix>& terms, std::size_t dimension, st
 
 void Packed::assemble(const double* coefficients, std::vector<double>& values) const {
   values.assign(2 * width * kinds, 0.0);
-  const double* own = part_values.data();
-  for (const auto& [kind, term] : parts) {
-    const double factor = coefficients[term];
-    double* sum = &values[2 * width * kind];
-    for (const double* end = own + 2 * width; own != end; own += 2, sum += 2) {
-      const double first = sum[0] + factor * own[0], second = sum[1] + factor * own[1];
-      sum[0] = first;
-      sum[1] = second;
-    }
-  }
+  const auto narrow = width == 1 ? add_parts<1> : add_parts<2>;
+  (width == 4 ? add_parts<4> : narrow)(*this, coefficients, values.data());
 }
 
 void Packed::distribute(const std::vector<double>& sums, double* by_term) const {
@@ -94,13 +100,10 @@ std::pair<double, double> Packed::bounds(const std::vector<double>& values) cons
   }
   double lowest = HUGE_VAL, highest = -HUGE_VAL, all = 0;
   for (std::size_t chunk = 0; chunk < chunks(); ++chunk) {
-    std::array<double, widest> centres{}, radii{};
-    for (std::size_t s = starts[chunk]; s < starts[chunk + 1]; ++s) {
-      const auto [column, kind] = stripes[s];
-      if (column == static_cast<std::int32_t>(chunk * width))
-        std::copy_n(&values[2 * width * kind], width, centres.begin());
-      else
-        for (std::size_t i = 0; i < widest; ++i) radii[i] += sizes[widest * kind + i];
+    const double* centres = &values[2 * width * stripes[starts[chunk]].kind];
+    std::array<double, widest> radii{};
+    for (std::size_t s = starts[chunk] + 1; s < starts[chunk + 1]; ++s) {
+      for (std::size_t i = 0; i < widest; ++i) radii[i] += sizes[widest * stripes[s].kind + i];
     }
     for (std::size_t i = 0; i < width && chunk * width + i < rows; ++i) {
       lowest = std::min(lowest, centres[i] - radii[i]);

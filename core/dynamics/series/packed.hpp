@@ -11,6 +11,7 @@ namespace gecko::core::series {
 /// diagonal that crosses a chunk, so it multiplies `width` states that stand side by side. Products of spins and
 /// oscillators have few kinds of stripe, and each kind's values are kept once, where they stay in the cache.
 struct Packed {
+  /// `lanes` is 1, 2 or 4.
   Packed(const std::vector<SparseMatrix>& terms, std::size_t dimension, std::size_t lanes);
 
   struct Stripe {
@@ -31,33 +32,39 @@ struct Packed {
   [[nodiscard]] std::pair<double, double> bounds(const std::vector<double>& values) const;
 
   std::size_t width, rows, kinds = 0;
-  std::vector<std::uint32_t> starts{0};  ///< of each chunk's stripes, the main diagonal first
+  std::vector<std::uint32_t> starts{0};  ///< of each chunk's stripes; the first is always the main diagonal's
   std::vector<Stripe> stripes;
   std::vector<Part> parts;
   std::vector<double> part_values;
 };
 
 /// out = factor (H - shift) x - back + weight source, for the chunks from `first` up to `last`. `out` may be
-/// `back`.
+/// `back`. With the values of a `change` dH, the last term is factor dH source instead.
 struct Step {
   const double* values;
   double factor, shift;
   Complex weight;
   const double *x, *back, *source;
   double* out;
+  const double* change = nullptr;
 };
 
 /// A single state has its real parts and then its imaginary parts, each with `width` zeros on either side. A
-/// batch has, for each row, the real and then the imaginary parts of `batch` states.
+/// batch has, for each row, the real and then the imaginary parts of `batch` states, with as many rows of zeros.
+/// Its terms may also be packed one row wide.
 struct Kernels {
   std::size_t width, batch;
   void (*single)(const Packed& packed, const Step& step, std::size_t first, std::size_t last);
+  /// For a single state and a step with a change.
+  void (*varied)(const Packed& packed, const Step& step, std::size_t first, std::size_t last);
   void (*batched)(const Packed& packed, const Step& step, std::size_t first, std::size_t last);
   /// Adds conj(left[row]) right[column] to each kind's sums, over `count` pairs of single states in a row.
   void (*overlaps)(const Packed& packed, const double* left, const double* right, std::size_t count, double* sums,
                    std::size_t first, std::size_t last);
   /// The overlap of each state of a batch with one plain state.
   void (*project)(const double* states, const Complex* other, std::size_t rows, Complex* overlaps);
+  /// out = factor x, over `size` doubles in which runs of `apart` real and imaginary parts take turns.
+  void (*scale)(Complex factor, const double* x, double* out, std::size_t size, std::size_t apart);
 };
 
 /// The best that this processor runs.

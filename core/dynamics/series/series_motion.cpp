@@ -17,10 +17,8 @@ class SeriesMotion final : public Motion {
     n_ = sector.system.dimension;
     d_ = sector.initial.n_cols;
     slices_.resize(pulse.slices);
-    const std::size_t groups = std::clamp<std::size_t>(pulse.slices * packed().single.stripes.size() / 2048, 1, 32);
-    parallel_for(groups, [&](std::size_t group) {
-      for (std::size_t l = pulse.slices * group / groups; l < pulse.slices * (group + 1) / groups; ++l)
-        slices_[l] = {sector.system, packed().single, pulse, l};
+    parallel_for(groups(), [&](std::size_t which) {
+      for (auto [l, end] = group(which); l < end; ++l) slices_[l] = {sector.system, packed().single, pulse, l};
     });
     states_.set_size(2 * series::half_size(packed().single), d_ * (pulse.slices + 1));
     final_.set_size(n_, d_);
@@ -55,22 +53,26 @@ class SeriesMotion final : public Motion {
     precision_ = precision;
     const std::size_t amplitudes = pulse_.slices * pulse_.controls;
     arma::cx_mat changes(n_, d_ * (amplitudes + 1), arma::fill::none);
-    parallel_for(d_, [&](std::size_t j) { change_by_dt(j, changes.colptr(d_ * amplitudes + j)); });
-    parallel_for(pulse_.slices, [&](std::size_t l) { change_within(l, changes); });
+    parallel_for(d_ + groups(), [&](std::size_t task) {
+      if (task < d_) return change_by_dt(task, changes.colptr(d_ * amplitudes + task));
+      Series series = single();
+      for (auto [l, end] = group(task - d_); l < end; ++l) change_within(series, l, changes);
+    });
     // What a slice changes must reach the pulse's end. Whichever are fewer make the way: those, or all the states.
     if (d_ * amplitudes <= 2 * n_)
       carry_forwards(changes);
     else
       carry_by_frame(changes);
     static_cast<void>(in_frame(final_));
-    parallel_for(pulse_.slices + 1, [&](std::size_t l) {
-      const std::size_t controls = l < pulse_.slices ? pulse_.controls : 1;
+    const std::size_t at_once = std::max<std::size_t>(pulse_.controls, 2048 / (n_ * d_));
+    parallel_for(amplitudes / at_once + 1, [&](std::size_t task) {
+      const std::size_t first = task * at_once, count = std::min(at_once, amplitudes + 1 - first);
       const arma::cx_mat framed =
-          Complex(0, 1) * in_frame(arma::cx_mat(changes.colptr(per_slice() * l), n_, d_ * controls, false, true));
-      for (std::size_t k = 0; k < controls; ++k) {
-        write_coordinates(
-            framed.cols(k * d_, (k + 1) * d_ - 1), d_, trace,
-            columns + (l < pulse_.slices ? k * pulse_.slices + l : amplitudes) * sector_->residuals());
+          Complex(0, 1) * in_frame(arma::cx_mat(changes.colptr(d_ * first), n_, d_ * count, false, true));
+      for (std::size_t i = first; i < first + count; ++i) {
+        const std::size_t column = i < amplitudes ? i % pulse_.controls * pulse_.slices + i / pulse_.controls : i;
+        write_coordinates(framed.cols((i - first) * d_, (i - first + 1) * d_ - 1), d_, trace,
+                          columns + column * sector_->residuals());
       }
     });
   }
@@ -97,6 +99,14 @@ class SeriesMotion final : public Motion {
   [[nodiscard]] Series single() const { return {packed().routines, packed().single, false}; }
   [[nodiscard]] Series batched() const { return {packed().routines, packed().batched(sector_->system), true}; }
   [[nodiscard]] std::size_t per_slice() const { return d_ * pulse_.controls; }
+  /// The slices are handed to threads in groups, so that each is worth it.
+  [[nodiscard]] std::size_t groups() const {
+    return std::clamp<std::size_t>(pulse_.slices * packed().single.stripes.size() / 512, 1,
+                                   std::min<std::size_t>(pulse_.slices, 128));
+  }
+  [[nodiscard]] std::pair<std::size_t, std::size_t> group(std::size_t which) const {
+    return {pulse_.slices * which / groups(), pulse_.slices * (which + 1) / groups()};
+  }
   double* state(std::size_t column, std::size_t boundary) {
     return states_.colptr(column * (pulse_.slices + 1) + boundary);
   }
@@ -147,8 +157,7 @@ class SeriesMotion final : public Motion {
   }
 
   /// The derivatives of the states at one slice's end by its amplitudes.
-  void change_within(std::size_t slice, arma::cx_mat& changes) {
-    Series series = single();
+  void change_within(Series& series, std::size_t slice, arma::cx_mat& changes) {
     series.select(slices_[slice], precision_);
     const arma::mat slopes = slopes_of(slice);
     for (std::size_t j = 0; j < d_; ++j) {
@@ -183,7 +192,7 @@ class SeriesMotion final : public Motion {
       const std::size_t first = b * batch, live = std::min(batch, n_ - first);
       Series series = batched();
       series::Aligned states(series.size());
-      for (std::size_t i = 0; i < live; ++i) states[2 * batch * (first + i) + i] = 1;
+      for (std::size_t i = 0; i < live; ++i) states[2 * batch * (packed().routines.width + first + i) + i] = 1;
       std::vector<Complex> overlaps(batch);
       for (std::size_t l = pulse_.slices; l-- > 0;) {
         for (std::size_t c = l * per_slice(); c < (l + 1) * per_slice(); ++c) {
