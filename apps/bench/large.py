@@ -57,6 +57,7 @@ def examples(field: Contestants, _cap: float) -> Iterator[Row]:
     yield "example", "iterations of each stage", "result", "whole process", "peak memory"
     for name in ("cavity-fock", "ghz-12", "rydberg-c4z"):
         yield figures(name, field.gecko(name))
+    yield figures("ghz-12 with aim = 15", field.gecko("ghz-12", "stage.2.aim=15"))
 
 
 def sixteen_spins(field: Contestants, _cap: float) -> Iterator[Row]:

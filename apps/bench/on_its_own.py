@@ -24,11 +24,12 @@ def jacobian(field: Contestants, _cap: float) -> Iterator[Row]:
 
 def scaling(field: Contestants, _cap: float) -> Iterator[Row]:
     yield "slices", "time an iteration", "peak memory"
-    figures = []
-    for slices in (10_000, 100_000):
-        runs = [
-            field.gecko("cnot-smooth", f"seed={seed}", f"stage.2.factor={slices // 10}") for seed in range(1, 6)
-        ]
+    figures, lengths = [], (10_000, 100_000)
+    turns = [
+        [field.gecko("cnot-smooth", f"seed={seed}", f"stage.2.factor={slices // 10}") for slices in lengths]
+        for seed in range(1, 10)
+    ]
+    for slices, runs in zip(lengths, zip(*turns, strict=True), strict=True):
         figures.append(
             (
                 median(run.stage["seconds"] / run.stage["iterations"] for run in runs),

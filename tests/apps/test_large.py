@@ -128,7 +128,7 @@ def test_a_run_with_limits_on_sparse_files(tmp_path, solver):
 
 @unsanitized
 def test_a_jacobian_past_half_a_gibibyte_is_left_out(tmp_path):
-    """A particle hops along 65,536 sites, of which the first 48 can be raised. Its 576 amplitudes would take 0.6 GB."""
+    """A particle hops along 65,536 sites, of which 48 can be raised. Its 576 amplitudes would take 0.6 GB."""
     size, sites, dt = 65_536, 48, 0.25
     hopping = sparse.diags([1.0, 1.0], [-1, 1], (size, size), format="csr")
     raised = [sparse.csr_matrix(([1.0], ([site], [site])), (size, size)) for site in range(sites)]
