@@ -68,7 +68,7 @@ struct Origin {
           ensemble != nullptr && ensemble->find("sweep") != nullptr) {
         for (const core::Value& axis : ensemble->at("sweep").items) {
           if (axis.key != "seed" && !axis.key.starts_with("stage"))
-            throw InputError("the pipeline sweeps " + axis.key);
+            throw InputError("the pipeline sweeps " + axis.key + ". Run the one value that you want on its own.");
         }
       }
       core::Value rules;
@@ -113,6 +113,7 @@ int export_command(const ExportArguments& arguments) {
                                    wanted.time_unit, core::printable(unit->text)));
     wanted.time_unit = origin.study ? origin.study->base.time_unit : wanted.time_unit;
   }
+  if (!origin.study) wanted.why_no_model = origin.lack;
   const std::string bytes =
       core::exported(arguments.format, wanted, origin.study ? origin.study->base.problem.get() : nullptr, source);
   if (wanted.played.slices > 0 && !origin.study)

@@ -44,8 +44,9 @@ void examine(const core::Send& send, const fs::path& library, const PipelineArgu
 int plugin_check_command(const fs::path& library, const PipelineArguments& pipeline, double timeout) {
   if (!fs::is_regular_file(library))
     throw InputError(library.string() + ": there is no such file. Name the plugin's .so file.");
-  const core::Isolated child = core::isolate([&](const core::Send& send) { examine(send, library, pipeline); },
-                                             std::chrono::milliseconds(std::lround(1000 * timeout)));
+  const core::Isolated child =
+      core::isolate([&](const core::Send& send) { examine(send, library, pipeline); },
+                    std::chrono::milliseconds(std::lround(1000 * timeout)), core::Child::full);
   std::string current = "the start";
   std::string_view last_failure;
   std::size_t failures = 0, count = 0;

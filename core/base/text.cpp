@@ -117,7 +117,7 @@ std::string printable(std::string_view text) {
   for (const char *at = text.data(), *end = at + text.size(); at != end;) {
     const char* next = at;
     const utf::code_point code = utf::utf_traits<char>::decode(next, end);
-    if (code < 0x20 || code == 0x7F || code == utf::illegal || code == utf::incomplete)
+    if (code < 0x20 || (code >= 0x7F && code < 0xA0) || code == utf::illegal || code == utf::incomplete)
       shown += fmt::format("\\x{:02x}", static_cast<unsigned char>(*at++));
     else
       shown.append(std::exchange(at, next), next);

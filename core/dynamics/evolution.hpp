@@ -10,8 +10,8 @@ namespace gecko::core {
 enum class Expect { value, derivatives };
 /// The trace is a global phase. A block keeps its own, since only that of all the blocks together is free.
 enum class Trace { removed, kept };
-/// What a Jacobian may be off by, if that is quicker. `fine` is 1e-7, which is less than a Gram matrix resolves.
-/// `rough` is about 1e-4, for one that only shapes a step.
+/// What a Jacobian may be off by, if that is quicker. `fine` is about 1e-7, which is less than a Gram matrix
+/// resolves. `rough` is about 1e-4, for one that only shapes a step.
 enum class Precision { exact, fine, rough };
 
 /// The product of a pulse's propagators, and its exact derivatives.

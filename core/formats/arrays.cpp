@@ -57,7 +57,7 @@ Matrix scattered(double rows, double columns, std::span<const double> row_of, st
         {static_cast<std::size_t>(row_of[i]), static_cast<std::size_t>(column_of[i]), entries[i]});
   }
   matrix.complex = std::ranges::any_of(entries, [](Complex entry) { return entry.imag() != 0; });
-  if (std::min(rows, columns) <= limits::dense_dimension) make_dense(matrix, name);
+  if (is_vector(matrix)) make_dense(matrix, name);
   return matrix;
 }
 
@@ -111,6 +111,7 @@ Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, c
   if (length == 0 && meant[0]->values.sparse.empty())
     throw InputError(fmt::format("{}: the array {} holds no numbers. {}", file, in_quotes(names[0]), choice));
   table.values = std::move(meant[0]->values);
+  if (std::min(table.values.rows, table.values.columns) <= limits::dense_dimension) make_dense(table.values, file);
   if (headings.size() == table.values.columns) table.header = headings;
   table.origin = "the array " + in_quotes(names[0]);
   return table;

@@ -16,10 +16,10 @@ struct NamedArray {
 };
 
 /// The array that is `wanted`, or else the only one that can be meant, with any times and names stored beside it.
-/// Several vectors of one length are the columns.
+/// Several vectors of one length are the columns. A sparse matrix is made dense unless it is large.
 Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, const std::string& wanted);
 
-/// A sparse matrix, which is made dense unless it is large. Entries at one place add up. `name` is for messages.
+/// A sparse matrix, which is made dense if it is a vector. Entries at one place add up. `name` is for messages.
 Matrix scattered(double rows, double columns, std::span<const double> row_of, std::span<const double> column_of,
                  std::span<const Complex> entries, const std::string& name);
 

@@ -16,6 +16,7 @@ struct Export {
   std::string time_unit;                        ///< empty if it is not known
   bool conjugate = false, first_port_chosen = false;
   Value model = {};  ///< the resolved table, or an empty one
+  std::string why_no_model = {};
 
   /// What the writer adds. If the file is not exactly the pulse, `played` is what it holds, for the model with
   /// `settings`. It is refused with `remedy`, unless that is empty, if its infidelity is off by more than 1e-4.

@@ -27,13 +27,16 @@ std::vector<double> laser_column(const Export& wanted, const std::string& name) 
 
 std::string format_pulser(Export& wanted) {
   const Value& model = wanted.model;
+  if (!wanted.why_no_model.empty())
+    throw InputError("Pulser needs the pulse's model, which is not known, since " + wanted.why_no_model);
   const auto has = [&](const char* key) { return model.find(key) != nullptr; };
   if (!std::ranges::all_of(std::array{"atoms", "rabi", "phase", "detuning"}, has) || model.at("atoms").count() > 3)
     throw InputError(
         "Pulser needs the result of a rydberg model with at most 3 atoms, which can all be equally far "
         "apart.");
   if (wanted.time_unit.empty())
-    throw InputError("Pulser needs the unit of time. Give --time-unit, or the pipeline a `time_unit`.");
+    throw InputError(
+        "Pulser needs the unit of time. Give the pipeline a `time_unit`, or `gecko export` a --time-unit.");
   const double duration = wanted.pulse.duration(), dt = wanted.pulse.dt;
   const double ticks = std::max(
       1.0, std::round(duration * std::map<std::string, double>{{"s", 1e9}, {"ms", 1e6}, {"us", 1e3}, {"ns", 1}}.at(

@@ -1,9 +1,13 @@
 """Other tools' files in, and instruments' formats out."""
 
 import json
+import os
 import resource
+import signal
 import subprocess
+import time
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import oracle
@@ -218,6 +222,44 @@ def test_a_sparse_mat_file_may_have_the_largest_dimension(tmp_path):
     assert json.loads(score.stdout)["infidelity"] == pytest.approx(1 - np.cos(0.5), abs=1e-13)
 
 
+def test_a_small_mat_file_may_hold_many_sparse_matrices(tmp_path):
+    projectors = {f"h{i}": scipy.sparse.csc_matrix(([1.0], ([i], [i])), (1024, 1024)) for i in range(80)}
+    scipy.io.savemat(tmp_path / "all.mat", projectors | {"p": GIVEN}, do_compression=True)
+    assert (read(tmp_path, "all.mat:p", duration=4)[0][1] == GIVEN).all()
+
+
+def test_a_mat_file_is_read_without_stderr(tmp_path):
+    scipy.io.savemat(tmp_path / "p.mat", {"p": GIVEN, "dt": 0.5})
+    assert (
+        "infidelity"
+        in gecko("eval", write_tables(tmp_path), tmp_path / "p.mat", preexec_fn=lambda: os.close(2)).stdout
+    )
+
+
+@pytest.mark.skipif(not Path("/proc/thread-self/children").exists(), reason="this kernel does not list children")
+@pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
+def test_a_signal_while_a_mat_file_is_read(tmp_path, sign):
+    """Ctrl-C reaches the reader's process too, and is no fault of the file's. That process ends with ours."""
+    scipy.io.savemat(tmp_path / "p.mat", {"p": GIVEN, "other": np.ones((2000, 2000))}, do_compression=True)
+    stage = [{"kind": "solve", "solver": "geope"}]
+    pipeline = write_tables(tmp_path, pulse={"file": "p.mat:p", "duration": 4}, stage=stage)
+    command = [BUILD / "bin/gecko", "run", pipeline, "--out", tmp_path / "out"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True
+    ) as running:
+        while not Path(f"/proc/{running.pid}/task/{running.pid}/children").read_text():
+            if running.poll() is not None:
+                pytest.skip("the file was read before the signal could be sent")
+        time.sleep(0.01)
+        (os.killpg if sign == signal.SIGINT else os.kill)(running.pid, sign)
+        try:
+            running.communicate(timeout=60)  # The reader's process holds stdout open for as long as it lives.
+        except subprocess.TimeoutExpired:
+            os.killpg(running.pid, signal.SIGKILL)
+            raise
+    assert running.returncode in (0, 130, -sign)
+
+
 def test_a_shape_in_the_spellings_of_public_files(tmp_path):
     """Empty records, a blank before =, a rule, exponents with no sign or three digits, and a bare ##END."""
     lines = ["##TITLE=", "##JCAMP-DX= 5.00 $$ library", "##$SHAPE_USER_DEF= ", "##$SHAPE_TYPE = conventional"]
@@ -310,6 +352,10 @@ def test_pulser_loads_a_smooth_gate_and_is_refused_a_jagged_one(tmp_path):
     pipeline, units = PIPELINES / "rydberg-smooth.toml", ["model.rabi=20", "pulse.duration=0.4", "ensemble={}"]
     run(pipeline, tmp_path / "jagged", *units, "stage.2.max_iterations=0")
     assert "`smooth`" in export(tmp_path / "jagged", "pulser", tmp_path / "p.json", "--time-unit", "us", status=2)
+    run(
+        pipeline, tmp_path / "swept", *units, "stage.2.max_iterations=0", 'ensemble={sweep={"model.rabi"=[20, 21]}}'
+    )
+    assert "sweeps model.rabi" in export(tmp_path / "swept", "pulser", tmp_path / "p.json", status=2)
     run(pipeline, tmp_path / "smooth", *units)
     assert "--time-unit" in export(tmp_path / "smooth", "pulser", tmp_path / "p.json", status=2)
     assert "As written" in export(tmp_path / "smooth", "pulser", tmp_path / "p.json", "--time-unit", "us")

@@ -270,6 +270,32 @@ assert rough.infidelity > 1e-3 and abs(1 - abs((gate.dag() * u).tr()) / 4 - roug
     assert python(code, tmp_path, program)
 
 
+def test_files_and_plugins_are_examined_while_other_threads_work(tmp_path):
+    """Both take a child process. In the NumPy of PyPI, a plain fork never returns while a thread is in the BLAS."""
+    if not QUTIP_5.exists():
+        pytest.skip("that NumPy is not installed")
+    code = f"""
+import faulthandler, os, threading, gecko, numpy, scipy.io
+faulthandler.dump_traceback_later(120, exit=True)
+os.environ["GECKO_PLUGIN_PATH"] = {str(BUILD / "tests/templates")!r}
+scipy.io.savemat("x.mat", {{"x": [[0.0, 1.0], [1.0, 0.0]]}})
+done = threading.Event()
+def multiply(size):
+    while not done.is_set():
+        numpy.ones((size, size)) @ numpy.ones((size, size))
+threads = [threading.Thread(target=multiply, args=[size]) for size in (400, 30)]
+[thread.start() for thread in threads]
+try:
+    model = {{"plugin": "matrices", "controls": [{{"name": "x", "matrix": "x.mat"}}]}}
+    problem = {{"model": model, "target": {{"gate": "x"}}}}
+    print(max(gecko.evaluate(problem, [1, 1], numpy.pi / 4)["infidelity"] for _ in range(10)))
+    print(gecko.run({str(CNOT)!r}, settings={{"stage.1.solver": "my-solver", "stage.2.factor": 1}}).status)
+finally:
+    done.set()"""
+    infidelity, status = python(code, tmp_path, QUTIP_5).split()
+    assert float(infidelity) < 1e-14 and status == "ok"
+
+
 def test_pulser_gets_the_same_gate(tmp_path):
     if not QUTIP_5.exists():
         pytest.skip("Pulser is not installed")
