@@ -28,6 +28,9 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 if(GECKO_SANITIZE)
   add_compile_options(-fsanitize=${GECKO_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  if(NOT GECKO_FUZZ) # These take a third of the build, and AddressSanitizer finds most of what they would.
+    add_compile_options(-fno-sanitize=null,alignment,vptr,object-size,pointer-overflow)
+  endif()
   add_link_options(-fsanitize=${GECKO_SANITIZE})
 endif()
 

@@ -18,7 +18,8 @@ target_precompile_headers(gecko-tests PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:<armadi
   "$<$<COMPILE_LANGUAGE:CXX>:<filesystem$<ANGLE-R>>" "$<$<COMPILE_LANGUAGE:CXX>:<fmt/format.h$<ANGLE-R>>")
 set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
 add_dependencies(gecko-tests gecko_plugins)
-foreach(suite base dynamics large method pipeline sdk models qualities solvers)
+set(suites base dynamics large method pipeline sdk models qualities solvers)
+foreach(suite IN LISTS suites)
   add_test(NAME ${suite} COMMAND gecko-tests --test-suite=${suite})
 endforeach()
 
@@ -93,6 +94,11 @@ foreach(script IN LISTS scripts)
 endforeach()
 
 set_tests_properties(test_machine test_install test_resume PROPERTIES COST 100) # The longest start first.
+
+# `./dev sanitize quick`: the numerics, and everything that reads a user's file.
+set_tests_properties(${suites} test_files test_formats PROPERTIES LABELS quick)
+add_custom_target(gecko_quick_tests DEPENDS gecko gecko-tests gecko_plugin_my-model gecko_plugin_my-solver
+  gecko_plugin_my-quality gecko_plugin_excitation gecko_plugin_lattice)
 
 # LeakSanitizer guesses where a loaded library's thread-local storage lies, and now and then crashes on its guess.
 get_directory_property(tests TESTS)
