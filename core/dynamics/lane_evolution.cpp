@@ -76,7 +76,9 @@ class LaneEvolution final : public Evolution {
   void lay_out(const System& system, bool keep_spectra) {
     const std::size_t n = system.dimension, width = routines_->width, steps = (pulse_.slices + width - 1) / width;
     // A block must be worth handing to a thread, and long against the products that join its lanes.
-    const std::size_t shortest = std::max<std::size_t>(5, 2560 / (n * n * n));
+    // Asking a model for its coefficients takes as long as a product of dimension 8.
+    const std::size_t asking = system.linear || system.terms.empty() ? 0 : 512;
+    const std::size_t shortest = std::max<std::size_t>(5, 2560 / (n * n * n + asking));
     const std::size_t count = std::bit_floor(std::clamp<std::size_t>(steps / shortest, 1, 64));
     const std::size_t stride = keep_spectra ? lanes::spectrum_size(n, system.real) * width : 0;
     if (spectra_.n_elem < steps * stride + 8) spectra_.set_size(steps * stride + 8);
