@@ -1,15 +1,32 @@
-"""What users built and stored with release 1.0. Never regenerate a fixture: it stands for their files."""
+"""What users built and stored with each release. Never regenerate a fixture: it stands for their files."""
 
 import json
+import math
 import os
 import shutil
 import subprocess
+import sys
 
 import pytest
-from harness import BUILD, CNOT, ROOT, cnot_infidelity, final, gecko, rows, run, searching, unsanitized
+from harness import (
+    BUILD,
+    CNOT,
+    ROOT,
+    cnot_infidelity,
+    final,
+    gecko,
+    rows,
+    run,
+    searching,
+    stages,
+    unsanitized,
+    write_tables,
+)
 
-STORED = ROOT / "tests/fixtures/format-1"
-FROZEN = ROOT / "tests/compatibility/v1"
+FIXTURES = ROOT / "tests/fixtures"
+STORED = FIXTURES / "format-1"
+FROZEN = ROOT / "tests/compatibility"
+each_format = pytest.mark.parametrize("stored_as", ["format-1", "format-2"])
 STOPPED = ["geope", "grape", "krotov", "crab"]
 STOPPED += ["quasi-newton", "projected-gradient", "kernel-gradient", "least-squares"]
 
@@ -35,8 +52,9 @@ def test_format_1_still_opens(tmp_path):
 
 @pytest.mark.parametrize("pipeline", ["pipeline.toml", "stopped/pipeline.toml"])
 @pytest.mark.parametrize("name", STOPPED)
-def test_a_stopped_run_goes_on_from_where_it_stopped(tmp_path, name, pipeline):
-    shutil.copytree(STORED / "runs" / name, tmp_path, dirs_exist_ok=True)
+@each_format
+def test_a_stopped_run_goes_on_from_where_it_stopped(tmp_path, stored_as, name, pipeline):
+    shutil.copytree(FIXTURES / stored_as / "runs" / name, tmp_path, dirs_exist_ok=True)
     out = tmp_path / "stopped"
     stored, history = json.loads((out / "result.json").read_text()), steps(out)
     result = run(tmp_path / pipeline, out, flags=["--resume"])
@@ -56,8 +74,43 @@ def test_a_stopped_run_goes_on_from_where_it_stopped(tmp_path, name, pipeline):
     )
 
 
-def test_a_stopped_ensemble_keeps_its_finished_runs(tmp_path):
-    shutil.copytree(STORED / "runs/ensemble", tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize("pipeline", ["pipeline.toml", "stopped/pipeline.toml"])
+@pytest.mark.parametrize(
+    "name",
+    ["limit-unmet", "limit-met", "spent-tolerance", "worst-case", "held-gate", "capped"]
+    + [pytest.param("leaps", marks=unsanitized)],
+)
+def test_a_stopped_descent_goes_on_under_its_constraints(tmp_path, name, pipeline):
+    shutil.copytree(FIXTURES / "format-2/runs" / name, tmp_path, dirs_exist_ok=True)
+    out = tmp_path / "stopped"
+    stored, history = json.loads((out / "result.json").read_text()), steps(out)
+    raised = ["stage.2.max_iterations=50"] if name == "capped" else []
+    result = run(tmp_path / pipeline, out, *raised, flags=["--resume"])
+    assert result["status"] == "ok" and result["infidelity"] <= result["tolerance"]
+    assert result["stages"][0] == stored["stages"][0] and "began again" not in str(result["notes"])
+    assert steps(out)[: len(history)] == history and len(steps(out)) > len(history)
+    weights = {each["name"]: each["weight"] for each in result["stages"][1]["objectives"]}
+
+    def total(values):
+        return sum(weight * float(values[key]) for key, weight in weights.items())
+
+    assert total(final(result)) < total(final(stored))
+    assert total(steps(out)[len(history)]) < 1.5 * total(history[-1])
+    assert all(each["after"] <= each.get("limit", each["after"]) for each in result["stages"][1]["objectives"])
+
+
+@each_format
+def test_a_finished_run_is_left_as_it_is(tmp_path, stored_as):
+    kept = FIXTURES / stored_as / "runs/finished"
+    shutil.copytree(kept, tmp_path, dirs_exist_ok=True)
+    run(tmp_path / "pipeline.toml", tmp_path / "stopped", flags=["--resume"])
+    assert (tmp_path / "stopped/pulse.csv").read_bytes() == (kept / "stopped/pulse.csv").read_bytes()
+
+
+@each_format
+def test_a_stopped_ensemble_keeps_its_finished_runs(tmp_path, stored_as):
+    kept = FIXTURES / stored_as / "runs/ensemble"
+    shutil.copytree(kept, tmp_path, dirs_exist_ok=True)
     out = tmp_path / "stopped"
     stored = rows(out / "runs.csv")
     assert [row["status"] for row in stored] == ["ok", "ok", "interrupted", "interrupted"]
@@ -65,36 +118,53 @@ def test_a_stopped_ensemble_keeps_its_finished_runs(tmp_path):
     table = rows(out / "runs.csv")
     assert [row["status"] for row in table] == ["ok"] * 4
     for name in ("runs/0001.csv", "runs/0002.csv"):
-        assert (out / name).read_bytes() == (STORED / "runs/ensemble/stopped" / name).read_bytes()
+        assert (out / name).read_bytes() == (kept / "stopped" / name).read_bytes()
     assert [row["smooth"] for row in table[:2]] == [row["smooth"] for row in stored[:2]]
     assert float(table[2]["smooth"]) < float(stored[2]["smooth"])
 
 
 @pytest.mark.parametrize("kind", ["model", "solver", "quality"])
-@pytest.mark.parametrize("built", ["frozen-binaries", "frozen-sources"])
+@pytest.mark.parametrize("built", ["frozen-binaries/v1", "frozen-sources/v1", "frozen-binaries/v2"])
 def test_a_released_template_runs_as_a_binary_and_from_its_source(tmp_path, built, kind):
     gecko("plugin", "check", BUILD / f"tests/{built}/{kind}.so", "--timeout", 120)
-    result = run(FROZEN / f"templates/{kind}.toml", tmp_path, searching(BUILD / "tests" / built))
+    result = run(FROZEN / f"{built[-2:]}/templates/{kind}.toml", tmp_path, searching(BUILD / "tests" / built))
     assert str(BUILD / f"tests/{built}/{kind}.so") in [plugin["file"] for plugin in result["plugins"]]
     assert all(each["after"] < each["before"] for each in result["stages"][-1]["objectives"])
 
 
-@unsanitized
-def test_a_program_built_with_the_released_headers_runs(tmp_path):
-    library = BUILD / "lib/libgecko.so.1"
-    command = [
-        "c++",
-        "-std=c++20",
-        "-I",
-        FROZEN,
-        FROZEN / "templates/program.cpp",
-        library,
-        "-o",
-        tmp_path / "mine",
-    ]
+@pytest.mark.parametrize("built", ["frozen-binaries/v2", "frozen-sources/v2"])
+def test_released_plugins_with_extensions_run(tmp_path, built):
+    folder = BUILD / "tests" / built
+    for name in ("peak", "excitation", "lattice"):
+        gecko("plugin", "check", folder / f"{name}.so", "--timeout", 120)
+    work = stages({"plugin": "peak", "controls": ["x"]}, {"plugin": "excitation", "weight": 0})
+    pipeline = write_tables(tmp_path, pulse={"slices": 8, "duration": 6, "bounds": {"y": [0, 0]}}, stage=work)
+    result = run(pipeline, tmp_path / "out", searching(folder))
+    assert str(folder / "peak.so") in [plugin["file"] for plugin in result["plugins"]]
+    assert final(result)["peak"] == pytest.approx(math.pi / 6, rel=1e-4)
+
+
+def build_program(release, path):
+    library, headers = BUILD / "lib/libgecko.so.1", FROZEN / release
+    command = ["c++", "-std=c++20", "-I", headers, headers / "templates/program.cpp", library, "-o", path]
     subprocess.run([*command, f"-Wl,-rpath,{library.parent}"], check=True)
-    infidelity, smooth = map(float, gecko(CNOT, program=tmp_path / "mine").stdout.split())
+    return path
+
+
+@unsanitized
+def test_programs_built_with_the_released_headers_run(tmp_path):
+    infidelity, smooth = map(float, gecko(CNOT, program=build_program("v1", tmp_path / "first")).stdout.split())
     assert infidelity < 1e-7 and smooth < 1
+    said = gecko(tmp_path / "results", program=build_program("v2", tmp_path / "second")).stdout
+    infidelity, measured, smooth = map(float, said.split())
+    assert infidelity < 1e-7 and measured == infidelity and smooth < 0.15
+
+
+@pytest.mark.skipif(not list(BUILD.glob("python/gecko/_core*.so")), reason="the Python module is not built")
+def test_a_program_on_the_released_python_package_runs(tmp_path):
+    environment = os.environ | {"PYTHONPATH": str(BUILD / "python")}
+    gecko("-B", FROZEN / "v2/templates/program.py", tmp_path / "results", program=sys.executable, env=environment)
+    assert json.loads((tmp_path / "results/run/result.json").read_text())["status"] == "ok"
 
 
 @unsanitized

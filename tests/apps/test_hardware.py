@@ -166,7 +166,7 @@ def test_a_released_binary_can_be_limited(tmp_path):
     pipeline = write_tables(tmp_path, pulse={"slices": 20, "duration": 6, "spread": 0.3}, stage=work)
     free = final(run(pipeline, tmp_path / "free", "stage.2.limits={}"))
     own = final(run(pipeline, tmp_path / "own"))
-    result = run(pipeline, tmp_path / "out", searching(BUILD / "tests/frozen-binaries"))
+    result = run(pipeline, tmp_path / "out", searching(BUILD / "tests/frozen-binaries/v1"))
     assert "frozen-binaries" in str(result["plugins"])
     assert abs(pulse(tmp_path / "out/pulse.csv")[1]).max() <= 0.6 < free["peak"]
     assert final(result)["smooth"] <= 1.1 * own["smooth"]
@@ -270,7 +270,7 @@ def test_contradictions_name_both_sides(tmp_path, settings, words):
 def test_a_released_quality_that_reads_the_slices_is_refused_under_a_line(tmp_path):
     pipeline = write_tables(tmp_path, line={"oversample": 2}, stage=stages({"plugin": "path"}))
     gecko("check", pipeline)
-    message = gecko("check", pipeline, "--set", searching(BUILD / "tests/frozen-binaries"), status=2).stderr
+    message = gecko("check", pipeline, "--set", searching(BUILD / "tests/frozen-binaries/v1"), status=2).stderr
     assert "sees_line" in message
 
 

@@ -1,6 +1,19 @@
-/* The current headers must keep every offset and constant of version 1 (on 64-bit machines). Lines are only
- * ever added here, and v1/ is never edited. */
+/* The current headers must keep every offset and constant of each release (on 64-bit machines). Lines are only
+ * ever added here, and v1/ and v2/ are never edited. */
+#include <gecko/base.h>
+#include <gecko/cases.h>
+#include <gecko/checks.h>
+#include <gecko/device.h>
+#include <gecko/dynamics.h>
+#include <gecko/extensions.h>
+#include <gecko/model.h>
+#include <gecko/parameters.h>
+#include <gecko/phases.h>
 #include <gecko/plugin.h>
+#include <gecko/quality.h>
+#include <gecko/solver.h>
+#include <gecko/sparse.h>
+#include <gecko/states.h>
 
 #define AT(type, field, offset) \
   _Static_assert(sizeof(void*) != 8 || offsetof(type, field) == (offset), #type "." #field " moved")
@@ -173,3 +186,94 @@ IS(GECKO_KIND_MODEL, 1);
 IS(GECKO_KIND_SOLVER, 2);
 IS(GECKO_KIND_QUALITY, 3);
 IS(GECKO_SOLVER_USES_JACOBIAN, 1);
+
+/* Added by the headers in v2/. */
+AT(GeckoCase, size, 0);
+AT(GeckoCase, label, 8);
+AT(GeckoCase, value, 16);
+AT(GeckoCase, entries, 24);
+AT(GeckoCase, indices, 32);
+AT(GeckoCase, gradient, 40);
+AT(GeckoCase, rows, 48);
+AT(GeckoCase, residual, 56);
+AT(GeckoCase, jacobian, 64);
+AT(GeckoCaseRequest, size, 0);
+AT(GeckoCaseRequest, count, 8);
+AT(GeckoCaseRequest, labels, 16);
+AT(GeckoCaseRequest, search, 24);
+AT(GeckoCaseRequest, derivatives, 28);
+AT(GeckoCaseRequest, averaged, 32);
+AT(GeckoCases, size, 0);
+AT(GeckoCases, has_residuals, 8);
+AT(GeckoCases, cases, 16);
+AT(GeckoCases, saturation, 24);
+AT(GeckoCases, prefers_surrogate, 32);
+AT(GeckoCheck, size, 0);
+AT(GeckoCheck, name, 8);
+AT(GeckoCheck, reported, 16);
+AT(GeckoCheck, found, 24);
+AT(GeckoCheck, ok, 32);
+AT(GeckoCheck, remedy, 40);
+AT(GeckoChecks, size, 0);
+AT(GeckoChecks, checks, 8);
+AT(GeckoBudget, size, 0);
+AT(GeckoBudget, budget, 8);
+AT(GeckoTruncation, size, 0);
+AT(GeckoTruncation, parameter, 8);
+AT(GeckoTruncation, larger_index, 16);
+AT(GeckoDrive, size, 0);
+AT(GeckoDrive, name, 8);
+AT(GeckoDrive, q, 24);
+AT(GeckoDrive, max, 32);
+AT(GeckoControls, size, 0);
+AT(GeckoControls, drive, 8);
+AT(GeckoControls, periodic, 16);
+AT(GeckoOperators, size, 0);
+AT(GeckoOperators, name, 8);
+AT(GeckoOperators, matrix, 16);
+AT(GeckoDevice, size, 0);
+AT(GeckoDevice, drive, 8);
+AT(GeckoDevice, periodic, 16);
+AT(GeckoDevice, bounds, 24);
+AT(GeckoDevice, is_qubit_state, 32);
+AT(GeckoDevice, past_line, 40);
+AT(GeckoDevice, number, 48);
+AT(GeckoDevice, operator_name, 56);
+AT(GeckoDevice, operator_matrix, 64);
+AT(GeckoRules, size, 0);
+AT(GeckoRules, only_bounds, 8);
+AT(GeckoRules, confine, 16);
+AT(GeckoRules, free_part, 24);
+AT(GeckoRules, excess, 32);
+AT(GeckoNewton, bounded_step, 72);
+AT(GeckoMemory, size, 0);
+AT(GeckoMemory, doubles, 8);
+AT(GeckoMembers, size, 0);
+AT(GeckoMembers, source, 8);
+AT(GeckoMembers, found, 16);
+AT(GeckoMembers, absent, 24);
+AT(GeckoCurve, z, 56);
+AT(GeckoEntry, column, 8);
+AT(GeckoEntry, value, 16);
+AT(GeckoValue, drive, 96);
+AT(GeckoValue, entry_count, 104);
+AT(GeckoValue, entries, 112);
+AT(GeckoPhases, size, 0);
+AT(GeckoPhases, count, 8);
+AT(GeckoPhases, best, 16);
+AT(GeckoPhases, compare, 24);
+AT(GeckoSparse, size, 0);
+AT(GeckoSparse, terms, 8);
+AT(GeckoSparse, coefficients, 16);
+AT(GeckoTerms, size, 0);
+AT(GeckoTerms, count, 8);
+AT(GeckoTerms, terms, 16);
+AT(GeckoTerms, coefficients, 24);
+AT(GeckoStates, size, 0);
+AT(GeckoStates, states, 8);
+AT(GeckoStates, pull_back, 16);
+IS(GECKO_CURVE_LOG_LOG, 3);
+IS(GECKO_CURVE_BACKDROP, 4);
+IS(GECKO_CURVE_MAP, 5);
+IS(GECKO_PARAMETER_SPARSE, 64);
+IS(GECKO_SOLVER_HONOURS_RULES, 2);

@@ -1,0 +1,50 @@
+/* Extensions by which a plugin accounts for its figures. */
+#ifndef GECKO_CHECKS_H
+#define GECKO_CHECKS_H
+
+#include <gecko/base.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct GeckoCheck {
+  size_t size;
+  const char* name;
+  double reported; /* the figure that the user is given */
+  double found;    /* the same figure by a more careful method */
+  int32_t ok;
+  const char* remedy; /* shown unless it is ok */
+} GeckoCheck;
+
+/* From a quality: checks of its value, asked for once, on the result. `add` copies each before it returns. */
+#define GECKO_EXTENSION_CHECKS "checks/1"
+typedef struct GeckoChecks {
+  size_t size;
+  GeckoStatus (*checks)(const void* self, const GeckoPulse* pulse,
+                        void (*add)(void* context, const GeckoCheck* check), void* context, GeckoError* error);
+} GeckoChecks;
+
+/* From a quality in the units of infidelity: what each of its sources adds to the pulse's own infidelity, for the
+ * error budget. `add` copies the name before it returns. */
+#define GECKO_EXTENSION_BUDGET "budget/1"
+typedef struct GeckoBudget {
+  size_t size;
+  GeckoStatus (*budget)(const void* self, const GeckoPulse* pulse,
+                        void (*add)(void* context, const char* source, double cost), void* context,
+                        GeckoError* error);
+} GeckoBudget;
+
+/* From a model that leaves states out. The host raises one of its parameters by 1 and scores the result again. */
+#define GECKO_EXTENSION_TRUNCATION "truncation/1"
+typedef struct GeckoTruncation {
+  size_t size;
+  const char* parameter; /* a whole number with a default, such as "levels" */
+  /* The index that one of this model's states has in the larger model. */
+  size_t (*larger_index)(const void* self, size_t state);
+} GeckoTruncation;
+
+#ifdef __cplusplus
+}
+#endif
+#endif

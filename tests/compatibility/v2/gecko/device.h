@@ -1,0 +1,81 @@
+/* What the hardware can play, what a model says of its controls, and what the line does. */
+#ifndef GECKO_DEVICE_H
+#define GECKO_DEVICE_H
+
+#include <gecko/solver.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Two controls that are one complex drive, with sqrt(i^2 + q^2) <= max. */
+typedef struct GeckoDrive {
+  size_t size;
+  const char* name;
+  size_t i, q;
+  double max; /* infinite for none, as it is for a model's own drives */
+} GeckoDrive;
+
+/* From a model: its own drives and periodic controls, which a pipeline may add to or replace. */
+#define GECKO_EXTENSION_CONTROLS "controls/1"
+typedef struct GeckoControls {
+  size_t size;
+  /* Fills in one drive, counted from 0, or returns 0 if there are no more. Its name lives as long as the model. */
+  int32_t (*drive)(const void* self, size_t index, GeckoDrive* drive);
+  int32_t (*periodic)(const void* self, size_t control);
+} GeckoControls;
+
+/* From a model: operators that a quality may ask for by name, such as "a1". */
+#define GECKO_EXTENSION_OPERATORS "operators/1"
+typedef struct GeckoOperators {
+  size_t size;
+  /* The name of one, counted from 0, or NULL if there are no more. It lives as long as the model. */
+  const char* (*name)(const void* self, size_t index);
+  /* Calls `take` once, with that operator. */
+  GeckoStatus (*matrix)(const void* self, size_t index, GeckoTakeEntries take, void* context, GeckoError* error);
+} GeckoOperators;
+
+/* From the host, for any plugin that has a GeckoDynamics. What these give lives as long as that does. */
+#define GECKO_EXTENSION_DEVICE "device/1"
+typedef struct GeckoDevice {
+  size_t size;
+  int32_t (*drive)(const GeckoDynamics* dynamics, size_t index, GeckoDrive* drive);
+  int32_t (*periodic)(const GeckoDynamics* dynamics, size_t control);
+  void (*bounds)(const GeckoDynamics* dynamics, size_t control, double* lower, double* upper);
+  /* Whether a state, counted from 0, is one that gates act on. */
+  int32_t (*is_qubit_state)(const GeckoDynamics* dynamics, size_t state);
+  /* The same task without the line, so that its pulses are those that the device sees. */
+  const GeckoDynamics* (*past_line)(const GeckoDynamics* dynamics);
+  /* The model's number at a dotted path, as for `vary`. */
+  GeckoStatus (*number)(const GeckoDynamics* dynamics, const char* parameter, double* value, GeckoError* error);
+  /* The model's operators, as in GeckoOperators. */
+  const char* (*operator_name)(const GeckoDynamics* dynamics, size_t index);
+  GeckoStatus (*operator_matrix)(const GeckoDynamics* dynamics, size_t index, GeckoTakeEntries take, void* context,
+                                 GeckoError* error);
+} GeckoDevice;
+
+/* From a quality that follows the dynamics slice by slice; any pointer but NULL will do. It is then created with
+ * the dynamics past the line and given the pulse that the device sees, and the host pulls its gradient back.
+ * Under a line, `hamiltonian`, `propagator` and states/1 refuse any other quality. */
+#define GECKO_EXTENSION_SEEN "seen/1"
+
+/* From the host, for a solver that declares GECKO_SOLVER_HONOURS_RULES. A job's rules are its bounds, drives, ends,
+ * bases, held and periodic controls. Arrays are slices x controls. */
+#define GECKO_EXTENSION_RULES "rules/1"
+typedef struct GeckoRules {
+  size_t size;
+  /* Non-zero if the job's `lower` and `upper` are all its rules. */
+  int32_t (*only_bounds)(const GeckoJob* job);
+  /* Moves amplitudes to a pulse nearby that keeps every rule. */
+  GeckoStatus (*confine)(const GeckoJob* job, double* amplitudes, GeckoError* error);
+  /* Projects a step onto those that keep the ends, the bases and the held controls. */
+  GeckoStatus (*free_part)(const GeckoJob* job, double* step, GeckoError* error);
+  /* Half the sum of the squared excesses over the other rules, and its gradient. */
+  GeckoStatus (*excess)(const GeckoJob* job, const double* amplitudes, double* value, double* gradient,
+                        GeckoError* error);
+} GeckoRules;
+
+#ifdef __cplusplus
+}
+#endif
+#endif

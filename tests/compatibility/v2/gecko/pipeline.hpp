@@ -1,0 +1,104 @@
+#pragma once
+
+#include <complex>
+#include <filesystem>
+#include <functional>
+#include <gecko/types.hpp>
+#include <map>
+#include <memory>
+
+struct GeckoPlugin;
+
+namespace gecko {
+
+/// What a pipeline may name beside the files and plugins on the disk.
+struct Inputs {
+  /// Each file's bytes, under its path as the pipeline writes it, which must begin with "inputs/". They are saved
+  /// with the result, so that its pipeline.toml runs anywhere.
+  std::map<std::string, std::string> files = {};
+  /// They must outlast the pipeline and its results. See <gecko/plugin.h>.
+  std::vector<const GeckoPlugin*> plugins = {};
+  /// KEY=VALUE, as for `gecko run --set`.
+  std::vector<std::string> settings = {};
+};
+
+/// One iteration of one run. Runs and stages count from 1.
+struct Iteration {
+  std::size_t run = 0, stage = 0, number = 0;
+  double infidelity = 0;
+  std::vector<std::pair<std::string, double>> objectives;
+};
+
+/// How a run ended. Copies are cheap.
+class GECKO_API Result {
+ public:
+  [[nodiscard]] Status status() const;
+  /// Why the status is not ok, or which runs of an ensemble failed. Else empty.
+  [[nodiscard]] std::string message() const;
+  [[nodiscard]] const Pulse& pulse() const;
+  [[nodiscard]] double infidelity() const;
+  /// The text of result.json.
+  [[nodiscard]] std::string json() const;
+  /// The text of history.csv, of report.html, and of pipeline.toml.
+  [[nodiscard]] std::string history() const;
+  [[nodiscard]] std::string report() const;
+  [[nodiscard]] std::string pipeline() const;
+  /// The pulse that the device sees, and each of its slices' Hamiltonians in turn, column-major.
+  [[nodiscard]] Pulse seen() const;
+  [[nodiscard]] std::vector<std::complex<double>> hamiltonians() const;
+  /// The JSON of `gecko export --format pulser`. The pipeline needs a `time_unit`.
+  [[nodiscard]] std::string pulser() const;
+  /// Writes the result files, with the report, to a folder that holds no earlier result.
+  void save(const std::filesystem::path& folder) const;
+
+ private:
+  friend class Pipeline;
+  struct State;
+  explicit Result(std::shared_ptr<const State> state) : state_(std::move(state)) {}
+  std::shared_ptr<const State> state_;
+};
+
+/// A checked pipeline with its plugins loaded. Nothing here prints or exits: errors are thrown as InputError
+/// or Error. Copies are cheap, and const members may be called from several threads.
+class GECKO_API Pipeline {
+ public:
+  /// `settings` are KEY=VALUE, as for `gecko run --set`.
+  static Pipeline load(const std::filesystem::path& file, const std::vector<std::string>& settings = {});
+  /// From the text of a pipeline, whose paths are relative to `folder`.
+  static Pipeline parse(const std::string& toml, const std::filesystem::path& folder);
+  /// The same with files and plugins in memory. Messages call the text `name`.
+  static Pipeline assemble(const std::string& toml, const std::filesystem::path& folder, const Inputs& inputs,
+                           const std::string& name = "pipeline");
+
+  [[nodiscard]] const std::vector<std::string>& controls() const;
+
+  /// Runs in memory. `interrupted` is asked between iterations, from any thread, whether to stop.
+  [[nodiscard]] Result run(const std::function<bool()>& interrupted = {}) const;
+  /// Also writes the result files, all but the report, to a folder that holds no earlier result.
+  Result run_into(const std::filesystem::path& folder, const std::function<bool()>& interrupted = {}) const;
+  /// As `gecko run`: unless `folder` is empty it gets checkpoints and every result file. `progress` is told of each
+  /// iteration, from any thread, and returns false to stop.
+  Result run_watched(const std::function<bool(const Iteration&)>& progress,
+                     const std::filesystem::path& folder = {}) const;
+
+  /// The text that `gecko eval --json` prints.
+  [[nodiscard]] std::string evaluation(const Pulse& pulse) const;
+  [[nodiscard]] double infidelity(const Pulse& pulse) const;
+  /// The value of one objective of the last gecko stage, by its name.
+  [[nodiscard]] double objective(const std::string& name, const Pulse& pulse) const;
+
+ private:
+  struct State;
+  explicit Pipeline(std::shared_ptr<const State> state) : state_(std::move(state)) {}
+  std::shared_ptr<const State> state_;
+};
+
+/// The threads that runs use in this process; 0, the default, is every core. Either way the BLAS is set to
+/// one thread once a pipeline is loaded.
+GECKO_API void set_threads(std::size_t count);
+
+/// Sets the BLAS's own threads and returns how many it had, for a program that shares it with other code. Gecko
+/// needs it at 1 while it works.
+GECKO_API std::size_t set_blas_threads(std::size_t count);
+
+}  // namespace gecko

@@ -1,0 +1,308 @@
+// A model is a struct with the members of <gecko/sdk/entry.hpp>, and
+//   Layout prepare();                                             once, after the parameters are filled in
+// and one of
+//   template <class T> void hamiltonian(const Slice<T>& amplitudes, Hamiltonian<T>&) const;
+//                                                                 the SDK differentiates it
+//   void evaluate(const arma::vec& amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const;
+//                                                                 by hand; both arrive zeroed; null asks for H
+//                                                                 alone
+//   std::vector<arma::sp_cx_mat> sparse_terms() const;            for any dimension: the drift, and then a matrix
+//                                                                 for each control
+// With sparse_terms, H may instead be the sum of any matrices, each times its entry of
+//   template <class T> std::vector<T> sparse_coefficients(const Slice<T>& amplitudes) const;
+// A model that leaves states out may also have both of
+//   static constexpr auto truncation;                             the parameter that adds states when it is raised
+//   std::size_t larger_index(std::size_t state) const;            a state's index once that is raised by 1
+// A model that offers operators to qualities has both of
+//   std::vector<std::string> operator_names() const;
+//   arma::cx_mat named_operator(const std::string& name) const;   or an arma::sp_cx_mat
+// The const members are called from several threads at once.
+#pragma once
+
+#include <gecko/sdk/autodiff.hpp>
+#include <gecko/sdk/entry.hpp>
+#include <mutex>
+#include <string_view>
+
+namespace gecko::sdk {
+
+struct Layout {
+  std::size_t dimension = 0;
+  std::vector<std::string> controls;
+  /// True promises that H is a drift plus each amplitude times a fixed matrix, and is then much faster.
+  bool linear = false;
+  /// The states that gates act on, in the gate's order. Empty for all.
+  std::vector<std::size_t> subspace = {};
+  /// Pairs of controls that are one complex drive, each as {name, i, q}.
+  std::vector<std::array<std::string, 3>> drives = {};
+  /// The controls that are angles.
+  std::vector<std::string> periodic = {};
+};
+
+/// One slice's amplitudes over double or Var, in the order of the layout's controls.
+template <class T>
+struct Slice {
+  std::size_t controls;
+  const T* data;
+
+  const T& operator[](std::size_t control) const {
+    if (control >= controls) detail::out_of_range("control", control, controls);
+    return data[control];
+  }
+};
+
+/// A sum of real coefficients, which may depend on the amplitudes in any way, times fixed Hermitian matrices.
+template <class T>
+class Hamiltonian {
+ public:
+  Hamiltonian(arma::cx_mat& sum, arma::cx_cube* derivatives, const Tape* tape)
+      : sum_(sum), derivatives_(derivatives), tape_(tape) {}
+
+  void add(const T& coefficient, const arma::cx_mat& matrix) {
+    if (arma::size(matrix) != arma::size(sum_)) {
+      throw std::invalid_argument("it added a " + detail::shape(matrix) + " matrix to H, which its layout makes " +
+                                  detail::shape(sum_));
+    }
+    sum_ += value_of(coefficient) * matrix;
+    if constexpr (std::is_same_v<T, Var>) {
+      std::vector<double> slopes(derivatives_->n_slices);
+      tape_->gradient(coefficient, slopes.data());
+      for (std::size_t k = 0; k < slopes.size(); ++k) {
+        if (slopes[k] != 0) derivatives_->slice(k) += slopes[k] * matrix;
+      }
+    }
+  }
+
+ private:
+  arma::cx_mat& sum_;
+  arma::cx_cube* derivatives_;
+  const Tape* tape_;
+};
+
+namespace detail {
+
+template <class T>
+struct ModelAdapter {
+  std::unique_ptr<T> model;
+  Layout layout;
+  std::vector<const char*> names;
+  GeckoLayout published{};
+  std::vector<std::string> operators;
+
+  mutable std::once_flag once;
+  mutable std::vector<std::vector<GeckoEntry>> kept_terms;  // for dense matrices
+
+  static constexpr bool has_terms = requires(const T object) { object.sparse_terms()[0].n_nonzero; };
+  static constexpr bool has_coefficients = requires(const T object, Slice<double> slice) {
+    object.sparse_coefficients(slice);
+  };
+  static constexpr bool has_operators = requires(const T object) {
+    object.named_operator(object.operator_names()[0]);
+  };
+
+  [[nodiscard]] std::size_t index_of(const std::string& control) const {
+    const auto found = std::find(layout.controls.begin(), layout.controls.end(), control);
+    if (found == layout.controls.end()) throw std::invalid_argument("its layout has no control " + control);
+    return static_cast<std::size_t>(found - layout.controls.begin());
+  }
+
+  static GeckoStatus create(const GeckoHost* /*host*/, const GeckoValue* parameters, void** self,
+                            GeckoError* error) {
+    return guarded(error, [&] {
+      auto made = std::make_unique<ModelAdapter>();
+      made->model = make_from<T>(parameters);
+      const Layout& layout = made->layout = made->model->prepare();
+      for (const std::string& name : layout.controls) made->names.push_back(name.c_str());
+      made->published = {sizeof(GeckoLayout),    layout.dimension,       made->names.size(),   made->names.data(),
+                         layout.subspace.size(), layout.subspace.data(), layout.linear ? 1 : 0};
+      for (const auto& [name, i, q] : layout.drives) static_cast<void>(made->index_of(i) + made->index_of(q));
+      for (const std::string& name : layout.periodic) static_cast<void>(made->index_of(name));
+      if constexpr (has_operators) made->operators = std::as_const(*made->model).operator_names();
+      *self = made.release();
+    });
+  }
+
+  template <class Matrix>
+  [[nodiscard]] std::vector<GeckoEntry> checked_entries(const Matrix& matrix, const std::string& what) const {
+    if (matrix.n_rows != layout.dimension || !matrix.is_square()) {
+      throw std::invalid_argument(what + " is " + std::to_string(matrix.n_rows) + " x " +
+                                  std::to_string(matrix.n_cols) + ", but its layout has dimension " +
+                                  std::to_string(layout.dimension));
+    }
+    return entries_of(matrix);
+  }
+
+  /// Both arrive zeroed.
+  void find_coefficients(const double* amplitudes, std::size_t count, double* values, double* derivatives) const {
+    const std::size_t controls = names.size();
+    const auto expect = [&](std::size_t given) {
+      if (given != count)
+        throw std::invalid_argument("it has " + std::to_string(count) + " sparse terms and " +
+                                    std::to_string(given) + " coefficients");
+    };
+    if constexpr (!has_coefficients) {
+      expect(controls + 1);
+      values[0] = 1;
+      std::copy_n(amplitudes, controls, values + 1);
+      for (std::size_t k = 0; derivatives != nullptr && k < controls; ++k) derivatives[k * count + k + 1] = 1;
+    } else if (derivatives == nullptr) {
+      const std::vector<double> found =
+          std::as_const(*model).sparse_coefficients(Slice<double>{controls, amplitudes});
+      expect(found.size());
+      std::copy(found.begin(), found.end(), values);
+    } else {
+      Tape tape;
+      std::vector<Var> inputs(controls);
+      for (std::size_t k = 0; k < controls; ++k) inputs[k] = tape.input(amplitudes[k]);
+      const std::vector<Var> found = std::as_const(*model).sparse_coefficients(Slice<Var>{controls, inputs.data()});
+      expect(found.size());
+      arma::vec slopes(controls);
+      for (std::size_t t = 0; t < count; ++t) {
+        values[t] = value_of(found[t]);
+        slopes.zeros();
+        tape.gradient(found[t], slopes.memptr());
+        for (std::size_t k = 0; k < controls; ++k) derivatives[k * count + t] = slopes[k];
+      }
+    }
+  }
+
+  void fill_from_terms(const double* amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const {
+    std::call_once(once, [&] {
+      for (const auto& term : std::as_const(*model).sparse_terms())
+        kept_terms.push_back(checked_entries(term, "a sparse term"));
+    });
+    arma::mat factors(kept_terms.size(), derivatives != nullptr ? names.size() + 1 : 1);
+    find_coefficients(amplitudes, factors.n_rows, factors.colptr(0),
+                      derivatives != nullptr ? factors.colptr(1) : nullptr);
+    for (arma::uword i = 0; i < factors.n_elem; ++i) {
+      Complex* sum = i < factors.n_rows ? h.memptr() : derivatives->slice_memptr(i / factors.n_rows - 1);
+      if (factors[i] == 0) continue;
+      for (const auto& [row, column, value] : kept_terms[i % factors.n_rows])
+        sum[row + column * h.n_rows] += factors[i] * Complex(value.re, value.im);
+    }
+  }
+
+  static GeckoStatus terms(const void* self, GeckoTakeEntries take, void* context, GeckoError* error) {
+    return guarded(error, [&] {
+      for (const auto& term : of(self).sparse_terms()) {
+        const auto entries = static_cast<const ModelAdapter*>(self)->checked_entries(term, "a sparse term");
+        take(context, entries.size(), entries.data());
+      }
+    });
+  }
+
+  static GeckoStatus coefficients(const void* self, const double* amplitudes, std::size_t count, double* values,
+                                  double* derivatives, GeckoError* error) {
+    return guarded(error, [&] {
+      static_cast<const ModelAdapter*>(self)->find_coefficients(amplitudes, count, values, derivatives);
+    });
+  }
+
+  void fill(const double* amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const {
+    const T& object = *model;
+    if constexpr (requires { &T::evaluate; }) {
+      object.evaluate(arma::vec(amplitudes, names.size()), h, derivatives);
+    } else if constexpr (has_terms && !requires(Slice<double> slice, Hamiltonian<double> sum) {
+                           object.hamiltonian(slice, sum);
+                         }) {
+      fill_from_terms(amplitudes, h, derivatives);
+    } else if (derivatives == nullptr) {
+      Hamiltonian<double> sum(h, nullptr, nullptr);
+      object.hamiltonian(Slice<double>{names.size(), amplitudes}, sum);
+    } else {
+      Tape tape;
+      std::vector<Var> inputs(names.size());
+      for (std::size_t k = 0; k < inputs.size(); ++k) inputs[k] = tape.input(amplitudes[k]);
+      Hamiltonian<Var> sum(h, derivatives, &tape);
+      object.hamiltonian(Slice<Var>{inputs.size(), inputs.data()}, sum);
+    }
+  }
+
+  static GeckoStatus hamiltonian(const void* self, const double* amplitudes, GeckoComplex* matrix,
+                                 GeckoComplex* derivatives, GeckoError* error) {
+    return guarded(error, [&] {
+      const auto& own = *static_cast<const ModelAdapter*>(self);
+      const std::size_t n = own.layout.dimension;
+      arma::cx_mat h = view(matrix, n, n);
+      if (derivatives == nullptr) return own.fill(amplitudes, h, nullptr);
+      arma::cx_cube by_control(reinterpret_cast<Complex*>(derivatives), n, n, own.names.size(), false, true);
+      own.fill(amplitudes, h, &by_control);
+    });
+  }
+
+  static const T& of(const void* self) { return *static_cast<const ModelAdapter*>(self)->model; }
+
+  static std::int32_t drive(const void* self, std::size_t index, GeckoDrive* found) {
+    const auto& own = *static_cast<const ModelAdapter*>(self);
+    if (index >= own.layout.drives.size()) return 0;
+    const auto& [name, i, q] = own.layout.drives[index];
+    *found = {sizeof(GeckoDrive), name.c_str(), own.index_of(i), own.index_of(q), HUGE_VAL};
+    return 1;
+  }
+
+  static std::int32_t periodic(const void* self, std::size_t control) {
+    const Layout& own = static_cast<const ModelAdapter*>(self)->layout;
+    return std::count(own.periodic.begin(), own.periodic.end(), own.controls[control]) > 0 ? 1 : 0;
+  }
+
+  static const char* operator_name(const void* self, std::size_t index) {
+    const auto& all = static_cast<const ModelAdapter*>(self)->operators;
+    return index < all.size() ? all[index].c_str() : nullptr;
+  }
+
+  static GeckoStatus operator_matrix(const void* self, std::size_t index, GeckoTakeEntries take, void* context,
+                                     GeckoError* error) {
+    return guarded(error, [&] {
+      const auto& own = *static_cast<const ModelAdapter*>(self);
+      const std::string& name = own.operators.at(index);
+      const auto entries = own.checked_entries(of(self).named_operator(name), "its operator " + name);
+      take(context, entries.size(), entries.data());
+    });
+  }
+
+  static const void* get_extension(const char* name) {
+    static constexpr GeckoControls controls{sizeof controls, drive, periodic};
+    if (std::string_view(name) == GECKO_EXTENSION_CONTROLS) return &controls;
+    if constexpr (has_terms) {
+      static constexpr GeckoSparse extension{sizeof extension, terms, coefficients};
+      if (std::string_view(name) == GECKO_EXTENSION_SPARSE) return &extension;
+    }
+    if constexpr (has_operators) {
+      static constexpr GeckoOperators extension{sizeof extension, operator_name, operator_matrix};
+      if (std::string_view(name) == GECKO_EXTENSION_OPERATORS) return &extension;
+    }
+    if constexpr (requires(const T object) { std::string_view(T::truncation), object.larger_index(0); }) {
+      static constexpr GeckoTruncation extension{
+          sizeof extension, T::truncation,
+          [](const void* self, std::size_t state) -> std::size_t { return of(self).larger_index(state); }};
+      if (std::string_view(name) == GECKO_EXTENSION_TRUNCATION) return &extension;
+    }
+    return nullptr;
+  }
+
+  static std::vector<OptionalMember> optional_members() {
+    std::vector<OptionalMember> all;
+    all.emplace_back("sparse_terms", has_terms);
+    all.emplace_back("sparse_coefficients", has_coefficients);
+    all.emplace_back("operator_names", has_operators);
+    all.emplace_back("named_operator", has_operators);
+    all.emplace_back(
+        "truncation", requires { &T::truncation; });
+    all.emplace_back(
+        "larger_index", requires(const T object) { object.larger_index(0); });
+    return all;
+  }
+
+  static const GeckoPlugin* plugin(const char* source) {
+    static constexpr GeckoModel functions{
+        sizeof functions, create, destroy<ModelAdapter>,
+        [](const void* self) { return &static_cast<const ModelAdapter*>(self)->published; }, hamiltonian};
+    return entry<T, ModelAdapter>(GECKO_KIND_MODEL, &functions, source);
+  }
+};
+
+}  // namespace detail
+}  // namespace gecko::sdk
+
+#define GECKO_MODEL(Type) \
+  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::ModelAdapter<Type>::plugin(__FILE__); }

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <gecko/sdk/dynamics.hpp>
+
+namespace gecko::sdk {
+
+/// A pulse against its target. Derivatives are by vectorise(amplitudes) and then dt.
+struct Comparison {
+  enum class Detail { value, gradient, miss, jacobian };
+
+  double infidelity = 0;
+  arma::vec gradient;
+  arma::vec miss;  ///< |miss|^2/2 is the infidelity to leading order
+  arma::mat jacobian;
+};
+
+/// The free phases that suit one pulse, held while that pulse or its model is disturbed. A laboratory calibrates
+/// its virtual Z rotations once, and not for each error.
+class Calibration {
+ public:
+  /// Holds nothing: each comparison fits its own phases.
+  Calibration() = default;
+
+  Calibration(const Dynamics& dynamics, const arma::mat& amplitudes, double dt, bool with_derivatives) {
+    const auto& host = dynamics.extension<GeckoPhases>(GECKO_EXTENSION_PHASES);
+    phases_.set_size(host.count(dynamics.raw()));
+    if (phases_.empty()) return;
+    if (with_derivatives) slopes_.set_size(phases_.n_elem, amplitudes.n_elem + 1);
+    const GeckoPulse pulse = detail::describe(amplitudes, dt);
+    detail::ask(host.best, dynamics.raw(), &pulse, phases_.memptr(), with_derivatives ? slopes_.memptr() : nullptr);
+  }
+
+  /// `amplitudes` are the calibrated ones, each control times its gain plus any offset. Derivatives are by the
+  /// calibrated amplitudes, and count how the phases move with them.
+  [[nodiscard]] Comparison compare(const Dynamics& dynamics, const arma::mat& amplitudes, double dt,
+                                   const arma::rowvec& gains, Comparison::Detail wanted) const {
+    using Detail = Comparison::Detail;
+    const auto& host = dynamics.extension<GeckoPhases>(GECKO_EXTENSION_PHASES);
+    const arma::uword variables = amplitudes.n_elem + 1, all = variables + host.count(dynamics.raw());
+    Comparison result;
+    if (wanted == Detail::gradient) result.jacobian.set_size(1, all);
+    if (wanted == Detail::jacobian) result.jacobian.set_size(dynamics.residuals(), all);
+    if (wanted >= Detail::miss) result.miss.set_size(dynamics.residuals());
+    const GeckoPulse pulse = detail::describe(amplitudes, dt);
+    arma::mat& rows = result.jacobian;
+    detail::ask(host.compare, dynamics.raw(), &pulse, phases_.empty() ? nullptr : phases_.memptr(),
+                &result.infidelity, wanted == Detail::gradient ? rows.memptr() : nullptr,
+                wanted >= Detail::miss ? result.miss.memptr() : nullptr,
+                wanted == Detail::jacobian ? rows.memptr() : nullptr);
+    if (rows.empty()) return result;
+    for (arma::uword k = 0; k < gains.n_elem; ++k) {
+      if (gains[k] != 1) rows.cols(k * amplitudes.n_rows, (k + 1) * amplitudes.n_rows - 1) *= gains[k];
+    }
+    if (!slopes_.empty()) rows.head_cols(variables) += arma::mat(rows.tail_cols(slopes_.n_rows)) * slopes_;
+    if (all > variables) rows.shed_cols(variables, all - 1);
+    result.gradient = wanted == Detail::jacobian ? arma::vec(rows.t() * result.miss) : arma::vec(rows.t());
+    if (wanted == Detail::gradient) rows.reset();
+    return result;
+  }
+
+ private:
+  arma::vec phases_;
+  arma::mat slopes_;
+};
+
+}  // namespace gecko::sdk

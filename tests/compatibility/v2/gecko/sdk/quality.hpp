@@ -1,0 +1,293 @@
+// A quality is a struct with the members of <gecko/sdk/entry.hpp>, and one of
+//   template <class T> T value(const Pulse<T>&) const;            the SDK differentiates it
+//   double evaluate(const Pulse<double>&, Gradient*) const;       by hand; null asks for the value alone
+// It may also have
+//   void prepare(const Dynamics&);                                once, after the parameters are filled in
+//   template <class T> T surrogate(const Pulse<T>&, double sharpness) const;   or, by hand,
+//   double evaluate_surrogate(const Pulse<double>&, double sharpness, Gradient*) const;
+//   void curvature(const Pulse<double>&, double sharpness, Curvature&) const;
+//   std::vector<Curve> curves(const Pulse<double>&) const;
+//   std::vector<Check> checks(const Pulse<double>&) const;        with <gecko/sdk/checks.hpp>
+//   std::vector<Case> cases(const Pulse<double>&, const CaseRequest&) const;   with <gecko/sdk/cases.hpp>
+//   std::vector<std::pair<std::string, double>> budget(const Pulse<double>&) const;
+//   static constexpr bool sees_line;                              true to be given the pulse that the device sees
+// The const members are called from several threads at once. <gecko/quality.h> says what each must give.
+#pragma once
+
+#include <gecko/sdk/autodiff.hpp>
+#include <gecko/sdk/dynamics.hpp>
+#include <gecko/sdk/entry.hpp>
+#include <span>
+#include <string_view>
+
+namespace gecko::sdk {
+
+/// A pulse over double or Var.
+template <class T>
+struct Pulse {
+  std::size_t slices, controls;
+  T dt;
+  const T* data;
+
+  const T& operator()(std::size_t slice, std::size_t control) const {
+    if (slice >= slices) detail::out_of_range("slice", slice, slices);
+    if (control >= controls) detail::out_of_range("control", control, controls);
+    return data[control * slices + slice];
+  }
+  [[nodiscard]] T duration() const { return static_cast<double>(slices) * dt; }
+  /// A copy, slices x controls.
+  [[nodiscard]] arma::mat amplitudes() const requires std::is_same_v<T, double> { return {data, slices, controls}; }
+};
+
+/// It arrives zeroed.
+struct Gradient {
+  arma::mat amplitudes;  ///< slices x controls
+  double& dt;
+
+  /// From one entry for each amplitude, and a last one for dt.
+  void set(const double* entries) {
+    std::copy_n(entries, amplitudes.n_elem, amplitudes.memptr());
+    dt = entries[amplitudes.n_elem];
+  }
+};
+
+/// Each is slices x controls and arrives zeroed. Row l of `next` couples slices l and l + 1, and of
+/// `after_next` l and l + 2. Row n of `spectral` is for sine mode n + 1.
+struct Curvature {
+  arma::mat diagonal, next, after_next, spectral;
+};
+
+/// A curve for the report. `kind` is one of GECKO_CURVE_*.
+struct Curve {
+  std::int32_t kind;
+  std::string x_label, y_label;
+  std::vector<double> x, y;
+  std::vector<double> z = {};  ///< of a map, whose x and y are equally long
+};
+
+namespace detail {
+
+/// See GeckoCaseRequest.
+struct CaseRequest {
+  std::span<const std::uint64_t> labels;
+  bool search, derivatives, averaged;
+};
+
+inline Pulse<double> typed(const GeckoPulse* pulse) {
+  return {pulse->slices, pulse->controls, pulse->dt, pulse->amplitudes};
+}
+
+template <class Function>
+double by_hand(const GeckoPulse* pulse, double* gradient, const Function& function) {
+  if (gradient == nullptr) return function(typed(pulse), nullptr);
+  Gradient parts{view(gradient, pulse->slices, pulse->controls), gradient[pulse->slices * pulse->controls]};
+  return function(typed(pulse), &parts);
+}
+
+template <class Function>
+double by_tape(const GeckoPulse* pulse, double* gradient, const Function& function) {
+  if (gradient == nullptr) return function(typed(pulse));
+  Tape tape;
+  std::vector<Var> inputs(pulse->slices * pulse->controls);
+  for (std::size_t i = 0; i < inputs.size(); ++i) inputs[i] = tape.input(pulse->amplitudes[i]);
+  const Var value = function(Pulse<Var>{pulse->slices, pulse->controls, tape.input(pulse->dt), inputs.data()});
+  tape.gradient(value, gradient);
+  return value.value();
+}
+
+template <class T>
+struct QualityAdapter {
+  static constexpr bool hand_surrogate = requires { &T::evaluate_surrogate; };
+  static constexpr bool tape_surrogate = requires { &T::template surrogate<double>; };
+
+  static constexpr bool has_checks = requires(const T quality, Pulse<double> p) { quality.checks(p)[0].remedy; };
+  static constexpr bool has_cases = requires(const T quality, Pulse<double> p, CaseRequest r) {
+    quality.cases(p, r)[0].label;
+  };
+  static constexpr bool has_budget = requires(const T quality, Pulse<double> p) {
+    quality.budget(p)[0].first.c_str();
+  };
+  static constexpr bool has_residuals = requires { requires T::has_residuals; };
+  static constexpr double saturation() {
+    if constexpr (requires { T::saturation; }) return T::saturation;
+    return 0;
+  }
+  static constexpr bool sees_line = requires { requires T::sees_line; };
+
+  static const T& of(const void* self) { return *static_cast<const T*>(self); }
+
+  static GeckoStatus create([[maybe_unused]] const GeckoDynamics* dynamics, const GeckoValue* parameters,
+                            void** self, GeckoError* error) {
+    return guarded(error, [&] {
+      auto quality = make_from<T>(parameters);
+      if constexpr (requires { &T::prepare; }) quality->prepare(Dynamics(dynamics));
+      *self = quality.release();
+    });
+  }
+
+  static GeckoStatus evaluate(const void* self, const GeckoPulse* pulse, double* value, double* gradient,
+                              GeckoError* error) {
+    return guarded(error, [&] {
+      if constexpr (requires { &T::evaluate; })
+        *value =
+            by_hand(pulse, gradient, [&](const Pulse<double>& p, Gradient* g) { return of(self).evaluate(p, g); });
+      else
+        *value = by_tape(pulse, gradient, [&](const auto& p) { return of(self).value(p); });
+    });
+  }
+
+  static GeckoStatus surrogate(const void* self, const GeckoPulse* pulse, double sharpness, double* value,
+                               double* gradient, GeckoError* error) {
+    return guarded(error, [&] {
+      if constexpr (hand_surrogate)
+        *value = by_hand(pulse, gradient, [&](const Pulse<double>& p, Gradient* g) {
+          return of(self).evaluate_surrogate(p, sharpness, g);
+        });
+      else
+        *value = by_tape(pulse, gradient, [&](const auto& p) { return of(self).surrogate(p, sharpness); });
+    });
+  }
+
+  static GeckoStatus curvature(const void* self, const GeckoPulse* pulse, double sharpness,
+                               const GeckoCurvature* arrays, GeckoError* error) {
+    return guarded(error, [&] {
+      const std::size_t rows = pulse->slices, columns = pulse->controls;
+      Curvature parts{view(arrays->banded, rows, columns), view(arrays->banded + rows * columns, rows, columns),
+                      view(arrays->banded + 2 * rows * columns, rows, columns),
+                      view(arrays->spectral, rows, columns)};
+      of(self).curvature(typed(pulse), sharpness, parts);
+    });
+  }
+
+  static GeckoStatus curves(const void* self, const GeckoPulse* pulse, void (*draw)(void*, const GeckoCurve*),
+                            void* context, GeckoError* error) {
+    return guarded(error, [&] {
+      for (const Curve& curve : of(self).curves(typed(pulse))) {
+        const GeckoCurve drawn{sizeof drawn,
+                               curve.kind,
+                               curve.x_label.c_str(),
+                               curve.y_label.c_str(),
+                               std::min(curve.x.size(), curve.y.size()),
+                               curve.x.data(),
+                               curve.y.data(),
+                               curve.z.size() == curve.x.size() * curve.y.size() && curve.x.size() == curve.y.size()
+                                   ? curve.z.data()
+                                   : nullptr};
+        draw(context, &drawn);
+      }
+    });
+  }
+
+  static GeckoStatus checks(const void* self, const GeckoPulse* pulse, void (*add)(void*, const GeckoCheck*),
+                            void* context, GeckoError* error) {
+    return guarded(error, [&] {
+      for (const auto& check : of(self).checks(typed(pulse))) {
+        const GeckoCheck made{sizeof made, check.name.c_str(), check.reported,
+                              check.found, check.ok ? 1 : 0,   check.remedy.c_str()};
+        add(context, &made);
+      }
+    });
+  }
+
+  static GeckoStatus budget(const void* self, const GeckoPulse* pulse, void (*add)(void*, const char*, double),
+                            void* context, GeckoError* error) {
+    return guarded(error, [&] {
+      for (const auto& [source, cost] : of(self).budget(typed(pulse))) add(context, source.c_str(), cost);
+    });
+  }
+
+  static std::int32_t prefers_surrogate([[maybe_unused]] const void* self) {
+    if constexpr (requires { &T::prefers_surrogate; }) return of(self).prefers_surrogate() ? 1 : 0;
+    return 0;
+  }
+
+  static GeckoStatus cases(const void* self, const GeckoPulse* pulse, const GeckoCaseRequest* request,
+                           void (*add)(void*, const GeckoCase*), void* context, GeckoError* error) {
+    return guarded(error, [&] {
+      const CaseRequest asked{{request->labels, request->count},
+                              request->search != 0,
+                              request->derivatives != 0,
+                              request->averaged != 0};
+      for (const auto& one : of(self).cases(typed(pulse), asked)) {
+        if ((!one.indices.empty() && one.indices.size() != one.gradient.size()) ||
+            (!one.jacobian.empty() &&
+             one.jacobian.n_elem != one.residual.n_elem * (pulse->slices * pulse->controls + 1)))
+          throw std::invalid_argument("a case's indices or Jacobian have the wrong size");
+        const GeckoCase made{sizeof made,
+                             one.label,
+                             one.value,
+                             one.gradient.size(),
+                             one.indices.empty() ? nullptr : one.indices.data(),
+                             one.gradient.data(),
+                             one.residual.n_elem,
+                             one.residual.memptr(),
+                             one.jacobian.empty() ? nullptr : one.jacobian.memptr()};
+        add(context, &made);
+      }
+    });
+  }
+
+  static const void* get_extension([[maybe_unused]] const char* name) {
+    if (sees_line && std::string_view(name) == GECKO_EXTENSION_SEEN) return GECKO_EXTENSION_SEEN;
+    if constexpr (has_budget) {
+      static constexpr GeckoBudget extension{sizeof extension, budget};
+      if (std::string_view(name) == GECKO_EXTENSION_BUDGET) return &extension;
+    }
+    if constexpr (has_cases) {
+      static constexpr GeckoCases extension{sizeof extension, has_residuals ? 1 : 0, cases, saturation(),
+                                            prefers_surrogate};
+      if (std::string_view(name) == GECKO_EXTENSION_CASES) return &extension;
+    }
+    if constexpr (has_checks) {
+      static constexpr GeckoChecks extension{sizeof extension, checks};
+      if (std::string_view(name) == GECKO_EXTENSION_CHECKS) return &extension;
+    }
+    if constexpr (requires { &T::curves; }) {
+      static constexpr GeckoCurves extension{sizeof extension, curves};
+      if (std::string_view(name) == GECKO_EXTENSION_CURVES) return &extension;
+    }
+    return nullptr;
+  }
+
+  static std::vector<OptionalMember> optional_members() {
+    std::vector<OptionalMember> all;
+    all.emplace_back(
+        "prepare", requires { &T::prepare; });
+    all.emplace_back("surrogate", tape_surrogate);
+    all.emplace_back("evaluate_surrogate", hand_surrogate);
+    all.emplace_back(
+        "curvature", requires { &T::curvature; });
+    all.emplace_back(
+        "curves", requires { &T::curves; });
+    all.emplace_back("checks", has_checks);
+    all.emplace_back("budget", has_budget);
+    all.emplace_back("cases", has_cases);
+    all.emplace_back(
+        "prefers_surrogate", requires { &T::prefers_surrogate; });
+    all.emplace_back(
+        "has_residuals", requires { &T::has_residuals; });
+    all.emplace_back(
+        "saturation", requires { &T::saturation; });
+    all.emplace_back(
+        "sees_line", requires { &T::sees_line; });
+    return all;
+  }
+
+  static const GeckoPlugin* plugin(const char* source) {
+    static const GeckoQuality functions = [] {
+      GeckoQuality made{sizeof made, create, destroy<T>, evaluate, nullptr, nullptr};
+      if constexpr (hand_surrogate || tape_surrogate) made.surrogate = surrogate;
+      if constexpr (requires { &T::curvature; }) made.curvature = curvature;
+      return made;
+    }();
+    return entry<T, QualityAdapter>(GECKO_KIND_QUALITY, &functions, source);
+  }
+};
+
+}  // namespace detail
+}  // namespace gecko::sdk
+
+#define GECKO_QUALITY(Type)                                            \
+  extern "C" const GeckoPlugin* gecko_plugin() {                       \
+    return gecko::sdk::detail::QualityAdapter<Type>::plugin(__FILE__); \
+  }

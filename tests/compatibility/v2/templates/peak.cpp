@@ -1,0 +1,83 @@
+#include <gecko/sdk.hpp>
+#include <gecko/sdk/cases.hpp>
+
+namespace {
+using namespace gecko::sdk;
+
+struct Peak {
+  static constexpr auto name = "peak";
+  static constexpr auto summary = "The largest absolute amplitude, or magnitude of a drive that `controls` names.";
+
+  std::vector<std::vector<std::size_t>> controls;  // one, or the two of a drive
+
+  void declare(Parameters& p) { p.controls(controls); }
+
+  template <class T>
+  static T size(const Pulse<T>& pulse, std::size_t l, const std::vector<std::size_t>& group) {
+    return group.size() == 1 ? abs(pulse(l, group[0])) : hypot(pulse(l, group[0]), pulse(l, group[1]));
+  }
+
+  template <class T>
+  T value(const Pulse<T>& pulse) const {
+    T peak = 0;
+    for (const auto& group : controls) {
+      for (std::size_t l = 0; l < pulse.slices; ++l) peak = max(peak, size(pulse, l, group));
+    }
+    return peak;
+  }
+
+  /// A case is one slice of one group, and for a lone control a sign.
+  [[nodiscard]] std::vector<Case> cases(const Pulse<double>& pulse, const CaseRequest& request) const {
+    std::vector<Case> all;
+    std::vector<bool> given(2 * controls.size() * pulse.slices);
+    const auto add = [&](std::uint64_t label) {
+      const std::size_t l = label / 2 % pulse.slices;
+      const std::vector<std::size_t>& group = controls.at(label / 2 / pulse.slices);
+      const double sign = label % 2 == 0 ? 1 : -1;
+      Case& one =
+          all.emplace_back(Case{label, group.size() == 1 ? sign * pulse(l, group[0]) : size(pulse, l, group)});
+      for (const std::size_t k : group) {
+        one.indices.push_back(k * pulse.slices + l);
+        one.gradient.push_back(group.size() == 1 ? sign : pulse(l, k) / std::max(one.value, 1e-300));
+      }
+      given[label] = true;
+    };
+    std::ranges::for_each(request.labels, add);
+    for (std::size_t i = 0; request.search && i < given.size() / 2; ++i) {
+      const std::vector<std::size_t>& group = controls[i / pulse.slices];
+      const std::uint64_t label = 2 * i + (group.size() == 1 && pulse(i % pulse.slices, group[0]) < 0 ? 1 : 0);
+      if (!given[label]) add(label);
+    }
+    return all;
+  }
+
+  static double exponent(double sharpness) { return 8 * sharpness; }
+  [[nodiscard]] double count(std::size_t slices) const { return static_cast<double>(slices * controls.size()); }
+
+  /// A power mean, which is exact for the flat-topped pulses that minimise the peak.
+  template <class T>
+  T surrogate(const Pulse<T>& pulse, double sharpness) const {
+    const double peak = value_of(value(pulse)), p = exponent(sharpness);
+    if (peak == 0) return 0;
+    T sum = 0;
+    for (const auto& group : controls) {
+      for (std::size_t l = 0; l < pulse.slices; ++l) sum += pow(size(pulse, l, group) / peak, p);
+    }
+    return peak * pow(sum / count(pulse.slices), 1 / p);
+  }
+
+  void curvature(const Pulse<double>& pulse, double sharpness, Curvature& hessian) const {
+    const double mean = surrogate(pulse, sharpness), p = exponent(sharpness);
+    for (const auto& group : controls) {
+      for (std::size_t l = 0; l < pulse.slices && mean > 0; ++l) {
+        for (const std::size_t k : group)
+          hessian.diagonal(l, k) =
+              (p - 1) * pow(size(pulse, l, group) / mean, p - 2) / (mean * count(pulse.slices));
+      }
+    }
+  }
+};
+
+}  // namespace
+
+GECKO_QUALITY(Peak)
