@@ -5,7 +5,7 @@ target_include_directories(gecko_interface INTERFACE
 
 # All of the core, for the programs and tests of this project.
 file(GLOB sources CONFIGURE_DEPENDS
-  base/*.cpp formats/*.cpp host/*.cpp dynamics/*.cpp dynamics/*/*.cpp method/*.cpp stages/*.cpp pipeline/*.cpp results/*.cpp)
+  base/*.cpp numerics/*/*.cpp formats/*.cpp host/*.cpp dynamics/*.cpp dynamics/*/*.cpp method/*.cpp stages/*.cpp pipeline/*.cpp results/*.cpp)
 add_library(gecko_internal STATIC ${sources})
 target_include_directories(gecko_internal PUBLIC ${PROJECT_SOURCE_DIR} api)
 target_include_directories(gecko_internal SYSTEM PUBLIC ${ARMADILLO_INCLUDE_DIRS})
@@ -28,7 +28,7 @@ if(NOT CMAKE_UNITY_BUILD)
   foreach(source IN LISTS sources)
     file(RELATIVE_PATH folder ${CMAKE_CURRENT_SOURCE_DIR} ${source})
     string(REGEX REPLACE "/.*" "" folder ${folder})
-    string(REGEX REPLACE "base|host|stages" "running" folder ${folder})
+    string(REGEX REPLACE "base|host|method|stages" "running" folder ${folder})
     string(REGEX REPLACE "formats|pipeline|results" "files" folder ${folder})
     set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
   endforeach()
@@ -36,7 +36,7 @@ if(NOT CMAKE_UNITY_BUILD)
     PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>) # No iteration runs this code.
 endif()
 # Highway includes these files again for each instruction set.
-set_source_files_properties(dynamics/lanes/routines.cpp dynamics/series/kernels.cpp method/gram_pass.cpp
+set_source_files_properties(dynamics/lanes/routines.cpp dynamics/series/kernels.cpp numerics/linalg/gram_pass.cpp
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The library that other programs link. It exports api/ alone.

@@ -6,7 +6,7 @@
 #include "core/base/random.hpp"
 #include "core/dynamics/problem.hpp"
 #include "core/formats/toml.hpp"
-#include "core/method/single_squares.hpp"
+#include "core/numerics/linalg/single_squares.hpp"
 #include "core/pipeline/ensemble.hpp"
 #include "core/stages/reshape.hpp"
 
@@ -51,7 +51,7 @@ inline Plan plan_of(const std::string& problem, std::size_t slices = 8, double d
 /// The plan's problem on one engine, and without its symmetries unless they are asked for.
 inline std::unique_ptr<Problem> whole(const Plan& plan, Engine engine, bool symmetric = false) {
   const Problem& given = *plan.problem;
-  return std::make_unique<Problem>(given.system.model, given.target, given.hardware, given.line,
+  return std::make_unique<Problem>(System(given.system.model), given.target, given.hardware, given.line,
                                    Workload{1e4, given.workload.dt, 1, symmetric, engine});
 }
 

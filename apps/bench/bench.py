@@ -6,9 +6,11 @@ import re
 from pathlib import Path
 
 import against_peers
+import gauntlet
 import laboratory
 import large
 import on_its_own
+import optimiser
 from contestants import Contestants
 
 PARTS = {
@@ -17,6 +19,10 @@ PARTS = {
     "scaling": on_its_own.scaling,
     "ensemble": on_its_own.ensemble,
     "six-qubits": on_its_own.six_qubits,
+    "gauntlet": gauntlet.gauntlet,
+    "ipopt": optimiser.ipopt,
+    "constrained-scaling": optimiser.constrained_scaling,
+    "last-release": optimiser.last_release,
     "hardware": laboratory.hardware,
     "errors": laboratory.errors,
     "slsqp": laboratory.slsqp,

@@ -57,7 +57,8 @@ std::shared_ptr<const Problem> whole_problem(const Plan& plan, std::optional<Eng
   Workload workload = given.workload;
   workload.seeks_symmetry = false;
   workload.engine = engine;
-  return std::make_shared<const Problem>(given.system.model, given.target, given.hardware, given.line, workload);
+  return std::make_shared<const Problem>(System(given.system.model), given.target, given.hardware, given.line,
+                                         workload);
 }
 
 Plan plan_in(const std::string& file) {
@@ -101,10 +102,10 @@ void time_path(const std::string& file, const std::string& path) {
 void time_symmetry(const std::string& file) {
   Plan plan = plan_in(file);
   const Problem& given = *plan.problem;
-  const double looking = median_seconds([&] {
-                           Problem(given.system.model, given.target, given.hardware, given.line, given.workload);
-                         }) -
-                         median_seconds([&] { whole_problem(plan, std::nullopt); });
+  const double looking =
+      median_seconds(
+          [&] { Problem(System(given.system.model), given.target, given.hardware, given.line, given.workload); }) -
+      median_seconds([&] { whole_problem(plan, std::nullopt); });
   Run run;
   const auto time = [&] { return median_seconds([&] { execute(plan, 0, run = {}, {}); }); };
   const double with = time(), found = run.stages.back().objectives.at(0).after;

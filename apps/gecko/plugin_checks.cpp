@@ -8,8 +8,8 @@
 #include "core/base/limits.hpp"
 #include "core/dynamics/problem.hpp"
 #include "core/formats/toml.hpp"
+#include "core/method/hardware_constraints.hpp"
 #include "core/method/host_services.hpp"
-#include "core/method/playable.hpp"
 #include "core/pipeline/settings.hpp"
 #include "core/stages/reshape.hpp"
 
@@ -184,6 +184,30 @@ void check_gradient(const std::function<double(const Pulse&, double*)>& function
   }
 }
 
+/// The optimiser follows the cases in place of the value. A few of them, from the worst down, stand for all.
+void check_cases(const core::Quality& quality, const Pulse& pulse) {
+  constexpr std::size_t most = 8;
+  std::vector<core::Row> rows = quality.cases(pulse, {});
+  std::ranges::stable_sort(rows, std::greater(), &core::Row::value);
+  if (const double value = quality.value(pulse); std::abs(rows[0].value - value) > 1e-6 * std::abs(value))
+    throw Error(fmt::format("the worst case is {:.8g}, but the value is {:.8g}.", rows[0].value, value));
+  for (std::size_t r = 0; r < rows.size(); r += (rows.size() + most - 1) / most) {
+    const auto one_case = [&](const Pulse& at, double* gradient) {
+      const core::Row row = quality.cases(at, {{&rows[r].label, 1}, false, gradient != nullptr})[0];
+      if (gradient == nullptr) return row.value;
+      arma::vec entries(gradient, at.amplitudes.size() + 1, false, true);
+      entries.zeros();
+      row.add_to(entries, 1);
+      return row.value;
+    };
+    try {
+      check_gradient(one_case, pulse);
+    } catch (const Error& error) {
+      throw Error(fmt::format("in the case with the label {}, {}", rows[r].label, error.what()));
+    }
+  }
+}
+
 std::vector<PluginTest> quality_checks(const core::Plugin& plugin, const std::string& file, Value parameters) {
   parameters.set("plugin", Value::of(plugin.name));
   const auto plan =
@@ -193,7 +217,7 @@ std::vector<PluginTest> quality_checks(const core::Plugin& plugin, const std::st
   const std::size_t controls = plan->controls.size();
   const double dt = 0.92 * plan->start.dt;  // Not a round number, which might lie on a kink.
   const auto pulse = [=](std::size_t slices, std::size_t seed) {
-    return core::random_pulse({slices, controls, dt, {}}, 3 * plan->spread, core::Bounds(controls), seed);
+    return core::random_pulse({slices, controls, dt, {}}, 3 * plan->spread[0], core::Bounds(controls), seed);
   };
 
   std::vector<PluginTest> checks{
@@ -220,11 +244,15 @@ std::vector<PluginTest> quality_checks(const core::Plugin& plugin, const std::st
                               pulse(9, 1));
                       }});
   }
+  if (quality->has_cases())
+    checks.push_back(
+        {"the cases match the value and finite differences", [=] { check_cases(*quality, pulse(9, 3)); }});
   if (quality->has_curvature()) {
     checks.push_back({"the curvature is not negative", [=] {
                         const core::Curvature curvature = quality->curvature(pulse(16, 2), 1);
                         for (std::size_t seed = 0; seed < 20; ++seed) {
-                          if (core::curvature_along(curvature, 16, arma::vec(pulse(16, seed).amplitudes)) < 0)
+                          if (const arma::rowvec step(pulse(16, seed).amplitudes);
+                              arma::dot(curvature.times(step, 16), step) < 0)
                             throw Error(
                                 "it is negative in some direction. Give a positive semi-definite estimate.");
                         }
@@ -246,7 +274,7 @@ std::vector<PluginTest> solver_checks(const core::Plugin& plugin, const std::str
   const auto solver =
       std::make_shared<const core::Solver>(std::make_shared<core::Plugin>(plugin), options, &core::host_services());
   const auto solve = [=](std::size_t seed, const core::Hardware& hardware, std::size_t iterations) {
-    const core::Playable rules(hardware, plan->start.slices);
+    const core::HardwareConstraints rules(hardware, plan->start.slices);
     core::Monitor unwatched;
     return solver->solve({plan->problem->solver_dynamics(), rules, plan->tolerance,
                           std::min(iterations, plan->stages[0]->max_iterations), seed},
@@ -273,8 +301,8 @@ std::vector<PluginTest> solver_checks(const core::Plugin& plugin, const std::str
        }},
       {"keeps within tight bounds, and stops when told to", [=] {
          core::Hardware tight(plan->controls.size());
-         std::ranges::fill(tight.bounds.lower, 0.02 * plan->spread);
-         std::ranges::fill(tight.bounds.upper, 0.1 * plan->spread);
+         std::ranges::fill(tight.bounds.lower, 0.02 * plan->spread[0]);
+         std::ranges::fill(tight.bounds.upper, 0.1 * plan->spread[0]);
          if (solve(0, tight, 20).overran + solve(0, *plan->hardware, 1).overran > 0)
            throw Error("it went on after report returned false. Return then.");
        }}};

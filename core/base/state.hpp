@@ -28,6 +28,10 @@ struct State {
       state = value;
     } else if constexpr (is_leaf<T>) {
       state.leaf = static_cast<Leaf<T>>(value);
+    } else if constexpr (requires { value.memptr(); }) {
+      state.set("rows", value.n_rows)
+          .set("columns", value.n_cols)
+          .set("entries", Numbers(value.begin(), value.end()));
     } else if constexpr (requires { value.begin(); }) {
       for (const auto& item : value) state.items.push_back(of(item));
     } else {
@@ -44,6 +48,12 @@ struct State {
     } else if constexpr (is_leaf<T>) {
       require_sound(std::holds_alternative<Leaf<T>>(leaf));
       value = static_cast<T>(std::get<Leaf<T>>(leaf));
+    } else if constexpr (requires { value.memptr(); }) {
+      const auto rows = get<std::uint32_t>("rows"), columns = get<std::uint32_t>("columns");
+      const auto entries = get<Numbers>("entries");
+      require_sound(std::size_t{rows} * columns == entries.size() && (!T::is_col || columns == 1));
+      value.set_size(rows, columns);
+      std::ranges::copy(entries, value.begin());
     } else if constexpr (requires { value.begin(); }) {
       value.clear();
       for (const State& item : items) item.read(value.emplace_back());

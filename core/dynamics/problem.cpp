@@ -113,25 +113,42 @@ void Propagation::drop_free_phases(arma::mat& columns, bool weighted) const {
   if (arma::qr_econ(q, r, directions)) columns -= q * arma::mat(q.t() * columns);
 }
 
-void Propagation::apply_shares(Complex* all) const {
+Complex Propagation::idle_phase(std::size_t slices) const {
+  return std::polar(1.0, -problem_->space.constant * seen().dt * static_cast<double>(slices));
+}
+
+arma::cx_mat Propagation::final_states() const {
+  return idle_phase(seen().slices) * evolved_->head_cols(problem_->target.states());
+}
+
+void Propagation::apply_factors(Complex* all, bool adjoint) const {
   const arma::vec shares = problem_->target.shares();
-  for (std::size_t c = 0; c < shares.n_elem * (seen().slices + 1); ++c)
-    arma::cx_vec(all + c * evolved_->n_rows, evolved_->n_rows, false, true) *= shares[c % shares.n_elem];
+  for (std::size_t c = 0; c < shares.n_elem * (seen().slices + 1); ++c) {
+    const Complex factor = shares[c % shares.n_elem] * idle_phase(c / shares.n_elem);
+    arma::cx_vec(all + c * evolved_->n_rows, evolved_->n_rows, false, true) *= adjoint ? std::conj(factor) : factor;
+  }
 }
 
 void Propagation::states(Complex* all) {
   motion_.boundaries(all);
-  if (problem_->target.overlaps()) apply_shares(all);
+  if (problem_->target.overlaps() || problem_->space.constant != 0) apply_factors(all, false);
 }
 
 void Propagation::pull_back_states(const Complex* slopes, double* entries) {
-  if (!problem_->target.overlaps()) return motion_.pull_back_boundaries(slopes, entries);
+  const double constant = problem_->space.constant;
+  if (!problem_->target.overlaps() && constant == 0) return motion_.pull_back_boundaries(slopes, entries);
   arma::cx_mat shared(slopes, problem_->target.initial().n_elem, seen().slices + 1);
-  apply_shares(shared.memptr());
+  apply_factors(shared.memptr(), true);
   motion_.pull_back_boundaries(shared.memptr(), entries);
+  if (constant == 0) return;
+  arma::cx_mat all(arma::size(shared));
+  motion_.boundaries(all.memptr());
+  for (std::size_t l = 1; l < all.n_cols; ++l)
+    entries[seen().amplitudes.size()] +=
+        constant * static_cast<double>(l) * arma::cdot(shared.col(l), all.col(l)).imag();
 }
 
-Problem::Problem(std::shared_ptr<const Model> model, Target wanted, std::shared_ptr<const Hardware> rules,
+Problem::Problem(System model, Target wanted, std::shared_ptr<const Hardware> rules,
                  std::shared_ptr<const Line> through, const Workload& expected)
     : system(std::move(model)),
       target(std::move(wanted)),
@@ -147,7 +164,7 @@ Problem::Problem(std::shared_ptr<const Model> model, Target wanted, std::shared_
 }
 
 Problem::Problem(const Problem& like, std::shared_ptr<const Model> model, Target wanted)
-    : Problem(std::move(model), std::move(wanted), like.hardware, like.line, workload_like(like)) {}
+    : Problem(System(std::move(model)), std::move(wanted), like.hardware, like.line, workload_like(like)) {}
 
 Problem::Problem(const Problem* sent)
     : system(sent->system),

@@ -43,7 +43,8 @@ class Propagation {
   void states(Complex* all);
   void pull_back_states(const Complex* slopes, double* entries);
 
-  /// Its first d columns are the final states.
+  [[nodiscard]] arma::cx_mat final_states() const;
+  /// Its first d columns are those, up to a global phase.
   [[nodiscard]] const arma::cx_mat& evolved() const { return *evolved_; }
   [[nodiscard]] const Target::Fit& fit() const { return fit_; }
   [[nodiscard]] const Pulse& pulse() const { return pulse_; }
@@ -55,7 +56,10 @@ class Propagation {
  private:
   [[nodiscard]] const Pulse& seen() const;
   [[nodiscard]] arma::vec residual(const Target& target, const Target::Fit& fit) const;
-  void apply_shares(Complex* all) const;
+  /// The global phase that the constant in the drift has made after so many slices.
+  [[nodiscard]] Complex idle_phase(std::size_t slices) const;
+  /// Multiplies the states at all boundaries by that, and by their shares.
+  void apply_factors(Complex* all, bool adjoint) const;
 
   const Problem* problem_;
   BlockMotion motion_;
@@ -69,8 +73,8 @@ class Propagation {
 /// it.
 class Problem {
  public:
-  Problem(std::shared_ptr<const Model> model, Target wanted, std::shared_ptr<const Hardware> rules,
-          std::shared_ptr<const Line> through, const Workload& expected);
+  Problem(System model, Target wanted, std::shared_ptr<const Hardware> rules, std::shared_ptr<const Line> through,
+          const Workload& expected);
   /// Another model or target on the same hardware.
   Problem(const Problem& like, std::shared_ptr<const Model> model, Target wanted);
   Problem(const Problem&) = delete;

@@ -36,7 +36,7 @@ GeckoStatus serve_evolve(const GeckoDynamics* self, const GeckoPulse* pulse, Gec
     Propagation& propagation = borrowed_propagation(problem_of(self));
     propagation.visit(*pulse);
     if (states != nullptr)
-      std::copy_n(propagation.evolved().memptr(), self->dimension * self->states, native(states));
+      std::copy_n(propagation.final_states().memptr(), self->dimension * self->states, native(states));
   });
 }
 

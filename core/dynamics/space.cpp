@@ -21,6 +21,9 @@ using symmetry::Part;
 constexpr double most_drift = 1e-8, most_leak = 1e-11;
 /// The target may stand so far outside the blocks, as one that was typed to a few digits does.
 constexpr double most_outside = 1e-5;
+/// A constant in the drift only turns the global phase. Past this many radians it would cost the propagators
+/// digits.
+constexpr double most_idle_phase = 300;
 /// The cycles of a dense search, over the cube of the dimension, and the iterations that it may cost.
 constexpr double search_cycles = 20, search_share = 0.3;
 constexpr std::size_t always_searched = 16, largest_searched = 256;
@@ -51,8 +54,13 @@ Space space_of(const System& system, const std::vector<Part>& parts) {
 /// Ever finer ways to cut up the space.
 std::vector<Space> symmetric_spaces(const Sector& whole, const Workload& workload) {
   const System& system = whole.system;
-  const double angle = typical_angle(system, workload) * workload.slices,
-               leak = std::min(most_leak, most_drift / std::max(angle, 1e-300));
+  // A leak is measured against a term's largest entry, which may be a constant that moves nothing.
+  std::vector<double> factors(system.terms.size());
+  system.coefficients(std::vector<double>(system.controls, workload.amplitude).data(), factors.data(), nullptr);
+  double angle = typical_angle(system, workload);
+  for (std::size_t t = 0; t < factors.size(); ++t)
+    angle = std::max(angle, std::abs(factors[t]) * largest_entry(system.terms[t]) * workload.dt);
+  const double leak = std::min(most_leak, most_drift / std::max(angle * workload.slices, 1e-300));
   std::vector<Part> parts = symmetry::connected_parts(system.terms, whole.initial);
   bool changed = !parts.empty();
   if (parts.empty()) {
@@ -205,7 +213,15 @@ std::string Space::describe(std::size_t dimension) const {
 
 Space make_space(const System& system, const Target& target, const Workload& workload) {
   Space best;
-  best.sectors.push_back({system, target.initial(), target.wanted()});
+  auto [constant, drift] = system.linear ? system.split_trace(0) : std::pair(0.0, SparseMatrix());
+  if (std::abs(constant) * workload.dt * workload.slices > most_idle_phase) {
+    std::vector<SparseMatrix> terms = system.terms;
+    terms[0] = std::move(drift);
+    best.sectors.push_back({{system, system.dimension, std::move(terms)}, target.initial(), target.wanted()});
+  } else {
+    constant = 0;
+    best.sectors.push_back({system, target.initial(), target.wanted()});
+  }
   std::vector<Space> others;
   if (workload.seeks_symmetry && !system.terms.empty()) others = symmetric_spaces(best.sectors[0], workload);
   const double least = others.empty() ? 0 : least_infidelity(others.back(), target);
@@ -214,6 +230,7 @@ Space make_space(const System& system, const Target& target, const Workload& wor
       best = std::move(other);
   }
   best.least_infidelity = least;
+  best.constant = constant;
   for (const Space::Block& block : best.blocks)
     best.sectors[block.sector].wanted = polar_part(best.within(block, target.wanted()));
   for (Sector& sector : best.sectors) prepare(sector, workload);

@@ -30,6 +30,7 @@ struct Space {
   std::vector<Block> blocks;  ///< empty if the one sector is the whole model
   /// Unless 0, the symmetries keep every pulse's infidelity at or above this.
   double least_infidelity = 0;
+  double constant = 0;  ///< of the drift, which the sectors leave out
 };
 
 /// The space in which the work is cheapest.

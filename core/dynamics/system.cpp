@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <numeric>
 
-#include "core/base/limits.hpp"
 #include "core/base/random.hpp"
 #include "core/base/sparse.hpp"
 
@@ -13,6 +12,12 @@ namespace {
 constexpr const char* not_linear =
     "declares itself linear, but H is not its drift plus each amplitude times its derivative. Set `linear` to "
     "false.";
+
+double mean_of(const SparseMatrix& term, std::size_t dimension) {
+  double trace = 0;
+  for (const auto& [row, column, value] : term) trace += row == column ? value.real() : 0;
+  return trace / static_cast<double>(dimension);
+}
 
 }  // namespace
 
@@ -37,7 +42,7 @@ System::System(std::shared_ptr<const Model> source)
     for (std::size_t t = 0; t <= controls; ++t) terms.push_back(sparse_of(dense.slice(t)));
   }
   if (sparse ? dimension <= largest_checked : linear) check_terms();
-  check_real();
+  measure_terms();
 }
 
 System::System(const System& whole, std::size_t states, std::vector<SparseMatrix> matrices)
@@ -46,13 +51,24 @@ System::System(const System& whole, std::size_t states, std::vector<SparseMatrix
       controls(whole.controls),
       linear(whole.linear),
       terms(std::move(matrices)) {
-  check_real();
+  measure_terms();
 }
 
-void System::check_real() {
+void System::measure_terms() {
   real = linear && std::ranges::all_of(terms, [](const SparseMatrix& term) {
            return std::ranges::all_of(term, [](const SparseEntry& entry) { return entry.value.imag() == 0; });
          });
+  sizes_.zeros(terms.size());
+  for (std::size_t t = 0; t < terms.size(); ++t) {
+    const double mean = mean_of(terms[t], dimension);
+    std::size_t diagonal = 0;
+    for (const auto& [row, column, value] : terms[t]) {
+      sizes_[t] += std::norm(row == column ? value - mean : value);
+      diagonal += row == column ? 1 : 0;
+    }
+    sizes_[t] += static_cast<double>(dimension - diagonal) * mean * mean;
+  }
+  sizes_ = arma::sqrt(sizes_ / static_cast<double>(dimension));
 }
 
 /// Amplitudes at which each control is about as strong as the drift.
@@ -98,25 +114,30 @@ void System::coefficients(const double* amplitudes, double* values, double* deri
   for (std::size_t k = 0; k < controls; ++k) derivatives[k * terms.size() + k + 1] = 1;
 }
 
-double System::squared_energy(const double* amplitudes) const {
+arma::vec System::sensitivities(const double* amplitudes) const {
+  if (!terms.empty()) {
+    arma::mat factors(terms.size(), controls + 1);
+    coefficients(amplitudes, factors.colptr(0), factors.colptr(1));
+    return arma::sqrt(arma::square(factors.tail_cols(controls)).t() * arma::square(sizes_));
+  }
+  arma::cx_cube matrices(dimension, dimension, controls + 1, arma::fill::none);
+  hamiltonian(amplitudes, matrices.memptr(), matrices.slice_memptr(1));
   const auto n = static_cast<double>(dimension);
-  if (dimension <= limits::dense_dimension) {
-    arma::cx_mat matrix(dimension, dimension);
-    hamiltonian(amplitudes, matrix.memptr(), nullptr);
-    const double mean = arma::trace(matrix).real() / n;
-    for (std::size_t i = 0; i < dimension; ++i) matrix.at(i, i) -= mean;
-    return std::accumulate(matrix.begin(), matrix.end(), 0.0,
-                           [](double sum, Complex entry) { return sum + std::norm(entry); }) /
-           n;
+  arma::vec each(controls);
+  for (std::size_t k = 0; k < controls; ++k) {
+    arma::cx_mat& slope = matrices.slice(k + 1);
+    slope.diag() -= arma::trace(slope) / n;
+    each[k] = arma::norm(slope, "fro") / std::sqrt(n);
   }
-  std::vector<double> values(terms.size());
-  coefficients(amplitudes, values.data(), nullptr);
-  double trace = 0, squares = 0;
-  for (const auto& [row, column, value] : combined(terms, values.data())) {
-    trace += row == column ? value.real() : 0;
-    squares += std::norm(value);
-  }
-  return std::max(0.0, squares / n - trace * trace / (n * n));
+  return each;
+}
+
+std::pair<double, SparseMatrix> System::split_trace(std::size_t term) const {
+  const double mean = mean_of(terms[term], dimension);
+  SparseMatrix rest = terms[term];
+  for (std::size_t i = 0; i < dimension; ++i) rest.push_back({i, i, -mean});
+  compress(rest);
+  return {mean, std::move(rest)};
 }
 
 void System::hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const {

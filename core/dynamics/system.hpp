@@ -20,8 +20,10 @@ struct System {
 
   /// What multiplies each term and, unless null, its derivatives (terms x controls).
   void coefficients(const double* amplitudes, double* values, double* derivatives) const;
-  /// The variance of H's eigenvalues.
-  [[nodiscard]] double squared_energy(const double* amplitudes) const;
+  /// For each control, about the rms eigenvalue of dH/d(control), less its mean.
+  [[nodiscard]] arma::vec sensitivities(const double* amplitudes) const;
+  /// The mean of a term's diagonal, and the term less that.
+  [[nodiscard]] std::pair<double, SparseMatrix> split_trace(std::size_t term) const;
 
   std::shared_ptr<const Model> model;
   std::size_t dimension, controls;
@@ -34,7 +36,9 @@ struct System {
   [[nodiscard]] std::vector<double> probe() const;
   void separate_controls();
   void check_terms() const;
-  void check_real();
+  void measure_terms();
+
+  arma::vec sizes_;
 };
 
 /// One slice's amplitudes.

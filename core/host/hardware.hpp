@@ -21,9 +21,12 @@ struct ControlRules {
   std::size_t sines = 0;     ///< its basis is so many sines,
   Matrix shapes;             ///< or these columns, stretched over the slices
   std::vector<double> held;  ///< its values, likewise
-  bool periodic = false;
-  bool tied = false;  ///< another rule, or the line, tells this angle from itself plus 2 pi
+  bool is_angle = false;     ///< the model does not change when 2 pi is added to it
+  bool periodic = false;     ///< and it is treated so
+  bool tied = false;         ///< another rule, or the line, tells this angle from itself plus 2 pi
 
+  /// Whether 2 pi may be added to any of its slices.
+  [[nodiscard]] bool is_free_angle() const { return periodic && !tied && held.empty(); }
   [[nodiscard]] bool has_basis() const { return sines > 0 || shapes.rows > 0; }
 };
 

@@ -95,17 +95,20 @@ std::vector<Cost> Quality::budget(const Pulse& pulse) const {
   return costs;
 }
 
-Row Quality::as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variables, bool derivatives) const {
+Row Quality::as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variables,
+                    const GeckoCaseRequest& asked) const {
+  // Unless derivatives were asked for, the gradient may be missing or stale.
+  const bool derivatives = asked.derivatives != 0;
   const std::span indices(one.indices, one.indices != nullptr ? one.entries : 0);
   if (std::ranges::any_of(indices, [&](std::size_t i) { return i >= variables; }) ||
-      (derivatives && indices.empty() && one.entries != variables))
+      (derivatives && (one.gradient == nullptr || (indices.empty() && one.entries != variables))))
     plugin_->fail("gave a case whose gradient does not fit the pulse.");
+  if (one.rows > 0 && one.residual == nullptr) plugin_->fail("gave a case with `rows`, but no residual.");
   check_finite(&one.value, 1, "case");
-  check_finite(one.gradient, one.entries, "case's gradient");
+  if (derivatives) check_finite(one.gradient, one.entries, "case's gradient");
   Row row{one.label, one.value};
-  if (!indices.empty() && indices.size() <= row.at.size() && one.rows == 0 && line_ == nullptr) {
-    std::ranges::copy(indices, row.at.begin());
-    std::copy_n(one.gradient, row.count = one.entries, row.slopes.begin());
+  if (!indices.empty() && indices.size() <= Row::most_entries && one.rows == 0 && line_ == nullptr) {
+    for (std::size_t e = 0; e < indices.size(); ++e) row.add_entry(indices[e], derivatives ? one.gradient[e] : 0);
     return row;
   }
   Row::Dense& dense = *(row.dense = std::make_shared<Row::Dense>());
@@ -113,41 +116,49 @@ Row Quality::as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variab
   if (!derivatives) return row;
   dense.gradient.zeros(variables);
   for (std::size_t e = 0; e < one.entries; ++e) dense.gradient[indices.empty() ? e : indices[e]] += one.gradient[e];
-  if (one.jacobian != nullptr) dense.jacobian = arma::mat(one.jacobian, one.rows, variables);
+  if (one.jacobian != nullptr && asked.gradients_only == 0)
+    dense.jacobian = arma::mat(one.jacobian, one.rows, variables);
   if (!dense.residual.is_finite() || !dense.jacobian.is_finite())
     plugin_->fail("returned NaN or infinity in its residuals.");
   if (line_ == nullptr) return row;
   const Row::Dense by_image = dense;
   line_->pull_back(pulse, 1, by_image.gradient.memptr(),
                    (dense.gradient = arma::vec(pulse.amplitudes.size() + 1)).memptr());
-  if (one.jacobian != nullptr)
+  if (!dense.jacobian.empty())
     line_->pull_back(pulse, one.rows, by_image.jacobian.memptr(),
                      (dense.jacobian = arma::mat(one.rows, dense.gradient.n_elem)).memptr());
   return row;
 }
 
-std::vector<Row> Quality::cases(const Pulse& pulse, const RowRequest& request) const {
+std::vector<Row> Quality::cases(const Pulse& pulse, const RowRequest& request, const CaseOptions& options) const {
   if (!has_cases()) {
     Row row{.dense = std::make_shared<Row::Dense>()};
     if (request.derivatives)
-      row.value = minimised(pulse, request.sharpness,
+      row.value = minimised(pulse, options.sharpness,
                             (row.dense->gradient = arma::vec(pulse.amplitudes.size() + 1)).memptr());
     if (!request.derivatives || has_surrogate()) row.value = value(pulse);
     return {row};
   }
   Pulse image;
   const GeckoPulse seen = given(pulse, image);
+  const GeckoCaseRequest asked{sizeof asked,
+                               request.labels.size(),
+                               request.labels.data(),
+                               request.search ? 1 : 0,
+                               request.derivatives ? 1 : 0,
+                               options.averaged ? 1 : 0,
+                               0,
+                               options.jacobians ? 0 : 1};
   std::vector<Row> rows;
+  rows.reserve(request.labels.size());
   std::exception_ptr failure;
   std::function add = [&](const GeckoCase& one) noexcept {
     try {
-      rows.push_back(as_row(one, pulse, seen.slices * seen.controls + 1, request.derivatives));
+      rows.push_back(as_row(one, pulse, seen.slices * seen.controls + 1, asked));
     } catch (...) {
       failure = std::current_exception();
     }
   };
-  const GeckoCaseRequest asked{sizeof asked,           request.labels.size(),       request.labels.data(),
-                               request.search ? 1 : 0, request.derivatives ? 1 : 0, request.averaged ? 1 : 0};
   call([&](GeckoError* error) {
     return cases_->cases(
         self_, &seen, &asked,
@@ -156,7 +167,7 @@ std::vector<Row> Quality::cases(const Pulse& pulse, const RowRequest& request) c
   if (failure) std::rethrow_exception(failure);
   if (rows.size() < std::max<std::size_t>(request.labels.size(), request.search ? 1 : 0) ||
       !std::equal(request.labels.begin(), request.labels.end(), rows.begin(),
-                  [](Label label, const Row& row) { return label == row.label; }))
+                  [](optimiser::Label label, const Row& row) { return label == row.label; }))
     plugin_->fail("did not give the cases that were asked for, first and in their order.");
   return rows;
 }

@@ -2,21 +2,19 @@
 
 #include "core/host/hardware.hpp"
 #include "core/host/instance.hpp"
-#include "core/host/row.hpp"
+#include "core/numerics/optimiser/curvature.hpp"
+#include "core/numerics/optimiser/row.hpp"
 
 namespace gecko::core {
 
-/// The arrays of GeckoCurvature.
-struct Curvature {
-  static constexpr std::size_t bands = 3;
-  std::vector<double> banded, spectral;
+using optimiser::Curvature;
+using optimiser::Row;
+using optimiser::RowRequest;
 
-  explicit Curvature(std::size_t amplitudes) : banded(bands * amplitudes), spectral(amplitudes) {}
-
-  void add(double factor, const Curvature& other) {
-    for (std::size_t j = 0; j < banded.size(); ++j) banded[j] += factor * other.banded[j];
-    for (std::size_t j = 0; j < spectral.size(); ++j) spectral[j] += factor * other.spectral[j];
-  }
+/// What GeckoCaseRequest has beside a RowRequest, and the sharpness for a quality without cases.
+struct CaseOptions {
+  double sharpness = 1;
+  bool averaged = false, jacobians = true;
 };
 
 /// A copy of a GeckoCurve.
@@ -58,22 +56,20 @@ class Quality : public Instance<GeckoQuality> {
   [[nodiscard]] std::vector<Check> checks(const Pulse& pulse) const;
   [[nodiscard]] std::vector<Cost> budget(const Pulse& pulse) const;
   /// Without cases of its own it is one case, with the surrogate's gradient.
-  [[nodiscard]] std::vector<Row> cases(const Pulse& pulse, const RowRequest& request) const;
+  [[nodiscard]] std::vector<Row> cases(const Pulse& pulse, const RowRequest& request,
+                                       const CaseOptions& options = {}) const;
 
   [[nodiscard]] bool has_surrogate() const { return functions().surrogate != nullptr; }
   [[nodiscard]] bool has_curvature() const { return functions().curvature != nullptr && line_ == nullptr; }
   [[nodiscard]] bool has_cases() const { return cases_ != nullptr; }
   [[nodiscard]] double saturation() const { return cases_ != nullptr ? cases_->saturation : 0; }
-  /// Whether it has residuals, and is best minimised through them.
-  [[nodiscard]] bool wants_gauss_newton() const {
-    return has_cases() && cases_->has_residuals != 0 &&
-           (cases_->prefers_surrogate == nullptr || cases_->prefers_surrogate(self_) == 0);
-  }
+  [[nodiscard]] bool has_residuals() const { return has_cases() && cases_->has_residuals != 0; }
 
  private:
   double evaluate(const Pulse& pulse, std::optional<double> sharpness, double* gradient) const;
   void check_finite(const double* values, std::size_t count, const char* what) const;
-  [[nodiscard]] Row as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variables, bool derivatives) const;
+  [[nodiscard]] Row as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variables,
+                           const GeckoCaseRequest& asked) const;
   /// The pulse that the plugin is given. `image` holds it if there is a line.
   GeckoPulse given(const Pulse& pulse, Pulse& image) const {
     return view(line_ != nullptr ? image = line_->apply(pulse) : pulse);

@@ -1,99 +1,149 @@
+// What surrounds the optimiser in a gecko stage: the leaps before it, the record of each iteration, and the fresh
+// starts after it, on sharper surrogates or from beside a saddle.
 #include "core/method/descent.hpp"
 
-#include <numbers>
-
-#include "core/base/random.hpp"
 #include "core/method/leap.hpp"
-#include "core/method/method.hpp"
+#include "core/method/saddles.hpp"
+#include "core/numerics/linalg/single_squares.hpp"
+#include "core/numerics/optimiser/method.hpp"
 
 namespace gecko::core {
 namespace {
 
-/// A surrogate is sharpened by this factor at a time, up to a limit, while it is this far from the value.
-constexpr double sharpening = 4, sharpest = 256, bluntness = 1e-3;
-/// Q has vanished once it is this share of its start: the square of a few thousand roundings.
-constexpr double vanishing = 1e-24;
+/// A surrogate is sharpened by this factor at a time, up to a limit.
+constexpr double sharpening = 4, sharpest = 256;
+/// Q has vanished once it is this share of its start: the square of a few thousand roundings. Under the second
+/// share it has if no step lowers it.
+constexpr double vanishing = 1e-24, nearly_vanishing = 1e-12;
+/// Sums of squares can fall for ever along a narrow valley. Under this share of their start, they are given up once
+/// so many iterations have not halved them.
+constexpr double spent_squares = 1e-6;
+constexpr std::size_t most_unhalved = 30;
 /// No leap but the first is begun with fewer iterations left.
 constexpr std::size_t shortest_leap = 10;
-/// The nudge off a saddle, in radians, and the share of Q that it must lead on to for another to be tried.
-constexpr double nudge_length = 0.1, nudge_gain = 1e-3;
+/// The share of Q that a step off a saddle must lead on to, for another to be tried.
+constexpr double escape_gain = 1e-3;
+/// With no gain and an optimality under this, the method is on its way back to where that step left.
+constexpr double settled_optimality = 1e-4;
+/// The states of five qubits, where leaps begin too.
+constexpr std::size_t least_large_dimension = 32;
+/// Gauss-Newton keeps a Jacobian for each piece of a worst case, and a Gram matrix of them all.
+constexpr std::size_t most_squared_residuals = 256, most_jacobian_entries = 1 << 20;
 
-std::unique_ptr<Method> make_method(const GeckoTask& task) {
-  if (task.settings.method != MethodKind::quasi_newton)
-    return make_fixed_step(task.level_set, task.objective, task.settings, task.restorer);
-  const bool rows = task.level_set.constraints.needs_rows() || !task.objective.maxima().empty();
-  return (rows ? make_sequential : make_quasi_newton)(task.level_set, task.objective, task.settings);
+std::unique_ptr<optimiser::Method> make_method(const GeckoTask& task) {
+  const GeckoSettings& settings = task.settings;
+  if (task.algorithm.sqp) return optimiser::make_sqp(task.program, settings.convergence);
+  const auto euclidean = [&](const arma::vec& x) {  // The paper's norm is in the amplitudes and dt.
+    return arma::vec(arma::join_cols(arma::ones(task.program.layout.signals), arma::vec{x.back() * x.back()}));
+  };
+  const auto restore = [&](arma::vec& x) {
+    Pulse pulse = task.program.pulse(x);
+    const bool met = task.program.feasible(pulse) || task.restorer(pulse);
+    x = variables_of(pulse);
+    return met;
+  };
+  return optimiser::make_fixed_step(
+      task.program, {settings.method == MethodKind::least_squares,
+                     settings.method == MethodKind::kernel_gradient ? settings.descent_steps : 1, settings.step,
+                     settings.convergence, settings.restore_every, euclidean, restore});
 }
 
 class Search : public Descent {
  public:
-  Search(const GeckoTask& task, Descent start, Monitor& monitor, const State& saved)
+  Search(const GeckoTask& task, Descent start, Monitor& monitor, const State& method)
       : Descent(std::move(start)), task_(task), monitor_(monitor), method_(make_method(task)) {
-    saved.read<Descent>(*this);
-    saved["method"].read(*method_);
+    method.read(*method_);
+    program_.sharpness = sharpness;
     monitor_.improved(best, infidelity);
   }
 
-  /// Algorithm 1 of the paper.
   Descent run() {
-    while ((stop = reason_to_stop()).empty()) {
-      if (monitor_.checkpoint_due()) monitor_.save(state());
-      if (monitor_.interrupted()) return stop = stop::interrupted, std::move(*this);
-      if (leaps()) continue;
-      const Point here = linearise();
-      method_->choose_direction(here);
-      std::optional<Pulse> trial = method_->step(here);
-      while (trial && !method_->return_to_level_set(here, *trial)) trial = method_->step(here);
-      if (trial) accept(std::move(*trial));
-      if (method_->settled() && (worth_another_round() || nudge())) method_->forget();
+    while (is_leaping() && proceed()) take_leap();
+    while (stop.empty()) {
+      arma::vec x = variables_of(current);
+      const optimiser::Ending end = optimiser::descend(
+          *method_, x, [&] { return proceed(); }, [&] { accept(program_.pulse(x)); });
+      if (!stop.empty()) break;
+      const Descent ended = *this;
+      note(end);
+      probing = false;
+      const bool again = sharpen() || leave_saddle();
+      if (monitor_.interrupted()) {
+        static_cast<Descent&>(*this) = ended;  // A resumed run does all that again.
+        monitor_.save(state());
+        stop = stop::interrupted;
+      } else if (again) {
+        method_->restart(probing);
+      } else if (proceed()) {
+        stop = ending;
+      }
     }
+    if (stop == stop::interrupted) return std::move(*this);
     if (stop == stop::max_iterations && monitor_.keeps_state_at_cap()) monitor_.save_at_cap(state());
+    if (stop != ending) optimality = stop == stop::converged ? 0 : method_->optimality();
     // Steps taken since the last restoration count too.
-    if (!level_set_.constraints.met(current) && task_.restorer(current)) consider(objective_.values(current));
+    if (!program_.gate.met(current) && task_.restorer(current)) consider(objective_.values(current));
     return std::move(*this);
   }
 
  private:
   [[nodiscard]] State state() const { return std::move(State::of<Descent>(*this).set("method", *method_)); }
+  [[nodiscard]] double total() const { return objective_.total(after); }
+  [[nodiscard]] bool is_leaping() const { return task_.algorithm.leaps && !std::isinf(leap_caution); }
 
-  [[nodiscard]] std::string reason_to_stop() const {
-    const double total = objective_.total(after);
-    if (settings_.aim && total <= *settings_.aim) return stop::aim;
-    if (method_->settled() || (total >= 0 && total < vanishing * task_.start_total)) return stop::converged;
-    const std::size_t needed = task_.lander && !std::isinf(leap_caution) && iterations > 0 ? shortest_leap : 1;
-    return iterations + needed > settings_.max_iterations ? stop::max_iterations : "";
+  [[nodiscard]] bool is_crawling() const {
+    const auto is_squares = [](const Term& term) { return term.weight == 0 || term.quality->has_residuals(); };
+    return unhalved >= most_unhalved && total() < spent_squares * task_.start_total && !settings_.aim &&
+           method_->ending() == optimiser::Ending::none && ending != stop::converged &&
+           std::ranges::all_of(settings_.terms, is_squares);
+  }
+
+  /// Between iterations: whether to take another.
+  bool proceed() {
+    const std::size_t needed = is_leaping() && iterations > 0 ? shortest_leap : 1;
+    if (settings_.aim && total() <= *settings_.aim) {
+      stop = stop::aim;
+    } else if (total() >= 0 && total() < vanishing * task_.start_total) {
+      stop = stop::converged;
+      ending.clear();
+    } else if ((crawling = is_crawling())) {
+      stop = stop::stalled;
+      ending.clear();
+    } else if (returned) {
+      stop = ending;
+    } else if (method_->ending() == optimiser::Ending::none && iterations + needed > settings_.max_iterations) {
+      stop = stop::max_iterations;
+    } else if (method_->ending() == optimiser::Ending::none) {
+      if (monitor_.checkpoint_due()) monitor_.save(state());
+      if (monitor_.interrupted()) stop = stop::interrupted;
+    }
+    return stop.empty();
   }
 
   /// Each of a leap's Jacobians counts as an iteration, so that `max_iterations` still bounds the work. The pulse
   /// stays where it is until the last.
-  bool leaps() {
-    if (!task_.lander || std::isinf(leap_caution)) return false;
+  void take_leap() {
     double caution = leap_caution;
     std::size_t taken = 0;
-    std::optional<Pulse> landed = leap(task_, current, caution, taken);
-    if (monitor_.interrupted()) return true;
+    std::optional<Pulse> landed = leap(task_, current, caution, taken, monitor_);
+    if (monitor_.interrupted()) return;
     leap_caution = caution;
     const std::vector<double> values = objective_.values(current);
     for (std::size_t waited = landed ? 1 : 0; waited < taken; ++waited) {
       if (++iterations + (landed ? 1 : 0) <= settings_.max_iterations)
-        monitor_.iteration(task_.infidelity(current), values);
+        monitor_.iteration(program_.gate.infidelity(view(current)), values);
     }
     if (landed) accept(std::move(*landed));
-    return true;
   }
 
-  Point linearise() {
-    level_set_.linearise(current);
-    Point here{current, 0, {}, sharpness};
-    here.value = objective_.minimised(current, sharpness, &here.gradient);
-    level_set_.variables.pull_back(current, here.gradient);
-    return here;
-  }
-
+  /// The best pulse is the one with the least Q, counting the price of its residual, but never above the start.
   void consider(const std::vector<double>& values) {
-    if (!level_set_.constraints.met(current) || !(objective_.total(values) < objective_.total(after))) return;
+    const double own = program_.gate.infidelity(view(current)), reached = objective_.total(values);
+    const double refund = method_->price() * (std::sqrt(2 * infidelity) - std::sqrt(2 * own));
+    const bool better = reached < total() || (reached < total() + refund && reached <= task_.start_total);
+    if (!better || !program_.gate.met(current)) return;
     after = values;
-    monitor_.improved(best = current, infidelity = task_.infidelity(current));
+    monitor_.improved(best = current, infidelity = own);
   }
 
   void accept(Pulse trial) {
@@ -101,58 +151,88 @@ class Search : public Descent {
     ++iterations;
     const std::vector<double> values = objective_.values(current);
     consider(values);
-    monitor_.iteration(task_.infidelity(current), values);
-  }
-
-  /// The method starts afresh with sharper surrogates while they differ from the values. Walls can jam it
-  /// short of the minimum, so with them it also starts afresh until that gains nothing.
-  bool worth_another_round() {
-    const double total = objective_.total(objective_.values(current)), size = std::abs(total);
-    const bool blunt =
-        sharpness < sharpest && (level_set_.constraints.has_surrogate() ||
-                                 (objective_.has_surrogate() &&
-                                  std::abs(objective_.minimised(current, sharpness) - total) > bluntness * size));
-    const bool gained = std::exchange(last_settled, total) - total > 100 * settings_.convergence * size;
-    if (blunt) sharpness *= sharpening;
-    return blunt || (gained && level_set_.constraints.has_walls() && settings_.method == MethodKind::quasi_newton);
-  }
-
-  /// No gradient leads out of a symmetry of the pulse, so its best point may be a saddle. A small, smooth, seeded
-  /// step in the kernel breaks the symmetry.
-  bool nudge() {
-    const double total = objective_.total(after);
-    if (!(task_.may_be_symmetric || iterations < 3) ||
-        std::exchange(last_nudged, total) - total <= nudge_gain * std::abs(total))
-      return false;
-    const Point here = linearise();
-    const arma::vec times = arma::linspace(0, std::numbers::pi, current.slices);
-    arma::vec step(current.amplitudes.size() + 1);
-    Random random(iterations);
-    for (std::size_t k = 0; k < current.controls; ++k) {
-      for (int mode = 1; mode <= 8; ++mode) {
-        const double phase = random.uniform(0, 2 * std::numbers::pi);
-        step.subvec(k * current.slices, arma::size(times)) +=
-            arma::sin(mode * times + phase) / std::sqrt(mode * level_set_.weights()[k]);
-      }
+    unhalved = total() < halved_to / 2 ? 0 : unhalved + 1;
+    if (unhalved == 0) halved_to = total();
+    if (probing) {
+      const double gained = (ended_at - objective_.total(values)) / std::abs(ended_at);
+      returned = gained < escape_gain / 10 && method_->optimality() < settled_optimality;
     }
-    step *= nudge_length / level_set_.length(step);
-    std::optional<Pulse> moved = method_->displace(here, step);
-    if (moved) current = std::move(*moved);
-    return moved.has_value();
+    monitor_.iteration(program_.gate.infidelity(view(current)), values);
+  }
+
+  /// A fresh start that gains nothing does not take back that the pulse has converged.
+  void note(optimiser::Ending end) {
+    if (ending == stop::converged && ended_at - total() <= escape_gain * std::abs(total())) return;
+    const bool vanished = std::abs(total()) <= nearly_vanishing * std::abs(task_.start_total);
+    ending = end == optimiser::Ending::converged || vanished ? stop::converged : stop::stalled;
+    optimality = vanished ? 0 : method_->optimality();
+    ended_at = total();
+  }
+
+  bool sharpen() {
+    if (sharpness >= sharpest || !program_.is_blunt(current, objective_.total(objective_.values(current))))
+      return false;
+    program_.sharpness = sharpness *= sharpening;
+    ending.clear();
+    return true;
+  }
+
+  bool leave_saddle() {
+    const auto is_worthwhile = [&](double& last) {
+      return std::exchange(last, total()) - total() > escape_gain * std::abs(total());
+    };
+    const auto moves = [&](const std::function<arma::vec(const arma::vec&)>& step) {
+      const std::optional<arma::vec> moved = optimiser::displace(program_, variables_of(best), step);
+      if (moved) current = program_.pulse(*moved);
+      return moved.has_value();
+    };
+    if (is_worthwhile(last_woken)) {
+      const arma::vec step = waking_step(task_.problem, program_.rules, best, task_.spread, 0);
+      if (!step.empty() && moves([&](const arma::vec&) { return step; })) return true;
+    }
+    const bool symmetric = task_.may_be_symmetric || iterations < 3;
+    const bool moved =
+        (symmetric || method_->has_active_rows()) && is_worthwhile(last_nudged) &&
+        moves([&](const arma::vec& scales) { return symmetry_breaking_step(program_.layout, scales, 0); });
+    probing = moved && !symmetric;
+    return moved;
   }
 
   const GeckoTask& task_;
   const GeckoSettings& settings_ = task_.settings;
-  const Objective& objective_ = task_.objective;
-  LevelSet& level_set_ = task_.level_set;
+  PulseProgram& program_ = task_.program;
+  const Objective& objective_ = program_.objective;
   Monitor& monitor_;
-  std::unique_ptr<Method> method_;
+  std::unique_ptr<optimiser::Method> method_;
 };
 
 }  // namespace
 
-Descent descend(const GeckoTask& task, Descent start, Monitor& monitor, const State& saved) {
-  return Search(task, std::move(start), monitor, saved).run();
+Algorithm choose_algorithm(const GeckoSettings& settings, const Problem& problem, std::size_t slices) {
+  if (settings.method != MethodKind::quasi_newton)
+    return {false, false, false, false, method_names.at(static_cast<std::size_t>(settings.method))};
+  const std::size_t residuals = problem.residuals(), amplitudes = slices * problem.system.controls;
+  const auto any_term = [&](const auto& holds) { return std::ranges::any_of(settings.terms, holds); };
+  // Both start far from the pulse, which pays where further starts are dear. Their Jacobians are what sets them
+  // apart.
+  const bool from_afar = settings.max_iterations > 0 &&
+                         !any_term([](const Term&term) { return term.weight != 0 && term.quality->has_cases(); }),
+             many_residuals = SingleSquares::suits(residuals, amplitudes),
+             many_states = std::ranges::any_of(problem.space.sectors, [](const Sector&sector) {
+               return sector.system.dimension >= least_large_dimension;
+             });
+  const bool leaps = from_afar && many_residuals && !settings.spend_tolerance &&
+                     !any_term([](const Term& term) { return term.limit.has_value(); });
+  const bool continuation = from_afar && many_states && !many_residuals && !problem.costs(slices).costly_jacobian();
+  const bool gauss_newton =
+      problem.dynamics().residuals <= most_squared_residuals && residuals * amplitudes <= most_jacobian_entries &&
+      any_term([](const Term& term) { return (term.weight != 0 || term.limit) && term.quality->has_residuals(); });
+  const std::string before = leaps ? "leaps+" : (continuation ? "continuation+" : "");
+  return {true, leaps, continuation, gauss_newton, before + (gauss_newton ? "sqp+gauss-newton" : "sqp")};
+}
+
+Descent descend(const GeckoTask& task, Descent start, Monitor& monitor, const State& method) {
+  return Search(task, std::move(start), monitor, method).run();
 }
 
 }  // namespace gecko::core

@@ -1,21 +1,29 @@
 #pragma once
 
-#include "core/host/monitor.hpp"
-#include "core/method/level_set.hpp"
-#include "core/method/objective.hpp"
+#include "core/method/pulse_program.hpp"
 
 namespace gecko::core {
 
+/// What runs for a gecko stage, where more than one thing could.
+struct Algorithm {
+  bool sqp;           ///< or else one of the paper's methods, which take surrogates in place of cases
+  bool leaps;         ///< before the SQP. See leap.hpp
+  bool continuation;  ///< likewise. See continuation.hpp
+  bool gauss_newton;  ///< on the qualities' residuals, where their Jacobians can be afforded
+  std::string name;   ///< as result.json gives it
+};
+
+Algorithm choose_algorithm(const GeckoSettings& settings, const Problem& problem, std::size_t slices);
+
 struct GeckoTask {
   const GeckoSettings& settings;
-  const Objective& objective;
-  LevelSet& level_set;
+  const Problem& problem;
+  PulseProgram& program;
+  Algorithm algorithm;
   Restorer restorer;
-  std::function<double(const Pulse&)> infidelity;  ///< for the record alone
-  double start_total;                              ///< Q at the stage's start
-  bool may_be_symmetric;                           ///< false for a pulse that still has its random start in it
-  /// Unless empty, the descent begins with leaps. This brings one back, and says how many iterations that took.
-  std::function<bool(Pulse&, std::size_t& iterations)> lander = {};
+  std::span<const double> spread;  ///< of a random start
+  double start_total;              ///< Q at the stage's start
+  bool may_be_symmetric;           ///< false for a pulse that still has its random start in it
 };
 
 /// A descent so far. With the method's own fields, it is what a checkpoint holds.
@@ -25,20 +33,30 @@ struct Descent {
   std::vector<double> after;  ///< each term's own value there
   std::size_t iterations = 0;
   Pulse current;
-  double sharpness = 1, last_settled = HUGE_VAL, last_nudged = HUGE_VAL;
-  double leap_caution = 1;
+  double sharpness = 1, leap_caution = 1;
+  double last_nudged = HUGE_VAL, last_woken = HUGE_VAL;  ///< Q when a step off a saddle was last taken
   std::string stop = {};
+  double optimality = NAN;
+  /// How the method last ended at the best pulse, and Q there.
+  std::string ending = {};
+  double ended_at = HUGE_VAL;
+  bool probing = false, returned = false;
+  /// Q when it last halved, and the iterations since.
+  double halved_to = HUGE_VAL;
+  std::size_t unhalved = 0;
+  bool crawling = false;  ///< it has stalled for being too slow
 
   template <class Visit>
   void fields(Visit& f) {
     f("best", best)("infidelity", infidelity)("after", after)("iterations", iterations)("current", current);
-    f("sharpness", sharpness)("last_settled", last_settled)("last_nudged", last_nudged)("leap_caution",
-                                                                                        leap_caution);
+    f("sharpness", sharpness)("leap_caution", leap_caution)("last_nudged", last_nudged)("last_woken", last_woken);
+    f("optimality", optimality)("ending", ending)("ended_at", ended_at)("probing", probing)("returned", returned);
+    f("halved_to", halved_to)("unhalved", unhalved);
   }
 };
 
-/// GECKO: lowers the objective while the constraints hold. `saved` is empty, or what this descent gave to a
-/// monitor.
-Descent descend(const GeckoTask& task, Descent start, Monitor& monitor, const State& saved);
+/// GECKO: lowers the objective while the constraints hold. `method` is empty, or that field of the state which this
+/// descent gave to a monitor.
+Descent descend(const GeckoTask& task, Descent start, Monitor& monitor, const State& method);
 
 }  // namespace gecko::core

@@ -1,45 +1,39 @@
 #pragma once
 
+#include "core/base/state.hpp"
 #include "core/dynamics/problem.hpp"
-#include "core/method/constraint.hpp"
 
 namespace gecko::core {
 
-/// The pulse makes the target.
-class Gate final : public Constraint {
+/// The gate, as the optimiser's equations. Their residual is scaled so that half its square is about the
+/// infidelity. Columns are by the amplitudes and dt.
+class Gate {
  public:
-  Gate(Propagation& propagation, double tolerance) : propagation_(propagation), tolerance_(tolerance) {}
+  /// With `spent`, that is exact, and so is the gradient that the Jacobian gives. Only this gradient decides where
+  /// the steps end, and the rest of the Jacobian is curvature. So one that costs many gradients then serves for
+  /// several steps, and one that is too large is left out. What a checkpoint must hold for that is kept in `saved`.
+  Gate(const Problem& problem, double tolerance, bool spent, std::size_t slices, State& saved);
 
-  /// Holds the gate that this pulse makes, where the exact target is out of reach.
-  void hold_gate_of(const Pulse& pulse) {
-    const Target& target = propagation_.problem().target;
-    propagation_.visit(pulse);
-    held_ = target.holding(propagation_.evolved().head_cols(target.states()));
-  }
+  static bool is_too_large(double residuals, double amplitudes) { return 8 * residuals * amplitudes > 0x1p29; }
 
-  [[nodiscard]] bool holds_another() const { return held_.has_value(); }
+  double infidelity(const GeckoPulse& pulse) { return propagation_.visit(pulse); }
+  bool met(const Pulse& pulse) { return infidelity(view(pulse)) <= tolerance_; }
+  arma::vec residual(const GeckoPulse& pulse);
+  void linearise(const GeckoPulse& pulse, arma::mat& rows);
 
-  bool met(const Pulse& pulse) override { return propagation_.visit(pulse) <= tolerance_; }
-  [[nodiscard]] std::size_t equations() const override { return propagation_.problem().residuals(); }
-
-  void linearise(const Pulse& pulse, arma::mat& rows) override {
-    propagation_.visit(pulse);
-    propagation_.jacobian(rows, Precision::fine);
-  }
-
-  Miss miss(const Pulse& pulse) override {
-    constexpr double margin = 0.01;  // The share of the tolerance that may be left, so that the next step has room.
-    const bool within = met(pulse);
-    arma::vec residual = held_ ? propagation_.residual(*held_) : propagation_.residual();
-    const double distance = arma::norm(residual),
-                 states = static_cast<double>(propagation_.problem().target.states());
-    return {std::move(residual), within && distance * distance <= 2 * margin * states * tolerance_};
-  }
+  /// While set, the residual is one number, which needs a gradient and no Jacobian.
+  bool relaxed = false;
 
  private:
-  Propagation& propagation_;
+  void take_jacobian(const GeckoPulse& pulse, arma::mat& rows);
+
+  Propagation propagation_;
+  const arma::vec weights_ = propagation_.problem().weights();
   double tolerance_;
-  std::optional<Target> held_;
+  bool spent_, scalar_;
+  State& saved_;
+  std::size_t steps_per_jacobian_ = 1;
+  arma::mat kept_;
 };
 
 }  // namespace gecko::core

@@ -2,16 +2,18 @@
 
 #include "core/base/threads.hpp"
 #include "core/dynamics/services.hpp"
-#include "core/dynamics/sine_transform.hpp"
 #include "core/host/solver.hpp"
 #include "core/method/newton.hpp"
+#include "core/numerics/linalg/sine_transform.hpp"
 
 namespace gecko::core {
 namespace {
 
-const Playable& playable_of(const GeckoJob* job) { return dynamic_cast<const Playable&>(rules_of(job)); }
+const HardwareConstraints& constraints_of(const GeckoJob* job) {
+  return dynamic_cast<const HardwareConstraints&>(rules_of(job));
+}
 
-Pulse pulse_of(const GeckoJob* job, const double* amplitudes) {
+Pulse pulse_like_start(const GeckoJob* job, const double* amplitudes) {
   const GeckoPulse& shape = *job->start;
   return {shape.slices, shape.controls, shape.dt, {amplitudes, amplitudes + shape.slices * shape.controls}};
 }
@@ -50,7 +52,7 @@ GeckoStatus serve_factorise(void* session, double damping, const std::uint8_t* f
 }
 
 GeckoStatus serve_step(void* session, const double* residual, double* step, double* change, GeckoError* error) {
-  return in_session(session, error, [&](const Newton& newton, std::size_t) {
+  return in_session(session, error, [&](Newton& newton, std::size_t) {
     const Problem& problem = newton.propagation.problem();
     std::ranges::copy(newton.step(arma::vec(residual, problem.residuals()), change), step);
     if (change != nullptr) pad_rows(&problem.dynamics(), change, 1);
@@ -68,9 +70,9 @@ GeckoStatus serve_bounded_step(void* session, const GeckoJob* job, const double*
   return in_session(session, error, [&](Newton& newton, std::size_t) {
     constexpr int most_rounds = 4;  // Each costs a Gram matrix, and the next iteration mends what is left.
     const arma::vec wanted(residual, newton.propagation.problem().residuals());
-    std::ranges::copy(
-        newton.bounded_step(playable_of(job), pulse_of(job, amplitudes), damping, wanted, change, most_rounds),
-        step);
+    std::ranges::copy(newton.bounded_step(constraints_of(job), pulse_like_start(job, amplitudes), damping, wanted,
+                                          change, most_rounds),
+                      step);
     if (change != nullptr) pad_rows(job->dynamics, change, 1);
   });
 }
@@ -79,23 +81,23 @@ constexpr GeckoRules rule_services{
     sizeof rule_services, [](const GeckoJob* job) { return rules_of(job).hardware.beyond_bounds.empty() ? 1 : 0; },
     [](const GeckoJob* job, double* amplitudes, GeckoError* error) {
       return as_status(error, [&] {
-        Pulse pulse = pulse_of(job, amplitudes);
+        Pulse pulse = pulse_like_start(job, amplitudes);
         rules_of(job).bring_inside(pulse);
         std::ranges::copy(pulse.amplitudes, amplitudes);
       });
     },
     [](const GeckoJob* job, double* step, GeckoError* error) {
-      return as_status(error, [&] { playable_of(job).free_part(step); });
+      return as_status(error, [&] { constraints_of(job).free_part(step); });
     },
     [](const GeckoJob* job, const double* amplitudes, double* value, double* gradient, GeckoError* error) {
       return as_status(error, [&] {
-        const Pulse pulse = pulse_of(job, amplitudes);
+        const Pulse pulse = pulse_like_start(job, amplitudes);
         arma::vec sum(gradient, pulse.amplitudes.size(), false, true);
         sum.fill(*value = 0);
-        for (const auto& each : playable_of(job).inequalities(pulse)) {
-          if (each.row.value <= 0) continue;
-          *value += each.row.value * each.row.value / 2;
-          each.row.add_to(sum, each.row.value);
+        for (const Row& row : constraints_of(job).rows(pulse)) {
+          if (row.value <= 0) continue;
+          *value += row.value * row.value / 2;
+          row.add_to(sum, row.value);
         }
       });
     }};

@@ -1,5 +1,8 @@
 #include "core/method/leap.hpp"
 
+#include "core/method/restore.hpp"
+#include "core/numerics/optimiser/metric.hpp"
+
 namespace gecko::core {
 namespace {
 
@@ -10,26 +13,30 @@ constexpr double caution_growth = 4, most_caution = 100;
 
 }  // namespace
 
-std::optional<Pulse> leap(const GeckoTask& task, const Pulse& from, double& caution, std::size_t& iterations) {
-  const Objective& objective = task.objective;
+std::optional<Pulse> leap(const GeckoTask& task, const Pulse& from, double& caution, std::size_t& iterations,
+                          const Monitor& monitor) {
+  PulseProgram& program = task.program;
+  const Objective& objective = program.objective;
   arma::vec gradient;
-  const double before = objective.minimised(from, 1, &gradient);
+  const double before = objective.smooth(from, 1, &gradient);
   const Curvature curvature = objective.curvature(from, 1);
   // Each control is damped in proportion to its mean curvature. One that has none stays, and so does dt.
   arma::vec damping(from.controls + 1);
   for (std::size_t i = 0; i < from.amplitudes.size(); ++i)
     damping[i / from.slices] +=
         caution * (curvature.banded[i] + curvature.spectral[i]) / static_cast<double>(from.slices);
-  Fixed fixed(from.amplitudes.size());
-  for (std::size_t i = 0; i < fixed.size(); ++i) fixed[i] = damping[i / from.slices] > 0 ? 0 : 1;
-  damping.clamp(1e-200, HUGE_VAL);
-  damping.back() = HUGE_VAL;
-  const Metric metric(curvature, damping, from.slices, fixed);
-  Pulse pulse = task.level_set.after(from, -metric.unwhiten(metric.whiten(gradient)));
+  optimiser::Layout layout = program.rules.layout;
+  for (std::size_t i = 0; i < layout.samples(); ++i) layout.fixed[i] |= damping[i / from.slices] > 0 ? 0 : 1;
+  const optimiser::Metric metric(layout, curvature, layout.expand(damping.clamp(1e-200, HUGE_VAL)));
+  Pulse pulse = program.pulse(program.move(variables_of(from), -metric.unwhiten(metric.whiten(gradient))));
+  program.rules.bring_inside(pulse);
 
-  const auto gain = [&] { return (before - objective.minimised(pulse, 1)) / std::abs(before); };
+  const auto gain = [&] { return (before - objective.smooth(pulse, 1)) / std::abs(before); };
   if (!(gain() > 2 * poor_leap)) return caution = HUGE_VAL, std::nullopt;
-  const bool landed = task.lander(pulse, iterations);
+  Interruptible quiet(monitor);
+  const double level = program.radius * program.radius / 2;
+  iterations = restore(task.problem, program.rules, pulse, level, quiet, nullptr, Approach::afar).iterations;
+  const bool landed = arma::norm(program.residual(variables_of(pulse))) <= program.radius;
   const double gained = landed ? gain() : 0;
   if (!(gained > good_leap)) caution *= caution_growth;
   if (caution > most_caution || (landed && !(gained > poor_leap))) caution = HUGE_VAL;

@@ -10,6 +10,7 @@ namespace gecko::core {
 ///
 /// `caution` shortens the leap. It is raised when one gains little, and is infinite once they are over. Nothing is
 /// returned for a leap that failed.
-std::optional<Pulse> leap(const GeckoTask& task, const Pulse& from, double& caution, std::size_t& iterations);
+std::optional<Pulse> leap(const GeckoTask& task, const Pulse& from, double& caution, std::size_t& iterations,
+                          const Monitor& monitor);
 
 }  // namespace gecko::core

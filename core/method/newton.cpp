@@ -71,9 +71,12 @@ std::size_t Newton::rank() {
                                                                         : system_.rank();
 }
 
-arma::vec Newton::step(const arma::vec& residual, double* change) const {
+arma::vec Newton::step(const arma::vec& residual, double* change) {
   if (program_) {
-    const arma::vec whole = program_->respond(residual);
+    const arma::vec before = program_->solution.step;
+    program_->residual += residual;
+    program_->solve_again();
+    const arma::vec whole = program_->solution.step - before;
     if (change != nullptr) std::ranges::copy(times(jacobian_, whole), change);
     return whole.head(whole.n_elem - 1);
   }
@@ -83,21 +86,36 @@ arma::vec Newton::step(const arma::vec& residual, double* change) const {
   return scales_ % scaled;
 }
 
-arma::vec Newton::bounded_step(const Playable& rules, const Pulse& from, double damping, const arma::vec& residual,
-                               double* change, int rounds) {
+arma::vec Newton::bounded_step(const HardwareConstraints& rules, const Pulse& from, double damping,
+                               const arma::vec& residual, double* change, int rounds) {
   if (jacobian_.empty()) throw Error("a step was asked for before linearise.");
-  if (!rules.needs_rows()) {
-    return ActiveSet(rules, from)
-        .settle([&](const Fixed& fixed) { return factorise(damping, fixed, true), step(residual, change); },
-                rounds);
+  if (rules.is_box()) {
+    std::vector<std::uint8_t> blocked;
+    arma::vec found(from.amplitudes.size());
+    rules.mark_blocked(from, found.memptr(), blocked);
+    do {
+      factorise(damping, blocked, true);
+      found = step(residual, change);
+    } while (rounds-- > 0 && rules.mark_blocked(from, found.memptr(), blocked));
+    return found;
   }
-  program_.emplace(rules.plain_hessian(from, control_strengths(jacobian_, slices_, from.controls)), jacobian_);
-  program_->inequalities = rules.inequalities(from);
-  for (auto& each : program_->inequalities)
-    each.multiplier = each.room <= 0 ? 1e-100 : 0;  // Those that touch start as active.
-  const arma::vec whole =
-      program_->solve(arma::zeros(jacobian_.n_cols), residual,
-                      {.softness = damping * share_of_rows(SIZE_MAX) * program_->mean_strength()});
+  const optimiser::Layout& layout = rules.layout;
+  optimiser::Hessian lengths{
+      Curvature(layout.samples()),
+      layout.expand(arma::join_cols(control_strengths(jacobian_, slices_, from.controls), arma::ones(1)))};
+  arma::mat whitened;
+  optimiser::Metric(layout, lengths.curvature, lengths.damping)
+      .whiten(std::array<const arma::mat*, 1>{&jacobian_}, whitened);
+  optimiser::Subproblem& qp = program_.emplace(layout, std::move(lengths), jacobian_);
+  qp.rows = rules.rows(from);
+  qp.rows_changed();
+  for (std::size_t i = 0; i < qp.rows.size(); ++i) qp.multipliers[i] = qp.rows[i].value >= 0 ? 1e-100 : 0;
+  qp.gradient.zeros(layout.size());
+  qp.residual = residual;
+  qp.relaxation.compliance =
+      damping * share_of_rows(SIZE_MAX) * arma::dot(whitened, whitened) / static_cast<double>(jacobian_.n_rows);
+  qp.solve();
+  const arma::vec& whole = qp.solution.step;
   if (change != nullptr) std::ranges::copy(times(jacobian_, whole), change);
   return whole.head(whole.n_elem - 1);
 }

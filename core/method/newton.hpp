@@ -3,8 +3,9 @@
 #include <span>
 
 #include "core/dynamics/problem.hpp"
-#include "core/method/least_squares.hpp"
-#include "core/method/playable.hpp"
+#include "core/method/hardware_constraints.hpp"
+#include "core/numerics/linalg/least_squares.hpp"
+#include "core/numerics/optimiser/subproblem.hpp"
 
 namespace gecko::core {
 
@@ -23,10 +24,11 @@ class Newton {
   /// quicker, and good to a few percent.
   void factorise(double damping, std::span<const std::uint8_t> fixed, bool rough = false);
   /// The step and, unless null, the change in the gate that it predicts.
-  [[nodiscard]] arma::vec step(const arma::vec& residual, double* change = nullptr) const;
-  /// Both in one, for a step from a pulse that its rules do not block. `rounds` is as for ActiveSet::settle.
-  arma::vec bounded_step(const Playable& rules, const Pulse& from, double damping, const arma::vec& residual,
-                         double* change, int rounds);
+  [[nodiscard]] arma::vec step(const arma::vec& residual, double* change = nullptr);
+  /// Both in one, for a step from a pulse that its rules do not block. Within a box, the amplitudes
+  /// that the step pushes outwards are held, and it is taken again, up to `rounds` times.
+  arma::vec bounded_step(const HardwareConstraints& rules, const Pulse& from, double damping,
+                         const arma::vec& residual, double* change, int rounds);
   [[nodiscard]] arma::vec precondition(const arma::vec& vector) const;
   /// Of the Jacobian, which must be that of the pulse last visited.
   std::size_t rank();
@@ -38,7 +40,7 @@ class Newton {
 
   arma::mat jacobian_;
   LeastSquares system_;
-  std::optional<Subproblem> program_;  // in its place, for rules that are more than walls
+  std::optional<optimiser::Subproblem> program_;  // in its place, for rules that are more than a box
   arma::vec scales_;
   std::vector<std::uint8_t> fixed_;
   std::size_t slices_ = 0;

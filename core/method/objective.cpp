@@ -1,7 +1,6 @@
 #include "core/method/objective.hpp"
 
 #include "core/base/random.hpp"
-#include "core/method/metric.hpp"
 
 namespace gecko::core {
 namespace {
@@ -47,7 +46,7 @@ class HessianProbe {
     arma::vec vector(pulse_.amplitudes.size());
     for (double& entry : vector) entry = random.uniform(-1, 1);
     const arma::vec response = times(vector);
-    return arma::norm(banded_times(bands(), pulse_.slices, vector) - response) <= 0.01 * arma::norm(response);
+    return arma::norm(bands().times(vector.t(), pulse_.slices).t() - response) <= 0.01 * arma::norm(response);
   }
 
  private:
@@ -102,7 +101,7 @@ double Objective::total(std::span<const double> values) const {
   return std::inner_product(values.begin(), values.end(), factors_.begin(), 0.0);
 }
 
-double Objective::smooth_part(const Pulse& pulse, double sharpness, arma::vec* gradient) const {
+double Objective::smooth(const Pulse& pulse, double sharpness, arma::vec* gradient) const {
   arma::vec part(gradient != nullptr ? pulse.amplitudes.size() + 1 : 0);
   if (gradient != nullptr) gradient->zeros(part.n_elem);
   double sum = 0;
@@ -115,22 +114,14 @@ double Objective::smooth_part(const Pulse& pulse, double sharpness, arma::vec* g
   return sum;
 }
 
-double Objective::minimised(const Pulse& pulse, double sharpness, arma::vec* gradient) const {
-  double sum = smooth_part(pulse, sharpness, gradient);
-  for (const auto& [quality, factor] : maxima_) {
-    double value = quality->value(pulse);
-    if (is_averaged(*quality, value, sharpness))
-      value = quality->saturation() + quality->cases(pulse, {{}, true, false, sharpness, true})[0].value;
-    sum += factor * value;
+double Objective::bluntness(const Pulse& pulse, double sharpness) const {
+  double sum = 0;
+  for (std::size_t i = 0; i < terms_.size(); ++i) {
+    const Quality& quality = *terms_[i].quality;
+    if (smooth_factors_[i] != 0 && quality.has_surrogate())
+      sum += smooth_factors_[i] * std::abs(quality.minimised(pulse, sharpness, nullptr) - quality.value(pulse));
   }
   return sum;
-}
-
-bool Objective::has_surrogate() const {
-  for (std::size_t i = 0; i < terms_.size(); ++i) {
-    if (smooth_factors_[i] != 0 && terms_[i].quality->has_surrogate()) return true;
-  }
-  return std::ranges::any_of(maxima_, [](const auto& each) { return each.first->saturation() > 0; });
 }
 
 Curvature Objective::curvature(const Pulse& pulse, double sharpness) const {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/host/monitor.hpp"
-#include "core/method/playable.hpp"
+#include "core/method/hardware_constraints.hpp"
 
 namespace gecko::core {
 
@@ -16,8 +16,10 @@ struct Restored {
 };
 
 /// Moves a pulse by the shortest damped Newton steps, within its rules, until its infidelity is at most
-/// `goal` or falls no further. Unless null, `rank` receives the rank of the Jacobian.
-Restored restore(const Problem& problem, const Playable& walls, Pulse& pulse, double goal, Monitor& monitor,
-                 std::size_t* rank = nullptr, Approach approach = Approach::near);
+/// `goal` or falls no further. Under `enough` it goes on only while it falls fast. Unless null, `rank` receives the
+/// rank of the Jacobian.
+Restored restore(const Problem& problem, const HardwareConstraints& rules, Pulse& pulse, double goal,
+                 Monitor& monitor, std::size_t* rank = nullptr, Approach approach = Approach::near,
+                 double enough = 0);
 
 }  // namespace gecko::core

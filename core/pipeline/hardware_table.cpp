@@ -4,7 +4,7 @@
 
 #include "core/base/random.hpp"
 #include "core/base/text.hpp"
-#include "core/method/playable.hpp"
+#include "core/method/hardware_constraints.hpp"
 
 namespace gecko::core {
 namespace {
@@ -57,15 +57,43 @@ class HardwareTable {
   }
 
   void read_bounds() {
-    for (const Value& item : table_.at("bounds").items) {
+    Bounds& bounds = hardware_.bounds;
+    for (Value& item : table_.find("bounds")->items) {
       const std::size_t k = find_control(item.key, item.key_place, model_.controls);
-      const auto pair = two_numbers(item);
+      const bool is_table =
+          item.kind == Value::Kind::string || (!item.items.empty() && item.items[0].kind == Value::Kind::list);
+      if (is_table) bounds.by_slice[k] = read_bounds_by_slice(item);
+      const auto pair = is_table ? bounds.by_slice[k][0] : two_numbers(item);
       if (!pair || (*pair)[0] > (*pair)[1])
         item.place.refuse(fmt::format("these are not bounds for {}.", in_quotes(item.key)),
-                          "Write [low, high]: two numbers, the lower first.");
-      hardware_.bounds.lower[k] = (*pair)[0];
-      hardware_.bounds.upper[k] = (*pair)[1];
+                          "Write [low, high]: two numbers, the lower first. Or give such a row for each slice.");
+      bounds.lower[k] = (*pair)[0];
+      bounds.upper[k] = (*pair)[1];
+      for (const auto& [low, high] : bounds.by_slice[k]) {
+        bounds.lower[k] = std::min(bounds.lower[k], low);
+        bounds.upper[k] = std::max(bounds.upper[k], high);
+      }
     }
+  }
+
+  std::vector<std::array<double, 2>> read_bounds_by_slice(Value& item) {
+    resolve_value(item, {"bounds", GECKO_TYPE_MATRIX, "A row [low, high] for each slice."}, surroundings_);
+    const Matrix& table = *item.matrix;
+    if (table.rows != start_.slices || table.columns != 2) {
+      item.place.refuse(fmt::format("the `bounds` of {} are {} x {}, but there are {} `slices`.",
+                                    in_quotes(item.key), table.rows, table.columns, start_.slices),
+                        "Give a row [low, high] for each slice, or one pair for them all.");
+    }
+    std::vector<std::array<double, 2>> rows;
+    for (std::size_t l = 0; l < table.rows; ++l) {
+      const Complex low = table.entries[l], high = table.entries[table.rows + l];
+      if (low.imag() != 0 || high.imag() != 0 || low.real() > high.real())
+        item.place.refuse(
+            fmt::format("row {} of the `bounds` of {} is not [low, high].", l + 1, in_quotes(item.key)),
+            "Write two real numbers, the lower first.");
+      rows.push_back({low.real(), high.real()});
+    }
+    return rows;
   }
 
   void read_ends(const Value& ends) {
@@ -137,11 +165,13 @@ class HardwareTable {
 
   void read_periodic(const Line* line) {
     const Value* given = table_.find("periodic");
+    for (std::size_t k = 0; k < model_.controls.size(); ++k)
+      hardware_.controls[k].is_angle = model_.periodic(k) || is_angle(k);
     for (std::size_t k = 0; given == nullptr && k < model_.controls.size(); ++k)
       hardware_.controls[k].periodic = model_.periodic(k);
     for (std::size_t i = 0; given != nullptr && i < given->items.size(); ++i) {
       const std::size_t k = find_control(given->items[i].text, given->items[i].place, model_.controls);
-      if (!is_angle(k)) {
+      if (!hardware_.controls[k].is_angle) {
         given->items[i].place.refuse(
             fmt::format("{} is `periodic`, but the [model] changes when 2 pi is added to it.", name(k)),
             "List only angles, in radians.");
@@ -190,15 +220,17 @@ class HardwareTable {
     if (!rules.held.empty()) return {"held", rules.held[slice]};
     if (rules.ends && (slice == 0 || slice + 1 == start_.slices))
       return {"ends", (*rules.ends)[slice == 0 ? 0 : 1]};
-    return {"bounds", std::clamp(0.0, hardware_.bounds.lower[k], hardware_.bounds.upper[k])};
+    const auto [low, high] = hardware_.bounds.at(k, slice, start_.slices);
+    return {"bounds", std::clamp(0.0, low, high)};
   }
 
   void check_pins(std::size_t k) const {
     for (std::size_t l = 0; l < start_.slices && std::isfinite(hardware_.bounds.lower[k]); ++l) {
       const auto [key, value] = least(k, l);
-      if (value >= hardware_.bounds.lower[k] && value <= hardware_.bounds.upper[k]) continue;
+      const auto [low, high] = hardware_.bounds.at(k, l, start_.slices);
+      if (value >= low && value <= high) continue;
       place(key, k).refuse(fmt::format("`{}` puts slice {} of {} at {}, outside its `bounds` of [{}, {}].", key,
-                                       l + 1, name(k), value, hardware_.bounds.lower[k], hardware_.bounds.upper[k]),
+                                       l + 1, name(k), value, low, high),
                            "Change one of the two.");
     }
   }
@@ -227,6 +259,9 @@ class HardwareTable {
     const bool discs =
         std::ranges::any_of(hardware_.drives, [](const Drive& drive) { return std::isfinite(drive.max); });
     list("a `max` in `drives`", false, [&](const ControlRules&) { return discs; });
+    const bool by_slice =
+        std::ranges::any_of(hardware_.bounds.by_slice, [](const auto& table) { return !table.empty(); });
+    list("`bounds` that differ by slice", true, [&](const ControlRules&) { return by_slice; });
     list("`ends`", true, [](const ControlRules& rules) { return rules.ends.has_value(); });
     list("a `basis`", false, &ControlRules::has_basis);
     list("`held` controls", true, [](const ControlRules& rules) { return !rules.held.empty(); });
@@ -240,7 +275,7 @@ class HardwareTable {
     try {
       Pulse pulse = start_;
       pulse.amplitudes.resize(pulse.slices * pulse.controls);
-      Playable(hardware_, pulse.slices).bring_inside(pulse);
+      HardwareConstraints(hardware_, pulse.slices).bring_inside(pulse);
     } catch (const InputError& contradiction) {
       table_.nearest(table_.find("basis") != nullptr ? "basis" : "periodic")
           .place.refuse(contradiction.what(), "Widen the basis, or change the other key.");

@@ -64,9 +64,11 @@ const Schema& pulse() {
              "Whether the rows of `file` are the slices' starts, or sample points at their ends. By default, "
              "points if the last time is `duration`.",
              "", {"starts", "points"}),
-      {"spread", GECKO_TYPE_REAL,
-       "Random starts are uniform in [-spread, spread]. By default pi sqrt(slices)/duration.", "", at_least, 0},
-      {"bounds", GECKO_TYPE_TABLE, "Hard limits, as { control = [low, high] }.", "{}"},
+      {"spread", GECKO_TYPE_ANY,
+       "Random starts are uniform in [-spread, spread]: one number, or { control = number }. By default pi "
+       "sqrt(slices)/duration for a control X/2, and less for a stronger one."},
+      {"bounds", GECKO_TYPE_TABLE,
+       "Hard limits, as { control = [low, high] }, or a matrix with such a row for each slice.", "{}"},
       {.name = "drives",
        .type = GECKO_TYPE_TABLE,
        .help = "Pairs of controls that are one complex drive.",

@@ -12,8 +12,8 @@ namespace {
 
 Workload workload_of(const Setup& setup, const Line* line) {
   const Pulse& start = setup.start;
-  double amplitude =
-             start.amplitudes.empty() ? setup.spread / 2 : arma::mean(arma::abs(arma::vec(start.amplitudes))),
+  double amplitude = start.amplitudes.empty() ? arma::mean(arma::vec(setup.spread)) / 2
+                                              : arma::mean(arma::abs(arma::vec(start.amplitudes))),
          widest = 0;
   for (std::size_t k = 0; k < start.controls; ++k) {
     double most = std::max(-setup.hardware->bounds.lower[k], setup.hardware->bounds.upper[k]);
@@ -66,12 +66,13 @@ Plan make_plan(Value& document, Loader loader, std::shared_ptr<const Problem> pr
 
   std::vector<std::shared_ptr<Stage>> stages;
   for (Value& table : document.find("stage")->items) stages.push_back(make_stage(table, loader));
-  const Value& sized = pulse.at(pulse.find("slices") != nullptr ? "slices" : "file");
   require_room(*model, count_states(plan.target, *model), plan.target.place);
+  System system = problem ? problem->system : System(model);
+  read_spread(pulse, system, loader.surroundings, plan);
   plan.problem = problem ? std::move(problem)
-                         : std::make_shared<const Problem>(model, build_target(plan.target, *model), plan.hardware,
-                                                           line, workload_of(plan, line.get()));
-  plan.footprint = {*plan.problem, plan.start, sized};
+                         : std::make_shared<const Problem>(std::move(system), build_target(plan.target, *model),
+                                                           plan.hardware, line, workload_of(plan, line.get()));
+  plan.footprint = {*plan.problem, plan.start, pulse.at(pulse.find("slices") != nullptr ? "slices" : "file")};
   if (!plan.start.amplitudes.empty() && (stages.empty() || !stages[0]->finds_gate))
     plan.footprint.need(plan.footprint.solving(nullptr));  // To restore the start.
   for (const auto& stage : stages) stage->estimate(plan.footprint);

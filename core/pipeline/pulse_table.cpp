@@ -61,8 +61,29 @@ void read_pulse_table(Value& table, const Model& model, Surroundings& surroundin
     const std::size_t slices = table.at("slices").count();
     setup.start = {slices, setup.controls.size(), table.at("duration").real / static_cast<double>(slices), {}};
   }
-  if (table.find("spread") == nullptr) table.set("spread", Value::of(default_spread(setup.start)));
-  setup.spread = table.at("spread").real;
+}
+
+void read_spread(Value& table, const System& system, Surroundings& surroundings, Setup& setup) {
+  setup.spread = setup.fresh_spread = default_spread(setup.start, system, *setup.hardware);
+  const auto read = [&](Value& number) {
+    resolve_value(number,
+                  {"spread", GECKO_TYPE_REAL, "A number, or { control = number }.", "", declare::at_least, 0},
+                  surroundings);
+    return number.real;
+  };
+  Value* given = table.find("spread");
+  if (given != nullptr && given->kind != Value::Kind::table) std::ranges::fill(setup.spread, read(*given));
+  for (std::size_t i = 0; given != nullptr && i < given->items.size(); ++i) {
+    Value& item = given->items[i];
+    setup.spread[find_control(item.key, item.key_place, setup.controls)] = read(item);
+  }
+  Value resolved;
+  for (std::size_t k = 0; k < setup.controls.size(); ++k) {
+    resolved.set(setup.controls[k], Value::of(setup.spread[k]));
+    if (setup.spread[k] > 0) setup.fresh_spread[k] = setup.spread[k];
+  }
+  table.set("spread", std::ranges::min(setup.spread) == std::ranges::max(setup.spread) ? Value::of(setup.spread[0])
+                                                                                       : resolved);
 }
 
 }  // namespace gecko::core

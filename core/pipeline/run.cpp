@@ -4,7 +4,7 @@
 
 #include "core/base/random.hpp"
 #include "core/base/text.hpp"
-#include "core/method/playable.hpp"
+#include "core/method/hardware_constraints.hpp"
 #include "core/stages/diagnosis.hpp"
 #include "core/stages/reshape.hpp"
 #include "core/stages/stage_run.hpp"
@@ -14,10 +14,10 @@ namespace {
 
 void begin(const Plan& plan, StageRun& context, std::uint64_t seed) {
   const bool from_file = !plan.start.amplitudes.empty();
-  const Playable rules(*plan.hardware, plan.start.slices);
+  const HardwareConstraints rules(*plan.hardware, plan.start.slices);
   Pulse pulse = from_file ? plan.start : random_start(plan.start, plan.spread, rules, seed);
   rules.bring_inside(pulse);
-  const arma::vec change = rules.variables.between(from_file ? plan.start : pulse, pulse);
+  const arma::vec change = rules.between(variables_of(from_file ? plan.start : pulse), variables_of(pulse));
   if (const std::size_t moved =
           arma::accu(arma::abs(change) > 1e-12 * arma::abs(arma::vec(pulse.amplitudes)).max())) {
     context.run.notes.push_back(

@@ -9,7 +9,7 @@
 #include "core/dynamics/problem.hpp"
 #include "core/formats/table.hpp"
 #include "core/formats/toml.hpp"
-#include "core/method/playable.hpp"
+#include "core/method/hardware_constraints.hpp"
 #include "core/results/result_folder.hpp"
 
 namespace gecko::core {
@@ -52,6 +52,7 @@ Json stage_json(const StageRecord& stage) {
             {"slices", stage.slices},
             {"duration", stage.duration}};
   for (const State& count : stage.counts.items) json[count.name] = stage.counts.get<std::int64_t>(count.name);
+  if (!stage.algorithm.empty()) json.update({{"algorithm", stage.algorithm}, {"optimality", stage.optimality}});
   for (const ObjectiveRecord& each : stage.objectives) {
     json["objectives"].push_back(
         {{"name", each.name}, {"weight", each.weight}, {"before", each.before}, {"after", each.after}});
@@ -209,9 +210,9 @@ std::string format_evaluation(const Plan& plan, const Pulse& pulse, const Audit&
   Json json{{"infidelity", nullptr}, {"tolerance", plan.tolerance}};
   add_measurement(json, plan, pulse);
   Pulse clipped = pulse;
-  const Playable rules(*plan.hardware, pulse.slices);
+  const HardwareConstraints rules(*plan.hardware, pulse.slices);
   rules.bring_inside(clipped);
-  json["within_bounds"] = arma::abs(rules.variables.between(pulse, clipped)).max() <=
+  json["within_bounds"] = arma::abs(rules.between(variables_of(pulse), variables_of(clipped))).max() <=
                           1e-12 * arma::abs(arma::vec(pulse.amplitudes)).max();
   json["objectives"] = Json::object();
   if (const Stage* stage = plan.last_gecko()) {

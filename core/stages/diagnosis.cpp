@@ -21,9 +21,10 @@ std::optional<std::size_t> reachable_if_short(const Setup& setup, const Pulse& p
   newton.propagation.visit(pulse);
   const arma::vec residual = newton.propagation.residual();
   const Pulse shape{3 * rows / pulse.controls + 16, pulse.controls, 0.73 * pulse.duration(), {}};
-  const double typical = std::max(arma::abs(arma::vec(pulse.amplitudes)).max(), 1 / pulse.duration());
-  Pulse probe = random_pulse(shape, std::min(typical, std::max(setup.spread, 10 / pulse.duration())),
-                             Bounds(pulse.controls), 0);
+  const Hardware unruled(pulse.controls);
+  Pulse probe =
+      random_pulse(shape, default_spread({4, pulse.controls, pulse.duration() / 4, {}}, problem.system, unruled),
+                   unruled.bounds, 0);
   newton.propagation.visit(probe);
   newton.linearise(true);
   newton.factorise(0, {});
@@ -33,8 +34,8 @@ std::optional<std::size_t> reachable_if_short(const Setup& setup, const Pulse& p
   if (rank >= problem.constraints() || arma::norm(residual - reached) < 0.5 * arma::norm(residual))
     return std::nullopt;
   Monitor unwatched;
-  if (restore(problem, Playable(Hardware(pulse.controls), probe.slices), probe, setup.tolerance, unwatched)
-          .infidelity <= setup.tolerance)
+  if (restore(problem, HardwareConstraints(unruled, probe.slices), probe, setup.tolerance, unwatched).infidelity <=
+      setup.tolerance)
     return std::nullopt;
   return rank;
 }
@@ -42,11 +43,10 @@ std::optional<std::size_t> reachable_if_short(const Setup& setup, const Pulse& p
 /// Those that rest on a bound or on their drive's max.
 std::vector<std::string> controls_at_bounds(const Setup& setup, const Pulse& pulse) {
   std::vector<bool> touching(pulse.controls);
-  for (const auto& each : Playable(*setup.hardware, pulse.slices).inequalities(pulse)) {
-    const double size =
-        std::abs(pulse.amplitudes[each.row.at[0]]) + std::abs(pulse.amplitudes[each.row.at[each.row.count - 1]]);
-    for (std::size_t e = 0; e < each.row.count && each.room <= 1e-9 * size; ++e)
-      touching[each.row.at[e] / pulse.slices] = true;
+  for (const Row& row : HardwareConstraints(*setup.hardware, pulse.slices).rows(pulse)) {
+    const double size = std::abs(pulse.amplitudes[row.at[0]]) + std::abs(pulse.amplitudes[row.at[row.count - 1]]);
+    for (std::size_t e = 0; e < row.count && -row.value <= 1e-9 * size; ++e)
+      touching[row.at[e] / pulse.slices] = true;
   }
   std::vector<std::string> names;
   for (std::size_t k = 0; k < pulse.controls; ++k) {
@@ -71,11 +71,15 @@ void require_fit(const Setup& setup, const Solver& solver, const Place& place) {
   const Pulse shape{
       std::min<std::size_t>(setup.start.slices, large ? 2 : 8), setup.start.controls, setup.start.dt, {}};
   const Hardware unruled(shape.controls);
-  const Playable rules(honours_rules ? unruled : *setup.hardware, shape.slices);
+  const HardwareConstraints rules(honours_rules ? unruled : *setup.hardware, shape.slices);
   try {
     Monitor unwatched;
     solver.solve({setup.problem->solver_dynamics(), rules, 0, large ? 1U : 2U, 0},
-                 random_start(shape, large ? 0.01 / shape.dt : default_spread(shape), rules, 0), unwatched);
+                 random_start(shape,
+                              large ? std::vector(shape.controls, 0.01 / shape.dt)
+                                    : default_spread(shape, setup.problem->system, rules.hardware),
+                              rules, 0),
+                 unwatched);
   } catch (const Error& failure) {
     if (large)
       throw InputError(std::string(failure.what()) + "\nThe solvers \"geope\" and \"grape\" work at any size.");
@@ -112,12 +116,11 @@ std::string explain_miss(const Setup& setup, const Pulse& pulse, const std::stri
         "`bounds` or a drive's `max`, or lengthen `duration`.",
         list_words(held));
   }
-  const Playable rules(*setup.hardware, pulse.slices);
+  const HardwareConstraints rules(*setup.hardware, pulse.slices);
   std::size_t free = 0;
   for (std::size_t k = 0; k < pulse.controls; ++k) {
-    const bool spanned = !rules.variables.spans.empty() && rules.variables.spans[k];
-    free += spanned ? rules.variables.spans[k]->columns.n_cols
-                    : (setup.hardware->controls[k].held.empty() ? pulse.slices : 0);
+    free += rules.layout.has_basis(k) ? rules.layout.bases[k]->n_cols
+                                      : (setup.hardware->controls[k].held.empty() ? pulse.slices : 0);
   }
   if (free < constraints && free < pulse.amplitudes.size()) {
     return fmt::format(

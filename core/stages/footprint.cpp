@@ -5,8 +5,8 @@
 #include "core/base/limits.hpp"
 #include "core/base/machine.hpp"
 #include "core/base/text.hpp"
-#include "core/method/least_squares.hpp"
-#include "core/method/subproblem.hpp"
+#include "core/numerics/linalg/least_squares.hpp"
+#include "core/numerics/optimiser/kkt_system.hpp"
 
 namespace gecko::core {
 namespace {
@@ -116,16 +116,17 @@ double Footprint::linearisation() const {
          (seen_slices() > slices ? 2 * residuals() * seen_slices() * controls_ : 0);
 }
 
-double Footprint::inequalities() const {
+double Footprint::subproblem(double dense_rows) const {
   const bool tall =
-      Subproblem::is_tall(static_cast<std::size_t>(residuals()), static_cast<std::size_t>(amplitudes()));
-  const double rows = (tall ? amplitudes() : residuals()) + std::min(amplitudes() / 2, 2000.0);
-  return 3 * rows * (amplitudes() + rows) + 100 * amplitudes();
+      optimiser::KktSystem::is_tall(static_cast<std::size_t>(residuals()), static_cast<std::size_t>(amplitudes()));
+  const double rows = (tall ? amplitudes() : residuals()) + dense_rows;
+  return (rows + dense_rows + (tall ? residuals() + rows : 0)) * amplitudes() + 3 * rows * rows +
+         (bounded || shaped ? 100 : 20) * amplitudes();
 }
 
 double Footprint::solving(const Solver* solver) const {
   if (solver == nullptr || (solver->functions().flags & GECKO_SOLVER_USES_JACOBIAN) != 0)
-    return propagation() + linearisation() + 20 * amplitudes() + (shaped ? inequalities() : 0);
+    return propagation() + linearisation() + 20 * amplitudes() + (shaped ? subproblem(0) : 0);
   return (dimension_ > 9 ? 0 : propagation()) +
          solver->memory(dimension_, states_, slices, controls_).value_or(40 * amplitudes());
 }

@@ -24,8 +24,8 @@ class Footprint {
   [[nodiscard]] double propagation() const;
   /// The Jacobian, its scaled copy, the Gram matrix and its factor.
   [[nodiscard]] double linearisation() const;
-  /// The rows of a subproblem, and their Gram matrix and its factor.
-  [[nodiscard]] double inequalities() const;
+  /// The optimiser's subproblem, with so many dense rows beside the Jacobian's.
+  [[nodiscard]] double subproblem(double dense_rows) const;
   [[nodiscard]] double solving(const Solver* solver) const;
 
   /// For one run with so many threads to itself, and for what it keeps once it has ended.

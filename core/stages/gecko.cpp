@@ -2,11 +2,10 @@
 #include <fmt/format.h>
 
 #include "core/base/text.hpp"
+#include "core/method/continuation.hpp"
 #include "core/method/descent.hpp"
-#include "core/method/gate.hpp"
-#include "core/method/limit.hpp"
 #include "core/method/restore.hpp"
-#include "core/method/tolerance.hpp"
+#include "core/numerics/linalg/least_squares.hpp"
 #include "core/stages/diagnosis.hpp"
 #include "core/stages/objectives.hpp"
 #include "core/stages/reshape.hpp"
@@ -15,18 +14,11 @@
 namespace gecko::core {
 namespace {
 
-/// The ways in which a broken limit is met, under the limits before it. More time would meet most limits and be
-/// hard to win back, so with a free duration the first way lowers Q as well, and the second the limited term alone.
-/// If that is a dead end, the term is lowered from where it began, with the duration held and then free.
-enum Way : std::uint8_t { loose, after_loose, held, stretched, ways };
-/// In a loose phase, the limited term starts at this share of Q, and gains under this share of Q end it.
-constexpr double loose_share = 0.1, loose_convergence = 3e-3;
-
-MethodKind method_named(const std::string& name) {
-  if (name == "projected-gradient") return MethodKind::projected_gradient;
-  if (name == "kernel-gradient") return MethodKind::kernel_gradient;
-  return name == "least-squares" ? MethodKind::least_squares : MethodKind::quasi_newton;
-}
+/// Unless the tolerance is spent, the stage holds this share of it, and the exact gate while that costs less than
+/// the second share of Q.
+constexpr double held_share = 0.01, exactness = 0.01;
+/// The residual that rounding leaves.
+constexpr double rounding_residual = 3e-13;
 
 class Gecko final : public Stage {
  public:
@@ -40,7 +32,7 @@ class Gecko final : public Stage {
     if (restore.find("solver") != nullptr || restore.find("options") != nullptr) restorer = loader.solver(restore);
     if (const Value* every = restore.find("every")) settings.restore_every = every->count();
     if (const Value* aim = table.find("aim")) settings.aim = aim->real;
-    settings.method = method_named(table.at("method").text);
+    settings.method = static_cast<MethodKind>(std::ranges::find(method_names, method_.text) - method_names.begin());
     settings.normalize = table.at("normalize").integer != 0;
     settings.free_duration = changes_duration = table.at("free_duration").integer != 0;
     settings.max_iterations = max_iterations = table.at("max_iterations").count();
@@ -52,16 +44,12 @@ class Gecko final : public Stage {
   void estimate(Footprint& footprint) const override {
     if (goes_without_jacobian(footprint.residuals(), footprint.amplitudes()))
       return footprint.need(3000 * footprint.amplitudes(), footprint.propagation());
-    // A second linearisation is the restorer's or the way back's. Without one, the rank takes a Gram matrix.
-    const bool own = settings.method == MethodKind::quasi_newton;
-    const bool again = may_relinearise(static_cast<std::size_t>(footprint.residuals()), footprint.bounded);
-    double second = own ? footprint.linearisation() : footprint.solving(restorer.get());
-    if (own && !again)
-      second = footprint.residuals() > LeastSquares::most_double_rows ? 0 : 0.8 * second + footprint.propagation();
-    const double vectors = own ? 40 + 4 * std::clamp(2e6 / footprint.amplitudes(), 10.0, 25.0) : 30;
+    // The rank and the restorer take a linearisation of their own, before the steps or beside the paper's.
+    const bool sqp = settings.method == MethodKind::quasi_newton;
+    const double steps = footprint.residuals() * footprint.amplitudes() + footprint.subproblem(sqp ? 40 : 0),
+                 restoring = footprint.solving(restorer.get());
     // A quality of the dynamics propagates on each thread.
-    footprint.need(footprint.linearisation() + second + vectors * footprint.amplitudes() +
-                       (footprint.shaped || settings.spend_tolerance || limited() ? footprint.inequalities() : 0),
+    footprint.need(sqp ? std::max(steps + 40 * footprint.amplitudes(), restoring) : steps + restoring,
                    footprint.propagation());
   }
 
@@ -85,66 +73,99 @@ class Gecko final : public Stage {
     if (saved.empty() && !context.meet_tolerance(restorer.get())) return;
     if (context.run.before.slices == 0) context.run.before = context.entering();
     const std::vector<double> scales = open_record(context);
-    const auto rules = std::make_shared<Playable>(*context.setup.hardware, context.entering().slices);
-    Descent descent;
-    if (saved.empty()) descent = begin(context, *rules, scales);
+    const HardwareConstraints rules(*context.setup.hardware, context.entering().slices);
+    Descent descent = saved.empty() ? begin(context, rules, scales) : Descent();
+    saved.read(descent);
+    if (breaks_a_met_limit(descent)) descent.current = descent.best;
+    if (descent.iterations == 0 &&
+        choose_algorithm(settings, *context.setup.problem, descent.best.slices).continuation)
+      begin_from_afar(context, rules, scales, descent);
 
-    const std::size_t count = settings.terms.size();
+    // Each broken limit is met in turn, under those before it. More time would meet most limits and be hard to win
+    // back, so the duration is held until that proves a dead end.
     State& state = context.run.stage_state;
-    auto phase = state.get("phase", saved.empty() ? 0 : ways * count);
-    for (; phase <= ways * count; ++phase) {
-      const std::size_t term = phase / ways, way = phase % ways;
-      if (term < count && saved.empty()) {
-        if (descent.after[term] <= settings.terms[term].limit.value_or(HUGE_VAL)) continue;
-        if (!settings.free_duration && way != held) continue;
-        if (way == loose) state.set("before_loose", descent);
-        if (way == held && settings.free_duration) {
-          const std::size_t iterations = descent.iterations;
-          state["before_loose"].read(descent);
-          descent.iterations = iterations;
-        }
-      }
-      state.set("phase", phase);
-      descent = descend_in_phase(context, rules, scales, phase, std::move(descent), std::exchange(saved, {}));
-      const bool another_way = settings.free_duration && way != stretched && descent.stop == stop::converged;
-      if (term == count || (descent.stop != stop::aim && !another_way)) break;
+    std::size_t broken = first_broken(descent);
+    for (;; broken = first_broken(descent)) {
+      const bool stretching = state.get<std::size_t>("stretched_for", SIZE_MAX / 2) == broken;
+      descent = descend_in_phase(context, rules, scales, broken, stretching, std::move(descent),
+                                 std::exchange(saved, {})["method"]);
+      const bool dead_end = descent.stop == stop::converged || descent.stop == stop::stalled;
+      if (broken == scales.size() ||
+          (descent.stop != stop::aim && (!dead_end || stretching || !settings.free_duration)))
+        break;
+      if (dead_end) state.set("stretched_for", broken);
       descent = {descent.best, descent.infidelity, descent.after, descent.iterations, descent.best};
     }
 
-    for (std::size_t i = 0; i < count; ++i) record.objectives[i].after = descent.after[i];
+    for (std::size_t i = 0; i < scales.size(); ++i) record.objectives[i].after = descent.after[i];
     record.stop = descent.stop;
-    std::size_t term = phase / ways;
-    while (term < count && descent.after[term] <= settings.terms[term].limit.value_or(HUGE_VAL)) ++term;
-    if (term < count && descent.stop != stop::interrupted) {
-      context.run.message =
-          fmt::format("stage {} leaves {} at {:.6g}, above its limit of {:g}. {}", context.number(),
-                      in_quotes(settings.terms[term].name), descent.after[term], *settings.terms[term].limit,
-                      descent.stop == stop::max_iterations
-                          ? "It used up `max_iterations`. Raise that, or the limit."
-                          : "Raise the limit, or give the pulse more time, slices or `starts`.");
-    }
-    if (max_iterations > 0 && state.get<Pulse>("held").slices > 0)
-      context.run.notes.push_back(fmt::format(
-          "The exact target is out of reach, so stage {} held the gate that the pulse makes.", context.number()));
-    const auto unchanged = [](const ObjectiveRecord& each) {
-      return each.before - each.after <= 1e-9 * std::abs(each.before);
-    };
-    if (descent.stop != stop::aim && descent.stop != stop::interrupted && max_iterations > 0 && !limited() &&
-        std::ranges::all_of(record.objectives, unchanged)) {
-      context.run.notes.push_back(fmt::format(
-          "Stage {} could not improve the pulse. Unless it is at a minimum already: {}", context.number(),
-          settings.method != MethodKind::quasi_newton ? "`step` may not suit the units of the amplitudes and dt."
-          : descent.stop == stop::max_iterations
-              ? "it needs more than `max_iterations` allows."
-              : "it may need more slices, or `free_duration = true`; and `gecko plugin check` tests the gradient "
-                "of a quality of your own."));
-    }
+    record.optimality = descent.optimality;
+    explain(context, descent, first_broken(descent));
     context.hand_on(std::move(descent.best), descent.infidelity);
   }
 
  private:
   [[nodiscard]] bool goes_without_jacobian(double residuals, double amplitudes) const {
-    return settings.spend_tolerance && Tolerance::goes_without_jacobian(residuals, amplitudes);
+    return settings.spend_tolerance && Gate::is_too_large(residuals, amplitudes);
+  }
+
+  /// The first term that the best pulse has above its limit, or else their number.
+  [[nodiscard]] std::size_t first_broken(const Descent& descent) const {
+    std::size_t term = 0;
+    while (term < settings.terms.size() && descent.after.at(term) <= settings.terms[term].limit.value_or(HUGE_VAL))
+      ++term;
+    return term;
+  }
+
+  [[nodiscard]] bool breaks_a_met_limit(const Descent& descent) const {
+    return std::ranges::any_of(std::span(settings.terms).first(first_broken(descent)), [&](const Term& term) {
+      return term.limit && term.quality->value(descent.current) > *term.limit;
+    });
+  }
+
+  void explain(StageRun& context, const Descent& descent, std::size_t broken) const {
+    if (descent.stop == stop::interrupted) return;
+    std::vector<std::string>& notes = context.run.notes;
+    const bool sqp = settings.method == MethodKind::quasi_newton;
+    if (broken < settings.terms.size()) {
+      context.run.message =
+          fmt::format("stage {} leaves {} at {:.6g}, above its limit of {:g}. {}", context.number(),
+                      in_quotes(settings.terms[broken].name), descent.after[broken], *settings.terms[broken].limit,
+                      descent.stop == stop::max_iterations
+                          ? "It used up `max_iterations`. Raise that, or the limit."
+                          : "Raise the limit, or give the pulse more time, slices or `starts`.");
+    }
+    if (max_iterations > 0 && sqp && !settings.spend_tolerance &&
+        descent.infidelity > 1.001 * held_share * context.setup.tolerance && descent.iterations > 0)
+      notes.push_back(
+          fmt::format("The exact target is out of reach, so stage {} held the infidelity that the pulse came with.",
+                      context.number()));
+    const auto unchanged = [](const ObjectiveRecord& each) {
+      return each.before - each.after <= 1e-9 * std::abs(each.before);
+    };
+    if (descent.stop != stop::aim && max_iterations > 0 && !limited() &&
+        std::ranges::all_of(context.record().objectives, unchanged)) {
+      notes.push_back(fmt::format(
+          "Stage {} could not improve the pulse. Unless it is at a minimum already: {}", context.number(),
+          !sqp ? "`step` may not suit the units of the amplitudes and dt."
+          : descent.stop == stop::max_iterations
+              ? "it needs more than `max_iterations` allows."
+              : "it may need more slices, or `free_duration = true`; and `gecko plugin check` tests the gradient "
+                "of a quality of your own."));
+    } else if (descent.crawling) {
+      notes.push_back(
+          fmt::format("Stage {} stalled: Q is under a millionth of its start, and falls only slowly now. The pulse "
+                      "is valid. To go on, set `aim` to the Q that you need.",
+                      context.number()));
+    } else if (descent.stop == stop::stalled && broken == settings.terms.size()) {
+      notes.push_back(fmt::format(
+          "Stage {} stalled: its local model promises {:.2g}% of Q, and no step delivers that. {}",
+          context.number(), 100 * descent.optimality,
+          sqp ? "An objective may have a kink or a wrong gradient here, which `gecko plugin check` tests, or the "
+                "constraints leave little room. The pulse is valid; a further gecko stage, or more `starts`, may "
+                "find a better one."
+              : "A step of fixed length hops about the minimum. Lower `step`, or use the default `method`."));
+    }
   }
 
   [[nodiscard]] bool limited() const {
@@ -169,8 +190,8 @@ class Gecko final : public Stage {
     return scales;
   }
 
-  /// The level set is the exact target's if that is in reach, and else that of the gate the pulse makes.
-  Descent begin(StageRun& context, const Playable& rules, const std::vector<double>& scales) const {
+  /// The descent starts from the exact target, or as near to it as Newton's method readily gets.
+  Descent begin(StageRun& context, const HardwareConstraints& rules, const std::vector<double>& scales) const {
     const Setup& setup = context.setup;
     const Pulse& entering = context.entering();
     Descent start{
@@ -187,63 +208,59 @@ class Gecko final : public Stage {
     std::size_t rank = 0;
     const bool ranked = !goes_without_jacobian(static_cast<double>(setup.problem->residuals()),
                                                static_cast<double>(entering.amplitudes.size()));
-    const double reached =
-        restore(*setup.problem, rules, start.current, moves ? exact : 1, unwatched, ranked ? &rank : nullptr)
-            .infidelity;
-    // Meeting the target exactly must not break a limit that the pulse came with.
-    const bool own_gate = moves && reached > 1e4 * exact;
-    for (std::size_t i = 0; moves && i < scales.size(); ++i) {
-      const Term& term = settings.terms[i];
-      if (term.limit && start.after[i] <= *term.limit && term.quality->value(start.current) > *term.limit)
-        start.current = entering;
-    }
-    if (own_gate) context.run.stage_state.set("held", start.current);
+    restore(*setup.problem, rules, start.current, moves ? exact : 1, unwatched, ranked ? &rank : nullptr,
+            Approach::near, held_share * setup.tolerance / 4);
     if (start.iterations == 0) context.record().first_infidelity = start.infidelity;
     if (ranked) context.record().counts.set("rank", rank);
     return start;
   }
 
-  /// Each term has a phase for each way to meet its limit. In the last phase the objective is the stage's own.
-  Descent descend_in_phase(StageRun& context, const std::shared_ptr<Playable>& rules, std::vector<double> scales,
-                           std::size_t phase, Descent start, const State& saved) const {
+  /// The continuation counts as one iteration, whether it gains or not. One that is interrupted is begun again.
+  void begin_from_afar(StageRun& context, const HardwareConstraints& rules, const std::vector<double>& scales,
+                       Descent& descent) const {
     const Setup& setup = context.setup;
+    const Objective objective(settings.terms, scales, descent.best, true);
+    if (objective.total(descent.after) <= settings.aim.value_or(-HUGE_VAL)) return;
+    const double level = (settings.spend_tolerance ? 1 : held_share) * setup.tolerance;
+    if (const auto found = continuation(settings, scales, *setup.problem, rules, descent.best, level, context))
+      descent = {*found, measure(*setup.problem, *found).infidelity, objective.values(*found), 0, *found};
+    if (context.interrupted()) return;
+    descent.iterations = 1;
+    context.iteration(descent.infidelity, descent.after);
+  }
+
+  /// Lowers the term `broken` to its limit or, if that is past the last, lowers Q.
+  Descent descend_in_phase(StageRun& context, const HardwareConstraints& rules, std::vector<double> scales,
+                           std::size_t broken, bool stretching, Descent start, const State& method) const {
+    const Setup& setup = context.setup;
+    const std::size_t slices = context.entering().slices;
+    const Algorithm algorithm = choose_algorithm(settings, *setup.problem, slices);
+    context.record().algorithm = algorithm.name;
     GeckoSettings own = settings;
-    const std::size_t term = phase / ways;
-    if (term < scales.size() && phase % ways == loose) {
-      double total = 0;
-      const std::vector<ObjectiveRecord>& records = context.record().objectives;
-      for (std::size_t i = 0; i < scales.size(); ++i)
-        total += std::abs(own.terms[i].weight / scales[i] * records[i].before);
-      const double size = std::max(std::abs(records[term].before), std::abs(*own.terms[term].limit));
-      own.terms[term].weight += total > 0 && size > 0 ? loose_share * total / size * scales[term] : 1;
-      own.convergence = std::max(own.convergence, loose_convergence);
-      own.aim.reset();
-    } else if (term < scales.size()) {
-      for (std::size_t i = 0; i < scales.size(); ++i) own.terms[i].weight = i == term ? 1 : 0;
-      own.aim = own.terms[term].limit;
-      own.free_duration = phase % ways != held;
-      scales[term] = 1;
+    if (broken < scales.size()) {
+      for (std::size_t i = 0; i < scales.size(); ++i) own.terms[i].weight = i == broken ? 1 : 0;
+      own.aim = own.terms[broken].limit;
+      own.free_duration = stretching;
+      scales[broken] = 1;
     }
-    Propagation propagation(*setup.problem);
-    const auto gate = std::make_shared<Gate>(propagation, setup.tolerance);
-    if (const auto held = context.run.stage_state.get<Pulse>("held"); held.slices > 0) gate->hold_gate_of(held);
-    Constraints constraints;
-    constraints.add(own.spend_tolerance
-                        ? std::make_shared<Tolerance>(propagation, setup.tolerance, context.entering().slices,
-                                                      context.run.stage_state)
-                        : std::shared_ptr<Constraint>(gate));
-    constraints.add(rules);
-    for (std::size_t i = 0; i < term; ++i) {
-      if (own.terms[i].limit) constraints.add(std::make_shared<Limit>(*own.terms[i].quality, *own.terms[i].limit));
+    State& state = context.run.stage_state;
+    Gate gate(*setup.problem, setup.tolerance, own.spend_tolerance, slices, state);
+    const Objective objective(own.terms, scales, context.entering(), algorithm.sqp);
+    PulseProgram program(gate, rules, objective, own.free_duration, algorithm.gauss_newton, context);
+    for (std::size_t i = 0; i < broken; ++i) {
+      if (own.terms[i].limit) program.limit(*own.terms[i].quality, *own.terms[i].limit, context.entering());
     }
-    const bool residuals = std::ranges::any_of(
-        own.terms, [](const Term& each) { return each.weight != 0 && each.quality->wants_gauss_newton(); });
-    const bool by_cases = own.method == MethodKind::quasi_newton && (residuals || constraints.needs_rows()) &&
-                          suits_cases(constraints.equations(), context.entering().amplitudes.size());
-    const Objective objective(own.terms, scales, context.entering(), by_cases);
-    Variables variables = rules->variables;
-    variables.free_duration = own.free_duration;
-    LevelSet level_set(*setup.problem, constraints, std::move(variables));
+    if (state["radius"].empty()) {
+      // Where the target is out of reach, the ball takes in the pulse.
+      const double level = held_share * setup.tolerance,
+                   missed = std::pow(arma::norm(gate.residual(view(start.current))), 2) / 2;
+      state.set("radius",
+                std::sqrt(2 * std::min(setup.tolerance,
+                                       own.spend_tolerance ? HUGE_VAL : level + (missed > level ? missed : 0))));
+    }
+    program.radius = std::max(state.get<double>("radius"), rounding_residual);
+    program.exactness = own.spend_tolerance ? 0 : exactness;
+
     const Restorer restore = [&](Pulse& pulse) {
       Monitor unwatched;  // An interruption takes effect between iterations, so that resuming is exact.
       return context.restore(restorer.get(), pulse, unwatched) <= setup.tolerance;
@@ -251,22 +268,11 @@ class Gecko final : public Stage {
     std::vector<double> before;
     std::ranges::transform(context.record().objectives, std::back_inserter(before), &ObjectiveRecord::before);
     const auto has_objectives = [](const StageRecord& stage) { return !stage.objectives.empty(); };
-    const bool random = setup.start.amplitudes.empty() && setup.spread > 0 &&
+    const bool random = setup.start.amplitudes.empty() && std::ranges::min(setup.spread) > 0 &&
                         std::ranges::count_if(context.run.stages, has_objectives) == 1;
-    const auto land = [&](Pulse& pulse, std::size_t& iterations) {
-      Interruptible quiet(context);
-      const Restored end =
-          core::restore(*setup.problem, *rules, pulse, 0.01 * setup.tolerance, quiet, nullptr, Approach::afar);
-      iterations = end.iterations;
-      return end.infidelity <= 0.01 * setup.tolerance;
-    };
-    const bool leaps = own.method == MethodKind::quasi_newton && !constraints.needs_rows() &&
-                       !gate->holds_another() &&
-                       SingleSquares::suits(constraints.equations(), context.entering().amplitudes.size());
     return descend(
-        {own, objective, level_set, restore, [&](const Pulse& pulse) { return propagation.visit(pulse); },
-         objective.total(before), !random, leaps ? land : decltype(GeckoTask::lander)()},
-        std::move(start), context, saved);
+        {own, *setup.problem, program, algorithm, restore, setup.fresh_spread, objective.total(before), !random},
+        std::move(start), context, method);
   }
 
   Objectives objectives_;
@@ -291,10 +297,11 @@ StageKind gecko_stage() {
           {"max_iterations", GECKO_TYPE_INTEGER, "The most steps. With 0 the stage only measures its objectives.",
            "1000", at_least, 0},
           {"aim", GECKO_TYPE_REAL, "Stop at Q <= aim."},
-          {"convergence", GECKO_TYPE_REAL, "Stop when steps lower Q by less than this fraction of it.", "1e-6",
+          {"convergence", GECKO_TYPE_REAL,
+           "Stop when a full step of the local model promises less than this share of Q.", "1e-6",
            at_least | at_most, 0, 1},
           choice("method", "How to step: the default, or one of the paper's three.", "\"quasi-newton\"",
-                 {"quasi-newton", "projected-gradient", "kernel-gradient", "least-squares"}),
+                 {method_names.begin(), method_names.end()}),
           {"step", GECKO_TYPE_REAL, "The Euclidean length of a step of the paper's methods.", "0.1", above, 0},
           {"descent_steps", GECKO_TYPE_INTEGER, "Gradient steps within one kernel, for kernel-gradient.", "1",
            at_least | at_most, 1, 1e6},

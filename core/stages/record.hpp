@@ -24,7 +24,9 @@ struct StageRecord {
   std::string kind, stop;
   std::size_t iterations = 0, cap = 0, slices = 0;  ///< `cap` is the max_iterations that it ran under
   double seconds = 0, first_infidelity = NAN, infidelity = 1, duration = 0;
-  State counts;  ///< whole numbers of its own for result.json, such as "rank"
+  State counts;             ///< whole numbers of its own for result.json, such as "rank"
+  std::string algorithm;    ///< that lowered its objectives, if it has any
+  double optimality = NAN;  ///< the share of Q that a further full step of the local model promises
   std::vector<ObjectiveRecord> objectives;
   std::vector<double> history;  ///< for each iteration the infidelity, then each objective
 
@@ -32,7 +34,7 @@ struct StageRecord {
   void fields(Visit& f) {
     f("kind", kind)("stop", stop)("iterations", iterations)("cap", cap)("slices", slices)("seconds", seconds);
     f("first_infidelity", first_infidelity)("infidelity", infidelity)("duration", duration)("counts", counts);
-    f("objectives", objectives)("history", history);
+    f("objectives", objectives)("history", history)("algorithm", algorithm)("optimality", optimality);
   }
 };
 

@@ -14,39 +14,58 @@ Pulse blank(std::size_t slices, std::size_t controls, double dt) {
   return {slices, controls, dt, std::vector<double>(slices * controls)};
 }
 
+std::vector<double> narrowed(std::vector<double> spread, const Hardware& hardware) {
+  for (const Drive& drive : hardware.drives) {
+    for (const std::size_t k : {drive.i, drive.q}) spread[k] = std::min(spread[k], drive.max / std::numbers::sqrt2);
+  }
+  for (std::size_t k = 0; k < spread.size(); ++k)
+    spread[k] = hardware.controls[k].periodic ? std::min(spread[k], 1.0) : spread[k];
+  return spread;
+}
+
 }  // namespace
 
-Pulse random_pulse(const Pulse& shape, double spread, const Bounds& bounds, std::uint64_t seed) {
+Pulse random_pulse(const Pulse& shape, std::span<const double> spread, const Bounds& bounds, std::uint64_t seed) {
   Random random(seed);
   Pulse pulse = blank(shape.slices, shape.controls, shape.dt);
   for (std::size_t k = 0; k < pulse.controls; ++k) {
-    const double centre = std::clamp(0.0, bounds.lower[k], bounds.upper[k]);
-    const double low = std::max(centre - spread, bounds.lower[k]),
-                 high = std::min(centre + spread, bounds.upper[k]);
-    for (std::size_t l = 0; l < pulse.slices; ++l) pulse(l, k) = random.uniform(low, high);
+    for (std::size_t l = 0; l < pulse.slices; ++l) {
+      const auto [low, high] = bounds.at(k, l, pulse.slices);
+      const double centre = std::clamp(0.0, low, high);
+      pulse(l, k) = random.uniform(std::max(centre - spread[k], low), std::min(centre + spread[k], high));
+    }
   }
   bounds.clip(pulse);
   return pulse;
 }
 
-Pulse random_start(const Pulse& shape, double spread, const Rules& rules, std::uint64_t seed) {
-  Bounds range = rules.hardware.bounds;
-  const auto narrow = [&](std::size_t k, double half) {
-    const double centre = std::clamp(0.0, range.lower[k], range.upper[k]);
-    range.lower[k] = std::max(range.lower[k], centre - half);
-    range.upper[k] = std::min(range.upper[k], centre + half);
-  };
-  for (const Drive& drive : rules.hardware.drives) {
-    for (const std::size_t k : {drive.i, drive.q}) narrow(k, drive.max / std::numbers::sqrt2);
-  }
-  for (std::size_t k = 0; k < shape.controls; ++k) narrow(k, rules.hardware.controls[k].periodic ? 1 : HUGE_VAL);
-  Pulse pulse = random_pulse(shape, spread, range, seed);
+Pulse random_pulse(const Pulse& shape, double spread, const Bounds& bounds, std::uint64_t seed) {
+  return random_pulse(shape, std::vector(shape.controls, spread), bounds, seed);
+}
+
+Pulse random_start(const Pulse& shape, const std::vector<double>& spread, const Rules& rules, std::uint64_t seed) {
+  Pulse pulse = random_pulse(shape, narrowed(spread, rules.hardware), rules.hardware.bounds, seed);
   rules.bring_inside(pulse);
   return pulse;
 }
 
-double default_spread(const Pulse& shape) {
-  return std::numbers::pi / (shape.dt * std::sqrt(static_cast<double>(shape.slices)));
+std::vector<double> default_spread(const Pulse& shape, const System& system, const Hardware& hardware) {
+  constexpr std::size_t probes = 4, rounds = 40;
+  const double for_half_pauli = std::numbers::pi / (shape.dt * std::sqrt(static_cast<double>(shape.slices)));
+  std::vector<double> spread(shape.controls, for_half_pauli);
+  // If H is not linear, a control's effect depends on the spread. The geometric mean makes the search settle.
+  for (std::size_t round = 0; round < (system.linear ? 1 : rounds); ++round) {
+    const Pulse probe =
+        random_pulse({probes, shape.controls, 1, {}}, narrowed(spread, hardware), hardware.bounds, 0);
+    arma::vec effects(shape.controls);
+    for (std::size_t l = 0; l < probes; ++l)
+      effects = arma::max(effects, system.sensitivities(slice_of(view(probe), l).memptr()));
+    for (std::size_t k = 0; k < shape.controls; ++k) {
+      const double wanted = for_half_pauli / (2 * effects[k]);
+      if (std::isfinite(wanted)) spread[k] = system.linear ? wanted : std::sqrt(wanted * spread[k]);
+    }
+  }
+  return spread;
 }
 
 Pulse refined(const Pulse& pulse, std::size_t factor) {
@@ -79,8 +98,7 @@ Pulse averaged_onto(const Pulse& pulse, double dt) {
 Pulse midpoints_onto(const Pulse& pulse, double dt) {
   Pulse result = averaged_onto(pulse, dt);
   for (std::size_t k = 0; k < pulse.controls; ++k) {
-    for (std::size_t l = 0; l < result.slices; ++l)
-      result(l, k) = pulse((2 * l + 1) * pulse.slices / (2 * result.slices), k);
+    for (std::size_t l = 0; l < result.slices; ++l) result(l, k) = pulse(row_at(l, result.slices, pulse.slices), k);
   }
   return result;
 }

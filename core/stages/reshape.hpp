@@ -2,19 +2,21 @@
 
 #include <gecko/types.hpp>
 
+#include "core/dynamics/system.hpp"
 #include "core/host/hardware.hpp"
 
 /// Ways to make a pulse, or to put one on other slices.
 namespace gecko::core {
 
-/// Uniform in [-spread, spread], or in as much of that as the bounds allow.
+/// Uniform in [-spread, spread], or in as much of that as the bounds allow. Each control may have its own spread.
+Pulse random_pulse(const Pulse& shape, std::span<const double> spread, const Bounds& bounds, std::uint64_t seed);
 Pulse random_pulse(const Pulse& shape, double spread, const Bounds& bounds, std::uint64_t seed);
 
 /// The same within all the hardware's rules. An angle is spread over at most a radian either way.
-Pulse random_start(const Pulse& shape, double spread, const Rules& rules, std::uint64_t seed);
+Pulse random_start(const Pulse& shape, const std::vector<double>& spread, const Rules& rules, std::uint64_t seed);
 
-/// Enough to turn the gate by about pi.
-double default_spread(const Pulse& shape);
+/// For each control, enough to turn the gate by about pi, whatever its units.
+std::vector<double> default_spread(const Pulse& shape, const System& system, const Hardware& hardware);
 
 Pulse refined(const Pulse& pulse, std::size_t factor);
 

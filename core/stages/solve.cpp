@@ -2,7 +2,8 @@
 #include <fmt/format.h>
 
 #include "core/dynamics/problem.hpp"
-#include "core/method/playable.hpp"
+#include "core/method/hardware_constraints.hpp"
+#include "core/method/saddles.hpp"
 #include "core/stages/diagnosis.hpp"
 #include "core/stages/reshape.hpp"
 #include "core/stages/stage_run.hpp"
@@ -33,26 +34,32 @@ class Solve final : public Stage {
     const Setup& setup = context.setup;
     State& state = context.run.stage_state;
     StageRecord& record = context.record();
-    const Playable rules(*setup.hardware, context.entering().slices);
-    const double spread = setup.spread > 0 ? setup.spread : default_spread(context.entering());
+    const HardwareConstraints rules(*setup.hardware, context.entering().slices);
     auto best = state.get<Attempt>("best_attempt");
     // An attempt that `max_iterations` ended, and that left no state, goes on from the entering pulse.
     auto spent = state.get<std::size_t>("spent");
     std::size_t number = state.get("attempt", record.counts.get<std::size_t>("attempts") - (spent > 0 ? 1 : 0));
     for (record.counts.set("attempts", number);; spent = 0) {
       state.set("attempt", number).set("spent", spent);
-      const Pulse start = number == 0 || spent > 0
-                              ? context.entering()
-                              : random_start(context.entering(), spread * strengths.at(number % strengths.size()),
-                                             rules, context.seed(2 * number + 1));
+      Pulse start = state.get<Pulse>("woken");
+      const bool woken = start.slices > 0;
+      if (!woken) start = number == 0 || spent > 0 ? context.entering() : fresh_start(context, rules, number);
       const SolveTask task{setup.problem->solver_dynamics(), rules, setup.tolerance, max_iterations - spent,
                            context.seed(2 * number)};
       Attempt attempt = solver_->solve(task, start, context, context.take_saved());
       record.stop = attempt.stop;
       if (attempt.stop == stop::interrupted) return;
       attempt.solver_state = {};
+      // An attempt that is stuck on dormant amplitudes goes on once more, with those moved.
+      const arma::vec step =
+          woken || attempt.stop != stop::stalled
+              ? arma::vec()
+              : waking_step(*setup.problem, rules, attempt.best, setup.fresh_spread, context.seed(2 * number));
+      start = step.empty() ? Pulse() : pulse_of(arma::vec(variables_of(attempt.best) + step), start.controls);
+      if (!step.empty()) rules.bring_inside(start);
+      state.set("woken", start);
       if (best.best.slices == 0 || attempt.infidelity < best.infidelity) best = std::move(attempt);
-      record.counts.set("attempts", ++number);
+      if (step.empty()) record.counts.set("attempts", ++number);
       if (number == attempts_ || record.stop != stop::stalled) break;
       state.set("attempt", number).set("spent", 0).set("best_attempt", best);
       if (context.checkpoint_due()) context.save({});
@@ -71,6 +78,12 @@ class Solve final : public Stage {
   }
 
  private:
+  static Pulse fresh_start(const StageRun& context, const Rules& rules, std::size_t number) {
+    std::vector<double> spread = context.setup.fresh_spread;
+    for (double& each : spread) each *= strengths.at(number % strengths.size());
+    return random_start(context.entering(), std::move(spread), rules, context.seed(2 * number + 1));
+  }
+
   std::shared_ptr<const Solver> solver_;
   Place place_;
   std::size_t attempts_;

@@ -16,7 +16,9 @@ struct Setup {
   std::vector<std::string> controls;
   std::size_t dimension = 0;
   std::uint64_t seed = 0;
-  double tolerance = 0, spread = 0;
+  double tolerance = 0;
+  /// Of a random start, for each control: as given, and the same with the default in place of any 0.
+  std::vector<double> spread, fresh_spread;
   Value target;  ///< the resolved table
   std::shared_ptr<const Hardware> hardware;
   std::string time_unit;                  ///< empty if it is not given

@@ -35,7 +35,7 @@ void StageRun::hand_on(Pulse pulse) {
         "The line's `tail` and `taps` count slices, so from stage {} on they last {:.4g} times as long.", number(),
         pulse.dt / entering().dt));
   }
-  Playable(*setup.hardware, pulse.slices).bring_inside(pulse);
+  HardwareConstraints(*setup.hardware, pulse.slices).bring_inside(pulse);
   const double infidelity = measure(*setup.problem, pulse).infidelity;
   hand_on(std::move(pulse), infidelity);
 }
@@ -55,7 +55,7 @@ void StageRun::miss(const std::string& who, double infidelity, const std::string
 }
 
 double StageRun::restore(const Solver* solver, Pulse& pulse, Monitor& monitor) const {
-  const Playable rules(*setup.hardware, pulse.slices);
+  const HardwareConstraints rules(*setup.hardware, pulse.slices);
   if (solver == nullptr)
     return core::restore(*setup.problem, rules, pulse, 0.01 * setup.tolerance, monitor).infidelity;
   const std::size_t iterations = std::max<std::size_t>(solver->functions().default_iterations, 1000);

@@ -67,9 +67,10 @@ def test_a_stopped_run_goes_on_from_where_it_stopped(tmp_path, stored_as, name, 
     for before, after in zip(history[:kept], steps(out)[:kept], strict=True):
         assert before.items() <= after.items()
     key = "smooth" if stopped["kind"] == "gecko" else "infidelity"
+    # `smooth` may rise a little where it is one term of Q.
     assert (
         float(steps(out)[len(history)][key])
-        < 1.05 * float(history[-1][key])
+        < 1.1 * float(history[-1][key])
         < float(history[len(history) - stopped["iterations"]][key])
     )
 

@@ -21,6 +21,8 @@ FIGURES = {
     "rydberg-cz": {"duration": 7.613},
     "transmon-x": {"smooth": 0.0192},
     "transmon-disc": {"duration": 9.082},
+    "long-disc": {"duration": 3.1417},
+    "long-slew": {"duration": 5.137, "slew": 0.5},
     "pi-budget": {"duration": 3.1134},
     "rydberg-budget": {"duration": 7.553},
     "rydberg-smooth": {"smooth": 0.263},
@@ -38,7 +40,7 @@ FIGURES = {
     "rydberg-decay": {"population": 2.94},
     "transmon-lifetime": {"decoherence": 3.13e-4, "population": 1e-6},
     "pink-noise": {"noise": 1.51e-5},
-    "cavity-fock": {"population": 1e-5},
+    "cavity-fock": {"smooth": 16, "population": 1e-5},
     "ghz-12": {"smooth": 15},
     "rydberg-c4z": {"smooth": 2},
     "qft5-smooth": {"smooth": 240},
@@ -50,7 +52,7 @@ MEDIANS = {
     "cnot-chirp": (20, {"smooth": 1.2}),
     "toffoli-smooth": (20, {"smooth": 9}),
     "qft4-smooth": (5, {"smooth": 22}),
-    "cavity-fock": (5, {"smooth": 26}),
+    "cavity-fock": (6, {"smooth": 12}),
     "transmon-cnot": (5, {"smooth": 0.2}),
 }
 SHORTENED = {"ghz-12": 7}

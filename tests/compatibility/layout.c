@@ -203,6 +203,7 @@ AT(GeckoCaseRequest, labels, 16);
 AT(GeckoCaseRequest, search, 24);
 AT(GeckoCaseRequest, derivatives, 28);
 AT(GeckoCaseRequest, averaged, 32);
+AT(GeckoCaseRequest, gradients_only, 40);
 AT(GeckoCases, size, 0);
 AT(GeckoCases, has_residuals, 8);
 AT(GeckoCases, cases, 16);

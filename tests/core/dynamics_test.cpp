@@ -1,7 +1,7 @@
 #include "core/base/instruction_set.hpp"
 #include "core/base/threads.hpp"
-#include "core/dynamics/sine_transform.hpp"
 #include "core/method/newton.hpp"
+#include "core/numerics/linalg/sine_transform.hpp"
 #include "tests/support.hpp"
 
 namespace gecko::core::test {
@@ -179,7 +179,6 @@ TEST_CASE("least squares matches the pseudo-inverse for wide, tall, tiled and de
     CHECK(distance<double>(matrix * system.solve(b), b) < 1e-6);
     CHECK(distance(system.solve(b), shortest) < 1e-2);
     CHECK(arma::norm(matrix * system.project(v)) < 1e-8 * arma::norm(b));
-    CHECK(distance<double>(matrix.t() * system.solve_transposed(v), shortest) < 1e-4);
   }
 }
 

@@ -1,8 +1,7 @@
 #include "core/base/instruction_set.hpp"
 #include "core/base/threads.hpp"
 #include "core/dynamics/geodesic.hpp"
-#include "core/method/least_squares.hpp"
-#include "core/method/subproblem.hpp"
+#include "core/numerics/linalg/least_squares.hpp"
 #include "tests/support.hpp"
 
 namespace gecko::core::test {
@@ -261,20 +260,6 @@ TEST_CASE("single precision solves a large system, and hands on one that needs m
       CHECK(arma::norm(system.project(v) - (v - shortest)) <= (smallest == 1 ? 1e-4 : 1e-2) * arma::norm(v));
     }
   }
-}
-
-TEST_CASE("a tall Jacobian gives the step of its normal equations") {
-  arma::arma_rng::set_seed(1);
-  const arma::mat jacobian = arma::randn(400, 21);
-  const arma::vec gradient = arma::randn(21), residual = arma::randn(400);
-  Subproblem program(Hessian(Metric(Curvature(20), arma::ones(2), 20, {})), jacobian);
-  const arma::vec step = program.solve(gradient, residual, {.softness = 3});
-  CHECK(distance<double>(step, arma::solve(3 * arma::eye(21, 21) + jacobian.t() * jacobian,
-                                           jacobian.t() * residual - 3 * gradient)) < 1e-12);
-  CHECK(distance<double>(program.multipliers, (jacobian * step - residual) / 3) < 1e-12);
-  const double radius = 1.01 * arma::norm(residual);
-  CHECK(arma::norm(jacobian * program.solve(gradient, residual, {.radius = radius}) - residual) ==
-        doctest::Approx(radius).epsilon(1e-6));
 }
 
 TEST_SUITE_END();

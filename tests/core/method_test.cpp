@@ -1,6 +1,5 @@
-#include "core/method/gate.hpp"
-#include "core/method/level_set.hpp"
-#include "core/method/objective.hpp"
+#include "core/method/pulse_program.hpp"
+#include "core/numerics/optimiser/subproblem.hpp"
 #include "tests/support.hpp"
 
 namespace gecko::core::test {
@@ -26,53 +25,33 @@ TEST_CASE("a step in the kernel changes the gate only to second order") {
     const Plan plan = plan_of(problem, 60, 10);
     const Pulse pulse = some_pulse(plan);
     Propagation propagation(*plan.problem);
-    Gate gate(propagation, 1);
-    LevelSet level_set(*plan.problem, gate, {true});
+    State unsaved;
+    Monitor unwatched;
+    Gate gate(*plan.problem, 1, false, pulse.slices, unsaved);
+    const HardwareConstraints rules(*plan.hardware, pulse.slices);
+    const Objective nothing({}, {}, pulse, true);
+    PulseProgram program(gate, rules, nothing, true, false, unwatched);
+    arma::mat jacobian;
+    program.linearise(variables_of(pulse), jacobian);
     propagation.visit(pulse);
-    level_set.linearise(pulse);
     const Target held =
         plan.problem->target.holding(propagation.evolved().head_cols(plan.problem->target.states()));
-    const Curvature flat(pulse.amplitudes.size());
-    level_set.set_metric(flat, arma::ones(pulse.controls + 1), {});
     const arma::vec any =
         arma::cos(arma::square(arma::regspace(0.0, static_cast<double>(pulse.amplitudes.size()))));
+    optimiser::Subproblem step(program.layout, {Curvature(pulse.amplitudes.size()), arma::ones(any.n_elem)},
+                               jacobian);
+    step.rows_changed();
+    std::tie(step.gradient, step.residual) = std::pair(any, arma::vec(jacobian.n_rows));
+    step.solve();
     const auto order = [&](const arma::vec& direction) {
       const auto change = [&](double size) {
-        propagation.visit(level_set.after(pulse, size * direction));
+        propagation.visit(program.pulse(program.move(variables_of(pulse), size * direction)));
         return std::sqrt(held.fit(propagation.evolved()).infidelity);
       };
       return std::log10(change(1e-3) / change(1e-4));
     };
-    CHECK(order(level_set.tangent.steepest(any)) == doctest::Approx(2).epsilon(0.02));
+    CHECK(order(step.solution.step) == doctest::Approx(2).epsilon(0.02));
     CHECK(order(any) == doctest::Approx(1).epsilon(0.02));
-  }
-}
-
-TEST_CASE("the metric inverts the curvature on the free amplitudes") {
-  constexpr std::size_t slices = 9;
-  const arma::mat sines =
-      std::sqrt(0.2) * arma::sin(pi / 10 * arma::regspace(1.0, 9.0) * arma::regspace(1.0, 9.0).t());
-  for (const bool spectral : {false, true}) {
-    Curvature curvature(slices);
-    arma::mat dense = 4.1 * arma::eye(slices, slices);
-    std::fill_n(curvature.banded.data(), slices, 4);
-    std::fill_n(&curvature.banded[slices], slices, -1.5);
-    dense.diag(1).fill(-1.5);
-    if (spectral) {
-      curvature.spectral = {0, 0, 0, 1, 2, 3, 3, 3, 3};
-      dense += sines * arma::diagmat(arma::vec(curvature.spectral)) * sines;
-    } else {
-      std::fill_n(&curvature.banded[2 * slices], slices, 0.3);
-      dense.diag(2).fill(0.3);
-    }
-    dense = arma::symmatu(dense);
-    const arma::uvec free{1, 2, 3, 6, 7, 8};
-    const Metric metric(curvature, {0.1, 4}, slices, {1, 0, 0, 0, 1, 1, 0, 0, 0});
-    const arma::vec gradient = arma::cos(arma::regspace(0.0, 9.0));
-    arma::vec expected(slices + 1);
-    expected(free) = arma::inv(arma::mat(dense(free, free))) * gradient(free);
-    expected.back() = gradient.back() / 4;
-    CHECK(distance(metric.unwhiten(metric.whiten(gradient)), expected) < 1e-13);
   }
 }
 
@@ -118,6 +97,9 @@ TEST_CASE("bounds do not jam the search short of a minimum") {
   for (std::size_t start = 0; start < 8; ++start) {
     const Run run = run_of(plan, start);
     CHECK(first_objective(run).after == doctest::Approx(first_objective(run).before).epsilon(1e-3));
+    CHECK(run.pulse.duration() < 3);  // from 5
+    CHECK(arma::accu(arma::abs(arma::vec(run.pulse.amplitudes)) > 0.999) >=
+          30);  // Of 40: the fastest is bang-bang.
   }
 }
 
@@ -143,7 +125,7 @@ TEST_CASE("the paper's step has the length asked for, and restoring waits for `e
                 solve_then("method = 'projected-gradient', objectives = [{ plugin = 'smooth' }], " + keys)));
   };
   const Run one = run_with("step = 1e-3, max_iterations = 1");
-  CHECK(arma::norm(Variables().between(one.before, one.pulse)) == doctest::Approx(1e-3).epsilon(1e-9));
+  CHECK(arma::norm(variables_of(one.before) - variables_of(one.pulse)) == doctest::Approx(1e-3).epsilon(1e-9));
   for (const std::string solver : {"geope", "grape"}) {
     const Run run = run_with("step = 0.2, max_iterations = 12, restore = { every = 5, solver = '" + solver + "' }");
     const std::vector<double>& history = run.stages.back().history;
@@ -201,7 +183,7 @@ TEST_CASE("a curvature that is not given is measured") {
                             "{ kind = 'gecko', objectives = [{ plugin = 'my-quality', limit = 0, weight = 3 }, { "
                             "plugin = 'robust', delta = 0.1, samples = 2 }] }");
   const Curvature curvature =
-      Objective(plan.last_gecko()->settings.terms, std::vector<double>{1, 1}, some_pulse(plan))
+      Objective(plan.last_gecko()->settings.terms, std::vector<double>{1, 1}, some_pulse(plan), false)
           .curvature(some_pulse(plan), 1);
   // 3 sum dt x^2 has 6 dt on its diagonal. The Hessian of `robust` is dense, so it adds nothing.
   CHECK(distance<double>(arma::vec(curvature.banded), arma::join_cols(3 * arma::ones(24), arma::zeros(48))) < 1e-6);

@@ -68,6 +68,32 @@ TEST_CASE("robust is the worst over-rotation") {
                  "past the limit of 100000");
 }
 
+TEST_CASE("the worst case is the value, and each case has the gradient of its own value") {
+  const std::string line = "line = { tail = 1, oversample = 2, filters = [{ tau = 0.4 }] }\n";
+  for (const std::string objective :
+       {"plugin = 'peak'", "plugin = 'slew'", "plugin = 'robust', delta = 0.05, samples = 2",
+        "plugin = 'robust', delta = 0.1, samples = 3, error = 'scale'"}) {
+    for (const std::string& problem : {global_fields, transmon + line, rydberg, transfer}) {
+      CAPTURE(objective);
+      const Plan plan = plan_with(objective, problem);
+      const Quality& quality = *plan.last_gecko()->settings.terms[0].quality;
+      const Pulse pulse = some_pulse(plan);
+      const std::vector<Row> rows = quality.cases(pulse, {});
+      CHECK(std::ranges::max(rows, {}, &Row::value).value == doctest::Approx(quality.value(pulse)).epsilon(1e-12));
+      for (const Row& row : rows) {
+        arma::vec gradient(pulse.amplitudes.size() + 1);
+        row.add_to(gradient, 1);
+        const auto own = [&](const Pulse& moved) {
+          return quality.cases(moved, {{&row.label, 1}, false, false})[0].value;
+        };
+        CHECK(distance(gradient, finite_differences(own, pulse)) < 1e-7);
+        if (row.has_squares())
+          CHECK(distance<double>(row.dense->jacobian.t() * row.dense->residual, gradient) < 1e-7);
+      }
+    }
+  }
+}
+
 TEST_CASE("gradients match finite differences on every kind of model and target") {
   std::vector<std::pair<std::string, std::string>> cases{
       {"plugin = 'robust', delta = 0.05, samples = 3, parameter = 'detuning'", rydberg},

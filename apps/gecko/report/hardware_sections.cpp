@@ -55,7 +55,13 @@ Section pulse_section(const core::Plan& plan, const core::Run& run) {
   for (std::size_t k = 0; k < plan.controls.size(); ++k) {
     Figure figure{plan.controls[k], time_axis(plan), amplitude_axis(plan, k)};
     for (const Shown& each : shown_pulses(run)) figure.series.push_back(staircase(each, k));
-    if (std::isfinite(bounds.lower[k])) figure.levels = {{"bounds", bounds.lower[k]}, {"", bounds.upper[k]}};
+    for (std::size_t side = 0; side < 2 && !bounds.by_slice[k].empty(); ++side) {
+      Series edge = staircase({run.pulse, side == 0 ? "bounds" : "", colour::rule}, k);
+      for (std::size_t l = 0; l < run.pulse.slices; ++l) edge.y[l] = bounds.at(k, l, run.pulse.slices)[side];
+      figure.series.push_back(std::move(edge));
+    }
+    if (std::isfinite(bounds.lower[k]) && bounds.by_slice[k].empty())
+      figure.levels = {{"bounds", bounds.lower[k]}, {"", bounds.upper[k]}};
     for (const core::Drive& drive : plan.hardware->drives) {
       if (figure.levels.empty() && std::isfinite(drive.max) && (drive.i == k || drive.q == k))
         figure.levels = {{"max", -drive.max}, {"", drive.max}};

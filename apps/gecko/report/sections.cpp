@@ -4,7 +4,7 @@
 
 #include <map>
 
-#include "core/dynamics/sine_transform.hpp"
+#include "core/numerics/linalg/sine_transform.hpp"
 
 namespace gecko::app {
 namespace {

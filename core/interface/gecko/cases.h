@@ -30,6 +30,8 @@ typedef struct GeckoCaseRequest {
   int32_t search;         /* non-zero: then give the worst case, and others that could soon be */
   int32_t derivatives;    /* zero: `gradient` and `jacobian` may be left out */
   int32_t averaged;       /* non-zero: a search gives one case, such as a mean, that leads the way down */
+  int32_t reserved;       /* padding in the release that ended here. Test `size` before using what follows. */
+  int32_t gradients_only; /* non-zero: the problem is too large for Gauss-Newton, so `jacobian` may be left out */
 } GeckoCaseRequest;
 
 /* From a quality whose value is its largest case's. The host then treats each case as a constraint of the step, so
@@ -42,7 +44,7 @@ typedef struct GeckoCases {
                        void (*add)(void* context, const GeckoCase* one), void* context, GeckoError* error);
   /* Unless 0: above this value the worst case says little of the way down, so the host begins with the mean. */
   double saturation;
-  /* Optional. Non-zero if the surrogate serves these parameters better, unless other constraints call for cases. */
+  /* Optional, and not called: the default method always takes the cases, and the paper's methods the surrogate. */
   int32_t (*prefers_surrogate)(const void* self);
 } GeckoCases;
 

@@ -27,26 +27,22 @@ struct Peak {
   }
 
   /// A case is one slice of one group, and for a lone control a sign.
-  [[nodiscard]] std::vector<Case> cases(const Pulse<double>& pulse, const CaseRequest& request) const {
-    std::vector<Case> all;
+  [[nodiscard]] std::vector<SparseCase> cases(const Pulse<double>& pulse, const CaseRequest& request) const {
+    std::vector<SparseCase> all;
     std::vector<bool> given(2 * controls.size() * pulse.slices);
     const auto add = [&](std::uint64_t label) {
       const std::size_t l = label / 2 % pulse.slices;
       const std::vector<std::size_t>& group = controls.at(label / 2 / pulse.slices);
-      const double sign = label % 2 == 0 ? 1 : -1;
-      Case& one =
-          all.emplace_back(Case{label, group.size() == 1 ? sign * pulse(l, group[0]) : size(pulse, l, group)});
-      for (const std::size_t k : group) {
-        one.indices.push_back(k * pulse.slices + l);
-        one.gradient.push_back(group.size() == 1 ? sign : pulse(l, k) / std::max(one.value, 1e-300));
-      }
+      const std::size_t i = group.front() * pulse.slices + l, q = group.back() * pulse.slices + l;
+      const double sign = label % 2 == 0 ? 1 : -1, length = std::max(size(pulse, l, group), 1e-300);
+      all.push_back(group.size() == 1
+                        ? SparseCase{label, sign * pulse.data[i], {sign}, {i, i, i}}
+                        : SparseCase{label, length, {pulse.data[i] / length, pulse.data[q] / length}, {i, q, q}});
       given[label] = true;
     };
     std::ranges::for_each(request.labels, add);
-    for (std::size_t i = 0; request.search && i < given.size() / 2; ++i) {
-      const std::vector<std::size_t>& group = controls[i / pulse.slices];
-      const std::uint64_t label = 2 * i + (group.size() == 1 && pulse(i % pulse.slices, group[0]) < 0 ? 1 : 0);
-      if (!given[label]) add(label);
+    for (std::size_t label = 0; request.search && label < given.size(); ++label) {
+      if (!given[label] && (label % 2 == 0 || controls[label / 2 / pulse.slices].size() == 1)) add(label);
     }
     return all;
   }

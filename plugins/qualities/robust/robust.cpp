@@ -88,9 +88,6 @@ struct Robust {
     for (std::size_t e = 0; e < errors.list.size(); ++e) errors.prepare(e, path_of(e));
   }
 
-  /// On the grids of the short form, a p-norm gets as far in a third of the time.
-  [[nodiscard]] bool prefers_surrogate() const { return !given; }
-
   [[nodiscard]] std::string path_of(std::size_t index) const {
     return given ? "errors." + std::to_string(index + 1) + "." : "";
   }
@@ -207,7 +204,7 @@ struct Robust {
     return worst.value;
   }
 
-  /// For the paper's methods and for large problems: a p-norm, since the worst case has a kink wherever two tie.
+  /// For the paper's methods: a p-norm, since the worst case has a kink wherever two tie.
   double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
     if (statistic == "mean") return evaluate(pulse, gradient);
     if (searched == 0 || (sharpness == 1 && evaluate(pulse, nullptr) > saturation))
@@ -218,11 +215,11 @@ struct Robust {
   }
 
   [[nodiscard]] std::vector<Case> cases_at(const std::vector<Point>& points, const Pulse<double>& pulse,
-                                           bool derivatives) const {
-    const Errors::Trial trial(errors, pulse, derivatives);
+                                           Detail detail) const {
+    const Errors::Trial trial(errors, pulse, detail != Detail::miss);
     std::vector<Case> all(points.size());
     errors.nominal.parallel_for(all.size(), [&](std::size_t i) {
-      Comparison one = trial.at(points[i], derivatives ? Detail::jacobian : Detail::miss);
+      Comparison one = trial.at(points[i], detail);
       all[i] = {i,  one.infidelity,      {one.gradient.begin(), one.gradient.end()},
                 {}, std::move(one.miss), std::move(one.jacobian)};
     });
@@ -254,11 +251,12 @@ struct Robust {
 
   /// A mean is one case, with every point's residuals unless those would take more than 100 MB. Its level is added,
   /// so that a wider box is always better.
-  [[nodiscard]] Case mean_case(const Pulse<double>& pulse, std::uint64_t level, bool derivatives) const {
+  [[nodiscard]] Case mean_case(const Pulse<double>& pulse, std::uint64_t level, Detail detail) const {
+    const bool derivatives = detail != Detail::miss;
     const std::vector<Point> points = shrunk_grid(level);
     const std::size_t rows = errors.nominal.residuals(), variables = pulse.slices * pulse.controls + 1;
     Case mean{mean_label - level, static_cast<double>(level), std::vector<double>(derivatives ? variables : 0)};
-    if (grid.size() * rows * variables > 4'000'000) {
+    if (detail == Detail::gradient || grid.size() * rows * variables > 4'000'000) {
       if (!derivatives) return {mean.label, mean.value + mean_over(points, pulse, nullptr)};
       Gradient gradient{arma::mat(mean.gradient.data(), pulse.slices, pulse.controls, false, true),
                         mean.gradient.back()};
@@ -268,7 +266,7 @@ struct Robust {
     mean.residual.set_size(grid.size() * rows);
     if (derivatives) mean.jacobian.set_size(grid.size() * rows, variables);
     const double share = 1 / static_cast<double>(grid.size());
-    for (const Case& one : cases_at(points, pulse, derivatives)) {
+    for (const Case& one : cases_at(points, pulse, detail)) {
       mean.value += share * one.value;
       mean.residual.subvec(one.label * rows, arma::size(one.residual)) = sqrt(share) * one.residual;
       if (derivatives)
@@ -289,11 +287,12 @@ struct Robust {
       offer(label_of(peak.point));
     std::vector<Point> points(labels.size());
     std::ranges::transform(labels, points.begin(), [&](std::uint64_t label) { return point_of(label); });
-    std::vector<Case> all = cases_at(points, pulse, request.derivatives);
+    const Detail detail =
+        !request.derivatives ? Detail::miss : (request.gradients_only ? Detail::gradient : Detail::jacobian);
+    std::vector<Case> all = cases_at(points, pulse, detail);
     for (std::size_t i = 0; i < all.size(); ++i) {
       all[i].label = labels[i];
-      if (mean_label - labels[i] <= most_levels)
-        all[i] = mean_case(pulse, mean_label - labels[i], request.derivatives);
+      if (mean_label - labels[i] <= most_levels) all[i] = mean_case(pulse, mean_label - labels[i], detail);
     }
     return all;
   }

@@ -10,7 +10,7 @@ struct Slew : gecko::qualities::Differences {
   static constexpr auto summary = "The largest step between slices over dt, from zero and back to zero.";
 
   /// A case is one step of one control, with a sign.
-  [[nodiscard]] Case slope(const Pulse<double>& pulse, std::uint64_t label) const {
+  [[nodiscard]] SparseCase slope(const Pulse<double>& pulse, std::uint64_t label) const {
     const std::size_t l = label / 2 % (pulse.slices + 1), k = label / 2 / (pulse.slices + 1);
     const double factor = (label % 2 == 0 ? 1 : -1) / pulse.dt, value = factor * step(pulse, l, k);
     const double live = periodic[k] && (l == 0 || l == pulse.slices) ? 0 : factor;
@@ -32,7 +32,7 @@ struct Slew : gecko::qualities::Differences {
     }
   }
 
-  static void add(const Case& one, double factor, Gradient& gradient) {
+  static void add(const SparseCase& one, double factor, Gradient& gradient) {
     for (std::size_t e = 0; e < 2; ++e) gradient.amplitudes[one.indices[e]] += factor * one.gradient[e];
     gradient.dt += factor * one.gradient[2];
   }
@@ -44,19 +44,21 @@ struct Slew : gecko::qualities::Differences {
     return worst.first;
   }
 
-  [[nodiscard]] std::vector<Case> cases(const Pulse<double>& pulse, const CaseRequest& request) const {
-    std::vector<Case> all;
-    all.reserve(request.labels.size() + (request.search ? controls.size() * (pulse.slices + 1) : 0));
+  [[nodiscard]] std::vector<SparseCase> cases(const Pulse<double>& pulse, const CaseRequest& request) const {
+    std::vector<SparseCase> all;
+    all.reserve(request.labels.size() + (request.search ? 2 * controls.size() * (pulse.slices + 1) : 0));
     std::vector<bool> given(2 * pulse.controls * (pulse.slices + 1));
     for (const std::uint64_t label : request.labels) given.at(all.emplace_back(slope(pulse, label)).label) = true;
     if (!request.search) return all;
     each_step(pulse, [&](std::uint64_t label, double /*value*/) {
-      if (!given[label]) all.push_back(slope(pulse, label));
+      for (const std::uint64_t either : {label, label ^ 1}) {
+        if (!given[either]) all.push_back(slope(pulse, either));
+      }
     });
     return all;
   }
 
-  /// For pulses too long for a constraint on each step: a power mean, which is exact where the steps are all alike.
+  /// For the paper's methods: a power mean, which is exact where the steps are all alike.
   double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
     const double worst = evaluate(pulse, nullptr), p = 8 * sharpness;
     if (worst == 0) return 0;

@@ -1,8 +1,7 @@
 // A quality whose value is the largest of several smooth cases may also have
-//   std::vector<Case> cases(const Pulse<double>&, const CaseRequest&) const;
+//   std::vector<Case> cases(const Pulse<double>&, const CaseRequest&) const;   or of SparseCase
 //   static constexpr bool has_residuals;     true if its cases give residuals, for Gauss-Newton
 //   static constexpr double saturation;      the value above which it can be asked for the mean of its cases
-//   bool prefers_surrogate() const;          true if the surrogate is quicker for these parameters
 // <gecko/cases.h> says what they must give.
 #pragma once
 
@@ -20,6 +19,15 @@ struct Case {
   std::vector<std::size_t> indices = {};  ///< of the gradient's entries, or empty if it has them all
   arma::vec residual = {};
   arma::mat jacobian = {};
+};
+
+/// A case that depends on up to three variables. It takes no memory of its own, for qualities with one for each
+/// slice. An entry that is not needed has a gradient of 0 and any of the other indices.
+struct SparseCase {
+  std::uint64_t label = 0;
+  double value = 0;
+  std::array<double, 3> gradient = {};
+  std::array<std::size_t, 3> indices = {};
 };
 
 /// Makes a quality of a struct with `arma::vec residuals(const Pulse<double>&, arma::mat* jacobian) const`. Its

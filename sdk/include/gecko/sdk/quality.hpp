@@ -71,6 +71,7 @@ namespace detail {
 struct CaseRequest {
   std::span<const std::uint64_t> labels;
   bool search, derivatives, averaged;
+  bool gradients_only = false;
 };
 
 inline Pulse<double> typed(const GeckoPulse* pulse) {
@@ -204,24 +205,32 @@ struct QualityAdapter {
   static GeckoStatus cases(const void* self, const GeckoPulse* pulse, const GeckoCaseRequest* request,
                            void (*add)(void*, const GeckoCase*), void* context, GeckoError* error) {
     return guarded(error, [&] {
-      const CaseRequest asked{{request->labels, request->count},
-                              request->search != 0,
-                              request->derivatives != 0,
-                              request->averaged != 0};
+      const CaseRequest asked{
+          {request->labels, request->count},
+          request->search != 0,
+          request->derivatives != 0,
+          request->averaged != 0,
+          request->size > offsetof(GeckoCaseRequest, gradients_only) && request->gradients_only != 0};
       for (const auto& one : of(self).cases(typed(pulse), asked)) {
-        if ((!one.indices.empty() && one.indices.size() != one.gradient.size()) ||
-            (!one.jacobian.empty() &&
-             one.jacobian.n_elem != one.residual.n_elem * (pulse->slices * pulse->controls + 1)))
-          throw std::invalid_argument("a case's indices or Jacobian have the wrong size");
-        const GeckoCase made{sizeof made,
-                             one.label,
-                             one.value,
-                             one.gradient.size(),
-                             one.indices.empty() ? nullptr : one.indices.data(),
-                             one.gradient.data(),
-                             one.residual.n_elem,
-                             one.residual.memptr(),
-                             one.jacobian.empty() ? nullptr : one.jacobian.memptr()};
+        GeckoCase made{sizeof made,
+                       one.label,
+                       one.value,
+                       one.gradient.size(),
+                       one.indices.empty() ? nullptr : one.indices.data(),
+                       one.gradient.data(),
+                       0,
+                       nullptr,
+                       nullptr};
+        bool fits = one.indices.empty() || one.indices.size() == one.gradient.size() ||
+                    (one.gradient.empty() && !asked.derivatives);
+        if constexpr (requires { one.residual; }) {
+          made.rows = one.residual.n_elem;
+          made.residual = one.residual.memptr();
+          made.jacobian = one.jacobian.empty() ? nullptr : one.jacobian.memptr();
+          fits = fits &&
+                 (one.jacobian.empty() || one.jacobian.n_elem == made.rows * (pulse->slices * pulse->controls + 1));
+        }
+        if (!fits) throw std::invalid_argument("a case's indices or Jacobian have the wrong size");
         add(context, &made);
       }
     });

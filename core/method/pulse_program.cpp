@@ -1,0 +1,128 @@
+#include "core/method/pulse_program.hpp"
+
+#include "core/method/newton.hpp"
+
+namespace gecko::core {
+namespace {
+
+/// A pulse that hardly turns the gate would else let dt take any step.
+constexpr double least_duration_scale = 1e-2;
+/// A wild trial must not overflow dt.
+constexpr double widest_log_step = 5;
+/// Surrogates are blunt while they are this share of Q from the values.
+constexpr double blunt_share = 1e-3;
+
+}  // namespace
+
+/// A quality's cases, less a limit. One without cases of its own is a single case.
+class PulseProgram::Cases final : public optimiser::Maximum {
+ public:
+  Cases(const PulseProgram& program, const Quality& given, double most)
+      : quality(given), program_(program), most_(most) {}
+
+  /// A worst case that is saturated is first minimised through its mean. That counts from the level of saturation,
+  /// so that any pulse under that level is better.
+  [[nodiscard]] bool is_averaged(const Pulse& pulse) const {
+    return weight != 0 && program_.sharpness == 1 && quality.saturation() > 0 &&
+           quality.value(pulse) > quality.saturation();
+  }
+
+  [[nodiscard]] std::vector<Row> rows(const arma::vec& x, const RowRequest& request) const override {
+    const Pulse pulse = program_.pulse(x);
+    const bool averaged = request.search && request.derivatives && is_averaged(pulse);
+    std::vector<Row> all = quality.cases(pulse, request, {program_.sharpness, averaged, program_.gauss_newton_});
+    if (request.search && request.derivatives) mean_ = averaged ? std::optional(all.back().label) : std::nullopt;
+    for (Row& row : all) {
+      row.transient = mean_.has_value();
+      row.value = !mean_ ? row.value - most_ : (row.label == mean_ ? row.value + quality.saturation() : 0);
+      for (std::size_t e = 0; e < row.count; ++e)
+        row.slopes[e] *= row.at[e] < pulse.amplitudes.size() ? 1 : pulse.dt;
+      if (row.dense && !row.dense->gradient.empty()) row.dense->gradient.back() *= pulse.dt;
+      if (row.has_squares()) row.dense->jacobian.tail_cols(1) *= pulse.dt;
+    }
+    return all;
+  }
+
+  [[nodiscard]] double value(const arma::vec& x) const override {
+    const Pulse pulse = program_.pulse(x);
+    if (!is_averaged(pulse)) return quality.value(pulse) - most_;
+    return quality.saturation() + quality.cases(pulse, {.derivatives = false}, {.averaged = true})[0].value;
+  }
+
+  void add_curvature(const arma::vec& x, double multiplier, Curvature& sum) const override {
+    if (quality.has_curvature() && !quality.has_cases())
+      sum.add(multiplier, quality.curvature(program_.pulse(x), program_.sharpness));
+  }
+
+  const Quality& quality;
+
+ private:
+  const PulseProgram& program_;
+  double most_;
+  mutable std::optional<optimiser::Label> mean_;  // the case that stood for all at the last linearisation
+};
+
+PulseProgram::PulseProgram(Gate& held, const HardwareConstraints& hardware, const Objective& lowered,
+                           bool free_duration, bool gauss_newton, const Monitor& monitor)
+    : gate(held), rules(hardware), objective(lowered), monitor_(monitor), gauss_newton_(gauss_newton) {
+  layout = rules.layout;
+  layout.fixed.back() = free_duration ? 0 : 1;
+  for (const auto& each : rules.inequalities) maxima.push_back(each.get());
+  for (const auto& [quality, factor] : objective.maxima()) {
+    const auto cases = std::make_shared<Cases>(*this, *quality, 0);
+    cases->weight = factor;
+    maxima.push_back(cases_.emplace_back(cases).get());
+  }
+}
+
+void PulseProgram::limit(const Quality& quality, double most, const Pulse& start) {
+  const auto cases = std::make_shared<Cases>(*this, quality, most);
+  cases->scale = most != 0 ? std::abs(most) : scale_of(quality, start);
+  maxima.push_back(cases_.emplace_back(cases).get());
+}
+
+bool PulseProgram::feasible(const Pulse& pulse) {
+  return gate.met(pulse) && std::ranges::all_of(cases_, [&](const auto& each) {
+           return each->weight != 0 || each->value(variables_of(pulse)) <= 0;
+         });
+}
+
+bool PulseProgram::is_blunt(const Pulse& pulse, double total) const {
+  return objective.bluntness(pulse, sharpness) > blunt_share * std::abs(total) ||
+         std::ranges::any_of(cases_, [&](const auto& each) {
+           return each->is_averaged(pulse) || (each->quality.has_surrogate() && !each->quality.has_cases());
+         });
+}
+
+double PulseProgram::smooth(const arma::vec& x, arma::vec* gradient) {
+  const double value = objective.smooth(pulse(x), sharpness, gradient);
+  if (gradient != nullptr) gradient->back() *= x.back();
+  return value;
+}
+
+void PulseProgram::linearise(const arma::vec& x, arma::mat& jacobian) {
+  gate.linearise(view_of(x), jacobian);
+  jacobian.tail_cols(1) *= x.back();
+}
+
+/// A step's length is about the angle through which it would turn the gate if nothing cancelled. That depends on
+/// neither the units nor the slices, nor on levels that the pulse does not reach.
+arma::vec PulseProgram::scales(const arma::vec& x, const arma::mat& jacobian) {
+  arma::vec each = control_strengths(jacobian, layout.length, layout.signals) * static_cast<double>(layout.length);
+  // A longer dt turns the gate as stronger amplitudes do, and by the drift as well.
+  double by_duration = arma::accu(arma::square(jacobian.tail_cols(1)));
+  for (std::size_t k = 0; k < layout.signals; ++k) {
+    if (!rules.hardware.controls[k].is_angle)
+      by_duration += each[k] * arma::accu(arma::square(x.subvec(k * layout.length, arma::size(layout.length, 1))));
+  }
+  return arma::join_cols(each, arma::vec{std::max(least_duration_scale, by_duration)});
+}
+
+arma::vec PulseProgram::move(const arma::vec& x, const arma::vec& step) const {
+  arma::vec next = x + step;
+  next.back() = x.back() * std::exp(std::clamp(step.back(), -widest_log_step, widest_log_step));
+  rules.project(next.memptr());
+  return next;
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,84 @@
+#include "core/numerics/linalg/least_squares.hpp"
+
+#include <gecko/types.hpp>
+
+#include "core/base/threads.hpp"
+
+namespace gecko::core {
+
+void LeastSquares::assign(Panels panels) {
+  panels_ = std::move(panels);
+  if (!SingleSquares::suits(panels_.rows, panels_.columns)) {
+    single_.reset();
+    return fill();
+  }
+  for (arma::mat* each : {&matrix_, &gram_, &factor_}) each->reset();
+  if (!single_) single_.emplace();
+  single_->assign(panels_);
+}
+
+void LeastSquares::fill() const {
+  matrix_.set_size(panels_.rows, panels_.columns);
+  const std::size_t count = (panels_.columns + panels_.width - 1) / panels_.width;
+  const auto one = [&](std::size_t p) { panels_.fill(p * panels_.width, matrix_.colptr(p * panels_.width)); };
+  if (matrix_.n_elem > 65536)
+    parallel_for(count, one);
+  else
+    for (std::size_t p = 0; p < count; ++p) one(p);
+  gram_matrix(matrix_, gram_);
+}
+
+void LeastSquares::use_double() const {
+  if (!single_) return;
+  single_.reset();
+  fill();
+  factorise_double();
+}
+
+void LeastSquares::factorise(double damping, bool few_solves) {
+  damping_ = damping;
+  if (single_) return single_->set_damping(damping, !few_solves);
+  factorise_double();
+}
+
+void LeastSquares::factorise_double() const {
+  const double mean = arma::trace(gram_) / static_cast<double>(gram_.n_rows);
+  if (!std::isfinite(mean)) throw Error("the Jacobian has overflowed. Check the units of the model and the pulse.");
+  shift_ = shifted_cholesky(gram_, std::max({damping_ * mean, 1e-13 * gram_.diag().max(), 1e-280}), factor_);
+}
+
+arma::vec LeastSquares::inverse_times(arma::vec vector, double precision) const {
+  if (single_) {
+    arma::vec found = vector;
+    if (single_->inverse_times(found, precision) || panels_.rows > most_double_rows) return found;
+    use_double();
+  }
+  solve_factored(factor_, vector);
+  return vector;
+}
+
+arma::vec LeastSquares::times(const arma::vec& x) const {
+  return single_ ? single_->times(x, false) : arma::vec(core::times(matrix_, x));
+}
+
+arma::vec LeastSquares::solve(const arma::vec& b, double precision) const {
+  if (!wide()) return inverse_times(transposed_times(matrix_, b));
+  const arma::vec y = inverse_times(b, precision);
+  return single_ ? single_->times(y, true) : arma::vec(transposed_times(matrix_, y));
+}
+
+arma::vec LeastSquares::project(const arma::vec& v) const { return v - solve(times(v)); }
+
+arma::vec LeastSquares::normal_inverse_times(const arma::vec& vector) const {
+  use_double();  // What is left of the row space is multiplied by the inverse of the damping.
+  return project(vector) / shift_;
+}
+
+bool LeastSquares::surely_reaches(arma::vec b) const { return single_ && single_->inverse_times(b, fine); }
+
+std::size_t LeastSquares::rank() const {
+  use_double();
+  return pivoted_cholesky(gram_, 1e-12).n_cols;
+}
+
+}  // namespace gecko::core

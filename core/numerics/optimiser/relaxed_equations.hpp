@@ -1,0 +1,37 @@
+#pragma once
+
+#include <armadillo>
+
+namespace gecko::core::optimiser {
+
+/// How far the equations J s = r give way. What a step leaves of them, r - J s, is kept within `radius`, and each
+/// unit of its length costs `price`. So they hold exactly where their multipliers are shorter than the price, and a
+/// direction that the variables can hardly reach does not block the step.
+struct Relaxation {
+  double radius = 0, price = HUGE_VAL;
+  /// They give way by at least this times their multipliers, as in Levenberg and Marquardt's method.
+  double compliance = 0;
+};
+
+/// The equations' block of a Newton system, once all else is eliminated: (S + sigma) multipliers = right side. The
+/// compliance sigma is the root of a secular equation, as in More and Sorensen, "Computing a trust region step",
+/// SIAM Journal on Scientific and Statistical Computing 4, 1983.
+class RelaxedEquations {
+ public:
+  /// Takes the lower triangle of S.
+  void assign(arma::mat schur_complement);
+  /// The multipliers. `remainder` receives r - J s.
+  arma::vec solve(const arma::vec& right_side, const Relaxation& relaxation, arma::vec& remainder);
+
+  /// The last sigma, or 0 if the equations held exactly. The next search begins there.
+  double compliance = 0;
+  bool on_boundary = false;
+
+ private:
+  [[nodiscard]] arma::vec inverse_times(arma::vec vector) const;
+
+  arma::mat matrix_, factor_;
+  double size_ = 0, shift_ = 0, factored_ = -1;  // the shift of the factor, and the one that was asked for
+};
+
+}  // namespace gecko::core::optimiser

@@ -1,0 +1,234 @@
+// Sequential quadratic programming in which every iterate is feasible (Nocedal and Wright, chapter 18). Without
+// inequalities, its step lies in the kernel of the Jacobian.
+#include "core/numerics/optimiser/local_model.hpp"
+#include "core/numerics/optimiser/method.hpp"
+
+namespace gecko::core::optimiser {
+namespace {
+
+/// Each failed trial shortens the step by a factor between these, so a dozen span every length worth trying.
+constexpr double sharpest_cut = 0.1, mildest_cut = 0.5, cut_when_lost = 0.4;
+constexpr int most_trials = 12;
+/// Armijo's rule: the share of the expected gain that a step must make. The radius grows only after a fair gain.
+constexpr double least_gain = 1e-4, fair_gain = 0.2;
+/// The radius grows by these after a retraction of little effort, and of fair. Just after a failure, it grows by a
+/// power of them that begins at the third and recovers by the fourth.
+constexpr double fast_growth = 3, slow_growth = 2, wary_power = 0.5, recovery = 1.5;
+/// With sums of squares, a first trial under this share of its expected gain is taken further, with so many times
+/// the damping.
+constexpr double poor_gain = 0.1, fresh_damping = 3;
+/// A step may pass the radius by this factor, since landing on it takes a subproblem for each try.
+constexpr double overshoot = 1.3;
+/// After a failure the radius may have collapsed, and a fresh direction needs room to show its worth.
+constexpr double fresh_radius = 1e-3;
+/// The first damping lets a step without curvature run this far, so that the radius decides.
+constexpr double first_reach = 100;
+/// The ratio of the damping to the dense curvature under which the Schur complement loses its digits.
+constexpr double least_conditioning = 1e-12;
+/// A secant whose step and change are nearer to perpendicular tells nothing of the curvature.
+constexpr double least_cosine = 1e-10;
+/// Where the curvature is negative, steps may pass the model's minimum by a factor that grows so, up to a limit.
+constexpr double boost_growth = 4, most_boost = 16;
+constexpr std::size_t secant_memory = 8;
+/// One secant may show a curvature that differs from the damping by at most this factor.
+constexpr double most_surprise = 1e4;
+/// So many steps in a row that gain nothing to speak of count as a failure.
+constexpr int most_idle = 4;
+/// A gain under this share of Q is rounding.
+constexpr double rounding_gain = 1e-14;
+/// Where no step can be taken, an optimality under this still counts as converged: it is the objective's noise.
+constexpr double noise_optimality = 1e-4;
+/// The residual's price follows Q only while that falls by less than this share in a step. A Q that vanishes would
+/// else take the price with it, and leave the residual standing for nothing.
+constexpr double slow_fall = 0.3;
+
+class Sqp final : public Method {
+ public:
+  Sqp(Program& program, double convergence) : program_(program), convergence_(convergence) {}
+
+  void linearise(const arma::vec& x) override { model_.emplace(program_, x, memory_.multipliers, jacobian_); }
+
+  void choose_direction() override {
+    Memory& m = memory_;
+    if (!m.last_step.empty()) learn(model_->lagrangian_gradient() - m.last_gradient);
+    m.last_step.reset();
+    if (m.damping == 0) {
+      arma::vec gradient = model_->lagrangian_gradient() / model_->scales;
+      for (std::size_t i = 0; i < gradient.n_elem; ++i) gradient[i] = program_.layout.is_fixed(i) ? 0 : gradient[i];
+      m.damping = model_->length(gradient) / first_reach;
+    }
+    if (m.reference == 0) m.reference = std::abs(model_->value);
+    m.damping = std::max({m.damping, least_conditioning * (model_->stiffness() + std::abs(model_->value)), 1e-200});
+    model_->assemble(m.damping, m.shift, m.secants, price());
+    radius_ = m.radius;
+    fraction_ = std::min(m.boost, m.fraction);
+    trials_ = 0;
+    fit_radius();
+    // A step that promises a loss shows a subproblem that has failed, and no minimum.
+    optimality_ = std::abs(model_->expected_gain()) * (1 + m.shift / m.damping) / std::min(fraction_, 1.0) /
+                  std::max(std::abs(model_->value), 1e-300);
+  }
+
+  bool step() override {
+    Memory& m = memory_;
+    if (trials_ > 0) fit_radius();
+    const bool confirmed = is_small() && m.was_small;
+    if (!confirmed && m.idle < most_idle && trials_++ < most_trials &&
+        model_->expected_gain() > rounding_gain * std::abs(model_->value))
+      return true;
+    // Old secants may be to blame, so giving up takes two failures.
+    m.optimality = optimality_;
+    if (!confirmed) m.secants = {};
+    m.idle = 0;
+    m.radius = std::max(radius_, fresh_radius);
+    m.fraction = m.boost = 1;
+    m.shift = 0;
+    if (m.reference > 2 * std::abs(model_->value) && !confirmed) m.reference = 0;
+    if (confirmed || ++m.failures >= 2)
+      m.ending = optimality_ <= std::max(convergence_, noise_optimality) ? Ending::converged : Ending::stalled;
+    return false;
+  }
+
+  std::optional<arma::vec> return_to_level_set() override {
+    const double expected = model_->expected_gain();
+    std::optional<LocalModel::Trial> trial = model_->retract();
+    if (model_->has_squares() && trials_ == 1 && (!trial || trial->gain < poor_gain * expected)) {
+      auto fresh =
+          model_->retract_afresh(fresh_damping * (memory_.shift + memory_.damping) / std::min(fraction_, 1.0));
+      if (fresh && (!trial || fresh->gain > trial->gain)) trial = std::move(fresh);
+    }
+    if (!trial || !(trial->gain > least_gain * expected)) {
+      // The minimum of the parabola through what was expected and what was found.
+      const double cut =
+          trial ? std::clamp(0.5 * expected / (expected - trial->gain), sharpest_cut, mildest_cut) : cut_when_lost;
+      radius_ = cut * length_;
+      fraction_ *= cut;
+      return std::nullopt;
+    }
+    accept(*trial, expected);
+    return std::move(trial->point);
+  }
+
+  [[nodiscard]] Ending ending() const override { return memory_.ending; }
+  [[nodiscard]] double optimality() const override { return memory_.optimality; }
+  [[nodiscard]] double price() const override {
+    return program_.radius > 0 ? program_.exactness * memory_.reference / program_.radius : HUGE_VAL;
+  }
+  void restart(bool keep_secants) override {
+    Memory fresh{.reference = memory_.reference, .optimality = memory_.optimality};
+    if (keep_secants)
+      std::tie(fresh.secants, fresh.damping, fresh.multipliers) =
+          std::tie(memory_.secants, memory_.damping, memory_.multipliers);
+    memory_ = std::move(fresh);
+  }
+  [[nodiscard]] bool has_active_rows() const override { return !memory_.multipliers.rows.empty(); }
+  void fields(State::Writer& f) override { f("sqp", memory_); }
+  void fields(State::Reader& f) override { f("sqp", memory_); }
+
+ private:
+  /// What one iteration hands to the next.
+  struct Memory {
+    Multipliers multipliers = {};
+    Secants secants = {};
+    arma::vec last_step = {}, last_gradient = {};
+    double damping = 0, shift = 0, radius = 1, growth = 1, fraction = 1, boost = 1;
+    double reference = 0;  ///< the Q that sets the residual's price
+    double optimality = NAN;
+    bool was_small = false;      ///< the last optimality. A damping that is too great makes one small by chance
+    int idle = 0, failures = 0;  ///< iterations in a row with next to no gain, and with no step
+    Ending ending = Ending::none;
+
+    template <class Visit>
+    void fields(Visit& f) {
+      f("multipliers", multipliers)("secants", secants)("last_step", last_step)("last_gradient", last_gradient);
+      f("damping", damping)("shift", shift)("radius", radius)("growth", growth)("fraction", fraction)(
+          "boost", boost)("reference", reference);
+      f("optimality", optimality)("idle", idle)("was_small", was_small)("failures", failures)("ending", ending);
+    }
+  };
+
+  [[nodiscard]] bool is_small() const {
+    return optimality_ <= convergence_ && memory_.reference <= 2 * std::abs(model_->value);
+  }
+
+  /// Within an iteration the trust region scales the Hessian, which unlike a shift needs no new factorisation.
+  void fit_radius() {
+    for (int tries = 0; tries < 8; ++tries) {
+      length_ = model_->choose_direction(fraction_);
+      if (!(length_ > overshoot * radius_)) return;
+      // Inequalities keep the length from following the fraction.
+      if (tries < 7) fraction_ *= std::pow(radius_ / length_, 1 + tries / 2.0);
+    }
+  }
+
+  /// Sets the next radius by the effort of the retraction, and the next shift so that a step is about that long.
+  void adapt_trust_region(const LocalModel::Trial& trial, double expected) {
+    Memory& m = memory_;
+    const bool limited = fraction_ < m.boost || (m.shift > 0 && length_ > m.radius / 2);
+    m.growth = trials_ > 1 ? wary_power : std::min(1.0, m.growth * recovery);
+    if (trials_ > 1) {
+      m.radius = std::max(length_, sharpest_cut * m.radius);
+    } else if (limited && trial.effort != LocalModel::Effort::great && trial.gain > fair_gain * expected) {
+      const double factor = trial.effort == LocalModel::Effort::little ? fast_growth : slow_growth;
+      m.radius = std::max(m.radius, length_ * std::pow(factor, m.growth));
+    }
+    m.fraction = std::max(1.0, boost_growth * fraction_ * m.radius / length_);
+    // Levenberg and Marquardt's shift, as if all parts of the step had its mean curvature.
+    const double mean = expected * fraction_ / (length_ * length_),
+                 excess = length_ / std::min(fraction_, 1.0) / m.radius;
+    m.shift = std::max(m.shift + mean * (excess - 1), sharpest_cut * m.shift) * (excess > 0.5 ? 1 : 0.5);
+    if (m.shift < 1e-3 * m.damping) m.shift = 0;
+  }
+
+  void accept(LocalModel::Trial& trial, double expected) {
+    Memory& m = memory_;
+    adapt_trust_region(trial, expected);
+    m.multipliers = model_->multipliers();
+    m.last_step = program_.between(model_->x, trial.point);
+    m.last_gradient = std::move(trial.origin);
+    m.optimality = optimality_;
+    m.was_small = is_small();
+    if (trial.gain > 10 * convergence_ * std::abs(model_->value)) m.failures = 0;
+    m.idle = trial.gain < 0.1 * convergence_ * std::abs(model_->value) && !is_small() ? m.idle + 1 : 0;
+    if (trial.gain < slow_fall * std::abs(model_->value)) m.reference = std::abs(model_->value);
+  }
+
+  /// The damping is the curvature along the last step that nothing known accounts for, as in Barzilai and
+  /// Borwein's method (IMA Journal of Numerical Analysis 8, 1988), smoothed over the iterations.
+  void learn(const arma::vec& change) {
+    Memory& m = memory_;
+    const arma::vec& step = m.last_step;
+    const auto [squares, known] = model_->known_curvature(step);
+    const double found = arma::dot(step, change), length = model_->length(step),
+                 unexplained = std::abs(found - known) / (length * length);
+    if (std::isfinite(unexplained))
+      m.damping = std::sqrt(m.damping) *
+                  std::sqrt(std::clamp(unexplained, m.damping / most_surprise, m.damping * most_surprise));
+    if (found + squares > least_cosine * length * model_->length(change / model_->scales)) {
+      m.secants.add(step, change, secant_memory);
+      m.boost = 1;
+    } else {
+      // The way curves downwards, so only the radius should limit the step.
+      m.boost = std::min(boost_growth * m.boost, most_boost);
+      m.damping /= 2;
+    }
+  }
+
+  Program& program_;
+  double convergence_;
+  Memory memory_;
+
+  // Of the iteration under way.
+  arma::mat jacobian_;
+  std::optional<LocalModel> model_;
+  double radius_ = 1, fraction_ = 1, length_ = 0, optimality_ = 0;
+  int trials_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<Method> make_sqp(Program& program, double convergence) {
+  return std::make_unique<Sqp>(program, convergence);
+}
+
+}  // namespace gecko::core::optimiser

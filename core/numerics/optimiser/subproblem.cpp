@@ -1,0 +1,201 @@
+#include "core/numerics/optimiser/subproblem.hpp"
+
+namespace gecko::core::optimiser {
+namespace {
+
+/// An active row is this much stiffer than the Hessian. A local one shares its digits with the Hessian.
+constexpr double local_stiffness = 1e9, dense_stiffness = 1e13;
+/// Rows on the wrong side of the active set may stay there while they hold this share of the step's energy.
+constexpr double negligible_energy = 1e-4;
+/// A dense row is met within this share of what the step changes it by.
+constexpr double dense_rounding = 1e-6;
+constexpr int most_rounds = 60, most_local_rounds = 8, most_setbacks = 2, most_path_iterations = 40;
+/// The interior-point method ends at this duality gap, against the energy, and this share of its first
+/// infeasibility.
+constexpr double final_gap = 1e-4, final_infeasibility = 1e-7;
+constexpr double fraction_to_boundary = 0.995;
+/// A gap that grows so much has diverged.
+constexpr double divergence = 1e8;
+/// A dense row that has left the active set so often is tied with the others within rounding, and stays out.
+constexpr int most_departures = 2;
+
+double longest_step(const arma::vec& positive, const arma::vec& change) {
+  double fastest = 0;
+  for (arma::uword i = 0; i < positive.n_elem; ++i) fastest = std::max(fastest, -change[i] / positive[i]);
+  return 1 / fastest;
+}
+
+}  // namespace
+
+void Subproblem::rows_changed() {
+  system.set_rows(rows);
+  multipliers.resize(rows.size());
+  factored_ = false;
+  if (rows.empty()) return;
+  const Layout& layout = system.layout;
+  const Curvature& curvature = system.hessian.curvature;
+  arma::vec loose = 1 / system.hessian.damping, tight = loose;
+  for (std::size_t i = 0; i < layout.size(); ++i) {
+    if (i < layout.samples())
+      tight[i] = 1 / (system.hessian.damping[i] + std::abs(curvature.banded[i]) + curvature.spectral[i]);
+    if (layout.is_fixed(i)) tight[i] = loose[i] = 0;
+  }
+  compliances_.zeros(rows.size());
+  loose_compliances_.zeros(rows.size());
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    const Row& row = rows[i];
+    if (row.dense)
+      compliances_[i] = arma::dot(arma::square(row.dense->gradient), tight.head(row.dense->gradient.n_elem));
+    for (std::size_t e = 0; e < row.count; ++e) {
+      compliances_[i] += row.slopes[e] * row.slopes[e] * tight[row.at[e]];
+      loose_compliances_[i] += row.slopes[e] * row.slopes[e] * loose[row.at[e]];
+    }
+  }
+}
+
+void Subproblem::factorise(const arma::vec& weights) {
+  if (factored_ && std::ranges::equal(weights, weights_)) return;
+  if (poll_) poll_();
+  system.factorise(weights_ = weights);
+  factored_ = true;
+  ++factorisations;
+}
+
+void Subproblem::solve_again() {
+  arma::vec targets(rows.size(), arma::fill::none);
+  for (std::size_t i = 0; i < rows.size(); ++i) targets[i] = -rows[i].value - offsets_[i];
+  solution = system.solve(gradient, targets, residual, relaxation);
+}
+
+/// s^T H s by the stationarity condition, plus what the equations' compliance stores.
+double Subproblem::energy(const KktSystem::Solution& found) const {
+  double sum = -arma::dot(gradient, found.step) - arma::dot(found.multipliers, residual);
+  for (std::size_t i = 0; i < rows.size(); ++i)
+    sum -= found.forces[i] != 0 ? found.forces[i] * rows[i].times(found.step) : 0;
+  return std::max(std::abs(sum), -arma::dot(gradient, found.step));
+}
+
+void Subproblem::solve() {
+  const arma::vec guess = multipliers;
+  double least_energy = HUGE_VAL;
+  if (settle_active_set(least_energy)) return;
+  multipliers = guess;
+  if (follow_central_path(least_energy)) return;
+  // Rounding has led the path astray. The active set's last round is at least a step of the right size.
+  multipliers = guess;
+  settle_active_set(least_energy);
+}
+
+bool Subproblem::settle_active_set(double& least_energy) {
+  const auto stiffness = [&](std::size_t i) {
+    return compliances_[i] > 0 ? (system.is_dense(i) ? dense_stiffness : local_stiffness) / compliances_[i] : 0;
+  };
+  arma::vec weights(rows.size());
+  for (std::size_t i = 0; i < rows.size(); ++i) weights[i] = multipliers[i] > 0 ? stiffness(i) : 0;
+  offsets_.set_size(rows.size());
+  std::vector<std::uint8_t> departures(rows.size());
+  std::size_t fewest_changes = SIZE_MAX;
+  for (int round = 0, local_rounds = 0, setbacks = 0;
+       round < most_rounds && local_rounds < most_local_rounds && setbacks < most_setbacks; ++round) {
+    for (std::size_t i = 0; i < rows.size(); ++i) offsets_[i] = weights[i] > 0 ? multipliers[i] / weights[i] : 0;
+    factorise(weights);
+    solve_again();
+    if (rows.empty()) return true;
+    if (const std::size_t row = dense_row_to_change(weights, departures); row < rows.size()) {
+      if (weights[row] > 0) ++departures[row];
+      weights[row] = weights[row] > 0 ? 0 : stiffness(row);
+      continue;
+    }
+    multipliers = arma::clamp(solution.forces, 0, HUGE_VAL);
+    const double size = energy(solution);
+    least_energy = std::min(least_energy, size);
+    std::size_t changes = 0;
+    double misplaced = 0;
+    for (std::size_t i = 0; i < rows.size(); ++i) {
+      if (weights[i] > 0) {
+        // Complementarity: a row is off its target by as much as its multiplier was wrong.
+        misplaced += std::abs(solution.forces[i] * (solution.forces[i] / weights[i] - offsets_[i]));
+        if (solution.forces[i] >= 0) continue;
+        misplaced += solution.forces[i] * solution.forces[i] * loose_compliances_[i];
+        weights[i] = 0;
+      } else {
+        const double excess = rows[i].dense ? 0 : rows[i].value + rows[i].times(solution.step);
+        if (!(excess > 0 && compliances_[i] > 0)) continue;
+        misplaced += rows[i].projected ? excess * excess / compliances_[i] : HUGE_VAL;
+        weights[i] = stiffness(i);
+      }
+      ++changes;
+    }
+    if (misplaced <= negligible_energy * size) return true;
+    ++local_rounds;
+    if (changes >= fewest_changes) ++setbacks;
+    fewest_changes = std::min(fewest_changes, changes);
+  }
+  return false;
+}
+
+/// The pieces of a maximum are nearly parallel, so dense rows leave and enter one at a time, as in Lawson and
+/// Hanson's method (Solving Least Squares Problems, chapter 23). That needs no new Gram matrix. The answer is past
+/// the last row if none has to.
+std::size_t Subproblem::dense_row_to_change(const arma::vec& weights, std::span<const std::uint8_t> departures) {
+  std::size_t chosen = rows.size();
+  double share = 1, worst = 0;
+  for (const std::size_t i : system.dense_rows()) {
+    const double force = solution.forces[i];
+    if (force < 0 && multipliers[i] / (multipliers[i] - force) < share)
+      std::tie(share, chosen) = std::pair(multipliers[i] / (multipliers[i] - force), i);
+  }
+  for (const std::size_t i : system.dense_rows())
+    multipliers[i] =
+        i == chosen ? 0 : std::max(0.0, multipliers[i] + share * (solution.forces[i] - multipliers[i]));
+  if (chosen < rows.size()) return chosen;
+  for (const std::size_t i : system.dense_rows()) {
+    if (weights[i] > 0 || compliances_[i] == 0 || departures[i] >= most_departures) continue;
+    const double moved = rows[i].times(solution.step), excess = rows[i].value + moved;
+    if (excess > std::max(worst, dense_rounding * std::abs(moved))) std::tie(worst, chosen) = std::pair(excess, i);
+  }
+  return chosen;
+}
+
+/// `scale` is about the energy of the answer.
+bool Subproblem::follow_central_path(double scale) {
+  const arma::uvec live = arma::find(compliances_ > 0);
+  const auto count = static_cast<double>(live.n_elem);
+  const double first_gap = std::clamp(scale, 1e-200, 1e200) / count;
+  arma::vec slack(live.n_elem), dual(live.n_elem), weights(rows.size()), slack_change = slack, dual_change = dual;
+  for (arma::uword j = 0; j < live.n_elem; ++j) {
+    slack[j] = std::max(-rows[live[j]].value, std::sqrt(first_gap * compliances_[live[j]]));
+    dual[j] = std::max(multipliers[live[j]], first_gap / slack[j]);
+  }
+  // Newton's step towards slack * dual = product. The new slack is -value - a . s.
+  const auto aim_at = [&](const arma::vec& product) {
+    offsets_(live) = slack + product / dual;
+    solve_again();
+    dual_change = solution.forces(live) - dual;
+    slack_change = (product - slack % solution.forces(live)) / dual;
+    return std::min(longest_step(slack, slack_change), longest_step(dual, dual_change));
+  };
+  double infeasibility = 1;
+  const double widest_gap = divergence * arma::dot(slack, dual);
+  for (int iteration = 0; iteration < most_path_iterations; ++iteration) {
+    weights(live) = dual / slack;
+    if (!weights.is_finite() || !(arma::dot(slack, dual) < widest_gap)) return false;
+    factorise(weights);
+    const double gap = arma::dot(slack, dual), predicted = std::min(1.0, aim_at(arma::zeros(live.n_elem))),
+                 centring =
+                     std::pow(arma::dot(slack + predicted * slack_change, dual + predicted * dual_change) / gap, 3);
+    const double length = std::min(
+        1.0, fraction_to_boundary * aim_at(centring * gap / count - predicted * slack_change % dual_change));
+    if (!(length > 0)) break;
+    multipliers(live) = (dual + length * dual_change) % (dual_change / dual > slack_change / slack);
+    slack += length * slack_change;
+    dual += length * dual_change;
+    infeasibility *= 1 - length;
+    if (infeasibility <= final_infeasibility && length > 0.5 &&
+        arma::dot(slack, dual) <= final_gap * energy(solution))
+      break;
+  }
+  return true;
+}
+
+}  // namespace gecko::core::optimiser
