@@ -48,7 +48,8 @@ struct RandomProgram {
     return hessian.squares.empty() ? product : product + hessian.squares.t() * (hessian.squares * step);
   }
 
-  void solve(Subproblem& program) const {
+  void solve(Subproblem& program, double accuracy = 1e-4) const {
+    program.accuracy = accuracy;
     program.rows = rows;
     program.rows_changed();
     program.gradient = gradient;
@@ -158,6 +159,20 @@ TEST_CASE("the subproblem meets the KKT conditions, from no multipliers and from
     check_optimality(given, program);
     program.solve();
     check_optimality(given, program);
+  }
+}
+
+TEST_CASE("at its usual accuracy, the subproblem's step gains within 1% of the best") {
+  for (std::uint64_t seed = 0; seed < 70; ++seed) {
+    CAPTURE(seed);
+    const RandomProgram given(seed, 12 + 2 * seed);
+    Subproblem usual(given.layout, given.hessian, given.jacobian), best(given.layout, given.hessian, given.jacobian);
+    given.solve(usual, usual.accuracy);
+    given.solve(best);
+    const auto model = [&](const arma::vec& step) {
+      return arma::dot(given.gradient + given.hessian_times(step) / 2, step);
+    };
+    CHECK(model(usual.solution.step) == doctest::Approx(model(best.solution.step)).epsilon(0.01));
   }
 }
 

@@ -93,7 +93,9 @@ void LocalModel::gather(std::size_t index, const Multipliers& last) {
 
 void LocalModel::admit(Group& group, Row row, double multiplier, double weight) {
   row.projected = group.maximum->weight == 0 && group.maximum->scale == 0;
+  row.scale = group.maximum->scale;
   if (group.maximum->weight != 0) {
+    row.scale = std::abs(group.top);
     row.value -= group.top;
     row.add_entry(group.variable, -1);
   }

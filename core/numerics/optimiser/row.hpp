@@ -28,6 +28,7 @@ struct Row {
   std::array<std::uint32_t, most_entries + 1> at = {};
   std::array<double, most_entries + 1> slopes = {};
   double curvature = 0;    ///< its second derivative by each of those variables
+  double scale = 0;        ///< the typical size of its slack, if that is known
   bool projected = false;  ///< a point that breaks it is projected back, so a step may pass it a little
   bool transient = false;  ///< it stands in for the other pieces, at this point only
   std::shared_ptr<Dense> dense = nullptr;

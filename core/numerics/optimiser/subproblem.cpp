@@ -10,9 +10,6 @@ constexpr double negligible_energy = 1e-4;
 /// A dense row is met within this share of what the step changes it by.
 constexpr double dense_rounding = 1e-6;
 constexpr int most_rounds = 60, most_local_rounds = 8, most_setbacks = 2, most_path_iterations = 40;
-/// The interior-point method ends at this duality gap, against the energy, and this share of its first
-/// infeasibility.
-constexpr double final_gap = 1e-4, final_infeasibility = 1e-7;
 constexpr double fraction_to_boundary = 0.995;
 /// A gap that grows so much has diverged.
 constexpr double divergence = 1e8;
@@ -164,7 +161,10 @@ bool Subproblem::follow_central_path(double scale) {
   const double first_gap = std::clamp(scale, 1e-200, 1e200) / count;
   arma::vec slack(live.n_elem), dual(live.n_elem), weights(rows.size()), slack_change = slack, dual_change = dual;
   for (arma::uword j = 0; j < live.n_elem; ++j) {
-    slack[j] = std::max(-rows[live[j]].value, std::sqrt(first_gap * compliances_[live[j]]));
+    // A difference between neighbouring slices is so soft that its compliance alone would start it far too slack.
+    const Row& row = rows[live[j]];
+    const double widest = row.scale > 0 && !row.dense ? row.scale : HUGE_VAL;
+    slack[j] = std::max(-row.value, std::min(widest, std::sqrt(first_gap * compliances_[live[j]])));
     dual[j] = std::max(multipliers[live[j]], first_gap / slack[j]);
   }
   // Newton's step towards slack * dual = product. The new slack is -value - a . s.
@@ -191,8 +191,8 @@ bool Subproblem::follow_central_path(double scale) {
     slack += length * slack_change;
     dual += length * dual_change;
     infeasibility *= 1 - length;
-    if (infeasibility <= final_infeasibility && length > 0.5 &&
-        arma::dot(slack, dual) <= final_gap * energy(solution))
+    if (infeasibility <= accuracy * accuracy && length > 0.5 &&
+        arma::dot(slack, dual) <= accuracy * energy(solution))
       break;
   }
   return true;

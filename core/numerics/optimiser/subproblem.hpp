@@ -29,6 +29,9 @@ class Subproblem {
   std::vector<Row> rows;
   arma::vec gradient, residual;
   Relaxation relaxation;
+  /// The interior-point method ends at this duality gap, as a share of the step's energy, and at its square as a
+  /// share of the first infeasibility. A step that gains 99% of the best serves as well as the best.
+  double accuracy = 1e-2;
 
   KktSystem::Solution solution;
   arma::vec multipliers;  ///< of the rows: a guess, and after solve() the answer
