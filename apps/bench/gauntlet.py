@@ -65,7 +65,9 @@ def judge(program: Path, seed: int, variant: str) -> Verdict:
         stage = result["stages"][-1]
         reached = total(stage, "after")
         vanished = reached <= VANISHED * total(stage, "before")
-        verdict = Verdict(description, result["status"] != "ok", stage["stop"], seconds, stage["iterations"], reached, vanished)
+        verdict = Verdict(
+            description, result["status"] != "ok", stage["stop"], seconds, stage["iterations"], reached, vanished
+        )
         if verdict.stop == "converged" and not verdict.missed and not vanished:
             pulse = {key: item for key, item in pipeline["pulse"].items() if key != "duration"}
             again = {"pulse": pulse | {"file": str(folder / "first/pulse.csv")}, "stage": pipeline["stage"][-1:]}
@@ -76,8 +78,19 @@ def judge(program: Path, seed: int, variant: str) -> Verdict:
 
 def gauntlet(field: Contestants, _cap: float) -> Iterator[tuple[str, ...]]:
     """The last column compares each run with the same problem as drawn. The seeds of any failure follow."""
-    yield "problems", "missed", "stalled", "at the cap", f"over {SLOW} s", "falsely converged", "median time", "longest", "Q within 3%"
-    failures, drawn = [], []
+    yield (
+        "problems",
+        "missed",
+        "stalled",
+        "at the cap",
+        f"over {SLOW} s",
+        "falsely converged",
+        "median time",
+        "longest",
+        "Q within 3%",
+    )
+    failures: list[tuple[str, ...]] = []
+    drawn: list[Verdict] = []
     for variant in VARIANTS:
         runs = [judge(field.build / "bin/gecko", seed, variant) for seed in range(PROBLEMS)]
         drawn = drawn or runs
@@ -87,11 +100,28 @@ def gauntlet(field: Contestants, _cap: float) -> Iterator[tuple[str, ...]]:
             sum(each.seconds > SLOW for each in runs),
             sum(each.falsely_converged for each in runs),
         ]
-        alike = sum(a.vanished and b.vanished or math.isclose(a.total, b.total, rel_tol=0.03) for a, b in zip(runs, drawn, strict=True))
+        alike = sum(
+            a.vanished and b.vanished or math.isclose(a.total, b.total, rel_tol=0.03)
+            for a, b in zip(runs, drawn, strict=True)
+        )
         times = [each.seconds for each in runs]
-        yield f"{PROBLEMS} {variant}", *map(str, counts), f"{median(times):.2g} s", f"{max(times):.2g} s", str(alike)
+        yield (
+            f"{PROBLEMS} {variant}",
+            *map(str, counts),
+            f"{median(times):.2g} s",
+            f"{max(times):.2g} s",
+            str(alike),
+        )
         for seed, each in enumerate(runs):
             if each.missed or each.seconds > SLOW or each.falsely_converged:
-                marks = ["yes" * each.missed, "", "", "yes" * (each.seconds > SLOW), f"{each.further:.1%}" * each.falsely_converged]
-                failures.append((f"seed {seed} {variant} ({each.description})", *marks, "", f"{each.seconds:.2g} s", ""))
+                marks = [
+                    "yes" * each.missed,
+                    "",
+                    "",
+                    "yes" * (each.seconds > SLOW),
+                    f"{each.further:.1%}" * each.falsely_converged,
+                ]
+                failures.append(
+                    (f"seed {seed} {variant} ({each.description})", *marks, "", f"{each.seconds:.2g} s", "")
+                )
     yield from failures

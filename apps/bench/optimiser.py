@@ -23,7 +23,14 @@ def ipopt(field: Contestants, _cap: float) -> Iterator[Row]:
         ours = [field.gecko(name, f"seed={seed}", threads=1) for seed in SEEDS]
         times = median(run["seconds"] for run in theirs), median(map(seconds, ours))
         values = median(run["value"] for run in theirs), median(run.result["duration"] for run in ours)
-        yield name, f"{values[0]:.6g}", f"{times[0]:.2g} s", f"{values[1]:.6g}", f"{times[1]:.2g} s", f"{times[0] / times[1]:.1f}"
+        yield (
+            name,
+            f"{values[0]:.6g}",
+            f"{times[0]:.2g} s",
+            f"{values[1]:.6g}",
+            f"{times[1]:.2g} s",
+            f"{times[0] / times[1]:.1f}",
+        )
 
 
 def constrained_scaling(field: Contestants, _cap: float) -> Iterator[Row]:
@@ -35,7 +42,11 @@ def constrained_scaling(field: Contestants, _cap: float) -> Iterator[Row]:
         for count in counts:
             stages = [field.gecko(name, f"seed={seed}", f"pulse.slices={count}", threads=1).stage for seed in SEEDS]
             times.append(median(stage["seconds"] / stage["iterations"] for stage in stages))
-        yield name, *(f"{1000 * each:.3g} ms" for each in times), f"{times[1] / times[0]:.1f}, {times[2] / times[1]:.1f}"
+        yield (
+            name,
+            *(f"{1000 * each:.3g} ms" for each in times),
+            f"{times[1] / times[0]:.1f}, {times[2] / times[1]:.1f}",
+        )
 
 
 def last_release(field: Contestants, _cap: float) -> Iterator[Row]:
@@ -49,5 +60,14 @@ def last_release(field: Contestants, _cap: float) -> Iterator[Row]:
         while len(turns) < 21 and sum(turn[0].process_seconds for turn in turns) < 2:
             turns.append([side.gecko(path.stem) for side in (old, field)])
         times = [median(run.process_seconds for run in side) for side in zip(*turns, strict=True)]
-        results = [run.stage.get("objectives", [{"after": run.result["infidelity"]}])[0]["after"] for run in turns[0]]
-        yield path.stem, f"{results[0]:.5g}", f"{times[0]:.3g} s", f"{results[1]:.5g}", f"{times[1]:.3g} s", f"{times[1] / times[0]:.2f}"
+        results = [
+            run.stage.get("objectives", [{"after": run.result["infidelity"]}])[0]["after"] for run in turns[0]
+        ]
+        yield (
+            path.stem,
+            f"{results[0]:.5g}",
+            f"{times[0]:.3g} s",
+            f"{results[1]:.5g}",
+            f"{times[1]:.3g} s",
+            f"{times[1] / times[0]:.2f}",
+        )

@@ -25,11 +25,27 @@ class Device:
 
 def qubit(draw: random.Random, rate: float, gain: float) -> Device:
     controls = [{"name": name, "terms": {name.upper(): 0.5 * gain}} for name in "xy"]
-    model = {"plugin": "pauli", "drift": {"Z": draw.choice([0, draw.uniform(-0.2, 0.2)]) * rate}, "controls": controls}
+    model = {
+        "plugin": "pauli",
+        "drift": {"Z": draw.choice([0, draw.uniform(-0.2, 0.2)]) * rate},
+        "controls": controls,
+    }
     targets: list[Table] = [{"gate": "x"}, {"gate": "h"}, {"gate": "ry", "angle": draw.uniform(0.5, 3)}]
     target = draw.choice([*targets, {"from": "0", "to": "1"}])
-    errors = [{"parameter": "drift.Z", "delta": 0.05 * rate}, {"controls": ["x", "y"], "error": "scale", "delta": 0.1}]
-    return Device("qubit", model, target, draw.randint(24, 50), draw.uniform(11, 15) / rate, rate / gain, [("x", "y")], errors=errors)
+    errors = [
+        {"parameter": "drift.Z", "delta": 0.05 * rate},
+        {"controls": ["x", "y"], "error": "scale", "delta": 0.1},
+    ]
+    return Device(
+        "qubit",
+        model,
+        target,
+        draw.randint(24, 50),
+        draw.uniform(11, 15) / rate,
+        rate / gain,
+        [("x", "y")],
+        errors=errors,
+    )
 
 
 def two_qubits(draw: random.Random, rate: float, gain: float) -> Device:
@@ -40,23 +56,61 @@ def two_qubits(draw: random.Random, rate: float, gain: float) -> Device:
     target = {"gate": draw.choice(["cnot", "cz", "iswap"])}
     errors = [{"controls": ["x1", "y1"], "error": "scale", "delta": 0.03, "samples": 3}]
     drives = [("x1", "y1"), ("x2", "y2")]
-    return Device("two qubits", model, target, draw.randint(24, 36), draw.uniform(13, 17) / rate, 2 * rate / gain, drives, errors=errors)
+    return Device(
+        "two qubits",
+        model,
+        target,
+        draw.randint(24, 36),
+        draw.uniform(13, 17) / rate,
+        2 * rate / gain,
+        drives,
+        errors=errors,
+    )
 
 
 def transmon(draw: random.Random, rate: float, _gain: float) -> Device:
     levels = draw.randint(3, 8)
-    model = {"plugin": "transmon", "levels": levels, "detuning": [draw.choice([0, 0.03]) * rate], "anharmonicity": [-draw.uniform(1.2, 2) * rate]}
-    device = Device(f"transmon, {levels} levels", model, {"gate": draw.choice(["x", "sx", "h"])}, draw.randint(30, 44), draw.uniform(22, 28) / rate, 0.5 * rate, [("x1", "y1")])
+    model = {
+        "plugin": "transmon",
+        "levels": levels,
+        "detuning": [draw.choice([0, 0.03]) * rate],
+        "anharmonicity": [-draw.uniform(1.2, 2) * rate],
+    }
+    device = Device(
+        f"transmon, {levels} levels",
+        model,
+        {"gate": draw.choice(["x", "sx", "h"])},
+        draw.randint(30, 44),
+        draw.uniform(22, 28) / rate,
+        0.5 * rate,
+        [("x1", "y1")],
+    )
     device.errors = [{"parameter": "detuning.1", "delta": 0.01 * rate, "samples": 3}]
     device.own_objectives = [{"plugin": "population", "weight": rate}]
     return device
 
 
 def rydberg(draw: random.Random, rate: float, _gain: float) -> Device:
-    controls = draw.choice([["phase"], ["detuning"], ["rabi", "phase"], ["rabi", "detuning"], ["phase", "detuning"], ["rabi", "phase", "detuning"]])
+    controls = draw.choice(
+        [
+            ["phase"],
+            ["detuning"],
+            ["rabi", "phase"],
+            ["rabi", "detuning"],
+            ["phase", "detuning"],
+            ["rabi", "phase", "detuning"],
+        ]
+    )
     model: Table = {"plugin": "rydberg", "controls": controls} | ({} if "rabi" in controls else {"rabi": rate})
     ranges = {"rabi": [0, rate], "detuning": [-3 * rate, 3 * rate]}
-    device = Device(f"rydberg, {' '.join(controls)}", model, {"gate": "cz", "free_phases": "local-z"}, draw.randint(30, 50), draw.uniform(11, 13) / rate, rate)
+    device = Device(
+        f"rydberg, {' '.join(controls)}",
+        model,
+        {"gate": "cz", "free_phases": "local-z"},
+        draw.randint(30, 50),
+        draw.uniform(11, 13) / rate,
+        rate,
+    )
     device.bounds = {name: ranges[name] for name in controls if name in ranges}
     device.own_objectives = [{"plugin": "population", "weight": rate / 3}]
     return device
@@ -88,7 +142,9 @@ def improvement(draw: random.Random, device: Device, pulse: Table) -> Table:
     # Angles have no units, so they are weighed apart.
     angles = [name for name in device.model.get("controls", []) if name == "phase"]
     plain = {"controls": list(device.bounds)} if device.bounds else {}
-    smooth = [{"plugin": "smooth", "weight": slices / (30 * most**2)} | plain] if device.bounds or not angles else []
+    smooth = (
+        [{"plugin": "smooth", "weight": slices / (30 * most**2)} | plain] if device.bounds or not angles else []
+    )
     smooth += [{"plugin": "smooth", "name": "turns", "controls": angles, "weight": slices / 30}] if angles else []
     choices = [smooth, smooth, *([each] for each in device.own_objectives if bounded)]
     if bounded:
@@ -101,7 +157,11 @@ def improvement(draw: random.Random, device: Device, pulse: Table) -> Table:
         robust = {"plugin": "robust", "errors": [draw.choice(device.errors)], "weight": 1000}
         choices += [[*smooth, robust], [power, robust], [robust]]
     objectives = list(draw.choice(choices))
-    stage: Table = {"kind": "gecko", "free_duration": objectives[0]["plugin"] == "duration", "spend_tolerance": draw.random() < 0.25}
+    stage: Table = {
+        "kind": "gecko",
+        "free_duration": objectives[0]["plugin"] == "duration",
+        "spend_tolerance": draw.random() < 0.25,
+    }
     limits = {"slew": 30 * most / time, "peak": 0.8 * most, "power": 0.25 * len(device.drives) * most**2 * time}
     limited = draw.choice(sorted(limits))
     if draw.random() < 0.3 and device.drives and all(each["plugin"] != limited for each in objectives):
@@ -128,5 +188,9 @@ def problem(seed: int, other_units: bool = False, finer: int = 1) -> tuple[str, 
     if device.drives and draw.random() < 0.15:
         pipeline["line"] = {"filters": [{"tau": device.duration / 50}]}
     keys = [each["plugin"] for each in stage["objectives"] if each["weight"]]
-    keys += [key for key in ("bounds", "drives", "ends", "basis", "limits", "spend_tolerance", "line") if (pulse | stage | pipeline).get(key) not in (None, {}) and (pulse | stage | pipeline)[key] is not False]
+    keys += [
+        key
+        for key in ("bounds", "drives", "ends", "basis", "limits", "spend_tolerance", "line")
+        if (pulse | stage | pipeline).get(key) not in (None, {}) and (pulse | stage | pipeline)[key] is not False
+    ]
     return f"{device.name}: {', '.join(keys)}", pipeline

@@ -25,7 +25,11 @@ def slice_map() -> Any:
 def solve(slices: int, slew: float, seeds: list[int]) -> list[dict[str, float]]:
     """From noisy square pulses, with the gates along them. Building the problem is not timed."""
     step = slice_map()
-    gates, drives, duration = casadi.SX.sym("gates", 4, slices), casadi.SX.sym("drives", 2, slices), casadi.SX.sym("T")
+    gates, drives, duration = (
+        casadi.SX.sym("gates", 4, slices),
+        casadi.SX.sym("drives", 2, slices),
+        casadi.SX.sym("T"),
+    )
     dt, identity = duration / slices, casadi.DM([1, 0, 0, 0])
     shots = step.map(slices)(casadi.horzcat(identity, gates[:, :-1]), drives, dt) - gates
     equations = casadi.vertcat(casadi.vec(shots), gates[[0, 2, 3], -1])

@@ -4,7 +4,19 @@ import re
 
 from harness import ROOT
 
-ORDER = ["interface", "base", "numerics", "formats", "host", "dynamics", "method", "stages", "pipeline", "results", "api"]
+ORDER = [
+    "interface",
+    "base",
+    "numerics",
+    "formats",
+    "host",
+    "dynamics",
+    "method",
+    "stages",
+    "pipeline",
+    "results",
+    "api",
+]
 SOURCES = [path for path in (ROOT / "core").rglob("*") if path.suffix in (".h", ".hpp", ".cpp")]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import oracle
 import pytest
 from harness import (
+    BUILD,
     CNOT,
     GECKO,
     PIPELINES,
@@ -23,7 +24,6 @@ from harness import (
     unitary,
     unsanitized,
     write_tables,
-    BUILD,
 )
 
 SMOOTH, DURATION, POWER = {"plugin": "smooth"}, {"plugin": "duration"}, {"plugin": "power"}
@@ -64,7 +64,13 @@ def test_levels_that_are_hardly_reached_do_not_roughen_a_pulse(tmp_path):
     coupling = [{"pair": [1, 2], "strength": 0.126}]
     pipeline = write_tables(
         tmp_path,
-        model={"plugin": "transmon", "levels": 5, "detuning": [0, 0.63], "anharmonicity": [-1.9, -1.9], "coupling": coupling},
+        model={
+            "plugin": "transmon",
+            "levels": 5,
+            "detuning": [0, 0.63],
+            "anharmonicity": [-1.9, -1.9],
+            "coupling": coupling,
+        },
         target={"gate": "cnot", "dressed": True, "free_phases": "local-z"},
         pulse={"slices": 60, "duration": 45, "bounds": {name: [-0.3, 0.3] for name in ("x1", "y1", "x2", "y2")}},
         stage=stages(SMOOTH),
@@ -73,7 +79,9 @@ def test_levels_that_are_hardly_reached_do_not_roughen_a_pulse(tmp_path):
 
 
 def test_a_nearly_kept_symmetry_costs_as_little_as_a_spent_hundredth_of_the_tolerance(tmp_path):
-    pipeline = write_tables(tmp_path, **chain(3, ZII=1e-5), pulse={"slices": 40, "duration": 8}, stage=stages(SMOOTH))
+    pipeline = write_tables(
+        tmp_path, **chain(3, ZII=1e-5), pulse={"slices": 40, "duration": 8}, stage=stages(SMOOTH)
+    )
     usual = final(run(pipeline, tmp_path / "usual"))["smooth"]
     spent = final(run(pipeline, tmp_path / "spent", "target.tolerance=1e-9", "stage.2.spend_tolerance=true"))
     assert usual <= min(0.063, 1.03 * spent["smooth"])
@@ -90,7 +98,9 @@ def test_a_gate_that_costs_nothing_stays_exact(tmp_path):
 def test_the_units_of_each_control_change_nothing(tmp_path, units):
     def smoothest(x, z):
         controls = [{"name": "x", "terms": {"XI": x, "IX": x}}, {"name": "z", "terms": {"ZI": z, "IZ": z}}]
-        terms = [SMOOTH | {"name": name, "controls": [name], "weight": size**2} for name, size in (("x", x), ("z", z))]
+        terms = [
+            SMOOTH | {"name": name, "controls": [name], "weight": size**2} for name, size in (("x", x), ("z", z))
+        ]
         pipeline = write_tables(
             tmp_path,
             model={"plugin": "pauli", "drift": {"ZZ": 1, "IZ": 0.5}, "controls": controls},
@@ -131,7 +141,9 @@ def test_a_phase_without_an_amplitude_is_woken(tmp_path):
 @pytest.mark.parametrize("slices", [160, 1010])
 def test_a_worst_case_is_the_same_on_any_slices(tmp_path, slices):
     shape = {"slices": slices, "duration": 12, "bounds": BOX}
-    assert final(run(write_tables(tmp_path, pulse=shape, stage=stages(DETUNED)), tmp_path / "least"))["robust"] <= 1e-7
+    assert (
+        final(run(write_tables(tmp_path, pulse=shape, stage=stages(DETUNED)), tmp_path / "least"))["robust"] <= 1e-7
+    )
     limited = stages(POWER, DETUNED | {"weight": 0}, limits={"robust": 1e-5})
     reached = final(run(write_tables(tmp_path, seed=2, pulse=shape, stage=limited), tmp_path / "limited"))
     assert reached["robust"] <= 1e-5 and reached["power"] <= 8.2

@@ -53,11 +53,15 @@ def test_a_faulty_plugin_fails_its_check(kind, fault, said):
 
 
 @pytest.mark.parametrize(
-    "fault, said", [("none", "passes all"), ("gradient", "the case with the label 7"), ("value", "the worst case is")]
+    "fault, said",
+    [("none", "passes all"), ("gradient", "the case with the label 7"), ("value", "the worst case is")],
 )
 def test_the_cases_of_a_quality_are_checked(fault, said):
     status = 0 if fault == "none" else 3
-    assert said in gecko("plugin", "check", FAULTY / "faulty-cases.so", "--set", f"fault={fault}", status=status).stdout
+    assert (
+        said
+        in gecko("plugin", "check", FAULTY / "faulty-cases.so", "--set", f"fault={fault}", status=status).stdout
+    )
 
 
 def test_a_misspelt_member_is_caught_and_those_found_are_listed():

@@ -166,7 +166,8 @@ TEST_CASE("at its usual accuracy, the subproblem's step gains within 1% of the b
   for (std::uint64_t seed = 0; seed < 70; ++seed) {
     CAPTURE(seed);
     const RandomProgram given(seed, 12 + 2 * seed);
-    Subproblem usual(given.layout, given.hessian, given.jacobian), best(given.layout, given.hessian, given.jacobian);
+    Subproblem usual(given.layout, given.hessian, given.jacobian),
+        best(given.layout, given.hessian, given.jacobian);
     given.solve(usual, usual.accuracy);
     given.solve(best);
     const auto model = [&](const arma::vec& step) {

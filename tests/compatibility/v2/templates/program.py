@@ -4,9 +4,8 @@ import pickle
 import sys
 from pathlib import Path
 
-import numpy as np
-
 import gecko
+import numpy as np
 
 folder = Path(sys.argv[1])
 x, y, z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
