@@ -19,8 +19,6 @@ constexpr double vanishing = 1e-24, nearly_vanishing = 1e-12;
 /// so many iterations have not halved them.
 constexpr double spent_squares = 1e-6;
 constexpr std::size_t most_unhalved = 30;
-/// No leap but the first is begun with fewer iterations left.
-constexpr std::size_t shortest_leap = 10;
 /// The share of Q that a step off a saddle must lead on to, for another to be tried.
 constexpr double escape_gain = 1e-3;
 /// With no gain and an optimality under this, the method is on its way back to where that step left.
@@ -59,6 +57,7 @@ class Search : public Descent {
 
   Descent run() {
     while (is_leaping() && proceed()) take_leap();
+    if (stop.empty() && iterations < settings_.max_iterations) task_.before_steps();
     while (stop.empty()) {
       arma::vec x = variables_of(current);
       const optimiser::Ending end = optimiser::descend(

@@ -21,9 +21,10 @@ struct GeckoTask {
   PulseProgram& program;
   Algorithm algorithm;
   Restorer restorer;
-  std::span<const double> spread;  ///< of a random start
-  double start_total;              ///< Q at the stage's start
-  bool may_be_symmetric;           ///< false for a pulse that still has its random start in it
+  std::span<const double> spread;      ///< of a random start
+  double start_total;                  ///< Q at the stage's start
+  bool may_be_symmetric;               ///< false for a pulse that still has its random start in it
+  std::function<void()> before_steps;  ///< may refuse them, for lack of memory
 };
 
 /// A descent so far. With the method's own fields, it is what a checkpoint holds.

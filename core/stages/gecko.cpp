@@ -4,8 +4,9 @@
 #include "core/base/text.hpp"
 #include "core/method/continuation.hpp"
 #include "core/method/descent.hpp"
+#include "core/method/leap.hpp"
 #include "core/method/restore.hpp"
-#include "core/numerics/linalg/least_squares.hpp"
+#include "core/numerics/linalg/single_squares.hpp"
 #include "core/stages/diagnosis.hpp"
 #include "core/stages/objectives.hpp"
 #include "core/stages/reshape.hpp"
@@ -19,6 +20,8 @@ namespace {
 constexpr double held_share = 0.01, exactness = 0.01;
 /// The residual that rounding leaves.
 constexpr double rounding_residual = 3e-13;
+/// In doubles: the largest freed block that glibc does not give back.
+constexpr double kept_by_allocator = 4 << 20;
 
 class Gecko final : public Stage {
  public:
@@ -46,11 +49,15 @@ class Gecko final : public Stage {
       return footprint.need(3000 * footprint.amplitudes(), footprint.propagation());
     // The rank and the restorer take a linearisation of their own, before the steps or beside the paper's.
     const bool sqp = settings.method == MethodKind::quasi_newton;
-    const double steps = footprint.residuals() * footprint.amplitudes() + footprint.subproblem(sqp ? 40 : 0),
-                 restoring = footprint.solving(restorer.get());
+    const double jacobian = footprint.residuals() * footprint.amplitudes(),
+                 restoring = footprint.solving(restorer.get()) + (sqp ? 0 : jacobian),
+                 vectors = sqp ? 40 + 200 * static_cast<double>(objectives_.with_local_cases()) : 0,
+                 steps = jacobian + footprint.subproblem(sqp ? 40 : 0) + vectors * footprint.amplitudes();
     // A quality of the dynamics propagates on each thread.
-    footprint.need(sqp ? std::max(steps + 40 * footprint.amplitudes(), restoring) : steps + restoring,
-                   footprint.propagation());
+    footprint.need(
+        std::max(restoring, expects_one_leap(footprint.residuals(), footprint.amplitudes()) ? 0 : steps) +
+            std::min(3 * jacobian, kept_by_allocator),
+        footprint.propagation());
   }
 
   void prepare(const Setup& setup) override {
@@ -107,6 +114,13 @@ class Gecko final : public Stage {
  private:
   [[nodiscard]] bool goes_without_jacobian(double residuals, double amplitudes) const {
     return settings.spend_tolerance && Gate::is_too_large(residuals, amplitudes);
+  }
+
+  /// A leap needs about half the memory of a step. Should steps follow after all, they ask for theirs then.
+  [[nodiscard]] bool expects_one_leap(double residuals, double amplitudes) const {
+    return settings.method == MethodKind::quasi_newton && max_iterations < shortest_leap && !limited() &&
+           !settings.spend_tolerance &&
+           SingleSquares::suits(static_cast<std::size_t>(residuals), static_cast<std::size_t>(amplitudes));
   }
 
   /// The first term that the best pulse has above its limit, or else their number.
@@ -270,9 +284,15 @@ class Gecko final : public Stage {
     const auto has_objectives = [](const StageRecord& stage) { return !stage.objectives.empty(); };
     const bool random = setup.start.amplitudes.empty() && std::ranges::min(setup.spread) > 0 &&
                         std::ranges::count_if(context.run.stages, has_objectives) == 1;
-    return descend(
-        {own, *setup.problem, program, algorithm, restore, setup.fresh_spread, objective.total(before), !random},
-        std::move(start), context, method);
+    const auto before_steps = [&, rows = static_cast<double>(setup.problem->residuals()),
+                               columns = static_cast<double>(context.entering().amplitudes.size())] {
+      if (expects_one_leap(rows, columns))
+        require_memory(8 * rows * (2 * columns + 3 * rows), method_.place, "the steps of this stage",
+                       "Use fewer slices or a smaller model.");
+    };
+    return descend({own, *setup.problem, program, algorithm, restore, setup.fresh_spread, objective.total(before),
+                    !random, before_steps},
+                   std::move(start), context, method);
   }
 
   Objectives objectives_;

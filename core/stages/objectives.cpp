@@ -54,6 +54,15 @@ void Objectives::prepare(const Setup& setup) {
     terms[i].quality = make_quality(setup, plugins_[i].first, plugins_[i].second);
 }
 
+std::size_t Objectives::with_local_cases() const {
+  std::size_t count = 0;
+  for (std::size_t i = 0; i < plugins_.size(); ++i) {
+    const auto* cases = static_cast<const GeckoCases*>(plugins_[i].first->extension(GECKO_EXTENSION_CASES));
+    if (cases != nullptr && cases->has_residuals == 0 && (terms[i].weight != 0 || terms[i].limit)) ++count;
+  }
+  return count;
+}
+
 void Objectives::read_objectives(Value& objectives, Loader& loader) {
   if (objectives.items.empty())
     objectives.place.refuse("there are no objectives.", "Give at least one, as in [{ plugin = \"smooth\" }].");

@@ -10,6 +10,8 @@ class Objectives {
   Objectives(Value& stage, Loader& loader);
 
   void prepare(const Setup& setup);
+  /// How many may have cases on every slice, as a slew has. Cases that are sums of squares are few.
+  [[nodiscard]] std::size_t with_local_cases() const;
 
   std::vector<Term> terms;
 

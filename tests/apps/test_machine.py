@@ -66,6 +66,7 @@ def solve_stage(solver):
 
 
 LONG = "{kind='solve', solver='geope'}, {kind='refine', factor=10000}, "
+SHORTER, DURATION, MANY = "free_duration=true,", "plugin='duration'", ["pulse.slices=50000"]
 PEAKS = {
     "geope": ("qft5-smooth", solve_stage("geope"), []),
     "geope on a long pulse": ("cnot-smooth", solve_stage("geope"), ["pulse.slices=200000"]),
@@ -85,6 +86,19 @@ PEAKS = {
         LONG + gecko_stage("method='projected-gradient', step=30,", "plugin='power'"),
         [],
     ),
+    "a disc on every slice": (
+        "long-disc",
+        "{kind='solve', solver='geope'}, " + gecko_stage(SHORTER, DURATION).replace("=3", "=12"),
+        MANY,
+    ),
+    "a slew on every slice": (
+        "long-disc",
+        "{kind='solve', solver='geope'}, "
+        + gecko_stage(SHORTER + "limits={slew=0.5},", DURATION + "}, {plugin='slew', weight=0").replace(
+            "=3", "=12"
+        ),
+        MANY,
+    ),
     "robust on many threads": (
         "cnot-smooth",
         LONG + gecko_stage("", "plugin='robust', delta=0.01, samples=3").replace("ions=3", "ions=2"),
@@ -96,6 +110,11 @@ PEAKS = {
         "ghz-12",
         gecko_stage("spend_tolerance=true,").replace("=3", "=1"),
         ["target.tolerance=0.5"],
+    ),
+    "steps after leaps": (
+        "qft5-smooth",
+        "{kind='solve', solver='geope'}, " + gecko_stage("", "plugin='path'").replace("=3", "=10"),
+        [],
     ),
     "an ensemble": ("qft5-smooth", solve_stage("geope"), ["ensemble.starts=4"]),
     **{
