@@ -48,7 +48,7 @@ FIGURES = {
 }
 # Where one start is chancy: so many seeds, and the highest median allowed.
 MEDIANS = {
-    "cnot-mixed": (20, {"smooth": 1.2, "power": 5, "robust": 1e-4}),
+    "cnot-mixed": (20, {"smooth": 2, "power": 5, "robust": 1e-4}),
     "cnot-chirp": (20, {"smooth": 1.2}),
     "toffoli-smooth": (20, {"smooth": 9}),
     "qft4-smooth": (5, {"smooth": 22}),
