@@ -37,7 +37,7 @@ if(NOT CMAKE_UNITY_BUILD)
 endif()
 # Highway includes these files again for each instruction set.
 set_source_files_properties(dynamics/lanes/routines.cpp dynamics/series/kernels.cpp numerics/linalg/gram_pass.cpp
-  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+  numerics/linalg/sine_transform.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The library that other programs link. It exports api/ alone.
 add_library(gecko_core SHARED api/pipeline.cpp api/result.cpp)

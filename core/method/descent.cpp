@@ -193,7 +193,8 @@ class Search : public Descent {
     const bool moved =
         (symmetric || method_->has_active_rows()) && is_worthwhile(last_nudged) &&
         moves([&](const arma::vec& scales) { return symmetry_breaking_step(program_.layout, scales, 0); });
-    probing = moved && !symmetric;
+    // The valleys of sums of squares are so flat that only a whole descent, without the old secants, tells.
+    probing = moved && !symmetric && !task_.algorithm.gauss_newton;
     return moved;
   }
 

@@ -190,8 +190,12 @@ TEST_CASE("the sine transform matches its definition for every length") {
       for (std::size_t l = 1; l <= length; ++l)
         expected[n - 1] += std::sqrt(2 / ends) * signal[l - 1] * std::sin(pi * static_cast<double>(n * l) / ends);
     }
-    sine_transform(signal.memptr(), length, 1, 1, length);
-    CHECK(distance(signal, expected) < 1e-12);
+    for (const std::size_t count : {1, 5, 11}) {  // Alone, in part of a batch, and in a batch and after it.
+      const arma::vec sizes = arma::regspace(1.0, static_cast<double>(count));
+      arma::mat rows = sizes * signal.t();
+      sine_transform(rows.memptr(), length, count, count, 1);
+      CHECK(arma::abs(rows - sizes * expected.t()).max() < 1e-11);
+    }
   }
 }
 

@@ -9,6 +9,14 @@ bool any_nonzero(const double* values, std::size_t count) {
   return std::any_of(values, values + count, [](double value) { return value != 0; });
 }
 
+void add_scaled_columns(const double* __restrict factors, std::size_t columns, std::size_t rows,
+                        const double* __restrict from, double* __restrict to) {
+  for (std::size_t l = 0; l < columns && rows == 1; ++l) to[l] += factors[l] * from[l];
+  for (std::size_t l = 0; l < columns && rows > 1; ++l) {
+    for (std::size_t r = l * rows; r < (l + 1) * rows; ++r) to[r] += factors[l] * from[r];
+  }
+}
+
 }  // namespace
 
 void Curvature::add(double factor, const Curvature& other) {
@@ -26,16 +34,11 @@ bool Curvature::has_spectrum(std::size_t signal, std::size_t length) const {
 
 void Curvature::add_product(std::size_t signal, std::size_t length, const double* rows, std::size_t count,
                             double* product) const {
-  const auto add_column = [&](std::size_t to, double factor, std::size_t from) {
-    for (std::size_t r = 0; r < count; ++r) product[to * count + r] += factor * rows[from * count + r];
-  };
   for (std::size_t band = 0; band < bands; ++band) {
     if (!has_band(band, signal, length)) continue;
     const double* entries = &banded[band * spectral.size() + signal * length];
-    for (std::size_t l = 0; l + band < length; ++l) {
-      add_column(l, entries[l], l + band);
-      if (band > 0) add_column(l + band, entries[l], l);
-    }
+    add_scaled_columns(entries, length - band, count, rows + band * count, product);
+    if (band > 0) add_scaled_columns(entries, length - band, count, rows, product + band * count);
   }
   if (!has_spectrum(signal, length)) return;
   arma::mat modes(rows, count, length);

@@ -243,19 +243,23 @@ void Metric::add_rows(std::span<const Row> rows, const arma::vec& weights,
 /// the damping is raised (Gill, Murray and Wright, Practical Optimization, section 4.4.2.2).
 void Metric::factorise(Block& block, const arma::vec& damping) const {
   const std::size_t width = block.band.n_rows;
+  // First as L D L^T, with 1/D and L D in the band, so that no entry waits for a square root.
   for (std::size_t p = 0; p < block.band.n_cols; ++p) {
     double* own = block.band.colptr(p);
     const std::size_t reach = std::min(p, width - 1);
     double pivot = own[0];
     for (std::size_t d = reach; d > 0; --d) {
       const double* other = own - d * width;
-      double entry = own[d] * other[0];
-      for (std::size_t e = d + 1; e <= reach; ++e) entry -= own[e] * other[e - d];
-      pivot -= (own[d] = entry) * entry;
+      for (std::size_t e = d + 1; e <= reach; ++e) own[d] -= own[e] * (other[e - d] * block.band.at(0, p - e));
+      pivot -= own[d] * (own[d] * other[0]);
     }
     const double least = damping[order_[block.first + p]];
-    own[0] = 1 / std::sqrt(pivot > least / 2 ? pivot : std::max(std::abs(own[0]), -pivot) + least);
-    for (std::size_t d = 1; d <= reach; ++d) own[d] *= own[0];
+    own[0] = 1 / (pivot > least / 2 ? pivot : std::max(std::abs(own[0]), -pivot) + least);
+  }
+  for (std::size_t p = 0; p < block.band.n_cols; ++p) {
+    double* own = block.band.colptr(p);
+    own[0] = std::sqrt(own[0]);
+    for (std::size_t d = std::min(p, width - 1); d > 0; --d) own[d] = own[d] * own[0] * block.band.at(0, p - d);
   }
 }
 
@@ -266,16 +270,18 @@ void Metric::forward(const Block& block, double* columns, std::size_t rows) cons
     return;
   }
   const std::size_t width = block.band.n_rows;
+  double last = 0;  // Each entry waits for the one before, so that one stays in a register.
   for (std::size_t p = 0; p < block.count && rows == 1; ++p) {
     const double* own = block.band.colptr(p);
     double value = columns[p] * own[0];
-    for (std::size_t d = std::min(p, width - 1); d > 0; --d) value -= own[d] * columns[p - d];
-    columns[p] = value;
+    for (std::size_t d = std::min(p, width - 1); d > 1; --d) value -= own[d] * columns[p - d];
+    columns[p] = last = width > 1 ? value - own[1] * last : value;
   }
   for (std::size_t p = 0; p < block.count && rows > 1; ++p, columns += rows) {
     const double* own = block.band.colptr(p);
-    for (std::size_t r = 0, end = rows; r < end; ++r) columns[r] *= own[0];
-    for (std::size_t d = 1; d <= std::min(p, width - 1); ++d) {
+    const double scale = own[0], nearest = p > 0 && width > 1 ? own[1] : 0, *before = columns - (p > 0 ? rows : 0);
+    for (std::size_t r = 0; r < rows; ++r) columns[r] = scale * columns[r] - nearest * before[r];
+    for (std::size_t d = 2; d <= std::min(p, width - 1); ++d) {
       const double factor = own[d], *earlier = columns - d * rows;
       for (std::size_t r = 0; r < rows && factor != 0; ++r) columns[r] -= factor * earlier[r];
     }
@@ -366,11 +372,13 @@ arma::vec Metric::unwhiten(arma::vec coordinates) const {
     }
     // With D the diagonal of C, this solves for D x, and then divides.
     const std::size_t width = block.band.n_rows, count = block.band.n_cols;
-    for (std::size_t p = count; p-- > 0;) {
+    double carried = 0;
+    for (std::size_t p = count; p-- > 0 && width > 1;) {
       double value = part[p];
-      for (std::size_t d = std::min(count - 1 - p, width - 1); d > 0; --d)
+      for (std::size_t d = std::min(count - 1 - p, width - 1); d > 1; --d)
         value -= block.band.at(d, p + d) * part[p + d];
-      part[p] = value;
+      part[p] = value -= carried;
+      carried = block.band.at(1, p) * value;
     }
     for (std::size_t p = 0; p < block.count; ++p)
       step[order_[block.first + p]] = count > 0 ? part[p] * block.band.at(0, p) : part[p];

@@ -21,8 +21,9 @@ constexpr int most_evaluations = 30, most_slow = 2, most_linearisations = 3;
 constexpr std::size_t most_new_active_sets = 5;
 /// The most evaluations that count as little effort, and as fair.
 constexpr int few_evaluations = 3, fair_evaluations = 12;
-/// With maxima, further corrections may gain more. They stop at this share of the expected gain, or after so many.
-constexpr double fair_share = 0.3;
+/// With maxima, further corrections may gain more. They stop at the first share of the expected gain, once one adds
+/// less than the second, or after so many.
+constexpr double fair_share = 0.3, least_polish = 0.02;
 constexpr int most_polishings = 4;
 /// Shares of the gain that the rows show. If the true gain is under the first, pieces are missing. One that costs
 /// less than the second is left out.
@@ -53,7 +54,9 @@ LocalModel::Observation LocalModel::observe(const arma::vec& trial, Scope& scope
   seen.residual = program_.residual(trial);
   seen.feasible = arma::norm(seen.residual) <= program_.radius || seen.residual.empty();
   seen.deviation = seen.residual - qp.solution.remainder;
-  seen.error = std::max(merit_price_, arma::norm(last_equations_)) * arma::norm(seen.deviation);
+  // The multipliers point along the remainder, so to first order only its length has a cost.
+  seen.error = std::max(merit_price_, arma::norm(last_equations_)) *
+               std::abs(arma::norm(seen.residual) - arma::norm(qp.solution.remainder));
 
   seen.values.fill(NAN);
   const auto is_watched = [&](const Group& group) {
@@ -252,6 +255,7 @@ struct LocalModel::Search {
   std::optional<Trial> best = {};
   Scope scope = Scope::none;
   int evaluations = 0, slow = 0, polishings = 0;
+  double modelled = -HUGE_VAL;  // the last feasible trial's gain, as far as the rows show it
 };
 
 /// Aims inside the ball by a share of the first trial's deviation, so that few corrections end within it.
@@ -267,8 +271,9 @@ LocalModel::Verdict LocalModel::judge(const arma::vec& trial, const Observation&
   const double rest = search.start - merit_price_ * arma::norm(seen.residual) -
                       (has_objective_ ? program_.smooth(trial, nullptr) : 0),
                modelled = rest - seen.maxima;
-  const bool improving =
-      has_maxima() && modelled < fair_share * expected_ && search.slow == 0 && search.polishings < most_polishings;
+  const bool settled = std::abs(modelled - std::exchange(search.modelled, modelled)) < least_polish * expected_,
+             improving = has_maxima() && modelled < fair_share * expected_ && search.slow == 0 && !settled &&
+                         search.polishings < most_polishings;
   if (!improving && (!search.best || modelled > search.best->gain)) {
     // The rows are only a working set, so the maxima are searched, unless the trial has failed already.
     double gain = modelled > 0 ? rest : modelled;
@@ -288,7 +293,7 @@ LocalModel::Verdict LocalModel::judge(const arma::vec& trial, const Observation&
       if (discover(trial, negligible_excess * modelled) || widened) return Verdict::more_rows;
     }
   }
-  return ++search.polishings > most_polishings ? Verdict::done : Verdict::correct;
+  return ++search.polishings > most_polishings || (settled && search.best) ? Verdict::done : Verdict::correct;
 }
 
 std::optional<LocalModel::Trial> LocalModel::retract(double start) {
@@ -342,7 +347,7 @@ std::optional<LocalModel::Trial> LocalModel::retract(double start) {
     relinearise_curved_rows(trial);
     qp.solve();
     anderson = {};
-    least = HUGE_VAL;
+    if (stuck || verdict != Verdict::correct) least = HUGE_VAL;
   }
   return std::move(search.best);
 }

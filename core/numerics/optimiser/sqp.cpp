@@ -17,7 +17,7 @@ constexpr double fast_growth = 3, slow_growth = 2, wary_power = 0.5, recovery = 
 /// With sums of squares, a first trial under this share of its expected gain is taken further, with so many times
 /// the damping.
 constexpr double poor_gain = 0.1, fresh_damping = 3;
-/// A step may pass the radius by this factor, since landing on it takes a subproblem for each try.
+/// A step may pass the radius by this factor, or after one try by its square, since landing on it takes a subproblem for each try.
 constexpr double overshoot = 1.3;
 /// After a failure the radius may have collapsed, and a fresh direction needs room to show its worth.
 constexpr double fresh_radius = 1e-3;
@@ -155,7 +155,7 @@ class Sqp final : public Method {
   void fit_radius() {
     for (int tries = 0; tries < 8; ++tries) {
       length_ = model_->choose_direction(fraction_);
-      if (!(length_ > overshoot * radius_)) return;
+      if (!(length_ > (tries == 0 ? overshoot : overshoot * overshoot) * radius_)) return;
       // Inequalities keep the length from following the fraction.
       if (tries < 7) fraction_ *= std::pow(radius_ / length_, 1 + tries / 2.0);
     }
