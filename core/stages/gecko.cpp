@@ -23,6 +23,23 @@ constexpr double rounding_residual = 3e-13;
 /// In doubles: the largest freed block that glibc does not give back.
 constexpr double kept_by_allocator = 4 << 20;
 
+/// Each broken limit is met in turn, under those before it, by lowering its term alone. More time would meet most
+/// limits and be hard to win back, so under `free_duration` the term is first a penalty beside the objectives. If
+/// that leads to a dead end, the last try is from the pulse before it.
+enum class Way : std::uint8_t { penalty, after_penalty, last };
+/// A penalty starts at the first share of Q, and an optimality under the second ends its phase.
+constexpr double penalty_share = 0.1, penalty_convergence = 1e-3;
+
+struct Phase {
+  std::size_t term = 0;  ///< whose limit is to be met, or past the last for the descent itself
+  Way way = Way::last;
+
+  template <class Visit>
+  void fields(Visit& f) {
+    f("term", term)("way", way);
+  }
+};
+
 class Gecko final : public Stage {
  public:
   Gecko(Value& table, Loader& loader)
@@ -83,25 +100,21 @@ class Gecko final : public Stage {
     const HardwareConstraints rules(*context.setup.hardware, context.entering().slices);
     Descent descent = saved.empty() ? begin(context, rules, scales) : Descent();
     saved.read(descent);
-    if (breaks_a_met_limit(descent)) descent.current = descent.best;
     if (descent.iterations == 0 &&
         choose_algorithm(settings, *context.setup.problem, descent.best.slices).continuation)
       begin_from_afar(context, rules, scales, descent);
 
-    // Each broken limit is met in turn, under those before it. More time would meet most limits and be hard to win
-    // back, so the duration is held until that proves a dead end.
-    State& state = context.run.stage_state;
-    std::size_t broken = first_broken(descent);
-    for (;; broken = first_broken(descent)) {
-      const bool stretching = state.get<std::size_t>("stretched_for", SIZE_MAX / 2) == broken;
-      descent = descend_in_phase(context, rules, scales, broken, stretching, std::move(descent),
-                                 std::exchange(saved, {})["method"]);
-      const bool dead_end = descent.stop == stop::converged || descent.stop == stop::stalled;
-      if (broken == scales.size() ||
-          (descent.stop != stop::aim && (!dead_end || stretching || !settings.free_duration)))
-        break;
-      if (dead_end) state.set("stretched_for", broken);
-      descent = {descent.best, descent.infidelity, descent.after, descent.iterations, descent.best};
+    for (Phase phase = open_phase(context, descent);;) {
+      descent =
+          descend_in_phase(context, rules, scales, phase, std::move(descent), std::exchange(saved, {})["method"]);
+      const bool ended = descent.stop == stop::converged || descent.stop == stop::stalled;
+      if (phase.term == scales.size() || (descent.stop != stop::aim && (!ended || phase.way == Way::last))) break;
+      const std::size_t iterations = descent.iterations;
+      if (ended && phase.way == Way::after_penalty) context.run.stage_state["before_penalty"].read(descent);
+      descent = {descent.best, descent.infidelity, descent.after, iterations, descent.best};
+      phase = ended ? Phase{phase.term, phase.way == Way::penalty ? Way::after_penalty : Way::last}
+                    : first_phase(context, descent);
+      context.run.stage_state.set("limit_phase", phase);
     }
 
     for (std::size_t i = 0; i < scales.size(); ++i) record.objectives[i].after = descent.after[i];
@@ -131,10 +144,22 @@ class Gecko final : public Stage {
     return term;
   }
 
-  [[nodiscard]] bool breaks_a_met_limit(const Descent& descent) const {
-    return std::ranges::any_of(std::span(settings.terms).first(first_broken(descent)), [&](const Term& term) {
-      return term.limit && term.quality->value(descent.current) > *term.limit;
-    });
+  Phase first_phase(StageRun& context, const Descent& descent) const {
+    const std::size_t term = first_broken(descent);
+    if (term == settings.terms.size() || !settings.free_duration) return {term, Way::last};
+    context.run.stage_state.set("before_penalty", descent);
+    return {term, Way::penalty};
+  }
+
+  /// The phase that a checkpoint was in, or else the first. An earlier release may have left a met limit broken.
+  Phase open_phase(StageRun& context, Descent& descent) const {
+    State& state = context.run.stage_state;
+    if (state["limit_phase"].empty()) state.set("limit_phase", first_phase(context, descent));
+    const auto phase = state.get<Phase>("limit_phase");
+    for (const Term& term : std::span(settings.terms).first(std::min(phase.term, settings.terms.size()))) {
+      if (term.limit && term.quality->value(descent.current) > *term.limit) descent.current = descent.best;
+    }
+    return {std::min(phase.term, settings.terms.size()), phase.way};
   }
 
   void explain(StageRun& context, const Descent& descent, std::size_t broken) const {
@@ -243,18 +268,27 @@ class Gecko final : public Stage {
     context.iteration(descent.infidelity, descent.after);
   }
 
-  /// Lowers the term `broken` to its limit or, if that is past the last, lowers Q.
   Descent descend_in_phase(StageRun& context, const HardwareConstraints& rules, std::vector<double> scales,
-                           std::size_t broken, bool stretching, Descent start, const State& method) const {
+                           const Phase& phase, Descent start, const State& method) const {
     const Setup& setup = context.setup;
     const std::size_t slices = context.entering().slices;
     const Algorithm algorithm = choose_algorithm(settings, *setup.problem, slices);
     context.record().algorithm = algorithm.name;
     GeckoSettings own = settings;
-    if (broken < scales.size()) {
+    const std::size_t broken = phase.term;
+    std::vector<double> before;
+    std::ranges::transform(context.record().objectives, std::back_inserter(before), &ObjectiveRecord::before);
+    if (broken < scales.size() && phase.way == Way::penalty) {
+      double total = 0;
+      for (std::size_t i = 0; i < scales.size(); ++i)
+        total += std::abs(own.terms[i].weight / scales[i] * before[i]);
+      const double size = std::max(std::abs(before[broken]), std::abs(own.terms[broken].limit.value_or(0)));
+      own.terms[broken].weight += total > 0 && size > 0 ? penalty_share * total / size * scales[broken] : 1;
+      own.convergence = std::max(own.convergence, penalty_convergence);
+      own.aim.reset();
+    } else if (broken < scales.size()) {
       for (std::size_t i = 0; i < scales.size(); ++i) own.terms[i].weight = i == broken ? 1 : 0;
       own.aim = own.terms[broken].limit;
-      own.free_duration = stretching;
       scales[broken] = 1;
     }
     State& state = context.run.stage_state;
@@ -279,8 +313,6 @@ class Gecko final : public Stage {
       Monitor unwatched;  // An interruption takes effect between iterations, so that resuming is exact.
       return context.restore(restorer.get(), pulse, unwatched) <= setup.tolerance;
     };
-    std::vector<double> before;
-    std::ranges::transform(context.record().objectives, std::back_inserter(before), &ObjectiveRecord::before);
     const auto has_objectives = [](const StageRecord& stage) { return !stage.objectives.empty(); };
     const bool random = setup.start.amplitudes.empty() && std::ranges::min(setup.spread) > 0 &&
                         std::ranges::count_if(context.run.stages, has_objectives) == 1;

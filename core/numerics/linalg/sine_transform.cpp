@@ -100,7 +100,7 @@ class ChirpPlan {
     }
     fourier<true, Lanes>(work, 0, size / 2);
     // The products are written out, since those of std::complex test each result for NaN.
-    double *__restrict re = work.re, *__restrict im = work.im;
+    double* __restrict re = work.re, * __restrict im = work.im;
     for (std::size_t i = 0; i < size; ++i) {
       const double real = chirp_spectrum_.re[i], imaginary = chirp_spectrum_.im[i];
       for (std::size_t lane = 0, j = i * Lanes; lane < Lanes; ++lane, ++j) {

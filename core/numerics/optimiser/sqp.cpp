@@ -17,7 +17,8 @@ constexpr double fast_growth = 3, slow_growth = 2, wary_power = 0.5, recovery = 
 /// With sums of squares, a first trial under this share of its expected gain is taken further, with so many times
 /// the damping.
 constexpr double poor_gain = 0.1, fresh_damping = 3;
-/// A step may pass the radius by this factor, or after one try by its square, since landing on it takes a subproblem for each try.
+/// A step may pass the radius by this factor, or after one try by its square, since landing on it takes a
+/// subproblem for each try.
 constexpr double overshoot = 1.3;
 /// After a failure the radius may have collapsed, and a fresh direction needs room to show its worth.
 constexpr double fresh_radius = 1e-3;
