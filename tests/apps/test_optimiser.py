@@ -216,6 +216,6 @@ def test_part_of_the_gauntlet():
 
 
 def test_a_limit_is_met_though_the_shortest_pulse_is_a_dead_end(tmp_path):
-    """From the pulse that a penalty leaves, a third of these cannot lower their slew far enough."""
+    """From the pulse that a penalty leaves, some of these cannot lower their slew far enough."""
     settings = "stage.2.limits={slew=0.25}", "pulse.slices=30"
     assert len(over_seeds(PIPELINES / "cnot-slew.toml", tmp_path, "duration", 12, *settings)) == 12
