@@ -21,6 +21,8 @@ constexpr double spent_squares = 1e-6;
 constexpr std::size_t most_unhalved = 30;
 /// The share of Q that a step off a saddle must lead on to, for another to be tried.
 constexpr double escape_gain = 1e-3;
+/// A dormant amplitude may wake in several ways, so that step is tried so many times without gain.
+constexpr std::size_t most_wakings = 3;
 /// With no gain and an optimality under this, the method is on its way back to where that step left.
 constexpr double settled_optimality = 1e-4;
 /// The states of five qubits, where leaps begin too.
@@ -66,7 +68,7 @@ class Search : public Descent {
       const Descent ended = *this;
       note(end);
       probing = false;
-      const bool again = sharpen() || leave_saddle();
+      const bool again = !settings_.rough && (sharpen() || leave_saddle());
       if (monitor_.interrupted()) {
         static_cast<Descent&>(*this) = ended;  // A resumed run does all that again.
         monitor_.save(state());
@@ -185,8 +187,9 @@ class Search : public Descent {
       if (moved) current = program_.pulse(*moved);
       return moved.has_value();
     };
-    if (is_worthwhile(last_woken)) {
-      const arma::vec step = waking_step(task_.problem, program_.rules, best, task_.spread, 0);
+    wakings = is_worthwhile(last_woken) ? 0 : wakings + 1;
+    if (wakings < most_wakings) {
+      const arma::vec step = waking_step(task_.problem, program_.rules, best, task_.spread, wakings);
       if (!step.empty() && moves([&](const arma::vec&) { return step; })) return true;
     }
     const bool symmetric = task_.may_be_symmetric || iterations < 3;

@@ -26,6 +26,7 @@ struct GeckoSettings {
   bool normalize = false, free_duration = false, spend_tolerance = false;
   std::size_t max_iterations = 0, restore_every = 0, descent_steps = 0;
   double step = 0, convergence = 0;
+  bool rough = false;  ///< the result is only a start, so surrogates stay blunt and saddles are not tried
   std::optional<double> aim;
 };
 

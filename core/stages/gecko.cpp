@@ -286,6 +286,7 @@ class Gecko final : public Stage {
       own.terms[broken].weight += total > 0 && size > 0 ? penalty_share * total / size * scales[broken] : 1;
       own.convergence = std::max(own.convergence, penalty_convergence);
       own.aim.reset();
+      own.rough = true;
     } else if (broken < scales.size()) {
       for (std::size_t i = 0; i < scales.size(); ++i) own.terms[i].weight = i == broken ? 1 : 0;
       own.aim = own.terms[broken].limit;
@@ -293,7 +294,7 @@ class Gecko final : public Stage {
     }
     State& state = context.run.stage_state;
     Gate gate(*setup.problem, setup.tolerance, own.spend_tolerance, slices, state);
-    const Objective objective(own.terms, scales, context.entering(), algorithm.sqp);
+    const Objective objective(own.terms, scales, context.entering(), algorithm.sqp && (!own.rough || algorithm.gauss_newton));
     PulseProgram program(gate, rules, objective, own.free_duration, algorithm.gauss_newton, context);
     for (std::size_t i = 0; i < broken; ++i) {
       if (own.terms[i].limit) program.limit(*own.terms[i].quality, *own.terms[i].limit, context.entering());

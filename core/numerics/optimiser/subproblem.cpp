@@ -10,7 +10,9 @@ constexpr double negligible_energy = 1e-4;
 /// A dense row is met within this share of what the step changes it by.
 constexpr double dense_rounding = 1e-6;
 constexpr int most_rounds = 60, most_local_rounds = 8, most_setbacks = 2, most_path_iterations = 40;
-constexpr double fraction_to_boundary = 0.995;
+constexpr double fraction_to_boundary = 0.95;
+/// Among thousands of rows one always blocks the predictor, so Mehrotra's rule alone would hardly lower the gap.
+constexpr double most_centring = 0.1;
 /// A gap that grows so much has diverged.
 constexpr double divergence = 1e8;
 /// A dense row that has left the active set so often is tied with the others within rounding, and stays out.
@@ -182,8 +184,8 @@ bool Subproblem::follow_central_path(double scale) {
     if (!weights.is_finite() || !(arma::dot(slack, dual) < widest_gap)) return false;
     factorise(weights);
     const double gap = arma::dot(slack, dual), predicted = std::min(1.0, aim_at(arma::zeros(live.n_elem))),
-                 centring =
-                     std::pow(arma::dot(slack + predicted * slack_change, dual + predicted * dual_change) / gap, 3);
+                 left = arma::dot(slack + predicted * slack_change, dual + predicted * dual_change) / gap,
+                 centring = std::min(most_centring, left * left * left);
     const double length = std::min(
         1.0, fraction_to_boundary * aim_at(centring * gap / count - predicted * slack_change % dual_change));
     if (!(length > 0)) break;
