@@ -23,8 +23,6 @@ constexpr std::size_t most_unhalved = 30;
 constexpr double escape_gain = 1e-3;
 /// A dormant amplitude may wake in several ways, so that step is tried so many times without gain.
 constexpr std::size_t most_wakings = 3;
-/// With no gain and an optimality under this, the method is on its way back to where that step left.
-constexpr double settled_optimality = 1e-4;
 /// The states of five qubits, where leaps begin too.
 constexpr std::size_t least_large_dimension = 32;
 /// Gauss-Newton keeps a Jacobian for each piece of a worst case, and a Gram matrix of them all.
@@ -67,14 +65,13 @@ class Search : public Descent {
       if (!stop.empty()) break;
       const Descent ended = *this;
       note(end);
-      probing = false;
       const bool again = !settings_.rough && (sharpen() || leave_saddle());
       if (monitor_.interrupted()) {
         static_cast<Descent&>(*this) = ended;  // A resumed run does all that again.
         monitor_.save(state());
         stop = stop::interrupted;
       } else if (again) {
-        method_->restart(probing);
+        method_->restart();
       } else if (proceed()) {
         stop = ending;
       }
@@ -110,8 +107,6 @@ class Search : public Descent {
     } else if ((crawling = is_crawling())) {
       stop = stop::stalled;
       ending.clear();
-    } else if (returned) {
-      stop = ending;
     } else if (method_->ending() == optimiser::Ending::none && iterations + needed > settings_.max_iterations) {
       stop = stop::max_iterations;
     } else if (method_->ending() == optimiser::Ending::none) {
@@ -154,10 +149,6 @@ class Search : public Descent {
     consider(values);
     unhalved = total() < halved_to / 2 ? 0 : unhalved + 1;
     if (unhalved == 0) halved_to = total();
-    if (probing) {
-      const double gained = (ended_at - objective_.total(values)) / std::abs(ended_at);
-      returned = gained < escape_gain / 10 && method_->optimality() < settled_optimality;
-    }
     monitor_.iteration(program_.gate.infidelity(view(current)), values);
   }
 
@@ -192,13 +183,9 @@ class Search : public Descent {
       const arma::vec step = waking_step(task_.problem, program_.rules, best, task_.spread, wakings);
       if (!step.empty() && moves([&](const arma::vec&) { return step; })) return true;
     }
-    const bool symmetric = task_.may_be_symmetric || iterations < 3;
-    const bool moved =
-        (symmetric || method_->has_active_rows()) && is_worthwhile(last_nudged) &&
-        moves([&](const arma::vec& scales) { return symmetry_breaking_step(program_.layout, scales, 0); });
-    // The valleys of sums of squares are so flat that only a whole descent, without the old secants, tells.
-    probing = moved && !symmetric && !task_.algorithm.gauss_newton;
-    return moved;
+    // A random start has no symmetry, but active inequalities make saddles of their own.
+    return (task_.may_be_symmetric || iterations < 3 || method_->has_active_rows()) && is_worthwhile(last_nudged) &&
+           moves([&](const arma::vec& scales) { return symmetry_breaking_step(program_.layout, scales, 0); });
   }
 
   const GeckoTask& task_;

@@ -42,7 +42,6 @@ struct Descent {
   /// How the method last ended at the best pulse, and Q there.
   std::string ending = {};
   double ended_at = HUGE_VAL;
-  bool probing = false, returned = false;
   /// Q when it last halved, and the iterations since.
   double halved_to = HUGE_VAL;
   std::size_t unhalved = 0;
@@ -52,7 +51,7 @@ struct Descent {
   void fields(Visit& f) {
     f("best", best)("infidelity", infidelity)("after", after)("iterations", iterations)("current", current);
     f("sharpness", sharpness)("leap_caution", leap_caution)("last_nudged", last_nudged)("last_woken", last_woken);
-    f("optimality", optimality)("ending", ending)("ended_at", ended_at)("probing", probing)("returned", returned);
+    f("optimality", optimality)("ending", ending)("ended_at", ended_at);
     f("halved_to", halved_to)("unhalved", unhalved)("wakings", wakings);
   }
 };

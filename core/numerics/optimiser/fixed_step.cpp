@@ -67,7 +67,7 @@ class FixedStep final : public Method {
   }
   [[nodiscard]] double optimality() const override { return optimality_; }
 
-  void restart(bool /*nearby*/) override {
+  void restart() override {
     least_ = HUGE_VAL;
     idle_ = 0;
   }

@@ -35,8 +35,8 @@ class Method {
   [[nodiscard]] virtual double price() const { return 0; }
   /// Whether inequalities were active in the last step.
   [[nodiscard]] virtual bool has_active_rows() const { return false; }
-  /// Lets it go on after it has ended: from a point nearby, or else with nothing that it has learnt.
-  virtual void restart(bool nearby) = 0;
+  /// Forgets what it has learnt, to go on from another point or on another objective.
+  virtual void restart() = 0;
   virtual void fields(State::Writer& f) = 0;
   virtual void fields(State::Reader& f) = 0;
 };

@@ -115,13 +115,7 @@ class Sqp final : public Method {
   [[nodiscard]] double price() const override {
     return program_.radius > 0 ? program_.exactness * memory_.reference / program_.radius : HUGE_VAL;
   }
-  void restart(bool keep_secants) override {
-    Memory fresh{.reference = memory_.reference, .optimality = memory_.optimality};
-    if (keep_secants)
-      std::tie(fresh.secants, fresh.damping, fresh.multipliers) =
-          std::tie(memory_.secants, memory_.damping, memory_.multipliers);
-    memory_ = std::move(fresh);
-  }
+  void restart() override { memory_ = {.reference = memory_.reference, .optimality = memory_.optimality}; }
   [[nodiscard]] bool has_active_rows() const override { return !memory_.multipliers.rows.empty(); }
   void fields(State::Writer& f) override { f("sqp", memory_); }
   void fields(State::Reader& f) override { f("sqp", memory_); }
