@@ -22,7 +22,7 @@ constexpr std::size_t most_unhalved = 30;
 /// The share of Q that a step off a saddle must lead on to, for another to be tried.
 constexpr double escape_gain = 1e-3;
 /// A dormant amplitude may wake in several ways, so that step is tried so many times without gain.
-constexpr std::size_t most_wakings = 3;
+constexpr std::size_t most_wakings = 2;
 /// The states of five qubits, where leaps begin too.
 constexpr std::size_t least_large_dimension = 32;
 /// Gauss-Newton keeps a Jacobian for each piece of a worst case, and a Gram matrix of them all.

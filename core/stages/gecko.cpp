@@ -294,7 +294,8 @@ class Gecko final : public Stage {
     }
     State& state = context.run.stage_state;
     Gate gate(*setup.problem, setup.tolerance, own.spend_tolerance, slices, state);
-    const Objective objective(own.terms, scales, context.entering(), algorithm.sqp && (!own.rough || algorithm.gauss_newton));
+    const Objective objective(own.terms, scales, context.entering(),
+                              algorithm.sqp && (!own.rough || algorithm.gauss_newton));
     PulseProgram program(gate, rules, objective, own.free_duration, algorithm.gauss_newton, context);
     for (std::size_t i = 0; i < broken; ++i) {
       if (own.terms[i].limit) program.limit(*own.terms[i].quality, *own.terms[i].limit, context.entering());

@@ -231,7 +231,7 @@ std::optional<LocalModel::Trial> LocalModel::retract_afresh(double damping) {
   for (int round = 1; round <= most_linearisations && !point.empty(); ++round) {
     LocalModel fresh(program_, point, last, jacobian);
     fresh.assemble(damping, 0, {}, price_);
-    fresh.choose_direction(1);
+    if (!(fresh.choose_direction(1) <= longest_)) break;
     std::tie(fresh.expected_, fresh.merit_price_) = std::pair(expected_, merit_price_);
     std::optional<Trial> trial = fresh.retract(start);
     if (trial && (!best || trial->gain > best->gain)) {
@@ -304,15 +304,15 @@ std::optional<LocalModel::Trial> LocalModel::retract(double start) {
     for (const std::size_t i : group.members) sensitivity += group.maximum->scale * row_multipliers_[i];
   }
   affordable_margin_ = std::min(margin_cost * std::max(expected_, 0.0) / sensitivity, widest_row_margin);
+  longest_ = most_growth * length(qp.solution.step) + harmless_length;
   if (has_squares()) correct();
 
   Search search{start, std::nullopt, has_maxima() ? Scope::none : Scope::all};
   Anderson anderson;
   double least = HUGE_VAL, nearest = HUGE_VAL;  // deviations: since the rows last changed, and at `nearest_`
-  const double longest = most_growth * length(qp.solution.step) + harmless_length;
   for (std::size_t observed = 0, active_sets = 0; ++search.evaluations <= most_evaluations;) {
     if (program_.interrupted()) throw Interrupted();
-    if (!(length(qp.solution.step) <= longest)) break;
+    if (!(length(qp.solution.step) <= longest_)) break;
     const arma::vec trial = program_.move(x, qp.solution.step.head(x.n_elem));
     if (search.slow > 0 && search.scope == Scope::none) search.scope = Scope::weighted;
     Observation seen = observe(trial, search.scope);
