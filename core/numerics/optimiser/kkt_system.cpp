@@ -34,6 +34,12 @@ void KktSystem::set_rows(std::span<const Row> rows) {
   whitened_is_current_ = false;
 }
 
+void KktSystem::release() {
+  whitened_is_current_ = false;
+  for (arma::mat* each : {&whitened_, &gram_}) each->reset();
+  equations.assign({});
+}
+
 void KktSystem::whiten() {
   const std::array<const arma::mat*, 7> parts{&dense_rows_,    &hessian.squares, &metric_.stiffer, &hessian.changes,
                                               &hessian.images, &metric_.softer,  jacobian_};

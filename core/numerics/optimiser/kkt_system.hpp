@@ -32,6 +32,8 @@ class KktSystem {
   [[nodiscard]] bool is_dense(std::size_t row) const { return std::ranges::binary_search(dense_, row); }
   [[nodiscard]] const std::vector<std::size_t>& dense_rows() const { return dense_; }
   void factorise(const arma::vec& weights);
+  /// Frees the factorisation.
+  void release();
   Solution solve(const arma::vec& gradient, const arma::vec& targets, const arma::vec& residual,
                  const Relaxation& relaxation);
 

@@ -17,6 +17,7 @@ constexpr int most_searches = 20;
 void RelaxedEquations::assign(arma::mat schur_complement) {
   matrix_ = std::move(schur_complement);
   size_ = matrix_.empty() ? 0 : std::max(matrix_.diag().max(), 1e-200);
+  factor_.reset();
   factored_ = -1;
 }
 

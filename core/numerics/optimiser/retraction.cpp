@@ -225,6 +225,7 @@ std::optional<LocalModel::Trial> LocalModel::retract() {
 std::optional<LocalModel::Trial> LocalModel::retract_afresh(double damping) {
   const double start = value + merit_price_ * arma::norm(residual_);
   Multipliers last = multipliers();
+  subproblem_->release();
   arma::vec point = nearest_;
   arma::mat jacobian;
   std::optional<Trial> best;
@@ -332,22 +333,19 @@ std::optional<LocalModel::Trial> LocalModel::retract(double start) {
     const Verdict verdict = seen.feasible && complete && (nearly_corrected_ || search.slow > 0)
                                 ? judge(trial, seen, search)
                                 : Verdict::correct;
-    if (verdict == Verdict::done) break;
+    if (verdict == Verdict::done || (verdict == Verdict::correct && search.slow >= most_slow)) break;
     if (verdict == Verdict::more_rows) {
       seen = observe(trial, search.scope);
       anderson = {};
       qp.solve();
     }
     shift_constants(anderson.step(seen.deviation), seen);
-    const bool stuck = search.slow >= most_slow && verdict == Verdict::correct;
-    if (correct() && !stuck && verdict == Verdict::correct) continue;
-    // Other rows have become active, or the projection keeps undoing the corrections.
+    if (correct() && verdict == Verdict::correct) continue;
     if (++active_sets > most_new_active_sets) break;
-    if (stuck && (search.best || has_squares() || rows_.empty() || active_sets > 1)) break;
     relinearise_curved_rows(trial);
     qp.solve();
     anderson = {};
-    if (stuck || verdict != Verdict::correct) least = HUGE_VAL;
+    if (verdict != Verdict::correct) least = HUGE_VAL;
   }
   return std::move(search.best);
 }

@@ -14,8 +14,8 @@ constexpr double least_gain = 1e-4, fair_gain = 0.2;
 /// The radius grows by these after a retraction of little effort, and of fair. Just after a failure, it grows by a
 /// power of them that begins at the third and recovers by the fourth.
 constexpr double fast_growth = 3, slow_growth = 2, wary_power = 0.5, recovery = 1.5;
-/// With sums of squares, a first trial under this share of its expected gain is taken further, with so many times
-/// the damping.
+/// A first trial that is lost, or with sums of squares one under this share of its expected gain, is linearised
+/// afresh, with so many times the damping.
 constexpr double poor_gain = 0.1, fresh_damping = 3;
 /// A step may pass the radius by this factor, or after one try by its square, since landing on it takes a
 /// subproblem for each try.
@@ -93,7 +93,7 @@ class Sqp final : public Method {
   std::optional<arma::vec> return_to_level_set() override {
     const double expected = model_->expected_gain();
     std::optional<LocalModel::Trial> trial = model_->retract();
-    if (model_->has_squares() && trials_ == 1 && (!trial || trial->gain < poor_gain * expected)) {
+    if (trials_ == 1 && (!trial || (model_->has_squares() && trial->gain < poor_gain * expected))) {
       auto fresh =
           model_->retract_afresh(fresh_damping * (memory_.shift + memory_.damping) / std::min(fraction_, 1.0));
       if (fresh && (!trial || fresh->gain > trial->gain)) trial = std::move(fresh);

@@ -24,6 +24,11 @@ class Subproblem {
   void solve();
   /// For a small change in the gradient, the residual or the values: the same rows stay active.
   void solve_again();
+  /// Frees most of its memory, until the next solve().
+  void release() {
+    system.release();
+    factored_ = false;
+  }
 
   KktSystem system;
   std::vector<Row> rows;
