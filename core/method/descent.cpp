@@ -21,8 +21,6 @@ constexpr double spent_squares = 1e-6;
 constexpr std::size_t most_unhalved = 30;
 /// The share of Q that a step off a saddle must lead on to, for another to be tried.
 constexpr double escape_gain = 1e-3;
-/// A dormant amplitude may wake in several ways, so that step is tried so many times without gain.
-constexpr std::size_t most_wakings = 2;
 /// The states of five qubits, where leaps begin too.
 constexpr std::size_t least_large_dimension = 32;
 /// Gauss-Newton keeps a Jacobian for each piece of a worst case, and a Gram matrix of them all.
@@ -178,9 +176,8 @@ class Search : public Descent {
       if (moved) current = program_.pulse(*moved);
       return moved.has_value();
     };
-    wakings = is_worthwhile(last_woken) ? 0 : wakings + 1;
-    if (wakings < most_wakings) {
-      const arma::vec step = waking_step(task_.problem, program_.rules, best, task_.spread, wakings);
+    if (is_worthwhile(last_woken)) {
+      const arma::vec step = waking_step(task_.problem, program_.rules, best, task_.spread, 0);
       if (!step.empty() && moves([&](const arma::vec&) { return step; })) return true;
     }
     // A random start has no symmetry, but active inequalities make saddles of their own.

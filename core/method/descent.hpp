@@ -36,7 +36,6 @@ struct Descent {
   Pulse current;
   double sharpness = 1, leap_caution = 1;
   double last_nudged = HUGE_VAL, last_woken = HUGE_VAL;  ///< Q when a step off a saddle was last taken
-  std::size_t wakings = 0;                               ///< those in a row that gained nothing
   std::string stop = {};
   double optimality = NAN;
   /// How the method last ended at the best pulse, and Q there.
@@ -52,7 +51,7 @@ struct Descent {
     f("best", best)("infidelity", infidelity)("after", after)("iterations", iterations)("current", current);
     f("sharpness", sharpness)("leap_caution", leap_caution)("last_nudged", last_nudged)("last_woken", last_woken);
     f("optimality", optimality)("ending", ending)("ended_at", ended_at);
-    f("halved_to", halved_to)("unhalved", unhalved)("wakings", wakings);
+    f("halved_to", halved_to)("unhalved", unhalved);
   }
 };
 

@@ -37,9 +37,8 @@ arma::vec waking_step(const Problem& problem, const HardwareConstraints& rules, 
   arma::vec ways(pulse.controls);
   for (std::size_t k = 0; k < pulse.controls; ++k) {
     const double reach = std::min(spread[k], (hardware.bounds.upper[k] - hardware.bounds.lower[k]) / 2);
-    ways[k] = std::copysign(
-        hardware.controls[k].is_angle ? std::numbers::pi / (seed % 2 == 0 ? 1 : 2) : waking_share * reach,
-        random.uniform(-1, 1));
+    ways[k] = std::copysign(hardware.controls[k].is_angle ? std::numbers::pi : waking_share * reach,
+                            random.uniform(-1, 1));
   }
   arma::mat effects(pulse.controls, pulse.slices);
   for (std::size_t l = 0; l < pulse.slices; ++l)

@@ -11,8 +11,8 @@ namespace gecko::core {
 arma::vec symmetry_breaking_step(const optimiser::Layout& layout, const arma::vec& scales, std::uint64_t seed);
 
 /// An amplitude is dormant where H does not change with it: a phase where its drive is off, or a flux at its sweet
-/// spot. This step turns such an angle by pi, or by half that for an odd seed, and moves any other by a part of its
-/// `spread`. It is empty if none is dormant.
+/// spot. This step turns such an angle by pi, and moves any other by a part of its `spread`. It is empty if none is
+/// dormant.
 arma::vec waking_step(const Problem& problem, const HardwareConstraints& rules, const Pulse& pulse,
                       std::span<const double> spread, std::uint64_t seed);
 

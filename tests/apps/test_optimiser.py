@@ -138,6 +138,19 @@ def test_a_phase_without_an_amplitude_is_woken(tmp_path):
 
 
 @unsanitized
+def test_many_dormant_phases_are_woken_at_once(tmp_path):
+    """The pulse has time to spare, so dozens of its slices are dark or nearly so."""
+    pipeline = write_tables(
+        tmp_path,
+        model={"plugin": "rydberg", "controls": ["rabi", "phase"]},
+        target={"gate": "cz", "free_phases": "local-z"},
+        pulse={"slices": 240, "duration": 12, "bounds": {"rabi": [0, 1]}},
+        stage=stages({"plugin": "population"}, spend_tolerance=True),
+    )
+    assert over_seeds(pipeline, tmp_path / "out", "population", 12)[-2] <= 2.95
+
+
+@unsanitized
 @pytest.mark.parametrize("slices", [160, 1010])
 def test_a_worst_case_is_the_same_on_any_slices(tmp_path, slices):
     shape = {"slices": slices, "duration": 12, "bounds": BOX}

@@ -31,6 +31,7 @@ std::optional<arma::vec> displace(Program& program, const arma::vec& x,
     for (const double fraction : {1.0, 0.25, 0.0625}) {
       model.choose_direction(fraction);
       if (auto trial = model.retract()) return std::move(trial->point);
+      if (auto trial = model.retract_afresh(1)) return std::move(trial->point);
     }
   } catch (const Interrupted&) {  // NOLINT(bugprone-empty-catch): the caller asks the program too
   }

@@ -230,7 +230,7 @@ std::optional<LocalModel::Trial> LocalModel::retract_afresh(double damping) {
   arma::mat jacobian;
   std::optional<Trial> best;
   for (int round = 1; round <= most_linearisations && !point.empty(); ++round) {
-    LocalModel fresh(program_, point, last, jacobian);
+    LocalModel fresh(program_, point, last, jacobian, has_objective_);
     fresh.assemble(damping, 0, {}, price_);
     if (!(fresh.choose_direction(1) <= longest_)) break;
     std::tie(fresh.expected_, fresh.merit_price_) = std::pair(expected_, merit_price_);
