@@ -34,19 +34,21 @@ def ipopt(field: Contestants, _cap: float) -> Iterator[Row]:
 
 
 def constrained_scaling(field: Contestants, _cap: float) -> Iterator[Row]:
-    """The time of an iteration, on one thread."""
+    """On one thread, with the lengths in turns."""
     counts = 200, 2000, 20_000
-    yield "problem", *(f"{count:,} slices" for count in counts), "growth"
+    yield "problem", "time of", *(f"{count:,} slices" for count in counts), "growth"
     for name in LONG:
-        times = []
-        for count in counts:
-            stages = [field.gecko(name, f"seed={seed}", f"pulse.slices={count}", threads=1).stage for seed in SEEDS]
-            times.append(median(stage["seconds"] / stage["iterations"] for stage in stages))
-        yield (
-            name,
-            *(f"{1000 * each:.3g} ms" for each in times),
-            f"{times[1] / times[0]:.1f}, {times[2] / times[1]:.1f}",
-        )
+        turns = [
+            [field.gecko(name, f"seed={seed}", f"pulse.slices={count}", threads=1).stage for count in counts]
+            for seed in SEEDS
+        ]
+        for what, divided in (("an iteration", True), ("the stage", False)):
+            times = [
+                median(stage["seconds"] / (stage["iterations"] if divided else 1) for stage in stages)
+                for stages in zip(*turns, strict=True)
+            ]
+            growth = f"{times[1] / times[0]:.1f}, {times[2] / times[1]:.1f}"
+            yield name, what, *(f"{each:.3g} s" for each in times), growth
 
 
 def last_release(field: Contestants, _cap: float) -> Iterator[Row]:

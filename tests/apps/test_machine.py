@@ -94,9 +94,7 @@ PEAKS = {
     "a slew on every slice": (
         "long-disc",
         "{kind='solve', solver='geope'}, "
-        + gecko_stage(SHORTER + "limits={slew=0.5},", DURATION + "}, {plugin='slew', weight=0").replace(
-            "=3", "=12"
-        ),
+        + gecko_stage("limits={slew=0.5},", "plugin='power'}, {plugin='slew', weight=0").replace("=3", "=12"),
         MANY,
     ),
     "robust on many threads": (
