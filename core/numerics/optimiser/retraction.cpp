@@ -18,7 +18,7 @@ constexpr double least_margin = 1e-11, widest_row_margin = 1e-2, least_ball_marg
 constexpr double slow_contraction = 0.7;
 /// Past these, a shorter step is cheaper than going on.
 constexpr int most_evaluations = 30, most_slow = 2, most_linearisations = 3;
-constexpr std::size_t most_new_active_sets = 5;
+constexpr std::size_t most_new_active_sets = 3;
 /// The most evaluations that count as little effort, and as fair.
 constexpr int few_evaluations = 3, fair_evaluations = 12;
 /// With maxima, further corrections may gain more. They stop at the first share of the expected gain, once one adds
@@ -341,7 +341,10 @@ std::optional<LocalModel::Trial> LocalModel::retract(double start) {
     }
     shift_constants(anderson.step(seen.deviation), seen);
     if (correct() && verdict == Verdict::correct) continue;
-    if (++active_sets > most_new_active_sets) break;
+    if (++active_sets > most_new_active_sets) {
+      if (!has_squares()) nearest_.reset();  // The Jacobian is not to blame, so a fresh one would not help.
+      break;
+    }
     relinearise_curved_rows(trial);
     qp.solve();
     anderson = {};
