@@ -7,7 +7,7 @@ namespace {
 
 /// Infidelities. The first is wide enough to join most minima. Under the second the ball is so curved that a step
 /// needs the Jacobian.
-constexpr double widest = 0.35, narrow = 0.05;
+constexpr double widest = 0.35, near_gate = 0.05;
 /// The price grows by these at each step above that and under it, and so slowly that the pulse follows its minimum.
 constexpr double wide_growth = 1.04, narrow_growth = 1.15;
 /// A price of so many times Q for the ball's radius no longer gets anywhere.
@@ -20,7 +20,7 @@ constexpr int most_steps = 100;
 std::optional<Pulse> continuation(const GeckoSettings& settings, std::span<const double> scales,
                                   const Problem& problem, const HardwareConstraints& rules, const Pulse& from,
                                   double level, const Monitor& monitor) {
-  if (level >= narrow) return std::nullopt;
+  if (level >= near_gate) return std::nullopt;
   State unsaved;
   Gate gate(problem, level, settings.spend_tolerance, from.slices, unsaved);
   arma::vec x = variables_of(from);
@@ -54,7 +54,7 @@ std::optional<Pulse> continuation(const GeckoSettings& settings, std::span<const
   for (const bool wide : {true, false}) {
     gate.relaxed = wide;
     const auto is_out = [&] {
-      return gate.infidelity(view(pulse())) > (wide ? narrow : level) && program.exactness < highest_price &&
+      return gate.infidelity(view(pulse())) > (wide ? near_gate : level) && program.exactness < highest_price &&
              !monitor.interrupted();
     };
     const auto proceed = [&] { return program.exactness *= wide ? wide_growth : narrow_growth, is_out(); };

@@ -81,7 +81,7 @@ class Solve final : public Stage {
   static Pulse fresh_start(const StageRun& context, const Rules& rules, std::size_t number) {
     std::vector<double> spread = context.setup.fresh_spread;
     for (double& each : spread) each *= strengths.at(number % strengths.size());
-    return random_start(context.entering(), std::move(spread), rules, context.seed(2 * number + 1));
+    return random_start(context.entering(), spread, rules, context.seed(2 * number + 1));
   }
 
   std::shared_ptr<const Solver> solver_;

@@ -49,7 +49,7 @@ LocalModel::LocalModel(Program& program, arma::vec point, const Multipliers& las
 
 void LocalModel::gather(std::size_t index, const Multipliers& last) {
   Group& group = groups_[index];
-  const auto [from, to] = std::ranges::equal_range(last.maxima, index);
+  const auto [from, to] = std::equal_range(last.maxima.begin(), last.maxima.end(), index);
   const auto first = static_cast<std::size_t>(from - last.maxima.begin()),
              kept = static_cast<std::size_t>(to - from);
   std::vector<Row> rows = group.maximum->rows(x, {std::span(last.labels).subspan(first, kept)});
