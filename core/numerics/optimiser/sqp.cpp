@@ -96,7 +96,9 @@ class Sqp final : public Method {
     if (trials_ == 1 && (!trial || (model_->has_squares() && trial->gain < poor_gain * expected))) {
       auto fresh =
           model_->retract_afresh(fresh_damping * (memory_.shift + memory_.damping) / std::min(fraction_, 1.0));
-      if (fresh && (!trial || fresh->gain > trial->gain)) trial = std::move(fresh);
+      // That may end far from the step, so without a valley to follow it must gain fairly.
+      const double needed = trial ? trial->gain : (model_->has_squares() ? 0 : fair_gain * expected);
+      if (fresh && fresh->gain > needed) trial = std::move(fresh);
     }
     if (!trial || !(trial->gain > least_gain * expected)) {
       // The minimum of the parabola through what was expected and what was found.
