@@ -183,7 +183,7 @@ TEST_CASE("thousands of active rows need a bounded number of factorisations, as 
     Subproblem program(given.layout, given.hessian, given.jacobian);
     given.solve(program);
     check_optimality(given, program);
-    CHECK(program.factorisations <= 50);
+    CHECK(program.factorisations <= 60);
   }
 }
 

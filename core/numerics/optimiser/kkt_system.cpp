@@ -115,10 +115,10 @@ KktSystem::Solution KktSystem::solve(const arma::vec& gradient, const arma::vec&
   arma::vec inner(duals.memptr(), others, false, true);
   solve_triangle(factor_, inner.memptr(), false);
   found.multipliers =
-      equations.solve(duals.tail(wanted.n_elem) - coupling_ * inner - wanted, relaxation, found.remainder);
+      equations.solve(duals.tail(wanted.n_elem) - times(coupling_, inner) - wanted, relaxation, found.remainder);
   duals.tail(wanted.n_elem) = found.multipliers;
   inner.tail(negative_) *= -1;
-  inner -= coupling_.t() * found.multipliers;
+  inner -= transposed_times(coupling_, found.multipliers);
   solve_triangle(factor_, inner.memptr(), true);
   found.step = metric_.unwhiten(coordinates - transposed_times(whitened_, duals));
 
