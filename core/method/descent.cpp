@@ -19,8 +19,6 @@ constexpr double vanishing = 1e-24, nearly_vanishing = 1e-12;
 /// so many iterations have not halved them.
 constexpr double spent_squares = 1e-6;
 constexpr std::size_t most_unhalved = 30;
-/// A rough descent leaves most of `max_iterations` to what follows it.
-constexpr std::size_t rough_divisor = 3;
 /// The share of Q that a step off a saddle must lead on to, for another to be tried.
 constexpr double escape_gain = 1e-3;
 /// The states of five qubits, where leaps begin too.
@@ -104,8 +102,6 @@ class Search : public Descent {
     } else if (total() >= 0 && total() < vanishing * task_.start_total) {
       stop = stop::converged;
       ending.clear();
-    } else if (settings_.rough && iterations >= settings_.max_iterations / rough_divisor) {
-      stop = stop::stalled;
     } else if ((crawling = is_crawling())) {
       stop = stop::stalled;
       ending.clear();

@@ -87,7 +87,7 @@ bool KktSystem::eliminate(const arma::vec& weights) {
     matrix.submat(first, first, arma::size(hessian.middle)) += hessian.middle;
   if (!eliminate_columns(matrix, 0, positive_, 1) || !eliminate_columns(matrix, positive_, negative_, -1))
     return false;
-  factor_ = matrix(0, 0, arma::size(others, others));
+  factor_ = arma::resize(matrix, others, others);
   coupling_.set_size(count, others);
   if (count > 0) {
     coupling_ = matrix(others, 0, arma::size(count, others));
