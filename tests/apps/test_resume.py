@@ -20,6 +20,14 @@ def slowed(delay):
     ]
 
 
+def size_of(checkpoint):
+    """A checkpoint is away for an instant whenever the next one takes its place."""
+    try:
+        return checkpoint.stat().st_size
+    except FileNotFoundError:
+        return 0
+
+
 def stop_when(ready, command, number):
     """Starts a command in its own process group, signals it once `ready()`, and returns its status."""
     process = subprocess.Popen(list(map(str, command)), start_new_session=True)
@@ -40,7 +48,7 @@ def test_a_stopped_run_resumes_to_the_same_pulse(tmp_path, number):
     checkpoint = out / "checkpoint/0001.bin"
     command = ["run", CNOT, "--out", out, *sets(slowed(0.1))]
     status = stop_when(
-        lambda: checkpoint.exists() and checkpoint.stat().st_size > 70_000,
+        lambda: size_of(checkpoint) > 70_000,
         [GECKO, *command, "--checkpoint-seconds", 0],
         number,
     )
