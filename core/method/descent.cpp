@@ -182,7 +182,7 @@ class Search : public Descent {
     }
     // A random start has no symmetry, but active inequalities make saddles of their own.
     return (task_.may_be_symmetric || iterations < 3 || method_->has_active_rows()) && is_worthwhile(last_nudged) &&
-           moves([&](const arma::vec& scales) { return symmetry_breaking_step(program_.layout, scales, 0); });
+           moves([&](const arma::vec& scales) { return symmetry_breaking_step(program_.layout, scales); });
   }
 
   const GeckoTask& task_;
@@ -194,6 +194,11 @@ class Search : public Descent {
 };
 
 }  // namespace
+
+bool may_leap(const GeckoSettings& settings, std::size_t residuals, std::size_t amplitudes) {
+  return settings.method == MethodKind::quasi_newton && !settings.spend_tolerance && !settings.limited() &&
+         SingleSquares::suits(residuals, amplitudes);
+}
 
 Algorithm choose_algorithm(const GeckoSettings& settings, const Problem& problem, std::size_t slices) {
   if (settings.method != MethodKind::quasi_newton)
@@ -208,8 +213,7 @@ Algorithm choose_algorithm(const GeckoSettings& settings, const Problem& problem
              many_states = std::ranges::any_of(problem.space.sectors, [](const Sector&sector) {
                return sector.system.dimension >= least_large_dimension;
              });
-  const bool leaps = from_afar && many_residuals && !settings.spend_tolerance &&
-                     !any_term([](const Term& term) { return term.limit.has_value(); });
+  const bool leaps = from_afar && may_leap(settings, residuals, amplitudes);
   const bool continuation = from_afar && many_states && !many_residuals && !problem.costs(slices).costly_jacobian();
   const bool gauss_newton =
       problem.dynamics().residuals <= most_squared_residuals && residuals * amplitudes <= most_jacobian_entries &&

@@ -13,6 +13,9 @@ struct Algorithm {
   std::string name;   ///< as result.json gives it
 };
 
+/// As far as the keys and the sizes tell, before the qualities are made.
+bool may_leap(const GeckoSettings& settings, std::size_t residuals, std::size_t amplitudes);
+
 Algorithm choose_algorithm(const GeckoSettings& settings, const Problem& problem, std::size_t slices);
 
 struct GeckoTask {

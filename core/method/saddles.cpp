@@ -15,10 +15,10 @@ constexpr double waking_share = 0.5;
 
 }  // namespace
 
-arma::vec symmetry_breaking_step(const optimiser::Layout& layout, const arma::vec& scales, std::uint64_t seed) {
+arma::vec symmetry_breaking_step(const optimiser::Layout& layout, const arma::vec& scales) {
   const arma::vec times = arma::linspace(0, std::numbers::pi, layout.length);
   arma::vec step(layout.size());
-  Random random(seed);
+  Random random(0);
   for (std::size_t k = 0; k < layout.signals; ++k) {
     for (int mode = 1; mode <= breaking_modes; ++mode) {
       const double phase = random.uniform(0, 2 * std::numbers::pi);

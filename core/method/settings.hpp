@@ -28,6 +28,10 @@ struct GeckoSettings {
   double step = 0, convergence = 0;
   bool rough = false;  ///< the result is only a start, so surrogates stay blunt and saddles are not tried
   std::optional<double> aim;
+
+  [[nodiscard]] bool limited() const {
+    return std::ranges::any_of(terms, [](const Term& term) { return term.limit.has_value(); });
+  }
 };
 
 /// Brings a pulse as near to the target as it can, and returns whether it then meets the tolerance.

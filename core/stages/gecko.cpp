@@ -6,7 +6,6 @@
 #include "core/method/descent.hpp"
 #include "core/method/leap.hpp"
 #include "core/method/restore.hpp"
-#include "core/numerics/linalg/single_squares.hpp"
 #include "core/stages/diagnosis.hpp"
 #include "core/stages/objectives.hpp"
 #include "core/stages/reshape.hpp"
@@ -80,7 +79,7 @@ class Gecko final : public Stage {
   void prepare(const Setup& setup) override {
     if (restorer) require_fit(setup, *restorer, restore_place_);
     std::vector<std::string> beyond = setup.hardware->beyond_pins;
-    if (limited()) beyond.emplace_back("`limits`");
+    if (settings.limited()) beyond.emplace_back("`limits`");
     if (settings.spend_tolerance) beyond.emplace_back("`spend_tolerance`");
     if (settings.method != MethodKind::quasi_newton && !beyond.empty()) {
       method_.place.refuse(
@@ -131,9 +130,8 @@ class Gecko final : public Stage {
 
   /// A leap needs about half the memory of a step. Should steps follow after all, they ask for theirs then.
   [[nodiscard]] bool expects_one_leap(double residuals, double amplitudes) const {
-    return settings.method == MethodKind::quasi_newton && max_iterations < shortest_leap && !limited() &&
-           !settings.spend_tolerance &&
-           SingleSquares::suits(static_cast<std::size_t>(residuals), static_cast<std::size_t>(amplitudes));
+    return max_iterations < shortest_leap &&
+           may_leap(settings, static_cast<std::size_t>(residuals), static_cast<std::size_t>(amplitudes));
   }
 
   /// The first term that the best pulse has above its limit, or else their number.
@@ -182,7 +180,7 @@ class Gecko final : public Stage {
     const auto unchanged = [](const ObjectiveRecord& each) {
       return each.before - each.after <= 1e-9 * std::abs(each.before);
     };
-    if (descent.stop != stop::aim && max_iterations > 0 && !limited() &&
+    if (descent.stop != stop::aim && max_iterations > 0 && !settings.limited() &&
         std::ranges::all_of(context.record().objectives, unchanged)) {
       notes.push_back(fmt::format(
           "Stage {} could not improve the pulse. Unless it is at a minimum already: {}", context.number(),
@@ -205,10 +203,6 @@ class Gecko final : public Stage {
                 "find a better one."
               : "A step of fixed length hops about the minimum. Lower `step`, or use the default `method`."));
     }
-  }
-
-  [[nodiscard]] bool limited() const {
-    return std::ranges::any_of(settings.terms, [](const Term& term) { return term.limit.has_value(); });
   }
 
   /// Records where the objectives start, unless an earlier run has, and returns their scales.
@@ -242,7 +236,7 @@ class Gecko final : public Stage {
     release_borrowed(*setup.problem);
     const double exact = std::max(1e-10 * setup.tolerance, 1e-26);
     const bool moves = settings.method == MethodKind::quasi_newton && !settings.spend_tolerance &&
-                       (limited() || !(total <= settings.aim.value_or(-HUGE_VAL)));
+                       (settings.limited() || !(total <= settings.aim.value_or(-HUGE_VAL)));
     Monitor unwatched;
     std::size_t rank = 0;
     const bool ranked = !goes_without_jacobian(static_cast<double>(setup.problem->residuals()),

@@ -115,9 +115,9 @@ class LocalModel {
   std::size_t variables_;
 
   std::optional<Subproblem> subproblem_;
-  arma::vec nearest_;                           // the trial with the least deviation
-  double longest_ = 0;                          // that a correction may make the step
-  arma::vec equation_multipliers_, objective_;  // the second is the gradient, and then the maxima's weights
+  arma::vec nearest_;    // the trial with the least deviation
+  double longest_ = 0;   // that a correction may make the step
+  arma::vec objective_;  // the gradient, and then the maxima's weights
   double price_ = 0, merit_price_ = 0, fraction_ = 1, expected_ = 0;
   double affordable_margin_ = 0;  // as a share of a constraint's scale
   std::vector<double> margins_;   // of each row
