@@ -1,14 +1,16 @@
-file(GLOB sources CONFIGURE_DEPENDS gecko/*.cpp gecko/report/*.cpp)
+# The summary and report.html, for the programs and for Gecko::core. Then the commands, for both programs.
+file(GLOB sources CONFIGURE_DEPENDS report/*.cpp)
+add_library(gecko_report STATIC ${sources})
+target_link_libraries(gecko_report PUBLIC gecko_pipeline)
+file(GLOB sources CONFIGURE_DEPENDS gecko/*.cpp)
 list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
 add_library(gecko_commands STATIC ${sources})
-target_link_libraries(gecko_commands PUBLIC gecko_internal PRIVATE CLI11::CLI11)
-
-set_target_properties(gecko_commands PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-target_precompile_headers(gecko_commands REUSE_FROM gecko_internal)
-target_compile_options(gecko_commands PRIVATE $<IF:$<CONFIG:Debug>,-O0,-O1>) # Nothing here is hot, and it builds sooner.
-
-target_sources(gecko_core PRIVATE library/report.cpp)
-target_link_libraries(gecko_core PRIVATE gecko_commands)
+target_link_libraries(gecko_commands PUBLIC gecko_report PRIVATE CLI11::CLI11)
+foreach(target gecko_report gecko_commands)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_precompile_headers(${target} REUSE_FROM gecko_base)
+  target_compile_options(${target} PRIVATE $<IF:$<CONFIG:Debug>,-O0,-O1>) # Nothing here is hot, and it builds sooner.
+endforeach()
 
 add_executable(gecko gecko/main.cpp)
 add_executable(Gecko::gecko ALIAS gecko)
@@ -32,6 +34,6 @@ endif()
 
 if(GECKO_BUILD_TESTS)
   add_executable(gecko-bench bench/blocks.cpp)
-  target_link_libraries(gecko-bench PRIVATE gecko_internal)
+  target_link_libraries(gecko-bench PRIVATE gecko_pipeline)
   add_dependencies(gecko-bench gecko_plugins)
 endif()

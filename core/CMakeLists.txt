@@ -3,49 +3,69 @@ add_library(Gecko::interface ALIAS gecko_interface)
 target_include_directories(gecko_interface INTERFACE
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/interface> $<INSTALL_INTERFACE:include>)
 
-# All of the core, for the programs and tests of this project.
-file(GLOB sources CONFIGURE_DEPENDS
-  base/*.cpp numerics/*/*.cpp formats/*.cpp host/*.cpp dynamics/*.cpp dynamics/*/*.cpp method/*.cpp stages/*.cpp pipeline/*.cpp results/*.cpp)
-add_library(gecko_internal STATIC ${sources})
-target_include_directories(gecko_internal PUBLIC ${PROJECT_SOURCE_DIR} api)
-target_include_directories(gecko_internal SYSTEM PUBLIC ${ARMADILLO_INCLUDE_DIRS})
-target_compile_definitions(gecko_internal
-  PUBLIC ARMA_DONT_USE_WRAPPER ARMA_DONT_USE_OPENMP ARMA_DONT_USE_HDF5 ARMA_WARN_LEVEL=0
-         $<$<CONFIG:Release>:ARMA_NO_DEBUG>)
-target_link_libraries(gecko_internal
-  PUBLIC gecko_interface LAPACK::LAPACK fmt::fmt nlohmann_json::nlohmann_json hwy::hwy Threads::Threads
-         Boost::headers tomlplusplus::tomlplusplus
-  PRIVATE ${ZIP_LIBRARY} ${CMAKE_DL_LIBS})
-file(REAL_PATH ${MATIO_LIBRARY} matio)
-string(REGEX MATCH "libmatio\\.so\\.[0-9]+" matio ${matio})
-# Public, since the programs reuse the precompiled headers and must be built as they were.
-target_compile_definitions(gecko_internal
-  PUBLIC BOOST_DLL_USE_STD_FS GECKO_VERSION="${PROJECT_VERSION}" GECKO_MATIO_LIBRARY="${matio}")
-target_precompile_headers(gecko_internal PRIVATE <armadillo> <filesystem> <fmt/format.h>)
-# Most of a file's time goes to templates that its neighbours need too, so four large batches build soonest.
-if(NOT CMAKE_UNITY_BUILD)
-  set_target_properties(gecko_internal PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
-  foreach(source IN LISTS sources)
-    file(RELATIVE_PATH folder ${CMAKE_CURRENT_SOURCE_DIR} ${source})
-    string(REGEX REPLACE "/.*" "" folder ${folder})
-    string(REGEX REPLACE "base|host|method|stages" "running" folder ${folder})
-    string(REGEX REPLACE "formats|pipeline|results" "files" folder ${folder})
-    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+# gecko_layer(NAME FOLDERS folder... [USES target...] [SHOWS header...])
+# A static library of the sources in those folders. It can include only its own headers and those of the layers that
+# it uses, since its include path is a folder of links to just these. With SHOWS, others see no more of it than that.
+function(gecko_layer name)
+  cmake_parse_arguments(PARSE_ARGV 1 layer "" "" "FOLDERS;USES;SHOWS")
+  list(TRANSFORM layer_FOLDERS APPEND /*.cpp OUTPUT_VARIABLE patterns)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${patterns})
+  add_library(gecko_${name} STATIC ${sources})
+  set(links ${CMAKE_CURRENT_BINARY_DIR}/include/${name})
+  file(REMOVE_RECURSE ${links})
+  if(layer_SHOWS)
+    target_include_directories(gecko_${name} PRIVATE ${PROJECT_SOURCE_DIR})
+    set(layer_FOLDERS ${layer_SHOWS})
+  endif()
+  foreach(path IN LISTS layer_FOLDERS)
+    cmake_path(GET path PARENT_PATH parent)
+    file(MAKE_DIRECTORY ${links}/core/${parent})
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${path} ${links}/core/${path} SYMBOLIC)
   endforeach()
-  set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/gecko_internal.dir/Unity/unity_files_cxx.cxx
-    PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>) # No iteration runs this code.
-endif()
+  target_include_directories(gecko_${name} PUBLIC ${links})
+  target_link_libraries(gecko_${name} PUBLIC ${layer_USES})
+  # Most of a file's time goes to templates that its neighbours need too, so each layer builds as one.
+  if(NOT CMAKE_UNITY_BUILD)
+    set_target_properties(gecko_${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endif()
+  if(NOT name STREQUAL base)
+    target_precompile_headers(gecko_${name} REUSE_FROM gecko_base)
+  endif()
+endfunction()
+
+gecko_layer(base FOLDERS base USES LAPACK::LAPACK fmt::fmt hwy::hwy Boost::headers Threads::Threads ${CMAKE_DL_LIBS}
+  SHOWS base/gecko base/limits.hpp base/numbers.hpp base/pulse.hpp base/random.hpp base/state.hpp base/threads.hpp)
+target_include_directories(gecko_base PUBLIC ${CMAKE_CURRENT_BINARY_DIR}/include/base/core/base)
+target_include_directories(gecko_base SYSTEM PUBLIC ${ARMADILLO_INCLUDE_DIRS})
+# Public, since every layer reuses the precompiled headers and must be built as they were.
+target_compile_definitions(gecko_base PUBLIC ARMA_DONT_USE_WRAPPER ARMA_DONT_USE_OPENMP ARMA_DONT_USE_HDF5
+  ARMA_WARN_LEVEL=0 $<$<CONFIG:Release>:ARMA_NO_DEBUG>)
+target_precompile_headers(gecko_base PRIVATE <armadillo> <filesystem> <fmt/format.h>)
+
+# The numerics know nothing of TOML, files, stages or plugins, and the optimiser nothing of physics.
+gecko_layer(linalg FOLDERS numerics/linalg USES gecko_base)
+gecko_layer(optimiser FOLDERS numerics/optimiser USES gecko_linalg)
+gecko_layer(propagation FOLDERS numerics/propagation USES gecko_optimiser)
 # Highway includes these files again for each instruction set.
-set_source_files_properties(dynamics/lanes/routines.cpp dynamics/series/kernels.cpp numerics/linalg/gram_pass.cpp
-  numerics/linalg/sine_transform.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(numerics/linalg/gram_pass.cpp numerics/linalg/sine_transform.cpp
+  numerics/propagation/lanes/routines.cpp numerics/propagation/series/kernels.cpp
+  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
+gecko_layer(host FOLDERS host USES gecko_propagation gecko_interface nlohmann_json::nlohmann_json
+  tomlplusplus::tomlplusplus)
+target_include_directories(gecko_host PUBLIC ${PROJECT_SOURCE_DIR})
+target_compile_definitions(gecko_host PRIVATE BOOST_DLL_USE_STD_FS)
+gecko_layer(pipeline FOLDERS pipeline USES gecko_host)
+target_compile_definitions(gecko_pipeline PRIVATE GECKO_VERSION="${PROJECT_VERSION}")
+target_compile_options(gecko_pipeline PRIVATE $<$<CONFIG:Release>:-O1>) # Nothing here is hot, and it builds sooner.
 
 # The library that other programs link. It exports api/ alone.
 add_library(gecko_core SHARED api/pipeline.cpp api/result.cpp)
 add_library(Gecko::core ALIAS gecko_core)
-target_link_libraries(gecko_core PRIVATE gecko_internal)
+target_link_libraries(gecko_core PRIVATE gecko_report)
 target_compile_features(gecko_core PUBLIC cxx_std_20)
-target_include_directories(gecko_core PUBLIC
-  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/api> $<INSTALL_INTERFACE:include>)
+target_include_directories(gecko_core PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/api>
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/base> $<INSTALL_INTERFACE:include>)
 target_link_options(gecko_core PRIVATE LINKER:--exclude-libs,ALL)
 set_target_properties(gecko_core PROPERTIES UNITY_BUILD ON OUTPUT_NAME gecko EXPORT_NAME core)
 if(NOT SKBUILD) # A wheel has no symbolic links.
@@ -54,4 +74,4 @@ endif()
 set_target_properties(gecko_interface PROPERTIES EXPORT_NAME interface)
 
 install(TARGETS gecko_interface gecko_core EXPORT GeckoTargets LIBRARY DESTINATION lib)
-install(DIRECTORY interface/gecko api/gecko DESTINATION include)
+install(DIRECTORY interface/gecko api/gecko base/gecko DESTINATION include)

@@ -3,28 +3,43 @@ set(GECKO_PYTHON /usr/bin/python3 CACHE FILEPATH "A Python with pytest, NumPy an
 
 if(GECKO_FUZZ)
   add_executable(gecko-fuzz fuzz/main.cpp)
-  target_link_libraries(gecko-fuzz PRIVATE gecko_internal)
+  target_link_libraries(gecko-fuzz PRIVATE gecko_pipeline)
+  add_dependencies(gecko-fuzz gecko_plugins)
   target_link_options(gecko-fuzz PRIVATE -fsanitize=fuzzer)
   return()
 endif()
 
+add_library(gecko_test_main OBJECT main.cpp)
+target_link_libraries(gecko_test_main PUBLIC gecko_base doctest::doctest)
+target_compile_options(gecko_test_main PRIVATE -O0)
+
+# Each library of the numerics is tested with nothing but what it uses.
+set(numerics linalg optimiser propagation)
+foreach(library IN LISTS numerics)
+  file(GLOB sources CONFIGURE_DEPENDS numerics/${library}/*.cpp)
+  add_executable(gecko-${library}-tests ${sources})
+  target_link_libraries(gecko-${library}-tests PRIVATE gecko_${library} gecko_test_main)
+  target_compile_options(gecko-${library}-tests PRIVATE -O0)
+  add_test(NAME ${library} COMMAND gecko-${library}-tests)
+endforeach()
+
 file(GLOB sources CONFIGURE_DEPENDS core/*.cpp sdk/*.cpp plugins/*.cpp)
-add_executable(gecko-tests main.cpp compatibility/layout.c ${sources})
-target_link_libraries(gecko-tests PRIVATE gecko_internal doctest::doctest)
+add_executable(gecko-tests  compatibility/layout.c ${sources})
+target_link_libraries(gecko-tests PRIVATE gecko_report gecko_test_main)
 target_include_directories(gecko-tests PRIVATE ../sdk/include)
 target_compile_definitions(gecko-tests PRIVATE GECKO_TESTS="${CMAKE_CURRENT_SOURCE_DIR}")
 target_compile_options(gecko-tests PRIVATE -O0) # They spend their time in the core, and build three times sooner.
 target_precompile_headers(gecko-tests PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:<armadillo$<ANGLE-R>>"
   "$<$<COMPILE_LANGUAGE:CXX>:<filesystem$<ANGLE-R>>" "$<$<COMPILE_LANGUAGE:CXX>:<fmt/format.h$<ANGLE-R>>")
-set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
+
 add_dependencies(gecko-tests gecko_plugins)
-set(suites base dynamics large optimiser method pipeline sdk models qualities solvers)
+set(suites base dynamics large method pipeline sdk models qualities solvers)
 foreach(suite IN LISTS suites)
   add_test(NAME ${suite} COMMAND gecko-tests --test-suite=${suite})
 endforeach()
 
 # The templates of `gecko plugin new`, which the tutorial prints, and plugins that are faulty on purpose.
-foreach(kind model solver quality)
+foreach(kind model solver quality format)
   set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/templates)
   gecko_add_plugin(my-${kind} ../sdk/templates/${kind}.cpp)
   set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/faulty)
@@ -106,8 +121,9 @@ endforeach()
 set_tests_properties(test_machine test_install test_resume PROPERTIES COST 100) # The longest start first.
 
 # `./dev sanitize quick`: the numerics, and everything that reads a user's file.
-set_tests_properties(${suites} test_files test_formats PROPERTIES LABELS quick)
-add_custom_target(gecko_quick_tests DEPENDS gecko gecko-tests gecko_plugin_my-model gecko_plugin_my-solver
+set_tests_properties(${numerics} ${suites} test_files test_formats test_format_plugins PROPERTIES LABELS quick)
+add_custom_target(gecko_quick_tests DEPENDS gecko gecko-tests gecko-linalg-tests gecko-optimiser-tests
+  gecko-propagation-tests gecko_plugin_my-format gecko_plugin_faulty-format gecko_plugin_my-model gecko_plugin_my-solver
   gecko_plugin_my-quality gecko_plugin_excitation gecko_plugin_lattice)
 
 # LeakSanitizer guesses where a loaded library's thread-local storage lies, and now and then crashes on its guess.

@@ -1,18 +1,14 @@
 #pragma once
 
-#include <doctest/doctest.h>
 #include <fmt/format.h>
 
-#include "core/base/random.hpp"
-#include "core/dynamics/problem.hpp"
-#include "core/formats/toml.hpp"
-#include "core/numerics/linalg/single_squares.hpp"
+#include "core/host/toml.hpp"
+#include "core/numerics/propagation/problem.hpp"
+#include "core/numerics/propagation/pulses.hpp"
 #include "core/pipeline/ensemble.hpp"
-#include "core/stages/reshape.hpp"
+#include "tests/numerics/support.hpp"
 
 namespace gecko::core::test {
-
-inline constexpr double pi = 3.141592653589793;
 
 // The paper's three models, and devices.
 inline const std::string one_field =
@@ -51,13 +47,8 @@ inline Plan plan_of(const std::string& problem, std::size_t slices = 8, double d
 /// The plan's problem on one engine, and without its symmetries unless they are asked for.
 inline std::unique_ptr<Problem> whole(const Plan& plan, Engine engine, bool symmetric = false) {
   const Problem& given = *plan.problem;
-  return std::make_unique<Problem>(System(given.system.model), given.target, given.hardware, given.line,
+  return std::make_unique<Problem>(System(given.system.model), given.target, given.line,
                                    Workload{1e4, given.workload.dt, 1, symmetric, engine});
-}
-
-inline Panels panels_of(const arma::mat& matrix) {
-  return {matrix.n_rows, matrix.n_cols, 1,
-          [&](std::size_t column, double* panel) { std::copy_n(matrix.colptr(column), matrix.n_rows, panel); }};
 }
 
 inline Pulse some_pulse(const Plan& plan, std::uint64_t seed = 1) {
@@ -84,31 +75,6 @@ inline std::string chain(std::size_t qubits, char second) {
   return fmt::format(
       "model = {{ plugin = 'pauli', drift = {{ {} }}, controls = [{}] }}\ntarget = {{ gate = 'qft' }}\n", drift,
       controls);
-}
-
-inline double& variable(Pulse& pulse, std::size_t index) {
-  return index < pulse.amplitudes.size() ? pulse.amplitudes[index] : pulse.dt;
-}
-
-/// By each amplitude and then dt.
-inline arma::vec finite_differences(const std::function<double(const Pulse&)>& function, const Pulse& pulse) {
-  arma::vec slopes(pulse.amplitudes.size() + 1);
-  for (std::size_t i = 0; i < slopes.n_elem; ++i) {
-    Pulse above = pulse, below = pulse;
-    variable(above, i) += 1e-6;
-    variable(below, i) -= 1e-6;
-    slopes[i] = (function(above) - function(below)) / 2e-6;
-  }
-  return slopes;
-}
-
-template <class Number>
-double distance(const arma::Mat<Number>& a, const arma::Mat<Number>& b) {
-  REQUIRE(arma::size(a) == arma::size(b));
-  double largest = 0;
-  for (arma::uword i = 0; i < a.n_elem; ++i)
-    largest = std::abs(a[i] - b[i]) <= largest ? largest : std::abs(a[i] - b[i]);
-  return a.is_finite() && b.is_finite() ? largest : HUGE_VAL;
 }
 
 /// The message of the InputError that the work throws.

@@ -10,12 +10,12 @@
 #include "core/base/files.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/threads.hpp"
-#include "core/dynamics/lanes/routines.hpp"
-#include "core/dynamics/problem.hpp"
-#include "core/formats/toml.hpp"
+#include "core/host/toml.hpp"
+#include "core/numerics/propagation/lanes/routines.hpp"
+#include "core/numerics/propagation/problem.hpp"
+#include "core/numerics/propagation/pulses.hpp"
 #include "core/pipeline/run.hpp"
 #include "core/pipeline/study.hpp"
-#include "core/stages/reshape.hpp"
 
 namespace {
 using namespace gecko;
@@ -52,13 +52,13 @@ Plan ising_chain(std::size_t qubits) {
 }
 
 /// Without its symmetries.
-std::shared_ptr<const Problem> whole_problem(const Plan& plan, std::optional<Engine> engine) {
-  const Problem& given = *plan.problem;
+std::shared_ptr<const HostedProblem> whole_problem(const Plan& plan, std::optional<Engine> engine) {
+  const HostedProblem& given = *plan.problem;
   Workload workload = given.workload;
   workload.seeks_symmetry = false;
   workload.engine = engine;
-  return std::make_shared<const Problem>(System(given.system.model), given.target, given.hardware, given.line,
-                                         workload);
+  return std::make_shared<const HostedProblem>(given.model, System(given.model), given.target, given.hardware,
+                                               given.line, workload);
 }
 
 Plan plan_in(const std::string& file) {
@@ -69,9 +69,7 @@ Plan plan_in(const std::string& file) {
 /// At the pipeline's start, on the path that it takes or on another.
 void time_path(const std::string& file, const std::string& path) {
   const Plan plan = plan_in(file);
-  const Engine dense = plan.dimension <= largest_lane_dimension
-                           ? Engine::lanes
-                           : (plan.problem->system.real ? Engine::real_lapack : Engine::lapack);
+  const Engine dense = dense_engine(plan.problem->system);
   const auto problem = path == "dense" || path == "series"
                            ? whole_problem(plan, path == "dense" ? dense : Engine::series)
                            : plan.problem;
@@ -103,8 +101,7 @@ void time_symmetry(const std::string& file) {
   Plan plan = plan_in(file);
   const Problem& given = *plan.problem;
   const double looking =
-      median_seconds(
-          [&] { Problem(System(given.system.model), given.target, given.hardware, given.line, given.workload); }) -
+      median_seconds([&] { Problem(System(given.system.model), given.target, given.line, given.workload); }) -
       median_seconds([&] { whole_problem(plan, std::nullopt); });
   Run run;
   const auto time = [&] { return median_seconds([&] { execute(plan, 0, run = {}, {}); }); };

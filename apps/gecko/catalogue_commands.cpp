@@ -66,7 +66,10 @@ int plugins_command(const std::string& name, const std::vector<std::string>& fol
     }
     fmt::print("{:<8} {:<10} {}\n{:20}{}\n", core::kind_name(entry.kind), entry.name,
                core::printable(entry.summary), "", core::printable(entry.file.string()));
-    if (std::ranges::count(entries, entry.name, &core::Registry::Entry::name) > 1) {
+    const auto is_namesake = [&](const core::Registry::Entry& other) {
+      return other.name == entry.name && (other.kind == GECKO_KIND_FORMAT) == (entry.kind == GECKO_KIND_FORMAT);
+    };
+    if (std::ranges::count_if(entries, is_namesake) > 1) {
       fmt::print("{:20}Two plugins have this name. The earlier folder wins; within one folder, remove one.\n", "");
     }
   }
@@ -91,8 +94,10 @@ int reference_command() {
 
   core::Registry registry;
   const auto entries = registry.survey();
-  for (const auto& [kind, heading] :
-       {std::pair(GECKO_KIND_MODEL, "Models"), {GECKO_KIND_SOLVER, "Solvers"}, {GECKO_KIND_QUALITY, "Qualities"}}) {
+  for (const auto& [kind, heading] : {std::pair(GECKO_KIND_MODEL, "Models"),
+                                      {GECKO_KIND_SOLVER, "Solvers"},
+                                      {GECKO_KIND_QUALITY, "Qualities"},
+                                      {GECKO_KIND_FORMAT, "Formats"}}) {
     fmt::print("\n## {}\n", heading);
     for (const auto& entry : entries) {
       if (entry.kind != kind) continue;

@@ -7,14 +7,20 @@
 #include <csignal>
 
 #include "apps/gecko/commands.hpp"
-#include "core/formats/formats.hpp"
-#include "core/results/results.hpp"
+#include "core/pipeline/results/results.hpp"
 
 namespace gecko::app {
 namespace {
 
 void add_settings(CLI::App& command, std::vector<std::string>& settings, const std::string& help) {
   command.add_option("--set", settings, help)->type_name("KEY=VALUE")->allow_extra_args(false);
+}
+
+void add_path(CLI::App& command, std::vector<std::string>& folders) {
+  command.add_option("--path", folders, "Search this folder for plugins first, as a pipeline's plugin_path does")
+      ->type_name("DIR")
+      ->check(CLI::ExistingDirectory)
+      ->allow_extra_args(false);
 }
 
 CLI::App& add_pipeline_command(CLI::App& app, const std::string& name, const std::string& help,
@@ -68,19 +74,17 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
   bool json = false;
   CLI::App& eval =
       add_pipeline_command(app, "eval", "Score a pulse file by a pipeline's target and last objectives", pipeline);
-  eval.add_option("PULSE", file, "CSV, TSV, QuTiP's text or .npy")->required();
+  eval.add_option("PULSE", file, "A table as text, or a file of any format that reads")->required();
   eval.add_flag("--json", json, "Print JSON");
 
   ExportArguments exporting;
-  std::vector<std::string> written;
-  for (const core::Format& format : core::formats()) {
-    if (format.write != nullptr) written.emplace_back(format.name);
-  }
+
   CLI::App& exporter = *app.add_subcommand("export", "Write a result's pulse in another tool's format");
   exporter.add_option("DIR", exporting.folder, "A result folder, or a pulse.csv")->required();
-  exporter.add_option("--format", exporting.format, "The format")
-      ->required()
-      ->transform(CLI::IsMember(written, CLI::ignore_case));
+  exporter
+      .add_option("--format", exporting.format,
+                  "npy, npz, mat, qutip, openpulse, bruker, pulser, or another that `gecko plugins` lists")
+      ->required();
   exporter.add_option("--out", exporting.out, "The file to write")->required()->type_name("FILE");
   exporter.add_flag("--force", exporting.force, "Replace the file if it exists");
   exporter
@@ -95,13 +99,13 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
   exporter.add_option("--time-unit", exporting.time_unit, "The pipeline's unit of time, if it has no `time_unit`")
       ->check(CLI::IsMember({"ns", "us", "ms", "s"}));
 
+  add_settings(exporter, exporting.settings, "A parameter of the format");
+  add_path(exporter, exporting.plugin_path);
+
   std::vector<std::string> folders;
   CLI::App& plugins = *app.add_subcommand("plugins", "List the plugins, or one plugin's parameters");
   plugins.add_option("NAME", name, "A plugin");
-  plugins.add_option("--path", folders, "Search this folder first, as a pipeline's plugin_path does")
-      ->type_name("DIR")
-      ->check(CLI::ExistingDirectory)
-      ->allow_extra_args(false);
+  add_path(plugins, folders);
   CLI::App& reference =
       *app.add_subcommand("reference", "Print every pipeline key and plugin parameter as Markdown");
 
@@ -109,7 +113,7 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
   CLI::App& create = *plugin.add_subcommand("new", "Write a working plugin project, with a pipeline that uses it");
   create.add_option("KIND", kind, "What it is")
       ->required()
-      ->transform(CLI::IsMember({"model", "solver", "quality"}, CLI::ignore_case));
+      ->transform(CLI::IsMember({"model", "solver", "quality", "format"}, CLI::ignore_case));
   create.add_option("NAME", name, "Its name in pipelines")->required();
   create.add_option("DIR", folder, "A new or empty folder")->required();
   double timeout = 10;
@@ -118,8 +122,13 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
   add_settings(examine, pipeline.settings, "A parameter to test it with, over those of its `example`");
   examine
       .add_option("--pipeline", pipeline.file,
-                  "Test a quality or solver on this pipeline's model, target and pulse")
+                  "Test a quality, solver or format on this pipeline's model, target and pulse")
       ->check(CLI::ExistingFile);
+  std::vector<std::string> samples;
+  examine.add_option("--sample", samples, "A file that a format must read")
+      ->type_name("FILE")
+      ->check(CLI::ExistingFile)
+      ->allow_extra_args(false);
   examine.add_option("--timeout", timeout, "The seconds after which one test counts as a hang")
       ->capture_default_str()
       ->check(CLI::Range(0.01, 1e6));
@@ -140,7 +149,7 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
   if (plugins) return plugins_command(name, folders);
   if (reference) return reference_command();
   if (create) return plugin_new_command(kind, name, folder);
-  if (examine) return plugin_check_command(file, pipeline, timeout);
+  if (examine) return plugin_check_command(file, pipeline, samples, timeout);
   fmt::print(stderr, "{}", app.help());
   return exit_status::bad_input;
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/results/result_folder.hpp"
+#include "core/pipeline/results/result_folder.hpp"
 
 namespace gecko::app {
 
@@ -45,7 +45,7 @@ struct RunArguments {
 
 struct ExportArguments {
   std::string folder, format, out, time_unit;
-  std::vector<std::string> pairs;
+  std::vector<std::string> pairs, settings, plugin_path;
   double scale = 0;  ///< 0 chooses one
   bool force = false, conjugate = false;
 };
@@ -57,7 +57,8 @@ int export_command(const ExportArguments& arguments);
 int plugins_command(const std::string& name, const std::vector<std::string>& folders);
 int reference_command();
 int plugin_new_command(const std::string& kind, const std::string& name, const fs::path& folder);
-int plugin_check_command(const fs::path& library, const PipelineArguments& pipeline, double timeout);
+int plugin_check_command(const fs::path& library, const PipelineArguments& pipeline,
+                         const std::vector<std::string>& samples, double timeout);
 
 /// Loads the study, sets the threads and prints the registry's warnings.
 core::Study open_study(const PipelineArguments& pipeline, bool warns = true, const std::string& scored_pulse = "");

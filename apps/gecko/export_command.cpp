@@ -4,24 +4,21 @@
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
-#include "core/formats/pulse_file.hpp"
-#include "core/formats/toml.hpp"
+#include "core/host/toml.hpp"
+#include "core/host/writer.hpp"
+#include "core/pipeline/pulse_file.hpp"
 #include "core/pipeline/settings.hpp"
-#include "core/results/exported.hpp"
 
 namespace gecko::app {
 namespace {
 
-/// The controls that are one port's I and, if there is one, Q.
-using Port = std::vector<std::size_t>;
-
-std::vector<Port> choose_ports(const std::vector<std::string>& pairs, const std::vector<std::string>& controls,
-                               const std::vector<core::Drive>& drives) {
-  std::vector<Port> ports;
+std::vector<GeckoPort> chosen_ports(const std::vector<std::string>& pairs,
+                                    const std::vector<std::string>& controls) {
+  std::vector<GeckoPort> ports;
   std::vector<bool> used(controls.size());
   for (const std::string& pair : pairs) {
     const core::Place place{std::make_shared<core::Source>(core::Source{"--pair " + core::printable(pair), ""})};
-    Port& port = ports.emplace_back();
+    std::vector<std::size_t> port;
     for (const std::string_view name : core::split(pair, ',')) {
       port.push_back(core::find_control(std::string(core::trim(name)), place, controls));
       if (used[port.back()] || port.size() > 2)
@@ -29,19 +26,14 @@ std::vector<Port> choose_ports(const std::vector<std::string>& pairs, const std:
                      "Give I,Q or I alone, and each control once.");
       used[port.back()] = true;
     }
-  }
-  for (const core::Drive& drive : pairs.empty() ? drives : std::vector<core::Drive>()) {
-    ports.push_back({drive.i, drive.q});
-    used[drive.i] = used[drive.q] = true;
-  }
-  for (std::size_t k = 0; k < controls.size(); ++k) {
-    if (used[k]) continue;
-    if (pairs.empty() && drives.empty() && k % 2 == 1)
-      ports.back().push_back(k);
-    else
-      ports.push_back({k});
+    ports.push_back({port[0], port.size() == 2 ? port[1] : GECKO_NO_CONTROL});
   }
   return ports;
+}
+
+core::Value read_pipeline(const fs::path& folder) {
+  const fs::path file = folder / "pipeline.toml";
+  return core::parse_toml(core::read_file(file, core::limits::pipeline_bytes), file.string());
 }
 
 /// The result's pipeline without its stages, which may need plugins that are not at hand.
@@ -50,6 +42,17 @@ core::Study open_problem(core::Value document, const fs::path& folder) {
                 [](const core::Value& item) { return item.key == "stage" || item.key == "ensemble"; });
   for (const char* setting : {"pulse.slices=1", "pulse.duration=1"}) core::apply_setting(document, setting);
   return core::make_study(std::move(document), folder);
+}
+
+/// Searches --path, and then the `plugin_path` that the result was made with.
+core::Registry formats_for(const ExportArguments& arguments, const fs::path& folder) {
+  std::vector<fs::path> folders(arguments.plugin_path.begin(), arguments.plugin_path.end());
+  try {
+    const core::Value document = read_pipeline(folder);
+    for (const core::Value& item : document.at("plugin_path").items) folders.push_back(folder / item.text);
+  } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): a pulse can be exported without its pipeline
+  }
+  return core::Registry(folders);
 }
 
 /// What an export may know of the run. A pulse can be exported without any of it.
@@ -62,8 +65,7 @@ struct Origin {
     if (!fs::exists(folder / "pipeline.toml")) return;
     try {
       core::set_threads(1);
-      document = core::parse_toml(core::read_file(folder / "pipeline.toml", core::limits::pipeline_bytes),
-                                  (folder / "pipeline.toml").string());
+      document = read_pipeline(folder);
       if (const core::Value* ensemble = document.find("ensemble");
           ensemble != nullptr && ensemble->find("sweep") != nullptr) {
         for (const core::Value& axis : ensemble->at("sweep").items) {
@@ -89,7 +91,11 @@ struct Origin {
 int export_command(const ExportArguments& arguments) {
   const fs::path folder = arguments.folder;
   const std::string source = (fs::is_directory(folder) ? folder / "pulse.csv" : folder).string();
-  const core::Table table = core::read_table(source);
+  core::Registry registry = formats_for(arguments, fs::path(source).parent_path());
+  core::Value parameters;
+  for (const std::string& setting : arguments.settings) core::apply_setting(parameters, setting);
+  const core::Writer writer(registry.find(arguments.format, GECKO_KIND_FORMAT, {}), parameters);
+  const core::Table table = core::read_table(registry, source);
   if (table.header.size() < 3 || table.header[0] != "t" || table.header[1] != "dt") {
     throw InputError(
         source +
@@ -101,23 +107,19 @@ int export_command(const ExportArguments& arguments) {
   const Origin origin(fs::path(source).parent_path(), controls);
   core::Export wanted{pulse,
                       controls,
-                      choose_ports(arguments.pairs, controls,
-                                   origin.study ? origin.study->base.hardware->drives : std::vector<core::Drive>()),
-                      arguments.scale,
                       arguments.time_unit,
-                      arguments.conjugate,
-                      arguments.pairs.size() == 1};
+                      origin.study ? origin.study->base.problem.get() : nullptr,
+                      origin.lack,
+                      chosen_ports(arguments.pairs, controls),
+                      arguments.scale,
+                      arguments.conjugate};
   if (const core::Value* unit = origin.document.find("time_unit")) {
     if (!wanted.time_unit.empty() && wanted.time_unit != unit->text)
       throw InputError(fmt::format("--time-unit {}: the pipeline's `time_unit` is {}. Leave the option out.",
                                    wanted.time_unit, core::printable(unit->text)));
     wanted.time_unit = origin.study ? origin.study->base.time_unit : wanted.time_unit;
   }
-  if (!origin.study) wanted.why_no_model = origin.lack;
-  const std::string bytes =
-      core::exported(arguments.format, wanted, origin.study ? origin.study->base.problem.get() : nullptr, source);
-  if (wanted.played.slices > 0 && !origin.study)
-    wanted.remark += " Its infidelity as written is not known, since " + origin.lack;
+  const auto [bytes, remark, played] = writer.write(wanted, source);
   if (!arguments.force && fs::is_regular_file(arguments.out) && !fs::is_empty(arguments.out) &&
       core::read_file(arguments.out, SIZE_MAX) != bytes) {
     throw InputError(arguments.out + ": the file exists. Choose another --out, or replace it with --force.");
@@ -125,7 +127,7 @@ int export_command(const ExportArguments& arguments) {
   core::write_file(arguments.out, bytes);
   fmt::print(stderr, "{}: {} slices of dt = {} for {}\n", arguments.out, pulse.slices, pulse.dt,
              core::list_words(controls));
-  if (!wanted.remark.empty()) fmt::print(stderr, "{}\n", wanted.remark);
+  if (!remark.empty()) fmt::print(stderr, "{}\n", remark);
   return exit_status::ok;
 }
 

@@ -4,16 +4,16 @@
 #include <nlohmann/json.hpp>
 
 #include "apps/gecko/commands.hpp"
-#include "apps/gecko/summary.hpp"
+#include "apps/report/summary.hpp"
 #include "core/base/limits.hpp"
-#include "core/base/machine.hpp"
+#include "core/base/platform.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
-#include "core/dynamics/problem.hpp"
-#include "core/formats/pulse_file.hpp"
+#include "core/numerics/propagation/problem.hpp"
 #include "core/pipeline/checks.hpp"
-#include "core/results/results.hpp"
-#include "core/stages/diagnosis.hpp"
+#include "core/pipeline/pulse_file.hpp"
+#include "core/pipeline/results/results.hpp"
+#include "core/pipeline/stages/diagnosis.hpp"
 
 namespace gecko::app {
 
@@ -30,8 +30,8 @@ int check_command(const PipelineArguments& pipeline) {
       {"stages", fmt::format("{}", fmt::join(kinds, ", "))},
       {"runs", std::to_string(study.runs())},
       {"memory", fmt::format("about {}, of {} available", core::describe_bytes(study.memory(core::thread_count())),
-                             core::describe_bytes(core::machine::available_memory()))}};
-  if (const std::string found = plan.problem->space.describe(plan.dimension); !found.empty())
+                             core::describe_bytes(core::platform::available_memory()))}};
+  if (const std::string found = describe_symmetry(*plan.problem); !found.empty())
     facts.emplace(facts.begin() + 2, "symmetry", found);
   for (const core::SweepPoint& point : study.points) {
     const std::string forbidden = core::explain_symmetry(point.plan);
@@ -45,19 +45,19 @@ int check_command(const PipelineArguments& pipeline) {
 }
 
 int eval_command(const PipelineArguments& pipeline, const std::string& pulse_file, bool json) {
-  const core::Study study = open_study(pipeline, true, pulse_file);
+  core::Study study = open_study(pipeline, true, pulse_file);
   warn(core::fit_threads([](std::size_t) { return 0.0; }));
   const core::Plan& plan = study.base;
   const auto [file, array] = core::file_and_array(pulse_file);
   const auto [start_file, start_array] = core::file_and_array(plan.start_file);
   core::ReadPulse read{plan.start, plan.start_reading};
   if (std::error_code error; !fs::equivalent(file, start_file, error) || array != start_array) {
-    core::Table table = core::read_table(pulse_file);
+    core::Table table = core::read_table(study.registry, pulse_file);
     core::PulseKeys keys = plan.pulse_keys;
     keys.duration = plan.start.duration();
     if (!start_file.empty()) {  // These keys describe that file.
       keys.times.clear();
-      if (!table.percent) keys.scale.reset();
+      if (!table.relative) keys.scale.reset();
     }
     read = core::pulse_from_table(std::move(table), pulse_file, keys);
   }

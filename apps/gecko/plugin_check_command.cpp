@@ -2,7 +2,7 @@
 
 #include "apps/gecko/commands.hpp"
 #include "apps/gecko/plugin_checks.hpp"
-#include "core/base/isolation.hpp"
+#include "core/base/platform.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
 
@@ -12,7 +12,7 @@ namespace {
 // The child sends a record before and after each test, so the parent knows which one it never finished.
 constexpr char begins = '>', passed = '+', failed = '-', record_end = '\x1e';
 
-bool attempt(const core::Send& send, const PluginTest& check) {
+bool attempt(const core::platform::Send& send, const PluginTest& check) {
   send(begins + check.name + record_end);
   try {
     check.run();
@@ -27,7 +27,8 @@ bool attempt(const core::Send& send, const PluginTest& check) {
   return true;
 }
 
-void examine(const core::Send& send, const fs::path& library, const PipelineArguments& pipeline) {
+void examine(const core::platform::Send& send, const fs::path& library, const PipelineArguments& pipeline,
+             const std::vector<std::string>& samples) {
   core::set_threads(1);
   core::Plugin plugin;
   std::vector<PluginTest> checks;
@@ -35,18 +36,19 @@ void examine(const core::Send& send, const fs::path& library, const PipelineArgu
                       [&] { plugin = core::Plugin::load(library); }}))
     return;
   for (const PluginTest& check : member_checks(plugin)) attempt(send, check);
-  if (!attempt(send, {"parameters are accepted", [&] { checks = checks_for(plugin, pipeline); }})) return;
+  if (!attempt(send, {"parameters are accepted", [&] { checks = checks_for(plugin, pipeline, samples); }})) return;
   for (const PluginTest& check : checks) attempt(send, check);
 }
 
 }  // namespace
 
-int plugin_check_command(const fs::path& library, const PipelineArguments& pipeline, double timeout) {
+int plugin_check_command(const fs::path& library, const PipelineArguments& pipeline,
+                         const std::vector<std::string>& samples, double timeout) {
   if (!fs::is_regular_file(library))
     throw InputError(library.string() + ": there is no such file. Name the plugin's .so file.");
-  const core::Isolated child =
-      core::isolate([&](const core::Send& send) { examine(send, library, pipeline); },
-                    std::chrono::milliseconds(std::lround(1000 * timeout)), core::Child::full);
+  const core::platform::Isolated child =
+      core::platform::isolate([&](const core::platform::Send& send) { examine(send, library, pipeline, samples); },
+                              std::chrono::milliseconds(std::lround(1000 * timeout)), core::platform::Child::full);
   std::string current = "the start";
   std::string_view last_failure;
   std::size_t failures = 0, count = 0;

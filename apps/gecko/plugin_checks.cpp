@@ -6,19 +6,18 @@
 
 #include "core/base/blas.hpp"
 #include "core/base/limits.hpp"
-#include "core/dynamics/problem.hpp"
-#include "core/formats/toml.hpp"
-#include "core/method/hardware_constraints.hpp"
-#include "core/method/host_services.hpp"
+#include "core/host/services.hpp"
+#include "core/host/toml.hpp"
+#include "core/numerics/optimiser/control/hardware_constraints.hpp"
+#include "core/numerics/propagation/problem.hpp"
+#include "core/numerics/propagation/pulses.hpp"
 #include "core/pipeline/settings.hpp"
-#include "core/stages/reshape.hpp"
 
 namespace gecko::app {
 namespace {
 
 using core::Complex;
 using core::Value;
-using Numbers = std::vector<double>;
 
 constexpr const char* one_qubit = R"(
 model = { plugin = "pauli", drift = { Z = 0.5 }, controls = [{ name = "x", terms = { X = 1 } }, { name = "y", terms = { Y = 1 } }] }
@@ -65,35 +64,8 @@ void check_derivative(const std::function<Numbers(double)>& function, double x, 
 
 double largest(const Numbers& values) { return arma::abs(arma::vec(values)).max(); }
 
-/// `work(case)` must give the same numbers when called again, and when called from two threads at once.
-void add_determinism_checks(std::vector<PluginTest>& checks, const std::function<Numbers(std::size_t)>& work) {
-  checks.push_back({"repeats its results", [work] {
-                      const Numbers first = work(0);
-                      work(1);
-                      if (work(0) != first)
-                        throw Error(
-                            "the same call gave two results. Keep no state between calls, and take randomness from "
-                            "the seed alone.");
-                    }});
-  checks.push_back(
-      {"gives the same results from two threads at once", [work] {
-         const std::array expected{work(0), work(1)};
-         const auto until = std::chrono::steady_clock::now() + std::chrono::milliseconds(200);
-         const auto repeat = [&](std::size_t which) {
-           bool same = true;
-           for (int round = 0; same && (round < 2 || std::chrono::steady_clock::now() < until); ++round)
-             same = (core::blas_turn(), work(which)) == expected.at(which);
-           return same;
-         };
-         auto other = std::async(std::launch::async, repeat, 1);
-         const bool own = repeat(0);
-         if (!other.get() || !own)
-           throw Error("the results changed. Do not write to members or static variables during a call.");
-       }});
-}
-
 std::vector<PluginTest> model_checks(const core::Plugin& plugin, Value parameters) {
-  core::Surroundings surroundings{".", {}, {}};
+  core::Surroundings surroundings{"."};
   core::resolve(parameters, plugin.schema, plugin.title(), surroundings);
   const auto model = std::make_shared<const core::Model>(std::make_shared<core::Plugin>(plugin), parameters,
                                                          &core::host_services());
@@ -158,9 +130,7 @@ std::vector<PluginTest> model_checks(const core::Plugin& plugin, Value parameter
 /// The test problem with one stage, whose key at `path` has the value.
 std::shared_ptr<const core::Plan> plan_with(const core::Plugin& plugin, const std::string& file,
                                             const std::string& stage, const std::string& path, Value value) {
-  Value document = core::parse_toml(file.empty() ? one_qubit : core::read_file(file, core::limits::pipeline_bytes),
-                                    file.empty() ? "the test pipeline" : file);
-  std::erase_if(document.items, [](const Value& item) { return item.key == "ensemble"; });
+  Value document = test_pipeline(file);
   core::apply_setting(document, "stage=[" + stage + "]");
   core::set_path(document, path, std::move(value), {});
   return std::make_shared<const core::Plan>(
@@ -213,7 +183,7 @@ std::vector<PluginTest> quality_checks(const core::Plugin& plugin, const std::st
   const auto plan =
       plan_with(plugin, file, "{ kind = 'gecko', objectives = [{}] }", "stage.1.objectives.1", parameters);
   // The plan holds the dynamics that the quality borrows.
-  const std::shared_ptr<const core::Quality> quality(plan, plan->last_gecko()->settings.terms[0].quality.get());
+  const std::shared_ptr<const core::Quality> quality(plan, plan->objectives()[0].quality.get());
   const std::size_t controls = plan->controls.size();
   const double dt = 0.92 * plan->start.dt;  // Not a round number, which might lie on a kink.
   const auto pulse = [=](std::size_t slices, std::size_t seed) {
@@ -236,7 +206,7 @@ std::vector<PluginTest> quality_checks(const core::Plugin& plugin, const std::st
          for (const std::size_t slices : {7, 16})
            check_gradient([&](const Pulse& p, double* g) { return quality->value(p, g); }, pulse(slices, slices));
        }}};
-  if (quality->has_surrogate()) {
+  if (quality->has_surrogate) {
     checks.push_back({"the surrogate's gradient matches finite differences", [=] {
                         for (const double sharpness : {1.0, 4.0})
                           check_gradient(
@@ -244,10 +214,10 @@ std::vector<PluginTest> quality_checks(const core::Plugin& plugin, const std::st
                               pulse(9, 1));
                       }});
   }
-  if (quality->has_cases())
+  if (quality->has_cases)
     checks.push_back(
         {"the cases match the value and finite differences", [=] { check_cases(*quality, pulse(9, 3)); }});
-  if (quality->has_curvature()) {
+  if (quality->has_curvature) {
     checks.push_back({"the curvature is not negative", [=] {
                         const core::Curvature curvature = quality->curvature(pulse(16, 2), 1);
                         for (std::size_t seed = 0; seed < 20; ++seed) {
@@ -269,16 +239,16 @@ std::vector<PluginTest> quality_checks(const core::Plugin& plugin, const std::st
 std::vector<PluginTest> solver_checks(const core::Plugin& plugin, const std::string& file, Value options) {
   const auto plan = plan_with(plugin, file, fmt::format("{{ kind = 'solve', solver = '{}' }}", plugin.name),
                               "stage.1.options", options);
-  core::Surroundings surroundings{".", {}, {}};
+  core::Surroundings surroundings{"."};
   core::resolve(options, plugin.schema, plugin.title(), surroundings);
   const auto solver =
       std::make_shared<const core::Solver>(std::make_shared<core::Plugin>(plugin), options, &core::host_services());
   const auto solve = [=](std::size_t seed, const core::Hardware& hardware, std::size_t iterations) {
     const core::HardwareConstraints rules(hardware, plan->start.slices);
     core::Monitor unwatched;
-    return solver->solve({plan->problem->solver_dynamics(), rules, plan->tolerance,
-                          std::min(iterations, plan->stages[0]->max_iterations), seed},
-                         core::random_start(plan->start, plan->spread, rules, seed), unwatched);
+    return solver->solve(
+        {*plan->problem, rules, plan->tolerance, std::min(iterations, plan->stages[0]->max_iterations), seed},
+        core::random_start(plan->start, plan->spread, rules, seed), unwatched);
   };
   std::vector<PluginTest> checks{
       {"solves the test problem",
@@ -313,8 +283,43 @@ std::vector<PluginTest> solver_checks(const core::Plugin& plugin, const std::str
 
 }  // namespace
 
-std::vector<PluginTest> checks_for(const core::Plugin& plugin, const PipelineArguments& pipeline) {
+void add_determinism_checks(std::vector<PluginTest>& checks, const std::function<Numbers(std::size_t)>& work) {
+  checks.push_back({"repeats its results", [work] {
+                      const Numbers first = work(0);
+                      work(1);
+                      if (work(0) != first)
+                        throw Error(
+                            "the same call gave two results. Keep no state between calls, and take randomness from "
+                            "the seed alone.");
+                    }});
+  checks.push_back(
+      {"gives the same results from two threads at once", [work] {
+         const std::array expected{work(0), work(1)};
+         const auto until = std::chrono::steady_clock::now() + std::chrono::milliseconds(200);
+         const auto repeat = [&](std::size_t which) {
+           bool same = true;
+           for (int round = 0; same && (round < 2 || std::chrono::steady_clock::now() < until); ++round)
+             same = (core::blas_turn(), work(which)) == expected.at(which);
+           return same;
+         };
+         auto other = std::async(std::launch::async, repeat, 1);
+         const bool own = repeat(0);
+         if (!other.get() || !own)
+           throw Error("the results changed. Do not write to members or static variables during a call.");
+       }});
+}
+
+Value test_pipeline(const std::string& file) {
+  Value document = core::parse_toml(file.empty() ? one_qubit : core::read_file(file, core::limits::pipeline_bytes),
+                                    file.empty() ? "the test pipeline" : file);
+  std::erase_if(document.items, [](const Value& item) { return item.key == "ensemble" || item.key == "stage"; });
+  return document;
+}
+
+std::vector<PluginTest> checks_for(const core::Plugin& plugin, const PipelineArguments& pipeline,
+                                   const std::vector<std::string>& samples) {
   const Value parameters = test_parameters(plugin, pipeline.settings);
+  if (plugin.kind == GECKO_KIND_FORMAT) return format_checks(plugin, pipeline.file, parameters, samples);
   if (plugin.kind == GECKO_KIND_MODEL) return model_checks(plugin, parameters);
   return plugin.kind == GECKO_KIND_QUALITY ? quality_checks(plugin, pipeline.file, parameters)
                                            : solver_checks(plugin, pipeline.file, parameters);

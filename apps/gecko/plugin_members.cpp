@@ -55,7 +55,7 @@ std::vector<std::string> unused_names(std::string_view source) {
 }  // namespace
 
 std::vector<PluginTest> member_checks(const core::Plugin& plugin) {
-  const auto* members = static_cast<const GeckoMembers*>(plugin.extension(GECKO_EXTENSION_MEMBERS));
+  const auto* members = plugin.extension<GeckoMembers>(GECKO_EXTENSION_MEMBERS);
   if (members == nullptr) return {};
   const std::vector<std::string> found = words_of(members->found), absent = words_of(members->absent);
   std::error_code error;

@@ -55,6 +55,9 @@ int plugin_new_command(const std::string& kind, const std::string& name, const f
       "  cd {0}\n  cmake -B build && cmake --build build\n  {3} plugin check build/{1}.so\n  {3} run "
       "pipeline.toml\n",
       for_shell(folder.string()), name, kind, for_shell((prefix / "bin/gecko").string()));
+  if (kind == "format")
+    fmt::print("  {0} export results/pipeline --format {1} --out pulse.{1}\n  {0} eval pipeline.toml pulse.{1}\n",
+               for_shell((prefix / "bin/gecko").string()), name);
   return exit_status::ok;
 }
 

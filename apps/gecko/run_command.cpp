@@ -4,11 +4,11 @@
 
 #include "apps/gecko/commands.hpp"
 #include "apps/gecko/progress.hpp"
-#include "apps/gecko/report/report.hpp"
-#include "apps/gecko/summary.hpp"
+#include "apps/report/report.hpp"
+#include "apps/report/summary.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
-#include "core/results/results.hpp"
+#include "core/pipeline/results/results.hpp"
 
 namespace gecko::app {
 namespace {

@@ -9,9 +9,9 @@
 #include "apps/gecko/command_line.hpp"
 #include "apps/gecko/commands.hpp"
 #include "apps/gecko/quiet_blas.hpp"
-#include "core/base/machine.hpp"
-#include "core/formats/cbor.hpp"
-#include "core/results/checkpoint.hpp"
+#include "core/base/platform.hpp"
+#include "core/host/cbor.hpp"
+#include "core/pipeline/results/checkpoint.hpp"
 
 namespace {
 using namespace gecko;
@@ -31,7 +31,7 @@ class MpiCluster final : public app::Cluster {
     MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
     MPI_Comm_size(node, &neighbours);
     MPI_Comm_free(&node);
-    machine::share_memory(static_cast<std::size_t>(neighbours));
+    platform::share_memory(static_cast<std::size_t>(neighbours));
     if (!may_use_threads_ && leads())
       app::warn(
           "this MPI library allows no threads, so each rank uses one, and the first only hands out the runs.");

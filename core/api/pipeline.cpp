@@ -5,11 +5,11 @@
 #include "core/base/blas.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
-#include "core/dynamics/problem.hpp"
-#include "core/formats/toml.hpp"
+#include "core/host/toml.hpp"
+#include "core/numerics/propagation/problem.hpp"
+#include "core/pipeline/results/result_folder.hpp"
+#include "core/pipeline/results/results.hpp"
 #include "core/pipeline/settings.hpp"
-#include "core/results/result_folder.hpp"
-#include "core/results/results.hpp"
 
 namespace gecko {
 
@@ -122,10 +122,8 @@ double Pipeline::infidelity(const Pulse& pulse) const {
 
 double Pipeline::objective(const std::string& name, const Pulse& pulse) const {
   const auto turn = core::blas_turn();
-  if (const core::Stage* stage = state_->study.base.last_gecko()) {
-    for (const core::Term& term : stage->settings.terms) {
-      if (term.name == name) return term.quality->value(checked(pulse, state_->study.base));
-    }
+  for (const core::NamedObjective& term : state_->study.base.objectives()) {
+    if (term.name == name) return term.quality->value(checked(pulse, state_->study.base));
   }
   throw InputError("the last gecko stage has no objective named " + core::in_quotes(name) + ".");
 }

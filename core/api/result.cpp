@@ -1,14 +1,15 @@
+#include "apps/report/report.hpp"
 #include "core/api/state.hpp"
 #include "core/base/blas.hpp"
-#include "core/dynamics/problem.hpp"
-#include "core/results/exported.hpp"
-#include "core/results/result_folder.hpp"
-#include "core/results/results.hpp"
+#include "core/host/writer.hpp"
+#include "core/numerics/propagation/problem.hpp"
+#include "core/pipeline/results/result_folder.hpp"
+#include "core/pipeline/results/results.hpp"
 
 namespace gecko {
 
 std::vector<core::File> Result::State::extra_files() const {
-  std::vector<core::File> files = draw_report(*study, outcome);
+  std::vector<core::File> files = app::report_files(*study, outcome, "pipeline");
   files.insert(files.end(), inputs.begin(), inputs.end());
   return files;
 }
@@ -27,7 +28,7 @@ std::string Result::json() const {
 
 std::string Result::report() const {
   const auto turn = core::blas_turn();
-  std::vector<core::File> files = draw_report(*state_->study, state_->outcome);
+  std::vector<core::File> files = app::report_files(*state_->study, state_->outcome, "pipeline");
   return std::move(std::ranges::find(files, "report.html", &core::File::path)->bytes);
 }
 
@@ -40,27 +41,20 @@ Pulse Result::seen() const {
 std::vector<std::complex<double>> Result::hamiltonians() const {
   const auto turn = core::blas_turn();
   const Pulse played = seen();
-  const GeckoDynamics& dynamics =
-      state_->study->point_of(state_->outcome.best).plan.problem->past_line().dynamics();
-  state_->study->point_of(state_->outcome.best).plan.problem->system.model->require_dense();
-  const std::size_t entries = dynamics.dimension * dynamics.dimension;
+  const core::HostedProblem& problem = *state_->study->point_of(state_->outcome.best).plan.problem;
+  problem.model->require_dense();
+  const std::size_t entries = problem.system.dimension * problem.system.dimension;
   std::vector<std::complex<double>> all(entries * played.slices);
-  std::vector<double> row(played.controls);
-  for (std::size_t l = 0; l < played.slices; ++l) {
-    for (std::size_t k = 0; k < played.controls; ++k) row[k] = played(l, k);
-    GeckoError error{sizeof error, "", ""};
-    if (dynamics.hamiltonian(&dynamics, row.data(), reinterpret_cast<GeckoComplex*>(&all[l * entries]), nullptr,
-                             &error) != GECKO_OK)
-      throw Error(error.message);
-  }
+  for (std::size_t l = 0; l < played.slices; ++l)
+    problem.system.hamiltonian(core::view(played), l, &all[l * entries], nullptr);
   return all;
 }
 
 std::string Result::pulser() const {
   const auto turn = core::blas_turn();
   const core::Plan& plan = state_->study->point_of(state_->outcome.best).plan;
-  core::Export wanted{pulse(), plan.controls, {}, 0, plan.time_unit};
-  return core::exported("pulser", wanted, plan.problem.get(), "the result");
+  const core::Writer writer(core::Registry().find("pulser", GECKO_KIND_FORMAT, {}), {});
+  return writer.write({pulse(), plan.controls, plan.time_unit, plan.problem.get()}, "the result").bytes;
 }
 
 void Result::save(const std::filesystem::path& folder) const {

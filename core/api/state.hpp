@@ -20,7 +20,4 @@ struct Result::State {
   [[nodiscard]] std::vector<core::File> extra_files() const;
 };
 
-/// report.html and its plots. The programs draw them, and lend that to the library.
-std::vector<core::File> draw_report(const core::Study& study, const core::Outcome& outcome);
-
 }  // namespace gecko

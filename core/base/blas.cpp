@@ -1,8 +1,8 @@
 #include "core/base/blas.hpp"
 
-#include <dlfcn.h>
-
 #include <vector>
+
+#include "core/base/platform.hpp"
 
 extern "C" void drotg_(double* a, double* b, double* cosine, double* sine);
 
@@ -13,12 +13,7 @@ namespace {
 template <class Function>
 Function* blas_function(const char* name) {
   // A process may have several, as Python has with NumPy's own, and ours need not be among its global symbols.
-  static void* const library = [] {
-    Dl_info info{};
-    return dladdr(reinterpret_cast<void*>(&drotg_), &info) != 0 ? dlopen(info.dli_fname, RTLD_LAZY | RTLD_NOLOAD)
-                                                                : nullptr;
-  }();
-  return reinterpret_cast<Function*>(dlsym(library != nullptr ? library : RTLD_DEFAULT, name));
+  return reinterpret_cast<Function*>(platform::symbol_beside(reinterpret_cast<void*>(&drotg_), name));
 }
 
 enum class Threading { serial, own_threads, openmp };

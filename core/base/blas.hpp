@@ -11,7 +11,7 @@ inline constexpr double blas_buffer_bytes = 129 << 20;
 /// Returns how many it had. Gecko wants one, since the BLAS's threads fight ours and change its rounding.
 std::size_t set_blas_threads(std::size_t count);
 
-/// Maps the buffers for so many threads now, while there is room for them.
+/// Maps the buffers for so many threads now, while the address space allows it.
 void map_blas_buffers(std::size_t threads);
 
 /// False for the serial build of OpenBLAS, which has no locks: two threads inside it corrupt each other's results.

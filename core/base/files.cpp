@@ -1,8 +1,6 @@
 #include "core/base/files.hpp"
 
-#include <fcntl.h>
 #include <fmt/format.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <array>
@@ -10,6 +8,7 @@
 #include <gecko/types.hpp>
 #include <set>
 
+#include "core/base/platform.hpp"
 #include "core/base/text.hpp"
 
 namespace gecko::core {
@@ -19,46 +18,30 @@ std::string last_cause() { return std::generic_category().message(errno); }
 
 fs::path draft_of(const fs::path& path) { return path.parent_path() / ("." + path.filename().string() + ".part"); }
 
+void discard_draft(const fs::path& path) { std::remove(draft_of(path).c_str()); }
+
 [[noreturn]] void fail_to_write(const fs::path& path, const std::string& cause) {
-  unlink(draft_of(path).c_str());
+  discard_draft(path);
   throw Error(
       fmt::format("{}: cannot be written: {}. Earlier files are whole. Free some space or choose another place.",
                   path.string(), cause));
 }
 
 void write_draft(const fs::path& path, std::string_view bytes, Durability durability) {
-  unlink(draft_of(path).c_str());
-  const int file = open(draft_of(path).c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-  std::string cause;
-  if (file < 0 || !write_all(file, bytes) || (durability == Durability::synced && fsync(file) != 0))
-    cause = last_cause();
-  if (file >= 0 && close(file) != 0 && cause.empty()) cause = last_cause();
-  if (!cause.empty()) fail_to_write(path, cause);
+  discard_draft(path);
+  if (const auto error = platform::create_file(draft_of(path), bytes, durability == Durability::synced))
+    fail_to_write(path, error.message());
 }
 
 void publish_draft(const fs::path& path) {
-  if (rename(draft_of(path).c_str(), path.c_str()) != 0) fail_to_write(path, last_cause());
+  if (std::rename(draft_of(path).c_str(), path.c_str()) != 0) fail_to_write(path, last_cause());
 }
 
-/// A rename lasts through a power cut only once its folder is on the disk. Some file systems cannot sync one.
 void sync_folder(const fs::path& folder) {
-  const int handle = open(folder.empty() ? "." : folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  const std::string cause =
-      handle >= 0 && fsync(handle) != 0 && errno != EINVAL && errno != ENOTSUP ? last_cause() : "";
-  if (handle >= 0) close(handle);
-  if (!cause.empty()) fail_to_write(folder, cause);
+  if (const auto error = platform::sync_folder(folder)) fail_to_write(folder, error.message());
 }
 
 }  // namespace
-
-bool write_all(int file, std::string_view bytes) {
-  while (!bytes.empty()) {
-    const ssize_t written = write(file, bytes.data(), bytes.size());
-    if (written < 0 && errno != EINTR) return false;
-    if (written > 0) bytes.remove_prefix(static_cast<std::size_t>(written));
-  }
-  return true;
-}
 
 std::string read_file(const fs::path& path, std::size_t limit) {
   const auto too_large = [&] {
@@ -89,7 +72,7 @@ void write_file(const fs::path& path, std::string_view bytes, Durability durabil
     return;
   }
   write_draft(path, bytes, durability);
-  if (!previous.empty() && rename(path.c_str(), previous.c_str()) != 0 && errno != ENOENT)
+  if (!previous.empty() && std::rename(path.c_str(), previous.c_str()) != 0 && errno != ENOENT)
     fail_to_write(path, last_cause());
   publish_draft(path);
   if (durability == Durability::synced) sync_folder(path.parent_path());
@@ -105,7 +88,7 @@ void write_files(const std::vector<File>& files) {
     }
     std::ranges::for_each(folders, sync_folder);
   } catch (const Error&) {
-    for (const File& file : files) unlink(draft_of(file.path).c_str());
+    for (const File& file : files) discard_draft(file.path);
     throw;
   }
 }

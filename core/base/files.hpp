@@ -12,9 +12,6 @@ namespace fs = std::filesystem;
 /// All the bytes of a file, or an InputError if it is missing, a folder, or longer than `limit`.
 std::string read_file(const fs::path& path, std::size_t limit);
 
-/// To an open file or pipe. False if that fails, with the cause in errno.
-bool write_all(int file, std::string_view bytes);
-
 /// Whether a write waits for the disk. Files that a resumed run can check and make again need not.
 enum class Durability { synced, cached };
 

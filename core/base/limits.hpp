@@ -15,5 +15,7 @@ inline constexpr std::size_t controls = 1024;
 inline constexpr std::size_t slices = 10'000'000;
 inline constexpr std::size_t runs = 100'000;
 inline constexpr std::size_t sweep_points = 10'000;
+/// Fewer bytes are taken without asking the system, which would take longer than a small run.
+inline constexpr double surely_available = 1e8;
 
 }  // namespace gecko::core::limits

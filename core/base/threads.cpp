@@ -1,7 +1,6 @@
 #include "core/base/threads.hpp"
 
 #include <fmt/format.h>
-#include <pthread.h>
 
 #include <algorithm>
 #include <atomic>
@@ -15,7 +14,8 @@
 #include <vector>
 
 #include "core/base/blas.hpp"
-#include "core/base/machine.hpp"
+#include "core/base/limits.hpp"
+#include "core/base/platform.hpp"
 #include "core/base/text.hpp"
 
 namespace gecko::core {
@@ -28,6 +28,9 @@ std::atomic<std::size_t> threads_wanted = 1;
 /// The address space that a thread takes: its stack, its arena in malloc while that is aligned, and the BLAS's
 /// buffer.
 constexpr double thread_bytes = (8 << 20) + (128 << 20) + blas_buffer_bytes;
+
+/// The allocator maps more than is in use.
+constexpr double mapped_per_used = 1.5;
 
 /// Tasks last tens of microseconds, less than waking a sleeping thread takes, so a wait spins first.
 template <class T>
@@ -136,7 +139,8 @@ class Pool {
 Pool& pool() {
   static Pool instance;
   // A forked child has none of the workers, so it begins with a pool of its own.
-  [[maybe_unused]] static const int registered = pthread_atfork(nullptr, nullptr, [] {
+  static std::once_flag registered;
+  std::call_once(registered, platform::on_fork, [] {
     const std::size_t threads = instance.size();
     (new (&instance) Pool)->resize(threads);
   });
@@ -147,17 +151,17 @@ Pool& pool() {
 
 void set_threads(std::size_t count) {
   static const bool cramped = [] {
-    const double room = machine::address_space();
-    if (room < blas_buffer_bytes + (16 << 20)) {
+    const double unmapped = platform::address_space();
+    if (unmapped < blas_buffer_bytes + (16 << 20)) {
       throw InputError(
           fmt::format("`ulimit` leaves {} of address space, and the BLAS alone takes {}. Raise the limit.",
-                      describe_bytes(room), describe_bytes(blas_buffer_bytes)));
+                      describe_bytes(unmapped), describe_bytes(blas_buffer_bytes)));
     }
     set_blas_threads(1);
-    if (std::isfinite(room)) map_blas_buffers(1);
-    return std::isfinite(room);
+    if (std::isfinite(unmapped)) map_blas_buffers(1);
+    return std::isfinite(unmapped);
   }();
-  threads_wanted = count == 0 ? machine::usable_cores() : count;
+  threads_wanted = count == 0 ? platform::usable_cores() : count;
   pool().resize(cramped || !blas_is_thread_safe() ? 1 : threads_wanted.load());
 }
 
@@ -166,13 +170,13 @@ std::string fit_threads(const std::function<double(std::size_t)>& bytes) {
   if (wanted > 1 && !blas_is_thread_safe())
     return "this is the serial build of OpenBLAS, which is wrong when threads share it, so Gecko uses one. For "
            "more, install libopenblas0-pthread.";
-  const double room = machine::address_space(),
-               memory = bytes(wanted) < 1e8 ? HUGE_VAL : machine::available_memory();
+  const double unmapped = platform::address_space(),
+               memory = bytes(wanted) < limits::surely_available ? HUGE_VAL : platform::available_memory();
   std::size_t count = wanted;
-  while (count > 1 &&
-         (bytes(count) > memory || 1.5 * bytes(count) + thread_bytes * static_cast<double>(count - 1) > room))
+  while (count > 1 && (bytes(count) > memory ||
+                       mapped_per_used * bytes(count) + thread_bytes * static_cast<double>(count - 1) > unmapped))
     --count;
-  if (std::isfinite(room)) map_blas_buffers(count);
+  if (std::isfinite(unmapped)) map_blas_buffers(count);
   if (count != pool().size()) pool().resize(count);
   if (count == wanted) return "";
   return fmt::format("there is memory or address space for only {} of {} threads. The results are the same.", count,

@@ -7,7 +7,7 @@
 namespace gecko::core {
 
 /// Sets how many threads parallel_for uses, 0 for every core this process may run on. Under a limit on the address
-/// space it uses one until fit_threads() has made room for more.
+/// space it uses one until fit_threads() has mapped the buffers of more.
 void set_threads(std::size_t count);
 
 /// Uses fewer threads than were set if the BLAS or the memory cannot bear them, and then says why. `bytes` is what

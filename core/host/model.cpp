@@ -7,11 +7,14 @@
 #include <set>
 
 #include "core/base/limits.hpp"
-#include "core/base/sparse.hpp"
 #include "core/base/text.hpp"
+#include "core/numerics/linalg/sparse.hpp"
 
 namespace gecko::core {
 namespace {
+
+/// A matrix that is further from Hermitian, as a share of its size, is so by a mistake and not by rounding.
+constexpr double most_skew = 1e-10;
 
 void list_numbers(const Value& value, const std::string& path, std::vector<std::string>& paths) {
   if (value.matrix) return;
@@ -105,7 +108,7 @@ void Model::check_hermitian(const Complex* matrix, const char* what) const {
     }
   }
   if (!std::isfinite(size + skew)) plugin_->fail(fmt::format("returned NaN or infinity in {}.", what));
-  if (skew > 1e-20 * size) plugin_->fail(fmt::format("returned {} that is not Hermitian.", what));
+  if (skew > most_skew * most_skew * size) plugin_->fail(fmt::format("returned {} that is not Hermitian.", what));
 }
 
 void Model::require_dense() const {
@@ -145,7 +148,7 @@ std::vector<SparseMatrix> Model::terms() const {
     SparseMatrix skew = term;
     for (const auto& [row, column, value] : term) skew.push_back({column, row, -std::conj(value)});
     compress(skew);
-    if (largest_entry(skew) > 1e-10 * largest_entry(term))
+    if (largest_entry(skew) > most_skew * largest_entry(term))
       plugin_->fail("gave a sparse term that is not Hermitian.");
     for (const auto& [row, column, value] : skew) term.push_back({row, column, -0.5 * value});
     compress(term);
@@ -181,7 +184,7 @@ void Model::hamiltonian(const double* amplitudes, Complex* matrix, Complex* deri
 }
 
 std::vector<Drive> Model::drives() const {
-  const auto* extension = static_cast<const GeckoControls*>(plugin_->extension(GECKO_EXTENSION_CONTROLS));
+  const auto* extension = plugin_->extension<GeckoControls>(GECKO_EXTENSION_CONTROLS);
   std::vector<Drive> all;
   std::set<std::size_t> used;
   for (GeckoDrive drive{sizeof drive, "", 0, 0, 0};
@@ -195,18 +198,18 @@ std::vector<Drive> Model::drives() const {
 }
 
 bool Model::periodic(std::size_t control) const {
-  const auto* extension = static_cast<const GeckoControls*>(plugin_->extension(GECKO_EXTENSION_CONTROLS));
+  const auto* extension = plugin_->extension<GeckoControls>(GECKO_EXTENSION_CONTROLS);
   return extension != nullptr && extension->periodic(self_, control) != 0;
 }
 
 const char* Model::operator_name(std::size_t index) const {
-  const auto* extension = static_cast<const GeckoOperators*>(plugin_->extension(GECKO_EXTENSION_OPERATORS));
+  const auto* extension = plugin_->extension<GeckoOperators>(GECKO_EXTENSION_OPERATORS);
   return extension != nullptr ? extension->name(self_, index) : nullptr;
 }
 
 SparseMatrix Model::operator_matrix(std::size_t index) const {
   if (operator_name(index) == nullptr) throw Error("the model has no such operator.");
-  const auto& extension = *static_cast<const GeckoOperators*>(plugin_->extension(GECKO_EXTENSION_OPERATORS));
+  const auto& extension = *plugin_->extension<GeckoOperators>(GECKO_EXTENSION_OPERATORS);
   return gather([&](auto... rest) { return extension.matrix(self_, index, rest...); })[0];
 }
 
@@ -216,12 +219,12 @@ double Model::number(const std::string& path) const {
 }
 
 const char* Model::truncation() const {
-  const auto* extension = static_cast<const GeckoTruncation*>(plugin_->extension(GECKO_EXTENSION_TRUNCATION));
+  const auto* extension = plugin_->extension<GeckoTruncation>(GECKO_EXTENSION_TRUNCATION);
   return extension != nullptr ? extension->parameter : nullptr;
 }
 
 std::pair<std::shared_ptr<const Model>, std::vector<std::size_t>> Model::larger() const {
-  const auto& extension = *static_cast<const GeckoTruncation*>(plugin_->extension(GECKO_EXTENSION_TRUNCATION));
+  const auto& extension = *plugin_->extension<GeckoTruncation>(GECKO_EXTENSION_TRUNCATION);
   Value changed = parameters_;
   changed.set(extension.parameter, Value::of(parameters_.at(extension.parameter).integer + 1));
   auto model = std::make_shared<const Model>(plugin_, std::move(changed), host_);

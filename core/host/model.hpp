@@ -3,18 +3,16 @@
 #include <functional>
 
 #include "core/host/instance.hpp"
+#include "core/numerics/propagation/system.hpp"
 
 namespace gecko::core {
 
 /// A model plugin's instance, with everything that it returns checked.
-class Model : public Instance<GeckoModel> {
+class Model final : public Instance<GeckoModel>, public Hamiltonian {
  public:
   Model(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoHost* host);
 
-  std::size_t dimension = 0;
-  std::vector<std::string> controls;
   std::vector<std::size_t> subspace;  ///< the states that gates act on
-  bool linear = false;
 
   /// What it says of its own controls.
   [[nodiscard]] std::vector<Drive> drives() const;
@@ -28,16 +26,18 @@ class Model : public Instance<GeckoModel> {
 
   [[nodiscard]] const GeckoHost* host() const { return host_; }
 
-  /// H (N x N) and, unless null, its derivatives (N x N x K). Fails unless they are finite and Hermitian.
-  void hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const;
+  /// Fails unless they are finite and Hermitian.
+  void hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const override;
 
   /// Refuses if it is too large for N x N matrices.
   void require_dense() const;
 
   /// See GeckoSparse. A model that is not sparse has no terms. They are compressed, and exactly Hermitian.
   [[nodiscard]] bool sparse() const { return sparse_ != nullptr; }
-  [[nodiscard]] std::vector<SparseMatrix> terms() const;
-  void coefficients(const double* amplitudes, std::size_t count, double* values, double* derivatives) const;
+  [[nodiscard]] std::vector<SparseMatrix> terms() const override;
+  void coefficients(const double* amplitudes, std::size_t count, double* values,
+                    double* derivatives) const override;
+  void fail(const std::string& what) const override { plugin_->fail(what); }
 
   /// The same plugin's model for other parameters.
   [[nodiscard]] std::shared_ptr<const Model> remade(Value changed) const;
@@ -57,7 +57,7 @@ class Model : public Instance<GeckoModel> {
       const std::function<GeckoStatus(GeckoTakeEntries, void*, GeckoError*)>& ask) const;
 
   const GeckoHost* host_;
-  const GeckoSparse* sparse_ = static_cast<const GeckoSparse*>(plugin_->extension(GECKO_EXTENSION_SPARSE));
+  const GeckoSparse* sparse_ = plugin_->extension<GeckoSparse>(GECKO_EXTENSION_SPARSE);
   std::vector<bool> in_subspace_;
 };
 

@@ -1,6 +1,7 @@
 #include "core/host/plugin.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <boost/dll/shared_library.hpp>
@@ -8,7 +9,7 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/formats/toml.hpp"
+#include "core/host/toml.hpp"
 
 namespace gecko::core {
 namespace {
@@ -20,9 +21,8 @@ constexpr std::size_t plugin_size_1 = offsetof(GeckoPlugin, example) + sizeof(vo
 constexpr std::size_t parameter_size_1 = offsetof(GeckoParameter, fields) + sizeof(void*);
 constexpr std::size_t model_size_1 = offsetof(GeckoModel, hamiltonian) + sizeof(void*);
 constexpr std::size_t solver_size_1 = offsetof(GeckoSolver, solve) + sizeof(void*);
+constexpr std::size_t format_size_1 = offsetof(GeckoFormat, write) + sizeof(void*);
 constexpr std::size_t quality_size_1 = offsetof(GeckoQuality, curvature) + sizeof(void*);
-
-std::string or_empty(const char* text) { return text != nullptr ? text : ""; }
 
 const GeckoPlugin* open_entry(const fs::path& file) {
   namespace dll = boost::dll;
@@ -38,7 +38,7 @@ const GeckoPlugin* open_entry(const fs::path& file) {
   if (!libraries->back().has(entry_symbol)) {
     throw InputError(
         "is not a Gecko plugin: it does not export the symbol gecko_plugin. End its source with "
-        "GECKO_MODEL, GECKO_SOLVER or GECKO_QUALITY.");
+        "GECKO_MODEL, GECKO_SOLVER, GECKO_QUALITY or GECKO_FORMAT.");
   }
   return libraries->back().get<const GeckoPlugin*()>(entry_symbol)();
 }
@@ -92,6 +92,11 @@ bool has_its_functions(const Plugin& plugin) {
     case GECKO_KIND_SOLVER: return complete(plugin.functions<GeckoSolver>(), solver_size_1, &GeckoSolver::solve);
     case GECKO_KIND_QUALITY:
       return complete(plugin.functions<GeckoQuality>(), quality_size_1, &GeckoQuality::evaluate);
+    case GECKO_KIND_FORMAT: {
+      const auto& format = plugin.functions<GeckoFormat>();
+      if (format.size < format_size_1 || (format.read == nullptr) != (format.recognises == nullptr)) return false;
+      return format.write != nullptr ? complete(format, format_size_1) : format.read != nullptr;
+    }
     default: return false;
   }
 }
@@ -136,8 +141,7 @@ Plugin read_plugin(const GeckoPlugin* entry, const fs::path& file) {
 }  // namespace
 
 std::string kind_name(std::int32_t kind) {
-  if (kind == GECKO_KIND_MODEL) return "model";
-  return kind == GECKO_KIND_SOLVER ? "solver" : "quality";
+  return std::array{"plugin", "model", "solver", "quality", "format"}.at(static_cast<std::size_t>(kind));
 }
 
 Plugin Plugin::load(const fs::path& file) {
@@ -159,10 +163,6 @@ Plugin Plugin::of(const GeckoPlugin& entry) {
 
 std::string Plugin::title() const { return fmt::format("the {} \"{}\"", kind_name(kind), name); }
 
-const void* Plugin::extension(const char* extension_name) const {
-  return entry->get_extension != nullptr ? entry->get_extension(extension_name) : nullptr;
-}
-
 void Plugin::fail(const std::string& what) const {
   if (file.empty()) throw Error(title() + " " + what);
   throw Error(fmt::format("{} {}\n`gecko plugin check {}` tests it.", title(), what, file.string()));
@@ -171,6 +171,11 @@ void Plugin::fail(const std::string& what) const {
 void Plugin::raise(GeckoStatus status, GeckoError& error, const Value& parameters) const {
   error.message[sizeof error.message - 1] = error.parameter[sizeof error.parameter - 1] = '\0';
   if (status != GECKO_BAD_INPUT) fail(std::string("failed: ") + error.message);
+  if (kind == GECKO_KIND_FORMAT && error.parameter[0] == '\0') {  // The fault is in the file or the pulse.
+    std::vector<std::string> lines;
+    std::ranges::transform(split(error.message, '\n'), std::back_inserter(lines), printable);
+    throw InputError(fmt::format("{}", fmt::join(lines, "\n")));
+  }
   const std::string key = error.parameter[0] != '\0' ? fmt::format(", at `{}`", printable(error.parameter)) : "";
   parameters.nearest(error.parameter)
       .place.refuse(fmt::format("{}{}: {}", title(), key, printable(error.message)),

@@ -4,9 +4,47 @@
 
 #include <gecko/types.hpp>
 
+#include "core/base/pulse.hpp"
 #include "core/host/schema.hpp"
 
 namespace gecko::core {
+
+/// Turns the exception of work for a plugin into a status, since none may cross the interface.
+template <class Work>
+GeckoStatus as_status(GeckoError* error, const Work& work) noexcept {
+  try {
+    work();
+    return GECKO_OK;
+  } catch (const std::exception& failure) {
+    if (error != nullptr) {
+      std::snprintf(error->message, sizeof error->message, "%s", failure.what());
+      error->parameter[0] = '\0';
+    }
+    return dynamic_cast<const InputError*>(&failure) != nullptr ? GECKO_BAD_INPUT : GECKO_FAILED;
+  }
+}
+
+/// What a plugin calls with each of its answers. A failure waits here until the plugin has returned.
+template <class Answer>
+class Callback {
+ public:
+  explicit Callback(std::function<void(const Answer&)> take) : take_(std::move(take)) {}
+  static void invoke(void* context, const Answer* answer) noexcept {
+    auto& self = *static_cast<Callback*>(context);
+    try {
+      self.take_(*answer);
+    } catch (...) {
+      self.failure_ = std::current_exception();
+    }
+  }
+  void rethrow() const {
+    if (failure_) std::rethrow_exception(failure_);
+  }
+
+ private:
+  std::function<void(const Answer&)> take_;
+  std::exception_ptr failure_;
+};
 
 /// A loaded library whose declarations have been checked. Libraries are never unloaded.
 struct Plugin {
@@ -23,7 +61,12 @@ struct Plugin {
 
   /// `the quality "smooth"`
   [[nodiscard]] std::string title() const;
-  [[nodiscard]] const void* extension(const char* extension_name) const;
+  /// Null if it lacks that extension.
+  template <class Extension>
+  [[nodiscard]] const Extension* extension(const char* extension_name) const {
+    return static_cast<const Extension*>(entry->get_extension != nullptr ? entry->get_extension(extension_name)
+                                                                         : nullptr);
+  }
 
   template <class Functions>
   [[nodiscard]] const Functions& functions() const {
@@ -55,11 +98,17 @@ struct Plugin {
   [[noreturn]] void raise(GeckoStatus status, GeckoError& error, const Value& parameters) const;
 };
 
-/// "model", "solver" or "quality"
+/// "model", "solver", "quality" or "format"
 std::string kind_name(std::int32_t kind);
 
-inline GeckoPulse view(const Pulse& pulse) {
+inline std::string or_empty(const char* text) { return text != nullptr ? text : ""; }
+
+/// A pulse as plugins are given it, and the reverse.
+inline GeckoPulse lend(const Pulse& pulse) {
   return {sizeof(GeckoPulse), pulse.slices, pulse.controls, pulse.dt, pulse.amplitudes.data()};
+}
+inline PulseView view(const GeckoPulse* pulse) {
+  return {pulse->slices, pulse->controls, pulse->dt, pulse->amplitudes};
 }
 
 }  // namespace gecko::core

@@ -6,6 +6,16 @@
 
 namespace gecko::core {
 
+Quality::Quality(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoDynamics* dynamics,
+                 const Line* line)
+    : Instance(std::move(plugin), std::move(parameters), dynamics), line_(line) {
+  has_surrogate = functions().surrogate != nullptr;
+  has_curvature = functions().curvature != nullptr && line == nullptr;
+  has_cases = cases_ != nullptr;
+  has_residuals = has_cases && cases_->has_residuals != 0;
+  saturation = has_cases ? cases_->saturation : 0;
+}
+
 void Quality::check_finite(const double* values, std::size_t count, const char* what) const {
   if (!std::all_of(values, values + count, [](double each) { return std::isfinite(each); })) {
     plugin_->fail(std::string("returned NaN or infinity as its ") + what + ".");
@@ -30,17 +40,9 @@ double Quality::evaluate(const Pulse& pulse, std::optional<double> sharpness, do
   return result;
 }
 
-double Quality::value(const Pulse& pulse, double* gradient) const {
-  return evaluate(pulse, std::nullopt, gradient);
-}
-
-double Quality::minimised(const Pulse& pulse, double sharpness, double* gradient) const {
-  return evaluate(pulse, has_surrogate() ? std::optional(sharpness) : std::nullopt, gradient);
-}
-
 Curvature Quality::curvature(const Pulse& pulse, double sharpness) const {
   Curvature result(pulse.amplitudes.size());
-  const GeckoPulse seen = view(pulse);
+  const GeckoPulse seen = lend(pulse);
   const GeckoCurvature arrays{sizeof arrays, Curvature::bands, result.banded.data(), result.spectral.data()};
   call([&](GeckoError* error) { return functions().curvature(self_, &seen, sharpness, &arrays, error); });
   check_finite(result.banded.data(), result.banded.size(), "curvature");
@@ -48,12 +50,19 @@ Curvature Quality::curvature(const Pulse& pulse, double sharpness) const {
   return result;
 }
 
-std::vector<Curve> Quality::curves(const Pulse& pulse) const {
-  std::vector<Curve> drawn;
-  const auto* extension = static_cast<const GeckoCurves*>(plugin_->extension(GECKO_EXTENSION_CURVES));
-  if (extension == nullptr) return drawn;
+template <class Item, class Extension, class Function, class Add>
+std::vector<Item> Quality::collect(const char* name, Function Extension::*function, const Pulse& pulse,
+                                   const Add& add) const {
+  std::vector<Item> items;
+  const auto* extension = plugin_->extension<Extension>(name);
+  if (extension == nullptr) return items;
   Pulse image;
   const GeckoPulse seen = given(pulse, image);
+  call([&](GeckoError* error) { return (extension->*function)(self_, &seen, add, &items, error); });
+  return items;
+}
+
+std::vector<Curve> Quality::curves(const Pulse& pulse) const {
   const auto draw = [](void* context, const GeckoCurve* curve) noexcept {
     const double* map = curve->size > offsetof(GeckoCurve, z) ? curve->z : nullptr;
     static_cast<std::vector<Curve>*>(context)->push_back(
@@ -64,35 +73,22 @@ std::vector<Curve> Quality::curves(const Pulse& pulse) const {
          {curve->y, curve->y + curve->count},
          {map, map != nullptr ? map + curve->count * curve->count : map}});
   };
-  call([&](GeckoError* error) { return extension->curves(self_, &seen, draw, &drawn, error); });
-  return drawn;
+  return collect<Curve>(GECKO_EXTENSION_CURVES, &GeckoCurves::curves, pulse, draw);
 }
 
 std::vector<Check> Quality::checks(const Pulse& pulse) const {
-  std::vector<Check> made;
-  const auto* extension = static_cast<const GeckoChecks*>(plugin_->extension(GECKO_EXTENSION_CHECKS));
-  if (extension == nullptr) return made;
-  Pulse image;
-  const GeckoPulse seen = given(pulse, image);
   const auto add = [](void* context, const GeckoCheck* check) noexcept {
     static_cast<std::vector<Check>*>(context)->push_back(
         {check->name, check->reported, check->found, check->ok != 0, check->remedy});
   };
-  call([&](GeckoError* error) { return extension->checks(self_, &seen, add, &made, error); });
-  return made;
+  return collect<Check>(GECKO_EXTENSION_CHECKS, &GeckoChecks::checks, pulse, add);
 }
 
 std::vector<Cost> Quality::budget(const Pulse& pulse) const {
-  std::vector<Cost> costs;
-  const auto* extension = static_cast<const GeckoBudget*>(plugin_->extension(GECKO_EXTENSION_BUDGET));
-  if (extension == nullptr) return costs;
-  Pulse image;
-  const GeckoPulse seen = given(pulse, image);
   const auto add = [](void* context, const char* source, double cost) noexcept {
     static_cast<std::vector<Cost>*>(context)->push_back({source, cost});
   };
-  call([&](GeckoError* error) { return extension->budget(self_, &seen, add, &costs, error); });
-  return costs;
+  return collect<Cost>(GECKO_EXTENSION_BUDGET, &GeckoBudget::budget, pulse, add);
 }
 
 Row Quality::as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variables,
@@ -131,14 +127,7 @@ Row Quality::as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variab
 }
 
 std::vector<Row> Quality::cases(const Pulse& pulse, const RowRequest& request, const CaseOptions& options) const {
-  if (!has_cases()) {
-    Row row{.dense = std::make_shared<Row::Dense>()};
-    if (request.derivatives)
-      row.value = minimised(pulse, options.sharpness,
-                            (row.dense->gradient = arma::vec(pulse.amplitudes.size() + 1)).memptr());
-    if (!request.derivatives || has_surrogate()) row.value = value(pulse);
-    return {row};
-  }
+  if (!has_cases) return Criterion::cases(pulse, request, options);
   Pulse image;
   const GeckoPulse seen = given(pulse, image);
   const GeckoCaseRequest asked{sizeof asked,
@@ -151,20 +140,10 @@ std::vector<Row> Quality::cases(const Pulse& pulse, const RowRequest& request, c
                                options.jacobians ? 0 : 1};
   std::vector<Row> rows;
   rows.reserve(request.labels.size());
-  std::exception_ptr failure;
-  std::function add = [&](const GeckoCase& one) noexcept {
-    try {
-      rows.push_back(as_row(one, pulse, seen.slices * seen.controls + 1, asked));
-    } catch (...) {
-      failure = std::current_exception();
-    }
-  };
-  call([&](GeckoError* error) {
-    return cases_->cases(
-        self_, &seen, &asked,
-        [](void* context, const GeckoCase* one) { (*static_cast<decltype(add)*>(context))(*one); }, &add, error);
-  });
-  if (failure) std::rethrow_exception(failure);
+  Callback<GeckoCase> add(
+      [&](const GeckoCase& one) { rows.push_back(as_row(one, pulse, seen.slices * seen.controls + 1, asked)); });
+  call([&](GeckoError* error) { return cases_->cases(self_, &seen, &asked, add.invoke, &add, error); });
+  add.rethrow();
   if (rows.size() < std::max<std::size_t>(request.labels.size(), request.search ? 1 : 0) ||
       !std::equal(request.labels.begin(), request.labels.end(), rows.begin(),
                   [](optimiser::Label label, const Row& row) { return label == row.label; }))

@@ -1,21 +1,10 @@
 #pragma once
 
-#include "core/host/hardware.hpp"
 #include "core/host/instance.hpp"
-#include "core/numerics/optimiser/curvature.hpp"
-#include "core/numerics/optimiser/row.hpp"
+#include "core/numerics/optimiser/control/control_problem.hpp"
+#include "core/numerics/propagation/line.hpp"
 
 namespace gecko::core {
-
-using optimiser::Curvature;
-using optimiser::Row;
-using optimiser::RowRequest;
-
-/// What GeckoCaseRequest has beside a RowRequest, and the sharpness for a quality without cases.
-struct CaseOptions {
-  double sharpness = 1;
-  bool averaged = false, jacobians = true;
-};
 
 /// A copy of a GeckoCurve.
 struct Curve {
@@ -39,31 +28,25 @@ struct Cost {
   std::string objective = {};
 };
 
-/// A quality plugin's instance, with everything that it returns checked. A gradient is null or has room
-/// for the amplitudes and dt.
-class Quality : public Instance<GeckoQuality> {
+/// A quality plugin's instance, with everything that it returns checked.
+class Quality final : public Instance<GeckoQuality>, public Criterion {
  public:
   /// Unless `line` is null, the plugin is given its image of each pulse.
   Quality(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoDynamics* dynamics,
-          const PulseMap* line = nullptr)
-      : Instance(std::move(plugin), std::move(parameters), dynamics), line_(line) {}
+          const Line* line = nullptr);
 
-  double value(const Pulse& pulse, double* gradient = nullptr) const;
-  /// The surrogate if there is one, and else the value.
-  double minimised(const Pulse& pulse, double sharpness, double* gradient) const;
-  [[nodiscard]] Curvature curvature(const Pulse& pulse, double sharpness) const;
+  double value(const Pulse& pulse, double* gradient = nullptr) const override {
+    return evaluate(pulse, std::nullopt, gradient);
+  }
+  double minimised(const Pulse& pulse, double sharpness, double* gradient) const override {
+    return evaluate(pulse, has_surrogate ? std::optional(sharpness) : std::nullopt, gradient);
+  }
+  [[nodiscard]] Curvature curvature(const Pulse& pulse, double sharpness) const override;
+  [[nodiscard]] std::vector<Row> cases(const Pulse& pulse, const RowRequest& request,
+                                       const CaseOptions& options = {}) const override;
   [[nodiscard]] std::vector<Curve> curves(const Pulse& pulse) const;
   [[nodiscard]] std::vector<Check> checks(const Pulse& pulse) const;
   [[nodiscard]] std::vector<Cost> budget(const Pulse& pulse) const;
-  /// Without cases of its own it is one case, with the surrogate's gradient.
-  [[nodiscard]] std::vector<Row> cases(const Pulse& pulse, const RowRequest& request,
-                                       const CaseOptions& options = {}) const;
-
-  [[nodiscard]] bool has_surrogate() const { return functions().surrogate != nullptr; }
-  [[nodiscard]] bool has_curvature() const { return functions().curvature != nullptr && line_ == nullptr; }
-  [[nodiscard]] bool has_cases() const { return cases_ != nullptr; }
-  [[nodiscard]] double saturation() const { return cases_ != nullptr ? cases_->saturation : 0; }
-  [[nodiscard]] bool has_residuals() const { return has_cases() && cases_->has_residuals != 0; }
 
  private:
   double evaluate(const Pulse& pulse, std::optional<double> sharpness, double* gradient) const;
@@ -72,11 +55,16 @@ class Quality : public Instance<GeckoQuality> {
                            const GeckoCaseRequest& asked) const;
   /// The pulse that the plugin is given. `image` holds it if there is a line.
   GeckoPulse given(const Pulse& pulse, Pulse& image) const {
-    return view(line_ != nullptr ? image = line_->apply(pulse) : pulse);
+    return lend(line_ != nullptr ? image = line_->apply(pulse) : pulse);
   }
 
-  const PulseMap* line_;
-  const GeckoCases* cases_ = static_cast<const GeckoCases*>(plugin_->extension(GECKO_EXTENSION_CASES));
+  /// Calls an extension's function, if the plugin has it, with a callback that adds to a list.
+  template <class Item, class Extension, class Function, class Add>
+  std::vector<Item> collect(const char* name, Function Extension::*function, const Pulse& pulse,
+                            const Add& add) const;
+
+  const Line* line_;
+  const GeckoCases* cases_ = plugin_->extension<GeckoCases>(GECKO_EXTENSION_CASES);
 };
 
 }  // namespace gecko::core

@@ -1,27 +1,61 @@
 #include "core/host/registry.hpp"
 
-#include <dlfcn.h>
 #include <fmt/format.h>
-#include <link.h>
 
 #include <algorithm>
 #include <cstdlib>
 
-#include "core/base/isolation.hpp"
+#include "core/base/platform.hpp"
 #include "core/base/text.hpp"
-#include "core/formats/cbor.hpp"
+#include "core/host/cbor.hpp"
 
 namespace gecko::core {
 namespace {
 
 fs::path installed_plugins() { return installation_prefix() / "lib" / "gecko" / "plugins"; }
 
+fs::path installed_formats() { return installed_plugins() / "formats"; }
+
+bool is_installed(const fs::path& folder) {
+  std::error_code error;
+  return fs::equivalent(folder, installed_plugins(), error) || fs::equivalent(folder, installed_formats(), error);
+}
+
+std::vector<fs::path> libraries_in(const fs::path& folder) {
+  std::vector<fs::path> files;
+  std::error_code error;
+  for (const fs::directory_entry& item : fs::directory_iterator(folder, error)) {
+    if (item.path().extension() == ".so" && item.is_regular_file(error)) files.push_back(item.path());
+  }
+  std::ranges::sort(files);
+  return files;
+}
+
+/// Every file that is read is offered to these, so they are loaded once, and without a child process. One that
+/// lacks a library must not stop the others, and `gecko plugins` says what it lacks.
+const std::vector<std::shared_ptr<const Plugin>>& load_installed_formats() {
+  static const auto loaded = [] {
+    std::vector<std::shared_ptr<const Plugin>> all;
+    for (const fs::path& file : libraries_in(installed_formats())) {
+      try {
+        all.push_back(std::make_shared<const Plugin>(Plugin::load(file)));
+      } catch (const InputError&) {  // NOLINT(bugprone-empty-catch)
+      }
+    }
+    return all;
+  }();
+  return loaded;
+}
+
 Registry::Entry examine_file(const fs::path& file) {
   Registry::Entry entry{file, 0, "", "", ""};
-  const Isolated child = isolate(
-      [&](const Send& send) {
+  const platform::Isolated child = platform::isolate(
+      [&](const platform::Send& send) {
         try {
           const Plugin plugin = Plugin::load(file);
+          if (plugin.kind == GECKO_KIND_FORMAT && file.parent_path() == installed_plugins())
+            throw InputError(printable(file.string()) +
+                             " is a format, so it is not found here. Move it into formats/.");
           send(format_cbor(State::of(Registry::Entry{file, plugin.kind, plugin.name, plugin.summary, ""})));
         } catch (const Error& error) {
           send(format_cbor(State::of(Registry::Entry{file, 0, "", "", error.what()})));
@@ -39,13 +73,7 @@ Registry::Entry examine_file(const fs::path& file) {
 
 }  // namespace
 
-fs::path installation_prefix() {
-  Dl_info info{};
-  link_map* module = nullptr;
-  dladdr1(reinterpret_cast<void*>(&installation_prefix), &info, reinterpret_cast<void**>(&module), RTLD_DL_LINKMAP);
-  const bool in_program = module == nullptr || module->l_name[0] == '\0';
-  return fs::canonical(in_program ? "/proc/self/exe" : module->l_name).parent_path().parent_path();
-}
+fs::path installation_prefix() { return platform::own_binary().parent_path().parent_path(); }
 
 Registry::Registry(const std::vector<fs::path>& folders) {
   std::vector<fs::path> all = folders;
@@ -53,7 +81,7 @@ Registry::Registry(const std::vector<fs::path>& folders) {
   for (const std::string_view part : split(variable != nullptr ? variable : "", ':')) {
     if (!part.empty()) all.emplace_back(part);  // An empty part must not mean the working directory.
   }
-  all.push_back(installed_plugins());
+  all.insert(all.end(), {installed_plugins(), installed_formats()});
   for (const fs::path& folder : all) {
     std::error_code error;
     const fs::path real = fs::canonical(folder, error);
@@ -63,14 +91,7 @@ Registry::Registry(const std::vector<fs::path>& folders) {
 
 const std::vector<Registry::Entry>& Registry::examine(const fs::path& folder) {
   const auto [known, fresh] = examined_.try_emplace(folder);
-  if (!fresh) return known->second;
-  std::vector<fs::path> files;
-  std::error_code error;
-  for (const fs::directory_entry& item : fs::directory_iterator(folder, error)) {
-    if (item.path().extension() == ".so" && item.is_regular_file(error)) files.push_back(item.path());
-  }
-  std::sort(files.begin(), files.end());
-  std::transform(files.begin(), files.end(), std::back_inserter(known->second), examine_file);
+  if (fresh) std::ranges::transform(libraries_in(folder), std::back_inserter(known->second), examine_file);
   return known->second;
 }
 
@@ -80,20 +101,40 @@ std::vector<Registry::Entry> Registry::survey() {
   return entries;
 }
 
+void Registry::adopt(const Plugin& plugin) {
+  (plugin.kind == GECKO_KIND_FORMAT ? *formats_.emplace(formats_.begin()) : used_[plugin.name]) =
+      std::make_shared<const Plugin>(plugin);
+}
+
+const std::vector<std::shared_ptr<const Plugin>>& Registry::formats() {
+  if (std::exchange(formats_sought_, true)) return formats_;
+  const auto add = [&](const std::shared_ptr<const Plugin>& format) {
+    if (std::ranges::count(formats_, format->name, &Plugin::name) == 0) formats_.push_back(format);
+  };
+  for (const fs::path& folder : folders_) {
+    if (is_installed(folder)) continue;
+    for (const Entry& entry : examine(folder)) {
+      if (entry.kind == GECKO_KIND_FORMAT) add(std::make_shared<const Plugin>(Plugin::load(entry.file)));
+    }
+  }
+  std::ranges::for_each(load_installed_formats(), add);
+  return formats_;
+}
+
 std::vector<fs::path> Registry::locate(const std::string& name, const Place& place) {
   std::vector<fs::path> files;
   for (const fs::path& folder : folders_) {
     // Installed plugins are named as their files, which spares every run examining them all.
     std::error_code error;
-    if (const fs::path file = folder / (name + ".so"); name.find('/') == std::string::npos &&
-                                                       fs::equivalent(folder, installed_plugins(), error) &&
-                                                       fs::exists(file, error)) {
+    if (fs::equivalent(folder, installed_formats(), error)) continue;
+    if (const fs::path file = folder / (name + ".so");
+        name.find('/') == std::string::npos && is_installed(folder) && fs::exists(file, error)) {
       files.push_back(file);
       continue;
     }
     const std::size_t earlier = files.size();
     for (const Entry& entry : examine(folder)) {
-      if (entry.name == name) files.push_back(entry.file);
+      if (entry.name == name && entry.kind != GECKO_KIND_FORMAT) files.push_back(entry.file);
       const bool meant = entry.file.stem() == name || entry.file.stem() == "lib" + name;
       if (meant && earlier == 0 && !entry.problem.empty())
         place.refuse(fmt::format("the plugin {} cannot be used.", in_quotes(name)), entry.problem);
@@ -119,16 +160,20 @@ void Registry::refuse_missing(const std::string& name, std::int32_t kind, const 
   const std::string hint = suggest(name, names);
   if (hint.empty())
     remedy += "\nFor a plugin of your own, name its folder in `plugin_path`, GECKO_PLUGIN_PATH or --path.";
-  place.refuse(
-      fmt::format("the {} {} is not installed.{}", kind == 0 ? "plugin" : kind_name(kind), in_quotes(name), hint),
-      remedy);
+  place.refuse(fmt::format("the {} {} is not installed.{}", kind_name(kind), in_quotes(name), hint), remedy);
 }
 
 std::shared_ptr<const Plugin> Registry::find(const std::string& name, std::int32_t kind, const Place& place) {
   const std::string wanted = lower_case(trim(name));
+  const auto format = [&] {
+    const auto found = std::ranges::find(formats(), wanted, &Plugin::name);
+    if (found == formats_.end() || (kind != 0 && kind != GECKO_KIND_FORMAT)) refuse_missing(name, kind, place);
+    return *found;
+  };
+  if (kind == GECKO_KIND_FORMAT) return format();
   if (!used_.contains(wanted)) {
     const std::vector<fs::path> files = locate(wanted, place);
-    if (files.empty()) refuse_missing(name, kind, place);
+    if (files.empty()) return format();
     if (files.size() > 1) {
       warnings_.push_back(
           fmt::format("two plugins are named \"{}\": {} is used, since its folder is searched first, and hides {}.",

@@ -28,8 +28,10 @@ class Registry {
   /// The plugin of that name in any letter case, and of that kind unless it is 0. Refuses at `place`.
   std::shared_ptr<const Plugin> find(const std::string& name, std::int32_t kind, const Place& place);
 
+  /// Every usable format, in the search order. Formats have names of their own: one hides no other kind of plugin.
+  const std::vector<std::shared_ptr<const Plugin>>& formats();
   /// Makes a plugin the one of its name, wherever it lies.
-  void adopt(const Plugin& plugin) { used_[plugin.name] = std::make_shared<const Plugin>(plugin); }
+  void adopt(const Plugin& plugin);
 
   /// Every library in the search order.
   std::vector<Entry> survey();
@@ -47,6 +49,8 @@ class Registry {
   std::vector<fs::path> folders_;
   std::map<fs::path, std::vector<Entry>> examined_;
   std::map<std::string, std::shared_ptr<const Plugin>> used_;
+  std::vector<std::shared_ptr<const Plugin>> formats_;
+  bool formats_sought_ = false;
   std::vector<std::string> warnings_;
 };
 

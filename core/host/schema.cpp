@@ -6,8 +6,8 @@
 #include <gecko/types.hpp>
 
 #include "core/base/text.hpp"
-#include "core/formats/formats.hpp"
-#include "core/formats/toml.hpp"
+#include "core/host/registry.hpp"
+#include "core/host/toml.hpp"
 
 namespace gecko::core {
 namespace {
@@ -211,7 +211,9 @@ void resolve_value(Value& value, const Parameter& parameter, Surroundings& surro
 }
 
 Table Surroundings::table(const std::string& path) const {
-  return holds(path) ? parse_table(in_memory->at(path), path) : read_table(path);
+  std::optional<Registry> installed;
+  Registry& formats = registry != nullptr ? *registry : installed.emplace();
+  return holds(path) ? parse_table(formats, in_memory->at(path), path) : read_table(formats, path);
 }
 
 void resolve(Value& table, const Schema& schema, const std::string& owner, Surroundings& surroundings) {

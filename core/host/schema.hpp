@@ -5,9 +5,9 @@
 #include <map>
 
 #include "core/base/files.hpp"
-#include "core/base/value.hpp"
-#include "core/formats/table.hpp"
-#include "core/host/hardware.hpp"
+#include "core/host/table.hpp"
+#include "core/host/value.hpp"
+#include "core/numerics/optimiser/control/hardware.hpp"
 
 namespace gecko::core {
 
@@ -44,9 +44,10 @@ inline Parameter choice(std::string name, std::string help, std::string default_
 
 /// What values are resolved against.
 struct Surroundings {
-  fs::path folder;                    ///< that paths are relative to
-  std::vector<std::string> controls;  ///< the model's, once it is known
-  std::vector<fs::path> files_read;
+  fs::path folder;                         ///< that paths are relative to
+  Registry* registry = nullptr;            ///< that has the formats; by default the installed ones
+  std::vector<std::string> controls = {};  ///< the model's, once it is known
+  std::vector<fs::path> files_read = {};
   std::string scored_pulse = {};  ///< the file that `gecko eval` is given
   std::vector<Drive> drives = {};
   const std::map<std::string, std::string>* in_memory = nullptr;  ///< files' bytes, under the paths as written

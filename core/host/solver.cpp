@@ -7,12 +7,11 @@
 namespace gecko::core {
 namespace {
 
-double measure(const GeckoDynamics& dynamics, const Pulse& pulse) {
-  const GeckoPulse seen = view(pulse);
-  GeckoError error{sizeof error, "", ""};
-  double infidelity = 1;
-  if (dynamics.infidelity(&dynamics, &seen, &infidelity, nullptr, &error) != GECKO_OK) throw Error(error.message);
-  return infidelity;
+/// A solver's own infidelity may differ from the host's by the first, and the second share: more than any rounding.
+constexpr double absolute_slack = 1e-9, relative_slack = 1e-3;
+
+double infidelity_of(const Problem& problem, const Pulse& pulse) {
+  return borrowed_propagation(problem).visit(pulse);
 }
 
 /// The host's side of a GeckoJob. Its own failures wait here until the plugin has returned.
@@ -57,7 +56,7 @@ struct RunningJob {
       plugin.fail("reported NaN or infinity.");
     }
     if (task.rules.hardware.bounds.clip(reported) > 0) plugin.fail("reported a pulse outside the bounds.");
-    task.rules.bring_inside(reported);
+    task.rules.make_feasible(reported);
     if (infidelity <= task.tolerance) infidelity = confirmed(reported, infidelity);
     ++attempt.iterations;
     if (infidelity < attempt.infidelity) {
@@ -70,8 +69,8 @@ struct RunningJob {
   }
 
   [[nodiscard]] double confirmed(const Pulse& pulse, double claimed) const {
-    const double infidelity = measure(task.dynamics, pulse);
-    if (std::abs(infidelity - claimed) > 1e-9 + 1e-3 * infidelity) {
+    const double infidelity = infidelity_of(task.problem, pulse);
+    if (std::abs(infidelity - claimed) > absolute_slack + relative_slack * infidelity) {
       plugin.fail(
           fmt::format("reported an infidelity of {:.3g} for a pulse that has {:.3g}.", claimed, infidelity));
     }
@@ -81,13 +80,13 @@ struct RunningJob {
 
 }  // namespace
 
-const Rules& rules_of(const GeckoJob* job) { return RunningJob::of(job).task.rules; }
+const HardwareConstraints& rules_of(const GeckoJob* job) { return RunningJob::of(job).task.rules; }
 
 Attempt Solver::solve(const SolveTask& task, const Pulse& start, Monitor& monitor, const State& saved) const {
   Attempt attempt;
   if (saved.empty()) {
     attempt.best = start;
-    attempt.infidelity = measure(task.dynamics, start);
+    attempt.infidelity = infidelity_of(task.problem, start);
   } else {
     saved.read(attempt);
   }
@@ -96,11 +95,11 @@ Attempt Solver::solve(const SolveTask& task, const Pulse& start, Monitor& monito
   running.decide();
   if (!attempt.stop.empty()) return attempt;
 
-  const GeckoPulse seen = view(start);
+  const GeckoPulse seen = lend(start);
   const std::vector<double> state = attempt.solver_state;
   const GeckoJob job{sizeof job,
                      &running,
-                     &task.dynamics,
+                     &task.problem.solver_dynamics(),
                      &seen,
                      task.rules.hardware.bounds.lower.data(),
                      task.rules.hardware.bounds.upper.data(),

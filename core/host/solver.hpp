@@ -1,14 +1,14 @@
 #pragma once
 
-#include "core/host/hardware.hpp"
+#include "core/host/dynamics.hpp"
 #include "core/host/instance.hpp"
-#include "core/host/monitor.hpp"
+#include "core/numerics/optimiser/control/monitor.hpp"
 
 namespace gecko::core {
 
 struct SolveTask {
-  const GeckoDynamics& dynamics;
-  const Rules& rules;
+  const HostedProblem& problem;
+  const HardwareConstraints& rules;
   double tolerance;
   std::size_t max_iterations;
   std::uint64_t seed;
@@ -29,7 +29,7 @@ struct Attempt {
   }
 };
 
-const Rules& rules_of(const GeckoJob* job);
+const HardwareConstraints& rules_of(const GeckoJob* job);
 
 /// A solver plugin's instance. The host counts its iterations, checks its bounds and measures its result.
 class Solver : public Instance<GeckoSolver> {
@@ -42,7 +42,7 @@ class Solver : public Instance<GeckoSolver> {
   /// In doubles, if the plugin says.
   [[nodiscard]] std::optional<double> memory(double dimension, double states, double slices,
                                              double controls) const {
-    const auto* extension = static_cast<const GeckoMemory*>(plugin_->extension(GECKO_EXTENSION_MEMORY));
+    const auto* extension = plugin_->extension<GeckoMemory>(GECKO_EXTENSION_MEMORY);
     return extension != nullptr ? std::optional(extension->doubles(self_, dimension, states, slices, controls))
                                 : std::nullopt;
   }

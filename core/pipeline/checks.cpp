@@ -2,20 +2,20 @@
 
 #include <fmt/format.h>
 
-#include "core/dynamics/problem.hpp"
+#include "core/numerics/propagation/problem.hpp"
 #include "core/pipeline/targets.hpp"
 
 namespace gecko::core {
 namespace {
 
 Check check_truncation(const Plan& plan, const Pulse& pulse) {
-  const Model& model = *plan.problem->system.model;
+  const Model& model = *plan.problem->model;
   Check check{"truncation", measure(*plan.problem, pulse).infidelity, NAN, false, ""};
   try {
     const auto [larger, states] = model.larger();
-    require_room(*larger, plan.problem->target.states(), {});
+    require_model_memory(*larger, plan.problem->target.states(), {});
     const Problem problem(*plan.problem, larger, build_target(plan.target, *larger, states));
-    const Footprint fits(problem, pulse, {});
+    const Footprint fits(problem, *plan.hardware, pulse, {});
     check.found = Propagation(problem).visit(pulse);
     check.ok = check.found <= plan.tolerance;
     check.remedy = fmt::format(
@@ -41,10 +41,8 @@ double Audit::budget_sum() const {
 Audit audit(const Plan& plan, const Pulse& pulse) {
   std::vector<Check> checks;
   std::vector<Cost> budget;
-  if (plan.problem->system.model->truncation() != nullptr) checks.push_back(check_truncation(plan, pulse));
-  const Stage* stage = plan.last_gecko();
-  for (std::size_t i = 0; stage != nullptr && i < stage->settings.terms.size(); ++i) {
-    const Term& term = stage->settings.terms[i];
+  if (plan.problem->model->truncation() != nullptr) checks.push_back(check_truncation(plan, pulse));
+  for (const NamedObjective& term : plan.objectives()) {
     try {
       for (Check& check : term.quality->checks(pulse)) checks.emplace_back(std::move(check)).objective = term.name;
       for (Cost& cost : term.quality->budget(pulse)) budget.emplace_back(std::move(cost)).objective = term.name;

@@ -20,7 +20,7 @@ Scores objective_values(const Study& study, const Run& run, double ObjectiveReco
       run.infidelity > plan.tolerance)
     return {};
   Scores values;
-  for (const Term& term : study.base.last_gecko()->settings.terms) {
+  for (const NamedObjective& term : study.base.objectives()) {
     const auto found = std::ranges::find(record->objectives, term.name, &ObjectiveRecord::name);
     if (found == record->objectives.end()) return {};
     values.push_back((*found).*which);
@@ -29,8 +29,8 @@ Scores objective_values(const Study& study, const Run& run, double ObjectiveReco
 }
 
 Scores common_factors(const Study& study, const std::vector<Run>& runs) {
-  const GeckoSettings& settings = study.base.last_gecko()->settings;
-  std::vector<Scores> starts(settings.terms.size());
+  const Objectives& objectives = *study.base.last_gecko()->objectives();
+  std::vector<Scores> starts(objectives.all.size());
   for (const Run& run : runs) {
     const Scores before = objective_values(study, run, &ObjectiveRecord::scale);
     for (std::size_t i = 0; i < before.size(); ++i) starts[i].push_back(std::abs(before[i]));
@@ -40,7 +40,7 @@ Scores common_factors(const Study& study, const std::vector<Run>& runs) {
     std::ranges::sort(starts[i]);
     const std::size_t count = starts[i].size();
     const double median = count == 0 ? 0 : (starts[i][count / 2] + starts[i][(count - 1) / 2]) / 2;
-    factors.push_back(settings.terms[i].weight / (settings.normalize && median > 0 ? median : 1));
+    factors.push_back(objectives.all[i].weight / (objectives.normalize && median > 0 ? median : 1));
   }
   return factors;
 }

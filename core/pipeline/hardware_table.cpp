@@ -4,7 +4,7 @@
 
 #include "core/base/random.hpp"
 #include "core/base/text.hpp"
-#include "core/method/hardware_constraints.hpp"
+#include "core/numerics/optimiser/control/hardware_constraints.hpp"
 
 namespace gecko::core {
 namespace {
@@ -165,8 +165,9 @@ class HardwareTable {
 
   void read_periodic(const Line* line) {
     const Value* given = table_.find("periodic");
+    const std::size_t terms = model_.linear ? 0 : model_.terms().size();
     for (std::size_t k = 0; k < model_.controls.size(); ++k)
-      hardware_.controls[k].is_angle = model_.periodic(k) || is_angle(k);
+      hardware_.controls[k].is_angle = model_.periodic(k) || is_angle(k, terms);
     for (std::size_t k = 0; given == nullptr && k < model_.controls.size(); ++k)
       hardware_.controls[k].periodic = model_.periodic(k);
     for (std::size_t i = 0; given != nullptr && i < given->items.size(); ++i) {
@@ -194,12 +195,13 @@ class HardwareTable {
     }
   }
 
-  [[nodiscard]] bool is_angle(std::size_t control) const {
+  [[nodiscard]] bool is_angle(std::size_t control, std::size_t terms) const {
+    constexpr double rounding = 1e-9;  // of the largest entry
     if (model_.linear) return false;
     Random random(0);
     std::vector<double> amplitudes(model_.controls.size());
     for (double& amplitude : amplitudes) amplitude = random.uniform(0.2, 1);
-    const std::size_t terms = model_.terms().size();
+
     const auto numbers = [&] {
       arma::vec all(terms > 0 ? terms : 2 * model_.dimension * model_.dimension);
       if (terms > 0)
@@ -211,7 +213,7 @@ class HardwareTable {
     const arma::vec before = numbers();
     amplitudes[control] += 2 * std::numbers::pi;
     const arma::vec after = numbers();
-    return arma::abs(after - before).max() <= 1e-9 * arma::abs(before).max();
+    return arma::abs(after - before).max() <= rounding * arma::abs(before).max();
   }
 
   /// The key that pins one slice of a control and its value there, or else the bounds' value nearest to zero.
@@ -275,7 +277,7 @@ class HardwareTable {
     try {
       Pulse pulse = start_;
       pulse.amplitudes.resize(pulse.slices * pulse.controls);
-      HardwareConstraints(hardware_, pulse.slices).bring_inside(pulse);
+      HardwareConstraints(hardware_, pulse.slices).make_feasible(pulse);
     } catch (const InputError& contradiction) {
       table_.nearest(table_.find("basis") != nullptr ? "basis" : "periodic")
           .place.refuse(contradiction.what(), "Widen the basis, or change the other key.");

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "core/dynamics/line.hpp"
 #include "core/host/model.hpp"
+#include "core/numerics/propagation/line.hpp"
 
 namespace gecko::core {
 

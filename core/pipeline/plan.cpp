@@ -1,7 +1,7 @@
 #include "core/pipeline/plan.hpp"
 
-#include "core/dynamics/problem.hpp"
-#include "core/method/host_services.hpp"
+#include "core/host/services.hpp"
+#include "core/numerics/propagation/problem.hpp"
 #include "core/pipeline/hardware_table.hpp"
 #include "core/pipeline/keys.hpp"
 #include "core/pipeline/pulse_table.hpp"
@@ -31,7 +31,7 @@ Workload workload_of(const Setup& setup, const Line* line) {
 
 const Stage* Plan::last_gecko() const {
   const auto last = std::find_if(stages.rbegin(), stages.rend(),
-                                 [](const auto& stage) { return !stage->settings.terms.empty(); });
+                                 [](const auto& stage) { return stage->objectives() != nullptr; });
   return last == stages.rend() ? nullptr : last->get();
 }
 
@@ -43,13 +43,12 @@ const StageRecord* Plan::last_gecko(const Run& run) const {
 }
 
 /// Every table is resolved before anything large is built, so that the memory can be checked in between.
-Plan make_plan(Value& document, Loader loader, std::shared_ptr<const Problem> problem) {
+Plan make_plan(Value& document, Loader loader, std::shared_ptr<const HostedProblem> problem) {
   Plan plan;
   const Schema own{
       {"plugin", GECKO_TYPE_STRING, "A model plugin; `gecko plugins` lists them.", "", declare::required}};
   auto [plugin, parameters] = loader.plugin(*document.find("model"), own, GECKO_KIND_MODEL);
-  const auto model =
-      problem ? problem->system.model : std::make_shared<const Model>(plugin, parameters, &host_services());
+  const auto model = problem ? problem->model : std::make_shared<const Model>(plugin, parameters, &host_services());
   plan.controls = loader.surroundings.controls = model->controls;
   plan.dimension = model->dimension;
   plan.seed = static_cast<std::uint64_t>(document.at("seed").integer);
@@ -66,13 +65,15 @@ Plan make_plan(Value& document, Loader loader, std::shared_ptr<const Problem> pr
 
   std::vector<std::shared_ptr<Stage>> stages;
   for (Value& table : document.find("stage")->items) stages.push_back(make_stage(table, loader));
-  require_room(*model, count_states(plan.target, *model), plan.target.place);
+  require_model_memory(*model, count_states(plan.target, *model), plan.target.place);
   System system = problem ? problem->system : System(model);
   read_spread(pulse, system, loader.surroundings, plan);
-  plan.problem = problem ? std::move(problem)
-                         : std::make_shared<const Problem>(std::move(system), build_target(plan.target, *model),
-                                                           plan.hardware, line, workload_of(plan, line.get()));
-  plan.footprint = {*plan.problem, plan.start, pulse.at(pulse.find("slices") != nullptr ? "slices" : "file")};
+  plan.problem =
+      problem ? std::move(problem)
+              : std::make_shared<const HostedProblem>(model, std::move(system), build_target(plan.target, *model),
+                                                      plan.hardware, line, workload_of(plan, line.get()));
+  plan.footprint = {*plan.problem, *plan.hardware, plan.start,
+                    pulse.at(pulse.find("slices") != nullptr ? "slices" : "file")};
   if (!plan.start.amplitudes.empty() && (stages.empty() || !stages[0]->finds_gate))
     plan.footprint.need(plan.footprint.solving(nullptr));  // To restore the start.
   for (const auto& stage : stages) stage->estimate(plan.footprint);

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "core/stages/record.hpp"
-#include "core/stages/stage.hpp"
+#include "core/pipeline/stages/objectives.hpp"
+#include "core/pipeline/stages/record.hpp"
 
 namespace gecko::core {
 
@@ -13,10 +13,14 @@ struct Plan : Setup {
   /// The last stage that has objectives, and a run's record of it. Null if there is none.
   [[nodiscard]] const Stage* last_gecko() const;
   [[nodiscard]] const StageRecord* last_gecko(const Run& run) const;
+  /// That stage's objectives, or none.
+  [[nodiscard]] std::span<const NamedObjective> objectives() const {
+    return last_gecko() != nullptr ? std::span(last_gecko()->objectives()->all) : std::span<const NamedObjective>();
+  }
 };
 
 /// Resolves a document whose top level is resolved already, and makes its plan. `problem`, unless null, is
 /// that of a plan with the same model, target, pulse and line.
-Plan make_plan(Value& document, Loader loader, std::shared_ptr<const Problem> problem = nullptr);
+Plan make_plan(Value& document, Loader loader, std::shared_ptr<const HostedProblem> problem = nullptr);
 
 }  // namespace gecko::core

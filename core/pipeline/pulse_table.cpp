@@ -3,10 +3,10 @@
 #include <fmt/format.h>
 
 #include "core/base/text.hpp"
-#include "core/formats/pulse_file.hpp"
+#include "core/numerics/propagation/pulses.hpp"
 #include "core/pipeline/hardware_table.hpp"
 #include "core/pipeline/keys.hpp"
-#include "core/stages/reshape.hpp"
+#include "core/pipeline/pulse_file.hpp"
 
 namespace gecko::core {
 namespace {
@@ -32,10 +32,11 @@ void read_start_file(const Value& table, const Surroundings& surroundings, Setup
 }
 
 /// A pipeline that only scores a pulse may leave the slices and the duration to that pulse's file.
-void take_shape(Value& table, const std::string& file, const Setup& setup) {
+void take_shape(Value& table, const Surroundings& surroundings, const Setup& setup) {
   const Value* duration = table.find("duration");
   if (duration != nullptr && table.find("slices") != nullptr) return;
-  const Pulse pulse = pulse_from_table(read_table(file), file, setup.pulse_keys).pulse;
+  const std::string& file = surroundings.scored_pulse;
+  const Pulse pulse = pulse_from_table(surroundings.table(file), file, setup.pulse_keys).pulse;
   if (duration == nullptr) table.set("duration", Value::of(pulse.duration()));
   if (table.find("slices") == nullptr) table.set("slices", Value::of(static_cast<std::int64_t>(pulse.slices)));
 }
@@ -57,7 +58,7 @@ void read_pulse_table(Value& table, const Model& model, Surroundings& surroundin
       if (const Value* idle = table.find(key); idle != nullptr && surroundings.scored_pulse.empty())
         idle->place.refuse(fmt::format("`{}` is for a `file`.", key), "Remove it; `spread` sizes a random start.");
     }
-    if (!surroundings.scored_pulse.empty()) take_shape(table, surroundings.scored_pulse, setup);
+    if (!surroundings.scored_pulse.empty()) take_shape(table, surroundings, setup);
     const std::size_t slices = table.at("slices").count();
     setup.start = {slices, setup.controls.size(), table.at("duration").real / static_cast<double>(slices), {}};
   }

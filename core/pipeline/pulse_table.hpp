@@ -1,7 +1,7 @@
 #pragma once
 
-#include "core/dynamics/system.hpp"
-#include "core/stages/stage.hpp"
+#include "core/numerics/propagation/system.hpp"
+#include "core/pipeline/stages/stage.hpp"
 
 namespace gecko::core {
 

@@ -4,10 +4,10 @@
 
 #include "core/base/random.hpp"
 #include "core/base/text.hpp"
-#include "core/method/hardware_constraints.hpp"
-#include "core/stages/diagnosis.hpp"
-#include "core/stages/reshape.hpp"
-#include "core/stages/stage_run.hpp"
+#include "core/numerics/optimiser/control/hardware_constraints.hpp"
+#include "core/numerics/propagation/pulses.hpp"
+#include "core/pipeline/stages/diagnosis.hpp"
+#include "core/pipeline/stages/stage_run.hpp"
 
 namespace gecko::core {
 namespace {
@@ -16,10 +16,8 @@ void begin(const Plan& plan, StageRun& context, std::uint64_t seed) {
   const bool from_file = !plan.start.amplitudes.empty();
   const HardwareConstraints rules(*plan.hardware, plan.start.slices);
   Pulse pulse = from_file ? plan.start : random_start(plan.start, plan.spread, rules, seed);
-  rules.bring_inside(pulse);
-  const arma::vec change = rules.between(variables_of(from_file ? plan.start : pulse), variables_of(pulse));
-  if (const std::size_t moved =
-          arma::accu(arma::abs(change) > 1e-12 * arma::abs(arma::vec(pulse.amplitudes)).max())) {
+  rules.make_feasible(pulse);
+  if (const std::size_t moved = from_file ? rules.infeasible_amplitudes(plan.start) : 0) {
     context.run.notes.push_back(
         fmt::format("{} amplitudes of the start were brought inside the {}.", moved,
                     plan.hardware->beyond_bounds.empty() ? "bounds" : "bounds and the other rules of [pulse]"));
@@ -31,8 +29,8 @@ void begin(const Plan& plan, StageRun& context, std::uint64_t seed) {
   context.run.message = explain_symmetry(plan);
   if (!from_file || context.solver_ahead(0) || !context.run.message.empty()) return;
   const auto first =
-      std::ranges::find_if(plan.stages, [](const auto& stage) { return !stage->settings.terms.empty(); });
-  context.meet_tolerance(first == plan.stages.end() ? nullptr : (*first)->restorer.get());
+      std::ranges::find_if(plan.stages, [](const auto& stage) { return stage->objectives() != nullptr; });
+  context.meet_tolerance(first == plan.stages.end() ? nullptr : (*first)->restorer());
 }
 
 /// A stage after the last one with objectives may have changed them, and broken a limit.
@@ -40,12 +38,12 @@ void score_again(const Plan& plan, Run& run) {
   const Stage* stage = plan.last_gecko();
   if (stage == nullptr || stage == plan.stages.back().get()) return;
   std::vector<std::string> figures;
-  for (const Term& term : stage->settings.terms) {
+  for (const NamedObjective& term : plan.objectives()) {
     const double value = term.quality->value(run.pulse);
     figures.push_back(fmt::format("{} {:.6g}", term.name, value));
     if (value <= term.limit.value_or(HUGE_VAL) || !run.message.empty()) continue;
     run.message = fmt::format(
-        "the last stage leaves {} at {:.6g}, above its limit of {:g}. Leave the limit some room in the stage "
+        "the last stage leaves {} at {:.6g}, above its limit of {:g}. Leave a margin under the limit in the stage "
         "before, or end with a gecko stage that has it.",
         in_quotes(term.name), value, *term.limit);
   }
@@ -61,7 +59,7 @@ void go_through_stages(const Plan& plan, StageRun& context) {
   }
   if (run.infidelity > plan.tolerance && context.interrupted()) return;
   if (run.infidelity > plan.tolerance && run.message.empty())
-    context.miss("the last stage leaves", run.infidelity, "End the pipeline with a solve stage.");
+    context.end_as_missed("the last stage leaves", run.infidelity, "End the pipeline with a solve stage.");
   if (run.message.empty()) score_again(plan, run);
   run.status = run.message.empty() ? Status::ok : Status::missed;
   run.entering = {};

@@ -4,7 +4,7 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/formats/toml.hpp"
+#include "core/host/toml.hpp"
 
 namespace gecko::core {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/base/value.hpp"
+#include "core/host/value.hpp"
 
 namespace gecko::core {
 

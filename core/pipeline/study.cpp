@@ -7,7 +7,7 @@
 #include "core/base/checksum.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/formats/toml.hpp"
+#include "core/host/toml.hpp"
 #include "core/pipeline/keys.hpp"
 #include "core/pipeline/settings.hpp"
 
@@ -86,7 +86,7 @@ void plan_sweep(Study& study, const Value& written, Value& resolved, Surrounding
     }
     resolve(document, keys::top(), "the pipeline", surroundings);
     study.points.push_back(
-        {values, make_plan(document, {study.registry, surroundings}, same_problem ? study.base.problem : nullptr)});
+        {values, make_plan(document, {surroundings}, same_problem ? study.base.problem : nullptr)});
     for (std::size_t a = 0; a < positions.size(); ++a)
       resolved_axes.items[a].items[positions[a]] = document.nearest(axes.items[a].key);
     document.set("ensemble", resolved.at("ensemble"));
@@ -133,7 +133,7 @@ Study make_study(Value document, const fs::path& folder, const InMemory& in_memo
   }
   if (!scored_pulse.empty() && document.find("pulse") == nullptr) document.set("pulse", {});
   const Value written = document;
-  Surroundings surroundings{folder, {}, {}, scored_pulse, {}, &in_memory.files};
+  Surroundings surroundings{folder, nullptr, {}, {}, scored_pulse, {}, &in_memory.files};
   resolve(document, keys::top(), "the pipeline", surroundings);
   const std::vector<fs::path> folders = std::exchange(surroundings.files_read, {});
   for (const Value& item : document.at("plugin_path").items) {
@@ -142,9 +142,9 @@ Study make_study(Value document, const fs::path& folder, const InMemory& in_memo
   }
 
   Study study;
-  study.registry = Registry(folders);
+  surroundings.registry = &(study.registry = Registry(folders));
   for (const Plugin& plugin : in_memory.plugins) study.registry.adopt(plugin);
-  study.base = make_plan(document, {study.registry, surroundings});
+  study.base = make_plan(document, {surroundings});
   if (Value* ensemble = document.find("ensemble")) {
     resolve(*ensemble, keys::ensemble(), "[ensemble]", surroundings);
     study.is_ensemble = true;

@@ -6,10 +6,16 @@
 #include <span>
 
 #include "core/base/text.hpp"
+#include "core/numerics/propagation/gates.hpp"
 #include "core/pipeline/keys.hpp"
 
 namespace gecko::core {
 namespace {
+
+/// How far from unitary a gate may be typed, and a state from unit length.
+constexpr double seven_digits = 2e-6, four_digits = 1e-3;
+/// Overlaps that differ by less than this share leave the choice of a dressed state to rounding.
+constexpr double tie = 1e-9;
 
 arma::cx_mat as_armadillo(const Matrix& matrix) { return {matrix.entries.data(), matrix.rows, matrix.columns}; }
 
@@ -17,7 +23,7 @@ arma::cx_mat as_armadillo(const Matrix& matrix) { return {matrix.entries.data(),
 arma::cx_mat checked_unitary(const arma::cx_mat& gate, const Value& given, const char* cause) {
   const arma::cx_mat excess = gate.t() * gate - arma::eye<arma::cx_mat>(gate.n_cols, gate.n_cols);
   const double deviation = arma::abs(excess).max();
-  if (!(deviation <= 2e-6)) {
+  if (!(deviation <= seven_digits)) {
     given.place.refuse(fmt::format("{}: V^+ V differs from the identity by {:.2g}.", cause, deviation),
                        "Check its entries and their normalisation, and give at least 7 digits.");
   }
@@ -40,7 +46,7 @@ arma::cx_mat dressed_frame(const Model& model, const Place& place) {
   for (const std::size_t state : model.subspace) {
     const arma::rowvec overlaps = arma::abs(vectors.row(state));
     const arma::uword nearest = overlaps.index_max();
-    if (owners[nearest] != SIZE_MAX || arma::accu(overlaps >= (1 - 1e-9) * overlaps[nearest]) > 1) {
+    if (owners[nearest] != SIZE_MAX || arma::accu(overlaps >= (1 - tie) * overlaps[nearest]) > 1) {
       place.refuse(
           owners[nearest] != SIZE_MAX
               ? fmt::format("with `dressed`, the qubit states {} and {} of the [model] have one dressed state.",
@@ -112,7 +118,7 @@ struct States {
           "Give an entry for each of the one or of the other.");
     }
     const double length = arma::norm(given, "fro");
-    if (!(std::abs(length - 1) <= 1e-3))
+    if (!(std::abs(length - 1) <= four_digits))
       state.place.refuse(fmt::format("`{}` has length {:.6g}.", state.key, length), "Normalise it to 1.");
     const arma::cx_mat column = arma::vectorise(given) / length;
     if (column.n_elem == size) return from_qubits(column);
@@ -180,7 +186,11 @@ Target build_target(const Value& table, const Model& model, const std::vector<st
     }
     return {from, to, model.subspace, free, reader.frame};
   }
-  const arma::cx_mat gate = what.matrix ? as_armadillo(*what.matrix) : named_gate(table, size);
+  const Value* angle = table.find("angle");
+  if (!what.matrix && what.text.starts_with('r') && angle == nullptr)
+    what.place.refuse(fmt::format("the gate {} needs `angle`.", what.text), "Add it, as in angle = \"pi/2\".");
+  const arma::cx_mat gate =
+      what.matrix ? as_armadillo(*what.matrix) : named_gate(what.text, angle != nullptr ? angle->real : 0, size);
   if (gate.n_rows != size || gate.n_cols != size) {
     what.place.refuse(fmt::format("the target is {} x {}, but the model's gates are {} x {}.", gate.n_rows,
                                   gate.n_cols, size, size),

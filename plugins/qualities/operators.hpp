@@ -4,6 +4,8 @@
 #include <gecko/sdk/device.hpp>
 #include <gecko/sdk/sparse.hpp>
 
+#include "../pauli_words.hpp"
+
 namespace gecko::qualities {
 
 inline constexpr const char* operator_help =
@@ -62,28 +64,12 @@ struct Operator {
         given.refuse("the Pauli word \"" + name + "\" does not fit the model's " +
                      std::to_string(dynamics.dimension()) + " states. Give a letter for each qubit, or a matrix.");
       }
-      matrix = pauli_word(name);
+      matrix = pauli::sum_of({{name, 1}}, name.size());
     } else {
       for (const std::string& offer : device.operator_names()) known += offer + ", ";
       given.refuse("there is no operator \"" + name + "\". Give one of " + known +
                    "a Pauli word in capitals, or a matrix.");
     }
-  }
-
-  static arma::sp_cx_mat pauli_word(const std::string& word) {
-    sdk::SparseBuilder product(std::size_t{1} << word.size());
-    for (std::size_t column = 0; column < std::size_t{1} << word.size(); ++column) {
-      std::size_t row = column, bit = std::size_t{1} << word.size();
-      sdk::Complex entry = 1;
-      for (const char letter : word) {
-        bit /= 2;
-        if (letter == 'X' || letter == 'Y') row ^= bit;
-        if ((letter == 'Y' || letter == 'Z') && (column & bit) != 0) entry = -entry;
-        if (letter == 'Y') entry *= sdk::Complex(0, 1);
-      }
-      product.add(row, column, entry);
-    }
-    return product.matrix();
   }
 };
 

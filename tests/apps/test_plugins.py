@@ -7,13 +7,14 @@ import subprocess
 import pytest
 from harness import BUILD, CNOT, ROOT, cnot_infidelity, gecko, rows, run, searching
 
-BUILT_IN = sorted((BUILD / "lib/gecko/plugins").glob("*.so"))
+BUILT_IN = sorted((BUILD / "lib/gecko/plugins").rglob("*.so"), key=lambda path: path.stem)
 TEMPLATES, FAULTY, BROKEN = (BUILD / "tests" / name for name in ("templates", "faulty", "broken"))
 
 
 @pytest.mark.parametrize("library", BUILT_IN + sorted(TEMPLATES.glob("*.so")), ids=lambda path: path.stem)
 def test_a_sound_plugin_passes_and_exports_only_its_entry(library):
-    assert "passes all" in gecko("plugin", "check", library, "--timeout", 120).stdout
+    if library.parent.name != "formats":  # test_format_plugins.py checks those.
+        assert "passes all" in gecko("plugin", "check", library, "--timeout", 120).stdout
     symbols = subprocess.check_output(["nm", "--dynamic", "--defined-only", library], text=True)
     assert [line.split()[-1] for line in symbols.splitlines()] == ["gecko_plugin"]
 

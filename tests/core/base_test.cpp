@@ -2,9 +2,10 @@
 
 #include <atomic>
 
-#include "core/base/machine.hpp"
+#include "core/base/platform.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
+#include "core/host/writer.hpp"
 #include "tests/fuzz/readers.hpp"
 #include "tests/support.hpp"
 
@@ -47,19 +48,19 @@ TEST_CASE("a table reads the same however it was saved") {
                            "# a b\n 1.5  2e0\n-3   0.25", "a, b,\n1.5, 2,\n-3, 0.25,", "a b\n1,5 2\n-3 0,25",
                            "a,remark,b\n1.5,checked,2\n-3,fine,0.25"}) {
     CAPTURE(text);
-    const Table table = parse_table(text, "f");
+    const Table table = read_text(text, "f");
     CHECK(table.header == std::vector<std::string>{"a", "b"});
     CHECK(table.values.entries == expected);
   }
 }
 
 TEST_CASE("a bad cell is refused with its row") {
-  CHECK_MENTIONS(refusal([] { parse_table("a,b\n1,2\n\n3,nan", "f"); }), "f:4: row 2 has \"nan\" in column 2");
-  CHECK_MENTIONS(refusal([] { parse_table("a,b\n1,2\n,3", "f"); }), "f:3: row 2 is missing its cell in column 1");
-  CHECK_MENTIONS(refusal([] { parse_table("a,b\n1,\n2,3", "f"); }), "f:2: row 1 has 1 cells");
-  CHECK_MENTIONS(refusal([] { parse_table("a,b\noops,1\n2,3", "f"); }), "f:2: row 1 has \"oops\"");
-  CHECK_MENTIONS(refusal([] { parse_table("a,b\n", "f"); }), "no rows of numbers");
-  CHECK_MENTIONS(refusal([] { parse_table("a,b\n1,(2)", "f"); }), "row 1 has \"(2)\"");
+  CHECK_MENTIONS(refusal([] { read_text("a,b\n1,2\n\n3,nan", "f"); }), "f:4: row 2 has \"nan\" in column 2");
+  CHECK_MENTIONS(refusal([] { read_text("a,b\n1,2\n,3", "f"); }), "f:3: row 2 is missing its cell in column 1");
+  CHECK_MENTIONS(refusal([] { read_text("a,b\n1,\n2,3", "f"); }), "f:2: row 1 has 1 cells");
+  CHECK_MENTIONS(refusal([] { read_text("a,b\noops,1\n2,3", "f"); }), "f:2: row 1 has \"oops\"");
+  CHECK_MENTIONS(refusal([] { read_text("a,b\n", "f"); }), "no rows of numbers");
+  CHECK_MENTIONS(refusal([] { read_text("a,b\n1,(2)", "f"); }), "row 1 has \"(2)\"");
 }
 
 TEST_CASE("names stay text in a CSV file, and come back") {
@@ -67,16 +68,19 @@ TEST_CASE("names stay text in a CSV file, and come back") {
   std::vector<std::string> cells(names.size());
   std::ranges::transform(names, cells.begin(), csv_text);
   CHECK(cells[0] == "'=1+1");
-  CHECK(parse_table(fmt::format("{}\n1,2,3,4,5,6,7", fmt::join(cells, ",")), "f").header == names);
+  CHECK(read_text(fmt::format("{}\n1,2,3,4,5,6,7", fmt::join(cells, ",")), "f").header == names);
 }
 
 TEST_CASE("npy files round-trip, and damage is refused") {
-  const std::string bytes = format_npy(std::vector<double>{1, 2, 3, 4, 5, 6}, 3, 2);
+  Registry registry;
+  const auto format = registry.find("npy", GECKO_KIND_FORMAT, {});
+  const auto saved = [&](const Pulse& pulse) { return Writer(format, {}).write({pulse, {"x", "y"}}, "f").bytes; };
+  const std::string bytes = saved({3, 2, 1, {1, 2, 3, 4, 5, 6}});
   CHECK(bytes.size() == 128 + 48);
-  CHECK(parse_npy(bytes, "f").entries == std::vector<Complex>{1, 2, 3, 4, 5, 6});
+  CHECK(parse_table(registry, bytes, "f").values.entries == std::vector<Complex>{1, 2, 3, 4, 5, 6});
   for (std::size_t size = 0; size < bytes.size(); ++size)
-    CHECK_THROWS_AS(parse_npy(bytes.substr(0, size), "f"), InputError);
-  CHECK_MENTIONS(refusal([] { parse_npy(format_npy(std::vector<double>{1, NAN}, 2, 1), "f"); }), "row 2, column 1");
+    CHECK_THROWS_AS(parse_table(registry, bytes.substr(0, size), "f"), InputError);
+  CHECK_MENTIONS(refusal([&] { parse_table(registry, saved({2, 2, 1, {1, NAN, 1, 1}}), "f"); }), "row 2, column 1");
 }
 
 TEST_CASE("TOML keeps its order and its bits") {
@@ -116,7 +120,7 @@ TEST_CASE("the limits of control groups are followed into nested groups, in both
       fs::create_directories((root / name).parent_path());
       write_file(root / name, text, Durability::cached);
     }
-    const machine::GroupLimits limits = machine::group_limits(root);
+    const platform::GroupLimits limits = platform::group_limits(root);
     fs::remove_all(root);
     return std::pair(limits.bytes, limits.cores);
   };

@@ -1,18 +1,13 @@
-#include "core/base/instruction_set.hpp"
 #include "core/base/threads.hpp"
-#include "core/method/newton.hpp"
-#include "core/numerics/linalg/sine_transform.hpp"
+#include "core/numerics/linalg/instruction_set.hpp"
+#include "core/numerics/propagation/newton.hpp"
 #include "tests/support.hpp"
 
 namespace gecko::core::test {
 namespace {
 
 void compare_paths(const Plan& plan, const Pulse& pulse) {
-  const bool real = plan.problem->system.real;
-  const auto quick = whole(plan, plan.dimension <= largest_lane_dimension
-                                     ? Engine::lanes
-                                     : (real ? Engine::real_lapack : Engine::lapack)),
-             slow = whole(plan, Engine::plain);
+  const auto quick = whole(plan, dense_engine(plan.problem->system)), slow = whole(plan, Engine::plain);
   Propagation tuned(*quick), plain(*slow);
   arma::mat expected, jacobian;
   arma::vec expected_gradient(pulse.amplitudes.size() + 1), gradient = expected_gradient;
@@ -41,30 +36,6 @@ void compare_paths(const Plan& plan, const Pulse& pulse) {
 }  // namespace
 
 TEST_SUITE_BEGIN("dynamics");
-
-TEST_CASE("propagators match Rabi's formula, in time order") {
-  const std::string model =
-      "model = { plugin = 'pauli', drift = { Z = 0.6 }, controls = [{ name = 'x', terms = { X = 1 } }, { name = "
-      "'y', terms = { Y = 1 } }] }\ntarget = { gate = 'x' }\n";
-  const Plan plan = plan_of(model);
-  const auto rabi = [](double x, double y, double dt) {
-    const double rate = std::hypot(x, y, 0.6), c = std::cos(rate * dt), s = std::sin(rate * dt) / rate;
-    return arma::cx_mat{{Complex(c, -0.6 * s), Complex(-y * s, -x * s)},
-                        {Complex(y * s, -x * s), Complex(c, 0.6 * s)}};
-  };
-  for (const double dt : {1e-6, 0.1, 0.7, 3.0, 100.0, 1000.0}) {
-    CAPTURE(dt);
-    for (const Engine engine : {Engine::lanes, Engine::plain, Engine::series}) {
-      const auto problem = whole(plan, engine);
-      Propagation propagation(*problem);
-      propagation.visit({2, 2, dt, {0.8, 0, 0, -0.3}});
-      CHECK(distance<Complex>(propagation.evolved(), rabi(0, -0.3, dt) * rabi(0.8, 0, dt)) < 1e-12);
-    }
-    arma::cx_mat one(2, 2);
-    slice_propagator(plan.problem->system, std::array{0.2, 0.5}.data(), dt, one.memptr(), nullptr);
-    CHECK(distance(one, rabi(0.2, 0.5, dt)) < 1e-12);
-  }
-}
 
 TEST_CASE("the tuned and the plain path agree, on every instruction set of this processor") {
   std::vector<Plan> plans;
@@ -126,7 +97,7 @@ TEST_CASE("the gradient and the Jacobian match finite differences") {
 
     // With the pulse's own gate as the target, the residual of a step is minus the Jacobian times it.
     const Target& target = plan.problem->target;
-    const Problem own(*plan.problem, plan.problem->system.model,
+    const Problem own(*plan.problem, plan.problem->model,
                       target.holding(propagation.evolved().head_cols(target.states())));
     Propagation near(own);
     arma::mat jacobian;
@@ -141,18 +112,6 @@ TEST_CASE("the gradient and the Jacobian match finite differences") {
   }
 }
 
-TEST_CASE("the residual is the shortest geodesic") {
-  // Under the drift ZZ alone, the gate is exp(-i (T - pi/4) ZZ) from the target, and that repeats every pi.
-  for (const double excess : {1e-4, 0.3, -0.7, 2.9}) {
-    const Plan plan = plan_of(one_field, 1, pi / 4 + excess);
-    Propagation propagation(*plan.problem);
-    CHECK(propagation.visit(Pulse{1, 1, plan.start.dt, {0}}) ==
-          doctest::Approx(1 - std::abs(std::cos(excess))).epsilon(1e-12));
-    CHECK(arma::norm(propagation.residual()) ==
-          doctest::Approx(2 * std::abs(std::remainder(excess, pi))).epsilon(1e-10));
-  }
-}
-
 TEST_CASE("the paper's models have ranks 3, 6 and 15") {
   for (const auto& [problem, rank] : {std::pair(one_field, 3U), {two_fields, 6U}, {global_fields, 15U}}) {
     const Plan plan = plan_of(problem, 20, 20);
@@ -161,41 +120,6 @@ TEST_CASE("the paper's models have ranks 3, 6 and 15") {
     newton.linearise();
     const std::size_t expected = rank;
     CHECK(newton.rank() == expected);
-  }
-}
-
-TEST_CASE("least squares matches the pseudo-inverse for wide, tall, tiled and deficient matrices") {
-  arma::arma_rng::set_seed(1);
-  for (const auto& [rows, columns, rank] :
-       {std::array<arma::uword, 3>{16, 50, 6}, {50, 16, 6}, {530, 600, 500}, {16, 20'000, 15}}) {
-    LeastSquares system;
-    const arma::mat matrix = arma::randn(rows, rank) * arma::randn(rank, columns);
-    system.assign(panels_of(matrix));
-    system.factorise(0);
-    const arma::mat inverse = arma::pinv(matrix, 1e-8);
-    const arma::vec v = arma::randn(columns), b = matrix * v, shortest = inverse * b;
-    const std::size_t expected = rank;
-    CHECK(system.rank() == expected);
-    CHECK(distance<double>(matrix * system.solve(b), b) < 1e-6);
-    CHECK(distance(system.solve(b), shortest) < 1e-2);
-    CHECK(arma::norm(matrix * system.project(v)) < 1e-8 * arma::norm(b));
-  }
-}
-
-TEST_CASE("the sine transform matches its definition for every length") {
-  for (const std::size_t length : {1, 2, 3, 4, 15, 16, 17, 100, 316}) {
-    arma::vec signal = arma::cos(arma::square(arma::regspace(1.0, static_cast<double>(length)))), expected(length);
-    const auto ends = static_cast<double>(length + 1);
-    for (std::size_t n = 1; n <= length; ++n) {
-      for (std::size_t l = 1; l <= length; ++l)
-        expected[n - 1] += std::sqrt(2 / ends) * signal[l - 1] * std::sin(pi * static_cast<double>(n * l) / ends);
-    }
-    for (const std::size_t count : {1, 5, 11}) {  // Alone, in part of a batch, and in a batch and after it.
-      const arma::vec sizes = arma::regspace(1.0, static_cast<double>(count));
-      arma::mat rows = sizes * signal.t();
-      sine_transform(rows.memptr(), length, count, count, 1);
-      CHECK(arma::abs(rows - sizes * expected.t()).max() < 1e-11);
-    }
   }
 }
 

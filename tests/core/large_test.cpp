@@ -1,7 +1,7 @@
-#include "core/base/instruction_set.hpp"
+#include "apps/report/summary.hpp"
 #include "core/base/threads.hpp"
-#include "core/dynamics/geodesic.hpp"
-#include "core/numerics/linalg/least_squares.hpp"
+#include "core/numerics/linalg/instruction_set.hpp"
+#include "core/numerics/propagation/geodesic.hpp"
 #include "tests/support.hpp"
 
 namespace gecko::core::test {
@@ -150,7 +150,7 @@ TEST_CASE("the qualities of the dynamics have exact gradients on large models") 
         objective.replace(at, 7, control);
       CAPTURE(objective);
       const Plan plan = plan_of(problem, 3, 1, "{ kind = 'gecko', objectives = [{ " + objective + " }] }");
-      const Quality& quality = *plan.last_gecko()->settings.terms[0].quality;
+      const Quality& quality = *plan.objectives()[0].quality;
       arma::vec gradient(7);
       quality.value(some_pulse(plan), gradient.memptr());
       CHECK(arma::abs(gradient).max() > 1e-4);
@@ -215,7 +215,7 @@ TEST_CASE("symmetries are found, and change no figure") {
     const Plan plan = plan_of(text, 6, 2);
     for (const Engine engine : {Engine::lanes, Engine::series}) {
       const auto reduced = whole(plan, engine, true);
-      CHECK(reduced->space.describe(plan.dimension) == expected);
+      CHECK(app::describe_symmetry(*reduced) == expected);
       CHECK(reduced->space.least_infidelity == 0);
       compare(*reduced, *whole(plan, Engine::plain), some_pulse(plan), false);
     }
@@ -238,28 +238,6 @@ TEST_CASE("the least infidelity that a symmetry allows is the closed form") {
   CHECK(run.stages.empty());
   CHECK_MENTIONS(run.message,
                  "a symmetry of the model forbids the target: no pulse can have an infidelity under 0.5,");
-}
-
-TEST_CASE("single precision solves a large system, and hands on one that needs more digits") {
-  arma::arma_rng::set_seed(1);
-  for (const double smallest : {1.0, 1e-5}) {
-    arma::mat matrix = 1e30 * arma::randn(903, 1201);
-    const arma::vec v = arma::randn(1201);
-    matrix.each_col() %= arma::logspace(0, std::log10(smallest), 903);
-    const arma::vec b = matrix * v,
-                    shortest = matrix.t() * arma::solve(matrix * matrix.t(), b, arma::solve_opts::fast);
-    for (const bool few : {true, false}) {
-      LeastSquares system;
-      system.assign(panels_of(matrix));
-      system.factorise(0, few);
-      CHECK(system.surely_reaches(arma::randn(903)) == (smallest == 1));
-      CHECK(arma::norm(matrix * system.solve(b, 0.04) - b) <= 0.04 * arma::norm(b));
-      CHECK(arma::norm(matrix * system.solve(b) - b) <= 3e-5 * arma::norm(b));
-      const arma::vec any = arma::randn(903);
-      CHECK(arma::norm(matrix * system.solve(any) - any) <= (smallest == 1 ? 3e-5 : 1e-2) * arma::norm(any));
-      CHECK(arma::norm(system.project(v) - (v - shortest)) <= (smallest == 1 ? 1e-4 : 1e-2) * arma::norm(v));
-    }
-  }
 }
 
 TEST_SUITE_END();

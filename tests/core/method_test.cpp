@@ -1,5 +1,6 @@
-#include "core/method/pulse_program.hpp"
+#include "core/numerics/optimiser/control/pulse_program.hpp"
 #include "core/numerics/optimiser/subproblem.hpp"
+#include "core/numerics/propagation/gate_equations.hpp"
 #include "tests/support.hpp"
 
 namespace gecko::core::test {
@@ -27,7 +28,7 @@ TEST_CASE("a step in the kernel changes the gate only to second order") {
     Propagation propagation(*plan.problem);
     State unsaved;
     Monitor unwatched;
-    Gate gate(*plan.problem, 1, false, pulse.slices, unsaved);
+    GateEquations gate(*plan.problem, 1, false, pulse.slices, unsaved);
     const HardwareConstraints rules(*plan.hardware, pulse.slices);
     const Objective nothing({}, {}, pulse, true);
     PulseProgram program(gate, rules, nothing, true, false, unwatched);
@@ -183,7 +184,7 @@ TEST_CASE("a curvature that is not given is measured") {
                             "{ kind = 'gecko', objectives = [{ plugin = 'my-quality', limit = 0, weight = 3 }, { "
                             "plugin = 'robust', delta = 0.1, samples = 2 }] }");
   const Curvature curvature =
-      Objective(plan.last_gecko()->settings.terms, std::vector<double>{1, 1}, some_pulse(plan), false)
+      Objective(plan.last_gecko()->objectives()->terms(), std::vector<double>{1, 1}, some_pulse(plan), false)
           .curvature(some_pulse(plan), 1);
   // 3 sum dt x^2 has 6 dt on its diagonal. The Hessian of `robust` is dense, so it adds nothing.
   CHECK(distance<double>(arma::vec(curvature.banded), arma::join_cols(3 * arma::ones(24), arma::zeros(48))) < 1e-6);

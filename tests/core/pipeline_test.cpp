@@ -1,7 +1,7 @@
-#include "core/formats/pulse_file.hpp"
+#include "core/pipeline/pulse_file.hpp"
+#include "core/pipeline/results/checkpoint.hpp"
 #include "core/pipeline/settings.hpp"
 #include "core/pipeline/targets.hpp"
-#include "core/results/checkpoint.hpp"
 #include "tests/support.hpp"
 
 namespace gecko::core::test {
@@ -15,7 +15,7 @@ arma::cx_mat gate_of(std::size_t qubits, const std::string& target) {
 }
 
 Pulse pulse_from(const std::string& text, std::optional<double> duration = std::nullopt) {
-  return pulse_from_table(parse_table(text, "f"), "f", {{"x", "y"}, duration}).pulse;
+  return pulse_from_table(read_text(text, "f"), "f", {{"x", "y"}, duration}).pulse;
 }
 
 }  // namespace

@@ -5,19 +5,23 @@
 #include <map>
 
 #include "core/base/checksum.hpp"
-#include "core/formats/formats.hpp"
-#include "core/formats/npy.hpp"
-#include "core/formats/pulse_file.hpp"
-#include "core/formats/toml.hpp"
+#include "core/host/table.hpp"
+#include "core/host/toml.hpp"
+#include "core/pipeline/pulse_file.hpp"
+#include "core/pipeline/results/checkpoint.hpp"
+#include "core/pipeline/results/results.hpp"
 #include "core/pipeline/settings.hpp"
-#include "core/results/checkpoint.hpp"
-#include "core/results/results.hpp"
 
 /// Each reader takes any bytes. It may refuse them with InputError; anything else that it throws is a bug.
 namespace gecko::core::fuzz {
 
 inline void expect(bool holds) {
   if (!holds) throw std::logic_error("a reader broke its promise");
+}
+
+inline Table parse_table(std::string_view bytes, const std::string& name) {
+  static Registry installed;
+  return core::parse_table(installed, bytes, name);
 }
 
 inline void read_numbers(std::string_view bytes) {
@@ -33,11 +37,6 @@ inline void read_pulse_table(std::string_view bytes) {
   expect(pulse.dt > 0 && pulse.slices > 0 && pulse.amplitudes.size() == 2 * pulse.slices);
   if (pulse.slices > 1000) return;  // Two uneven rows may make 100,000, which take seconds under the sanitizers.
   expect(parse_table(format_pulse(pulse, controls), "f").values.rows == pulse.slices);
-}
-
-inline void read_npy(std::string_view bytes) {
-  const Matrix matrix = parse_npy(bytes, "f");
-  expect(matrix.entries.size() == matrix.rows * matrix.columns);
 }
 
 inline void read_matrix(std::string_view bytes) {
@@ -90,7 +89,7 @@ inline void read_checkpoint(std::string_view bytes) {
 }
 
 inline const std::map<std::string, void (*)(std::string_view)> readers{
-    {"numbers", read_numbers}, {"table", read_pulse_table}, {"npy", read_npy},
+    {"numbers", read_numbers}, {"table", read_pulse_table}, {"npy", read_matrix},
     {"npz", read_members},     {"set", read_setting},       {"checkpoint", read_checkpoint}};
 
 /// Whether the reader accepted the bytes.

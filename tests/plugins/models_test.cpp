@@ -4,7 +4,7 @@ namespace gecko::core::test {
 namespace {
 
 std::shared_ptr<const Model> model_of(const std::string& keys) {
-  return plan_of("model = { " + keys + " }\ntarget = { gate = 'qft' }\n").problem->system.model;
+  return plan_of("model = { " + keys + " }\ntarget = { gate = 'qft' }\n").problem->model;
 }
 
 arma::cx_mat hamiltonian_of(const Model& model, const std::vector<double>& amplitudes) {

@@ -8,7 +8,7 @@ Plan plan_with(const std::string& objective, const std::string& problem = two_fi
 }
 
 double value_of(const std::string& objective, const Pulse& pulse, const std::string& problem = two_fields) {
-  return plan_with(objective, problem).last_gecko()->settings.terms[0].quality->value(pulse);
+  return plan_with(objective, problem).objectives()[0].quality->value(pulse);
 }
 
 const std::vector<std::string> every_quality{"plugin = 'smooth'",
@@ -76,7 +76,7 @@ TEST_CASE("the worst case is the value, and each case has the gradient of its ow
     for (const std::string& problem : {global_fields, transmon + line, rydberg, transfer}) {
       CAPTURE(objective);
       const Plan plan = plan_with(objective, problem);
-      const Quality& quality = *plan.last_gecko()->settings.terms[0].quality;
+      const Quality& quality = *plan.objectives()[0].quality;
       const Pulse pulse = some_pulse(plan);
       const std::vector<Row> rows = quality.cases(pulse, {});
       CHECK(std::ranges::max(rows, {}, &Row::value).value == doctest::Approx(quality.value(pulse)).epsilon(1e-12));
@@ -105,7 +105,7 @@ TEST_CASE("gradients match finite differences on every kind of model and target"
   for (const auto& each : cases) {
     CAPTURE(each.first);
     const Plan plan = plan_with(each.first, each.second);
-    const Quality& quality = *plan.last_gecko()->settings.terms[0].quality;
+    const Quality& quality = *plan.objectives()[0].quality;
     const Pulse pulse = some_pulse(plan);
     arma::vec gradient(pulse.amplitudes.size() + 1);
     const double value = quality.value(pulse, gradient.memptr());

@@ -1,6 +1,6 @@
 /* What every part of the plugin interface shares: statuses, errors, pulses and the host.
  *
- * Rules for the whole interface:
+ * HardwareConstraints for the whole interface:
  *  - A struct begins with its size in bytes, set by whoever fills it, and only ever grows at its end.
  *  - Arrays are column-major and owned by the caller. A pointer is good for the call it is passed to,
  *    unless its comment says longer.

@@ -6,6 +6,7 @@
 #include <gecko/checks.h>
 #include <gecko/device.h>
 #include <gecko/extensions.h>
+#include <gecko/format.h>
 #include <gecko/model.h>
 #include <gecko/phases.h>
 #include <gecko/quality.h>
@@ -17,7 +18,7 @@
 extern "C" {
 #endif
 
-enum { GECKO_KIND_MODEL = 1, GECKO_KIND_SOLVER = 2, GECKO_KIND_QUALITY = 3 };
+enum { GECKO_KIND_MODEL = 1, GECKO_KIND_SOLVER = 2, GECKO_KIND_QUALITY = 3, GECKO_KIND_FORMAT = 4 };
 
 /* It and all it points to live as long as the library, which the host never unloads. */
 typedef struct GeckoPlugin {
@@ -28,7 +29,7 @@ typedef struct GeckoPlugin {
   const char* version;
   const char* summary;
   const GeckoParameter* const* parameters; /* ending with NULL; NULL for none */
-  const void* functions;                   /* a GeckoModel, GeckoSolver or GeckoQuality */
+  const void* functions;                   /* a GeckoModel, GeckoSolver, GeckoQuality or GeckoFormat */
   /* Optional. The struct of a named extension, or NULL if this plugin lacks it. */
   const void* (*get_extension)(const char* name);
   /* Optional. Typical parameters as a TOML table's body, for help and for `gecko plugin check`. */

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "core/base/instruction_set.hpp"
+#include "core/numerics/linalg/instruction_set.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/numerics/linalg/gram_pass.cpp"

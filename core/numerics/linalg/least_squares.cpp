@@ -8,7 +8,7 @@ namespace gecko::core {
 
 void LeastSquares::assign(Panels panels) {
   panels_ = std::move(panels);
-  if (!SingleSquares::suits(panels_.rows, panels_.columns)) {
+  if (!MixedPrecisionNormalEquations::suits(panels_.rows, panels_.columns)) {
     single_.reset();
     return fill();
   }

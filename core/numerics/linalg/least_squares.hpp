@@ -1,13 +1,13 @@
 #pragma once
 
-#include "core/numerics/linalg/single_squares.hpp"
+#include "core/numerics/linalg/mixed_precision.hpp"
 #include "core/numerics/linalg/tiled.hpp"
 
 namespace gecko::core {
 
 /// Damped least squares with one matrix A, through the Gram matrix of its smaller side. The kernel basis,
-/// whose size is the square of the variables', is never formed. A large A goes to SingleSquares, for as long as
-/// that finds the digits.
+/// whose size is the square of the variables', is never formed. A large A goes to MixedPrecisionNormalEquations,
+/// for as long as that finds the digits.
 class LeastSquares {
  public:
   /// Past this many rows, double precision would double the memory and the time, so single has to do.
@@ -31,6 +31,7 @@ class LeastSquares {
 
   /// By pivoted Cholesky. Singular values under about 1e-6 of the largest count as zero.
   [[nodiscard]] std::size_t rank() const;
+  [[nodiscard]] bool is_mixed_precision() const { return single_.has_value(); }
   /// A quicker test for a large, undamped A: whether it surely reaches this vector.
   [[nodiscard]] bool surely_reaches(arma::vec b) const;
 
@@ -45,7 +46,7 @@ class LeastSquares {
 
   Panels panels_;
   double damping_ = 0;
-  mutable std::optional<SingleSquares> single_;
+  mutable std::optional<MixedPrecisionNormalEquations> single_;
   mutable arma::mat matrix_, gram_, factor_;  // the last two are lower triangles
   mutable double shift_ = 0;
 };

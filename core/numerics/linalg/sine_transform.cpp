@@ -9,7 +9,7 @@
 #include <numbers>
 #include <vector>
 
-#include "core/base/instruction_set.hpp"
+#include "core/numerics/linalg/instruction_set.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/numerics/linalg/sine_transform.cpp"

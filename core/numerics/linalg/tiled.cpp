@@ -129,14 +129,22 @@ bool eliminate_columns(arma::mat& matrix, std::size_t first, std::size_t count, 
   return eliminate(matrix, blas(first), blas(count), sign);
 }
 
-double shifted_cholesky(const arma::mat& matrix, double shift, arma::mat& factor) {
-  for (;; shift = std::max({100 * shift, 1e-14 * arma::abs(matrix.diag()).max(), 1e-280})) {
-    if (!std::isfinite(shift))
-      throw Error("the Jacobian has overflowed. Check the units of the model and the pulse.");
-    factor = matrix;
-    factor.diag() += shift;
-    if (cholesky(factor)) return shift;
+double first_definite_shift(double shift, double growth, double floor,
+                            const std::function<bool(double)>& factorises) {
+  for (; std::isfinite(shift); shift = std::max(growth * shift, floor)) {
+    if (factorises(shift)) return shift;
   }
+  throw Error("the Jacobian has overflowed. Check the units of the model and the pulse.");
+}
+
+double shifted_cholesky(const arma::mat& matrix, double shift, arma::mat& factor) {
+  constexpr double growth = 100, rounding = 1e-14;  // A smaller share of the diagonal would not change it.
+  const double largest = matrix.empty() ? 0 : arma::abs(matrix.diag()).max();
+  return first_definite_shift(shift, growth, std::max(rounding * largest, 1e-280), [&](double tried) {
+    factor = matrix;
+    factor.diag() += tried;
+    return cholesky(factor);
+  });
 }
 
 arma::mat pivoted_cholesky(arma::mat matrix, double tolerance) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <armadillo>
+#include <functional>
 
 /// Large products are cut into tiles that depend on the size alone, and each tile is one call of a single-threaded
 /// BLAS. That uses every core and rounds the same way on any number of them. `Real` is float or double.
@@ -21,6 +22,10 @@ bool cholesky(arma::Mat<Real>& matrix);
 /// definite with this sign. The rest of the matrix becomes their Schur complement. False if it is not definite.
 bool eliminate_columns(arma::mat& matrix, std::size_t first, std::size_t count, double sign);
 
+/// Tries ever larger shifts of a diagonal until `factorises` accepts one, and returns it (Nocedal and Wright,
+/// Numerical Optimization, algorithm 3.3). After the first, each is at least `floor`.
+double first_definite_shift(double shift, double growth, double floor,
+                            const std::function<bool(double)>& factorises);
 /// The lower factor of matrix + shift, where the shift is raised until there is one. Returns that shift.
 double shifted_cholesky(const arma::mat& matrix, double shift, arma::mat& factor);
 

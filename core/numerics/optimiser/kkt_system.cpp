@@ -61,10 +61,14 @@ void KktSystem::factorise(const arma::vec& weights) {
     whitened_is_current_ = true;
   }
   // Rounding can leave the parts of negative curvature larger than what they are taken from.
-  for (double shift = 1e-14; !eliminate(weights);) {
+  while (!eliminate(weights)) {
     if (negative_ == 0) {
-      gram_.diag() *= 1 + (shift *= 10);
-      continue;
+      constexpr double gram_rounding = 1e-14;
+      first_definite_shift(10 * gram_rounding, 10, 0, [&](double shift) {
+        gram_.diag() *= 1 + shift;
+        return eliminate(weights);
+      });
+      return;
     }
     if (hessian.images.empty()) metric_.softer.reset();
     hessian.drop_update();

@@ -1,6 +1,6 @@
-#include <bit>
 #include <gecko/sdk.hpp>
-#include <gecko/sdk/sparse.hpp>
+
+#include "../../pauli_words.hpp"
 
 namespace {
 using namespace gecko::sdk;
@@ -66,33 +66,10 @@ struct Pauli {
     }
   }
 
-  /// A word sends each basis state to one other, with a phase.
   [[nodiscard]] arma::sp_cx_mat matrix_of(const Value& terms) const {
-    struct Word {
-      std::size_t flips = 0, signs = 0;
-      Complex factor;
-    };
-    std::vector<Word> words;
-    for (const Value& term : terms.items()) {
-      Word& word = words.emplace_back(Word{.factor = term.real()});
-      for (const char given : term.key()) {
-        const int letter = std::toupper(given);
-        word.flips = 2 * word.flips + (letter == 'X' || letter == 'Y' ? 1 : 0);
-        word.signs = 2 * word.signs + (letter == 'Y' || letter == 'Z' ? 1 : 0);
-        if (letter == 'Y') word.factor *= Complex(0, 1);
-      }
-    }
-    std::ranges::stable_sort(words, {}, &Word::flips);
-    SparseBuilder sum(std::size_t{1} << qubits);
-    for (std::size_t column = 0; column < std::size_t{1} << qubits; ++column) {
-      Complex entry = 0;
-      for (std::size_t w = 0; w < words.size(); ++w) {
-        entry += std::popcount(column & words[w].signs) % 2 == 0 ? words[w].factor : -words[w].factor;
-        if (w + 1 == words.size() || words[w + 1].flips != words[w].flips)
-          sum.add(column ^ words[w].flips, column, std::exchange(entry, 0));
-      }
-    }
-    return sum.matrix();
+    std::vector<gecko::pauli::Word> words;
+    for (const Value& term : terms.items()) words.emplace_back(term.key(), term.real());
+    return gecko::pauli::sum_of(std::move(words), qubits);
   }
 
   [[nodiscard]] std::vector<arma::sp_cx_mat> sparse_terms() const {

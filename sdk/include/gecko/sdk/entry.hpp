@@ -4,7 +4,7 @@
 #include <memory>
 #include <string_view>
 
-/// What the three kinds share. Every plugin struct has
+/// What every kind shares. Every plugin struct has
 ///   static constexpr auto name, summary;     and may have `version` and `example` (typical parameters, as TOML)
 ///   void declare(Parameters&);               if it has parameters
 namespace gecko::sdk::detail {

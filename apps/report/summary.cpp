@@ -1,0 +1,117 @@
+#include "apps/report/summary.hpp"
+
+#include <fmt/format.h>
+
+#include "core/base/text.hpp"
+#include "core/host/toml.hpp"
+#include "core/numerics/propagation/problem.hpp"
+#include "core/pipeline/results/results.hpp"
+
+namespace gecko::app {
+namespace {
+
+void add_ensemble(std::vector<Fact>& facts, const core::Study& study, const core::Outcome& outcome) {
+  std::string text = fmt::format("{} of {} runs ok; the best is run {}", outcome.count(Status::ok),
+                                 outcome.runs.size(), outcome.best + 1);
+  for (std::size_t i = 0; i < study.swept_keys.size(); ++i) {
+    text += fmt::format(", {} = {}", study.swept_keys[i],
+                        core::format_toml_value(study.point_of(outcome.best).values[i]));
+  }
+  facts.emplace_back("ensemble", text);
+}
+
+}  // namespace
+
+std::string describe_symmetry(const core::Problem& problem) {
+  const auto& blocks = problem.space.blocks;
+  const std::size_t dimension = problem.system.dimension;
+  if (blocks.empty()) return "";
+  if (blocks.size() == 1)
+    return fmt::format("{} of the {} states are reached", problem.space.sectors[0].system.dimension, dimension);
+  std::map<std::size_t, std::size_t, std::greater<>> counts;
+  for (const core::Sector* piece : problem.space.pieces()) ++counts[piece->system.dimension];
+  std::vector<std::string> sizes;
+  sizes.reserve(counts.size());
+  for (const auto& [size, count] : counts) sizes.push_back(fmt::format("{} of size {}", count, size));
+  return fmt::format("{} blocks in place of {} states: {}", blocks.size(), dimension, core::list_words(sizes));
+}
+
+std::vector<Fact> describe_audit(const core::Audit& audit) {
+  std::vector<Fact> facts;
+  if (!audit.budget.empty()) facts.emplace_back("error budget", fmt::format("{:.2e} in all", audit.budget_sum()));
+  for (const core::Cost& cost : audit.budget)
+    facts.emplace_back("", fmt::format("{:.2e} from {}{}", cost.infidelity, cost.source,
+                                       cost.objective.empty() ? "" : " (" + cost.objective + ")"));
+  for (const core::Check& check : audit.checks) {
+    const std::string whose = check.objective.empty() ? "infidelity" : check.objective;
+    const std::string figures = std::isnan(check.found)
+                                    ? "not checked"
+                                    : fmt::format("{:.3g} reported, {:.3g} found", check.reported, check.found);
+    facts.emplace_back("check " + check.name,
+                       check.ok ? fmt::format("{}{} {}", std::isnan(check.found) ? "" : "ok: ", whose, figures)
+                                : fmt::format("warning: {} {}. {}", whose, figures, check.remedy));
+  }
+  return facts;
+}
+
+std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome) {
+  const core::Run& run = outcome.runs[outcome.best];
+  const core::Plan& plan = study.point_of(run.index).plan;
+  std::vector<Fact> facts{{"status", core::status_name(outcome.status)},
+                          {"infidelity", fmt::format("{:.2e} (tolerance {:g})", run.infidelity, plan.tolerance)}};
+  if (run.status != Status::failed) {
+    const core::Measurement measured = core::measure(*plan.problem, run.pulse);
+    facts.emplace_back("average gate fidelity", fmt::format("{:.10f}", measured.average_gate_fidelity));
+    if (measured.leakage > 0) facts.emplace_back("leakage", fmt::format("{:.2e}", measured.leakage));
+    if (!measured.phases.empty())
+      facts.emplace_back(plan.target.at("free_phases").text == "each" ? "phase of each" : "local-z phases",
+                         fmt::format("{:.6f}", fmt::join(measured.phases, ", ")));
+  }
+  facts.emplace_back("pulse", fmt::format("{} slices, duration {:.6g}{}", run.pulse.slices, run.pulse.duration(),
+                                          plan.time_unit.empty() ? "" : " " + plan.time_unit));
+  if (const std::string found = describe_symmetry(*plan.problem); !found.empty())
+    facts.emplace_back("symmetry", found);
+  if (!plan.start_reading.empty()) facts.emplace_back("start read as", plan.start_reading);
+  if (study.is_ensemble) add_ensemble(facts, study, outcome);
+  for (const core::Restoration& each : run.restorations) {
+    facts.emplace_back("restored",
+                       fmt::format("{} from infidelity {:.2e} to {:.2e}; it moved by {:.2g}% (rms), at most {:.2g}",
+                                   each.stage == 0 ? "the start" : fmt::format("the pulse in stage {}", each.stage),
+                                   each.infidelity_before, each.infidelity_after, 100 * each.relative_change,
+                                   each.largest_change));
+  }
+  for (std::size_t s = 0; s < run.stages.size(); ++s) {
+    const core::StageRecord& stage = run.stages[s];
+    const bool iterates = stage.stop != core::stop::done;
+    facts.emplace_back(
+        fmt::format("stage {} {}", s + 1, stage.kind),
+        iterates ? fmt::format("{} iterations in {:.3g} s, stop: {}", stage.iterations, stage.seconds, stage.stop)
+                 : fmt::format("{} slices", stage.slices));
+    for (const core::ObjectiveRecord& each : stage.objectives) {
+      if (!std::isnan(each.after))
+        facts.emplace_back("  " + each.name,
+                           fmt::format("{:.6g} -> {:.6g}{}", each.before, each.after,
+                                       std::isnan(each.limit) ? "" : fmt::format(" (limit {:g})", each.limit)));
+    }
+  }
+  std::ranges::copy(describe_audit(outcome.audit), std::back_inserter(facts));
+  for (const std::string& note : run.notes) facts.emplace_back("note", note);
+  return facts;
+}
+
+std::string format_facts(const std::vector<Fact>& facts) {
+  std::string text;
+  for (const auto& [label, value] : facts)
+    text += fmt::format("{:<22} {}\n", core::printable(label), core::printable(value));
+  return text;
+}
+
+std::string format_summary(const core::Study& study, const core::Outcome& outcome,
+                           const std::filesystem::path& folder, double seconds) {
+  std::vector<Fact> facts = summarise(study, outcome);
+  facts.emplace_back("time", fmt::format("{:.3g} s", seconds));
+  facts.emplace_back("files", fmt::format("{} (pulse.csv, result.json, report.html, ...)", folder.string()));
+  return format_facts(facts);
+}
+
+}  // namespace gecko::app

@@ -1,0 +1,279 @@
+// For Linux with glibc.
+#include "core/base/platform.hpp"
+
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <link.h>
+#include <malloc.h>
+#include <poll.h>
+#include <sys/file.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cmath>
+#include <csignal>
+#include <cstring>
+#include <fstream>
+#include <gecko/types.hpp>
+#include <optional>
+#include <span>
+#include <thread>
+
+#include "core/base/text.hpp"
+
+namespace gecko::core::platform {
+namespace {
+
+std::atomic<std::size_t> sharing = 1;
+
+/// One figure of a file such as /proc/meminfo, which gives them in KiB.
+double bytes_in(const char* file, std::string_view key, double otherwise) {
+  std::ifstream words(file);
+  for (std::string word; words >> word;) {
+    if (double kib = 0; word == key && words >> kib) return kib * 1024;
+  }
+  return otherwise;
+}
+
+/// Version 2 writes "max" for no limit, and version 1 a huge number or -1.
+void obey(const fs::path& group, GroupLimits& limits) {
+  for (const char* file : {"memory.max", "memory.limit_in_bytes"}) {
+    if (double bytes = 0; std::ifstream(group / file) >> bytes) limits.bytes = std::min(limits.bytes, bytes);
+  }
+  double quota = 0, period = 0;
+  if (!(std::ifstream(group / "cpu.max") >> quota >> period)) {
+    std::ifstream(group / "cpu.cfs_quota_us") >> quota;
+    std::ifstream(group / "cpu.cfs_period_us") >> period;
+  }
+  if (quota > 0 && period > 0) limits.cores = std::min(limits.cores, quota / period);
+}
+
+std::error_code last_error() { return {errno, std::generic_category()}; }
+
+bool write_all(int file, std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t written = write(file, bytes.data(), bytes.size());
+    if (written < 0 && errno != EINTR) return false;
+    if (written > 0) bytes.remove_prefix(static_cast<std::size_t>(written));
+  }
+  return true;
+}
+
+/// Tells a return from a call of exit(0). It is long, since the output may be any bytes.
+constexpr std::string_view end_of_work = "\x04the work has ended\x04";
+
+/// A bare child is given this long to show that it can run, and twice as long at each further try.
+constexpr int first_wait_ms = 50, most_tries = 9;
+
+pid_t split_off(Child kind) {
+#if __GLIBC_PREREQ(2, 34)
+  if (kind == Child::bare) {
+    const pid_t child = _Fork();
+    if (child != 0) return child;
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    // A lock that another thread held is now held for good. These take those of malloc, stdio and the loader.
+    static_cast<void>(mallinfo2());
+    if (std::FILE* file = std::fopen("/dev/null", "re")) std::fclose(file);
+    dlopen(nullptr, RTLD_LAZY);
+    dl_iterate_phdr([](dl_phdr_info* /*info*/, std::size_t /*size*/, void* /*data*/) { return 1; }, nullptr);
+    return 0;
+  }
+#endif
+  const pid_t child = fork();
+  if (child == 0) prctl(PR_SET_PDEATHSIG, SIGKILL);
+  return child;
+}
+
+[[noreturn]] void be_the_child(int pipe, const std::function<void(const Send&)>& work) {
+  for (const int signal : {SIGSEGV, SIGABRT, SIGFPE, SIGILL, SIGBUS}) std::signal(signal, SIG_DFL);
+  for (const int signal : {SIGINT, SIGTERM}) std::signal(signal, SIG_IGN);  // These are the parent's to answer.
+  const Send send = [pipe](std::string_view text) {
+    if (!write_all(pipe, text)) _exit(1);
+  };
+  send("!");
+  try {
+    work(send);
+  } catch (...) {
+    _exit(1);
+  }
+  send(end_of_work);
+  _exit(0);
+}
+
+/// Waits for what the pipe has next: 0 bytes at its end, and nothing if the time runs out.
+std::optional<std::size_t> receive(int pipe, std::span<char> buffer, int milliseconds) {
+  pollfd waiting{pipe, POLLIN, 0};
+  int ready = 0;
+  while ((ready = poll(&waiting, 1, milliseconds)) < 0 && errno == EINTR) {
+  }
+  if (ready == 0) return std::nullopt;
+  return static_cast<std::size_t>(std::max<ssize_t>(0, read(pipe, buffer.data(), buffer.size())));
+}
+
+/// Returns its status.
+int dismiss(pid_t child, int pipe) {
+  kill(child, SIGKILL);
+  close(pipe);
+  int status = 0;
+  while (waitpid(child, &status, 0) < 0 && errno == EINTR) {
+  }
+  return status;
+}
+
+/// A child that has begun its work, and the pipe from it.
+std::pair<pid_t, int> start_child(const std::function<void(const Send&)>& work, Child kind) {
+  std::fflush(nullptr);  // Or a child that calls exit() would write what is buffered a second time.
+  for (int tries = 0; tries < most_tries; ++tries) {
+    std::array<int, 2> ends{};
+    const pid_t child = pipe2(ends.data(), O_CLOEXEC) == 0 ? split_off(kind) : -1;
+    if (child < 0) throw Error("cannot start a process to examine a plugin or a file: " + last_error().message());
+    close(ends[child == 0 ? 0 : 1]);
+    if (child == 0) be_the_child(ends[1], work);
+    if (std::array<char, 1> sign{}; receive(ends[0], sign, first_wait_ms << tries)) return {child, ends[0]};
+    dismiss(child, ends[0]);
+  }
+  throw Error("a process to examine a plugin or a file did not start in time. Try again with less else running.");
+}
+
+}  // namespace
+
+GroupLimits group_limits(const fs::path& root) {
+  GroupLimits limits{HUGE_VAL, HUGE_VAL};
+  std::ifstream groups(root / "proc/self/cgroup");
+  for (std::string line; std::getline(groups, line);) {  // number:controllers:path
+    const std::vector<std::string_view> fields = split(line, ':');
+    if (fields.size() < 3) continue;
+    const std::vector<std::string_view> controllers = split(fields[1], ',');
+    if (!fields[1].empty() &&
+        std::ranges::count(controllers, "memory") + std::ranges::count(controllers, "cpu") == 0)
+      continue;
+    // A container may have its own group mounted as the top, and then only a tail of the path exists.
+    const fs::path path = fs::path(line.substr(fields[0].size() + fields[1].size() + 2)).relative_path();
+    for (auto first = path.begin();; ++first) {
+      fs::path group = root / "sys/fs/cgroup" / fields[1];
+      std::error_code error;
+      if (first != path.end() && !fs::is_directory(group / *first, error)) continue;
+      obey(group, limits);
+      for (auto part = first; part != path.end(); ++part) obey(group /= *part, limits);
+      break;
+    }
+  }
+  return limits;
+}
+
+std::size_t usable_cores() {
+  static const double quota = std::ceil(group_limits().cores);
+  cpu_set_t cores;
+  const double count =
+      sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : std::thread::hardware_concurrency();
+  return static_cast<std::size_t>(std::max(1.0, std::min(count, quota)));
+}
+
+double address_space() {
+  double bytes = HUGE_VAL;
+  for (const auto& [resource, used] : {std::pair(RLIMIT_AS, "VmSize:"), {RLIMIT_DATA, "VmData:"}}) {
+    if (rlimit own{}; getrlimit(resource, &own) == 0 && own.rlim_cur != RLIM_INFINITY)
+      bytes = std::min(bytes, static_cast<double>(own.rlim_cur) - bytes_in("/proc/self/status", used, 0));
+  }
+  return std::max(bytes, 0.0);
+}
+
+double available_memory() {
+  const double shared = std::min(bytes_in("/proc/meminfo", "MemAvailable:", HUGE_VAL), group_limits().bytes);
+  return std::min(shared / static_cast<double>(sharing), address_space());
+}
+
+void share_memory(std::size_t processes) { sharing = processes; }
+
+fs::path own_binary() {
+  Dl_info info{};
+  link_map* module = nullptr;
+  dladdr1(reinterpret_cast<void*>(&own_binary), &info, reinterpret_cast<void**>(&module), RTLD_DL_LINKMAP);
+  return fs::canonical(module == nullptr || module->l_name[0] == '\0' ? "/proc/self/exe" : module->l_name);
+}
+
+void* symbol_beside(void* neighbour, const char* name) {
+  Dl_info info{};
+  void* library = dladdr(neighbour, &info) != 0 ? dlopen(info.dli_fname, RTLD_LAZY | RTLD_NOLOAD) : nullptr;
+  return dlsym(library != nullptr ? library : RTLD_DEFAULT, name);
+}
+
+std::error_code create_file(const fs::path& path, std::string_view bytes, bool sync) {
+  const int file = open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+  std::error_code error;
+  if (file < 0 || !write_all(file, bytes) || (sync && fsync(file) != 0)) error = last_error();
+  if (file >= 0 && close(file) != 0 && !error) error = last_error();
+  return error;
+}
+
+std::error_code sync_folder(const fs::path& folder) {
+  const int handle = open(folder.empty() ? "." : folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (handle < 0) return {};
+  const bool failed = fsync(handle) != 0 && errno != EINVAL && errno != ENOTSUP;  // Some file systems cannot.
+  const std::error_code error = failed ? last_error() : std::error_code();
+  close(handle);
+  return error;
+}
+
+FolderLock::FolderLock(const fs::path& folder) {
+  std::error_code error;
+  fs::create_directories(folder, error);
+  // NFS locks only a file that is open for writing. The file stays, since removing it would let two runs in.
+  if (!error) file_ = open((folder / ".gecko-lock").c_str(), O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0666);
+  if (file_ < 0) {
+    throw InputError(fmt::format("{}: the folder cannot be written: {}. Choose another --out.", folder.string(),
+                                 (error ? error : last_error()).message()));
+  }
+  struct flock whole {};
+  whole.l_type = F_WRLCK;
+  holds_ = fcntl(file_, F_OFD_SETLK, &whole) == 0;
+  const bool taken = !holds_ && (errno == EAGAIN || errno == EACCES);
+  folder_ = open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);  // Release 1.0 locks this instead.
+  if (!taken && (flock(folder_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)) return;
+  release();
+  throw InputError(folder.string() +
+                   ": another run is writing to this folder. Wait for it, or choose another --out.");
+}
+
+void FolderLock::release() const {
+  close(file_);
+  if (folder_ >= 0) close(folder_);
+}
+
+Isolated isolate(const std::function<void(const Send&)>& work, std::chrono::milliseconds patience, Child kind) {
+  const auto [child, pipe] = start_child(work, kind);
+  Isolated result;
+  for (std::array<char, 65536> buffer{}; !result.output.ends_with(end_of_work);) {
+    const std::optional<std::size_t> count = receive(pipe, buffer, static_cast<int>(patience.count()));
+    if (!count)
+      result.accident = fmt::format("hung (no answer in {:g} s)", std::chrono::duration<double>(patience).count());
+    if (count.value_or(0) == 0) break;
+    result.output.append(buffer.data(), *count);
+  }
+  const int status = dismiss(child, pipe);
+  if (result.output.ends_with(end_of_work)) {
+    result.output.resize(result.output.size() - end_of_work.size());
+  } else if (result.accident.empty()) {
+    result.accident = WIFSIGNALED(status) ? fmt::format("crashed ({})", strsignal(WTERMSIG(status)))
+                                          : fmt::format("ended the process (status {})", WEXITSTATUS(status));
+  }
+  return result;
+}
+
+void confine_child(double bytes) {
+  // If the parent has no stderr, that descriptor may be a file of ours.
+  if ((fcntl(STDERR_FILENO, F_GETFD) & FD_CLOEXEC) == 0)
+    dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDERR_FILENO);
+  rlimit own{};
+  if (getrlimit(RLIMIT_AS, &own) != 0) return;
+  own.rlim_cur = std::min(own.rlim_cur, static_cast<rlim_t>(bytes_in("/proc/self/status", "VmSize:", 0) + bytes));
+  setrlimit(RLIMIT_AS, &own);
+}
+
+void on_fork(void (*reset)()) { pthread_atfork(nullptr, nullptr, reset); }
+
+}  // namespace gecko::core::platform

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <chrono>
+#include <filesystem>
+#include <functional>
+#include <string>
+
+/// All that depends on the operating system. A port to another one rewrites platform.cpp.
+namespace gecko::core::platform {
+
+namespace fs = std::filesystem;
+
+/// Infinite where nothing limits them.
+struct GroupLimits {
+  double bytes, cores;
+};
+/// The tightest limits of this process's control groups and their ancestors, in version 1 or 2. A batch scheduler
+/// puts a job in a nested group, and any ancestor may hold the limit. `root` is where /proc and /sys are.
+GroupLimits group_limits(const fs::path& root = "/");
+/// The cores that this process may run on, or fewer under a CPU quota.
+std::size_t usable_cores();
+/// What `ulimit -v` and `ulimit -d` leave.
+double address_space();
+/// The least of the free memory, the control groups' limit and the address space.
+double available_memory();
+/// So many processes of this job, this one included, draw on the same memory.
+void share_memory(std::size_t processes);
+
+/// The program or library that this code was loaded from.
+fs::path own_binary();
+/// A symbol of the library that defines `neighbour`, or null.
+void* symbol_beside(void* neighbour, const char* name);
+
+/// Makes a file that does not exist yet, and with `sync` waits for the disk.
+std::error_code create_file(const fs::path& path, std::string_view bytes, bool sync);
+/// A rename lasts through a power cut only once its folder is on the disk.
+std::error_code sync_folder(const fs::path& folder);
+
+/// Keeps other runs out of a folder, from this host and from others, until it is destroyed or its process ends.
+class FolderLock {
+ public:
+  /// Makes the folder if need be. Refuses one that cannot be written, or that another run holds.
+  explicit FolderLock(const fs::path& folder);
+  FolderLock(const FolderLock&) = delete;
+  FolderLock& operator=(const FolderLock&) = delete;
+  ~FolderLock() { release(); }
+  /// False on a file system that has no locks.
+  [[nodiscard]] bool holds() const { return holds_; }
+
+ private:
+  void release() const;
+  int folder_ = -1, file_ = -1;
+  bool holds_ = true;
+};
+
+struct Isolated {
+  std::string output;    ///< all that the work sent before it ended
+  std::string accident;  ///< "crashed (Segmentation fault)", "hung ...", or empty if it returned
+};
+using Send = std::function<void(std::string_view)>;
+/// A bare child must not use threads. It is made without the handlers that libraries register for fork, since
+/// OpenBLAS's never returns while a thread of the calling program multiplies matrices.
+enum class Child { bare, full };
+/// Runs foreign code in a child process, so that its crash or hang is reported and not shared. It has hung
+/// when it sends nothing for `patience`.
+Isolated isolate(const std::function<void(const Send&)>& work, std::chrono::milliseconds patience,
+                 Child kind = Child::bare);
+/// For such a child: it prints nothing, and may map only so many further bytes.
+void confine_child(double bytes);
+/// Calls `reset` in every full child, which has none of its parent's threads.
+void on_fork(void (*reset)());
+
+}  // namespace gecko::core::platform

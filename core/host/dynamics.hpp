@@ -1,0 +1,51 @@
+#pragma once
+
+#include "core/host/model.hpp"
+#include "core/numerics/optimiser/control/control_problem.hpp"
+#include "core/numerics/propagation/problem.hpp"
+
+namespace gecko::core {
+
+/// A problem on a plugin's model, with the GeckoDynamics through which other plugins use it.
+class HostedProblem final : public Problem {
+ public:
+  /// `source` was made from `given`.
+  HostedProblem(std::shared_ptr<const Model> given, System source, Target wanted,
+                std::shared_ptr<const Hardware> rules, std::shared_ptr<const Line> through,
+                const Workload& expected);
+  /// The same task on another model.
+  HostedProblem(const HostedProblem& like, std::shared_ptr<const Model> given);
+
+  /// As qualities see it, and as solvers do, which may ask for H even under a line.
+  [[nodiscard]] const GeckoDynamics& dynamics() const { return dynamics_; }
+  [[nodiscard]] const GeckoDynamics& solver_dynamics() const { return solver_dynamics_; }
+  /// The problem of the pulse that the device sees.
+  [[nodiscard]] const HostedProblem& past_line() const { return line ? *past_line_ : *this; }
+
+  const std::shared_ptr<const Model> model;
+  const std::shared_ptr<const Hardware> hardware;
+
+ private:
+  explicit HostedProblem(const HostedProblem* sent) : Problem(sent), model(sent->model), hardware(sent->hardware) {}
+  GeckoDynamics services(bool for_solver);
+
+  std::vector<const char*> names_;
+  GeckoDynamics dynamics_ = services(false), solver_dynamics_ = services(true);
+  std::unique_ptr<const HostedProblem> past_line_{line ? new HostedProblem(this) : nullptr};
+};
+
+inline const HostedProblem& problem_of(const GeckoDynamics* dynamics) {
+  return *static_cast<const HostedProblem*>(dynamics->context);
+}
+/// The same, unless it has a line, where the slices that a plugin knows are not those that act.
+const HostedProblem& without_line(const GeckoDynamics* dynamics);
+
+/// Plugins are promised 2 N d - d^2 residuals, so those that the symmetries leave are followed by zeros. The second
+/// spreads out columns that were written without them.
+void give_residual(const Problem& problem, const arma::vec& residual, double* entries);
+void pad_rows(const Problem& problem, double* columns, std::size_t count);
+
+/// The host's extension of that name that serves a GeckoDynamics, or null.
+const void* dynamics_extension(std::string_view name);
+
+}  // namespace gecko::core

@@ -1,0 +1,126 @@
+// The extensions device/1, phases/1, states/1 and terms/1.
+#include "core/host/dynamics.hpp"
+
+namespace gecko::core {
+namespace {
+
+const Hardware& hardware_of(const GeckoDynamics* dynamics) { return *problem_of(dynamics).hardware; }
+const Model& model_of(const GeckoDynamics* dynamics) { return *problem_of(dynamics).model; }
+
+std::int32_t serve_drive(const GeckoDynamics* dynamics, std::size_t index, GeckoDrive* found) {
+  if (index >= hardware_of(dynamics).drives.size()) return 0;
+  const Drive& drive = hardware_of(dynamics).drives[index];
+  *found = {sizeof(GeckoDrive), drive.name.c_str(), drive.i, drive.q, drive.max};
+  return 1;
+}
+
+void hand_over(const SparseMatrix& matrix, GeckoTakeEntries take, void* context) {
+  take(context, matrix.size(), reinterpret_cast<const GeckoEntry*>(matrix.data()));
+}
+
+Propagation& visited(const GeckoDynamics* dynamics, const GeckoPulse* pulse) {
+  Propagation& propagation = borrowed_propagation(without_line(dynamics));
+  propagation.visit(view(pulse), Expect::derivatives);
+  return propagation;
+}
+
+GeckoStatus serve_best(const GeckoDynamics* dynamics, const GeckoPulse* pulse, double* phases, double* jacobian,
+                       GeckoError* error) {
+  return as_status(error, [&] {
+    Propagation& propagation = borrowed_propagation(problem_of(dynamics));
+    propagation.visit(view(pulse), jacobian != nullptr ? Expect::derivatives : Expect::value);
+    if (phases != nullptr) std::ranges::copy(propagation.fit().phases, phases);
+    if (jacobian != nullptr && !propagation.fit().phases.empty())
+      std::ranges::copy(propagation.phase_derivatives(), jacobian);
+  });
+}
+
+GeckoStatus serve_compare(const GeckoDynamics* dynamics, const GeckoPulse* pulse, const double* phases,
+                          double* infidelity, double* gradient, double* residual, double* jacobian,
+                          GeckoError* error) {
+  return as_status(error, [&] {
+    const Target& target = problem_of(dynamics).target;
+    Propagation& propagation = borrowed_propagation(problem_of(dynamics));
+    propagation.visit(view(pulse),
+                      gradient != nullptr || jacobian != nullptr ? Expect::derivatives : Expect::value);
+    const arma::cx_mat& evolved = propagation.evolved();
+    const std::size_t variables = pulse->slices * pulse->controls + 1, count = target.free_phases();
+    const Target::Fit fit = phases != nullptr ? target.fit(evolved, {phases, phases + count}) : propagation.fit();
+    if (infidelity != nullptr) *infidelity = fit.infidelity;
+    if (gradient != nullptr) propagation.gradient(fit, gradient);
+    for (std::size_t a = 0; gradient != nullptr && a < count; ++a) {
+      gradient[variables + a] =
+          arma::cdot(target.turned(a, fit.pull()), evolved.head_cols(target.states())).imag() /
+          static_cast<double>(target.states());
+    }
+    if (residual == nullptr && jacobian == nullptr) return;
+    const arma::vec weights = problem_of(dynamics).weights();
+    if (residual != nullptr) give_residual(problem_of(dynamics), -weights % propagation.chord(fit), residual);
+    if (jacobian == nullptr) return;
+    arma::mat columns(jacobian, weights.n_elem, variables + count, false, true);
+    propagation.whole_jacobian(jacobian);
+    if (count > 0) columns.tail_cols(count) = propagation.phase_columns();
+    columns.each_col() %= weights;
+    if (phases == nullptr) propagation.drop_free_phases(columns, true);
+    pad_rows(problem_of(dynamics), jacobian, columns.n_cols);
+  });
+}
+
+using Lent = const GeckoDynamics*;
+
+constexpr GeckoDevice device_services{
+    .size = sizeof(GeckoDevice),
+    .drive = serve_drive,
+    .periodic = [](Lent lent, std::size_t control) { return hardware_of(lent).controls[control].periodic ? 1 : 0; },
+    .bounds =
+        [](Lent lent, std::size_t control, double* lower, double* upper) {
+          *lower = hardware_of(lent).bounds.lower[control];
+          *upper = hardware_of(lent).bounds.upper[control];
+        },
+    .is_qubit_state = [](Lent lent, std::size_t state) { return model_of(lent).is_qubit_state(state) ? 1 : 0; },
+    .past_line = [](Lent lent) { return &problem_of(lent).past_line().dynamics(); },
+    .number =
+        [](Lent lent, const char* parameter, double* value, GeckoError* error) {
+          return as_status(error, [&] { *value = model_of(lent).number(parameter); });
+        },
+    .operator_name = [](Lent lent, std::size_t index) { return model_of(lent).operator_name(index); },
+    .operator_matrix =
+        [](Lent lent, std::size_t index, GeckoTakeEntries take, void* context, GeckoError* error) {
+          return as_status(error, [&] { hand_over(model_of(lent).operator_matrix(index), take, context); });
+        }};
+
+constexpr GeckoTerms term_services{
+    sizeof(GeckoTerms), [](Lent lent) { return problem_of(lent).system.terms.size(); },
+    [](Lent lent, GeckoTakeEntries take, void* context) {
+      for (const SparseMatrix& term : problem_of(lent).system.terms) hand_over(term, take, context);
+    },
+    [](Lent lent, const double* amplitudes, double* values, double* derivatives, GeckoError* error) {
+      return as_status(error, [&] { without_line(lent).system.coefficients(amplitudes, values, derivatives); });
+    }};
+
+constexpr GeckoStates state_services{
+    sizeof(GeckoStates),
+    [](const GeckoDynamics* dynamics, const GeckoPulse* pulse, GeckoComplex* states, GeckoError* error) {
+      return as_status(error, [&] { visited(dynamics, pulse).states(reinterpret_cast<Complex*>(states)); });
+    },
+    [](const GeckoDynamics* dynamics, const GeckoPulse* pulse, const GeckoComplex* slopes, double* gradient,
+       GeckoError* error) {
+      return as_status(error, [&] {
+        visited(dynamics, pulse).pull_back_states(reinterpret_cast<const Complex*>(slopes), gradient);
+      });
+    }};
+
+constexpr GeckoPhases phase_services{sizeof(GeckoPhases),
+                                     [](Lent lent) { return problem_of(lent).target.free_phases(); }, serve_best,
+                                     serve_compare};
+
+}  // namespace
+
+const void* dynamics_extension(std::string_view name) {
+  if (name == GECKO_EXTENSION_DEVICE) return &device_services;
+  if (name == GECKO_EXTENSION_TERMS) return &term_services;
+  if (name == GECKO_EXTENSION_STATES) return &state_services;
+  return name == GECKO_EXTENSION_PHASES ? &phase_services : nullptr;
+}
+
+}  // namespace gecko::core

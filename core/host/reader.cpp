@@ -1,0 +1,244 @@
+// The host's side of a format that reads.
+#include <fmt/format.h>
+
+#include "core/base/limits.hpp"
+#include "core/base/platform.hpp"
+#include "core/base/text.hpp"
+#include "core/host/cbor.hpp"
+#include "core/host/registry.hpp"
+
+namespace gecko::core {
+namespace {
+
+constexpr const char* no_named_arrays =
+    "{}: this file has no named arrays, as .npz and .mat files have. Remove :{} from the path.";
+
+/// A copy of a GeckoArray.
+struct NamedArray {
+  std::string name, description, problem;
+  bool relative = false;
+  Matrix values = {};
+  std::vector<std::string> words = {};
+  std::vector<std::size_t> lines = {};
+
+  /// All but the numbers, which are too many to encode.
+  template <class Visit>
+  void fields(Visit& f) {
+    f("name", name)("description", description)("problem", problem)("relative", relative)("words", words);
+    f("lines", lines)("rows", values.rows)("columns", values.columns)("complex", values.complex);
+  }
+};
+
+bool is_vector(const Matrix& matrix) { return matrix.rows == 1 || matrix.columns == 1; }
+
+std::vector<double> real_parts(const Matrix& matrix) {
+  std::vector<double> parts(matrix.entries.size());
+  std::ranges::transform(matrix.entries, parts.begin(), [](Complex entry) { return entry.real(); });
+  return parts;
+}
+
+NamedArray copy_of(const GeckoArray& given, const Plugin& format, const std::string& file) {
+  NamedArray array{or_empty(given.name),
+                   printable(or_empty(given.description)),
+                   printable(or_empty(given.problem)),
+                   (given.flags & GECKO_ARRAY_RELATIVE) != 0,
+                   {given.rows, given.columns, {}, (given.flags & GECKO_ARRAY_COMPLEX) != 0},
+                   {given.words, given.words + given.word_count},
+                   {given.lines, given.lines + (given.lines != nullptr ? given.rows : 0)}};
+  Matrix& matrix = array.values;
+  if (given.values != nullptr) {
+    matrix.entries.assign(reinterpret_cast<const Complex*>(given.values),
+                          reinterpret_cast<const Complex*>(given.values) + given.rows * given.columns);
+  } else if (given.rows > 0 && given.columns > 0) {
+    matrix.sparse = {{0, 0, 0.0}};  // This entry tells an empty matrix from a dense one.
+    std::copy_n(reinterpret_cast<const SparseEntry*>(given.entries), given.entry_count,
+                std::back_inserter(matrix.sparse));
+    for (const auto& [row, column, value] : matrix.sparse) {
+      if (row >= matrix.rows || column >= matrix.columns) format.fail("gave a sparse entry outside its matrix.");
+    }
+    if (is_vector(matrix)) make_dense(matrix, file);
+  }
+  const auto is_finite = [](Complex entry) { return std::isfinite(entry.real()) && std::isfinite(entry.imag()); };
+  if (!std::ranges::all_of(matrix.entries, is_finite) ||
+      !std::ranges::all_of(matrix.sparse, is_finite, &SparseEntry::value))
+    array.problem = file + ": a number is NaN or infinite. Give it a finite value.";
+  return array;
+}
+
+std::vector<NamedArray> read_arrays(const Plugin& format, const GeckoFile& file) {
+  std::vector<NamedArray> arrays;
+  Callback<GeckoArray> add([&](const GeckoArray& given) { arrays.push_back(copy_of(given, format, file.name)); });
+  format.call(
+      {}, [&](GeckoError* error) { return format.functions<GeckoFormat>().read(&file, add.invoke, &add, error); });
+  add.rethrow();
+  return arrays;
+}
+
+template <class Container>
+void send_items(const platform::Send& send, const Container& items) {
+  const std::size_t count = items.size();
+  send({reinterpret_cast<const char*>(&count), sizeof count});
+  send({reinterpret_cast<const char*>(items.data()), count * sizeof items[0]});
+}
+
+/// Takes what `send_items` sent from the front of the bytes.
+template <class Container>
+Container take_items(std::string_view& bytes) {
+  std::size_t count = 0;
+  bytes.remove_prefix(bytes.copy(reinterpret_cast<char*>(&count), sizeof count));
+  Container items;
+  items.resize(std::min(count, bytes.size() / sizeof items[0]));
+  bytes.remove_prefix(bytes.copy(reinterpret_cast<char*>(items.data()), items.size() * sizeof items[0]));
+  return items;
+}
+
+/// The same in a child process, with memory and time in proportion to the file.
+std::vector<NamedArray> read_isolated(const Plugin& format, const GeckoFile& file) {
+  // A compressed byte may stand for a thousand numbers, and each becomes a complex one.
+  constexpr double least_bytes = 0x1p28, bytes_per_byte = 1e5, most_bytes = 0x1p33;
+  constexpr std::size_t least_seconds = 10, bytes_per_second = 10'000, most_seconds = 600;
+  const auto work = [&](const platform::Send& send) {
+    platform::confine_child(std::min(most_bytes, least_bytes + bytes_per_byte * static_cast<double>(file.length)));
+    std::vector<NamedArray> arrays;
+    std::string refusal;
+    try {
+      arrays = read_arrays(format, file);
+    } catch (const InputError& error) {
+      refusal = error.what();
+    }
+    send_items(send, refusal);
+    for (const NamedArray& array : arrays) {
+      send_items(send, format_cbor(State::of(array)));
+      send_items(send, array.values.entries);
+      send_items(send, array.values.sparse);
+    }
+  };
+  const auto child = platform::isolate(
+      work, std::chrono::seconds(std::min(most_seconds, least_seconds + file.length / bytes_per_second)));
+  if (!child.accident.empty())
+    throw InputError(
+        fmt::format("{}: the file is damaged, or needs more memory or time than there is. Save it again, with only "
+                    "the arrays that are needed.",
+                    file.name));
+  std::string_view bytes = child.output;
+  if (const auto refusal = take_items<std::string>(bytes); !refusal.empty()) throw InputError(refusal);
+  std::vector<NamedArray> arrays;
+  while (!bytes.empty()) {
+    parse_cbor(take_items<std::string>(bytes)).read(arrays.emplace_back());
+    arrays.back().values.entries = take_items<std::vector<Complex>>(bytes);
+    arrays.back().values.sparse = take_items<SparseMatrix>(bytes);
+  }
+  return arrays;
+}
+
+/// The array that is `wanted`, or else the only one that can be meant, with any times and names stored beside it.
+/// Several vectors of one length are the columns.
+Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, const std::string& wanted) {
+  if (!wanted.empty() && std::ranges::count(arrays, "", &NamedArray::name) > 0)
+    throw InputError(fmt::format(no_named_arrays, file, wanted));
+  Table table;
+  std::vector<std::string> names, all, headings;
+  std::vector<NamedArray*> meant;
+  for (NamedArray& array : arrays) {
+    const std::string name = lower_case(array.name);
+    const bool time = name == "t" || name == "time" || name == "times" || name == "tlist";
+    all.push_back(in_quotes(array.name));
+    if (name == "controls") headings = array.words;
+    // A lone T is a duration as often as not.
+    if (time && array.values.entries.size() > 1) table.times = real_parts(array.values);
+    if (name == "dt") table.lengths = real_parts(array.values);
+    const bool beside =
+        time || name == "dt" || !array.words.empty() ||
+        (array.values.entries.size() == 1 && arrays.size() > 1 && name != "amplitudes" && !name.empty());
+    if (wanted.empty() ? beside : array.name != wanted) continue;
+    meant.push_back(&array);
+    names.push_back(array.name);
+  }
+  const std::string choice =
+      fmt::format("It has {}. Choose one, as in \"{}:{}\".", all.empty() ? "none" : list_words(all), file,
+                  names.empty() ? "name" : printable(names[0]));
+  if (meant.empty())
+    throw InputError(fmt::format("{}: there is no array {}. {}", file,
+                                 wanted.empty() ? "of numbers" : in_quotes(wanted), choice));
+  const std::size_t length = meant[0]->values.entries.size();
+  const auto is_column = [&](const NamedArray* each) {
+    return is_vector(each->values) && each->values.entries.size() == length;
+  };
+  if (meant.size() > 1) {
+    table.ambiguity = "More than one array could be meant. " + choice;
+    if (!std::ranges::all_of(meant, is_column)) throw InputError(file + ": " + table.ambiguity);
+    table.header = names;
+    table.values = {length, meant.size(), {}};
+    for (const NamedArray* each : meant)
+      std::ranges::copy(each->values.entries, std::back_inserter(table.values.entries));
+    table.origin = "the arrays " + printable(list_words(names));
+    return table;
+  }
+  if (!meant[0]->problem.empty()) throw InputError(meant[0]->problem);
+  if (length == 0 && meant[0]->values.sparse.empty())
+    throw InputError(fmt::format("{}: the array {} holds no numbers. {}", file, in_quotes(names[0]), choice));
+  table.values = std::move(meant[0]->values);
+  if (std::min(table.values.rows, table.values.columns) <= limits::dense_dimension) make_dense(table.values, file);
+  if (headings.size() == table.values.columns) table.header = headings;
+  table.origin = names[0].empty() ? meant[0]->description : "the array " + in_quotes(names[0]);
+  table.lines = std::move(meant[0]->lines);
+  table.relative = meant[0]->relative;
+  return table;
+}
+
+}  // namespace
+
+void make_dense(Matrix& matrix, const std::string& name) {
+  if (matrix.sparse.empty()) return;
+  if (matrix.rows > limits::entries / matrix.columns)
+    throw InputError(
+        fmt::format("{}: its arrays expand past the limit of {} or {} numbers. Save only the one that is needed.",
+                    name, describe_bytes(limits::data_bytes), limits::entries));
+  matrix.entries.resize(matrix.rows * matrix.columns);
+  for (const auto& [row, column, value] : std::exchange(matrix.sparse, {}))
+    matrix.entries[column * matrix.rows + row] += value;
+}
+
+std::pair<std::string, std::string> file_and_array(const std::string& path) {
+  const std::size_t colon = path.rfind(':');
+  std::error_code error;
+  if (colon == std::string::npos || fs::exists(path, error) || !fs::is_regular_file(path.substr(0, colon), error))
+    return {path, ""};
+  return {path.substr(0, colon), path.substr(colon + 1)};
+}
+
+std::optional<Table> read_as(const Plugin& format, std::string_view bytes, const std::string& name,
+                             const std::string& array) {
+  const auto decode = [](const GeckoFile* self, const char** text, GeckoError* error) {
+    std::string& decoded = *static_cast<std::string*>(self->context);
+    return as_status(error, [&] {
+      if (decoded.empty()) decoded = decode_text({self->bytes, self->length}, self->name, true);
+      *text = decoded.c_str();
+    });
+  };
+  const auto number = [](const char* characters, std::size_t length, double* value) {
+    const std::optional<double> found = parse_decimal({characters, length});
+    return *value = found.value_or(NAN), found ? 1 : 0;
+  };
+  std::string decoded;
+  const GeckoFile file{sizeof file, &decoded, name.c_str(), bytes.data(), bytes.size(), decode, number};
+  const auto& functions = format.functions<GeckoFormat>();
+  if (functions.read == nullptr || functions.recognises(&file) == 0) return std::nullopt;
+  return table_of_arrays(
+      ((functions.flags & GECKO_FORMAT_ISOLATED) != 0 ? read_isolated : read_arrays)(format, file), name, array);
+}
+
+Table parse_table(Registry& registry, std::string_view bytes, const std::string& name, const std::string& array) {
+  for (const auto& format : registry.formats()) {
+    if (std::optional<Table> table = read_as(*format, bytes, name, array)) return std::move(*table);
+  }
+  if (!array.empty()) throw InputError(fmt::format(no_named_arrays, name, array));
+  return read_text(bytes, name);
+}
+
+Table read_table(Registry& registry, const std::string& path) {
+  const auto [file, array] = file_and_array(path);
+  return parse_table(registry, read_file(file, limits::data_bytes), file, array);
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "core/base/numbers.hpp"
+
+namespace gecko::core {
+
+/// The numbers in a file of any format.
+struct Table {
+  std::vector<std::string> header;  ///< empty if the file has none
+  Matrix values;
+  std::vector<std::size_t> lines;          ///< of each row; empty unless it is text
+  bool header_may_be_prose = false;        ///< a title or a comment that happens to have a word for each column
+  std::vector<std::string> preamble = {};  ///< every line above the numbers
+  std::vector<double> times = {}, lengths = {};  ///< of the rows, where they are stored apart from them
+  bool relative = false;                         ///< the values are shares of a full scale that the file lacks
+  std::string origin = {};                       ///< such as `the array "pulse"`, for the summary
+  std::string ambiguity = {};                    ///< if the columns are arrays of their own: how to choose one
+
+  /// "pulse.csv:7: row 5", for a message.
+  [[nodiscard]] std::string place(const std::string& name, std::size_t row) const;
+};
+
+class Registry;
+struct Plugin;
+
+/// "pulse.mat:name" is a file and one of its arrays, unless a file has that whole name.
+std::pair<std::string, std::string> file_and_array(const std::string& path);
+/// The numbers in a file, by the first format that recognises it, or else as text.
+Table parse_table(Registry& registry, std::string_view bytes, const std::string& name,
+                  const std::string& array = "");
+Table read_table(Registry& registry, const std::string& path);
+/// The two halves of that. A format that does not recognise the file gives nothing.
+std::optional<Table> read_as(const Plugin& format, std::string_view bytes, const std::string& name,
+                             const std::string& array = "");
+Table read_text(std::string_view bytes, const std::string& name);
+
+/// A table keeps a large matrix from a sparse file as its entries. `name` is for messages.
+void make_dense(Matrix& matrix, const std::string& name);
+
+/// A line of the preamble as so many headings, with any separator and without a comment mark. Empty if it
+/// does not split that way.
+std::vector<std::string> as_headings(std::string_view line, std::size_t columns);
+
+/// Text as one CSV cell that no spreadsheet takes for a formula or a number. Reading undoes it.
+std::string csv_text(std::string_view text);
+
+}  // namespace gecko::core

@@ -1,0 +1,108 @@
+/* A format: reads another tool's files, writes a pulse for it, or both. */
+#ifndef GECKO_FORMAT_H
+#define GECKO_FORMAT_H
+
+#include <gecko/parameters.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* A file that the host has read into memory. */
+typedef struct GeckoFile GeckoFile;
+struct GeckoFile {
+  size_t size;
+  void* context;    /* the host's own */
+  const char* name; /* its path, for messages and for its extension */
+  const char* bytes;
+  size_t length;
+  /* The bytes as UTF-8 with \n line ends, from any Unicode encoding or Latin-1. They last as long as the file. */
+  GeckoStatus (*text)(const GeckoFile* self, const char** text, GeckoError* error);
+  /* Non-zero if these characters are a decimal number, whatever the locale. "nan" and "inf" are. */
+  int32_t (*number)(const char* characters, size_t length, double* value);
+};
+
+enum {
+  GECKO_ARRAY_COMPLEX = 1, /* it is stored as complex, even if every imaginary part is zero */
+  GECKO_ARRAY_RELATIVE = 2 /* its values are shares of a full scale, which the pipeline must give */
+};
+
+/* One array of a file: numbers, words, or the reason why it is neither. An array without a name is the file's
+ * table, with a row for each slice. Among named ones the user chooses by "file:name". Arrays named t, dt and
+ * controls are the times, the slices' lengths and the columns' names. A pointer that does not apply is NULL. */
+typedef struct GeckoArray {
+  size_t size;
+  const char* name;
+  uint32_t flags;
+  size_t rows, columns;
+  const GeckoComplex* values; /* rows x columns, or NULL for a sparse matrix */
+  size_t entry_count;
+  const GeckoEntry* entries;
+  size_t word_count;
+  const char* const* words;
+  const size_t* lines;     /* the line of each row, for messages */
+  const char* description; /* for the summary, such as "a shape in percent and degrees" */
+  const char* problem;     /* is shown only if this array is the one that is wanted */
+} GeckoArray;
+
+/* The controls that are one output's I and Q. */
+#define GECKO_NO_CONTROL SIZE_MAX
+typedef struct GeckoPort {
+  size_t i, q; /* q is GECKO_NO_CONTROL for a real output */
+} GeckoPort;
+
+/* A pulse to write, with the options of `gecko export`. */
+typedef struct GeckoExport {
+  size_t size;
+  const GeckoPulse* pulse;
+  const char* const* control_names;
+  size_t port_count;
+  const GeckoPort* ports;   /* every control is in one */
+  size_t chosen_ports;      /* how many of the first were named with --pair */
+  double scale;             /* the amplitude that is full scale, or 0 if that is not given */
+  int32_t conjugate;        /* non-zero: write I - iQ */
+  const char* time_unit;    /* "s", "ms", "us", "ns", or empty if it is not known */
+  const GeckoValue* model;  /* the model's parameters, or NULL if they are not known, */
+  const char* why_no_model; /* and then the reason */
+  /* The means of one value for each of the pulse's slices, over `count` even samples of its duration. */
+  void (*average)(const GeckoPulse* pulse, const double* values, size_t count, double* means);
+} GeckoExport;
+
+typedef struct GeckoWritten {
+  size_t size;
+  const char* bytes;
+  size_t length;
+  const char* remark; /* for the user, or empty */
+  /* NULL if the file holds exactly the pulse. Otherwise what it holds, whose infidelity the host then gives. */
+  const GeckoPulse* played;
+  const char* model_changes; /* the model's parameters that differ for `played`, as a TOML table's body, or empty */
+  const char* remedy;        /* unless empty, the host refuses with it if the infidelity changes by over 1e-4 */
+} GeckoWritten;
+
+enum {
+  /* `read` runs in a child process with limited memory and time. For a library that believes a damaged file. */
+  GECKO_FORMAT_ISOLATED = 1
+};
+
+/* A reader has `recognises` and `read`, and a writer the other three. The rest are NULL. Each may be called from
+ * several threads at once. With GECKO_BAD_INPUT and no parameter, the message is shown as it is. */
+typedef struct GeckoFormat {
+  size_t size;
+  uint32_t flags;
+  /* Is asked of every file, so it must be quick, and claim none of another format. */
+  int32_t (*recognises)(const GeckoFile* file);
+  /* `add` copies each array before it returns. */
+  GeckoStatus (*read)(const GeckoFile* file, void (*add)(void* context, const GeckoArray* array), void* context,
+                      GeckoError* error);
+  GeckoStatus (*create)(const GeckoHost* host, const GeckoValue* parameters, void** self, GeckoError* error);
+  void (*destroy)(void* self);
+  /* Calls `take` once, which copies what it is given. */
+  GeckoStatus (*write)(const void* self, const GeckoExport* wanted,
+                       void (*take)(void* context, const GeckoWritten* written), void* context, GeckoError* error);
+} GeckoFormat;
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

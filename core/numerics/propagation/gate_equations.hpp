@@ -1,0 +1,37 @@
+#pragma once
+
+#include "core/numerics/optimiser/control/control_problem.hpp"
+#include "core/numerics/propagation/problem.hpp"
+
+namespace gecko::core {
+
+/// The gate, as the optimiser's equations. Their residual is scaled so that half its square is about the
+/// infidelity. Columns are by the amplitudes and dt.
+class GateEquations final : public Equations {
+ public:
+  /// With `spent`, that is exact, and so is the gradient that the Jacobian gives. Only this gradient decides where
+  /// the steps end, and the rest of the Jacobian is curvature. So one that costs many gradients then serves for
+  /// several steps, and one that is too large is left out. What a checkpoint must hold for that is kept in `saved`.
+  GateEquations(const Problem& problem, double most_infidelity, bool spent, std::size_t slices, State& saved);
+
+  /// Past 512 MiB.
+  static bool is_too_large(double residuals, double amplitudes) { return 8 * residuals * amplitudes > 0x1p29; }
+
+  double error(const PulseView& pulse) override { return propagation_.visit(pulse); }
+  arma::vec residual(const PulseView& pulse) override;
+  void linearise(const PulseView& pulse, arma::mat& rows) override;
+  std::size_t restore(Pulse& pulse, const HardwareConstraints& rules, double level, Monitor& monitor) override;
+
+ private:
+  void take_jacobian(const PulseView& pulse, arma::mat& rows);
+
+  Propagation propagation_;
+  const arma::vec weights_ = propagation_.problem().weights();
+
+  bool spent_, scalar_;
+  State& saved_;
+  std::size_t steps_per_jacobian_ = 1;
+  arma::mat kept_;
+};
+
+}  // namespace gecko::core

@@ -1,0 +1,123 @@
+#pragma once
+
+#include <mutex>
+
+#include "core/numerics/propagation/block_propagator.hpp"
+#include "core/numerics/propagation/line.hpp"
+
+namespace gecko::core {
+
+class Problem;
+
+/// One pulse at a time, propagated and compared with the target. It belongs to one thread.
+class Propagation {
+ public:
+  explicit Propagation(const Problem& problem) : problem_(&problem) {}
+
+  /// Propagates the pulse, unless it is the one last visited, and returns its infidelity.
+  double visit(const PulseView& pulse, Expect expect = Expect::value);
+  double visit(const Pulse& pulse) { return visit(view(pulse)); }
+
+  /// The coordinates of the R with X exp(-i R) = nearest on the first d columns, for StatePropagator's frame X: the
+  /// geodesic to the target, or to another one near it. The free phases are taken out.
+  [[nodiscard]] arma::vec residual() const;
+  [[nodiscard]] arma::vec residual(const Target& other) const { return residual(other, other.fit(*evolved_)); }
+  /// One that could come from any target.
+  [[nodiscard]] arma::vec random_residual() const;
+  /// Of the infidelity, by the amplitudes and dt.
+  void gradient(double* entries) { gradient(fit_, entries); }
+  void gradient(const Target::Fit& fit, double* entries);
+  /// One column for each amplitude and a last one for dt.
+  void jacobian(arma::mat& columns, Precision precision = Precision::exact);
+
+  /// The residual to first order and the Jacobian J, with the free phases left in. With the problem's weights, the
+  /// gradient of the infidelity is exactly -J^T (weights^2 chord), and the infidelity is about |weights chord|^2/2.
+  [[nodiscard]] arma::vec chord(const Target::Fit& fit) const;
+  void whole_jacobian(double* columns, Precision precision = Precision::exact);
+  /// The Jacobian's column for each free phase.
+  [[nodiscard]] arma::mat phase_columns() const;
+  /// Of the best free phases, a row for each.
+  arma::mat phase_derivatives();
+  /// Removes from each column what only changes a free phase. `weighted` says that they hold the weights.
+  void drop_free_phases(arma::mat& columns, bool weighted = false) const;
+
+  /// The states at the boundaries of the slices that the device sees, and their adjoint.
+  void states(Complex* all);
+  void pull_back_states(const Complex* slopes, double* entries);
+
+  [[nodiscard]] arma::cx_mat final_states() const;
+  /// Its first d columns are those, up to a global phase.
+  [[nodiscard]] const arma::cx_mat& evolved() const { return *evolved_; }
+  [[nodiscard]] const Target::Fit& fit() const { return fit_; }
+  [[nodiscard]] const Pulse& pulse() const { return pulse_; }
+  [[nodiscard]] const Problem& problem() const { return *problem_; }
+
+  /// Keeps the memory for another problem.
+  void rebind(const Problem& problem);
+
+ private:
+  [[nodiscard]] const Pulse& seen() const;
+  [[nodiscard]] arma::vec residual(const Target& target, const Target::Fit& fit) const;
+  /// The global phase that the constant in the drift has made after so many slices.
+  [[nodiscard]] Complex idle_phase(std::size_t slices) const;
+  /// Multiplies the states at all boundaries by that, and by their shares.
+  void apply_factors(Complex* all, bool adjoint) const;
+
+  const Problem* problem_;
+  BlockPropagator propagator_;
+  Pulse pulse_, seen_;
+  const arma::cx_mat* evolved_ = nullptr;
+  Target::Fit fit_;
+  Expect expected_ = Expect::value;  // The two round differently, so neither may stand in for the other.
+};
+
+/// A model, a target, and the line between the pulse and the model. It is immutable, so any number of threads may
+/// share it.
+class Problem {
+ public:
+  Problem(System model, Target wanted, std::shared_ptr<const Line> through, const Workload& expected);
+  /// Another model or target behind the same line.
+  Problem(const Problem& like, std::shared_ptr<const Hamiltonian> model, Target wanted);
+  Problem(const Problem&) = delete;
+  Problem& operator=(const Problem&) = delete;
+
+  /// The residuals of the whole model, 2 N d - d^2, and those that its symmetries leave.
+  [[nodiscard]] std::size_t unreduced_residuals() const {
+    return coordinate_count(system.dimension, target.states());
+  }
+  [[nodiscard]] std::size_t residuals() const { return space.residuals(); }
+  /// How many of them are independent.
+  [[nodiscard]] std::size_t constraints() const { return residuals() - 1 - target.combinations().n_cols; }
+  /// See Propagation::chord.
+  [[nodiscard]] arma::vec weights() const;
+  /// For a pulse of so many slices.
+  [[nodiscard]] Costs costs(std::size_t slices) const;
+
+  const System system;
+  const Target target;
+  const Workload workload;
+  const Space space;
+
+  const std::shared_ptr<const Line> line;  ///< null for none
+  /// Tells this problem from one that later takes its address.
+  const std::uint64_t serial;
+
+ protected:
+  /// The same without its line.
+  explicit Problem(const Problem* sent);
+};
+
+/// A propagation of this thread's that is kept between calls, so that they neither allocate nor propagate
+/// the same pulse twice. It is good until the thread next calls this.
+Propagation& borrowed_propagation(const Problem& problem);
+/// Frees its memory, if the problem is a large one.
+void release_borrowed(const Problem& problem);
+
+struct Measurement {
+  double infidelity, average_gate_fidelity, leakage;
+  std::vector<double> phases;  ///< see Target::Fit
+};
+
+Measurement measure(const Problem& problem, const Pulse& pulse);
+
+}  // namespace gecko::core

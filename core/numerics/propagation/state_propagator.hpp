@@ -1,0 +1,56 @@
+#pragma once
+
+#include "core/numerics/propagation/unitary_propagator.hpp"
+
+namespace gecko::core {
+
+namespace series {
+class Operator;
+}
+
+enum class Engine { lanes, real_lapack, lapack, plain, series };
+
+/// A system with the d states that start in it, and the way that moves them.
+struct Sector {
+  System system;
+  arma::cx_mat initial, wanted;
+  Engine engine = Engine::lanes;
+  /// What the engine needs: a unitary that begins with the initial states, or the packed terms.
+  arma::cx_mat basis = {};
+  std::shared_ptr<const series::Operator> packed = {};
+
+  [[nodiscard]] std::size_t residuals() const { return coordinate_count(system.dimension, initial.n_cols); }
+};
+
+/// A sector's states under a pulse, and their exact derivatives.
+///
+/// Its frame is a unitary X that begins with the final states and moves smoothly with the pulse. Each derivative of
+/// those states is the first d columns of -i X A, for a Hermitian A.
+class StatePropagator {
+ public:
+  StatePropagator() = default;
+  StatePropagator(const StatePropagator&) = delete;
+  StatePropagator& operator=(const StatePropagator&) = delete;
+  virtual ~StatePropagator() = default;
+
+  /// The first d columns are the final states. The sector and the pulse's amplitudes must stay as they are for the
+  /// calls below.
+  virtual const arma::cx_mat& propagate(const Sector& sector, const PulseView& pulse, Expect expect) = 0;
+  /// X^+ columns
+  [[nodiscard]] virtual arma::cx_mat in_frame(const arma::cx_mat& columns) const = 0;
+  /// The coordinates of each A, one column for each amplitude and a last one for dt.
+  virtual void jacobian(Trace trace, Precision precision, double* columns) = 0;
+  /// The gradient of a function whose change is the sum of Re(conj(slope) d states), over the final states.
+  virtual void pull_back(const arma::cx_mat& slope, double* gradient) = 0;
+
+  /// The states at every boundary, N x d x (slices + 1), and the gradient for a slope at each.
+  virtual void boundaries(Complex* states) = 0;
+  virtual void pull_back_boundaries(const Complex* slopes, double* gradient) = 0;
+};
+
+/// Through N x N propagators.
+std::unique_ptr<StatePropagator> make_dense_propagator(Engine engine);
+/// Through products of the sparse terms with the states.
+std::unique_ptr<StatePropagator> make_chebyshev_propagator();
+
+}  // namespace gecko::core

@@ -1,0 +1,170 @@
+#include "core/numerics/propagation/system.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "core/base/random.hpp"
+
+namespace gecko::core {
+namespace {
+
+/// Two forms of one H may differ by this share, which leaves room for their rounding.
+constexpr double agreement = 1e-10;
+constexpr const char* not_linear =
+    "declares itself linear, but H is not its drift plus each amplitude times its derivative. Set `linear` to "
+    "false.";
+
+double mean_of(const SparseMatrix& term, std::size_t dimension) {
+  double trace = 0;
+  for (const auto& [row, column, value] : term) trace += row == column ? value.real() : 0;
+  return trace / static_cast<double>(dimension);
+}
+
+}  // namespace
+
+arma::vec slice_of(const PulseView& pulse, std::size_t slice) {
+  arma::vec amplitudes(pulse.controls, arma::fill::none);
+  for (std::size_t k = 0; k < pulse.controls; ++k) amplitudes[k] = pulse.amplitudes[k * pulse.slices + slice];
+  return amplitudes;
+}
+
+System::System(std::shared_ptr<const Hamiltonian> source)
+    : model(std::move(source)),
+      dimension(model->dimension),
+      controls(model->controls.size()),
+      linear(model->linear),
+      terms(model->terms()) {
+  constexpr std::size_t largest_checked = 256;  // Past this, `gecko plugin check` compares the two forms.
+  const bool sparse = !terms.empty();
+  if (linear && sparse) separate_controls();
+  if (linear && !sparse) {
+    arma::cx_cube dense(dimension, dimension, controls + 1, arma::fill::none);
+    model->hamiltonian(std::vector<double>(controls).data(), dense.memptr(), dense.slice_memptr(1));
+    for (std::size_t t = 0; t <= controls; ++t) terms.push_back(sparse_of(dense.slice(t)));
+  }
+  if (sparse ? dimension <= largest_checked : linear) check_terms(sparse);
+  measure_terms();
+}
+
+System::System(const System& whole, std::size_t states, std::vector<SparseMatrix> matrices)
+    : model(whole.model),
+      dimension(states),
+      controls(whole.controls),
+      linear(whole.linear),
+      terms(std::move(matrices)) {
+  measure_terms();
+}
+
+void System::measure_terms() {
+  real = linear && std::ranges::all_of(terms, [](const SparseMatrix& term) {
+           return std::ranges::all_of(term, [](const SparseEntry& entry) { return entry.value.imag() == 0; });
+         });
+  sizes_.zeros(terms.size());
+  for (std::size_t t = 0; t < terms.size(); ++t) {
+    const double mean = mean_of(terms[t], dimension);
+    std::size_t diagonal = 0;
+    for (const auto& [row, column, value] : terms[t]) {
+      sizes_[t] += std::norm(row == column ? value - mean : value);
+      diagonal += row == column ? 1 : 0;
+    }
+    sizes_[t] += static_cast<double>(dimension - diagonal) * mean * mean;
+  }
+  sizes_ = arma::sqrt(sizes_ / static_cast<double>(dimension));
+}
+
+/// Amplitudes at which each control is about as strong as the drift.
+std::vector<double> System::probe() const {
+  Random random(0);
+  std::vector<double> amplitudes(controls);
+  for (std::size_t k = 0; k < controls; ++k) {
+    amplitudes[k] = random.uniform(0.5, 1);
+    if (linear && !terms[0].empty()) amplitudes[k] *= largest_entry(terms[0]);
+    if (linear && !terms[k + 1].empty()) amplitudes[k] /= largest_entry(terms[k + 1]);
+  }
+  return amplitudes;
+}
+
+void System::separate_controls() {
+  const std::vector<SparseMatrix> given = std::exchange(terms, {});
+  arma::mat factors(given.size(), controls + 1);
+  model->coefficients(std::vector<double>(controls).data(), given.size(), factors.colptr(0), factors.colptr(1));
+  for (std::size_t t = 0; t <= controls; ++t) terms.push_back(combined(given, factors.colptr(t)));
+  const arma::vec at = arma::join_cols(arma::ones(1), arma::vec(probe()));
+  arma::vec actual(given.size());
+  model->coefficients(at.memptr() + 1, given.size(), actual.memptr(), nullptr);
+  if (arma::any(arma::abs(actual - factors * at) > agreement * arma::abs(factors) * at)) model->fail(not_linear);
+}
+
+/// Terms that are not the model's would give a wrong pulse with a perfect infidelity.
+void System::check_terms(bool sparse) const {
+  const std::vector<double> amplitudes = probe();
+  arma::cx_mat claimed(dimension, dimension), actual(dimension, dimension);
+  hamiltonian(amplitudes.data(), claimed.memptr(), nullptr);
+  model->hamiltonian(amplitudes.data(), actual.memptr(), nullptr);
+  if (arma::abs(claimed - actual).max() > agreement * arma::abs(claimed).max())
+    model->fail(sparse ? "has sparse terms that do not add up to its H." : not_linear);
+}
+
+void System::coefficients(const double* amplitudes, double* values, double* derivatives) const {
+  if (!linear) return model->coefficients(amplitudes, terms.size(), values, derivatives);
+  values[0] = 1;
+  std::copy_n(amplitudes, controls, values + 1);
+  if (derivatives == nullptr) return;
+  std::fill_n(derivatives, terms.size() * controls, 0.0);
+  for (std::size_t k = 0; k < controls; ++k) derivatives[k * terms.size() + k + 1] = 1;
+}
+
+arma::vec System::sensitivities(const double* amplitudes) const {
+  if (!terms.empty()) {
+    arma::mat factors(terms.size(), controls + 1);
+    coefficients(amplitudes, factors.colptr(0), factors.colptr(1));
+    return arma::sqrt(arma::square(factors.tail_cols(controls)).t() * arma::square(sizes_));
+  }
+  arma::cx_cube matrices(dimension, dimension, controls + 1, arma::fill::none);
+  hamiltonian(amplitudes, matrices.memptr(), matrices.slice_memptr(1));
+  const auto n = static_cast<double>(dimension);
+  arma::vec each(controls);
+  for (std::size_t k = 0; k < controls; ++k) {
+    arma::cx_mat& slope = matrices.slice(k + 1);
+    slope.diag() -= arma::trace(slope) / n;
+    each[k] = arma::norm(slope, "fro") / std::sqrt(n);
+  }
+  return each;
+}
+
+std::pair<double, SparseMatrix> System::split_trace(std::size_t term) const {
+  const double mean = mean_of(terms[term], dimension);
+  SparseMatrix rest = terms[term];
+  for (std::size_t i = 0; i < dimension; ++i) rest.push_back({i, i, -mean});
+  compress(rest);
+  return {mean, std::move(rest)};
+}
+
+void System::hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const {
+  if (terms.empty()) return model->hamiltonian(amplitudes, matrix, derivatives);
+  const std::size_t count = terms.size(), matrices = derivatives != nullptr ? controls + 1 : 1,
+                    size = dimension * dimension;
+  const auto add = [&](Complex* sum, double factor, const SparseMatrix& term) {
+    for (const auto& [row, column, value] : term) sum[row + column * dimension] += factor * value;
+  };
+  std::fill_n(matrix, size, Complex());
+  std::fill_n(derivatives, (matrices - 1) * size, Complex());
+  if (linear) {
+    for (std::size_t t = 0; t < count; ++t) add(matrix, t == 0 ? 1 : amplitudes[t - 1], terms[t]);
+    for (std::size_t m = 1; m < matrices; ++m) add(derivatives + (m - 1) * size, 1, terms[m]);
+    return;
+  }
+  arma::mat factors(count, matrices, arma::fill::none);
+  coefficients(amplitudes, factors.memptr(), derivatives != nullptr ? factors.memptr() + count : nullptr);
+  for (std::size_t m = 0; m < matrices; ++m) {
+    for (std::size_t t = 0; t < count; ++t) {
+      if (factors.at(t, m) != 0) add(m == 0 ? matrix : derivatives + (m - 1) * size, factors.at(t, m), terms[t]);
+    }
+  }
+}
+
+void System::hamiltonian(const PulseView& pulse, std::size_t slice, Complex* matrix, Complex* derivatives) const {
+  hamiltonian(slice_of(pulse, slice).memptr(), matrix, derivatives);
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <armadillo>
+
+#include "core/base/pulse.hpp"
+#include "core/numerics/linalg/sparse.hpp"
+
+namespace gecko::core {
+
+/// H as a function of one slice's amplitudes.
+class Hamiltonian {
+ public:
+  virtual ~Hamiltonian() = default;
+
+  /// The Hermitian H (N x N) and, unless null, its derivatives (N x N x K).
+  virtual void hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const = 0;
+  /// Optional: compressed Hermitian matrices, such that H is the sum of each times its coefficient. The
+  /// derivatives (count x K) may be null.
+  [[nodiscard]] virtual std::vector<SparseMatrix> terms() const { return {}; }
+  virtual void coefficients(const double* /*amplitudes*/, std::size_t /*count*/, double* /*values*/,
+                            double* /*derivatives*/) const {}
+  /// Throws, for one whose answers contradict each other.
+  virtual void fail(const std::string& what) const { throw Error("the model " + what); }
+
+  std::size_t dimension = 0;
+  std::vector<std::string> controls;
+  bool linear = false;  ///< H = H(0) + sum_k amplitude_k dH/dk
+};
+
+/// A model as the propagators read it. A linear or a sparse one has handed over its matrices; any other is asked
+/// slice by slice.
+struct System {
+  explicit System(std::shared_ptr<const Hamiltonian> source);
+  /// A part of it, with so many states and each term's matrix among them.
+  System(const System& whole, std::size_t states, std::vector<SparseMatrix> matrices);
+
+  /// As Hamiltonian::hamiltonian.
+  void hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const;
+  /// The same for one slice of a pulse.
+  void hamiltonian(const PulseView& pulse, std::size_t slice, Complex* matrix, Complex* derivatives) const;
+
+  /// What multiplies each term and, unless null, its derivatives (terms x controls).
+  void coefficients(const double* amplitudes, double* values, double* derivatives) const;
+  /// For each control, about the rms eigenvalue of dH/d(control), less its mean.
+  [[nodiscard]] arma::vec sensitivities(const double* amplitudes) const;
+  /// The mean of a term's diagonal, and the term less that.
+  [[nodiscard]] std::pair<double, SparseMatrix> split_trace(std::size_t term) const;
+
+  std::shared_ptr<const Hamiltonian> model;
+  std::size_t dimension, controls;
+  bool linear;
+  bool real = false;  ///< linear, with no imaginary entry: eigenvectors are real too
+  /// H is the sum of each times its coefficient. A linear model's are its drift, and then one for each control.
+  std::vector<SparseMatrix> terms;
+
+ private:
+  [[nodiscard]] std::vector<double> probe() const;
+  void separate_controls();
+  void check_terms(bool sparse) const;
+  void measure_terms();
+
+  arma::vec sizes_;
+};
+
+/// One slice's amplitudes.
+arma::vec slice_of(const PulseView& pulse, std::size_t slice);
+
+}  // namespace gecko::core

@@ -1,0 +1,290 @@
+#include "core/pipeline/pulse_file.hpp"
+
+#include <fmt/compile.h>
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <span>
+
+#include "core/base/limits.hpp"
+#include "core/base/text.hpp"
+#include "core/pipeline/pulse_times.hpp"
+
+namespace gecko::core {
+namespace {
+
+using Column = std::vector<double>;
+
+/// Which column holds what.
+struct Roles {
+  std::optional<std::size_t> time, dt;
+  std::vector<std::optional<std::size_t>> controls;
+};
+
+/// "Time (ns)" is "time".
+std::string plain_name(const std::string& heading) {
+  return lower_case(trim(std::string_view(heading).substr(0, heading.find_first_of("(["))));
+}
+
+bool is_one_of(const std::string& word, std::initializer_list<std::string_view> words) {
+  return std::ranges::find(words, word) != words.end();
+}
+
+class PulseTable {
+ public:
+  PulseTable(Table table, const std::string& name, const PulseKeys& keys)
+      : table_(std::move(table)), name_(name), keys_(keys) {
+    Matrix& values = table_.values;
+    const bool few_rows =
+        values.rows == controls_.size() || (values.complex && 2 * values.rows == controls_.size());
+    if (table_.lines.empty() && table_.header.empty() && few_rows &&
+        values.columns > controls_.size() + 2) {  // Controls x slices.
+      values = {values.columns, values.rows, from_rows(values.entries, values.columns).entries, values.complex};
+      table_.origin += table_.origin.empty() ? "transposed" : ", transposed";
+    }
+    // Units, a rule or more comments may stand between the header and the numbers.
+    for (auto line = table_.preamble.rbegin(); line != table_.preamble.rend() && !names_a_control(table_.header);
+         ++line) {
+      if (auto headings = as_headings(*line, values.columns); names_a_control(headings))
+        table_.header = std::move(headings);
+    }
+    if (values.rows > limits::slices)
+      refuse(fmt::format("{} slices are past the limit of {}. Use fewer.", values.rows, limits::slices));
+  }
+
+  [[nodiscard]] ReadPulse read() {
+    if (table_.relative && !keys_.scale)
+      refuse(
+          "the file gives amplitudes in percent of full scale. Give `scale` in [pulse]: the amplitude at 100%, as "
+          "an "
+          "angular frequency.");
+    split_complex_columns();
+    const bool named = names_a_control(table_.header) || (!table_.header.empty() && !table_.header_may_be_prose);
+    const Roles roles = named ? by_name() : by_position();
+    Pulse rows{table_.values.rows, controls_.size(), 0, {}};
+    for (const auto& index : roles.controls)
+      std::ranges::copy(column(index.value()), std::back_inserter(rows.amplitudes));
+    for (double& amplitude : rows.amplitudes) amplitude *= keys_.scale.value_or(1);
+    if (roles.time) table_.times = column(*roles.time);
+    if (roles.dt) table_.lengths = column(*roles.dt);
+    ReadPulse read = on_even_slices(std::move(rows), table_, name_, keys_);
+    read.how += fmt::format("; {}{}controls by {}{}", table_.origin, table_.origin.empty() ? "" : "; ",
+                            named ? "name" : "position", complex_columns_ > 0 ? ", complex as I + iQ" : "");
+    if (keys_.scale) read.how += fmt::format("; times {:g}", *keys_.scale);
+    return read;
+  }
+
+ private:
+  [[noreturn]] void refuse(const std::string& message) const { throw InputError(name_ + ": " + message); }
+  [[noreturn]] void refuse_row(std::size_t row, const std::string& message) const {
+    throw InputError(table_.place(name_, row) + " " + message);
+  }
+
+  [[nodiscard]] Column column(std::size_t index) const {
+    Column values(table_.values.rows);
+    for (std::size_t row = 0; row < values.size(); ++row)
+      values[row] = table_.values.entries[index * values.size() + row].real();
+    return values;
+  }
+
+  [[nodiscard]] std::optional<std::size_t> control_named(const std::string& heading) const {
+    auto found = std::ranges::find(controls_, heading);
+    for (const std::string& wanted : {lower_case(heading), plain_name(heading)}) {
+      if (found != controls_.end()) break;
+      found = std::ranges::find(controls_, wanted, lower_case);
+      // Beside a column that is named exactly T, the column t is the time.
+      if (found != controls_.end() && is_one_of(plain_name(heading), {"t", "dt", "time"}) &&
+          std::ranges::count(table_.header, *found) > 0)
+        found = controls_.end();
+    }
+    return found == controls_.end() ? std::nullopt
+                                    : std::optional(static_cast<std::size_t>(found - controls_.begin()));
+  }
+
+  [[nodiscard]] bool names_a_control(const std::vector<std::string>& headings) const {
+    return std::ranges::any_of(headings,
+                               [&](const std::string& heading) { return control_named(heading).has_value(); });
+  }
+
+  /// Reading by position must not pass over a header that could not be used.
+  void refuse_unread_header() const {
+    for (std::string line : table_.preamble) {
+      std::ranges::replace_if(
+          line, [](char letter) { return std::string_view("#,;:\t\"").find(letter) != std::string_view::npos; },
+          ' ');
+      std::vector<std::size_t> order;
+      for (const std::string_view word : split(line, ' ')) {
+        if (const auto control = control_named(std::string(word))) order.push_back(*control);
+      }
+      if (order.size() == controls_.size() && !std::ranges::is_sorted(order)) {
+        refuse(
+            "a line above the numbers names the controls in another order than the model's, but is no header. Give "
+            "it one name for each column.");
+      }
+    }
+    bool numbered = table_.values.columns == controls_.size() && controls_.size() > 1 && table_.values.rows > 1 &&
+                    !table_.lines.empty();
+    for (std::size_t index = 0; numbered && index < controls_.size(); ++index) {
+      const Column values = column(index);
+      numbered = values[0] == static_cast<double>(index) && values[1] != std::round(values[1]);
+    }
+    if (numbered)
+      refuse_row(0,
+                 "is 0, 1, ..., which may number the columns, as pandas does. Put a header with the controls' "
+                 "names in its place, or above it.");
+  }
+
+  [[nodiscard]] Roles by_name() const {
+    Roles roles{{}, {}, std::vector<std::optional<std::size_t>>(controls_.size())};
+    for (std::size_t index = 0; index < table_.header.size(); ++index) {
+      const std::string& heading = table_.header[index];
+      std::optional<std::size_t>* role = nullptr;
+      if (const auto control = control_named(heading))
+        role = &roles.controls[*control];
+      else if (is_one_of(plain_name(heading), {"t", "time", "times", "tlist"}))
+        role = &roles.time;
+      else if (is_one_of(plain_name(heading), {"dt", "duration", "length", "width"}))
+        role = &roles.dt;
+      else if (is_one_of(plain_name(heading), {"", "index", "slice"}))
+        continue;
+      if (role == nullptr && !table_.ambiguity.empty()) refuse(table_.ambiguity);
+      if (role == nullptr) {
+        refuse(
+            fmt::format("the column {} is not t, dt or a control.{} The model's controls are {}. Rename the "
+                        "column, or remove it.",
+                        in_quotes(heading), suggest(heading, controls_), list_words(controls_)));
+      }
+      if (role->has_value()) refuse(fmt::format("there are two columns for {}. Remove one.", in_quotes(heading)));
+      *role = index;
+    }
+    for (std::size_t k = 0; k < controls_.size(); ++k) {
+      if (!roles.controls[k])
+        refuse(fmt::format("there is no column for the control {}. Add one.", in_quotes(controls_[k])));
+    }
+    return roles;
+  }
+
+  /// Whether the first column rises evenly from zero.
+  [[nodiscard]] bool begins_with_times() const {
+    const Column first = column(0);
+    if (first.size() < 4 || first[0] != 0 || first.back() <= 0) return false;
+    for (std::size_t row = 0; row < first.size(); ++row) {
+      if (std::abs(first[row] - first.back() * static_cast<double>(row) / static_cast<double>(first.size() - 1)) >
+          six_digits * first.back())
+        return false;
+    }
+    return true;
+  }
+
+  [[nodiscard]] Roles by_position() const {
+    const std::size_t columns = table_.values.columns, count = controls_.size();
+    if (columns < count || columns > count + 2 || 2 * complex_columns_ > count) {
+      refuse(
+          fmt::format("there are {} columns and no header, but the model has {} controls ({}). Give a row for each "
+                      "slice: an optional start time, then each control.",
+                      columns, count, list_words(controls_)));
+    }
+    // A ramp is a fair control, unless it is the very times that the pulse has.
+    const auto rows = static_cast<double>(table_.values.rows);
+    const auto ends_at = [&](double share) {
+      return std::abs(column(0).back() - share * *keys_.duration) <= six_digits * *keys_.duration;
+    };
+    if (columns == count && !table_.lines.empty() && complex_columns_ == 0 && begins_with_times() &&
+        (!keys_.duration || ends_at(1) || ends_at(1 - 1 / rows))) {
+      refuse(
+          fmt::format("the first column looks like time, which leaves too few for the controls ({}). Add the "
+                      "missing one, or a header that names the columns.",
+                      list_words(controls_)));
+    }
+    if (columns == count + 1 && begins_with_times() && table_.values.rows > 2) {
+      const Column first = column(0), second = column(1);
+      if (std::ranges::all_of(second, [&](double value) { return value == first[1]; })) {
+        refuse(
+            "the second column looks like dt, which leaves too few for the controls. Add the missing one, or a "
+            "header that names the columns.");
+      }
+    }
+    refuse_unread_header();
+    Roles roles;
+    if (columns > count) roles.time = 0;
+    if (columns > count + 1) roles.dt = 1;
+    for (std::size_t index = columns - count; index < columns; ++index) roles.controls.emplace_back(index);
+    if (2 * complex_columns_ == count && keys_.drives.size() == complex_columns_) {
+      for (std::size_t part = 0; part < count; ++part)
+        roles.controls[keys_.drives[part / 2].second.at(part % 2)] = columns - count + part;
+    }
+    return roles;
+  }
+
+  /// Splits each complex column into I and Q. Under a header, those are a drive's, or else a control and the next.
+  void split_complex_columns() {
+    const Matrix& values = table_.values;
+    std::vector<bool> split(values.columns);
+    for (std::size_t i = 0; i < values.entries.size(); ++i)
+      split[i / values.rows] = split[i / values.rows] || values.entries[i].imag() != 0;
+    const bool named =
+        names_a_control(table_.header) ||
+        std::ranges::any_of(table_.header, [&](const std::string& each) { return drive_named(each).has_value(); });
+    const auto pairs = static_cast<std::size_t>(std::ranges::count(split, true));
+    if (!named && values.complex && values.columns + pairs < controls_.size()) split.assign(values.columns, true);
+    Matrix parts{values.rows, 0, {}};
+    std::vector<std::string> header;
+    for (std::size_t index = 0; index < values.columns; ++index) {
+      if (named) {
+        auto drive = drive_named(table_.header[index]);
+        if (const auto k = control_named(table_.header[index]); k && split[index] && *k + 1 < controls_.size())
+          drive = {*k, *k + 1};
+        if (split[index] && !drive)
+          refuse(fmt::format("the column {} is complex. Name it as a drive, or as the first of two controls.",
+                             in_quotes(table_.header[index])));
+        split[index] = drive.has_value();
+        header.push_back(drive ? controls_[(*drive)[0]] : table_.header[index]);
+        if (drive) header.push_back(controls_[(*drive)[1]]);
+      }
+      for (int part = 0; part < (split[index] ? 2 : 1); ++part, ++parts.columns) {
+        for (const Complex entry : std::span(values.entries).subspan(index * values.rows, values.rows))
+          parts.entries.emplace_back(part == 0 ? entry.real() : entry.imag());
+      }
+    }
+    if (parts.columns == values.columns) return;
+    complex_columns_ = parts.columns - values.columns;
+    table_.values = std::move(parts);
+    table_.header = std::move(header);
+  }
+
+  [[nodiscard]] std::optional<std::array<std::size_t, 2>> drive_named(const std::string& heading) const {
+    for (const auto& [name, pair] : keys_.drives) {
+      if (lower_case(name) == plain_name(heading)) return pair;
+    }
+    return std::nullopt;
+  }
+
+  std::size_t complex_columns_ = 0;
+  Table table_;
+  const std::string& name_;
+  const PulseKeys& keys_;
+  const std::vector<std::string>& controls_ = keys_.controls;
+};
+
+}  // namespace
+
+ReadPulse pulse_from_table(Table table, const std::string& name, const PulseKeys& keys) {
+  make_dense(table.values, name);
+  return PulseTable(std::move(table), name, keys).read();
+}
+
+std::string format_pulse(const Pulse& pulse, const std::vector<std::string>& controls) {
+  std::string text = "t,dt";
+  for (const std::string& name : controls) text += "," + csv_text(name);
+  text += '\n';
+  const std::string dt = fmt::format("{}", pulse.dt);
+  for (std::size_t l = 0; l < pulse.slices; ++l) {
+    fmt::format_to(std::back_inserter(text), FMT_COMPILE("{},{}"), static_cast<double>(l) * pulse.dt, dt);
+    for (std::size_t k = 0; k < pulse.controls; ++k)
+      fmt::format_to(std::back_inserter(text), FMT_COMPILE(",{}"), pulse(l, k));
+    text += '\n';
+  }
+  return text;
+}
+
+}  // namespace gecko::core

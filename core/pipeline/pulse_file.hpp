@@ -1,0 +1,34 @@
+#pragma once
+
+#include <array>
+#include <gecko/types.hpp>
+#include <optional>
+
+#include "core/host/table.hpp"
+
+namespace gecko::core {
+
+/// What the pipeline says about a pulse file.
+struct PulseKeys {
+  std::vector<std::string> controls;
+  /// It serves where the table has no times, or has the same ones to fewer digits.
+  std::optional<double> duration = {};
+  std::optional<double> scale = {};
+  std::string times = {};  ///< "starts", "points", or empty to tell from the duration
+  std::vector<std::pair<std::string, std::array<std::size_t, 2>>> drives = {};
+};
+
+struct ReadPulse {
+  Pulse pulse;
+  std::string how;         ///< one line for the summary
+  bool resampled = false;  ///< its segments have no common step, so it is not quite the file's pulse
+};
+
+/// The pulse in a table whose columns are named as the controls, in any order and letter case, or else stand
+/// in the controls' order after an optional time and dt. A complex column is two controls.
+ReadPulse pulse_from_table(Table table, const std::string& name, const PulseKeys& keys);
+
+/// pulse.csv
+std::string format_pulse(const Pulse& pulse, const std::vector<std::string>& controls);
+
+}  // namespace gecko::core

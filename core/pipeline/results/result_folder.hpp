@@ -1,0 +1,49 @@
+#pragma once
+
+#include "core/base/platform.hpp"
+#include "core/pipeline/ensemble.hpp"
+#include "core/pipeline/results/own_files.hpp"
+
+namespace gecko::core {
+
+/// What to do about an earlier result in the folder.
+enum class Earlier { refuse, overwrite, resume };
+
+/// Where a study's files go.
+class ResultFolder final : public RunStore {
+ public:
+  /// Touches nothing yet. A process that only helps with the runs needs no more than this.
+  ResultFolder(fs::path path, const Study& study) : path_(std::move(path)), study_(study) {}
+
+  /// Makes the folder, locks it against other runs and proves that it can be written, before any work. Returns a
+  /// warning, or nothing.
+  std::string claim(Earlier earlier);
+
+  /// The last checkpoint that is whole, or else a new run.
+  /// A stage that may now take more iterations is taken up where it stopped.
+  [[nodiscard]] Run load(std::size_t index) const override;
+  void save(Run& run, bool at_cap) const override;
+  void save_pulse(const Run& run) const override;
+
+  /// Writes the result files together with `extra` ones, whose paths are relative to the folder. Returns a
+  /// warning, or nothing.
+  std::string publish(const Outcome& outcome, std::vector<File> extra = {});
+
+  [[nodiscard]] const fs::path& path() const { return path_; }
+  static bool holds_result(const fs::path& folder);
+
+ private:
+  void require_same_pipeline() const;
+  [[nodiscard]] Run take_up(Run run) const;
+  [[nodiscard]] OwnFiles::Names working_files() const;
+
+  fs::path path_;
+  const Study& study_;
+  std::optional<platform::FolderLock> lock_;
+  std::optional<OwnFiles> own_;
+};
+
+/// "runs/0007.csv" for index 6
+std::string run_pulse_name(std::size_t index);
+
+}  // namespace gecko::core

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "core/numerics/optimiser/control/descent.hpp"
+#include "core/pipeline/stages/stage.hpp"
+
+namespace gecko::core {
+
+/// Refuses, at `place`, a solver that cannot keep the hardware's rules or follow its line.
+void require_fit(const Setup& setup, const Solver& solver, const Place& place);
+
+/// Why a pulse that a solver left misses the tolerance, and what to try.
+std::string explain_failure(const Setup& setup, const Pulse& pulse, const std::string& stop);
+
+/// If a pulse misses the target but makes it under another tool's conventions, says which, and the remedy.
+/// Otherwise empty.
+std::string explain_convention(const Setup& setup, const Pulse& pulse);
+
+/// Tells the run why a descent that has ended violates a limit, gained nothing or stalled, if it did.
+void explain_descent(StageRun& context, const DescentSettings& settings, const Descent& descent);
+
+/// Empty unless a symmetry keeps every pulse outside the tolerance.
+std::string explain_symmetry(const Setup& setup);
+
+}  // namespace gecko::core

@@ -1,0 +1,130 @@
+#include "core/pipeline/stages/footprint.hpp"
+
+#include <fmt/format.h>
+
+#include "core/base/limits.hpp"
+#include "core/base/platform.hpp"
+#include "core/base/text.hpp"
+#include "core/numerics/linalg/least_squares.hpp"
+#include "core/numerics/optimiser/kkt_system.hpp"
+#include "core/numerics/propagation/gate_equations.hpp"
+
+namespace gecko::core {
+namespace {
+
+/// How often the states and the terms are held at once: by the problem, its space, a fit, and while they are made.
+constexpr double target_copies = 16, term_copies = 4;
+
+/// The largest freed block that glibc does not give back.
+constexpr double kept_by_allocator = 4 << 20;
+
+}  // namespace
+
+void require_memory(double bytes, const Place& place, const std::string& what, const std::string& remedy) {
+  if (bytes < limits::surely_available) return;
+  if (const double available = platform::available_memory(); bytes > available) {
+    place.refuse(fmt::format("{} would need an estimated {} of memory, and {} is available.", what,
+                             describe_bytes(bytes), describe_bytes(available)),
+                 remedy);
+  }
+}
+
+void require_model_memory(const Model& model, std::size_t states, const Place& place) {
+  const auto n = static_cast<double>(model.dimension);
+  const double matrices = model.sparse() ? 0 : 6 * n * n * static_cast<double>(model.controls.size() + 1);
+  require_memory(8 * (matrices + target_copies * 2 * n * static_cast<double>(states)), place,
+                 fmt::format("[target]: {} states at dimension {}", states, model.dimension),
+                 "Use a smaller model, or `transfers` of a few states in place of a gate.");
+}
+
+Footprint::Footprint(const Problem& problem, const Hardware& hardware, const Pulse& start, Value blamed)
+    : slices(static_cast<double>(start.slices)),
+      dt(start.dt),
+      bounded(hardware.bounds.any()),
+      shaped(problem.line || !hardware.beyond_bounds.empty()),
+      problem_(&problem),
+      residuals_(static_cast<double>(problem.residuals())),
+      tail_(problem.line ? static_cast<double>(problem.line->tail) : 0),
+      oversample_(problem.line ? static_cast<double>(problem.line->oversample) : 1),
+      dimension_(static_cast<double>(problem.system.dimension)),
+      states_(static_cast<double>(problem.target.states())),
+      controls_(static_cast<double>(problem.system.controls)),
+      blamed_(std::move(blamed)) {
+  need(0);
+}
+
+void Footprint::reshape(double new_slices, double new_dt, const Value& key) {
+  slices = new_slices;
+  dt = new_dt;
+  blamed_ = key;
+  need(0);
+}
+
+void Footprint::need(double doubles, double per_thread) {
+  const EngineMemory engines(problem_->space.sectors, slices);
+  double fixed = engines.fixed + target_copies * 2 * dimension_ * states_;
+  for (const SparseMatrix& term : problem_->system.terms)
+    fixed += term_copies * 4 * static_cast<double>(term.size());
+  // The pulse is held in the run, and later as the text of pulse.csv.
+  const double total = 8 * (fixed + std::max(doubles + 4 * amplitudes(), (14 * controls_ + 12) * seen_slices()) +
+                            (dimension_ > largest_polynomial_dimension ? propagation() : 0));
+  if (seen_slices() > static_cast<double>(limits::slices)) {
+    blamed_.place.refuse(fmt::format("`{}` makes {:.0f} slices (an estimated {}), past the limit of {}.",
+                                     blamed_.key, seen_slices(), describe_bytes(total), limits::slices),
+                         "Use fewer slices.");
+  }
+  most_slices_ = std::max(most_slices_, slices);
+  most_ = std::max(most_, total);
+  // A thread has the engine's working memory, and touches a part of the BLAS's buffer.
+  per_thread_ = std::max(per_thread_, 8 * (per_thread + engines.working) + (2 << 20));
+  require_memory(
+      bytes(1), blamed_.place,
+      fmt::format("`{}`: {:.0f} slices of {} controls at dimension {}", blamed_.key, slices, controls_, dimension_),
+      "Use fewer slices or a smaller model.");
+}
+
+double Footprint::propagation() const {
+  return seen_slices() * EngineMemory(problem_->space.sectors, slices).per_slice + amplitudes();
+}
+
+double Footprint::linearisation() const {
+  const double side = std::min(residuals(), amplitudes());
+
+  // Single precision takes a copy and a Gram matrix of half the size. Up to a size it may hand over to double.
+  const bool single = MixedPrecisionNormalEquations::suits(static_cast<std::size_t>(residuals()),
+                                                           static_cast<std::size_t>(amplitudes())),
+             only = single && side > LeastSquares::most_double_rows;
+  return (only ? 1.5 + 2 / controls_ : 2) * residuals() * amplitudes() +
+         EngineMemory(problem_->space.sectors, slices).jacobian + (only ? 0.5 : (single ? 1.5 : 2)) * side * side +
+         (seen_slices() > slices ? 2 * residuals() * seen_slices() * controls_ : 0);
+}
+
+double Footprint::subproblem(double dense_rows) const {
+  const bool tall =
+      optimiser::KktSystem::is_tall(static_cast<std::size_t>(residuals()), static_cast<std::size_t>(amplitudes()));
+  const double rows = (tall ? amplitudes() : residuals()) + dense_rows;
+  return (rows + dense_rows + (tall ? residuals() + rows : 0)) * amplitudes() + 3 * rows * rows +
+         (bounded || shaped ? 100 : 20) * amplitudes();
+}
+
+double Footprint::solving(const Solver* solver) const {
+  if (solver == nullptr || (solver->functions().flags & GECKO_SOLVER_USES_JACOBIAN) != 0)
+    return propagation() + linearisation() + 20 * amplitudes() + (shaped ? subproblem(0) : 0);
+  return (dimension_ > largest_polynomial_dimension ? 0 : propagation()) +
+         solver->memory(dimension_, states_, slices, controls_).value_or(40 * amplitudes());
+}
+
+void Footprint::need_descent(const DescentSettings& settings, const Solver* restorer, std::size_t local_maxima,
+                             bool only_leaps) {
+  if (settings.spend_tolerance && GateEquations::is_too_large(residuals(), amplitudes()))
+    return need(3000 * amplitudes(), propagation());
+  // The rank and the restorer take a linearisation of their own, before the steps or beside the paper's.
+  const bool sqp = settings.uses_sqp();
+  const double jacobian = residuals() * amplitudes(), restoring = solving(restorer) + (sqp ? 0 : jacobian),
+               vectors = sqp ? 40 + 200 * static_cast<double>(local_maxima) : 0,
+               steps = only_leaps ? 0 : jacobian + subproblem(sqp ? 40 : 0) + vectors * amplitudes();
+  // A quality of the dynamics propagates on each thread.
+  need(std::max(restoring, steps) + std::min(3 * jacobian, kept_by_allocator), propagation());
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,58 @@
+#pragma once
+
+#include "core/host/solver.hpp"
+#include "core/numerics/propagation/problem.hpp"
+
+namespace gecko::core {
+
+/// Follows the slices through a pipeline's stages, and keeps the most memory that any of them needs. It refuses, at
+/// the key to blame, what is past a limit or past the memory available. Sizes are counted in doubles.
+class Footprint {
+ public:
+  Footprint() = default;
+  /// The problem must outlive it.
+  Footprint(const Problem& problem, const Hardware& hardware, const Pulse& start, Value blamed);
+
+  /// The stage leaves so many slices of length `new_dt`, because of that key.
+  void reshape(double new_slices, double new_dt, const Value& key);
+  /// The stage needs this beside one propagation, and that for each thread that helps it.
+  void need(double doubles, double per_thread = 0);
+
+  [[nodiscard]] double amplitudes() const { return slices * controls_; }
+  [[nodiscard]] double residuals() const { return residuals_; }
+  /// What one propagation keeps for its derivatives.
+  [[nodiscard]] double propagation() const;
+  /// The Jacobian, its scaled copy, the Gram matrix and its factor.
+  [[nodiscard]] double linearisation() const;
+  /// The optimiser's subproblem, with so many dense rows beside the Jacobian's.
+  [[nodiscard]] double subproblem(double dense_rows) const;
+  [[nodiscard]] double solving(const Solver* solver) const;
+  /// Needs what a gecko stage does. `local_maxima` objectives have cases on every slice.
+  void need_descent(const DescentSettings& settings, const Solver* restorer, std::size_t local_maxima,
+                    bool only_leaps);
+
+  /// For one run with so many threads to itself, and for what it keeps once it has ended.
+  [[nodiscard]] double bytes(std::size_t threads) const {
+    return most_ + per_thread_ * static_cast<double>(threads);
+  }
+  [[nodiscard]] double bytes_kept() const { return 8 * (3 * most_slices_ * controls_ + 3000); }
+
+  double slices = 0, dt = 0;
+  bool bounded = false, shaped = false;  ///< the second: there are rules beyond bounds, or a line
+
+ private:
+  [[nodiscard]] double seen_slices() const { return (slices + tail_) * oversample_; }
+
+  const Problem* problem_ = nullptr;
+  double residuals_ = 0, tail_ = 0, oversample_ = 1;
+  double dimension_ = 0, states_ = 0, controls_ = 0, most_slices_ = 0, most_ = 0, per_thread_ = 0;
+  Value blamed_;
+};
+
+/// Refuses a model whose matrices and target, with so many initial states, cannot even be made.
+void require_model_memory(const Model& model, std::size_t states, const Place& place);
+
+/// Refuses if `bytes` are not available. `what` names the key and the size.
+void require_memory(double bytes, const Place& place, const std::string& what, const std::string& remedy);
+
+}  // namespace gecko::core

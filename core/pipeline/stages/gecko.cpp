@@ -1,0 +1,228 @@
+// Lowers the objectives while the gate stays the same.
+#include "core/base/text.hpp"
+#include "core/numerics/optimiser/control/continuation.hpp"
+#include "core/numerics/optimiser/control/leap.hpp"
+#include "core/numerics/optimiser/control/optimise.hpp"
+#include "core/numerics/propagation/algorithm.hpp"
+#include "core/numerics/propagation/gate_equations.hpp"
+#include "core/numerics/propagation/restoration.hpp"
+#include "core/pipeline/stages/diagnosis.hpp"
+#include "core/pipeline/stages/objectives.hpp"
+#include "core/pipeline/stages/stage_run.hpp"
+
+namespace gecko::core {
+namespace {
+
+/// In the order of MethodKind.
+constexpr std::array method_names{"quasi-newton", "projected-gradient", "kernel-gradient", "least-squares"};
+
+class Gecko final : public Stage {
+ public:
+  Gecko(Value& table, Loader& loader)
+      : objectives_(table, loader),
+        method_(table.at("method")),
+        restore_place_(table.at("restore").nearest("solver").place) {
+    Value& restore = *table.find("restore");
+    if (restore.find("solver") != nullptr || restore.find("options") != nullptr) restorer_ = loader.solver(restore);
+    if (const Value* every = restore.find("every")) settings_.restore_every = every->count();
+    if (const Value* aim = table.find("aim")) settings_.aim = aim->real;
+    settings_.terms = objectives_.terms();
+    settings_.method =
+        static_cast<MethodKind>(std::ranges::find(method_names, method_.text) - method_names.begin());
+    settings_.spend_tolerance = table.at("spend_tolerance").integer != 0;
+    settings_.free_duration = changes_duration = table.at("free_duration").integer != 0;
+    settings_.max_iterations = max_iterations = table.at("max_iterations").count();
+    settings_.descent_steps = table.at("descent_steps").count();
+    settings_.step = table.at("step").real;
+    settings_.convergence = table.at("convergence").real;
+  }
+
+  [[nodiscard]] const Objectives* objectives() const override { return &objectives_; }
+  [[nodiscard]] const Solver* restorer() const override { return restorer_.get(); }
+
+  void estimate(Footprint& footprint) const override {
+    footprint.need_descent(settings_, restorer(), objectives_.with_local_cases(),
+                           expects_one_leap(footprint.residuals(), footprint.amplitudes()));
+  }
+
+  void prepare(const Setup& setup) override {
+    if (restorer_) require_fit(setup, *restorer_, restore_place_);
+    std::vector<std::string> beyond = setup.hardware->beyond_pins;
+    if (settings_.limited()) beyond.emplace_back("`limits`");
+    if (settings_.spend_tolerance) beyond.emplace_back("`spend_tolerance`");
+    if (!settings_.uses_sqp() && !beyond.empty()) {
+      method_.place.refuse(
+          fmt::format("the method {} cannot keep {}.", in_quotes(method_.text), list_words(beyond)),
+          "Use the default, method = \"quasi-newton\", which can.");
+    }
+    objectives_.prepare(setup);
+    settings_.terms = objectives_.terms();
+  }
+
+  void run(StageRun& context) const override {
+    const State saved = context.take_saved();
+    if (saved.empty() && !context.meet_tolerance(restorer())) return;
+    const Setup& setup = context.setup;
+    const Pulse& start = context.entering();
+    if (context.run.before.slices == 0) context.run.before = start;
+
+    const HardwareConstraints rules(*setup.hardware, start.slices);
+    const Algorithm algorithm(settings_, *setup.problem, start.slices);
+    GateEquations gate(*setup.problem, setup.tolerance, settings_.spend_tolerance, start.slices,
+                       context.run.stage_state);
+    DescentTask task{settings_, gate, rules, start, {}, {}, algorithm.leaps, algorithm.gauss_newton};
+    open_record(context, algorithm, task);
+    connect(context, task);
+
+    Descent descent = saved.empty() ? begin(context, task) : Descent();
+    saved.read(descent);
+    if (descent.iterations == 0 && algorithm.continuation) continue_from_afar(context, task, descent);
+    descent = optimise(task, std::move(descent), context, context.run.stage_state, saved["method"]);
+
+    StageRecord& record = context.record();
+    for (std::size_t i = 0; i < descent.after.size(); ++i) record.objectives.at(i).after = descent.after[i];
+    record.stop = descent.stop;
+    record.optimality = descent.optimality;
+    explain_descent(context, settings_, descent);
+    context.hand_on(std::move(descent.best), descent.error);
+  }
+
+ private:
+  /// A leap needs about half the memory of a step. Should steps follow after all, they ask for theirs then.
+  [[nodiscard]] bool expects_one_leap(double residuals, double amplitudes) const {
+    return max_iterations < shortest_leap && may_leap(settings_, residuals, amplitudes);
+  }
+
+  /// Records where the objectives start, unless an earlier run has, and gives the task their scales.
+  void open_record(StageRun& context, const Algorithm& algorithm, DescentTask& task) const {
+    StageRecord& record = context.record();
+    const std::string first = algorithm.leaps ? "leaps+" : (algorithm.continuation ? "continuation+" : "");
+    record.algorithm =
+        settings_.uses_sqp() ? first + (algorithm.gauss_newton ? "sqp+gauss-newton" : "sqp") : method_.text;
+    record.objectives.resize(objectives_.all.size(), {"", 0, NAN, NAN});
+    for (std::size_t i = 0; i < objectives_.all.size(); ++i) {
+      const auto& [name, weight, limit, quality] = objectives_.all[i];
+      ObjectiveRecord& own = record.objectives[i];
+      if (std::isnan(own.before)) {
+        own = {name,
+               weight,
+               NAN,
+               NAN,
+               objectives_.normalize ? scale_of(*quality, task.start) : 1,
+               limit.value_or(NAN)};
+        own.before = quality->value(task.start);
+      }
+      task.scales.push_back(objectives_.normalize ? own.scale : 1);
+      task.before.push_back(own.before);
+    }
+  }
+
+  /// Gives the task what only the pipeline knows.
+  void connect(const StageRun& context, DescentTask& task) const {
+    const Setup& setup = context.setup;
+    const auto has_objectives = [](const StageRecord& stage) { return !stage.objectives.empty(); };
+    task.may_be_symmetric = !setup.start.amplitudes.empty() || std::ranges::min(setup.spread) == 0 ||
+                            std::ranges::count_if(context.run.stages, has_objectives) > 1;
+    task.restore = [&](Pulse& pulse) {
+      Monitor unwatched;  // An interruption takes effect between iterations, so that resuming is exact.
+      return context.restore(restorer(), pulse, unwatched) <= setup.tolerance;
+    };
+    task.escape_step = [&](const Pulse& pulse) {
+      return singular_escape(*setup.problem, task.rules, pulse, setup.fresh_spread, 0);
+    };
+    task.before_steps = [this, rows = static_cast<double>(setup.problem->residuals()),
+                         columns = static_cast<double>(task.start.amplitudes.size())] {
+      if (expects_one_leap(rows, columns))
+        require_memory(8 * rows * (2 * columns + 3 * rows), method_.place, "the steps of this stage",
+                       "Use fewer slices or a smaller model.");
+    };
+  }
+
+  /// The descent starts from the exact target, or as near to it as Newton's method readily gets.
+  Descent begin(StageRun& context, const DescentTask& task) const {
+    constexpr double exact_share = 1e-10, rounding = 1e-26;  // of the tolerance, and what doubles resolve
+    const Setup& setup = context.setup;
+    Descent start{
+        task.start, measure(*setup.problem, task.start).infidelity, {}, context.record().iterations, task.start};
+    double total = 0;
+    for (std::size_t i = 0; i < task.scales.size(); ++i)
+      total += settings_.terms[i].weight / task.scales[i] *
+               start.after.emplace_back(settings_.terms[i].criterion->value(task.start));
+    release_borrowed(*setup.problem);
+    const bool moves = settings_.uses_sqp() && !settings_.spend_tolerance &&
+                       (settings_.limited() || !(total <= settings_.aim.value_or(-HUGE_VAL)));
+    const bool ranked = !settings_.spend_tolerance ||
+                        !GateEquations::is_too_large(static_cast<double>(setup.problem->residuals()),
+                                                     static_cast<double>(task.start.amplitudes.size()));
+    Monitor unwatched;
+    std::size_t rank = 0;
+    restore(*setup.problem, task.rules, start.current,
+            moves ? std::max(exact_share * setup.tolerance, rounding) : 1, unwatched, ranked ? &rank : nullptr,
+            Approach::near, held_share * setup.tolerance / 4);
+    if (start.iterations == 0) context.record().first_infidelity = start.error;
+    if (ranked) context.record().counts.set("rank", rank);
+    return start;
+  }
+
+  /// The continuation counts as one iteration, whether it gains or not. One that is interrupted is begun again.
+  void continue_from_afar(StageRun& context, const DescentTask& task, Descent& descent) const {
+    const Setup& setup = context.setup;
+    const Objective objective(settings_.terms, task.scales, descent.best, true);
+    if (objective.total(descent.after) <= settings_.aim.value_or(-HUGE_VAL)) return;
+    State unsaved;
+    GateEquations gate(*setup.problem, (settings_.spend_tolerance ? 1 : held_share) * setup.tolerance,
+                       settings_.spend_tolerance, task.start.slices, unsaved);
+    if (const auto found = continuation(settings_, task.scales, gate, task.rules, descent.best, context))
+      descent = {*found, measure(*setup.problem, *found).infidelity, objective.values(*found), 0, *found};
+    if (context.interrupted()) return;
+    descent.iterations = 1;
+    context.iteration(descent.error, descent.after);
+  }
+
+  Objectives objectives_;
+  DescentSettings settings_;
+  std::shared_ptr<const Solver> restorer_;
+  Value method_;
+  Place restore_place_;
+};
+
+}  // namespace
+
+StageKind gecko_stage() {
+  using namespace declare;
+  return {
+      "gecko",
+      {
+          {"objectives", GECKO_TYPE_TABLE, "The qualities whose weighted sum Q is minimised.", "", required | list},
+          {"normalize", GECKO_TYPE_BOOLEAN, "Divide each objective by its value at the stage's start.", "false"},
+          {"free_duration", GECKO_TYPE_BOOLEAN, "Let dt vary too.", "false"},
+          {"limits", GECKO_TYPE_TABLE, "The most that objectives may end at, as { name = most }."},
+          {"spend_tolerance", GECKO_TYPE_BOOLEAN,
+           "Hold the infidelity within the tolerance in place of the gate itself, and use all of it.", "false"},
+          {"max_iterations", GECKO_TYPE_INTEGER, "The most steps. With 0 the stage only measures its objectives.",
+           "1000", at_least, 0},
+          {"aim", GECKO_TYPE_REAL, "Stop at Q <= aim."},
+          {"convergence", GECKO_TYPE_REAL,
+           "Stop when a full step of the local model promises less than this share of Q.", "1e-6",
+           at_least | at_most, 0, 1},
+          choice("method", "How to step: the default, or one of the paper's three.", "\"quasi-newton\"",
+                 {method_names.begin(), method_names.end()}),
+          {"step", GECKO_TYPE_REAL, "The Euclidean length of a step of the paper's methods.", "0.1", above, 0},
+          {"descent_steps", GECKO_TYPE_INTEGER, "Gradient steps within one kernel, for kernel-gradient.", "1",
+           at_least | at_most, 1, 1e6},
+          {.name = "restore",
+           .type = GECKO_TYPE_TABLE,
+           .help = "How the gate is restored when a pulse misses the tolerance.",
+           .default_value = "{}",
+           .fields = {{"solver", GECKO_TYPE_STRING,
+                       "A solver plugin. Without one, the shortest damped Newton steps."},
+                      {"options", GECKO_TYPE_TABLE, "The solver's own parameters."},
+                      {"every", GECKO_TYPE_INTEGER,
+                       "The paper's methods restore only after this many steps, and not whenever the tolerance is "
+                       "broken.",
+                       "", at_least, 1}}},
+      },
+      construct<Gecko>};
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,57 @@
+#include "core/pipeline/stages/loader.hpp"
+
+#include <fmt/format.h>
+
+#include "core/host/services.hpp"
+
+namespace gecko::core {
+namespace {
+
+bool declares(const Schema& schema, const std::string& key) {
+  return std::ranges::find(schema, key, &Parameter::name) != schema.end();
+}
+
+Parameter solver_key() { return {"solver", GECKO_TYPE_STRING, "A solver plugin."}; }
+
+}  // namespace
+
+/// The key is given the plugin's own spelling.
+std::shared_ptr<const Plugin> Loader::plugin_at(Value& table, const Parameter& key, std::int32_t kind) {
+  Value* name = table.find(key.name);
+  if (name == nullptr)
+    table.place.refuse(fmt::format("`{}` is missing from this table.", key.name),
+                       fmt::format("Add `{}`: {}", key.name, key.help));
+  resolve_value(*name, key, surroundings);
+  auto found = surroundings.registry->find(name->text, kind, name->place);
+  name->text = found->name;
+  return found;
+}
+
+std::pair<std::shared_ptr<const Plugin>, Value> Loader::plugin(Value& table, const Schema& own, std::int32_t kind) {
+  const auto found = plugin_at(table, own[0], kind);
+  Schema keys = own;
+  keys.insert(keys.end(), found->schema.begin(), found->schema.end());
+  resolve(table, keys, found->title(), surroundings);
+  Value parameters = table;
+  std::erase_if(parameters.items, [&](const Value& item) { return declares(own, item.key); });
+  return {found, std::move(parameters)};
+}
+
+std::shared_ptr<const Solver> Loader::solver(Value& table) {
+  const auto found = plugin_at(table, solver_key(), GECKO_KIND_SOLVER);
+  if (table.find("options") == nullptr) table.set("options", {});
+  resolve(*table.find("options"), found->schema, found->title(), surroundings);
+  return std::make_shared<const Solver>(found, table.at("options"), &host_services());
+}
+
+void Loader::refuse_stray_options(Value& table, const Schema& keys) {
+  if (!declares(keys, "solver") || table.find("solver") == nullptr) return;
+  const auto found = plugin_at(table, solver_key(), GECKO_KIND_SOLVER);
+  for (const Value& item : table.items) {
+    if (declares(keys, item.key) || !declares(found->schema, item.key)) continue;
+    item.key_place.refuse(fmt::format("`{}` belongs to {}, not to the stage.", item.key, found->title()),
+                          fmt::format("Write options = {{ {} = ... }}.", item.key));
+  }
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,37 @@
+#pragma once
+
+#include "core/host/quality.hpp"
+#include "core/pipeline/stages/stage.hpp"
+
+namespace gecko::core {
+
+struct NamedObjective {
+  std::string name;
+  double weight;
+  std::optional<double> limit = {};
+  std::shared_ptr<const Quality> quality = {};
+};
+
+/// A stage's `objectives` and `limits`. Their qualities are made only once the problem is there.
+class Objectives {
+ public:
+  Objectives(Value& stage, Loader& loader);
+
+  void prepare(const Setup& setup);
+  /// How many may have cases on every slice, as a slew has. Cases that are sums of squares are few.
+  [[nodiscard]] std::size_t with_local_cases() const;
+
+  /// As the optimiser sees them.
+  [[nodiscard]] std::vector<Term> terms() const;
+
+  std::vector<NamedObjective> all;
+  bool normalize;
+
+ private:
+  void read_objectives(Value& objectives, Loader& loader);
+  void read_limits(const Value& limits);
+
+  std::vector<std::pair<std::shared_ptr<const Plugin>, Value>> plugins_;  // with their parameters
+};
+
+}  // namespace gecko::core

@@ -1,0 +1,75 @@
+#pragma once
+
+#include "core/pipeline/pulse_file.hpp"
+#include "core/pipeline/stages/footprint.hpp"
+#include "core/pipeline/stages/loader.hpp"
+
+namespace gecko::core {
+
+class Objectives;
+class StageRun;
+
+/// What all the stages of a pipeline share.
+struct Setup {
+  std::shared_ptr<const HostedProblem> problem;
+  std::vector<std::string> controls;
+  std::size_t dimension = 0;
+  std::uint64_t seed = 0;
+  double tolerance = 0;
+  /// Of a random start, for each control: as given, and the same with the default in place of any 0.
+  std::vector<double> spread, fresh_spread;
+  Value target;  ///< the resolved table
+  std::shared_ptr<const Hardware> hardware;
+  std::string time_unit;                  ///< empty if it is not given
+  Pulse start;                            ///< from a file, or else with no amplitudes
+  std::string start_file, start_reading;  ///< the second says how it was read
+  bool start_resampled = false;
+  PulseKeys pulse_keys;  ///< for any other pulse file
+};
+
+/// One [[stage]] of a pipeline. Only run() is required. Runs share a stage across threads, so run() is const.
+class Stage {
+ public:
+  virtual ~Stage() = default;
+
+  /// Says how the stage changes the slices, and what memory it needs. Nothing large exists yet.
+  virtual void estimate(Footprint& /*footprint*/) const {}
+  /// Makes whatever needs the problem, once the memory is known to suffice.
+  virtual void prepare(const Setup& /*setup*/) {}
+  /// Takes context.entering() and gives the next stage its pulse with context.hand_on().
+  virtual void run(StageRun& context) const = 0;
+
+  /// Null unless it lowers some.
+  [[nodiscard]] virtual const Objectives* objectives() const { return nullptr; }
+  /// The solver that it restores the gate with, or null for the core's own.
+  [[nodiscard]] virtual const Solver* restorer() const { return nullptr; }
+
+  std::string kind;
+  /// What the rest of the core may know of a stage. Its constructor sets those that apply.
+  bool finds_gate = false;  ///< it can make the target from any pulse
+  bool changes_duration = false;
+  std::size_t max_iterations = 0;
+};
+
+/// A kind of stage: its keys, and how to make one. `make` is given the table with those keys checked and their
+/// defaults filled in. What it adds to the table goes into pipeline.toml.
+struct StageKind {
+  std::string name;
+  Schema keys;
+  std::function<std::shared_ptr<Stage>(Value& table, Loader& loader)> make;
+};
+
+/// For StageKind::make, where the stage's constructor takes the same arguments.
+template <class Kind>
+std::shared_ptr<Stage> construct(Value& table, Loader& loader) {
+  return std::make_shared<Kind>(table, loader);
+}
+
+const std::vector<StageKind>& stage_kinds();
+/// The keys of an objective, before its plugin's.
+const Schema& objective_keys();
+
+/// Checks one [[stage]] table, and makes its stage.
+std::shared_ptr<Stage> make_stage(Value& table, Loader& loader);
+
+}  // namespace gecko::core

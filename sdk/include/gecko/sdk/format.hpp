@@ -1,0 +1,337 @@
+// A format is a struct with the members of <gecko/sdk/entry.hpp>. One that reads has
+//   bool recognises(const File&) const;              is asked of every file, so it must claim only its own
+//   std::vector<Array> read(const File&) const;
+//   static constexpr bool isolated;                  optional: true to read in a child process with limited memory
+// and one that writes has
+//   std::string write(const Export&) const;          or it returns a Written
+//   void prepare();                                  optional: once, after the parameters are filled in
+// Parameters are for writing. A reader sees their defaults. All are called from several threads at once.
+#pragma once
+
+#include <algorithm>
+#include <gecko/sdk/entry.hpp>
+#include <span>
+
+namespace gecko::sdk {
+
+/// Throw this for a file or a pulse that the format cannot take. Give the place, the cause and the remedy.
+struct Refusal : BadParameter {
+  explicit Refusal(const std::string& message) : BadParameter("", message) {}
+};
+
+/// A line of a text file, or a part of one, without blanks at its ends. It lasts as long as its File.
+class Line {
+ public:
+  Line(const GeckoFile* file, std::size_t line, std::string_view whole) : index(line), text(whole), file_(file) {
+    for (std::size_t before = text.size() + 1; text.size() < std::exchange(before, text.size());) {
+      for (const std::string_view blank : {" ", "\t", "\xC2\xA0"}) {
+        while (text.starts_with(blank)) text.remove_prefix(blank.size());
+        while (text.ends_with(blank)) text.remove_suffix(blank.size());
+      }
+    }
+  }
+
+  std::size_t index;  ///< counted from 1
+  std::string_view text;
+
+  /// What stands before the first `mark`, or all if there is none. And what stands after it, or nothing.
+  [[nodiscard]] Line before(std::string_view mark) const { return {file_, index, text.substr(0, text.find(mark))}; }
+  [[nodiscard]] Line after(std::string_view mark) const {
+    const std::size_t at = text.find(mark);
+    return {file_, index, at == std::string_view::npos ? "" : text.substr(at + mark.size())};
+  }
+
+  /// Its parts between commas, semicolons and blanks.
+  [[nodiscard]] std::vector<Line> cells() const {
+    std::vector<Line> all;
+    for (std::size_t at = 0, end = 0; at < text.size(); at = end + 1) {
+      end = std::min(text.find_first_of(",; \t", at), text.size());
+      if (end > at) all.emplace_back(file_, index, text.substr(at, end - at));
+    }
+    return all;
+  }
+
+  /// The finite number that it is, if any. number() refuses anything else.
+  [[nodiscard]] std::optional<double> as_number() const {
+    double value = 0;
+    return file_->number(text.data(), text.size(), &value) != 0 && std::isfinite(value) ? std::optional(value)
+                                                                                        : std::nullopt;
+  }
+  [[nodiscard]] double number() const {
+    if (const std::optional<double> value = as_number()) return *value;
+    refuse('"' + std::string(text.substr(0, 80)) + "\" is not a finite number. Correct it.");
+  }
+
+  /// Throws a Refusal that begins with the file's name and the line.
+  [[noreturn]] void refuse(const std::string& message) const {
+    throw Refusal(std::string(file_->name) + ':' + std::to_string(index) + ": " + message);
+  }
+
+ private:
+  const GeckoFile* file_;
+};
+
+class File {
+ public:
+  explicit File(const GeckoFile* file) : name(file->name), bytes(file->bytes, file->length), file_(file) {}
+
+  const std::string name;  ///< its path
+  const std::string_view bytes;
+
+  /// Whether its text begins so, in any Unicode encoding. It does not decode the file. `mark` is ASCII.
+  [[nodiscard]] bool begins_with(std::string_view mark) const {
+    std::string start(bytes.substr(0, 4 * mark.size() + 4));
+    std::erase(start, '\0');
+    start.erase(0, start.find_first_not_of("\xEF\xBB\xBF\xFE\xFF"));  // A byte-order mark.
+    return start.starts_with(mark);
+  }
+
+  /// The lines that are not blank, from any Unicode encoding and with any line ends.
+  [[nodiscard]] std::vector<Line> lines() const {
+    const char* decoded = nullptr;
+    detail::ask(file_->text, file_, &decoded);
+    const std::string_view text(decoded);
+    std::vector<Line> all;
+    for (std::size_t at = 0, end = 0, index = 1; at < text.size(); at = end + 1, ++index) {
+      end = std::min(text.find('\n', at), text.size());
+      if (all.emplace_back(file_, index, text.substr(at, end - at)).text.empty()) all.pop_back();
+    }
+    return all;
+  }
+
+  /// A row for each line. It refuses a cell that is no number, rows of different lengths, and no rows at all.
+  [[nodiscard]] arma::mat table(std::span<const Line> rows) const {
+    if (rows.empty() || rows[0].cells().empty()) refuse("there are no rows of numbers. Give one for each slice.");
+    std::vector<double> numbers;
+    const std::size_t columns = rows[0].cells().size();
+    for (const Line& row : rows) {
+      const std::vector<Line> cells = row.cells();
+      if (cells.size() != columns)
+        row.refuse("this row has " + std::to_string(cells.size()) + " numbers, but the first has " +
+                   std::to_string(columns) + ". Correct it.");
+      for (const Line& cell : cells) numbers.push_back(cell.number());
+    }
+    return arma::mat(numbers.data(), columns, rows.size()).t();
+  }
+
+  /// Throws a Refusal that begins with the file's name.
+  [[noreturn]] void refuse(const std::string& message) const { throw Refusal(name + ": " + message); }
+
+ private:
+  const GeckoFile* file_;
+};
+
+/// See GeckoArray. One without a name is the file's table, with a row for each slice. Beside it may stand "dt",
+/// "t" with the slices' starts, and "controls" with the columns' names.
+struct Array {
+  explicit Array(std::string label = "") : name(std::move(label)) {}
+  Array(std::string label, const arma::mat& numbers)
+      : name(std::move(label)), values(numbers, arma::mat(arma::size(numbers))) {}
+  Array(std::string label, arma::cx_mat numbers)
+      : name(std::move(label)), values(std::move(numbers)), complex(true) {}
+  Array(std::string label, double number) : Array(std::move(label), arma::mat(1, 1, arma::fill::value(number))) {}
+  Array(std::string label, std::vector<std::string> names) : name(std::move(label)), words(std::move(names)) {}
+
+  std::string name;
+  arma::cx_mat values;
+  bool complex = false;   ///< each column is I + iQ of two controls, even where Q is 0
+  bool relative = false;  ///< the values are shares of a full scale, which `scale` in [pulse] must give
+  std::vector<std::string> words;
+  std::vector<std::size_t> lines;  ///< of the rows, for messages
+  std::string description;         ///< for the summary
+  std::string problem;             ///< why it cannot be used, which matters only if it is the one that is wanted
+  /// In place of `values`, for a sparse matrix.
+  std::size_t sparse_rows = 0, sparse_columns = 0;
+  std::vector<GeckoEntry> entries;
+};
+
+/// A pulse to write, with the options of `gecko export`. See GeckoExport.
+class Export {
+ public:
+  explicit Export(const GeckoExport* wanted)
+      : amplitudes(wanted->pulse->amplitudes, wanted->pulse->slices, wanted->pulse->controls),
+        dt(wanted->pulse->dt),
+        controls(wanted->control_names, wanted->control_names + amplitudes.n_cols),
+        ports(wanted->ports, wanted->ports + wanted->port_count),
+        chosen_ports(wanted->chosen_ports),
+        conjugate(wanted->conjugate != 0),
+        time_unit(wanted->time_unit),
+        model(wanted->model != nullptr ? Value(*wanted->model) : Value()),
+        why_no_model(wanted->model != nullptr ? "" : wanted->why_no_model),
+        wanted_(wanted) {}
+
+  const arma::mat amplitudes;  ///< slices x controls
+  const double dt;
+  const std::vector<std::string> controls;
+  const std::vector<GeckoPort> ports;  ///< the controls that are each output's I and Q
+  const std::size_t chosen_ports;      ///< how many of the first were named with --pair
+  const bool conjugate;
+  const std::string time_unit;  ///< empty if it is not known
+  const Value model;            ///< its parameters, unless there is a `why_no_model`
+  const std::string why_no_model;
+
+  [[nodiscard]] double duration() const { return static_cast<double>(amplitudes.n_rows) * dt; }
+
+  /// One port's I + iQ in each slice, or I - iQ with --conjugate.
+  [[nodiscard]] arma::cx_vec samples(std::size_t port) const {
+    const auto [i, q] = ports.at(port);
+    arma::cx_vec values(amplitudes.n_rows);
+    for (arma::uword l = 0; l < values.n_elem; ++l)
+      values[l] = {amplitudes(l, i), q != GECKO_NO_CONTROL ? (conjugate ? -1 : 1) * amplitudes(l, q) : 0};
+    return values;
+  }
+
+  /// --scale, which is refused if the first `count` ports pass it, or else their largest |I + iQ|.
+  [[nodiscard]] double full_scale(std::size_t count = SIZE_MAX) const {
+    constexpr double rounding = 1e-14;  // by which a pulse on its bound may pass it
+    double peak = 1e-300;
+    for (std::size_t port = 0; port < std::min(count, ports.size()); ++port)
+      peak = std::max(peak, arma::abs(samples(port)).max());
+    const double scale = wanted_->scale;
+    if (scale > 0 && scale * (1 + rounding) < peak)
+      throw Refusal("--scale " + exactly(scale) + ": the pulse reaches |I + iQ| = " + exactly(peak) +
+                    ", which is past full scale. Raise --scale, or tighten the bounds.");
+    return scale > 0 ? scale : peak;
+  }
+
+  /// The means of one value for each slice, over so many even samples of the duration: a change of clock.
+  [[nodiscard]] arma::vec averaged(const arma::vec& values, std::size_t count) const {
+    if (values.n_elem != amplitudes.n_rows) throw std::invalid_argument("averaged takes one value for each slice");
+    arma::vec means(count);
+    wanted_->average(wanted_->pulse, values.memptr(), count, means.memptr());
+    return means;
+  }
+
+  /// A control's name in quotes and printable ASCII, without a character that begins a block or a record.
+  [[nodiscard]] std::string quoted(std::size_t control) const {
+    std::string text;
+    for (const char letter : controls.at(control)) {
+      const auto code = static_cast<unsigned char>(letter);
+      const bool plain = code >= 0x20 && code <= 0x7E && letter != '{' && letter != '}' && letter != '#';
+      const auto digit = [](unsigned value) { return "0123456789abcdef"[value]; };
+      text += plain ? std::string(1, letter) : std::string{'\\', 'x', digit(code / 16), digit(code % 16)};
+    }
+    return '"' + text + '"';
+  }
+
+  /// The shortest text that reads back as the same number, in any locale.
+  static std::string exactly(double number) {
+    std::array<char, 32> digits{};
+    return {digits.data(), std::to_chars(digits.data(), digits.data() + digits.size(), number).ptr};
+  }
+
+ private:
+  const GeckoExport* wanted_;
+};
+
+/// A file, with what the user should know of it. See GeckoWritten.
+struct Written {
+  std::string bytes;
+  std::string remark = {};
+  /// If the format rounds or resamples: the amplitudes that the file holds, and their dt if that is another.
+  arma::mat played = {};
+  double played_dt = 0;
+  std::string model_changes = {}, remedy = {};
+};
+
+namespace detail {
+
+template <class T>
+struct FormatAdapter {
+  static constexpr bool reads = requires { &T::read; }
+  , writes = requires { &T::write; };
+  static_assert(reads || writes, "a format needs `read` or `write`");
+  static_assert(
+      reads == requires { &T::recognises; }, "`read` and `recognises` go together");
+
+  static std::int32_t recognises(const GeckoFile* file) noexcept {
+    try {
+      return T().recognises(File(file)) ? 1 : 0;
+    } catch (...) {
+      return 0;  // As lines() throws for a file that is not text.
+    }
+  }
+
+  static GeckoStatus read(const GeckoFile* file, void (*add)(void*, const GeckoArray*), void* context,
+                          GeckoError* error) {
+    return guarded(error, [&] {
+      for (const Array& array : T().read(File(file))) {
+        std::vector<const char*> words;
+        std::ranges::transform(array.words, std::back_inserter(words), &std::string::c_str);
+        const bool dense = !array.values.empty();
+        const std::size_t rows = dense ? array.values.n_rows : array.sparse_rows;
+        if (!array.lines.empty() && array.lines.size() != rows)
+          throw std::invalid_argument("`lines` needs one entry for each row");
+        const GeckoArray made{sizeof made,
+                              array.name.c_str(),
+                              static_cast<std::uint32_t>((array.complex ? GECKO_ARRAY_COMPLEX : 0) |
+                                                         (array.relative ? GECKO_ARRAY_RELATIVE : 0)),
+                              rows,
+                              dense ? array.values.n_cols : array.sparse_columns,
+                              dense ? raw(array.values.memptr()) : nullptr,
+                              array.entries.size(),
+                              array.entries.data(),
+                              words.size(),
+                              words.data(),
+                              array.lines.empty() ? nullptr : array.lines.data(),
+                              array.description.c_str(),
+                              array.problem.c_str()};
+        add(context, &made);
+      }
+    });
+  }
+
+  static GeckoStatus create(const GeckoHost* /*host*/, const GeckoValue* parameters, void** self,
+                            GeckoError* error) {
+    return guarded(error, [&] {
+      auto format = make_from<T>(parameters);
+      if constexpr (requires { &T::prepare; }) format->prepare();
+      *self = format.release();
+    });
+  }
+
+  static GeckoStatus write(const void* self, const GeckoExport* wanted, void (*take)(void*, const GeckoWritten*),
+                           void* context, GeckoError* error) {
+    return guarded(error, [&] {
+      const Written file{static_cast<const T*>(self)->write(Export(wanted))};
+      const GeckoPulse played = describe(file.played, file.played_dt > 0 ? file.played_dt : wanted->pulse->dt);
+      const GeckoWritten made{sizeof made,
+                              file.bytes.data(),
+                              file.bytes.size(),
+                              file.remark.c_str(),
+                              file.played.empty() ? nullptr : &played,
+                              file.model_changes.c_str(),
+                              file.remedy.c_str()};
+      take(context, &made);
+    });
+  }
+
+  static const void* get_extension(const char* /*name*/) { return nullptr; }
+
+  static std::vector<OptionalMember> optional_members() {
+    constexpr bool prepares = requires { &T::prepare; }
+    , says_isolated = requires { &T::isolated; };
+    return {{"recognises", reads},
+            {"read", reads},
+            {"write", writes},
+            {"prepare", prepares},
+            {"isolated", says_isolated}};
+  }
+
+  static const GeckoPlugin* plugin(const char* source) {
+    static const GeckoFormat functions = [] {
+      GeckoFormat made{sizeof made, 0, nullptr, nullptr, create, destroy<T>, nullptr};
+      if constexpr (reads) std::tie(made.recognises, made.read) = std::pair(&recognises, &read);
+      if constexpr (writes) made.write = write;
+      if constexpr (requires { requires T::isolated; }) made.flags = GECKO_FORMAT_ISOLATED;
+      return made;
+    }();
+    return entry<T, FormatAdapter>(GECKO_KIND_FORMAT, &functions, source);
+  }
+};
+
+}  // namespace detail
+}  // namespace gecko::sdk
+
+#define GECKO_FORMAT(Type) \
+  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::FormatAdapter<Type>::plugin(__FILE__); }
