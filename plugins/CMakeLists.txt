@@ -41,5 +41,5 @@ add_dependencies(gecko_core gecko_plugins)
 
 # The sources are the docs' longer examples.
 install(DIRECTORY formats models qualities solvers DESTINATION share/gecko/plugins)
-install(FILES pauli_words.hpp DESTINATION share/gecko/plugins)
+
 install(FILES ../tests/compatibility/quality.c DESTINATION share/gecko/plugins)

@@ -51,6 +51,13 @@ inline std::unique_ptr<Problem> whole(const Plan& plan, Engine engine, bool symm
                                    Workload{1e4, given.workload.dt, 1, symmetric, engine});
 }
 
+/// The plan's task, with the states that a propagation has reached as its target.
+inline Target own_target(const Plan& plan, const Propagation& propagation) {
+  const Target& target = plan.problem->target;
+  return {target.initial(), propagation.evolved().head_cols(target.states()), plan.problem->model->subspace,
+          target.free_phases() > 0 ? FreePhases::local_z : FreePhases::none};
+}
+
 inline Pulse some_pulse(const Plan& plan, std::uint64_t seed = 1) {
   return random_pulse(plan.start, 1, plan.hardware->bounds, seed);
 }

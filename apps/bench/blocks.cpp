@@ -14,7 +14,7 @@
 #include "core/numerics/propagation/lanes/routines.hpp"
 #include "core/numerics/propagation/problem.hpp"
 #include "core/numerics/propagation/pulses.hpp"
-#include "core/pipeline/run.hpp"
+#include "core/pipeline/plan.hpp"
 #include "core/pipeline/study.hpp"
 
 namespace {

@@ -3,7 +3,7 @@
 
 #include "apps/gecko/commands.hpp"
 #include "core/base/text.hpp"
-#include "core/pipeline/keys.hpp"
+#include "core/pipeline/tables.hpp"
 
 namespace gecko::app {
 namespace {
@@ -12,11 +12,25 @@ struct KeyRow {
   std::string name, type, fallback, help;
 };
 
+std::string describe_type(const core::Parameter& key) {
+  static const std::vector<std::string> names{"any",   "boolean", "integer", "real",          "string", "list",
+                                              "table", "matrix",  "path",    "control names", "any"};
+  std::vector<std::string> quoted;
+  std::transform(key.choices.begin(), key.choices.end(), std::back_inserter(quoted), core::in_quotes);
+  std::string text =
+      key.choices.empty() ? names.at(static_cast<std::size_t>(key.type)) : core::list_words(quoted, "or");
+  if (key.has(GECKO_PARAMETER_OR_NAME)) text += " or name";
+  if (key.has(GECKO_PARAMETER_AT_LEAST)) text += fmt::format(" >= {}", key.minimum);
+  if (key.has(GECKO_PARAMETER_ABOVE)) text += fmt::format(" > {}", key.minimum);
+  if (key.has(GECKO_PARAMETER_AT_MOST)) text += fmt::format(", <= {}", key.maximum);
+  return key.has(GECKO_PARAMETER_LIST) ? "list of " + text : text;
+}
+
 void list_keys(const core::Schema& schema, const std::string& prefix, std::vector<KeyRow>& rows) {
   for (const core::Parameter& key : schema) {
     std::string fallback = key.type == GECKO_TYPE_CONTROLS ? "all" : key.default_value;
     if (key.has(GECKO_PARAMETER_REQUIRED)) fallback = "required";
-    rows.push_back({prefix + key.name, key.describe_type(), fallback, key.help});
+    rows.push_back({prefix + key.name, describe_type(key), fallback, key.help});
     list_keys(key.fields, prefix + key.name + (key.has(GECKO_PARAMETER_LIST) ? ".N." : "."), rows);
   }
 }

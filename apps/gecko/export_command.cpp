@@ -7,7 +7,6 @@
 #include "core/host/toml.hpp"
 #include "core/host/writer.hpp"
 #include "core/pipeline/pulse_file.hpp"
-#include "core/pipeline/settings.hpp"
 
 namespace gecko::app {
 namespace {

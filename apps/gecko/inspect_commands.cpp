@@ -10,7 +10,7 @@
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
 #include "core/numerics/propagation/problem.hpp"
-#include "core/pipeline/checks.hpp"
+#include "core/pipeline/plan.hpp"
 #include "core/pipeline/pulse_file.hpp"
 #include "core/pipeline/results/results.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"

@@ -4,14 +4,13 @@
 
 #include <future>
 
-#include "core/base/blas.hpp"
 #include "core/base/limits.hpp"
-#include "core/host/services.hpp"
+#include "core/base/threads.hpp"
+#include "core/host/dynamics.hpp"
 #include "core/host/toml.hpp"
 #include "core/numerics/optimiser/control/hardware_constraints.hpp"
 #include "core/numerics/propagation/problem.hpp"
 #include "core/numerics/propagation/pulses.hpp"
-#include "core/pipeline/settings.hpp"
 
 namespace gecko::app {
 namespace {

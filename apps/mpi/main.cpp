@@ -11,7 +11,7 @@
 #include "apps/gecko/quiet_blas.hpp"
 #include "core/base/platform.hpp"
 #include "core/host/cbor.hpp"
-#include "core/pipeline/results/checkpoint.hpp"
+#include "core/pipeline/results/results.hpp"
 
 namespace {
 using namespace gecko;

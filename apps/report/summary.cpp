@@ -38,7 +38,7 @@ std::string describe_symmetry(const core::Problem& problem) {
 
 std::vector<Fact> describe_audit(const core::Audit& audit) {
   std::vector<Fact> facts;
-  if (!audit.budget.empty()) facts.emplace_back("error budget", fmt::format("{:.2e} in all", audit.budget_sum()));
+  if (!audit.budget.empty()) facts.emplace_back("error budget", fmt::format("{:.2e} in all", audit.budget_sum));
   for (const core::Cost& cost : audit.budget)
     facts.emplace_back("", fmt::format("{:.2e} from {}{}", cost.infidelity, cost.source,
                                        cost.objective.empty() ? "" : " (" + cost.objective + ")"));

@@ -1,15 +1,11 @@
 #include <atomic>
-#include <mutex>
 
 #include "core/api/state.hpp"
-#include "core/base/blas.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
 #include "core/host/toml.hpp"
-#include "core/numerics/propagation/problem.hpp"
 #include "core/pipeline/results/result_folder.hpp"
 #include "core/pipeline/results/results.hpp"
-#include "core/pipeline/settings.hpp"
 
 namespace gecko {
 

@@ -1,8 +1,7 @@
 #include "apps/report/report.hpp"
 #include "core/api/state.hpp"
-#include "core/base/blas.hpp"
+#include "core/base/threads.hpp"
 #include "core/host/writer.hpp"
-#include "core/numerics/propagation/problem.hpp"
 #include "core/pipeline/results/result_folder.hpp"
 #include "core/pipeline/results/results.hpp"
 
@@ -16,9 +15,9 @@ std::vector<core::File> Result::State::extra_files() const {
 
 Status Result::status() const { return state_->outcome.status; }
 std::string Result::message() const { return core::outcome_message(state_->outcome); }
-const Pulse& Result::pulse() const { return state_->outcome.runs[state_->outcome.best].pulse; }
-double Result::infidelity() const { return state_->outcome.runs[state_->outcome.best].infidelity; }
-std::string Result::history() const { return core::format_history(state_->outcome.runs[state_->outcome.best]); }
+const Pulse& Result::pulse() const { return state_->best().pulse; }
+double Result::infidelity() const { return state_->best().infidelity; }
+std::string Result::history() const { return core::format_history(state_->best()); }
 std::string Result::pipeline() const { return state_->study->resolved; }
 
 std::string Result::json() const {
@@ -34,14 +33,14 @@ std::string Result::report() const {
 
 Pulse Result::seen() const {
   const auto turn = core::blas_turn();
-  const auto& line = state_->study->point_of(state_->outcome.best).plan.problem->line;
+  const auto& line = state_->plan().problem->line;
   return line ? line->apply(pulse()) : pulse();
 }
 
 std::vector<std::complex<double>> Result::hamiltonians() const {
   const auto turn = core::blas_turn();
   const Pulse played = seen();
-  const core::HostedProblem& problem = *state_->study->point_of(state_->outcome.best).plan.problem;
+  const core::HostedProblem& problem = *state_->plan().problem;
   problem.model->require_dense();
   const std::size_t entries = problem.system.dimension * problem.system.dimension;
   std::vector<std::complex<double>> all(entries * played.slices);
@@ -52,7 +51,7 @@ std::vector<std::complex<double>> Result::hamiltonians() const {
 
 std::string Result::pulser() const {
   const auto turn = core::blas_turn();
-  const core::Plan& plan = state_->study->point_of(state_->outcome.best).plan;
+  const core::Plan& plan = state_->plan();
   const core::Writer writer(core::Registry().find("pulser", GECKO_KIND_FORMAT, {}), {});
   return writer.write({pulse(), plan.controls, plan.time_unit, plan.problem.get()}, "the result").bytes;
 }

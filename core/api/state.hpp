@@ -16,6 +16,8 @@ struct Result::State {
   const std::vector<core::File>& inputs;  ///< kept alive with the study
   core::Outcome outcome;
 
+  [[nodiscard]] const core::Run& best() const { return outcome.runs[outcome.best]; }
+  [[nodiscard]] const core::Plan& plan() const { return study->point_of(outcome.best).plan; }
   /// The inputs, the report and its plots.
   [[nodiscard]] std::vector<core::File> extra_files() const;
 };

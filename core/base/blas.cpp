@@ -1,8 +1,7 @@
-#include "core/base/blas.hpp"
-
 #include <vector>
 
 #include "core/base/platform.hpp"
+#include "core/base/threads.hpp"
 
 extern "C" void drotg_(double* a, double* b, double* cosine, double* sine);
 

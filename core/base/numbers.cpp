@@ -2,7 +2,6 @@
 
 #include <charconv>
 #include <numbers>
-#include <string>
 
 #include "core/base/text.hpp"
 

@@ -4,16 +4,12 @@
 
 #include <algorithm>
 #include <atomic>
-#include <chrono>
 #include <cmath>
 #include <exception>
 #include <gecko/types.hpp>
-#include <mutex>
 #include <thread>
 #include <utility>
-#include <vector>
 
-#include "core/base/blas.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/platform.hpp"
 #include "core/base/text.hpp"

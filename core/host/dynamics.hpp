@@ -34,17 +34,23 @@ class HostedProblem final : public Problem {
   std::unique_ptr<const HostedProblem> past_line_{line ? new HostedProblem(this) : nullptr};
 };
 
-inline const HostedProblem& problem_of(const GeckoDynamics* dynamics) {
+using Lent = const GeckoDynamics*;
+inline const HostedProblem& problem_of(Lent dynamics) {
   return *static_cast<const HostedProblem*>(dynamics->context);
 }
 /// The same, unless it has a line, where the slices that a plugin knows are not those that act.
-const HostedProblem& without_line(const GeckoDynamics* dynamics);
+const HostedProblem& without_line(Lent dynamics);
 
 /// Plugins are promised 2 N d - d^2 residuals, so those that the symmetries leave are followed by zeros. The second
 /// spreads out columns that were written without them.
 void give_residual(const Problem& problem, const arma::vec& residual, double* entries);
 void pad_rows(const Problem& problem, double* columns, std::size_t count);
 
+/// This thread's propagation of a plugin's pulse.
+Propagation& propagated(const Problem& problem, const GeckoPulse* pulse, bool derivatives);
+
+/// What every plugin is lent, with the host's extensions.
+const GeckoHost& host_services();
 /// The host's extension of that name that serves a GeckoDynamics, or null.
 const void* dynamics_extension(std::string_view name);
 

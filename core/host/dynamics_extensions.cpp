@@ -4,10 +4,10 @@
 namespace gecko::core {
 namespace {
 
-const Hardware& hardware_of(const GeckoDynamics* dynamics) { return *problem_of(dynamics).hardware; }
-const Model& model_of(const GeckoDynamics* dynamics) { return *problem_of(dynamics).model; }
+const Hardware& hardware_of(Lent dynamics) { return *problem_of(dynamics).hardware; }
+const Model& model_of(Lent dynamics) { return *problem_of(dynamics).model; }
 
-std::int32_t serve_drive(const GeckoDynamics* dynamics, std::size_t index, GeckoDrive* found) {
+std::int32_t serve_drive(Lent dynamics, std::size_t index, GeckoDrive* found) {
   if (index >= hardware_of(dynamics).drives.size()) return 0;
   const Drive& drive = hardware_of(dynamics).drives[index];
   *found = {sizeof(GeckoDrive), drive.name.c_str(), drive.i, drive.q, drive.max};
@@ -18,55 +18,59 @@ void hand_over(const SparseMatrix& matrix, GeckoTakeEntries take, void* context)
   take(context, matrix.size(), reinterpret_cast<const GeckoEntry*>(matrix.data()));
 }
 
-Propagation& visited(const GeckoDynamics* dynamics, const GeckoPulse* pulse) {
-  Propagation& propagation = borrowed_propagation(without_line(dynamics));
-  propagation.visit(view(pulse), Expect::derivatives);
-  return propagation;
+void serve_number(Lent lent, const char* parameter, double* value) { *value = model_of(lent).number(parameter); }
+
+void serve_operator(Lent lent, std::size_t index, GeckoTakeEntries take, void* context) {
+  hand_over(model_of(lent).operator_matrix(index), take, context);
 }
 
-GeckoStatus serve_best(const GeckoDynamics* dynamics, const GeckoPulse* pulse, double* phases, double* jacobian,
-                       GeckoError* error) {
-  return as_status(error, [&] {
-    Propagation& propagation = borrowed_propagation(problem_of(dynamics));
-    propagation.visit(view(pulse), jacobian != nullptr ? Expect::derivatives : Expect::value);
-    if (phases != nullptr) std::ranges::copy(propagation.fit().phases, phases);
-    if (jacobian != nullptr && !propagation.fit().phases.empty())
-      std::ranges::copy(propagation.phase_derivatives(), jacobian);
-  });
+void serve_terms(Lent lent, GeckoTakeEntries take, void* context) {
+  for (const SparseMatrix& term : problem_of(lent).system.terms) hand_over(term, take, context);
 }
 
-GeckoStatus serve_compare(const GeckoDynamics* dynamics, const GeckoPulse* pulse, const double* phases,
-                          double* infidelity, double* gradient, double* residual, double* jacobian,
-                          GeckoError* error) {
-  return as_status(error, [&] {
-    const Target& target = problem_of(dynamics).target;
-    Propagation& propagation = borrowed_propagation(problem_of(dynamics));
-    propagation.visit(view(pulse),
-                      gradient != nullptr || jacobian != nullptr ? Expect::derivatives : Expect::value);
-    const arma::cx_mat& evolved = propagation.evolved();
-    const std::size_t variables = pulse->slices * pulse->controls + 1, count = target.free_phases();
-    const Target::Fit fit = phases != nullptr ? target.fit(evolved, {phases, phases + count}) : propagation.fit();
-    if (infidelity != nullptr) *infidelity = fit.infidelity;
-    if (gradient != nullptr) propagation.gradient(fit, gradient);
-    for (std::size_t a = 0; gradient != nullptr && a < count; ++a) {
-      gradient[variables + a] =
-          arma::cdot(target.turned(a, fit.pull()), evolved.head_cols(target.states())).imag() /
-          static_cast<double>(target.states());
-    }
-    if (residual == nullptr && jacobian == nullptr) return;
-    const arma::vec weights = problem_of(dynamics).weights();
-    if (residual != nullptr) give_residual(problem_of(dynamics), -weights % propagation.chord(fit), residual);
-    if (jacobian == nullptr) return;
-    arma::mat columns(jacobian, weights.n_elem, variables + count, false, true);
-    propagation.whole_jacobian(jacobian);
-    if (count > 0) columns.tail_cols(count) = propagation.phase_columns();
-    columns.each_col() %= weights;
-    if (phases == nullptr) propagation.drop_free_phases(columns, true);
-    pad_rows(problem_of(dynamics), jacobian, columns.n_cols);
-  });
+void serve_coefficients(Lent lent, const double* amplitudes, double* values, double* derivatives) {
+  without_line(lent).system.coefficients(amplitudes, values, derivatives);
 }
 
-using Lent = const GeckoDynamics*;
+void serve_states(Lent lent, const GeckoPulse* pulse, GeckoComplex* states) {
+  propagated(without_line(lent), pulse, true).states(reinterpret_cast<Complex*>(states));
+}
+
+void serve_pull_back(Lent lent, const GeckoPulse* pulse, const GeckoComplex* slopes, double* gradient) {
+  propagated(without_line(lent), pulse, true).pull_back_states(reinterpret_cast<const Complex*>(slopes), gradient);
+}
+
+void serve_best(Lent dynamics, const GeckoPulse* pulse, double* phases, double* jacobian) {
+  Propagation& propagation = propagated(problem_of(dynamics), pulse, jacobian != nullptr);
+  if (phases != nullptr) std::ranges::copy(propagation.fit().phases, phases);
+  if (jacobian != nullptr && !propagation.fit().phases.empty())
+    std::ranges::copy(propagation.phase_derivatives(), jacobian);
+}
+
+void serve_compare(Lent dynamics, const GeckoPulse* pulse, const double* phases, double* infidelity,
+                   double* gradient, double* residual, double* jacobian) {
+  const Target& target = problem_of(dynamics).target;
+  Propagation& propagation = propagated(problem_of(dynamics), pulse, gradient != nullptr || jacobian != nullptr);
+  const arma::cx_mat& evolved = propagation.evolved();
+  const std::size_t variables = pulse->slices * pulse->controls + 1, count = target.free_phases();
+  const Target::Fit fit = phases != nullptr ? target.fit(evolved, {phases, phases + count}) : propagation.fit();
+  if (infidelity != nullptr) *infidelity = fit.infidelity;
+  if (gradient != nullptr) propagation.gradient(fit, gradient);
+  for (std::size_t a = 0; gradient != nullptr && a < count; ++a) {
+    gradient[variables + a] = arma::cdot(target.turned(a, fit.pull()), evolved.head_cols(target.states())).imag() /
+                              static_cast<double>(target.states());
+  }
+  if (residual == nullptr && jacobian == nullptr) return;
+  const arma::vec weights = problem_of(dynamics).weights();
+  if (residual != nullptr) give_residual(problem_of(dynamics), -weights % propagation.chord(fit), residual);
+  if (jacobian == nullptr) return;
+  arma::mat columns(jacobian, weights.n_elem, variables + count, false, true);
+  propagation.whole_jacobian(jacobian);
+  if (count > 0) columns.tail_cols(count) = propagation.phase_columns();
+  columns.each_col() %= weights;
+  if (phases == nullptr) propagation.drop_free_phases(columns, true);
+  pad_rows(problem_of(dynamics), jacobian, columns.n_cols);
+}
 
 constexpr GeckoDevice device_services{
     .size = sizeof(GeckoDevice),
@@ -79,40 +83,19 @@ constexpr GeckoDevice device_services{
         },
     .is_qubit_state = [](Lent lent, std::size_t state) { return model_of(lent).is_qubit_state(state) ? 1 : 0; },
     .past_line = [](Lent lent) { return &problem_of(lent).past_line().dynamics(); },
-    .number =
-        [](Lent lent, const char* parameter, double* value, GeckoError* error) {
-          return as_status(error, [&] { *value = model_of(lent).number(parameter); });
-        },
+    .number = served<serve_number>,
     .operator_name = [](Lent lent, std::size_t index) { return model_of(lent).operator_name(index); },
-    .operator_matrix =
-        [](Lent lent, std::size_t index, GeckoTakeEntries take, void* context, GeckoError* error) {
-          return as_status(error, [&] { hand_over(model_of(lent).operator_matrix(index), take, context); });
-        }};
+    .operator_matrix = served<serve_operator>};
 
-constexpr GeckoTerms term_services{
-    sizeof(GeckoTerms), [](Lent lent) { return problem_of(lent).system.terms.size(); },
-    [](Lent lent, GeckoTakeEntries take, void* context) {
-      for (const SparseMatrix& term : problem_of(lent).system.terms) hand_over(term, take, context);
-    },
-    [](Lent lent, const double* amplitudes, double* values, double* derivatives, GeckoError* error) {
-      return as_status(error, [&] { without_line(lent).system.coefficients(amplitudes, values, derivatives); });
-    }};
+constexpr GeckoTerms term_services{sizeof(GeckoTerms),
+                                   [](Lent lent) { return problem_of(lent).system.terms.size(); }, serve_terms,
+                                   served<serve_coefficients>};
 
-constexpr GeckoStates state_services{
-    sizeof(GeckoStates),
-    [](const GeckoDynamics* dynamics, const GeckoPulse* pulse, GeckoComplex* states, GeckoError* error) {
-      return as_status(error, [&] { visited(dynamics, pulse).states(reinterpret_cast<Complex*>(states)); });
-    },
-    [](const GeckoDynamics* dynamics, const GeckoPulse* pulse, const GeckoComplex* slopes, double* gradient,
-       GeckoError* error) {
-      return as_status(error, [&] {
-        visited(dynamics, pulse).pull_back_states(reinterpret_cast<const Complex*>(slopes), gradient);
-      });
-    }};
+constexpr GeckoStates state_services{sizeof(GeckoStates), served<serve_states>, served<serve_pull_back>};
 
 constexpr GeckoPhases phase_services{sizeof(GeckoPhases),
-                                     [](Lent lent) { return problem_of(lent).target.free_phases(); }, serve_best,
-                                     serve_compare};
+                                     [](Lent lent) { return problem_of(lent).target.free_phases(); },
+                                     served<serve_best>, served<serve_compare>};
 
 }  // namespace
 

@@ -2,13 +2,11 @@
 
 #include <fmt/format.h>
 
-#include <algorithm>
 #include <numeric>
 #include <set>
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/numerics/linalg/sparse.hpp"
 
 namespace gecko::core {
 namespace {

@@ -3,9 +3,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include <algorithm>
 #include <boost/dll/shared_library.hpp>
-#include <mutex>
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
@@ -37,8 +35,8 @@ const GeckoPlugin* open_entry(const fs::path& file) {
   }
   if (!libraries->back().has(entry_symbol)) {
     throw InputError(
-        "is not a Gecko plugin: it does not export the symbol gecko_plugin. End its source with "
-        "GECKO_MODEL, GECKO_SOLVER, GECKO_QUALITY or GECKO_FORMAT.");
+        "is not a Gecko plugin: it does not export the symbol gecko_plugin. End its source with GECKO_MODEL, "
+        "GECKO_SOLVER, GECKO_QUALITY or GECKO_FORMAT.");
   }
   return libraries->back().get<const GeckoPlugin*()>(entry_symbol)();
 }

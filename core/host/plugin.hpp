@@ -2,27 +2,30 @@
 
 #include <gecko/plugin.h>
 
-#include <gecko/types.hpp>
-
-#include "core/base/pulse.hpp"
 #include "core/host/schema.hpp"
 
 namespace gecko::core {
 
-/// Turns the exception of work for a plugin into a status, since none may cross the interface.
-template <class Work>
-GeckoStatus as_status(GeckoError* error, const Work& work) noexcept {
-  try {
-    work();
-    return GECKO_OK;
-  } catch (const std::exception& failure) {
-    if (error != nullptr) {
-      std::snprintf(error->message, sizeof error->message, "%s", failure.what());
-      error->parameter[0] = '\0';
+template <auto Function>
+struct Service;
+template <class... Arguments, void (*Function)(Arguments...)>
+struct Service<Function> {
+  static GeckoStatus call(Arguments... arguments, GeckoError* error) noexcept {
+    try {
+      Function(arguments...);
+      return GECKO_OK;
+    } catch (const std::exception& failure) {
+      if (error != nullptr) {
+        std::snprintf(error->message, sizeof error->message, "%s", failure.what());
+        error->parameter[0] = '\0';
+      }
+      return dynamic_cast<const InputError*>(&failure) != nullptr ? GECKO_BAD_INPUT : GECKO_FAILED;
     }
-    return dynamic_cast<const InputError*>(&failure) != nullptr ? GECKO_BAD_INPUT : GECKO_FAILED;
   }
-}
+};
+/// A function as plugins call it: with a GeckoError after its arguments, since no exception may reach them.
+template <auto Function>
+inline constexpr auto served = &Service<Function>::call;
 
 /// What a plugin calls with each of its answers. A failure waits here until the plugin has returned.
 template <class Answer>

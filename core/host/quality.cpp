@@ -1,7 +1,5 @@
 #include "core/host/quality.hpp"
 
-#include <algorithm>
-#include <cmath>
 #include <functional>
 
 namespace gecko::core {

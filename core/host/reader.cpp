@@ -65,6 +65,17 @@ NamedArray copy_of(const GeckoArray& given, const Plugin& format, const std::str
   return array;
 }
 
+void serve_text(const GeckoFile* file, const char** text) {
+  std::string& decoded = *static_cast<std::string*>(file->context);
+  if (decoded.empty()) decoded = decode_text({file->bytes, file->length}, file->name, true);
+  *text = decoded.c_str();
+}
+
+std::int32_t serve_decimal(const char* characters, std::size_t length, double* value) {
+  const std::optional<double> found = parse_decimal({characters, length});
+  return *value = found.value_or(NAN), found ? 1 : 0;
+}
+
 std::vector<NamedArray> read_arrays(const Plugin& format, const GeckoFile& file) {
   std::vector<NamedArray> arrays;
   Callback<GeckoArray> add([&](const GeckoArray& given) { arrays.push_back(copy_of(given, format, file.name)); });
@@ -188,6 +199,12 @@ Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, c
 
 }  // namespace
 
+std::unique_lock<std::mutex> isolation_turn(const Plugin& format) {
+  static std::mutex turn;
+  return (format.functions<GeckoFormat>().flags & GECKO_FORMAT_ISOLATED) != 0 ? std::unique_lock(turn)
+                                                                              : std::unique_lock<std::mutex>();
+}
+
 void make_dense(Matrix& matrix, const std::string& name) {
   if (matrix.sparse.empty()) return;
   if (matrix.rows > limits::entries / matrix.columns)
@@ -209,23 +226,13 @@ std::pair<std::string, std::string> file_and_array(const std::string& path) {
 
 std::optional<Table> read_as(const Plugin& format, std::string_view bytes, const std::string& name,
                              const std::string& array) {
-  const auto decode = [](const GeckoFile* self, const char** text, GeckoError* error) {
-    std::string& decoded = *static_cast<std::string*>(self->context);
-    return as_status(error, [&] {
-      if (decoded.empty()) decoded = decode_text({self->bytes, self->length}, self->name, true);
-      *text = decoded.c_str();
-    });
-  };
-  const auto number = [](const char* characters, std::size_t length, double* value) {
-    const std::optional<double> found = parse_decimal({characters, length});
-    return *value = found.value_or(NAN), found ? 1 : 0;
-  };
   std::string decoded;
-  const GeckoFile file{sizeof file, &decoded, name.c_str(), bytes.data(), bytes.size(), decode, number};
+  const GeckoFile file{sizeof file,  &decoded,           name.c_str(), bytes.data(),
+                       bytes.size(), served<serve_text>, serve_decimal};
   const auto& functions = format.functions<GeckoFormat>();
+  const auto turn = isolation_turn(format);
   if (functions.read == nullptr || functions.recognises(&file) == 0) return std::nullopt;
-  return table_of_arrays(
-      ((functions.flags & GECKO_FORMAT_ISOLATED) != 0 ? read_isolated : read_arrays)(format, file), name, array);
+  return table_of_arrays((turn ? read_isolated : read_arrays)(format, file), name, array);
 }
 
 Table parse_table(Registry& registry, std::string_view bytes, const std::string& name, const std::string& array) {

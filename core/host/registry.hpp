@@ -1,7 +1,5 @@
 #pragma once
 
-#include <map>
-
 #include "core/host/plugin.hpp"
 
 namespace gecko::core {

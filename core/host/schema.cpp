@@ -2,9 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <algorithm>
-#include <gecko/types.hpp>
-
 #include "core/base/text.hpp"
 #include "core/host/registry.hpp"
 #include "core/host/toml.hpp"
@@ -168,19 +165,6 @@ std::optional<Value> default_for(const Parameter& parameter, const Value& table,
 }
 
 }  // namespace
-
-std::string Parameter::describe_type() const {
-  static const std::vector<std::string> names{"any",   "boolean", "integer", "real",          "string", "list",
-                                              "table", "matrix",  "path",    "control names", "any"};
-  std::vector<std::string> quoted;
-  std::transform(choices.begin(), choices.end(), std::back_inserter(quoted), in_quotes);
-  std::string text = choices.empty() ? names.at(static_cast<std::size_t>(type)) : list_words(quoted, "or");
-  if (has(GECKO_PARAMETER_OR_NAME)) text += " or name";
-  if (has(GECKO_PARAMETER_AT_LEAST)) text += fmt::format(" >= {}", minimum);
-  if (has(GECKO_PARAMETER_ABOVE)) text += fmt::format(" > {}", minimum);
-  if (has(GECKO_PARAMETER_AT_MOST)) text += fmt::format(", <= {}", maximum);
-  return has(GECKO_PARAMETER_LIST) ? "list of " + text : text;
-}
 
 std::vector<std::size_t> control_indices(const Value& list) {
   std::vector<std::size_t> indices;

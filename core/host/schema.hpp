@@ -23,8 +23,6 @@ struct Parameter {
   std::vector<Parameter> fields = {};
 
   [[nodiscard]] bool has(std::uint32_t flag) const { return (flags & flag) != 0; }
-  /// "real > 0", "list of tables", "\"offset\" or \"scale\""
-  [[nodiscard]] std::string describe_type() const;
 };
 
 using Schema = std::vector<Parameter>;

@@ -68,6 +68,25 @@ struct RunningJob {
     decide();
   }
 
+  static std::int32_t serve_report(const GeckoJob* job, const double* amplitudes, double infidelity) {
+    RunningJob& own = of(job);
+    if (!own.attempt.stop.empty()) ++own.attempt.overran;
+    return own.guarded([&] { own.report(amplitudes, infidelity); }) ? 1 : 0;
+  }
+
+  static std::int32_t serve_wants_state(const GeckoJob* job) {
+    return of(job).before_cap() || of(job).monitor.checkpoint_due() ? 1 : 0;
+  }
+
+  static void serve_save_state(const GeckoJob* job, const double* values, std::size_t count) {
+    RunningJob& own = of(job);
+    own.guarded([&] {
+      own.attempt.solver_state.assign(values, values + count);
+      if (own.before_cap()) own.monitor.save_at_cap(State::of(own.attempt));
+      if (own.monitor.checkpoint_due()) own.monitor.save(State::of(own.attempt));
+    });
+  }
+
   [[nodiscard]] double confirmed(const Pulse& pulse, double claimed) const {
     const double infidelity = infidelity_of(task.problem, pulse);
     if (std::abs(infidelity - claimed) > absolute_slack + relative_slack * infidelity) {
@@ -97,34 +116,21 @@ Attempt Solver::solve(const SolveTask& task, const Pulse& start, Monitor& monito
 
   const GeckoPulse seen = lend(start);
   const std::vector<double> state = attempt.solver_state;
+  const Bounds& bounds = task.rules.hardware.bounds;
   const GeckoJob job{sizeof job,
                      &running,
                      &task.problem.solver_dynamics(),
                      &seen,
-                     task.rules.hardware.bounds.lower.data(),
-                     task.rules.hardware.bounds.upper.data(),
+                     bounds.lower.data(),
+                     bounds.upper.data(),
                      task.tolerance,
                      task.max_iterations,
                      task.seed,
                      state.empty() ? nullptr : state.data(),
                      state.size(),
-                     [](const GeckoJob* self, const double* amplitudes, double infidelity) -> std::int32_t {
-                       RunningJob& own = RunningJob::of(self);
-                       if (!own.attempt.stop.empty()) ++own.attempt.overran;
-                       return own.guarded([&] { own.report(amplitudes, infidelity); }) ? 1 : 0;
-                     },
-                     [](const GeckoJob* self) -> std::int32_t {
-                       const RunningJob& own = RunningJob::of(self);
-                       return own.before_cap() || own.monitor.checkpoint_due() ? 1 : 0;
-                     },
-                     [](const GeckoJob* self, const double* values, std::size_t count) {
-                       RunningJob& own = RunningJob::of(self);
-                       own.guarded([&] {
-                         own.attempt.solver_state.assign(values, values + count);
-                         if (own.before_cap()) own.monitor.save_at_cap(State::of(own.attempt));
-                         if (own.monitor.checkpoint_due()) own.monitor.save(State::of(own.attempt));
-                       });
-                     }};
+                     RunningJob::serve_report,
+                     RunningJob::serve_wants_state,
+                     RunningJob::serve_save_state};
   call([&](GeckoError* error) { return functions().solve(self_, &job, error); });
   if (running.failure) std::rethrow_exception(running.failure);
   if (attempt.stop != stop::tolerance) attempt.infidelity = running.confirmed(attempt.best, attempt.infidelity);

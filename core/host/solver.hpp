@@ -1,8 +1,6 @@
 #pragma once
 
 #include "core/host/dynamics.hpp"
-#include "core/host/instance.hpp"
-#include "core/numerics/optimiser/control/monitor.hpp"
 
 namespace gecko::core {
 

@@ -1,8 +1,7 @@
 #pragma once
 
+#include <mutex>
 #include <string>
-#include <string_view>
-#include <vector>
 
 #include "core/base/numbers.hpp"
 
@@ -37,6 +36,10 @@ Table read_table(Registry& registry, const std::string& path);
 std::optional<Table> read_as(const Plugin& format, std::string_view bytes, const std::string& name,
                              const std::string& array = "");
 Table read_text(std::string_view bytes, const std::string& name);
+
+/// A lock for an isolated format, and none for another. A child process must not begin while a writer holds a lock
+/// of that format's library, since it would wait for that lock for ever.
+std::unique_lock<std::mutex> isolation_turn(const Plugin& format);
 
 /// A table keeps a large matrix from a sparse file as its entries. `name` is for messages.
 void make_dense(Matrix& matrix, const std::string& name);

@@ -1,9 +1,7 @@
-#include "core/pipeline/checks.hpp"
-
 #include <fmt/format.h>
 
-#include "core/numerics/propagation/problem.hpp"
-#include "core/pipeline/targets.hpp"
+#include "core/pipeline/plan.hpp"
+#include "core/pipeline/tables.hpp"
 
 namespace gecko::core {
 namespace {
@@ -19,8 +17,7 @@ Check check_truncation(const Plan& plan, const Pulse& pulse) {
     check.found = Propagation(problem).visit(pulse);
     check.ok = check.found <= plan.tolerance;
     check.remedy = fmt::format(
-        "With `{0}` = {1} the pulse misses the tolerance of {2:g}, so it leans on states that the model leaves "
-        "out. "
+        "With `{0}` = {1} the pulse misses the tolerance of {2:g}, so it uses states that the model leaves out. "
         "Raise `{0}`, or keep the pulse weaker and smoother.",
         model.truncation(), larger->parameters().at(model.truncation()).integer, plan.tolerance);
   } catch (const InputError&) {
@@ -31,12 +28,6 @@ Check check_truncation(const Plan& plan, const Pulse& pulse) {
 }
 
 }  // namespace
-
-double Audit::budget_sum() const {
-  double sum = 0;
-  for (const Cost& cost : budget) sum += cost.infidelity;
-  return sum;
-}
 
 Audit audit(const Plan& plan, const Pulse& pulse) {
   std::vector<Check> checks;
@@ -52,7 +43,9 @@ Audit audit(const Plan& plan, const Pulse& pulse) {
   }
   if (!budget.empty())
     budget.insert(budget.begin(), {"the pulse itself", measure(*plan.problem, pulse).infidelity});
-  return {checks, budget};
+  double sum = 0;
+  for (const Cost& cost : budget) sum += cost.infidelity;
+  return {checks, budget, sum};
 }
 
 }  // namespace gecko::core

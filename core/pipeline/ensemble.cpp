@@ -4,7 +4,6 @@
 
 #include <numeric>
 
-#include "core/base/blas.hpp"
 #include "core/base/threads.hpp"
 
 namespace gecko::core {

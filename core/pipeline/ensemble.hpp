@@ -1,7 +1,5 @@
 #pragma once
 
-#include "core/pipeline/checks.hpp"
-#include "core/pipeline/run.hpp"
 #include "core/pipeline/study.hpp"
 
 namespace gecko::core {

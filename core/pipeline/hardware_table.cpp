@@ -1,10 +1,8 @@
-#include "core/pipeline/hardware_table.hpp"
-
 #include <fmt/format.h>
 
 #include "core/base/random.hpp"
 #include "core/base/text.hpp"
-#include "core/numerics/optimiser/control/hardware_constraints.hpp"
+#include "core/pipeline/tables.hpp"
 
 namespace gecko::core {
 namespace {
@@ -240,7 +238,7 @@ class HardwareTable {
   void check_drive(const Drive& drive) const {
     for (std::size_t l = 0; l < start_.slices && std::isfinite(drive.max); ++l) {
       const auto i = least(drive.i, l), q = least(drive.q, l);
-      if (std::hypot(i.second, q.second) <= drive.max * (1 + 1e-15)) continue;
+      if (std::hypot(i.second, q.second) <= drive.max * (1 + disc_rounding)) continue;
       const bool by_i = std::abs(i.second) >= std::abs(q.second);
       const char* key = by_i ? i.first : q.first;
       place(key, by_i ? drive.i : drive.q)

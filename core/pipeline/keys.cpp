@@ -1,6 +1,5 @@
-#include "core/pipeline/keys.hpp"
-
 #include "core/base/limits.hpp"
+#include "core/pipeline/tables.hpp"
 
 namespace gecko::core::keys {
 

@@ -1,11 +1,6 @@
 #include "core/pipeline/plan.hpp"
 
-#include "core/host/services.hpp"
-#include "core/numerics/propagation/problem.hpp"
-#include "core/pipeline/hardware_table.hpp"
-#include "core/pipeline/keys.hpp"
-#include "core/pipeline/pulse_table.hpp"
-#include "core/pipeline/targets.hpp"
+#include "core/pipeline/tables.hpp"
 
 namespace gecko::core {
 namespace {

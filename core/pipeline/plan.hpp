@@ -23,4 +23,21 @@ struct Plan : Setup {
 /// that of a plan with the same model, target, pulse and line.
 Plan make_plan(Value& document, Loader loader, std::shared_ptr<const HostedProblem> problem = nullptr);
 
+/// Takes a new run, or one from a checkpoint, as far as it goes. A failure ends up in the run, not thrown.
+void execute(const Plan& plan, std::size_t start, Run& run, const RunControl& control);
+
+/// Refuses a start file that makes the target only under other conventions, unless a solver is to change it.
+void check_start(const Plan& plan);
+
+/// What is said of a pulse beside its figures.
+struct Audit {
+  /// Of the figures that can mislead: the model's truncation, and whatever the objectives check of themselves.
+  std::vector<Check> checks;
+  /// The pulse's own infidelity and then each source of error. Empty if no objective has one.
+  std::vector<Cost> budget;
+  double budget_sum = 0;
+};
+
+Audit audit(const Plan& plan, const Pulse& pulse);
+
 }  // namespace gecko::core

@@ -8,7 +8,6 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/pipeline/pulse_times.hpp"
 
 namespace gecko::core {
 namespace {
@@ -55,9 +54,8 @@ class PulseTable {
   [[nodiscard]] ReadPulse read() {
     if (table_.relative && !keys_.scale)
       refuse(
-          "the file gives amplitudes in percent of full scale. Give `scale` in [pulse]: the amplitude at 100%, as "
-          "an "
-          "angular frequency.");
+          "like a Bruker shape, this file gives amplitudes in percent. Give `scale` in [pulse]: the amplitude at "
+          "100%, as an angular frequency.");
     split_complex_columns();
     const bool named = names_a_control(table_.header) || (!table_.header.empty() && !table_.header_may_be_prose);
     const Roles roles = named ? by_name() : by_position();

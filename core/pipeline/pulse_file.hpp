@@ -2,7 +2,6 @@
 
 #include <array>
 #include <gecko/types.hpp>
-#include <optional>
 
 #include "core/host/table.hpp"
 
@@ -30,5 +29,13 @@ ReadPulse pulse_from_table(Table table, const std::string& name, const PulseKeys
 
 /// pulse.csv
 std::string format_pulse(const Pulse& pulse, const std::vector<std::string>& controls);
+
+/// Six significant digits, as QuTiP saves, are this far from exact.
+inline constexpr double six_digits = 1.1e-5;
+/// Times that agree to this share are the same, but for a last digit or the rounding of a sum.
+inline constexpr double same_time = 1e-9;
+
+/// Puts a pulse that has a slice for each of the table's rows on even slices, by the table's `times` and `lengths`.
+ReadPulse on_even_slices(Pulse rows, const Table& table, const std::string& name, const PulseKeys& keys);
 
 }  // namespace gecko::core

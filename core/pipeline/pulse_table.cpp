@@ -1,12 +1,8 @@
-#include "core/pipeline/pulse_table.hpp"
-
 #include <fmt/format.h>
 
 #include "core/base/text.hpp"
 #include "core/numerics/propagation/pulses.hpp"
-#include "core/pipeline/hardware_table.hpp"
-#include "core/pipeline/keys.hpp"
-#include "core/pipeline/pulse_file.hpp"
+#include "core/pipeline/tables.hpp"
 
 namespace gecko::core {
 namespace {
@@ -23,7 +19,7 @@ void read_start_file(const Value& table, const Surroundings& surroundings, Setup
     slices->place.refuse(fmt::format("`slices` is {}, but {} has {}.", slices->count(), file.text, start.slices),
                          "Remove `slices`; a refine or resample stage changes their number.");
   }
-  if (duration != nullptr && std::abs(duration->real - start.duration()) > 1e-9 * duration->real) {
+  if (duration != nullptr && std::abs(duration->real - start.duration()) > same_time * duration->real) {
     duration->place.refuse(
         fmt::format("`duration` is {}, but the times in {} make it {}.", duration->real, file.text,
                     start.duration()),
@@ -39,6 +35,14 @@ void take_shape(Value& table, const Surroundings& surroundings, const Setup& set
   const Pulse pulse = pulse_from_table(surroundings.table(file), file, setup.pulse_keys).pulse;
   if (duration == nullptr) table.set("duration", Value::of(pulse.duration()));
   if (table.find("slices") == nullptr) table.set("slices", Value::of(static_cast<std::int64_t>(pulse.slices)));
+}
+
+arma::mat real_matrix(const Value& value) {
+  const arma::cx_mat matrix(value.matrix->entries.data(), value.matrix->rows, value.matrix->columns);
+  if (!arma::imag(matrix).is_zero())
+    value.place.refuse(fmt::format("`{}` has a complex entry.", value.key),
+                       "Give real numbers; `mixing` leaks I into Q.");
+  return arma::real(matrix);
 }
 
 }  // namespace
@@ -85,6 +89,40 @@ void read_spread(Value& table, const System& system, Surroundings& surroundings,
   }
   table.set("spread", std::ranges::min(setup.spread) == std::ranges::max(setup.spread) ? Value::of(setup.spread[0])
                                                                                        : resolved);
+}
+
+std::shared_ptr<const Line> read_line(Value& table, Surroundings& surroundings) {
+  resolve(table, keys::line(), "[line]", surroundings);
+  const auto line = std::make_shared<Line>();
+  line->tail = table.at("tail").count();
+  line->oversample = table.at("oversample").count();
+  for (const Value& item : table.at("filters").items) {
+    const Value *taps = item.find("taps"), *tau = item.find("tau");
+    if ((taps == nullptr) == (tau == nullptr))
+      item.place.refuse("a filter has either `taps` or `tau`.", "Give exactly one of the two.");
+    const arma::mat response = taps != nullptr ? real_matrix(*taps) : arma::mat();
+    if (taps != nullptr && (!response.is_vec() || response.is_zero()))
+      taps->place.refuse("`taps` must be one row or column of numbers, and not all zero.",
+                         "Give the line's response to one split slice.");
+    line->filters.push_back(
+        {control_indices(item.at("controls")), arma::vectorise(response), tau != nullptr ? tau->real : 0});
+  }
+  if (const Value* mixing = table.find("mixing")) {
+    const std::size_t count = surroundings.controls.size();
+    line->mixing = real_matrix(*mixing);
+    if (arma::size(line->mixing) != arma::size(count, count)) {
+      mixing->place.refuse(fmt::format("`mixing` is {} x {}, but the model has {} `controls`.", line->mixing.n_rows,
+                                       line->mixing.n_cols, count),
+                           "Give a row and a column for each.");
+    }
+    constexpr double singular = 1e-12;  // but for rounding
+    if (!(arma::rcond(arma::mat(arma::normalise(line->mixing, 2, 1))) > singular)) {
+      mixing->place.refuse(
+          "`mixing` is singular, so some combination of the model's `controls` never reaches the device.",
+          "Check its rows, or remove a control.");
+    }
+  }
+  return line;
 }
 
 }  // namespace gecko::core

@@ -1,8 +1,7 @@
-#include "core/pipeline/pulse_times.hpp"
-
 #include <fmt/format.h>
 
 #include "core/numerics/propagation/pulses.hpp"
+#include "core/pipeline/pulse_file.hpp"
 
 namespace gecko::core {
 namespace {
@@ -49,7 +48,7 @@ class Timing {
     for (std::size_t row = 0; row < lengths_.size(); ++row) {
       if (!(lengths_[row] > 0)) refuse_uneven(row, lengths_[row], std::ranges::max(lengths_));
     }
-    const auto differs = [&](double length) { return std::abs(length - lengths_[0]) > 1e-9 * lengths_[0]; };
+    const auto differs = [&](double length) { return std::abs(length - lengths_[0]) > same_time * lengths_[0]; };
     if (std::ranges::any_of(lengths_, differs))
       even_out();
     else

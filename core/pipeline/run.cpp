@@ -1,11 +1,9 @@
-#include "core/pipeline/run.hpp"
-
 #include <fmt/format.h>
 
 #include "core/base/random.hpp"
 #include "core/base/text.hpp"
-#include "core/numerics/optimiser/control/hardware_constraints.hpp"
 #include "core/numerics/propagation/pulses.hpp"
+#include "core/pipeline/plan.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"
 #include "core/pipeline/stages/stage_run.hpp"
 

@@ -4,12 +4,10 @@
 
 #include <utility>
 
-#include "core/base/checksum.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/host/toml.hpp"
-#include "core/pipeline/keys.hpp"
-#include "core/pipeline/settings.hpp"
+#include "core/pipeline/tables.hpp"
 
 namespace gecko::core {
 namespace {

@@ -1,13 +1,7 @@
-#include "core/pipeline/targets.hpp"
-
 #include <fmt/format.h>
 
-#include <bit>
-#include <span>
-
 #include "core/base/text.hpp"
-#include "core/numerics/propagation/gates.hpp"
-#include "core/pipeline/keys.hpp"
+#include "core/pipeline/tables.hpp"
 
 namespace gecko::core {
 namespace {

@@ -20,10 +20,14 @@ class Lbfgsb {
         upper_(std::move(upper)),
         memory_(memory),
         integer_work_(3 * x.n_elem) {
-    const auto m = static_cast<std::size_t>(memory);
-    work_.resize((2 * m + 5) * x.n_elem + 11 * m * m + 8 * m);
+    work_.resize(static_cast<std::size_t>(workspace(memory, static_cast<double>(x.n_elem))));
     for (const double bound : lower_) bounded_.push_back(std::isfinite(bound) ? 2 : 0);
     task_.resize(text_length, ' ');
+  }
+
+  /// The doubles that it needs for so many variables.
+  static double workspace(int memory, double variables) {
+    return (2.0 * memory + 5) * variables + 11.0 * memory * memory + 8.0 * memory;
   }
 
   /// Goes to the next iterate, with `value = function(x, gradient)`. False when no step lowers the value.

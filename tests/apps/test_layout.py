@@ -31,7 +31,7 @@ def test_includes_run_one_way():
     "library, header, found",
     [
         ("linalg", "core/base/threads.hpp", True),
-        ("linalg", "core/numerics/optimiser/row.hpp", False),
+        ("linalg", "core/numerics/optimiser/program.hpp", False),
         ("optimiser", "core/numerics/linalg/tiled.hpp", True),
         ("optimiser", "core/numerics/propagation/problem.hpp", False),
         ("propagation", "core/base/files.hpp", False),
@@ -66,7 +66,7 @@ def test_plugins_see_only_the_sdk():
 
 
 def test_nothing_asks_which_kind_a_stage_is():
-    kinds = re.findall(r"KIND\((\w+)\)", (ROOT / "core/pipeline/stages/kinds.cpp").read_text())
+    kinds = re.findall(r"(\w+)_stage\(\)", (ROOT / "core/pipeline/stages/loader.cpp").read_text())
     asking = re.compile(rf'kind.{{0,20}}[=!]= "({"|".join(kinds)})"')
     sources = [*SOURCES, *(ROOT / "apps").rglob("*pp")]
     assert "solve" in kinds and [path.name for path in sources if asking.search(path.read_text())] == [

@@ -96,9 +96,7 @@ TEST_CASE("the gradient and the Jacobian match finite differences") {
           1e-7);
 
     // With the pulse's own gate as the target, the residual of a step is minus the Jacobian times it.
-    const Target& target = plan.problem->target;
-    const Problem own(*plan.problem, plan.problem->model,
-                      target.holding(propagation.evolved().head_cols(target.states())));
+    const Problem own(*plan.problem, plan.problem->model, own_target(plan, propagation));
     Propagation near(own);
     arma::mat jacobian;
     near.visit(pulse);

@@ -35,8 +35,7 @@ TEST_CASE("a step in the kernel changes the gate only to second order") {
     arma::mat jacobian;
     program.linearise(variables_of(pulse), jacobian);
     propagation.visit(pulse);
-    const Target held =
-        plan.problem->target.holding(propagation.evolved().head_cols(plan.problem->target.states()));
+    const Target held = own_target(plan, propagation);
     const arma::vec any =
         arma::cos(arma::square(arma::regspace(0.0, static_cast<double>(pulse.amplitudes.size()))));
     optimiser::Subproblem step(program.layout, {Curvature(pulse.amplitudes.size()), arma::ones(any.n_elem)},

@@ -1,7 +1,7 @@
+#include "core/host/toml.hpp"
 #include "core/pipeline/pulse_file.hpp"
-#include "core/pipeline/results/checkpoint.hpp"
-#include "core/pipeline/settings.hpp"
-#include "core/pipeline/targets.hpp"
+#include "core/pipeline/results/results.hpp"
+#include "core/pipeline/tables.hpp"
 #include "tests/support.hpp"
 
 namespace gecko::core::test {

@@ -4,13 +4,11 @@
 #include <boost/locale/encoding_utf.hpp>
 #include <map>
 
-#include "core/base/checksum.hpp"
+#include "core/base/files.hpp"
 #include "core/host/table.hpp"
 #include "core/host/toml.hpp"
 #include "core/pipeline/pulse_file.hpp"
-#include "core/pipeline/results/checkpoint.hpp"
 #include "core/pipeline/results/results.hpp"
-#include "core/pipeline/settings.hpp"
 
 /// Each reader takes any bytes. It may refuse them with InputError; anything else that it throws is a bug.
 namespace gecko::core::fuzz {

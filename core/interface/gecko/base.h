@@ -13,10 +13,6 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 #define GECKO_INTERFACE_VERSION 1
 
 typedef int32_t GeckoStatus;
@@ -60,7 +56,4 @@ typedef struct GeckoHost {
   GeckoStatus (*sine_transform)(double* data, size_t length, size_t columns, GeckoError* error);
 } GeckoHost;
 
-#ifdef __cplusplus
-}
-#endif
 #endif

@@ -4,10 +4,6 @@
 
 #include <gecko/base.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 /* One smooth function of the pulse. Below, n is slices x controls + 1, as in a gradient. */
 typedef struct GeckoCase {
   size_t size;
@@ -29,7 +25,7 @@ typedef struct GeckoCaseRequest {
   const uint64_t* labels; /* to be given first, in this order */
   int32_t search;         /* non-zero: then give the worst case, and others that could soon be */
   int32_t derivatives;    /* zero: `gradient` and `jacobian` may be left out */
-  int32_t averaged;       /* non-zero: a search gives one case, such as a mean, that leads the way down */
+  int32_t averaged;       /* non-zero: a search gives one case, such as a mean, that gives a descent direction */
   int32_t reserved;       /* padding in the release that ended here. Test `size` before using what follows. */
   int32_t gradients_only; /* non-zero: the problem is too large for Gauss-Newton, so `jacobian` may be left out */
 } GeckoCaseRequest;
@@ -42,13 +38,11 @@ typedef struct GeckoCases {
   int32_t has_residuals;
   GeckoStatus (*cases)(const void* self, const GeckoPulse* pulse, const GeckoCaseRequest* request,
                        void (*add)(void* context, const GeckoCase* one), void* context, GeckoError* error);
-  /* Unless 0: above this value the worst case says little of the way down, so the host begins with the mean. */
+  /* Unless 0: above this value the worst case gives no useful descent direction, so the host begins with the mean.
+   */
   double saturation;
   /* Optional, and not called: the default method always takes the cases, and the paper's methods the surrogate. */
   int32_t (*prefers_surrogate)(const void* self);
 } GeckoCases;
 
-#ifdef __cplusplus
-}
-#endif
 #endif

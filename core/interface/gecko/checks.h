@@ -4,10 +4,6 @@
 
 #include <gecko/base.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 typedef struct GeckoCheck {
   size_t size;
   const char* name;
@@ -44,7 +40,4 @@ typedef struct GeckoTruncation {
   size_t (*larger_index)(const void* self, size_t state);
 } GeckoTruncation;
 
-#ifdef __cplusplus
-}
-#endif
 #endif

@@ -4,10 +4,6 @@
 
 #include <gecko/solver.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 /* Two controls that are one complex drive, with sqrt(i^2 + q^2) <= max. */
 typedef struct GeckoDrive {
   size_t size;
@@ -75,7 +71,4 @@ typedef struct GeckoRules {
                         GeckoError* error);
 } GeckoRules;
 
-#ifdef __cplusplus
-}
-#endif
 #endif

@@ -4,10 +4,6 @@
 
 #include <gecko/base.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 /* Owned by the host, and outlives the plugin instance or call that it is given to. Every function may be
  * called from several threads at once, with any number of slices. An output given as NULL is not computed.
  *
@@ -58,7 +54,4 @@ struct GeckoDynamics {
   void (*release)(const GeckoDynamics* varied);
 };
 
-#ifdef __cplusplus
-}
-#endif
 #endif

@@ -4,10 +4,6 @@
 
 #include <gecko/solver.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 /* From the host: damped least-squares steps that keep the Jacobian and its factorisation on the host's
  * side, where they are threaded and reused. A session belongs to one thread at a time. Steps and
  * gradients here are over the slices x controls amplitudes; dt is fixed. */
@@ -82,7 +78,4 @@ typedef struct GeckoCurves {
                         void (*draw)(void* context, const GeckoCurve* curve), void* context, GeckoError* error);
 } GeckoCurves;
 
-#ifdef __cplusplus
-}
-#endif
 #endif

@@ -4,10 +4,6 @@
 
 #include <gecko/parameters.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 /* A file that the host has read into memory. */
 typedef struct GeckoFile GeckoFile;
 struct GeckoFile {
@@ -80,7 +76,8 @@ typedef struct GeckoWritten {
 } GeckoWritten;
 
 enum {
-  /* `read` runs in a child process with limited memory and time. For a library that believes a damaged file. */
+  /* `read` runs in a child process with limited memory and time, and one thread at a time reads or writes. It is
+   * for a library that believes a damaged file. */
   GECKO_FORMAT_ISOLATED = 1
 };
 
@@ -100,9 +97,5 @@ typedef struct GeckoFormat {
   GeckoStatus (*write)(const void* self, const GeckoExport* wanted,
                        void (*take)(void* context, const GeckoWritten* written), void* context, GeckoError* error);
 } GeckoFormat;
-
-#ifdef __cplusplus
-}
-#endif
 
 #endif

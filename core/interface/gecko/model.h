@@ -4,10 +4,6 @@
 
 #include <gecko/parameters.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 /* Owned by the instance, and unchanged until it is destroyed. */
 typedef struct GeckoLayout {
   size_t size;
@@ -33,7 +29,4 @@ typedef struct GeckoModel {
                              GeckoComplex* derivatives, GeckoError* error);
 } GeckoModel;
 
-#ifdef __cplusplus
-}
-#endif
 #endif

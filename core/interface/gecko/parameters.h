@@ -4,10 +4,6 @@
 
 #include <gecko/base.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 enum {
   GECKO_TYPE_BOOLEAN = 1,
   GECKO_TYPE_INTEGER = 2,
@@ -76,7 +72,4 @@ typedef struct GeckoValue {
   const GeckoEntry* entries;
 } GeckoValue;
 
-#ifdef __cplusplus
-}
-#endif
 #endif

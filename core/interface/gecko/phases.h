@@ -4,10 +4,6 @@
 
 #include <gecko/dynamics.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 /* From the host. Below, n is slices x controls + 1, as in a gradient, and p is count(). An output given as NULL
  * is not computed. The global phase is always free, and is not one of the p. */
 #define GECKO_EXTENSION_PHASES "phases/1"
@@ -18,13 +14,11 @@ typedef struct GeckoPhases {
   GeckoStatus (*best)(const GeckoDynamics* dynamics, const GeckoPulse* pulse, double* phases, double* jacobian,
                       GeckoError* error);
   /* The infidelity at the given phases, or at the best ones if `phases` is NULL. Its gradient (n + p) is by the
-   * pulse and then by the phases. The miss (m) has |miss|^2/2 equal to the infidelity to leading order, and with
-   * its Jacobian (m x (n + p)), jacobian^T miss is the gradient exactly. */
+   * pulse and then by the phases. The residual (m) has |residual|^2/2 equal to the infidelity to leading order, and
+   * with its Jacobian (m x (n + p)), jacobian^T residual is the gradient exactly. */
   GeckoStatus (*compare)(const GeckoDynamics* dynamics, const GeckoPulse* pulse, const double* phases,
-                         double* infidelity, double* gradient, double* miss, double* jacobian, GeckoError* error);
+                         double* infidelity, double* gradient, double* residual, double* jacobian,
+                         GeckoError* error);
 } GeckoPhases;
 
-#ifdef __cplusplus
-}
-#endif
 #endif

@@ -14,10 +14,6 @@
 #include <gecko/sparse.h>
 #include <gecko/states.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 enum { GECKO_KIND_MODEL = 1, GECKO_KIND_SOLVER = 2, GECKO_KIND_QUALITY = 3, GECKO_KIND_FORMAT = 4 };
 
 /* It and all it points to live as long as the library, which the host never unloads. */
@@ -36,9 +32,12 @@ typedef struct GeckoPlugin {
   const char* example;
 } GeckoPlugin;
 
+#ifdef __cplusplus
+extern "C" {
+#endif
 __attribute__((visibility("default"))) const GeckoPlugin* gecko_plugin(void);
-
 #ifdef __cplusplus
 }
 #endif
+
 #endif

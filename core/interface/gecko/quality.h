@@ -5,10 +5,6 @@
 #include <gecko/dynamics.h>
 #include <gecko/parameters.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 /* A positive semi-definite estimate of the Hessian, control by control: the sum of a banded part and a
  * part that is diagonal in the sine basis. It only preconditions the step, so a rough one costs
  * iterations and never correctness. The host owns the arrays, and they arrive zeroed. */
@@ -37,7 +33,4 @@ typedef struct GeckoQuality {
                            const GeckoCurvature* curvature, GeckoError* error);
 } GeckoQuality;
 
-#ifdef __cplusplus
-}
-#endif
 #endif

@@ -5,10 +5,6 @@
 #include <gecko/dynamics.h>
 #include <gecko/parameters.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 /* One attempt from one start. Owned by the host. Call its functions on the thread that called `solve`. */
 typedef struct GeckoJob GeckoJob;
 struct GeckoJob {
@@ -51,7 +47,4 @@ typedef struct GeckoSolver {
   GeckoStatus (*solve)(const void* self, const GeckoJob* job, GeckoError* error);
 } GeckoSolver;
 
-#ifdef __cplusplus
-}
-#endif
 #endif

@@ -4,10 +4,6 @@
 
 #include <gecko/dynamics.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 /* From a model. With it the dimension may pass 1024, and the host can look for symmetries and move a few states
  * without an N x N matrix. Below, T is the number of terms. */
 #define GECKO_EXTENSION_SPARSE "sparse/1"
@@ -33,7 +29,4 @@ typedef struct GeckoTerms {
                               double* derivatives, GeckoError* error);
 } GeckoTerms;
 
-#ifdef __cplusplus
-}
-#endif
 #endif

@@ -4,10 +4,6 @@
 
 #include <gecko/dynamics.h>
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
 /* From the host. The states are N x d x (slices + 1), from the initial ones to the final ones, and the density
  * matrix at a boundary is states states^+/d. */
 #define GECKO_EXTENSION_STATES "states/1"
@@ -21,7 +17,4 @@ typedef struct GeckoStates {
                            double* gradient, GeckoError* error);
 } GeckoStates;
 
-#ifdef __cplusplus
-}
-#endif
 #endif

@@ -1,8 +1,7 @@
-#include "core/numerics/linalg/gram_pass.hpp"
-
 #include <algorithm>
 
 #include "core/numerics/linalg/instruction_set.hpp"
+#include "core/numerics/linalg/tiled.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/numerics/linalg/gram_pass.cpp"

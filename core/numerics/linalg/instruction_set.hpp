@@ -13,7 +13,20 @@ enum class InstructionSet { baseline, avx2, avx512 };
 
 /// The best that this processor runs, which tests may lower. Highway's own dispatch is not used: its library times
 /// the clock for several milliseconds whenever it is loaded.
-InstructionSet& instruction_set();
+inline InstructionSet& instruction_set() {
+  static InstructionSet chosen = [] {
+#ifdef __x86_64__
+    __builtin_cpu_init();
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2")) {
+      const bool wide = __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") &&
+                        __builtin_cpu_supports("avx512bw");
+      return wide ? InstructionSet::avx512 : InstructionSet::avx2;
+    }
+#endif
+    return InstructionSet::baseline;
+  }();
+  return chosen;
+}
 
 template <class Function>
 Function* best_version(Function* baseline, Function* avx2, Function* avx512) {

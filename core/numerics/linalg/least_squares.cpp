@@ -21,7 +21,7 @@ void LeastSquares::fill() const {
   matrix_.set_size(panels_.rows, panels_.columns);
   const std::size_t count = (panels_.columns + panels_.width - 1) / panels_.width;
   const auto one = [&](std::size_t p) { panels_.fill(p * panels_.width, matrix_.colptr(p * panels_.width)); };
-  if (matrix_.n_elem > 65536)
+  if (matrix_.n_elem > entries_per_task)
     parallel_for(count, one);
   else
     for (std::size_t p = 0; p < count; ++p) one(p);
@@ -44,7 +44,8 @@ void LeastSquares::factorise(double damping, bool few_solves) {
 void LeastSquares::factorise_double() const {
   const double mean = arma::trace(gram_) / static_cast<double>(gram_.n_rows);
   if (!std::isfinite(mean)) throw Error("the Jacobian has overflowed. Check the units of the model and the pulse.");
-  shift_ = shifted_cholesky(gram_, std::max({damping_ * mean, 1e-13 * gram_.diag().max(), 1e-280}), factor_);
+  shift_ =
+      shifted_cholesky(gram_, std::max({damping_ * mean, gram_rounding * gram_.diag().max(), 1e-280}), factor_);
 }
 
 arma::vec LeastSquares::inverse_times(arma::vec vector, double precision) const {
@@ -77,8 +78,9 @@ arma::vec LeastSquares::normal_inverse_times(const arma::vec& vector) const {
 bool LeastSquares::surely_reaches(arma::vec b) const { return single_ && single_->inverse_times(b, fine); }
 
 std::size_t LeastSquares::rank() const {
+  constexpr double rank_tolerance = 1e-12;  // clear of the Gram matrix's rounding
   use_double();
-  return pivoted_cholesky(gram_, 1e-12).n_cols;
+  return pivoted_cholesky(gram_, rank_tolerance).n_cols;
 }
 
 }  // namespace gecko::core

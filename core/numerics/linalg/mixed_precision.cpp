@@ -58,7 +58,7 @@ void MixedPrecisionNormalEquations::assign(const Panels& panels) {
 
 void MixedPrecisionNormalEquations::set_damping(double damping, bool at_once) {
   factored_ = factored_ && std::max(damping, least_factor_shift) == std::max(shift_, least_factor_shift);
-  shift_ = std::max(damping, 1e-13);
+  shift_ = std::max(damping, gram_rounding);
   if (at_once) plain_passes_ = 0;
 }
 

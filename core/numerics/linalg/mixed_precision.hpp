@@ -20,8 +20,8 @@ struct Panels {
 /// preconditioner.
 class MixedPrecisionNormalEquations {
  public:
-  /// From five qubits up.
-  static bool suits(std::size_t rows, std::size_t columns) { return rows >= 900 && rows <= columns; }
+  static constexpr std::size_t least_rows = 900;  ///< With fewer, a Gram matrix in double precision is as quick.
+  static bool suits(std::size_t rows, std::size_t columns) { return rows >= least_rows && rows <= columns; }
 
   void assign(const Panels& panels);
   /// As LeastSquares::factorise. `at_once` is for many solves.

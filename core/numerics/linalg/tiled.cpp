@@ -3,7 +3,6 @@
 #include <gecko/types.hpp>
 
 #include "core/base/threads.hpp"
-#include "core/numerics/linalg/gram_pass.hpp"
 
 template <class Real>
 using TriangularMatrixSolve = void(const char* side, const char* triangle, const char* transposed, const char* unit,
@@ -25,6 +24,10 @@ void dpstrf_(const char* triangle, const int* n, double* a, const int* lda, int*
 namespace gecko::core {
 namespace {
 
+/// A smaller product runs faster as one call of the BLAS than in tiles.
+constexpr int least_tiled = 96;
+constexpr double least_products = 4e6;
+
 int blas(arma::uword size) { return static_cast<int>(size); }
 
 template <class Real, class Single, class Double>
@@ -36,7 +39,7 @@ auto routine(Single* single, Double* twice) {
 template <class Real>
 void rank_update(int n, int inner, Real alpha, const Real* a, int lda, bool transposed, Real beta, Real* c,
                  int ldc) {
-  const bool worth_threads = n >= 96 && 1.0 * n * n * inner > 4e6;
+  const bool worth_threads = n >= least_tiled && 1.0 * n * n * inner > least_products;
   const int across = worth_threads ? std::max(2, (n + 511) / 512) : 1,
             tile = ((n + across - 1) / across + 7) / 8 * 8;
   std::vector<std::pair<int, int>> tiles;
@@ -59,7 +62,7 @@ void rank_update(int n, int inner, Real alpha, const Real* a, int lda, bool tran
 /// How many groups of columns a pass over the matrix is worth splitting into.
 template <class Real>
 arma::uword column_groups(const arma::Mat<Real>& matrix) {
-  return std::clamp<arma::uword>(matrix.n_elem / 65536, 1, 8);
+  return std::clamp<arma::uword>(matrix.n_elem / entries_per_task, 1, 8);
 }
 
 template <class Real>
@@ -75,7 +78,7 @@ void gram_of_side(const arma::Mat<Real>& matrix, bool wide, arma::Mat<Real>& gra
   const arma::uword side = wide ? matrix.n_rows : matrix.n_cols;
   gram.zeros(side, side);
   if (matrix.empty()) return;
-  if (side >= 96 || column_groups(matrix) == 1 || !wide) {
+  if (side >= least_tiled || column_groups(matrix) == 1 || !wide) {
     return rank_update<Real>(blas(side), blas(matrix.n_elem / side), 1, matrix.memptr(), blas(matrix.n_rows), !wide,
                              0, gram.memptr(), blas(side));
   }
@@ -92,6 +95,7 @@ void gram_of_side(const arma::Mat<Real>& matrix, bool wide, arma::Mat<Real>& gra
 template <class Real>
 bool eliminate(arma::Mat<Real>& a, int first, int count, Real sign) {
   int n = blas(a.n_rows);
+  // Wider panels suit the BLAS, and narrower ones the threads.
   const int panel = count < 512 ? count : (count < 2048 ? 128 : 256);
   for (int j = first; j < first + count; j += panel) {
     int size = std::min(panel, first + count - j), info = 0;

@@ -1,11 +1,17 @@
 #pragma once
 
 #include <armadillo>
+#include <cstddef>
 #include <functional>
 
 /// Large products are cut into tiles that depend on the size alone, and each tile is one call of a single-threaded
 /// BLAS. That uses every core and rounds the same way on any number of them. `Real` is float or double.
 namespace gecko::core {
+
+/// The share of a Gram matrix's largest diagonal entry that its rounding may reach.
+inline constexpr double gram_rounding = 1e-13;
+/// A pass over fewer entries is not worth handing to a thread.
+inline constexpr std::size_t entries_per_task = 65536;
 
 /// The lower triangle of the Gram matrix of the smaller side.
 template <class Real>
@@ -53,5 +59,8 @@ inline arma::mat transposed_times(const arma::mat& matrix, const arma::mat& vect
 
 /// matrix matrix^T vector, in one pass over the memory.
 arma::vec gram_times(const arma::fmat& matrix, const arma::vec& vector);
+
+/// sum += matrix matrix^T vector, for a column-major matrix, in one pass over it. The BLAS would take two.
+void gram_pass(const float* matrix, std::size_t rows, std::size_t columns, const float* vector, float* sum);
 
 }  // namespace gecko::core

@@ -23,7 +23,7 @@ class FixedStep final : public Method {
                  spectral = std::ranges::max(hessian.curvature.spectral);
     const bool quadratic = banded + spectral > 0;
     if (quadratic) {
-      hessian.damping.head(layout.samples()) *= 1e-10 * banded + 1e-8 * spectral;  // Just enough to be definite.
+      hessian.damping.head(layout.samples()) *= banded_rounding * banded + spectral_rounding * spectral;
       hessian.damping.tail(layout.scalars) *= banded + spectral;
     }
     // The bounds that the point rests on leave a cone of directions.
@@ -35,7 +35,7 @@ class FixedStep final : public Method {
       }
     }
     cone.rows_changed();
-    cone.multipliers.fill(1e-100);
+    cone.multipliers.fill(Subproblem::guessed_active);
     cone.residual.zeros(jacobian_.n_rows);
     direction_ = downhill(cone, gradient_);
     if (settings_.descent_steps > 1 && norm(direction_) > 0) descend_in_kernel(cone);
@@ -79,7 +79,10 @@ class FixedStep final : public Method {
   static constexpr int most_trials = 8;
   /// A variable rests on a bound within this share of a step.
   static constexpr double resting = 1e-6;
+  /// A step of fixed length gets no nearer to a minimum than this.
   static constexpr double small_optimality = 1e-4;
+  /// Shares of the largest curvature that are just enough to keep it definite.
+  static constexpr double banded_rounding = 1e-10, spectral_rounding = 1e-8;
 
   template <class Visit>
   void visit(Visit& f) {
@@ -99,17 +102,17 @@ class FixedStep final : public Method {
 
   /// Gradient descent on Q(Phi + Z x) with Z held.
   void descend_in_kernel(Subproblem& cone) {
-    arma::vec offset(direction_.n_elem), way = direction_, gradient;
+    arma::vec offset(direction_.n_elem), direction = direction_, gradient;
     double value = value_, rate = settings_.step / norm(direction_);
     for (std::size_t taken = 0; taken < settings_.descent_steps; ++taken) {
-      const double reached = program_.smooth(program_.move(x_, offset + rate * way), &gradient);
+      const double reached = program_.smooth(program_.move(x_, offset + rate * direction), &gradient);
       if (reached >= value) {
         rate /= 2;
         continue;
       }
-      offset += rate * way;
+      offset += rate * direction;
       value = reached;
-      way = downhill(cone, gradient);
+      direction = downhill(cone, gradient);
     }
     if (value < value_) direction_ = offset;
   }
@@ -119,7 +122,7 @@ class FixedStep final : public Method {
   double least_ = HUGE_VAL, optimality_ = NAN;
   std::size_t steps_ = 0, idle_ = 0;
 
-  // Of the iteration under way.
+  // Of the iteration under direction.
   arma::vec x_, gradient_, norm_, direction_;
   arma::mat jacobian_;
   double value_ = 0;

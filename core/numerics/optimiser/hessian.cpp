@@ -27,9 +27,9 @@ void Hessian::update(const Secants& secants, std::size_t length) {
     for (arma::uword j = 0; j < count; ++j) images.at(j, i) += damping[i] * steps.at(j, i);
   }
   if (!squares.empty()) {
-    const arma::mat stiff = arma::mat(steps * squares.t()) * squares;
-    images += stiff;
-    changes += stiff;
+    const arma::mat gauss_newton = arma::mat(steps * squares.t()) * squares;
+    images += gauss_newton;
+    changes += gauss_newton;
   }
   const arma::mat products = steps * changes.t();
   const auto age = [&](arma::uword row) { return (row + count - secants.oldest) % count; };
@@ -51,7 +51,7 @@ arma::mat fewest_rows(const arma::mat& rows, const arma::vec& scales) {
   const arma::mat scaled = rows.each_row() / units;
   arma::mat gram, range, triangle;
   gram_matrix(scaled, gram);
-  const arma::mat factor = pivoted_cholesky(std::move(gram), 1e-13);
+  const arma::mat factor = pivoted_cholesky(std::move(gram), gram_rounding);
   if (rows.n_rows > rows.n_cols) return arma::mat(factor.t()).each_row() % units;
   if (2 * factor.n_cols > rows.n_rows || !arma::qr_econ(range, triangle, factor)) return rows;
   return range.t() * rows;

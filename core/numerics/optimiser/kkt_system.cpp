@@ -7,7 +7,9 @@
 namespace gecko::core::optimiser {
 namespace {
 
-/// The compliance of a dense row without weight. It stays in the matrix, so that the Gram matrix can.
+/// An active dense row adds at least this share to its diagonal entry, or parallel rows would make it singular.
+constexpr double least_dense_shift = 1e-14;
+/// The regularisation of a dense row without weight. It stays in the matrix, so that the Gram matrix can.
 constexpr double released = 1e150;
 
 }  // namespace
@@ -41,11 +43,12 @@ void KktSystem::release() {
 }
 
 void KktSystem::whiten() {
-  const std::array<const arma::mat*, 7> parts{&dense_rows_,    &hessian.squares, &metric_.stiffer, &hessian.changes,
-                                              &hessian.images, &metric_.softer,  jacobian_};
+  const std::array<const arma::mat*, 7> parts{&dense_rows_,     &hessian.squares, &metric_.added,
+                                              &hessian.changes, &hessian.images,  &metric_.subtracted,
+                                              jacobian_};
   metric_.whiten(parts, whitened_);
-  positive_ = dense_.size() + hessian.squares.n_rows + metric_.stiffer.n_rows + hessian.changes.n_rows;
-  negative_ = hessian.images.n_rows + metric_.softer.n_rows;
+  positive_ = dense_.size() + hessian.squares.n_rows + metric_.added.n_rows + hessian.changes.n_rows;
+  negative_ = hessian.images.n_rows + metric_.subtracted.n_rows;
   row_gram_matrix(whitened_, gram_);
   if (!gram_.diag().is_finite())
     throw Error("the Jacobian has overflowed. Check the units of the model and the pulse.");
@@ -63,14 +66,13 @@ void KktSystem::factorise(const arma::vec& weights) {
   // Rounding can leave the parts of negative curvature larger than what they are taken from.
   while (!eliminate(weights)) {
     if (negative_ == 0) {
-      constexpr double gram_rounding = 1e-14;
-      first_definite_shift(10 * gram_rounding, 10, 0, [&](double shift) {
+      first_definite_shift(gram_rounding, 10, 0, [&](double shift) {
         gram_.diag() *= 1 + shift;
         return eliminate(weights);
       });
       return;
     }
-    if (hessian.images.empty()) metric_.softer.reset();
+    if (hessian.images.empty()) metric_.subtracted.reset();
     hessian.drop_update();
     whiten();
   }
@@ -83,7 +85,7 @@ bool KktSystem::eliminate(const arma::vec& weights) {
     const bool in_update = j + hessian.changes.n_rows >= positive_ && j < positive_ + hessian.images.n_rows;
     if (j < dense_.size())
       matrix.at(j, j) +=
-          weights[dense_[j]] > 0 ? std::max(1 / weights[dense_[j]], 1e-14 * matrix.at(j, j)) : released;
+          weights[dense_[j]] > 0 ? std::max(1 / weights[dense_[j]], least_dense_shift * matrix.at(j, j)) : released;
     else if (!in_update)
       matrix.at(j, j) += j < positive_ ? 1 : -1;
   }
@@ -102,9 +104,9 @@ bool KktSystem::eliminate(const arma::vec& weights) {
 
 KktSystem::Solution KktSystem::solve(const arma::vec& gradient, const arma::vec& targets, const arma::vec& residual,
                                      const Relaxation& relaxation) {
-  arma::vec force = -gradient, wanted = residual, outside;
+  arma::vec right_side = -gradient, wanted = residual, outside;
   for (std::size_t i = 0; i < rows_.size(); ++i) {
-    if (local_weights_[i] > 0) rows_[i].add_to(force, local_weights_[i] * targets[i]);
+    if (local_weights_[i] > 0) rows_[i].add_to(right_side, local_weights_[i] * targets[i]);
   }
   if (!range_.empty()) {
     wanted = transposed_times(range_, residual);
@@ -113,7 +115,7 @@ KktSystem::Solution KktSystem::solve(const arma::vec& gradient, const arma::vec&
     outside = arma::normalise(outside);
   }
   Solution found;
-  arma::vec coordinates = metric_.whiten(force), duals = times(whitened_, coordinates);
+  arma::vec coordinates = metric_.whiten(right_side), duals = times(whitened_, coordinates);
   for (std::size_t d = 0; d < dense_.size(); ++d) duals[d] -= targets[dense_[d]];
   const std::size_t others = positive_ + negative_;
   arma::vec inner(duals.memptr(), others, false, true);
@@ -126,12 +128,13 @@ KktSystem::Solution KktSystem::solve(const arma::vec& gradient, const arma::vec&
   solve_triangle(factor_, inner.memptr(), true);
   found.step = metric_.unwhiten(coordinates - transposed_times(whitened_, duals));
 
-  found.forces.zeros(rows_.size());
+  found.row_multipliers.zeros(rows_.size());
   for (std::size_t i = 0; i < rows_.size(); ++i) {
-    if (local_weights_[i] > 0) found.forces[i] = local_weights_[i] * (rows_[i].times(found.step) - targets[i]);
+    if (local_weights_[i] > 0)
+      found.row_multipliers[i] = local_weights_[i] * (rows_[i].times(found.step) - targets[i]);
   }
   for (std::size_t d = 0; d < dense_.size(); ++d)
-    found.forces[dense_[d]] = factor_.at(d, d) * factor_.at(d, d) < released / 2 ? duals[d] : 0;
+    found.row_multipliers[dense_[d]] = factor_.at(d, d) * factor_.at(d, d) < released / 2 ? duals[d] : 0;
   for (arma::vec* each : {&found.multipliers, &found.remainder}) {
     if (!range_.empty()) *each = times(range_, each->head(range_.n_cols)) + each->back() * outside;
   }

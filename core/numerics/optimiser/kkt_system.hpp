@@ -15,7 +15,7 @@ class KktSystem {
  public:
   struct Solution {
     arma::vec step;
-    arma::vec forces;                  ///< weight_i (a_i . s - target_i), or 0 for a row without weight
+    arma::vec row_multipliers;         ///< weight_i (a_i . s - target_i), or 0 for a row without weight
     arma::vec multipliers, remainder;  ///< of the equations, and r - J s
   };
 
@@ -25,7 +25,10 @@ class KktSystem {
   KktSystem& operator=(const KktSystem&) = delete;
 
   /// Whether a Jacobian has so many more rows than columns that its triangular factor is used in its place.
-  static bool is_tall(std::size_t rows, std::size_t columns) { return rows > 64 && rows > 2 * columns; }
+  static bool is_tall(std::size_t rows, std::size_t columns) {
+    constexpr std::size_t few_rows = 64;  // Their Schur complement costs less than a QR factorisation.
+    return rows > few_rows && rows > 2 * columns;
+  }
 
   /// The rows must stay as they are, but for their values, until this is called again.
   void set_rows(std::span<const Row> rows);

@@ -25,7 +25,7 @@ LocalModel::LocalModel(Program& program, arma::vec point, const Multipliers& las
       jacobian_(jacobian),
       residual_(program.residual(x)),
       last_equations_(last.equations),
-      last_compliance_(last.compliance),
+      last_regularisation_(last.regularisation),
       hessian_{with_objective ? program.curvature(x) : Curvature(program.layout.samples()), {}},
       variables_(x.n_elem),
       has_objective_(with_objective) {
@@ -132,7 +132,7 @@ std::pair<double, double> LocalModel::known_curvature(const arma::vec& step) con
           arma::dot(hessian_.curvature.times(step.t(), program_.layout.length), step)};
 }
 
-double LocalModel::stiffness() const {
+double LocalModel::dense_curvature() const {
   const std::vector<double>& spectral = hessian_.curvature.spectral;
   double largest = 0;
   for (std::size_t i = 0; i < spectral.size(); ++i)
@@ -145,7 +145,7 @@ double LocalModel::length(const arma::vec& step) const {
   return std::sqrt(arma::dot(scales, arma::square(step.head(scales.n_elem))));
 }
 
-void LocalModel::assemble(double damping, double shift, const Secants& secants, double price) {
+void LocalModel::assemble(double damping, double shift, const Secants& secants, double penalty) {
   Layout layout = program_.layout;
   layout.scalars += variables_ - x.n_elem;
   hessian_.damping = arma::resize(damping * scales, variables_, 1);
@@ -161,8 +161,8 @@ void LocalModel::assemble(double damping, double shift, const Secants& secants, 
   subproblem_.emplace(std::move(layout), std::move(hessian_), jacobian_, [this] {
     if (program_.interrupted()) throw Interrupted();
   });
-  subproblem_->system.equations.compliance = last_compliance_;
-  price_ = price;
+  subproblem_->system.equations.regularisation = last_regularisation_;
+  penalty_ = penalty;
   rows_turned_ = true;
 }
 
@@ -180,24 +180,24 @@ double LocalModel::choose_direction(double fraction) {
   qp.multipliers = fraction * arma::vec(row_multipliers_);
   qp.gradient = (fraction_ = fraction) * objective_;
   qp.residual = residual_;
-  qp.relaxation = {program_.radius, fraction * price_};
+  qp.relaxation = {program_.radius, fraction * penalty_};
   qp.solve();
   margins_.assign(rows_.size(), 0);
   std::ranges::copy(arma::vec(qp.multipliers / fraction), row_multipliers_.begin());
   last_equations_ = qp.solution.multipliers / fraction;
-  last_compliance_ = qp.system.equations.compliance;
-  // Any price from the multipliers' length up has the same minimum, if the equations hold exactly.
-  const double least_price = arma::norm(last_equations_);
-  merit_price_ = qp.system.equations.on_boundary
-                     ? std::min(price_, least_price)
-                     : (last_compliance_ > 0 ? least_price : std::min(price_, 2 * least_price));
-  expected_ = merit_price_ * (arma::norm(residual_) - arma::norm(qp.solution.remainder)) -
+  last_regularisation_ = qp.system.equations.regularisation;
+  // Any penalty from the multipliers' length up has the same minimum, if the equations hold exactly.
+  const double least_penalty = arma::norm(last_equations_);
+  merit_penalty_ = qp.system.equations.on_boundary
+                       ? std::min(penalty_, least_penalty)
+                       : (last_regularisation_ > 0 ? least_penalty : std::min(penalty_, 2 * least_penalty));
+  expected_ = merit_penalty_ * (arma::norm(residual_) - arma::norm(qp.solution.remainder)) -
               arma::dot(objective_, qp.solution.step);
   return length(qp.solution.step);
 }
 
 Multipliers LocalModel::multipliers() const {
-  Multipliers kept{{}, {}, {}, last_equations_, last_compliance_};
+  Multipliers kept{{}, {}, {}, last_equations_, last_regularisation_};
   for (std::size_t index = 0; index < groups_.size(); ++index) {
     std::vector<std::size_t> dense;
     const auto keep = [&](std::size_t i) {

@@ -14,11 +14,11 @@ struct Multipliers {
   std::vector<Label> labels;
   std::vector<double> rows;
   arma::vec equations;
-  double compliance = 0;  ///< see RelaxedEquations
+  double regularisation = 0;  ///< see RelaxedEquations
 
   template <class Visit>
   void fields(Visit& f) {
-    f("maxima", maxima)("labels", labels)("rows", rows)("equations", equations)("compliance", compliance);
+    f("maxima", maxima)("labels", labels)("rows", rows)("equations", equations)("compliance", regularisation);
   }
 };
 
@@ -35,11 +35,11 @@ class LocalModel {
   /// s^T H s, for the curvature that is known without secants: of the Gauss-Newton part alone, and of the rest.
   [[nodiscard]] std::pair<double, double> known_curvature(const arma::vec& step) const;
   /// The largest curvature that is not banded, over the scale of its variable.
-  [[nodiscard]] double stiffness() const;
+  [[nodiscard]] double dense_curvature() const;
   [[nodiscard]] double length(const arma::vec& step) const;
 
-  /// Completes the Hessian, with `damping` times the scales. A unit of residual costs `price`.
-  void assemble(double damping, double shift, const Secants& secants, double price);
+  /// Completes the Hessian, with `damping` times the scales. A unit of residual costs `penalty`.
+  void assemble(double damping, double shift, const Secants& secants, double penalty);
   /// Minimises the model with its Hessian divided by `fraction`, and returns the length of that step.
   double choose_direction(double fraction);
   /// What the step gains to first order. The model gains between half and all of it.
@@ -48,7 +48,7 @@ class LocalModel {
   enum class Effort { little, fair, great };
   struct Trial {
     arma::vec point;
-    double gain;       ///< in Q and the price of the residual
+    double gain;       ///< in Q and the penalty of the residual
     Effort effort;     ///< of the retraction
     arma::vec origin;  ///< the gradient of the Lagrangian that a secant to it starts from
   };
@@ -106,7 +106,7 @@ class LocalModel {
   Program& program_;
   const arma::mat& jacobian_;
   arma::vec residual_, last_equations_;
-  double last_compliance_;
+  double last_regularisation_;
   Hessian hessian_;
   std::vector<Group> groups_;
   std::vector<Row> rows_;  // as they are here; the subproblem's have the constants of the latest trial
@@ -118,7 +118,7 @@ class LocalModel {
   arma::vec nearest_;    // the trial with the least deviation
   double longest_ = 0;   // that a correction may make the step
   arma::vec objective_;  // the gradient, and then the maxima's weights
-  double price_ = 0, merit_price_ = 0, fraction_ = 1, expected_ = 0;
+  double penalty_ = 0, merit_penalty_ = 0, fraction_ = 1, expected_ = 0;
   double affordable_margin_ = 0;  // as a share of a constraint's scale
   std::vector<double> margins_;   // of each row
   bool nearly_corrected_ = false, has_objective_, rows_turned_ = false;

@@ -32,7 +32,7 @@ class Method {
   /// The share of Q that a full step of the last local model promised.
   [[nodiscard]] virtual double optimality() const = 0;
   /// What a unit of residual counts beside Q when two points are compared.
-  [[nodiscard]] virtual double price() const { return 0; }
+  [[nodiscard]] virtual double penalty() const { return 0; }
   /// Whether inequalities were active in the last step.
   [[nodiscard]] virtual bool has_active_rows() const { return false; }
   /// Forgets what it has learnt, to go on from another point or on another objective.

@@ -175,7 +175,7 @@ double Metric::split_spectrum(std::size_t signal, const Curvature& curvature, do
     const arma::vec excess = (above ? 1 : -1) * (spectrum(modes) - level);
     const arma::uvec chosen = arma::find(excess > 0);
     const arma::vec sizes = arma::sqrt(excess(chosen));
-    arma::mat& rows = above ? stiffer : softer;
+    arma::mat& rows = above ? added : subtracted;
     const std::size_t top = rows.n_rows;
     rows.resize(top + chosen.n_elem, layout_->samples());
     for (std::size_t l = 0; l < length; ++l) {
@@ -328,20 +328,20 @@ void Metric::whiten(std::span<const arma::mat* const> rows, arma::mat& result) c
   }
 }
 
-arma::vec Metric::whiten(const arma::vec& force) const {
+arma::vec Metric::whiten(const arma::vec& gradient) const {
   const Layout& layout = *layout_;
   arma::vec result(coordinates(), arma::fill::none);
-  for (std::size_t p = 0; p < order_.size(); ++p) result[p] = force[order_[p]];
+  for (std::size_t p = 0; p < order_.size(); ++p) result[p] = gradient[order_[p]];
   for (const Block& block : blocks_) forward(block, result.memptr() + block.first, 1);
   if (border_.empty()) return result;
   arma::vec outer(&result[order_.size()], border_.n_rows, false, true);
   for (std::size_t k = 0; k < layout.signals; ++k) {
     if (layout.has_basis(k) && !layout.bases[k]->empty())
       outer.subvec(border_place_[k], arma::size(layout.bases[k]->n_cols, 1)) =
-          layout.bases[k]->t() * force.subvec(k * layout.length, arma::size(layout.length, 1));
+          layout.bases[k]->t() * gradient.subvec(k * layout.length, arma::size(layout.length, 1));
   }
   for (std::size_t i = layout.samples(); i < layout.size(); ++i) {
-    if (place_[i] == in_border) outer[border_place_[layout.signals + i - layout.samples()]] = force[i];
+    if (place_[i] == in_border) outer[border_place_[layout.signals + i - layout.samples()]] = gradient[i];
   }
   if (!coupling_.empty()) outer -= coupling_ * result.head(order_.size());
   solve_triangle(border_, outer.memptr(), false);

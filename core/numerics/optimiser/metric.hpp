@@ -1,8 +1,7 @@
 #pragma once
 
 #include "core/numerics/optimiser/curvature.hpp"
-#include "core/numerics/optimiser/layout.hpp"
-#include "core/numerics/optimiser/row.hpp"
+#include "core/numerics/optimiser/program.hpp"
 
 namespace gecko::core::optimiser {
 
@@ -24,13 +23,13 @@ class Metric {
   [[nodiscard]] std::size_t coordinates() const { return order_.size() + border_.n_rows; }
   /// result = rows T, for matrices that stand one above the other. Columns that one lacks count as zeros.
   void whiten(std::span<const arma::mat* const> rows, arma::mat& result) const;
-  /// T^T force, and T coordinates
-  [[nodiscard]] arma::vec whiten(const arma::vec& force) const;
+  /// T^T gradient, and T coordinates
+  [[nodiscard]] arma::vec whiten(const arma::vec& gradient) const;
   [[nodiscard]] arma::vec unwhiten(arma::vec coordinates) const;
 
   /// The sine basis diagonalises a signal only if no row or fixed sample is in the way. Otherwise M has just the
-  /// level of its highest mode, and the curvature is M + stiffer^T stiffer - softer^T softer.
-  arma::mat stiffer, softer;
+  /// level of its highest mode, and the curvature is M + added^T added - subtracted^T subtracted.
+  arma::mat added, subtracted;
 
  private:
   struct Block {

@@ -7,7 +7,7 @@ namespace {
 
 /// Sigma's range, against S. The Jacobian is rank-deficient as a rule, and a floor at the level of rounding drops
 /// its null directions without the jumps of a cut in rank. At the ceiling the equations no longer hold anything.
-constexpr double least_compliance = 1e-13, most_compliance = 1e8;
+constexpr double least_regularisation = 1e-13, most_regularisation = 1e8;
 /// Sigma stays while it is within this factor of the root, since each change costs a factorisation.
 constexpr double near_root = 1.25;
 constexpr int most_searches = 20;
@@ -29,26 +29,27 @@ arma::vec RelaxedEquations::inverse_times(arma::vec vector) const {
 arma::vec RelaxedEquations::solve(const arma::vec& right_side, const Relaxation& relaxation, arma::vec& remainder) {
   on_boundary = false;
   if (right_side.empty()) return remainder = right_side;
-  const double floor = std::max(least_compliance * size_, relaxation.compliance),
-               ceiling = std::max(most_compliance * size_, floor), radius = relaxation.radius;
-  double sigma = radius > 0 ? std::clamp(compliance, floor, ceiling) : floor;
+  const double floor = std::max(least_regularisation * size_, relaxation.regularisation),
+               ceiling = std::max(most_regularisation * size_, floor), radius = relaxation.radius;
+  double sigma = radius > 0 ? std::clamp(regularisation, floor, ceiling) : floor;
   arma::vec multipliers, direction, response;
   for (int round = 1;; ++round) {
     if (std::exchange(factored_, sigma) != sigma) shift_ = shifted_cholesky(matrix_, sigma, factor_);
     multipliers = inverse_times(right_side);
     remainder = -shift_ * multipliers;
-    compliance = sigma > floor ? sigma : 0;
+    regularisation = sigma > floor ? sigma : 0;
     const double length = arma::norm(multipliers);
-    if (radius == 0 || !(length > 0) || (sigma == floor && length <= relaxation.price && shift_ * length <= radius))
+    if (radius == 0 || !(length > 0) ||
+        (sigma == floor && length <= relaxation.penalty && shift_ * length <= radius))
       return multipliers;
     // Newton's method on 1/|multipliers|, which is concave and nearly linear in sigma.
     direction = multipliers / length;
     response = inverse_times(direction);
     const double slope = arma::dot(direction, response) / length, intercept = 1 / length - shift_ * slope,
-                 at_price = relaxation.price > 0 ? (1 / relaxation.price - intercept) / slope : HUGE_VAL,
+                 at_penalty = relaxation.penalty > 0 ? (1 / relaxation.penalty - intercept) / slope : HUGE_VAL,
                  at_radius = radius * slope < 1 ? radius * intercept / (1 - radius * slope) : HUGE_VAL,
-                 next = std::clamp(std::min(at_price, at_radius), floor, ceiling);
-    on_boundary = at_radius < std::min(at_price, ceiling) || shift_ * length > radius;
+                 next = std::clamp(std::min(at_penalty, at_radius), floor, ceiling);
+    on_boundary = at_radius < std::min(at_penalty, ceiling) || shift_ * length > radius;
     if (round == most_searches || (next < near_root * sigma && sigma < near_root * next)) break;
     sigma = next;
   }

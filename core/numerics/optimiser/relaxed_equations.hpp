@@ -4,18 +4,19 @@
 
 namespace gecko::core::optimiser {
 
-/// How far the equations J s = r give way. What a step leaves of them, r - J s, is kept within `radius`, and each
-/// unit of its length costs `price`. So they hold exactly where their multipliers are shorter than the price, and a
-/// direction that the variables can hardly reach does not block the step.
+/// How far the equations J s = r are relaxed. What a step leaves of them, r - J s, is kept within `radius`, and
+/// each unit of its length costs `penalty`: an exact penalty (Nocedal and Wright, section 17.2). So they hold
+/// exactly where their multipliers are shorter than the penalty, and a direction that the variables can hardly
+/// reach does not block the step.
 struct Relaxation {
-  double radius = 0, price = HUGE_VAL;
-  /// They give way by at least this times their multipliers, as in Levenberg and Marquardt's method.
-  double compliance = 0;
+  double radius = 0, penalty = HUGE_VAL;
+  /// They are relaxed by at least this times their multipliers, as in Levenberg and Marquardt's method.
+  double regularisation = 0;
 };
 
 /// The equations' block of a Newton system, once all else is eliminated: (S + sigma) multipliers = right side. The
-/// compliance sigma is the root of a secular equation, as in More and Sorensen, "Computing a trust region step",
-/// SIAM Journal on Scientific and Statistical Computing 4, 1983.
+/// regularisation sigma is the root of a secular equation, as in More and Sorensen, "Computing a trust region
+/// step", SIAM Journal on Scientific and Statistical Computing 4, 1983.
 class RelaxedEquations {
  public:
   /// Takes the lower triangle of S.
@@ -24,7 +25,7 @@ class RelaxedEquations {
   arma::vec solve(const arma::vec& right_side, const Relaxation& relaxation, arma::vec& remainder);
 
   /// The last sigma, or 0 if the equations held exactly. The next search begins there.
-  double compliance = 0;
+  double regularisation = 0;
   bool on_boundary = false;
 
  private:

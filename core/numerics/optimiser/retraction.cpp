@@ -55,7 +55,7 @@ LocalModel::Observation LocalModel::observe(const arma::vec& trial, Scope& scope
   seen.feasible = arma::norm(seen.residual) <= program_.radius || seen.residual.empty();
   seen.deviation = seen.residual - qp.solution.remainder;
   // The multipliers point along the remainder, so to first order only its length has a cost.
-  seen.error = std::max(merit_price_, arma::norm(last_equations_)) *
+  seen.error = std::max(merit_penalty_, arma::norm(last_equations_)) *
                std::abs(arma::norm(seen.residual) - arma::norm(qp.solution.remainder));
 
   seen.values.fill(NAN);
@@ -157,8 +157,8 @@ bool LocalModel::correct() {
     const auto is_misplaced = [&](const Row& row) {
       const auto i = static_cast<std::size_t>(&row - qp.rows.data());
       if (!qp.system.is_dense(i) && !(row.projected && row.curvature == 0)) return false;
-      const double force = qp.system.is_dense(i) ? qp.solution.forces[i] : qp.multipliers[i];
-      return force < 0 || (force == 0 && row.value + row.times(qp.solution.step) > 0);
+      const double multiplier = qp.system.is_dense(i) ? qp.solution.row_multipliers[i] : qp.multipliers[i];
+      return multiplier < 0 || (multiplier == 0 && row.value + row.times(qp.solution.step) > 0);
     };
     if (std::ranges::any_of(qp.rows, is_misplaced)) qp.solve();
   }
@@ -219,11 +219,11 @@ bool LocalModel::discover(const arma::vec& trial, double allowance) {
 }
 
 std::optional<LocalModel::Trial> LocalModel::retract() {
-  return retract(value + merit_price_ * arma::norm(residual_));
+  return retract(value + merit_penalty_ * arma::norm(residual_));
 }
 
 std::optional<LocalModel::Trial> LocalModel::retract_afresh(double damping) {
-  const double start = value + merit_price_ * arma::norm(residual_);
+  const double start = value + merit_penalty_ * arma::norm(residual_);
   Multipliers last = multipliers();
   subproblem_->release();
   arma::vec point = nearest_;
@@ -231,9 +231,9 @@ std::optional<LocalModel::Trial> LocalModel::retract_afresh(double damping) {
   std::optional<Trial> best;
   for (int round = 1; round <= most_linearisations && !point.empty(); ++round) {
     LocalModel fresh(program_, point, last, jacobian, has_objective_);
-    fresh.assemble(damping, 0, {}, price_);
+    fresh.assemble(damping, 0, {}, penalty_);
     if (!(fresh.choose_direction(1) <= longest_)) break;
-    std::tie(fresh.expected_, fresh.merit_price_) = std::pair(expected_, merit_price_);
+    std::tie(fresh.expected_, fresh.merit_penalty_) = std::pair(expected_, merit_penalty_);
     std::optional<Trial> trial = fresh.retract(start);
     if (trial && (!best || trial->gain > best->gain)) {
       best = std::move(trial);
@@ -252,7 +252,7 @@ std::optional<LocalModel::Trial> LocalModel::retract_afresh(double damping) {
 
 /// The trial with the most gain so far.
 struct LocalModel::Search {
-  double start;  // Q and the price of the residual, which gains count from
+  double start;  // Q and the penalty of the residual, which gains count from
   std::optional<Trial> best = {};
   Scope scope = Scope::none;
   int evaluations = 0, slow = 0, polishings = 0;
@@ -269,7 +269,7 @@ void LocalModel::set_ball_margin(const Observation& seen) {
 
 /// For a trial that is feasible as far as the rows show.
 LocalModel::Verdict LocalModel::judge(const arma::vec& trial, const Observation& seen, Search& search) {
-  const double rest = search.start - merit_price_ * arma::norm(seen.residual) -
+  const double rest = search.start - merit_penalty_ * arma::norm(seen.residual) -
                       (has_objective_ ? program_.smooth(trial, nullptr) : 0),
                modelled = rest - seen.maxima;
   const bool settled = std::abs(modelled - std::exchange(search.modelled, modelled)) < least_polish * expected_,

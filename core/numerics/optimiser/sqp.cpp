@@ -1,5 +1,13 @@
-// Sequential quadratic programming in which every iterate is feasible (Nocedal and Wright, chapter 18). Without
-// inequalities, its step lies in the kernel of the Jacobian.
+// Sequential quadratic programming in which every iterate is feasible (Nocedal and Wright, Numerical Optimization,
+// chapter 18). Without inequalities, its step lies in the kernel of the Jacobian.
+//
+// descend(), in method.cpp, takes one iteration through these members in turn:
+//   linearise            builds the LocalModel: the objective's gradient and curvature, and the constraints'
+//   Jacobian. choose_direction     adds the BFGS update and the damping, and solves the quadratic Subproblem within
+//   a trust region. step                 says whether a trial is worth making. After a failed one, it solves for a
+//   shorter step. return_to_level_set  retracts the step onto the constraints, and accepts it if the merit function
+//   falls enough.
+// The merit function is Q plus a penalty on the residual's length, and a "gain" is a fall in it.
 #include "core/numerics/optimiser/local_model.hpp"
 #include "core/numerics/optimiser/method.hpp"
 
@@ -20,7 +28,7 @@ constexpr double poor_gain = 0.1, fresh_damping = 3;
 /// A step may pass the radius by this factor, or after one try by its square, since landing on it takes a
 /// subproblem for each try.
 constexpr double overshoot = 1.3;
-/// After a failure the radius may have collapsed, and a fresh direction needs room to show its worth.
+/// After a failure the radius may have collapsed, and a fresh direction needs a longer step to show its worth.
 constexpr double fresh_radius = 1e-3;
 /// The first damping lets a step without curvature run this far, so that the radius decides.
 constexpr double first_reach = 100;
@@ -29,18 +37,23 @@ constexpr double least_conditioning = 1e-12;
 /// A secant whose step and change are nearer to perpendicular tells nothing of the curvature.
 constexpr double least_cosine = 1e-10;
 /// Where the curvature is negative, steps may pass the model's minimum by a factor that grows so, up to a limit.
-constexpr double boost_growth = 4, most_boost = 16;
+constexpr double extrapolation_growth = 4, most_extrapolation = 16;
 constexpr std::size_t secant_memory = 8;
 /// One secant may show a curvature that differs from the damping by at most this factor.
 constexpr double most_surprise = 1e4;
 /// So many steps in a row that gain nothing to speak of count as a failure.
 constexpr int most_idle = 4;
+/// Against the gain at convergence: one under the first is nothing to speak of, and one over the second clears the
+/// count of failures.
+constexpr double idle_gain = 0.1, clear_gain = 10;
+/// A step under this share of the radius halves the shift, which is dropped under the second share of the damping.
+constexpr double short_step = 0.5, negligible_shift = 1e-3;
 /// A gain under this share of Q is rounding.
 constexpr double rounding_gain = 1e-14;
 /// Where no step can be taken, an optimality under this still counts as converged: it is the objective's noise.
 constexpr double noise_optimality = 1e-4;
-/// The residual's price follows Q only while that falls by less than this share in a step. A Q that vanishes would
-/// else take the price with it, and leave the residual standing for nothing.
+/// The residual's penalty follows Q only while that falls by less than this share in a step. A Q that vanishes
+/// would else take the penalty with it, and leave the residual standing for nothing.
 constexpr double slow_fall = 0.3;
 
 class Sqp final : public Method {
@@ -59,10 +72,11 @@ class Sqp final : public Method {
       m.damping = model_->length(gradient) / first_reach;
     }
     if (m.reference == 0) m.reference = std::abs(model_->value);
-    m.damping = std::max({m.damping, least_conditioning * (model_->stiffness() + std::abs(model_->value)), 1e-200});
-    model_->assemble(m.damping, m.shift, m.secants, price());
+    m.damping =
+        std::max({m.damping, least_conditioning * (model_->dense_curvature() + std::abs(model_->value)), 1e-200});
+    model_->assemble(m.damping, m.shift, m.secants, penalty());
     radius_ = m.radius;
-    fraction_ = std::min(m.boost, m.fraction);
+    fraction_ = std::min(m.extrapolation, m.fraction);
     trials_ = 0;
     fit_radius();
     // A step that promises a loss shows a subproblem that has failed, and no minimum.
@@ -82,7 +96,7 @@ class Sqp final : public Method {
     if (!confirmed) m.secants = {};
     m.idle = 0;
     m.radius = std::max(radius_, fresh_radius);
-    m.fraction = m.boost = 1;
+    m.fraction = m.extrapolation = 1;
     m.shift = 0;
     if (m.reference > 2 * std::abs(model_->value) && !confirmed) m.reference = 0;
     if (confirmed || ++m.failures >= 2)
@@ -114,7 +128,7 @@ class Sqp final : public Method {
 
   [[nodiscard]] Ending ending() const override { return memory_.ending; }
   [[nodiscard]] double optimality() const override { return memory_.optimality; }
-  [[nodiscard]] double price() const override {
+  [[nodiscard]] double penalty() const override {
     return program_.radius > 0 ? program_.exactness * memory_.reference / program_.radius : HUGE_VAL;
   }
   void restart() override { memory_ = {.reference = memory_.reference, .optimality = memory_.optimality}; }
@@ -128,8 +142,11 @@ class Sqp final : public Method {
     Multipliers multipliers = {};
     Secants secants = {};
     arma::vec last_step = {}, last_gradient = {};
-    double damping = 0, shift = 0, radius = 1, growth = 1, fraction = 1, boost = 1;
-    double reference = 0;  ///< the Q that sets the residual's price
+    double damping = 0;                      ///< the curvature that nothing known accounts for, over the scales
+    double shift = 0;                        ///< added to that, to keep the next step near the radius
+    double radius = 1, growth = 1;           ///< of the trust region, and the power of its next growth
+    double fraction = 1, extrapolation = 1;  ///< of the model's full step: the next first try, and the most
+    double reference = 0;                    ///< the Q that sets the residual's penalty
     double optimality = NAN;
     bool was_small = false;      ///< the last optimality. A damping that is too great makes one small by chance
     int idle = 0, failures = 0;  ///< iterations in a row with next to no gain, and with no step
@@ -139,7 +156,7 @@ class Sqp final : public Method {
     void fields(Visit& f) {
       f("multipliers", multipliers)("secants", secants)("last_step", last_step)("last_gradient", last_gradient);
       f("damping", damping)("shift", shift)("radius", radius)("growth", growth)("fraction", fraction)(
-          "boost", boost)("reference", reference);
+          "boost", extrapolation)("reference", reference);
       f("optimality", optimality)("idle", idle)("was_small", was_small)("failures", failures)("ending", ending);
     }
   };
@@ -161,7 +178,7 @@ class Sqp final : public Method {
   /// Sets the next radius by the effort of the retraction, and the next shift so that a step is about that long.
   void adapt_trust_region(const LocalModel::Trial& trial, double expected) {
     Memory& m = memory_;
-    const bool limited = fraction_ < m.boost || (m.shift > 0 && length_ > m.radius / 2);
+    const bool limited = fraction_ < m.extrapolation || (m.shift > 0 && length_ > m.radius / 2);
     m.growth = trials_ > 1 ? wary_power : std::min(1.0, m.growth * recovery);
     if (trials_ > 1) {
       m.radius = std::max(length_, sharpest_cut * m.radius);
@@ -169,12 +186,13 @@ class Sqp final : public Method {
       const double factor = trial.effort == LocalModel::Effort::little ? fast_growth : slow_growth;
       m.radius = std::max(m.radius, length_ * std::pow(factor, m.growth));
     }
-    m.fraction = std::max(1.0, boost_growth * fraction_ * m.radius / length_);
+    m.fraction = std::max(1.0, extrapolation_growth * fraction_ * m.radius / length_);
     // Levenberg and Marquardt's shift, as if all parts of the step had its mean curvature.
     const double mean = expected * fraction_ / (length_ * length_),
                  excess = length_ / std::min(fraction_, 1.0) / m.radius;
-    m.shift = std::max(m.shift + mean * (excess - 1), sharpest_cut * m.shift) * (excess > 0.5 ? 1 : 0.5);
-    if (m.shift < 1e-3 * m.damping) m.shift = 0;
+    m.shift =
+        std::max(m.shift + mean * (excess - 1), sharpest_cut * m.shift) * (excess > short_step ? 1 : short_step);
+    if (m.shift < negligible_shift * m.damping) m.shift = 0;
   }
 
   void accept(LocalModel::Trial& trial, double expected) {
@@ -185,8 +203,8 @@ class Sqp final : public Method {
     m.last_gradient = std::move(trial.origin);
     m.optimality = optimality_;
     m.was_small = is_small();
-    if (trial.gain > 10 * convergence_ * std::abs(model_->value)) m.failures = 0;
-    m.idle = trial.gain < 0.1 * convergence_ * std::abs(model_->value) && !is_small() ? m.idle + 1 : 0;
+    if (trial.gain > clear_gain * convergence_ * std::abs(model_->value)) m.failures = 0;
+    m.idle = trial.gain < idle_gain * convergence_ * std::abs(model_->value) && !is_small() ? m.idle + 1 : 0;
     if (trial.gain < slow_fall * std::abs(model_->value)) m.reference = std::abs(model_->value);
   }
 
@@ -203,10 +221,10 @@ class Sqp final : public Method {
                   std::sqrt(std::clamp(unexplained, m.damping / most_surprise, m.damping * most_surprise));
     if (found + squares > least_cosine * length * model_->length(change / model_->scales)) {
       m.secants.add(step, change, secant_memory);
-      m.boost = 1;
+      m.extrapolation = 1;
     } else {
-      // The way curves downwards, so only the radius should limit the step.
-      m.boost = std::min(boost_growth * m.boost, most_boost);
+      // The curvature is negative, so only the radius should limit the step.
+      m.extrapolation = std::min(extrapolation_growth * m.extrapolation, most_extrapolation);
       m.damping /= 2;
     }
   }

@@ -34,12 +34,13 @@ class Subproblem {
   std::vector<Row> rows;
   arma::vec gradient, residual;
   Relaxation relaxation;
-  /// The interior-point method ends at this duality gap, as a share of the step's energy, and at its square as a
+  /// The interior-point method ends at this duality gap, as a share of s^T H s, and at its square as a
   /// share of the first infeasibility. A step that gains 99% of the best serves as well as the best.
   double accuracy = 1e-2;
 
   KktSystem::Solution solution;
-  arma::vec multipliers;  ///< of the rows: a guess, and after solve() the answer
+  arma::vec multipliers;                            ///< of the rows: a guess, and after solve() the answer
+  static constexpr double guessed_active = 1e-100;  ///< the guess for a row that is active, if no more is known
   std::size_t factorisations = 0;
 
  private:
@@ -50,8 +51,8 @@ class Subproblem {
   bool follow_central_path(double scale);
 
   std::function<void()> poll_;
-  /// How far a unit of force on each row would move it, if the Hessian were its diagonal, or just its damping.
-  arma::vec compliances_, loose_compliances_;
+  /// a^T H^-1 a of each row, if the Hessian were its diagonal, or just its damping.
+  arma::vec inverse_curvatures_, inverse_dampings_;
   arma::vec weights_, offsets_;  // of the factorisation at hand: a row's target is -value - offset
   bool factored_ = false;
 };

@@ -1,4 +1,4 @@
-#include "core/numerics/propagation/algorithm.hpp"
+#include "core/numerics/propagation/gate_equations.hpp"
 
 namespace gecko::core {
 namespace {

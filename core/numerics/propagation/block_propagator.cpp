@@ -1,6 +1,5 @@
-#include "core/numerics/propagation/block_propagator.hpp"
-
 #include "core/base/threads.hpp"
+#include "core/numerics/propagation/space.hpp"
 
 namespace gecko::core {
 
@@ -35,7 +34,8 @@ const arma::cx_mat& BlockPropagator::propagate(const Space& space, const PulseVi
 /// Large sectors have the threads within, and tiny ones are not worth them.
 void BlockPropagator::for_each_sector(const std::function<void(std::size_t)>& work) const {
   const std::size_t count = space_->sectors.size();
-  if (count >= 4 && count * slices_ >= 400) return parallel_for(count, work);
+  constexpr std::size_t many_sectors = 4, many_slices = 400;
+  if (count >= many_sectors && count * slices_ >= many_slices) return parallel_for(count, work);
   for (std::size_t s = 0; s < count; ++s) work(s);
 }
 

@@ -16,8 +16,8 @@ struct Workload {
 struct Costs {
   double propagation = 0, gradient = 0, jacobian = 0;
 
-  /// Whether it is worth saving on.
-  [[nodiscard]] bool costly_jacobian() const { return jacobian > 1e9; }
+  static constexpr double costly = 1e9;  ///< about a third of a second, which is worth saving on
+  [[nodiscard]] bool costly_jacobian() const { return jacobian > costly; }
   /// A step takes a Jacobian, and a few trials.
   [[nodiscard]] double iteration() const { return jacobian + 6 * propagation; }
 

@@ -34,4 +34,16 @@ class GateEquations final : public Equations {
   arma::mat kept_;
 };
 
+/// What surrounds the SQP for a problem of this size. Nothing else chooses by size.
+struct Algorithm {
+  Algorithm(const DescentSettings& settings, const Problem& problem, std::size_t slices);
+
+  bool leaps = false;         ///< before the SQP. See leap()
+  bool continuation = false;  ///< likewise. See continuation()
+  bool gauss_newton = false;  ///< on the criteria's residuals, where their Jacobians can be afforded
+};
+
+/// As far as the settings and the sizes tell, before the criteria are made.
+bool may_leap(const DescentSettings& settings, double residuals, double amplitudes);
+
 }  // namespace gecko::core

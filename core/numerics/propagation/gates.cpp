@@ -1,9 +1,7 @@
-#include "core/numerics/propagation/gates.hpp"
-
 #include <map>
 #include <numbers>
 
-#include "core/base/numbers.hpp"
+#include "core/numerics/propagation/target.hpp"
 
 namespace gecko::core {
 namespace {

@@ -17,9 +17,10 @@ void unwrap(arma::vec& angles) {
   for (arma::uword raised = 1; raised < angles.n_elem; ++raised) {
     squares += full_turn * (2 * angles[order[raised - 1]] + full_turn);
     sum += full_turn;
-    // Only a gap may be cut: degenerate angles belong together.
+    // Only a gap may be cut, since degenerate angles belong together. Rounding must not decide a tie.
+    constexpr double least_gap = 1e-6, tie = 1e-9;
     if (const double spread = squares - sum * sum / count;
-        spread < least - 1e-9 && angles[order[raised]] - angles[order[raised - 1]] > 1e-6) {
+        spread < least - tie && angles[order[raised]] - angles[order[raised - 1]] > least_gap) {
       least = spread;
       best = raised;
     }
@@ -63,7 +64,7 @@ arma::cx_mat polar_part(const arma::cx_mat& columns) {
 arma::cx_mat geodesic_to(const arma::cx_mat& columns, bool any_phase) {
   const arma::uword n = columns.n_rows, d = columns.n_cols;
   if (d == n) return hermitian_logarithm(columns, any_phase);
-  if (n > 2 * d) {  // The way lies in the span of where the columns are and where they go.
+  if (n > 2 * d) {  // The geodesic lies in the span of where the columns are and where they go.
     arma::cx_mat q, r;
     arma::qr_econ(q, r, columns.tail_rows(n - d));
     const arma::cx_mat small = geodesic_to(arma::join_cols(columns.head_rows(d), r), false);

@@ -2,7 +2,6 @@
 
 #include "core/base/threads.hpp"
 #include "core/numerics/propagation/lanes/routines.hpp"
-#include "core/numerics/propagation/unitary_propagator.hpp"
 
 namespace gecko::core {
 namespace {
@@ -83,8 +82,8 @@ class LanePropagator final : public UnitaryPropagator {
     const std::size_t stride = keep_spectra ? lanes::spectrum_size(n, system.real) * width : 0;
     if (spectra_.n_elem < steps * stride + 8) spectra_.set_size(steps * stride + 8);
     void* start = spectra_.memptr();
-    std::size_t room = spectra_.n_elem * sizeof(double);
-    auto* aligned = static_cast<double*>(std::align(64, steps * stride * sizeof(double), start, room));
+    std::size_t bytes = spectra_.n_elem * sizeof(double);
+    auto* aligned = static_cast<double*>(std::align(64, steps * stride * sizeof(double), start, bytes));
     ends_.set_size(n * n, count * width);
     blocks_.clear();
     for (std::size_t b = 0; b < count; ++b) {
@@ -106,7 +105,8 @@ class LanePropagator final : public UnitaryPropagator {
 std::unique_ptr<UnitaryPropagator> make_lane_propagator() { return std::make_unique<LanePropagator>(); }
 
 void diagonalise(const arma::cx_mat& hermitian, arma::vec& values, arma::cx_mat& vectors) {
-  if (hermitian.n_rows > 16) {
+  constexpr std::size_t largest_own = 16;  // Up to this, LAPACK's overhead outweighs its speed.
+  if (hermitian.n_rows > largest_own) {
     if (!arma::eig_sym(values, vectors, hermitian))
       throw Error("a matrix has overflowed. Check the units of the model and the pulse.");
     return;

@@ -94,10 +94,11 @@ arma::vec Newton::bounded_step(const HardwareConstraints& rules, const Pulse& fr
   optimiser::Subproblem& qp = program_.emplace(layout, std::move(lengths), jacobian_);
   qp.rows = rules.rows(from);
   qp.rows_changed();
-  for (std::size_t i = 0; i < qp.rows.size(); ++i) qp.multipliers[i] = qp.rows[i].value >= 0 ? 1e-100 : 0;
+  for (std::size_t i = 0; i < qp.rows.size(); ++i)
+    qp.multipliers[i] = qp.rows[i].value >= 0 ? optimiser::Subproblem::guessed_active : 0;
   qp.gradient.zeros(layout.size());
   qp.residual = residual;
-  qp.relaxation.compliance =
+  qp.relaxation.regularisation =
       damping * share_of_rows(SIZE_MAX) * arma::dot(whitened, whitened) / static_cast<double>(jacobian_.n_rows);
   qp.solve();
   const arma::vec& whole = qp.solution.step;

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <span>
-
 #include "core/numerics/linalg/least_squares.hpp"
 #include "core/numerics/optimiser/control/control_problem.hpp"
 #include "core/numerics/optimiser/subproblem.hpp"

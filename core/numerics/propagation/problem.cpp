@@ -54,12 +54,10 @@ arma::vec Propagation::chord(const Target::Fit& fit) const {
   return propagator_.coordinates(parts);
 }
 
-arma::vec Propagation::residual() const { return residual(problem_->target, fit_); }
-
-arma::vec Propagation::residual(const Target& target, const Target::Fit& fit) const {
+arma::vec Propagation::residual() const {
   constexpr double chord_suffices = 2e-3;  // It is the logarithm to third order, and much quicker.
-  const bool far = fit.infidelity * static_cast<double>(target.states()) > chord_suffices;
-  std::vector<arma::cx_mat> parts = propagator_.in_frame(fit.nearest);
+  const bool far = fit_.infidelity * static_cast<double>(problem_->target.states()) > chord_suffices;
+  std::vector<arma::cx_mat> parts = propagator_.in_frame(fit_.nearest);
   for (arma::cx_mat& part : parts) part = far ? geodesic_to(part, parts.size() == 1) : chord_to(std::move(part));
   arma::vec coordinates = propagator_.coordinates(parts);
   drop_free_phases(coordinates);

@@ -2,8 +2,8 @@
 
 #include <mutex>
 
-#include "core/numerics/propagation/block_propagator.hpp"
 #include "core/numerics/propagation/line.hpp"
+#include "core/numerics/propagation/space.hpp"
 
 namespace gecko::core {
 
@@ -19,9 +19,9 @@ class Propagation {
   double visit(const Pulse& pulse) { return visit(view(pulse)); }
 
   /// The coordinates of the R with X exp(-i R) = nearest on the first d columns, for StatePropagator's frame X: the
-  /// geodesic to the target, or to another one near it. The free phases are taken out.
+  /// geodesic to the target. The free phases are taken out.
   [[nodiscard]] arma::vec residual() const;
-  [[nodiscard]] arma::vec residual(const Target& other) const { return residual(other, other.fit(*evolved_)); }
+
   /// One that could come from any target.
   [[nodiscard]] arma::vec random_residual() const;
   /// Of the infidelity, by the amplitudes and dt.
@@ -57,7 +57,7 @@ class Propagation {
 
  private:
   [[nodiscard]] const Pulse& seen() const;
-  [[nodiscard]] arma::vec residual(const Target& target, const Target::Fit& fit) const;
+
   /// The global phase that the constant in the drift has made after so many slices.
   [[nodiscard]] Complex idle_phase(std::size_t slices) const;
   /// Multiplies the states at all boundaries by that, and by their shares.

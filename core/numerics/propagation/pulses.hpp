@@ -1,7 +1,5 @@
 #pragma once
 
-#include <gecko/types.hpp>
-
 #include "core/numerics/optimiser/control/hardware_constraints.hpp"
 #include "core/numerics/propagation/system.hpp"
 

@@ -25,13 +25,17 @@ constexpr double most_idle_phase = 300;
 constexpr double search_cycles = 20, search_share = 0.3;
 constexpr std::size_t always_searched = 16, largest_searched = 256;
 
+/// Blocks share a sector only if they differ by rounding: in their states, and in the squares of their entries.
+constexpr double same_state = 1e-14, same_square = 1e-29;
+
 bool same_dynamics(const Sector& sector, const Part& part) {
   if (arma::size(sector.initial) != arma::size(part.initial) ||
-      arma::abs(sector.initial - part.initial).max() > 1e-14)
+      arma::abs(sector.initial - part.initial).max() > same_state)
     return false;
   return std::ranges::equal(sector.system.terms, part.terms, [](const SparseMatrix& a, const SparseMatrix& b) {
     return std::ranges::equal(a, b, [](const SparseEntry& x, const SparseEntry& y) {
-      return x.row == y.row && x.column == y.column && std::norm(x.value - y.value) <= 1e-29 * std::norm(x.value);
+      return x.row == y.row && x.column == y.column &&
+             std::norm(x.value - y.value) <= same_square * std::norm(x.value);
     });
   });
 }
@@ -117,18 +121,19 @@ arma::cx_mat best_allowed(const Space& space, const arma::cx_mat& pull) {
   return states;
 }
 
-/// Exact without free phases. With them, the states and the phases are bettered in turn, from several starts.
+/// Exact without free phases. With them, the states and the phases are optimised in turn, from several starts. That
+/// may end in a local minimum, so a small figure is not believed.
 double least_infidelity(const Space& space, const Target& target) {
   constexpr int starts = 12, rounds = 100;
-  constexpr double reachable = 1e-10, surely_missed = 1e-3;
+  constexpr double reachable = 1e-10, surely_missed = 1e-3, least_progress = 1e-6;
   Random random(0);
   double least = 1;
   for (int start = 0; start < (target.free_phases() > 0 ? starts : 1); ++start) {
     Target::Fit fit = target.fit(
         target.wanted(), start == 0 ? std::vector<double>(target.free_phases()) : random_phases(target, random));
     double last = 2;
-    for (int round = 0; (fit = target.fit(best_allowed(space, fit.pull()))).infidelity < (1 - 1e-6) * last;
-         ++round) {
+    for (int round = 0;
+         (fit = target.fit(best_allowed(space, fit.pull()))).infidelity < (1 - least_progress) * last; ++round) {
       last = fit.infidelity;
       if (last <= reachable || round == rounds) return 0;
     }

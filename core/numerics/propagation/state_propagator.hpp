@@ -10,7 +10,7 @@ class Operator;
 
 enum class Engine { lanes, real_lapack, lapack, plain, series };
 
-/// A system with the d states that start in it, and the way that moves them.
+/// A system with the d states that start in it, and the engine that propagates them.
 struct Sector {
   System system;
   arma::cx_mat initial, wanted;

@@ -8,7 +8,7 @@
 namespace gecko::core {
 namespace {
 
-/// Two forms of one H may differ by this share, which leaves room for their rounding.
+/// Two forms of one H may differ by this share, which is well above their rounding.
 constexpr double agreement = 1e-10;
 constexpr const char* not_linear =
     "declares itself linear, but H is not its drift plus each amplitude times its derivative. Set `linear` to "

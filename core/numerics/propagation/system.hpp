@@ -1,7 +1,5 @@
 #pragma once
 
-#include <armadillo>
-
 #include "core/base/pulse.hpp"
 #include "core/numerics/linalg/sparse.hpp"
 

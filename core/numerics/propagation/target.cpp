@@ -3,7 +3,6 @@
 #include <bit>
 #include <numbers>
 
-#include "core/numerics/propagation/frame.hpp"
 #include "core/numerics/propagation/geodesic.hpp"
 #include "core/numerics/propagation/unitary_propagator.hpp"
 
@@ -12,8 +11,17 @@ namespace {
 
 constexpr double full_turn = 2 * std::numbers::pi;
 
+constexpr double orthonormal_within = 1e-12;  // rounding
+/// A larger square target is a gate, whose columns are orthonormal by construction, and costly to check.
+constexpr std::size_t most_checked = 64;
+/// Under these, a state or a free phase repeats the others: in the digits that are typed, and in any.
+constexpr double independent_state = 1e-7, independent_phase = 1e-5;
+/// The search for the best phases ends at a change that is rounding, and leaves a phase that only rounding shows.
+constexpr double settled_angle = 1e-13, invisible_phase = 1e-14;
+
 bool orthonormal(const arma::cx_mat& columns) {
-  return arma::abs(columns.t() * columns - arma::eye<arma::cx_mat>(columns.n_cols, columns.n_cols)).max() <= 1e-12;
+  return arma::abs(columns.t() * columns - arma::eye<arma::cx_mat>(columns.n_cols, columns.n_cols)).max() <=
+         orthonormal_within;
 }
 
 }  // namespace
@@ -21,11 +29,12 @@ bool orthonormal(const arma::cx_mat& columns) {
 Target::Target(const arma::cx_mat& from, const arma::cx_mat& to, std::vector<std::size_t> subspace, FreePhases free,
                arma::cx_mat frame)
     : initial_(from), wanted_(to), frame_(std::move(frame)), subspace_(std::move(subspace)), free_(free) {
-  if (from.n_cols < from.n_rows || from.n_cols <= 64 ? !orthonormal(from) || !orthonormal(to) : !from.is_square()) {
+  if (from.n_cols < from.n_rows || from.n_cols <= most_checked ? !orthonormal(from) || !orthonormal(to)
+                                                               : !from.is_square()) {
     arma::cx_mat right;
     arma::vec sizes;
     arma::svd_econ(initial_, sizes, right, from);
-    initial_ = arma::cx_mat(initial_.cols(arma::find(sizes > 1e-7)));
+    initial_ = arma::cx_mat(initial_.cols(arma::find(sizes > independent_state)));
     mix_ = initial_.t() * from;
     wanted_ = polar_part((ends_ = to) * mix_.t());
   }
@@ -44,7 +53,7 @@ Target::Target(const arma::cx_mat& from, const arma::cx_mat& to, std::vector<std
     write_coordinates(own.into(turned(a, wanted_)), states(), Trace::removed, directions.colptr(a));
   arma::vec sizes;
   arma::eig_sym(sizes, combinations_, directions.t() * directions);
-  combinations_ = arma::mat(combinations_.cols(arma::find(sizes > 1e-5)));
+  combinations_ = arma::mat(combinations_.cols(arma::find(sizes > independent_phase)));
 }
 
 arma::vec Target::shares() const {
@@ -82,7 +91,7 @@ std::vector<double> Target::best_phases(const arma::cx_mat& evolved) const {
   }
   // Then each phase in turn goes to its maximum, which has a closed form.
   double moved = 1;
-  for (int sweep = 0; sweep < 200 && moved > 1e-13; ++sweep) {
+  for (int sweep = 0; sweep < 200 && moved > settled_angle; ++sweep) {
     moved = 0;
     for (arma::uword q = 0; q < masks_.size(); ++q) {
       const Complex ones = arma::accu(sums % masks_[q].col(0));
@@ -92,12 +101,12 @@ std::vector<double> Target::best_phases(const arma::cx_mat& evolved) const {
     }
   }
   // That crawls where only a small amplitude tells two phases apart. Newton's method does not.
-  for (int round = 0; round < 30 && moved > 1e-13; ++round) {
+  for (int round = 0; round < 30 && moved > settled_angle; ++round) {
     arma::mat bits(sums.n_elem, masks_.size() + 1, arma::fill::ones);
     for (arma::uword q = 0; q < masks_.size(); ++q) bits.col(q) = arma::real(masks_[q].col(0));
     const arma::cx_vec aligned = sums * std::polar(1.0, -std::arg(arma::accu(sums)));
     arma::mat inverse;
-    if (!arma::pinv(inverse, bits.t() * arma::mat(bits.each_col() % arma::abs(aligned)), 1e-14)) break;
+    if (!arma::pinv(inverse, bits.t() * arma::mat(bits.each_col() % arma::abs(aligned)), invisible_phase)) break;
     const arma::vec step = -inverse * arma::vec(bits.t() * arma::imag(aligned));
     for (arma::uword q = 0; q < masks_.size(); ++q) turn(q, step[q]);
     moved = arma::abs(step).max();
@@ -153,8 +162,6 @@ double Target::average_gate_fidelity(const arma::cx_mat& evolved, const Fit& fit
   const auto d = static_cast<double>(states());
   return (arma::accu(arma::square(arma::abs(overlap))) + std::norm(arma::trace(overlap))) / (d * (d + 1));
 }
-
-Target Target::holding(const arma::cx_mat& wanted) const { return {initial_, wanted, subspace_, free_, frame_}; }
 
 Target Target::with_qubits_reversed() const {
   if (!std::has_single_bit(subspace_.size()) || overlaps() || !frame_.empty()) return *this;

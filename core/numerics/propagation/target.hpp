@@ -33,7 +33,6 @@ class Target {
   /// The same at given free phases, and the best global one.
   [[nodiscard]] Fit fit(const arma::cx_mat& evolved, std::vector<double> phases) const;
   [[nodiscard]] std::size_t free_phases() const { return masks_.size(); }
-  [[nodiscard]] FreePhases kind_of_phases() const { return free_; }
 
   /// The generator of one free phase times d states.
   [[nodiscard]] arma::cx_mat turned(std::size_t phase, const arma::cx_mat& states) const;
@@ -44,8 +43,6 @@ class Target {
   [[nodiscard]] double leakage(const arma::cx_mat& evolved) const;
   [[nodiscard]] double average_gate_fidelity(const arma::cx_mat& evolved, const Fit& fit) const;
 
-  /// The same task for other final states.
-  [[nodiscard]] Target holding(const arma::cx_mat& wanted) const;
   /// The same task with the qubits numbered from the other end.
   [[nodiscard]] Target with_qubits_reversed() const;
 
@@ -71,5 +68,8 @@ class Target {
   std::vector<arma::cx_mat> masks_;  // for each free phase, 1 on the entries of the framed states that it turns
   arma::mat combinations_;
 };
+
+/// A standard gate by its name in lower case. `angle` is that of rx, ry, rz and rzz, and `size` that of qft.
+arma::cx_mat named_gate(const std::string& name, double angle, std::size_t size);
 
 }  // namespace gecko::core

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <armadillo>
-
 #include "core/numerics/propagation/system.hpp"
 
 namespace gecko::core {

@@ -1,7 +1,5 @@
-#include "core/pipeline/results/checkpoint.hpp"
-
-#include "core/base/checksum.hpp"
 #include "core/host/cbor.hpp"
+#include "core/pipeline/results/results.hpp"
 
 namespace gecko::core {
 namespace {

@@ -1,9 +1,7 @@
 // Frozen: the layout of a format 1 checkpoint, which was 64-bit little-endian words without names, with each string
 // or list after its length. It uses no struct of today's, so nothing but a fault in it is a reason to change it.
-#include <bit>
-#include <cstring>
 
-#include "core/pipeline/results/checkpoint.hpp"
+#include "core/pipeline/results/results.hpp"
 
 namespace gecko::core {
 namespace {

@@ -2,14 +2,10 @@
 
 #include <fmt/format.h>
 
-#include <array>
 #include <sstream>
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/numerics/propagation/problem.hpp"
-#include "core/pipeline/pulse_file.hpp"
-#include "core/pipeline/results/checkpoint.hpp"
 #include "core/pipeline/results/results.hpp"
 
 namespace gecko::core {
@@ -65,10 +61,10 @@ void ResultFolder::require_same_pipeline() const {
   } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): then it counts as changed
   }
   if (!has_any(study_.uncapped_fingerprints) || stored.find(caps_mark) == std::string::npos) {
-    throw InputError(fmt::format(
-        "{}: cannot resume, because the pipeline, a --set or a file that it reads has changed since the "
-        "run began. Only `max_iterations` may be raised. Undo the change. Or: {}",
-        path_.string(), remedy));
+    throw InputError(
+        fmt::format("{}: cannot resume, because the pipeline, a --set or a file that it reads has changed since "
+                    "the run began. Only `max_iterations` may be raised. Undo the change. Or: {}",
+                    path_.string(), remedy));
   }
   std::istringstream caps(stored.substr(stored.find(caps_mark) + caps_mark.size()));
   for (const auto& stage : study_.base.stages) {
@@ -181,10 +177,12 @@ void ResultFolder::save(Run& run, bool at_cap) const {
   if (at_cap)
     return write_file(path_ / cap_name(run.index, run.stages_done), format_checkpoint(run), Durability::cached);
   // One of an ensemble's runs that ends before its first checkpoint is made again sooner than the disk would sync.
+  constexpr double sync_seconds = 0.1;
   const fs::path file = path_ / checkpoint_name(run.index);
   std::error_code error;
-  const bool brief = study_.runs() > 1 && run.finished() && !fs::exists(file, error) &&
-                     std::ranges::all_of(run.stages, [](const StageRecord& stage) { return stage.seconds < 0.1; });
+  const bool brief =
+      study_.runs() > 1 && run.finished() && !fs::exists(file, error) &&
+      std::ranges::all_of(run.stages, [](const StageRecord& stage) { return stage.seconds < sync_seconds; });
   write_file(file, format_checkpoint(run), brief ? Durability::cached : Durability::synced,
              path_ / previous_name(run.index));
 }

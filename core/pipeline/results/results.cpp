@@ -2,14 +2,10 @@
 
 #include <fmt/format.h>
 
-#include <array>
 #include <nlohmann/json.hpp>
 
-#include "core/host/table.hpp"
 #include "core/host/toml.hpp"
-#include "core/numerics/optimiser/control/hardware_constraints.hpp"
 #include "core/numerics/propagation/lanes/routines.hpp"
-#include "core/numerics/propagation/problem.hpp"
 #include "core/pipeline/results/result_folder.hpp"
 
 namespace gecko::core {
@@ -40,7 +36,7 @@ void add_audit(Json& json, const Audit& audit) {
   json.emplace("checks", std::move(checks));  // In an evaluation, an objective of such a name keeps its place.
   for (const Cost& cost : audit.budget)
     sources.push_back({{"objective", cost.objective}, {"source", cost.source}, {"infidelity", cost.infidelity}});
-  if (!sources.empty()) json.emplace("budget", Json{{"sources", sources}, {"sum", audit.budget_sum()}});
+  if (!sources.empty()) json.emplace("budget", Json{{"sources", sources}, {"sum", audit.budget_sum}});
 }
 
 Json stage_json(const StageRecord& stage) {

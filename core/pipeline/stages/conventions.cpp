@@ -3,7 +3,6 @@
 #include <numbers>
 
 #include "core/base/limits.hpp"
-#include "core/numerics/propagation/problem.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"
 
 namespace gecko::core {

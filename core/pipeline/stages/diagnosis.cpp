@@ -4,7 +4,7 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/numerics/optimiser/control/optimise.hpp"
+#include "core/numerics/optimiser/control/descent.hpp"
 #include "core/numerics/propagation/pulses.hpp"
 #include "core/numerics/propagation/restoration.hpp"
 #include "core/pipeline/stages/stage_run.hpp"
@@ -70,8 +70,7 @@ std::string explain_symmetry(const Setup& setup) {
   if (least <= setup.tolerance) return "";
   return fmt::format(
       "a symmetry of the model forbids the target: no pulse can have an infidelity under {:.3g}, and the tolerance "
-      "is "
-      "{:g}. Add a control or a drift term that breaks the symmetry, or check the target.",
+      "is {:g}. Add a control or a drift term that breaks the symmetry, or check the target.",
       least, setup.tolerance);
 }
 
@@ -115,7 +114,8 @@ std::string explain_failure(const Setup& setup, const Pulse& pulse, const std::s
 }
 
 void explain_descent(StageRun& context, const DescentSettings& settings, const Descent& descent) {
-  constexpr double rounding = 1e-9;  // A smaller share of an objective is no gain.
+  constexpr double second_order = 1e-3;  // by which the infidelity may differ from |residual|^2/2
+  constexpr double rounding = 1e-9;      // A smaller share of an objective is no gain.
   if (descent.stop == stop::interrupted) return;
   std::vector<std::string>& notes = context.run.notes;
   const bool sqp = settings.uses_sqp();
@@ -129,7 +129,7 @@ void explain_descent(StageRun& context, const DescentSettings& settings, const D
                                           : "Raise the limit, or give the pulse more time, slices or `starts`.");
   }
   if (settings.max_iterations > 0 && sqp && !settings.spend_tolerance &&
-      descent.error > 1.001 * held_share * context.setup.tolerance && descent.iterations > 0)
+      descent.error > (1 + second_order) * held_share * context.setup.tolerance && descent.iterations > 0)
     notes.push_back(
         fmt::format("The exact target is out of reach, so stage {} held the infidelity that the pulse came with.",
                     context.number()));
@@ -140,11 +140,10 @@ void explain_descent(StageRun& context, const DescentSettings& settings, const D
       std::ranges::all_of(context.record().objectives, unchanged)) {
     notes.push_back(fmt::format(
         "Stage {} could not improve the pulse. Unless it is at a minimum already: {}", context.number(),
-        !sqp ? "`step` may not suit the units of the amplitudes and dt."
-        : descent.stop == stop::max_iterations
-            ? "it needs more than `max_iterations` allows."
-            : "it may need more slices, or `free_duration = true`; and `gecko plugin check` tests the gradient "
-              "of a quality of your own."));
+        !sqp                                   ? "`step` may not suit the units of the amplitudes and dt."
+        : descent.stop == stop::max_iterations ? "it needs more than `max_iterations` allows."
+                                               : "it may need more slices, or `free_duration = true`; and `gecko "
+                                                 "plugin check` tests the gradient of a quality of your own."));
   } else if (descent.too_slow) {
     notes.push_back(
         fmt::format("Stage {} stalled: Q is under a millionth of its start, and falls only slowly now. The pulse "

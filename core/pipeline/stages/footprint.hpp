@@ -1,7 +1,6 @@
 #pragma once
 
 #include "core/host/solver.hpp"
-#include "core/numerics/propagation/problem.hpp"
 
 namespace gecko::core {
 

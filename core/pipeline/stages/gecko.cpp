@@ -1,9 +1,6 @@
 // Lowers the objectives while the gate stays the same.
 #include "core/base/text.hpp"
-#include "core/numerics/optimiser/control/continuation.hpp"
-#include "core/numerics/optimiser/control/leap.hpp"
-#include "core/numerics/optimiser/control/optimise.hpp"
-#include "core/numerics/propagation/algorithm.hpp"
+#include "core/numerics/optimiser/control/descent.hpp"
 #include "core/numerics/propagation/gate_equations.hpp"
 #include "core/numerics/propagation/restoration.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"

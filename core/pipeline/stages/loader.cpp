@@ -1,8 +1,7 @@
-#include "core/pipeline/stages/loader.hpp"
-
 #include <fmt/format.h>
 
-#include "core/host/services.hpp"
+#include "core/base/text.hpp"
+#include "core/pipeline/stages/stage.hpp"
 
 namespace gecko::core {
 namespace {
@@ -52,6 +51,30 @@ void Loader::refuse_stray_options(Value& table, const Schema& keys) {
     item.key_place.refuse(fmt::format("`{}` belongs to {}, not to the stage.", item.key, found->title()),
                           fmt::format("Write options = {{ {} = ... }}.", item.key));
   }
+}
+
+// A kind of stage is a function in this folder, and its name in these two lists.
+StageKind solve_stage(), refine_stage(), resample_stage(), gaussian_stage(), gecko_stage();
+
+const std::vector<StageKind>& stage_kinds() {
+  static const std::vector<StageKind> all{solve_stage(), refine_stage(), resample_stage(), gaussian_stage(),
+                                          gecko_stage()};
+  return all;
+}
+
+std::shared_ptr<Stage> make_stage(Value& table, Loader& loader) {
+  std::vector<std::string> names;
+  std::ranges::transform(stage_kinds(), std::back_inserter(names), &StageKind::name);
+  Schema keys{declare::choice("kind", list_words(names, "or") + ".", "", names, declare::required)};
+  if (table.find("kind") == nullptr) table.place.refuse("this stage has no `kind`.", "Add `kind`: " + keys[0].help);
+  resolve_value(*table.find("kind"), keys[0], loader.surroundings);
+  const StageKind& kind = *std::ranges::find(stage_kinds(), table.at("kind").text, &StageKind::name);
+  keys.insert(keys.end(), kind.keys.begin(), kind.keys.end());
+  loader.refuse_stray_options(table, keys);
+  resolve(table, keys, fmt::format("a {} stage", kind.name), loader.surroundings);
+  auto stage = kind.make(table, loader);
+  stage->kind = kind.name;
+  return stage;
 }
 
 }  // namespace gecko::core

@@ -1,8 +1,6 @@
 // Finds a pulse that makes the target, from fresh starts if it must.
 #include <fmt/format.h>
 
-#include "core/numerics/optimiser/control/hardware_constraints.hpp"
-#include "core/numerics/propagation/problem.hpp"
 #include "core/numerics/propagation/pulses.hpp"
 #include "core/numerics/propagation/restoration.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"

@@ -1,8 +1,9 @@
 #pragma once
 
+#include "core/host/registry.hpp"
+#include "core/host/solver.hpp"
 #include "core/pipeline/pulse_file.hpp"
 #include "core/pipeline/stages/footprint.hpp"
-#include "core/pipeline/stages/loader.hpp"
 
 namespace gecko::core {
 
@@ -25,6 +26,22 @@ struct Setup {
   std::string start_file, start_reading;  ///< the second says how it was read
   bool start_resampled = false;
   PulseKeys pulse_keys;  ///< for any other pulse file
+};
+
+/// Finds the plugins that a pipeline's tables name, and checks their parameters.
+struct Loader {
+  Surroundings& surroundings;
+
+  /// For a table with `own` keys, of which the first names a plugin, and that plugin's parameters beside them.
+  /// Returns the plugin and its parameters.
+  std::pair<std::shared_ptr<const Plugin>, Value> plugin(Value& table, const Schema& own, std::int32_t kind);
+  /// For a table with `solver` and `options`.
+  std::shared_ptr<const Solver> solver(Value& table);
+  /// Refuses a solver's option that stands among these keys.
+  void refuse_stray_options(Value& table, const Schema& keys);
+
+ private:
+  std::shared_ptr<const Plugin> plugin_at(Value& table, const Parameter& key, std::int32_t kind);
 };
 
 /// One [[stage]] of a pipeline. Only run() is required. Runs share a stage across threads, so run() is const.

@@ -3,8 +3,7 @@
 #include <fmt/format.h>
 
 #include "core/base/random.hpp"
-#include "core/numerics/optimiser/control/optimise.hpp"
-#include "core/numerics/propagation/problem.hpp"
+#include "core/numerics/optimiser/control/descent.hpp"
 #include "core/numerics/propagation/restoration.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"
 

@@ -8,7 +8,6 @@
 
 #include <boost/locale/encoding_utf.hpp>
 #include <fstream>
-#include <mutex>
 #include <numeric>
 
 #include "../arrays.hpp"
@@ -180,8 +179,6 @@ std::vector<Array> unpack_mat(std::string_view bytes, const std::string& name) {
 }
 
 std::string format_mat(const Export& pulse) {
-  static std::mutex turn;  // matio is not safe under threads.
-  const std::lock_guard lock(turn);
   const MatFile file;
   Opened opened(
       GECKO_MATIO(Mat_CreateVer)(file.path().c_str(), "MATLAB 5.0 MAT-file, written by Gecko", MAT_FT_MAT5),
@@ -219,7 +216,7 @@ bool is_mat(std::string_view bytes) {
 struct Mat {
   static constexpr auto name = "mat";
   static constexpr auto summary = "Reads and writes MATLAB's .mat.";
-  static constexpr bool isolated = true;  // matio believes the lengths in a damaged file.
+  static constexpr bool isolated = true;  // matio believes a damaged file, and is not safe under threads.
 
   static bool recognises(const File& file) {
     if (!is_mat(file.bytes)) return false;

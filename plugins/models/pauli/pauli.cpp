@@ -1,6 +1,5 @@
 #include <gecko/sdk.hpp>
-
-#include "../../pauli_words.hpp"
+#include <gecko/sdk/operators.hpp>
 
 namespace {
 using namespace gecko::sdk;
@@ -67,9 +66,9 @@ struct Pauli {
   }
 
   [[nodiscard]] arma::sp_cx_mat matrix_of(const Value& terms) const {
-    std::vector<gecko::pauli::Word> words;
+    std::vector<PauliWord> words;
     for (const Value& term : terms.items()) words.emplace_back(term.key(), term.real());
-    return gecko::pauli::sum_of(std::move(words), qubits);
+    return pauli_sum(std::move(words), qubits);
   }
 
   [[nodiscard]] std::vector<arma::sp_cx_mat> sparse_terms() const {

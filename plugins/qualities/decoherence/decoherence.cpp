@@ -1,7 +1,7 @@
 // Q = 1/2 sum rate int [Tr(rho A^+ A) - |Tr(rho A)|^2] dt
 #include <gecko/sdk/checks.hpp>
+#include <gecko/sdk/operators.hpp>
 
-#include "../operators.hpp"
 #include "lindblad.hpp"
 
 namespace {
@@ -24,7 +24,7 @@ struct Jump {
   [[nodiscard]] arma::cx_mat times(const arma::cx_mat& states, bool adjoint) const {
     arma::cx_mat product(arma::size(states));
     for (arma::uword j = 0; j < states.n_cols; ++j) {
-      gecko::qualities::for_each_entry(found.matrix, [&](arma::uword row, arma::uword column, Complex value) {
+      for_each_entry(found.matrix, [&](arma::uword row, arma::uword column, Complex value) {
         if (adjoint)
           product.at(column, j) += std::conj(value) * states.at(row, j);
         else

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gecko/sdk/states.hpp>
+#include <gecko/sdk/propagators.hpp>
 
 namespace gecko::qualities {
 
@@ -47,15 +47,19 @@ class Lindblad {
   static constexpr double widest_step = 4;
 
   [[nodiscard]] arma::cx_mat evolve(arma::cx_mat rho) const {
+    constexpr int most_orders = 60;
+    constexpr double rounding = 1e-17;
+    const auto needed = [](int order, const arma::cx_mat& term) {
+      return order < most_orders && arma::norm(term, "fro") > rounding;
+    };
     for (std::size_t l = 0; l < pulse_.slices; ++l) {
-      for (auto step = static_cast<std::size_t>(steps_[l]); step > 0; --step) {
-        arma::cx_mat term = rho, next;
-        for (int order = 1; order < 60 && arma::norm(term, "fro") > 1e-17; ++order) {
-          next = generators_[l] * term + term * generators_[l].t();
-          for (const arma::cx_mat& jump : jumps_) next += jump * term * jump.t();
-          rho += term = next * (pulse_.dt / steps_[l] / order);
-        }
-      }
+      const auto lindbladian = [&](const arma::cx_mat& x) {
+        arma::cx_mat rate = generators_[l] * x + x * generators_[l].t();
+        for (const arma::cx_mat& jump : jumps_) rate += jump * x * jump.t();
+        return rate;
+      };
+      for (auto step = static_cast<std::size_t>(steps_[l]); step > 0; --step)
+        rho = sdk::taylor_step(rho, pulse_.dt / steps_[l], lindbladian, needed);
     }
     return rho;
   }

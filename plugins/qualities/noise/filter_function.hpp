@@ -4,7 +4,7 @@
 // exp(i w t_l) Y^+ (V^+ B V o s) Y, with s_ab = dt sinc((w + E_a - E_b) dt/2). Every inner loop runs over w.
 #pragma once
 
-#include <gecko/sdk/states.hpp>
+#include <gecko/sdk/propagators.hpp>
 
 namespace gecko::qualities {
 
@@ -59,32 +59,10 @@ struct Signals {
   }
 };
 
-/// One slice in the eigenbasis of its Hamiltonian.
-struct Eigenframe {
-  arma::vec energies;
-  arma::cx_mat vectors, frame, states;  ///< V, Y, and Y times the initial states
-};
-
-inline std::vector<Eigenframe> eigenframes(const sdk::Dynamics& dynamics, const arma::mat& amplitudes, double dt,
-                                           const arma::cx_mat& initial) {
-  std::vector<Eigenframe> slices(amplitudes.n_rows);
-  arma::cx_mat gate(dynamics.dimension(), dynamics.dimension(), arma::fill::eye);
-  for (std::size_t l = 0; l < slices.size(); ++l) {
-    Eigenframe& slice = slices[l];
-    if (!arma::eig_sym(slice.energies, slice.vectors, dynamics.hamiltonian(amplitudes.row(l)), "std"))
-      throw std::runtime_error("a Hamiltonian has overflowed");
-    const arma::cx_vec half = arma::exp(sdk::Complex(0, -dt / 2) * slice.energies);
-    slice.frame = arma::cx_mat(slice.vectors.t() * gate).each_col() % half;
-    slice.states = slice.frame * initial;
-    gate = slice.vectors * arma::cx_mat(slice.frame.each_col() % half);
-  }
-  return slices;
-}
-
 class FilterFunction {
  public:
   /// `operators` is V^+ B V for each slice.
-  FilterFunction(const std::vector<Eigenframe>& slices, const std::vector<arma::cx_mat>& operators,
+  FilterFunction(const std::vector<sdk::Eigenframe>& slices, const std::vector<arma::cx_mat>& operators,
                  const arma::cx_mat& initial, arma::vec omegas, double dt)
       : slices_(slices),
         operators_(operators),
@@ -137,7 +115,7 @@ class FilterFunction {
     std::vector<Slopes> slopes(slices_.size());
     std::vector<arma::cx_mat> turning(slices_.size());  // by a turn of the state at the slice's middle
     for (std::size_t l = 0; l < slices_.size(); ++l, phases.turn(half_), phases.turn(half_)) {
-      const Eigenframe& slice = slices_[l];
+      const sdk::Eigenframe& slice = slices_[l];
       fill_windows(slice.energies, false);
       framed.zeros();
       lambda.zeros();
@@ -154,7 +132,7 @@ class FilterFunction {
     // A slice also turns its own middle by half, and every later slice whole.
     arma::cx_mat later(n_, n_);
     for (std::size_t l = slices_.size(); l-- > 0;) {
-      const Eigenframe& slice = slices_[l];
+      const sdk::Eigenframe& slice = slices_[l];
       const arma::cx_mat after = slice.frame * later * slice.frame.t();
       for (arma::uword a = 0; a < n_; ++a) {
         by_dt += slice.energies[a] * (after.at(a, a) + turning[l].at(a, a) / 2.0).real();
@@ -240,7 +218,7 @@ class FilterFunction {
     return by_dt;
   }
 
-  const std::vector<Eigenframe>& slices_;
+  const std::vector<sdk::Eigenframe>& slices_;
   const std::vector<arma::cx_mat>& operators_;
   arma::uword n_, d_;
   double dt_;

@@ -1,7 +1,7 @@
 // Q = 1/2 sum int S(f) [Tr(rho A^+ A) - |Tr(rho A)|^2] df, averaged over +f and -f.
 #include <gecko/sdk/checks.hpp>
+#include <gecko/sdk/operators.hpp>
 
-#include "../operators.hpp"
 #include "filter_function.hpp"
 #include "sparse_filter.hpp"
 

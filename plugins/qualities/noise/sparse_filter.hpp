@@ -5,14 +5,15 @@
 // A Taylor series solves that to rounding. It can be run backwards too, so the gradient keeps no history.
 #pragma once
 
-#include "../operators.hpp"
+#include <gecko/sdk/operators.hpp>
+#include <gecko/sdk/propagators.hpp>
 
 namespace gecko::qualities {
 
 /// The largest sum of a column's sizes. Armadillo's own norm would need ARPACK to link.
 inline double column_norm(const arma::sp_cx_mat& matrix) {
   arma::vec sums(matrix.n_cols);
-  for_each_entry(matrix, [&](arma::uword /*row*/, arma::uword column, sdk::Complex value) {
+  sdk::for_each_entry(matrix, [&](arma::uword /*row*/, arma::uword column, sdk::Complex value) {
     sums[column] += std::abs(value);
   });
   return sums.max();
@@ -75,7 +76,7 @@ class SparseFilter {
   }
 
  private:
-  static constexpr double widest_step = 5;
+  static constexpr double widest_step = 5, rounding = 1e-16;
 
   [[nodiscard]] std::size_t steps(arma::uword slice) const {
     return 1 + static_cast<std::size_t>(angles_[slice] / widest_step);
@@ -108,7 +109,7 @@ class SparseFilter {
     for (std::size_t t = 0; t < terms_.size(); ++t) {
       const sdk::Complex h = turn * of_h_(t, slice);
       const double b = of_b_(t, slice);
-      for_each_entry(terms_[t], [&](arma::uword row, arma::uword column, sdk::Complex value) {
+      sdk::for_each_entry(terms_[t], [&](arma::uword row, arma::uword column, sdk::Complex value) {
         if (h != 0.0) add(result.colptr(row), h * value, z.colptr(column), z.n_rows);
         if (b != 0) add(driven.colptr(row), b * value, source.colptr(column), d_);
       });
@@ -122,14 +123,14 @@ class SparseFilter {
   [[nodiscard]] arma::cx_mat advanced(arma::uword slice, double direction,
                                       std::vector<arma::cx_mat>* series) const {
     const auto count = static_cast<double>(steps(slice));
-    arma::cx_mat sum = state_, term = state_;
-    // Chi and then a derivative each begin an order later than psi.
-    double size = 1;
-    for (int order = 1; size > 1e-16; size *= order > 2 ? angles_[slice] / count / (order - 2) : 1, ++order) {
-      if (series != nullptr) series->push_back(term);
-      sum += term = rate(slice, term, false) * (direction * dt_ / count / order);
-    }
-    return sum;
+    double size = 1;  // A bound on the next term. Chi and then a derivative each begin an order later than psi.
+    const auto needed = [&](int order, const arma::cx_mat& term) {
+      if (order > 3) size *= angles_[slice] / count / (order - 3);
+      if (size > rounding && series != nullptr) series->push_back(term);
+      return size > rounding;
+    };
+    return sdk::taylor_step(
+        state_, direction * dt_ / count, [&](const arma::cx_mat& z) { return rate(slice, z, false); }, needed);
   }
 
   /// Re(back^+ d rate(z)) by each factor.
@@ -145,7 +146,7 @@ class SparseFilter {
       return sdk::Complex(re, im);
     };
     for (std::size_t t = 0; t < terms_.size(); ++t) {
-      for_each_entry(terms_[t], [&](arma::uword row, arma::uword column, sdk::Complex value) {
+      sdk::for_each_entry(terms_[t], [&](arma::uword row, arma::uword column, sdk::Complex value) {
         by_h[t] += (value * dot(back.colptr(row), z.colptr(column), z.n_rows)).imag();
         by_b[t] += (value * dot(summed.colptr(row), z.colptr(column), d_)).real();
       });

@@ -75,15 +75,15 @@ class BoxSearch {
       std::vector<Point> points;
       std::ranges::transform(found, std::back_inserter(points), &Peak::point);
       const std::vector<double> exact = function_(points);
-      // Near F = 0, a small miss in F^2 is a large one in F.
+      // Near F = 0, a small error in F^2 is a large one in F.
       const double promised = 1 - std::sqrt(std::max(0.0, 1 - found[0].value));
       const bool falls_short = promised > 0.5 && std::ranges::max(exact) < (1 - 1.5 * resolution) * promised;
-      double miss = 0;
+      double error = 0;
       for (std::size_t i = 0; i < found.size(); ++i) {
-        miss = std::max(miss, std::abs(found[i].value - smoothed(exact[i])));
+        error = std::max(error, std::abs(found[i].value - smoothed(exact[i])));
         found[i].value = exact[i];
       }
-      if ((falls_short || miss > 2 * resolution * values_.max() + rounding) &&
+      if ((falls_short || error > 2 * resolution * values_.max() + rounding) &&
           refine_where([](std::size_t) { return true; }))
         continue;
       // A probe is no peak, and stays only if it tops them all.
@@ -126,9 +126,10 @@ class BoxSearch {
   [[nodiscard]] std::vector<Peak> interpolated_peaks(double fraction, std::size_t count) const {
     Axes fine = axes_;
     arma::vec surface = values_;
-    const double room = std::pow(4 * most_samples / grid_size(axes_), 1 / static_cast<double>(searched_.size()));
+    const double refinement =
+        std::pow(4 * most_samples / grid_size(axes_), 1 / static_cast<double>(searched_.size()));
     for (const std::size_t a : searched_) {
-      const std::size_t nodes = (axes_[a].size() - 1) * (room >= 3 ? 3 : (room >= 2 ? 2 : 1)) + 1;
+      const std::size_t nodes = (axes_[a].size() - 1) * (refinement >= 3 ? 3 : (refinement >= 2 ? 2 : 1)) + 1;
       surface = along(fine, a, cosines(nodes, axes_[a].size()) * to_coefficients(axes_[a].size()), surface);
       fine[a] = chebyshev_axis(nodes);
     }

@@ -20,9 +20,10 @@ struct Grape {
     p.add("memory", memory, "How many past steps L-BFGS-B keeps.").at_least(1).at_most(100);
   }
 
-  /// L-BFGS-B's steps and changes, which a checkpoint holds several times over while it is written.
+  /// L-BFGS-B's workspace and seven pulses beside it, which a checkpoint holds several times over while it is
+  /// written.
   [[nodiscard]] double doubles_held(double /*dimension*/, double /*states*/, double slices, double controls) const {
-    return 7 * (2 * memory + 12) * slices * controls;
+    return 7 * (Lbfgsb::workspace(memory, slices * controls) + 7 * slices * controls);
   }
 
   struct Search {

@@ -134,8 +134,8 @@ struct Krotov {
         // A slice's best step gains half its first-order estimate. Going somewhat past it converges faster.
         boldness = std::clamp(boldness * (gain > 0.3 * estimate ? 1.1 : 0.8), 1e-6, 1e3);
         target = job.dynamics.nearest_target(states);
-        const arma::cx_mat miss = states - target;
-        const double infidelity = overlap(miss, miss) / (2 * d);
+        const arma::cx_mat difference = states - target;
+        const double infidelity = overlap(difference, difference) / (2 * d);
         if (!job.report(pulse, infidelity) || estimate == 0 || watch.stalled(infidelity)) return;
         save_fields(job, *this);
       }

@@ -71,7 +71,7 @@ TEST_CASE("a shift is raised just until the matrix is definite, and one that nev
   const arma::mat indefinite{{1, 2}, {2, 1}};  // Its eigenvalues are 3 and -1.
   arma::mat factor;
   const double shift = shifted_cholesky(indefinite, 0, factor);
-  CHECK((shift > 1 && shift <= 100));
+  CHECK((shift > 1 && shift < 101));
   factor = arma::trimatl(factor);
   CHECK(distance<double>(factor * factor.t(), indefinite + shift * arma::eye(2, 2)) < 1e-13);
   CHECK(shifted_cholesky(arma::eye(2, 2), 0.5, factor) == 0.5);

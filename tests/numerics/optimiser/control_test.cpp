@@ -1,6 +1,6 @@
 // A cart that must travel a unit distance in unit time, from rest to rest. Its acceleration is the control.
 #include "../support.hpp"
-#include "core/numerics/optimiser/control/optimise.hpp"
+#include "core/numerics/optimiser/control/descent.hpp"
 
 namespace gecko::core::test {
 namespace {

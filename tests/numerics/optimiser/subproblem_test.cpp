@@ -68,7 +68,7 @@ struct RandomProgram {
 
 /// The program is convex, so these conditions are sufficient (Nocedal and Wright, theorem 16.4).
 void check_optimality(const RandomProgram& given, const Subproblem& program) {
-  const arma::vec &step = program.solution.step, &forces = program.solution.forces;
+  const arma::vec &step = program.solution.step, &row_multipliers = program.solution.row_multipliers;
   const double gain = -arma::dot(given.gradient, step);
   arma::vec lagrangian = given.gradient + given.hessian_times(step);
   if (!given.jacobian.empty()) {
@@ -78,10 +78,10 @@ void check_optimality(const RandomProgram& given, const Subproblem& program) {
   double broken = 0, gap = 0, pulling = 0, active = 0;
   for (std::size_t i = 0; i < given.rows.size(); ++i) {
     const double value = given.rows[i].value + given.rows[i].times(step);
-    given.rows[i].add_to(lagrangian, forces[i]);
+    given.rows[i].add_to(lagrangian, row_multipliers[i]);
     broken = std::max(broken, value);
-    gap += std::abs(forces[i] * value);
-    pulling += std::pow(std::min(forces[i], 0.0), 2);
+    gap += std::abs(row_multipliers[i] * value);
+    pulling += std::pow(std::min(row_multipliers[i], 0.0), 2);
     active += program.multipliers[i] > 0 ? 1 : 0;
   }
   CHECK(arma::norm(lagrangian) < 1e-5 * arma::norm(given.gradient));
@@ -187,7 +187,7 @@ TEST_CASE("thousands of active rows need a bounded number of factorisations, as 
   }
 }
 
-TEST_CASE("relaxed equations give way as far as their compliance, radius or price says") {
+TEST_CASE("relaxed equations give way as far as their regularisation, radius or penalty says") {
   arma::arma_rng::set_seed(1);
   for (const arma::uword equations : {8, 400}) {  // The second is tall.
     const arma::mat jacobian = arma::randn(equations, 21);
@@ -204,13 +204,13 @@ TEST_CASE("relaxed equations give way as far as their compliance, radius or pric
       CHECK(arma::norm_dot(found.remainder, found.multipliers) < -0.999);
       return arma::norm(found.remainder);
     };
-    remainder_under({.compliance = 3});
+    remainder_under({.regularisation = 3});
     CHECK(distance<double>(program.solution.step, arma::solve(3 * arma::eye(21, 21) + jacobian.t() * jacobian,
                                                               jacobian.t() * residual - 3 * gradient)) < 1e-10);
     const double radius = 1.3 * arma::norm(residual);
-    CHECK(remainder_under({.radius = radius, .price = 0}) == doctest::Approx(radius).epsilon(1e-6));
-    const double price = 3 * arma::norm(program.solution.multipliers);
-    CHECK(remainder_under({.radius = radius, .price = price}) < 0.9 * radius);
+    CHECK(remainder_under({.radius = radius, .penalty = 0}) == doctest::Approx(radius).epsilon(1e-6));
+    const double penalty = 3 * arma::norm(program.solution.multipliers);
+    CHECK(remainder_under({.radius = radius, .penalty = penalty}) < 0.9 * radius);
   }
 }
 

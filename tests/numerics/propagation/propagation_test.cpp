@@ -1,8 +1,8 @@
 // Against closed forms and finite differences, on Hamiltonians that are written here.
 #include "../support.hpp"
-#include "core/numerics/propagation/gates.hpp"
 #include "core/numerics/propagation/pulses.hpp"
 #include "core/numerics/propagation/restoration.hpp"
+#include "core/numerics/propagation/target.hpp"
 
 namespace gecko::core::test {
 namespace {

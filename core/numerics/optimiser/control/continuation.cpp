@@ -1,5 +1,4 @@
-#include "core/numerics/optimiser/control/continuation.hpp"
-
+#include "core/numerics/optimiser/control/descent.hpp"
 #include "core/numerics/optimiser/method.hpp"
 
 namespace gecko::core {
@@ -8,10 +7,11 @@ namespace {
 /// Errors. The first is wide enough to join most minima. Under the second the ball is so curved that a step
 /// needs the Jacobian.
 constexpr double widest = 0.35, nearly_feasible = 0.05;
-/// The price grows by these at each step above that and under it, and so slowly that the pulse follows its minimum.
+/// The penalty grows by these at each step above that and under it, and so slowly that the pulse follows its
+/// minimum.
 constexpr double wide_growth = 1.04, narrow_growth = 1.15;
-/// A price of so many times Q for the ball's radius no longer gets anywhere.
-constexpr double highest_price = 1e5;
+/// A penalty of so many times Q for the ball's radius no longer gets anywhere.
+constexpr double highest_penalty = 1e5;
 /// The descents at a large error need only find a basin.
 constexpr double rough_convergence = 1e-3;
 constexpr int most_steps = 100;
@@ -56,7 +56,7 @@ std::optional<Pulse> continuation(const DescentSettings& settings, std::span<con
     equations.aggregated = wide;
     const auto is_out = [&] {
       return equations.error(view(pulse())) > (wide ? nearly_feasible : level) &&
-             program.exactness < highest_price && !monitor.interrupted();
+             program.exactness < highest_penalty && !monitor.interrupted();
     };
     const auto proceed = [&] { return program.exactness *= wide ? wide_growth : narrow_growth, is_out(); };
     while (is_out()) optimiser::descend(*optimiser::make_sqp(program, 0), x, proceed, [] {});

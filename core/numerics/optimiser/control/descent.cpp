@@ -3,7 +3,6 @@
 #include "core/numerics/optimiser/control/descent.hpp"
 
 #include "core/base/random.hpp"
-#include "core/numerics/optimiser/control/leap.hpp"
 #include "core/numerics/optimiser/method.hpp"
 
 namespace gecko::core {
@@ -151,10 +150,10 @@ class Search : public Descent {
     if (restored) accept(std::move(*restored));
   }
 
-  /// The best pulse is the one with the least Q, counting the price of its residual, but never above the start.
+  /// The best pulse is the one with the least Q, counting the penalty of its residual, but never above the start.
   void consider(const std::vector<double>& values) {
     const double own = program_.equations.error(view(current)), reached = objective_.total(values);
-    const double refund = method_->price() * (std::sqrt(2 * error) - std::sqrt(2 * own));
+    const double refund = method_->penalty() * (std::sqrt(2 * error) - std::sqrt(2 * own));
     const bool better = reached < total() || (reached < total() + refund && reached <= start_total_);
     if (!better || !program_.equations.met(current)) return;
     after = values;

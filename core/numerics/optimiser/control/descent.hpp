@@ -11,7 +11,7 @@ struct DescentTask {
   const HardwareConstraints& rules;
   const Pulse& start;
   std::vector<double> scales, before;  ///< what each term is divided by in Q, and its value at the start
-  bool leaps = false;                  ///< before the SQP. See leap.hpp
+  bool leaps = false;                  ///< before the SQP. See leap()
   bool gauss_newton = false;           ///< on the criteria's residuals
   bool may_be_symmetric = true;        ///< false for a pulse that still has its random start in it
   /// For the paper's methods: brings a pulse as near to the equations as it can, and says whether it meets them.
@@ -53,5 +53,40 @@ struct Descent {
 /// empty, or that field of the state which this descent gave to a monitor.
 Descent descend(const DescentTask& task, const DescentSettings& settings, PulseProgram& program, double start_total,
                 Descent start, Monitor& monitor, const State& method);
+
+/// No leap but the first is begun with fewer iterations left.
+constexpr std::size_t shortest_leap = 10;
+
+/// A damped Newton step on the objective alone, followed by a restoration of the equations: the two phases of
+/// inexact restoration methods. With thousands of equations a step in the kernel must be short, since the Jacobian
+/// turns within it, while a restoration succeeds from anywhere in a dozen iterations that need no Gram matrix.
+///
+/// `damping` shortens the leap. It is raised when one gains little, and is infinite once they are over. Nothing is
+/// returned for a leap that failed.
+std::optional<Pulse> leap(PulseProgram& program, const Pulse& from, double& damping, std::size_t& iterations,
+                          const Monitor& monitor);
+
+/// A large problem has many poor local minima, and further starts are costly. Most of those minima open up if the
+/// error may be large. So this lowers Q there, by gradients alone, and then raises the penalty on the residual
+/// until the equations' tolerance is met: a penalty method (Nocedal and Wright, Numerical Optimization, section
+/// 17.2), with a bound on the residual that keeps the pulse from vanishing.
+///
+/// It returns nothing unless it ends at a better pulse that meets the tolerance, and every limit that `from` met.
+std::optional<Pulse> continuation(const DescentSettings& settings, std::span<const double> scales,
+                                  Equations& equations, const HardwareConstraints& rules, const Pulse& from,
+                                  const Monitor& monitor);
+
+/// Unless the tolerance is to be spent, the error is held within this share of it.
+inline constexpr double held_share = 0.01;
+
+/// The first term that is above its limit at these values, or else the number of terms.
+std::size_t first_violated(const std::vector<Term>& terms, const std::vector<double>& values);
+
+/// GECKO, from a pulse that meets the equations. The SQP needs a feasible start, so each violated limit is met in
+/// turn, under those before it (phase I, in Nocedal and Wright's section 16.5). The descent itself follows.
+///
+/// `saved` is kept with every checkpoint. `method` is empty, or that field of the state which was given to a
+/// monitor.
+Descent optimise(const DescentTask& task, Descent start, Monitor& monitor, State& saved, State method);
 
 }  // namespace gecko::core

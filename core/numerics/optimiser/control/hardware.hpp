@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <optional>
 
 #include "core/base/numbers.hpp"
 #include "core/base/pulse.hpp"
@@ -42,6 +41,9 @@ struct Bounds {
     return moved;
   }
 };
+
+/// The share by which rounding may put a drive past its `max`.
+inline constexpr double disc_rounding = 1e-15;
 
 /// Two controls that are one complex drive, with sqrt(i^2 + q^2) <= max.
 struct Drive {

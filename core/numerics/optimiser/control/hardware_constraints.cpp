@@ -8,8 +8,8 @@ namespace gecko::core {
 namespace {
 
 constexpr double pi = std::numbers::pi;
-/// How far rounding may put a point outside a disc, and a combination of a basis outside its bounds.
-constexpr double disc_rounding = 1e-15, basis_rounding = 1e-11;
+/// How far rounding may put a combination of a basis outside its bounds.
+constexpr double basis_rounding = 1e-11;
 /// Singular values under which a shape, or a pinned slice, repeats the others but for rounding.
 constexpr double dependent_shape = 1e-12, dependent_pin = 1e-10;
 
@@ -168,7 +168,7 @@ void HardwareConstraints::project_onto_disc(const Drive& drive, double* amplitud
     double fraction = drive.max / size;
     if (!inside(fraction)) {
       double step = fraction / 2;
-      for (fraction = 0; step > 1e-17; step /= 2) fraction += inside(fraction + step) ? step : 0;
+      for (fraction = 0; step > disc_rounding / 100; step /= 2) fraction += inside(fraction + step) ? step : 0;
     }
     std::tie(amplitudes[i], amplitudes[q]) = std::pair(part(i, fraction), part(q, fraction));
   }
@@ -216,7 +216,8 @@ void HardwareConstraints::make_feasible(Pulse& pulse) const {
     double excess = 0;
     for (const Row& row : shortest.rows) excess = std::max(excess, row.value);
     if (excess == 0) return;
-    for (Row& row : shortest.rows) row.value += overshoot * excess + 1e-15 * std::abs(pulse.amplitudes[row.at[0]]);
+    for (Row& row : shortest.rows)
+      row.value += overshoot * excess + disc_rounding * std::abs(pulse.amplitudes[row.at[0]]);
     shortest.rows_changed();
     shortest.gradient.zeros(layout.size());
     shortest.solve();

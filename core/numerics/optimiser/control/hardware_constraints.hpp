@@ -31,7 +31,7 @@ class HardwareConstraints {
 
   /// Whether each amplitude has an interval of its own, and that is all.
   [[nodiscard]] bool is_box() const { return is_box_; }
-  /// Flags the amplitudes that their interval keeps from moving the way of `direction`. False if it adds none.
+  /// Flags the amplitudes that their interval keeps from moving along `direction`. False if it adds none.
   bool mark_blocked(const Pulse& pulse, const double* direction, std::vector<std::uint8_t>& blocked) const;
   /// Every inequality at a pulse.
   [[nodiscard]] std::vector<Row> rows(const Pulse& pulse) const;

@@ -1,5 +1,4 @@
-#include "core/numerics/optimiser/control/leap.hpp"
-
+#include "core/numerics/optimiser/control/descent.hpp"
 #include "core/numerics/optimiser/metric.hpp"
 
 namespace gecko::core {

@@ -1,8 +1,6 @@
 #pragma once
 
-#include <armadillo>
 #include <numeric>
-#include <span>
 
 #include "core/numerics/optimiser/control/control_problem.hpp"
 

@@ -1,4 +1,4 @@
-#include "core/numerics/optimiser/control/optimise.hpp"
+#include "core/numerics/optimiser/control/descent.hpp"
 
 namespace gecko::core {
 namespace {

@@ -190,7 +190,7 @@ struct Arena {
   }
 };
 
-/// This thread's working memory: room for 12 complex matrices and a few vectors.
+/// This thread's working memory, for 12 complex matrices and a few vectors.
 template <class N>
 Arena<N> scratch(N n) {
   return {reinterpret_cast<Real*>(thread_scratch(24 * (n() + 2) * n() * width)), n};

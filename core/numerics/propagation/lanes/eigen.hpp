@@ -132,7 +132,9 @@ void eigensolve(Square<Entry, N> a, Real* values, Square<Entry, N> vectors, Aren
   const auto z = arena.template square<Real>();
   fill_diagonal(z, 1);
   for (std::size_t top = 0; top + 1 < n; ++top) {
-    for (int step = 0; step < 60 && !hn::AllFalse(Tag(), hn::Abs(off[top]) > splat(2e-16)); ++step)
+    constexpr int most_steps = 60;
+    constexpr double rounding = 2e-16;  // of the matrix, which is scaled to 1
+    for (int step = 0; step < most_steps && !hn::AllFalse(Tag(), hn::Abs(off[top]) > splat(rounding)); ++step)
       ql_step(top, values, off, z);
   }
   for (std::size_t i = 0; i < n; ++i) values[i] = values[i] * size;

@@ -26,8 +26,8 @@ double* thread_scratch(std::size_t count) {
   thread_local std::vector<double> memory;
   if (memory.size() < count + 8) memory.resize(count + 8);
   void* start = memory.data();
-  std::size_t room = memory.size() * sizeof(double);
-  return static_cast<double*>(std::align(64, count * sizeof(double), start, room));
+  std::size_t bytes = memory.size() * sizeof(double);
+  return static_cast<double*>(std::align(64, count * sizeof(double), start, bytes));
 }
 
 #include "core/numerics/propagation/lanes/algebra.hpp"

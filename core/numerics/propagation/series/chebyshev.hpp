@@ -1,6 +1,5 @@
 #pragma once
 
-#include <armadillo>
 #include <boost/align/aligned_allocator.hpp>
 #include <mutex>
 

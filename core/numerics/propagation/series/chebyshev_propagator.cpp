@@ -1,5 +1,5 @@
 #include "core/base/threads.hpp"
-#include "core/numerics/propagation/frame.hpp"
+#include "core/numerics/propagation/geodesic.hpp"
 #include "core/numerics/propagation/series/chebyshev.hpp"
 #include "core/numerics/propagation/state_propagator.hpp"
 

@@ -120,7 +120,7 @@ std::optional<Part> merge_alike(const Part& part, double leak) {
           {index[row], index[column], std::conj(classes.weights[row]) * value * classes.weights[column]});
   }
   std::optional<Part> merged = part_within(part, q, classes.members.size(), std::move(terms), leak);
-  if (merged && arma::abs(times(q, n, merged->initial) - part.initial).max() > 1e-12) return std::nullopt;
+  if (merged && arma::abs(times(q, n, merged->initial) - part.initial).max() > state_rounding) return std::nullopt;
   return merged;
 }
 

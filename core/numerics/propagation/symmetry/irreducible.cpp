@@ -99,7 +99,7 @@ bool keep_own_states(Part& part) {
   arma::cx_mat left, right;
   arma::vec sizes;
   if (!arma::svd_econ(left, sizes, right, part.initial) ||
-      arma::any(arma::min(sizes, arma::abs(1 - sizes)) > 1e-10))
+      arma::any(arma::min(sizes, arma::abs(1 - sizes)) > projector_rounding))
     return false;
   const arma::uvec own = arma::find(sizes > 0.5);
   part.initial = left.cols(own);

@@ -5,6 +5,9 @@
 /// Subspaces that hold some of the initial states, and that no term of the Hamiltonian leads out of.
 namespace gecko::core::symmetry {
 
+/// What rounding may do to an initial state within a subspace, and to the eigenvalues 0 and 1 of its projector.
+inline constexpr double state_rounding = 1e-12, projector_rounding = 1e-10;
+
 /// One such subspace, with orthonormal columns Q among the model's states and R among the initial states.
 struct Part {
   std::size_t dimension = 0;

@@ -10,7 +10,7 @@ struct Comparison {
 
   double infidelity = 0;
   arma::vec gradient;
-  arma::vec miss;  ///< |miss|^2/2 is the infidelity to leading order
+  arma::vec miss;  ///< the residual: |miss|^2/2 is the infidelity to leading order
   arma::mat jacobian;
 };
 

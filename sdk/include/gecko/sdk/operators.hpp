@@ -1,12 +1,12 @@
+// Operators as pipelines name them, for models and qualities.
 #pragma once
 
+#include <bit>
 #include <gecko/sdk.hpp>
 #include <gecko/sdk/device.hpp>
 #include <gecko/sdk/sparse.hpp>
 
-#include "../pauli_words.hpp"
-
-namespace gecko::qualities {
+namespace gecko::sdk {
 
 inline constexpr const char* operator_help =
     "A control's name, a Pauli word, a name that the model offers, or a matrix.";
@@ -21,7 +21,38 @@ void for_each_entry(const arma::sp_cx_mat& matrix, const Visit& visit) {
   }
 }
 
-/// What a quality's `operator` stands for.
+/// A factor times a product of I, X, Y and Z, whose first letter is for the most significant qubit. It sends each
+/// basis state to one other, with a phase.
+struct PauliWord {
+  PauliWord(const std::string& letters, Complex coefficient) : factor(coefficient) {
+    for (const char given : letters) {
+      const int letter = std::toupper(given);
+      flips = 2 * flips + (letter == 'X' || letter == 'Y' ? 1 : 0);
+      signs = 2 * signs + (letter == 'Y' || letter == 'Z' ? 1 : 0);
+      if (letter == 'Y') factor *= Complex(0, 1);
+    }
+  }
+
+  std::size_t flips = 0, signs = 0;
+  Complex factor;
+};
+
+/// Their sum, on so many qubits.
+inline arma::sp_cx_mat pauli_sum(std::vector<PauliWord> words, std::size_t qubits) {
+  std::ranges::stable_sort(words, {}, &PauliWord::flips);
+  SparseBuilder sum(std::size_t{1} << qubits);
+  for (std::size_t column = 0; column < std::size_t{1} << qubits; ++column) {
+    Complex entry = 0;
+    for (std::size_t w = 0; w < words.size(); ++w) {
+      entry += std::popcount(column & words[w].signs) % 2 == 0 ? words[w].factor : -words[w].factor;
+      if (w + 1 == words.size() || words[w + 1].flips != words[w].flips)
+        sum.add(column ^ words[w].flips, column, std::exchange(entry, 0));
+    }
+  }
+  return sum.matrix();
+}
+
+/// What a parameter that was declared with matrix_or_name() stands for.
 struct Operator {
   std::string name = "a matrix";
   arma::sp_cx_mat matrix;
@@ -30,7 +61,7 @@ struct Operator {
 
   Operator() = default;
 
-  Operator(const sdk::Value& given, const sdk::Dynamics& dynamics) {
+  Operator(const Value& given, const Dynamics& dynamics) {
     if (given.type() == GECKO_TYPE_MATRIX)
       matrix = given.sparse();
     else
@@ -43,9 +74,9 @@ struct Operator {
   }
 
  private:
-  void find(const sdk::Value& given, const sdk::Dynamics& dynamics) {
+  void find(const Value& given, const Dynamics& dynamics) {
     name = given.text();
-    const sdk::Device device(dynamics);
+    const Device device(dynamics);
     std::string known;
     for (std::size_t k = 0; k < dynamics.controls(); ++k) {
       known += dynamics.control_name(k) + ", ";
@@ -53,10 +84,10 @@ struct Operator {
     }
     if (control) {
       std::vector<arma::sp_cx_mat> here, there;
-      sdk::sparse_hamiltonian(dynamics, arma::linspace<arma::rowvec>(0.3, 0.9, dynamics.controls()), &here);
-      sdk::sparse_hamiltonian(dynamics, arma::linspace<arma::rowvec>(-1.7, -0.4, dynamics.controls()), &there);
+      sparse_hamiltonian(dynamics, arma::linspace<arma::rowvec>(0.3, 0.9, dynamics.controls()), &here);
+      sparse_hamiltonian(dynamics, arma::linspace<arma::rowvec>(-1.7, -0.4, dynamics.controls()), &there);
       matrix = here[*control];
-      varies = sdk::largest_entry(there[*control] - matrix) > 1e-12 * sdk::largest_entry(matrix);
+      varies = largest_entry(there[*control] - matrix) > 1e-12 * largest_entry(matrix);
     } else if (const auto offered = device.named_operator(name)) {
       matrix = *offered;
     } else if (!name.empty() && name.find_first_not_of("IXYZ") == std::string::npos) {
@@ -64,7 +95,7 @@ struct Operator {
         given.refuse("the Pauli word \"" + name + "\" does not fit the model's " +
                      std::to_string(dynamics.dimension()) + " states. Give a letter for each qubit, or a matrix.");
       }
-      matrix = pauli::sum_of({{name, 1}}, name.size());
+      matrix = pauli_sum({{name, 1}}, name.size());
     } else {
       for (const std::string& offer : device.operator_names()) known += offer + ", ";
       given.refuse("there is no operator \"" + name + "\". Give one of " + known +
@@ -73,4 +104,4 @@ struct Operator {
   }
 };
 
-}  // namespace gecko::qualities
+}  // namespace gecko::sdk

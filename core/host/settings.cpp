@@ -1,5 +1,3 @@
-#include "core/pipeline/settings.hpp"
-
 #include <fmt/format.h>
 
 #include "core/base/limits.hpp"
