@@ -41,7 +41,7 @@ def slsqp(field: Contestants, cap: float) -> Iterator[Row]:
             theirs = problem.solve(solved.pulse, solved.result["duration"], cap)
             own = field.gecko(name, start=solved.pulse)
             end = np.append(own.pulse.ravel(), own.result["duration"])
-            valid = problem.infidelity(end) <= 1e-7 and problem.room(end)[0].min() >= -1e-9
+            valid = problem.infidelity(end) <= 1e-7 and problem.slack(end)[0].min() >= -1e-9
             aim = f"stage.2.aim={min(theirs['value'], own.stage['objectives'][0]['before']) * (1 + 1e-4)}"
             equal = field.gecko(name, aim, start=solved.pulse)
             reached = equal.stage["stop"] == "aim" and equal.result["status"] == "ok"

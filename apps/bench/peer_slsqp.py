@@ -78,7 +78,7 @@ class Constrained:
         steps = self.steps @ x[:-1]
         return float(steps @ steps), np.append(2 * self.steps.T @ steps, 0)
 
-    def room(self, x: Array) -> tuple[Array, Array]:
+    def slack(self, x: Array) -> tuple[Array, Array]:
         if self.disc:
             rows = np.repeat(np.eye(self.slices), 2, axis=1)
             return self.disc**2 - rows @ x[:-1] ** 2, np.pad(-2 * rows * x[:-1], ((0, 0), (0, 1)))
@@ -111,7 +111,7 @@ class Constrained:
 
         constraints: list[dict[str, str | Callable[[Array], Array]]] = [
             {"type": "eq", "fun": lambda y: unwound(y, False), "jac": lambda y: unwound(y, True)},
-            {"type": "ineq", "fun": lambda y: self.room(y)[0], "jac": lambda y: self.room(y)[1]},
+            {"type": "ineq", "fun": lambda y: self.slack(y)[0], "jac": lambda y: self.slack(y)[1]},
         ]
         try:
             options = {"maxiter": 5000, "ftol": 1e-7}
@@ -128,7 +128,7 @@ class Constrained:
         except TimeoutError:
             x = last[0]
         seconds = time.perf_counter() - begun
-        valid = self.infidelity(x) <= 1e-7 and self.room(x)[0].min() >= -1e-6
+        valid = self.infidelity(x) <= 1e-7 and self.slack(x)[0].min() >= -1e-6
         return {"seconds": seconds, "value": self.value(x)[0] if valid else np.inf}
 
 

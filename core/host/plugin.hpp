@@ -2,6 +2,8 @@
 
 #include <gecko/plugin.h>
 
+#include <functional>
+
 #include "core/host/schema.hpp"
 
 namespace gecko::core {

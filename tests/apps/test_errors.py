@@ -94,6 +94,9 @@ def test_population_of_a_pi_pulse_is_half_its_time(tmp_path):
         np.pi / 2
     )
     gecko("plugin", "check", BUILD / "tests/templates/excitation.so")
+    halfway = {"plugin": "halfway", "level": 1}
+    assert value(tmp_path, given, halfway, target=target, plugin_path=plugins) == pytest.approx(0.5)
+    gecko("plugin", "check", BUILD / "tests/templates/halfway.so")
 
 
 @pytest.mark.parametrize(("rate", "first_order_holds"), [(1e-4, True), (0.3, False)])

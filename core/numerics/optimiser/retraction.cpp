@@ -259,7 +259,8 @@ struct LocalModel::Search {
   double modelled = -HUGE_VAL;  // the last feasible trial's gain, as far as the rows show it
 };
 
-/// Aims inside the ball by a share of the first trial's deviation, so that few corrections end within it.
+/// Aims under the residual's bound by a share of the first trial's deviation, so that few corrections end within
+/// it.
 void LocalModel::set_ball_margin(const Observation& seen) {
   const double affordable = margin_cost * std::max(expected_, 0.0) / (arma::norm(last_equations_) + 1e-300),
                needed = margin_share * arma::norm(seen.deviation.head(residual_.n_elem));

@@ -2,11 +2,10 @@
 // chapter 18). Without inequalities, its step lies in the kernel of the Jacobian.
 //
 // descend(), in method.cpp, takes one iteration through these members in turn:
-//   linearise            builds the LocalModel: the objective's gradient and curvature, and the constraints'
-//   Jacobian. choose_direction     adds the BFGS update and the damping, and solves the quadratic Subproblem within
-//   a trust region. step                 says whether a trial is worth making. After a failed one, it solves for a
-//   shorter step. return_to_level_set  retracts the step onto the constraints, and accepts it if the merit function
-//   falls enough.
+// - linearise builds the LocalModel: the objective's gradient and curvature, and the constraints' Jacobian.
+// - choose_direction adds the BFGS update and the damping, and solves the Subproblem within a trust region.
+// - step says whether a trial is worth making. After a failed one, it solves for a shorter step.
+// - return_to_level_set retracts the step onto the constraints, and accepts it if the merit function falls enough.
 // The merit function is Q plus a penalty on the residual's length, and a "gain" is a fall in it.
 #include "core/numerics/optimiser/local_model.hpp"
 #include "core/numerics/optimiser/method.hpp"

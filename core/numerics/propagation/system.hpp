@@ -1,5 +1,7 @@
 #pragma once
 
+#include <memory>
+
 #include "core/base/pulse.hpp"
 #include "core/numerics/linalg/sparse.hpp"
 

@@ -68,10 +68,10 @@ TEST_CASE("single precision solves a large system, and hands on one that needs m
 }
 
 TEST_CASE("a shift is raised just until the matrix is definite, and one that never is ends in an error") {
-  const arma::mat indefinite{{1, 2}, {2, 1}};  // Its eigenvalues are 3 and -1.
+  const arma::mat indefinite{{1, 3}, {3, 1}};  // Its eigenvalues are 4 and -2.
   arma::mat factor;
   const double shift = shifted_cholesky(indefinite, 0, factor);
-  CHECK((shift > 1 && shift < 101));
+  CHECK((shift > 2 && shift <= 200));
   factor = arma::trimatl(factor);
   CHECK(distance<double>(factor * factor.t(), indefinite + shift * arma::eye(2, 2)) < 1e-13);
   CHECK(shifted_cholesky(arma::eye(2, 2), 0.5, factor) == 0.5);

@@ -4,13 +4,13 @@
 namespace gecko::core {
 namespace {
 
-/// Errors. The first is wide enough to join most minima. Under the second the ball is so curved that a step
+/// Errors. The first is wide enough to join most minima. Under the second the feasible set is so curved that a step
 /// needs the Jacobian.
 constexpr double widest = 0.35, nearly_feasible = 0.05;
 /// The penalty grows by these at each step above that and under it, and so slowly that the pulse follows its
 /// minimum.
 constexpr double wide_growth = 1.04, narrow_growth = 1.15;
-/// A penalty of so many times Q for the ball's radius no longer gets anywhere.
+/// A penalty of so many times Q for the residual's bound no longer gets anywhere.
 constexpr double highest_penalty = 1e5;
 /// The descents at a large error need only find a basin.
 constexpr double rough_convergence = 1e-3;

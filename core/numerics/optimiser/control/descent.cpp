@@ -200,7 +200,7 @@ class Search : public Descent {
       const arma::vec step = task_.escape_step(best);
       if (!step.empty() && moves([&](const arma::vec&) { return step; })) return true;
     }
-    // A random start has no symmetry, but active inecriteria make saddles of their own.
+    // A random start has no symmetry, but active inequalities make saddles of their own.
     return (task_.may_be_symmetric || iterations < fewest_iterations || method_->has_active_rows()) &&
            is_worthwhile(last_nudged) &&
            moves([&](const arma::vec& scales) { return symmetry_breaking_step(program_.layout, scales); });

@@ -15,7 +15,7 @@ constexpr double dependent_shape = 1e-12, dependent_pin = 1e-10;
 
 double magnitude(double x, double y) { return std::sqrt(x * x + y * y); }
 
-/// Inecriteria whose labels count from 0. `make(x, row)` fills in the row with that label, or returns false.
+/// Inequalities whose labels count from 0. `make(x, row)` fills in the row with that label, or returns false.
 template <class Make>
 class NumberedRows final : public optimiser::Maximum {
  public:
@@ -72,7 +72,7 @@ HardwareConstraints::HardwareConstraints(const Hardware& given, std::size_t slic
     if (rules.has_basis()) find_basis(k);
   }
   const auto add = [&](std::size_t count, double scale, auto make) {
-    inecriteria.push_back(std::make_unique<NumberedRows<decltype(make)>>(count, scale, make));
+    inequalities.push_back(std::make_unique<NumberedRows<decltype(make)>>(count, scale, make));
   };
   for (const Drive& drive : hardware.drives) {
     if (!std::isfinite(drive.max)) continue;
@@ -197,18 +197,18 @@ void HardwareConstraints::project(double* amplitudes) const {
 std::vector<Row> HardwareConstraints::rows(const Pulse& pulse) const {
   const arma::vec x = variables_of(pulse);
   std::vector<Row> all;
-  for (const auto& each : inecriteria) {
+  for (const auto& each : inequalities) {
     for (Row& row : each->rows(x, {})) all.emplace_back(std::move(row)).projected = each->scale == 0;
   }
   return all;
 }
 
-/// Newton's method on the inecriteria: each round takes the shortest step that meets their tangents.
+/// Newton's method on the inequalities: each round takes the shortest step that meets their tangents.
 void HardwareConstraints::make_feasible(Pulse& pulse) const {
   constexpr int most_rounds = 40;
   constexpr double overshoot = 1e-6;  // of the largest excess, so that rounding leaves none
   project(pulse.amplitudes.data());
-  if (std::ranges::all_of(inecriteria, [](const auto& each) { return each->scale == 0; })) return;
+  if (std::ranges::all_of(inequalities, [](const auto& each) { return each->scale == 0; })) return;
   const arma::mat no_equations(0, layout.size());
   for (int round = 0; round < most_rounds; ++round) {
     optimiser::Subproblem shortest(layout, {Curvature(layout.samples()), arma::ones(layout.size())}, no_equations);

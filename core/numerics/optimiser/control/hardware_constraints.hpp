@@ -9,7 +9,7 @@ using optimiser::Curvature;
 using optimiser::Row;
 using optimiser::RowRequest;
 
-/// The hardware's constraints on given slices, as the optimiser's variables and inecriteria. The variables are the
+/// The hardware's constraints on given slices, as the optimiser's variables and inequalities. The variables are the
 /// amplitudes, control by control, and then dt, which is fixed here.
 class HardwareConstraints {
  public:
@@ -38,7 +38,7 @@ class HardwareConstraints {
 
   const Hardware& hardware;
   optimiser::Layout layout;
-  std::vector<std::unique_ptr<optimiser::Maximum>> inecriteria;
+  std::vector<std::unique_ptr<optimiser::Maximum>> inequalities;
 
  private:
   void find_basis(std::size_t control);

@@ -84,7 +84,7 @@ PulseProgram::PulseProgram(Equations& held, const HardwareConstraints& hardware,
     : equations(held), rules(hardware), objective(lowered), monitor_(monitor), gauss_newton_(gauss_newton) {
   layout = rules.layout;
   layout.fixed.back() = free_duration ? 0 : 1;
-  for (const auto& each : rules.inecriteria) maxima.push_back(each.get());
+  for (const auto& each : rules.inequalities) maxima.push_back(each.get());
   for (const auto& [criterion, factor] : objective.maxima()) {
     const auto cases = std::make_shared<Cases>(*this, *criterion, 0);
     cases->weight = factor;
