@@ -202,8 +202,17 @@ std::vector<PluginTest> quality_checks(const core::Plugin& plugin, const std::st
                "the value is 0 for the test pulses, which shows nothing. Give parameters at which it is not, as "
                "`example` or with --set.");
          }
-         for (const std::size_t slices : {7, 16})
-           check_gradient([&](const Pulse& p, double* g) { return quality->value(p, g); }, pulse(slices, slices));
+         try {
+           for (const std::size_t slices : {7, 16})
+             check_gradient([&](const Pulse& p, double* g) { return quality->value(p, g); }, pulse(slices, slices));
+         } catch (const Error& failure) {
+           constexpr double rounding = 1e-13;
+           if (std::abs(quality->value(pulse(7, 7)) - quality->value(pulse(7, 8))) > rounding) throw;
+           throw Error(
+               fmt::format("{} But the value is the same for two test pulses, so this may be rounding. Try other "
+                           "parameters with --set, or another model with --pipeline.",
+                           failure.what()));
+         }
        }}};
   if (quality->has_surrogate) {
     checks.push_back({"the surrogate's gradient matches finite differences", [=] {

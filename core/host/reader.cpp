@@ -61,7 +61,8 @@ NamedArray copy_of(const GeckoArray& given, const Plugin& format, const std::str
   const auto is_finite = [](Complex entry) { return std::isfinite(entry.real()) && std::isfinite(entry.imag()); };
   if (!std::ranges::all_of(matrix.entries, is_finite) ||
       !std::ranges::all_of(matrix.sparse, is_finite, &SparseEntry::value))
-    array.problem = file + ": a number is NaN or infinite. Give it a finite value.";
+    array.problem = fmt::format("{}: a number{} is NaN or infinite. Give it a finite value.", file,
+                                array.name.empty() ? "" : " of " + in_quotes(array.name));
   return array;
 }
 
@@ -158,8 +159,10 @@ Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, c
     // A lone T is a duration as often as not.
     if (time && array.values.entries.size() > 1) table.times = real_parts(array.values);
     if (name == "dt") table.lengths = real_parts(array.values);
+    if ((time || name == "dt") && !array.values.entries.empty() && !array.problem.empty())
+      throw InputError(array.problem);
     const bool beside =
-        time || name == "dt" || !array.words.empty() ||
+        time || name == "dt" || !array.words.empty() || (name == "controls" && array.values.rows == 0) ||
         (array.values.entries.size() == 1 && arrays.size() > 1 && name != "amplitudes" && !name.empty());
     if (wanted.empty() ? beside : array.name != wanted) continue;
     meant.push_back(&array);
@@ -191,6 +194,10 @@ Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, c
   table.values = std::move(meant[0]->values);
   if (std::min(table.values.rows, table.values.columns) <= limits::dense_dimension) make_dense(table.values, file);
   if (headings.size() == table.values.columns) table.header = headings;
+  if (names[0].empty() && table.header != headings)
+    throw InputError(
+        fmt::format("{}: it names the controls {}, but its number of columns is {}. Give a name for each.", file,
+                    printable(list_words(headings)), table.values.columns));
   table.origin = names[0].empty() ? meant[0]->description : "the array " + in_quotes(names[0]);
   table.lines = std::move(meant[0]->lines);
   table.relative = meant[0]->relative;
@@ -240,7 +247,18 @@ Table parse_table(Registry& registry, std::string_view bytes, const std::string&
     if (std::optional<Table> table = read_as(*format, bytes, name, array)) return std::move(*table);
   }
   if (!array.empty()) throw InputError(fmt::format(no_named_arrays, name, array));
-  return read_text(bytes, name);
+  const std::string extension = lower_case(fs::path(name).extension().string());
+  const std::string hint = extension.empty() || extension == ".csv" || extension == ".tsv" || extension == ".txt"
+                               ? ""
+                               : " No format recognised this file, so it was read as plain text. If it needs a "
+                                 "plugin, check `plugin_path`.";
+  try {
+    Table table = read_text(bytes, name);
+    table.hint = hint;
+    return table;
+  } catch (const InputError& error) {
+    throw InputError(error.what() + hint);
+  }
 }
 
 Table read_table(Registry& registry, const std::string& path) {

@@ -18,6 +18,7 @@ struct Table {
   bool relative = false;                         ///< the values are shares of a full scale that the file lacks
   std::string origin = {};                       ///< such as `the array "pulse"`, for the summary
   std::string ambiguity = {};                    ///< if the columns are arrays of their own: how to choose one
+  std::string hint = {};                         ///< ends any refusal
 
   /// "pulse.csv:7: row 5", for a message.
   [[nodiscard]] std::string place(const std::string& name, std::size_t row) const;

@@ -73,7 +73,9 @@ class PulseTable {
   }
 
  private:
-  [[noreturn]] void refuse(const std::string& message) const { throw InputError(name_ + ": " + message); }
+  [[noreturn]] void refuse(const std::string& message) const {
+    throw InputError(name_ + ": " + message + table_.hint);
+  }
   [[noreturn]] void refuse_row(std::size_t row, const std::string& message) const {
     throw InputError(table_.place(name_, row) + " " + message);
   }

@@ -44,6 +44,8 @@ def test_a_built_in_format_passes_its_check(library):
         ("greedy", [], "FAILED  leaves other files alone"),
         ("trusting", [], "FAILED  reads or refuses damaged files"),
         ("nan", [], "NaN or infinite"),
+        ("names", [], "names the controls y, x and z, but its number of columns is 2"),
+        ("endless", [], 'a number of "dt" is NaN or infinite'),
         ("empty", [], "wrote nothing"),
         ("none", ["--set", "gain=1.001"], "FAILED  reads back the pulse that it wrote: slice 1 of x"),
     ],
@@ -95,3 +97,10 @@ def test_a_format_and_another_kind_of_plugin_may_share_a_name(solved, tmp_path):
     assert "solver qutip" in checked.stdout and checked.stderr == ""
     gecko("export", solved, "--format", "qutip", "--out", tmp_path / "p.txt", env=env)
     assert "Two plugins" not in gecko("plugins", env=env).stdout
+
+
+@pytest.mark.parametrize("name, hinted", [("p.awg", True), ("p.csv", False)])
+def test_a_file_that_no_format_knows_points_to_the_plugin_path(tmp_path, name, hinted):
+    for text in ("AWG\nchannels = a, b\n1, 2\n3, 4\n", "AWG\n"):
+        (tmp_path / name).write_text(text)
+        assert ("check `plugin_path`" in gecko("eval", CNOT, tmp_path / name, status=2).stderr) == hinted

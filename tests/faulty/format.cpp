@@ -23,7 +23,10 @@ struct Faulty {
     if (has_fault("trusting")) static_cast<void>(file.bytes.at(20));
     arma::mat values = file.table(file.lines());
     if (has_fault("nan")) values[0] = NAN;
-    return {Array("", arma::mat(arma::reshape(values, 2, values.n_elem / 2).t()))};
+    std::vector<Array> arrays{Array("", arma::reshape(values, 2, values.n_elem / 2).t())};
+    if (has_fault("names")) arrays.emplace_back("controls", std::vector<std::string>{"y", "x", "z"});
+    if (has_fault("endless")) arrays.emplace_back("dt", HUGE_VAL);
+    return arrays;
   }
 
   [[nodiscard]] Written write(const Export& pulse) const {

@@ -46,7 +46,7 @@ class FixedStep final : public Method {
     trials_ = size > 0 ? 0 : most_trials;
   }
 
-  bool step() override {
+  bool prepare_trial() override {
     if (trials_ == most_trials) idle_ = patience();
     return trials_++ < most_trials;
   }

@@ -9,8 +9,8 @@ namespace {
 
 /// The working set of one maximum: so many dense rows that were active, and so many in all.
 constexpr std::size_t most_kept = 24, most_dense = 48;
-/// A maximum's variable has a small curvature, which keeps the subproblem strictly convex. It lets that fall by
-/// this many times its value, or a thousandth of Q.
+/// A maximum's variable has a small curvature, which keeps the subproblem strictly convex. The variable may then
+/// fall by about `reach` times its value, or times `least_reach` of Q if that is more.
 constexpr double reach = 10, least_reach = 1e-3;
 /// Pieces within this share of the largest may be active after the step, so their residuals count with this share
 /// of the mean multiplier.
@@ -24,7 +24,7 @@ LocalModel::LocalModel(Program& program, arma::vec point, const Multipliers& las
       program_(program),
       jacobian_(jacobian),
       residual_(program.residual(x)),
-      last_equations_(last.equations),
+      equation_multipliers_(last.equations),
       last_regularisation_(last.regularisation),
       hessian_{with_objective ? program.curvature(x) : Curvature(program.layout.samples()), {}},
       variables_(x.n_elem),
@@ -109,14 +109,14 @@ void LocalModel::admit(Group& group, Row row, double multiplier, double weight) 
 
 arma::vec LocalModel::lagrangian_gradient() const {
   arma::vec sum = arma::resize(gradient, variables_, 1);
-  if (!last_equations_.empty()) sum.head(x.n_elem) += transposed_times(jacobian_, last_equations_);
+  if (!equation_multipliers_.empty()) sum.head(x.n_elem) += transposed_times(jacobian_, equation_multipliers_);
   for (std::size_t i = 0; i < rows_.size(); ++i) {
     if (row_multipliers_[i] > 0) rows_[i].add_to(sum, row_multipliers_[i]);
   }
   return sum.head(x.n_elem);
 }
 
-/// For residuals only the turn of their Jacobian counts, so the gradient is taken at their new values.
+/// For residuals only the change in their Jacobian counts, so the gradient is taken at their new values.
 arma::vec LocalModel::secant_origin() const {
   arma::vec sum = lagrangian_gradient();
   for (const Squares& each : squares_) {
@@ -151,7 +151,7 @@ void LocalModel::assemble(double damping, double shift, const Secants& secants, 
   hessian_.damping = arma::resize(damping * scales, variables_, 1);
   objective_ = arma::resize(gradient, variables_, 1);
   for (const Group& group : groups_) {
-    if (group.variable == 0) continue;
+    if (group.is_constraint()) continue;
     const double weight = objective_[group.variable] = group.maximum->weight;
     hessian_.damping[group.variable] =
         weight / (reach * std::max({std::abs(group.top), least_reach * std::abs(value) / weight, 1e-100}));
@@ -180,14 +180,14 @@ double LocalModel::choose_direction(double fraction) {
   qp.multipliers = fraction * arma::vec(row_multipliers_);
   qp.gradient = (fraction_ = fraction) * objective_;
   qp.residual = residual_;
-  qp.relaxation = {program_.radius, fraction * penalty_};
+  qp.relaxation = {program_.residual_bound, fraction * penalty_};
   qp.solve();
   margins_.assign(rows_.size(), 0);
   std::ranges::copy(arma::vec(qp.multipliers / fraction), row_multipliers_.begin());
-  last_equations_ = qp.solution.multipliers / fraction;
+  equation_multipliers_ = qp.solution.multipliers / fraction;
   last_regularisation_ = qp.system.equations.regularisation;
   // Any penalty from the multipliers' length up has the same minimum, if the equations hold exactly.
-  const double least_penalty = arma::norm(last_equations_);
+  const double least_penalty = arma::norm(equation_multipliers_);
   merit_penalty_ = qp.system.equations.on_boundary
                        ? std::min(penalty_, least_penalty)
                        : (last_regularisation_ > 0 ? least_penalty : std::min(penalty_, 2 * least_penalty));
@@ -197,7 +197,7 @@ double LocalModel::choose_direction(double fraction) {
 }
 
 Multipliers LocalModel::multipliers() const {
-  Multipliers kept{{}, {}, {}, last_equations_, last_regularisation_};
+  Multipliers kept{{}, {}, {}, equation_multipliers_, last_regularisation_};
   for (std::size_t index = 0; index < groups_.size(); ++index) {
     std::vector<std::size_t> dense;
     const auto keep = [&](std::size_t i) {

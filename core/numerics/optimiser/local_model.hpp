@@ -54,7 +54,7 @@ class LocalModel {
   };
   /// From the end of that step to a feasible point. Nothing if it is too far off.
   std::optional<Trial> retract();
-  /// The same with a fresh linearisation at the point where that came nearest, a few times over. That
+  /// The same with a fresh linearisation at the trial with the least deviation, a few times over. That
   /// follows a curved valley much as the watchdog technique does (Nocedal and Wright, section 15.6).
   std::optional<Trial> retract_afresh(double damping);
   /// Of the last direction.
@@ -75,6 +75,7 @@ class LocalModel {
     std::vector<Label> labels = {};
     double top = 0;  // such a maximum's value here
     std::size_t variable = 0;
+    [[nodiscard]] bool is_constraint() const { return variable == 0; }
   };
   /// A row that is a sum of squares, with the constants of its Gauss-Newton model.
   struct Squares {
@@ -85,7 +86,7 @@ class LocalModel {
   };
   struct Observation;
   struct Search;
-  enum class Verdict { done, more_rows, correct };
+  enum class Verdict { done, more_rows, needs_correction };
   /// Which dense pieces of the objective a trial evaluates. Each may cost as much as the equations do.
   enum class Scope { none, weighted, all };
 
@@ -96,7 +97,7 @@ class LocalModel {
   bool discover(const arma::vec& trial, double allowance);
   void shift_constants(const arma::vec& change, Observation& seen);
   bool correct();
-  void set_ball_margin(const Observation& seen);
+  void set_residual_margin(const Observation& seen);
   Verdict judge(const arma::vec& trial, const Observation& seen, Search& search);
   std::optional<Trial> retract(double start);
   [[nodiscard]] bool has_maxima() const { return variables_ > x.n_elem; }
@@ -105,7 +106,7 @@ class LocalModel {
 
   Program& program_;
   const arma::mat& jacobian_;
-  arma::vec residual_, last_equations_;
+  arma::vec residual_, equation_multipliers_;
   double last_regularisation_;
   Hessian hessian_;
   std::vector<Group> groups_;

@@ -11,7 +11,7 @@ Ending descend(Method& method, arma::vec& x, const std::function<bool()>& procee
       method.linearise(x);
       method.choose_direction();
       std::optional<arma::vec> trial;
-      while (!trial && method.step()) trial = method.return_to_level_set();
+      while (!trial && method.prepare_trial()) trial = method.return_to_level_set();
       if (!trial) continue;
       x = std::move(*trial);
       accepted();

@@ -23,8 +23,8 @@ class Method {
 
   virtual void linearise(const arma::vec& x) = 0;
   virtual void choose_direction() = 0;
-  /// Takes a step along it, shorter than the last one tried. False when none is left to try.
-  virtual bool step() = 0;
+  /// Chooses a step along it, shorter than the last one tried. False when none is left to try.
+  virtual bool prepare_trial() = 0;
   /// The feasible point that the step leads to, if it is good enough.
   virtual std::optional<arma::vec> return_to_level_set() = 0;
 

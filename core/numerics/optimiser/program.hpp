@@ -39,7 +39,7 @@ struct Layout {
 using Label = std::uint64_t;
 
 /// One smooth function, linearised at a point: an inequality that holds where the value is at most 0, or one piece
-/// of a maximum. Most touch a few variables, and take no memory of their own.
+/// of a maximum, which plugins call a case. Most touch a few variables, and take no memory of their own.
 struct Row {
   struct Dense {
     arma::vec gradient;
@@ -108,7 +108,7 @@ class Maximum {
 
 /// A nonlinear program:
 ///   minimise Q(x) = smooth(x) + sum of the weighted maxima,
-///   where |residual(x)| <= radius, and the other maxima are at most 0.
+///   where |residual(x)| <= residual_bound, and the other maxima are at most 0.
 /// Derivatives are by the steps that move() takes.
 class Program {
  public:
@@ -135,9 +135,9 @@ class Program {
 
   Layout layout;
   std::vector<const Maximum*> maxima;
-  double radius = 0;
-  /// The residual is cancelled, and the radius left unused, for as long as that costs less than this share of Q.
-  double exactness = 0;
+  double residual_bound = 0;
+  /// The penalty of a residual at its bound, as a share of Q. It is cancelled unless that costs more.
+  double relative_penalty = 0;
 };
 
 }  // namespace gecko::core::optimiser

@@ -12,8 +12,9 @@ constexpr double precision = 0.02, margin_cost = 0.02;
 constexpr double rough_precision = 0.2;
 /// A correction is good to about this share of what it corrects, so that much margin serves.
 constexpr double margin_share = 0.1;
-/// A margin, as a share of its constraint's scale or of the radius.
-constexpr double least_margin = 1e-11, widest_row_margin = 1e-2, least_ball_margin = 1e-8, widest_ball_margin = 0.3;
+/// A margin, as a share of its constraint's scale or of the residual's bound.
+constexpr double least_margin = 1e-11, widest_row_margin = 1e-2, least_residual_margin = 1e-8,
+                 widest_residual_margin = 0.3;
 /// A correction is slow if it leaves more than this of the deviation.
 constexpr double slow_contraction = 0.7;
 /// Past these, a shorter step is cheaper than going on.
@@ -21,12 +22,12 @@ constexpr int most_evaluations = 30, most_slow = 2, most_linearisations = 3;
 constexpr std::size_t most_new_active_sets = 3;
 /// The most evaluations that count as little effort, and as fair.
 constexpr int few_evaluations = 3, fair_evaluations = 12;
-/// With maxima, further corrections may gain more. They stop at the first share of the expected gain, once one adds
-/// less than the second, or after so many.
+/// With maxima, further corrections may gain more. They stop at `fair_share` of the expected gain, once one adds
+/// less than `least_polish` of it, or after `most_polishings`.
 constexpr double fair_share = 0.3, least_polish = 0.02;
 constexpr int most_polishings = 4;
-/// Shares of the gain that the rows show. If the true gain is under the first, pieces are missing. One that costs
-/// less than the second is left out.
+/// Shares of the gain that the rows show. If the true gain is under `trusted_share`, pieces are missing. One that
+/// costs less than `negligible_excess` is left out.
 constexpr double trusted_share = 0.7, negligible_excess = 0.1;
 /// Corrections have diverged once they make the step so many times as long, and longer by this much.
 constexpr double most_growth = 3, harmless_length = 0.1;
@@ -36,12 +37,12 @@ constexpr double row_share = 0.01;
 }  // namespace
 
 struct LocalModel::Observation {
-  arma::vec residual, values;  // of the equations, and each row that is no projected one
-  double maxima = 0;           // their part of Q, as far as the rows show it
+  arma::vec residual, constants;  // of the equations, and the corrected one of each row that is not projected
+  double maxima = 0;              // their part of Q, as far as the rows show it
   bool feasible = true;
   /// From what the subproblem predicted: the equations, the residuals of sums of squares, and the active rows.
   arma::vec deviation;
-  std::vector<double> more;  // its part after the equations'
+  std::vector<double> row_deviations;  // its part after the equations'
   /// The constants that this part belongs to, with their number and their factor in it.
   std::vector<std::tuple<double*, std::size_t, double>> parts;
   double error = 0;  // about what the deviation of the constraints does to Q
@@ -50,26 +51,27 @@ struct LocalModel::Observation {
 LocalModel::Observation LocalModel::observe(const arma::vec& trial, Scope& scope) {
   const Subproblem& qp = *subproblem_;
   Observation seen;
-  seen.values.set_size(rows_.size());
+  seen.constants.set_size(rows_.size());
   seen.residual = program_.residual(trial);
-  seen.feasible = arma::norm(seen.residual) <= program_.radius || seen.residual.empty();
+  seen.feasible = arma::norm(seen.residual) <= program_.residual_bound || seen.residual.empty();
   seen.deviation = seen.residual - qp.solution.remainder;
   // The multipliers point along the remainder, so to first order only its length has a cost.
-  seen.error = std::max(merit_penalty_, arma::norm(last_equations_)) *
+  seen.error = std::max(merit_penalty_, arma::norm(equation_multipliers_)) *
                std::abs(arma::norm(seen.residual) - arma::norm(qp.solution.remainder));
 
-  seen.values.fill(NAN);
+  seen.constants.fill(NAN);
   const auto is_watched = [&](const Group& group) {
     return !group.members.empty() && !rows_[group.members[0]].projected;
   };
   for (const Group& group : groups_) {
-    if (is_watched(group) && group.variable == 0) observe_group(group, trial, Scope::all, seen);
+    if (is_watched(group) && group.is_constraint()) observe_group(group, trial, Scope::all, seen);
   }
   if (scope == Scope::none && seen.feasible && seen.error <= rough_precision * expected_) scope = Scope::weighted;
   for (const Group& group : groups_) {
-    if (is_watched(group) && group.variable != 0) observe_group(group, trial, scope, seen);
+    if (is_watched(group) && !group.is_constraint()) observe_group(group, trial, scope, seen);
   }
-  if (!seen.more.empty()) seen.deviation = arma::join_cols(seen.deviation, arma::vec(seen.more));
+  if (!seen.row_deviations.empty())
+    seen.deviation = arma::join_cols(seen.deviation, arma::vec(seen.row_deviations));
   return seen;
 }
 
@@ -87,7 +89,7 @@ void LocalModel::observe_group(const Group& group, const arma::vec& trial, Scope
   }
   if (members.empty()) return;
   const std::vector<Row> rows = group.maximum->rows(trial, {labels, false, false});
-  const bool is_constraint = group.variable == 0;
+  const bool is_constraint = group.is_constraint();
   const double size = is_constraint ? group.maximum->scale : std::abs(value) / group.maximum->weight,
                factor = row_share / (size * std::sqrt(static_cast<double>(rows.size())));
   double top = -HUGE_VAL;
@@ -102,8 +104,8 @@ void LocalModel::observe_group(const Group& group, const arma::vec& trial, Scope
     }
     // The constant with which the row would have had this value, and kept its margin.
     const double shifted = rows[r].value + margins_[i] - group.top;
-    seen.values[i] = shifted - rows_[i].times(step) - (is_constraint ? 0 : step[group.variable]);
-    const double deviation = seen.values[i] - qp.rows[i].value;
+    seen.constants[i] = shifted - rows_[i].times(step) - (is_constraint ? 0 : step[group.variable]);
+    const double deviation = seen.constants[i] - qp.rows[i].value;
     if (is_constraint) seen.error += row_multipliers_[i] * std::abs(deviation);
     if (rows_[i].has_squares() && rows[r].dense &&
         rows[r].dense->residual.n_elem == rows_[i].dense->residual.n_elem) {
@@ -112,10 +114,11 @@ void LocalModel::observe_group(const Group& group, const arma::vec& trial, Scope
       own.offset = shifted - arma::dot(own.observed, own.observed) / 2;
       seen.parts.emplace_back(own.residual.memptr(), own.residual.n_elem, 1);
       const arma::vec strayed = own.observed - own.residual - rows_[i].dense->jacobian * step.head(x.n_elem);
-      seen.more.insert(seen.more.end(), strayed.begin(), strayed.end());
+      seen.row_deviations.insert(seen.row_deviations.end(), strayed.begin(), strayed.end());
     } else if (qp.multipliers[i] > 0) {
-      seen.parts.emplace_back(&(seen.values[i] = qp.rows[i].value), 1, factor);
-      seen.more.push_back(factor * deviation);
+      seen.constants[i] = qp.rows[i].value;
+      seen.parts.emplace_back(&seen.constants[i], 1, factor);
+      seen.row_deviations.push_back(factor * deviation);
     }
   }
   seen.feasible = seen.feasible && (!is_constraint || top <= 0);
@@ -131,7 +134,7 @@ void LocalModel::shift_constants(const arma::vec& change, Observation& seen) {
     for (std::size_t c = 0; c < count; ++c) constants[c] += *next++ / factor;
   }
   for (std::size_t i = 0; i < rows_.size(); ++i) {
-    if (!std::isnan(seen.values[i]) && !rows_[i].has_squares()) qp.rows[i].value = seen.values[i];
+    if (!std::isnan(seen.constants[i]) && !rows_[i].has_squares()) qp.rows[i].value = seen.constants[i];
   }
   if (!squares_.empty()) qp.gradient = fraction_ * objective_;
   for (const Squares& each : squares_) {
@@ -163,7 +166,7 @@ bool LocalModel::correct() {
     if (std::ranges::any_of(qp.rows, is_misplaced)) qp.solve();
   }
   return std::ranges::all_of(groups_, [&](const Group& group) {
-    const double allowed = group.variable == 0 ? 0 : negligible_excess * expected_ / group.maximum->weight;
+    const double allowed = group.is_constraint() ? 0 : negligible_excess * expected_ / group.maximum->weight;
     return std::ranges::all_of(group.members, [&](std::size_t i) {
       return rows_[i].projected ||
              qp.rows[i].value + qp.rows[i].times(qp.solution.step) <= allowed + margins_[i] / 2;
@@ -200,7 +203,7 @@ bool LocalModel::discover(const arma::vec& trial, double allowance) {
     if (group.members.empty() || rows_[group.members[0]].projected || rows_[group.members[0]].transient) continue;
     std::vector<Row> rows = group.maximum->rows(trial, {group.labels, true, false});
     const auto others = rows.begin() + static_cast<std::ptrdiff_t>(group.labels.size());
-    const double level = group.variable == 0
+    const double level = group.is_constraint()
                              ? 0
                              : std::ranges::max_element(rows.begin(), others, {}, &Row::value)->value +
                                    allowance / group.maximum->weight;
@@ -261,11 +264,12 @@ struct LocalModel::Search {
 
 /// Aims under the residual's bound by a share of the first trial's deviation, so that few corrections end within
 /// it.
-void LocalModel::set_ball_margin(const Observation& seen) {
-  const double affordable = margin_cost * std::max(expected_, 0.0) / (arma::norm(last_equations_) + 1e-300),
+void LocalModel::set_residual_margin(const Observation& seen) {
+  const double affordable = margin_cost * std::max(expected_, 0.0) / (arma::norm(equation_multipliers_) + 1e-300),
                needed = margin_share * arma::norm(seen.deviation.head(residual_.n_elem));
-  subproblem_->relaxation.radius -= std::clamp(std::min(affordable, needed), least_ball_margin * program_.radius,
-                                               widest_ball_margin * program_.radius);
+  subproblem_->relaxation.radius -=
+      std::clamp(std::min(affordable, needed), least_residual_margin * program_.residual_bound,
+                 widest_residual_margin * program_.residual_bound);
 }
 
 /// For a trial that is feasible as far as the rows show.
@@ -281,7 +285,7 @@ LocalModel::Verdict LocalModel::judge(const arma::vec& trial, const Observation&
     double gain = modelled > 0 ? rest : modelled;
     bool feasible = true;
     for (const Group& group : groups_) {
-      if (group.variable != 0 && modelled > 0) gain -= group.maximum->weight * group.maximum->value(trial);
+      if (!group.is_constraint() && modelled > 0) gain -= group.maximum->weight * group.maximum->value(trial);
       if (group.maximum->scale > 0) feasible = feasible && group.maximum->value(trial) <= 0;
     }
     const Effort effort = search.evaluations <= few_evaluations    ? Effort::little
@@ -295,7 +299,8 @@ LocalModel::Verdict LocalModel::judge(const arma::vec& trial, const Observation&
       if (discover(trial, negligible_excess * modelled) || widened) return Verdict::more_rows;
     }
   }
-  return ++search.polishings > most_polishings || (settled && search.best) ? Verdict::done : Verdict::correct;
+  return ++search.polishings > most_polishings || (settled && search.best) ? Verdict::done
+                                                                           : Verdict::needs_correction;
 }
 
 std::optional<LocalModel::Trial> LocalModel::retract(double start) {
@@ -323,7 +328,7 @@ std::optional<LocalModel::Trial> LocalModel::retract(double start) {
     const double deviation = arma::norm(seen.deviation);
     if (!std::isfinite(deviation)) break;
     nearly_corrected_ = seen.error <= precision * expected_;
-    if (search.evaluations == 1) set_ball_margin(seen);
+    if (search.evaluations == 1) set_residual_margin(seen);
     search.slow = deviation < slow_contraction * least ? 0 : search.slow + 1;
     const bool complete = search.scope != Scope::none;
     if (search.evaluations == 1 ||
@@ -333,15 +338,15 @@ std::optional<LocalModel::Trial> LocalModel::retract(double start) {
 
     const Verdict verdict = seen.feasible && complete && (nearly_corrected_ || search.slow > 0)
                                 ? judge(trial, seen, search)
-                                : Verdict::correct;
-    if (verdict == Verdict::done || (verdict == Verdict::correct && search.slow >= most_slow)) break;
+                                : Verdict::needs_correction;
+    if (verdict == Verdict::done || (verdict == Verdict::needs_correction && search.slow >= most_slow)) break;
     if (verdict == Verdict::more_rows) {
       seen = observe(trial, search.scope);
       anderson = {};
       qp.solve();
     }
     shift_constants(anderson.step(seen.deviation), seen);
-    if (correct() && verdict == Verdict::correct) continue;
+    if (correct() && verdict == Verdict::needs_correction) continue;
     if (++active_sets > most_new_active_sets) {
       if (!has_squares()) nearest_.reset();  // The Jacobian is not to blame, so a fresh one would not help.
       break;
@@ -349,7 +354,7 @@ std::optional<LocalModel::Trial> LocalModel::retract(double start) {
     relinearise_curved_rows(trial);
     qp.solve();
     anderson = {};
-    if (verdict != Verdict::correct) least = HUGE_VAL;
+    if (verdict != Verdict::needs_correction) least = HUGE_VAL;
   }
   return std::move(search.best);
 }

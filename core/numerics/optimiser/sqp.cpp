@@ -4,7 +4,7 @@
 // descend(), in method.cpp, takes one iteration through these members in turn:
 // - linearise builds the LocalModel: the objective's gradient and curvature, and the constraints' Jacobian.
 // - choose_direction adds the BFGS update and the damping, and solves the Subproblem within a trust region.
-// - step says whether a trial is worth making. After a failed one, it solves for a shorter step.
+// - prepare_trial says whether a trial is worth making. After a failed one, it solves for a shorter step.
 // - return_to_level_set retracts the step onto the constraints, and accepts it if the merit function falls enough.
 // The merit function is Q plus a penalty on the residual's length, and a "gain" is a fall in it.
 #include "core/numerics/optimiser/local_model.hpp"
@@ -14,15 +14,15 @@ namespace gecko::core::optimiser {
 namespace {
 
 /// Each failed trial shortens the step by a factor between these, so a dozen span every length worth trying.
-constexpr double sharpest_cut = 0.1, mildest_cut = 0.5, cut_when_lost = 0.4;
+constexpr double sharpest_cut = 0.1, mildest_cut = 0.5, cut_when_infeasible = 0.4;
 constexpr int most_trials = 12;
 /// Armijo's rule: the share of the expected gain that a step must make. The radius grows only after a fair gain.
 constexpr double least_gain = 1e-4, fair_gain = 0.2;
-/// The radius grows by these after a retraction of little effort, and of fair. Just after a failure, it grows by a
-/// power of them that begins at the third and recovers by the fourth.
+/// The radius grows by these after a retraction of little effort, and of fair. They are raised to a power,
+/// which is `wary_power` after a failure. Each success multiplies it by `recovery`, up to 1.
 constexpr double fast_growth = 3, slow_growth = 2, wary_power = 0.5, recovery = 1.5;
-/// A first trial that is lost, or with sums of squares one under this share of its expected gain, is linearised
-/// afresh, with so many times the damping.
+/// A first trial is linearised afresh if its retraction fails, or if on sums of squares it makes under `poor_gain`
+/// of its expected gain. The damping is then `fresh_damping` times as large.
 constexpr double poor_gain = 0.1, fresh_damping = 3;
 /// A step may pass the radius by this factor, or after one try by its square, since landing on it takes a
 /// subproblem for each try.
@@ -40,12 +40,13 @@ constexpr double extrapolation_growth = 4, most_extrapolation = 16;
 constexpr std::size_t secant_memory = 8;
 /// One secant may show a curvature that differs from the damping by at most this factor.
 constexpr double most_surprise = 1e4;
-/// So many steps in a row that gain nothing to speak of count as a failure.
+/// So many idle steps in a row count as a failure.
 constexpr int most_idle = 4;
-/// Against the gain at convergence: one under the first is nothing to speak of, and one over the second clears the
+/// Against the gain at convergence: a step under `idle_gain` is idle, and one over `clear_gain` clears the
 /// count of failures.
 constexpr double idle_gain = 0.1, clear_gain = 10;
-/// A step under this share of the radius halves the shift, which is dropped under the second share of the damping.
+/// A step under `short_step` of the radius halves the shift. One under `negligible_shift` of the damping is
+/// dropped.
 constexpr double short_step = 0.5, negligible_shift = 1e-3;
 /// A gain under this share of Q is rounding.
 constexpr double rounding_gain = 1e-14;
@@ -78,12 +79,13 @@ class Sqp final : public Method {
     fraction_ = std::min(m.extrapolation, m.fraction);
     trials_ = 0;
     fit_radius();
-    // A step that promises a loss shows a subproblem that has failed, and no minimum.
+    // The gain as it would be without the trust region's shift and fraction. A step that promises a loss shows a
+    // subproblem that has failed, and no minimum.
     optimality_ = std::abs(model_->expected_gain()) * (1 + m.shift / m.damping) / std::min(fraction_, 1.0) /
                   std::max(std::abs(model_->value), 1e-300);
   }
 
-  bool step() override {
+  bool prepare_trial() override {
     Memory& m = memory_;
     if (trials_ > 0) fit_radius();
     const bool confirmed = is_small() && m.was_small;
@@ -115,8 +117,8 @@ class Sqp final : public Method {
     }
     if (!trial || !(trial->gain > least_gain * expected)) {
       // The minimum of the parabola through what was expected and what was found.
-      const double cut =
-          trial ? std::clamp(0.5 * expected / (expected - trial->gain), sharpest_cut, mildest_cut) : cut_when_lost;
+      const double cut = trial ? std::clamp(0.5 * expected / (expected - trial->gain), sharpest_cut, mildest_cut)
+                               : cut_when_infeasible;
       radius_ = cut * length_;
       fraction_ *= cut;
       return std::nullopt;
@@ -128,7 +130,8 @@ class Sqp final : public Method {
   [[nodiscard]] Ending ending() const override { return memory_.ending; }
   [[nodiscard]] double optimality() const override { return memory_.optimality; }
   [[nodiscard]] double penalty() const override {
-    return program_.radius > 0 ? program_.exactness * memory_.reference / program_.radius : HUGE_VAL;
+    return program_.residual_bound > 0 ? program_.relative_penalty * memory_.reference / program_.residual_bound
+                                       : HUGE_VAL;
   }
   void restart() override { memory_ = {.reference = memory_.reference, .optimality = memory_.optimality}; }
   [[nodiscard]] bool has_active_rows() const override { return !memory_.multipliers.rows.empty(); }
@@ -147,7 +150,7 @@ class Sqp final : public Method {
     double fraction = 1, extrapolation = 1;  ///< of the model's full step: the next first try, and the most
     double reference = 0;                    ///< the Q that sets the residual's penalty
     double optimality = NAN;
-    bool was_small = false;      ///< the last optimality. A damping that is too great makes one small by chance
+    bool was_small = false;      ///< the last iterate met the convergence test, as too much damping may by chance
     int idle = 0, failures = 0;  ///< iterations in a row with next to no gain, and with no step
     Ending ending = Ending::none;
 
@@ -186,7 +189,7 @@ class Sqp final : public Method {
       m.radius = std::max(m.radius, length_ * std::pow(factor, m.growth));
     }
     m.fraction = std::max(1.0, extrapolation_growth * fraction_ * m.radius / length_);
-    // Levenberg and Marquardt's shift, as if all parts of the step had its mean curvature.
+    // Levenberg and Marquardt's shift: the length goes as 1/(curvature + shift), at the step's mean curvature.
     const double mean = expected * fraction_ / (length_ * length_),
                  excess = length_ / std::min(fraction_, 1.0) / m.radius;
     m.shift =

@@ -51,7 +51,7 @@ class Textbook final : public optimiser::Program {
  public:
   explicit Textbook(Statement given) : x(given.start), given_(std::move(given)) {
     layout.scalars = x.n_elem;
-    std::tie(radius, exactness) = std::tie(given_.radius, given_.exactness);
+    std::tie(residual_bound, relative_penalty) = std::tie(given_.radius, given_.exactness);
     std::tie(inequalities_.formulas, inequalities_.scale) = std::pair(given_.inequalities, 1);
     std::tie(pieces_.formulas, pieces_.weight) = std::pair(given_.pieces, 1);
     for (const Pieces* each : {&inequalities_, &pieces_}) {
@@ -78,7 +78,7 @@ class Textbook final : public optimiser::Program {
     const auto method = optimiser::make_sqp(*this, 1e-10);
     int iterations = 0;
     const auto check_feasible = [&] {
-      CHECK(arma::norm(residual(x)) <= radius);
+      CHECK(arma::norm(residual(x)) <= residual_bound);
       CHECK(inequalities_.value(x) <= 0);
     };
     CHECK(optimiser::descend(

@@ -28,7 +28,7 @@ std::optional<Pulse> continuation(const DescentSettings& settings, std::span<con
   const auto pulse = [&] { return pulse_of(x, from.controls); };
   const auto lower = [&](const Objective& objective, double error, const std::function<bool()>& wanted) {
     PulseProgram program(equations, rules, objective, false, false, monitor);
-    program.radius = std::sqrt(2 * error);
+    program.residual_bound = std::sqrt(2 * error);
     int steps = 0;
     const auto proceed = [&] { return steps++ < most_steps && !monitor.interrupted() && wanted(); };
     optimiser::descend(*optimiser::make_sqp(program, rough_convergence), x, proceed, [] {});
@@ -50,15 +50,15 @@ std::optional<Pulse> continuation(const DescentSettings& settings, std::span<con
   lower(objective, widest, [] { return true; });
 
   PulseProgram program(equations, rules, objective, false, false, monitor);
-  program.radius = std::sqrt(2 * widest);
-  program.exactness = 1;
+  program.residual_bound = std::sqrt(2 * widest);
+  program.relative_penalty = 1;
   for (const bool wide : {true, false}) {
     equations.aggregated = wide;
     const auto is_out = [&] {
       return equations.error(view(pulse())) > (wide ? nearly_feasible : level) &&
-             program.exactness < highest_penalty && !monitor.interrupted();
+             program.relative_penalty < highest_penalty && !monitor.interrupted();
     };
-    const auto proceed = [&] { return program.exactness *= wide ? wide_growth : narrow_growth, is_out(); };
+    const auto proceed = [&] { return program.relative_penalty *= wide ? wide_growth : narrow_growth, is_out(); };
     while (is_out()) optimiser::descend(*optimiser::make_sqp(program, 0), x, proceed, [] {});
   }
   if (!equations.met(pulse())) return std::nullopt;

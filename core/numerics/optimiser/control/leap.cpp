@@ -31,9 +31,9 @@ std::optional<Pulse> leap(PulseProgram& program, const Pulse& from, double& damp
   const auto gain = [&] { return (before - objective.smooth(pulse, 1)) / std::abs(before); };
   if (!(gain() > 2 * poor_leap)) return damping = HUGE_VAL, std::nullopt;
   Interruptible unrecorded(monitor);
-  const double level = program.radius * program.radius / 2;
+  const double level = program.residual_bound * program.residual_bound / 2;
   iterations = program.equations.restore(pulse, program.rules, level, unrecorded);
-  const bool restored = arma::norm(program.residual(variables_of(pulse))) <= program.radius;
+  const bool restored = arma::norm(program.residual(variables_of(pulse))) <= program.residual_bound;
   const double gained = restored ? gain() : 0;
   if (!(gained > good_leap)) damping *= damping_growth;
   if (damping > most_damping || (restored && !(gained > poor_leap))) damping = HUGE_VAL;

@@ -4,7 +4,7 @@ namespace gecko::core {
 namespace {
 
 /// The equations are held exactly for as long as that costs less than this share of Q.
-constexpr double exactness = 0.01;
+constexpr double relative_penalty = 0.01;
 /// The residual that rounding leaves.
 constexpr double rounding_residual = 3e-13;
 /// A penalty starts at the first share of Q, and an optimality under the second ends its phase.
@@ -64,7 +64,7 @@ void aim_at_limit(const Phase& phase, const std::vector<double>& before, Descent
 }
 
 /// The bound on the residual. Where the equations cannot be met exactly, it takes in the pulse.
-double residual_radius(const DescentTask& task, const Pulse& pulse) {
+double residual_bound(const DescentTask& task, const Pulse& pulse) {
   const double tolerance = task.equations.tolerance, level = held_share * tolerance,
                error = std::pow(arma::norm(task.equations.residual(view(pulse))), 2) / 2;
   return std::sqrt(
@@ -82,9 +82,9 @@ Descent descend_in_phase(const DescentTask& task, const Phase& phase, Descent st
   for (const Term& term : std::span(settings.terms).first(phase.term)) {
     if (term.limit) program.limit(*term.criterion, *term.limit, task.start);
   }
-  if (saved["radius"].empty()) saved.set("radius", residual_radius(task, start.current));
-  program.radius = std::max(saved.get<double>("radius"), rounding_residual);
-  program.exactness = settings.spend_tolerance ? 0 : exactness;
+  if (saved["radius"].empty()) saved.set("radius", residual_bound(task, start.current));
+  program.residual_bound = std::max(saved.get<double>("radius"), rounding_residual);
+  program.relative_penalty = settings.spend_tolerance ? 0 : relative_penalty;
   return descend(task, settings, program, objective.total(task.before), std::move(start), monitor, method);
 }
 

@@ -107,7 +107,7 @@ class File {
     for (const Line& row : rows) {
       const std::vector<Line> cells = row.cells();
       if (cells.size() != columns)
-        row.refuse("this row has " + std::to_string(cells.size()) + " numbers, but the first has " +
+        row.refuse("this row's length is " + std::to_string(cells.size()) + ", but the first row's is " +
                    std::to_string(columns) + ". Correct it.");
       for (const Line& cell : cells) numbers.push_back(cell.number());
     }
@@ -125,10 +125,12 @@ class File {
 /// "t" with the slices' starts, and "controls" with the columns' names.
 struct Array {
   explicit Array(std::string label = "") : name(std::move(label)) {}
-  Array(std::string label, const arma::mat& numbers)
-      : name(std::move(label)), values(numbers, arma::mat(arma::size(numbers))) {}
-  Array(std::string label, arma::cx_mat numbers)
-      : name(std::move(label)), values(std::move(numbers)), complex(true) {}
+  /// From a real or complex matrix, or an expression for one.
+  template <class Number, class Expression>
+  Array(std::string label, const arma::Base<Number, Expression>& numbers)
+      : name(std::move(label)),
+        values(arma::conv_to<arma::cx_mat>::from(numbers.get_ref())),
+        complex(arma::is_cx<Number>::value) {}
   Array(std::string label, double number) : Array(std::move(label), arma::mat(1, 1, arma::fill::value(number))) {}
   Array(std::string label, std::vector<std::string> names) : name(std::move(label)), words(std::move(names)) {}
 
