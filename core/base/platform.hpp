@@ -1,5 +1,6 @@
 #pragma once
 
+#include <boost/core/noncopyable.hpp>
 #include <chrono>
 #include <filesystem>
 #include <functional>
@@ -37,12 +38,10 @@ std::error_code create_file(const fs::path& path, std::string_view bytes, bool s
 std::error_code sync_folder(const fs::path& folder);
 
 /// Keeps other runs out of a folder, from this host and from others, until it is destroyed or its process ends.
-class FolderLock {
+class FolderLock : boost::noncopyable {
  public:
   /// Makes the folder if need be. Refuses one that cannot be written, or that another run holds.
   explicit FolderLock(const fs::path& folder);
-  FolderLock(const FolderLock&) = delete;
-  FolderLock& operator=(const FolderLock&) = delete;
   ~FolderLock() { release(); }
   /// False on a file system that has no locks.
   [[nodiscard]] bool holds() const { return holds_; }

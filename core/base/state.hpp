@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <boost/core/noncopyable.hpp>
 #include <cstdint>
 #include <gecko/types.hpp>
 #include <variant>

@@ -42,11 +42,8 @@ void await_change(const std::atomic<T>& value, T old) {
   }
 }
 
-class Pool {
+class Pool : boost::noncopyable {
  public:
-  Pool() = default;
-  Pool(const Pool&) = delete;
-  Pool& operator=(const Pool&) = delete;
   ~Pool() { dismiss(); }
 
   void resize(std::size_t threads) {

@@ -7,11 +7,9 @@
 namespace gecko::core {
 
 /// A Value as the tree of GeckoValue that a plugin reads.
-class ValueView {
+class ValueView : boost::noncopyable {
  public:
   explicit ValueView(const Value& value) : root_(add(value, "")) {}
-  ValueView(const ValueView&) = delete;
-  ValueView& operator=(const ValueView&) = delete;
   [[nodiscard]] const GeckoValue* root() const { return root_; }
 
  private:
@@ -28,7 +26,7 @@ class ValueView {
 
 /// One object made by a plugin from checked parameters, and destroyed with this.
 template <class Functions>
-class Instance {
+class Instance : boost::noncopyable {
  public:
   template <class Context>
   Instance(std::shared_ptr<const Plugin> plugin, Value parameters, const Context* context)
@@ -36,8 +34,6 @@ class Instance {
     const ValueView tree(parameters_);
     call([&](GeckoError* error) { return functions().create(context, tree.root(), &self_, error); });
   }
-  Instance(const Instance&) = delete;
-  Instance& operator=(const Instance&) = delete;
   ~Instance() { functions().destroy(self_); }
 
   [[nodiscard]] const Plugin& plugin() const { return *plugin_; }

@@ -1,7 +1,5 @@
 #include "core/host/quality.hpp"
 
-#include <functional>
-
 namespace gecko::core {
 
 Quality::Quality(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoDynamics* dynamics,

@@ -29,27 +29,6 @@ void Place::refuse(const std::string& cause, const std::string& remedy) const {
   throw InputError(describe(cause, remedy));
 }
 
-Value Value::of(double number) {
-  Value value;
-  value.kind = Kind::real;
-  value.real = number;
-  return value;
-}
-
-Value Value::of(std::int64_t number) {
-  Value value;
-  value.kind = Kind::integer;
-  value.integer = number;
-  return value;
-}
-
-Value Value::of(std::string string) {
-  Value value;
-  value.kind = Kind::string;
-  value.text = std::move(string);
-  return value;
-}
-
 std::optional<double> Value::number() const {
   if (kind == Kind::integer) return static_cast<double>(integer);
   if (kind == Kind::real) return real;

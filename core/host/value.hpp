@@ -28,17 +28,17 @@ struct Value {
   enum class Kind { boolean, integer, real, string, list, table };
 
   Kind kind = Kind::table;
-  std::string key;
+  std::string key = {};
   std::int64_t integer = 0;  ///< also a boolean, or the index of a named control
   double real = 0;
-  std::string text;
-  std::vector<Value> items;
-  std::shared_ptr<const Matrix> matrix;  ///< of a value that was declared to be one
-  Place place, key_place;
+  std::string text = {};
+  std::vector<Value> items = {};
+  std::shared_ptr<const Matrix> matrix = {};  ///< of a value that was declared to be one
+  Place place = {}, key_place = {};
 
-  static Value of(double number);
-  static Value of(std::int64_t number);
-  static Value of(std::string string);
+  static Value of(double number) { return {.kind = Kind::real, .real = number}; }
+  static Value of(std::int64_t number) { return {.kind = Kind::integer, .integer = number}; }
+  static Value of(std::string string) { return {.kind = Kind::string, .text = std::move(string)}; }
 
   /// An integer, a real, or a string such as "pi/2".
   [[nodiscard]] std::optional<double> number() const;

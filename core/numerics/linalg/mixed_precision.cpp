@@ -1,7 +1,6 @@
 #include "core/numerics/linalg/mixed_precision.hpp"
 
 #include <gecko/types.hpp>
-#include <numeric>
 
 #include "core/base/threads.hpp"
 #include "core/numerics/linalg/tiled.hpp"

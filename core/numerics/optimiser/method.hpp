@@ -14,11 +14,8 @@ enum class Ending {
 };
 
 /// One way to take GECKO's step. descend() calls these in the order in which they stand.
-class Method {
+class Method : boost::noncopyable {
  public:
-  Method() = default;
-  Method(const Method&) = delete;
-  Method& operator=(const Method&) = delete;
   virtual ~Method() = default;
 
   virtual void linearise(const arma::vec& x) = 0;

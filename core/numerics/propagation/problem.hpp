@@ -73,13 +73,11 @@ class Propagation {
 
 /// A model, a target, and the line between the pulse and the model. It is immutable, so any number of threads may
 /// share it.
-class Problem {
+class Problem : boost::noncopyable {
  public:
   Problem(System model, Target wanted, std::shared_ptr<const Line> through, const Workload& expected);
   /// Another model or target behind the same line.
   Problem(const Problem& like, std::shared_ptr<const Hamiltonian> model, Target wanted);
-  Problem(const Problem&) = delete;
-  Problem& operator=(const Problem&) = delete;
 
   /// The residuals of the whole model, 2 N d - d^2, and those that its symmetries leave.
   [[nodiscard]] std::size_t unreduced_residuals() const {

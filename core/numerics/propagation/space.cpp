@@ -1,6 +1,5 @@
 #include "core/numerics/propagation/space.hpp"
 
-#include <map>
 #include <numbers>
 
 #include "core/base/random.hpp"

@@ -26,11 +26,8 @@ struct Sector {
 ///
 /// Its frame is a unitary X that begins with the final states and moves smoothly with the pulse. Each derivative of
 /// those states is the first d columns of -i X A, for a Hermitian A.
-class StatePropagator {
+class StatePropagator : boost::noncopyable {
  public:
-  StatePropagator() = default;
-  StatePropagator(const StatePropagator&) = delete;
-  StatePropagator& operator=(const StatePropagator&) = delete;
   virtual ~StatePropagator() = default;
 
   /// The first d columns are the final states. The sector and the pulse's amplitudes must stay as they are for the

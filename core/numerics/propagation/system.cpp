@@ -1,7 +1,6 @@
 #include "core/numerics/propagation/system.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 #include "core/base/random.hpp"
 

@@ -1,6 +1,5 @@
 #include "core/numerics/propagation/target.hpp"
 
-#include <bit>
 #include <numbers>
 
 #include "core/numerics/propagation/geodesic.hpp"

@@ -19,11 +19,8 @@ enum class Precision { exact, fine, rough };
 ///   A = Y^+ (dt sinc((E_a - E_b) dt/2) o Q^+ (dH/dphi) Q) Y   for an amplitude, and
 ///   A = sum_l Y^+ E Y                                           for dt.
 /// This holds at any norm and for degenerate spectra.
-class UnitaryPropagator {
+class UnitaryPropagator : boost::noncopyable {
  public:
-  UnitaryPropagator() = default;
-  UnitaryPropagator(const UnitaryPropagator&) = delete;
-  UnitaryPropagator& operator=(const UnitaryPropagator&) = delete;
   virtual ~UnitaryPropagator() = default;
 
   /// Returns X. The system and the pulse's amplitudes must stay as they are for the calls below.

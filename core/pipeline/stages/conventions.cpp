@@ -90,7 +90,6 @@ std::string explain_convention(const Setup& setup, const Pulse& pulse) {
   for (std::size_t i = 0; i < conventions.size() && setup.dimension <= limits::dense_dimension; ++i) {
     for (std::size_t j = i + 1; j < conventions.size(); ++j) {
       const Convention &a = conventions[i], &b = conventions[j];
-
       if (std::abs(a.amplitude_factor * a.time_factor * b.amplitude_factor * b.time_factor) < least_factor)
         continue;
       if (const double infidelity = infidelity_under(a, b);

@@ -4,7 +4,6 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/numerics/optimiser/control/descent.hpp"
 #include "core/numerics/propagation/pulses.hpp"
 #include "core/numerics/propagation/restoration.hpp"
 #include "core/pipeline/stages/stage_run.hpp"

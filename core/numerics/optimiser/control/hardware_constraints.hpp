@@ -11,12 +11,10 @@ using optimiser::RowRequest;
 
 /// The hardware's constraints on given slices, as the optimiser's variables and inequalities. The variables are the
 /// amplitudes, control by control, and then dt, which is fixed here.
-class HardwareConstraints {
+class HardwareConstraints : boost::noncopyable {
  public:
   /// Throws InputError if a basis cannot meet its ends.
   HardwareConstraints(const Hardware& given, std::size_t slices);
-  HardwareConstraints(const HardwareConstraints&) = delete;
-  HardwareConstraints& operator=(const HardwareConstraints&) = delete;
 
   /// Projects onto the bounds, discs and bases. A basis ties amplitudes together, so there only rounding is mended.
   void project(double* amplitudes) const;

@@ -7,11 +7,8 @@
 namespace gecko::core {
 
 /// What an iterative method tells its caller. The defaults watch nothing and stop nothing.
-class Monitor {
+class Monitor : boost::noncopyable {
  public:
-  Monitor() = default;
-  Monitor(const Monitor&) = delete;
-  Monitor& operator=(const Monitor&) = delete;
   virtual ~Monitor() = default;
 
   /// An iteration has ended. `values` are the objectives, if there are any.

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <numeric>
-
 #include "core/numerics/optimiser/control/control_problem.hpp"
 
 namespace gecko::core {
