@@ -168,8 +168,3 @@ def release(field: Contestants, _cap: float) -> Iterator[Row]:
 def seven_qubits(field: Contestants, _cap: float) -> Iterator[Row]:
     yield "run", "iterations of each stage", "result", "whole process", "peak memory"
     yield figures("qft7-smooth", field.gecko("qft7-smooth"))
-    two = "stage=[{kind='solve', solver='geope', max_iterations=2}]"
-    for name, side in (("now", field), ("release 1.0", Contestants(field.build / "release-1.0/build"))):
-        run = side.gecko("qft7-smooth", two)
-        cells = f"2 in {run.stage['seconds']:.3g} s", f"infidelity {run.result['infidelity']:.3f}"
-        yield f"its solve, {name}", *cells, f"{run.process_seconds:.3g} s", f"{run.peak_bytes / 2**20:.0f} MiB"
