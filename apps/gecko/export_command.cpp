@@ -30,6 +30,18 @@ std::vector<GeckoPort> chosen_ports(const std::vector<std::string>& pairs,
   return ports;
 }
 
+/// Where a symbolic link leads, even if nothing is there yet.
+fs::path behind_links(fs::path path) {
+  constexpr int most_links = 40;  // as in Linux
+  std::error_code error;
+  for (int links = 0; fs::is_symlink(path, error) && !fs::is_other(path, error); ++links) {
+    if (links == most_links)
+      throw InputError(path.string() + ": the symbolic links run in a circle. Choose another --out.");
+    path = path.parent_path() / fs::read_symlink(path);
+  }
+  return path;
+}
+
 core::Value read_pipeline(const fs::path& folder) {
   const fs::path file = folder / "pipeline.toml";
   return core::parse_toml(core::read_file(file, core::limits::pipeline_bytes), file.string());
@@ -123,7 +135,7 @@ int export_command(const ExportArguments& arguments) {
       core::read_file(arguments.out, SIZE_MAX) != bytes) {
     throw InputError(arguments.out + ": the file exists. Choose another --out, or replace it with --force.");
   }
-  core::write_file(arguments.out, bytes);
+  core::write_file(behind_links(arguments.out), bytes);
   fmt::print(stderr, "{}: {} slices of dt = {} for {}\n", arguments.out, pulse.slices, pulse.dt,
              core::list_words(controls));
   if (!remark.empty()) fmt::print(stderr, "{}\n", remark);

@@ -73,7 +73,9 @@ class FormatTrial {
     core::PulseKeys keys{plan_.controls, held.duration()};
     keys.drives = plan_.pulse_keys.drives;
     if (table.relative) keys.scale = full_scale;
-    const Pulse back = core::pulse_from_table(std::move(table), name_, keys).pulse;
+    Pulse back = core::pulse_from_table(std::move(table), name_, keys).pulse;
+    const double factor = keys.scale ? std::ranges::max(held.amplitudes) / std::ranges::max(back.amplitudes) : 1;
+    for (double& amplitude : back.amplitudes) amplitude *= factor;  // A relative file has a unit of its own.
     if (back.slices != held.slices || std::abs(back.dt - held.dt) > read_back_share * held.dt)
       throw Error(fmt::format("{} slices of dt = {} come back as {} of dt = {}.", held.slices, held.dt, back.slices,
                               back.dt));

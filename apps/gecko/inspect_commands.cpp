@@ -38,6 +38,7 @@ int check_command(const PipelineArguments& pipeline) {
     warn(forbidden.empty() || study.points.size() == 1 ? forbidden : "at a point of the sweep, " + forbidden);
     if (!forbidden.empty()) break;
   }
+  if (const std::string note = core::explain_trivial_target(plan); !note.empty()) facts.emplace_back("note", note);
   for (const auto& [name, plugin] : study.registry.used())
     facts.emplace_back(core::kind_name(plugin->kind) + " " + name, plugin->file.string());
   fmt::print("{}", format_facts(facts));
@@ -51,20 +52,31 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
   const auto [file, array] = core::file_and_array(pulse_file);
   const auto [start_file, start_array] = core::file_and_array(plan.start_file);
   core::ReadPulse read{plan.start, plan.start_reading};
+  bool keys_apply = true;
   if (std::error_code error; !fs::equivalent(file, start_file, error) || array != start_array) {
     core::Table table = core::read_table(study.registry, pulse_file);
     core::PulseKeys keys = plan.pulse_keys;
     keys.duration = plan.start.duration();
     if (!start_file.empty()) {  // These keys describe that file.
       keys.times.clear();
-      if (!table.relative) keys.scale.reset();
+      keys.columns.clear();
+      keys_apply = table.relative;
+      if (!keys_apply) keys.scale.reset();
     }
     read = core::pulse_from_table(std::move(table), pulse_file, keys);
   }
   const Pulse& pulse = read.pulse;
-  if (std::ranges::any_of(plan.stages, &core::Stage::changes_duration) &&
-      std::abs(pulse.duration() / plan.start.duration() - 1) < 1e-12 &&
-      core::measure(*plan.problem, pulse).infidelity > plan.tolerance) {
+  const bool stretches = std::ranges::any_of(plan.stages, &core::Stage::changes_duration),
+             as_stated = std::abs(pulse.duration() / plan.start.duration() - 1) <= core::same_time;
+  const std::string mismatch = core::explain_convention(plan, pulse, read.reading);
+  const std::string doubt = core::explain_doubt(plan, pulse, read.reading),
+                    whose =
+                        keys_apply ? "" : "\nThose keys describe the `file` of [pulse], so name this file there.";
+  if (!doubt.empty())
+    throw InputError(fmt::format("{}: {}{}", pulse_file, mismatch.empty() ? doubt : mismatch, whose));
+  if (json && !as_stated && (!stretches || !read.reading.guess.empty()))
+    warn(pulse_file + " is read as " + read.reading.how + ".");
+  if (stretches && as_stated && core::measure(*plan.problem, pulse).infidelity > plan.tolerance) {
     fmt::print(stderr,
                "warning: {} is scored at the pipeline's first duration, {}, which a stage changes. If the file has "
                "no times, give its own with --set pulse.duration=T.\n",
@@ -72,13 +84,12 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
   }
   const core::Audit audit = core::audit(plan, pulse);
   const std::string evaluation = core::format_evaluation(plan, pulse, audit);
-  if (const std::string mismatch = core::explain_convention(plan, pulse); !mismatch.empty())
-    fmt::print(stderr, "{}: {}\n", pulse_file, mismatch);
+  if (!mismatch.empty()) fmt::print(stderr, "{}: {}{}\n", pulse_file, mismatch, whose);
   if (json) {
     fmt::print("{}", evaluation);
     return exit_status::ok;
   }
-  std::vector<Fact> facts{{"read as", read.how}};
+  std::vector<Fact> facts{{"read as", read.reading.how}};
   for (const auto parsed = nlohmann::ordered_json::parse(evaluation); const auto& item : parsed.items()) {
     if (!item.value().is_structured() || item.key() == "phases")
       facts.emplace_back(item.key(), item.value().dump());

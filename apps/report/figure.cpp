@@ -208,6 +208,10 @@ std::string escape_markup(std::string_view text) {
     const bool special = std::string_view("<>&\"'").find(letter) != std::string_view::npos;
     safe += special ? fmt::format("&#{};", static_cast<int>(letter)) : std::string(1, letter);
   }
+  for (const auto& [letter, shown] :
+       {std::pair("\uFFFE", "\\ufffe"), {"\uFFFF", "\\uffff"}}) {  // XML has no such characters.
+    for (std::size_t at = 0; (at = safe.find(letter, at)) != std::string::npos;) safe.replace(at, 3, shown);
+  }
   return safe;
 }
 

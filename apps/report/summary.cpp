@@ -71,7 +71,7 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
                                           plan.time_unit.empty() ? "" : " " + plan.time_unit));
   if (const std::string found = describe_symmetry(*plan.problem); !found.empty())
     facts.emplace_back("symmetry", found);
-  if (!plan.start_reading.empty()) facts.emplace_back("start read as", plan.start_reading);
+  if (!plan.start_file.empty()) facts.emplace_back("start read as", plan.start_reading.how);
   if (study.is_ensemble) add_ensemble(facts, study, outcome);
   for (const core::Restoration& each : run.restorations) {
     facts.emplace_back("restored",

@@ -26,9 +26,12 @@ const Pulse& checked(const Pulse& pulse, const core::Plan& plan) {
   return pulse;
 }
 
-core::Outcome run_study(const core::Study& study, core::ResultFolder& files, const core::RunControl& control) {
+core::Outcome run_study(const core::Study& study, core::ResultFolder& files, const core::RunControl& control,
+                        EarlierResult earlier = EarlierResult::refuse) {
   core::check_ready(study);
-  if (!files.path().empty()) files.claim(core::Earlier::refuse);
+  if (!files.path().empty())
+    files.claim(std::array{core::Earlier::refuse, core::Earlier::overwrite, core::Earlier::resume}.at(
+        static_cast<std::size_t>(earlier)));
   return core::compare(study, core::run_all(study, control, files.path().empty() ? nullptr : &files));
 }
 
@@ -49,6 +52,8 @@ void set_threads(std::size_t count) {
 }
 
 std::size_t set_blas_threads(std::size_t count) { return core::set_blas_threads(count); }
+
+bool calls_can_overlap() { return core::blas_is_thread_safe(); }
 
 Pipeline Pipeline::load(const std::filesystem::path& file, const std::vector<std::string>& settings) {
   use_default_threads();
@@ -79,6 +84,8 @@ Pipeline Pipeline::assemble(const std::string& toml, const std::filesystem::path
 
 const std::vector<std::string>& Pipeline::controls() const { return state_->study.base.controls; }
 
+std::size_t Pipeline::runs() const { return state_->study.runs(); }
+
 Result Pipeline::run(const std::function<bool()>& interrupted) const { return run_into({}, interrupted); }
 
 Result Pipeline::run_into(const std::filesystem::path& folder, const std::function<bool()>& interrupted) const {
@@ -92,13 +99,20 @@ Result Pipeline::run_into(const std::filesystem::path& folder, const std::functi
 
 Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progress,
                              const std::filesystem::path& folder) const {
+  return run_watched(progress, folder, EarlierResult::refuse);
+}
+
+Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progress,
+                             const std::filesystem::path& folder, EarlierResult earlier,
+                             const std::function<bool()>& interrupted) const {
   std::atomic<bool> stopped = false;
   const auto tell = [&](core::Event event, const core::Run& run) {
     if (progress && event == core::Event::iteration && !progress(last_iteration(run))) stopped = true;
   };
   const auto turn = core::blas_turn();
   core::ResultFolder files(folder, state_->study);
-  core::Outcome outcome = run_study(state_->study, files, {[&] { return stopped.load(); }, tell, {}});
+  core::Outcome outcome = run_study(state_->study, files,
+                                    {[&] { return stopped || (interrupted && interrupted()); }, tell, {}}, earlier);
   auto state = std::make_shared<const Result::State>(
       Result::State{{state_, &state_->study}, state_->inputs, std::move(outcome)});
   if (!folder.empty()) files.publish(state->outcome, state->extra_files());

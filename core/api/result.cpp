@@ -56,6 +56,19 @@ std::string Result::pulser() const {
   return writer.write({pulse(), plan.controls, plan.time_unit, plan.problem.get()}, "the result").bytes;
 }
 
+std::map<std::string, std::string> Result::files() const {
+  const auto turn = core::blas_turn();
+  std::map<std::string, std::string> all;
+  for (core::File& file : core::result_files(*state_->study, state_->outcome, state_->extra_files()))
+    all[file.path.string()] = std::move(file.bytes);
+  for (const core::Run& run : state_->outcome.runs) {
+    if (state_->study->is_ensemble && run.pulse.slices > 0)
+      all[core::run_pulse_name(run.index)] =
+          core::format_pulse(run.pulse, state_->study->point_of(run.index).plan.controls);
+  }
+  return all;
+}
+
 void Result::save(const std::filesystem::path& folder) const {
   const auto turn = core::blas_turn();
   core::ResultFolder files(folder, *state_->study);

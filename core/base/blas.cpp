@@ -25,8 +25,10 @@ Threading openblas_threading() {
 }  // namespace
 
 std::size_t set_blas_threads(std::size_t count) {
-  static auto* const ask = blas_function<int()>("openblas_get_num_threads");
-  const auto before = static_cast<std::size_t>(ask != nullptr ? ask() : 1);
+  std::size_t before = 1;
+  for (const char* name : {"openblas_get_num_threads", "MKL_Get_Max_Threads", "bli_thread_get_num_threads"}) {
+    if (auto* ask = blas_function<int()>(name)) before = static_cast<std::size_t>(std::max(ask(), 1));
+  }
   for (const char* name : {"openblas_set_num_threads", "MKL_Set_Num_Threads", "bli_thread_set_num_threads"}) {
     if (auto* set = blas_function<void(long)>(name)) set(static_cast<long>(count));
   }

@@ -28,7 +28,7 @@ void discard_draft(const fs::path& path) { std::remove(draft_of(path).c_str()); 
 
 void write_draft(const fs::path& path, std::string_view bytes, Durability durability) {
   discard_draft(path);
-  if (const auto error = platform::create_file(draft_of(path), bytes, durability == Durability::synced))
+  if (const auto error = platform::create_file(draft_of(path), bytes, durability == Durability::synced, path))
     fail_to_write(path, error.message());
 }
 

@@ -10,6 +10,7 @@
 #include <sys/file.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -202,8 +203,11 @@ void* symbol_beside(void* neighbour, const char* name) {
   return dlsym(library != nullptr ? library : RTLD_DEFAULT, name);
 }
 
-std::error_code create_file(const fs::path& path, std::string_view bytes, bool sync) {
-  const int file = open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+std::error_code create_file(const fs::path& path, std::string_view bytes, bool sync, const fs::path& like) {
+  struct stat old {};
+  const bool inherits = lstat(like.c_str(), &old) == 0 && S_ISREG(old.st_mode);
+  const int file = open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, inherits ? 0600 : 0666);
+  if (inherits && file >= 0) fchmod(file, old.st_mode & 0777U);  // Not every file system has modes.
   std::error_code error;
   if (file < 0 || !write_all(file, bytes) || (sync && fsync(file) != 0)) error = last_error();
   if (file >= 0 && close(file) != 0 && !error) error = last_error();
@@ -219,7 +223,7 @@ std::error_code sync_folder(const fs::path& folder) {
   return error;
 }
 
-FolderLock::FolderLock(const fs::path& folder) {
+FolderLock::FolderLock(const fs::path& folder) : owner_(getpid()) {
   std::error_code error;
   fs::create_directories(folder, error);
   // NFS locks only a file that is open for writing. The file stays, since removing it would let two runs in.
@@ -240,6 +244,13 @@ FolderLock::FolderLock(const fs::path& folder) {
 }
 
 void FolderLock::release() const {
+  // A forked child shares the locks, so closing would not end them. It must not end its parent's either.
+  if (getpid() == owner_) {
+    struct flock whole {};
+    whole.l_type = F_UNLCK;
+    fcntl(file_, F_OFD_SETLK, &whole);
+    flock(folder_, LOCK_UN);
+  }
   close(file_);
   if (folder_ >= 0) close(folder_);
 }

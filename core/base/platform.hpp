@@ -32,8 +32,9 @@ fs::path own_binary();
 /// A symbol of the library that defines `neighbour`, or null.
 void* symbol_beside(void* neighbour, const char* name);
 
-/// Makes a file that does not exist yet, and with `sync` waits for the disk.
-std::error_code create_file(const fs::path& path, std::string_view bytes, bool sync);
+/// Makes a file that does not exist yet, with the permissions of `like` if that is a file. With `sync` it waits for
+/// the disk.
+std::error_code create_file(const fs::path& path, std::string_view bytes, bool sync, const fs::path& like);
 /// A rename lasts through a power cut only once its folder is on the disk.
 std::error_code sync_folder(const fs::path& folder);
 
@@ -48,7 +49,7 @@ class FolderLock : boost::noncopyable {
 
  private:
   void release() const;
-  int folder_ = -1, file_ = -1;
+  int folder_ = -1, file_ = -1, owner_;
   bool holds_ = true;
 };
 

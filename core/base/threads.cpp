@@ -44,13 +44,8 @@ void await_change(const std::atomic<T>& value, T old) {
 
 class Pool : boost::noncopyable {
  public:
-  ~Pool() { dismiss(); }
-
-  void resize(std::size_t threads) {
-    const std::lock_guard lock(in_use_);
-    if (threads != threads_) dismiss();
-    threads_ = threads;
-  }
+  /// It waits for nothing, since a task may call it. Spare workers leave at the next run().
+  void resize(std::size_t threads) { threads_ = threads; }
 
   [[nodiscard]] std::size_t size() const { return threads_; }
 
@@ -58,6 +53,7 @@ class Pool : boost::noncopyable {
   bool run(std::size_t count, const std::function<void(std::size_t)>& task) {
     const std::unique_lock lock(in_use_, std::try_to_lock);
     if (!lock) return false;
+    if (workers_.size() >= threads_) dismiss();
     try {
       while (workers_.size() + 1 < std::min<std::size_t>(threads_, count))
         workers_.emplace_back([this, seen = round_.load()] { serve(seen); });
@@ -130,7 +126,7 @@ class Pool : boost::noncopyable {
 };
 
 Pool& pool() {
-  static Pool instance;
+  static Pool& instance = *new Pool;  // It is never destroyed, since a thread may be in it when the process ends.
   // A forked child has none of the workers, so it begins with a pool of its own.
   static std::once_flag registered;
   std::call_once(registered, platform::on_fork, [] {

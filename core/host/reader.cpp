@@ -143,19 +143,30 @@ std::vector<NamedArray> read_isolated(const Plugin& format, const GeckoFile& fil
   return arrays;
 }
 
+/// The list "controls" names the columns or the rows. Any other list of words may.
+void attach_names(Table& table, const std::vector<NamedArray>& arrays) {
+  for (const NamedArray& array : arrays) {
+    if (array.words.empty()) continue;
+    if (lower_case(array.name) != "controls")
+      table.word_lists.push_back(array.words);
+    else
+      (array.words.size() == table.values.columns ? table.header : table.names) = array.words;
+  }
+}
+
 /// The array that is `wanted`, or else the only one that can be meant, with any times and names stored beside it.
 /// Several vectors of one length are the columns.
 Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, const std::string& wanted) {
   if (!wanted.empty() && std::ranges::count(arrays, "", &NamedArray::name) > 0)
     throw InputError(fmt::format(no_named_arrays, file, wanted));
   Table table;
-  std::vector<std::string> names, all, headings;
+  std::vector<std::string> names, all;
   std::vector<NamedArray*> meant;
   for (NamedArray& array : arrays) {
     const std::string name = lower_case(array.name);
     const bool time = name == "t" || name == "time" || name == "times" || name == "tlist";
     all.push_back(in_quotes(array.name));
-    if (name == "controls") headings = array.words;
+    if (name == "controls" && array.values.rows == 0) table.unread_names = array.problem;
     // A lone T is a duration as often as not.
     if (time && array.values.entries.size() > 1) table.times = real_parts(array.values);
     if (name == "dt") table.lengths = real_parts(array.values);
@@ -193,11 +204,7 @@ Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, c
     throw InputError(fmt::format("{}: the array {} holds no numbers. {}", file, in_quotes(names[0]), choice));
   table.values = std::move(meant[0]->values);
   if (std::min(table.values.rows, table.values.columns) <= limits::dense_dimension) make_dense(table.values, file);
-  if (headings.size() == table.values.columns) table.header = headings;
-  if (names[0].empty() && table.header != headings)
-    throw InputError(
-        fmt::format("{}: it names the controls {}, but its number of columns is {}. Give a name for each.", file,
-                    printable(list_words(headings)), table.values.columns));
+  attach_names(table, arrays);
   table.origin = names[0].empty() ? meant[0]->description : "the array " + in_quotes(names[0]);
   table.lines = std::move(meant[0]->lines);
   table.relative = meant[0]->relative;

@@ -87,6 +87,8 @@ void resolve_matrix(Value& value, const Parameter& parameter, Surroundings& surr
     try {
       Table table = surroundings.table(value.text);
       if (!table.ambiguity.empty()) throw InputError(table.ambiguity);
+      if (!table.word_columns.empty() && table.header.empty())
+        throw InputError(table.place(value.text, 0) + " begins with a word. Remove that column, or add a header.");
       if (!parameter.has(GECKO_PARAMETER_SPARSE)) make_dense(table.values, value.text);
       value.matrix = std::make_shared<Matrix>(std::move(table.values));
     } catch (const InputError& error) {

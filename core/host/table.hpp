@@ -18,7 +18,13 @@ struct Table {
   bool relative = false;                         ///< the values are shares of a full scale that the file lacks
   std::string origin = {};                       ///< such as `the array "pulse"`, for the summary
   std::string ambiguity = {};                    ///< if the columns are arrays of their own: how to choose one
-  std::string hint = {};                         ///< ends any refusal
+  /// Names that are not the header: the words that begin the rows, or a list beside an array. Or why those are
+  /// unread.
+  std::vector<std::string> names = {};
+  std::string unread_names = {};
+  std::vector<std::vector<std::string>> word_lists = {};  ///< other words beside an array, which may be names
+  std::vector<std::size_t> word_columns = {};             ///< of a text, which `values` leaves out
+  std::string hint = {};                                  ///< ends any refusal
 
   /// "pulse.csv:7: row 5", for a message.
   [[nodiscard]] std::string place(const std::string& name, std::size_t row) const;

@@ -130,14 +130,16 @@ Cells find_header(const std::vector<TextLine>& above, char separator, std::size_
   return header.size() == 1 ? as_headings(text, columns) : without_guards(header);
 }
 
-/// Which of a header's columns hold words in every row. Such a column is left out.
+/// Which columns hold words in every row. Such a column is left out. Without a header only the first can, and it
+/// may begin with the blank that pandas puts before the numbers of the columns.
 std::vector<bool> remark_columns(const Cells& header, std::span<const TextLine> rows, char separator) {
-  std::vector<bool> remarks(header.size(), rows.size() > 1);
+  std::vector<bool> remarks(std::max<std::size_t>(header.size(), 1), rows.size() > 1 || header.empty());
   for (auto line = rows.begin(); line != rows.end() && std::ranges::count(remarks, true) > 0; ++line) {
     const Cells cells = split_cells(line->text, separator);
     for (std::size_t column = 0; column < remarks.size() && !is_comment(line->text); ++column) {
-      if (column >= cells.size() || cells[column].empty() || cells[column].find_first_of("0123456789+-.") == 0 ||
-          stands_for_number(cells[column]))
+      const bool may_be_blank = header.empty() && line == rows.begin() && rows.size() > 1;
+      if (column >= cells.size() || (cells[column].empty() && !may_be_blank) ||
+          cells[column].find_first_of("0123456789+-.") == 0 || stands_for_number(cells[column]))
         remarks[column] = false;
     }
   }
@@ -192,7 +194,8 @@ Table read_text(std::string_view bytes, const std::string& name) {
       separator == ' ' || first_width == 1 ||
       std::all_of(lines.begin(), first, [](const TextLine& line) { return is_comment(line.text); });
   const std::size_t columns = table.header.empty() ? first_width : table.header.size();
-  const std::vector<bool> remarks = remark_columns(table.header, {first, lines.end()}, separator);
+  std::vector<bool> remarks = remark_columns(table.header, {first, lines.end()}, separator);
+  remarks.resize(columns);
   std::vector<Complex> by_row;
   bool complex = false;
   for (auto line = first; line != lines.end(); ++line) {
@@ -211,7 +214,8 @@ Table read_text(std::string_view bytes, const std::string& name) {
               : "Remove the extra cells; with decimal commas, separate cells by semicolons."));
     }
     for (std::size_t column = 0; column < columns; ++column) {
-      if (!remarks.empty() && remarks[column]) continue;
+      if (column == 0 && remarks[0]) table.names.push_back(cells[0]);
+      if (remarks[column]) continue;
       const auto value = parse_cell(cells[column]);
       if (cells[column].empty())
         throw refuse(fmt::format("is missing its cell in column {}. Fill it in.", column + 1));
@@ -226,7 +230,9 @@ Table read_text(std::string_view bytes, const std::string& name) {
     }
   }
   for (std::size_t column = remarks.size(); column-- > 0;) {
-    if (remarks[column]) table.header.erase(table.header.begin() + static_cast<std::ptrdiff_t>(column));
+    if (remarks[column]) table.word_columns.push_back(column);
+    if (remarks[column] && !table.header.empty())
+      table.header.erase(table.header.begin() + static_cast<std::ptrdiff_t>(column));
   }
   table.values = from_rows(by_row, table.lines.size());
   table.values.complex = complex;

@@ -164,13 +164,17 @@ class HardwareTable {
   void read_periodic(const Line* line) {
     const Value* given = table_.find("periodic");
     const std::size_t terms = model_.linear ? 0 : model_.terms().size();
-    for (std::size_t k = 0; k < model_.controls.size(); ++k)
-      hardware_.controls[k].is_angle = model_.periodic(k) || is_angle(k, terms);
+    for (std::size_t k = 0; k < model_.controls.size(); ++k) {
+      // Trying a turn would leave narrower bounds, where the model may have no value.
+      constexpr double nearly_a_turn = 6;
+      const bool may_turn = hardware_.bounds.upper[k] - hardware_.bounds.lower[k] > nearly_a_turn;
+      hardware_.controls[k].is_angle = model_.periodic(k) || (may_turn && is_angle(k, terms));
+    }
     for (std::size_t k = 0; given == nullptr && k < model_.controls.size(); ++k)
       hardware_.controls[k].periodic = model_.periodic(k);
     for (std::size_t i = 0; given != nullptr && i < given->items.size(); ++i) {
       const std::size_t k = find_control(given->items[i].text, given->items[i].place, model_.controls);
-      if (!hardware_.controls[k].is_angle) {
+      if (!(hardware_.controls[k].is_angle = hardware_.controls[k].is_angle || is_angle(k, terms))) {
         given->items[i].place.refuse(
             fmt::format("{} is `periodic`, but the [model] changes when 2 pi is added to it.", name(k)),
             "List only angles, in radians.");
@@ -198,7 +202,11 @@ class HardwareTable {
     if (model_.linear) return false;
     Random random(0);
     std::vector<double> amplitudes(model_.controls.size());
-    for (double& amplitude : amplitudes) amplitude = random.uniform(0.2, 1);
+    for (std::size_t k = 0; k < amplitudes.size(); ++k) {
+      const double low = hardware_.bounds.lower[k], high = hardware_.bounds.upper[k],
+                   share = random.uniform(0.2, 1);
+      amplitudes[k] = share > low && share < high ? share : low + (high - low) * share;
+    }
 
     const auto numbers = [&] {
       arma::vec all(terms > 0 ? terms : 2 * model_.dimension * model_.dimension);

@@ -57,7 +57,11 @@ const Schema& pulse() {
       {"slices", GECKO_TYPE_INTEGER, "How many slices of equal length. A `file` gives it too.", "",
        at_least | at_most, 1, limits::slices},
       {"duration", GECKO_TYPE_REAL, "The pulse's length in time. A `file` with times gives it too.", "", above, 0},
-      {"file", GECKO_TYPE_PATH, "A pulse to start from: text, .npy, .npz, .mat or a Bruker shape."},
+      {"file", GECKO_TYPE_PATH, "A pulse to start from: text, or a file of any format that reads."},
+      {"columns", GECKO_TYPE_STRING,
+       "What each column of `file` is: a control, t, dt, \"-\" to skip it, or amplitude with degrees or radians "
+       "for the next drive or the next two controls.",
+       "", list},
       {"scale", GECKO_TYPE_REAL, "A factor on the amplitudes of `file`, such as \"2*pi\"."},
       choice("times",
              "Whether the rows of `file` are the slices' starts, or sample points at their ends. By default, "

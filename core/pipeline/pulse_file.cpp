@@ -29,16 +29,28 @@ bool is_one_of(const std::string& word, std::initializer_list<std::string_view> 
   return std::ranges::find(words, word) != words.end();
 }
 
+bool is_time(const std::string& heading) { return is_one_of(plain_name(heading), {"t", "time", "times", "tlist"}); }
+bool is_dt(const std::string& heading) {
+  return is_one_of(plain_name(heading), {"dt", "duration", "length", "width"});
+}
+bool is_index(const std::string& heading) { return is_one_of(plain_name(heading), {"", "index", "slice"}); }
+
 class PulseTable {
  public:
   PulseTable(Table table, const std::string& name, const PulseKeys& keys)
       : table_(std::move(table)), name_(name), keys_(keys) {
     Matrix& values = table_.values;
-    const bool few_rows =
-        values.rows == controls_.size() || (values.complex && 2 * values.rows == controls_.size());
-    if (table_.lines.empty() && table_.header.empty() && few_rows &&
-        values.columns > controls_.size() + 2) {  // Controls x slices.
+    for (const std::vector<std::string>& words : table_.word_lists) {
+      if (table_.header.empty() && table_.names.empty() && (names_a_control(words) || names_a_drive(words)))
+        (words.size() == values.columns ? table_.header : table_.names) = words;
+    }
+    if (stands_on_its_side()) {
       values = {values.columns, values.rows, from_rows(values.entries, values.columns).entries, values.complex};
+      table_.header = std::exchange(table_.names, {});
+      table_.header_may_be_prose = false;
+      table_.lines.clear();
+      table_.preamble.clear();
+      table_.word_columns.clear();
       table_.origin += table_.origin.empty() ? "transposed" : ", transposed";
     }
     // Units, a rule or more comments may stand between the header and the numbers.
@@ -53,11 +65,16 @@ class PulseTable {
 
   [[nodiscard]] ReadPulse read() {
     if (table_.relative && !keys_.scale)
-      refuse(
-          "like a Bruker shape, this file gives amplitudes in percent. Give `scale` in [pulse]: the amplitude at "
-          "100%, as an angular frequency.");
+      refuse(fmt::format(
+          "this is {}, whose amplitudes have no unit. Give `scale` in [pulse]: the angular frequency that "
+          "an amplitude of 1, or of 100%, stands for.",
+          table_.origin.empty() ? "a file" : table_.origin));
+    const bool stated = !keys_.columns.empty();
+    stated ? apply_columns(table_, keys_.columns, name_) : use_spare_names();
     split_complex_columns();
-    const bool named = names_a_control(table_.header) || (!table_.header.empty() && !table_.header_may_be_prose);
+    const bool named =
+        stated || names_a_control(table_.header) || (!table_.header.empty() && !table_.header_may_be_prose);
+    if (!stated && complex_columns_ == 0) suggest_columns(named);
     const Roles roles = named ? by_name() : by_position();
     Pulse rows{table_.values.rows, controls_.size(), 0, {}};
     for (const auto& index : roles.controls)
@@ -66,9 +83,17 @@ class PulseTable {
     if (roles.time) table_.times = column(*roles.time);
     if (roles.dt) table_.lengths = column(*roles.dt);
     ReadPulse read = on_even_slices(std::move(rows), table_, name_, keys_);
-    read.how += fmt::format("; {}{}controls by {}{}", table_.origin, table_.origin.empty() ? "" : "; ",
-                            named ? "name" : "position", complex_columns_ > 0 ? ", complex as I + iQ" : "");
-    if (keys_.scale) read.how += fmt::format("; times {:g}", *keys_.scale);
+    Reading& reading = read.reading;
+    reading.how += fmt::format("; {}{}controls by {}{}", table_.origin, table_.origin.empty() ? "" : "; ",
+                               stated ? "`columns`" : (named ? "name" : "position"),
+                               complex_columns_ > 0 ? ", complex as I + iQ" : "");
+    if ((reading.scale = keys_.scale)) reading.how += fmt::format("; times {:g}", *keys_.scale);
+    if (!named && complex_columns_ == 0) {
+      reading.guess = std::vector<std::string>{"t", "dt"};
+      reading.guess.resize(table_.values.columns - controls_.size());
+      reading.guess.insert(reading.guess.end(), controls_.begin(), controls_.end());
+      reading.rival = polar_columns(table_, controls_.size());
+    }
     return read;
   }
 
@@ -77,7 +102,85 @@ class PulseTable {
     throw InputError(name_ + ": " + message + table_.hint);
   }
   [[noreturn]] void refuse_row(std::size_t row, const std::string& message) const {
-    throw InputError(table_.place(name_, row) + " " + message);
+    throw InputError(table_.place(name_, row) + " " + message + table_.hint);
+  }
+
+  /// Whether it has a row for each control.
+  [[nodiscard]] bool stands_on_its_side() const {
+    const Matrix& values = table_.values;
+    if (table_.names.size() == values.rows && (names_a_control(table_.names) || names_a_drive(table_.names)))
+      return !names_a_control(table_.header);
+    if (const std::size_t stated = keys_.columns.size(); stated > 0)
+      return stated == values.rows && stated != values.columns &&
+             stated != values.columns + table_.word_columns.size();
+    const bool few_rows =
+        values.rows == controls_.size() || (values.complex && 2 * values.rows == controls_.size());
+    return table_.lines.empty() && table_.header.empty() && table_.names.empty() && few_rows &&
+           values.columns > controls_.size() + 2;
+  }
+
+  /// Names that are not one for each column or row are used where their meaning is plain, and else refused.
+  void use_spare_names() {
+    const std::vector<std::string>& names = table_.names;
+    const std::size_t columns = table_.values.columns;
+    const std::string remedy = "Give one name for each column, or say what each is with `columns` in [pulse].";
+    if (!table_.unread_names.empty())
+      refuse("the controls' names cannot be read. " + remedy + "\n" + table_.unread_names);
+    if (names.empty() || !table_.header.empty()) return;
+    if (names_a_control(names) && table_.values.complex && names.size() == 2 * columns) {
+      split_complex_columns(true);
+      table_.header = names;
+    } else if (names_a_control(names) && names.size() == controls_.size() && columns > names.size() &&
+               columns <= names.size() + 2 && table_.word_columns.empty()) {
+      (table_.header = {"t", "dt"}).resize(columns - names.size());
+      table_.header.insert(table_.header.end(), names.begin(), names.end());
+    } else {
+      refuse(
+          fmt::format("the names that come with the numbers, from {} on, are not the model's {} for each of {} "
+                      "columns or {} rows. {}",
+                      in_quotes(names[0]), list_words(controls_), columns, table_.values.rows, remedy));
+    }
+  }
+
+  /// Ends any refusal from here on with the likeliest `columns`.
+  void suggest_columns(bool named) {
+    const std::size_t columns = table_.values.columns;
+    std::vector<std::string> words =
+        named || columns < 2 ? std::vector<std::string>() : polar_columns(table_, controls_.size());
+    for (std::size_t index = 0; named && index < columns; ++index) words.push_back(likely_role(index));
+    if (words.empty() && columns > controls_.size() && begins_with_times()) words = {"t"};
+    if (!named && words.size() < columns) words.insert(words.end(), controls_.begin(), controls_.end());
+    if (words.size() > columns || columns < controls_.size() || columns > 2 * limits::controls) return;
+    words.resize(columns, "-");
+    // Controls that no heading names are taken in order, from the columns that are left.
+    const bool polar = std::ranges::count(words, "amplitude") > 0;
+    for (const std::string& control : controls_) {
+      const auto spare = std::ranges::find(words, "-");
+      if (!polar && std::ranges::count(words, control) == 0 && spare != words.end()) *spare = control;
+    }
+    if (!named || std::ranges::any_of(table_.header, [&](const std::string& each) { return !is_known(each); }))
+      table_.hint +=
+          fmt::format(" To say what each column is, give [pulse] a list such as {}.", columns_key(words));
+  }
+
+  [[nodiscard]] bool is_known(const std::string& heading) const {
+    return control_named(heading) || is_time(heading) || is_dt(heading) || is_index(heading);
+  }
+
+  [[nodiscard]] std::string likely_role(std::size_t index) const {
+    const std::string &heading = table_.header[index], word = plain_name(heading);
+    if (const auto control = control_named(heading)) return controls_[*control];
+    if (is_time(heading) || is_dt(heading)) return is_time(heading) ? "t" : "dt";
+    if (names_a_control(table_.header)) return "-";
+    if (is_one_of(word, {"amplitude", "amp", "ampl", "magnitude", "abs"})) return "amplitude";
+    if (!is_one_of(word, {"phase", "angle", "phi", "degrees", "radians"})) return "-";
+    const bool degrees = lower_case(heading).find("deg") != std::string::npos ||
+                         std::ranges::any_of(column(index), [](double each) { return std::abs(each) > 6.3; });
+    return degrees ? "degrees" : "radians";
+  }
+
+  [[nodiscard]] bool names_a_drive(const std::vector<std::string>& headings) const {
+    return std::ranges::any_of(headings, [&](const std::string& each) { return drive_named(each).has_value(); });
   }
 
   [[nodiscard]] Column column(std::size_t index) const {
@@ -141,11 +244,11 @@ class PulseTable {
       std::optional<std::size_t>* role = nullptr;
       if (const auto control = control_named(heading))
         role = &roles.controls[*control];
-      else if (is_one_of(plain_name(heading), {"t", "time", "times", "tlist"}))
+      else if (is_time(heading))
         role = &roles.time;
-      else if (is_one_of(plain_name(heading), {"dt", "duration", "length", "width"}))
+      else if (is_dt(heading))
         role = &roles.dt;
-      else if (is_one_of(plain_name(heading), {"", "index", "slice"}))
+      else if (is_index(heading))
         continue;
       if (role == nullptr && !table_.ambiguity.empty()) refuse(table_.ambiguity);
       if (role == nullptr) {
@@ -217,16 +320,15 @@ class PulseTable {
   }
 
   /// Splits each complex column into I and Q. Under a header, those are a drive's, or else a control and the next.
-  void split_complex_columns() {
+  void split_complex_columns(bool all = false) {
     const Matrix& values = table_.values;
     std::vector<bool> split(values.columns);
     for (std::size_t i = 0; i < values.entries.size(); ++i)
       split[i / values.rows] = split[i / values.rows] || values.entries[i].imag() != 0;
-    const bool named =
-        names_a_control(table_.header) ||
-        std::ranges::any_of(table_.header, [&](const std::string& each) { return drive_named(each).has_value(); });
+    const bool named = names_a_control(table_.header) || names_a_drive(table_.header);
     const auto pairs = static_cast<std::size_t>(std::ranges::count(split, true));
-    if (!named && values.complex && values.columns + pairs < controls_.size()) split.assign(values.columns, true);
+    if (all || (!named && values.complex && values.columns + pairs < controls_.size()))
+      split.assign(values.columns, true);
     Matrix parts{values.rows, 0, {}};
     std::vector<std::string> header;
     for (std::size_t index = 0; index < values.columns; ++index) {

@@ -4,8 +4,16 @@
 #include <gecko/types.hpp>
 
 #include "core/host/table.hpp"
+#include "core/host/value.hpp"
 
 namespace gecko::core {
+
+/// One entry of `columns`. An amplitude and its phase have the headings of their I and Q.
+struct StatedColumn {
+  std::string heading;        ///< empty for one that is skipped
+  double radians = 0;         ///< unless 0, it is a phase, in units of so many radians,
+  std::size_t amplitude = 0;  ///< and this is its amplitude's column
+};
 
 /// What the pipeline says about a pulse file.
 struct PulseKeys {
@@ -15,13 +23,31 @@ struct PulseKeys {
   std::optional<double> scale = {};
   std::string times = {};  ///< "starts", "points", or empty to tell from the duration
   std::vector<std::pair<std::string, std::array<std::size_t, 2>>> drives = {};
+  std::vector<StatedColumn> columns = {};  ///< empty to tell from the file
+};
+
+/// How a file was read.
+struct Reading {
+  std::string how;         ///< one line for the summary
+  bool resampled = false;  ///< its segments have no common step, so it is not quite the file's pulse
+  std::optional<double> scale = {};
+  /// If the columns had no names: what they were taken for, and what they look more like, if anything.
+  std::vector<std::string> guess = {}, rival = {};
 };
 
 struct ReadPulse {
   Pulse pulse;
-  std::string how;         ///< one line for the summary
-  bool resampled = false;  ///< its segments have no common step, so it is not quite the file's pulse
+  Reading reading = {};
 };
+
+/// Checks a resolved `columns` against the controls and the drives of `keys`.
+std::vector<StatedColumn> read_columns(const Value& list, const PulseKeys& keys);
+/// Leaves a table with the stated columns alone, under their headings, and with I and Q for amplitude and phase.
+void apply_columns(Table& table, const std::vector<StatedColumn>& stated, const std::string& name);
+/// `columns = ["t", "x"]`, for a remedy.
+std::string columns_key(const std::vector<std::string>& words);
+/// What the unnamed columns of a text look like, if that is a shape in amplitude and phase.
+std::vector<std::string> polar_columns(const Table& table, std::size_t controls);
 
 /// The pulse in a table whose columns are named as the controls, in any order and letter case, or else stand
 /// in the controls' order after an optional time and dt. A complex column is two controls.

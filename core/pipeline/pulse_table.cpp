@@ -13,8 +13,7 @@ void read_start_file(const Value& table, const Surroundings& surroundings, Setup
   setup.start_file = file.text;
   ReadPulse read = pulse_from_table(surroundings.table(file.text), file.text, setup.pulse_keys);
   const Pulse& start = setup.start = std::move(read.pulse);
-  setup.start_reading = read.how;
-  setup.start_resampled = read.resampled;
+  setup.start_reading = std::move(read.reading);
   if (const Value* slices = table.find("slices"); slices != nullptr && slices->count() != start.slices) {
     slices->place.refuse(fmt::format("`slices` is {}, but {} has {}.", slices->count(), file.text, start.slices),
                          "Remove `slices`; a refine or resample stage changes their number.");
@@ -23,7 +22,10 @@ void read_start_file(const Value& table, const Surroundings& surroundings, Setup
     duration->place.refuse(
         fmt::format("`duration` is {}, but the times in {} make it {}.", duration->real, file.text,
                     start.duration()),
-        "Remove `duration`, or correct the unit of the times. Each row is the start of one slice.");
+        std::string("Remove `duration`, or correct the unit of the times. Each row is the start of one slice.") +
+            (setup.start_reading.guess.size() > start.controls
+                 ? " If the first column is not time, say what each is with `columns`."
+                 : ""));
   }
 }
 
@@ -55,10 +57,11 @@ void read_pulse_table(Value& table, const Model& model, Surroundings& surroundin
   if (const Value* duration = table.find("duration")) given.duration = duration->real;
   if (const Value* scale = table.find("scale")) given.scale = scale->real;
   if (const Value* times = table.find("times")) given.times = times->text;
+  if (const Value* columns = table.find("columns")) given.columns = read_columns(*columns, given);
   if (table.find("file") != nullptr) {
     read_start_file(table, surroundings, setup);
   } else {
-    for (const char* key : {"scale", "times"}) {
+    for (const char* key : {"scale", "times", "columns"}) {
       if (const Value* idle = table.find(key); idle != nullptr && surroundings.scored_pulse.empty())
         idle->place.refuse(fmt::format("`{}` is for a `file`.", key), "Remove it; `spread` sizes a random start.");
     }

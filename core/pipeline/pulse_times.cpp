@@ -26,11 +26,7 @@ class Timing {
   using Column = std::vector<double>;
 
   Timing(Pulse rows, const Table& table, const std::string& name, const PulseKeys& keys)
-      : read_{std::move(rows), ""},
-        table_(table),
-        name_(name),
-        duration_(keys.duration),
-        stated_(!keys.times.empty()) {
+      : read_{std::move(rows)}, table_(table), name_(name), duration_(keys.duration), stated_(!keys.times.empty()) {
     const bool to_the_end = duration_ && times_.size() == pulse_.slices && times_.size() > 1 && lengths_.empty() &&
                             times_[0] == 0 && std::abs(times_.back() - *duration_) <= six_digits * *duration_;
     if (keys.times == "points" || (!stated_ && to_the_end)) join_points();
@@ -55,16 +51,21 @@ class Timing {
       pulse_.dt = slice_length();
     if (!std::isfinite(pulse_.duration()) || !(pulse_.dt > 0))
       refuse("the times are too large or too small. Change their unit.");
-    if (read_.how.empty())
-      read_.how = !lengths_.empty() ? "a dt for each"
-                                    : (times_.size() > 1 ? "times as their starts" : "the pipeline's duration");
-    read_.how = fmt::format("{} slices, from {}", pulse_.slices, read_.how);
+    if (how_.empty())
+      how_ = !lengths_.empty() ? "a dt for each"
+                               : (times_.size() > 1 ? "times as their starts" : "the pipeline's duration");
+    how_ = fmt::format("{} slices, from {}", pulse_.slices, how_);
+    if (duration_ && std::abs(pulse_.duration() - *duration_) > same_time * *duration_)
+      how_ += fmt::format(", which make the duration {:.9g} and not the pipeline's {:.9g}", pulse_.duration(),
+                          *duration_);
   }
 
   ReadPulse take() { return std::move(read_); }
 
  private:
-  [[noreturn]] void refuse(const std::string& message) const { throw InputError(name_ + ": " + message); }
+  [[noreturn]] void refuse(const std::string& message) const {
+    throw InputError(name_ + ": " + message + table_.hint);
+  }
 
   [[noreturn]] void refuse_uneven(std::size_t row, double length, double expected) const {
     throw InputError(
@@ -72,7 +73,8 @@ class Timing {
         fmt::format(
             "makes a slice of length {:.9g}, where the others are {:.9g}. Is a row missing, or is this column not "
             "time? For uneven slices of positive length, give a dt column, or `times` in [pulse].",
-            length, expected));
+            length, expected) +
+        table_.hint);
   }
 
   /// The step of evenly spaced times, and how far it may be off.
@@ -109,7 +111,7 @@ class Timing {
       for (std::size_t l = 0; l < joined.slices; ++l)
         joined.amplitudes.push_back(pulse_(l, k) / 2 + pulse_(l + 1, k) / 2);
     }
-    read_.how = fmt::format("{} sample points", pulse_.slices);
+    how_ = fmt::format("{} sample points", pulse_.slices);
     if (lengths_.size() > 1) lengths_.pop_back();
     pulse_ = std::move(joined);
   }
@@ -121,7 +123,8 @@ class Timing {
       if (std::abs(times_[row] - times_[row - 1] - lengths_[row - 1]) >
           2 * six_digits * (total + std::abs(times_[0])))
         throw InputError(table_.place(name_, row - 1) +
-                         " has a dt that does not lead to the next time. Correct one column, or remove it.");
+                         " has a dt that does not lead to the next time. Correct one column, or remove it." +
+                         table_.hint);
     }
     const std::optional<std::size_t> common = common_slices(lengths_);
     const double wanted = std::min(std::ceil(4 * total / std::ranges::min(lengths_)),
@@ -131,8 +134,8 @@ class Timing {
     for (std::size_t k = 0; k < even.controls; ++k)
       std::ranges::copy(means_on_even_slices({&pulse_(0, k), &pulse_(0, k) + pulse_.slices}, lengths_, count),
                         std::back_inserter(even.amplitudes));
-    read_.how = fmt::format("{} uneven segments{}", lengths_.size(), common ? "" : " with no common step");
-    read_.resampled = !common;
+    how_ = fmt::format("{} uneven segments{}", lengths_.size(), common ? "" : " with no common step");
+    read_.reading.resampled = !common;
     if (duration_ && std::abs(total - *duration_) <= six_digits * total)
       even.dt = *duration_ / static_cast<double>(count);
     pulse_ = std::move(even);
@@ -157,6 +160,7 @@ class Timing {
 
   ReadPulse read_;
   Pulse& pulse_ = read_.pulse;
+  std::string& how_ = read_.reading.how;
   const Table& table_;
   const std::string& name_;
   std::optional<double> duration_;

@@ -20,9 +20,13 @@ void begin(const Plan& plan, StageRun& context, std::uint64_t seed) {
         fmt::format("{} amplitudes of the start were brought inside the {}.", moved,
                     plan.hardware->beyond_bounds.empty() ? "bounds" : "bounds and the other rules of [pulse]"));
   }
-  if (plan.start_resampled)
+  if (plan.start_reading.resampled)
     context.run.notes.push_back(fmt::format(
         "The start's segments have no common step, so it was averaged onto {} even slices.", pulse.slices));
+  for (const std::string& note :
+       {explain_trivial_target(plan), from_file ? explain_doubt(plan, plan.start, plan.start_reading) : ""}) {
+    if (!note.empty()) context.run.notes.push_back(note);
+  }
   context.hand_on(context.run.pulse = pulse);
   context.run.message = explain_symmetry(plan);
   if (!from_file || context.solver_ahead(0) || !context.run.message.empty()) return;
@@ -84,7 +88,9 @@ void execute(const Plan& plan, std::size_t start, Run& run, const RunControl& co
 
 void check_start(const Plan& plan) {
   if (plan.start.amplitudes.empty() || (!plan.stages.empty() && plan.stages[0]->finds_gate)) return;
-  if (const std::string mismatch = explain_convention(plan, plan.start); !mismatch.empty()) {
+  std::string mismatch = explain_convention(plan, plan.start, plan.start_reading);
+  if (mismatch.empty()) mismatch = explain_doubt(plan, plan.start, plan.start_reading);
+  if (!mismatch.empty()) {
     throw InputError(
         fmt::format("{}: {}\nTo optimise it as it stands, begin with a solve stage.", plan.start_file, mismatch));
   }

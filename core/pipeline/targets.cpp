@@ -19,7 +19,9 @@ arma::cx_mat checked_unitary(const arma::cx_mat& gate, const Value& given, const
   const double deviation = arma::abs(excess).max();
   if (!(deviation <= seven_digits)) {
     given.place.refuse(fmt::format("{}: V^+ V differs from the identity by {:.2g}.", cause, deviation),
-                       "Check its entries and their normalisation, and give at least 7 digits.");
+                       deviation < 0.1 ? "Check its entries and their normalisation, and give at least 7 digits."
+                                       : "Check its entries and their normalisation. To merge or shrink states "
+                                         "takes decay, which no unitary does.");
   }
   return gate - gate * (0.5 * excess - 0.375 * excess * excess);
 }
@@ -61,6 +63,22 @@ arma::cx_mat dressed_frame(const Model& model, const Place& place) {
   return frame;
 }
 
+bool is_density_matrix(const Value& state) {
+  return state.matrix && state.matrix->rows > 1 && state.matrix->rows == state.matrix->columns;
+}
+
+/// The state whose projector a density matrix is.
+arma::cx_mat pure_state(const Value& state) {
+  const arma::cx_mat density = as_armadillo(*state.matrix);
+  const arma::uword largest = arma::index_max(arma::real(density.diag()));
+  arma::cx_mat ket = density.col(largest) / std::sqrt(density(largest, largest).real());
+  if (!ket.is_finite() || !(arma::abs(density - ket * ket.t()).max() <= seven_digits))
+    state.place.refuse(
+        fmt::format("`{}` is a square matrix, but not the density matrix of a pure state.", state.key),
+        "Give a vector. For a mixed state, list its eigenvectors as `transfers`, with free_phases = \"each\".");
+  return ket;
+}
+
 /// Turns what a pipeline writes into columns over all of a model's states.
 struct States {
   const Model& model;
@@ -100,7 +118,7 @@ struct States {
       Surroundings none;
       resolve_value(row, {state.key, GECKO_TYPE_MATRIX, ""}, none);
     }
-    const arma::cx_mat given = as_armadillo(*row.matrix);
+    const arma::cx_mat given = is_density_matrix(state) ? pure_state(state) : as_armadillo(*row.matrix);
     const std::size_t size = model.subspace.size();
     if (!given.is_vec() ||
         (given.n_elem != size && given.n_elem != model.dimension && given.n_elem != smaller.size())) {
@@ -169,6 +187,10 @@ Target build_target(const Value& table, const Model& model, const std::vector<st
   if (what.key == "from" || what.key == "transfers") {
     arma::cx_mat from, to;
     for (const Value& transfer : what.key == "from" ? std::span(&table, 1) : what.items) {
+      if (what.key == "transfers" && what.items.size() > 1 && free != FreePhases::each &&
+          std::ranges::any_of(transfer.items, is_density_matrix))
+        transfer.place.refuse("a density matrix has no phase, and the phases between `transfers` count.",
+                              "Give vectors, or set free_phases = \"each\".");
       from = arma::join_rows(from, reader.read(transfer.at("from")));
       to = arma::join_rows(to, reader.read(transfer.at("to")));
     }
@@ -186,9 +208,14 @@ Target build_target(const Value& table, const Model& model, const std::vector<st
   const arma::cx_mat gate =
       what.matrix ? as_armadillo(*what.matrix) : named_gate(what.text, angle != nullptr ? angle->real : 0, size);
   if (gate.n_rows != size || gate.n_cols != size) {
-    what.place.refuse(fmt::format("the target is {} x {}, but the model's gates are {} x {}.", gate.n_rows,
-                                  gate.n_cols, size, size),
-                      "Choose a target of that size, or change the model's qubits or subspace.");
+    what.place.refuse(
+        fmt::format("the target is {} x {}, but the model's gates are {} x {}.", gate.n_rows, gate.n_cols, size,
+                    size),
+        std::ranges::count(model.plugin().schema, "subspace", &Parameter::name) > 0
+            ? "Choose a target of that size, or list the gate's states in the model's `subspace`."
+            : fmt::format("Choose a target of that size, or change the number of qubits. For a gate on other "
+                          "states, give its columns as `transfers`, each a vector of {} entries.",
+                          model.dimension));
   }
   return {reader.from_qubits(arma::eye<arma::cx_mat>(size, size)),
           reader.from_qubits(what.matrix ? checked_unitary(gate, what, "the target is not unitary") : gate),

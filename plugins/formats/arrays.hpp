@@ -40,7 +40,7 @@ inline void scatter(Array& array, double rows, double columns, std::span<const d
     refuse_indices(name);
   require_expandable(std::max(rows, columns), 0, name);
   for (std::size_t i = 0; i < entries.size(); ++i) {
-    if (row_of[i] < 0 || row_of[i] + 1 > rows || column_of[i] < 0 || column_of[i] + 1 > columns)
+    if (!(row_of[i] >= 0 && row_of[i] + 1 <= rows && column_of[i] >= 0 && column_of[i] + 1 <= columns))
       refuse_indices(name);
     array.entries.push_back({static_cast<std::size_t>(row_of[i]),
                              static_cast<std::size_t>(column_of[i]),

@@ -12,26 +12,28 @@
 #include <string>
 #include <vector>
 
+#include "interpreter.hpp"
+
 namespace gecko::python {
 
-namespace nb = nanobind;
-
 /// The function is given views of the host's arrays, and fills them. It returns a number, or None if it failed.
+/// The caller keeps it alive, since a reference from here would hide cycles from Python's collector.
 class FunctionPlugin {
  public:
   /// A quality: function(amplitudes as controls x slices, dt, gradient or None).
-  FunctionPlugin(std::string name, nb::callable function) : name_(std::move(name)), function_(std::move(function)) {
+  FunctionPlugin(std::string name, nb::handle function) : name_(std::move(name)), function_(function) {
     static constexpr GeckoQuality quality{sizeof quality, create<GeckoDynamics>, destroy, evaluate, nullptr,
                                           nullptr};
     entry.name = name_.c_str();
+    entry.parameters = parameters_.data();
     entry.functions = &quality;
     alive()[id] = this;
   }
 
   /// A model: function(amplitudes, H transposed, each dH transposed or None).
-  FunctionPlugin(std::string name, nb::callable function, std::size_t dimension, std::vector<std::string> controls,
+  FunctionPlugin(std::string name, nb::handle function, std::size_t dimension, std::vector<std::string> controls,
                  std::vector<std::size_t> subspace, bool linear)
-      : FunctionPlugin(std::move(name), std::move(function)) {
+      : FunctionPlugin(std::move(name), function) {
     static constexpr GeckoModel model{sizeof model, create<GeckoHost>, destroy,
                                       [](const void* self) { return &of(self).layout_; }, hamiltonian};
     entry.kind = GECKO_KIND_MODEL;
@@ -47,7 +49,8 @@ class FunctionPlugin {
   FunctionPlugin& operator=(const FunctionPlugin&) = delete;
   ~FunctionPlugin() { alive().erase(id); }
 
-  /// The pipeline gives it as the parameter `id`, since `create` is told nothing else.
+  /// `create` is told nothing but its parameters, so this is the default of one. Were it written in the pipeline,
+  /// that would differ from one call to the next, and could not be resumed.
   const std::int64_t id = alive().empty() ? 1 : alive().rbegin()->first + 1;
   GeckoPlugin entry{sizeof entry,
                     GECKO_INTERFACE_VERSION,
@@ -55,24 +58,12 @@ class FunctionPlugin {
                     "",
                     "",
                     "A Python function.",
-                    parameters.data(),
+                    nullptr,
                     nullptr,
                     nullptr,
                     nullptr};
 
  private:
-  static constexpr GeckoParameter id_parameter{sizeof(GeckoParameter),
-                                               "id",
-                                               "Which function.",
-                                               GECKO_TYPE_INTEGER,
-                                               GECKO_PARAMETER_REQUIRED,
-                                               nullptr,
-                                               0,
-                                               0,
-                                               nullptr,
-                                               nullptr};
-  static constexpr std::array<const GeckoParameter*, 2> parameters{&id_parameter, nullptr};
-
   /// Guarded by the GIL.
   static std::map<std::int64_t, FunctionPlugin*>& alive() {
     static std::map<std::int64_t, FunctionPlugin*> all;
@@ -93,7 +84,7 @@ class FunctionPlugin {
 
   template <class Context>
   static GeckoStatus create(const Context* /*context*/, const GeckoValue* given, void** self, GeckoError* error) {
-    const nb::gil_scoped_acquire gil;
+    const Locked gil;
     const auto found = alive().find(given->items[0]->integer);
     if (found == alive().end()) return fail(error);
     *self = found->second;
@@ -104,11 +95,11 @@ class FunctionPlugin {
 
   static GeckoStatus evaluate(const void* self, const GeckoPulse* pulse, double* value, double* gradient,
                               GeckoError* error) {
-    const nb::gil_scoped_acquire gil;
+    const Locked gil;
     try {
-      const nb::object result =
-          of(self).function_(view(pulse->amplitudes, {pulse->controls, pulse->slices}), pulse->dt,
-                             view(gradient, {pulse->slices * pulse->controls + 1}));
+      const nb::object result = call(
+          of(self).function_, nb::make_tuple(view(pulse->amplitudes, {pulse->controls, pulse->slices}), pulse->dt,
+                                             view(gradient, {pulse->slices * pulse->controls + 1})));
       return nb::try_cast(result, *value) ? GECKO_OK : fail(error);
     } catch (const std::exception&) {
       return fail(error);
@@ -118,19 +109,32 @@ class FunctionPlugin {
   static GeckoStatus hamiltonian(const void* self, const double* amplitudes, GeckoComplex* matrix,
                                  GeckoComplex* derivatives, GeckoError* error) {
     const std::size_t n = of(self).layout_.dimension, k = of(self).layout_.controls;
-    const nb::gil_scoped_acquire gil;
+    const Locked gil;
     try {
       const nb::object result =
-          of(self).function_(view(amplitudes, {k}), view(reinterpret_cast<std::complex<double>*>(matrix), {n, n}),
-                             view(reinterpret_cast<std::complex<double>*>(derivatives), {k, n, n}));
+          call(of(self).function_,
+               nb::make_tuple(view(amplitudes, {k}), view(reinterpret_cast<std::complex<double>*>(matrix), {n, n}),
+                              view(reinterpret_cast<std::complex<double>*>(derivatives), {k, n, n})));
       return result.is_none() ? fail(error) : GECKO_OK;
     } catch (const std::exception&) {
       return fail(error);
     }
   }
 
+  std::string id_text_ = std::to_string(id);
+  GeckoParameter id_parameter_{sizeof(GeckoParameter),
+                               "id",
+                               "Which function.",
+                               GECKO_TYPE_INTEGER,
+                               0,
+                               id_text_.c_str(),
+                               0,
+                               0,
+                               nullptr,
+                               nullptr};
+  std::array<const GeckoParameter*, 2> parameters_{&id_parameter_, nullptr};
   std::string name_;
-  nb::callable function_;
+  nb::handle function_;
   std::vector<std::string> controls_;
   std::vector<const char*> names_;
   std::vector<std::size_t> subspace_;

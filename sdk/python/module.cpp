@@ -15,7 +15,7 @@
 namespace gecko::python {
 namespace {
 
-using Unlocked = nb::call_guard<nb::gil_scoped_release>;
+using WithoutGil = nb::call_guard<Unlocked>;
 using Columns = nb::ndarray<const double, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 
 /// What a run and the thread that waits for it share.
@@ -37,37 +37,66 @@ Pipeline assemble(const nb::bytes& toml, const std::filesystem::path& folder, co
   for (const auto& [path, bytes] : files) inputs.files[path].assign(bytes.c_str(), bytes.size());
   for (const FunctionPlugin* plugin : plugins) inputs.plugins.push_back(&plugin->entry);
   const std::string text(toml.c_str(), toml.size());
-  const nb::gil_scoped_release unlocked;
+  const Unlocked unlocked;
   return Pipeline::assemble(text, folder, inputs, name);
 }
 
-/// `listener` is None, or takes each iteration and raises nothing.
-Result run(const Pipeline& pipeline, const std::filesystem::path& folder, Watch& watch, nb::handle listener) {
-  const bool listens = !listener.is_none();
-  const nb::gil_scoped_release unlocked;
+/// `listener` is None, or takes each iteration. `poll` is None, or is called on this thread ten times a second, so
+/// that Python can handle its signals.
+Result run(const Pipeline& pipeline, const std::filesystem::path& folder, EarlierResult earlier, Watch& watch,
+           nb::handle listener, nb::handle poll) {
+  using Clock = std::chrono::steady_clock;
+  const bool listens = !listener.is_none(), polls = !poll.is_none();
+  const Unlocked unlocked;
   const auto progress = [&](const Iteration& iteration) {
     if (listens) {
-      const nb::gil_scoped_acquire gil;
-      listener(nb::cast(iteration, nb::rv_policy::copy));
+      const Locked gil;
+      call(listener, nb::make_tuple(nb::cast(iteration, nb::rv_policy::copy)));
     }
     const std::lock_guard lock(watch.guard);
     watch.latest = iteration;
-    return !watch.stopped;
+    return true;
   };
-  return pipeline.run_watched(progress, folder);
+  auto polled = Clock::now();
+  const auto interrupted = [&, caller = std::this_thread::get_id()] {
+    if (polls && std::this_thread::get_id() == caller && Clock::now() > polled + std::chrono::milliseconds(100)) {
+      polled = Clock::now();
+      const Locked gil;
+      call(poll, nb::make_tuple());
+    }
+    return watch.stopped.load();
+  };
+  return pipeline.run_watched(progress, folder, earlier, interrupted);
+}
+
+nb::dict files_of(const Result& result) {
+  std::map<std::string, std::string> files;
+  {
+    const Unlocked unlocked;
+    files = result.files();
+  }
+  nb::dict all;
+  for (const auto& [name, bytes] : files) all[name.c_str()] = nb::bytes(bytes.data(), bytes.size());
+  return all;
 }
 
 void define(nb::module_& m) {
   const nb::exception<Error> error(m, "Error", PyExc_RuntimeError);
   const nb::exception<InputError> input_error(m, "InputError", PyExc_ValueError);
-  m.def("set_threads", set_threads, Unlocked());
+  m.def("set_threads", set_threads, WithoutGil());
   m.def("set_blas_threads", set_blas_threads);
+  m.def("calls_can_overlap", calls_can_overlap);
+  nb::set_leak_warnings(false);  // A daemon thread keeps its objects to the end.
+
+  nb::enum_<EarlierResult>(m, "EarlierResult")
+      .value("refuse", EarlierResult::refuse)
+      .value("replace", EarlierResult::replace)
+      .value("resume", EarlierResult::resume);
 
   nb::class_<FunctionPlugin>(m, "FunctionPlugin")
-      .def(nb::init<std::string, nb::callable>())
-      .def(nb::init<std::string, nb::callable, std::size_t, std::vector<std::string>, std::vector<std::size_t>,
-                    bool>())
-      .def_ro("id", &FunctionPlugin::id);
+      .def(nb::init<std::string, nb::handle>())
+      .def(nb::init<std::string, nb::handle, std::size_t, std::vector<std::string>, std::vector<std::size_t>,
+                    bool>());
 
   nb::class_<Iteration>(m, "Iteration")
       .def_ro("run", &Iteration::run)
@@ -86,26 +115,35 @@ void define(nb::module_& m) {
       });
 
   nb::class_<Result>(m, "Result")
-      .def("json", &Result::json, Unlocked())
-      .def("history", &Result::history, Unlocked())
-      .def("report", &Result::report, Unlocked())
+      .def("json", &Result::json, WithoutGil())
+      .def("history", &Result::history, WithoutGil())
+      .def("report", &Result::report, WithoutGil())
       .def("pipeline", &Result::pipeline)
-      .def("pulser", &Result::pulser, Unlocked())
-      .def("save", &Result::save, Unlocked())
+      .def("pulser", &Result::pulser, WithoutGil())
+      .def("files", files_of)
+      .def("save", &Result::save, WithoutGil())
       .def("pulse",
            [](const Result& self) { return std::pair(as_bytes(self.pulse().amplitudes), self.pulse().dt); })
       .def("hamiltonians", [](const Result& self) {
         const Pulse seen = self.seen();
-        return nb::make_tuple(as_bytes(self.hamiltonians()), seen.slices, seen.dt);
+        std::vector<std::complex<double>> all;
+        {
+          const Unlocked unlocked;
+          all = self.hamiltonians();
+        }
+        return nb::make_tuple(as_bytes(all), seen.slices, seen.dt);
       });
 
   nb::class_<Pipeline>(m, "Pipeline")
       .def_static("assemble", assemble)
-      .def("run", run, nb::arg("folder"), nb::arg("watch"), nb::arg("listener").none())
+      .def("controls", &Pipeline::controls)
+      .def("runs", &Pipeline::runs)
+      .def("run", run, nb::arg("folder"), nb::arg("earlier"), nb::arg("watch"), nb::arg("listener").none(),
+           nb::arg("poll").none())
       .def("evaluation", [](const Pipeline& self, const Columns& columns, double dt) {
         const Pulse pulse{
             columns.shape(1), columns.shape(0), dt, {columns.data(), columns.data() + columns.size()}};
-        const nb::gil_scoped_release unlocked;
+        const Unlocked unlocked;
         return self.evaluation(pulse);
       });
 }

@@ -4,6 +4,7 @@ import csv
 import functools
 import json
 import os
+import re
 import subprocess
 import tomllib
 from pathlib import Path
@@ -29,7 +30,7 @@ CNOT_GATE = np.eye(4)[[0, 1, 3, 2]]
 
 def gecko(*arguments, status=0, program=GECKO, **options):
     done = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
-    assert done.returncode in ((0, 1) if status is None else (status,)), done.stdout + done.stderr
+    assert done.returncode in {None: (0, 1), "any": (0, 1, 2)}.get(status, (status,)), done.stdout + done.stderr
     return done
 
 
@@ -137,3 +138,17 @@ def write_pulse(path, dt, amplitudes, names="x,y"):
     table = np.column_stack([dt * np.arange(len(amplitudes)), np.full(len(amplitudes), dt), amplitudes])
     np.savetxt(path, table, delimiter=",", header=f"t,dt,{names}", comments="")
     return path
+
+
+def start_from(folder, file, status=0, model=None, **keys):
+    """The pulse that a run starts from and its summary, or else its refusal."""
+    tables = {"pulse": {"file": file} | keys, "target": {"gate": "x", "tolerance": 1}, "stage": []}
+    pipeline = write_tables(folder, **tables | ({"model": model} if model else {}))
+    done = gecko("run", pipeline, "--out", folder / "out", "--force", status=status)
+    return (pulse(folder / "out/pulse.csv"), done.stdout) if status == 0 else done.stderr
+
+
+def advised(message):
+    """The first value that a message gives for each key, as in `scale = 2`."""
+    found = re.findall(r"`(\w+ = [^`]+)`", message)
+    return {key: value for text in reversed(found) for key, value in tomllib.loads(text).items()}

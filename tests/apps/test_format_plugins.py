@@ -25,7 +25,9 @@ def with_fault(fault):
 
 
 def test_the_released_formats_are_plugins_and_the_core_links_none_of_their_libraries():
-    assert [path.stem for path in FORMATS] == ["bruker", "mat", "npy", "npz", "openpulse", "pulser", "qutip"]
+    assert [path.stem for path in FORMATS] == sorted(
+        path.name for path in ROOT.glob("plugins/formats/*/") if path.is_dir()
+    )
     for binary in (GECKO, BUILD / "lib/libgecko.so"):
         if binary.exists():
             needed = subprocess.check_output(["ldd", binary], text=True)
@@ -35,6 +37,7 @@ def test_the_released_formats_are_plugins_and_the_core_links_none_of_their_libra
 @pytest.mark.parametrize("library", FORMATS, ids=lambda path: path.stem)
 def test_a_built_in_format_passes_its_check(library):
     more = ["--pipeline", PIPELINES / "rydberg-smooth.toml"] if library.stem == "pulser" else []
+    more += ["--sample", ROOT / "tests/samples/octave-text.mat"] if library.stem == "octave" else []
     assert "passes all" in gecko("plugin", "check", library, "--timeout", 120, *more).stdout
 
 
@@ -44,7 +47,7 @@ def test_a_built_in_format_passes_its_check(library):
         ("greedy", [], "FAILED  leaves other files alone"),
         ("trusting", [], "FAILED  reads or refuses damaged files"),
         ("nan", [], "NaN or infinite"),
-        ("names", [], "names the controls y, x and z, but its number of columns is 2"),
+        ("names", [], "are not the model's x and y for each of 2 columns"),
         ("endless", [], 'a number of "dt" is NaN or infinite'),
         ("empty", [], "wrote nothing"),
         ("none", ["--set", "gain=1.001"], "FAILED  reads back the pulse that it wrote: slice 1 of x"),

@@ -15,18 +15,12 @@ import pytest
 import scipy.io
 import scipy.sparse
 from harness import BUILD, PIPELINES, gecko, pulse, run, sets, stages, unsanitized, write_pulse, write_tables
+from harness import start_from as read
 
 GIVEN = np.random.default_rng(3).uniform(-1, 1, (8, 2))
 X, Y, T = GIVEN[:, 0], GIVEN[:, 1], 0.5 * np.arange(8)
 DRIVE = {"name": "rf", "i": "x", "q": "y"}
 READERS = BUILD / "readers/bin/python"
-
-
-def read(folder, file, status=0, **keys):
-    """The pulse that a run starts from, and its summary or its refusal."""
-    pipeline = write_tables(folder, pulse={"file": file} | keys, target={"gate": "x", "tolerance": 1}, stage=[])
-    done = gecko("run", pipeline, "--out", folder / "out", "--force", status=status)
-    return (pulse(folder / "out/pulse.csv"), done.stdout) if status == 0 else done.stderr
 
 
 def text(path, lines):

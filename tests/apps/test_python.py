@@ -3,6 +3,7 @@
 import json
 import multiprocessing
 import os
+import pickle
 import re
 import signal
 import subprocess
@@ -14,6 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 import harness
 import numpy as np
 import oracle
+import pandas
 import pytest
 import scipy.sparse
 from harness import BUILD, CNOT, PIPELINES, ROOT, pulse, rows
@@ -319,3 +321,161 @@ def test_the_python_in_the_docs(tmp_path, page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     (tmp_path / "apps").symlink_to(ROOT / "apps")
     assert python("\n".join(block for block in blocks if "import jax" not in block), tmp_path)
+
+
+QUBIT = {
+    "model": {"plugin": "matrices", "controls": [{"name": "x", "matrix": X / 2}, {"name": "y", "matrix": Y / 2}]},
+    "target": {"gate": "x"},
+    "pulse": {"slices": 20, "duration": 6},
+    "stage": harness.stages({"plugin": "smooth"}),
+}
+
+
+@pytest.mark.parametrize("program", [sys.executable, QUTIP_5], ids=["QuTiP 4", "QuTiP 5"])
+def test_bras_and_density_matrices(tmp_path, program):
+    if not os.path.exists(program):
+        pytest.skip("QuTiP 5 is not installed")
+    code = """
+import gecko, numpy, qutip
+start, end = qutip.basis(2, 0), (qutip.basis(2, 0) - 1j * qutip.basis(2, 1)).unit()
+model = {"plugin": "matrices", "controls": [{"name": "x", "matrix": qutip.sigmax() / 2}]}
+for form in (qutip.Qobj.dag, qutip.ket2dm, lambda ket: ket.proj().full(), lambda ket: ket.proj() + 1e-3):
+    try:
+        problem = {"model": model, "target": {"from": form(start), "to": form(end)}}
+        print(gecko.evaluate(problem, [1], numpy.pi / 2)["infidelity"] < 1e-15)
+    except gecko.InputError as error:
+        print("pure state" in str(error) and "mixed")"""
+    assert python(code, tmp_path, program).split() == ["True", "True", "True", "mixed"]
+
+
+def test_named_columns_are_used_or_refused():
+    frame = pandas.DataFrame(SQUARE[:, ::-1], columns=["y", "X"])
+    timed = frame.set_index(pandas.Index(0.3 * np.arange(20), name="time"))
+    for table in (frame, frame.T, timed, frame.assign(dt=0.3), frame.to_records(index=False), dict(frame)):
+        assert gecko.evaluate(QUBIT, table, 0.3)["infidelity"] < 1e-15
+        started = gecko.run(QUBIT | {"pulse": {"file": table, "duration": 6}, "stage": []})
+        improved = gecko.improve(None, {"x": X / 2, "y": Y / 2}, "x", table, 0.3, max_iterations=0)
+        assert (started.amplitudes == SQUARE).all() and (improved.amplitudes == SQUARE).all()
+    assert gecko.improve(None, [Y / 2, X / 2], "x", frame, 0.3).controls == ["y", "X"]
+    assert gecko.evaluate(QUBIT, pandas.DataFrame(SQUARE), 0.3)["infidelity"] < 1e-15
+    for table in (
+        frame.rename(columns={"y": "q"}),
+        frame.assign(z=1),
+        frame["y"],
+        timed.set_index(timed.index * 2),
+    ):
+        with pytest.raises(gecko.InputError, match="column"):
+            gecko.evaluate(QUBIT, table, 0.3)
+
+
+def test_evaluate_takes_settings():
+    expected = oracle.infidelity(0.3, SQUARE, (X + Z) / 2**0.5)
+    for settings in ({"target.gate": "h"}, ["target.gate=h"]):
+        assert gecko.evaluate(QUBIT, SQUARE, 0.3, settings=settings)["infidelity"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("with_derivatives", [False, True])
+@pytest.mark.parametrize("duration", [0.5, 6])
+def test_a_model_is_called_only_within_its_bounds(with_derivatives, duration):
+    def model(amplitudes):
+        (flux,) = amplitudes
+        assert abs(flux) <= 0.25 * (1 + 1.01e-6)
+        root = np.sqrt(np.cos(np.pi * flux))
+        h = X + 4 * (root - 0.9) * Z
+        return (h, [-2 * np.pi * np.sin(np.pi * flux) / root * Z]) if with_derivatives else h
+
+    noise = {"plugin": "noise", "sources": [{"operator": "flux", "spectrum": np.array([[0, 1e-9], [0.01, 1e-9]])}]}
+    result = gecko.run(
+        {
+            "model": {"function": model, "controls": ["flux"]},
+            "target": {"from": "0", "to": [0.5**0.5, 0.5**0.5]},
+            "pulse": {"slices": 10, "duration": duration, "bounds": {"flux": ["-1/4", 0.25]}},
+            "stage": [
+                {"kind": "solve", "solver": "geope", "attempts": 5},
+                {"kind": "gecko", "objectives": [noise], "max_iterations": 3},
+            ],
+        }
+    )
+    assert result.status == ("ok" if duration > 1 else "missed")
+
+
+def test_a_line_separator_in_a_name_stays_in_the_history():
+    assert "a\u2028b" in improve({"plugin": "smooth", "name": "a\u2028b"}).history
+
+
+def summary_of(result, folder):
+    result.save(folder)
+    files = {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.*") if path.is_file()}
+    history = {name: column.tobytes() for name, column in result.history.items()}
+    saved = {name: text for name, text in files.items() if not name.name.startswith(".")}
+    hamiltonians = [result.to_qutip()(t).full().round(10).tolist() for t in (0.1, 3.3)]
+    return repr(result), result._repr_html_(), result.amplitudes.tobytes(), result.dt, history, saved, hamiltonians
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"line": {"filters": [{"tau": 0.2}]}},
+        {"ensemble": {"starts": 2, "sweep": {"model.controls.1.matrix": [X / 2, X, X / 3], "seed": [1, 2]}}},
+        {"model": {"function": lambda a: a[0] * X + np.sin(a[1]) * Y, "controls": ["x", "y"]}},
+    ],
+    ids=["plain", "line", "sweep", "function"],
+)
+def test_a_result_survives_pickling_and_saving_whole(tmp_path, changes):
+    result = gecko.run(QUBIT | changes)
+    expected = summary_of(result, tmp_path / "first")
+    copy = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(result))))
+    assert summary_of(copy, tmp_path / "copy") == expected
+    with pytest.raises(gecko.InputError, match="earlier result"):
+        copy.save(tmp_path / "first")
+    loaded = gecko.load(tmp_path / "copy")
+    if "model" in changes:
+        assert loaded.objectives == result.objectives
+        with pytest.raises(gecko.InputError, match="Python function"):
+            loaded.to_qutip()
+    else:
+        assert summary_of(loaded, tmp_path / "loaded") == expected
+        harness.run(CNOT, tmp_path / "loaded", flags=["--force"])
+
+
+@pytest.mark.parametrize(
+    "details", sorted(ROOT.glob("tests/fixtures/**/result.json")), ids=lambda path: path.parent.parent.name
+)
+def test_what_released_versions_stored_is_loaded(details):
+    result = gecko.load(details.parent)
+    assert (result.amplitudes == pulse(details.parent / "pulse.csv")[1]).all()
+    assert result.infidelity == json.loads(details.read_text())["infidelity"] and "infidelity" in result.history
+
+
+def test_a_folder_that_is_no_whole_result_is_refused(tmp_path):
+    with pytest.raises(gecko.InputError, match=r"no result\.json"):
+        gecko.load(tmp_path)
+    gecko.run(QUBIT, out=tmp_path)
+    whole = (tmp_path / "pulse.csv").read_text()
+    for text in ("\n".join(whole.splitlines()[:-1]), whole + "1,2\n"):
+        (tmp_path / "pulse.csv").write_text(text)
+        with pytest.raises(gecko.InputError, match="Copy"):
+            gecko.load(tmp_path)
+
+
+def test_a_run_with_functions_and_arrays_resumes(tmp_path):
+    def stop_early(iteration):
+        if iteration.number == 3:
+            raise TimeoutError
+
+    def quartic(amplitudes, _dt):
+        return (amplitudes**4).sum(), 4 * amplitudes**3
+
+    whole, numbers = improve("smooth", quartic), []
+    with pytest.raises(TimeoutError):
+        improve("smooth", quartic, out=tmp_path, progress=stop_early)
+    with pytest.raises(gecko.InputError, match="`resume=True`, or replace it with `force=True`"):
+        improve("smooth", quartic, out=tmp_path)
+    resumed = improve(
+        "smooth", quartic, out=tmp_path, resume=True, progress=lambda each: numbers.append(each.number)
+    )
+    assert numbers[0] == 4 and (resumed.amplitudes == whole.amplitudes).all()
+    with pytest.raises(gecko.InputError, match="has changed"):
+        improve("smooth", out=tmp_path, resume=True)
+    assert list(improve("smooth", out=tmp_path, force=True).objectives) == ["smooth"]

@@ -100,3 +100,9 @@ def test_a_long_pulse_makes_a_small_report_that_keeps_its_peak(tmp_path):
 def test_a_run_with_no_stages_has_a_report(tmp_path):
     run(CNOT, tmp_path, "stage=[]", "pulse.slices=1", "pulse.spread=0", status=1)
     assert not re.search(r"\b(nan|inf)\b", (tmp_path / "report.html").read_text())
+
+
+def test_a_name_with_characters_that_xml_lacks(tmp_path):
+    run(CNOT, tmp_path, 'model.controls.1.name="a\\uFFFE\\uFFFFb"')
+    texts = ["".join(ElementTree.parse(path).getroot().itertext()) for path in tmp_path.glob("plots/*.svg")]
+    assert any("a\\ufffe\\uffffb" in text for text in texts)

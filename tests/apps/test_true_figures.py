@@ -4,7 +4,19 @@ import json
 
 import numpy as np
 import pytest
-from harness import final, gecko, pulse, qubit, run, sets, solve_then, unsanitized, write_pipeline
+from harness import (
+    final,
+    gecko,
+    pulse,
+    qubit,
+    run,
+    sets,
+    solve_then,
+    stages,
+    unsanitized,
+    write_pipeline,
+    write_tables,
+)
 from scipy.linalg import expm
 
 ATOMS = """
@@ -177,3 +189,42 @@ def test_eval_takes_the_slices_and_the_duration_from_the_file(tmp_path, shape):
 def test_a_damaged_row_is_never_passed_over(tmp_path, text, said):
     (tmp_path / "p.txt").write_text(text)
     assert said in gecko("eval", write_pipeline(tmp_path, qubit()), tmp_path / "p.txt", status=2).stderr
+
+
+def test_a_state_that_the_target_names_has_not_leaked(tmp_path):
+    model = {
+        "plugin": "matrices",
+        "subspace": [0, 1],
+        "controls": [{"name": "x", "matrix": np.eye(4)[[2, 3, 0, 1]]}],
+    }
+    np.save(tmp_path / "p.npy", [[0.3]])
+    for end, leaked in [([0, 0, 1, 0], 0), ([0, 0, 0.6, 0.8], 0.64), ([0, 1, 0, 0], 1)]:
+        pipeline = write_tables(tmp_path, model=model, target={"from": "0", "to": end}, pulse={"duration": 1})
+        score = json.loads(gecko("eval", pipeline, tmp_path / "p.npy", "--json").stdout)
+        assert score["leakage"] == pytest.approx(leaked * np.sin(0.3) ** 2, abs=1e-15)
+
+
+@pytest.mark.parametrize(
+    "target, noted",
+    [
+        ({"from": [1, 0], "to": [-1, 0]}, True),
+        ({"gate": "rx", "angle": "2*pi"}, True),
+        ({"gate": "z", "free_phases": "local-z"}, True),
+        ({"from": "0", "to": "0"}, False),
+        ({"gate": "z"}, False),
+    ],
+)
+def test_a_target_that_asks_for_nothing_is_noted(tmp_path, target, noted):
+    pipeline = write_tables(tmp_path, target=target)
+    assert ("Doing nothing meets" in str(run(pipeline, tmp_path / "out")["notes"])) == noted
+    assert ("Doing nothing meets" in gecko("check", pipeline).stdout) == noted
+
+
+def test_the_budget_adds_up_where_the_errors_help(tmp_path):
+    """A pi pulse about x that is off resonance is better, on the whole, with errors that reach the resonance."""
+    errors = [{"parameter": "drift.Z", "delta": 0.4, "samples": 5}]
+    pipeline = write_tables(tmp_path, stage=stages({"plugin": "robust", "statistic": "mean", "errors": errors}))
+    np.save(tmp_path / "p.npy", [[np.pi / 6, 0]])
+    score = json.loads(gecko("eval", pipeline, tmp_path / "p.npy", "--json", "--set", "model.drift.Z=0.45").stdout)
+    assert score["robust"] < 0.9 * score["infidelity"]
+    assert score["budget"]["sum"] == pytest.approx(score["robust"], rel=1e-12)

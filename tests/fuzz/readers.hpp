@@ -5,6 +5,7 @@
 #include <map>
 
 #include "core/base/files.hpp"
+#include "core/base/text.hpp"
 #include "core/host/table.hpp"
 #include "core/host/toml.hpp"
 #include "core/pipeline/pulse_file.hpp"
@@ -29,12 +30,22 @@ inline void read_numbers(std::string_view bytes) {
   expect(std::isfinite(number.real()) && std::isfinite(number.imag()));
 }
 
-inline void read_pulse_table(std::string_view bytes) {
+inline void read_pulse(std::string_view bytes, const std::string& name, std::string_view columns = "") {
   const std::vector<std::string> controls{"x", "y"};
-  const Pulse pulse = pulse_from_table(parse_table(bytes, "f"), "f", {controls, 1.0, 1.0}).pulse;
+  PulseKeys keys{controls, 1.0, 1.0, "", {{"rf", {1, 0}}}};
+  Value list;
+  for (const std::string_view word : split(columns, ' ')) list.items.push_back(Value::of(printable(word)));
+  if (!columns.empty()) keys.columns = read_columns(list, keys);
+  const Pulse pulse = pulse_from_table(parse_table(bytes, name), name, keys).pulse;
   expect(pulse.dt > 0 && pulse.slices > 0 && pulse.amplitudes.size() == 2 * pulse.slices);
   if (pulse.slices > 1000) return;  // Two uneven rows may make 100,000, which take seconds under the sanitizers.
   expect(parse_table(format_pulse(pulse, controls), "f").values.rows == pulse.slices);
+}
+
+/// The words of `columns` on one line, and then the file.
+inline void read_stated_columns(std::string_view bytes) {
+  const std::size_t end = std::min(bytes.find('\n'), bytes.size());
+  read_pulse(bytes.substr(end), "f", bytes.substr(0, end));
 }
 
 inline void read_matrix(std::string_view bytes) {
@@ -87,8 +98,17 @@ inline void read_checkpoint(std::string_view bytes) {
 }
 
 inline const std::map<std::string, void (*)(std::string_view)> readers{
-    {"numbers", read_numbers}, {"table", read_pulse_table}, {"npy", read_matrix},
-    {"npz", read_members},     {"set", read_setting},       {"checkpoint", read_checkpoint}};
+    {"numbers", read_numbers},
+    {"table", [](std::string_view bytes) { read_pulse(bytes, "f"); }},
+    {"columns", read_stated_columns},
+    {"varian", [](std::string_view bytes) { read_pulse(bytes, "f.RF"); }},
+    {"siemens", [](std::string_view bytes) { read_pulse(bytes, "f.pta"); }},
+    {"simpson", [](std::string_view bytes) { read_pulse(bytes, "f.simpson"); }},
+    {"octave", read_matrix},
+    {"npy", read_matrix},
+    {"npz", read_members},
+    {"set", read_setting},
+    {"checkpoint", read_checkpoint}};
 
 /// Whether the reader accepted the bytes.
 inline bool feed(const std::string& reader, std::string_view bytes) {

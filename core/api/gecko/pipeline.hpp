@@ -29,6 +29,9 @@ struct Iteration {
   std::vector<std::pair<std::string, double>> objectives;
 };
 
+/// What a run does about an earlier result in its folder, as without an option, with --force, and with --resume.
+enum class EarlierResult { refuse, replace, resume };
+
 /// How a run ended. Copies are cheap.
 class GECKO_API Result {
  public:
@@ -48,6 +51,8 @@ class GECKO_API Result {
   [[nodiscard]] std::vector<std::complex<double>> hamiltonians() const;
   /// The JSON of `gecko export --format pulser`. The pipeline needs a `time_unit`.
   [[nodiscard]] std::string pulser() const;
+  /// The files that save() writes, under their paths in the folder.
+  [[nodiscard]] std::map<std::string, std::string> files() const;
   /// Writes the result files, with the report, to a folder that holds no earlier result.
   void save(const std::filesystem::path& folder) const;
 
@@ -71,6 +76,8 @@ class GECKO_API Pipeline {
                            const std::string& name = "pipeline");
 
   [[nodiscard]] const std::vector<std::string>& controls() const;
+  /// One, or those of the ensemble.
+  [[nodiscard]] std::size_t runs() const;
 
   /// Runs in memory. `interrupted` is asked between iterations, from any thread, whether to stop.
   [[nodiscard]] Result run(const std::function<bool()>& interrupted = {}) const;
@@ -80,6 +87,10 @@ class GECKO_API Pipeline {
   /// iteration, from any thread, and returns false to stop.
   Result run_watched(const std::function<bool(const Iteration&)>& progress,
                      const std::filesystem::path& folder = {}) const;
+  /// The same with a choice about an earlier result. `interrupted` is also asked within long iterations, from any
+  /// thread.
+  Result run_watched(const std::function<bool(const Iteration&)>& progress, const std::filesystem::path& folder,
+                     EarlierResult earlier, const std::function<bool()>& interrupted = {}) const;
 
   /// The text that `gecko eval --json` prints.
   [[nodiscard]] std::string evaluation(const Pulse& pulse) const;
@@ -100,5 +111,8 @@ GECKO_API void set_threads(std::size_t count);
 /// Sets the BLAS's own threads and returns how many it had, for a program that shares it with other code. Gecko
 /// needs it at 1 while it works.
 GECKO_API std::size_t set_blas_threads(std::size_t count);
+
+/// False with the serial build of OpenBLAS. Then a call waits for those of all other threads to end.
+GECKO_API bool calls_can_overlap();
 
 }  // namespace gecko

@@ -66,6 +66,13 @@ std::vector<double> default_spread(const Pulse& shape, const System& system, con
   return spread;
 }
 
+Hardware domain_of(const System& system, const Hardware& hardware) {
+  Hardware domain(system.controls);
+  if (!system.linear)
+    std::tie(domain.bounds.lower, domain.bounds.upper) = std::tie(hardware.bounds.lower, hardware.bounds.upper);
+  return domain;
+}
+
 Pulse refined(const Pulse& pulse, std::size_t factor) {
   Pulse fine = blank(pulse.slices * factor, pulse.controls, pulse.dt / static_cast<double>(factor));
   for (std::size_t i = 0; i < fine.amplitudes.size(); ++i) fine.amplitudes[i] = pulse.amplitudes[i / factor];

@@ -35,4 +35,7 @@ Pulse midpoints_onto(const Pulse& pulse, double dt);
 /// Convolves with a Gaussian cut at four sigma, taking the pulse to be zero outside.
 Pulse gaussian_filtered(const Pulse& pulse, double sigma, std::size_t pad);
 
+/// The constraints of a probe: none, but that a model that is not linear may have no value outside its bounds.
+Hardware domain_of(const System& system, const Hardware& hardware);
+
 }  // namespace gecko::core

@@ -81,7 +81,8 @@ Restored restore(const Problem& problem, const HardwareConstraints& rules, Pulse
   return best;
 }
 
-std::optional<std::size_t> too_few_directions(const Problem& problem, const Pulse& pulse, double tolerance) {
+std::optional<std::size_t> too_few_directions(const Problem& problem, const Hardware& hardware, const Pulse& pulse,
+                                              double tolerance) {
   constexpr std::size_t most_rows = 1100;  // Past five qubits, the answer would take minutes.
   constexpr double slice_length = 0.73;    // of the duration, and in no simple ratio to it
   const std::size_t rows = problem.residuals();
@@ -90,7 +91,7 @@ std::optional<std::size_t> too_few_directions(const Problem& problem, const Puls
   newton.propagation.visit(pulse);
   const arma::vec residual = newton.propagation.residual();
   const Pulse shape{3 * rows / pulse.controls + 16, pulse.controls, slice_length * pulse.duration(), {}};
-  const Hardware unconstrained(pulse.controls);
+  const Hardware unconstrained = domain_of(problem.system, hardware);
   Pulse probe = random_pulse(
       shape, default_spread({4, pulse.controls, pulse.duration() / 4, {}}, problem.system, unconstrained),
       unconstrained.bounds, 0);
@@ -122,8 +123,10 @@ arma::vec singular_escape(const Problem& problem, const HardwareConstraints& rul
   arma::mat effects(pulse.controls, pulse.slices);
   for (std::size_t l = 0; l < pulse.slices; ++l)
     effects.col(l) = problem.system.sensitivities(slice_of(view(pulse), l).memptr());
-  const arma::vec usual = arma::max(
-      arma::max(effects, 1), problem.system.sensitivities(arma::vec(slice_of(view(pulse), 0) + moves).memptr()));
+  const arma::vec elsewhere =
+      arma::min(arma::max(slice_of(view(pulse), 0) + moves, arma::vec(hardware.bounds.lower)),
+                arma::vec(hardware.bounds.upper));
+  const arma::vec usual = arma::max(arma::max(effects, 1), problem.system.sensitivities(elsewhere.memptr()));
   arma::vec step(rules.layout.size());
   for (std::size_t i = 0; i < pulse.amplitudes.size(); ++i) {
     const std::size_t k = i / pulse.slices, l = i % pulse.slices;

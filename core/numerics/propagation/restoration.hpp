@@ -23,7 +23,8 @@ Restored restore(const Problem& problem, const HardwareConstraints& rules, Pulse
 /// A test of controllability. The Jacobian of a long random pulse spans every direction that the controls can ever
 /// turn the gate in. This gives their number if the residual of `pulse` lies outside them, and the long pulse
 /// cannot meet the tolerance either.
-std::optional<std::size_t> too_few_directions(const Problem& problem, const Pulse& pulse, double tolerance);
+std::optional<std::size_t> too_few_directions(const Problem& problem, const Hardware& hardware, const Pulse& pulse,
+                                              double tolerance);
 
 /// An amplitude is singular where H does not change with it, as is a phase where its drive is off, or a flux at its
 /// sweet spot. No gradient moves it. This step turns such an angle by pi, and moves any other by a part of its

@@ -152,7 +152,18 @@ arma::cx_mat Target::turned(std::size_t phase, const arma::cx_mat& states) const
 
 double Target::leakage(const arma::cx_mat& evolved) const {
   arma::cx_mat outside = in_frame(given_columns(evolved));
-  for (const std::size_t state : subspace_) outside.row(state).zeros();
+  arma::cx_mat named = in_frame(arma::join_rows(initial_, overlaps() ? ends_ : wanted_));
+  for (const std::size_t state : subspace_) {
+    outside.row(state).zeros();
+    named.row(state).zeros();
+  }
+  if (!named.is_zero(independent_state)) {
+    arma::cx_mat basis, unused;
+    arma::vec sizes;
+    arma::svd_econ(basis, sizes, unused, named, "left");
+    basis = arma::cx_mat(basis.cols(arma::find(sizes > independent_state)));
+    outside -= basis * (basis.t() * outside);
+  }
   return arma::accu(arma::square(arma::abs(outside))) / static_cast<double>(outside.n_cols);
 }
 

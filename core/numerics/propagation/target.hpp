@@ -39,7 +39,8 @@ class Target {
   /// The combinations of the free phases that move the target independently.
   [[nodiscard]] const arma::mat& combinations() const { return combinations_; }
 
-  /// The population that ends outside the qubit states, averaged over the initial states.
+  /// The population that ends outside the qubit states and those that the target names, averaged over the initial
+  /// states.
   [[nodiscard]] double leakage(const arma::cx_mat& evolved) const;
   [[nodiscard]] double average_gate_fidelity(const arma::cx_mat& evolved, const Fit& fit) const;
 

@@ -33,6 +33,20 @@ std::string fingerprint_of(const Study& study) {
 
 std::string run_pulse_name(std::size_t index) { return fmt::format("runs/{:04}.csv", index + 1); }
 
+std::vector<File> result_files(const Study& study, const Outcome& outcome, std::vector<File> extra) {
+  const Run& best = outcome.runs[outcome.best];
+  std::vector<File> files = std::move(extra);
+  files.push_back({"pipeline.toml", study.resolved});
+  if (best.pulse.slices > 0)
+    files.push_back({"pulse.csv", format_pulse(best.pulse, study.point_of(best.index).plan.controls)});
+  if (const Plan& plan = study.point_of(best.index).plan; plan.problem->line && best.pulse.slices > 0)
+    files.push_back({"seen.csv", format_pulse(plan.problem->line->apply(best.pulse), plan.controls)});
+  files.push_back({"history.csv", format_history(best)});
+  if (study.is_ensemble) files.push_back({"runs.csv", format_runs(study, outcome)});
+  files.push_back({"result.json", format_result(study, outcome)});
+  return files;
+}
+
 bool ResultFolder::holds_result(const fs::path& folder) {
   return std::ranges::any_of(result_names, [&](const char* name) {
     std::error_code error;
@@ -193,17 +207,7 @@ void ResultFolder::save_pulse(const Run& run) const {
 }
 
 std::string ResultFolder::publish(const Outcome& outcome, std::vector<File> extra) {
-  const Run& best = outcome.runs[outcome.best];
-  std::vector<File> files = std::move(extra);
-  files.push_back({"pipeline.toml", study_.resolved});
-  if (best.pulse.slices > 0)
-    files.push_back({"pulse.csv", format_pulse(best.pulse, study_.point_of(best.index).plan.controls)});
-  if (const Plan& plan = study_.point_of(best.index).plan; plan.problem->line && best.pulse.slices > 0)
-    files.push_back({"seen.csv", format_pulse(plan.problem->line->apply(best.pulse), plan.controls)});
-  files.push_back({"history.csv", format_history(best)});
-  if (study_.is_ensemble) files.push_back({"runs.csv", format_runs(study_, outcome)});
-  files.push_back({"result.json", format_result(study_, outcome)});
-
+  std::vector<File> files = result_files(study_, outcome, std::move(extra));
   std::vector<std::string> spared;
   std::erase_if(
       files, [&](const File& file) { return own_->foreign(file.path) && !spared.emplace_back(file.path).empty(); });

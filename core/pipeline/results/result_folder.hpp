@@ -43,6 +43,9 @@ class ResultFolder final : public RunStore {
   std::optional<OwnFiles> own_;
 };
 
+/// What ResultFolder::publish writes, with paths that are relative to the folder.
+std::vector<File> result_files(const Study& study, const Outcome& outcome, std::vector<File> extra);
+
 /// "runs/0007.csv" for index 6
 std::string run_pulse_name(std::size_t index);
 

@@ -45,7 +45,7 @@ void require_fit(const Setup& setup, const Solver& solver, const Place& place) {
   // Whether it takes the dynamics as a whole, and is then right, shows in its first iterations.
   const Pulse shape{
       std::min<std::size_t>(setup.start.slices, large ? 2 : 8), setup.start.controls, setup.start.dt, {}};
-  const Hardware unconstrained(shape.controls);
+  const Hardware unconstrained = domain_of(setup.problem->system, *setup.hardware);
   const HardwareConstraints rules(honours_rules ? unconstrained : *setup.hardware, shape.slices);
   try {
     Monitor unwatched;
@@ -73,17 +73,50 @@ std::string explain_symmetry(const Setup& setup) {
       least, setup.tolerance);
 }
 
+std::string explain_trivial_target(const Setup& setup) {
+  constexpr double same = 1e-12;  // but for rounding
+  const Target& target = setup.problem->target;
+  if (target.fit(target.initial()).infidelity > same ||
+      arma::abs(target.wanted() - target.initial()).max() < std::sqrt(same))
+    return "";
+  return fmt::format(
+      "Doing nothing meets this target, since a global phase does not count{}. For a sign that matters, such as a "
+      "magnetisation's, state the target on the spin's own states.",
+      target.free_phases() > 0 ? ", and nor do the `free_phases`" : "");
+}
+
 std::string explain_failure(const Setup& setup, const Pulse& pulse, const std::string& stop) {
+  const Target& target = setup.problem->target;
+  if (const double least = target.overlaps() ? target.fit(target.wanted()).infidelity : 0;
+      least > setup.tolerance) {
+    return fmt::format(
+        "No pulse can get under {:.3g}: the `transfers` end with other overlaps than they begin with, which "
+        "takes decay, and the target is held under unitary dynamics. Remove a transfer, or raise `tolerance` above "
+        "that.",
+        least);
+  }
   if (stop == stop::max_iterations) return "It used up `max_iterations`. Raise that, or try another `solver`.";
   if (measure(*setup.problem, pulse).infidelity < rounding_infidelity)
     return "That is the level of rounding. Raise `tolerance`.";
   const std::size_t constraints = setup.problem->constraints();
-  if (const auto reachable = too_few_directions(*setup.problem, pulse, setup.tolerance)) {
+  if (const auto reachable = too_few_directions(*setup.problem, *setup.hardware, pulse, setup.tolerance)) {
     return fmt::format(
         "It stalled. The likely cause is that the controls cannot make this gate: they reach only {} of its {} "
         "directions, and what is missing lies outside them. Add a control, check the target, or free more of its "
         "phases (`free_phases`).",
         *reachable, constraints);
+  }
+  const HardwareConstraints rules(*setup.hardware, pulse.slices);
+  if (const arma::vec stuck = singular_escape(*setup.problem, rules, pulse, setup.fresh_spread, 0);
+      !stuck.empty()) {
+    const arma::uvec places = arma::find(stuck);
+    return fmt::format(
+        "It stalled with {} amplitudes, first of {}, where H does not change with them, as at a sweet spot or "
+        "where a "
+        "drive is off. No gradient moves those. Give `bounds` that keep clear of that point, or start from a "
+        "`file` that does. "
+        "If it stalls even so, lengthen `duration`.",
+        places.n_elem, in_quotes(setup.controls[places[0] / pulse.slices]));
   }
   if (const auto held = controls_at_bounds(setup, pulse); !held.empty()) {
     return fmt::format(
@@ -91,7 +124,6 @@ std::string explain_failure(const Setup& setup, const Pulse& pulse, const std::s
         "`bounds` or a drive's `max`, or lengthen `duration`.",
         list_words(held));
   }
-  const HardwareConstraints rules(*setup.hardware, pulse.slices);
   std::size_t free = 0;
   for (std::size_t k = 0; k < pulse.controls; ++k) {
     free += rules.layout.has_basis(k) ? rules.layout.bases[k]->n_cols

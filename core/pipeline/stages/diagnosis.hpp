@@ -13,7 +13,14 @@ std::string explain_failure(const Setup& setup, const Pulse& pulse, const std::s
 
 /// If a pulse misses the target but makes it under another tool's conventions, says which, and the remedy.
 /// Otherwise empty.
-std::string explain_convention(const Setup& setup, const Pulse& pulse);
+std::string explain_convention(const Setup& setup, const Pulse& pulse, const Reading& reading);
+
+/// If a pulse misses the target by far, and its columns may well have been guessed wrongly, says which `columns`
+/// would settle it. Otherwise empty.
+std::string explain_doubt(const Setup& setup, const Pulse& pulse, const Reading& reading);
+
+/// Empty unless the target differs from doing nothing only by phases that do not count.
+std::string explain_trivial_target(const Setup& setup);
 
 /// Tells the run why a descent that has ended violates a limit, gained nothing or stalled, if it did.
 void explain_descent(StageRun& context, const DescentSettings& settings, const Descent& descent);

@@ -21,10 +21,10 @@ struct Setup {
   std::vector<double> spread, fresh_spread;
   Value target;  ///< the resolved table
   std::shared_ptr<const Hardware> hardware;
-  std::string time_unit;                  ///< empty if it is not given
-  Pulse start;                            ///< from a file, or else with no amplitudes
-  std::string start_file, start_reading;  ///< the second says how it was read
-  bool start_resampled = false;
+  std::string time_unit;  ///< empty if it is not given
+  Pulse start;            ///< from a file, or else with no amplitudes
+  std::string start_file;
+  Reading start_reading;
   PulseKeys pulse_keys;  ///< for any other pulse file
 };
 

@@ -1,22 +1,9 @@
 // JCAMP-DX shapes, as a Bruker console has them: one drive, in percent of full scale and degrees.
-#include <fmt/format.h>
-
-#include <gecko/sdk/format.hpp>
-#include <numbers>
+#include "../shape.hpp"
 
 namespace {
 using namespace gecko::sdk;
-
-constexpr double degree = std::numbers::pi / 180;
-
-Complex from_shape(double percent, double degrees) { return percent / 100 * std::polar(1.0, degrees * degree); }
-
-std::string lower_case(std::string_view text) {
-  std::string lower(text);
-  for (char& letter : lower)
-    letter = letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter - 'A' + 'a') : letter;
-  return lower;
-}
+using namespace gecko::formats;
 
 /// Labels ignore letter case, blanks, dashes, slashes and underlines.
 std::string record_label(const Line& record) {
@@ -25,15 +12,8 @@ std::string record_label(const Line& record) {
   return label;
 }
 
-bool is_jcamp(std::string_view bytes) {
-  std::string start = lower_case(bytes.substr(0, 16384));
-  std::erase(start, '\0');  // as UTF-16 has
-  return start.find("##jcamp") != std::string::npos || start.find("##xypoints") != std::string::npos;
-}
-
 Array read_shape(const File& file) {
-  std::vector<Complex> points;
-  std::vector<std::size_t> point_lines;
+  std::vector<Points> blocks;  // TopSpin 3.5 writes the same one twice.
   std::string label;
   std::optional<double> promised;
   std::array factors{1.0, 1.0};
@@ -44,8 +24,9 @@ Array read_shape(const File& file) {
     if (line.text.starts_with("##")) {
       label = record_label(line);
       const Line value = line.after("=");
-      if (label == "xydata" || (label == "xypoints" && (!points.empty() || lower_case(value.text) != "(xy..xy)")))
-        line.refuse("this is not one shape of amplitudes and phases. Save a single block as ##XYPOINTS= (XY..XY).");
+      if (label == "xydata" || (label == "xypoints" && lower_case(value.text) != "(xy..xy)"))
+        line.refuse("this is not a shape of amplitudes and phases. Save it as ##XYPOINTS= (XY..XY).");
+      if (label == "xypoints") blocks.emplace_back();
       if (label != "npoints" && label != "xfactor" && label != "yfactor") {
         ended = label == "end";
         continue;
@@ -54,80 +35,54 @@ Array read_shape(const File& file) {
       (label == "npoints" ? promised.emplace() : factors.at(label == "yfactor" ? 1 : 0)) = value.number();
       continue;
     }
-    if (label != "xypoints") continue;
-    std::vector<double> row;
-    for (const Line& cell : line.cells())
-      row.push_back(cell.as_number().value_or(NAN) * factors.at(row.size() % 2));
-    if (row.size() % 2 != 0 || !std::ranges::all_of(row, [](double value) { return std::isfinite(value); }))
-      line.refuse("this line is not pairs of percent and degrees. Correct it.");
-    for (std::size_t i = 0; i < row.size(); i += 2) {
-      points.push_back(from_shape(row[i], row[i + 1]));
-      point_lines.push_back(line.index);
-    }
+    if (label != "xypoints" || line.text.empty()) continue;
+    const std::vector<double> row = row_of(line, 0, SIZE_MAX, "pairs of percent and degrees");
+    if (row.size() % 2 != 0) line.refuse("this line is not pairs of percent and degrees. Correct it.");
+    for (std::size_t i = 0; i < row.size(); i += 2)
+      blocks.back().add(line, row[i] * factors[0] / 100, row[i + 1] * factors[1] * degree);
   }
-  if (points.empty() || (promised ? *promised != static_cast<double>(points.size()) : !ended)) {
+  const std::size_t count = blocks.empty() ? 0 : blocks[0].values.size();
+  if (count == 0 || (promised ? *promised != static_cast<double>(count) : !ended)) {
     const std::string message =
-        fmt::format("the shape has {} points, {}. Copy the whole file again.", points.size(),
+        fmt::format("the shape has {} points, {}. Copy the whole file again.", count,
                     promised ? fmt::format("and its NPOINTS says {}", *promised) : "and no ##END=");
     lines.empty() ? file.refuse(message) : lines.back().refuse(message);
   }
-  Array shape("", arma::cx_mat(points));
-  shape.lines = std::move(point_lines);
-  shape.relative = true;
-  shape.description = "a shape in percent and degrees";
-  return shape;
-}
-
-/// To the seven digits that the file has.
-double rounded(double value) {
-  const std::string digits = fmt::format("{:.6E}", value);
-  std::from_chars(digits.data(), digits.data() + digits.size(), value);
-  return value;
+  for (const Points& block : blocks) {
+    if (block.values != blocks[0].values)
+      file.refuse("it has several ##XYPOINTS= blocks, and they differ. Keep only the one that is meant.");
+  }
+  return blocks[0].array(file, "a Bruker shape in percent and degrees");
 }
 
 Written format_shape(const Export& pulse) {
-  if (pulse.ports.size() > 1 && pulse.chosen_ports != 1)
-    throw Refusal(
-        "a Bruker shape is one drive, and this pulse has more. Choose one with --pair I,Q, and export each in "
-        "turn.");
-  const auto [i, q] = pulse.ports.at(0);
-  const double scale = pulse.full_scale(1);
-  const arma::cx_vec samples = pulse.samples(0);
-  std::vector<double> percents, phases;
+  constexpr int digits = 7;
+  const Shape shape(pulse, "a Bruker shape", pulse.full_scale(1) / 100, 360, digits);
+  const std::size_t count = shape.phases.size();
   std::string rows;
-  Complex sum = 0;
-  Written file{.bytes = "", .played = pulse.amplitudes};
-  for (std::size_t l = 0; l < samples.n_elem; ++l) {
-    const Complex sample = samples[l];
-    percents.push_back(rounded(100 * std::abs(sample) / scale));
-    phases.push_back(std::fmod(rounded(std::fmod(std::arg(sample) / degree + 360, 360)), 360));
-    rows += fmt::format("{:.6E}, {:.6E}\n", percents[l], phases[l]);
-    const Complex written = from_shape(percents[l], phases[l]);
-    sum += written;
-    file.played(l, i) = scale * written.real();
-    if (q != GECKO_NO_CONTROL) file.played(l, q) = (pulse.conjugate ? -scale : scale) * written.imag();
-  }
-  const bool timed = !pulse.time_unit.empty();
-  file.remark = fmt::format("The duration is {}{}, and 100% is an amplitude of {}{}.", pulse.duration(),
-                            timed ? " " + pulse.time_unit : "", scale, timed ? " rad/" + pulse.time_unit : "");
-  file.bytes = fmt::format(
-      "##TITLE= A pulse from Gecko\n##JCAMP-DX= 5.00 Bruker JCAMP library\n##DATA TYPE= Shape Data\n##ORIGIN= "
-      "Gecko\n##OWNER= <>\n"
-      "$$ {}\n$$ I is {}, and Q is {}{}.\n##MINX= {:.6E}\n##MAXX= {:.6E}\n##MINY= {:.6E}\n##MAXY= {:.6E}\n"
-      "##$SHAPE_EXMODE= None\n##$SHAPE_TOTROT= 0.000000E+00\n##$SHAPE_BWFAC= 0.000000E+00\n##$SHAPE_INTEGFAC= "
-      "{:.6E}\n"
-      "##$SHAPE_MODE= 0\n##NPOINTS= {}\n##XYPOINTS= (XY..XY)\n{}##END=\n",
-      file.remark, pulse.quoted(i), pulse.conjugate ? "minus " : "", q != GECKO_NO_CONTROL ? pulse.quoted(q) : "0",
-      std::ranges::min(percents), std::ranges::max(percents), std::ranges::min(phases), std::ranges::max(phases),
-      std::abs(sum) / static_cast<double>(percents.size()), percents.size(), rows);
-  return file;
+  for (std::size_t l = 0; l < count; ++l)
+    rows += fmt::format("{:.6E}, {:.6E}\n", shape.amplitudes[l], shape.phases[l]);
+  const std::string remark = duration_and_scale(pulse, "100%");
+  return {
+      fmt::format("##TITLE= A pulse from Gecko\n##JCAMP-DX= 5.00 Bruker JCAMP library\n##DATA TYPE= Shape Data\n"
+                  "##ORIGIN= Gecko\n##OWNER= <>\n$$ {}\n$$ {}\n"
+                  "##MINX= {:.6E}\n##MAXX= {:.6E}\n##MINY= {:.6E}\n##MAXY= {:.6E}\n"
+                  "##$SHAPE_EXMODE= None\n##$SHAPE_TOTROT= 0.000000E+00\n##$SHAPE_BWFAC= 0.000000E+00\n"
+                  "##$SHAPE_INTEGFAC= {:.6E}\n##$SHAPE_MODE= 0\n##NPOINTS= {}\n##XYPOINTS= (XY..XY)\n{}##END=\n",
+                  remark, shape.controls, std::ranges::min(shape.amplitudes), std::ranges::max(shape.amplitudes),
+                  std::ranges::min(shape.phases), std::ranges::max(shape.phases),
+                  std::abs(shape.sum) / 100 / static_cast<double>(count), count, rows),
+      remark, shape.played};
 }
 
 struct Bruker {
   static constexpr auto name = "bruker";
   static constexpr auto summary = "Reads and writes a Bruker shape in JCAMP-DX: one drive, in percent and degrees.";
 
-  static bool recognises(const File& file) { return is_jcamp(file.bytes); }
+  static bool recognises(const File& file) {
+    const std::string start = beginning(file);
+    return start.find("##jcamp") != std::string::npos || start.find("##xypoints") != std::string::npos;
+  }
   static std::vector<Array> read(const File& file) { return {read_shape(file)}; }
   static Written write(const Export& pulse) { return format_shape(pulse); }
 };

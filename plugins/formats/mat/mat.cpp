@@ -1,4 +1,4 @@
-// MATLAB's files of version 5 to 7.3, through matio. That brings HDF5 and thirty more libraries, and every format
+// MATLAB's files of version 4 to 7.3, through matio. That brings HDF5 and thirty more libraries, and every format
 // is loaded whenever a file is read, so matio is loaded only when a .mat file is met.
 #include <dlfcn.h>
 #include <fmt/format.h>
@@ -7,10 +7,12 @@
 #include <unistd.h>
 
 #include <boost/locale/encoding_utf.hpp>
+#include <filesystem>
 #include <fstream>
 #include <numeric>
 
 #include "../arrays.hpp"
+#include "class_names.hpp"
 
 #define GECKO_MATIO(function) reinterpret_cast<decltype(&(function))>(matio_symbol(#function))
 
@@ -30,19 +32,25 @@ void* matio_symbol(const char* name) {
   return symbol;
 }
 
-/// matio opens files by name, so this is a file in memory.
+/// matio opens files by name, so this is a file in memory. HDF5 resolves that name, and so needs one on a disk.
 class MatFile {
  public:
-  MatFile() {
+  explicit MatFile(bool on_disk = false) {
+    if (on_disk) path_ = (std::filesystem::temp_directory_path() / "gecko-XXXXXX").string();
+    descriptor_ = on_disk ? mkstemp(path_.data()) : memfd_create("mat", MFD_CLOEXEC);
     if (descriptor_ < 0)
-      throw std::runtime_error("no file could be made in memory. Check the limit on open files.");
-    GECKO_MATIO(Mat_LogInitFunc)("gecko", [](int /*level*/, char* /*message*/) {});
+      throw std::runtime_error("no temporary file could be made. Check TMPDIR, and the limit on open files.");
   }
   MatFile(const MatFile&) = delete;
   MatFile& operator=(const MatFile&) = delete;
-  ~MatFile() { close(descriptor_); }
+  ~MatFile() {
+    close(descriptor_);
+    if (!path_.empty()) unlink(path_.c_str());
+  }
 
-  [[nodiscard]] std::string path() const { return fmt::format("/proc/self/fd/{}", descriptor_); }
+  [[nodiscard]] std::string path() const {
+    return path_.empty() ? fmt::format("/proc/self/fd/{}", descriptor_) : path_;
+  }
   [[nodiscard]] bool fill(std::string_view bytes) const {
     return !std::ofstream(path(), std::ios::binary)
                 .write(bytes.data(), static_cast<std::streamsize>(bytes.size()))
@@ -51,8 +59,22 @@ class MatFile {
   }
 
  private:
-  int descriptor_ = memfd_create("mat", MFD_CLOEXEC);
+  std::string path_;
+  int descriptor_;
 };
+
+/// Whether the file of that name holds just these bytes.
+bool is_on_disk(const File& file) {
+  std::error_code error;
+  std::ifstream stream;
+  if (std::filesystem::is_regular_file(file.name, error)) stream.open(file.name, std::ios::binary);
+  return stream.is_open() && std::equal(file.bytes.begin(), file.bytes.end(), std::istreambuf_iterator(stream),
+                                        std::istreambuf_iterator<char>());
+}
+
+void silence_matio() {
+  GECKO_MATIO(Mat_LogInitFunc)("gecko", [](int /*level*/, char* /*message*/) {});
+}
 
 using Opened = std::unique_ptr<mat_t, int (*)(mat_t*)>;
 using Variable = std::unique_ptr<matvar_t, void (*)(matvar_t*)>;
@@ -104,35 +126,65 @@ void read_matrix(Array& array, const matvar_t& variable, const std::string& name
           entries_of(variable, sparse->data, count, name), name);
 }
 
-/// A cell array of text.
-std::vector<std::string> words_of(const matvar_t& cells) {
+/// The rows of a char matrix, without the blanks that pad them.
+std::vector<std::string> rows_of(const matvar_t& text) {
+  using boost::locale::conv::utf_to_utf;
+  if (text.class_type != MAT_C_CHAR || text.rank != 2 || text.data == nullptr || text.data_size <= 0) return {};
+  const auto* bytes = static_cast<const char*>(text.data);
+  std::u16string letters;
+  if (text.data_type == MAT_T_UTF8) letters = utf_to_utf<char16_t>(bytes, bytes + text.nbytes);
+  for (std::size_t i = 0;
+       text.data_type != MAT_T_UTF8 && i < text.nbytes / static_cast<std::size_t>(text.data_size); ++i) {
+    const double code = number_at(text.data, text.data_type == MAT_T_UTF16 ? MAT_T_UINT16 : text.data_type, i);
+    letters += code >= 0 && code <= 0xFFFF ? static_cast<char16_t>(code) : u'?';
+  }
+  std::vector<std::string> rows;
+  for (std::size_t row = 0; row < text.dims[0] && row < letters.size(); ++row) {
+    std::u16string word;
+    for (std::size_t i = row; i < letters.size(); i += text.dims[0]) word += letters[i];
+    word.erase(word.find_last_not_of(std::u16string_view(u" \0", 2)) + 1);
+    rows.push_back(utf_to_utf<char>(word));
+  }
+  return rows;
+}
+
+/// Of a char matrix, or of a cell array of text. Anything else has none.
+std::vector<std::string> words_of(const matvar_t& variable) {
+  if (variable.class_type == MAT_C_CHAR) return rows_of(variable);
   std::vector<std::string> words;
-  for (std::size_t i = 0; cells.data != nullptr && i < cells.dims[0] * cells.dims[1]; ++i) {
-    const matvar_t* cell = static_cast<matvar_t* const*>(cells.data)[i];
-    if (cell == nullptr || cell->class_type != MAT_C_CHAR || cell->data == nullptr) return {};
-    const auto* wide = static_cast<const char16_t*>(cell->data);
-    words.push_back(cell->data_type == MAT_T_UINT16 || cell->data_type == MAT_T_UTF16
-                        ? boost::locale::conv::utf_to_utf<char>(wide, wide + cell->nbytes / 2)
-                        : std::string(static_cast<const char*>(cell->data), cell->nbytes));
+  for (std::size_t i = 0; variable.data != nullptr && i < variable.dims[0] * variable.dims[1]; ++i) {
+    const matvar_t* cell = static_cast<matvar_t* const*>(variable.data)[i];
+    const std::vector<std::string> rows = cell != nullptr ? rows_of(*cell) : std::vector<std::string>();
+    if (rows.size() != 1) return {};
+    words.push_back(rows[0]);
   }
   return words;
+}
+
+bool is_cell_of_text(const matvar_t& variable) {
+  if (variable.class_type != MAT_C_CELL || variable.rank != 2 || variable.data == nullptr) return false;
+  return std::ranges::all_of(
+      std::span(static_cast<matvar_t* const*>(variable.data), variable.dims[0] * variable.dims[1]),
+      [](const matvar_t* cell) { return cell != nullptr && cell->class_type == MAT_C_CHAR; });
 }
 
 Refusal damaged_mat(const std::string& name) {
   return Refusal(name + ": the .mat file is damaged. Save it again.");
 }
 
-std::vector<Array> read_variables(const MatFile& file, const std::string& name) {
-  const Opened opened(GECKO_MATIO(Mat_Open)(file.path().c_str(), MAT_ACC_RDONLY), GECKO_MATIO(Mat_Close));
+std::vector<Array> read_variables(const std::string& path, const std::string& name) {
+  silence_matio();
+  const Opened opened(GECKO_MATIO(Mat_Open)(path.c_str(), MAT_ACC_RDONLY), GECKO_MATIO(Mat_Close));
   if (!opened) throw damaged_mat(name);
   std::vector<Array> arrays;
   double entries = 0;
   while (const Variable variable{GECKO_MATIO(Mat_VarReadNextInfo)(opened.get()), GECKO_MATIO(Mat_VarFree)}) {
-    if (variable->name == nullptr || variable->dims == nullptr || variable->class_type == MAT_C_CHAR) continue;
+    if (variable->name == nullptr || variable->name[0] == '#') continue;  // HDF5 has "#refs#" for the cells.
+    const bool text = variable->class_type == MAT_C_CHAR;
     Array& array = arrays.emplace_back(variable->name);
-    const bool names = variable->class_type == MAT_C_CELL && array.name == "controls";
+    const bool names = text || (variable->dims != nullptr && is_cell_of_text(*variable));
     const std::string place = name + ":" + array.name;
-    if (variable->rank != 2 ||
+    if (variable->dims == nullptr || variable->rank != 2 ||
         (!names && (variable->class_type < MAT_C_SPARSE || variable->class_type > MAT_C_UINT64))) {
       array.problem =
           place + ": this is not a matrix of numbers. Save the field or the cell as a variable of its own.";
@@ -146,39 +198,80 @@ std::vector<Array> read_variables(const MatFile& file, const std::string& name) 
     // A sparse matrix takes memory only for its entries, which are counted once they are read.
     const bool sparse = variable->class_type == MAT_C_SPARSE;
     if (!sparse) require_expandable(entries += size(variable.get()), 0, name);
-    for (std::size_t i = 0; names && variable->data != nullptr && i < variable->dims[0] * variable->dims[1]; ++i)
+    for (std::size_t i = 0; names && !text && i < variable->dims[0] * variable->dims[1]; ++i)
       require_expandable(entries += size(static_cast<matvar_t**>(variable->data)[i]), 0, name);
     if (size(variable.get()) > 0 && GECKO_MATIO(Mat_VarReadDataAll)(opened.get(), variable.get()) != 0)
       throw damaged_mat(name);
     try {
-      if (names)
-        array.words = words_of(*variable);
-      else if (size(variable.get()) > 0)
-        read_matrix(array, *variable, place);
+      if (names) array.words = size(variable.get()) > 0 ? words_of(*variable) : array.words;
+      if (names && array.words.empty()) array.words = {""};
+      if (!names && size(variable.get()) > 0) read_matrix(array, *variable, place);
     } catch (const Refusal& refusal) {
       array.problem = refusal.what();
     }
     if (sparse) require_expandable(entries += static_cast<double>(array.entries.size()), 0, name);
   }
+  if (arrays.empty()) throw Refusal(name + ": the .mat file is empty or damaged. Save it again.");
   return arrays;
 }
 
-std::vector<Array> unpack_mat(std::string_view bytes, const std::string& name) {
-  // matio reads on past the end of a file that is cut short, so the lengths of its elements are checked here.
-  const bool big_endian = bytes[126] == 'M';
-  for (std::size_t at = 128, length = 0; bytes[big_endian ? 124 : 125] == 1 && at < bytes.size();
-       at += 8 + std::exchange(length, 0)) {
-    for (std::size_t i = 0; i < 4 && at + 8 <= bytes.size(); ++i)
-      length = length << 8U | static_cast<unsigned char>(bytes[at + (big_endian ? 4 + i : 7 - i)]);
-    if (at + 8 + length > bytes.size()) throw damaged_mat(name);
+bool has_mat_header(std::string_view bytes) {
+  return bytes.size() >= 128 && bytes.starts_with("MATLAB") &&
+         (bytes.substr(126, 2) == "IM" || bytes.substr(126, 2) == "MI");
+}
+
+std::size_t word_at(std::string_view bytes, std::size_t at, bool big_endian) {
+  std::size_t word = 0;
+  for (std::size_t i = 0; i < 4; ++i)
+    word = word << 8U | static_cast<unsigned char>(bytes[at + (big_endian ? i : 3 - i)]);
+  return word;
+}
+
+/// Version 4 has no mark. Each variable begins with five words: its type as the digits MOPT, its rows and columns,
+/// whether it is complex, and the length of its name. This gives the variable's bytes, or 0 if it is none.
+double version_4_length(std::string_view bytes) {
+  constexpr std::size_t header = 20, longest_name = 64;
+  for (const bool big_endian : {false, true}) {
+    if (bytes.size() < header) break;
+    const auto word = [&](std::size_t index) { return word_at(bytes, 4 * index, big_endian); };
+    const std::size_t type = word(0), precision = type / 10 % 10, name = word(4);
+    if (type / 100 != (big_endian ? 10 : 0) || precision > 5 || type % 10 > 2 || word(3) > 1 || name < 2 ||
+        name > longest_name || bytes.size() < header + name || bytes[header + name - 1] != 0)
+      continue;
+    return static_cast<double>(header + name) + static_cast<double>(word(1)) * static_cast<double>(word(2)) *
+                                                    static_cast<double>(1 + word(3)) *
+                                                    std::array{8, 4, 4, 2, 2, 1}.at(precision);
   }
-  const MatFile file;
-  if (!file.fill(bytes))
-    throw std::runtime_error(name + ": it could not be copied into memory. Check the free memory.");
-  return read_variables(file, name);
+  return 0;
+}
+
+std::vector<Array> unpack_mat(const File& file) {
+  // matio reads on past the end of a file that is cut short, so the lengths of its elements are checked here.
+  const std::string_view bytes = file.bytes;
+  const bool marked = has_mat_header(bytes), big_endian = marked && bytes[126] == 'M',
+             hdf5 = marked && bytes[big_endian ? 124 : 125] != 1;
+  for (std::size_t at = marked ? 128 : 0; !hdf5 && at < bytes.size();) {
+    const double length =
+        !marked ? version_4_length(bytes.substr(at))
+                : 8 + (at + 8 <= bytes.size() ? static_cast<double>(word_at(bytes, at + 4, big_endian)) : 0);
+    if (length == 0 || length > static_cast<double>(bytes.size() - at)) throw damaged_mat(file.name);
+    at += static_cast<std::size_t>(length);
+  }
+  if (hdf5) setenv("HDF5_USE_FILE_LOCKING", "FALSE", 1);  // Many clusters have no locks. This process only reads.
+  if (hdf5 && is_on_disk(file)) {
+    std::vector<Array> arrays = read_variables(file.name, file.name);
+    if (std::ranges::all_of(arrays, &std::string::empty, &Array::problem)) return arrays;
+  }
+  const MatFile copy(hdf5);
+  if (!copy.fill(bytes))
+    throw std::runtime_error(file.name + ": it could not be copied. Check the free memory, and TMPDIR.");
+  silence_matio();
+  if (hdf5) ClassNames(matio_library()).terminate_all(copy.path());
+  return read_variables(copy.path(), file.name);
 }
 
 std::string format_mat(const Export& pulse) {
+  silence_matio();
   const MatFile file;
   Opened opened(
       GECKO_MATIO(Mat_CreateVer)(file.path().c_str(), "MATLAB 5.0 MAT-file, written by Gecko", MAT_FT_MAT5),
@@ -208,22 +301,17 @@ std::string format_mat(const Export& pulse) {
   return bytes.str();
 }
 
-bool is_mat(std::string_view bytes) {
-  return bytes.size() >= 128 && bytes.starts_with("MATLAB") &&
-         (bytes.substr(126, 2) == "IM" || bytes.substr(126, 2) == "MI");
-}
-
 struct Mat {
   static constexpr auto name = "mat";
   static constexpr auto summary = "Reads and writes MATLAB's .mat.";
   static constexpr bool isolated = true;  // matio believes a damaged file, and is not safe under threads.
 
   static bool recognises(const File& file) {
-    if (!is_mat(file.bytes)) return false;
+    if (!has_mat_header(file.bytes) && version_4_length(file.bytes) == 0) return false;
     matio_library();  // Loaded here, it serves every child process that reads.
     return true;
   }
-  static std::vector<Array> read(const File& file) { return unpack_mat(file.bytes, file.name); }
+  static std::vector<Array> read(const File& file) { return unpack_mat(file); }
   static std::string write(const Export& pulse) { return format_mat(pulse); }
 };
 

@@ -129,9 +129,10 @@ std::string format_npz(const Export& pulse) {
   for (const auto& [key, contents] : members) {
     const zip_int64_t index =
         zip_file_add(archive.get(), key, zip_source_buffer(archive.get(), contents.data(), contents.size(), 0), 0);
-    // One date for all, so that the same pulse gives the same file.
+    // One date for all, and in no time zone, so that the same pulse gives the same file. It is 1 January 1980.
+    constexpr zip_uint16_t first_date = 1U << 5U | 1U;
     require(index >= 0 &&
-            zip_file_set_mtime(archive.get(), static_cast<zip_uint64_t>(index), 1'000'000'000, 0) == 0);
+            zip_file_set_dostime(archive.get(), static_cast<zip_uint64_t>(index), 0, first_date, 0) == 0);
   }
   zip_stat_t made;
   require(zip_close(archive.release()) == 0 && zip_source_stat(store.get(), &made) == 0 &&

@@ -27,7 +27,9 @@ Written format_openpulse(const Export& pulse) {
         "  port drive{0};\n  frame frame{0} = newframe(drive{0}, 0.0, 0.0);\n  waveform samples{0} = {{", p);
     for (std::size_t l = 0; l < pulse.amplitudes.n_rows; ++l) {
       Complex value = samples[l] / scale;
-      while (std::norm(value) > 1 || std::abs(value) > 1) value *= 1 - 0x1p-52;
+      // However a reader rounds the magnitude, it must not pass 1. On an axis, there is nothing to round.
+      const double most = value.real() == 0 || value.imag() == 0 ? 1 : 1 - 0x1p-50;
+      while (std::norm(value) > most) value *= 1 - 0x1p-52;
       declarations += fmt::format("{}\n    {:.16e} {} {:.16e}im", l == 0 ? "" : ",", value.real(),
                                   std::signbit(value.imag()) ? '-' : '+', std::abs(value.imag()));
     }

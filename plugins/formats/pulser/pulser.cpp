@@ -15,6 +15,8 @@ constexpr double van_der_waals = 5420158.53;
 constexpr double strong_blockade = 1000;
 
 constexpr std::size_t most_nanoseconds = 10'000'000;
+/// Of Pulser's AnalogDevice and DigitalAnalogDevice, in ns.
+constexpr std::size_t device_clock = 4;
 
 /// A control's amplitudes, or the model's constant in their place.
 arma::vec laser_column(const Export& pulse, const std::string& name) {
@@ -37,9 +39,9 @@ Written format_pulser(const Export& pulse) {
     throw Refusal(
         "Pulser needs the unit of time. Give the pipeline a `time_unit`, or `gecko export` a --time-unit.");
   const double duration = pulse.duration(), dt = pulse.dt;
-  const double ticks = std::max(
-      1.0, std::round(duration * std::map<std::string, double>{{"s", 1e9}, {"ms", 1e6}, {"us", 1e3}, {"ns", 1}}.at(
-                                     pulse.time_unit)));
+  const double nanoseconds = std::map<std::string, double>{{"s", 1e9}, {"ms", 1e6}, {"us", 1e3}, {"ns", 1}}.at(
+                   pulse.time_unit),
+               ticks = std::max(1.0, std::round(duration * nanoseconds));
   if (ticks > most_nanoseconds)
     throw Refusal(fmt::format("the pulse lasts {} ns, past the limit of {}. Check the unit of time.", ticks,
                               most_nanoseconds));
@@ -87,6 +89,13 @@ Written format_pulser(const Export& pulse) {
                     {"post_phase_shift", 0.0}};
   file.remark =
       fmt::format("It lasts {} ns on Pulser's MockDevice, with the atoms {:.4g} um apart.", count, distance);
+  if (count % device_clock != 0) {
+    file.remark += fmt::format(
+        " Its real devices have a clock of {} ns, and refuse that length. For them, end the pipeline with the "
+        "stage "
+        "{{ kind = \"resample\", dt = {} }}.",
+        device_clock, device_clock / nanoseconds);
+  }
   file.bytes = Json{{"version", "1"},
                     {"name", "gecko"},
                     {"device", "MockDevice"},

@@ -95,15 +95,28 @@ struct Noise {
            (source.found.varies ? derivatives.slice(*source.found.control) : source.dense);
   }
 
+  /// The two ends of a difference by one amplitude. The model may have no value outside the bounds.
+  [[nodiscard]] std::pair<arma::rowvec, arma::rowvec> neighbours(const Source& source,
+                                                                 const arma::rowvec& amplitudes,
+                                                                 std::size_t k) const {
+    const double step = (source.found.varies ? 1e-5 : 1) * std::max(1.0, abs(amplitudes[k]));
+    const auto [low, high] = Device(dynamics).bounds(k);
+    const bool held =
+        source.found.varies && high - low > step && amplitudes[k] >= low - step && amplitudes[k] <= high + step;
+    std::pair ends(amplitudes, amplitudes);
+    ends.first[k] = held ? std::clamp(amplitudes[k] - step, low, high - step) : amplitudes[k] - step;
+    ends.second[k] = held ? std::clamp(amplitudes[k] + step, low + step, high) : amplitudes[k] + step;
+    return ends;
+  }
+
   /// The change of B with one amplitude. A model gives no second derivatives, so where B varies they are
   /// differences.
   [[nodiscard]] arma::cx_mat operator_slope(const Source& source, const arma::rowvec& amplitudes,
                                             std::size_t k) const {
     if (!source.found.varies)
       return source.error == "scale" && k == *source.found.control ? source.dense : arma::cx_mat();
-    arma::rowvec step(amplitudes.n_elem);
-    step[k] = 1e-5 * std::max(1.0, abs(amplitudes[k]));
-    return (operator_at(source, amplitudes + step) - operator_at(source, amplitudes - step)) / (2 * step[k]);
+    const auto [below, above] = neighbours(source, amplitudes, k);
+    return (operator_at(source, above) - operator_at(source, below)) / (above[k] - below[k]);
   }
 
   /// B as factors of the terms and, last, of the source's own matrix.
@@ -146,11 +159,9 @@ struct Noise {
       terms.coefficients(amplitudes.row(l), &slopes);
       gradient->amplitudes.row(l) += by_h[0].col(l).head(slopes.n_rows).t() * slopes;
       for (std::size_t k = 0; k < pulse.controls; ++k) {
-        arma::rowvec step(pulse.controls);
-        step[k] = (source.found.varies ? 1e-5 : 1) * std::max(1.0, abs(amplitudes(l, k)));
-        const arma::vec change =
-            factors_at(source, amplitudes.row(l) + step) - factors_at(source, amplitudes.row(l) - step);
-        gradient->amplitudes(l, k) += arma::dot(by_b[0].col(l), change) / (2 * step[k]);
+        const auto [below, above] = neighbours(source, amplitudes.row(l), k);
+        const arma::vec change = factors_at(source, above) - factors_at(source, below);
+        gradient->amplitudes(l, k) += arma::dot(by_b[0].col(l), change) / (above[k] - below[k]);
       }
     }
     if (gradient != nullptr) gradient->dt += arma::accu(by_dt);

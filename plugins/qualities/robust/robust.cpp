@@ -340,7 +340,8 @@ struct Robust {
   [[nodiscard]] std::vector<std::pair<std::string, double>> budget(const Pulse<double>& pulse) const {
     std::string source = "the " + statistic;
     for (std::size_t e = 0; e < axes.size(); ++e) source += (e == 0 ? " " : ", with the ") + describe(e);
-    return {{source, max(0.0, evaluate(pulse, nullptr) - errors.nominal.infidelity(pulse.amplitudes(), pulse.dt))}};
+    // It is negative where the pulse is better under the errors than without, so that the budget adds up.
+    return {{source, evaluate(pulse, nullptr) - errors.nominal.infidelity(pulse.amplitudes(), pulse.dt)}};
   }
 
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {

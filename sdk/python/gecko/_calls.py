@@ -8,11 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, as_array, is_array
+from . import _core
+from ._arrays import is_array
 from ._core import InputError, Iteration
 from ._document import Document, Settings, Source
+from ._messages import in_python_terms
+from ._progress import ProgressLine, someone_watches
+from ._pulses import GivenPulse
 from ._result import Result
-from ._work import blas_held, someone_watches, wait_for
+from ._work import call, call_aside, first_ctrl_c_stops, process
 
 # Where improve() puts its keys. Any other goes to the gecko stage.
 PLACES = {
@@ -20,7 +24,7 @@ PLACES = {
     "model": ("subspace", "drift_scale"),
     "target": ("tolerance", "free_phases", "dressed", "angle"),
     "pulse": ("bounds", "drives", "ends", "basis", "held", "periodic", "scale"),
-    "run": ("out", "settings", "threads", "progress"),
+    "run": ("out", "settings", "threads", "progress", "resume", "force"),
 }
 
 
@@ -30,42 +34,51 @@ def run(
     settings: Settings = None,
     threads: int | None = None,
     progress: bool | Callable[[Iteration], object] | None = None,
+    *,
+    resume: bool = False,
+    force: bool = False,
 ) -> Result:
     """Runs a pipeline: a TOML file's path, or a dict with the same keys.
 
     In a dict, any matrix, state or pulse may be a NumPy array, a SciPy sparse matrix or a QuTiP Qobj.
     `out` is a new folder for the result files. `settings` changes keys, as in {"stage.1.solver": "grape"}.
     `progress` is True or False for a line on stderr, or a function that is given each Iteration. By default a
-    terminal or a notebook gets the line.
+    terminal or a notebook gets the line. `resume` continues an earlier run in `out`, and `force` replaces it.
 
     Bad input raises InputError. A missed tolerance is the result's status, and so is Ctrl-C.
     """
-    with blas_held:
-        blas_held.use_threads(threads)
-        document = Document(pipeline, settings)
-        failures = document.functions.failures
-        listener = failures.guard(progress) if callable(progress) else None
-        shows = someone_watches() if progress is None else progress is True
-        folder, result = "" if out is None else os.fspath(out), None
-        try:
-            done = wait_for(lambda: document.pipeline.run(folder, failures.watch, listener), failures.watch, shows)
-            result = Result(done, document)
-        finally:
-            failures.raise_first(result)
+    if (resume and force) or (resume and out is None):
+        raise InputError("`resume` continues the run in `out`. Give `out`, and leave `force` out.")
+    earlier = _core.EarlierResult["resume" if resume else "replace" if force else "refuse"]
+    process.use_threads(threads)
+    document = Document(pipeline, settings)
+    functions, failures = document.functions, document.functions.failures
+    listener = failures.guard(progress) if callable(progress) else None
+    line = ProgressLine(failures.watch, someone_watches() if progress is None else progress is True)
+    folder, result = "" if out is None else os.fspath(out), None
+
+    def work(poll: Callable[[], Any] | None = None) -> _core.Result:
+        return document.pipeline.run(folder, earlier, failures.watch, listener, poll)
+
+    # Only the runs of an ensemble and the slices of a model are shared among threads.
+    on_one_thread = threads == 1 or (document.pipeline.runs() == 1 and not functions.has_model)
+    try:
+        if on_one_thread and (listener or functions.plugins) and not process.is_nested():
+            with first_ctrl_c_stops(failures.watch):
+                done = call(lambda: work(failures.guard(line.update)), failures.watch)
+        else:
+            done = call_aside(work, failures.watch, line.update)
+        result = Result(done, document)
+    except InputError as error:
+        raise InputError(in_python_terms(str(error))) from None
+    finally:
+        line.erase()
+        failures.raise_first(result)
     for check in result.details.get("checks", []):
         if not check["ok"]:
             figures = f"{check['reported']:.3g} is reported, and {check['found'] or np.nan:.3g} found"
             warnings.warn(f"the check {check['name']} failed: {figures}. {check['remedy']}", stacklevel=2)
     return result
-
-
-def as_pulse(amplitudes: Any) -> Array:
-    numbers = as_array(amplitudes)
-    if numbers.ndim not in (1, 2) or numbers.dtype.kind not in "biuf" or not np.isfinite(numbers).all():
-        raise InputError(
-            f"the pulse is {numbers.dtype} of shape {numbers.shape}. Give finite real numbers, slices x controls."
-        )
-    return numbers.astype(float)[:, None] if numbers.ndim == 1 else numbers.astype(float)
 
 
 def improve(
@@ -79,15 +92,19 @@ def improve(
 ) -> Result:
     """One pulse in, a better one out, for H = drift + the sum of each amplitude times its control.
 
-    `controls` is a list of matrices, named c1, c2, ..., or a dict of them by name. `target` is a gate's name, a
-    matrix, or a pair (from, to) of states. `pulse` is slices x controls. Each objective is a plugin's name, a
-    dict as in a pipeline, or a function f(amplitudes, dt) that returns (value, gradient).
+    `controls` is a list of matrices, named as the pulse's columns or else c1, c2, ..., or a dict of them by name.
+    `target` is a gate's name, a matrix, or a pair (from, to) of states. `pulse` is slices x controls. Each
+    objective is a plugin's name, a dict as in a pipeline, or a function f(amplitudes, dt) that returns
+    (value, gradient).
 
     `keys` are a pipeline's, such as bounds, drives, tolerance, free_duration and limits, or those of run().
     `refine=n` first splits each slice into n.
     """
     placed = {place: {key: keys.pop(key) for key in names if key in keys} for place, names in PLACES.items()}
-    named = controls if isinstance(controls, Mapping) else {f"c{n}": each for n, each in enumerate(controls, 1)}
+    given = GivenPulse(pulse, dt)
+    names = given.controls() or []
+    names = names if len(set(names)) == len(controls) else [f"c{n + 1}" for n in range(len(controls))]
+    named = controls if isinstance(controls, Mapping) else dict(zip(names, controls, strict=False))
     if isinstance(target, list) and len(target) == 2 and all(map(is_array, target)):
         raise InputError(
             "the target is a list of two arrays. Give a tuple (from, to) for a transfer, or one array for a gate."
@@ -100,7 +117,7 @@ def improve(
         each if isinstance(each, Mapping) else {"function" if callable(each) else "plugin": each}
         for each in (objectives if isinstance(objectives, list | tuple) else [objectives])
     ]
-    amplitudes = as_pulse(pulse)
+    amplitudes = given.ordered(list(named))
     if amplitudes.shape[1] != len(named):
         raise InputError(
             f"the pulse has shape {amplitudes.shape}. Give slices x controls, for {len(named)} controls."
@@ -117,18 +134,19 @@ def improve(
     return run(pipeline, **placed["run"])
 
 
-def evaluate(pipeline: Source, amplitudes: Any, dt: float) -> dict[str, Any]:
-    """Scores a pulse of slices x controls, as `gecko eval --json` does: its infidelity, objectives and checks."""
-    pulse = as_pulse(amplitudes)
+def evaluate(pipeline: Source, amplitudes: Any, dt: float, settings: Settings = None) -> dict[str, Any]:
+    """Scores a pulse of slices x controls, as `gecko eval --json` does: its infidelity, objectives and checks.
+
+    Columns with names, as in a DataFrame, may be in any order. `settings` changes keys, as for run().
+    """
+    given = GivenPulse(amplitudes, dt)
     if isinstance(pipeline, Mapping) and "file" not in pipeline.get("pulse", {}):
-        pipeline = {
-            **pipeline,
-            "pulse": {"slices": len(pulse), "duration": dt * len(pulse), **pipeline.get("pulse", {})},
-        }
-    with blas_held:
-        document = Document(pipeline, None)
-        try:
-            scores: dict[str, Any] = json.loads(document.pipeline.evaluation(np.ascontiguousarray(pulse.T), dt))
-        finally:
-            document.functions.failures.raise_first()
+        slices = len(given.numbers)
+        pipeline = {**pipeline, "pulse": {"slices": slices, "duration": dt * slices, **pipeline.get("pulse", {})}}
+    document = Document(pipeline, settings)
+    columns = np.ascontiguousarray(given.ordered(document.pipeline.controls()).T)
+    try:
+        scores: dict[str, Any] = json.loads(call(lambda: document.pipeline.evaluation(columns, dt)))
+    finally:
+        document.functions.failures.raise_first()
     return scores

@@ -13,6 +13,8 @@ from . import _core
 from ._arrays import as_array, is_array, large_sparse
 from ._core import InputError
 from ._functions import Functions
+from ._pulses import named_columns, stacked
+from ._work import call
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Settings: TypeAlias = Mapping[str, Any] | Sequence[str] | None
@@ -25,12 +27,14 @@ def quoted(text: str) -> str:
 class Document:
     """A checked pipeline, with the Python objects that it needs."""
 
-    def __init__(self, source: Source, settings: Settings) -> None:
-        self.files: dict[str, bytes] = {}
+    def __init__(self, source: Source, settings: Settings, files: Mapping[str, bytes] | None = None) -> None:
+        self.files = dict(files or {})
         self.dims: Any = None  # of the first QuTiP operator in the model
         stages = source.get("stage", []) if isinstance(source, Mapping) else []
         stretches = any(isinstance(stage, Mapping) and stage.get("free_duration") for stage in stages)
-        self.functions = Functions(needs_dt=stretches or bool(settings))
+        self.functions = Functions(
+            stretches or bool(settings), source.get("pulse") if isinstance(source, Mapping) else None
+        )
         if isinstance(source, Mapping):
             text, folder, name = "".join(self.entries(source, "", "\n")).encode(), ".", "pipeline"
         else:
@@ -41,7 +45,7 @@ class Document:
         changes = [settings] if isinstance(settings, str) else list(settings or [])
         try:
             plugins = list(self.functions.plugins.values())
-            self.pipeline = _core.Pipeline.assemble(text, folder, name, self.files, plugins, changes)
+            self.pipeline = call(lambda: _core.Pipeline.assemble(text, folder, name, self.files, plugins, changes))
         finally:
             self.functions.failures.raise_first()
 
@@ -73,6 +77,8 @@ class Document:
             return quoted(f"{item.real!r}{item.imag:+.17g}i")
         if isinstance(item, str | os.PathLike):
             return quoted(os.fspath(item))
+        if path == "pulse.file" and (columns := named_columns(item)) is not None:
+            return self.archive(path, amplitudes=stacked(columns), controls=[name for name, _ in columns])
         if isinstance(item, Mapping):
             if "function" in item and "plugin" not in item and re.fullmatch(r"model|.*objectives\.\d+", path):
                 item = self.functions.adopt(item, is_model=path == "model")
@@ -90,11 +96,10 @@ class Document:
         """A matrix or a pulse becomes a file in memory, and a vector a list."""
         if self.dims is None and path.startswith("model"):
             self.dims = getattr(item, "dims", None)
-        file, name = io.BytesIO(), f"inputs/{len(self.files) + 1}-{re.sub('[^A-Za-z0-9_]', '-', path)}"
+        if getattr(item, "isbra", False):
+            item = item.dag()
         if (sparse := large_sparse(item)) is not None:
-            np.savez(file, **sparse)
-            self.files[f"{name}.npz"] = file.getvalue()
-            return quoted(f"{name}.npz")
+            return self.archive(path, **sparse)
         numbers = as_array(item)
         if (
             numbers.dtype.kind not in "biufc"
@@ -106,6 +111,16 @@ class Document:
                 if numbers.dtype != object or numbers.ndim
                 else self.value(object(), path)
             )
+        file = io.BytesIO()
         np.save(file, numbers.astype(complex if np.iscomplexobj(numbers) else float))
-        self.files[f"{name}.npy"] = file.getvalue()
-        return quoted(f"{name}.npy")
+        return self.keep(file, path, "npy")
+
+    def archive(self, path: str, /, **arrays: Any) -> str:
+        file = io.BytesIO()
+        np.savez(file, **arrays)
+        return self.keep(file, path, "npz")
+
+    def keep(self, file: io.BytesIO, path: str, extension: str) -> str:
+        name = f"inputs/{len(self.files) + 1}-{re.sub('[^A-Za-z0-9_]', '-', path)}.{extension}"
+        self.files[name] = file.getvalue()
+        return quoted(name)

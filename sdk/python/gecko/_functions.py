@@ -1,7 +1,10 @@
 """Objectives and models that are Python functions."""
 
+import math
 import re
+import threading
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,7 @@ import numpy as np
 from . import _core
 from ._arrays import Array, as_array
 from ._core import InputError
+from ._work import process
 
 
 class Failures:
@@ -20,12 +24,16 @@ class Failures:
 
     def guard(self, function: Callable[..., Any]) -> Callable[..., Any]:
         def guarded(*arguments: Any) -> Any:
+            callbacks, thread = process.in_callbacks, threading.get_ident()
+            callbacks.append(thread)
             try:
                 return function(*arguments)
             except BaseException as error:
                 self.first = self.first or error
                 self.watch.stop()
                 return None
+            finally:
+                callbacks.remove(thread)
 
         return guarded
 
@@ -115,10 +123,40 @@ class Objective:
         return value
 
 
+def as_number(value: Any) -> float:
+    """Text is a product, such as "-pi/2"."""
+    if not isinstance(value, str):
+        return float(value)
+    factors = re.findall(r"([*/])([^*/]+)", "*" + value.lower().replace("pi", repr(math.pi)).replace(" ", ""))
+    return math.prod(float(factor) ** (1 if sign == "*" else -1) for sign, factor in factors)
+
+
+def bounds_of(controls: list[str], pulse: Any) -> Array:
+    """A row [low, high] for each control that is within a [pulse] table's rules. The library checks that table."""
+    known, bounds = [name.lower() for name in controls], np.tile([-np.inf, np.inf], (len(controls), 1))
+    with suppress(AttributeError, LookupError, TypeError, ValueError, ZeroDivisionError):
+        for drive in pulse.get("drives") or []:
+            for part in "iq" if "max" in drive else "":
+                bounds[known.index(drive[part].lower())] = np.array([-1, 1]) * as_number(drive["max"]) / 2**0.5
+        for name, given in (pulse.get("bounds") or {}).items():
+            numbers = [as_number(each) for each in np.asarray(given, object).ravel()]
+            bounds[controls.index(name) if name in controls else known.index(name.lower())] = (
+                min(numbers),
+                max(numbers),
+            )
+    return bounds
+
+
 class Model:
-    def __init__(self, function: Callable[[Array], Any], controls: int) -> None:
-        self.function, self.name = function, name_of(function)
+    """It may have no value outside its bounds, so neither its check nor its finite differences go there."""
+
+    def __init__(self, function: Callable[[Array], Any], bounds: Array) -> None:
+        self.function, self.name, self.bounds, controls = function, name_of(function), bounds, len(bounds)
+        widths = bounds[:, 1] - bounds[:, 0]
         point = np.random.default_rng(0).uniform(0.1, 0.9, controls)
+        bounded = np.isfinite(widths)
+        point[bounded] = bounds[bounded, 0] + widths[bounded] * point[bounded]
+        self.sizes = np.where(widths > 0, np.minimum(widths, 1), 1)
         matrix, derivatives = self.at(point)
         self.dimension = len(matrix)
 
@@ -129,7 +167,8 @@ class Model:
             )
 
         for k, claimed in enumerate(derivatives):
-            check(np.eye(controls)[k], claimed, k)
+            if widths[k] > 0:
+                check(self.sizes[k] * np.eye(controls)[k], self.sizes[k] * claimed, k)
 
     def at(self, amplitudes: Array) -> tuple[Array, list[Array]]:
         answer = self.function(amplitudes.copy())
@@ -149,16 +188,20 @@ class Model:
             if derivatives:
                 slope.T[:] = derivatives[k]
                 continue
-            step = 1e-5 * max(1.0, abs(amplitudes[k])) * np.eye(len(amplitudes))[k]
-            slope.T[:] = (self.at(amplitudes + step)[0] - self.at(amplitudes - step)[0]) / (2 * step[k])
+            step = 1e-5 * max(self.sizes[k], abs(amplitudes[k])) * np.eye(len(amplitudes))[k]
+            below, above, (low, high) = amplitudes - step, amplitudes + step, self.bounds[k]
+            if high - low > step[k] and above[k] >= low and below[k] <= high:
+                below[k], above[k] = np.clip([below[k], above[k]], [low, low + step[k]], [high - step[k], high])
+            slope.T[:] = (self.at(above)[0] - self.at(below)[0]) / (above[k] - below[k])
         return 0.0
 
 
 class Functions:
     """The plugins that stand for one pipeline's functions."""
 
-    def __init__(self, needs_dt: bool) -> None:
-        self.needs_dt, self.failures = needs_dt, Failures()
+    def __init__(self, needs_dt: bool, pulse: Any) -> None:
+        self.needs_dt, self.pulse, self.failures, self.has_model = needs_dt, pulse, Failures(), False
+        self.guarded: list[Callable[..., Any]] = []  # The plugins do not keep these alive.
         self.plugins: dict[str, _core.FunctionPlugin] = {}
 
     def adopt(self, table: Mapping[str, Any], is_model: bool) -> dict[str, Any]:
@@ -175,15 +218,16 @@ class Functions:
                 raise InputError(
                     'a model that is a `function` needs `controls`. Give their names, as in ["x", "y"].'
                 )
-            model = Model(function, len(controls))
+            model = Model(function, bounds_of(controls, self.pulse))
             subspace, linear = [int(each) for each in rest.pop("subspace", [])], bool(rest.pop("linear", False))
             if any(state < 0 for state in subspace):
                 raise InputError("`subspace` has a negative index. Count the states from 0.")
-            plugin = _core.FunctionPlugin(
-                name, self.failures.guard(model), model.dimension, controls, subspace, linear
-            )
+            self.guarded.append(self.failures.guard(model))
+            plugin = _core.FunctionPlugin(name, self.guarded[-1], model.dimension, controls, subspace, linear)
+            self.has_model = True
         else:
             objective = Objective(function, rest.setdefault("name", name_of(function)), self.needs_dt)
-            plugin = _core.FunctionPlugin(name, self.failures.guard(objective))
+            self.guarded.append(self.failures.guard(objective))
+            plugin = _core.FunctionPlugin(name, self.guarded[-1])
         self.plugins[name] = plugin
-        return {"plugin": name, "id": plugin.id, **rest}
+        return {"plugin": name, **rest}

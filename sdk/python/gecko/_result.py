@@ -1,15 +1,21 @@
 """What a run gives back."""
 
+import io
 import json
 import os
+import re
+import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import _core
 from ._arrays import Array
+from ._core import InputError
 from ._document import Document
-from ._work import blas_held
+from ._messages import in_python_terms
+from ._sources import Live, Stored
 
 
 class Result:
@@ -22,14 +28,16 @@ class Result:
     """
 
     def __init__(self, result: _core.Result, document: Document) -> None:
-        self._result, self._document = result, document
-        self.details: dict[str, Any] = json.loads(result.json())
-        self.status: str = self.details["status"]
-        self.message: str = self.details.get("message", "")
-        self.infidelity: float = self.details["infidelity"]
-        self.controls: list[str] = self.details["controls"]
-        numbers, self.dt = result.pulse()
-        self.amplitudes: Array = np.frombuffer(numbers).reshape(len(self.controls), -1).T.copy()
+        source = Live(result, document)
+        details, (numbers, dt) = json.loads(source.text("result.json")), result.pulse()
+        self._fill(source, details, np.frombuffer(numbers).reshape(len(details["controls"]), -1).T.copy(), dt)
+
+    def _fill(self, source: Live | Stored, details: dict[str, Any], amplitudes: Array, dt: float) -> None:
+        self._source, self.details, self.amplitudes, self.dt = source, details, amplitudes, dt
+        self.status: str = details["status"]
+        self.message: str = in_python_terms(details.get("message", ""))
+        self.infidelity: float = details["infidelity"]
+        self.controls: list[str] = details["controls"]
         self.times: Array = self.dt * np.arange(len(self.amplitudes))
         scored = [stage["objectives"] for stage in self.details["stages"] if stage.get("objectives")]
         self.objectives: dict[str, float] = {each["name"]: each["after"] for each in (scored or [[]])[-1]}
@@ -39,7 +47,7 @@ class Result:
         """The columns of history.csv: stage, kind, iteration, infidelity and each objective (NaN where absent)."""
         import csv
 
-        names, *rows = csv.reader(self._library().history().splitlines())
+        names, *rows = csv.reader(io.StringIO(self._source.text("history.csv"), newline=""))
         kinds: dict[str, type] = {"stage": int, "kind": str, "iteration": int}
         return {
             name.removeprefix("'"): np.array([row[n] or "nan" for row in rows]).astype(kinds.get(name, float))
@@ -48,15 +56,16 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Writes the files of `gecko run` to a folder that holds no result yet, with the arrays in inputs/."""
-        with blas_held:
-            self._library().save(folder)
+        try:
+            self._source.save(folder)
+        except InputError as error:
+            raise InputError(re.sub(r"Choose another --out.*", "Choose another folder.", str(error))) from None
 
     def to_qutip(self) -> Any:
         """The Hamiltonian that the device sees, as a piecewise-constant qutip.QobjEvo."""
         import qutip
 
-        with blas_held:
-            numbers, slices, dt = self._library().hamiltonians()
+        numbers, slices, dt = self._source.hamiltonians(self._best())
         entries = np.frombuffer(numbers).reshape(slices, -1)
         # Whatever the model, its slices span few matrices.
         weights, sizes, shapes = np.linalg.svd(entries, full_matrices=False)
@@ -65,7 +74,7 @@ class Result:
         for n in range(max(1, int((sizes > 1e-14 * sizes[0]).sum()))):
             matrix = np.ascontiguousarray(shapes[n]).view(complex).reshape(dimension, dimension).T
             steps = sizes[n] * np.append(weights[:, n], weights[-1, n])
-            terms.append([qutip.Qobj((matrix + matrix.conj().T) / 2, dims=self._document.dims), steps])
+            terms.append([qutip.Qobj((matrix + matrix.conj().T) / 2, dims=self._source.dims), steps])
         times = dt * np.arange(slices + 1)
         if qutip.__version__.startswith("4"):
             return qutip.QobjEvo(terms, tlist=times, args={"_step_func_coeff": True})
@@ -75,8 +84,15 @@ class Result:
         """A rydberg result as a pulser.Sequence on Pulser's MockDevice. The pipeline needs a `time_unit`."""
         import pulser
 
-        with blas_held:
-            return pulser.Sequence.from_abstract_repr(self._library().pulser())
+        sequence = pulser.Sequence.from_abstract_repr(self._source.pulser(self._best()))
+        if sequence.get_duration() % 4:
+            step = 4 / {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1}[self.details["time_unit"]]
+            warnings.warn(
+                f"the sequence lasts {sequence.get_duration()} ns, but Pulser's real devices have a clock of 4 ns. "
+                f'For them, end the pipeline with the stage {{"kind": "resample", "dt": {step}}}.',
+                stacklevel=2,
+            )
+        return sequence
 
     def plot(self, axes: Any = None) -> Any:
         """Draws the pulse with Matplotlib, and returns the axes."""
@@ -87,7 +103,7 @@ class Result:
         edges = self.dt * np.arange(len(self.amplitudes) + 1)
         lines = [axes.stairs(column, edges, baseline=None) for column in self.amplitudes.T]
         axes.legend(lines, [name.replace("$", r"\$") for name in self.controls])
-        unit = self._resolved().get("time_unit")
+        unit = self.details.get("time_unit")
         axes.set(
             xlabel=f"time ({unit})" if unit else "time", ylabel=f"amplitude (rad/{unit})" if unit else "amplitude"
         )
@@ -98,23 +114,40 @@ class Result:
         shape = f"{len(self.amplitudes)} slices x {len(self.controls)} controls"
         return f"<gecko.Result {self.status}: {shape}, infidelity {self.infidelity:.2e}{figures}>"
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         import html
 
-        with blas_held:
-            page = html.escape(self._library().report())
+        if isinstance(self._source, Stored) and "report.html" not in self._source.files:
+            return None
+        page = html.escape(self._source.text("report.html"))
         return f'<iframe sandbox srcdoc="{page}" style="width: 100%; height: 40em; border: 0"></iframe>'
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy in another process has the figures and the pulse."""
-        return {key: item for key, item in vars(self).items() if not key.startswith("_")}
+        return vars(self) | {"_source": self._source.stored()}
 
-    def _library(self) -> _core.Result:
-        if not hasattr(self, "_result"):
-            raise _core.Error("a copied Result has only its figures and its pulse. Call this where it was made.")
-        return self._result
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An older pickle has only the figures and the pulse."""
+        vars(self).update({"_source": Stored({})} | state)
 
-    def _resolved(self) -> dict[str, Any]:
-        import tomllib
+    def _best(self) -> int:
+        return int(self.details.get("ensemble", {}).get("best", 1)) - 1
 
-        return tomllib.loads(self._result.pipeline()) if hasattr(self, "_result") else {}
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """The result that `gecko run`, `run(out=...)` or `Result.save` has left in a folder. It loads no plugin."""
+    source, result = Stored.read(Path(folder)), Result.__new__(Result)
+    try:
+        details = json.loads(source.text("result.json"))
+        if details["format"] > 1:
+            raise InputError("this result was written by a newer Gecko. Update Gecko.")
+        amplitudes, dt = source.pulse()
+        if amplitudes.shape != (details.get("slices", len(amplitudes)), len(details["controls"])):
+            raise InputError("pulse.csv has another shape than result.json says. Copy the whole folder again.")
+        result._fill(source, details, amplitudes, dt)
+    except InputError as error:
+        raise InputError(f"{os.fspath(folder)}: {error}") from None
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"{os.fspath(folder)}: result.json or pulse.csv is damaged ({error!r}). Copy them again."
+        ) from None
+    return result

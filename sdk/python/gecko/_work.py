@@ -1,49 +1,75 @@
-"""How the library works within a Python process: its threads, Ctrl-C, and the line of progress."""
+"""How the library works within a Python process: its threads, Ctrl-C, and the interpreter's exit."""
 
+import atexit
 import os
 import queue
-import sys
+import signal
 import threading
-from collections.abc import Callable
-from typing import TypeVar
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 from . import _core
 
 T = TypeVar("T")
 
+# How long a callback may take to return, once it is in the way of a second Ctrl-C or of the interpreter's exit.
+PATIENCE_SECONDS = 0.5
 
-class BlasHeld:
-    """Holds the BLAS to one thread during any call. NumPy may share it, so it gets its own count back."""
+
+class Process:
+    """The calls under way. They hold the BLAS to one thread. NumPy may share it, so it gets its own count back."""
 
     def __init__(self) -> None:
-        self.lock, self.users, self.found, self.threads = threading.Lock(), 0, 1, 0
+        self.blas_threads, self.threads, self.exiting = 1, 0, False
+        self.forget_calls()
 
-    def __enter__(self) -> None:
-        with self.lock:
-            if self.users == 0:
-                self.found = _core.set_blas_threads(1)
-            self.users += 1
+    def forget_calls(self) -> None:
+        self.lock = threading.Lock()
+        self.watches: list[_core.Watch | None] = []  # one for each call
+        self.in_callbacks: list[int] = []  # the threads' identities
 
-    def __exit__(self, *_: object) -> None:
+    @contextmanager
+    def calling(self, watch: _core.Watch | None) -> Iterator[None]:
         with self.lock:
-            self.users -= 1
-            if self.users == 0:
-                _core.set_blas_threads(self.found)
+            if not self.watches:
+                self.blas_threads = _core.set_blas_threads(1)
+            self.watches.append(watch)
+        try:
+            yield
+        finally:
+            with self.lock:
+                if watch in self.watches:  # A forked child has forgotten it.
+                    self.watches.remove(watch)
+                if not self.watches:
+                    _core.set_blas_threads(self.blas_threads)
+
+    def is_nested(self) -> bool:
+        return threading.get_ident() in self.in_callbacks
 
     def use_threads(self, count: int | None) -> None:
         if count is not None and count < 1:
             raise _core.InputError(f"`threads` is {count}. Give 1 or more, or None for every core.")
-        if (count or 0) != self.threads:
+        if (count or 0) != self.threads and not self.is_nested():
             self.threads = count or 0
-            _core.set_threads(self.threads)
+            call(lambda: _core.set_threads(self.threads))
 
-    def after_fork(self) -> None:
-        self.lock, self.users = threading.Lock(), 0
+    def end_calls(self) -> None:
+        """The BLAS frees its memory at exit, so no thread may be computing then."""
+        self.exiting = True
+        give_up = time.monotonic() + PATIENCE_SECONDS
+        while watches := list(self.watches):
+            for watch in filter(None, watches):
+                watch.stop()
+            if self.in_callbacks and time.monotonic() > give_up:
+                return
+            time.sleep(0.01)
 
 
-blas_held = BlasHeld()
-os.register_at_fork(after_in_child=blas_held.after_fork)
-
+process = Process()
+os.register_at_fork(after_in_child=process.forget_calls)
+atexit.register(process.end_calls)
 
 # The inboxes of threads that wait for work. A fresh thread has none of the library's working memory.
 idle: list["queue.SimpleQueue[tuple[Callable[[], None], threading.Event]]"] = []
@@ -71,42 +97,72 @@ def serve(inbox: "queue.SimpleQueue[tuple[Callable[[], None], threading.Event]]"
         done.set()
 
 
-def someone_watches() -> bool:
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+def call(work: Callable[[], T], watch: _core.Watch | None = None) -> T:
+    """Every call of the library goes through this or through call_aside()."""
+    if process.is_nested():  # This thread's working memory is in use by the call that is waiting for the callback.
+        return call_aside(work, watch)
+    if process.exiting and threading.current_thread().daemon:
+        threading.Event().wait()
+    with process.calling(watch):
+        return work()
 
 
-def describe(iteration: _core.Iteration) -> str:
-    figures = "".join(f", {name} {value:.6g}" for name, value in iteration.objectives.items())
-    place = f"run {iteration.run}, stage {iteration.stage}, iteration {iteration.number}"
-    return f"{place}: infidelity {iteration.infidelity:.2e}{figures}"
-
-
-def wait_for(work: Callable[[], T], watch: _core.Watch, shows: bool) -> T:
+def call_aside(work: Callable[[], T], watch: _core.Watch | None, poll: Callable[[], Any] = lambda: None) -> T:
     """Works on another thread, since Python hears Ctrl-C only on its main one, and only between its own steps."""
+    if process.is_nested() and not _core.calls_can_overlap():
+        raise _core.Error(
+            "with the serial build of OpenBLAS, a callback cannot call Gecko. Call it afterwards, or install "
+            "libopenblas0-pthread."
+        )
+    if process.exiting and threading.current_thread().daemon and not process.is_nested():
+        threading.Event().wait()
     results: list[T] = []
     errors: list[BaseException] = []
 
     def attempt() -> None:
         try:
-            results.append(work())
+            with process.calling(watch):
+                results.append(work())
         except BaseException as error:
             errors.append(error)
 
-    done = start(attempt)
-    shown = ""
+    done, pressed = start(attempt), False
     while not done.is_set():
         try:
-            if not done.wait(0.2) and shows and (latest := watch.latest()):
-                shown = describe(latest).ljust(len(shown))
-                print(f"\r{shown}", end="", file=sys.stderr, flush=True)
-        except KeyboardInterrupt:
-            watch.stop()
-        except BaseException:
-            watch.stop()
-            done.wait()
-            raise
-    if shown:
-        print(f"\r{' ' * len(shown)}\r", end="", file=sys.stderr, flush=True)
+            if not done.wait(0.1):
+                poll()
+        except BaseException as error:
+            if watch is not None:
+                watch.stop()
+            if watch is not None and isinstance(error, KeyboardInterrupt):
+                if not pressed or done.wait(PATIENCE_SECONDS):
+                    pressed = True
+                    continue
+            else:
+                done.wait(PATIENCE_SECONDS)
+            raise  # The work is left to end on its own.
     if errors:
         raise errors[0]
     return results[0]
+
+
+@contextmanager
+def first_ctrl_c_stops(watch: _core.Watch) -> Iterator[None]:
+    """For work on this thread. The second Ctrl-C is raised as usual, and so ends a callback that is stuck."""
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+    ):
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        watch.stop()
+
+    signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        if signal.getsignal(signal.SIGINT) is stop:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -98,7 +98,7 @@ TEST_CASE("a restoration takes the shortest way: without a drift, it adds a cons
   CHECK(restore(*problem, HardwareConstraints(unconstrained, 4), pulse, 1e-24, unwatched).infidelity <= 1e-24);
   CHECK(distance<double>(arma::vec(pulse.amplitudes), arma::vec{0.2, 0.8, 0.3, 0.7}) < 1e-11);
   // X alone reaches one of a qubit's three directions.
-  CHECK(too_few_directions(*problem_for({arma::cx_mat(2, 2), pauli("x")}, pauli("y")), pulse, 1e-7) ==
+  CHECK(too_few_directions(*problem_for({arma::cx_mat(2, 2), pauli("x")}, pauli("y")), Hardware(1), pulse, 1e-7) ==
         std::optional<std::size_t>(1));
 }
 

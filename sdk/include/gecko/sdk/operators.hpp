@@ -84,8 +84,16 @@ struct Operator {
     }
     if (control) {
       std::vector<arma::sp_cx_mat> here, there;
-      sparse_hamiltonian(dynamics, arma::linspace<arma::rowvec>(0.3, 0.9, dynamics.controls()), &here);
-      sparse_hamiltonian(dynamics, arma::linspace<arma::rowvec>(-1.7, -0.4, dynamics.controls()), &there);
+      const auto probe = [&](double first, double last) {  // A model may have no value outside its bounds.
+        arma::rowvec row = arma::linspace<arma::rowvec>(first, last, dynamics.controls());
+        for (std::size_t k = 0; k < row.n_elem; ++k) {
+          const auto [low, high] = device.bounds(k);
+          if (std::isfinite(high - low)) row[k] = low + (high - low) * (row[k] + 2) / 3.1;
+        }
+        return row;
+      };
+      sparse_hamiltonian(dynamics, probe(0.3, 0.9), &here);
+      sparse_hamiltonian(dynamics, probe(-1.7, -0.4), &there);
       matrix = here[*control];
       varies = largest_entry(there[*control] - matrix) > 1e-12 * largest_entry(matrix);
     } else if (const auto offered = device.named_operator(name)) {

@@ -1,0 +1,106 @@
+// What the spectrometers' shapes share: one drive, as a row of amplitude and phase for each slice.
+#pragma once
+
+#include <fmt/format.h>
+
+#include <gecko/sdk/format.hpp>
+#include <numbers>
+
+namespace gecko::formats {
+
+inline constexpr double degree = std::numbers::pi / 180;
+
+inline std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  for (char& letter : lower)
+    letter = letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter - 'A' + 'a') : letter;
+  return lower;
+}
+
+/// The start of a file in lower case, without the zero bytes of UTF-16.
+inline std::string beginning(const sdk::File& file) {
+  std::string start = lower_case(file.bytes.substr(0, 16384));
+  std::erase(start, '\0');
+  return start;
+}
+
+/// A row's numbers, of which there must be from `least` to `most`. `wanted` says what they are.
+inline std::vector<double> row_of(const sdk::Line& line, std::size_t least, std::size_t most, const char* wanted) {
+  const std::string_view text = line.text;
+  const std::size_t comma = text.find(',');
+  // "0 1023,5 1" is three numbers and not four.
+  if (comma != std::string_view::npos && text.find_first_not_of("0123456789", comma + 1) != comma + 1 &&
+      text.find_first_of(" \t;") != std::string_view::npos && text.find('.') == std::string_view::npos)
+    line.refuse("this row has decimal commas. Save the file with decimal points.");
+  std::vector<double> row;
+  for (const sdk::Line& cell : line.cells()) row.push_back(cell.as_number().value_or(NAN));
+  if (row.size() < least || row.size() > most ||
+      !std::ranges::all_of(row, [](double each) { return std::isfinite(each); }))
+    line.refuse(fmt::format("this line is not {}. Correct it, or remove it.", wanted));
+  return row;
+}
+
+/// A shape as it is read. Its amplitudes have no unit of ours, so the pipeline must give `scale`.
+struct Points {
+  std::vector<sdk::Complex> values;
+  std::vector<std::size_t> lines;
+
+  void add(const sdk::Line& line, double amplitude, double radians) {
+    values.push_back(amplitude * std::polar(1.0, radians));
+    lines.push_back(line.index);
+  }
+
+  [[nodiscard]] sdk::Array array(const sdk::File& file, const char* description) const {
+    if (values.empty()) file.refuse("the shape has no points. Copy the whole file again.");
+    sdk::Array shape("", arma::cx_mat(values));
+    shape.lines = lines;
+    shape.relative = true;
+    shape.description = description;
+    return shape;
+  }
+};
+
+/// A shape as it is written: the first port's amplitudes and phases, rounded to the digits of the file.
+struct Shape {
+  /// `unit` is the model's amplitude for a 1 in the file, and `turn` is the file's phase for 2 pi.
+  Shape(const sdk::Export& pulse, const char* name, double unit, double turn, int digits) {
+    if (pulse.ports.size() > 1 && pulse.chosen_ports != 1)
+      throw sdk::Refusal(fmt::format(
+          "{} is one drive, and this pulse has more. Choose one with --pair I,Q, and export each in turn.", name));
+    const auto rounded = [&](double value) {
+      const std::string text = fmt::format("{:.{}E}", value, digits - 1);
+      std::from_chars(text.data(), text.data() + text.size(), value);
+      return value;
+    };
+    const auto [i, q] = pulse.ports.at(0);
+    const double radians = 2 * std::numbers::pi / turn;
+    played = pulse.amplitudes;
+    for (const sdk::Complex sample : pulse.samples(0)) {
+      const std::size_t l = amplitudes.size();
+      amplitudes.push_back(rounded(std::abs(sample) / unit));
+      phases.push_back(rounded(std::fmod(std::arg(sample) / radians + turn, turn)));
+      if (phases[l] >= turn) phases[l] = 0;
+      const sdk::Complex written = amplitudes[l] * std::polar(1.0, phases[l] * radians);
+      sum += written;
+      played(l, i) = unit * written.real();
+      if (q != GECKO_NO_CONTROL) played(l, q) = (pulse.conjugate ? -unit : unit) * written.imag();
+    }
+    controls = fmt::format("I is {}, and Q is {}{}.", pulse.quoted(i), pulse.conjugate ? "minus " : "",
+                           q != GECKO_NO_CONTROL ? pulse.quoted(q) : "0");
+  }
+
+  std::vector<double> amplitudes, phases;  ///< a phase is at least 0, and under a turn
+  sdk::Complex sum = 0;
+  arma::mat played;
+  std::string controls;  ///< a sentence that names them
+};
+
+/// What a shape does not hold. `top` is what the file calls full scale.
+inline std::string duration_and_scale(const sdk::Export& pulse, const char* top) {
+  const bool timed = !pulse.time_unit.empty();
+  return fmt::format("The duration is {}{}, and {} is an amplitude of {}{}.", pulse.duration(),
+                     timed ? " " + pulse.time_unit : "", top, pulse.full_scale(1),
+                     timed ? " rad/" + pulse.time_unit : "");
+}
+
+}  // namespace gecko::formats

@@ -1,0 +1,15 @@
+"""The library words its remedies for the command line."""
+
+import re
+
+ARGUMENTS = {
+    "--out": "`out`",
+    "--resume": "`resume=True`",
+    "--force": "`force=True`",
+    "--set": "setting",
+    "--threads": "`threads`",
+}
+
+
+def in_python_terms(message: str) -> str:
+    return re.sub(rf"(?<= )({'|'.join(ARGUMENTS)})\b", lambda option: ARGUMENTS[option[0]], message)

@@ -1,0 +1,88 @@
+"""A pulse from an array, or from a table whose columns have names."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array, as_array
+from ._core import InputError
+
+TIMES = ("t", "time", "times", "tlist")
+
+
+def are_names(labels: Any) -> bool:
+    return labels is not None and not callable(labels) and any(isinstance(label, str) for label in labels)
+
+
+def named_columns(table: Any) -> list[tuple[str, Any]] | None:
+    """Of a DataFrame either way round, a named Series, a structured array or a dict. None without names."""
+    if isinstance(table, Mapping):
+        return [(str(name), column) for name, column in table.items()]
+    if fields := getattr(getattr(table, "dtype", None), "names", None):
+        return [(name, table[name]) for name in fields]
+    columns: Any = getattr(table, "columns", None)
+    rows: Any = getattr(table, "index", None)
+    if hasattr(table, "to_pandas") and hasattr(table, "indexes"):  # xarray's
+        return named_columns(table.to_pandas())
+    if are_names(columns):
+        times = [("t", rows)] if str(getattr(rows, "name", "")).lower() in TIMES else []
+        return times + list(zip(map(str, columns), as_array(table).T, strict=True))
+    if are_names(rows):
+        return list(zip(map(str, rows), as_array(table).reshape(len(rows), -1), strict=True))
+    name = getattr(table, "name", None)
+    return [(name, table)] if isinstance(name, str) and name and np.ndim(table) == 1 else None
+
+
+def as_numbers(amplitudes: Any) -> Array:
+    numbers = as_array(amplitudes)
+    if numbers.ndim not in (1, 2) or numbers.dtype.kind not in "biuf" or not np.isfinite(numbers).all():
+        raise InputError(
+            f"the pulse is {numbers.dtype} of shape {numbers.shape}. Give finite real numbers, slices x controls."
+        )
+    return numbers.astype(float)[:, None] if numbers.ndim == 1 else numbers.astype(float)
+
+
+def stacked(columns: Sequence[tuple[str, Any]]) -> Array:
+    vectors = [as_array(column) for _, column in columns]
+    if len({each.shape for each in vectors}) != 1 or vectors[0].ndim != 1:
+        raise InputError("the pulse's columns differ in shape. Give one number for each slice under each name.")
+    return np.column_stack(vectors)
+
+
+class GivenPulse:
+    """`names` are those of the columns of `numbers`, or None. Times among them must agree with dt."""
+
+    def __init__(self, table: Any, dt: float) -> None:
+        columns = named_columns(table)
+        self.names = None if columns is None else [name for name, _ in columns]
+        self.numbers, self.dt = as_numbers(table if columns is None else stacked(columns)), dt
+
+    def controls(self) -> list[str] | None:
+        return self.names and [name for name in self.names if name.lower() not in (*TIMES, "dt")]
+
+    def ordered(self, controls: Sequence[str]) -> Array:
+        if self.names is None:
+            return self.numbers
+        found: dict[str, Array] = {}
+        for name, column in zip(self.names, self.numbers.T, strict=True):
+            alike = [each for each in controls if each.lower() == name.lower() and each not in self.names]
+            control = name if name in controls else next(iter(alike), None)
+            if control is not None and control not in found:
+                found[control] = column
+            elif control is None and name.lower() in (*TIMES, "dt"):
+                if not np.allclose(column if name.lower() == "dt" else np.diff(column), self.dt, rtol=1e-4, atol=0):
+                    raise InputError(
+                        f'the column "{name}" does not step by dt = {self.dt}. Correct one of the two.'
+                    )
+            else:
+                raise self.misnamed(controls)
+        if len(found) != len(controls):
+            raise self.misnamed(controls)
+        return np.column_stack([found[name] for name in controls])
+
+    def misnamed(self, controls: Sequence[str]) -> InputError:
+        return InputError(
+            f"the pulse's columns are {self.names}, but the controls are {list(controls)}. "
+            "Rename them, or give a plain array in the controls' order."
+        )
