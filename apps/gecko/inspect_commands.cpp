@@ -52,7 +52,7 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
   const auto [file, array] = core::file_and_array(pulse_file);
   const auto [start_file, start_array] = core::file_and_array(plan.start_file);
   core::ReadPulse read{plan.start, plan.start_reading};
-  bool keys_apply = true;
+  std::string whose;
   if (std::error_code error; !fs::equivalent(file, start_file, error) || array != start_array) {
     core::Table table = core::read_table(study.registry, pulse_file);
     core::PulseKeys keys = plan.pulse_keys;
@@ -60,18 +60,24 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
     if (!start_file.empty()) {  // These keys describe that file.
       keys.times.clear();
       keys.columns.clear();
-      keys_apply = table.relative;
-      if (!keys_apply) keys.scale.reset();
+      if (!table.relative) {
+        keys.scale.reset();
+        whose =
+            "\nThe keys of [pulse] describe its own `file`. For them to apply to this one, name this file there.";
+      }
     }
-    read = core::pulse_from_table(std::move(table), pulse_file, keys);
+    try {
+      read = core::pulse_from_table(std::move(table), pulse_file, keys);
+    } catch (const InputError& refusal) {
+      const std::string said = refusal.what();
+      throw InputError(said.find("[pulse]") != std::string::npos ? said + whose : said);
+    }
   }
   const Pulse& pulse = read.pulse;
   const bool stretches = std::ranges::any_of(plan.stages, &core::Stage::changes_duration),
              as_stated = std::abs(pulse.duration() / plan.start.duration() - 1) <= core::same_time;
   const std::string mismatch = core::explain_convention(plan, pulse, read.reading);
-  const std::string doubt = core::explain_doubt(plan, pulse, read.reading),
-                    whose =
-                        keys_apply ? "" : "\nThose keys describe the `file` of [pulse], so name this file there.";
+  const std::string doubt = core::explain_doubt(plan, pulse, read.reading);
   if (!doubt.empty())
     throw InputError(fmt::format("{}: {}{}", pulse_file, mismatch.empty() ? doubt : mismatch, whose));
   if (json && !as_stated && (!stretches || !read.reading.guess.empty()))

@@ -143,15 +143,24 @@ std::vector<NamedArray> read_isolated(const Plugin& format, const GeckoFile& fil
   return arrays;
 }
 
-/// The list "controls" names the columns or the rows. Any other list of words may.
+/// Whether an array of that name lists the columns or the rows, whatever it holds.
+bool holds_names(const NamedArray& array) {
+  const std::string key = lower_case(array.name);
+  constexpr std::array usual{"controls", "columns", "cols", "header", "headers", "channels"};
+  return array.values.rows == 0 &&
+         (key.ends_with("names") || key.ends_with("labels") || std::ranges::count(usual, key) > 0);
+}
+
+/// Any other list of words may hold the names too, which only the pulse's reader can tell.
 void attach_names(Table& table, const std::vector<NamedArray>& arrays) {
+  const NamedArray* names = nullptr;
   for (const NamedArray& array : arrays) {
-    if (array.words.empty()) continue;
-    if (lower_case(array.name) != "controls")
-      table.word_lists.push_back(array.words);
-    else
-      (array.words.size() == table.values.columns ? table.header : table.names) = array.words;
+    if (holds_names(array) && (names == nullptr || lower_case(array.name) == "controls")) names = &array;
+    if (!array.words.empty()) table.word_lists.push_back(array.words);
   }
+  if (names == nullptr) return;
+  table.unread_names = names->problem;
+  (names->words.size() == table.values.columns ? table.header : table.names) = names->words;
 }
 
 /// The array that is `wanted`, or else the only one that can be meant, with any times and names stored beside it.
@@ -166,14 +175,13 @@ Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, c
     const std::string name = lower_case(array.name);
     const bool time = name == "t" || name == "time" || name == "times" || name == "tlist";
     all.push_back(in_quotes(array.name));
-    if (name == "controls" && array.values.rows == 0) table.unread_names = array.problem;
     // A lone T is a duration as often as not.
     if (time && array.values.entries.size() > 1) table.times = real_parts(array.values);
     if (name == "dt") table.lengths = real_parts(array.values);
     if ((time || name == "dt") && !array.values.entries.empty() && !array.problem.empty())
       throw InputError(array.problem);
     const bool beside =
-        time || name == "dt" || !array.words.empty() || (name == "controls" && array.values.rows == 0) ||
+        time || name == "dt" || !array.words.empty() || holds_names(array) ||
         (array.values.entries.size() == 1 && arrays.size() > 1 && name != "amplitudes" && !name.empty());
     if (wanted.empty() ? beside : array.name != wanted) continue;
     meant.push_back(&array);

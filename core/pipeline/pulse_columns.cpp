@@ -126,32 +126,4 @@ std::string columns_key(const std::vector<std::string>& words) {
   return fmt::format("`columns = [{}]`", printable(fmt::format("{}", fmt::join(items, ", "))));
 }
 
-std::vector<std::string> polar_columns(const Table& table, std::size_t controls) {
-  constexpr double quarter_turn = 90, turn = 360, radians_turn = 6.3;
-  const Matrix& values = table.values;
-  if (controls != 2 || table.lines.empty() || values.columns > 3) return {};
-  const auto range = [&](std::size_t index) {
-    const auto [low, high] =
-        std::ranges::minmax(std::span(values.entries).subspan(index * values.rows, values.rows), {},
-                            [](Complex entry) { return entry.real(); });
-    return std::pair(low.real(), high.real());
-  };
-  const auto largest = [&](std::size_t index) { return std::max(-range(index).first, range(index).second); };
-  const auto is_degrees = [&](std::size_t index) {
-    return largest(index) >= quarter_turn && largest(index) <= turn;
-  };
-  // A last column of ones is each row's length in ticks.
-  if (values.columns == 3 && range(2) == std::pair(1.0, 1.0) && range(1).first >= 0 && is_degrees(0))
-    return {"degrees", "amplitude", "-"};
-  const std::size_t phase = values.columns - 1;
-  const bool titled = std::ranges::any_of(table.preamble, [](const std::string& line) {
-    return lower_case(line).find("amp") < lower_case(line).find("phase") &&
-           lower_case(line).find("phase") != std::string::npos;
-  });
-  if (range(phase - 1).first < 0 || (!titled && !is_degrees(phase))) return {};
-  std::vector<std::string> words(values.columns - 2, "t");
-  words.insert(words.end(), {"amplitude", largest(phase) > radians_turn ? "degrees" : "radians"});
-  return words;
-}
-
 }  // namespace gecko::core

@@ -7,12 +7,10 @@
 #include <span>
 
 #include "core/base/limits.hpp"
-#include "core/base/text.hpp"
+#include "core/pipeline/table_columns.hpp"
 
 namespace gecko::core {
 namespace {
-
-using Column = std::vector<double>;
 
 /// Which column holds what.
 struct Roles {
@@ -20,25 +18,10 @@ struct Roles {
   std::vector<std::optional<std::size_t>> controls;
 };
 
-/// "Time (ns)" is "time".
-std::string plain_name(const std::string& heading) {
-  return lower_case(trim(std::string_view(heading).substr(0, heading.find_first_of("(["))));
-}
-
-bool is_one_of(const std::string& word, std::initializer_list<std::string_view> words) {
-  return std::ranges::find(words, word) != words.end();
-}
-
-bool is_time(const std::string& heading) { return is_one_of(plain_name(heading), {"t", "time", "times", "tlist"}); }
-bool is_dt(const std::string& heading) {
-  return is_one_of(plain_name(heading), {"dt", "duration", "length", "width"});
-}
-bool is_index(const std::string& heading) { return is_one_of(plain_name(heading), {"", "index", "slice"}); }
-
-class PulseTable {
+class PulseTable : TableColumns {
  public:
-  PulseTable(Table table, const std::string& name, const PulseKeys& keys)
-      : table_(std::move(table)), name_(name), keys_(keys) {
+  PulseTable(Table& table, const std::string& name, const PulseKeys& keys)
+      : TableColumns(table, keys), name_(name) {
     Matrix& values = table_.values;
     for (const std::vector<std::string>& words : table_.word_lists) {
       if (table_.header.empty() && table_.names.empty() && (names_a_control(words) || names_a_drive(words)))
@@ -74,7 +57,7 @@ class PulseTable {
     split_complex_columns();
     const bool named =
         stated || names_a_control(table_.header) || (!table_.header.empty() && !table_.header_may_be_prose);
-    if (!stated && complex_columns_ == 0) suggest_columns(named);
+    if (!stated && complex_columns_ == 0) suggest_columns(table_, keys_, named);
     const Roles roles = named ? by_name() : by_position();
     Pulse rows{table_.values.rows, controls_.size(), 0, {}};
     for (const auto& index : roles.controls)
@@ -142,88 +125,12 @@ class PulseTable {
     }
   }
 
-  /// Ends any refusal from here on with the likeliest `columns`.
-  void suggest_columns(bool named) {
-    const std::size_t columns = table_.values.columns;
-    std::vector<std::string> words =
-        named || columns < 2 ? std::vector<std::string>() : polar_columns(table_, controls_.size());
-    for (std::size_t index = 0; named && index < columns; ++index) words.push_back(likely_role(index));
-    if (words.empty() && columns > controls_.size() && begins_with_times()) words = {"t"};
-    if (!named && words.size() < columns) words.insert(words.end(), controls_.begin(), controls_.end());
-    if (words.size() > columns || columns < controls_.size() || columns > 2 * limits::controls) return;
-    words.resize(columns, "-");
-    // Controls that no heading names are taken in order, from the columns that are left.
-    const bool polar = std::ranges::count(words, "amplitude") > 0;
-    for (const std::string& control : controls_) {
-      const auto spare = std::ranges::find(words, "-");
-      if (!polar && std::ranges::count(words, control) == 0 && spare != words.end()) *spare = control;
-    }
-    if (!named || std::ranges::any_of(table_.header, [&](const std::string& each) { return !is_known(each); }))
-      table_.hint +=
-          fmt::format(" To say what each column is, give [pulse] a list such as {}.", columns_key(words));
-  }
-
-  [[nodiscard]] bool is_known(const std::string& heading) const {
-    return control_named(heading) || is_time(heading) || is_dt(heading) || is_index(heading);
-  }
-
-  [[nodiscard]] std::string likely_role(std::size_t index) const {
-    const std::string &heading = table_.header[index], word = plain_name(heading);
-    if (const auto control = control_named(heading)) return controls_[*control];
-    if (is_time(heading) || is_dt(heading)) return is_time(heading) ? "t" : "dt";
-    if (names_a_control(table_.header)) return "-";
-    if (is_one_of(word, {"amplitude", "amp", "ampl", "magnitude", "abs"})) return "amplitude";
-    if (!is_one_of(word, {"phase", "angle", "phi", "degrees", "radians"})) return "-";
-    const bool degrees = lower_case(heading).find("deg") != std::string::npos ||
-                         std::ranges::any_of(column(index), [](double each) { return std::abs(each) > 6.3; });
-    return degrees ? "degrees" : "radians";
-  }
-
-  [[nodiscard]] bool names_a_drive(const std::vector<std::string>& headings) const {
-    return std::ranges::any_of(headings, [&](const std::string& each) { return drive_named(each).has_value(); });
-  }
-
-  [[nodiscard]] Column column(std::size_t index) const {
-    Column values(table_.values.rows);
-    for (std::size_t row = 0; row < values.size(); ++row)
-      values[row] = table_.values.entries[index * values.size() + row].real();
-    return values;
-  }
-
-  [[nodiscard]] std::optional<std::size_t> control_named(const std::string& heading) const {
-    auto found = std::ranges::find(controls_, heading);
-    for (const std::string& wanted : {lower_case(heading), plain_name(heading)}) {
-      if (found != controls_.end()) break;
-      found = std::ranges::find(controls_, wanted, lower_case);
-      // Beside a column that is named exactly T, the column t is the time.
-      if (found != controls_.end() && is_one_of(plain_name(heading), {"t", "dt", "time"}) &&
-          std::ranges::count(table_.header, *found) > 0)
-        found = controls_.end();
-    }
-    return found == controls_.end() ? std::nullopt
-                                    : std::optional(static_cast<std::size_t>(found - controls_.begin()));
-  }
-
-  [[nodiscard]] bool names_a_control(const std::vector<std::string>& headings) const {
-    return std::ranges::any_of(headings,
-                               [&](const std::string& heading) { return control_named(heading).has_value(); });
-  }
-
   /// Reading by position must not pass over a header that could not be used.
   void refuse_unread_header() const {
-    for (std::string line : table_.preamble) {
-      std::ranges::replace_if(
-          line, [](char letter) { return std::string_view("#,;:\t\"").find(letter) != std::string_view::npos; },
-          ' ');
-      std::vector<std::size_t> order;
-      for (const std::string_view word : split(line, ' ')) {
-        if (const auto control = control_named(std::string(word))) order.push_back(*control);
-      }
-      if (order.size() == controls_.size() && !std::ranges::is_sorted(order)) {
-        refuse(
-            "a line above the numbers names the controls in another order than the model's, but is no header. Give "
-            "it one name for each column.");
-      }
+    if (!order_above().empty()) {
+      refuse(
+          "a line above the numbers names the controls in another order than the model's, but is no header. Give "
+          "it one name for each column.");
     }
     bool numbered = table_.values.columns == controls_.size() && controls_.size() > 1 && table_.values.rows > 1 &&
                     !table_.lines.empty();
@@ -252,10 +159,10 @@ class PulseTable {
         continue;
       if (role == nullptr && !table_.ambiguity.empty()) refuse(table_.ambiguity);
       if (role == nullptr) {
-        refuse(
-            fmt::format("the column {} is not t, dt or a control.{} The model's controls are {}. Rename the "
-                        "column, or remove it.",
-                        in_quotes(heading), suggest(heading, controls_), list_words(controls_)));
+        refuse(fmt::format(
+            "the column {} is not t, dt or a control.{} The model's controls are {}. Rename the "
+            "column, or remove it.",
+            in_quotes(heading), heading.size() > 1 ? suggest(heading, controls_) : "", list_words(controls_)));
       }
       if (role->has_value()) refuse(fmt::format("there are two columns for {}. Remove one.", in_quotes(heading)));
       *role = index;
@@ -265,18 +172,6 @@ class PulseTable {
         refuse(fmt::format("there is no column for the control {}. Add one.", in_quotes(controls_[k])));
     }
     return roles;
-  }
-
-  /// Whether the first column rises evenly from zero.
-  [[nodiscard]] bool begins_with_times() const {
-    const Column first = column(0);
-    if (first.size() < 4 || first[0] != 0 || first.back() <= 0) return false;
-    for (std::size_t row = 0; row < first.size(); ++row) {
-      if (std::abs(first[row] - first.back() * static_cast<double>(row) / static_cast<double>(first.size() - 1)) >
-          six_digits * first.back())
-        return false;
-    }
-    return true;
   }
 
   [[nodiscard]] Roles by_position() const {
@@ -354,25 +249,15 @@ class PulseTable {
     table_.header = std::move(header);
   }
 
-  [[nodiscard]] std::optional<std::array<std::size_t, 2>> drive_named(const std::string& heading) const {
-    for (const auto& [name, pair] : keys_.drives) {
-      if (lower_case(name) == plain_name(heading)) return pair;
-    }
-    return std::nullopt;
-  }
-
   std::size_t complex_columns_ = 0;
-  Table table_;
   const std::string& name_;
-  const PulseKeys& keys_;
-  const std::vector<std::string>& controls_ = keys_.controls;
 };
 
 }  // namespace
 
 ReadPulse pulse_from_table(Table table, const std::string& name, const PulseKeys& keys) {
   make_dense(table.values, name);
-  return PulseTable(std::move(table), name, keys).read();
+  return PulseTable(table, name, keys).read();
 }
 
 std::string format_pulse(const Pulse& pulse, const std::vector<std::string>& controls) {

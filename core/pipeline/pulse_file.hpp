@@ -46,8 +46,6 @@ std::vector<StatedColumn> read_columns(const Value& list, const PulseKeys& keys)
 void apply_columns(Table& table, const std::vector<StatedColumn>& stated, const std::string& name);
 /// `columns = ["t", "x"]`, for a remedy.
 std::string columns_key(const std::vector<std::string>& words);
-/// What the unnamed columns of a text look like, if that is a shape in amplitude and phase.
-std::vector<std::string> polar_columns(const Table& table, std::size_t controls);
 
 /// The pulse in a table whose columns are named as the controls, in any order and letter case, or else stand
 /// in the controls' order after an optional time and dt. A complex column is two controls.

@@ -110,7 +110,10 @@ inline Array parse_npy(std::string_view bytes, const std::string& name) {
   const auto refuse = [&](const std::string& cause) { return Refusal(name + ": " + cause); };
   const auto [header, data] = parts_of(bytes, name);
   const Element element = parse_element(header_field(header, "descr"));
-  if (!element.known()) throw refuse("the array does not hold plain numbers. Save it as float64 or complex128.");
+  if (!element.known())
+    throw refuse(
+        "the array does not hold plain numbers. Save it as float64 or complex128, and named columns with "
+        "numpy.savez.");
   const std::vector<std::size_t> shape = parse_shape(header_field(header, "shape"));
   if (shape.empty() || shape.size() > 2) {
     throw refuse(fmt::format("the array has {} dimensions. Save one with 1 or 2.", shape.size()));

@@ -104,6 +104,9 @@ MISNAMED = {
     "joined.mat": lambda path: scipy.io.savemat(path, {"p": GIVEN, "controls": "y,x"}),
     "struct.mat": lambda path: scipy.io.savemat(path, {"p": GIVEN, "controls": {"first": "y"}}),
     "objects.npz": lambda path: np.savez(path, p=GIVEN, controls=np.array(["y", "x"], object)),
+    "pandas.npz": lambda path: np.savez(path, p=GIVEN, cols=FRAME.columns),
+    "timed.npz": lambda path: np.savez(path, p=GIVEN, names=["time", "Omega"]),
+    "listed.txt": lambda path: np.savetxt(path, GIVEN, header="column 1: y\ncolumn 2: x"),
     "others.npz": lambda path: np.savez(path, p=GIVEN, controls=["b", "a"]),
 }
 
@@ -113,6 +116,24 @@ def test_names_that_cannot_be_used_are_refused_until_columns_settle_it(tmp_path,
     MISNAMED[name](tmp_path / name)
     assert "columns" in start_from(tmp_path, name, status=2, duration=1)
     assert (start_from(tmp_path, name, duration=1, columns=["x", "y"])[0][1] == GIVEN).all()
+
+
+GUESSED = {
+    "printed.txt": lambda path: path.write_text(FRAME.to_string(float_format=repr)),
+    "suffixed.csv": lambda path: FRAME.add_suffix("_amp").to_csv(path, index=False),
+    "quadratures.csv": lambda path: FRAME.to_csv(path, index=False, header=["Q", "I"]),
+    "rows.txt": lambda path: np.savetxt(path, GIVEN.T),
+}
+
+
+@pytest.mark.parametrize("name", GUESSED)
+def test_a_suggestion_follows_what_the_file_hints_at(tmp_path, name):
+    GUESSED[name](tmp_path / name)
+    keys = advised(start_from(tmp_path, name, status=2, duration=3.5))
+    assert (start_from(tmp_path, name, duration=3.5, **keys)[0][1] == GIVEN).all()
+    np.save(tmp_path / "own.npy", GIVEN)
+    pipeline = write_tables(tmp_path, pulse={"file": "own.npy", "duration": 3.5})
+    assert "name this file there" in gecko("eval", pipeline, tmp_path / name, status=2).stderr
 
 
 def test_rows_with_names_are_no_matrix(tmp_path):

@@ -104,6 +104,9 @@ def test_a_shape_is_written_for_numpy_and_gecko(tmp_path, solved, kind, name, sc
     rows = np.loadtxt(tmp_path / name, comments=["#", ";"], skiprows=8 * (kind == "siemens")).T
     assert abs(scale * as_drive(rows) - amplitudes @ [1, 1j]).max() < 1e-7
     assert abs(start_from(tmp_path, name, duration=6, scale=scale)[0][1] - amplitudes).max() < 1e-7
+    if kind == "varian":
+        (tmp_path / name).write_text((tmp_path / name).read_text().rsplit("\n", 2)[0])
+        assert "STEPS says 8" in start_from(tmp_path, name, status=2, duration=6, scale=scale)
     if kind == "siemens":
         header = dict(line.split(":\t") for line in (tmp_path / name).read_text().splitlines()[:8])
         integrals = abs(as_drive(rows).sum()), (rows[0] ** 2).sum(), rows[0].sum()
@@ -204,4 +207,4 @@ def test_a_file_of_version_7_3_that_matlab_wrote(tmp_path):
     if not file.exists():
         pytest.skip("this SciPy has no test files")
     model = {"plugin": "pauli", "controls": [{"name": "x", "terms": {"X": 1}}]}
-    assert (start_from(tmp_path, str(file), model=model, duration=1)[0][1].T == np.arange(9) * np.pi / 4).all()
+    assert (np.arange(9) * np.pi / 4 == start_from(tmp_path, str(file), model=model, duration=1)[0][1].T).all()

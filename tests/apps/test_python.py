@@ -368,6 +368,13 @@ def test_named_columns_are_used_or_refused():
             gecko.evaluate(QUBIT, table, 0.3)
 
 
+def test_improve_takes_the_columns_that_it_advises():
+    given = None, [X / 2, Y / 2], "y", np.tile([np.pi / 6, 90], (20, 1)), 0.3
+    with pytest.raises(gecko.InputError) as caught:
+        gecko.improve(*given)
+    assert not gecko.improve(*given, **harness.advised(str(caught.value))).details["restorations"]
+
+
 def test_evaluate_takes_settings():
     expected = oracle.infidelity(0.3, SQUARE, (X + Z) / 2**0.5)
     for settings in ({"target.gate": "h"}, ["target.gate=h"]):

@@ -10,8 +10,8 @@ namespace {
 /// The working set of one maximum: so many dense rows that were active, and so many in all.
 constexpr std::size_t most_kept = 24, most_dense = 48;
 /// A maximum's variable has a small curvature, which keeps the subproblem strictly convex. The variable may then
-/// fall by about `reach` times its value, or times `least_reach` of Q if that is more.
-constexpr double reach = 10, least_reach = 1e-3;
+/// fall by about `widest_fall` times its value, or times `least_fall` of Q if that is more.
+constexpr double widest_fall = 10, least_fall = 1e-3;
 /// Pieces within this share of the largest may be active after the step, so their residuals count with this share
 /// of the mean multiplier.
 constexpr double near_largest = 0.3, standby_share = 0.2;
@@ -154,7 +154,7 @@ void LocalModel::assemble(double damping, double shift, const Secants& secants, 
     if (group.is_constraint()) continue;
     const double weight = objective_[group.variable] = group.maximum->weight;
     hessian_.damping[group.variable] =
-        weight / (reach * std::max({std::abs(group.top), least_reach * std::abs(value) / weight, 1e-100}));
+        weight / (widest_fall * std::max({std::abs(group.top), least_fall * std::abs(value) / weight, 1e-100}));
   }
   hessian_.update(secants, layout.length);
   hessian_.damping.head(x.n_elem) += shift * scales;

@@ -168,7 +168,7 @@ class OctaveText {
                !type.starts_with("permutation")) {
       read_numbers(array, type);
     } else {
-      typed.refuse(fmt::format("a variable of this type cannot be read. Leave it out. Or: {}", save_as_binary));
+      typed.refuse("a variable of this type cannot be read. Save only those that are needed.");
     }
     return array;
   }

@@ -32,8 +32,12 @@ struct Varian {
     std::vector<std::pair<Line, std::vector<double>>> rows;
     std::size_t common = 0;
     double total = 0;
+    std::optional<double> promised;
     for (const Line& commented : file.lines()) {
       const Line line = commented.before("#");
+      // Other programs' STEPS is often off by a few, so only ours is believed.
+      if (commented.text == "# A Varian .RF shape from Gecko") promised = 0;
+      if (promised && commented.text.starts_with("# STEPS")) promised = commented.after("STEPS").number();
       if (line.cells().empty()) continue;
       const auto& row =
           rows.emplace_back(line, row_of(line, 3, 4, "a phase, an amplitude, ticks and optional gates")).second;
@@ -45,6 +49,9 @@ struct Varian {
     }
     if (total > most_slices * static_cast<double>(common))
       file.refuse("its ticks make over 10,000,000 slices. Give them a larger common factor.");
+    if (promised > 0 && promised != static_cast<double>(rows.size()))
+      file.refuse(fmt::format("the shape has {} rows, and its STEPS says {}. Copy the whole file again.",
+                              rows.size(), *promised));
     Points points;
     for (const auto& [line, row] : rows) {
       const bool on = row.size() < 4 || std::fmod(row[3], 2) == 1;

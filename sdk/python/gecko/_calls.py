@@ -23,7 +23,7 @@ PLACES = {
     "top": ("seed", "line", "time_unit", "plugin_path", "ensemble"),
     "model": ("subspace", "drift_scale"),
     "target": ("tolerance", "free_phases", "dressed", "angle"),
-    "pulse": ("bounds", "drives", "ends", "basis", "held", "periodic", "scale"),
+    "pulse": ("bounds", "drives", "ends", "basis", "held", "periodic", "scale", "columns"),
     "run": ("out", "settings", "threads", "progress", "resume", "force"),
 }
 
@@ -138,6 +138,7 @@ def evaluate(pipeline: Source, amplitudes: Any, dt: float, settings: Settings = 
     """Scores a pulse of slices x controls, as `gecko eval --json` does: its infidelity, objectives and checks.
 
     Columns with names, as in a DataFrame, may be in any order. `settings` changes keys, as for run().
+    The amplitudes are taken as they are: `scale` and `columns` describe only the pipeline's own `file`.
     """
     given = GivenPulse(amplitudes, dt)
     if isinstance(pipeline, Mapping) and "file" not in pipeline.get("pulse", {}):
