@@ -62,7 +62,7 @@ def test_varian_ticks_and_gates(tmp_path):
         ("0 1023,5 1", "decimal commas"),
         ("0 1 0.5", "ticks"),
         ("0 1 0", "no points"),
-        ("0 1 1e7\n0 1 1", "10,000,000"),
+        ("0 1 1e7\n0 1 1", "over 100000 slices"),
     ]:
         (tmp_path / "p.RF").write_text(row)
         assert said in start_from(tmp_path, "p.RF", status=2, duration=4, scale=1)

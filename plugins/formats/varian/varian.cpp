@@ -9,7 +9,9 @@ namespace {
 using namespace gecko::sdk;
 using namespace gecko::formats;
 
-constexpr double top = 1023, most_slices = 1e7;
+constexpr double top = 1023;
+/// Rows of up to 255 ticks are always read, and longer ones while they make few slices.
+constexpr double usual_ticks = 255, few_slices = 1e5, most_slices = 1e7;
 
 struct Varian {
   static constexpr auto name = "varian";
@@ -47,8 +49,9 @@ struct Varian {
       common = std::gcd(common, static_cast<std::size_t>(row[2]));
       total += row[2];
     }
-    if (total > most_slices * static_cast<double>(common))
-      file.refuse("its ticks make over 10,000,000 slices. Give them a larger common factor.");
+    const double most = std::clamp(usual_ticks * static_cast<double>(rows.size()), few_slices, most_slices);
+    if (total > most * static_cast<double>(common))
+      file.refuse(fmt::format("its ticks make over {:.0f} slices. Give them a larger common factor.", most));
     if (promised > 0 && promised != static_cast<double>(rows.size()))
       file.refuse(fmt::format("the shape has {} rows, and its STEPS says {}. Copy the whole file again.",
                               rows.size(), *promised));
