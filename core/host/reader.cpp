@@ -263,10 +263,11 @@ Table parse_table(Registry& registry, std::string_view bytes, const std::string&
   }
   if (!array.empty()) throw InputError(fmt::format(no_named_arrays, name, array));
   const std::string extension = lower_case(fs::path(name).extension().string());
-  const std::string hint = extension.empty() || extension == ".csv" || extension == ".tsv" || extension == ".txt"
-                               ? ""
-                               : " No format recognised this file, so it was read as plain text. If it needs a "
-                                 "plugin, check `plugin_path`.";
+  const std::string hint =
+      extension.empty() || extension == ".csv" || extension == ".tsv" || extension == ".txt" || extension == ".dat"
+          ? ""
+          : " No format recognised this file, so it was read as plain text. If it needs a "
+            "plugin, check `plugin_path`.";
   try {
     Table table = read_text(bytes, name);
     table.hint = hint;

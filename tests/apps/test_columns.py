@@ -165,6 +165,14 @@ def test_the_columns_that_are_suggested_settle_it(tmp_path, layout):
     assert result["infidelity"] < 1e-14 and not result["restorations"]
 
 
+def test_a_factor_that_fits_by_chance_is_not_advised(tmp_path):
+    """As I and Q, this is a turn by 2 pi about x, and so an inversion at half the scale."""
+    np.savetxt(tmp_path / "p.dat", np.c_[np.full(4, 25000), COMPOSITE])
+    keys = {"file": "p.dat", "duration": 40e-6, "scale": "2*pi"}
+    said = gecko("check", write_tables(tmp_path, pulse=keys, target=INVERSION, stage=[]), status=2).stderr
+    assert advised(said) == {"columns": ["amplitude", "degrees"]}
+
+
 def test_phases_are_not_taken_for_times(tmp_path):
     np.savetxt(tmp_path / "p.txt", np.c_[30 * np.arange(7), 0.3 * ONES, ONES])
     said = gecko("eval", write_tables(tmp_path, pulse={}), tmp_path / "p.txt", status=2).stderr

@@ -119,14 +119,13 @@ std::string explain_convention(const Setup& setup, const Pulse& pulse, const Rea
     return infidelity <= std::max(setup.tolerance, loose_fit) && infidelity < fitting_share * as_given;
   };
   const auto say = [&](double infidelity, const std::string& difference, const std::string& remedy) {
-    return fmt::format("the pulse misses the target (infidelity {:.2g}), but fits it ({:.2g}) under {}.\n{}",
-                       as_given, infidelity, difference, remedy);
+    const std::string doubt =
+        remedy.find("`columns") == std::string::npos ? explain_doubt(setup, pulse, reading) : "";
+    return fmt::format("the pulse misses the target (infidelity {:.2g}), but fits it ({:.2g}) under {}.\n{}{}{}",
+                       as_given, infidelity, difference, remedy, doubt.empty() ? "" : "\n", doubt);
   };
 
-  for (const Convention& one : conventions) {
-    if (const double infidelity = trials.infidelity(one, ours); fits(infidelity))
-      return say(infidelity, one.difference, remedy_for(one, ours, reading));
-  }
+  // This comes first, since beside large amplitudes the phases do so little that a factor may fit by chance.
   using Words = std::vector<std::string>;
   for (const Words& pair : {Words{"amplitude", "degrees"}, Words{"amplitude", "radians"},
                             Words{"degrees", "amplitude"}, Words{"radians", "amplitude"}}) {
@@ -139,6 +138,10 @@ std::string explain_convention(const Setup& setup, const Pulse& pulse, const Rea
     if (fits(infidelity))
       return say(infidelity, "a reading of its columns as amplitude and phase",
                  fmt::format("Set {} in [pulse].", columns_key(words)));
+  }
+  for (const Convention& one : conventions) {
+    if (const double infidelity = trials.infidelity(one, ours); fits(infidelity))
+      return say(infidelity, one.difference, remedy_for(one, ours, reading));
   }
   for (std::size_t i = 0; i < conventions.size() && setup.dimension <= limits::dense_dimension; ++i) {
     for (std::size_t j = i + 1; j < conventions.size(); ++j) {
