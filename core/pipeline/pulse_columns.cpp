@@ -122,6 +122,7 @@ void apply_columns(Table& table, const std::vector<StatedColumn>& stated, const 
 
 std::string columns_key(const std::vector<std::string>& words) {
   std::vector<std::string> items;
+  items.reserve(words.size());
   for (const std::string& word : words) items.push_back(format_toml_value(Value::of(word)));
   return fmt::format("`columns = [{}]`", printable(fmt::format("{}", fmt::join(items, ", "))));
 }
