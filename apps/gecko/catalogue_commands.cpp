@@ -20,10 +20,12 @@ std::string describe_type(const core::Parameter& key) {
   std::string text =
       key.choices.empty() ? names.at(static_cast<std::size_t>(key.type)) : core::list_words(quoted, "or");
   if (key.has(GECKO_PARAMETER_OR_NAME)) text += " or name";
+  if (key.has(GECKO_PARAMETER_OR_FORMULA)) text += " or formula";
   if (key.has(GECKO_PARAMETER_AT_LEAST)) text += fmt::format(" >= {}", key.minimum);
   if (key.has(GECKO_PARAMETER_ABOVE)) text += fmt::format(" > {}", key.minimum);
   if (key.has(GECKO_PARAMETER_AT_MOST)) text += fmt::format(", <= {}", key.maximum);
-  return key.has(GECKO_PARAMETER_LIST) ? "list of " + text : text;
+  if (key.has(GECKO_PARAMETER_LIST)) text = "list of " + text;
+  return key.has(GECKO_PARAMETER_BY_NAME) ? "table of " + text : text;
 }
 
 void list_keys(const core::Schema& schema, const std::string& prefix, std::vector<KeyRow>& rows) {

@@ -68,7 +68,7 @@ std::vector<PluginTest> model_checks(const core::Plugin& plugin, Value parameter
   core::resolve(parameters, plugin.schema, plugin.title(), surroundings);
   const auto model = std::make_shared<const core::Model>(std::make_shared<core::Plugin>(plugin), parameters,
                                                          &core::host_services());
-  const std::size_t controls = model->controls.size(), size = 2 * model->dimension * model->dimension;
+  const std::size_t controls = model->inputs(), size = 2 * model->dimension * model->dimension;
   const auto amplitudes = [=](std::size_t seed) {
     return core::random_pulse({1, controls, 1, {}}, 1, core::Bounds(controls), seed).amplitudes;
   };
@@ -107,7 +107,8 @@ std::vector<PluginTest> model_checks(const core::Plugin& plugin, Value parameter
            if (arma::norm(arma::vec(part(all, 0)) - arma::vec(matrices(at, false))) > 1e-12 * largest(all))
              throw Error("H depends on whether its derivatives are asked for.");
            check_derivative([&](double x) { return at[k] = x, matrices(at, false); }, at[k], claimed,
-                            largest(claimed), "an entry of dH/d" + model->controls[k]);
+                            largest(claimed),
+                            "an entry of dH/d" + (k < model->controls.size() ? model->controls[k] : "t"));
          }
        }}};
   if (model->sparse()) checks.push_back(sparse);

@@ -106,8 +106,8 @@ Section drive_section(const core::Plan& plan, const core::Run& run) {
 
 Section line_section(const core::Plan& plan, const core::Run& run) {
   Section section{"Sent and seen", "seen"};
-  if (!plan.problem->line) return section;
-  const Pulse seen = plan.problem->line->apply(run.pulse);
+  if (!plan.problem->states_line()) return section;
+  const Pulse seen = plan.problem->line->shown(run.pulse);
   for (std::size_t k = 0; k < plan.controls.size(); ++k) {
     section.figures.push_back(
         {plan.controls[k] + " through the line",

@@ -34,13 +34,13 @@ std::string Result::report() const {
 Pulse Result::seen() const {
   const auto turn = core::blas_turn();
   const auto& line = state_->plan().problem->line;
-  return line ? line->apply(pulse()) : pulse();
+  return line ? line->shown(pulse()) : pulse();
 }
 
 std::vector<std::complex<double>> Result::hamiltonians() const {
   const auto turn = core::blas_turn();
-  const Pulse played = seen();
   const core::HostedProblem& problem = *state_->plan().problem;
+  const Pulse played = problem.line ? problem.line->apply(pulse()) : pulse();
   problem.model->require_dense();
   const std::size_t entries = problem.system.dimension * problem.system.dimension;
   std::vector<std::complex<double>> all(entries * played.slices);

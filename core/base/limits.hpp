@@ -9,6 +9,7 @@ inline constexpr std::size_t pipeline_bytes = std::size_t{4} << 20;
 inline constexpr std::size_t data_bytes = std::size_t{1} << 30;
 inline constexpr std::size_t entries = data_bytes / 16;  ///< in all of a compressed file's arrays
 inline constexpr std::size_t nesting = 32;
+inline constexpr std::size_t formula_bytes = 100'000, formula_depth = 100;
 inline constexpr std::size_t dimension = 65'536;
 inline constexpr std::size_t dense_dimension = 1024;  ///< of anything that takes an N x N matrix
 inline constexpr std::size_t controls = 1024;

@@ -28,6 +28,19 @@ std::optional<double> parse_factor(std::string_view text) {
   return number && std::isfinite(*number) ? std::optional(sign * *number) : std::nullopt;
 }
 
+std::optional<double> parse_product(std::string_view text) {
+  double product = 1;
+  for (char operation = '*';;) {
+    const std::size_t end = text.find_first_of("*/");
+    const auto factor = parse_factor(text.substr(0, end));
+    if (!factor || (operation == '/' && *factor == 0)) return std::nullopt;
+    product = operation == '*' ? product * *factor : product / *factor;
+    if (end == std::string_view::npos) return std::isfinite(product) ? std::optional(product) : std::nullopt;
+    operation = text[end];
+    text.remove_prefix(end + 1);
+  }
+}
+
 }  // namespace
 
 Matrix from_rows(const std::vector<Complex>& entries, std::size_t rows) {
@@ -45,19 +58,6 @@ std::optional<double> parse_decimal(std::string_view text) {
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
   if (error != std::errc() || end != text.data() + text.size()) return std::nullopt;
   return sign * number;
-}
-
-std::optional<double> parse_product(std::string_view text) {
-  double product = 1;
-  for (char operation = '*';;) {
-    const std::size_t end = text.find_first_of("*/");
-    const auto factor = parse_factor(text.substr(0, end));
-    if (!factor || (operation == '/' && *factor == 0)) return std::nullopt;
-    product = operation == '*' ? product * *factor : product / *factor;
-    if (end == std::string_view::npos) return std::isfinite(product) ? std::optional(product) : std::nullopt;
-    operation = text[end];
-    text.remove_prefix(end + 1);
-  }
 }
 
 std::optional<Complex> parse_complex(std::string_view text) {

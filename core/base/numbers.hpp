@@ -30,10 +30,8 @@ Matrix from_rows(const std::vector<Complex>& entries, std::size_t rows);
 /// A decimal number in any locale's process, "nan" and "inf" included.
 std::optional<double> parse_decimal(std::string_view text);
 
-/// A finite product of numbers and `pi`, joined by * and /.
-std::optional<double> parse_product(std::string_view text);
-
-/// A finite "0.5", "-i", "1-2j" or "(1+2j)"; each part may be a product.
+/// A finite "0.5", "-i", "1-2j" or "(1+2j)", as a data file may have it. Each part may be a product of numbers and
+/// `pi`, so "1/2i" is i/2.
 std::optional<Complex> parse_complex(std::string_view text);
 
 }  // namespace gecko::core

@@ -147,17 +147,21 @@ std::string list_words(const std::vector<std::string>& words, std::string_view l
   return text;
 }
 
-std::string suggest(std::string_view word, const std::vector<std::string>& choices) {
+std::size_t nearest_choice(std::string_view word, const std::vector<std::string>& choices) {
   const std::string typed = lower_case(word.substr(0, 100));
-  std::size_t nearest = std::min<std::size_t>(3, typed.size() / 3 + 1) + 1;
-  std::string hint;
-  for (const std::string& choice : choices) {
-    if (const std::size_t distance = edit_distance(typed, lower_case(choice)); distance < nearest) {
+  std::size_t nearest = std::min<std::size_t>(3, typed.size() / 3 + 1) + 1, index = choices.size();
+  for (std::size_t i = 0; i < choices.size(); ++i) {
+    if (const std::size_t distance = edit_distance(typed, lower_case(choices[i])); distance < nearest) {
       nearest = distance;
-      hint = " Did you mean " + in_quotes(choice) + "?";
+      index = i;
     }
   }
-  return hint;
+  return index;
+}
+
+std::string suggest(std::string_view word, const std::vector<std::string>& choices) {
+  const std::size_t index = nearest_choice(word, choices);
+  return index < choices.size() ? " Did you mean " + in_quotes(choices[index]) + "?" : "";
 }
 
 }  // namespace gecko::core

@@ -29,6 +29,9 @@ std::string describe_bytes(double bytes);
 /// "a, b and c", or with another last word.
 std::string list_words(const std::vector<std::string>& words, std::string_view last = "and");
 
+/// The index of the choice that a misspelt word is nearest to, or their count if none is near.
+std::size_t nearest_choice(std::string_view word, const std::vector<std::string>& choices);
+
 /// ` Did you mean "x"?` for the nearest choice, or nothing if none is near.
 std::string suggest(std::string_view word, const std::vector<std::string>& choices);
 

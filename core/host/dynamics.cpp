@@ -34,7 +34,7 @@ template <bool ForSolver>
 void serve_hamiltonian(Lent self, const double* amplitudes, GeckoComplex* hamiltonian, GeckoComplex* derivatives) {
   problem_of(self).model->require_dense();
   std::vector<Complex> unwanted(hamiltonian != nullptr ? 0 : self->dimension * self->dimension);
-  (ForSolver ? problem_of(self) : without_line(self))
+  (ForSolver && !problem_of(self).model->timed ? problem_of(self) : without_line(self))
       .system.hamiltonian(amplitudes, hamiltonian != nullptr ? native(hamiltonian) : unwanted.data(),
                           native(derivatives));
 }
@@ -63,7 +63,10 @@ Propagation& propagated(const Problem& problem, const GeckoPulse* pulse, bool de
 
 const HostedProblem& without_line(Lent dynamics) {
   if (problem_of(dynamics).line)
-    throw InputError("it follows the slices that are sent, and under a [line] the device sees others.");
+    throw InputError(
+        problem_of(dynamics).line->stated
+            ? "it follows the slices that are sent, and under a [line] the device sees others."
+            : "it follows the slices that are sent, and those do not tell the time t that H depends on.");
   return problem_of(dynamics);
 }
 
@@ -90,13 +93,14 @@ HostedProblem::HostedProblem(const HostedProblem& like, std::shared_ptr<const Mo
     : Problem(like, given, like.target), model(std::move(given)), hardware(like.hardware) {}
 
 GeckoDynamics HostedProblem::services(bool for_solver) {
-  for (std::size_t k = names_.size(); k < model->controls.size(); ++k) names_.push_back(model->controls[k].c_str());
+  for (std::size_t k = names_.size(); k < controls(); ++k)
+    names_.push_back(k < model->controls.size() ? model->controls[k].c_str() : "t");
   return {.size = sizeof(GeckoDynamics),
           .context = this,
           .host = model->host(),
           .dimension = system.dimension,
           .states = target.states(),
-          .controls = system.controls,
+          .controls = controls(),
           .residuals = unreduced_residuals(),
           .control_names = names_.data(),
           .initial = reinterpret_cast<const GeckoComplex*>(target.initial().memptr()),

@@ -1,11 +1,14 @@
-// The extensions device/1, phases/1, states/1 and terms/1.
+// The extensions device/1, formulas/1, phases/1, states/1 and terms/1.
+#include "core/base/text.hpp"
 #include "core/host/dynamics.hpp"
+#include "core/host/formula.hpp"
 
 namespace gecko::core {
 namespace {
 
 const Hardware& hardware_of(Lent dynamics) { return *problem_of(dynamics).hardware; }
 const Model& model_of(Lent dynamics) { return *problem_of(dynamics).model; }
+bool is_time(Lent dynamics, std::size_t control) { return control == model_of(dynamics).controls.size(); }
 
 std::int32_t serve_drive(Lent dynamics, std::size_t index, GeckoDrive* found) {
   if (index >= hardware_of(dynamics).drives.size()) return 0;
@@ -23,6 +26,18 @@ void serve_number(Lent lent, const char* parameter, double* value) { *value = mo
 void serve_operator(Lent lent, std::size_t index, GeckoTakeEntries take, void* context) {
   hand_over(model_of(lent).operator_matrix(index), take, context);
 }
+
+void serve_operator_function(Lent lent, std::size_t index, std::size_t count, const double* arguments,
+                             GeckoTakeEntries take, void* context) {
+  hand_over(model_of(lent).operator_function(index, {arguments, count}), take, context);
+}
+
+void serve_parse(const char* text, void (*take)(void*, std::size_t, const GeckoStep*), void* context) {
+  const std::vector<GeckoStep> steps = parse_formula(text);
+  take(context, steps.size(), steps.data());
+}
+
+GeckoComplex for_plugin(Complex value) { return {value.real(), value.imag()}; }
 
 void serve_terms(Lent lent, GeckoTakeEntries take, void* context) {
   for (const SparseMatrix& term : problem_of(lent).system.terms) hand_over(term, take, context);
@@ -75,17 +90,42 @@ void serve_compare(Lent dynamics, const GeckoPulse* pulse, const double* phases,
 constexpr GeckoDevice device_services{
     .size = sizeof(GeckoDevice),
     .drive = serve_drive,
-    .periodic = [](Lent lent, std::size_t control) { return hardware_of(lent).controls[control].periodic ? 1 : 0; },
+    .periodic =
+        [](Lent lent, std::size_t control) {
+          return !is_time(lent, control) && hardware_of(lent).controls[control].periodic ? 1 : 0;
+        },
     .bounds =
         [](Lent lent, std::size_t control, double* lower, double* upper) {
-          *lower = hardware_of(lent).bounds.lower[control];
-          *upper = hardware_of(lent).bounds.upper[control];
+          const Domain& domain = problem_of(lent).system.domain;
+          *lower = is_time(lent, control) ? domain.lower.back() : hardware_of(lent).bounds.lower[control];
+          *upper = is_time(lent, control) ? domain.upper.back() : hardware_of(lent).bounds.upper[control];
         },
     .is_qubit_state = [](Lent lent, std::size_t state) { return model_of(lent).is_qubit_state(state) ? 1 : 0; },
     .past_line = [](Lent lent) { return &problem_of(lent).past_line().dynamics(); },
     .number = served<serve_number>,
     .operator_name = [](Lent lent, std::size_t index) { return model_of(lent).operator_name(index); },
     .operator_matrix = served<serve_operator>};
+
+constexpr GeckoFormulas formula_services{
+    .size = sizeof(GeckoFormulas),
+    .parse = served<serve_parse>,
+    .function_name = function_name,
+    .function =
+        [](std::size_t index, GeckoComplex x) {
+          return for_plugin(apply_function(index, {x.re, x.im}));
+        },
+    .power =
+        [](GeckoComplex x, GeckoComplex y) {
+          return for_plugin(raise_to({x.re, x.im}, {y.re, y.im}));
+        },
+    .nearest =
+        [](const char* word, std::size_t count, const char* const* names) {
+          return nearest_choice(word, {names, names + count});
+        },
+    .constant_name = [](Lent lent, std::size_t index) { return model_of(lent).constant_name(index); },
+    .operator_function_name = [](Lent lent,
+                                 std::size_t index) { return model_of(lent).operator_function_name(index); },
+    .operator_function = served<serve_operator_function>};
 
 constexpr GeckoTerms term_services{sizeof(GeckoTerms),
                                    [](Lent lent) { return problem_of(lent).system.terms.size(); }, serve_terms,
@@ -101,6 +141,7 @@ constexpr GeckoPhases phase_services{sizeof(GeckoPhases),
 
 const void* dynamics_extension(std::string_view name) {
   if (name == GECKO_EXTENSION_DEVICE) return &device_services;
+  if (name == GECKO_EXTENSION_FORMULAS) return &formula_services;
   if (name == GECKO_EXTENSION_TERMS) return &term_services;
   if (name == GECKO_EXTENSION_STATES) return &state_services;
   return name == GECKO_EXTENSION_PHASES ? &phase_services : nullptr;

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <bit>
 #include <numeric>
 #include <set>
 
@@ -64,7 +65,9 @@ Model::Model(std::shared_ptr<const Plugin> plugin, Value parameters, const Gecko
                                  (sparse() ? "" : " A model that gives `sparse_terms` may have more states."));
   }
   dimension = layout->dimension;
-  linear = layout->linear != 0;
+  const auto* time = plugin_->extension<GeckoTime>(GECKO_EXTENSION_TIME);
+  timed = time != nullptr && time->timed(self_) != 0;
+  linear = layout->linear != 0 && !timed;
   for (std::size_t k = 0; k < layout->controls; ++k)
     controls.emplace_back(layout->control_names[k] != nullptr ? layout->control_names[k] : "");
   check_names();
@@ -79,6 +82,18 @@ Model::Model(std::shared_ptr<const Plugin> plugin, Value parameters, const Gecko
                               fmt::join(subspace, ", "), dimension - 1));
   in_subspace_.resize(dimension);
   for (const std::size_t state : subspace) in_subspace_[state] = true;
+  read_radices();
+}
+
+void Model::read_radices() {
+  const auto* labels = plugin_->extension<GeckoLabels>(GECKO_EXTENSION_LABELS);
+  double count = 1;
+  while (const std::size_t radix =
+             labels != nullptr && radices.size() < 64 ? labels->radix(self_, radices.size()) : 0)
+    count *= static_cast<double>(radices.emplace_back(radix));
+  if (!radices.empty() && count != static_cast<double>(subspace.size()))
+    plugin_->fail("gave labels for another number of states than gates act on.");
+  if (radices.empty() && std::has_single_bit(subspace.size())) radices.assign(std::countr_zero(subspace.size()), 2);
 }
 
 void Model::check_names() const {
@@ -156,7 +171,7 @@ std::vector<SparseMatrix> Model::terms() const {
 
 void Model::coefficients(const double* amplitudes, std::size_t count, double* values, double* derivatives) const {
   if (!sparse()) throw Error("the model has no terms.");
-  const std::size_t slopes = derivatives != nullptr ? count * controls.size() : 0;
+  const std::size_t slopes = derivatives != nullptr ? count * inputs() : 0;
   std::fill_n(values, count, 0.0);
   std::fill_n(derivatives, slopes, 0.0);
   call([&](GeckoError* error) {
@@ -171,13 +186,13 @@ void Model::hamiltonian(const double* amplitudes, Complex* matrix, Complex* deri
   require_dense();
   const std::size_t entries = dimension * dimension;
   std::fill_n(matrix, entries, Complex());
-  if (derivatives != nullptr) std::fill_n(derivatives, entries * controls.size(), Complex());
+  if (derivatives != nullptr) std::fill_n(derivatives, entries * inputs(), Complex());
   call([&](GeckoError* error) {
     return functions().hamiltonian(self_, amplitudes, reinterpret_cast<GeckoComplex*>(matrix),
                                    reinterpret_cast<GeckoComplex*>(derivatives), error);
   });
   check_hermitian(matrix, "a Hamiltonian");
-  for (std::size_t k = 0; derivatives != nullptr && k < controls.size(); ++k)
+  for (std::size_t k = 0; derivatives != nullptr && k < inputs(); ++k)
     check_hermitian(derivatives + k * entries, "a derivative");
 }
 
@@ -209,6 +224,45 @@ SparseMatrix Model::operator_matrix(std::size_t index) const {
   if (operator_name(index) == nullptr) throw Error("the model has no such operator.");
   const auto& extension = *plugin_->extension<GeckoOperators>(GECKO_EXTENSION_OPERATORS);
   return gather([&](auto... rest) { return extension.matrix(self_, index, rest...); })[0];
+}
+
+const char* Model::operator_function_name(std::size_t index) const {
+  const auto* extension = plugin_->extension<GeckoOperatorFunctions>(GECKO_EXTENSION_OPERATOR_FUNCTIONS);
+  return extension != nullptr ? extension->name(self_, index) : nullptr;
+}
+
+SparseMatrix Model::operator_function(std::size_t index, std::span<const double> arguments) const {
+  if (operator_function_name(index) == nullptr) throw Error("the model has no such operator.");
+  const auto& extension = *plugin_->extension<GeckoOperatorFunctions>(GECKO_EXTENSION_OPERATOR_FUNCTIONS);
+  std::string refusal;
+  try {
+    return gather([&](GeckoTakeEntries take, void* context, GeckoError* error) {
+      const GeckoStatus status =
+          extension.matrix(self_, index, arguments.size(), arguments.data(), take, context, error);
+      refusal.assign(error->message, std::ranges::find(error->message, '\0'));
+      return status;
+    })[0];
+  } catch (const InputError&) {
+    throw InputError(refusal);  // Its place is in the caller's formula, and not in [model].
+  }
+}
+
+const char* Model::constant_name(std::size_t index) const {
+  const Value* table = parameters_.find("constants");
+  const bool has = table != nullptr && table->kind == Value::Kind::table && index < table->items.size();
+  return has ? table->items[index].key.c_str() : nullptr;
+}
+
+void Model::check_domain(const Domain& bounds, const std::vector<Drive>& drives) const {
+  const auto* extension = plugin_->extension<GeckoDomain>(GECKO_EXTENSION_DOMAIN);
+  if (extension == nullptr) return;
+  std::vector<GeckoDrive> discs;
+  discs.reserve(drives.size());
+  for (const Drive& drive : drives)
+    discs.push_back({sizeof(GeckoDrive), drive.name.c_str(), drive.i, drive.q, drive.max});
+  call([&](GeckoError* error) {
+    return extension->check(self_, bounds.lower.data(), bounds.upper.data(), discs.size(), discs.data(), error);
+  });
 }
 
 double Model::number(const std::string& path) const {
@@ -254,7 +308,8 @@ std::shared_ptr<const Model> Model::varied(const std::string& path, double offse
                                  in_quotes(path), split(error.what(), '\n')[0]));
   }
   auto model = std::make_shared<const Model>(plugin_, std::move(changed), host_);
-  if (model->dimension != dimension || model->controls != controls || model->subspace != subspace) {
+  if (model->dimension != dimension || model->controls != controls || model->timed != timed ||
+      model->subspace != subspace) {
     throw InputError(fmt::format("an error in {} changes the model's states or controls. Choose another number.",
                                  in_quotes(path)));
   }

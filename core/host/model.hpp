@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <span>
 
 #include "core/host/instance.hpp"
 #include "core/numerics/propagation/system.hpp"
@@ -13,6 +14,7 @@ class Model final : public Instance<GeckoModel>, public Hamiltonian {
   Model(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoHost* host);
 
   std::vector<std::size_t> subspace;  ///< the states that gates act on
+  std::vector<std::size_t> radices;   ///< of the digits of their labels; empty if they have none
 
   /// What it says of its own controls.
   [[nodiscard]] std::vector<Drive> drives() const;
@@ -20,6 +22,12 @@ class Model final : public Instance<GeckoModel>, public Hamiltonian {
   /// The name of an operator that it offers, or null past the last, and that operator.
   [[nodiscard]] const char* operator_name(std::size_t index) const;
   [[nodiscard]] SparseMatrix operator_matrix(std::size_t index) const;
+  /// The same for its operators that take numbers, and for the keys of its table `constants`.
+  [[nodiscard]] const char* operator_function_name(std::size_t index) const;
+  [[nodiscard]] SparseMatrix operator_function(std::size_t index, std::span<const double> arguments) const;
+  [[nodiscard]] const char* constant_name(std::size_t index) const;
+  /// Lets it refuse bounds within which it has no value.
+  void check_domain(const Domain& bounds, const std::vector<Drive>& drives) const;
   [[nodiscard]] bool is_qubit_state(std::size_t state) const { return state < dimension && in_subspace_[state]; }
   /// The number at a dotted path of its parameters.
   [[nodiscard]] double number(const std::string& path) const;
@@ -51,6 +59,7 @@ class Model final : public Instance<GeckoModel>, public Hamiltonian {
 
  private:
   void check_names() const;
+  void read_radices();
   void check_hermitian(const Complex* matrix, const char* what) const;
 
   [[nodiscard]] std::vector<SparseMatrix> gather(

@@ -175,11 +175,15 @@ void Plugin::raise(GeckoStatus status, GeckoError& error, const Value& parameter
     throw InputError(fmt::format("{}", fmt::join(lines, "\n")));
   }
   const std::string key = error.parameter[0] != '\0' ? fmt::format(", at `{}`", printable(error.parameter)) : "";
-  parameters.nearest(error.parameter)
-      .place.refuse(fmt::format("{}{}: {}", title(), key, printable(error.message)),
-                    file.empty() ? ""
-                                 : fmt::format("`gecko plugins {} --path {}` lists its parameters.", name,
-                                               file.parent_path().string()));
+  const Value& blamed = parameters.nearest(error.parameter);
+  const std::string cause = fmt::format("{}{}: {}", title(), key, printable(error.message));
+  if (error.position > 0 && blamed.kind == Value::Kind::string) blamed.refuse_at(error.position - 1, cause);
+  // Every release of the SDK words it so, and only the host knows what is wrong with the formula.
+  if (cause.find("` must be a finite number") != std::string::npos)
+    blamed.check_formula(fmt::format("{}: `{}`", title(), printable(error.parameter)));
+  blamed.place.refuse(cause, file.empty() ? ""
+                                          : fmt::format("`gecko plugins {} --path {}` lists its parameters.", name,
+                                                        file.parent_path().string()));
 }
 
 }  // namespace gecko::core

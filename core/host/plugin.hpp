@@ -4,6 +4,7 @@
 
 #include <functional>
 
+#include "core/host/formula.hpp"
 #include "core/host/schema.hpp"
 
 namespace gecko::core {
@@ -20,6 +21,8 @@ struct Service<Function> {
       if (error != nullptr) {
         std::snprintf(error->message, sizeof error->message, "%s", failure.what());
         error->parameter[0] = '\0';
+        const auto* mistake = dynamic_cast<const FormulaError*>(&failure);
+        if (mistake != nullptr && error->size > offsetof(GeckoError, position)) error->position = mistake->at + 1;
       }
       return dynamic_cast<const InputError*>(&failure) != nullptr ? GECKO_BAD_INPUT : GECKO_FAILED;
     }
@@ -88,6 +91,7 @@ struct Plugin {
     GeckoError error;
     error.size = sizeof error;
     error.message[0] = error.parameter[0] = '\0';
+    error.position = 0;
     GeckoStatus status = GECKO_FAILED;
     try {
       status = function(&error);

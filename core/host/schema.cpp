@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "core/base/text.hpp"
+#include "core/host/formula.hpp"
 #include "core/host/registry.hpp"
 #include "core/host/toml.hpp"
 
@@ -51,9 +52,14 @@ void resolve_path(Value& value, Surroundings& surroundings) {
 }
 
 Complex read_entry(const Value& entry) {
+  if (entry.kind == Kind::string) {
+    if (const auto plain = parse_complex(entry.text)) return *plain;
+    entry.check_formula("a matrix entry", true);
+    return evaluate_formula(entry.text, true);
+  }
   if (const auto real = entry.number()) return *real;
-  if (const auto complex = entry.kind == Kind::string ? parse_complex(entry.text) : std::nullopt) return *complex;
   if (entry.kind == Kind::list && entry.items.size() == 2) {
+    for (const Value& part : entry.items) part.check_formula("a matrix entry");
     const auto re = entry.items[0].number(), im = entry.items[1].number();
     if (re && im) return {*re, *im};
   }
@@ -77,12 +83,22 @@ Matrix read_rows(const Value& rows) {
   return matrix;
 }
 
+/// Whether a string that could be a formula is meant as a file, even one that is missing.
+bool names_file(const std::string& text, const Surroundings& surroundings) {
+  const fs::path file = file_and_array((surroundings.folder / text).string()).first;
+  const std::array endings{".npy", ".npz", ".mat", ".txt", ".csv", ".tsv", ".dat"};
+  std::error_code error;
+  return surroundings.holds(text) || fs::is_regular_file(file, error) ||
+         std::ranges::count(endings, lower_case(file.extension().string())) > 0;
+}
+
 void resolve_matrix(Value& value, const Parameter& parameter, Surroundings& surroundings) {
-  if (value.matrix) return;
+  if (value.matrix || (value.kind == Kind::table && parameter.has(GECKO_PARAMETER_OR_FORMULA))) return;
   if (value.kind == Kind::string) {
     const bool is_name = value.text.find_first_of("./") == std::string::npos ||
                          std::ranges::count(surroundings.controls, value.text) > 0;
     if (is_name && parameter.has(GECKO_PARAMETER_OR_NAME)) return;
+    if (parameter.has(GECKO_PARAMETER_OR_FORMULA) && !names_file(value.text, surroundings)) return;
     resolve_path(value, surroundings);
     try {
       Table table = surroundings.table(value.text);
@@ -134,7 +150,8 @@ void resolve_item(Value& value, const Parameter& parameter, Surroundings& surrou
       break;
     case GECKO_TYPE_REAL: {
       const auto number = value.number();
-      if (!number) refuse_type(value, parameter, "a finite number, or a product such as \"2*pi*0.1\"");
+      if (!number) value.check_formula("`" + parameter.name + "`");
+      if (!number) refuse_type(value, parameter, "a finite number, or a formula such as \"2*pi*0.1\"");
       check_range(value, *number, parameter);
       value.kind = Kind::real;
       value.real = *number;
@@ -191,6 +208,13 @@ std::size_t find_control(const std::string& name, const Place& place, const std:
 }
 
 void resolve_value(Value& value, const Parameter& parameter, Surroundings& surroundings) {
+  if (parameter.has(GECKO_PARAMETER_BY_NAME)) {
+    if (value.kind != Kind::table) refuse_type(value, parameter, "a table, as in { name = ... }");
+    Parameter each = parameter;
+    each.flags &= ~std::uint32_t{GECKO_PARAMETER_BY_NAME};
+    for (Value& item : value.items) resolve_value(item, each, surroundings);
+    return;
+  }
   if (!parameter.has(GECKO_PARAMETER_LIST)) return resolve_item(value, parameter, surroundings);
   if (value.kind != Kind::list) refuse_type(value, parameter, "a list in [ ]");
   for (Value& item : value.items) resolve_item(item, parameter, surroundings);
@@ -202,13 +226,15 @@ Table Surroundings::table(const std::string& path) const {
   return holds(path) ? parse_table(formats, in_memory->at(path), path) : read_table(formats, path);
 }
 
-void resolve(Value& table, const Schema& schema, const std::string& owner, Surroundings& surroundings) {
+void resolve(Value& table, const Schema& schema, const std::string& owner, Surroundings& surroundings,
+             const std::string& advice) {
   std::vector<std::string> keys;
   for (const Parameter& parameter : schema) keys.push_back(parameter.name);
   for (const Value& item : table.items) {
     if (std::find(keys.begin(), keys.end(), item.key) != keys.end()) continue;
-    item.key_place.refuse(fmt::format("{} has no key {}.{}", owner, in_quotes(item.key), suggest(item.key, keys)),
-                          keys.empty() ? "It takes none." : fmt::format("Its keys are {}.", list_words(keys)));
+    item.key_place.refuse(
+        fmt::format("{} has no key {}.{}", owner, in_quotes(item.key), suggest(item.key, keys)),
+        keys.empty() ? "It takes none." : fmt::format("Its keys are {}.{}", list_words(keys), advice));
   }
   for (const Parameter& parameter : schema) {
     Value* value = table.find(parameter.name);

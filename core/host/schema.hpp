@@ -59,8 +59,9 @@ struct Surroundings {
 
 /// Checks a table against its schema and brings it to the one form that the program reads: defaults filled
 /// in, reals computed, choices in their own letter case, paths absolute, matrices read.
-/// `owner` names the table in messages, as in `[pulse]` or `the quality "smooth"`.
-void resolve(Value& table, const Schema& schema, const std::string& owner, Surroundings& surroundings);
+/// `owner` names the table in messages, as in `[pulse]` or `the quality "smooth"`. `advice` follows an unknown key.
+void resolve(Value& table, const Schema& schema, const std::string& owner, Surroundings& surroundings,
+             const std::string& advice = "");
 
 /// The same for one value.
 void resolve_value(Value& value, const Parameter& parameter, Surroundings& surroundings);

@@ -40,8 +40,12 @@ struct Value {
   static Value of(std::int64_t number) { return {.kind = Kind::integer, .integer = number}; }
   static Value of(std::string string) { return {.kind = Kind::string, .text = std::move(string)}; }
 
-  /// An integer, a real, or a string such as "pi/2".
+  /// An integer, a real, or a formula such as "pi/2".
   [[nodiscard]] std::optional<double> number() const;
+  /// For a value that should be a number: refuses a string that is none, with a caret under the mistake.
+  void check_formula(const std::string& subject, bool may_be_complex = false) const;
+  /// As Place::refuse, with a caret under one byte of this string.
+  [[noreturn]] void refuse_at(std::size_t byte, const std::string& cause, const std::string& remedy = "") const;
   [[nodiscard]] std::size_t count() const { return static_cast<std::size_t>(integer); }
 
   [[nodiscard]] const Value* find(std::string_view name) const;

@@ -8,6 +8,7 @@ namespace gecko::core {
 namespace {
 
 std::optional<std::array<double, 2>> two_numbers(const Value& value) {
+  for (const Value& item : value.items) item.check_formula("each of the two");
   if (value.kind != Value::Kind::list || value.items.size() != 2 || !value.items[0].number() ||
       !value.items[1].number())
     return std::nullopt;
@@ -96,6 +97,7 @@ class HardwareTable {
 
   void read_ends(const Value& ends) {
     const std::string remedy = "Write ends = 0 for all controls, or ends = { control = [first, last] }.";
+    ends.check_formula("`ends`");
     if (const auto all = ends.number()) {
       for (ControlRules& rules : hardware_.controls) rules.ends = {*all, *all};
       return;
@@ -201,8 +203,8 @@ class HardwareTable {
     constexpr double rounding = 1e-9;  // of the largest entry
     if (model_.linear) return false;
     Random random(0);
-    std::vector<double> amplitudes(model_.controls.size());
-    for (std::size_t k = 0; k < amplitudes.size(); ++k) {
+    std::vector<double> amplitudes(model_.inputs(), start_.duration() / std::numbers::phi);  // The last may be t.
+    for (std::size_t k = 0; k < model_.controls.size(); ++k) {
       const double low = hardware_.bounds.lower[k], high = hardware_.bounds.upper[k],
                    share = random.uniform(0.2, 1);
       amplitudes[k] = share > low && share < high ? share : low + (high - low) * share;
@@ -216,10 +218,13 @@ class HardwareTable {
         model_.hamiltonian(amplitudes.data(), reinterpret_cast<Complex*>(all.memptr()), nullptr);
       return all;
     };
-    const arma::vec before = numbers();
-    amplitudes[control] += 2 * std::numbers::pi;
-    const arma::vec after = numbers();
-    return arma::abs(after - before).max() <= rounding * arma::abs(before).max();
+    try {
+      const arma::vec before = numbers();
+      amplitudes[control] += 2 * std::numbers::pi;
+      return arma::abs(numbers() - before).max() <= rounding * arma::abs(before).max();
+    } catch (const InputError&) {  // It has no value there.
+      return false;
+    }
   }
 
   /// The key that pins one slice of a control and its value there, or else the bounds' value nearest to zero.

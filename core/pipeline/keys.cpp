@@ -26,13 +26,15 @@ const Schema& top() {
 const Schema& target() {
   static const Schema schema{
       choice("gate", "A named gate. Controlled gates act on the last qubit.", "",
-             {"x", "y", "z", "h", "sx", "cz", "cnot", "swap", "iswap", "toffoli", "ccz", "qft", "rx", "ry", "rz",
-              "rzz"}),
-      {"angle", GECKO_TYPE_REAL, "Of rx, ry, rz and rzz: exp(-i angle P/2)."},
+             {"x",   "y",   "z",        "h",  "sx", "cz", "cnot", "swap", "iswap", "sqrt-iswap", "toffoli",
+              "ccz", "qft", "identity", "rx", "ry", "rz", "rxx",  "ryy",  "rzz",   "cphase"}),
+      {"angle", GECKO_TYPE_REAL,
+       "Of rx, ry, rz, rxx, ryy and rzz: exp(-i angle P/2). Of cphase: the phase of the last state."},
       {"matrix", GECKO_TYPE_MATRIX, "A unitary on the qubit states, as a list of rows."},
       {"file", GECKO_TYPE_MATRIX, "The same from a .npy or text file."},
       {"from", GECKO_TYPE_ANY,
-       "A transfer's first state: a bit string, or a vector over the qubit states or over all states, inline or as "
+       "A transfer's first state: a label of digits, or a vector over the qubit states or over all states, inline "
+       "or as "
        "a file."},
       {"to", GECKO_TYPE_ANY, "Its last state."},
       {.name = "transfers",
@@ -103,7 +105,9 @@ const Schema& line() {
        .default_value = "[]",
        .flags = list,
        .fields = {{"controls", GECKO_TYPE_CONTROLS, "The controls that pass through it."},
-                  {"taps", GECKO_TYPE_MATRIX, "The h of y_n = sum h_j x_(n-j), inline or as a file."},
+                  {"taps", GECKO_TYPE_MATRIX,
+                   "The h of y_n = sum h_j x_(n-j), inline or as a file. Complex ones act on I + iQ of each drive, "
+                   "or of each two controls."},
                   {"tau", GECKO_TYPE_REAL, "The time constant of a first-order low-pass.", "", above, 0}}},
       {"mixing", GECKO_TYPE_MATRIX,
        "Last, the controls are multiplied by this matrix, a row for each that is seen."},

@@ -1,5 +1,7 @@
 #include "core/pipeline/plan.hpp"
 
+#include <numbers>
+
 #include "core/pipeline/tables.hpp"
 
 namespace gecko::core {
@@ -20,6 +22,25 @@ Workload workload_of(const Setup& setup, const Line* line) {
   if (line == nullptr) return {static_cast<double>(start.slices), start.dt, amplitude};
   return {static_cast<double>(line->seen_slices(start.slices)), start.dt / static_cast<double>(line->oversample),
           amplitude};
+}
+
+/// Where the model is asked for H, once it has agreed to that. Within a drive's disc, trials keep to a square.
+Domain checked_domain(const Model& model, const Setup& setup, const Line* line) {
+  Domain domain{setup.hardware->bounds.lower, setup.hardware->bounds.upper};
+  if (model.timed) {
+    const double step = setup.start.dt / static_cast<double>(line->oversample);
+    domain.lower.push_back(step / 2);
+    domain.upper.push_back(step * (static_cast<double>(line->seen_slices(setup.start.slices)) - 0.5));
+  }
+  model.check_domain(domain, setup.hardware->drives);
+  for (const Drive& drive : setup.hardware->drives) {
+    for (const std::size_t k : {drive.i, drive.q}) {
+      const double half_side = drive.max / std::numbers::sqrt2, low = domain.lower[k], high = domain.upper[k];
+      domain.lower[k] = std::clamp(-half_side, low, high);
+      domain.upper[k] = std::clamp(half_side, low, high);
+    }
+  }
+  return domain;
 }
 
 }  // namespace
@@ -53,15 +74,14 @@ Plan make_plan(Value& document, Loader loader, std::shared_ptr<const HostedProbl
   plan.tolerance = plan.target.at("tolerance").real;
   Value& pulse = *document.find("pulse");
   read_pulse_table(pulse, *model, loader.surroundings, plan);
-  const auto line =
-      document.find("line") != nullptr ? read_line(*document.find("line"), loader.surroundings) : nullptr;
+  const auto line = read_line(document.find("line"), *model, loader.surroundings);
   plan.hardware =
       std::make_shared<const Hardware>(read_hardware(pulse, *model, plan.start, line.get(), loader.surroundings));
 
   std::vector<std::shared_ptr<Stage>> stages;
   for (Value& table : document.find("stage")->items) stages.push_back(make_stage(table, loader));
   require_model_memory(*model, count_states(plan.target, *model), plan.target.place);
-  System system = problem ? problem->system : System(model);
+  System system = problem ? problem->system : System(model, checked_domain(*model, plan, line.get()));
   read_spread(pulse, system, loader.surroundings, plan);
   plan.problem =
       problem ? std::move(problem)

@@ -31,7 +31,8 @@ void check_start(const Plan& plan);
 
 /// What is said of a pulse beside its figures.
 struct Audit {
-  /// Of the figures that can mislead: the model's truncation, and whatever the objectives check of themselves.
+  /// Of the figures that can mislead: the model's truncation and time step, and whatever the objectives check of
+  /// themselves.
   std::vector<Check> checks;
   /// The pulse's own infidelity and then each source of error. Empty if no objective has one.
   std::vector<Cost> budget;

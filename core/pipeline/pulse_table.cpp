@@ -39,14 +39,6 @@ void take_shape(Value& table, const Surroundings& surroundings, const Setup& set
   if (table.find("slices") == nullptr) table.set("slices", Value::of(static_cast<std::int64_t>(pulse.slices)));
 }
 
-arma::mat real_matrix(const Value& value) {
-  const arma::cx_mat matrix(value.matrix->entries.data(), value.matrix->rows, value.matrix->columns);
-  if (!arma::imag(matrix).is_zero())
-    value.place.refuse(fmt::format("`{}` has a complex entry.", value.key),
-                       "Give real numbers; `mixing` leaks I into Q.");
-  return arma::real(matrix);
-}
-
 }  // namespace
 
 void read_pulse_table(Value& table, const Model& model, Surroundings& surroundings, Setup& setup) {
@@ -92,40 +84,6 @@ void read_spread(Value& table, const System& system, Surroundings& surroundings,
   }
   table.set("spread", std::ranges::min(setup.spread) == std::ranges::max(setup.spread) ? Value::of(setup.spread[0])
                                                                                        : resolved);
-}
-
-std::shared_ptr<const Line> read_line(Value& table, Surroundings& surroundings) {
-  resolve(table, keys::line(), "[line]", surroundings);
-  const auto line = std::make_shared<Line>();
-  line->tail = table.at("tail").count();
-  line->oversample = table.at("oversample").count();
-  for (const Value& item : table.at("filters").items) {
-    const Value *taps = item.find("taps"), *tau = item.find("tau");
-    if ((taps == nullptr) == (tau == nullptr))
-      item.place.refuse("a filter has either `taps` or `tau`.", "Give exactly one of the two.");
-    const arma::mat response = taps != nullptr ? real_matrix(*taps) : arma::mat();
-    if (taps != nullptr && (!response.is_vec() || response.is_zero()))
-      taps->place.refuse("`taps` must be one row or column of numbers, and not all zero.",
-                         "Give the line's response to one split slice.");
-    line->filters.push_back(
-        {control_indices(item.at("controls")), arma::vectorise(response), tau != nullptr ? tau->real : 0});
-  }
-  if (const Value* mixing = table.find("mixing")) {
-    const std::size_t count = surroundings.controls.size();
-    line->mixing = real_matrix(*mixing);
-    if (arma::size(line->mixing) != arma::size(count, count)) {
-      mixing->place.refuse(fmt::format("`mixing` is {} x {}, but the model has {} `controls`.", line->mixing.n_rows,
-                                       line->mixing.n_cols, count),
-                           "Give a row and a column for each.");
-    }
-    constexpr double singular = 1e-12;  // but for rounding
-    if (!(arma::rcond(arma::mat(arma::normalise(line->mixing, 2, 1))) > singular)) {
-      mixing->place.refuse(
-          "`mixing` is singular, so some combination of the model's `controls` never reaches the device.",
-          "Check its rows, or remove a control.");
-    }
-  }
-  return line;
 }
 
 }  // namespace gecko::core

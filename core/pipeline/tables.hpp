@@ -33,8 +33,8 @@ Target build_target(const Value& table, const Model& model, const std::vector<st
 /// The drives of a model and of a resolved [pulse] table, which other tables may then name.
 std::vector<Drive> read_drives(const Value& pulse, const Model& model);
 
-/// Resolves a [line] table.
-std::shared_ptr<const Line> read_line(Value& table, Surroundings& surroundings);
+/// Resolves a [line] table, or null. Without one, only a model that asks for the time has a line.
+std::shared_ptr<const Line> read_line(Value* table, const Model& model, Surroundings& surroundings);
 
 /// The rules of a resolved [pulse] table, with every contradiction among them refused. `line` may be null.
 Hardware read_hardware(Value& pulse, const Model& model, const Pulse& start, const Line* line,

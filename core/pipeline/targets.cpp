@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "core/base/text.hpp"
 #include "core/pipeline/tables.hpp"
@@ -10,6 +11,13 @@ namespace {
 constexpr double seven_digits = 2e-6, four_digits = 1e-3;
 /// Overlaps that differ by less than this share leave the choice of a dressed state to rounding.
 constexpr double tie = 1e-9;
+
+constexpr const char* other_states =
+    "For a qutrit, or other levels, list them as a part's `states` in the model \"hamiltonian\".";
+
+bool takes_angle(const Value& gate) {
+  return gate.key == "gate" && (gate.text.starts_with('r') || gate.text == "cphase");
+}
 
 arma::cx_mat as_armadillo(const Matrix& matrix) { return {matrix.entries.data(), matrix.rows, matrix.columns}; }
 
@@ -34,7 +42,7 @@ arma::cx_mat dressed_frame(const Model& model, const Place& place) {
     place.refuse(std::string("`dressed`: ") + refusal.what(), "Give the dressed states in files, as `transfers`.");
   }
   arma::cx_mat idle(model.dimension, model.dimension), vectors;
-  model.hamiltonian(std::vector<double>(model.controls.size()).data(), idle.memptr(), nullptr);
+  model.hamiltonian(std::vector<double>(model.inputs()).data(), idle.memptr(), nullptr);
   arma::vec energies;
   arma::eig_sym(energies, vectors, idle);
   arma::cx_mat frame(arma::size(idle));
@@ -95,25 +103,38 @@ struct States {
     return frame.empty() ? embedded(columns, model.subspace) : frame * embedded(columns, model.subspace);
   }
 
-  [[nodiscard]] arma::cx_mat from_bits(const Value& state) const {
-    const std::size_t size = model.subspace.size();
-    if (state.text.empty() || state.text.size() > 20 || state.text.find_first_not_of("01") != std::string::npos ||
-        std::size_t{1} << state.text.size() != size) {
-      state.place.refuse(fmt::format("{} is not one of the model's {} qubit states.", in_quotes(state.text), size),
-                         "Give a 0 or a 1 for each qubit, a vector, or a file.");
+  [[nodiscard]] arma::cx_mat from_label(const Value& state) const {
+    const std::vector<std::size_t>& radices = model.radices;
+    std::size_t index = 0;
+    bool fits = !state.text.empty() && state.text.size() == radices.size();
+    for (std::size_t d = 0; fits && d < radices.size(); ++d) {
+      const auto digit = static_cast<std::size_t>(state.text[d] - '0');
+      fits = digit < std::min<std::size_t>(radices[d], 10);
+      index = index * radices[d] + digit;
     }
-    arma::cx_mat column(size, 1);
-    column[std::stoul(state.text, nullptr, 2)] = 1;
+    if (!fits) {
+      const bool has_qubits = std::ranges::count(radices, 2) == std::ssize(radices);
+      state.place.refuse(
+          fmt::format("{} is not one of the model's {} qubit states.", in_quotes(state.text),
+                      model.subspace.size()),
+          has_qubits
+              ? std::string("Give a 0 or a 1 for each qubit, a vector, or a file. ") + other_states
+              : fmt::format("Give a digit for each part with several `states`, which counts from 0 among its "
+                            "{}. Or give a vector, or a file.",
+                            fmt::join(radices, ", ")));
+    }
+    arma::cx_mat column(model.subspace.size(), 1);
+    column[index] = 1;
     return from_qubits(column);
   }
 
   [[nodiscard]] arma::cx_mat read(const Value& state) const {
     Value row = state;
     if (!state.matrix) {
-      if (state.kind == Value::Kind::string) return from_bits(state);
+      if (state.kind == Value::Kind::string) return from_label(state);
       if (state.kind != Value::Kind::list || state.items.empty())
         state.place.refuse(fmt::format("`{}` cannot be {}.", state.key, state.describe()),
-                           "Give a bit string in quotes, a vector, or a file.");
+                           "Give a label of digits in quotes, a vector, or a file.");
       row.items = {state};  // Each item is one entry, even a pair, so the list is read as a matrix of one row.
       Surroundings none;
       resolve_value(row, {state.key, GECKO_TYPE_MATRIX, ""}, none);
@@ -149,9 +170,8 @@ const Value& the_one_thing(const Value& table) {
         ->place.refuse("[target] must say one thing to make.",
                        "Give exactly one of `gate`, `matrix`, `file`, `from` with `to`, or some `transfers`.");
   }
-  if (const Value* angle = table.find("angle");
-      angle != nullptr && !(given[0]->key == "gate" && given[0]->text.starts_with('r')))
-    angle->place.refuse("only the gates rx, ry, rz and rzz take `angle`.", "Remove it.");
+  if (const Value* angle = table.find("angle"); angle != nullptr && !takes_angle(*given[0]))
+    angle->place.refuse("only the gates rx, ry, rz, rxx, ryy, rzz and cphase take `angle`.", "Remove it.");
   return *given[0];
 }
 
@@ -203,7 +223,7 @@ Target build_target(const Value& table, const Model& model, const std::vector<st
     return {from, to, model.subspace, free, reader.frame};
   }
   const Value* angle = table.find("angle");
-  if (!what.matrix && what.text.starts_with('r') && angle == nullptr)
+  if (takes_angle(what) && angle == nullptr)
     what.place.refuse(fmt::format("the gate {} needs `angle`.", what.text), "Add it, as in angle = \"pi/2\".");
   const arma::cx_mat gate =
       what.matrix ? as_armadillo(*what.matrix) : named_gate(what.text, angle != nullptr ? angle->real : 0, size);
@@ -213,9 +233,9 @@ Target build_target(const Value& table, const Model& model, const std::vector<st
                     size),
         std::ranges::count(model.plugin().schema, "subspace", &Parameter::name) > 0
             ? "Choose a target of that size, or list the gate's states in the model's `subspace`."
-            : fmt::format("Choose a target of that size, or change the number of qubits. For a gate on other "
-                          "states, give its columns as `transfers`, each a vector of {} entries.",
-                          model.dimension));
+            : fmt::format("Choose a target of that size, or change the number of qubits. {} Or give the gate's "
+                          "columns as `transfers`, each a vector of {} entries.",
+                          other_states, model.dimension));
   }
   return {reader.from_qubits(arma::eye<arma::cx_mat>(size, size)),
           reader.from_qubits(what.matrix ? checked_unitary(gate, what, "the target is not unitary") : gate),

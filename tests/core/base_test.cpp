@@ -5,6 +5,7 @@
 #include "core/base/platform.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
+#include "core/host/value.hpp"
 #include "core/host/writer.hpp"
 #include "tests/fuzz/readers.hpp"
 #include "tests/support.hpp"
@@ -14,12 +15,12 @@ namespace gecko::core::test {
 TEST_SUITE_BEGIN("base");
 
 TEST_CASE("products of numbers and pi") {
-  CHECK(parse_product("-2*pi*0.3") == -2 * pi * 0.3);
-  CHECK(parse_product(" -pi / 2") == -pi / 2);
-  CHECK(parse_product("1/2/pi") == 1.0 / 2 / pi);
-  CHECK(parse_product("+1e-3") == 1e-3);
+  CHECK(Value::of(std::string("-2*pi*0.3")).number() == -2 * pi * 0.3);
+  CHECK(Value::of(std::string(" -pi / 2")).number() == -pi / 2);
+  CHECK(Value::of(std::string("1/2/pi")).number() == 1.0 / 2 / pi);
+  CHECK(Value::of(std::string("+1e-3")).number() == 1e-3);
   for (const char* bad : {"", "pi*", "2pi", "1/0", "nan", "inf", "1e308*10", "1+1", "--1", "- -1", "1,5"})
-    CHECK_FALSE(parse_product(bad));
+    CHECK_FALSE(Value::of(std::string(bad)).number());
 }
 
 TEST_CASE("complex numbers") {

@@ -25,7 +25,7 @@ inline Table parse_table(std::string_view bytes, const std::string& name) {
 
 inline void read_numbers(std::string_view bytes) {
   parse_decimal(bytes);
-  expect(std::isfinite(parse_product(bytes).value_or(0)));
+  expect(std::isfinite(Value::of(std::string(bytes)).number().value_or(0)));
   const Complex number = parse_complex(bytes).value_or(0);
   expect(std::isfinite(number.real()) && std::isfinite(number.imag()));
 }

@@ -1,6 +1,6 @@
 /* What every part of the plugin interface shares: statuses, errors, pulses and the host.
  *
- * HardwareConstraints for the whole interface:
+ * Rules for the whole interface:
  *  - A struct begins with its size in bytes, set by whoever fills it, and only ever grows at its end.
  *  - Arrays are column-major and owned by the caller. A pointer is good for the call it is passed to,
  *    unless its comment says longer.
@@ -27,6 +27,8 @@ typedef struct GeckoError {
   size_t size;
   char message[1024];  /* the cause and the remedy */
   char parameter[256]; /* the dotted path of the parameter at fault, such as "controls.2.name", or empty */
+  /* The end of release 1.0. Test `size` before using what follows. */
+  size_t position; /* arrives as 0; else the byte of that parameter's string, from 1, that gets a caret */
 } GeckoError;
 
 /* Laid out as C's double _Complex and C++'s std::complex<double>. */

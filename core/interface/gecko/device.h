@@ -31,6 +31,32 @@ typedef struct GeckoOperators {
   GeckoStatus (*matrix)(const void* self, size_t index, GeckoTakeEntries take, void* context, GeckoError* error);
 } GeckoOperators;
 
+/* From a model whose H may depend on the time. If `timed` is non-zero, each slice's amplitudes are followed by
+ * the time t at its middle, and the derivatives by one for t. The layout does not count it among the controls.
+ * The dynamics past the line (see GeckoDevice) has it as a last control, named "t". */
+#define GECKO_EXTENSION_TIME "time/1"
+typedef struct GeckoTime {
+  size_t size;
+  int32_t (*timed)(const void* self);
+} GeckoTime;
+
+/* From a model whose gates act on other things than qubits. A state's label has a digit for each of those. */
+#define GECKO_EXTENSION_LABELS "labels/1"
+typedef struct GeckoLabels {
+  size_t size;
+  /* How many values a digit takes, with the most significant counted as 0, or 0 if there are no more. */
+  size_t (*radix)(const void* self, size_t digit);
+} GeckoLabels;
+
+/* From a model that may have no value somewhere. It is asked once, before any work, and refuses bounds that reach
+ * there. They have an entry for each control and for any time, and are infinite where there are none. */
+#define GECKO_EXTENSION_DOMAIN "domain/1"
+typedef struct GeckoDomain {
+  size_t size;
+  GeckoStatus (*check)(const void* self, const double* lower, const double* upper, size_t count,
+                       const GeckoDrive* drives, GeckoError* error);
+} GeckoDomain;
+
 /* From the host, for any plugin that has a GeckoDynamics. What these give lives as long as that does. */
 #define GECKO_EXTENSION_DEVICE "device/1"
 typedef struct GeckoDevice {

@@ -23,10 +23,12 @@ enum {
   GECKO_PARAMETER_AT_LEAST = 4, /* value >= minimum */
   GECKO_PARAMETER_ABOVE = 8,    /* value > minimum */
   GECKO_PARAMETER_AT_MOST = 16, /* value <= maximum */
-  GECKO_PARAMETER_OR_NAME =
-      32 /* of a matrix: a control's name, or a word without a dot or a slash, stays a string */
-  ,
-  GECKO_PARAMETER_SPARSE = 64 /* of a matrix: a large one from a sparse file may arrive as its entries */
+  /* Of a matrix: */
+  GECKO_PARAMETER_OR_NAME = 32,     /* a control's name, or a word without a dot or a slash, stays a string */
+  GECKO_PARAMETER_SPARSE = 64,      /* a large one from a sparse file may arrive as its entries */
+  GECKO_PARAMETER_OR_FORMULA = 128, /* a string that names no file stays a string, and a table a table */
+  /* Of any type: */
+  GECKO_PARAMETER_BY_NAME = 256 /* a table with any keys, whose values are of the type */
 };
 
 /* Of a sparse matrix. They come in any order, and those at one place add up. */

@@ -7,6 +7,7 @@
 #include <gecko/device.h>
 #include <gecko/extensions.h>
 #include <gecko/format.h>
+#include <gecko/formula.h>
 #include <gecko/model.h>
 #include <gecko/phases.h>
 #include <gecko/quality.h>

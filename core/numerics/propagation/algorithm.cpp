@@ -25,7 +25,7 @@ bool may_leap(const DescentSettings& settings, double residuals, double amplitud
 Algorithm::Algorithm(const DescentSettings& settings, const Problem& problem, std::size_t slices) {
   if (!settings.uses_sqp()) return;
   const auto residuals = static_cast<double>(problem.residuals()),
-             amplitudes = static_cast<double>(slices * problem.system.controls);
+             amplitudes = static_cast<double>(slices * problem.controls());
   const auto is_maximum = [](const Term& term) { return term.weight != 0 && term.criterion->has_cases; };
   const auto is_squares = [](const Term& term) {
     return (term.weight != 0 || term.limit) && term.criterion->has_residuals;

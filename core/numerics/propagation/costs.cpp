@@ -39,7 +39,7 @@ Costs series_costs(const Sector& sector, const Workload& workload) {
 
 double typical_angle(const System& system, const Workload& workload) {
   std::vector<double> coefficients(system.terms.size());
-  system.coefficients(std::vector<double>(system.controls, workload.amplitude).data(), coefficients.data(),
+  system.coefficients(system.inside(std::vector(system.controls, workload.amplitude)).data(), coefficients.data(),
                       nullptr);
   arma::vec centres(system.dimension), radii(system.dimension);
   for (std::size_t t = 0; t < coefficients.size(); ++t) {

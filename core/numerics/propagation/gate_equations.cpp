@@ -19,8 +19,8 @@ GateEquations::GateEquations(const Problem& problem, double most_infidelity, boo
     : propagation_(problem),
 
       spent_(spent),
-      scalar_(spent && is_too_large(static_cast<double>(weights_.n_elem),
-                                    static_cast<double>(slices * problem.system.controls))),
+      scalar_(spent &&
+              is_too_large(static_cast<double>(weights_.n_elem), static_cast<double>(slices * problem.controls()))),
       saved_(saved) {
   tolerance = most_infidelity;
   if (!spent) return;

@@ -30,6 +30,33 @@ void convolve(arma::mat& signals, const arma::vec& all_taps, bool transposed) {
   signals = arma::mat(arma::real(arma::ifft(spectra))).head_rows(length).t();
 }
 
+/// Applies a filter's taps, or their transpose, to its controls. Each of those is a column that holds `rows`
+/// signals.
+void apply_taps(const Line::Filter& filter, arma::mat& columns, arma::uword rows, bool transposed) {
+  const auto convolved = [&](arma::vec column, const arma::vec& taps) {
+    arma::mat signals(column.memptr(), rows, column.n_elem / rows, false, true);
+    convolve(signals, taps, transposed);
+    return column;
+  };
+  const bool complex = !filter.imaginary_taps.empty();
+  const double sign = transposed ? -1 : 1;
+  for (std::size_t c = 0; c < filter.controls.size(); c += complex ? 2 : 1) {
+    const std::size_t i = filter.controls[c];
+    const arma::vec in_phase = columns.col(i);
+    columns.col(i) = convolved(in_phase, filter.taps);
+    if (!complex) continue;
+    const std::size_t q = filter.controls[c + 1];
+    columns.col(i) -= sign * convolved(columns.col(q), filter.imaginary_taps);
+    columns.col(q) = convolved(columns.col(q), filter.taps) + sign * convolved(in_phase, filter.imaginary_taps);
+  }
+}
+
+arma::vec spaced_out(const arma::vec& taps, std::size_t factor) {
+  arma::vec spaced(taps.n_elem * factor);
+  for (arma::uword j = 0; j < taps.n_elem; ++j) spaced[j * factor] = taps[j];
+  return spaced;
+}
+
 }  // namespace
 
 arma::mat Line::seen(const Pulse& pulse, arma::mat* by_dt) const {
@@ -40,15 +67,14 @@ arma::mat Line::seen(const Pulse& pulse, arma::mat* by_dt) const {
   }
   arma::mat slopes(arma::size(values));
   for (const Filter& filter : filters) {
-    const double rate = filter.taps.empty() ? 1 / (filter.tau * static_cast<double>(oversample)) : 0,
-                 memory = std::exp(-rate * pulse.dt);
+    if (!filter.taps.empty()) {
+      apply_taps(filter, values, 1, false);
+      if (by_dt != nullptr) apply_taps(filter, slopes, 1, false);
+      continue;
+    }
+    const double rate = 1 / (filter.tau * static_cast<double>(oversample)), memory = std::exp(-rate * pulse.dt);
     for (const std::size_t k : filter.controls) {
-      arma::mat value(values.colptr(k), 1, length, false, true), slope(slopes.colptr(k), 1, length, false, true);
-      if (!filter.taps.empty()) {
-        convolve(value, filter.taps, false);
-        if (by_dt != nullptr) convolve(slope, filter.taps, false);
-        continue;
-      }
+      double *value = values.colptr(k), *slope = slopes.colptr(k);
       double last = 0, last_slope = 0;
       for (arma::uword n = 0; n < length; ++n) {
         slope[n] = last_slope = memory * last_slope + (1 - memory) * slope[n] - rate * memory * (last - value[n]);
@@ -56,18 +82,41 @@ arma::mat Line::seen(const Pulse& pulse, arma::mat* by_dt) const {
       }
     }
   }
-  if (by_dt != nullptr) *by_dt = mixing.empty() ? slopes : slopes * mixing.t();
-  return mixing.empty() ? values : values * mixing.t();
+  if (!mixing.empty()) values *= mixing.t();
+  if (!mixing.empty() && by_dt != nullptr) slopes *= mixing.t();
+  if (clock) {
+    const arma::vec middles =
+        (arma::regspace(0, static_cast<double>(length - 1)) + 0.5) / static_cast<double>(oversample);
+    values.insert_cols(pulse.controls, middles * pulse.dt);
+    slopes.insert_cols(pulse.controls, middles);
+  }
+  if (by_dt != nullptr) *by_dt = std::move(slopes);
+  return values;
 }
 
 Pulse Line::apply(const Pulse& pulse) const {
   const arma::mat values = seen(pulse, nullptr);
-  return {
-      values.n_rows, pulse.controls, pulse.dt / static_cast<double>(oversample), {values.begin(), values.end()}};
+  return {values.n_rows, values.n_cols, pulse.dt / static_cast<double>(oversample), {values.begin(), values.end()}};
+}
+
+Pulse Line::shown(const Pulse& pulse) const {
+  Pulse image = apply(pulse);
+  image.amplitudes.resize(image.slices * (image.controls = pulse.controls));
+  return image;
+}
+
+Line Line::finer(std::size_t factor) const {
+  Line fine = *this;
+  fine.oversample *= factor;
+  for (Filter& filter : fine.filters) {
+    filter.taps = spaced_out(filter.taps, factor);
+    filter.imaginary_taps = spaced_out(filter.imaginary_taps, factor);
+  }
+  return fine;
 }
 
 void Line::pull_back(const Pulse& pulse, std::size_t rows, const double* by_image, double* by_pulse) const {
-  const arma::uword length = seen_slices(pulse.slices), count = length * pulse.controls;
+  const arma::uword length = seen_slices(pulse.slices), count = length * (pulse.controls + (clock ? 1 : 0));
   const arma::mat given(const_cast<double*>(by_image), rows, count, false, true);
   arma::mat result(by_pulse, rows, pulse.amplitudes.size() + 1, false, true), by_dt;
   seen(pulse, &by_dt);
@@ -76,18 +125,20 @@ void Line::pull_back(const Pulse& pulse, std::size_t rows, const double* by_imag
       given * arma::vectorise(by_dt) + arma::vec(by_image + rows * count, rows) / static_cast<double>(oversample);
   arma::mat by_control(by_image, rows * length, pulse.controls);
   if (!mixing.empty()) by_control *= mixing;
-  for (std::size_t k = 0; k < pulse.controls; ++k) {
-    arma::mat signals(by_control.colptr(k), rows, length, false, true);
-    for (auto filter = filters.rbegin(); filter != filters.rend(); ++filter) {
-      if (std::ranges::count(filter->controls, k) == 0) continue;
-      if (!filter->taps.empty()) {
-        convolve(signals, filter->taps, true);
-        continue;
-      }
-      const double memory = std::exp(-pulse.dt / (filter->tau * static_cast<double>(oversample)));
+  for (auto filter = filters.rbegin(); filter != filters.rend(); ++filter) {
+    if (!filter->taps.empty()) {
+      apply_taps(*filter, by_control, rows, true);
+      continue;
+    }
+    const double memory = std::exp(-pulse.dt / (filter->tau * static_cast<double>(oversample)));
+    for (const std::size_t k : filter->controls) {
+      arma::vec signals = by_control.unsafe_col(k);
       for (arma::uword i = signals.n_elem - rows; i-- > 0;) signals[i] += memory * signals[i + rows];
       signals *= 1 - memory;
     }
+  }
+  for (std::size_t k = 0; k < pulse.controls; ++k) {
+    arma::mat signals(by_control.colptr(k), rows, length, false, true);
     for (std::size_t n = 0; n < pulse.slices * oversample; ++n)
       result.unsafe_col(k * pulse.slices + n / oversample) += signals.unsafe_col(n);
   }

@@ -28,7 +28,7 @@ void Propagation::rebind(const Problem& problem) {
 }
 
 double Propagation::visit(const PulseView& pulse, Expect expect) {
-  if (pulse.controls != problem_->system.controls || pulse.slices == 0)
+  if (pulse.controls != problem_->controls() || pulse.slices == 0)
     throw Error("a pulse needs a slice, and as many controls as the model.");
   const std::size_t count = pulse.slices * pulse.controls;
   if (evolved_ != nullptr && expect == expected_ && pulse.slices == pulse_.slices && pulse.dt == pulse_.dt &&
@@ -174,7 +174,7 @@ Problem::Problem(System model, Target wanted, std::shared_ptr<const Line> throug
       serial(next_serial()) {}
 
 Problem::Problem(const Problem& like, std::shared_ptr<const Hamiltonian> model, Target wanted)
-    : Problem(System(std::move(model)), std::move(wanted), like.line, workload_like(like)) {}
+    : Problem(System(std::move(model), like.system.domain), std::move(wanted), like.line, workload_like(like)) {}
 
 Problem::Problem(const Problem* sent)
     : system(sent->system),

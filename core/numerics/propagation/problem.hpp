@@ -79,6 +79,9 @@ class Problem : boost::noncopyable {
   /// Another model or target behind the same line.
   Problem(const Problem& like, std::shared_ptr<const Hamiltonian> model, Target wanted);
 
+  /// Of its pulses. Past the line, the time is one of them.
+  [[nodiscard]] std::size_t controls() const { return system.controls - (line && line->clock ? 1 : 0); }
+  [[nodiscard]] bool states_line() const { return line && line->stated; }
   /// The residuals of the whole model, 2 N d - d^2, and those that its symmetries leave.
   [[nodiscard]] std::size_t unreduced_residuals() const {
     return coordinate_count(system.dimension, target.states());
@@ -96,7 +99,7 @@ class Problem : boost::noncopyable {
   const Workload workload;
   const Space space;
 
-  const std::shared_ptr<const Line> line;  ///< null for none
+  const std::shared_ptr<const Line> line;  ///< null for none; a model that asks for the time has one
   /// Tells this problem from one that later takes its address.
   const std::uint64_t serial;
 

@@ -67,7 +67,7 @@ std::vector<double> default_spread(const Pulse& shape, const System& system, con
 }
 
 Hardware domain_of(const System& system, const Hardware& hardware) {
-  Hardware domain(system.controls);
+  Hardware domain(hardware.controls.size());
   if (!system.linear)
     std::tie(domain.bounds.lower, domain.bounds.upper) = std::tie(hardware.bounds.lower, hardware.bounds.upper);
   return domain;

@@ -82,7 +82,7 @@ Restored restore(const Problem& problem, const HardwareConstraints& rules, Pulse
 }
 
 std::optional<std::size_t> too_few_directions(const Problem& problem, const Hardware& hardware, const Pulse& pulse,
-                                              double tolerance) {
+                                              double tolerance) try {
   constexpr std::size_t most_rows = 1100;  // Past five qubits, the answer would take minutes.
   constexpr double slice_length = 0.73;    // of the duration, and in no simple ratio to it
   const std::size_t rows = problem.residuals();
@@ -106,6 +106,8 @@ std::optional<std::size_t> too_few_directions(const Problem& problem, const Hard
   const Restored solved =
       restore(problem, HardwareConstraints(unconstrained, probe.slices), probe, tolerance, unwatched);
   return solved.infidelity <= tolerance ? std::nullopt : std::optional(rank);
+} catch (const InputError&) {  // The model has no value at those strengths or times.
+  return std::nullopt;
 }
 
 arma::vec singular_escape(const Problem& problem, const HardwareConstraints& rules, const Pulse& pulse,
@@ -123,10 +125,9 @@ arma::vec singular_escape(const Problem& problem, const HardwareConstraints& rul
   arma::mat effects(pulse.controls, pulse.slices);
   for (std::size_t l = 0; l < pulse.slices; ++l)
     effects.col(l) = problem.system.sensitivities(slice_of(view(pulse), l).memptr());
-  const arma::vec elsewhere =
-      arma::min(arma::max(slice_of(view(pulse), 0) + moves, arma::vec(hardware.bounds.lower)),
-                arma::vec(hardware.bounds.upper));
-  const arma::vec usual = arma::max(arma::max(effects, 1), problem.system.sensitivities(elsewhere.memptr()));
+  const std::vector<double> elsewhere =
+      problem.system.inside(arma::conv_to<std::vector<double>>::from(slice_of(view(pulse), 0) + moves));
+  const arma::vec usual = arma::max(arma::max(effects, 1), problem.system.sensitivities(elsewhere.data()));
   arma::vec step(rules.layout.size());
   for (std::size_t i = 0; i < pulse.amplitudes.size(); ++i) {
     const std::size_t k = i / pulse.slices, l = i % pulse.slices;

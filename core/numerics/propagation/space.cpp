@@ -56,7 +56,8 @@ std::vector<Space> symmetric_spaces(const Sector& whole, const Workload& workloa
   const System& system = whole.system;
   // A leak is measured against a term's largest entry, which may be a constant that moves nothing.
   std::vector<double> factors(system.terms.size());
-  system.coefficients(std::vector<double>(system.controls, workload.amplitude).data(), factors.data(), nullptr);
+  system.coefficients(system.inside(std::vector(system.controls, workload.amplitude)).data(), factors.data(),
+                      nullptr);
   double angle = typical_angle(system, workload);
   for (std::size_t t = 0; t < factors.size(); ++t)
     angle = std::max(angle, std::abs(factors[t]) * largest_entry(system.terms[t]) * workload.dt);

@@ -1,6 +1,7 @@
 #include "core/numerics/propagation/system.hpp"
 
 #include <algorithm>
+#include <numbers>
 
 #include "core/base/random.hpp"
 
@@ -27,10 +28,11 @@ arma::vec slice_of(const PulseView& pulse, std::size_t slice) {
   return amplitudes;
 }
 
-System::System(std::shared_ptr<const Hamiltonian> source)
+System::System(std::shared_ptr<const Hamiltonian> source, Domain within)
     : model(std::move(source)),
       dimension(model->dimension),
-      controls(model->controls.size()),
+      controls(model->inputs()),
+      domain(within.lower.size() == controls ? std::move(within) : Domain()),
       linear(model->linear),
       terms(model->terms()) {
   constexpr std::size_t largest_checked = 256;  // Past this, `gecko plugin check` compares the two forms.
@@ -49,6 +51,7 @@ System::System(const System& whole, std::size_t states, std::vector<SparseMatrix
     : model(whole.model),
       dimension(states),
       controls(whole.controls),
+      domain(whole.domain),
       linear(whole.linear),
       terms(std::move(matrices)) {
   measure_terms();
@@ -80,7 +83,21 @@ std::vector<double> System::probe() const {
     if (linear && !terms[0].empty()) amplitudes[k] *= largest_entry(terms[0]);
     if (linear && !terms[k + 1].empty()) amplitudes[k] /= largest_entry(terms[k + 1]);
   }
-  return amplitudes;
+  return inside(std::move(amplitudes));
+}
+
+/// Steps of the golden ratio fall in step with no carrier.
+double System::some_time(std::size_t which) const {
+  const double share = std::fmod(static_cast<double>(which + 1) * std::numbers::phi, 1);
+  return domain.lower.empty() ? share : std::lerp(domain.lower.back(), domain.upper.back(), share);
+}
+
+std::vector<double> System::inside(std::vector<double> inputs) const {
+  inputs.resize(controls);
+  for (std::size_t k = 0; k < domain.lower.size() && !linear; ++k)
+    inputs[k] = std::clamp(inputs[k], domain.lower[k], domain.upper[k]);
+  if (model->timed) inputs.back() = some_time(0);
+  return inputs;
 }
 
 void System::separate_controls() {
@@ -114,6 +131,18 @@ void System::coefficients(const double* amplitudes, double* values, double* deri
 }
 
 arma::vec System::sensitivities(const double* amplitudes) const {
+  constexpr std::size_t times = 8;
+  if (!model->timed) return sensitivities_at(amplitudes);
+  arma::vec inputs(controls), largest(controls);
+  std::copy_n(amplitudes, controls - 1, inputs.begin());
+  for (std::size_t which = 0; which < times; ++which) {
+    inputs.back() = some_time(which);
+    largest = arma::max(largest, sensitivities_at(inputs.memptr()));
+  }
+  return largest.head(controls - 1);
+}
+
+arma::vec System::sensitivities_at(const double* amplitudes) const {
   if (!terms.empty()) {
     arma::mat factors(terms.size(), controls + 1);
     coefficients(amplitudes, factors.colptr(0), factors.colptr(1));

@@ -22,15 +22,24 @@ class Hamiltonian {
   /// Throws, for one whose answers contradict each other.
   virtual void fail(const std::string& what) const { throw Error("the model " + what); }
 
+  /// The K above: the controls, and then any time.
+  [[nodiscard]] std::size_t inputs() const { return controls.size() + (timed ? 1 : 0); }
+
   std::size_t dimension = 0;
   std::vector<std::string> controls;
+  bool timed = false;   ///< the time at a slice's middle follows its amplitudes
   bool linear = false;  ///< H = H(0) + sum_k amplitude_k dH/dk
+};
+
+/// An interval for each of a model's inputs, outside which it may have no value. Empty for no limits.
+struct Domain {
+  std::vector<double> lower, upper;
 };
 
 /// A model as the propagators read it. A linear or a sparse one has handed over its matrices; any other is asked
 /// slice by slice.
 struct System {
-  explicit System(std::shared_ptr<const Hamiltonian> source);
+  explicit System(std::shared_ptr<const Hamiltonian> source, Domain within = {});
   /// A part of it, with so many states and each term's matrix among them.
   System(const System& whole, std::size_t states, std::vector<SparseMatrix> matrices);
 
@@ -41,13 +50,17 @@ struct System {
 
   /// What multiplies each term and, unless null, its derivatives (terms x controls).
   void coefficients(const double* amplitudes, double* values, double* derivatives) const;
-  /// For each control, about the rms eigenvalue of dH/d(control), less its mean.
+  /// For each control, about the rms eigenvalue of dH/d(control), less its mean. The amplitudes have no time, and
+  /// the largest at several times is taken.
   [[nodiscard]] arma::vec sensitivities(const double* amplitudes) const;
+  /// The nearest inputs in the domain, for a trial of the model. Any time is one within the pulse.
+  [[nodiscard]] std::vector<double> inside(std::vector<double> inputs) const;
   /// The mean of a term's diagonal, and the term less that.
   [[nodiscard]] std::pair<double, SparseMatrix> split_trace(std::size_t term) const;
 
   std::shared_ptr<const Hamiltonian> model;
-  std::size_t dimension, controls;
+  std::size_t dimension, controls;  ///< the second counts any time
+  Domain domain;
   bool linear;
   bool real = false;  ///< linear, with no imaginary entry: eigenvectors are real too
   /// H is the sum of each times its coefficient. A linear model's are its drift, and then one for each control.
@@ -55,6 +68,8 @@ struct System {
 
  private:
   [[nodiscard]] std::vector<double> probe() const;
+  [[nodiscard]] arma::vec sensitivities_at(const double* amplitudes) const;
+  [[nodiscard]] double some_time(std::size_t which) const;
   void separate_controls();
   void check_terms(bool sparse) const;
   void measure_terms();

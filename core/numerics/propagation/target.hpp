@@ -70,7 +70,8 @@ class Target {
   arma::mat combinations_;
 };
 
-/// A standard gate by its name in lower case. `angle` is that of rx, ry, rz and rzz, and `size` that of qft.
+/// A standard gate by its name in lower case. `angle` is that of the rotations and cphase, and `size` that of qft,
+/// identity and cphase.
 arma::cx_mat named_gate(const std::string& name, double angle, std::size_t size);
 
 }  // namespace gecko::core

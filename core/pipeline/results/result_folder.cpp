@@ -39,8 +39,8 @@ std::vector<File> result_files(const Study& study, const Outcome& outcome, std::
   files.push_back({"pipeline.toml", study.resolved});
   if (best.pulse.slices > 0)
     files.push_back({"pulse.csv", format_pulse(best.pulse, study.point_of(best.index).plan.controls)});
-  if (const Plan& plan = study.point_of(best.index).plan; plan.problem->line && best.pulse.slices > 0)
-    files.push_back({"seen.csv", format_pulse(plan.problem->line->apply(best.pulse), plan.controls)});
+  if (const Plan& plan = study.point_of(best.index).plan; plan.problem->states_line() && best.pulse.slices > 0)
+    files.push_back({"seen.csv", format_pulse(plan.problem->line->shown(best.pulse), plan.controls)});
   files.push_back({"history.csv", format_history(best)});
   if (study.is_ensemble) files.push_back({"runs.csv", format_runs(study, outcome)});
   files.push_back({"result.json", format_result(study, outcome)});
@@ -108,7 +108,7 @@ std::string ResultFolder::claim(Earlier earlier) {
   OwnFiles::Names names = working_files(), checkpoints;
   names.insert(result_names.begin(), result_names.end());
   if (!study_.is_ensemble) names.erase("runs.csv");
-  if (study_.base.problem->line) names.insert("seen.csv");
+  if (study_.base.problem->states_line()) names.insert("seen.csv");
   std::error_code error;
   for (const std::string& name : names) {
     if (!own_->foreign(name)) continue;

@@ -25,6 +25,22 @@ void add_measurement(Json& json, const Plan& plan, const Pulse& pulse) {
   if (!measured.phases.empty()) json["phases"] = measured.phases;
 }
 
+/// Of each control that has a basis. If its shapes are not independent, they are the smallest that fit.
+void add_coefficients(Json& json, const Plan& plan, const Pulse& pulse) {
+  for (std::size_t k = 0; k < pulse.controls && pulse.slices > 0; ++k) {
+    const ControlRules& rules = plan.hardware->controls[k];
+    if (!rules.has_basis()) continue;
+    const arma::mat shapes = basis_shapes(rules, pulse.slices);
+    arma::vec lengths = arma::sqrt(arma::sum(arma::square(shapes), 0)).t(), fitted;
+    if (!arma::solve(fitted, arma::normalise(shapes), arma::vec(&pulse.amplitudes[k * pulse.slices], pulse.slices),
+                     arma::solve_opts::force_approx))
+      continue;
+    fitted /= lengths.replace(0, 1);
+    fitted.resize(std::max(rules.sines, rules.shapes.columns));
+    json["coefficients"][plan.controls[k]] = arma::conv_to<std::vector<double>>::from(fitted);
+  }
+}
+
 void add_audit(Json& json, const Audit& audit) {
   Json checks = Json::array(), sources;
   for (const Check& check : audit.checks) {
@@ -124,6 +140,7 @@ std::string format_result(const Study& study, const Outcome& outcome) {
   if (!plan.time_unit.empty()) json["time_unit"] = plan.time_unit;
   for (const Drive& drive : plan.hardware->drives)
     json["drives"].push_back({{"name", drive.name}, {"i", plan.controls[drive.i]}, {"q", plan.controls[drive.q]}});
+  add_coefficients(json, plan, run.pulse);
   json["stages"] = Json::array();
   for (const StageRecord& stage : run.stages) json["stages"].push_back(stage_json(stage));
   json["restorations"] = Json::array();

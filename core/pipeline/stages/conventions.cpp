@@ -56,7 +56,7 @@ std::string remedy_for(const Convention& a, const Convention& b, const Reading& 
     sentences.push_back(
         fmt::format("Set `scale = {}` in [pulse].", product.find("pi") != std::string::npos
                                                         ? '"' + product + '"'
-                                                        : fmt::format("{}", *parse_product(product))));
+                                                        : fmt::format("{}", *Value::of(product).number())));
   }
   std::erase(sentences, "");
   return fmt::format("{}", fmt::join(sentences, " "));
@@ -86,9 +86,12 @@ class Trials {
     const Problem& problem = *setup_.problem;
     // A model that is not linear may have no value outside its bounds.
     if (!problem.system.linear && setup_.hardware->bounds.clip(other) > 0) return 1;
-    if (!mirrored) return propagation_.visit(other);
-    if (!mirror_) mirror_.emplace(problem, problem.system.model, problem.target.with_qubits_reversed());
-    return Propagation(*mirror_).visit(other);
+    if (mirrored && !mirror_) mirror_.emplace(problem, problem.system.model, problem.target.with_qubits_reversed());
+    try {
+      return mirrored ? Propagation(*mirror_).visit(other) : propagation_.visit(other);
+    } catch (const InputError&) {  // Nor outside a drive's max, or at other times.
+      return 1;
+    }
   }
 
   double infidelity(const Convention& a, const Convention& b) {

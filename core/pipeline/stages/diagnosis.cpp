@@ -59,7 +59,9 @@ void require_fit(const Setup& setup, const Solver& solver, const Place& place) {
     if (large)
       throw InputError(std::string(failure.what()) + "\nThe solvers \"geope\" and \"grape\" work at any size.");
     place.refuse(fmt::format("{} works slice by slice, and cannot follow {}.", solver.plugin().title(),
-                             setup.problem->line ? "a [line]" : "`transfers` that overlap"),
+                             setup.problem->states_line()
+                                 ? "a [line]"
+                                 : (setup.problem->line ? "the time t" : "`transfers` that overlap")),
                  remedy);
   }
 }

@@ -31,7 +31,7 @@ void require_memory(double bytes, const Place& place, const std::string& what, c
 
 void require_model_memory(const Model& model, std::size_t states, const Place& place) {
   const auto n = static_cast<double>(model.dimension);
-  const double matrices = model.sparse() ? 0 : 6 * n * n * static_cast<double>(model.controls.size() + 1);
+  const double matrices = model.sparse() ? 0 : 6 * n * n * static_cast<double>(model.inputs() + 1);
   require_memory(8 * (matrices + target_copies * 2 * n * static_cast<double>(states)), place,
                  fmt::format("[target]: {} states at dimension {}", states, model.dimension),
                  "Use a smaller model, or `transfers` of a few states in place of a gate.");
@@ -48,7 +48,7 @@ Footprint::Footprint(const Problem& problem, const Hardware& hardware, const Pul
       oversample_(problem.line ? static_cast<double>(problem.line->oversample) : 1),
       dimension_(static_cast<double>(problem.system.dimension)),
       states_(static_cast<double>(problem.target.states())),
-      controls_(static_cast<double>(problem.system.controls)),
+      controls_(static_cast<double>(problem.controls())),
       blamed_(std::move(blamed)) {
   need(0);
 }
@@ -96,7 +96,9 @@ double Footprint::linearisation() const {
              only = single && side > LeastSquares::most_double_rows;
   return (only ? 1.5 + 2 / controls_ : 2) * residuals() * amplitudes() +
          EngineMemory(problem_->space.sectors, slices).jacobian + (only ? 0.5 : (single ? 1.5 : 2)) * side * side +
-         (seen_slices() > slices ? 2 * residuals() * seen_slices() * controls_ : 0);
+         (seen_slices() > slices || problem_->system.model->timed
+              ? 2 * residuals() * seen_slices() * static_cast<double>(problem_->system.controls)
+              : 0);
 }
 
 double Footprint::subproblem(double dense_rows) const {

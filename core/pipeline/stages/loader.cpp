@@ -30,7 +30,9 @@ std::pair<std::shared_ptr<const Plugin>, Value> Loader::plugin(Value& table, con
   const auto found = plugin_at(table, own[0], kind);
   Schema keys = own;
   keys.insert(keys.end(), found->schema.begin(), found->schema.end());
-  resolve(table, keys, found->title(), surroundings);
+  const bool is_narrow = kind == GECKO_KIND_MODEL && !declares(found->schema, "H");
+  resolve(table, keys, found->title(), surroundings,
+          is_narrow ? " For what it cannot state, write H as a formula in the model \"hamiltonian\"." : "");
   Value parameters = table;
   std::erase_if(parameters.items, [&](const Value& item) { return declares(own, item.key); });
   return {found, std::move(parameters)};

@@ -97,6 +97,7 @@ void Objectives::read_limits(const Value& limits) {
                                         in_quotes(item.key), suggest(item.key, names)),
                             "Add it to them, with weight = 0 if it is only to be limited.");
     }
+    item.check_formula("a limit");
     if (!(term->limit = item.number()))
       item.place.refuse(fmt::format("a limit cannot be {}.", item.describe()), "Give a number.");
   }

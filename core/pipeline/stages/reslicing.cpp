@@ -19,7 +19,7 @@ class Refine final : public Stage {
 
   void run(StageRun& context) const override {
     context.hand_on(refined(context.entering(), factor_.count()));
-    // Sines and a line belong to the slices, so with them the gate moves a little.
+    // Sines, a line and the time belong to the slices, so with them the gate moves a little.
     if (context.record().first_infidelity <= context.setup.tolerance) context.meet_tolerance(nullptr);
   }
 

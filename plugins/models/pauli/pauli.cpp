@@ -1,5 +1,5 @@
 #include <gecko/sdk.hpp>
-#include <gecko/sdk/operators.hpp>
+#include <gecko/sdk/pauli.hpp>
 
 namespace {
 using namespace gecko::sdk;

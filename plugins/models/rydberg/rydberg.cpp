@@ -26,7 +26,8 @@ struct Rydberg {
     p.add("phase", phase, "The laser's phase, unless it is a control.");
     p.add("detuning", detuning, "The laser's detuning, unless it is a control.");
     p.add("blockade", blockade,
-          "The energy of each pair in r. Without it the blockade is perfect, and such states are left out.");
+          "The energy of each pair in r. Without it the blockade is perfect, and such states are left out. For an "
+          "energy that differs from pair to pair, use the model \"hamiltonian\".");
   }
 
   Layout prepare() {

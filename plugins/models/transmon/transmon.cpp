@@ -31,7 +31,10 @@ struct Transmon {
   std::vector<std::size_t> strides;  // of each transmon's level in a state's index
 
   void declare(Parameters& p) {
-    p.add("levels", levels, "Levels kept of each transmon.").at_least(2).at_most(65'536);
+    p.add("levels", levels,
+          "Levels kept of each transmon. For a qutrit, or different levels on each, use the model \"hamiltonian\".")
+        .at_least(2)
+        .at_most(65'536);
     p.add("detuning", detuning, "Each transmon's angular frequency in the drive's frame; by default 0.");
     p.add("anharmonicity", anharmonicity, "Each transmon's anharmonicity, usually negative.").required();
     p.add("coupling", coupling, "One table for each coupled pair.");

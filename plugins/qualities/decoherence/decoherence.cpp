@@ -14,7 +14,7 @@ struct Jump {
   Operator found;
 
   void declare(Parameters& p) {
-    p.add("operator", given, operator_help).matrix_or_name().required();
+    p.add("operator", given, operator_help).as_operator().required();
     p.add("rate", rate, "The Lindblad operator is sqrt(rate) times it, so 1/T1 for a lowering operator.")
         .required()
         .at_least(0);

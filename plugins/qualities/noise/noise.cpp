@@ -25,7 +25,7 @@ struct Source {
   arma::vec frequencies, densities, weights;  // the last: S times the trapezoid rule's widths, halved
 
   void declare(Parameters& p) {
-    p.add("operator", given, operator_help).matrix_or_name().required();
+    p.add("operator", given, operator_help).as_operator().required();
     p.add("spectrum", spectrum,
           "Rows [f, S]: one-sided and in cycles, so that the noise's variance is the integral of S df.")
         .required();
@@ -82,8 +82,8 @@ struct Noise {
     for (std::size_t s = 0; s < sources.size(); ++s)
       sources[s].prepare(dynamics, "sources." + std::to_string(s + 1));
     if (is_sparse(dynamics)) terms = SparseTerms(dynamics);
-    const std::vector<double> idle(dynamics.controls());
-    initial = boundary_states(dynamics, {1, idle.size(), 0, idle.data()}).slice(0);
+    const arma::rowvec idle = Device(dynamics).trial(arma::rowvec(dynamics.controls()), 0);
+    initial = boundary_states(dynamics, {1, idle.n_elem, 0, idle.memptr()}).slice(0);
     even = initial.is_square() && arma::abs(initial.t() * initial - arma::eye(arma::size(initial))).max() < 1e-12;
   }
 
@@ -99,8 +99,11 @@ struct Noise {
   [[nodiscard]] std::pair<arma::rowvec, arma::rowvec> neighbours(const Source& source,
                                                                  const arma::rowvec& amplitudes,
                                                                  std::size_t k) const {
-    const double step = (source.found.varies ? 1e-5 : 1) * std::max(1.0, abs(amplitudes[k]));
-    const auto [low, high] = Device(dynamics).bounds(k);
+    const Device device(dynamics);
+    const auto [low, high] = device.bounds(k);
+    // A carrier may turn thousands of times within the pulse.
+    const double step =
+        device.is_time(k) ? 1e-7 * high : (source.found.varies ? 1e-5 : 1) * std::max(1.0, abs(amplitudes[k]));
     const bool held =
         source.found.varies && high - low > step && amplitudes[k] >= low - step && amplitudes[k] <= high + step;
     std::pair ends(amplitudes, amplitudes);
@@ -177,7 +180,7 @@ struct Noise {
   /// How many frequencies a check or a plot can afford.
   [[nodiscard]] double most_frequencies(const Pulse<double>& pulse) const {
     const arma::rowvec peaks = arma::max(arma::abs(pulse.amplitudes()), 0);
-    const arma::vec factors = arma::abs(terms.coefficients(peaks));
+    const arma::vec factors = arma::abs(terms.coefficients(Device(dynamics).trial(peaks, 1)));
     double entries = 1, angle = 0;
     for (std::size_t t = 0; t < factors.n_elem; ++t) {
       entries += static_cast<double>(terms.matrices[t].n_nonzero + initial.n_rows);

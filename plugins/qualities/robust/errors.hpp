@@ -119,6 +119,7 @@ class Errors {
     for (int trial = 0; trial < 4; ++trial) {
       arma::rowvec amplitudes(nominal.controls());
       for (double& amplitude : amplitudes) amplitude = static_cast<double>(random() >> 11U) * 0x1p-52 - 1;
+      amplitudes = sdk::Device(nominal).trial(amplitudes, std::fmod((trial + 1) * std::numbers::phi, 1));
       const arma::sp_cx_mat before = sdk::sparse_hamiltonian(sdk::Device(nominal).past_line(), amplitudes);
       point[index] = trial % 2 == 0 ? 1 : -1;
       for (const std::size_t k : error.controls) amplitudes[k] += error.parameter ? 0 : error.delta;

@@ -116,9 +116,7 @@ HardwareConstraints::HardwareConstraints(const Hardware& given, std::size_t slic
 }
 
 /// The pinned slices narrow the basis, and move its origin.
-void HardwareConstraints::find_basis(std::size_t control) {
-  const ControlRules& rules = hardware.controls[control];
-  const std::size_t slices = layout.length;
+arma::mat basis_shapes(const ControlRules& rules, std::size_t slices) {
   arma::mat shapes(slices, rules.sines > 0 ? std::min(rules.sines, slices) : rules.shapes.columns);
   for (std::size_t j = 0; j < shapes.n_cols; ++j) {
     for (std::size_t l = 0; l < slices; ++l) {
@@ -128,6 +126,13 @@ void HardwareConstraints::find_basis(std::size_t control) {
               : rules.shapes.entries[j * rules.shapes.rows + row_at(l, slices, rules.shapes.rows)].real();
     }
   }
+  return shapes;
+}
+
+void HardwareConstraints::find_basis(std::size_t control) {
+  const ControlRules& rules = hardware.controls[control];
+  const std::size_t slices = layout.length;
+  const arma::mat shapes = basis_shapes(rules, slices);
   layout.bases.resize(layout.signals);
   origins_.resize(layout.signals);
   tied_to_basis_[control] = true;

@@ -49,6 +49,9 @@ class HardwareConstraints : boost::noncopyable {
   bool is_box_ = true;
 };
 
+/// The columns of a control's basis, on so many slices.
+arma::mat basis_shapes(const ControlRules& rules, std::size_t slices);
+
 /// A pulse as the optimiser's variables, and back.
 arma::vec variables_of(const Pulse& pulse);
 Pulse pulse_of(const arma::vec& x, std::size_t controls);

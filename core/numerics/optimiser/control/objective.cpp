@@ -24,7 +24,11 @@ class HessianProbe {
   [[nodiscard]] arma::vec times(const arma::vec& vector) const {
     Pulse nudged = pulse_;
     for (std::size_t i = 0; i < vector.n_elem; ++i) nudged.amplitudes[i] += step_ * vector[i];
-    return (gradient(nudged) - base_) / step_;
+    try {
+      return (gradient(nudged) - base_) / step_;
+    } catch (const InputError&) {  // The nudge has passed a bound, beyond which the model has no value.
+      return arma::zeros(vector.n_elem);
+    }
   }
 
   /// Slices further apart than the band is wide can be nudged together, so five products give all of it
@@ -91,7 +95,11 @@ double scale_of(const Criterion& criterion, const Pulse& start) {
     const double size = arma::abs(arma::vec(&near(0, k), near.slices)).max();
     for (std::size_t l = 0; l < near.slices; ++l) near(l, k) += perturbation * size * random.uniform(-1, 1);
   }
-  const double scale = std::max(std::abs(criterion.value(start)), floor * std::abs(criterion.value(near)));
+  double scale = std::abs(criterion.value(start));
+  try {
+    scale = std::max(scale, floor * std::abs(criterion.value(near)));
+  } catch (const InputError&) {  // As above. Then there is no floor.
+  }
   return scale > 0 ? scale : 1;
 }
 

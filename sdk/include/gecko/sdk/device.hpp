@@ -41,6 +41,32 @@ class Device {
   /// The dynamics of the pulse that the device sees.
   [[nodiscard]] Dynamics past_line() const { return Dynamics(host_->past_line(dynamics_.raw())); }
 
+  /// Whether the model asks for the time, which is then the last control past the line, and whether a control is
+  /// it.
+  [[nodiscard]] bool timed() const { return past_line().control_name(past_line().controls() - 1) == "t"; }
+  [[nodiscard]] bool is_time(std::size_t control) const { return dynamics_.control_name(checked(control)) == "t"; }
+
+  /// Amplitudes to try the dynamics past the line with, since a model may have no value outside its bounds. Any
+  /// that is outside gives way to one inside that depends on it. Any time is at that share of the pulse.
+  [[nodiscard]] arma::rowvec trial(arma::rowvec amplitudes, double share) const {
+    const Device seen(past_line());
+    const std::vector<Drive> discs = drives();
+    amplitudes.resize(seen.dynamics_.controls());
+    for (std::size_t k = 0; k < amplitudes.n_elem; ++k) {
+      auto [low, high] = seen.bounds(k);
+      for (const Drive& drive : discs) {
+        if (drive.i == k || drive.q == k)
+          std::tie(low, high) =
+              std::pair(std::clamp(-0.7 * drive.max, low, high), std::clamp(0.7 * drive.max, low, high));
+      }
+      if (seen.is_time(k))
+        amplitudes[k] = std::lerp(low, high, share);
+      else if (amplitudes[k] < low || amplitudes[k] > high)
+        amplitudes[k] = std::lerp(low, high, 0.5 + 0.4 * std::sin(1 + amplitudes[k]));
+    }
+    return amplitudes;
+  }
+
   /// A number of [model], such as "drift.ZZ".
   [[nodiscard]] double number(const std::string& parameter) const {
     double value = 0;

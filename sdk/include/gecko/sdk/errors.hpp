@@ -13,10 +13,11 @@ namespace gecko::sdk {
 class BadParameter : public std::runtime_error {
  public:
   /// `path` is dotted and counts from 1, as in "controls.2.name". Give the cause, then the remedy.
-  BadParameter(std::string path, const std::string& message)
-      : std::runtime_error(message), parameter(std::move(path)) {}
+  BadParameter(std::string path, const std::string& message, std::size_t byte = 0)
+      : std::runtime_error(message), parameter(std::move(path)), position(byte) {}
 
   std::string parameter;
+  std::size_t position;  ///< unless 0, the byte of that parameter's string, from 1, that gets a caret
 };
 
 namespace detail {
@@ -33,6 +34,7 @@ GeckoStatus guarded(GeckoError* error, const Work& work) noexcept {
     return GECKO_OK;
   } catch (const BadParameter& bad) {
     fill(bad.what(), bad.parameter.c_str());
+    if (error->size > offsetof(GeckoError, position)) error->position = bad.position;
     return GECKO_BAD_INPUT;
   } catch (const std::exception& failure) {
     fill(failure.what(), "");
@@ -47,8 +49,9 @@ template <class Function, class... Arguments>
 void ask(Function function, Arguments... arguments) {
   GeckoError error;
   error.size = sizeof error;
+  error.position = 0;
   const GeckoStatus status = function(arguments..., &error);
-  if (status == GECKO_BAD_INPUT) throw BadParameter(error.parameter, error.message);
+  if (status == GECKO_BAD_INPUT) throw BadParameter(error.parameter, error.message, error.position);
   if (status != GECKO_OK) throw std::runtime_error(error.message);
 }
 

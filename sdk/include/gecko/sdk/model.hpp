@@ -1,5 +1,6 @@
 // A model is a struct with the members of <gecko/sdk/entry.hpp>, and
-//   Layout prepare();                                             once, after the parameters are filled in
+//   Layout prepare();                                             once, after the parameters are filled in; it may
+//                                                                 take a `const GeckoHost&`
 // and one of
 //   template <class T> void hamiltonian(const Slice<T>& amplitudes, Hamiltonian<T>&) const;
 //                                                                 the SDK differentiates it
@@ -10,18 +11,26 @@
 //                                                                 for each control
 // With sparse_terms, H may instead be the sum of any matrices, each times its entry of
 //   template <class T> std::vector<T> sparse_coefficients(const Slice<T>& amplitudes) const;
+//   void evaluate_coefficients(const arma::vec& amplitudes, arma::vec& values, arma::mat* derivatives) const;
+//                                                                 the same by hand; both arrive zeroed
+// A model that may have no value somewhere can refuse such bounds, with
+//   void check_domain(const arma::vec& lower, const arma::vec& upper, std::span<const GeckoDrive>) const;
 // A model that leaves states out may also have both of
 //   static constexpr auto truncation;                             the parameter that adds states when it is raised
 //   std::size_t larger_index(std::size_t state) const;            a state's index once that is raised by 1
 // A model that offers operators to qualities has both of
 //   std::vector<std::string> operator_names() const;
 //   arma::cx_mat named_operator(const std::string& name) const;   or an arma::sp_cx_mat
+// and for operators that take numbers, both of
+//   std::vector<std::string> operator_function_names() const;
+//   arma::sp_cx_mat operator_function(const std::string& name, const std::vector<double>& arguments) const;
 // The const members are called from several threads at once.
 #pragma once
 
 #include <gecko/sdk/autodiff.hpp>
 #include <gecko/sdk/entry.hpp>
 #include <mutex>
+#include <span>
 #include <string_view>
 
 namespace gecko::sdk {
@@ -37,6 +46,11 @@ struct Layout {
   std::vector<std::array<std::string, 3>> drives = {};
   /// The controls that are angles.
   std::vector<std::string> periodic = {};
+  /// True asks for the time at the middle of each slice, which then follows the amplitudes as one more.
+  bool timed = false;
+  /// How many values each digit of a state's label takes, such as {3, 2} for a qutrit and a qubit. Empty for
+  /// qubits.
+  std::vector<std::size_t> radices = {};
 };
 
 /// One slice's amplitudes over double or Var, in the order of the layout's controls.
@@ -87,7 +101,8 @@ struct ModelAdapter {
   Layout layout;
   std::vector<const char*> names;
   GeckoLayout published{};
-  std::vector<std::string> operators;
+  std::vector<std::string> operators, operator_functions;
+  std::size_t inputs = 0;  // the controls, and any time
 
   mutable std::once_flag once;
   mutable std::vector<std::vector<GeckoEntry>> kept_terms;  // for dense matrices
@@ -100,24 +115,42 @@ struct ModelAdapter {
     object.named_operator(object.operator_names()[0]);
   };
 
+  static constexpr bool has_operator_functions = requires(const T object) {
+    object.operator_function(object.operator_function_names()[0], std::vector<double>()).n_rows;
+  };
+  static constexpr bool has_hand_coefficients = requires(const T object, arma::vec values, arma::mat* slopes) {
+    object.evaluate_coefficients(std::as_const(values), values, slopes);
+  };
+  static constexpr bool has_domain = requires(const T object, arma::vec bound, std::span<const GeckoDrive> drives) {
+    object.check_domain(bound, bound, drives);
+  };
+
   [[nodiscard]] std::size_t index_of(const std::string& control) const {
     const auto found = std::find(layout.controls.begin(), layout.controls.end(), control);
     if (found == layout.controls.end()) throw std::invalid_argument("its layout has no control " + control);
     return static_cast<std::size_t>(found - layout.controls.begin());
   }
 
-  static GeckoStatus create(const GeckoHost* /*host*/, const GeckoValue* parameters, void** self,
-                            GeckoError* error) {
+  static GeckoStatus create(const GeckoHost* host, const GeckoValue* parameters, void** self, GeckoError* error) {
     return guarded(error, [&] {
       auto made = std::make_unique<ModelAdapter>();
       made->model = make_from<T>(parameters);
-      const Layout& layout = made->layout = made->model->prepare();
+      if constexpr (requires { made->model->prepare(); })
+        made->layout = made->model->prepare();
+      else
+        made->layout = made->model->prepare(*host);
+      const Layout& layout = made->layout;
+      if (layout.timed && host->get_extension(GECKO_EXTENSION_FORMULAS) == nullptr)
+        throw std::runtime_error("it needs a newer Gecko, which tells a model the time");
+      made->inputs = layout.controls.size() + (layout.timed ? 1 : 0);
       for (const std::string& name : layout.controls) made->names.push_back(name.c_str());
       made->published = {sizeof(GeckoLayout),    layout.dimension,       made->names.size(),   made->names.data(),
                          layout.subspace.size(), layout.subspace.data(), layout.linear ? 1 : 0};
       for (const auto& [name, i, q] : layout.drives) static_cast<void>(made->index_of(i) + made->index_of(q));
       for (const std::string& name : layout.periodic) static_cast<void>(made->index_of(name));
       if constexpr (has_operators) made->operators = std::as_const(*made->model).operator_names();
+      if constexpr (has_operator_functions)
+        made->operator_functions = std::as_const(*made->model).operator_function_names();
       *self = made.release();
     });
   }
@@ -134,13 +167,18 @@ struct ModelAdapter {
 
   /// Both arrive zeroed.
   void find_coefficients(const double* amplitudes, std::size_t count, double* values, double* derivatives) const {
-    const std::size_t controls = names.size();
+    const std::size_t controls = inputs;
     const auto expect = [&](std::size_t given) {
       if (given != count)
         throw std::invalid_argument("it has " + std::to_string(count) + " sparse terms and " +
                                     std::to_string(given) + " coefficients");
     };
-    if constexpr (!has_coefficients) {
+    if constexpr (has_hand_coefficients) {
+      arma::vec own(values, count, false, true);
+      arma::mat slopes(derivatives, derivatives != nullptr ? count : 0, controls, false, true);
+      std::as_const(*model).evaluate_coefficients(arma::vec(const_cast<double*>(amplitudes), controls, false, true),
+                                                  own, derivatives != nullptr ? &slopes : nullptr);
+    } else if constexpr (!has_coefficients) {
       expect(controls + 1);
       values[0] = 1;
       std::copy_n(amplitudes, controls, values + 1);
@@ -152,9 +190,9 @@ struct ModelAdapter {
       std::copy(found.begin(), found.end(), values);
     } else {
       Tape tape;
-      std::vector<Var> inputs(controls);
-      for (std::size_t k = 0; k < controls; ++k) inputs[k] = tape.input(amplitudes[k]);
-      const std::vector<Var> found = std::as_const(*model).sparse_coefficients(Slice<Var>{controls, inputs.data()});
+      std::vector<Var> taped(controls);
+      for (std::size_t k = 0; k < controls; ++k) taped[k] = tape.input(amplitudes[k]);
+      const std::vector<Var> found = std::as_const(*model).sparse_coefficients(Slice<Var>{controls, taped.data()});
       expect(found.size());
       arma::vec slopes(controls);
       for (std::size_t t = 0; t < count; ++t) {
@@ -171,7 +209,7 @@ struct ModelAdapter {
       for (const auto& term : std::as_const(*model).sparse_terms())
         kept_terms.push_back(checked_entries(term, "a sparse term"));
     });
-    arma::mat factors(kept_terms.size(), derivatives != nullptr ? names.size() + 1 : 1);
+    arma::mat factors(kept_terms.size(), derivatives != nullptr ? inputs + 1 : 1);
     find_coefficients(amplitudes, factors.n_rows, factors.colptr(0),
                       derivatives != nullptr ? factors.colptr(1) : nullptr);
     for (arma::uword i = 0; i < factors.n_elem; ++i) {
@@ -201,20 +239,20 @@ struct ModelAdapter {
   void fill(const double* amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const {
     const T& object = *model;
     if constexpr (requires { &T::evaluate; }) {
-      object.evaluate(arma::vec(amplitudes, names.size()), h, derivatives);
+      object.evaluate(arma::vec(amplitudes, inputs), h, derivatives);
     } else if constexpr (has_terms && !requires(Slice<double> slice, Hamiltonian<double> sum) {
                            object.hamiltonian(slice, sum);
                          }) {
       fill_from_terms(amplitudes, h, derivatives);
     } else if (derivatives == nullptr) {
       Hamiltonian<double> sum(h, nullptr, nullptr);
-      object.hamiltonian(Slice<double>{names.size(), amplitudes}, sum);
+      object.hamiltonian(Slice<double>{inputs, amplitudes}, sum);
     } else {
       Tape tape;
-      std::vector<Var> inputs(names.size());
-      for (std::size_t k = 0; k < inputs.size(); ++k) inputs[k] = tape.input(amplitudes[k]);
+      std::vector<Var> taped(inputs);
+      for (std::size_t k = 0; k < inputs; ++k) taped[k] = tape.input(amplitudes[k]);
       Hamiltonian<Var> sum(h, derivatives, &tape);
-      object.hamiltonian(Slice<Var>{inputs.size(), inputs.data()}, sum);
+      object.hamiltonian(Slice<Var>{inputs, taped.data()}, sum);
     }
   }
 
@@ -225,7 +263,7 @@ struct ModelAdapter {
       const std::size_t n = own.layout.dimension;
       arma::cx_mat h = view(matrix, n, n);
       if (derivatives == nullptr) return own.fill(amplitudes, h, nullptr);
-      arma::cx_cube by_control(reinterpret_cast<Complex*>(derivatives), n, n, own.names.size(), false, true);
+      arma::cx_cube by_control(reinterpret_cast<Complex*>(derivatives), n, n, own.inputs, false, true);
       own.fill(amplitudes, h, &by_control);
     });
   }
@@ -260,7 +298,52 @@ struct ModelAdapter {
     });
   }
 
+  static const char* operator_function_name(const void* self, std::size_t index) {
+    const auto& all = static_cast<const ModelAdapter*>(self)->operator_functions;
+    return index < all.size() ? all[index].c_str() : nullptr;
+  }
+
+  static GeckoStatus operator_function(const void* self, std::size_t index, std::size_t count,
+                                       const double* arguments, GeckoTakeEntries take, void* context,
+                                       GeckoError* error) {
+    return guarded(error, [&] {
+      const auto& own = *static_cast<const ModelAdapter*>(self);
+      const std::string& name = own.operator_functions.at(index);
+      const auto entries =
+          own.checked_entries(of(self).operator_function(name, std::vector<double>(arguments, arguments + count)),
+                              "its operator " + name);
+      take(context, entries.size(), entries.data());
+    });
+  }
+
+  static GeckoStatus check_domain(const void* self, const double* lower, const double* upper, std::size_t count,
+                                  const GeckoDrive* drives, GeckoError* error) {
+    const std::size_t inputs = static_cast<const ModelAdapter*>(self)->inputs;
+    return guarded(error, [&] {
+      of(self).check_domain(arma::vec(lower, inputs), arma::vec(upper, inputs), std::span(drives, count));
+    });
+  }
+
+  static std::size_t radix(const void* self, std::size_t digit) {
+    const auto& all = static_cast<const ModelAdapter*>(self)->layout.radices;
+    return digit < all.size() ? all[digit] : 0;
+  }
+
   static const void* get_extension(const char* name) {
+    static constexpr GeckoTime time{
+        sizeof time, [](const void* self) { return static_cast<const ModelAdapter*>(self)->layout.timed ? 1 : 0; }};
+    if (std::string_view(name) == GECKO_EXTENSION_TIME) return &time;
+    static constexpr GeckoLabels labels{sizeof labels, radix};
+    if (std::string_view(name) == GECKO_EXTENSION_LABELS) return &labels;
+    if constexpr (has_domain) {
+      static constexpr GeckoDomain extension{sizeof extension, check_domain};
+      if (std::string_view(name) == GECKO_EXTENSION_DOMAIN) return &extension;
+    }
+    if constexpr (has_operator_functions) {
+      static constexpr GeckoOperatorFunctions extension{sizeof extension, operator_function_name,
+                                                        operator_function};
+      if (std::string_view(name) == GECKO_EXTENSION_OPERATOR_FUNCTIONS) return &extension;
+    }
     static constexpr GeckoControls controls{sizeof controls, drive, periodic};
     if (std::string_view(name) == GECKO_EXTENSION_CONTROLS) return &controls;
     if constexpr (has_terms) {
@@ -284,6 +367,10 @@ struct ModelAdapter {
     std::vector<OptionalMember> all;
     all.emplace_back("sparse_terms", has_terms);
     all.emplace_back("sparse_coefficients", has_coefficients);
+    all.emplace_back("evaluate_coefficients", has_hand_coefficients);
+    all.emplace_back("check_domain", has_domain);
+    all.emplace_back("operator_function_names", has_operator_functions);
+    all.emplace_back("operator_function", has_operator_functions);
     all.emplace_back("operator_names", has_operators);
     all.emplace_back("named_operator", has_operators);
     all.emplace_back(

@@ -1,15 +1,16 @@
-// Operators as pipelines name them, for models and qualities.
+// Operators as pipelines name them, for qualities.
 #pragma once
 
-#include <bit>
 #include <gecko/sdk.hpp>
 #include <gecko/sdk/device.hpp>
-#include <gecko/sdk/sparse.hpp>
+#include <gecko/sdk/expansion.hpp>
+#include <gecko/sdk/pauli.hpp>
 
 namespace gecko::sdk {
 
 inline constexpr const char* operator_help =
-    "A control's name, a Pauli word, a name that the model offers, or a matrix.";
+    "A control's name, a formula in the model's operators and constants, a Pauli word, a table of those, or a "
+    "matrix.";
 
 /// Calls `visit(row, column, value)`. Armadillo's own iterators and products are slow on a small matrix.
 template <class Visit>
@@ -21,49 +22,20 @@ void for_each_entry(const arma::sp_cx_mat& matrix, const Visit& visit) {
   }
 }
 
-/// A factor times a product of I, X, Y and Z, whose first letter is for the most significant qubit. It sends each
-/// basis state to one other, with a phase.
-struct PauliWord {
-  PauliWord(const std::string& letters, Complex coefficient) : factor(coefficient) {
-    for (const char given : letters) {
-      const int letter = std::toupper(given);
-      flips = 2 * flips + (letter == 'X' || letter == 'Y' ? 1 : 0);
-      signs = 2 * signs + (letter == 'Y' || letter == 'Z' ? 1 : 0);
-      if (letter == 'Y') factor *= Complex(0, 1);
-    }
-  }
-
-  std::size_t flips = 0, signs = 0;
-  Complex factor;
-};
-
-/// Their sum, on so many qubits.
-inline arma::sp_cx_mat pauli_sum(std::vector<PauliWord> words, std::size_t qubits) {
-  std::ranges::stable_sort(words, {}, &PauliWord::flips);
-  SparseBuilder sum(std::size_t{1} << qubits);
-  for (std::size_t column = 0; column < std::size_t{1} << qubits; ++column) {
-    Complex entry = 0;
-    for (std::size_t w = 0; w < words.size(); ++w) {
-      entry += std::popcount(column & words[w].signs) % 2 == 0 ? words[w].factor : -words[w].factor;
-      if (w + 1 == words.size() || words[w + 1].flips != words[w].flips)
-        sum.add(column ^ words[w].flips, column, std::exchange(entry, 0));
-    }
-  }
-  return sum.matrix();
-}
-
-/// What a parameter that was declared with matrix_or_name() stands for.
+/// What a parameter that was declared with as_operator() stands for.
 struct Operator {
   std::string name = "a matrix";
   arma::sp_cx_mat matrix;
   std::optional<std::size_t> control;  ///< whose dH/d(amplitude) it is
-  bool varies = false;                 ///< with the amplitudes, so that `matrix` holds for one slice only
+  bool varies = false;  ///< with the amplitudes or the time, so that `matrix` holds for one slice only
 
   Operator() = default;
 
   Operator(const Value& given, const Dynamics& dynamics) {
     if (given.type() == GECKO_TYPE_MATRIX)
       matrix = given.sparse();
+    else if (given.type() == GECKO_TYPE_TABLE)
+      add_words(given, dynamics);
     else
       find(given, dynamics);
     if (matrix.n_rows != dynamics.dimension() || !matrix.is_square()) {
@@ -74,41 +46,100 @@ struct Operator {
   }
 
  private:
+  static bool is_word(const std::string& text) {
+    return !text.empty() && text.find_first_not_of("IXYZ") == std::string::npos;
+  }
+  static bool fits(const std::string& word, const Dynamics& dynamics) {
+    return word.size() <= 20 && std::size_t{1} << word.size() == dynamics.dimension();
+  }
+  static void require_word(const std::string& word, const Value& place, const Dynamics& dynamics) {
+    if (!is_word(word)) place.refuse('"' + word + "\" is not a Pauli word. Use the capitals I, X, Y and Z.");
+    if (!fits(word, dynamics))
+      place.refuse("the Pauli word \"" + word + "\" does not fit the model's " +
+                   std::to_string(dynamics.dimension()) + " states. Give a letter for each qubit, or a matrix.");
+  }
+
+  void add_words(const Value& table, const Dynamics& dynamics) {
+    if (table.items().empty()) table.refuse("this table has no Pauli words. Give some, as in { XI = 0.5 }.");
+    std::vector<PauliWord> words;
+    name.clear();
+    for (const Value& item : table.items()) {
+      require_word(item.key(), item, dynamics);
+      words.emplace_back(item.key(), item.real());
+      name += (name.empty() ? "" : ", ") + item.key();
+    }
+    matrix = pauli_sum(std::move(words), table.items()[0].key().size());
+  }
+
   void find(const Value& given, const Dynamics& dynamics) {
     name = given.text();
     const Device device(dynamics);
-    std::string known;
     for (std::size_t k = 0; k < dynamics.controls(); ++k) {
-      known += dynamics.control_name(k) + ", ";
-      if (dynamics.control_name(k) == name) control = k;
+      if (dynamics.control_name(k) == name && !device.is_time(k)) control = k;
     }
-    if (control) {
-      std::vector<arma::sp_cx_mat> here, there;
-      const auto probe = [&](double first, double last) {  // A model may have no value outside its bounds.
-        arma::rowvec row = arma::linspace<arma::rowvec>(first, last, dynamics.controls());
-        for (std::size_t k = 0; k < row.n_elem; ++k) {
-          const auto [low, high] = device.bounds(k);
-          if (std::isfinite(high - low)) row[k] = low + (high - low) * (row[k] + 2) / 3.1;
-        }
-        return row;
-      };
-      sparse_hamiltonian(dynamics, probe(0.3, 0.9), &here);
-      sparse_hamiltonian(dynamics, probe(-1.7, -0.4), &there);
-      matrix = here[*control];
-      varies = largest_entry(there[*control] - matrix) > 1e-12 * largest_entry(matrix);
-    } else if (const auto offered = device.named_operator(name)) {
+    if (control) return differentiate(dynamics);
+    if (const auto offered = device.named_operator(name)) {
       matrix = *offered;
-    } else if (!name.empty() && name.find_first_not_of("IXYZ") == std::string::npos) {
-      if (name.size() > 20 || std::size_t{1} << name.size() != dynamics.dimension()) {
-        given.refuse("the Pauli word \"" + name + "\" does not fit the model's " +
-                     std::to_string(dynamics.dimension()) + " states. Give a letter for each qubit, or a matrix.");
-      }
-      matrix = pauli_sum({{name, 1}}, name.size());
-    } else {
-      for (const std::string& offer : device.operator_names()) known += offer + ", ";
-      given.refuse("there is no operator \"" + name + "\". Give one of " + known +
-                   "a Pauli word in capitals, or a matrix.");
+      return;
     }
+    if (is_word(name)) require_word(name, given, dynamics);
+    const Formula formula(given, *dynamics.raw()->host);
+    for (const GeckoStep& step : formula.steps) {
+      for (std::size_t k = 0; step.kind == GECKO_STEP_NAME && k < dynamics.controls(); ++k) {
+        if (dynamics.control_name(k) == formula.word(step))
+          formula.refuse(step.at,
+                         "an operator's formula is in the model's operators and constants, which do not change "
+                         "during the pulse. A control's name must stand alone.");
+      }
+    }
+    FormulaNames names = names_of(dynamics);
+    for (std::size_t k = 0; formula.steps.size() == 1 && k < dynamics.controls(); ++k)
+      names.operators.push_back(dynamics.control_name(k));
+    matrix = Expansion(formula, names).terms().at(0);
+  }
+
+  void differentiate(const Dynamics& dynamics) {
+    const Device device(dynamics);
+    const auto probe = [&](double first, double last, double share) {
+      arma::rowvec row = arma::linspace<arma::rowvec>(first, last, dynamics.controls());
+      for (std::size_t k = 0; k < row.n_elem; ++k) {
+        const auto [low, high] = device.bounds(k);
+        if (std::isfinite(high - low)) row[k] = low + (high - low) * (row[k] + 2) / 3.1;
+      }
+      std::vector<arma::sp_cx_mat> derivatives;
+      sparse_hamiltonian(dynamics, device.trial(row, share), &derivatives);
+      return derivatives[*control];
+    };
+    matrix = probe(0.3, 0.9, std::numbers::phi - 1);
+    varies = largest_entry(probe(-1.7, -0.4, std::numbers::sqrt2 - 1) - matrix) > 1e-12 * largest_entry(matrix);
+  }
+
+  static FormulaNames names_of(const Dynamics& dynamics) {
+    const Device device(dynamics);
+    const auto& host = dynamics.extension<GeckoFormulas>(GECKO_EXTENSION_FORMULAS);
+    FormulaNames names{.dimension = dynamics.dimension(), .operators = device.operator_names()};
+    for (std::size_t index = 0; const char* constant = host.constant_name(dynamics.raw(), index); ++index) {
+      try {
+        names.numbers[constant] = {{0, device.number(std::string("constants.") + constant)}};
+      } catch (const BadParameter&) {  // Another model may keep other things under that key.
+      }
+    }
+    while (const char* function = host.operator_function_name(dynamics.raw(), names.operator_functions.size()))
+      names.operator_functions.emplace_back(function);
+    names.matrix = [=](const std::string& word) -> std::optional<arma::sp_cx_mat> {
+      if (auto offered = device.named_operator(word)) return offered;
+      if (is_word(word) && fits(word, dynamics)) return pauli_sum({{word, 1}}, word.size());
+      return std::nullopt;
+    };
+    names.call = [=, all = names.operator_functions](const std::string& function,
+                                                     const std::vector<double>& numbers) {
+      std::vector<std::vector<GeckoEntry>> given;
+      detail::ask(host.operator_function, dynamics.raw(),
+                  static_cast<std::size_t>(std::ranges::find(all, function) - all.begin()), numbers.size(),
+                  numbers.data(), detail::keep_entries, &given);
+      return detail::assemble<arma::sp_cx_mat>(dynamics.dimension(), dynamics.dimension(), std::move(given[0]));
+    };
+    return names;
   }
 };
 

@@ -33,6 +33,13 @@ class Declaration {
     declared_.type = GECKO_TYPE_MATRIX;
     return flag(GECKO_PARAMETER_OR_NAME | GECKO_PARAMETER_SPARSE);
   }
+  /// For a Value: a matrix, inline or from a file, or else a formula.
+  Declaration& matrix_or_formula() {
+    declared_.type = GECKO_TYPE_MATRIX;
+    return flag(GECKO_PARAMETER_OR_FORMULA | GECKO_PARAMETER_SPARSE);
+  }
+  /// For a Value: whatever sdk::Operator reads.
+  Declaration& as_operator() { return matrix_or_name().matrix_or_formula(); }
   /// The string literals that a string may be. It arrives in the letter case given here.
   Declaration& one_of(std::initializer_list<const char*> choices) {
     choices_ = choices;
@@ -61,7 +68,7 @@ class Parameters {
  public:
   /// The member's type gives the parameter's, and its initial value the default. It may be bool, an
   /// integer, double, std::string, std::filesystem::path, arma::cx_mat, arma::sp_cx_mat, Value, a struct with its
-  /// own `declare`, or a std::vector or std::optional of one of these.
+  /// own `declare`, or a std::vector, a std::optional or a std::map from names of one of these.
   template <class T>
   Declaration& add(const std::string& name, T& member, const std::string& help) {
     Declaration& declaration = begin(name, help);
@@ -128,6 +135,11 @@ class Parameters {
     maybe.has_value();
   };
 
+  template <class T>
+  static constexpr bool is_named = requires(T table) {
+    table.try_emplace(std::string());
+  };
+
   Declaration& begin(const std::string& name, const std::string& help) {
     Declaration& declaration = declarations_.emplace_back();
     declaration.name_ = name;
@@ -166,6 +178,9 @@ class Parameters {
       declaration.flag(GECKO_PARAMETER_SPARSE);
     } else if constexpr (std::is_same_v<T, Value>) {
       type = GECKO_TYPE_ANY;
+    } else if constexpr (is_named<T>) {
+      describe(declaration, typename T::mapped_type{});
+      declaration.flag(GECKO_PARAMETER_BY_NAME);
     } else if constexpr (is_list<T> || is_optional<T>) {
       describe(declaration, typename T::value_type{});
       if (is_list<T>) declaration.flag(GECKO_PARAMETER_LIST);
@@ -217,6 +232,8 @@ class Parameters {
       member = value.sparse<T>();
     } else if constexpr (std::is_same_v<T, Value>) {
       member = value;
+    } else if constexpr (is_named<T>) {
+      for (const Value& item : value.items()) read(item, member[item.key()]);
     } else if constexpr (is_optional<T>) {
       read(value, member.emplace());
     } else if constexpr (is_list<T>) {

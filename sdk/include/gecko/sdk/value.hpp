@@ -32,6 +32,8 @@ class Value {
   /// One of GECKO_TYPE_*, or 0 if the parameter was not given.
   [[nodiscard]] std::int32_t type() const { return type_; }
   [[nodiscard]] const std::string& key() const { return key_; }
+  /// Dotted, from the plugin's table, as BadParameter takes it.
+  [[nodiscard]] const std::string& path() const { return path_; }
   /// Of a list or a table, in the order written.
   [[nodiscard]] const std::vector<Value>& items() const { return items_; }
 
@@ -43,7 +45,7 @@ class Value {
   }
 
   [[nodiscard]] double real() const {
-    if (!number_) refuse("`" + path_ + "` must be a finite number, or a product such as \"2*pi*0.1\".");
+    if (!number_) refuse("`" + path_ + "` must be a finite number, or a formula such as \"2*pi*0.1\".");
     return *number_;
   }
   [[nodiscard]] std::int64_t integer() const { return expect(GECKO_TYPE_INTEGER, "a whole number").integer_; }
