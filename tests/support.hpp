@@ -33,6 +33,13 @@ inline const std::string transfer = R"(model = { plugin = "transmon", detuning =
 target = { from = "0", to = [0.6, "0.8i"], free_phases = "local-z" }
 )";
 
+/// A carrier, behind a line with complex taps.
+inline const std::string carrier =
+    R"toml(model = { plugin = "hamiltonian", parts = [{ name = "q", kind = "oscillator", levels = 3 }], controls = ["x", "y"], H = "2*q.n - q.n^2/3 + hc((x - i*y)*exp(2*i*t)*q.a) + x^2*cos(t)*q.n" }
+target = { gate = "x" }
+line = { oversample = 2, tail = 1, filters = [{ tau = 0.3 }, { taps = [0.7, "0.2 - 0.3*i"] }], mixing = [[1, 0.1], [0, 0.9]] }
+)toml";
+
 inline Study study_of(const std::string& toml) { return make_study(parse_toml(toml, "test.toml"), GECKO_TESTS); }
 
 inline std::string slicing(std::size_t slices, double duration, const std::string& more = "") {

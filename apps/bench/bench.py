@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import against_peers
+import devices
 import gauntlet
 import laboratory
 import large
@@ -25,6 +26,8 @@ PARTS = {
     "last-release": optimiser.last_release,
     "hardware": laboratory.hardware,
     "errors": laboratory.errors,
+    "devices": devices.devices,
+    "formulas": devices.formulas,
     "slsqp": laboratory.slsqp,
     "noise": laboratory.noise,
     "rydopt": laboratory.rydopt,

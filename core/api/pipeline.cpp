@@ -46,6 +46,12 @@ Iteration last_iteration(const core::Run& run) {
 
 }  // namespace
 
+double formula_value(const std::string& text) {
+  const core::Value value = core::Value::of(text);
+  value.check_formula("this");
+  return *value.number();
+}
+
 void set_threads(std::size_t count) {
   use_default_threads();
   core::set_threads(count);

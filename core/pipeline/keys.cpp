@@ -71,7 +71,8 @@ const Schema& pulse() {
              "", {"starts", "points"}),
       {"spread", GECKO_TYPE_ANY,
        "Random starts are uniform in [-spread, spread]: one number, or { control = number }. By default pi "
-       "sqrt(slices)/duration for a control X/2, and less for a stronger one."},
+       "sqrt(slices)/duration for a control X/2, less for a stronger one, and d - 1 times that for a gate on d "
+       "levels of one part."},
       {"bounds", GECKO_TYPE_TABLE,
        "Hard limits, as { control = [low, high] }, or a matrix with such a row for each slice.", "{}"},
       {.name = "drives",

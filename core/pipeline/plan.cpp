@@ -82,7 +82,7 @@ Plan make_plan(Value& document, Loader loader, std::shared_ptr<const HostedProbl
   for (Value& table : document.find("stage")->items) stages.push_back(make_stage(table, loader));
   require_model_memory(*model, count_states(plan.target, *model), plan.target.place);
   System system = problem ? problem->system : System(model, checked_domain(*model, plan, line.get()));
-  read_spread(pulse, system, loader.surroundings, plan);
+  read_spread(pulse, *model, system, loader.surroundings, plan);
   plan.problem =
       problem ? std::move(problem)
               : std::make_shared<const HostedProblem>(model, std::move(system), build_target(plan.target, *model),

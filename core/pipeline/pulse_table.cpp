@@ -63,8 +63,14 @@ void read_pulse_table(Value& table, const Model& model, Surroundings& surroundin
   }
 }
 
-void read_spread(Value& table, const System& system, Surroundings& surroundings, Setup& setup) {
-  setup.spread = setup.fresh_spread = default_spread(setup.start, system, *setup.hardware);
+void read_spread(Value& table, const Model& model, const System& system, Surroundings& surroundings, Setup& setup) {
+  // A random walk across d levels takes d - 1 times the steps that one across two does. Gentler starts of a qudit's
+  // gate all lie near one unitary, and end in the same few minima.
+  const std::size_t levels =
+      std::min(model.radices.empty() ? 2 : std::ranges::max(model.radices), count_states(setup.target, model));
+  setup.spread = default_spread(setup.start, system, *setup.hardware);
+  for (double& each : setup.spread) each *= static_cast<double>(std::max<std::size_t>(levels, 2) - 1);
+  setup.fresh_spread = setup.spread;
   const auto read = [&](Value& number) {
     resolve_value(number,
                   {"spread", GECKO_TYPE_REAL, "A number, or { control = number }.", "", declare::at_least, 0},

@@ -18,7 +18,7 @@ const Schema& ensemble();
 void read_pulse_table(Value& table, const Model& model, Surroundings& surroundings, Setup& setup);
 
 /// Reads `spread` once the hardware is known, and fills in its default.
-void read_spread(Value& table, const System& system, Surroundings& surroundings, Setup& setup);
+void read_spread(Value& table, const Model& model, const System& system, Surroundings& surroundings, Setup& setup);
 
 /// Resolves a [target] table, and reads the files of its states.
 void resolve_target(Value& table, Surroundings& surroundings);

@@ -4,12 +4,17 @@
 #include <gecko/plugin.h>
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/string.h>
 
+#include <algorithm>
 #include <array>
 #include <complex>
 #include <cstdio>
 #include <map>
+#include <span>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "interpreter.hpp"
@@ -30,14 +35,17 @@ class FunctionPlugin {
     alive()[id] = this;
   }
 
-  /// A model: function(amplitudes, H transposed, each dH transposed or None).
+  /// A model: function(amplitudes and any time, H transposed, each dH transposed or None, constants).
   FunctionPlugin(std::string name, nb::handle function, std::size_t dimension, std::vector<std::string> controls,
-                 std::vector<std::size_t> subspace, bool linear)
+                 std::vector<std::size_t> subspace, bool linear, bool timed)
       : FunctionPlugin(std::move(name), function) {
     static constexpr GeckoModel model{sizeof model, create<GeckoHost>, destroy,
                                       [](const void* self) { return &of(self).layout_; }, hamiltonian};
     entry.kind = GECKO_KIND_MODEL;
     entry.functions = &model;
+    entry.get_extension = model_extension;
+    parameters_ = {&id_parameter_, &constants_parameter, &operators_parameter, nullptr};
+    timed_ = timed;
     controls_ = std::move(controls);
     subspace_ = std::move(subspace);
     for (const std::string& control : controls_) names_.push_back(control.c_str());
@@ -70,7 +78,40 @@ class FunctionPlugin {
     return all;
   }
 
-  static const FunctionPlugin& of(const void* self) { return *static_cast<const FunctionPlugin*>(self); }
+  /// `robust` makes one for each value of a constant.
+  struct Instance {
+    const FunctionPlugin* plugin;
+    std::map<std::string, double> constants = {};
+    std::vector<std::pair<std::string, std::vector<GeckoEntry>>> operators = {};
+  };
+
+  static const Instance& instance(const void* self) { return *static_cast<const Instance*>(self); }
+  static const FunctionPlugin& of(const void* self) { return *instance(self).plugin; }
+
+  static std::vector<GeckoEntry> entries_of(const GeckoValue& matrix) {
+    std::vector<GeckoEntry> entries;
+    for (std::size_t i = 0; i < matrix.rows * matrix.columns; ++i) {
+      if (matrix.matrix[i].re != 0 || matrix.matrix[i].im != 0)
+        entries.push_back({i % matrix.rows, i / matrix.rows, matrix.matrix[i]});
+    }
+    return entries;
+  }
+
+  static const void* model_extension(const char* name) {
+    static constexpr GeckoTime time{sizeof time, [](const void* self) { return of(self).timed_ ? 1 : 0; }};
+    static constexpr GeckoOperators operators{
+        sizeof operators,
+        [](const void* self, std::size_t index) {
+          return index < instance(self).operators.size() ? instance(self).operators[index].first.c_str() : nullptr;
+        },
+        [](const void* self, std::size_t index, GeckoTakeEntries take, void* context, GeckoError*) -> GeckoStatus {
+          const std::vector<GeckoEntry>& entries = instance(self).operators[index].second;
+          take(context, entries.size(), entries.data());
+          return GECKO_OK;
+        }};
+    if (std::string_view(name) == GECKO_EXTENSION_TIME) return &time;
+    return std::string_view(name) == GECKO_EXTENSION_OPERATORS ? &operators : nullptr;
+  }
 
   template <class T>
   static nb::object view(T* data, std::initializer_list<std::size_t> shape) {
@@ -84,14 +125,31 @@ class FunctionPlugin {
 
   template <class Context>
   static GeckoStatus create(const Context* /*context*/, const GeckoValue* given, void** self, GeckoError* error) {
+    const auto items = [&](std::string_view key) {
+      const std::span all(given->items, given->count);
+      const auto found = std::ranges::find(all, key, &GeckoValue::key);
+      return found == all.end() ? all.first(0)
+                                : (key == "id" ? std::span(found, 1) : std::span((*found)->items, (*found)->count));
+    };
     const Locked gil;
-    const auto found = alive().find(given->items[0]->integer);
+    const auto found = alive().find(items("id")[0]->integer);
     if (found == alive().end()) return fail(error);
-    *self = found->second;
+    Instance made{found->second};
+    for (const GeckoValue* constant : items("constants")) made.constants[constant->key] = constant->real;
+    for (const GeckoValue* matrix : items("operators")) {
+      if (const std::size_t n = made.plugin->layout_.dimension; matrix->rows != n || matrix->columns != n) {
+        std::snprintf(error->message, sizeof error->message,
+                      "this matrix is %zu x %zu. Make it %zu x %zu, as H is.", matrix->rows, matrix->columns, n, n);
+        std::snprintf(error->parameter, sizeof error->parameter, "%s", matrix->path);
+        return GECKO_BAD_INPUT;
+      }
+      made.operators.emplace_back(matrix->key, entries_of(*matrix));
+    }
+    *self = new Instance(std::move(made));
     return GECKO_OK;
   }
 
-  static void destroy(void* /*self*/) {}
+  static void destroy(void* self) { delete static_cast<Instance*>(self); }
 
   static GeckoStatus evaluate(const void* self, const GeckoPulse* pulse, double* value, double* gradient,
                               GeckoError* error) {
@@ -108,13 +166,14 @@ class FunctionPlugin {
 
   static GeckoStatus hamiltonian(const void* self, const double* amplitudes, GeckoComplex* matrix,
                                  GeckoComplex* derivatives, GeckoError* error) {
-    const std::size_t n = of(self).layout_.dimension, k = of(self).layout_.controls;
+    const std::size_t n = of(self).layout_.dimension, k = of(self).layout_.controls + (of(self).timed_ ? 1 : 0);
     const Locked gil;
     try {
       const nb::object result =
           call(of(self).function_,
                nb::make_tuple(view(amplitudes, {k}), view(reinterpret_cast<std::complex<double>*>(matrix), {n, n}),
-                              view(reinterpret_cast<std::complex<double>*>(derivatives), {k, n, n})));
+                              view(reinterpret_cast<std::complex<double>*>(derivatives), {k, n, n}),
+                              instance(self).constants));
       return result.is_none() ? fail(error) : GECKO_OK;
     } catch (const std::exception&) {
       return fail(error);
@@ -132,7 +191,28 @@ class FunctionPlugin {
                                0,
                                nullptr,
                                nullptr};
-  std::array<const GeckoParameter*, 2> parameters_{&id_parameter_, nullptr};
+  static constexpr GeckoParameter constants_parameter{sizeof(GeckoParameter),
+                                                      "constants",
+                                                      "Numbers that the function is given by name.",
+                                                      GECKO_TYPE_REAL,
+                                                      GECKO_PARAMETER_BY_NAME,
+                                                      nullptr,
+                                                      0,
+                                                      0,
+                                                      nullptr,
+                                                      nullptr};
+  static constexpr GeckoParameter operators_parameter{sizeof(GeckoParameter),
+                                                      "operators",
+                                                      "Named matrices, for qualities.",
+                                                      GECKO_TYPE_MATRIX,
+                                                      GECKO_PARAMETER_BY_NAME,
+                                                      nullptr,
+                                                      0,
+                                                      0,
+                                                      nullptr,
+                                                      nullptr};
+  std::array<const GeckoParameter*, 4> parameters_{&id_parameter_};
+  bool timed_ = false;
   std::string name_;
   nb::handle function_;
   std::vector<std::string> controls_;

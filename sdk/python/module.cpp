@@ -85,6 +85,7 @@ void define(nb::module_& m) {
   const nb::exception<InputError> input_error(m, "InputError", PyExc_ValueError);
   m.def("set_threads", set_threads, WithoutGil());
   m.def("set_blas_threads", set_blas_threads);
+  m.def("formula_value", formula_value);
   m.def("calls_can_overlap", calls_can_overlap);
   nb::set_leak_warnings(false);  // A daemon thread keeps its objects to the end.
 
@@ -95,7 +96,7 @@ void define(nb::module_& m) {
 
   nb::class_<FunctionPlugin>(m, "FunctionPlugin")
       .def(nb::init<std::string, nb::handle>())
-      .def(nb::init<std::string, nb::handle, std::size_t, std::vector<std::string>, std::vector<std::size_t>,
+      .def(nb::init<std::string, nb::handle, std::size_t, std::vector<std::string>, std::vector<std::size_t>, bool,
                     bool>());
 
   nb::class_<Iteration>(m, "Iteration")

@@ -60,7 +60,7 @@ def words_of(output):
     return re.sub(r"[-+]?\d[\d.,]*(e[-+]?\d+)?|\b(m?s|converged|max_iterations)\b", " ", output).split()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/hardware.md", "docs/errors.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/hardware.md", "docs/errors.md", "docs/devices.md"])
 def test_the_pipelines_in_the_docs_are_parts_of_examples(page):
     examples = [path.read_text() for path in ROOT.glob("apps/pipelines/*.toml")]
     blocks = blocks_of(page, "toml")

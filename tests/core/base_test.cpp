@@ -19,7 +19,7 @@ TEST_CASE("products of numbers and pi") {
   CHECK(Value::of(std::string(" -pi / 2")).number() == -pi / 2);
   CHECK(Value::of(std::string("1/2/pi")).number() == 1.0 / 2 / pi);
   CHECK(Value::of(std::string("+1e-3")).number() == 1e-3);
-  for (const char* bad : {"", "pi*", "2pi", "1/0", "nan", "inf", "1e308*10", "1+1", "--1", "- -1", "1,5"})
+  for (const char* bad : {"", "pi*", "2pi", "1/0", "nan", "inf", "1e308*10", "1+", "(1", "i*i", "1,5"})
     CHECK_FALSE(Value::of(std::string(bad)).number());
 }
 

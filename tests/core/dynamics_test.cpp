@@ -83,7 +83,7 @@ TEST_CASE("the paths agree for large dimensions and across blocks") {
 }
 
 TEST_CASE("the gradient and the Jacobian match finite differences") {
-  for (const std::string& problem : {global_fields, chain(3, 'Y'), transmon, rydberg, transfer}) {
+  for (const std::string& problem : {global_fields, chain(3, 'Y'), transmon, rydberg, transfer, carrier}) {
     CAPTURE(problem);
     const Plan plan = plan_of(problem, 5);
     const Pulse pulse = some_pulse(plan);

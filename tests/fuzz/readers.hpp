@@ -6,6 +6,8 @@
 
 #include "core/base/files.hpp"
 #include "core/base/text.hpp"
+#include "core/host/dynamics.hpp"
+#include "core/host/registry.hpp"
 #include "core/host/table.hpp"
 #include "core/host/toml.hpp"
 #include "core/pipeline/pulse_file.hpp"
@@ -28,6 +30,32 @@ inline void read_numbers(std::string_view bytes) {
   expect(std::isfinite(Value::of(std::string(bytes)).number().value_or(0)));
   const Complex number = parse_complex(bytes).value_or(0);
   expect(std::isfinite(number.real()) && std::isfinite(number.imag()));
+}
+
+/// As a number, and as the H of a small model. One that is taken must be Hermitian wherever it is finite.
+inline void read_formula(std::string_view bytes) {
+  static const auto plugin = Registry().find("hamiltonian", GECKO_KIND_MODEL, {});
+  const std::string text = decode_text(bytes, "f", true);
+  Value parameters = parse_toml(
+      "parts = [{ name = 'q', kind = 'qubit' }, { name = 'c', kind = 'oscillator', levels = 3 }]\n"
+      "constants = { g = 0.5 }\ncontrols = ['x', 'y']\nH = ''",
+      "f");
+  parameters.find("H")->text = text;
+  Surroundings none;
+  resolve(parameters, plugin->schema, "f", none);
+  if (!parameters.at("H").number()) try {
+      parameters.at("H").check_formula("it", true);
+    } catch (const InputError& refusal) {
+      expect(boost::locale::conv::utf_to_utf<char>(refusal.what()) == refusal.what());
+    }
+  const Model model(plugin, parameters, &host_services());
+  model.check_domain({{-1, 0.5, 0.1}, {1, 2, 3}}, {});
+  std::vector<double> numbers(4 * model.terms().size());
+  try {
+    model.coefficients(std::array{0.3, 0.7, 1.1}.data(), numbers.size() / 4, numbers.data(),
+                       &numbers[numbers.size() / 4]);
+  } catch (const InputError&) {  // The search of the bounds may run out of work.
+  }
 }
 
 inline void read_pulse(std::string_view bytes, const std::string& name, std::string_view columns = "") {
@@ -99,6 +127,7 @@ inline void read_checkpoint(std::string_view bytes) {
 
 inline const std::map<std::string, void (*)(std::string_view)> readers{
     {"numbers", read_numbers},
+    {"formula", read_formula},
     {"table", [](std::string_view bytes) { read_pulse(bytes, "f"); }},
     {"columns", read_stated_columns},
     {"varian", [](std::string_view bytes) { read_pulse(bytes, "f.RF"); }},

@@ -1,3 +1,5 @@
+#include <map>
+
 #include "tests/support.hpp"
 
 namespace gecko::core::test {
@@ -38,6 +40,70 @@ TEST_CASE("matrices gives its matrices and its subspace") {
   CHECK_MENTIONS(
       refusal([] { model_of("plugin = 'matrices', controls = [{ name = 'a', matrix = [[0, 1], [2, 0]] }]"); }),
       "not Hermitian");
+}
+
+TEST_CASE("the functions of a formula have their values and exact derivatives") {
+  using Function = Complex (*)(double, double);
+  const std::map<std::string, Function> functions{
+      {"x*y^3 - 2/x", [](double x, double y) { return Complex(x * y * y * y - 2 / x); }},
+      {"sqrt(x)*log(2*x) + abs(3*y)",
+       [](double x, double y) { return Complex(std::sqrt(x) * std::log(2 * x) + std::abs(3 * y)); }},
+      {"tan(-x) + tanh(y - x)*sin(-2*y) + cos(-y)",
+       [](double x, double y) {
+         return Complex(std::tan(-x) + std::tanh(y - x) * std::sin(-2 * y) + std::cos(y));
+       }},
+      {"x^y + 2^y + x^1.5 + y^-3",
+       [](double x, double y) {
+         return Complex(std::pow(x, y) + std::pow(2, y) + std::pow(x, 1.5) + std::pow(y, -3));
+       }},
+      {"exp(x - i*y)/(y + i*x)^2",
+       [](double x, double y) { return std::exp(Complex(x, -y)) / std::pow(Complex(y, x), 2); }},
+      {"sqrt(y + i*x) + log(y - i*x) + abs(x + i*y)",
+       [](double x, double y) { return std::sqrt(Complex(y, x)) + std::log(Complex(y, -x)) + std::hypot(x, y); }},
+      {"sin(x + i*y) + cos(y + i*x)*tan(i*x + 1) - tanh(y + i)",
+       [](double x, double y) {
+         return std::sin(Complex(x, y)) + std::cos(Complex(y, x)) * std::tan(Complex(1, x)) -
+                std::tanh(Complex(y, 1));
+       }},
+      {"(x + i)^(y - i) + i^y + x^i", [](double x, double y) {
+         return std::pow(Complex(x, 1), Complex(y, -1)) + std::pow(imaginary, y) + std::pow(Complex(x), imaginary);
+       }}};
+  for (const auto& entry : functions) {
+    CAPTURE(entry.first);
+    const Function function = entry.second;
+    const auto model = study_of(
+                           "model = { plugin = 'hamiltonian', parts = [{ name = 'q', kind = 'qubit' }], controls = "
+                           "['x', 'y'], H = 'hc((" +
+                           entry.first + ")*q.a)' }\ntarget = { gate = 'x' }\n" +
+                           slicing(4, 1, ", bounds = { x = [0.2, 1], y = [-1, -0.2] }"))
+                           .base.problem->model;
+    constexpr double x = 0.7, y = -0.4, step = 1e-6;
+    arma::cx_cube found(2, 2, 3);
+    model->hamiltonian(std::array{x, y}.data(), found.memptr(), found.slice_memptr(1));
+    CHECK(std::abs(found(0, 1, 0) - function(x, y)) < 1e-14 * std::abs(function(x, y)));
+    CHECK(std::abs(found(0, 1, 1) - (function(x + step, y) - function(x - step, y)) / (2 * step)) < 1e-7);
+    CHECK(std::abs(found(0, 1, 2) - (function(x, y + step) - function(x, y - step)) / (2 * step)) < 1e-7);
+  }
+}
+
+TEST_CASE("three examples have the same H as formulas") {
+  const fs::path folder = GECKO_TESTS "/../apps/pipelines";
+  const auto document = [&](const std::string& name) {
+    return parse_toml(read_file(folder / name, 1U << 20U), name);
+  };
+  const Value all = document("data/as-formulas.toml");
+  for (const Value& table : all.items) {
+    CAPTURE(table.key);
+    Value rewritten = document(table.key + ".toml");
+    const auto given = make_study(rewritten, folder).base.problem->model;
+    rewritten.set("model", table);
+    const auto formula = make_study(rewritten, folder).base.problem->model;
+    const std::vector<double> amplitudes{0.3, -0.7, 1.1, 0.2};
+    const arma::cx_mat wanted = hamiltonian_of(*given, amplitudes), found = hamiltonian_of(*formula, amplitudes);
+    // `rydberg` leaves out the last state, with both atoms excited.
+    CHECK(distance<Complex>(found, arma::resize(wanted, arma::size(found))) < 1e-15 * arma::abs(wanted).max());
+    CHECK(formula->linear == given->linear);
+  }
 }
 
 TEST_CASE("transmons follow their formula") {

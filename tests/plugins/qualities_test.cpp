@@ -97,7 +97,11 @@ TEST_CASE("the worst case is the value, and each case has the gradient of its ow
 TEST_CASE("gradients match finite differences on every kind of model and target") {
   std::vector<std::pair<std::string, std::string>> cases{
       {"plugin = 'robust', delta = 0.05, samples = 3, parameter = 'detuning'", rydberg},
-      {"plugin = 'robust', delta = 0.05, samples = 3, parameter = 'anharmonicity.1'", transmon}};
+      {"plugin = 'robust', delta = 0.05, samples = 3, parameter = 'anharmonicity.1'", transmon},
+      {"plugin = 'path'", carrier},
+      {"plugin = 'robust', delta = 0.05, samples = 3", carrier},
+      {"plugin = 'decoherence', jumps = [{ operator = 'q.a', rate = 0.1 }]", carrier},
+      {"plugin = 'noise', sources = [{ operator = 'x', spectrum = [[0, 0.1], [0.3, 0.1]] }]", carrier}};
   for (const std::string& objective : every_quality) {
     for (const std::string& problem : {global_fields, transmon, rydberg, transfer})
       cases.emplace_back(objective, problem);

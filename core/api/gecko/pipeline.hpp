@@ -104,6 +104,9 @@ class GECKO_API Pipeline {
   std::shared_ptr<const State> state_;
 };
 
+/// The value of a formula such as "2*pi*(5.2 - 0.1)", as a pipeline reads it. Throws InputError for anything else.
+GECKO_API double formula_value(const std::string& text);
+
 /// The threads that runs use in this process; 0, the default, is every core. Either way the BLAS is set to
 /// one thread once a pipeline is loaded.
 GECKO_API void set_threads(std::size_t count);

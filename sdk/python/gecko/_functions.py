@@ -8,7 +8,7 @@ from typing import Any
 from . import _core
 from ._core import InputError
 from ._derivatives import name_of
-from ._model import Model, bounds_of
+from ._model import Model, bounds_of, constants_of, time_scale
 from ._objective import Objective
 from ._work import process
 
@@ -67,12 +67,17 @@ class Functions:
                 raise InputError(
                     'a model that is a `function` needs `controls`. Give their names, as in ["x", "y"].'
                 )
-            model = Model(function, bounds_of(controls, self.pulse))
+            timed, constants = bool(rest.pop("timed", False)), constants_of(rest.get("constants"))
+            model = Model(
+                function, bounds_of(controls, self.pulse), constants, time_scale(self.pulse) if timed else None
+            )
             subspace, linear = [int(each) for each in rest.pop("subspace", [])], bool(rest.pop("linear", False))
             if any(state < 0 for state in subspace):
                 raise InputError("`subspace` has a negative index. Count the states from 0.")
             self.guarded.append(self.failures.guard(model))
-            plugin = _core.FunctionPlugin(name, self.guarded[-1], model.dimension, controls, subspace, linear)
+            plugin = _core.FunctionPlugin(
+                name, self.guarded[-1], model.dimension, controls, subspace, linear, timed
+            )
             self.has_model = True
         else:
             objective = Objective(function, rest.setdefault("name", name_of(function)), self.needs_dt)

@@ -1,7 +1,5 @@
 """A model that is a Python function."""
 
-import math
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -9,16 +7,27 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, as_array
-from ._core import InputError
+from ._core import InputError, formula_value
 from ._derivatives import check_slope, name_of
 
 
 def as_number(value: Any) -> float:
-    """Text is a product, such as "-pi/2"."""
-    if not isinstance(value, str):
-        return float(value)
-    factors = re.findall(r"([*/])([^*/]+)", "*" + value.lower().replace("pi", repr(math.pi)).replace(" ", ""))
-    return math.prod(float(factor) ** (1 if sign == "*" else -1) for sign, factor in factors)
+    """Text is a formula, such as "-pi/2"."""
+    return formula_value(value) if isinstance(value, str) else float(value)
+
+
+def constants_of(table: Any) -> dict[str, float]:
+    try:
+        return {str(name): as_number(value) for name, value in (table or {}).items()}
+    except (AttributeError, TypeError):
+        raise InputError('`constants` must name real numbers, as in {"g": 0.1}.') from None
+
+
+def time_scale(pulse: Any) -> float:
+    """The duration in a [pulse] table, or else 1."""
+    with suppress(LookupError, TypeError, ValueError):
+        return abs(as_number(pulse["duration"])) or 1.0
+    return 1.0
 
 
 def bounds_of(controls: list[str], pulse: Any) -> Array:
@@ -40,28 +49,37 @@ def bounds_of(controls: list[str], pulse: Any) -> Array:
 class Model:
     """It may have no value outside its bounds, so neither its check nor its finite differences go there."""
 
-    def __init__(self, function: Callable[[Array], Any], bounds: Array) -> None:
+    def __init__(
+        self, function: Callable[..., Any], bounds: Array, constants: dict[str, float], duration: float | None
+    ) -> None:
+        """With a `duration`, the function takes the time too, which then follows the amplitudes."""
         self.function, self.name, self.bounds, controls = function, name_of(function), bounds, len(bounds)
+        self.duration = duration
         widths = bounds[:, 1] - bounds[:, 0]
         point = np.random.default_rng(0).uniform(0.1, 0.9, controls)
         bounded = np.isfinite(widths)
         point[bounded] = bounds[bounded, 0] + widths[bounded] * point[bounded]
         self.sizes = np.where(widths > 0, np.minimum(widths, 1), 1)
-        matrix, derivatives = self.at(point)
+        point = np.append(point, [] if duration is None else [0.618 * duration])
+        matrix, derivatives = self.at(point, constants)
         self.dimension = len(matrix)
 
         def check(direction: Array, claimed: Array, k: int) -> None:
             what = f'the derivative of the model "{self.name}" by control {k + 1}'
             check_slope(
-                what, lambda step: self.at(point + step * direction)[0], claimed, float(np.linalg.norm(claimed))
+                what,
+                lambda step: self.at(point + step * direction, constants)[0],
+                claimed,
+                float(np.linalg.norm(claimed)),
             )
 
         for k, claimed in enumerate(derivatives):
             if widths[k] > 0:
-                check(self.sizes[k] * np.eye(controls)[k], self.sizes[k] * claimed, k)
+                check(self.sizes[k] * np.eye(len(point))[k], self.sizes[k] * claimed, k)
 
-    def at(self, amplitudes: Array) -> tuple[Array, list[Array]]:
-        answer = self.function(amplitudes.copy())
+    def at(self, inputs: Array, constants: dict[str, float]) -> tuple[Array, list[Array]]:
+        amplitudes, time = inputs[: len(self.bounds)], inputs[len(self.bounds) :].tolist()
+        answer = self.function(amplitudes.copy(), *time, **constants)
         given, slopes = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, [])
         matrix, derivatives = as_array(given), [as_array(each) for each in slopes]
         square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
@@ -72,15 +90,26 @@ class Model:
             )
         return matrix, derivatives
 
-    def __call__(self, amplitudes: Array, transposed: Array, wanted: "Array | None") -> float:
-        transposed.T[:], derivatives = self.at(amplitudes)
+    def neighbours(self, inputs: Array, k: int) -> tuple[Array, Array]:
+        """The two ends of a difference by one input."""
+        unit = np.eye(len(inputs))[k]
+        if self.duration is not None and k == len(self.bounds):
+            step = 1e-7 * (inputs[k] or self.duration)  # A carrier may turn thousands of times.
+            return inputs - step * unit, inputs + step * unit
+        step = 1e-5 * max(self.sizes[k], abs(inputs[k]))
+        below, above, (low, high) = inputs - step * unit, inputs + step * unit, self.bounds[k]
+        if high - low > step and above[k] >= low and below[k] <= high:
+            below[k], above[k] = np.clip([below[k], above[k]], [low, low + step], [high - step, high])
+        return below, above
+
+    def __call__(
+        self, inputs: Array, transposed: Array, wanted: "Array | None", constants: dict[str, float]
+    ) -> float:
+        transposed.T[:], derivatives = self.at(inputs, constants)
         for k, slope in enumerate([] if wanted is None else wanted):
-            if derivatives:
+            if k < len(derivatives):
                 slope.T[:] = derivatives[k]
                 continue
-            step = 1e-5 * max(self.sizes[k], abs(amplitudes[k])) * np.eye(len(amplitudes))[k]
-            below, above, (low, high) = amplitudes - step, amplitudes + step, self.bounds[k]
-            if high - low > step[k] and above[k] >= low and below[k] <= high:
-                below[k], above[k] = np.clip([below[k], above[k]], [low, low + step[k]], [high - step[k], high])
-            slope.T[:] = (self.at(above)[0] - self.at(below)[0]) / (above[k] - below[k])
+            below, above = self.neighbours(inputs, k)
+            slope.T[:] = (self.at(above, constants)[0] - self.at(below, constants)[0]) / (above[k] - below[k])
         return 0.0
