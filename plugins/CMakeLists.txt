@@ -29,6 +29,16 @@ foreach(source IN LISTS sources formats)
   install(TARGETS gecko_plugin_${name} LIBRARY DESTINATION ${folder})
 endforeach()
 
+# The master equation is compiled once for the three qualities that solve it.
+add_library(gecko_open_systems STATIC open_systems/kernels.cpp open_systems/master_equation.cpp open_systems/slice.cpp)
+target_link_libraries(gecko_open_systems PRIVATE Gecko::sdk)
+set_target_properties(gecko_open_systems PROPERTIES UNITY_BUILD ON POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden
+  VISIBILITY_INLINES_HIDDEN ON)
+target_precompile_headers(gecko_open_systems REUSE_FROM gecko_plugin_${first})
+foreach(name decoherence expectation process)
+  target_link_libraries(gecko_plugin_${name} PRIVATE gecko_open_systems)
+endforeach()
+
 target_link_libraries(gecko_plugin_grape PRIVATE ${LBFGSB_LIBRARY})
 target_link_libraries(gecko_plugin_crab PRIVATE ${LBFGSB_LIBRARY})
 target_link_libraries(gecko_plugin_npz PRIVATE ${ZIP_LIBRARY})
@@ -40,6 +50,6 @@ target_link_libraries(gecko_plugin_mat PRIVATE ${CMAKE_DL_LIBS})
 add_dependencies(gecko_core gecko_plugins)
 
 # The sources are the docs' longer examples.
-install(DIRECTORY formats models qualities solvers DESTINATION share/gecko/plugins)
+install(DIRECTORY formats models open_systems qualities solvers DESTINATION share/gecko/plugins)
 
 install(FILES ../tests/compatibility/quality.c DESTINATION share/gecko/plugins)

@@ -11,6 +11,7 @@ import gauntlet
 import laboratory
 import large
 import on_its_own
+import open_systems
 import optimiser
 from contestants import Contestants
 
@@ -28,6 +29,9 @@ PARTS = {
     "errors": laboratory.errors,
     "devices": devices.devices,
     "formulas": devices.formulas,
+    "open-systems": open_systems.examples,
+    "lindblad-gradient": open_systems.lindblad_gradient,
+    "lindblad-qutip": open_systems.lindblad_hadamard,
     "slsqp": laboratory.slsqp,
     "noise": laboratory.noise,
     "rydopt": laboratory.rydopt,

@@ -96,6 +96,16 @@ void time_path(const std::string& file, const std::string& path) {
       path == "own" ? 0 : time(Expect::derivatives, [&] { propagation.jacobian(jacobian); }));
 }
 
+/// The first objective of the last stage, at the pipeline's start.
+void time_objective(const std::string& file) {
+  const Plan plan = plan_in(file);
+  const Quality& quality = *plan.objectives()[0].quality;
+  std::vector<double> gradient(plan.start.amplitudes.size() + 1);
+  double value = 0;
+  const double seconds = median_seconds([&] { value = quality.value(plan.start, gradient.data()); });
+  fmt::print(R"({{"value": {}, "gradient": [{}], "seconds": {}}})", value, fmt::join(gradient, ", "), seconds);
+}
+
 /// The search for symmetries, and a run with them and without. No objective may follow the dynamics.
 void time_symmetry(const std::string& file) {
   Plan plan = plan_in(file);
@@ -161,8 +171,11 @@ int main(int argc, char** argv) try {
     time_path(arguments[1], arguments[2]);
   else if (arguments.size() == 2 && arguments[0] == "symmetry")
     time_symmetry(arguments[1]);
+  else if (arguments.size() == 2 && arguments[0] == "objective")
+    time_objective(arguments[1]);
   else
-    throw InputError("usage: gecko-bench jacobian | lapack ROWS COLUMNS | path FILE PATH | symmetry FILE");
+    throw InputError(
+        "usage: gecko-bench jacobian | lapack ROWS COLUMNS | path FILE PATH | symmetry FILE | objective FILE");
   return 0;
 } catch (const std::exception& failure) {
   std::fprintf(stderr, "%s\n", failure.what());

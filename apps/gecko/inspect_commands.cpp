@@ -97,7 +97,7 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
   }
   std::vector<Fact> facts{{"read as", read.reading.how}};
   for (const auto parsed = nlohmann::ordered_json::parse(evaluation); const auto& item : parsed.items()) {
-    if (!item.value().is_structured() || item.key() == "phases")
+    if ((!item.value().is_structured() && !item.value().is_null()) || item.key() == "phases")
       facts.emplace_back(item.key(), item.value().dump());
   }
   std::ranges::copy(describe_audit(audit), std::back_inserter(facts));

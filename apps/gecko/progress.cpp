@@ -26,10 +26,12 @@ std::string Progress::describe(const core::Run& run) const {
   const core::StageRecord& stage = run.stages.back();
   std::string line = fmt::format("{}stage {}/{} {}: ", runs, run.stages.size(),
                                  study_.point_of(run.index).plan.stages.size(), stage.kind);
-  if (stage.iterations == 0)
-    return line + fmt::format("{} slices, infidelity {:.2e}", stage.slices, stage.infidelity);
+  const auto infidelity = [&](double value) {
+    return study_.base.problem->target.stated ? fmt::format(", infidelity {:.2e}", value) : "";
+  };
+  if (stage.iterations == 0) return line + fmt::format("{} slices{}", stage.slices, infidelity(stage.infidelity));
   const double* row = &stage.history[stage.history.size() - 1 - stage.objectives.size()];
-  line += fmt::format("iteration {}, infidelity {:.2e}", stage.iterations, row[0]);
+  line += fmt::format("iteration {}{}", stage.iterations, infidelity(row[0]));
   for (std::size_t i = 0; i < stage.objectives.size(); ++i)
     line += fmt::format(", {} {:.6g}", stage.objectives[i].name, row[1 + i]);
   return line;

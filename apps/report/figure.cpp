@@ -196,7 +196,7 @@ std::string draw_legend(const Figure& figure) {
     entry(series.label, fmt::format(R"(stroke="{}" stroke-width="3")", series.colour));
   for (const Level& level : figure.levels) entry(level.label, R"(stroke="#000" stroke-dasharray="5 3")");
   if (!figure.shades.empty())
-    entry("stop band", fmt::format(R"(stroke="{}" stroke-opacity="0.2" stroke-width="10")", colour::accent));
+    entry(figure.shade_label, fmt::format(R"(stroke="{}" stroke-opacity="0.2" stroke-width="10")", colour::accent));
   return svg;
 }
 

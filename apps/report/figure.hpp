@@ -49,6 +49,7 @@ struct Figure {
   std::vector<Level> levels = {};
   std::vector<Shade> shades = {};
   Map map = {};
+  std::string shade_label = "stop band";
   bool square = false;  ///< both axes have one scale, and x need not rise
 };
 

@@ -128,7 +128,7 @@ Section population_section(const core::Plan& plan, const core::Run& run) {
   // A gate on several plain qubits shows nothing but a tangle.
   const core::Sector& first = problem.space.sectors[0];
   const std::size_t kept = std::max(n * d / 2, first.packed ? 0 : first.system.dimension * first.system.dimension);
-  if (kept * slices > most_entries || (d == n && n > 2)) return section;
+  if (!problem.target.stated || kept * slices > most_entries || (d == n && n > 2)) return section;
   const Pulse seen = plan.problem->line ? plan.problem->line->apply(run.pulse) : run.pulse;
   core::Propagation propagation(problem);
   propagation.visit(core::view(seen), core::Expect::derivatives);

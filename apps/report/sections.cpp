@@ -34,6 +34,10 @@ class BestRun {
         section.figures.push_back({name + " could not be drawn", {failure.what()}, {}});
       }
     }
+    for (auto& [label, pair] : bands_) {
+      pair[0].shades = pair[1].shades;
+      section.figures.insert(section.figures.begin(), pair.begin(), pair.end());
+    }
     return section;
   }
 
@@ -85,7 +89,8 @@ class BestRun {
       }
       count += static_cast<double>(stage.iterations);
     }
-    Section section{"Convergence", "history", {infidelity}};
+    Section section{"Convergence", "history"};
+    if (plan_.problem->target.stated) section.figures.push_back(infidelity);
     for (const auto& [name, series] : objectives) {
       section.figures.push_back({name, iterations, {name, spans_decades(series.y)}, {series}});
       for (const core::StageRecord& stage : run_.stages) {
@@ -101,6 +106,7 @@ class BestRun {
   void add_curves(const core::NamedObjective& term, Section& section) {
     const std::size_t first = section.figures.size();
     std::vector<Figure> maps;
+    Figure populations{"Populations in " + term.name, time_axis(plan_), {"population of each state"}};
     for (const Shown& each : shown_) {
       const bool last = &each == &shown_.back();
       std::size_t at = first;
@@ -109,6 +115,12 @@ class BestRun {
           if (last) add_shades(curve, term);
         } else if (curve.kind == GECKO_CURVE_BACKDROP) {
           if (last && at > first) add_backdrop(std::move(curve), section.figures[at - 1]);
+        } else if (curve.kind == GECKO_CURVE_POPULATION) {
+          if (last)
+            populations.series.push_back({curve.y_label, curve.x, curve.y,
+                                          colour::several.at(populations.series.size() % colour::several.size())});
+        } else if (curve.kind == GECKO_CURVE_BAND || curve.kind == GECKO_CURVE_PROFILE) {
+          if (last && !curve.x.empty()) add_band(curve, term);
         } else if (curve.kind == GECKO_CURVE_MAP) {
           if (!curve.z.empty())
             maps.push_back({.title = term.name + " " + each.label,
@@ -121,6 +133,7 @@ class BestRun {
         }
       }
     }
+    if (!populations.series.empty()) section.figures.push_back(std::move(populations));
     // Before and after share their colours: from a tenth of the better worst case, in whole decades.
     double high = 1e-15, low = 1;
     for (const Figure& figure : maps) {
@@ -134,12 +147,30 @@ class BestRun {
     }
   }
 
+  void add_band(const core::Curve& curve, const core::NamedObjective& term) {
+    const bool is_band = curve.kind == GECKO_CURVE_BAND;
+    Figure& figure = bands_[curve.x_label].at(is_band ? 1 : 0);
+    std::tie(figure.title, figure.shade_label) = std::pair(is_band ? "Within the bands" : "Profile", "bands");
+    std::tie(figure.x, figure.y) = std::pair(Axis(curve.x_label), Axis(curve.y_label, is_band));
+    const std::size_t count = figure.shades.size();
+    figure.series.push_back(
+        {is_band ? term.name : "", curve.x, curve.y, colour::several.at(count % colour::several.size())});
+    if (!is_band) return;
+    figure.y.floor = infidelity_axis(plan_).floor;
+    figure.shades.push_back({curve.x.front(), curve.x.back(), 0.5});
+    if (!term.limit) return;
+    const bool named = std::ranges::count(figure.series, "limit", &Series::label) > 0;
+    figure.series.push_back(
+        {named ? "" : "limit", {curve.x.front(), curve.x.back()}, {*term.limit, *term.limit}, colour::rule});
+  }
+
   [[nodiscard]] Figure frame_for(const core::Curve& curve, const core::NamedObjective& term) const {
     Figure figure{
         term.name,
         {curve.x_label == "frequency" ? frequency_label() : curve.x_label, curve.kind == GECKO_CURVE_LOG_LOG},
         {curve.y_label, curve.kind != GECKO_CURVE_LINEAR}};
-    if (curve.y_label != "infidelity") return figure;
+    if (curve.x_label == "time") figure.x = time_axis(plan_);
+    if (curve.y_label != "infidelity" && curve.y_label != "objective") return figure;
     figure.y.floor = infidelity_axis(plan_).floor;
     if (term.limit) figure.levels = {{"limit", *term.limit}};
     return figure;
@@ -181,6 +212,8 @@ class BestRun {
   const core::Run& run_;
   std::vector<Shown> shown_;
   std::map<std::size_t, std::vector<Shade>> shades_;
+  std::map<std::string, std::array<Figure, 2>>
+      bands_;  // by their x label: the profile, and the objectives in their bands
 };
 
 Section ensemble_section(const core::Study& study, const core::Outcome& outcome) {
@@ -209,9 +242,11 @@ Section ensemble_section(const core::Study& study, const core::Outcome& outcome)
                                {{"", multiples(1, 1, sorted.size()), sorted, colour::after, Stroke::dots}}});
   };
   for (std::size_t i = 0; i < names.size(); ++i) spread(names[i], values[i]);
-  spread("infidelity", infidelities);
-  section.figures.back().y = infidelity_axis(study.base);
-  section.figures.back().levels = {{"tolerance", study.base.tolerance}};
+  if (study.base.problem->target.stated) {
+    spread("infidelity", infidelities);
+    section.figures.back().y = infidelity_axis(study.base);
+    section.figures.back().levels = {{"tolerance", study.base.tolerance}};
+  }
   for (std::size_t i = 0; i < names.size(); ++i) {
     for (std::size_t j = i + 1; j < std::min<std::size_t>(names.size(), 4); ++j) {
       Figure figure{"Pareto front",

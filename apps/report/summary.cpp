@@ -57,9 +57,10 @@ std::vector<Fact> describe_audit(const core::Audit& audit) {
 std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome) {
   const core::Run& run = outcome.runs[outcome.best];
   const core::Plan& plan = study.point_of(run.index).plan;
-  std::vector<Fact> facts{{"status", core::status_name(outcome.status)},
-                          {"infidelity", fmt::format("{:.2e} (tolerance {:g})", run.infidelity, plan.tolerance)}};
-  if (run.status != Status::failed) {
+  std::vector<Fact> facts{{"status", core::status_name(outcome.status)}};
+  if (plan.problem->target.stated)
+    facts.emplace_back("infidelity", fmt::format("{:.2e} (tolerance {:g})", run.infidelity, plan.tolerance));
+  if (plan.problem->target.stated && run.status != Status::failed) {
     const core::Measurement measured = core::measure(*plan.problem, run.pulse);
     facts.emplace_back("average gate fidelity", fmt::format("{:.10f}", measured.average_gate_fidelity));
     if (measured.leakage > 0) facts.emplace_back("leakage", fmt::format("{:.2e}", measured.leakage));

@@ -133,7 +133,8 @@ std::string Pipeline::evaluation(const Pulse& pulse) const {
 
 double Pipeline::infidelity(const Pulse& pulse) const {
   const auto turn = core::blas_turn();
-  return core::measure(*state_->study.base.problem, checked(pulse, state_->study.base)).infidelity;
+  const core::Plan& plan = state_->study.base;
+  return plan.shown(core::measure(*plan.problem, checked(pulse, plan)).infidelity);
 }
 
 double Pipeline::objective(const std::string& name, const Pulse& pulse) const {

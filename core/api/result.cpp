@@ -16,8 +16,10 @@ std::vector<core::File> Result::State::extra_files() const {
 Status Result::status() const { return state_->outcome.status; }
 std::string Result::message() const { return core::outcome_message(state_->outcome); }
 const Pulse& Result::pulse() const { return state_->best().pulse; }
-double Result::infidelity() const { return state_->best().infidelity; }
-std::string Result::history() const { return core::format_history(state_->best()); }
+double Result::infidelity() const { return state_->plan().shown(state_->best().infidelity); }
+std::string Result::history() const {
+  return core::format_history(state_->best(), state_->plan().problem->target.stated);
+}
 std::string Result::pipeline() const { return state_->study->resolved; }
 
 std::string Result::json() const {

@@ -6,13 +6,13 @@ namespace {
 Complex* native(GeckoComplex* values) { return reinterpret_cast<Complex*>(values); }
 
 void serve_infidelity(Lent self, const GeckoPulse* pulse, double* infidelity, double* gradient) {
-  Propagation& propagation = propagated(problem_of(self), pulse, gradient != nullptr);
+  Propagation& propagation = propagated(targeted(self), pulse, gradient != nullptr);
   if (infidelity != nullptr) *infidelity = propagation.fit().infidelity;
   if (gradient != nullptr) propagation.gradient(gradient);
 }
 
 void serve_linearise(Lent self, const GeckoPulse* pulse, double* residual, double* jacobian) {
-  Propagation& propagation = propagated(problem_of(self), pulse, jacobian != nullptr);
+  Propagation& propagation = propagated(targeted(self), pulse, jacobian != nullptr);
   if (residual != nullptr) give_residual(problem_of(self), propagation.residual(), residual);
   if (jacobian == nullptr) return;
   arma::mat columns(jacobian, problem_of(self).residuals(), pulse->slices * pulse->controls + 1, false, true);
@@ -22,12 +22,13 @@ void serve_linearise(Lent self, const GeckoPulse* pulse, double* residual, doubl
 
 void serve_evolve(Lent self, const GeckoPulse* pulse, GeckoComplex* states) {
   if (states != nullptr)
-    std::ranges::copy(propagated(problem_of(self), pulse, false).final_states(), native(states));
+    std::ranges::copy(propagated(with_initial_states(problem_of(self)), pulse, false).final_states(),
+                      native(states));
 }
 
 void serve_nearest_target(Lent self, const GeckoComplex* states, GeckoComplex* target) {
   const arma::cx_mat evolved(reinterpret_cast<const Complex*>(states), self->dimension, self->states);
-  if (target != nullptr) std::ranges::copy(problem_of(self).target.fit(evolved).nearest, native(target));
+  if (target != nullptr) std::ranges::copy(targeted(self).target.fit(evolved).nearest, native(target));
 }
 
 template <bool ForSolver>
@@ -70,6 +71,19 @@ const HostedProblem& without_line(Lent dynamics) {
   return problem_of(dynamics);
 }
 
+const HostedProblem& targeted(Lent dynamics) {
+  if (!problem_of(dynamics).target.stated)
+    throw InputError("it compares the pulse with the [target], and the pipeline has none. Add one.");
+  return problem_of(dynamics);
+}
+
+const HostedProblem& with_initial_states(const HostedProblem& problem) {
+  if (!problem.target.stated && problem.target.states() < problem.model->subspace.size())
+    throw InputError(
+        "without a [target] it follows all the qubit states, and there are more than 64. Add a [target].");
+  return problem;
+}
+
 void give_residual(const Problem& problem, const arma::vec& residual, double* entries) {
   std::fill(std::ranges::copy(residual, entries).out, entries + problem.unreduced_residuals(), 0.0);
 }
@@ -84,13 +98,17 @@ void pad_rows(const Problem& problem, double* columns, std::size_t count) {
 
 HostedProblem::HostedProblem(std::shared_ptr<const Model> given, System source, Target wanted,
                              std::shared_ptr<const Hardware> rules, std::shared_ptr<const Line> through,
-                             const Workload& expected)
+                             const Workload& expected, std::vector<std::size_t> smaller)
     : Problem(std::move(source), std::move(wanted), std::move(through), expected),
       model(std::move(given)),
-      hardware(std::move(rules)) {}
+      hardware(std::move(rules)),
+      smaller_states(std::move(smaller)) {}
 
 HostedProblem::HostedProblem(const HostedProblem& like, std::shared_ptr<const Model> given)
-    : Problem(like, given, like.target), model(std::move(given)), hardware(like.hardware) {}
+    : Problem(like, given, like.target),
+      model(std::move(given)),
+      hardware(like.hardware),
+      smaller_states(like.smaller_states) {}
 
 GeckoDynamics HostedProblem::services(bool for_solver) {
   for (std::size_t k = names_.size(); k < controls(); ++k)

@@ -12,7 +12,7 @@ class HostedProblem final : public Problem {
   /// `source` was made from `given`.
   HostedProblem(std::shared_ptr<const Model> given, System source, Target wanted,
                 std::shared_ptr<const Hardware> rules, std::shared_ptr<const Line> through,
-                const Workload& expected);
+                const Workload& expected, std::vector<std::size_t> smaller = {});
   /// The same task on another model.
   HostedProblem(const HostedProblem& like, std::shared_ptr<const Model> given);
 
@@ -24,9 +24,12 @@ class HostedProblem final : public Problem {
 
   const std::shared_ptr<const Model> model;
   const std::shared_ptr<const Hardware> hardware;
+  /// If the pipeline was written for a model with fewer levels: the index here of each of that model's states.
+  const std::vector<std::size_t> smaller_states;
 
  private:
-  explicit HostedProblem(const HostedProblem* sent) : Problem(sent), model(sent->model), hardware(sent->hardware) {}
+  explicit HostedProblem(const HostedProblem* sent)
+      : Problem(sent), model(sent->model), hardware(sent->hardware), smaller_states(sent->smaller_states) {}
   GeckoDynamics services(bool for_solver);
 
   std::vector<const char*> names_;
@@ -41,6 +44,11 @@ inline const HostedProblem& problem_of(Lent dynamics) {
 /// The same, unless it has a line, where the slices that a plugin knows are not those that act.
 const HostedProblem& without_line(Lent dynamics);
 
+/// The same, unless it has no target.
+const HostedProblem& targeted(Lent dynamics);
+/// The same, unless it has no target and too many qubit states to follow them all.
+const HostedProblem& with_initial_states(const HostedProblem& problem);
+
 /// Plugins are promised 2 N d - d^2 residuals, so those that the symmetries leave are followed by zeros. The second
 /// spreads out columns that were written without them.
 void give_residual(const Problem& problem, const arma::vec& residual, double* entries);
@@ -53,5 +61,6 @@ Propagation& propagated(const Problem& problem, const GeckoPulse* pulse, bool de
 const GeckoHost& host_services();
 /// The host's extension of that name that serves a GeckoDynamics, or null.
 const void* dynamics_extension(std::string_view name);
+const GeckoCompose& compose_services();
 
 }  // namespace gecko::core

@@ -48,7 +48,7 @@ void serve_coefficients(Lent lent, const double* amplitudes, double* values, dou
 }
 
 void serve_states(Lent lent, const GeckoPulse* pulse, GeckoComplex* states) {
-  propagated(without_line(lent), pulse, true).states(reinterpret_cast<Complex*>(states));
+  propagated(with_initial_states(without_line(lent)), pulse, true).states(reinterpret_cast<Complex*>(states));
 }
 
 void serve_pull_back(Lent lent, const GeckoPulse* pulse, const GeckoComplex* slopes, double* gradient) {
@@ -56,7 +56,7 @@ void serve_pull_back(Lent lent, const GeckoPulse* pulse, const GeckoComplex* slo
 }
 
 void serve_best(Lent dynamics, const GeckoPulse* pulse, double* phases, double* jacobian) {
-  Propagation& propagation = propagated(problem_of(dynamics), pulse, jacobian != nullptr);
+  Propagation& propagation = propagated(targeted(dynamics), pulse, jacobian != nullptr);
   if (phases != nullptr) std::ranges::copy(propagation.fit().phases, phases);
   if (jacobian != nullptr && !propagation.fit().phases.empty())
     std::ranges::copy(propagation.phase_derivatives(), jacobian);
@@ -64,7 +64,7 @@ void serve_best(Lent dynamics, const GeckoPulse* pulse, double* phases, double* 
 
 void serve_compare(Lent dynamics, const GeckoPulse* pulse, const double* phases, double* infidelity,
                    double* gradient, double* residual, double* jacobian) {
-  const Target& target = problem_of(dynamics).target;
+  const Target& target = targeted(dynamics).target;
   Propagation& propagation = propagated(problem_of(dynamics), pulse, gradient != nullptr || jacobian != nullptr);
   const arma::cx_mat& evolved = propagation.evolved();
   const std::size_t variables = pulse->slices * pulse->controls + 1, count = target.free_phases();
@@ -142,6 +142,7 @@ constexpr GeckoPhases phase_services{sizeof(GeckoPhases),
 const void* dynamics_extension(std::string_view name) {
   if (name == GECKO_EXTENSION_DEVICE) return &device_services;
   if (name == GECKO_EXTENSION_FORMULAS) return &formula_services;
+  if (name == GECKO_EXTENSION_COMPOSE) return &compose_services();
   if (name == GECKO_EXTENSION_TERMS) return &term_services;
   if (name == GECKO_EXTENSION_STATES) return &state_services;
   return name == GECKO_EXTENSION_PHASES ? &phase_services : nullptr;

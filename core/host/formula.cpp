@@ -11,6 +11,8 @@ namespace gecko::core {
 namespace {
 
 constexpr std::array function_names{"sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs"};
+constexpr const char* adjoint_hint =
+    "this has no place in a formula. Write dag(A) for the adjoint of A, and hc(A) for A + h.c.";
 constexpr std::string_view typographic_minus = "\u2212", no_break_space = "\u00A0";
 
 template <class Number>
@@ -51,7 +53,7 @@ class FormulaParser {
   }
   [[nodiscard]] bool is_letter(std::size_t at) const {
     if (at >= text_.size() || text_.substr(at).starts_with(typographic_minus) ||
-        text_.substr(at).starts_with(no_break_space))
+        text_.substr(at).starts_with(no_break_space) || text_.substr(at).starts_with("\u2020"))
       return false;
     const auto byte = static_cast<unsigned char>(text_[at]);
     return byte >= 0x80 || byte == '_' || ((byte | 0x20U) >= 'a' && (byte | 0x20U) <= 'z');
@@ -77,6 +79,7 @@ class FormulaParser {
   /// What stands where a sign or the end should.
   [[noreturn]] void refuse_next() const {
     if (next_is(")")) throw FormulaError(at_, "this bracket was never opened. Remove it, or add its (.");
+    if (next_is("'") || next_is("\u2020") || next_is(".")) throw FormulaError(at_, adjoint_hint);
     if (next_is(",")) throw FormulaError(at_, "a comma has no place here. Numbers take a decimal point.");
     if (is_letter(at_) || is_digit(at_) || next_is("("))
       throw FormulaError(at_, "a sign is missing before this. Write * for a product.");
@@ -164,6 +167,7 @@ class FormulaParser {
     const std::size_t begin = at_;
     while (is_letter(at_) || is_digit(at_) || (next_is(".") && is_letter(at_ + 1))) end_ = ++at_;
     const std::size_t length = at_ - begin;
+    if (text_.substr(begin, length).ends_with(".dag")) throw FormulaError(at_ - 4, adjoint_hint);
     if (!take("(")) return emit(GECKO_STEP_NAME, 0, begin, length, begin);
     const std::size_t opened = sign_at_;
     std::size_t arguments = 1;

@@ -51,7 +51,8 @@ const GeckoValue* ValueView::add(const Value& value, const std::string& path, co
                               : nullptr,
                 .drive = drive,
                 .entry_count = sparse ? value.matrix->sparse.size() : 0,
-                .entries = sparse ? reinterpret_cast<const GeckoEntry*>(value.matrix->sparse.data()) : nullptr};
+                .entries = sparse ? reinterpret_cast<const GeckoEntry*>(value.matrix->sparse.data()) : nullptr,
+                .handle = value.kind == Value::Kind::table ? &value : nullptr};
   return &node.value;
 }
 

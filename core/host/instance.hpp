@@ -37,6 +37,7 @@ class Instance : boost::noncopyable {
   ~Instance() { functions().destroy(self_); }
 
   [[nodiscard]] const Plugin& plugin() const { return *plugin_; }
+  [[nodiscard]] const std::shared_ptr<const Plugin>& shared_plugin() const { return plugin_; }
   [[nodiscard]] const Value& parameters() const { return parameters_; }
   [[nodiscard]] const Functions& functions() const { return plugin_->template functions<Functions>(); }
 

@@ -4,6 +4,7 @@
 #include <fmt/ranges.h>
 
 #include <boost/dll/shared_library.hpp>
+#include <cstring>
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
@@ -169,7 +170,8 @@ void Plugin::fail(const std::string& what) const {
 void Plugin::raise(GeckoStatus status, GeckoError& error, const Value& parameters) const {
   error.message[sizeof error.message - 1] = error.parameter[sizeof error.parameter - 1] = '\0';
   if (status != GECKO_BAD_INPUT) fail(std::string("failed: ") + error.message);
-  if (kind == GECKO_KIND_FORMAT && error.parameter[0] == '\0') {  // The fault is in the file or the pulse.
+  // A format's fault is in the file or the pulse. A message of several lines is the host's own, and has its place.
+  if ((kind == GECKO_KIND_FORMAT || std::strchr(error.message, '\n') != nullptr) && error.parameter[0] == '\0') {
     std::vector<std::string> lines;
     std::ranges::transform(split(error.message, '\n'), std::back_inserter(lines), printable);
     throw InputError(fmt::format("{}", fmt::join(lines, "\n")));

@@ -1,5 +1,7 @@
 #include "core/host/quality.hpp"
 
+#include "core/host/dynamics.hpp"
+
 namespace gecko::core {
 
 Quality::Quality(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoDynamics* dynamics,
@@ -7,9 +9,25 @@ Quality::Quality(std::shared_ptr<const Plugin> plugin, Value parameters, const G
     : Instance(std::move(plugin), std::move(parameters), dynamics), line_(line) {
   has_surrogate = functions().surrogate != nullptr;
   has_curvature = functions().curvature != nullptr && line == nullptr;
-  has_cases = cases_ != nullptr;
-  has_residuals = has_cases && cases_->has_residuals != 0;
-  saturation = has_cases ? cases_->saturation : 0;
+  if (traits_ != nullptr && traits_->traits != nullptr) traits = traits_->traits(self_);
+  couples_all = (traits & GECKO_TRAIT_INFIDELITY) != 0;
+  has_cases = cases_ != nullptr && (traits & GECKO_TRAIT_SMOOTH) == 0;
+  has_residuals = has_cases && cases_->has_residuals != 0 && (traits & GECKO_TRAIT_NO_RESIDUALS) == 0;
+  saturation = has_cases && (traits & GECKO_TRAIT_NO_SATURATION) == 0 ? cases_->saturation : 0;
+}
+
+std::shared_ptr<const Quality> quality_on(const HostedProblem& problem, const std::shared_ptr<const Plugin>& plugin,
+                                          Value parameters) {
+  const bool sees_line = plugin->extension<void>(GECKO_EXTENSION_SEEN) != nullptr;
+  return std::make_shared<const Quality>(plugin, std::move(parameters),
+                                         &(sees_line ? problem.past_line() : problem).dynamics(),
+                                         sees_line ? problem.line.get() : nullptr);
+}
+
+double Quality::doubles(double slices) const {
+  if (traits_ == nullptr || traits_->doubles == nullptr) return 0;
+  return traits_->doubles(
+      self_, line_ != nullptr ? static_cast<double>(line_->seen_slices(static_cast<std::size_t>(slices))) : slices);
 }
 
 void Quality::check_finite(const double* values, std::size_t count, const char* what) const {

@@ -47,6 +47,10 @@ class Quality final : public Instance<GeckoQuality>, public Criterion {
   [[nodiscard]] std::vector<Curve> curves(const Pulse& pulse) const;
   [[nodiscard]] std::vector<Check> checks(const Pulse& pulse) const;
   [[nodiscard]] std::vector<Cost> budget(const Pulse& pulse) const;
+  /// See GeckoTraits. It is 0 for one that does not say.
+  [[nodiscard]] double doubles(double slices) const;
+
+  std::uint32_t traits = 0;
 
  private:
   double evaluate(const Pulse& pulse, std::optional<double> sharpness, double* gradient) const;
@@ -64,7 +68,14 @@ class Quality final : public Instance<GeckoQuality>, public Criterion {
                             const Add& add) const;
 
   const Line* line_;
+  const GeckoTraits* traits_ = plugin_->extension<GeckoTraits>(GECKO_EXTENSION_TRAITS);
   const GeckoCases* cases_ = plugin_->extension<GeckoCases>(GECKO_EXTENSION_CASES);
 };
+
+class HostedProblem;
+
+/// A quality on a problem, which must outlive it. One that follows the slices is given those that the device sees.
+std::shared_ptr<const Quality> quality_on(const HostedProblem& problem, const std::shared_ptr<const Plugin>& plugin,
+                                          Value parameters);
 
 }  // namespace gecko::core

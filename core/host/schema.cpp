@@ -5,6 +5,7 @@
 #include "core/base/text.hpp"
 #include "core/host/formula.hpp"
 #include "core/host/registry.hpp"
+#include "core/host/targets.hpp"
 #include "core/host/toml.hpp"
 
 namespace gecko::core {
@@ -139,6 +140,19 @@ void resolve_controls(Value& value, const Parameter& parameter, const Surroundin
   }
 }
 
+void resolve_objective(Value& table, const Parameter& parameter, Surroundings& surroundings) {
+  Schema keys{{"plugin", GECKO_TYPE_STRING, "A quality plugin. Its parameters stand beside this key.", "",
+               declare::required}};
+  Value* name = table.find("plugin");
+  if (name == nullptr || surroundings.registry == nullptr)
+    table.place.refuse(fmt::format("`{}` needs `plugin`.", parameter.name), "Add `plugin`: " + keys[0].help);
+  resolve_value(*name, keys[0], surroundings);
+  table.plugin = surroundings.registry->find(name->text, GECKO_KIND_QUALITY, name->place);
+  name->text = table.plugin->name;
+  keys.insert(keys.end(), table.plugin->schema.begin(), table.plugin->schema.end());
+  resolve(table, keys, table.plugin->title(), surroundings);
+}
+
 void resolve_item(Value& value, const Parameter& parameter, Surroundings& surroundings) {
   switch (parameter.type) {
     case GECKO_TYPE_BOOLEAN:
@@ -165,6 +179,8 @@ void resolve_item(Value& value, const Parameter& parameter, Surroundings& surrou
       break;
     case GECKO_TYPE_TABLE:
       if (value.kind != Kind::table) refuse_type(value, parameter, "a table");
+      if (parameter.has(GECKO_PARAMETER_TARGET)) resolve_target(value, surroundings);
+      if (parameter.has(GECKO_PARAMETER_OBJECTIVE)) resolve_objective(value, parameter, surroundings);
       if (!parameter.fields.empty()) resolve(value, parameter.fields, "`" + parameter.name + "`", surroundings);
       break;
     case GECKO_TYPE_MATRIX: resolve_matrix(value, parameter, surroundings); break;

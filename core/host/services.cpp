@@ -21,7 +21,7 @@ Newton& visited_session(void* session) {
 
 std::size_t amplitudes_of(const Newton& newton) { return newton.propagation.pulse().amplitudes.size(); }
 
-void serve_open(Lent dynamics, void** session) { *session = new Newton(problem_of(dynamics)); }
+void serve_open(Lent dynamics, void** session) { *session = new Newton(targeted(dynamics)); }
 void serve_close(void* session) { delete static_cast<Newton*>(session); }
 void serve_linearisation(void* session) { visited_session(session).linearise(); }
 

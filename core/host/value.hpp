@@ -8,6 +8,8 @@
 
 namespace gecko::core {
 
+struct Plugin;
+
 struct Source {
   std::string name, text;
 };
@@ -34,6 +36,7 @@ struct Value {
   std::string text = {};
   std::vector<Value> items = {};
   std::shared_ptr<const Matrix> matrix = {};  ///< of a value that was declared to be one
+  std::shared_ptr<const Plugin> plugin = {};  ///< of a table that was declared to be an objective
   Place place = {}, key_place = {};
 
   static Value of(double number) { return {.kind = Kind::real, .real = number}; }

@@ -50,6 +50,7 @@ double infidelity_as_played(const HostedProblem& problem, const GeckoWritten& wr
 
 std::string describe_distortion(const Export& wanted, const GeckoWritten& written, const std::string& name) {
   if (wanted.problem == nullptr) return "Its infidelity as written is not known, since " + wanted.why_no_problem;
+  if (!wanted.problem->target.stated) return "The pipeline has no target, so score the file with `gecko eval`.";
   const double before = measure(*wanted.problem, wanted.pulse).infidelity,
                after = infidelity_as_played(*wanted.problem, written);
   std::string figures = fmt::format("As written, its infidelity is {:.3g}, against {:.3g} before.", after, before);

@@ -14,42 +14,11 @@ const Schema& top() {
       choice("time_unit", "The unit of every time, for labels and exports. It changes no number.", "",
              {"s", "ms", "us", "ns"}),
       {"model", GECKO_TYPE_TABLE, "`plugin`, and that plugin's parameters.", "", required},
-      {"target", GECKO_TYPE_TABLE, "The gate or state transfer to make.", "", required},
+      {"target", GECKO_TYPE_TABLE, "The gate or state transfer to make. Without it, nothing is held."},
       {"pulse", GECKO_TYPE_TABLE, "The slices, the start, and what the hardware can play.", "", required},
       {"line", GECKO_TYPE_TABLE, "What happens to the pulse between the instrument and the device."},
       {"stage", GECKO_TYPE_TABLE, "The stages, each written as [[stage]], run in order.", "[]", list},
       {"ensemble", GECKO_TYPE_TABLE, "Many starts, or a sweep."},
-  };
-  return schema;
-}
-
-const Schema& target() {
-  static const Schema schema{
-      choice("gate", "A named gate. Controlled gates act on the last qubit.", "",
-             {"x",   "y",   "z",        "h",  "sx", "cz", "cnot", "swap", "iswap", "sqrt-iswap", "toffoli",
-              "ccz", "qft", "identity", "rx", "ry", "rz", "rxx",  "ryy",  "rzz",   "cphase"}),
-      {"angle", GECKO_TYPE_REAL,
-       "Of rx, ry, rz, rxx, ryy and rzz: exp(-i angle P/2). Of cphase: the phase of the last state."},
-      {"matrix", GECKO_TYPE_MATRIX, "A unitary on the qubit states, as a list of rows."},
-      {"file", GECKO_TYPE_MATRIX, "The same from a .npy or text file."},
-      {"from", GECKO_TYPE_ANY,
-       "A transfer's first state: a label of digits, or a vector over the qubit states or over all states, inline "
-       "or as "
-       "a file."},
-      {"to", GECKO_TYPE_ANY, "Its last state."},
-      {.name = "transfers",
-       .type = GECKO_TYPE_TABLE,
-       .help = "Several transfers by one pulse.",
-       .flags = list,
-       .fields = {{"from", GECKO_TYPE_ANY, "One's first state.", "", required},
-                  {"to", GECKO_TYPE_ANY, "Its last state.", "", required}}},
-      {"dressed", GECKO_TYPE_BOOLEAN,
-       "Replace each qubit state by the eigenvector of the idle Hamiltonian that is nearest to it.", "false"},
-      choice("free_phases",
-             "With local-z, a Z rotation of each qubit after the gate costs nothing. With each, every transfer has "
-             "its own phase.",
-             "\"none\"", {"none", "local-z", "each"}),
-      {"tolerance", GECKO_TYPE_REAL, "The largest infidelity allowed.", "1e-7", above | at_most, 0, 1},
   };
   return schema;
 }
@@ -72,7 +41,7 @@ const Schema& pulse() {
       {"spread", GECKO_TYPE_ANY,
        "Random starts are uniform in [-spread, spread]: one number, or { control = number }. By default pi "
        "sqrt(slices)/duration for a control X/2, less for a stronger one, and d - 1 times that for a gate on d "
-       "levels of one part."},
+       "levels of one part. Without a [target], a tenth of it for a control that takes both signs."},
       {"bounds", GECKO_TYPE_TABLE,
        "Hard limits, as { control = [low, high] }, or a matrix with such a row for each slice.", "{}"},
       {.name = "drives",

@@ -7,6 +7,9 @@
 namespace gecko::core {
 namespace {
 
+/// Without a target the infidelity counts as 0, and this is the least change of an objective that a check minds.
+constexpr double unheld_tolerance = 1e-7;
+
 Workload workload_of(const Setup& setup, const Line* line) {
   const Pulse& start = setup.start;
   double amplitude = start.amplitudes.empty() ? arma::mean(arma::vec(setup.spread)) / 2
@@ -69,9 +72,12 @@ Plan make_plan(Value& document, Loader loader, std::shared_ptr<const HostedProbl
   plan.dimension = model->dimension;
   plan.seed = static_cast<std::uint64_t>(document.at("seed").integer);
   if (const Value* unit = document.find("time_unit")) plan.time_unit = unit->text;
-  resolve_target(*document.find("target"), loader.surroundings);
-  plan.target = document.at("target");
-  plan.tolerance = plan.target.at("tolerance").real;
+  Value* target = document.find("target");
+  if (target != nullptr) {
+    resolve_target(*target, loader.surroundings);
+    plan.target = *target;
+  }
+  plan.tolerance = target != nullptr ? target->at("tolerance").real : unheld_tolerance;
   Value& pulse = *document.find("pulse");
   read_pulse_table(pulse, *model, loader.surroundings, plan);
   const auto line = read_line(document.find("line"), *model, loader.surroundings);
@@ -80,20 +86,27 @@ Plan make_plan(Value& document, Loader loader, std::shared_ptr<const HostedProbl
 
   std::vector<std::shared_ptr<Stage>> stages;
   for (Value& table : document.find("stage")->items) stages.push_back(make_stage(table, loader));
-  require_model_memory(*model, count_states(plan.target, *model), plan.target.place);
+  if (target != nullptr) require_model_memory(*model, count_states(*target, *model), target->place);
   System system = problem ? problem->system : System(model, checked_domain(*model, plan, line.get()));
   read_spread(pulse, *model, system, loader.surroundings, plan);
+  Workload workload = workload_of(plan, line.get());
+  workload.seeks_symmetry = target != nullptr;
   plan.problem =
       problem ? std::move(problem)
-              : std::make_shared<const HostedProblem>(model, std::move(system), build_target(plan.target, *model),
-                                                      plan.hardware, line, workload_of(plan, line.get()));
+              : std::make_shared<const HostedProblem>(
+                    model, std::move(system), target != nullptr ? build_target(*target, *model) : no_target(*model),
+                    plan.hardware, line, workload);
   plan.footprint = {*plan.problem, *plan.hardware, plan.start,
                     pulse.at(pulse.find("slices") != nullptr ? "slices" : "file")};
-  if (!plan.start.amplitudes.empty() && (stages.empty() || !stages[0]->finds_gate))
+  if (target != nullptr && !plan.start.amplitudes.empty() && (stages.empty() || !stages[0]->finds_gate))
     plan.footprint.need(plan.footprint.solving(nullptr));  // To restore the start.
   for (const auto& stage : stages) stage->estimate(plan.footprint);
 
-  for (const auto& stage : stages) stage->prepare(plan);
+  for (const auto& stage : stages) {
+    stage->prepare(plan);
+    for (std::size_t i = 0; stage->objectives() != nullptr && i < stage->objectives()->all.size(); ++i)
+      plan.footprint.need_for_objective(*stage->objectives()->all[i].quality);
+  }
   plan.stages.assign(stages.begin(), stages.end());
   return plan;
 }

@@ -66,10 +66,16 @@ void read_pulse_table(Value& table, const Model& model, Surroundings& surroundin
 void read_spread(Value& table, const Model& model, const System& system, Surroundings& surroundings, Setup& setup) {
   // A random walk across d levels takes d - 1 times the steps that one across two does. Gentler starts of a qudit's
   // gate all lie near one unitary, and end in the same few minima.
-  const std::size_t levels =
-      std::min(model.radices.empty() ? 2 : std::ranges::max(model.radices), count_states(setup.target, model));
+  const std::size_t levels = std::min(model.radices.empty() ? 2 : std::ranges::max(model.radices),
+                                      setup.target.items.empty() ? 2 : count_states(setup.target, model));
   setup.spread = default_spread(setup.start, system, *setup.hardware);
   for (double& each : setup.spread) each *= static_cast<double>(std::max<std::size_t>(levels, 2) - 1);
+  // With no target, no solver tames a strong start, and the descent is trapped near it. So the start only leaves
+  // the saddle at zero. A control of one sign has no such saddle, and must find its level within its bounds.
+  constexpr double gentle_share = 0.1;
+  const Bounds& bounds = setup.hardware->bounds;
+  for (std::size_t k = 0; k < setup.spread.size() && setup.target.items.empty(); ++k)
+    setup.spread[k] *= bounds.lower[k] < 0 && bounds.upper[k] > 0 ? gentle_share : 1;
   setup.fresh_spread = setup.spread;
   const auto read = [&](Value& number) {
     resolve_value(number,

@@ -23,8 +23,8 @@ void begin(const Plan& plan, StageRun& context, std::uint64_t seed) {
   if (plan.start_reading.resampled)
     context.run.notes.push_back(fmt::format(
         "The start's segments have no common step, so it was averaged onto {} even slices.", pulse.slices));
-  for (const std::string& note :
-       {explain_trivial_target(plan), from_file ? explain_doubt(plan, plan.start, plan.start_reading) : ""}) {
+  for (const std::string& note : {explain_trivial_target(plan), explain_dressing(plan),
+                                  from_file ? explain_doubt(plan, plan.start, plan.start_reading) : ""}) {
     if (!note.empty()) context.run.notes.push_back(note);
   }
   context.hand_on(context.run.pulse = pulse);

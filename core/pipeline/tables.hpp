@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/host/targets.hpp"
 #include "core/pipeline/stages/stage.hpp"
 
 /// From the pipeline's tables to what they describe.
@@ -8,7 +9,6 @@ namespace gecko::core {
 /// The pipeline's own keys, declared as a plugin's are. Validation and the reference both read these.
 namespace keys {
 const Schema& top();
-const Schema& target();
 const Schema& pulse();
 const Schema& line();
 const Schema& ensemble();
@@ -19,16 +19,6 @@ void read_pulse_table(Value& table, const Model& model, Surroundings& surroundin
 
 /// Reads `spread` once the hardware is known, and fills in its default.
 void read_spread(Value& table, const Model& model, const System& system, Surroundings& surroundings, Setup& setup);
-
-/// Resolves a [target] table, and reads the files of its states.
-void resolve_target(Value& table, Surroundings& surroundings);
-
-/// How many states it moves.
-std::size_t count_states(const Value& table, const Model& model);
-
-/// From a resolved [target] table. If that was written for a smaller model, `states` gives the index of each of
-/// that model's states in this one.
-Target build_target(const Value& table, const Model& model, const std::vector<std::size_t>& states = {});
 
 /// The drives of a model and of a resolved [pulse] table, which other tables may then name.
 std::vector<Drive> read_drives(const Value& pulse, const Model& model);

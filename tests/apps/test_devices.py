@@ -90,6 +90,34 @@ def test_a_coarse_carrier_is_warned_of_and_the_remedy_gives_a_true_pulse(tmp_pat
     assert (tmp_path / "fine/seen.csv").read_text().startswith("t,dt,x,y\n")
 
 
+@pytest.mark.parametrize("turns", [4, 20, 52])
+def test_a_carrier_that_falls_in_step_with_the_slices_is_warned_of(tmp_path, turns):
+    """Off resonance by whole turns in each slice, the drive does nothing, and looks resonant."""
+    device = model("hc((x - i*y)*exp(i*w*t)*q.a)/2", w=2 * np.pi * turns)
+    result = run(write_tables(tmp_path, model=device, pulse={"slices": 8, "duration": 8}), tmp_path / "out")
+    assert result["infidelity"] < 1e-7 and not check_named(result, "time-step")["ok"]
+
+
+def test_truncation_looks_past_a_level_that_parity_forbids(tmp_path):
+    def found(levels):
+        part = {"name": "q", "kind": "oscillator", "levels": levels, "states": [0, 2]}
+        return scored(tmp_path, model=model("hc((x - i*y)*q.a^2)/4 + q.n^2/10", [part]))
+
+    assert check_named(found(5), "truncation")["found"] == pytest.approx(found(7)["infidelity"], abs=1e-12)
+    assert abs(found(7)["infidelity"] - found(5)["infidelity"]) > 1e-3
+
+
+def test_a_pulse_that_misses_anyway_is_not_blamed_on_the_model(tmp_path):
+    result = scored(tmp_path, model=laboratory(0.1), line={"oversample": 50})
+    assert "by as much" in check_named(result, "time-step")["remedy"]
+
+
+def test_dressed_states_that_move_are_noted(tmp_path):
+    for text, noted in (("0.1*cos(t)*q.X", True), ("0.1*x*cos(t)*q.X", False)):
+        path = write_tables(tmp_path, model=model(f"q.Z + x*q.X + y*q.Y + {text}"), target={"gate": "x", "dressed": True})
+        assert any("t = 0" in note for note in run(path, tmp_path / "out", flags=["--force"])["notes"]) == noted
+
+
 def test_the_duration_is_free_under_a_carrier_and_a_line(tmp_path):
     """The drive turns with the qubit, so the shortest pi pulse at a Rabi frequency of 1 lasts pi."""
     path = write_tables(

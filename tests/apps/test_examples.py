@@ -6,6 +6,7 @@ import tomllib
 
 import pytest
 from harness import CNOT, PIPELINES, SANITIZED, final, pulse, rows, run, unsanitized
+from scipy.optimize import brentq
 
 # The highest value allowed for each objective.
 FIGURES = {
@@ -46,6 +47,12 @@ FIGURES = {
     "fluxonium-x": {"smooth": 0.0098},
     "shared-line": {"smooth": 0.0074},
     "qutrit-swap": {"power": 0.6},
+    "reset-defect": {"expectation": 0.04743},
+    "reset-resonator": {"duration": 289, "expectation": 1e-3},
+    "rope": {"expectation": 0.6205},
+    "selective": {"power": 100},
+    "ion-gate": {"robust": 1e-4},
+    "lossy-iswap": {"process": 0.018},
     "rydberg-c4z": {"smooth": 2},
     "qft5-smooth": {"smooth": 240},
     "qft6-smooth": {"smooth": 900},
@@ -59,30 +66,48 @@ MEDIANS = {
     "cavity-fock": (6, {"smooth": 12}),
     "transmon-cnot": (5, {"smooth": 0.2}),
 }
-SHORTENED = {"ghz-12": 7}
+# The benchmarks run these whole.
+SHORTENED = {
+    "ghz-12": ["stage.2.max_iterations=7"],
+    "lossy-iswap": ["stage.2.max_iterations=3"],
+    "selective": ["ensemble.starts=2", "stage.1.max_iterations=50"],
+    "ion-gate": ["model.parts.3.levels=8", "stage.1.objectives.2.of.traced.m=0.02", "stage.1.max_iterations=40"],
+}
+
+
+def rope_bound(time):
+    """The most of Iz that becomes 2 Iz Sz within time/J, where the relaxation rate is k = J."""
+
+    def parts(tau):
+        kappa = 3 - 2 * 2**0.5 / math.tanh(math.pi * 2**0.5 * tau + 2 * math.asinh(1))
+        return math.atan(2 * kappa / (1 - kappa)), math.atan((1 - kappa) / 2)
+
+    tau = brentq(lambda tau: 2 * tau + (parts(tau)[1] - parts(tau)[0]) / math.pi - time, 1e-9, time / 2)
+    first, second = parts(tau)
+    return math.exp(first - second) * (1 - math.sin(2 * second)) / math.sin(first + second)
 
 
 @pytest.mark.parametrize("path", sorted(PIPELINES.glob("*.toml")), ids=lambda path: path.stem)
 def test_example(tmp_path, path):
     pipeline = tomllib.loads(path.read_text())
-    settings = [f"stage.2.max_iterations={SHORTENED[path.stem]}"] if path.stem in SHORTENED else []
+    settings = SHORTENED.get(path.stem, [])
     if path.stem == "qft7-smooth":
         pytest.skip("it is the benchmark seven-qubits")
     if SANITIZED:
-        if path.stem.startswith(("qft", "ghz", "cavity")):
+        if path.stem.startswith(("qft", "ghz", "cavity", "lossy", "ion", "selective")):
             pytest.skip("too slow under the sanitizers")
         stages = enumerate(pipeline["stage"], 1)
         settings = [f"stage.{n}.max_iterations=5" for n, stage in stages if stage["kind"] == "gecko"]
         settings += [f"stage.{len(pipeline['stage'])}.limits={{}}"] if "limits" in pipeline["stage"][-1] else []
         settings += ["ensemble.starts=2"] if "ensemble" in pipeline else []
     result = run(path, tmp_path, *settings)
-    assert result["infidelity"] <= pipeline["target"].get("tolerance", 1e-7)
+    assert "target" not in pipeline or result["infidelity"] <= pipeline["target"].get("tolerance", 1e-7)
     for stage in result["stages"] if "limits" not in pipeline["stage"][-1] else []:
         assert all(each["after"] <= each["before"] for each in stage.get("objectives", []))
     amplitudes = pulse(tmp_path / "pulse.csv")[1]
     for name, (low, high) in pipeline["pulse"].get("bounds", {}).items():
         column = amplitudes[:, result["controls"].index(name)]
-        assert low <= column.min() and column.max() <= high
+        assert isinstance(low, str) or (low <= column.min() and column.max() <= high)
     if SANITIZED:
         return
     for name, highest in FIGURES.get(path.stem, {}).items():
@@ -91,6 +116,8 @@ def test_example(tmp_path, path):
         assert (amplitudes[:, 1] == pulse(PIPELINES / "data/chirp.csv")[1][:, 1]).all()
     if path.stem == "rydberg-cz":  # Jandura and Pupillo (2022) give 7.612.
         assert result["duration"] >= 7.60 and len(result["phases"]) == 2 and result["leakage"] < 1e-7
+    if path.stem == "rope":  # The bound is that of Khaneja et al., J. Magn. Reson. 162, 311 (2003).
+        assert 0 <= rope_bound(0.408) - (1 - final(result)["expectation"]) < 3e-4
     if path.stem == "cz-path":
         assert result["duration"] == pytest.approx(math.pi / 4, rel=1e-3)
     if path.stem == "cz-two-fields":

@@ -112,11 +112,13 @@ import json, sys, numpy, scqubits
 found = []
 for keys in json.loads(sys.argv[1]):
     # Its cosine has phase + 2 pi flux.
-    qubit = scqubits.Fluxonium(**keys | {"flux": -keys["flux"]}, cutoff=400) if "EL" in keys else scqubits.Transmon(**keys, ng=0, ncut=80)
+    more = {"flux": -keys["flux"], "cutoff": 400} if "EL" in keys else {"ng": 0, "ncut": 80}
+    qubit = (scqubits.Fluxonium if "EL" in keys else scqubits.Transmon)(**keys | more)
     energies, vectors = numpy.linalg.eigh(qubit.hamiltonian())
     states = vectors[:, :5].astype(complex)
     for k in range(1, 5):
-        states[:, k] *= numpy.exp(1j * numpy.angle(states[:, k].conj() @ qubit.n_operator() @ states[:, k - 1] / 1j))
+        step = states[:, k].conj() @ qubit.n_operator() @ states[:, k - 1] / 1j
+        states[:, k] *= step / abs(step)
     named = {"charge": qubit.n_operator()} | ({"phase": qubit.phi_operator()} if "EL" in keys else {})
     named = {name: states.conj().T @ matrix @ states for name, matrix in named.items()}
     named["H"] = numpy.diag(qubit.eigenvals(5) - energies[0])
@@ -183,3 +185,44 @@ def test_a_function_may_ask_for_the_time():
     written = shortest(formula("z*q.Z + (x*cos(t) + y*sin(t))*q.X"))
     assert own.status == "ok" and own.objectives == pytest.approx(written.objectives, rel=1e-4)
     assert [check["name"] for check in own.details["checks"]] == ["time-step"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_qutips_objects_go_in_and_its_mesolve_agrees(tmp_path):
+    qutip = pytest.importorskip("qutip")
+    a, first = qutip.destroy(4), qutip.thermal_dm(4, 0.3)
+    c_ops = [0.05**0.5 * a, 0.1 * a.dag() * a]
+    level = qutip.fock_dm(4, 1)
+    objective = {"plugin": "expectation", "initial": first, "observable": level, "goal": 1, "c_ops": c_ops}
+    controls = [a + a.dag(), 1j * (a - a.dag())]
+    result = gecko.improve(-(a.dag() ** 2) * a**2, controls, None, 0.1 * RANDOM, 0.5, [objective], max_iterations=30)
+    assert result.infidelity is None and "infidelity" not in repr(result) and result.objectives["expectation"] < 0.35
+    result.save(tmp_path / "saved")
+    evolving, state = gecko.load(tmp_path / "saved").to_qutip(), first
+    exact = {"atol": 1e-13, "rtol": 1e-12}
+    for time in result.times:
+        options = qutip.Options(**exact) if qutip.__version__.startswith("4") else exact
+        state = qutip.mesolve(evolving(time + 0.25), state, [0, 0.5], c_ops, options=options).states[-1]
+    assert 1 - qutip.expect(level, state) == pytest.approx(result.objectives["expectation"], abs=1e-9)
+
+
+def test_a_function_model_decays_as_its_formula_does():
+    def shortest(model, operator):
+        process = {"plugin": "process", "target": {"gate": "h"}, "jumps": [{"operator": operator, "rate": 0.02}]}
+        stage = {"kind": "gecko", "objectives": [process], "max_iterations": 4, "free_duration": True}
+        return gecko.run({"model": model, "pulse": {"file": RANDOM, "duration": 3}, "stage": [stage]})
+
+    function = {"function": lambda u: 0.2 * Z + u[0] * X + np.sin(u[1]) * Y, "controls": ["x", "y"]}
+    own, written = shortest(function, LOWER), shortest(formula("z*q.Z + x*q.X + sin(y)*q.Y"), "q.a")
+    assert own.history["process"][0] == pytest.approx(written.history["process"][0], abs=1e-13)
+    assert own.amplitudes == pytest.approx(written.amplitudes, abs=1e-6) and own.dt != 3 / 8
+
+
+def test_a_function_becomes_robust():
+    def height(amplitudes, _dt):
+        return ((amplitudes - 1) ** 2).sum() - 5, 2 * (amplitudes - 1)
+
+    errors = [{"controls": ["c1", "c2"], "range": [0.1, 0.5]}]
+    result = gecko.improve(Z, [X, Y], None, RANDOM, 0.5, [{"plugin": "robust", "errors": errors, "of": height}])
+    assert result.objectives["robust"] == pytest.approx(16 * 0.2**2 - 5, abs=1e-4)
+    assert result.amplitudes == pytest.approx(0.7, abs=1e-2)

@@ -123,6 +123,53 @@ TEST_CASE("gradients match finite differences on every kind of model and target"
   }
 }
 
+TEST_CASE("the master equation's qualities have exact gradients, and residuals with their Jacobians") {
+  const std::string
+      ions =
+          R"(model = { plugin = "hamiltonian", parts = [{ name = "q", kind = "qubit" }, { name = "m", kind = "oscillator", levels = 6, states = [0] }], constants = { w = 0.7 }, controls = ["x", "y"], H = "w*m.n + q.X*hc(x*m.a - i*y*m.a)/2 + 0.3*q.Z + 2" }
+target = { gate = "x", free_phases = "local-z" }
+)",
+      decay =
+          ", jumps = [{ operator = 'q.a', rate = 0.3 }, { operator = 'q.n + q.a + dag(q.a)^2 + dag(q.a)', rate = 4 "
+          "}]";
+  const std::vector<std::pair<std::string, std::string>> cases{
+      {"plugin = 'expectation', initial = '1', observable = 'q.n'", carrier},
+      {"plugin = 'expectation', initial = 'hc(q.a) + q.n', observable = 'hc(i*q.a)', goal = 5", carrier},
+      {"plugin = 'expectation', initial = 'q.thermal(1)', observable = 'hc(i*q.a)', goal = -5" + decay, carrier},
+      {"plugin = 'process'", carrier},
+      {"plugin = 'process'" + decay, carrier},
+      {"plugin = 'process', jumps = [{ operator = 'a1', rate = 0.1 }]", transfer},
+      {"plugin = 'process', traced = { m = 0.4 }, target = { gate = 'h' }", ions},
+      {"plugin = 'process', traced = { m = 0.4 }", ions},
+      {"plugin = 'process', traced = { m = 0.4 }" + decay, ions},
+      {"plugin = 'robust', range = [0.1, 0.2], error = 'scale', samples = 2", ions},
+      {"plugin = 'robust', parameter = 'constants.w', range = [0.1, 0.2], samples = 2, of = { plugin = 'process'" +
+           decay + " }",
+       ions},
+      {"plugin = 'robust', statistic = 'mean', delta = 0.1, error = 'scale', samples = 2, of = { plugin = 'smooth' "
+       "}",
+       ions}};
+  for (const auto& each : cases) {
+    CAPTURE(each.first);
+    const Plan plan = plan_with(each.first, each.second);
+    const Quality& quality = *plan.objectives()[0].quality;
+    const Pulse pulse = some_pulse(plan);
+    arma::vec gradient(pulse.amplitudes.size() + 1);
+    quality.value(pulse, gradient.memptr());
+    CHECK(distance(gradient, finite_differences([&](const Pulse& moved) { return quality.value(moved); }, pulse)) <
+          1e-7);
+    const bool own_squares = &each == &cases[0] || &each == &cases[6];
+    if (!own_squares) continue;
+    const arma::mat jacobian = quality.cases(pulse, {})[0].dense->jacobian;
+    REQUIRE(jacobian.n_rows > 0);
+    const arma::vec along = arma::cos(arma::regspace(1, static_cast<double>(jacobian.n_rows)));
+    const auto part = [&](const Pulse& moved) {
+      return arma::dot(along, quality.cases(moved, {.derivatives = false})[0].dense->residual);
+    };
+    CHECK(distance(arma::vec(jacobian.t() * along), finite_differences(part, pulse)) < 1e-6);
+  }
+}
+
 TEST_CASE("every quality falls on every kind of model and target, within bounds") {
   for (const std::string& objective : every_quality) {
     for (const auto& problem : {std::pair(transmon, "x1"), {rydberg, "rabi"}, {transfer, "y1"}}) {

@@ -27,7 +27,7 @@ typedef struct GeckoError {
   size_t size;
   char message[1024];  /* the cause and the remedy */
   char parameter[256]; /* the dotted path of the parameter at fault, such as "controls.2.name", or empty */
-  /* The end of release 1.0. Test `size` before using what follows. */
+  /* The end of release 1.1. Test `size` before using what follows. */
   size_t position; /* arrives as 0; else the byte of that parameter's string, from 1, that gets a caret */
 } GeckoError;
 

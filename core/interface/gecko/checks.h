@@ -22,8 +22,12 @@ typedef struct GeckoChecks {
 } GeckoChecks;
 
 /* From a quality in the units of infidelity: what each of its sources adds to the pulse's own infidelity, for the
- * error budget. `add` copies the name before it returns. */
+ * error budget. `add` copies the name before it returns.
+ *
+ * A name may go on after a tab, with text that is not shown and that identifies the source. Where several
+ * objectives give such a name, only that of the greatest weight counts. */
 #define GECKO_EXTENSION_BUDGET "budget/1"
+#define GECKO_BUDGET_OWN_INFIDELITY "the pulse itself\t"
 typedef struct GeckoBudget {
   size_t size;
   GeckoStatus (*budget)(const void* self, const GeckoPulse* pulse,

@@ -55,7 +55,11 @@ enum {
   GECKO_CURVE_PASS_BAND = 2, /* y, from 0 to 1, is what passes at frequency x: shades the spectrum */
   GECKO_CURVE_LOG_LOG = 3,   /* as GECKO_CURVE_LOG, with a logarithmic x axis too */
   GECKO_CURVE_BACKDROP = 4,  /* drawn behind the curve before it, scaled to fit, and named by its y label */
-  GECKO_CURVE_MAP = 5        /* z, on a logarithmic scale of colours, over the grid of x and y */
+  GECKO_CURVE_MAP = 5,       /* z, on a logarithmic scale of colours, over the grid of x and y */
+  /* These are drawn for the result alone. */
+  GECKO_CURVE_POPULATION = 6, /* of the state that its y label names: an objective's share a figure */
+  GECKO_CURVE_BAND = 7, /* the objective across its band: all with one x label share a figure, with their limits */
+  GECKO_CURVE_PROFILE = 8 /* a piece of one curve through those bands and between them */
 };
 
 typedef struct GeckoCurve {

@@ -28,7 +28,10 @@ enum {
   GECKO_PARAMETER_SPARSE = 64,      /* a large one from a sparse file may arrive as its entries */
   GECKO_PARAMETER_OR_FORMULA = 128, /* a string that names no file stays a string, and a table a table */
   /* Of any type: */
-  GECKO_PARAMETER_BY_NAME = 256 /* a table with any keys, whose values are of the type */
+  GECKO_PARAMETER_BY_NAME = 256, /* a table with any keys, whose values are of the type */
+  /* Of a table, for GeckoCompose: */
+  GECKO_PARAMETER_TARGET = 512,    /* it has the keys of [target] */
+  GECKO_PARAMETER_OBJECTIVE = 1024 /* it has `plugin`, and the parameters of that quality */
 };
 
 /* Of a sparse matrix. They come in any order, and those at one place add up. */
@@ -72,6 +75,8 @@ typedef struct GeckoValue {
       drive; /* in a list of controls, the drive that was written for this one and its partner; else empty */
   size_t entry_count; /* of a matrix that arrives sparse, whose `matrix` is NULL */
   const GeckoEntry* entries;
+  /* The end of release 1.1. */
+  const void* handle; /* of a table, for GeckoCompose. It lives as long as the instance. */
 } GeckoValue;
 
 #endif

@@ -4,6 +4,7 @@
 
 #include <gecko/cases.h>
 #include <gecko/checks.h>
+#include <gecko/compose.h>
 #include <gecko/device.h>
 #include <gecko/extensions.h>
 #include <gecko/format.h>

@@ -31,6 +31,10 @@ Algorithm::Algorithm(const DescentSettings& settings, const Problem& problem, st
     return (term.weight != 0 || term.limit) && term.criterion->has_residuals;
   };
   const auto is_large = [](const Sector& sector) { return sector.system.dimension >= least_continued_dimension; };
+  if (!problem.target.stated) {  // Each criterion then gives only the residuals that it can afford.
+    gauss_newton = std::ranges::any_of(settings.terms, is_squares);
+    return;
+  }
   const bool from_afar = settings.max_iterations > 0 && std::ranges::none_of(settings.terms, is_maximum);
   leaps = from_afar && may_leap(settings, residuals, amplitudes);
   continuation = from_afar && std::ranges::any_of(problem.space.sectors, is_large) &&

@@ -71,6 +71,15 @@ void GateEquations::linearise(const PulseView& pulse, arma::mat& rows) {
   for (arma::uword j = 0; j < rows.n_cols; ++j) rows.unsafe_col(j) -= change[j] * vector;
 }
 
+arma::vec NoEquations::strengths(const PulseView& pulse, const arma::mat& /*jacobian*/) {
+  const std::size_t samples = system_.linear ? 1 : std::min<std::size_t>(pulse.slices, 16);
+  arma::mat angles(samples, pulse.controls);
+  for (std::size_t s = 0; s < samples; ++s)
+    angles.row(s) =
+        pulse.dt * system_.sensitivities(slice_of(pulse, row_at(s, samples, pulse.slices)).memptr()).t();
+  return control_strengths(angles, 1, pulse.controls) / static_cast<double>(samples);
+}
+
 std::size_t GateEquations::restore(Pulse& pulse, const HardwareConstraints& rules, double level, Monitor& monitor) {
   return core::restore(propagation_.problem(), rules, pulse, level, monitor, nullptr, Approach::afar).iterations;
 }

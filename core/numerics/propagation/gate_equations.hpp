@@ -34,6 +34,23 @@ class GateEquations final : public Equations {
   arma::mat kept_;
 };
 
+/// No equations at all, for a problem without a target.
+class NoEquations final : public Equations {
+ public:
+  explicit NoEquations(const Problem& problem) : system_(problem.system) {}
+
+  double error(const PulseView& /*pulse*/) override { return 0; }
+  arma::vec residual(const PulseView& /*pulse*/) override { return {}; }
+  void linearise(const PulseView& pulse, arma::mat& rows) override {
+    rows.zeros(0, pulse.slices * pulse.controls + 1);
+  }
+  /// The square of the angle by which it turns the states, as a Jacobian would have it.
+  arma::vec strengths(const PulseView& pulse, const arma::mat& jacobian) override;
+
+ private:
+  const System& system_;
+};
+
 /// What surrounds the SQP for a problem of this size. Nothing else chooses by size.
 struct Algorithm {
   Algorithm(const DescentSettings& settings, const Problem& problem, std::size_t slices);

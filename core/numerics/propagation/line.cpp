@@ -85,8 +85,10 @@ arma::mat Line::seen(const Pulse& pulse, arma::mat* by_dt) const {
   if (!mixing.empty()) values *= mixing.t();
   if (!mixing.empty() && by_dt != nullptr) slopes *= mixing.t();
   if (clock) {
-    const arma::vec middles =
-        (arma::regspace(0, static_cast<double>(length - 1)) + 0.5) / static_cast<double>(oversample);
+    arma::vec middles = arma::regspace(0, static_cast<double>(length - 1)) + 0.5;
+    for (arma::uword n = 0; n < length && gauss_nodes; ++n)
+      middles[n] += (n % 2 == 0 ? -1 : 1) * (1 / std::sqrt(3.0) - 0.5);
+    middles /= static_cast<double>(oversample);
     values.insert_cols(pulse.controls, middles * pulse.dt);
     slopes.insert_cols(pulse.controls, middles);
   }

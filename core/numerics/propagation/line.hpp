@@ -21,6 +21,8 @@ class Line {
   std::vector<Filter> filters;
   arma::mat mixing;    ///< empty for none
   bool clock = false;  ///< the time at the middle of each slice is appended, as a last control
+  /// Each two slices take their times at the nodes of Gauss's two-point rule, with which no carrier falls in step.
+  bool gauss_nodes = false;
   bool stated = true;  ///< false if it is there for the clock alone
 
   [[nodiscard]] std::size_t seen_slices(std::size_t sent) const { return (sent + tail) * oversample; }

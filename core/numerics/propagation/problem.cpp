@@ -215,6 +215,7 @@ void release_borrowed(const Problem& problem) {
 }
 
 Measurement measure(const Problem& problem, const Pulse& pulse) {
+  if (!problem.target.stated) return {0, 1, 0, {}};
   Propagation& propagation = borrowed_propagation(problem);
   const Target& target = problem.target;
   const double infidelity = propagation.visit(pulse);

@@ -119,6 +119,7 @@ struct Measurement {
   std::vector<double> phases;  ///< see Target::Fit
 };
 
+/// Without a target, every pulse is perfect.
 Measurement measure(const Problem& problem, const Pulse& pulse);
 
 }  // namespace gecko::core

@@ -146,7 +146,11 @@ Target::Fit Target::fit(const arma::cx_mat& evolved, std::vector<double> phases)
 }
 
 arma::cx_mat Target::turned(std::size_t phase, const arma::cx_mat& states) const {
-  const arma::cx_mat masked = in_frame(states) % masks_[phase];
+  arma::cx_mat masked = in_frame(states);
+  if (free_ == FreePhases::each)
+    masked %= masks_[phase];
+  else
+    masked.each_col() %= masks_[phase].col(0);
   return frame_.empty() ? masked : frame_ * masked;
 }
 

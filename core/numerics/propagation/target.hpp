@@ -34,7 +34,7 @@ class Target {
   [[nodiscard]] Fit fit(const arma::cx_mat& evolved, std::vector<double> phases) const;
   [[nodiscard]] std::size_t free_phases() const { return masks_.size(); }
 
-  /// The generator of one free phase times d states.
+  /// The generator of one free phase times d states, or times the given columns.
   [[nodiscard]] arma::cx_mat turned(std::size_t phase, const arma::cx_mat& states) const;
   /// The combinations of the free phases that move the target independently.
   [[nodiscard]] const arma::mat& combinations() const { return combinations_; }
@@ -55,12 +55,17 @@ class Target {
   /// Whether the given columns overlap, so that `initial` and `wanted` do not tell the whole task.
   [[nodiscard]] bool overlaps() const { return !mix_.empty(); }
 
+  /// Where the given columns end, and where they should.
+  [[nodiscard]] arma::cx_mat given_columns(const arma::cx_mat& evolved) const;
+  [[nodiscard]] const arma::cx_mat& given_ends() const { return overlaps() ? ends_ : wanted_; }
+
+  bool stated = true;  ///< false if it only stands in for one, and nothing is held
+
  private:
   [[nodiscard]] std::vector<double> best_phases(const arma::cx_mat& evolved) const;
   [[nodiscard]] arma::cx_mat in_frame(const arma::cx_mat& states) const {
     return frame_.empty() ? states : frame_.t() * states;
   }
-  [[nodiscard]] arma::cx_mat given_columns(const arma::cx_mat& evolved) const;
 
   arma::cx_mat initial_, wanted_, frame_;
   arma::cx_mat mix_, ends_;  // of columns that overlap: from = initial mix, and `to`

@@ -18,6 +18,7 @@ std::string dump(const Json& json) { return json.dump(2, ' ', false, Json::error
 void add_measurement(Json& json, const Plan& plan, const Pulse& pulse) {
   json["duration"] = pulse.duration();
   json["slices"] = pulse.slices;
+  if (!plan.problem->target.stated) return;
   const Measurement measured = measure(*plan.problem, pulse);
   json["infidelity"] = measured.infidelity;
   json["average_gate_fidelity"] = measured.average_gate_fidelity;
@@ -55,12 +56,12 @@ void add_audit(Json& json, const Audit& audit) {
   if (!sources.empty()) json.emplace("budget", Json{{"sources", sources}, {"sum", audit.budget_sum}});
 }
 
-Json stage_json(const StageRecord& stage) {
+Json stage_json(const Plan& plan, const StageRecord& stage) {
   Json json{{"kind", stage.kind},
             {"iterations", stage.iterations},
             {"seconds", stage.seconds},
             {"stop", stage.stop.empty() ? stop::interrupted : stage.stop},
-            {"infidelity", stage.infidelity},
+            {"infidelity", plan.shown(stage.infidelity)},
             {"slices", stage.slices},
             {"duration", stage.duration}};
   for (const State& count : stage.counts.items) json[count.name] = stage.counts.get<std::int64_t>(count.name);
@@ -129,8 +130,8 @@ std::string format_result(const Study& study, const Outcome& outcome) {
   Json json{{"format", 1},
             {"status", status_name(outcome.status)},
             {"message", outcome_message(outcome)},
-            {"infidelity", run.infidelity},
-            {"tolerance", plan.tolerance}};
+            {"infidelity", plan.shown(run.infidelity)},
+            {"tolerance", plan.shown(plan.tolerance)}};
   try {
     add_measurement(json, plan, run.pulse);
   } catch (const Error&) {
@@ -142,7 +143,7 @@ std::string format_result(const Study& study, const Outcome& outcome) {
     json["drives"].push_back({{"name", drive.name}, {"i", plan.controls[drive.i]}, {"q", plan.controls[drive.q]}});
   add_coefficients(json, plan, run.pulse);
   json["stages"] = Json::array();
-  for (const StageRecord& stage : run.stages) json["stages"].push_back(stage_json(stage));
+  for (const StageRecord& stage : run.stages) json["stages"].push_back(stage_json(plan, stage));
   json["restorations"] = Json::array();
   for (const Restoration& each : run.restorations) {
     json["restorations"].push_back({{"stage", each.stage},
@@ -171,19 +172,20 @@ std::string format_result(const Study& study, const Outcome& outcome) {
   return dump(json);
 }
 
-std::string format_history(const Run& run) {
+std::string format_history(const Run& run, bool with_infidelity) {
   std::vector<std::string> names;
   for (const StageRecord& stage : run.stages) collect_names(stage, names);
   std::string text = header({"stage", "kind", "iteration", "infidelity"}, names);
   for (std::size_t s = 0; s < run.stages.size(); ++s) {
     const StageRecord& stage = run.stages[s];
     if (!std::isnan(stage.first_infidelity)) {  // Format 1 did not keep it for the first stage.
-      text += fmt::format("{},{},0,{}", s + 1, stage.kind, stage.first_infidelity) +
+      text += fmt::format("{},{},0", s + 1, stage.kind) +
+              number_cell(with_infidelity ? stage.first_infidelity : NAN) +
               objective_cells(&stage, names, [&](std::size_t at) { return stage.objectives[at].before; });
     }
     for (std::size_t i = 0; i < stage.iterations; ++i) {
       const double* row = &stage.history[i * (1 + stage.objectives.size())];
-      text += fmt::format("{},{},{},{}", s + 1, stage.kind, i + 1, row[0]) +
+      text += fmt::format("{},{},{}", s + 1, stage.kind, i + 1) + number_cell(with_infidelity ? row[0] : NAN) +
               objective_cells(&stage, names, [&](std::size_t at) { return row[1 + at]; });
     }
   }
@@ -213,14 +215,15 @@ std::string format_runs(const Study& study, const Outcome& outcome) {
         fmt::format(",{},{},{:d},{:d}{},{}", status_name(run.status), begun ? run_pulse_name(run.index) : "",
                     run.index == outcome.best, static_cast<bool>(outcome.pareto[run.index]),
                     number_cell(outcome.scores[run.index]), run.stages.empty() ? 0 : run.stages.back().iterations);
-    text += number_cell(begun ? run.infidelity : NAN) + number_cell(begun ? run.pulse.duration() : NAN);
+    text += number_cell(begun ? point.plan.shown(run.infidelity) : NAN) +
+            number_cell(begun ? run.pulse.duration() : NAN);
     text += objective_cells(stage, names, [&](std::size_t at) { return stage->objectives[at].after; });
   }
   return text;
 }
 
 std::string format_evaluation(const Plan& plan, const Pulse& pulse, const Audit& audit) {
-  Json json{{"infidelity", nullptr}, {"tolerance", plan.tolerance}};
+  Json json{{"infidelity", nullptr}, {"tolerance", plan.shown(plan.tolerance)}};
   add_measurement(json, plan, pulse);
   json["within_bounds"] = HardwareConstraints(*plan.hardware, pulse.slices).infeasible_amplitudes(pulse) == 0;
   json["objectives"] = Json::object();

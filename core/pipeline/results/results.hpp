@@ -10,7 +10,7 @@ const char* version();
 const char* status_name(Status status);
 
 std::string format_result(const Study& study, const Outcome& outcome);
-std::string format_history(const Run& run);
+std::string format_history(const Run& run, bool with_infidelity = true);
 std::string format_runs(const Study& study, const Outcome& outcome);
 
 /// Why the study did not end well, or empty.

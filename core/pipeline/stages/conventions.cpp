@@ -161,7 +161,9 @@ std::string explain_convention(const Setup& setup, const Pulse& pulse, const Rea
 }
 
 std::string explain_doubt(const Setup& setup, const Pulse& pulse, const Reading& reading) {
-  if (reading.rival.empty() || measure(*setup.problem, pulse).infidelity <= std::max(setup.tolerance, far_off))
+  // Without a target, nothing shows that the columns were read rightly.
+  if (reading.rival.empty() ||
+      setup.shown(measure(*setup.problem, pulse).infidelity) <= std::max(setup.tolerance, far_off))
     return "";
   return fmt::format(
       "The columns have no names, and look like an amplitude and a phase. If they are, set {} in [pulse]. "

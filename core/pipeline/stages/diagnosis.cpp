@@ -78,13 +78,26 @@ std::string explain_symmetry(const Setup& setup) {
 std::string explain_trivial_target(const Setup& setup) {
   constexpr double same = 1e-12;  // but for rounding
   const Target& target = setup.problem->target;
-  if (target.fit(target.initial()).infidelity > same ||
+  if (!target.stated || target.fit(target.initial()).infidelity > same ||
       arma::abs(target.wanted() - target.initial()).max() < std::sqrt(same))
     return "";
   return fmt::format(
       "Doing nothing meets this target, since a global phase does not count{}. For a sign that matters, such as a "
       "magnetisation's, state the target on the spin's own states.",
       target.free_phases() > 0 ? ", and nor do the `free_phases`" : "");
+}
+
+std::string explain_dressing(const Setup& setup) {
+  const Model& model = *setup.problem->model;
+  if (!model.timed || !setup.problem->target.stated || setup.target.at("dressed").integer == 0) return "";
+  arma::cx_mat first(model.dimension, model.dimension), later = first;
+  std::vector<double> idle(model.inputs());
+  model.hamiltonian(idle.data(), first.memptr(), nullptr);
+  idle.back() = setup.problem->system.inside(idle).back();
+  model.hamiltonian(idle.data(), later.memptr(), nullptr);
+  return arma::approx_equal(first, later, "absdiff", 0) ? ""
+                                                        : "H changes with t even at zero amplitudes. The `dressed` "
+                                                          "states are those at t = 0, at the pulse's end too.";
 }
 
 std::string explain_failure(const Setup& setup, const Pulse& pulse, const std::string& stop) {
@@ -94,7 +107,7 @@ std::string explain_failure(const Setup& setup, const Pulse& pulse, const std::s
     return fmt::format(
         "No pulse can get under {:.3g}: the `transfers` end with other overlaps than they begin with, which "
         "takes decay, and the target is held under unitary dynamics. Remove a transfer, or raise `tolerance` above "
-        "that.",
+        "that. With decay, use `expectation` objectives in place of [target].",
         least);
   }
   if (stop == stop::max_iterations) return "It used up `max_iterations`. Raise that, or try another `solver`.";

@@ -21,6 +21,8 @@ std::string explain_doubt(const Setup& setup, const Pulse& pulse, const Reading&
 
 /// Empty unless the target differs from doing nothing only by phases that do not count.
 std::string explain_trivial_target(const Setup& setup);
+/// A note if the target's dressed states are those of an H that changes with the time, or nothing.
+std::string explain_dressing(const Setup& setup);
 
 /// Tells the run why a descent that has ended violates a limit, gained nothing or stalled, if it did.
 void explain_descent(StageRun& context, const DescentSettings& settings, const Descent& descent);

@@ -43,7 +43,7 @@ Footprint::Footprint(const Problem& problem, const Hardware& hardware, const Pul
       bounded(hardware.bounds.any()),
       shaped(problem.line || !hardware.beyond_bounds.empty()),
       problem_(&problem),
-      residuals_(static_cast<double>(problem.residuals())),
+      residuals_(problem.target.stated ? static_cast<double>(problem.residuals()) : 0),
       tail_(problem.line ? static_cast<double>(problem.line->tail) : 0),
       oversample_(problem.line ? static_cast<double>(problem.line->oversample) : 1),
       dimension_(static_cast<double>(problem.system.dimension)),

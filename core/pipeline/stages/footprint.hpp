@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/host/quality.hpp"
 #include "core/host/solver.hpp"
 
 namespace gecko::core {
@@ -17,6 +18,11 @@ class Footprint {
   /// The stage needs this beside one propagation, and that for each thread that helps it.
   void need(double doubles, double per_thread = 0);
 
+  /// An objective holds so much on each thread that computes it.
+  void need_for_objective(const Quality& quality) {
+    objectives_ = std::max(objectives_, 8 * quality.doubles(most_slices_));
+  }
+
   [[nodiscard]] double amplitudes() const { return slices * controls_; }
   [[nodiscard]] double residuals() const { return residuals_; }
   /// What one propagation keeps for its derivatives.
@@ -32,7 +38,7 @@ class Footprint {
 
   /// For one run with so many threads to itself, and for what it keeps once it has ended.
   [[nodiscard]] double bytes(std::size_t threads) const {
-    return most_ + per_thread_ * static_cast<double>(threads);
+    return most_ + (per_thread_ + objectives_) * static_cast<double>(threads);
   }
   [[nodiscard]] double bytes_kept() const { return 8 * (3 * most_slices_ * controls_ + 3000); }
 
@@ -44,7 +50,7 @@ class Footprint {
 
   const Problem* problem_ = nullptr;
   double residuals_ = 0, tail_ = 0, oversample_ = 1;
-  double dimension_ = 0, states_ = 0, controls_ = 0, most_slices_ = 0, most_ = 0, per_thread_ = 0;
+  double dimension_ = 0, states_ = 0, controls_ = 0, most_slices_ = 0, most_ = 0, per_thread_ = 0, objectives_ = 0;
   Value blamed_;
 };
 

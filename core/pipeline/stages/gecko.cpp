@@ -18,6 +18,7 @@ class Gecko final : public Stage {
   Gecko(Value& table, Loader& loader)
       : objectives_(table, loader),
         method_(table.at("method")),
+        spend_place_(table.at("spend_tolerance").place),
         restore_place_(table.at("restore").nearest("solver").place) {
     Value& restore = *table.find("restore");
     if (restore.find("solver") != nullptr || restore.find("options") != nullptr) restorer_ = loader.solver(restore);
@@ -43,6 +44,11 @@ class Gecko final : public Stage {
   }
 
   void prepare(const Setup& setup) override {
+    if (!setup.problem->target.stated && (restorer_ || settings_.spend_tolerance || !settings_.uses_sqp())) {
+      (restorer_ ? restore_place_ : (settings_.spend_tolerance ? spend_place_ : method_.place))
+          .refuse("this key is about holding the [target], and the pipeline has none.",
+                  "Remove the key, or add a [target].");
+    }
     if (restorer_) require_fit(setup, *restorer_, restore_place_);
     std::vector<std::string> beyond = setup.hardware->beyond_pins;
     if (settings_.limited()) beyond.emplace_back("`limits`");
@@ -52,6 +58,7 @@ class Gecko final : public Stage {
           fmt::format("the method {} cannot keep {}.", in_quotes(method_.text), list_words(beyond)),
           "Use the default, method = \"quasi-newton\", which can.");
     }
+    settings_.limits_together = !setup.problem->target.stated;
     objectives_.prepare(setup);
     settings_.terms = objectives_.terms();
   }
@@ -67,7 +74,15 @@ class Gecko final : public Stage {
     const Algorithm algorithm(settings_, *setup.problem, start.slices);
     GateEquations gate(*setup.problem, setup.tolerance, settings_.spend_tolerance, start.slices,
                        context.run.stage_state);
-    DescentTask task{settings_, gate, rules, start, {}, {}, algorithm.leaps, algorithm.gauss_newton};
+    NoEquations nothing(*setup.problem);
+    DescentTask task{settings_,
+                     setup.problem->target.stated ? static_cast<Equations&>(gate) : nothing,
+                     rules,
+                     start,
+                     {},
+                     {},
+                     algorithm.leaps,
+                     algorithm.gauss_newton};
     open_record(context, algorithm, task);
     connect(context, task);
 
@@ -127,7 +142,8 @@ class Gecko final : public Stage {
     task.escape_step = [&](const Pulse& pulse) {
       return singular_escape(*setup.problem, task.rules, pulse, setup.fresh_spread, 0);
     };
-    task.before_steps = [this, rows = static_cast<double>(setup.problem->residuals()),
+    task.before_steps = [this,
+                         rows = static_cast<double>(setup.problem->target.stated ? setup.problem->residuals() : 0),
                          columns = static_cast<double>(task.start.amplitudes.size())] {
       if (expects_one_leap(rows, columns))
         require_memory(8 * rows * (2 * columns + 3 * rows), method_.place, "the steps of this stage",
@@ -146,6 +162,7 @@ class Gecko final : public Stage {
       total += settings_.terms[i].weight / task.scales[i] *
                start.after.emplace_back(settings_.terms[i].criterion->value(task.start));
     release_borrowed(*setup.problem);
+    if (!setup.problem->target.stated) return start;
     const bool moves = settings_.uses_sqp() && !settings_.spend_tolerance &&
                        (settings_.limited() || !(total <= settings_.aim.value_or(-HUGE_VAL)));
     const bool ranked = !settings_.spend_tolerance ||
@@ -180,7 +197,7 @@ class Gecko final : public Stage {
   DescentSettings settings_;
   std::shared_ptr<const Solver> restorer_;
   Value method_;
-  Place restore_place_;
+  Place spend_place_, restore_place_;
 };
 
 }  // namespace

@@ -11,18 +11,21 @@
 namespace gecko::core {
 namespace {
 
-/// A quality that follows the slices is given those that the device sees. Any other is tried once, to find out now
-/// whether it does so unawares. On a large model, a trial shows whether it needs dense matrices.
+/// A quality is tried once, to find out now whether it follows the slices or needs a target unawares. On a large
+/// model, a trial shows whether it needs dense matrices. One that states its memory knows what it needs.
 std::shared_ptr<const Quality> make_quality(const Setup& setup, const std::shared_ptr<const Plugin>& plugin,
                                             const Value& parameters) {
   const HostedProblem& problem = *setup.problem;
-  const bool sees_line = plugin->extension<void>(GECKO_EXTENSION_SEEN) != nullptr;
-  auto quality =
-      std::make_shared<const Quality>(plugin, parameters, &(sees_line ? problem.past_line() : problem).dynamics(),
-                                      sees_line ? problem.line.get() : nullptr);
+  auto quality = quality_on(problem, plugin, parameters);
+  if (const double doubles = quality->doubles(static_cast<double>(setup.start.slices)); doubles > 0) {
+    require_memory(
+        8 * doubles, parameters.place, fmt::format("{} at dimension {}", plugin->title(), setup.dimension),
+        "Use a smaller model, or fewer states. Without `jumps`, kets take the place of density matrices.");
+    return quality;
+  }
   const auto trial = [&] { quality->value(random_pulse(setup.start, setup.spread, setup.hardware->bounds, 0)); };
-  if (setup.dimension > limits::dense_dimension) trial();
-  if (sees_line) return quality;
+  if (setup.dimension > limits::dense_dimension || !problem.target.stated) trial();
+  if (plugin->extension<void>(GECKO_EXTENSION_SEEN) != nullptr) return quality;
   try {
     if (problem.line) trial();
   } catch (const InputError& refusal) {

@@ -26,7 +26,12 @@ class Solve final : public Stage {
 
   void estimate(Footprint& footprint) const override { footprint.need(footprint.solving(solver_.get())); }
 
-  void prepare(const Setup& setup) override { require_fit(setup, *solver_, place_); }
+  void prepare(const Setup& setup) override {
+    if (!setup.problem->target.stated)
+      place_.refuse("a solve stage finds a pulse for the [target], and the pipeline has none.",
+                    "Add a [target], or begin with the gecko stage.");
+    require_fit(setup, *solver_, place_);
+  }
 
   void run(StageRun& context) const override {
     const Setup& setup = context.setup;

@@ -19,13 +19,16 @@ struct Setup {
   double tolerance = 0;
   /// Of a random start, for each control: as given, and the same with the default in place of any 0.
   std::vector<double> spread, fresh_spread;
-  Value target;  ///< the resolved table
+  Value target;  ///< the resolved table, or an empty one
   std::shared_ptr<const Hardware> hardware;
   std::string time_unit;  ///< empty if it is not given
   Pulse start;            ///< from a file, or else with no amplitudes
   std::string start_file;
   Reading start_reading;
   PulseKeys pulse_keys;  ///< for any other pulse file
+
+  /// An infidelity as users get it: NaN without a target.
+  [[nodiscard]] double shown(double infidelity) const { return problem->target.stated ? infidelity : NAN; }
 };
 
 /// Finds the plugins that a pipeline's tables name, and checks their parameters.

@@ -40,7 +40,8 @@ struct FormulaModel {
     p.add("H", text, "A formula in the parts' operators, the constants, the controls, i and the time t.")
         .required();
     p.add("extra_levels", extra_levels,
-          "Added to the `levels` of each part whose top level is not one of its `states`.")
+          "Added to the `levels` of each part whose top level is not one of its `states`. The indices of states "
+          "change with it.")
         .at_most(most_states);
   }
 
@@ -149,15 +150,15 @@ struct FormulaModel {
                               derivatives != nullptr ? derivatives->memptr() : nullptr))
       return;
     refuse(*singularity_at(coefficients, {amplitudes.begin(), amplitudes.end()}),
-           "The pulse gets there, perhaps through a [line] or an error. Give `bounds` that keep clear of it.");
+           "The pulse gets there, perhaps through a [line] or an error. ");
   }
 
   void check_domain(const arma::vec& lower, const arma::vec& upper, std::span<const GeckoDrive> drives) const {
     if (const auto found = DomainSearch(coefficients, lower, upper, drives).find())
-      refuse(*found, "The pulse may get there. Give `bounds` that keep clear of it, or correct the formula.");
+      refuse(*found, "The pulse may get there. ");
   }
 
-  [[noreturn]] void refuse(const Singularity& found, const std::string& remedy) const {
+  [[noreturn]] void refuse(const Singularity& found, const std::string& cause) const {
     constexpr std::size_t most_named = 10;
     const GeckoStep& own = coefficients.nodes[found.node].source;
     const GeckoStep& step = own.kind != 0 ? own : formula->steps.back();
@@ -166,7 +167,10 @@ struct FormulaModel {
     const auto& depends = coefficients.dependencies[found.node];
     for (std::size_t d = 0; d < std::min(depends.size(), most_named); ++d)
       place << (d == 0 ? " at " : ", ") << variables[depends[d]] << " = " << found.point[depends[d]];
-    formula->refuse(step.at, '"' + formula->excerpt(step) + "\" is not finite" + place.str() + ". " + remedy);
+    formula->refuse(step.at, '"' + formula->excerpt(step) + "\" is not finite" + place.str() + ". " + cause +
+                                 (depends.size() == 1 && depends[0] == controls.size()
+                                      ? "Correct the formula, or shorten the pulse."
+                                      : "Give `bounds` that keep clear of it, or correct the formula."));
   }
 
   [[nodiscard]] std::size_t larger_index(std::size_t state) const {

@@ -65,30 +65,42 @@ inline std::vector<std::pair<std::size_t, std::size_t>> summands(const std::vect
   return all;
 }
 
+inline double overlap(const sdk::MatrixTerms& a, const sdk::MatrixTerms& b) {
+  double sum = 0;
+  for (const auto& [factor, matrix] : a)
+    sum += b.contains(factor) ? std::abs(arma::dot(arma::sp_cx_mat(matrix.t().st()), b.at(factor))) : 0;
+  return sum;
+}
+
 /// Refuses the term whose own skew part lies most nearly along that of the whole.
 [[noreturn]] inline void refuse_skew(const sdk::Formula& formula, const sdk::FormulaNames& names,
                                      const sdk::MatrixTerms& skews) {
-  const GeckoStep* blamed = &formula.steps.back();
+  const auto skew_of = [&](const auto& steps) {
+    return skew_parts(sdk::Expansion(formula, names).terms(steps.first, steps.second));
+  };
+  const auto all = summands(formula.steps);
+  std::size_t blamed = formula.steps.size() - 1;
+  sdk::MatrixTerms own = skews;
   double best = 0;
-  bool diagonal = false;
-  for (const auto& [first, last] : summands(formula.steps)) {
-    double along = 0, own = 0, on_diagonal = 0;
-    for (const auto& [factor, skew] : skew_parts(sdk::Expansion(formula, names).terms(first, last))) {
-      own += std::pow(arma::norm(skew, "fro"), 2);
-      on_diagonal += std::pow(arma::norm(arma::cx_vec(skew.diag())), 2);
-      if (skews.contains(factor)) along += std::abs(arma::dot(arma::sp_cx_mat(skew.t().st()), skews.at(factor)));
-    }
-    if (own == 0 || along / std::sqrt(own) <= best * (1 + 1e-9)) continue;
-    best = along / std::sqrt(own);
-    blamed = &formula.steps[last];
-    diagonal = on_diagonal > own / 2;
+  for (const auto& steps : all) {
+    sdk::MatrixTerms skew = skew_of(steps);
+    const double along = skew.empty() ? 0 : overlap(skew, skews) / std::sqrt(overlap(skew, skew));
+    if (along > best * (1 + 1e-9)) std::tie(best, blamed, own) = std::tuple(along, steps.second, std::move(skew));
   }
-  const std::string term = formula.excerpt(*blamed);
-  formula.refuse(blamed->begin, "H is not Hermitian: the term \"" + term + "\" " +
-                                    (diagonal ? "has an imaginary diagonal, as a loss has. Remove it, and give the "
-                                                "loss as the `jumps` of a `decoherence` objective."
-                                              : "lacks its partner. Write hc(" + term +
-                                                    ") for it and its adjoint, or correct the partner."));
+  double diagonal = 0;
+  for (const auto& [factor, skew] : own) diagonal += std::pow(arma::norm(arma::cx_vec(skew.diag())), 2);
+  const std::string term = formula.excerpt(formula.steps[blamed]);
+  std::string fault = "lacks its partner. Write hc(" + term + ") for it and its adjoint.";
+  if (diagonal > overlap(own, own) / 2)
+    fault =
+        "has an imaginary diagonal, as a loss has. Remove it, and give the loss as the `jumps` of a `process` or "
+        "an `expectation`.";
+  const auto partner = std::ranges::find_if(
+      all, [&](const auto& steps) { return steps.second != blamed && overlap(skew_of(steps), own) > 0; });
+  if (partner != all.end() && diagonal == 0)
+    fault = "is not the adjoint of its partner \"" + formula.excerpt(formula.steps[partner->second]) +
+            "\". Correct a sign or a factor, or write hc() of one in place of both.";
+  formula.refuse(formula.steps[blamed].begin, "H is not Hermitian: the term \"" + term + "\" " + fault);
 }
 
 /// Refuses terms that do not add up to a Hermitian H, and makes each exactly Hermitian.

@@ -114,9 +114,10 @@ struct Matrices {
     if (largest_entry(matrix - adjoint) > 1e-6 * largest_entry(matrix)) {
       const bool lossy = arma::imag(arma::cx_vec(matrix.diag())).eval().min() < -1e-6 * largest_entry(matrix);
       throw BadParameter(
-          path, lossy ? "this matrix is not Hermitian: its diagonal is complex, as for a loss. The dynamics are "
-                        "unitary. Give (H + H^+)/2 here, and the loss as the `jumps` of a `decoherence` objective."
-                      : "this matrix is not Hermitian. Make each entry the conjugate of its mirror image.");
+          path,
+          lossy ? "this matrix is not Hermitian: its diagonal is complex, as for a loss. Give (H + H^+)/2 here, "
+                  "and the loss as the `jumps` of a `process`, an `expectation` or a `decoherence` objective."
+                : "this matrix is not Hermitian. Make each entry the conjugate of its mirror image.");
     }
     matrix = 0.5 * (matrix + adjoint);
   }

@@ -1,39 +1,26 @@
 // Q = 1/2 sum rate int [Tr(rho A^+ A) - |Tr(rho A)|^2] dt
 #include <gecko/sdk/checks.hpp>
-#include <gecko/sdk/operators.hpp>
+#include <gecko/sdk/states.hpp>
 
-#include "lindblad.hpp"
+#include "../../open_systems/jumps.hpp"
 
 namespace {
 using namespace gecko::sdk;
-using namespace gecko::qualities;
+using namespace gecko::open_systems;
 
-struct Jump {
-  Value given;
-  double rate = 0;
-  Operator found;
-
-  void declare(Parameters& p) {
-    p.add("operator", given, operator_help).as_operator().required();
-    p.add("rate", rate, "The Lindblad operator is sqrt(rate) times it, so 1/T1 for a lowering operator.")
-        .required()
-        .at_least(0);
+/// A jump's operator, or its adjoint, times some states.
+arma::cx_mat times(const Jump& jump, const arma::cx_mat& states, bool adjoint) {
+  arma::cx_mat product(arma::size(states));
+  for (arma::uword j = 0; j < states.n_cols; ++j) {
+    for_each_entry(jump.found.matrix, [&](arma::uword row, arma::uword column, Complex value) {
+      if (adjoint)
+        product.at(column, j) += std::conj(value) * states.at(row, j);
+      else
+        product.at(row, j) += value * states.at(column, j);
+    });
   }
-
-  /// The operator, or its adjoint, times some states.
-  [[nodiscard]] arma::cx_mat times(const arma::cx_mat& states, bool adjoint) const {
-    arma::cx_mat product(arma::size(states));
-    for (arma::uword j = 0; j < states.n_cols; ++j) {
-      for_each_entry(found.matrix, [&](arma::uword row, arma::uword column, Complex value) {
-        if (adjoint)
-          product.at(column, j) += std::conj(value) * states.at(row, j);
-        else
-          product.at(row, j) += value * states.at(column, j);
-      });
-    }
-    return product;
-  }
-};
+  return product;
+}
 
 struct Losses {
   std::vector<Jump> jumps;
@@ -42,11 +29,11 @@ struct Losses {
     const auto d = static_cast<double>(states.n_cols);
     double sum = 0;
     for (const Jump& jump : jumps) {
-      const arma::cx_mat moved = jump.times(states, false);
+      const arma::cx_mat moved = times(jump, states, false);
       const Complex mean = arma::cdot(states, moved) / d;
       sum += jump.rate / 2 * (arma::cdot(moved, moved).real() / d - std::norm(mean));
       if (slope != nullptr)
-        *slope += jump.rate / d * (jump.times(moved - mean * states, true) - std::conj(mean) * moved);
+        *slope += jump.rate / d * (times(jump, moved - mean * states, true) - std::conj(mean) * moved);
     }
     return sum;
   }
@@ -58,42 +45,48 @@ struct Decoherence : RunningCost<Losses> {
   static constexpr auto example =
       "jumps = [{ operator = [[0, 1], [0, 0]], rate = 0.01 }, { operator = \"Z\", rate = 0.02 }]";
 
+  std::vector<arma::sp_cx_mat> operators;
+
   void declare(Parameters& p) { p.add("jumps", jumps, "One table for each Lindblad operator.").required(); }
 
   void prepare(const Dynamics& given) {
     dynamics = given;
     if (jumps.empty()) throw BadParameter("jumps", "there are no jumps. Give at least one.");
-    for (Jump& jump : jumps) {
-      jump.found = {jump.given, dynamics};
-      if (jump.found.varies)
-        jump.given.refuse("this control's operator changes with the amplitudes. Give a matrix, or use `noise`.");
-    }
+    operators = lindblad_operators(jumps, dynamics);
   }
 
   [[nodiscard]] std::vector<std::pair<std::string, double>> budget(const Pulse<double>& pulse) const {
     std::vector<std::pair<std::string, double>> costs;
     for (const Jump& jump : jumps)
-      costs.emplace_back("jumps by " + jump.found.name,
-                         RunningCost<Losses>{{{jump}}, dynamics}.evaluate(pulse, nullptr));
+      costs.emplace_back(jump.source(), RunningCost<Losses>{{{jump}}, dynamics}.evaluate(pulse, nullptr));
     return costs;
   }
 
+  /// Half the loss in the entanglement fidelity, against the gate that the pulse makes without the jumps.
+  [[nodiscard]] double full_loss(const MasterEquation& equation, const Pulse<double>& pulse) const {
+    const arma::cx_cube states = boundary_states(dynamics, pulse);
+    const std::size_t d = states.n_cols;
+    const arma::cx_mat last = equation.evolve(hermitian_basis(states.slice(0)), pulse),
+                       ideal = hermitian_basis(states.slice(pulse.slices));
+    double kept = 0;
+    for (std::size_t c = 0; c < d * d; ++c)
+      kept += (c % d == c / d ? 1 : 0.5) * arma::cdot(ideal.col(c), last.col(c)).real();
+    return (1 - kept / static_cast<double>(d * d)) / 2;
+  }
+
   [[nodiscard]] std::vector<Check> checks(const Pulse<double>& pulse) const {
-    constexpr double most_operations = 1e12, small_loss = 0.01;
+    constexpr double most_products = 1e11, small_loss = 0.01;
     const double reported = evaluate(pulse, nullptr);
-    const std::string weak =
-        "First order holds only while the loss is small and the slices are fine. Trust the figure found, and add "
-        "slices or shorten the pulse.";
-    const Check unmade{
-        "lindblad", reported, NAN, reported <= small_loss,
-        "The model is too large for the master equation, and first order holds only for a small loss."};
+    const Check unmade{"lindblad", reported, NAN, reported <= small_loss,
+                       "The model is too large to check by the master equation, and first order holds only for a "
+                       "small loss. The objective `process` is exact."};
     if (dynamics.dimension() > 32) return {unmade};
-    std::vector<arma::cx_mat> operators;
-    for (const Jump& jump : jumps) operators.emplace_back(sqrt(jump.rate) * arma::cx_mat(jump.found.matrix));
-    const Lindblad equation(dynamics, pulse, operators);
-    if (equation.cost() > most_operations) return {unmade};
-    const double found = equation.loss();
-    return {{"lindblad", reported, found, abs(found - reported) <= 0.05 * found + 1e-12, weak}};
+    const MasterEquation equation(dynamics, MasterEquation::States::matrices, operators);
+    if (equation.cost(std::pow(dynamics.states(), 2), pulse) > most_products) return {unmade};
+    const double found = full_loss(equation, pulse);
+    return {{"lindblad", reported, found, abs(found - reported) <= 0.05 * found + 1e-12,
+             "First order holds only while the loss is small and the slices are fine. Trust the figure found, and "
+             "add slices, or use the objective `process`, which is exact."}};
   }
 };
 

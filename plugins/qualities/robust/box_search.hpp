@@ -1,5 +1,5 @@
-// The highest points of the infidelity on a box of errors. It is sampled at Chebyshev points until the samples
-// resolve it, and its peaks are then found on the interpolant, which costs no propagation.
+// The highest points of the infidelity, or of any objective, on a box of errors. It is sampled at Chebyshev points
+// until the samples resolve it, and its peaks are then found on the interpolant, which costs no propagation.
 #pragma once
 
 #include <functional>
@@ -55,8 +55,10 @@ class BoxSearch {
   /// Peaks lie on multiples of 1/lattice, so that a whole number can name each.
   static double lattice(std::size_t searched) { return searched <= 3 ? 8192 : 128; }
 
-  /// An axis that is empty is searched, and any other keeps to its points.
-  BoxSearch(Axes axes, Function function) : axes_(std::move(axes)), function_(std::move(function)) {
+  /// An axis that is empty is searched, and any other keeps to its points. A function that is no infidelity may
+  /// have any sign and size.
+  BoxSearch(Axes axes, Function function, bool is_infidelity = true)
+      : axes_(std::move(axes)), function_(std::move(function)), is_infidelity_(is_infidelity) {
     for (std::size_t a = 0; a < axes_.size(); ++a) {
       if (axes_[a].empty()) searched_.push_back(a);
     }
@@ -77,13 +79,14 @@ class BoxSearch {
       const std::vector<double> exact = function_(points);
       // Near F = 0, a small error in F^2 is a large one in F.
       const double promised = 1 - std::sqrt(std::max(0.0, 1 - found[0].value));
-      const bool falls_short = promised > 0.5 && std::ranges::max(exact) < (1 - 1.5 * resolution) * promised;
+      const bool falls_short =
+          is_infidelity_ && promised > 0.5 && std::ranges::max(exact) < (1 - 1.5 * resolution) * promised;
       double error = 0;
       for (std::size_t i = 0; i < found.size(); ++i) {
         error = std::max(error, std::abs(found[i].value - smoothed(exact[i])));
         found[i].value = exact[i];
       }
-      if ((falls_short || error > 2 * resolution * values_.max() + rounding) &&
+      if ((falls_short || error > 2 * resolution * size() + rounding) &&
           refine_where([](std::size_t) { return true; }))
         continue;
       // A probe is no peak, and stays only if it tops them all.
@@ -103,11 +106,14 @@ class BoxSearch {
   static constexpr double rounding = 1e-22;
 
   /// 1 - F^2 has the peaks of 1 - F, and not its kink at F = 0.
-  static double smoothed(double infidelity) { return infidelity * (2 - infidelity); }
+  [[nodiscard]] double smoothed(double value) const { return is_infidelity_ ? value * (2 - value) : value; }
+  [[nodiscard]] double size() const {
+    return std::abs(values_.max()) + (is_infidelity_ ? 0 : 1e-6 * arma::abs(values_).max());
+  }
 
   [[nodiscard]] std::vector<double> sample(const std::vector<Point>& points) const {
     std::vector<double> values = function_(points);
-    std::ranges::transform(values, values.begin(), smoothed);
+    for (double& value : values) value = smoothed(value);
     return values;
   }
 
@@ -134,7 +140,7 @@ class BoxSearch {
       fine[a] = chebyshev_axis(nodes);
     }
     std::vector<Peak> found;
-    const double floor = fraction * surface.max();
+    const double floor = (surface.max() < 0 ? 2 - fraction : fraction) * surface.max();
     for (std::size_t i = 0; i < surface.n_elem; ++i) {
       if (surface[i] < floor) continue;
       if (auto peak = peak_at(fine, surface, i)) found.push_back(std::move(*peak));
@@ -210,7 +216,7 @@ class BoxSearch {
   [[nodiscard]] bool resolved(std::size_t axis) const {
     const std::size_t count = axes_[axis].size();
     const arma::mat last = to_coefficients(count).tail_rows(std::max<std::size_t>(2, count / 6));
-    return arma::abs(along(axes_, axis, last, values_)).max() <= resolution * values_.max() + rounding;
+    return arma::abs(along(axes_, axis, last, values_)).max() <= resolution * size() + rounding;
   }
 
   /// Adds a sample between each two along one axis.
@@ -251,6 +257,7 @@ class BoxSearch {
   Axes axes_;
   std::vector<std::size_t> searched_;
   Function function_;
+  bool is_infidelity_;
   arma::vec values_;
 };
 

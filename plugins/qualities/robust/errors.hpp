@@ -1,10 +1,12 @@
 #pragma once
 
+#include <gecko/sdk/compose.hpp>
 #include <gecko/sdk/device.hpp>
 #include <gecko/sdk/phases.hpp>
 #include <gecko/sdk/sparse.hpp>
 #include <map>
 #include <mutex>
+#include <numeric>
 #include <random>
 
 #include "box_search.hpp"
@@ -16,23 +18,39 @@ struct Error {
   std::vector<std::size_t> controls;
   std::optional<std::string> parameter;
   std::string error = "offset";
-  double delta = 0;
+  std::optional<double> given_delta;
   std::optional<std::size_t> samples;
-  double unit = 1;  ///< what an error of 1 adds to the parameter
+  std::optional<std::vector<double>> range = {};
+  double middle = 0, delta = 0;  ///< it runs from middle - delta to middle + delta
+  double unit = 1;               ///< what an error of 1 adds to the parameter
 
   void declare(sdk::Parameters& p) {
     p.controls(controls, "The controls that all have this one error.");
     p.add("parameter", parameter, "A number of [model] that has the error instead.");
     p.add("error", error, "Whether an error e makes a number a + e, or a (1 + e).").one_of({"offset", "scale"});
-    p.add("delta", delta, "The error runs from -delta to delta.").required().above(0);
+    p.add("delta", given_delta, "The error runs from -delta to delta.").above(0);
+    p.add("range", range, "Or from low to high, as [low, high].");
     p.add("samples", samples,
           "So many evenly spaced errors. Without it the error takes every value, or for a mean 11.")
         .at_least(2)
         .at_most(10'000);
   }
+
+  /// Its keys are at `path` in the objective.
+  void read_interval(const std::string& path) {
+    if (given_delta.has_value() == range.has_value())
+      throw sdk::BadParameter(path + "delta", "an error needs either `delta` or `range`. Give one of the two.");
+    if (range && (range->size() != 2 || !(range->front() < range->back())))
+      throw sdk::BadParameter(path + "range", "this must be [low, high]: two different numbers, the lower first.");
+    middle = range ? std::midpoint(range->front(), range->back()) : 0;
+    delta = range ? (range->back() - range->front()) / 2 : *given_delta;
+  }
+
+  /// At a coordinate from -1 to 1.
+  [[nodiscard]] double size(double coordinate) const { return middle + coordinate * delta; }
 };
 
-/// Errors that all act at once, and the pulse's infidelity at any size of each.
+/// Errors that all act at once, and the pulse's infidelity, or another objective, at any size of each.
 class Errors {
  public:
   using Detail = sdk::Comparison::Detail;
@@ -40,21 +58,32 @@ class Errors {
   sdk::Dynamics nominal;
   std::vector<Error> list;
   bool refit = false;
+  sdk::Value of;  ///< the objective in the infidelity's place, if there is one
+
+  /// The model at some size of each error, and that objective on it.
+  struct Disturbed {
+    sdk::Dynamics dynamics;
+    std::optional<sdk::InnerObjective> objective;
+  };
 
   /// One pulse under the errors.
   class Trial {
    public:
     Trial(const Errors& errors, const sdk::Pulse<double>& pulse, bool with_derivatives)
         : errors_(errors), amplitudes_(pulse.amplitudes()), dt_(pulse.dt) {
-      if (!errors.refit) calibration_ = {errors.nominal, amplitudes_, dt_, with_derivatives};
+      if (errors.refit || errors.of.type() != 0) return;
+      const Point middle(errors.list.size());
+      arma::rowvec gains;
+      const arma::mat there = amplitudes_at(middle, gains);
+      calibration_ = {errors.model_at(middle).dynamics, there, dt_, with_derivatives, gains};
     }
 
-    [[nodiscard]] sdk::Comparison at(const Point& point, Detail wanted) const {
+    [[nodiscard]] arma::mat amplitudes_at(const Point& point, arma::rowvec& gains) const {
       arma::mat disturbed = amplitudes_;
-      arma::rowvec gains(disturbed.n_cols, arma::fill::ones);
+      gains.ones(disturbed.n_cols);
       for (std::size_t e = 0; e < point.size(); ++e) {
         const Error& error = errors_.list[e];
-        const double size = point[e] * error.delta;
+        const double size = error.size(point[e]);
         if (error.parameter) continue;
         for (const std::size_t k : error.controls) {
           if (error.error == "scale") {
@@ -65,7 +94,22 @@ class Errors {
           }
         }
       }
-      return calibration_.compare(errors_.dynamics_at(point), disturbed, dt_, gains, wanted);
+      return disturbed;
+    }
+
+    [[nodiscard]] sdk::Comparison at(const Point& point, Detail wanted) const {
+      arma::rowvec gains;
+      const arma::mat disturbed = amplitudes_at(point, gains);
+      const Disturbed model = errors_.model_at(point);
+      if (!model.objective) return calibration_.compare(model.dynamics, disturbed, dt_, gains, wanted);
+      sdk::Case one = model.objective->evaluate(
+          disturbed, dt_, wanted == Detail::gradient || wanted == Detail::jacobian, wanted == Detail::jacobian);
+      for (std::size_t i = 0; i + 1 < one.gradient.size(); ++i) {
+        const double gain = gains[i / disturbed.n_rows];
+        one.gradient[i] *= gain;
+        if (gain != 1 && !one.jacobian.empty()) one.jacobian.col(i) *= gain;
+      }
+      return {one.value, arma::vec(one.gradient), std::move(one.residual), std::move(one.jacobian)};
     }
 
     [[nodiscard]] std::vector<double> operator()(const std::vector<Point>& points) const {
@@ -83,23 +127,33 @@ class Errors {
   };
 
   /// The model with its parameters disturbed. Making one costs as much as a short pulse does, so they are kept.
-  [[nodiscard]] sdk::Dynamics dynamics_at(Point point) const {
-    for (std::size_t e = 0; e < point.size(); ++e) point[e] = list[e].parameter ? point[e] : 0;
-    if (std::ranges::all_of(point, [](double size) { return size == 0; })) return nominal;
+  [[nodiscard]] Disturbed model_at(Point point) const {
+    for (std::size_t e = 0; e < point.size(); ++e) point[e] = list[e].parameter ? list[e].size(point[e]) : 0;
+    if (std::ranges::all_of(point, [](double size) { return size == 0; })) return undisturbed;
     if (const std::lock_guard lock(guard_); models_.contains(point)) return models_.at(point);
     sdk::Dynamics varied = nominal;
     for (std::size_t e = 0; e < point.size(); ++e) {
-      if (point[e] != 0) varied = varied.varied(*list[e].parameter, point[e] * list[e].delta * list[e].unit);
+      if (point[e] != 0) varied = varied.varied(*list[e].parameter, point[e] * list[e].unit);
     }
+    const Disturbed made = on(varied);
     const std::lock_guard lock(guard_);
     const std::size_t entries = nominal.dimension() * std::min<std::size_t>(nominal.dimension(), 32) + 256;
     if (models_.size() > least_kept && models_.size() * entries > kept_entries) models_.clear();
-    return models_[point] = varied;
+    return models_[point] = made;
   }
+
+  [[nodiscard]] Disturbed on(const sdk::Dynamics& dynamics) const {
+    return {dynamics, of.type() != 0 ? std::optional(sdk::InnerObjective(dynamics, of)) : std::nullopt};
+  }
+
+  Disturbed undisturbed;
+  /// How many models are always kept, which should be those of a small grid.
+  std::size_t least_kept = 4;
 
   /// Checks one error, whose keys are at `path` in the objective.
   void prepare(std::size_t index, const std::string& path) {
     Error& error = list[index];
+    error.read_interval(path);
     try {
       if (error.parameter && error.error == "scale") error.unit = sdk::Device(nominal).number(*error.parameter);
     } catch (const sdk::BadParameter& bad) {
@@ -108,7 +162,6 @@ class Errors {
     if (error.unit == 0)
       throw sdk::BadParameter(
           path + "error", '"' + *error.parameter + "\" is 0, so scaling it has no effect. Use error = \"offset\".");
-    require_effect(index, path);
   }
 
   /// Refuses an error that changes nothing, since its worst case would be perfect whatever the pulse.
@@ -120,13 +173,17 @@ class Errors {
       arma::rowvec amplitudes(nominal.controls());
       for (double& amplitude : amplitudes) amplitude = static_cast<double>(random() >> 11U) * 0x1p-52 - 1;
       amplitudes = sdk::Device(nominal).trial(amplitudes, std::fmod((trial + 1) * std::numbers::phi, 1));
-      const arma::sp_cx_mat before = sdk::sparse_hamiltonian(sdk::Device(nominal).past_line(), amplitudes);
-      point[index] = trial % 2 == 0 ? 1 : -1;
-      for (const std::size_t k : error.controls) amplitudes[k] += error.parameter ? 0 : error.delta;
+      const auto hamiltonian = [&](double coordinate) {
+        point[index] = coordinate;
+        return sdk::sparse_hamiltonian(sdk::Device(model_at(point).dynamics).past_line(), amplitudes);
+      };
       arma::sp_cx_mat change;
       try {
-        change = sdk::sparse_hamiltonian(sdk::Device(dynamics_at(point)).past_line(), amplitudes) - before;
+        const arma::sp_cx_mat before = hamiltonian(0);
+        for (const std::size_t k : error.controls) amplitudes[k] += error.parameter ? 0 : error.delta;
+        change = hamiltonian(trial % 2 == 0 ? 1 : -1) - before;
       } catch (const sdk::BadParameter& bad) {
+        if (std::string_view(bad.what()).find('\n') != std::string_view::npos) throw;  // It has its place already.
         throw sdk::BadParameter(path + "parameter", bad.what());
       }
       // A shift of all energies is a global phase.
@@ -157,10 +214,9 @@ class Errors {
 
  private:
   static constexpr std::size_t kept_entries = 200'000;  // of the models' matrices: about 16 MiB
-  static constexpr std::size_t least_kept = 4;
 
   mutable std::mutex guard_;
-  mutable std::map<Point, sdk::Dynamics> models_;
+  mutable std::map<Point, Disturbed> models_;
 };
 
 }  // namespace gecko::robust

@@ -12,7 +12,8 @@ using Detail = Comparison::Detail;
 struct Robust {
   static constexpr auto name = "robust";
   static constexpr auto summary =
-      "The worst or the mean infidelity under errors in the controls, or in numbers of the model.";
+      "The worst or the mean infidelity, or any objective, under errors in the controls or in numbers of the "
+      "model.";
   static constexpr auto example = "delta = 0.05\nsamples = 3";
   static constexpr bool has_residuals = true;
   /// An infidelity levels off at 1, where no gradient leads away.
@@ -25,6 +26,8 @@ struct Robust {
   static constexpr double least_share = 0.1;
 
   std::optional<double> delta;
+  std::optional<std::vector<double>> range;
+  Value target;
   std::size_t samples = 11;
   std::string error = "offset", phases = "fixed", statistic = "worst";
   std::optional<std::string> parameter;
@@ -42,9 +45,10 @@ struct Robust {
 
   void declare(Parameters& p) {
     p.add("errors", given,
-          "Errors that all act at once. Without it, the next five keys give one for each control, or one in a "
+          "Errors that all act at once. Without it, the next six keys give one for each control, or one in a "
           "parameter.");
     p.add("delta", delta, "Errors run from -delta to delta.").above(0);
+    p.add("range", range, "Or from low to high, as [low, high].");
     p.add("samples", samples, "Evenly spaced errors for each control. The grid has samples^controls points.")
         .at_least(2)
         .at_most(10'000);
@@ -56,23 +60,29 @@ struct Robust {
     p.add("phases", phases,
           "Whether free phases keep their values without error, or are fitted again for each error.")
         .one_of({"fixed", "refit"});
+    p.add("target", target, "A table of the keys of [target]; by default the pipeline's.").as_target();
+    p.add("of", errors.of,
+          "An objective, as { plugin = ... }, whose worst or mean is taken in place of the infidelity's.")
+        .as_objective();
   }
 
   void prepare(const Dynamics& dynamics) {
-    errors.nominal = dynamics;
+    errors.nominal = has_inner() && target.type() == 0 ? dynamics : with_target(dynamics, target, "target");
+    errors.undisturbed = errors.on(errors.nominal);
     errors.refit = phases == "refit";
     const bool all_controls = controls.size() == dynamics.controls();
-    if (given && (delta || parameter || samples != 11 || error != "offset" || !all_controls))
-      throw BadParameter("errors",
-                         "`delta`, `samples`, `error`, `controls` and `parameter` belong inside each of the "
-                         "`errors`. Move them there.");
-    if (given ? given->empty() : !delta)
+    if (given && (delta || range || parameter || samples != 11 || error != "offset" || !all_controls))
+      throw BadParameter(
+          "errors",
+          "`delta`, `range`, `samples`, `error`, `controls` and `parameter` belong inside each of the "
+          "`errors`. Move them there.");
+    if (given ? given->empty() : !delta && !range)
       throw BadParameter("errors", "there is no error. Give `delta`, or some `errors`.");
     if (parameter && !all_controls)
       throw BadParameter("controls", "give `controls` or `parameter`, or list both in `errors`.");
     if (given) errors.list = *given;
     for (std::size_t c = 0; !given && c < (parameter ? 1 : controls.size()); ++c)
-      errors.list.push_back({{controls[c]}, parameter, error, *delta, samples});
+      errors.list.push_back({{controls[c]}, parameter, error, delta, samples, range});
     for (const Error& each : errors.list) {
       if (given && each.parameter && each.controls.size() != dynamics.controls())
         throw BadParameter(path_of(axes.size()) + "controls",
@@ -86,6 +96,24 @@ struct Robust {
     std::ranges::replace(coarse, std::vector<double>(), even_axis(BoxSearch::first_count(searched)));
     grid = grid_points(coarse);
     for (std::size_t e = 0; e < errors.list.size(); ++e) errors.prepare(e, path_of(e));
+    if (has_inner()) errors.least_kept = std::min<std::size_t>(grid.size(), most_cases) + errors.least_kept;
+    for (std::size_t e = 0; e < errors.list.size(); ++e) errors.require_effect(e, path_of(e));
+  }
+
+  [[nodiscard]] bool has_inner() const { return errors.of.type() != 0; }
+  [[nodiscard]] std::uint32_t inner_traits() const {
+    return has_inner() ? errors.undisturbed.objective->traits() : std::uint32_t{GECKO_TRAIT_INFIDELITY};
+  }
+  [[nodiscard]] bool is_infidelity() const { return (inner_traits() & GECKO_TRAIT_INFIDELITY) != 0; }
+
+  [[nodiscard]] std::uint32_t traits() const {
+    return (inner_traits() & ~std::uint32_t{GECKO_TRAIT_SMOOTH}) |
+           (is_infidelity() ? 0 : GECKO_TRAIT_NO_SATURATION) |
+           (!has_inner() && target.type() != 0 ? GECKO_TRAIT_PORTABLE : 0);
+  }
+
+  [[nodiscard]] double doubles_needed(double slices) const {
+    return has_inner() ? errors.undisturbed.objective->doubles_needed(slices) : 0;
   }
 
   [[nodiscard]] std::string path_of(std::size_t index) const {
@@ -152,8 +180,9 @@ struct Robust {
       }
     }
     const Errors::Trial trial(errors, pulse, false);
-    std::vector<Peak> peaks = searched > 0 ? BoxSearch(axes, std::cref(trial)).peaks(least_share, most_cases)
-                                           : worst_on_grid(trial(grid));
+    std::vector<Peak> peaks =
+        searched > 0 ? BoxSearch(axes, std::cref(trial), is_infidelity()).peaks(least_share, most_cases)
+                     : worst_on_grid(trial(grid));
     const std::lock_guard lock(guard);
     recent.emplace_front(std::move(key), peaks);
     recent.resize(std::min<std::size_t>(recent.size(), 1 + 20'000 / (pulse.slices + 2000)));
@@ -194,19 +223,33 @@ struct Robust {
   }
 
   double mean_over(const std::vector<Point>& points, const Pulse<double>& pulse, Gradient* gradient) const {
-    return norm_over(points, 1, 1 / static_cast<double>(points.size()), pulse, gradient);
+    const double share = 1 / static_cast<double>(points.size());
+    if (!has_inner()) return norm_over(points, 1, share, pulse, gradient);
+    // Any other objective may be negative, which a norm is not.
+    const Errors::Trial trial(errors, pulse, gradient != nullptr);
+    arma::mat parts(gradient != nullptr ? pulse.slices * pulse.controls + 2 : 1,
+                    std::min<std::size_t>(points.size(), 64));
+    errors.nominal.parallel_for(parts.n_cols, [&](std::size_t part) {
+      for (std::size_t point = part; point < points.size(); point += parts.n_cols) {
+        const Comparison one = trial.at(points[point], gradient != nullptr ? Detail::gradient : Detail::value);
+        parts.col(part) += arma::join_cols(one.gradient, arma::vec{one.infidelity});
+      }
+    });
+    const arma::vec mean = share * arma::sum(parts, 1);
+    if (gradient != nullptr) gradient->set(mean.memptr());
+    return mean.back();
   }
 
   double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
     if (statistic == "mean") return mean_over(grid, pulse, gradient);
     const Peak worst = worst_cases(pulse)[0];
-    if (gradient != nullptr) norm_over({worst.point}, 1, 1, pulse, gradient);
+    if (gradient != nullptr) mean_over({worst.point}, pulse, gradient);
     return worst.value;
   }
 
   /// For the paper's methods: a p-norm, since the worst case has a kink wherever two tie.
   double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
-    if (statistic == "mean") return evaluate(pulse, gradient);
+    if (statistic == "mean" || has_inner()) return evaluate(pulse, gradient);
     if (searched == 0 || (sharpness == 1 && evaluate(pulse, nullptr) > saturation))
       return norm_over(grid, 4 * sharpness, 1, pulse, gradient);
     std::vector<Point> points;
@@ -254,9 +297,12 @@ struct Robust {
   [[nodiscard]] Case mean_case(const Pulse<double>& pulse, std::uint64_t level, Detail detail) const {
     const bool derivatives = detail != Detail::miss;
     const std::vector<Point> points = shrunk_grid(level);
-    const std::size_t rows = errors.nominal.residuals(), variables = pulse.slices * pulse.controls + 1;
+    const std::size_t rows = has_inner()
+                                 ? Errors::Trial(errors, pulse, false).at(points[0], Detail::miss).miss.n_elem
+                                 : errors.nominal.residuals(),
+                      variables = pulse.slices * pulse.controls + 1;
     Case mean{mean_label - level, static_cast<double>(level), std::vector<double>(derivatives ? variables : 0)};
-    if (detail == Detail::gradient || grid.size() * rows * variables > 4'000'000) {
+    if (detail == Detail::gradient || rows == 0 || grid.size() * rows * variables > 4'000'000) {
       if (!derivatives) return {mean.label, mean.value + mean_over(points, pulse, nullptr)};
       Gradient gradient{arma::mat(mean.gradient.data(), pulse.slices, pulse.controls, false, true),
                         mean.gradient.back()};
@@ -287,8 +333,10 @@ struct Robust {
       offer(label_of(peak.point));
     std::vector<Point> points(labels.size());
     std::ranges::transform(labels, points.begin(), [&](std::uint64_t label) { return point_of(label); });
-    const Detail detail =
-        !request.derivatives ? Detail::miss : (request.gradients_only ? Detail::gradient : Detail::jacobian);
+    // The host has weighed Gauss-Newton on the pipeline's target alone.
+    const bool squares =
+        !request.gradients_only && (has_inner() || target.type() == 0 || affords_residuals(errors.nominal, pulse));
+    const Detail detail = !request.derivatives ? Detail::miss : (squares ? Detail::jacobian : Detail::gradient);
     std::vector<Case> all = cases_at(points, pulse, detail);
     for (std::size_t i = 0; i < all.size(); ++i) {
       all[i].label = labels[i];
@@ -306,7 +354,8 @@ struct Robust {
       for (std::size_t e = 0; e < count && !all_at_once; ++e) {
         if (e != turn % count) free[e] = {worst.point[e]};
       }
-      worst = std::ranges::max(worst, BoxSearch(free, std::cref(trial)).peaks(0.8, 8)[0], {}, &Peak::value);
+      worst = std::ranges::max(worst, BoxSearch(free, std::cref(trial), is_infidelity()).peaks(0.8, 8)[0], {},
+                               &Peak::value);
     }
     return worst.value;
   }
@@ -315,7 +364,7 @@ struct Robust {
   [[nodiscard]] double true_mean(const Errors::Trial& trial) const {
     double root = 2;
     for (int round = 0; round < 40; ++round) root = pow(1 + root, 1 / static_cast<double>(axes.size() + 1));
-    std::vector<Point> points(axes.size() == 1 ? 500 : 4000, Point(axes.size()));
+    std::vector<Point> points((axes.size() == 1 ? 500 : 4000) / (has_inner() ? 5 : 1), Point(axes.size()));
     for (std::size_t i = 0; i < points.size(); ++i) {
       for (std::size_t e = 0; e < axes.size(); ++e)
         points[i][e] = 2 * fmod(0.5 + static_cast<double>(i) / pow(root, static_cast<double>(e + 1)), 1.0) - 1;
@@ -328,7 +377,7 @@ struct Robust {
     const Errors::Trial trial(errors, pulse, false);
     const double reported = evaluate(pulse, nullptr),
                  found = statistic == "mean" ? true_mean(trial) : true_worst(trial, worst_cases(pulse)[0]);
-    return {{"between-samples", reported, found, found <= 1.1 * reported + 1e-9,
+    return {{"between-samples", reported, found, found <= reported + 0.1 * abs(reported) + 1e-9,
              std::string("The pulse is worse between the samples than on them. Raise `samples`") +
                  (statistic == "mean" ? "." : ", or give `errors` without `samples` for the true worst case.")}};
   }
@@ -337,27 +386,79 @@ struct Robust {
     return errors.list[e].error + " error in " + errors.label(e);
   }
 
+  /// Another target has no place in the pipeline's budget, and nor has an objective that gives no lines of its own.
   [[nodiscard]] std::vector<std::pair<std::string, double>> budget(const Pulse<double>& pulse) const {
-    std::string source = "the " + statistic;
-    for (std::size_t e = 0; e < axes.size(); ++e) source += (e == 0 ? " " : ", with the ") + describe(e);
+    if (target.type() != 0) return {};
+    std::vector<std::pair<std::string, double>> costs;
+    const auto& inner = errors.undisturbed.objective;
+    if (inner && (costs = inner->budget(pulse.amplitudes(), pulse.dt)).empty()) return {};
+    std::ostringstream source, sizes;
+    source << "the " << statistic;
+    for (std::size_t e = 0; e < axes.size(); ++e) {
+      source << (e == 0 ? " " : ", with the ") << describe(e);
+      sizes << ' ' << errors.list[e].size(-1) << ' ' << errors.list[e].size(1);
+    }
+    if (!is_infidelity()) sizes << " of " << errors.of.find("plugin")->text();
     // It is negative where the pulse is better under the errors than without, so that the budget adds up.
-    return {{source, evaluate(pulse, nullptr) - errors.nominal.infidelity(pulse.amplitudes(), pulse.dt)}};
+    costs.emplace_back(
+        source.str() + '\t' + sizes.str(),
+        evaluate(pulse, nullptr) - (inner ? inner->evaluate(pulse.amplitudes(), pulse.dt).value
+                                          : errors.nominal.infidelity(pulse.amplitudes(), pulse.dt)));
+    return costs;
+  }
+
+  [[nodiscard]] std::vector<double> sizes_of(std::size_t e, std::vector<double> axis) const {
+    for (double& size : axis) size = errors.list[e].size(size);
+    return axis;
+  }
+
+  /// For a selective pulse, against one error: the infidelity at the worst corner of the others, and how much of
+  /// the initial states the pulse moves, which is drawn past the band's edges too.
+  [[nodiscard]] std::vector<Curve> band_curves(const Errors::Trial& trial, std::size_t e,
+                                               const Pulse<double>& pulse) const {
+    constexpr std::size_t count = 121, most_others = 3;
+    Axes corners(axes.size(), axes.size() <= most_others + 1 ? even_axis(3) : std::vector{0.0}),
+        line(axes.size(), {0.0});
+    std::vector<double> worst, moved;
+    for (const double coordinate : even_axis(count)) {
+      corners[e] = {coordinate};
+      worst.push_back(std::ranges::max(trial(grid_points(corners))));
+    }
+    std::vector<double> wide;
+    for (const double coordinate : even_axis(2 * count)) {
+      line[e] = {2 * coordinate};
+      try {
+        arma::rowvec gains;
+        const Dynamics there = errors.model_at(grid_point(line, 0)).dynamics;
+        const arma::cx_mat last = there.evolve(trial.amplitudes_at(grid_point(line, 0), gains), pulse.dt);
+        moved.push_back(1 -
+                        arma::mean(arma::square(arma::abs(arma::sum(arma::conj(there.initial()) % last, 0).t()))));
+        wide.push_back(2 * coordinate);
+      } catch (const BadParameter&) {  // NOLINT(bugprone-empty-catch): the model has no value so far out
+      }
+    }
+    return {{GECKO_CURVE_BAND, describe(e), "worst infidelity", sizes_of(e, even_axis(count)), worst},
+            {GECKO_CURVE_PROFILE, describe(e), "population that has left its state", sizes_of(e, wide), moved}};
   }
 
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {
     const Errors::Trial trial(errors, pulse, false);
-    const auto sizes = [&](std::size_t e, std::vector<double> axis) {
-      for (double& size : axis) size *= errors.list[e].delta;
-      return axis;
-    };
+    if (target.type() != 0 && !has_inner()) {
+      const auto offset =
+          std::ranges::find_if(errors.list, [](const Error& each) { return each.parameter.has_value(); });
+      return band_curves(
+          trial, offset == errors.list.end() ? 0 : static_cast<std::size_t>(offset - errors.list.begin()), pulse);
+    }
     std::vector<Curve> drawn;
     for (std::size_t e = 0; e < axes.size(); ++e) {
       Axes line(axes.size(), {0.0});
-      line[e] = even_axis(121);
-      drawn.push_back({GECKO_CURVE_LOG, describe(e), "infidelity", sizes(e, line[e]), trial(grid_points(line))});
+      line[e] = even_axis(has_inner() ? 25 : 121);
+      drawn.push_back({is_infidelity() ? GECKO_CURVE_LOG : GECKO_CURVE_LINEAR, describe(e),
+                       is_infidelity() ? "infidelity" : "objective", sizes_of(e, line[e]),
+                       trial(grid_points(line))});
     }
-    if (const std::vector<double> side = even_axis(25); axes.size() == 2)
-      drawn.push_back({GECKO_CURVE_MAP, describe(0), describe(1), sizes(0, side), sizes(1, side),
+    if (const std::vector<double> side = even_axis(25); axes.size() == 2 && !has_inner())
+      drawn.push_back({GECKO_CURVE_MAP, describe(0), describe(1), sizes_of(0, side), sizes_of(1, side),
                        trial(grid_points({side, side}))});
     return drawn;
   }

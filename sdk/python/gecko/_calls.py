@@ -93,8 +93,8 @@ def improve(
     """One pulse in, a better one out, for H = drift + the sum of each amplitude times its control.
 
     `controls` is a list of matrices, named as the pulse's columns or else c1, c2, ..., or a dict of them by name.
-    `target` is a gate's name, a matrix, or a pair (from, to) of states. `pulse` is slices x controls. Each
-    objective is a plugin's name, a dict as in a pipeline, or a function f(amplitudes, dt) that returns
+    `target` is a gate's name, a matrix, a pair (from, to) of states, or None. `pulse` is slices x controls.
+    Each objective is a plugin's name, a dict as in a pipeline, or a function f(amplitudes, dt) that returns
     (value, gradient).
 
     `keys` are a pipeline's, such as bounds, drives, tolerance, free_duration and limits, or those of run().
@@ -111,7 +111,7 @@ def improve(
         )
     if isinstance(target, tuple) and len(target) == 2:
         target = {"from": target[0], "to": target[1]}
-    elif not isinstance(target, Mapping):
+    elif not isinstance(target, Mapping | None):
         target = {"gate" if isinstance(target, str) else "matrix": target}
     terms = [
         each if isinstance(each, Mapping) else {"function" if callable(each) else "plugin": each}
@@ -127,7 +127,7 @@ def improve(
     pipeline = {
         **placed["top"],
         "model": {"plugin": "matrices", "drift": drift, "controls": matrices, **placed["model"]},
-        "target": {**target, **placed["target"]},
+        "target": {**(target or {}), **placed["target"]} or None,
         "pulse": {"file": amplitudes, "duration": dt * len(amplitudes), **placed["pulse"]},
         "stage": [*refining, {"kind": "gecko", "objectives": terms, **keys}],
     }

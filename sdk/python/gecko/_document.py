@@ -19,6 +19,9 @@ from ._work import call
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Settings: TypeAlias = Mapping[str, Any] | Sequence[str] | None
 
+OBJECTIVE = r".*objectives\.\d+(\.of)*"
+TAKE_JUMPS = ("decoherence", "expectation", "process")
+
 
 def quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
@@ -79,9 +82,16 @@ class Document:
             return quoted(os.fspath(item))
         if path == "pulse.file" and (columns := named_columns(item)) is not None:
             return self.archive(path, amplitudes=stacked(columns), controls=[name for name, _ in columns])
+        if re.fullmatch(OBJECTIVE + r"\.jumps\.\d+", path) and is_array(item):
+            item = {"operator": item, "rate": 1}  # One of QuTiP's c_ops has the root of its rate in it.
+        if re.fullmatch(OBJECTIVE + r"\.of", path) and callable(item):
+            item = {"function": item}
         if isinstance(item, Mapping):
-            if "function" in item and "plugin" not in item and re.fullmatch(r"model|.*objectives\.\d+", path):
+            if "function" in item and "plugin" not in item and re.fullmatch("model|" + OBJECTIVE, path):
                 item = self.functions.adopt(item, is_model=path == "model")
+                item = {key: each for key, each in item.items() if key != "name" or not path.endswith(".of")}
+            if re.fullmatch(OBJECTIVE, path) and "jumps" not in item and item.get("plugin") in TAKE_JUMPS:
+                item = {"jumps" if key == "c_ops" else key: each for key, each in item.items()}
             return "{ " + ", ".join(self.entries(item, path + ".")) + " }"
         if is_array(item):
             return self.array(item, path)

@@ -22,6 +22,7 @@ class Result:
     """How a run ended, and its best pulse.
 
     status: "ok", "missed", "interrupted" or "failed". `message` says why.
+    infidelity: None without a target.
     amplitudes: slices x controls, each slice `dt` long and starting at its entry of `times`.
     objectives: each objective of the last gecko stage, by name.
     details: all of result.json.
@@ -36,7 +37,7 @@ class Result:
         self._source, self.details, self.amplitudes, self.dt = source, details, amplitudes, dt
         self.status: str = details["status"]
         self.message: str = in_python_terms(details.get("message", ""))
-        self.infidelity: float = details["infidelity"]
+        self.infidelity: float | None = details["infidelity"]
         self.controls: list[str] = details["controls"]
         self.times: Array = self.dt * np.arange(len(self.amplitudes))
         scored = [stage["objectives"] for stage in self.details["stages"] if stage.get("objectives")]
@@ -112,7 +113,8 @@ class Result:
     def __repr__(self) -> str:
         figures = "".join(f", {name} {value:.6g}" for name, value in self.objectives.items() if value is not None)
         shape = f"{len(self.amplitudes)} slices x {len(self.controls)} controls"
-        return f"<gecko.Result {self.status}: {shape}, infidelity {self.infidelity:.2e}{figures}>"
+        infidelity = "" if self.infidelity is None else f", infidelity {self.infidelity:.2e}"
+        return f"<gecko.Result {self.status}: {shape}{infidelity}{figures}>"
 
     def _repr_html_(self) -> str | None:
         import html

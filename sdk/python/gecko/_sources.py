@@ -92,7 +92,8 @@ class Stored:
         shape = {"file": "inputs/pulse.csv", "drives": pipeline["pulse"].get("drives")}
         inputs = {name: contents for name, contents in self.files.items() if name.startswith("inputs/")}
         inputs[shape["file"]] = self.files["pulse.csv"]
-        document = Document(pipeline | {"pulse": shape, "stage": []}, settings | {"target.tolerance": 1}, inputs)
+        settings |= {"target.tolerance": 1} if "target" in pipeline else {}
+        document = Document(pipeline | {"pulse": shape, "stage": []}, settings, inputs)
         return Live(
             call(lambda: document.pipeline.run("", _core.EarlierResult.refuse, _core.Watch(), None, None)), document
         )

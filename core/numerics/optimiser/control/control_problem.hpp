@@ -33,9 +33,14 @@ class Criterion {
 
   /// Which of those it overrides, and whether its cases are sums of squares.
   bool has_surrogate = false, has_curvature = false, has_cases = false, has_residuals = false;
+  bool couples_all = false;  ///< its Hessian is known to join distant slices, so it is not probed for bands
   /// Unless 0: above this value the worst case gives no useful direction, so the mean is minimised first.
   double saturation = 0;
 };
+
+/// For each control, the mean square of its Jacobian columns: how strongly a unit of it acts on the equations.
+/// Measuring steps by this makes them independent of each control's units.
+arma::vec control_strengths(const arma::mat& jacobian, std::size_t slices, std::size_t controls);
 
 /// The equality constraints, residual(pulse) = 0. They belong to one thread.
 class Equations {
@@ -51,6 +56,10 @@ class Equations {
   virtual std::size_t restore(Pulse& /*pulse*/, const HardwareConstraints& /*rules*/, double /*level*/,
                               Monitor& /*monitor*/) {
     return 0;
+  }
+  /// How strongly a unit of each control acts in one slice. See control_strengths().
+  virtual arma::vec strengths(const PulseView& pulse, const arma::mat& jacobian) {
+    return control_strengths(jacobian, pulse.slices, pulse.controls);
   }
   bool met(const Pulse& pulse) { return error(view(pulse)) <= tolerance; }
 
@@ -75,6 +84,7 @@ struct DescentSettings {
   bool free_duration = false, spend_tolerance = false;
   std::size_t max_iterations = 0, restore_every = 0, descent_steps = 0;
   double step = 0, convergence = 0;
+  bool limits_together = false;  ///< several limits are first lowered as one sum
   bool rough = false;  ///< the result is only a start, so surrogates are not sharpened and saddles are not tried
   std::optional<double> aim;
 
@@ -83,9 +93,5 @@ struct DescentSettings {
     return std::ranges::any_of(terms, [](const Term& term) { return term.limit.has_value(); });
   }
 };
-
-/// For each control, the mean square of its Jacobian columns: how strongly a unit of it acts on the equations.
-/// Measuring steps by this makes them independent of each control's units.
-arma::vec control_strengths(const arma::mat& jacobian, std::size_t slices, std::size_t controls);
 
 }  // namespace gecko::core

@@ -112,8 +112,8 @@ Objective::Objective(const std::vector<Term>& terms, std::span<const double> sca
     const bool cased = by_cases && factors_[i] != 0 && criterion.has_cases;
     if (cased) maxima_.emplace_back(&criterion, factors_[i]);
     smooth_factors_.push_back(cased ? 0 : factors_[i]);
-    probed_.push_back(smooth_factors_[i] != 0 && !criterion.has_curvature && start.slices >= fewest_probed_slices &&
-                      HessianProbe(criterion, start, 1).is_banded());
+    probed_.push_back(smooth_factors_[i] != 0 && !criterion.has_curvature && !criterion.couples_all &&
+                      start.slices >= fewest_probed_slices && HessianProbe(criterion, start, 1).is_banded());
   }
 }
 

@@ -13,7 +13,10 @@ constexpr double penalty_share = 0.1, penalty_convergence = 1e-3;
 /// A limit is met by lowering its term alone. More time would meet most limits and be hard to win back, so with a
 /// free duration the term is first a penalty beside the objective. If that leads to a dead end, the last try is
 /// from the pulse before it.
-enum class Tactic : std::uint8_t { penalty, after_penalty, last };
+///
+/// Where no equations hold the pulse, meeting one limit alone can ruin the others for good. So several are first
+/// lowered together, each over its limit.
+enum class Tactic : std::uint8_t { penalty, after_penalty, last, together };
 
 struct Phase {
   std::size_t term = 0;  ///< whose limit is to be met, or past the last for the descent itself
@@ -34,7 +37,12 @@ Phase first_phase(const DescentSettings& settings, const Descent& descent, State
 
 /// The phase that a checkpoint was in, or else the first. An earlier release may have left a met limit violated.
 Phase open_phase(const DescentSettings& settings, Descent& descent, State& saved) {
-  if (saved["limit_phase"].empty()) saved.set("limit_phase", first_phase(settings, descent, saved));
+  const auto limits =
+      std::ranges::count_if(settings.terms, [](const Term& term) { return term.limit.value_or(0) > 0; });
+  const bool together = settings.limits_together && limits > 1 &&
+                        first_violated(settings.terms, descent.after) < settings.terms.size();
+  if (saved["limit_phase"].empty())
+    saved.set("limit_phase", together ? Phase{0, Tactic::together} : first_phase(settings, descent, saved));
   auto phase = saved.get<Phase>("limit_phase");
   phase.term = std::min(phase.term, settings.terms.size());
   for (const Term& term : std::span(settings.terms).first(phase.term)) {
@@ -46,6 +54,16 @@ Phase open_phase(const DescentSettings& settings, Descent& descent, State& saved
 /// Changes the objective to that of a phase which meets a limit.
 void aim_at_limit(const Phase& phase, const std::vector<double>& before, DescentSettings& settings,
                   std::vector<double>& scales) {
+  if (phase.tactic == Tactic::together) {
+    settings.aim = 0;
+    for (std::size_t i = 0; i < scales.size(); ++i) {
+      Term& term = settings.terms[i];
+      *settings.aim += term.weight = term.limit.value_or(0) > 0 ? 1 : 0;
+      scales[i] = term.weight > 0 ? *term.limit : 1;
+    }
+    settings.convergence = std::max(settings.convergence, penalty_convergence);
+    return;
+  }
   Term& violated = settings.terms[phase.term];
   if (phase.tactic != Tactic::penalty) {
     for (Term& term : settings.terms) term.weight = &term == &violated ? 1 : 0;
@@ -105,8 +123,9 @@ Descent optimise(const DescentTask& task, Descent descent, Monitor& monitor, Sta
     const std::size_t iterations = descent.iterations;
     if (stuck && phase.tactic == Tactic::after_penalty) saved["before_penalty"].read(descent);
     descent = {descent.best, descent.error, descent.after, iterations, descent.best};
-    phase = stuck ? Phase{phase.term, phase.tactic == Tactic::penalty ? Tactic::after_penalty : Tactic::last}
-                  : first_phase(task.settings, descent, saved);
+    phase = stuck && phase.tactic != Tactic::together
+                ? Phase{phase.term, phase.tactic == Tactic::penalty ? Tactic::after_penalty : Tactic::last}
+                : first_phase(task.settings, descent, saved);
   }
 }
 

@@ -125,7 +125,7 @@ void PulseProgram::linearise(const arma::vec& x, arma::mat& jacobian) {
 /// A step's length is about the change that it would make in the residual if nothing cancelled. That depends on
 /// neither the units nor the slices.
 arma::vec PulseProgram::scales(const arma::vec& x, const arma::mat& jacobian) {
-  arma::vec each = control_strengths(jacobian, layout.length, layout.signals) * static_cast<double>(layout.length);
+  arma::vec each = equations.strengths(view_of(x), jacobian) * static_cast<double>(layout.length);
   // A longer dt acts as stronger amplitudes do, and through the drift as well.
   double by_duration = arma::accu(arma::square(jacobian.tail_cols(1)));
   for (std::size_t k = 0; k < layout.signals; ++k) {

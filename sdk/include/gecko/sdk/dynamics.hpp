@@ -85,9 +85,15 @@ class Dynamics {
 
   /// The same task with `offset` added to a number of the model, such as "drift.ZZ".
   [[nodiscard]] Dynamics varied(const std::string& parameter, double offset) const {
-    Dynamics result;
-    detail::ask(raw_->vary, raw_, parameter.c_str(), offset, &result.raw_);
-    result.owned_.reset(result.raw_, result.raw_->release);
+    const GeckoDynamics* made = nullptr;
+    detail::ask(raw_->vary, raw_, parameter.c_str(), offset, &made);
+    return owning(made);
+  }
+
+  /// Of dynamics that the host has made on request. They are released with the last copy.
+  static Dynamics owning(const GeckoDynamics* made) {
+    Dynamics result(made);
+    result.owned_.reset(made, made->release);
     return result;
   }
 

@@ -115,7 +115,12 @@ class Expansion {
     for (auto& [factor, parts] : operand.sums) {
       arma::sp_cx_mat& sum = all[factor] = std::move(parts.back());
       for (std::size_t p = parts.size() - 1; p-- > 0;) sum += parts[p];
-      if (!sum.is_finite()) refuse_infinite();
+    }
+    for (const auto& [factor, matrix] : all) {
+      matrix.sync();
+      if (!std::all_of(matrix.values, matrix.values + matrix.n_nonzero,
+                       [](Complex entry) { return std::norm(entry) < 1e300; }))
+        refuse(quoted() + " has an entry past the limit of 1e150. Check its units.");
     }
     return all;
   }
@@ -201,12 +206,20 @@ class Expansion {
   [[noreturn]] void refuse_name(const std::string& name, const char* what,
                                 const std::vector<std::string>& known) const {
     constexpr std::size_t most_listed = 300;  // bytes
+    static const std::map<std::string, std::string> hints{{"e", " Write exp(x) for e^x."},
+                                                          {"conj", " Write dag(x) for the conjugate."},
+                                                          {"ln", " Write log(x)."},
+                                                          {"j", " The imaginary unit is i."},
+                                                          {"t", " This formula cannot depend on the time."},
+                                                          {".phase", " Only a circuit with `EL` has a phase."}};
+    const auto hint = hints.find(name.substr(name.find('.') == std::string::npos ? 0 : name.find('.')));
     std::string listed;
     for (const std::string& each : known) {
       if (listed.size() < most_listed) listed += (listed.empty() ? "" : ", ") + each;
     }
-    refuse(std::string("there is no ") + what + " \"" + name + "\"." + formula_.suggest(name, known) +
-           " There are " + listed + (listed.size() < most_listed ? "." : " and more."));
+    refuse(std::string("there is no ") + what + " \"" + name + "\"." +
+           (hint != hints.end() ? hint->second : formula_.suggest(name, known)) + " There are " + listed +
+           (listed.size() < most_listed ? "." : " and more."));
   }
 
   Operand named(const std::string& name) {
@@ -244,7 +257,7 @@ class Expansion {
     const auto index = static_cast<std::size_t>(std::ranges::find(known, name) - known.begin());
     if (index == known.size()) {
       if (names_.numbers.contains(name) || std::ranges::count(names_.operators, name) > 0)
-        refuse(name + " is no function. Write * for a product.");
+        refuse(name + " is no function. A control is written without (t). Write * for a product.");
       known.insert(known.end(), names_.operator_functions.begin(), names_.operator_functions.end());
       refuse_name(name, "function", known);
     }

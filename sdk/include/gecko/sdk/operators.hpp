@@ -45,6 +45,35 @@ struct Operator {
     }
   }
 
+  /// What a formula may name on these dynamics.
+  static FormulaNames names_of(const Dynamics& dynamics) {
+    const Device device(dynamics);
+    const auto& host = dynamics.extension<GeckoFormulas>(GECKO_EXTENSION_FORMULAS);
+    FormulaNames names{.dimension = dynamics.dimension(), .operators = device.operator_names()};
+    for (std::size_t index = 0; const char* constant = host.constant_name(dynamics.raw(), index); ++index) {
+      try {
+        names.numbers[constant] = {{0, device.number(std::string("constants.") + constant)}};
+      } catch (const BadParameter&) {  // Another model may keep other things under that key.
+      }
+    }
+    while (const char* function = host.operator_function_name(dynamics.raw(), names.operator_functions.size()))
+      names.operator_functions.emplace_back(function);
+    names.matrix = [=](const std::string& word) -> std::optional<arma::sp_cx_mat> {
+      if (auto offered = device.named_operator(word)) return offered;
+      if (is_word(word) && fits(word, dynamics)) return pauli_sum({{word, 1}}, word.size());
+      return std::nullopt;
+    };
+    names.call = [=, all = names.operator_functions](const std::string& function,
+                                                     const std::vector<double>& numbers) {
+      std::vector<std::vector<GeckoEntry>> given;
+      detail::ask(host.operator_function, dynamics.raw(),
+                  static_cast<std::size_t>(std::ranges::find(all, function) - all.begin()), numbers.size(),
+                  numbers.data(), detail::keep_entries, &given);
+      return detail::assemble<arma::sp_cx_mat>(dynamics.dimension(), dynamics.dimension(), std::move(given[0]));
+    };
+    return names;
+  }
+
  private:
   static bool is_word(const std::string& text) {
     return !text.empty() && text.find_first_not_of("IXYZ") == std::string::npos;
@@ -96,6 +125,15 @@ struct Operator {
     for (std::size_t k = 0; formula.steps.size() == 1 && k < dynamics.controls(); ++k)
       names.operators.push_back(dynamics.control_name(k));
     matrix = Expansion(formula, names).terms().at(0);
+    const auto is_operator = [&](const GeckoStep& step) {
+      const std::string word = formula.word(step);
+      return is_word(word) ||
+             std::ranges::count(names.operators, word) + std::ranges::count(names.operator_functions, word) > 0;
+    };
+    if (std::ranges::none_of(formula.steps, is_operator))
+      given.refuse(
+          "this is a number, and no operator. For a constant that varies, give the operator that it multiplies in "
+          "H.");
   }
 
   void differentiate(const Dynamics& dynamics) {
@@ -112,34 +150,6 @@ struct Operator {
     };
     matrix = probe(0.3, 0.9, std::numbers::phi - 1);
     varies = largest_entry(probe(-1.7, -0.4, std::numbers::sqrt2 - 1) - matrix) > 1e-12 * largest_entry(matrix);
-  }
-
-  static FormulaNames names_of(const Dynamics& dynamics) {
-    const Device device(dynamics);
-    const auto& host = dynamics.extension<GeckoFormulas>(GECKO_EXTENSION_FORMULAS);
-    FormulaNames names{.dimension = dynamics.dimension(), .operators = device.operator_names()};
-    for (std::size_t index = 0; const char* constant = host.constant_name(dynamics.raw(), index); ++index) {
-      try {
-        names.numbers[constant] = {{0, device.number(std::string("constants.") + constant)}};
-      } catch (const BadParameter&) {  // Another model may keep other things under that key.
-      }
-    }
-    while (const char* function = host.operator_function_name(dynamics.raw(), names.operator_functions.size()))
-      names.operator_functions.emplace_back(function);
-    names.matrix = [=](const std::string& word) -> std::optional<arma::sp_cx_mat> {
-      if (auto offered = device.named_operator(word)) return offered;
-      if (is_word(word) && fits(word, dynamics)) return pauli_sum({{word, 1}}, word.size());
-      return std::nullopt;
-    };
-    names.call = [=, all = names.operator_functions](const std::string& function,
-                                                     const std::vector<double>& numbers) {
-      std::vector<std::vector<GeckoEntry>> given;
-      detail::ask(host.operator_function, dynamics.raw(),
-                  static_cast<std::size_t>(std::ranges::find(all, function) - all.begin()), numbers.size(),
-                  numbers.data(), detail::keep_entries, &given);
-      return detail::assemble<arma::sp_cx_mat>(dynamics.dimension(), dynamics.dimension(), std::move(given[0]));
-    };
-    return names;
   }
 };
 

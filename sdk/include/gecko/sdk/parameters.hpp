@@ -40,6 +40,15 @@ class Declaration {
   }
   /// For a Value: whatever sdk::Operator reads.
   Declaration& as_operator() { return matrix_or_name().matrix_or_formula(); }
+  /// For a Value: a table of the keys of [target], or one with an objective's. See <gecko/sdk/compose.hpp>.
+  Declaration& as_target() {
+    declared_.type = GECKO_TYPE_TABLE;
+    return flag(GECKO_PARAMETER_TARGET);
+  }
+  Declaration& as_objective() {
+    declared_.type = GECKO_TYPE_TABLE;
+    return flag(GECKO_PARAMETER_OBJECTIVE);
+  }
   /// The string literals that a string may be. It arrives in the letter case given here.
   Declaration& one_of(std::initializer_list<const char*> choices) {
     choices_ = choices;

@@ -21,13 +21,17 @@ class Calibration {
   /// Holds nothing: each comparison fits its own phases.
   Calibration() = default;
 
-  Calibration(const Dynamics& dynamics, const arma::mat& amplitudes, double dt, bool with_derivatives) {
+  /// Unless `gains` is empty, `amplitudes` are disturbed already, as for compare().
+  Calibration(const Dynamics& dynamics, const arma::mat& amplitudes, double dt, bool with_derivatives,
+              const arma::rowvec& gains = {}) {
     const auto& host = dynamics.extension<GeckoPhases>(GECKO_EXTENSION_PHASES);
     phases_.set_size(host.count(dynamics.raw()));
     if (phases_.empty()) return;
     if (with_derivatives) slopes_.set_size(phases_.n_elem, amplitudes.n_elem + 1);
     const GeckoPulse pulse = detail::describe(amplitudes, dt);
     detail::ask(host.best, dynamics.raw(), &pulse, phases_.memptr(), with_derivatives ? slopes_.memptr() : nullptr);
+    for (arma::uword k = 0; with_derivatives && k < gains.n_elem; ++k)
+      slopes_.cols(k * amplitudes.n_rows, (k + 1) * amplitudes.n_rows - 1) *= gains[k];
   }
 
   /// `amplitudes` are the calibrated ones, each control times its gain plus any offset. Derivatives are by the

@@ -10,10 +10,12 @@
 //   std::vector<Check> checks(const Pulse<double>&) const;        with <gecko/sdk/checks.hpp>
 //   std::vector<Case> cases(const Pulse<double>&, const CaseRequest&) const;   with <gecko/sdk/cases.hpp>
 //   std::vector<std::pair<std::string, double>> budget(const Pulse<double>&) const;
+//   std::uint32_t traits() const;  double doubles_needed(double slices) const;   see <gecko/sdk/compose.hpp>
 //   static constexpr bool sees_line;                              true to be given the pulse that the device sees
 // The const members are called from several threads at once. <gecko/quality.h> says what each must give.
 #pragma once
 
+#include <concepts>
 #include <gecko/sdk/autodiff.hpp>
 #include <gecko/sdk/dynamics.hpp>
 #include <gecko/sdk/entry.hpp>
@@ -114,6 +116,13 @@ struct QualityAdapter {
     return 0;
   }
   static constexpr bool sees_line = requires { requires T::sees_line; };
+
+  static constexpr bool has_traits = requires(const T quality) {
+    { quality.traits() } -> std::same_as<std::uint32_t>;
+  };
+  static constexpr bool has_doubles = requires(const T quality) {
+    { quality.doubles_needed(1.0) } -> std::same_as<double>;
+  };
 
   static const T& of(const void* self) { return *static_cast<const T*>(self); }
 
@@ -236,8 +245,22 @@ struct QualityAdapter {
     });
   }
 
+  static std::uint32_t traits([[maybe_unused]] const void* self) {
+    if constexpr (has_traits) return of(self).traits();
+    return 0;
+  }
+
+  static double doubles([[maybe_unused]] const void* self, [[maybe_unused]] double slices) {
+    if constexpr (has_doubles) return of(self).doubles_needed(slices);
+    return 0;
+  }
+
   static const void* get_extension([[maybe_unused]] const char* name) {
     if (sees_line && std::string_view(name) == GECKO_EXTENSION_SEEN) return GECKO_EXTENSION_SEEN;
+    if constexpr (has_traits || has_doubles) {
+      static constexpr GeckoTraits extension{sizeof extension, traits, doubles};
+      if (std::string_view(name) == GECKO_EXTENSION_TRAITS) return &extension;
+    }
     if constexpr (has_budget) {
       static constexpr GeckoBudget extension{sizeof extension, budget};
       if (std::string_view(name) == GECKO_EXTENSION_BUDGET) return &extension;
@@ -271,6 +294,8 @@ struct QualityAdapter {
     all.emplace_back("checks", has_checks);
     all.emplace_back("budget", has_budget);
     all.emplace_back("cases", has_cases);
+    all.emplace_back("traits", has_traits);
+    all.emplace_back("doubles_needed", has_doubles);
     all.emplace_back(
         "prefers_surrogate", requires { &T::prefers_surrogate; });
     all.emplace_back(

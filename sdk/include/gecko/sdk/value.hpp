@@ -27,6 +27,7 @@ class Value {
     if (value.size > offsetof(GeckoValue, entries))
       entries_.assign(value.entries, value.entries + value.entry_count);
     shape_ = {value.rows, value.columns};
+    if (value.size > offsetof(GeckoValue, handle)) handle_ = value.handle;
   }
 
   /// One of GECKO_TYPE_*, or 0 if the parameter was not given.
@@ -65,6 +66,9 @@ class Value {
   /// The drive whose name stood for it, or empty.
   [[nodiscard]] const std::string& drive() const { return drive_; }
 
+  /// Of a table, for <gecko/sdk/compose.hpp>.
+  [[nodiscard]] const void* handle() const { return handle_; }
+
   [[noreturn]] void refuse(const std::string& message) const { throw BadParameter(path_, message); }
 
  private:
@@ -81,6 +85,7 @@ class Value {
   arma::cx_mat matrix_;
   std::vector<GeckoEntry> entries_;
   std::pair<std::size_t, std::size_t> shape_;
+  const void* handle_ = nullptr;
 };
 
 }  // namespace gecko::sdk

@@ -1,8 +1,9 @@
+#include "core/host/targets.hpp"
+
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
 #include "core/base/text.hpp"
-#include "core/pipeline/tables.hpp"
 
 namespace gecko::core {
 namespace {
@@ -27,9 +28,10 @@ arma::cx_mat checked_unitary(const arma::cx_mat& gate, const Value& given, const
   const double deviation = arma::abs(excess).max();
   if (!(deviation <= seven_digits)) {
     given.place.refuse(fmt::format("{}: V^+ V differs from the identity by {:.2g}.", cause, deviation),
-                       deviation < 0.1 ? "Check its entries and their normalisation, and give at least 7 digits."
-                                       : "Check its entries and their normalisation. To merge or shrink states "
-                                         "takes decay, which no unitary does.");
+                       deviation < 0.1
+                           ? "Check its entries and their normalisation, and give at least 7 digits."
+                           : "Check its entries and their normalisation. To merge or shrink states takes decay: "
+                             "remove [target], and use an `expectation` objective with `jumps`.");
   }
   return gate - gate * (0.5 * excess - 0.375 * excess * excess);
 }
@@ -83,7 +85,8 @@ arma::cx_mat pure_state(const Value& state) {
   if (!ket.is_finite() || !(arma::abs(density - ket * ket.t()).max() <= seven_digits))
     state.place.refuse(
         fmt::format("`{}` is a square matrix, but not the density matrix of a pure state.", state.key),
-        "Give a vector. For a mixed state, list its eigenvectors as `transfers`, with free_phases = \"each\".");
+        "Give a vector. For a mixed state, remove [target], and give it as the `initial` of an `expectation` "
+        "objective.");
   return ket;
 }
 
@@ -104,27 +107,8 @@ struct States {
   }
 
   [[nodiscard]] arma::cx_mat from_label(const Value& state) const {
-    const std::vector<std::size_t>& radices = model.radices;
-    std::size_t index = 0;
-    bool fits = !state.text.empty() && state.text.size() == radices.size();
-    for (std::size_t d = 0; fits && d < radices.size(); ++d) {
-      const auto digit = static_cast<std::size_t>(state.text[d] - '0');
-      fits = digit < std::min<std::size_t>(radices[d], 10);
-      index = index * radices[d] + digit;
-    }
-    if (!fits) {
-      const bool has_qubits = std::ranges::count(radices, 2) == std::ssize(radices);
-      state.place.refuse(
-          fmt::format("{} is not one of the model's {} qubit states.", in_quotes(state.text),
-                      model.subspace.size()),
-          has_qubits
-              ? std::string("Give a 0 or a 1 for each qubit, a vector, or a file. ") + other_states
-              : fmt::format("Give a digit for each part with several `states`, which counts from 0 among its "
-                            "{}. Or give a vector, or a file.",
-                            fmt::join(radices, ", ")));
-    }
     arma::cx_mat column(model.subspace.size(), 1);
-    column[index] = 1;
+    column[label_index(state, model)] = 1;
     return from_qubits(column);
   }
 
@@ -176,6 +160,68 @@ const Value& the_one_thing(const Value& table) {
 }
 
 }  // namespace
+
+const Schema& keys::target() {
+  using namespace declare;
+  static const Schema schema{
+      choice("gate", "A named gate. Controlled gates act on the last qubit.", "",
+             {"x",   "y",   "z",        "h",  "sx", "cz", "cnot", "swap", "iswap", "sqrt-iswap", "toffoli",
+              "ccz", "qft", "identity", "rx", "ry", "rz", "rxx",  "ryy",  "rzz",   "cphase"}),
+      {"angle", GECKO_TYPE_REAL,
+       "Of rx, ry, rz, rxx, ryy and rzz: exp(-i angle P/2). Of cphase: the phase of the last state."},
+      {"matrix", GECKO_TYPE_MATRIX, "A unitary on the qubit states, as a list of rows."},
+      {"file", GECKO_TYPE_MATRIX, "The same from a .npy or text file."},
+      {"from", GECKO_TYPE_ANY,
+       "A transfer's first state: a label of digits, or a vector over the qubit states or over all states, inline "
+       "or as "
+       "a file."},
+      {"to", GECKO_TYPE_ANY, "Its last state."},
+      {.name = "transfers",
+       .type = GECKO_TYPE_TABLE,
+       .help = "Several transfers by one pulse.",
+       .flags = list,
+       .fields = {{"from", GECKO_TYPE_ANY, "One's first state.", "", required},
+                  {"to", GECKO_TYPE_ANY, "Its last state.", "", required}}},
+      {"dressed", GECKO_TYPE_BOOLEAN,
+       "Replace each qubit state by the eigenvector of the idle Hamiltonian that is nearest to it.", "false"},
+      choice("free_phases",
+             "With local-z, a Z rotation of each qubit after the gate costs nothing. With each, every transfer has "
+             "its own phase.",
+             "\"none\"", {"none", "local-z", "each"}),
+      {"tolerance", GECKO_TYPE_REAL, "The largest infidelity allowed.", "1e-7", above | at_most, 0, 1},
+  };
+  return schema;
+}
+
+std::size_t label_index(const Value& label, const Model& model) {
+  const std::vector<std::size_t>& radices = model.radices;
+  std::size_t index = 0;
+  bool fits = !label.text.empty() && label.text.size() == radices.size();
+  for (std::size_t d = 0; fits && d < radices.size(); ++d) {
+    const auto digit = static_cast<std::size_t>(label.text[d] - '0');
+    fits = digit < std::min<std::size_t>(radices[d], 10);
+    index = index * radices[d] + digit;
+  }
+  if (!fits) {
+    const bool has_qubits = std::ranges::count(radices, 2) == std::ssize(radices);
+    label.place.refuse(
+        fmt::format("{} is not one of the model's {} qubit states.", in_quotes(label.text), model.subspace.size()),
+        has_qubits ? std::string("Give a 0 or a 1 for each qubit, a vector, or a file. ") + other_states
+                   : fmt::format("Give a digit for each part with several `states`, which counts from 0 among its "
+                                 "{}. Or give a vector, or a file.",
+                                 fmt::join(radices, ", ")));
+  }
+  return index;
+}
+
+Target no_target(const Model& model) {
+  constexpr std::size_t most_states = 64;
+  arma::cx_mat states(model.dimension, model.subspace.size() <= most_states ? model.subspace.size() : 1);
+  for (std::size_t j = 0; j < states.n_cols; ++j) states(model.subspace[j], j) = 1;
+  Target none(states, states, model.subspace, FreePhases::none);
+  none.stated = false;
+  return none;
+}
 
 void resolve_target(Value& table, Surroundings& surroundings) {
   resolve(table, keys::target(), "[target]", surroundings);

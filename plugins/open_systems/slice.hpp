@@ -1,0 +1,78 @@
+// One slice's generator, and its exponential as a Chebyshev series (Tal-Ezer and Kosloff, J. Chem. Phys. 81, 3967,
+// 1984). Loss moves the spectrum off the imaginary axis, so the series is cut by its size on an ellipse about the
+// numerical range (Huisinga et al., J. Chem. Phys. 110, 5538, 1999).
+//
+// With S = (L - shift)/radius, exp(h L) = exp(h shift) sum_n (2 - [n = 0]) J_n(h radius) P_n, where P_0 = 1, P_1 =
+// S and P_n+1 = 2 S P_n + P_n-1. All of that is real, so Hermitian matrices stay so.
+#pragma once
+
+#include <gecko/sdk/quality.hpp>
+#include <mutex>
+
+#include "kernels.hpp"
+
+namespace gecko::open_systems {
+
+using sdk::Complex;
+
+/// What is the same in every slice: the places where K = -i H - sum A^+ A/2 may have entries, and the jumps.
+struct Structure {
+  Structure(const sdk::Dynamics& given, bool of_matrices, const std::vector<arma::sp_cx_mat>& operators);
+
+  /// A matrix as the indices of its entries among those places.
+  using Placed = std::vector<std::pair<std::uint32_t, Complex>>;
+
+  sdk::Dynamics dynamics;
+  const GeckoTerms* host;
+  std::size_t dimension;
+  bool matrices;
+  Rows loss;  ///< -sum A^+ A/2, at those places
+  std::vector<Rows> jumps, adjoints;
+  std::vector<std::uint32_t> diagonal;
+  std::vector<std::uint32_t> sector;    ///< for each state, the first of those that H connects it with
+  std::vector<Placed> terms;            ///< empty for a model that gives only dense matrices
+  double loss_norm = 0, jump_norm = 0;  ///< bounds on sum A^+ A, and on the map sum A X A^+
+
+  /// That map, or its adjoint. They are as large as a state, so they are made when they are first needed.
+  [[nodiscard]] const Jumps& jump_map(bool adjoint) const;
+
+ private:
+  mutable std::once_flag once_;
+  mutable std::array<Jumps, 2> maps_;
+};
+
+/// It belongs to one thread.
+class Slice {
+ public:
+  Slice(const Structure& structure, const sdk::Pulse<double>& pulse);
+
+  /// Makes this the slice of that index.
+  void load(std::size_t index);
+  /// The same, and also `backward`, `places` and `slopes`.
+  void load_with_derivatives(std::size_t index);
+
+  Generator forward, backward;  ///< L - shift, and its adjoint
+  double radius = 0, shift = 0;
+  double energy = 0;      ///< that was taken out of H
+  std::size_t steps = 0;  ///< of equal length, each with this series:
+  std::vector<double> series;
+
+  /// Where H changes with the amplitudes, as rows and columns and among the drift's entries.
+  std::vector<std::pair<std::uint32_t, std::uint32_t>> places;
+  std::vector<std::uint32_t> place_entries;
+  /// For each control, dH as indices among `places`.
+  std::vector<Structure::Placed> slopes;
+
+ private:
+  void ask_model(std::size_t index, bool derivatives);
+  void expand();
+
+  const Structure& structure_;
+  const sdk::Pulse<double>& pulse_;
+  std::size_t loaded_ = SIZE_MAX, differentiated_ = SIZE_MAX;
+  std::vector<double> amplitudes_, factors_, known_slopes_;
+  std::vector<Complex> hamiltonian_, dense_;
+  std::vector<std::uint32_t> place_of_;  // for each entry, or none
+};
+
+}  // namespace gecko::open_systems

@@ -1,0 +1,258 @@
+// Q = 1 - sqrt(F), with the entanglement fidelity F = sum_ij <to_i, E(from_i from_j^+) to_j>/d^2 (Schumacher, Phys.
+// Rev. A 54, 2614, 1996).
+#include <gecko/sdk/phases.hpp>
+
+#include "../../open_systems/jumps.hpp"
+#include "free_phases.hpp"
+#include "traced.hpp"
+
+namespace {
+using namespace gecko::sdk;
+using namespace gecko::open_systems;
+using namespace gecko::process;
+
+struct Process {
+  static constexpr auto name = "process";
+  static constexpr auto summary =
+      "The infidelity of a gate by the full master equation, or with warm parts traced out.";
+  static constexpr auto example =
+      "jumps = [{ operator = [[0, 1], [0, 0]], rate = 0.01 }, { operator = \"Z\", rate = 0.02 }]";
+  static constexpr bool sees_line = true, has_residuals = true;
+  /// Gauss-Newton needs only an estimate, so it takes the traced levels that hold this share of the weight.
+  static constexpr double squared_share = 0.95;
+
+  std::vector<Jump> jumps;
+  Value target;
+  std::map<std::string, double> traced;
+
+  Dynamics dynamics;
+  std::vector<arma::sp_cx_mat> operators;
+  MasterEquation equation;
+  std::optional<Transfers> transfers;
+  FreePhases phases;
+  std::vector<Level> levels;
+  std::size_t occupied = 0, squared = 0;  // of those, how many have any weight, and how many give residuals
+  RecentCases recent;
+
+  void declare(Parameters& p) {
+    p.add("jumps", jumps, "One table for each Lindblad operator.");
+    p.add("target", target, "A table of the keys of [target]; by default the pipeline's.").as_target();
+    p.add("traced", traced,
+          "Parts of one state that start thermal and are traced out, as { part = mean occupation }.")
+        .at_least(0);
+  }
+
+  void prepare(const Dynamics& given) {
+    dynamics = with_target(given, target, "target");
+    operators = lindblad_operators(jumps, dynamics);
+    if (is_closed()) return;
+    levels = traced_levels(traced, dynamics);
+    for (double sum = 0; occupied < levels.size() && levels[occupied].weight > 0; sum += levels[occupied++].weight)
+      squared += sum < squared_share ? 1 : 0;
+    phases = FreePhases(transfers.emplace(dynamics));
+    equation = equation_with(operators);
+  }
+
+  /// Then Q is the plain infidelity, which the host knows best.
+  [[nodiscard]] bool is_closed() const { return operators.empty() && traced.empty(); }
+
+  [[nodiscard]] MasterEquation equation_with(const std::vector<arma::sp_cx_mat>& some) const {
+    return {dynamics, some.empty() ? MasterEquation::States::kets : MasterEquation::States::matrices, some};
+  }
+
+  [[nodiscard]] std::uint32_t traits() const {
+    return GECKO_TRAIT_PORTABLE | GECKO_TRAIT_INFIDELITY |
+           (operators.empty() ? 0 : GECKO_TRAIT_SMOOTH | GECKO_TRAIT_NO_RESIDUALS);
+  }
+
+  [[nodiscard]] std::size_t columns() const { return transfers->from.n_cols; }
+
+  [[nodiscard]] double doubles_needed(double slices) const {
+    return is_closed() ? 0
+                       : equation.doubles(
+                             static_cast<double>(columns() * (operators.empty() ? occupied : columns())), slices);
+  }
+
+  /// Kets: those of each level in turn, times the root of its weight. Matrices: the Hermitian basis.
+  [[nodiscard]] arma::cx_mat first_states(const MasterEquation& used, std::size_t count) const {
+    const std::size_t n = dynamics.dimension(), d = columns();
+    arma::cx_mat states(used.moves_kets() ? n : n * n, d * (used.moves_kets() ? count : d));
+    for (std::size_t k = 0; k < count; ++k) {
+      const arma::cx_mat kets = std::sqrt(levels[k].weight) * levels[k].moved(transfers->from);
+      if (used.moves_kets())
+        states.cols(k * d, (k + 1) * d - 1) = kets;
+      else
+        states += hermitian_basis(kets);
+    }
+    return states;
+  }
+
+  /// A column for each level: all the wanted kets in it, over d.
+  [[nodiscard]] arma::cx_mat ends(const arma::cx_mat& wanted) const {
+    arma::cx_mat all(wanted.n_elem, levels.size());
+    for (std::size_t k = 0; k < levels.size(); ++k)
+      all.col(k) = arma::vectorise(levels[k].moved(wanted)) * (1 / static_cast<double>(columns()));
+    return all;
+  }
+
+  /// The matrix X with F = sum over the levels of end^+ X end, times those ends. Its blocks are E(from_i from_j^+).
+  [[nodiscard]] arma::cx_mat choi_times(const arma::cx_mat& last, const arma::cx_mat& vectors) const {
+    const std::size_t n = dynamics.dimension(), d = columns();
+    if (last.n_rows == n && n > 1) {
+      const arma::cx_mat stacked = arma::reshape(last, n * d, last.n_cols / d);
+      return stacked * arma::cx_mat(stacked.t() * vectors);
+    }
+    arma::cx_mat product(arma::size(vectors));
+    for (std::size_t c = 0; c < d * d; ++c) {
+      const std::size_t i = c % d, j = c / d;
+      const arma::cx_mat image = arma::reshape(last.col(c), n, n);
+      const Complex factor = i == j ? 1 : (i < j ? Complex(0.5) : Complex(0, 0.5));
+      product.rows(i * n, i * n + n - 1) += factor * image * vectors.rows(j * n, j * n + n - 1);
+      if (i != j)
+        product.rows(j * n, j * n + n - 1) += std::conj(factor) * image * vectors.rows(i * n, i * n + n - 1);
+    }
+    return product;
+  }
+
+  /// The wanted kets at the best free phases.
+  [[nodiscard]] arma::cx_mat best_wanted(const arma::cx_mat& last) const {
+    const std::size_t count = phases.pieces.size();
+    if (count == 1) return phases.pieces[0];
+    std::vector<arma::cx_mat> each(count);
+    std::ranges::transform(phases.pieces, each.begin(), [&](const arma::cx_mat& piece) { return ends(piece); });
+    arma::cx_mat overlaps(count, count);
+    for (std::size_t q = 0; q < count; ++q) {
+      const arma::cx_mat image = choi_times(last, each[q]);
+      for (std::size_t p = 0; p < count; ++p) overlaps(p, q) = arma::cdot(each[p], image);
+    }
+    return phases.best(overlaps);
+  }
+
+  /// Of F by the final states. F is quadratic in kets, and linear in matrices.
+  [[nodiscard]] arma::cx_mat fidelity_slopes(const MasterEquation& used, const arma::cx_mat& last,
+                                             const arma::cx_mat& wanted) const {
+    const std::size_t d = columns();
+    if (used.moves_kets()) {
+      const arma::cx_mat vectors = ends(wanted), stacked = arma::reshape(last, vectors.n_rows, last.n_cols / d);
+      return arma::reshape(vectors * arma::cx_mat(2.0 * vectors.t() * stacked), arma::size(last));
+    }
+    arma::cx_mat slopes(arma::size(last));
+    for (const Level& level : levels) slopes += hermitian_basis(level.moved(wanted) / static_cast<double>(d));
+    for (std::size_t c = 0; c < d * d; ++c) slopes.col(c) *= c % d == c / d ? 1 : 0.5;
+    return slopes;
+  }
+
+  /// What of the kets lies outside the wanted ones, so that 1 - F is its square. Each column holds those of the
+  /// first `squared` levels, or their change.
+  [[nodiscard]] arma::mat residuals_of(const arma::cx_mat& given, const arma::cx_mat& wanted) const {
+    const auto d = static_cast<double>(columns());
+    const arma::cx_mat vectors = ends(wanted);
+    arma::cx_mat stacked = arma::reshape(given, vectors.n_rows, squared * given.n_cols);
+    stacked -= vectors * arma::cx_mat(d * vectors.t() * stacked);
+    stacked.reshape(arma::size(given));
+    return as_reals(stacked) / std::sqrt(d);
+  }
+
+  [[nodiscard]] bool has_squares(const MasterEquation& used, const Pulse<double>& pulse) const {
+    return used.moves_kets() && affords_jacobian(dynamics.dimension(), squared * columns(), pulse);
+  }
+
+  [[nodiscard]] Case open_case(const MasterEquation& used, const Pulse<double>& pulse, bool derivatives,
+                               bool jacobian) const {
+    constexpr double least_fidelity = 1e-30;  // The root has no slope at 0.
+    Case one;
+    arma::cx_mat wanted;
+    const auto measure = [&](const arma::cx_mat& last) -> arma::cx_mat {
+      const arma::cx_mat slopes = fidelity_slopes(used, last, wanted = best_wanted(last));
+      const double root =
+          std::sqrt(std::max(arma::cdot(slopes, last).real() / (used.moves_kets() ? 2 : 1), least_fidelity));
+      one.value = 1 - root;
+      if (has_squares(used, pulse))
+        one.residual = residuals_of(arma::vectorise(last.head_cols(squared * columns())), wanted);
+      return slopes * (-0.5 / root);
+    };
+    const arma::cx_mat first = first_states(used, occupied);
+    if (derivatives)
+      one.gradient = used.gradient(first, pulse, measure);
+    else
+      measure(used.evolve(first, pulse));
+    if (derivatives && jacobian && has_squares(used, pulse))
+      one.jacobian = residuals_of(used.jacobian(first.head_cols(squared * columns()), pulse), wanted);
+    return one;
+  }
+
+  [[nodiscard]] Case whole(const Pulse<double>& pulse, bool derivatives, bool jacobian) const {
+    if (!is_closed())
+      return recent.get(pulse, derivatives,
+                        [&](bool wanted) { return open_case(equation, pulse, wanted, jacobian); });
+    using Detail = Comparison::Detail;
+    const bool squares = affords_residuals(dynamics, pulse);
+    Comparison one = Calibration().compare(dynamics, pulse.amplitudes(), pulse.dt, {},
+                                           derivatives ? (jacobian && squares ? Detail::jacobian : Detail::gradient)
+                                                       : (squares ? Detail::miss : Detail::value));
+    return {0,  one.infidelity,      {one.gradient.begin(), one.gradient.end()},
+            {}, std::move(one.miss), std::move(one.jacobian)};
+  }
+
+  double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
+    const Case one = whole(pulse, gradient != nullptr, false);
+    if (gradient != nullptr) gradient->set(one.gradient.data());
+    return one.value;
+  }
+
+  [[nodiscard]] std::vector<Case> cases(const Pulse<double>& pulse, const CaseRequest& request) const {
+    return {whole(pulse, request.derivatives, !request.gradients_only)};
+  }
+
+  /// The lines add up to Q. What the jumps cost together is shared in proportion to what each costs alone. Another
+  /// target has no place in the pipeline's budget.
+  [[nodiscard]] std::vector<std::pair<std::string, double>> budget(const Pulse<double>& pulse) const {
+    if (target.type() != 0) return {};
+    const double own = dynamics.infidelity(pulse.amplitudes(), pulse.dt),
+                 warm = traced.empty() ? own : open_case(equation_with({}), pulse, false, false).value;
+    std::vector<std::pair<std::string, double>> costs{{GECKO_BUDGET_OWN_INFIDELITY, own}}, lost;
+    if (!traced.empty()) {
+      std::string parts, means;
+      for (const auto& [part, mean] : traced) {
+        parts += " " + part;
+        means += " " + std::to_string(mean);
+      }
+      costs.emplace_back("the warmth of" + parts + '\t' + parts + means, warm - own);
+    }
+    double sum = 0;
+    for (const Jump& jump : jumps) {
+      if (jump.rate == 0 || operators.empty()) continue;
+      const double alone =
+          open_case(equation_with({std::sqrt(jump.rate) * jump.found.matrix}), pulse, false, false).value;
+      sum += lost.emplace_back(jump.source(), std::max(std::abs(alone - warm), 1e-300)).second;
+    }
+    for (auto& [source, cost] : lost) costs.emplace_back(source, cost / sum * (evaluate(pulse, nullptr) - warm));
+    return costs;
+  }
+
+  /// From the mean of the initial states.
+  [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {
+    constexpr std::size_t most_times = 200;
+    if (is_closed()) return {};
+    const std::size_t d = columns();
+    arma::cx_mat first = first_states(equation, occupied);
+    if (!equation.moves_kets())
+      first = arma::cx_mat(arma::sum(first.cols(arma::regspace<arma::uvec>(0, d + 1, d * d - 1)), 1));
+    std::vector<double> times;
+    arma::mat populations;
+    equation.follow(first, pulse, most_times, [&](double time, const arma::cx_mat& states) {
+      arma::vec now(dynamics.dimension());
+      for (arma::uword c = 0; c < states.n_cols; ++c)
+        now += populations_of(states.col(c), now.n_elem) / static_cast<double>(d);
+      times.push_back(time);
+      populations.insert_cols(populations.n_cols, now);
+    });
+    std::vector<Curve> drawn;
+    draw_populations(times, populations, drawn);
+    return drawn;
+  }
+};
+
+}  // namespace
+
+GECKO_QUALITY(Process)
