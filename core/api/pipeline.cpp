@@ -35,10 +35,10 @@ core::Outcome run_study(const core::Study& study, core::ResultFolder& files, con
   return core::compare(study, core::run_all(study, control, files.path().empty() ? nullptr : &files));
 }
 
-Iteration last_iteration(const core::Run& run) {
+Iteration last_iteration(const core::Plan& plan, const core::Run& run) {
   const core::StageRecord& stage = run.stages.back();
   const double* row = &stage.history[stage.history.size() - 1 - stage.objectives.size()];
-  Iteration last{run.index + 1, run.stages.size(), stage.iterations, *row, {}};
+  Iteration last{run.index + 1, run.stages.size(), stage.iterations, plan.shown(*row), {}};
   for (const core::ObjectiveRecord& objective : stage.objectives)
     last.objectives.emplace_back(objective.name, *++row);
   return last;
@@ -113,7 +113,8 @@ Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progre
                              const std::function<bool()>& interrupted) const {
   std::atomic<bool> stopped = false;
   const auto tell = [&](core::Event event, const core::Run& run) {
-    if (progress && event == core::Event::iteration && !progress(last_iteration(run))) stopped = true;
+    if (progress && event == core::Event::iteration && !progress(last_iteration(state_->study.base, run)))
+      stopped = true;
   };
   const auto turn = core::blas_turn();
   core::ResultFolder files(folder, state_->study);

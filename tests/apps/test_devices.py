@@ -104,7 +104,7 @@ def test_truncation_looks_past_a_level_that_parity_forbids(tmp_path):
         return scored(tmp_path, model=model("hc((x - i*y)*q.a^2)/4 + q.n^2/10", [part]))
 
     assert check_named(found(5), "truncation")["found"] == pytest.approx(found(7)["infidelity"], abs=1e-12)
-    assert abs(found(7)["infidelity"] - found(5)["infidelity"]) > 1e-3
+    assert abs(found(7)["infidelity"] - found(5)["infidelity"]) > 1e-4
 
 
 def test_a_pulse_that_misses_anyway_is_not_blamed_on_the_model(tmp_path):

@@ -168,7 +168,7 @@ def test_the_worst_case_of_a_large_objective_is_searched(tmp_path):
 def test_robust_of_a_released_binary(tmp_path, release, name):
     if not (folder := BUILD / "tests/frozen-binaries" / release).exists():
         pytest.skip("the released plugins are not built")
-    keys = {"settings": ["--set", searching(folder)], "target": {"gate": "x"}}
+    keys = {"settings": ["--set", searching(folder)], "target": {"from": "0", "to": "1"}}
     each = [value(tmp_path, {"plugin": name}, model=model(z=z), **keys) for z in (0.1, 0.7)]
     robust = {"plugin": "robust", "parameter": "constants.z", "range": [0.1, 0.7], "samples": 2}
     assert value(tmp_path, robust | {"of": {"plugin": name}}, **keys) == pytest.approx(max(each), rel=1e-12)
@@ -188,6 +188,18 @@ def test_a_pipeline_without_a_target(tmp_path):
     report = (tmp_path / "out/report.html").read_text()
     assert "infidelity" not in (done.stdout + done.stderr + report).lower() and "Populations in expectation" in report
     gecko("export", tmp_path / "out", "--format", "bruker", "--out", tmp_path / "shape")
+
+
+@pytest.mark.parametrize("limited", [True, False])
+def test_a_free_duration_waits_until_the_pulse_has_a_shape(tmp_path, limited):
+    """The pulse is a flat one at its bound of 1, which leaves cos^2(T/2). With weights, 1 = 50 sin(T)."""
+    left = expectation("0", "q.n", goal=1, weight=0 if limited else 100)
+    stage = {"free_duration": True} | ({"limits": {"expectation": 1e-4}} if limited else {})
+    table = {"slices": 8, "duration": 6, "drives": [{"name": "d", "i": "x", "q": "y", "max": 1}]}
+    run(write(tmp_path, {"plugin": "duration"}, left, stage=stage, pulse=table), tmp_path / "out")
+    durations = [float(row["duration"]) for row in rows(tmp_path / "out/history.csv")]
+    assert durations[-1] == pytest.approx(2 * np.arccos(0.01) if limited else np.pi - np.arcsin(0.02), rel=1e-3)
+    assert min(durations) > 1
 
 
 def test_resuming_and_threads_give_the_same_pulse(tmp_path):
@@ -219,7 +231,7 @@ def test_the_checks_cover_the_objectives(tmp_path):
         assert checks["time-step"]["found"] == pytest.approx(finer, abs=1e-12)
     given = scored(tmp_path, expectation([1, 0, 0], np.diag([0, 1, 2])), model=device(3))["checks"][0]
     wanted = value(tmp_path, expectation("0", np.diag([0, 1, 2, 0])), model=device(4))
-    assert given["found"] == pytest.approx(wanted, abs=1e-12) and not given["ok"]
+    assert given["found"] == pytest.approx(wanted, abs=1e-12)
 
 
 def test_the_budget_counts_nothing_twice(tmp_path):

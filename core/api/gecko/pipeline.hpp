@@ -25,6 +25,7 @@ struct Inputs {
 /// One iteration of one run. Runs and stages count from 1.
 struct Iteration {
   std::size_t run = 0, stage = 0, number = 0;
+  /// NaN if the pipeline has no target.
   double infidelity = 0;
   std::vector<std::pair<std::string, double>> objectives;
 };

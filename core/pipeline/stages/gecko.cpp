@@ -58,7 +58,7 @@ class Gecko final : public Stage {
           fmt::format("the method {} cannot keep {}.", in_quotes(method_.text), list_words(beyond)),
           "Use the default, method = \"quasi-newton\", which can.");
     }
-    settings_.limits_together = !setup.problem->target.stated;
+    settings_.holds_nothing = !setup.problem->target.stated;
     objectives_.prepare(setup);
     settings_.terms = objectives_.terms();
   }

@@ -1,5 +1,6 @@
 """The line of progress on stderr."""
 
+import math
 import sys
 
 from . import _core
@@ -15,9 +16,10 @@ class ProgressLine:
 
     def update(self) -> None:
         if self.shows and (latest := self.watch.latest()):
-            figures = "".join(f", {name} {value:.6g}" for name, value in latest.objectives.items())
+            figures = [] if math.isnan(latest.infidelity) else [f"infidelity {latest.infidelity:.2e}"]
+            figures += [f"{name} {value:.6g}" for name, value in latest.objectives.items()]
             place = f"run {latest.run}, stage {latest.stage}, iteration {latest.number}"
-            self.shown = f"{place}: infidelity {latest.infidelity:.2e}{figures}".ljust(len(self.shown))
+            self.shown = f"{place}: {', '.join(figures)}".ljust(len(self.shown))
             print(f"\r{self.shown}", end="", file=sys.stderr, flush=True)
 
     def erase(self) -> None:

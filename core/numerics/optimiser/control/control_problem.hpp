@@ -84,7 +84,7 @@ struct DescentSettings {
   bool free_duration = false, spend_tolerance = false;
   std::size_t max_iterations = 0, restore_every = 0, descent_steps = 0;
   double step = 0, convergence = 0;
-  bool limits_together = false;  ///< several limits are first lowered as one sum
+  bool holds_nothing = false;  ///< there are no equations, so the start may be far from any use
   bool rough = false;  ///< the result is only a start, so surrogates are not sharpened and saddles are not tried
   std::optional<double> aim;
 

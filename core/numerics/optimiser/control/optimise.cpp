@@ -14,9 +14,10 @@ constexpr double penalty_share = 0.1, penalty_convergence = 1e-3;
 /// free duration the term is first a penalty beside the objective. If that leads to a dead end, the last try is
 /// from the pulse before it.
 ///
-/// Where no equations hold the pulse, meeting one limit alone can ruin the others for good. So several are first
-/// lowered together, each over its limit.
-enum class Tactic : std::uint8_t { penalty, after_penalty, last, together };
+/// Where no equations hold the pulse, meeting one limit alone can ruin the others for good, and a free duration
+/// shrinks to nothing before the pulse has a shape. So an opening phase, at the given duration, lowers the sum of
+/// the terms over their limits, or the objective if the limits are met.
+enum class Tactic : std::uint8_t { penalty, after_penalty, last, opening };
 
 struct Phase {
   std::size_t term = 0;  ///< whose limit is to be met, or past the last for the descent itself
@@ -30,19 +31,25 @@ struct Phase {
 
 Phase first_phase(const DescentSettings& settings, const Descent& descent, State& saved) {
   const std::size_t term = first_violated(settings.terms, descent.after);
-  if (term == settings.terms.size() || !settings.free_duration) return {term, Tactic::last};
+  if (term == settings.terms.size() || !settings.free_duration || settings.holds_nothing)
+    return {term, Tactic::last};
   saved.set("before_penalty", descent);
   return {term, Tactic::penalty};
 }
 
-/// The phase that a checkpoint was in, or else the first. An earlier release may have left a met limit violated.
-Phase open_phase(const DescentSettings& settings, Descent& descent, State& saved) {
+std::optional<Phase> opening_phase(const DescentSettings& settings, const Descent& descent) {
   const auto limits =
       std::ranges::count_if(settings.terms, [](const Term& term) { return term.limit.value_or(0) > 0; });
-  const bool together = settings.limits_together && limits > 1 &&
-                        first_violated(settings.terms, descent.after) < settings.terms.size();
+  const bool met = first_violated(settings.terms, descent.after) == settings.terms.size();
+  if (!settings.holds_nothing || (!met && limits == 0)) return std::nullopt;
+  if (!settings.free_duration && (met || limits == 1)) return std::nullopt;
+  return Phase{met ? settings.terms.size() : 0, Tactic::opening};
+}
+
+/// The phase that a checkpoint was in, or else the first. An earlier release may have left a met limit violated.
+Phase open_phase(const DescentSettings& settings, Descent& descent, State& saved) {
   if (saved["limit_phase"].empty())
-    saved.set("limit_phase", together ? Phase{0, Tactic::together} : first_phase(settings, descent, saved));
+    saved.set("limit_phase", opening_phase(settings, descent).value_or(first_phase(settings, descent, saved)));
   auto phase = saved.get<Phase>("limit_phase");
   phase.term = std::min(phase.term, settings.terms.size());
   for (const Term& term : std::span(settings.terms).first(phase.term)) {
@@ -54,14 +61,13 @@ Phase open_phase(const DescentSettings& settings, Descent& descent, State& saved
 /// Changes the objective to that of a phase which meets a limit.
 void aim_at_limit(const Phase& phase, const std::vector<double>& before, DescentSettings& settings,
                   std::vector<double>& scales) {
-  if (phase.tactic == Tactic::together) {
+  if (phase.tactic == Tactic::opening) {
     settings.aim = 0;
     for (std::size_t i = 0; i < scales.size(); ++i) {
       Term& term = settings.terms[i];
       *settings.aim += term.weight = term.limit.value_or(0) > 0 ? 1 : 0;
       scales[i] = term.weight > 0 ? *term.limit : 1;
     }
-    settings.convergence = std::max(settings.convergence, penalty_convergence);
     return;
   }
   Term& violated = settings.terms[phase.term];
@@ -94,6 +100,10 @@ Descent descend_in_phase(const DescentTask& task, const Phase& phase, Descent st
   DescentSettings settings = task.settings;
   std::vector<double> scales = task.scales;
   if (phase.term < scales.size()) aim_at_limit(phase, task.before, settings, scales);
+  if (phase.tactic == Tactic::opening) {
+    settings.convergence = std::max(settings.convergence, penalty_convergence);
+    settings.free_duration = false;
+  }
   const Objective objective(settings.terms, scales, task.start,
                             settings.uses_sqp() && (!settings.rough || task.gauss_newton));
   PulseProgram program(task.equations, task.rules, objective, settings.free_duration, task.gauss_newton, monitor);
@@ -119,11 +129,11 @@ Descent optimise(const DescentTask& task, Descent descent, Monitor& monitor, Sta
     descent = descend_in_phase(task, phase, std::move(descent), monitor, saved, std::exchange(method, {}));
     const bool stuck = descent.stop == stop::converged || descent.stop == stop::stalled,
                goes_on = descent.stop == stop::aim || (stuck && phase.tactic != Tactic::last);
-    if (phase.term == task.scales.size() || !goes_on) return descent;
+    if (!goes_on || (phase.term == task.scales.size() && phase.tactic != Tactic::opening)) return descent;
     const std::size_t iterations = descent.iterations;
     if (stuck && phase.tactic == Tactic::after_penalty) saved["before_penalty"].read(descent);
     descent = {descent.best, descent.error, descent.after, iterations, descent.best};
-    phase = stuck && phase.tactic != Tactic::together
+    phase = stuck && phase.tactic != Tactic::opening
                 ? Phase{phase.term, phase.tactic == Tactic::penalty ? Tactic::after_penalty : Tactic::last}
                 : first_phase(task.settings, descent, saved);
   }
