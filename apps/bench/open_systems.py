@@ -55,7 +55,13 @@ def examples(field: Contestants, _cap: float) -> Iterator[Row]:
         run = field.gecko(name)
         first, starts = run.stage["objectives"][0], run.result.get("ensemble", {}).get("runs", 1)
         times = f"{run.process_seconds:.3g} s", f"{run.process_seconds / starts:.2g} s"
-        yield name, f"{first['name']} {first['after']:.6g}", str(starts), *times, f"{run.peak_bytes / 2**20:.0f} MiB"
+        yield (
+            name,
+            f"{first['name']} {first['after']:.6g}",
+            str(starts),
+            *times,
+            f"{run.peak_bytes / 2**20:.0f} MiB",
+        )
 
 
 def starting_at(folder: str, text: str, pulse: Array) -> str:
@@ -89,7 +95,10 @@ def lindblad_hadamard(field: Contestants, cap: float) -> Iterator[Row]:
             for start, run in zip(starts, theirs["runs"], strict=True):
                 reached = field.blocks("objective", starting_at(folder, HADAMARD, np.array(run["pulse"])))["value"]
                 file = starting_at(folder, HADAMARD, start)
-                equal, whole = field.gecko(file, f"stage.1.aim={reached * (1 + 1e-4)}").stage, field.gecko(file).stage
+                equal, whole = (
+                    field.gecko(file, f"stage.1.aim={reached * (1 + 1e-4)}").stage,
+                    field.gecko(file).stage,
+                )
                 seconds = equal["seconds"] if equal["stop"] == "aim" else math.inf
                 rows.append((reached, run["seconds"], seconds, whole["objectives"][0]["after"]))
         value, slow, fast, end = (median(column) for column in zip(*rows, strict=True))

@@ -114,7 +114,9 @@ def test_a_pulse_that_misses_anyway_is_not_blamed_on_the_model(tmp_path):
 
 def test_dressed_states_that_move_are_noted(tmp_path):
     for text, noted in (("0.1*cos(t)*q.X", True), ("0.1*x*cos(t)*q.X", False)):
-        path = write_tables(tmp_path, model=model(f"q.Z + x*q.X + y*q.Y + {text}"), target={"gate": "x", "dressed": True})
+        path = write_tables(
+            tmp_path, model=model(f"q.Z + x*q.X + y*q.Y + {text}"), target={"gate": "x", "dressed": True}
+        )
         assert any("t = 0" in note for note in run(path, tmp_path / "out", flags=["--force"])["notes"]) == noted
 
 

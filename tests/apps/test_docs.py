@@ -24,6 +24,7 @@ def test_the_reference_is_the_generated_one():
         "sdk/templates/model.cpp",
         "sdk/templates/solver.cpp",
         "sdk/templates/format.cpp",
+        "tests/compose_example.cpp",
         "tests/large_model_example.cpp",
         "tests/library_example.cpp",
         "tests/running_cost_example.cpp",
@@ -60,7 +61,9 @@ def words_of(output):
     return re.sub(r"[-+]?\d[\d.,]*(e[-+]?\d+)?|\b(m?s|converged|max_iterations)\b", " ", output).split()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/hardware.md", "docs/errors.md", "docs/devices.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/hardware.md", "docs/errors.md", "docs/devices.md", "docs/open-systems.md"]
+)
 def test_the_pipelines_in_the_docs_are_parts_of_examples(page):
     examples = [path.read_text() for path in ROOT.glob("apps/pipelines/*.toml")]
     blocks = blocks_of(page, "toml")

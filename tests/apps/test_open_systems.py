@@ -175,6 +175,13 @@ def test_robust_of_a_released_binary(tmp_path, release, name):
     assert abs(each[0] - each[1]) > 0.01
 
 
+def test_any_plugin_can_be_made_of_another(tmp_path):
+    inner = expectation("0", "q.n", jumps=DECAY)
+    shifted = {"plugin": "shifted", "of": inner, "parameter": "constants.z", "offset": 0.3}
+    found = value(tmp_path, shifted, plugin_path=[str(BUILD / "tests/templates")])
+    assert found == pytest.approx(value(tmp_path, inner, model=model(z=0.3)), abs=1e-14)
+
+
 def test_a_pipeline_without_a_target(tmp_path):
     """A zero pulse is a saddle here. A pi pulse of the least power is flat, with pi^2/T."""
     objectives = {"plugin": "power"}, expectation("0", "q.n", goal=1, weight=0)
@@ -186,7 +193,9 @@ def test_a_pipeline_without_a_target(tmp_path):
     assert result["infidelity"] is None and result["stages"][1]["infidelity"] is None
     assert {row["infidelity"] for name in ("history", "runs") for row in rows(tmp_path / f"out/{name}.csv")} == {""}
     report = (tmp_path / "out/report.html").read_text()
-    assert "infidelity" not in (done.stdout + done.stderr + report).lower() and "Populations in expectation" in report
+    assert (
+        "infidelity" not in (done.stdout + done.stderr + report).lower() and "Populations in expectation" in report
+    )
     gecko("export", tmp_path / "out", "--format", "bruker", "--out", tmp_path / "shape")
 
 
@@ -226,7 +235,9 @@ def test_the_checks_cover_the_objectives(tmp_path):
     robust = {"plugin": "robust", "delta": 0.1, "samples": 2, "controls": ["x"], "of": process}
     for objective in (expectation("0", "q.n", jumps=DECAY), process, robust):
         checks = {each["name"]: each for each in scored(tmp_path, objective, model=device(3))["checks"]}
-        assert checks["truncation"]["found"] == pytest.approx(value(tmp_path, objective, model=device(4)), abs=1e-12)
+        assert checks["truncation"]["found"] == pytest.approx(
+            value(tmp_path, objective, model=device(4)), abs=1e-12
+        )
         finer = value(tmp_path, objective, model=device(3), line={"oversample": 4})
         assert checks["time-step"]["found"] == pytest.approx(finer, abs=1e-12)
     given = scored(tmp_path, expectation([1, 0, 0], np.diag([0, 1, 2])), model=device(3))["checks"][0]
@@ -245,12 +256,16 @@ def test_the_budget_counts_nothing_twice(tmp_path):
     ):
         found = scored(tmp_path, *objectives, target={"gate": "x"})
         sources = [each["source"] for each in found["budget"]["sources"]]
-        assert found["budget"]["sum"] == pytest.approx(found[whole], abs=1e-13) and len(set(sources)) == len(sources)
+        assert found["budget"]["sum"] == pytest.approx(found[whole], abs=1e-13) and len(set(sources)) == len(
+            sources
+        )
 
 
 def test_the_lindblad_check_is_process_and_names_it(tmp_path):
     flip = np.tile([np.pi / 6, 0], (8, 1))
-    objectives = ({"plugin": name, "jumps": [{"operator": "q.a", "rate": 0.2}]} for name in ("process", "decoherence"))
+    objectives = (
+        {"plugin": name, "jumps": [{"operator": "q.a", "rate": 0.2}]} for name in ("process", "decoherence")
+    )
     found = scored(tmp_path, *objectives, amplitudes=flip, target={"gate": "x"})
     assert found["checks"][0]["found"] == pytest.approx((1 - (1 - found["process"]) ** 2) / 2, abs=1e-12)
     assert "`process`" in found["checks"][0]["remedy"]

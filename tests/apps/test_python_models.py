@@ -195,8 +195,12 @@ def test_qutips_objects_go_in_and_its_mesolve_agrees(tmp_path):
     level = qutip.fock_dm(4, 1)
     objective = {"plugin": "expectation", "initial": first, "observable": level, "goal": 1, "c_ops": c_ops}
     controls = [a + a.dag(), 1j * (a - a.dag())]
-    result = gecko.improve(-(a.dag() ** 2) * a**2, controls, None, 0.1 * RANDOM, 0.5, [objective], max_iterations=30)
-    assert result.infidelity is None and "infidelity" not in repr(result) and result.objectives["expectation"] < 0.35
+    result = gecko.improve(
+        -(a.dag() ** 2) * a**2, controls, None, 0.1 * RANDOM, 0.5, [objective], max_iterations=30
+    )
+    assert (
+        result.infidelity is None and "infidelity" not in repr(result) and result.objectives["expectation"] < 0.35
+    )
     result.save(tmp_path / "saved")
     evolving, state = gecko.load(tmp_path / "saved").to_qutip(), first
     exact = {"atol": 1e-13, "rtol": 1e-12}
