@@ -45,7 +45,10 @@ slices = 10
 duration = 2
 [[stage]]
 kind = "gecko"
-objectives = [{ plugin = "process", target = { gate = "h" }, jumps = [{ operator = [[0, 0], [1, 0]], rate = 0.1 }] }]
+[[stage.objectives]]
+plugin = "process"
+target = { gate = "h" }
+jumps = [{ operator = [[0, 0], [1, 0]], rate = 0.1 }]
 """
 
 
