@@ -10,6 +10,8 @@ Quality::Quality(std::shared_ptr<const Plugin> plugin, Value parameters, const G
   has_surrogate = functions().surrogate != nullptr;
   has_curvature = functions().curvature != nullptr && line == nullptr;
   if (traits_ != nullptr && traits_->traits != nullptr) traits = traits_->traits(self_);
+  is_of_shape = traits_ == nullptr && plugin_->extension<void>(GECKO_EXTENSION_SEEN) == nullptr &&
+                plugin_->extension<void>(GECKO_EXTENSION_BUDGET) == nullptr;
   couples_all = (traits & GECKO_TRAIT_INFIDELITY) != 0;
   has_cases = cases_ != nullptr && (traits & GECKO_TRAIT_SMOOTH) == 0;
   has_residuals = has_cases && cases_->has_residuals != 0 && (traits & GECKO_TRAIT_NO_RESIDUALS) == 0;

@@ -14,7 +14,8 @@ constexpr double seven_digits = 2e-6, four_digits = 1e-3;
 constexpr double tie = 1e-9;
 
 constexpr const char* other_states =
-    "For a qutrit, or other levels, list them as a part's `states` in the model \"hamiltonian\".";
+    "For a qutrit, or other levels, list them as a part's `states` in the model \"hamiltonian\". A part that is no "
+    "qubit of the gate, such as a mode, has `states = [0]`, and no digit in a label.";
 
 bool takes_angle(const Value& gate) {
   return gate.key == "gate" && (gate.text.starts_with('r') || gate.text == "cphase");

@@ -211,6 +211,47 @@ def test_a_free_duration_waits_until_the_pulse_has_a_shape(tmp_path, limited):
     assert min(durations) > 1
 
 
+LADDER = [{"name": "q", "kind": "oscillator", "levels": 3, "states": [0, 1, 2]}]
+
+
+def test_a_penalty_does_not_take_the_start_to_zero(tmp_path):
+    """Two steps up a ladder gain only in fourth order, so zero is a local minimum, at Q = 1."""
+    ladder = model("x*hc(q.ketbra(0, 1)) + y*hc(q.ketbra(1, 2))", LADDER)
+    objectives = expectation("0", "q.ketbra(2, 2)", goal=1), {"plugin": "power", "weight": 0.1}
+    run(write(tmp_path, *objectives, model=ladder, ensemble={"starts": 6}), tmp_path / "out")
+    assert max(float(row["score"]) for row in rows(tmp_path / "out/runs.csv")) < 0.3
+
+
+def test_a_pulse_that_has_gone_to_zero_is_noted(tmp_path):
+    notes = run(write(tmp_path, {"plugin": "power"}), tmp_path / "out")["notes"]
+    assert any("to zero" in note for note in notes)
+
+
+def test_states_and_phases_that_mislead_are_checked(tmp_path):
+    def failed(objective, **tables):
+        checks = scored(tmp_path, objective, **tables)["checks"]
+        return {each["name"]: each["found"] for each in checks if not each["ok"] and each["name"] != "truncation"}
+
+    mode = {"name": "m", "kind": "oscillator", "levels": 4, "states": [0]}
+    warm = model("z*q.Z + x*q.X + y*q.Y + 0.01*q.Z*m.n", [QUBIT, mode])
+    process = {"plugin": "process", "target": {"gate": "x"}}
+    assert failed(process | {"traced": {"m": 1}}, model=warm) == {"thermal-tail": pytest.approx(11 / 15)}
+    assert failed(process | {"traced": {"m": 0.05}}, model=warm) == {}
+    assert failed(expectation("q.ketbra(0, 0)", "q.n"), model=warm) == {"initial-trace": pytest.approx(4)}
+    assert failed(expectation("q.Z", "q.n"), model=warm) == {}
+    robust = {"plugin": "robust", "errors": [{"parameter": "constants.z", "delta": 0.1}]}
+    free = process | {"target": {"gate": "h", "free_phases": "local-z"}}
+    assert failed(robust | {"of": free}) == {"refitted-phases": None}
+    assert failed(robust | {"of": free, "phases": "refit"}) == failed(robust | {"of": process}) == {}
+
+
+def test_robust_varies_a_constant_of_a_jump(tmp_path):
+    inner = expectation("1", "q.n", jumps=[{"operator": "z*q.a", "rate": 1}])
+    robust = {"plugin": "robust", "parameter": "constants.z", "delta": 0.1, "samples": 2, "of": inner}
+    found = value(tmp_path, robust, model=model("x*q.X + y*q.Y", z=0.3), amplitudes=IDLE)
+    assert found == pytest.approx(np.exp(-6 * 0.2**2), abs=1e-12)
+
+
 def test_resuming_and_threads_give_the_same_pulse(tmp_path):
     def band(name, to, low, high):
         errors = [{"parameter": "constants.z", "range": [low, high], "samples": 3}]

@@ -159,6 +159,13 @@ std::string explain_failure(const Setup& setup, const Pulse& pulse, const std::s
   return "It stalled. Try a longer `duration`, more `slices` or `attempts`, another `spread`, or another `solver`.";
 }
 
+namespace {
+bool has_vanished(const Pulse& pulse, const Pulse& start) {
+  constexpr double vanished_share = 0.01;
+  return arma::norm(arma::vec(pulse.amplitudes)) < vanished_share * arma::norm(arma::vec(start.amplitudes));
+}
+}  // namespace
+
 void explain_descent(StageRun& context, const DescentSettings& settings, const Descent& descent) {
   constexpr double second_order = 1e-3;  // by which the infidelity may differ from |residual|^2/2
   constexpr double rounding = 1e-9;      // A smaller share of an objective is no gain.
@@ -179,6 +186,11 @@ void explain_descent(StageRun& context, const DescentSettings& settings, const D
     notes.push_back(
         fmt::format("The exact target is out of reach, so stage {} held the infidelity that the pulse came with.",
                     context.number()));
+  if (settings.holds_nothing && has_vanished(descent.best, context.entering()))
+    notes.push_back(fmt::format(
+        "Stage {} took the pulse to zero. Without a [target], only its own objectives and `limits` ask for more. "
+        "Limit what the pulse must do, or lower the other weights.",
+        context.number()));
   const auto unchanged = [](const ObjectiveRecord& each) {
     return each.before - each.after <= rounding * std::abs(each.before);
   };

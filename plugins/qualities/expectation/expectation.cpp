@@ -1,4 +1,5 @@
 // Q = |Tr(observable rho(T)) - goal|
+#include <gecko/sdk/checks.hpp>
 #include <gecko/sdk/compose.hpp>
 
 #include "../../open_systems/jumps.hpp"
@@ -202,6 +203,16 @@ struct Expectation {
     std::vector<Case> both;
     for (const std::uint64_t label : labels) both.emplace_back(label == 0 ? one : negated(one)).label = label;
     return both;
+  }
+
+  /// A state whose formula lacks a part has that part's dimension as its trace. A deviation of NMR has none.
+  [[nodiscard]] std::vector<Check> checks(const Pulse<double>& /*pulse*/) const {
+    constexpr double least_excess = 1.5;
+    const double trace = weights.empty() ? arma::trace(initial).real() : arma::accu(weights);
+    if (trace < least_excess) return {};
+    return {{"initial-trace", 1, trace, false,
+             "Those are the trace of a state, and that of `initial`. If it is meant to be a state, give each part "
+             "a factor, such as q.ketbra(0, 0), or divide it by its trace."}};
   }
 
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {

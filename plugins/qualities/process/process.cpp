@@ -1,5 +1,6 @@
 // Q = 1 - sqrt(F), with the entanglement fidelity F = sum_ij <to_i, E(from_i from_j^+) to_j>/d^2 (Schumacher, Phys.
 // Rev. A 54, 2614, 1996).
+#include <gecko/sdk/checks.hpp>
 #include <gecko/sdk/phases.hpp>
 
 #include "../../open_systems/jumps.hpp"
@@ -228,6 +229,23 @@ struct Process {
     }
     for (auto& [source, cost] : lost) costs.emplace_back(source, cost / sum * (evaluate(pulse, nullptr) - warm));
     return costs;
+  }
+
+  /// One more level hardly changes a thermal state that is badly cut off, so `truncation` cannot see that.
+  [[nodiscard]] std::vector<Check> checks(const Pulse<double>& /*pulse*/) const {
+    constexpr double lost_share = 0.01;
+    std::vector<Check> all;
+    for (const auto& [part, mean] : traced) {
+      const FormulaNames names = Operator::names_of(dynamics);
+      const arma::cx_vec weights(names.call(part + ".thermal", {mean}).diag()),
+          numbers(names.matrix(part + ".n").value_or(arma::sp_cx_mat()).diag());
+      const double kept = (arma::dot(weights, numbers) / arma::accu(weights)).real();
+      if (kept < (1 - lost_share) * mean)
+        all.push_back({"thermal-tail", mean, kept, false,
+                       "Those are the mean occupation of \"" + part +
+                           "\", and what its levels can hold of it. Raise its `levels`."});
+    }
+    return all;
   }
 
   /// From the mean of the initial states.

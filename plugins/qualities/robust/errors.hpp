@@ -167,6 +167,7 @@ class Errors {
   /// Refuses an error that changes nothing, since its worst case would be perfect whatever the pulse.
   void require_effect(std::size_t index, const std::string& path) const {
     const Error& error = list[index];
+    if (error.parameter && mentions(of, error.parameter->substr(error.parameter->rfind('.') + 1))) return;
     Point point(list.size());
     std::mt19937_64 random(1);
     for (int trial = 0; trial < 4; ++trial) {
@@ -213,6 +214,18 @@ class Errors {
   }
 
  private:
+  /// A constant may act through a formula of the inner objective alone, such as a jump's operator.
+  static bool mentions(const sdk::Value& value, const std::string& name) {
+    if (value.type() != GECKO_TYPE_STRING)
+      return std::ranges::any_of(value.items(), [&](const sdk::Value& item) { return mentions(item, name); });
+    std::string words = ' ' + value.text() + ' ';
+    std::ranges::replace_if(
+        words, [](unsigned char letter) { return std::isalnum(letter) == 0 && letter != '_' && letter != '.'; },
+        ' ');
+    return value.key() != "plugin" && std::isalpha(static_cast<unsigned char>(name[0])) != 0 &&
+           words.find(' ' + name + ' ') != std::string::npos;
+  }
+
   static constexpr std::size_t kept_entries = 200'000;  // of the models' matrices: about 16 MiB
 
   mutable std::mutex guard_;

@@ -373,13 +373,27 @@ struct Robust {
   }
 
   [[nodiscard]] std::vector<Check> checks(const Pulse<double>& pulse) const {
-    if (searched == axes.size()) return {};
+    const double reported = evaluate(pulse, nullptr);
+    std::vector<Check> all;
+    if (!errors.refit && inner_fits_phases())
+      all.push_back({"refitted-phases", reported, NAN, false,
+                     "The objective in `of` fits the free phases again for each error, which a calibration cannot. "
+                     "Take `robust` without `of` to hold them, or set phases = \"refit\" if you mean this."});
+    if (searched == axes.size()) return all;
     const Errors::Trial trial(errors, pulse, false);
-    const double reported = evaluate(pulse, nullptr),
-                 found = statistic == "mean" ? true_mean(trial) : true_worst(trial, worst_cases(pulse)[0]);
-    return {{"between-samples", reported, found, found <= reported + 0.1 * abs(reported) + 1e-9,
-             std::string("The pulse is worse between the samples than on them. Raise `samples`") +
-                 (statistic == "mean" ? "." : ", or give `errors` without `samples` for the true worst case.")}};
+    const double found = statistic == "mean" ? true_mean(trial) : true_worst(trial, worst_cases(pulse)[0]);
+    all.push_back(
+        {"between-samples", reported, found, found <= reported + 0.1 * abs(reported) + 1e-9,
+         std::string("The pulse is worse between the samples than on them. Raise `samples`") +
+             (statistic == "mean" ? "." : ", or give `errors` without `samples` for the true worst case.")});
+    return all;
+  }
+
+  [[nodiscard]] bool inner_fits_phases() const {
+    if (!has_inner() || !is_infidelity()) return false;
+    const Value* own = errors.of.find("target");
+    if (own == nullptr) return has_target(errors.nominal) && Transfers(errors.nominal).phases() > 0;
+    return own->find("free_phases") != nullptr && own->find("free_phases")->text() != "none";
   }
 
   [[nodiscard]] std::string describe(std::size_t e) const {

@@ -33,6 +33,7 @@ class Criterion {
 
   /// Which of those it overrides, and whether its cases are sums of squares.
   bool has_surrogate = false, has_curvature = false, has_cases = false, has_residuals = false;
+  bool is_of_shape = false;  ///< it depends on the pulse's shape alone, and not on what the pulse does
   bool couples_all = false;  ///< its Hessian is known to join distant slices, so it is not probed for bands
   /// Unless 0: above this value the worst case gives no useful direction, so the mean is minimised first.
   double saturation = 0;

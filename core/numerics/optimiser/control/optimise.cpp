@@ -9,6 +9,8 @@ constexpr double relative_penalty = 0.01;
 constexpr double rounding_residual = 3e-13;
 /// A penalty starts at the first share of Q, and an optimality under the second ends its phase.
 constexpr double penalty_share = 0.1, penalty_convergence = 1e-3;
+/// A start is roused until its terms have fallen to this share.
+constexpr double roused_share = 0.1;
 
 /// A limit is met by lowering its term alone. More time would meet most limits and be hard to win back, so with a
 /// free duration the term is first a penalty beside the objective. If that leads to a dead end, the last try is
@@ -16,12 +18,15 @@ constexpr double penalty_share = 0.1, penalty_convergence = 1e-3;
 ///
 /// Where no equations hold the pulse, meeting one limit alone can ruin the others for good, and a free duration
 /// shrinks to nothing before the pulse has a shape. So an opening phase, at the given duration, lowers the sum of
-/// the terms over their limits, or the objective if the limits are met.
-enum class Tactic : std::uint8_t { penalty, after_penalty, last, opening };
+/// the terms over their limits, or the objective if the limits are met. A penalty on the shape would take a weak
+/// random start to zero, so such a start is first roused without those.
+enum class Tactic : std::uint8_t { penalty, after_penalty, last, opening, rousing };
 
 struct Phase {
   std::size_t term = 0;  ///< whose limit is to be met, or past the last for the descent itself
   Tactic tactic = Tactic::last;
+
+  [[nodiscard]] bool opens() const { return tactic == Tactic::opening || tactic == Tactic::rousing; }
 
   template <class Visit>
   void fields(Visit& f) {
@@ -37,19 +42,27 @@ Phase first_phase(const DescentSettings& settings, const Descent& descent, State
   return {term, Tactic::penalty};
 }
 
-std::optional<Phase> opening_phase(const DescentSettings& settings, const Descent& descent) {
+std::optional<Phase> opening_phase(const DescentTask& task, const Descent& descent) {
+  const DescentSettings& settings = task.settings;
+  const auto weighs = [&](bool shape) {
+    return std::ranges::any_of(
+        settings.terms, [&](const Term& term) { return term.weight > 0 && term.criterion->is_of_shape == shape; });
+  };
   const auto limits =
       std::ranges::count_if(settings.terms, [](const Term& term) { return term.limit.value_or(0) > 0; });
   const bool met = first_violated(settings.terms, descent.after) == settings.terms.size();
   if (!settings.holds_nothing || (!met && limits == 0)) return std::nullopt;
+  if (met && !task.may_be_symmetric && weighs(true) && weighs(false))
+    return Phase{settings.terms.size(), Tactic::rousing};
   if (!settings.free_duration && (met || limits == 1)) return std::nullopt;
   return Phase{met ? settings.terms.size() : 0, Tactic::opening};
 }
 
 /// The phase that a checkpoint was in, or else the first. An earlier release may have left a met limit violated.
-Phase open_phase(const DescentSettings& settings, Descent& descent, State& saved) {
+Phase open_phase(const DescentTask& task, Descent& descent, State& saved) {
+  const DescentSettings& settings = task.settings;
   if (saved["limit_phase"].empty())
-    saved.set("limit_phase", opening_phase(settings, descent).value_or(first_phase(settings, descent, saved)));
+    saved.set("limit_phase", opening_phase(task, descent).value_or(first_phase(settings, descent, saved)));
   auto phase = saved.get<Phase>("limit_phase");
   phase.term = std::min(phase.term, settings.terms.size());
   for (const Term& term : std::span(settings.terms).first(phase.term)) {
@@ -100,7 +113,15 @@ Descent descend_in_phase(const DescentTask& task, const Phase& phase, Descent st
   DescentSettings settings = task.settings;
   std::vector<double> scales = task.scales;
   if (phase.term < scales.size()) aim_at_limit(phase, task.before, settings, scales);
-  if (phase.tactic == Tactic::opening) {
+  if (phase.tactic == Tactic::rousing) {
+    settings.aim = 0;
+    for (std::size_t i = 0; i < scales.size(); ++i) {
+      Term& term = settings.terms[i];
+      term.weight *= term.criterion->is_of_shape ? 0 : 1;
+      *settings.aim += roused_share * term.weight / scales[i] * task.before[i];
+    }
+  }
+  if (phase.opens()) {
     settings.convergence = std::max(settings.convergence, penalty_convergence);
     settings.free_duration = false;
   }
@@ -125,15 +146,15 @@ std::size_t first_violated(const std::vector<Term>& terms, const std::vector<dou
 }
 
 Descent optimise(const DescentTask& task, Descent descent, Monitor& monitor, State& saved, State method) {
-  for (Phase phase = open_phase(task.settings, descent, saved);; saved.set("limit_phase", phase)) {
+  for (Phase phase = open_phase(task, descent, saved);; saved.set("limit_phase", phase)) {
     descent = descend_in_phase(task, phase, std::move(descent), monitor, saved, std::exchange(method, {}));
     const bool stuck = descent.stop == stop::converged || descent.stop == stop::stalled,
                goes_on = descent.stop == stop::aim || (stuck && phase.tactic != Tactic::last);
-    if (!goes_on || (phase.term == task.scales.size() && phase.tactic != Tactic::opening)) return descent;
+    if (!goes_on || (phase.term == task.scales.size() && !phase.opens())) return descent;
     const std::size_t iterations = descent.iterations;
     if (stuck && phase.tactic == Tactic::after_penalty) saved["before_penalty"].read(descent);
     descent = {descent.best, descent.error, descent.after, iterations, descent.best};
-    phase = stuck && phase.tactic != Tactic::opening
+    phase = stuck && !phase.opens()
                 ? Phase{phase.term, phase.tactic == Tactic::penalty ? Tactic::after_penalty : Tactic::last}
                 : first_phase(task.settings, descent, saved);
   }

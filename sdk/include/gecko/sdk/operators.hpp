@@ -133,7 +133,7 @@ struct Operator {
     if (std::ranges::none_of(formula.steps, is_operator))
       given.refuse(
           "this is a number, and no operator. For a constant that varies, give the operator that it multiplies in "
-          "H.");
+          "H. For a level's population, write as in q.ketbra(2, 2).");
   }
 
   void differentiate(const Dynamics& dynamics) {
