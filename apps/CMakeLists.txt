@@ -1,12 +1,18 @@
+# Families and calibration are libraries over the core.
+foreach(name family calibration)
+  file(GLOB sources CONFIGURE_DEPENDS ${name}/*.cpp)
+  add_library(gecko_${name} STATIC ${sources})
+  target_link_libraries(gecko_${name} PUBLIC gecko_pipeline)
+endforeach()
 # The summary and report.html, for the programs and for Gecko::core. Then the commands, for both programs.
 file(GLOB sources CONFIGURE_DEPENDS report/*.cpp)
 add_library(gecko_report STATIC ${sources})
-target_link_libraries(gecko_report PUBLIC gecko_pipeline)
+target_link_libraries(gecko_report PUBLIC gecko_family gecko_calibration)
 file(GLOB sources CONFIGURE_DEPENDS gecko/*.cpp)
 list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
 add_library(gecko_commands STATIC ${sources})
 target_link_libraries(gecko_commands PUBLIC gecko_report PRIVATE CLI11::CLI11)
-foreach(target gecko_report gecko_commands)
+foreach(target gecko_family gecko_calibration gecko_report gecko_commands)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   target_precompile_headers(${target} REUSE_FROM gecko_base)
   target_compile_options(${target} PRIVATE $<IF:$<CONFIG:Debug>,-O0,-O1>) # Nothing here is hot, and it builds sooner.

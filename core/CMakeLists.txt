@@ -60,7 +60,7 @@ target_compile_definitions(gecko_pipeline PRIVATE GECKO_VERSION="${PROJECT_VERSI
 target_compile_options(gecko_pipeline PRIVATE $<$<CONFIG:Release>:-O1>) # Nothing here is hot, and it builds sooner.
 
 # The library that other programs link. It exports api/ alone.
-add_library(gecko_core SHARED api/pipeline.cpp api/result.cpp)
+add_library(gecko_core SHARED api/calibration.cpp api/pipeline.cpp api/result.cpp)
 add_library(Gecko::core ALIAS gecko_core)
 target_link_libraries(gecko_core PRIVATE gecko_report)
 target_compile_features(gecko_core PUBLIC cxx_std_20)

@@ -107,6 +107,7 @@ int reference_command() {
     print_table("[[stage]] of kind " + kind.name, "", kind.keys);
   print_table("An objective", "", core::objective_keys());
   print_table("[ensemble]", "", keys::ensemble());
+  print_table("[family]", "", keys::family());
 
   core::Registry registry;
   const auto entries = registry.survey();

@@ -48,12 +48,19 @@ struct ExportArguments {
   std::vector<std::string> pairs, settings, plugin_path;
   double scale = 0;  ///< 0 chooses one
   bool force = false, conjugate = false;
+  std::string at = {};  ///< a value of the family's parameter
+};
+
+struct CalibrateArguments {
+  std::string folder, told;
+  bool force = false;
 };
 
 int run_command(const PipelineArguments& pipeline, const RunArguments& arguments, Cluster& cluster);
 int check_command(const PipelineArguments& pipeline);
 int eval_command(const PipelineArguments& pipeline, const std::string& pulse_file, bool json);
 int export_command(const ExportArguments& arguments);
+int calibrate_command(const CalibrateArguments& arguments);
 int plugins_command(const std::string& name, const std::vector<std::string>& folders);
 int reference_command();
 int plugin_new_command(const std::string& kind, const std::string& name, const fs::path& folder);

@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "apps/family/family.hpp"
 #include "apps/gecko/commands.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
@@ -50,7 +51,7 @@ core::Value read_pipeline(const fs::path& folder) {
 /// The result's pipeline without its stages, which may need plugins that are not at hand.
 core::Study open_problem(core::Value document, const fs::path& folder) {
   std::erase_if(document.items,
-                [](const core::Value& item) { return item.key == "stage" || item.key == "ensemble"; });
+                [](const core::Value& item) { return item.key == "stage" || item.key == "ensemble" || item.key == "family"; });
   for (const char* setting : {"pulse.slices=1", "pulse.duration=1"}) core::apply_setting(document, setting);
   return core::make_study(std::move(document), folder);
 }
@@ -66,13 +67,22 @@ core::Registry formats_for(const ExportArguments& arguments, const fs::path& fol
   return core::Registry(folders);
 }
 
+std::optional<double> value_asked_for(const ExportArguments& arguments) {
+  if (arguments.at.empty()) return std::nullopt;
+  core::Value value = core::Value::of(arguments.at);
+  value.place = {std::make_shared<core::Source>(core::Source{"--at " + core::printable(arguments.at), ""})};
+  value.check_formula("the value");
+  if (!value.number()) value.place.refuse("this is no number.", "Give one, or a formula such as pi/3.");
+  return value.number();
+}
+
 /// What an export may know of the run. A pulse can be exported without any of it.
 struct Origin {
   core::Value document;
   std::optional<core::Study> study;
   std::string lack = "there is no pipeline.toml beside the pulse";
 
-  Origin(const fs::path& folder, const std::vector<std::string>& controls) {
+  Origin(const fs::path& folder, const std::vector<std::string>& controls, std::optional<double> at) {
     if (!fs::exists(folder / "pipeline.toml")) return;
     try {
       core::set_threads(1);
@@ -84,6 +94,8 @@ struct Origin {
             throw InputError("the pipeline sweeps " + axis.key + ". Run the one value that you want on its own.");
         }
       }
+      if (const core::Value key = document.nearest("family.parameter"); at)
+        core::set_path(document, key.text, core::Value::of(*at), key.place);
       core::Value rules;
       if (const core::Value* drives = document.nearest("pulse").find("drives")) rules.set("drives", *drives);
       document.set("pulse", rules);
@@ -101,21 +113,29 @@ struct Origin {
 
 int export_command(const ExportArguments& arguments) {
   const fs::path folder = arguments.folder;
-  const std::string source = (fs::is_directory(folder) ? folder / "pulse.csv" : folder).string();
+  const std::optional<double> at = value_asked_for(arguments);
+  const std::string source = (fs::is_directory(folder) ? folder / (at ? "family.csv" : "pulse.csv") : folder).string();
+  if (at && !fs::exists(source))
+    throw InputError(source + ": there is no such file, and --at needs it. Run a pipeline that has a [family].");
   core::Registry registry = formats_for(arguments, fs::path(source).parent_path());
   core::Value parameters;
   for (const std::string& setting : arguments.settings) core::apply_setting(parameters, setting);
   const core::Writer writer(registry.find(arguments.format, GECKO_KIND_FORMAT, {}), parameters);
   const core::Table table = core::read_table(registry, source);
-  if (table.header.size() < 3 || table.header[0] != "t" || table.header[1] != "dt") {
+  const std::vector<family::Point> points = at ? family::read_family(table, source) : std::vector<family::Point>();
+  if (!at && !table.header.empty() && table.header[0] == "value")
+    throw InputError(source + ": this is a whole family. Choose one of its pulses with --at.");
+  if (!at && (table.header.size() < 3 || table.header[0] != "t" || table.header[1] != "dt")) {
     throw InputError(
         source +
         ": this is not a pulse.csv, whose header begins with t,dt. Name the folder that `gecko run` wrote.");
   }
-  const std::vector<std::string> controls(table.header.begin() + 2, table.header.end());
-  const Pulse pulse = core::pulse_from_table(table, source, {controls}).pulse;
+  const std::vector<std::string> controls(table.header.begin() + (at ? 3 : 2), table.header.end());
+  const Pulse pulse = at ? family::pulse_at(points, *at) : core::pulse_from_table(table, source, {controls}).pulse;
 
-  const Origin origin(fs::path(source).parent_path(), controls);
+  // A calibrated pulse stands in a folder inside its result's.
+  const fs::path beside = fs::path(source).parent_path();
+  const Origin origin(fs::exists(beside / "calibration.json") ? beside / ".." : beside, controls, at);
   core::Export wanted{pulse,
                       controls,
                       arguments.time_unit,

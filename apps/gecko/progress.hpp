@@ -18,6 +18,9 @@ class Progress {
 
   /// May be called from several threads.
   void update(core::Event event, const core::Run& run);
+  void update(std::string line) {
+    if (Clock::now() >= next_.load()) show(std::move(line), false);
+  }
 
  private:
   using Clock = std::chrono::steady_clock;

@@ -66,6 +66,7 @@ void warn(const std::string& text) {
 core::Study open_study(const PipelineArguments& pipeline, bool warns, const std::string& scored_pulse) {
   core::set_threads(pipeline.threads);
   core::Study study = core::load_study(pipeline.file, pipeline.settings, scored_pulse);
+  family::check_family(study);
   if (warns) std::ranges::for_each(study.registry.warnings(), warn);
   return study;
 }
@@ -96,14 +97,18 @@ int run_command(const PipelineArguments& pipeline, const RunArguments& arguments
                                  {},
                                  arguments.checkpoint_seconds};
   std::vector<core::Run> runs = cluster.run_all(*study, control, folder);
-  progress.reset();
   if (!cluster.leads()) return exit_status::ok;
 
-  const core::Outcome outcome = core::compare(*study, std::move(runs));
-  warn(folder.publish(outcome, report_files(*study, outcome, fs::path(pipeline.file).filename().string())));
-  const std::string summary = format_summary(
-      *study, outcome, path, std::chrono::duration<double>(std::chrono::steady_clock::now() - begun).count());
-  std::fputs(summary.c_str(), stdout);
+  core::Outcome outcome = core::compare(*study, std::move(runs));
+  const std::optional<family::Family> family = family::carry(*study, outcome, control, &folder, [&](double share) {
+    if (progress) progress->update(fmt::format("family: {:.0f}% of the range", 100 * share));
+  });
+  progress.reset();
+  warn(folder.publish(outcome, report_files(*study, outcome, family, fs::path(pipeline.file).filename().string())));
+  std::vector<Fact> facts = summarise(*study, outcome, family);
+  facts.emplace_back("time", fmt::format("{:.3g} s", std::chrono::duration<double>(std::chrono::steady_clock::now() - begun).count()));
+  facts.emplace_back("files", fmt::format("{} ({}pulse.csv, result.json, report.html, ...)", path.string(), family ? "family.csv, " : ""));
+  std::fputs(format_facts(facts).c_str(), stdout);
   std::fflush(stdout);
   if (const std::string message = core::outcome_message(outcome); !message.empty())
     std::fprintf(stderr, "%s\n", message.c_str());

@@ -146,11 +146,15 @@ std::string draw_map(const Map& map, const Scale& x, const Scale& y) {
   const auto edge = [](const std::vector<double>& axis, std::size_t i) {
     return (axis[std::max<std::size_t>(i, 1) - 1] + axis[std::min(i, axis.size() - 1)]) / 2;
   };
+  const auto share = [&](double z) {
+    if (!map.linear_label.empty()) return map.high > map.low ? (z - map.low) / (map.high - map.low) : 0.5;
+    return std::log(std::max(z, map.low) / map.low) / std::log(map.high / map.low);
+  };
   for (std::size_t cell = 0; cell < map.z.size(); ++cell) {
     const std::size_t i = cell % map.x.size(), j = cell / map.x.size();
     svg += fmt::format(R"(<path d="M{0:.1f} {1:.1f}H{2:.1f}V{3:.1f}H{0:.1f}" fill="{4}"/>)", x(edge(map.x, i)),
                        y(edge(map.y, j)), x(edge(map.x, i + 1)), y(edge(map.y, j + 1)),
-                       shade_of(std::log(std::max(map.z[cell], map.low) / map.low) / std::log(map.high / map.low)));
+                       shade_of(share(map.z[cell])));
   }
   constexpr double bar = left + 130;
   for (int part = 0; part < 24; ++part)
@@ -158,8 +162,8 @@ std::string draw_map(const Map& map, const Scale& x, const Scale& y) {
                        shade_of(part / 23.0));
   return svg +
          fmt::format(
-             R"(</g><text x="{}" y="40" text-anchor="end">infidelity {:.0e}</text><text x="{}" y="40">{:.1e}</text>)",
-             bar - 6, map.low, bar + 126, map.high);
+             R"(</g><text x="{}" y="40" text-anchor="end">{}</text><text x="{}" y="40">{}</text>)",
+             bar - 6, map.linear_label.empty() ? fmt::format("infidelity {:.0e}", map.low) : fmt::format("{} {:.3g}", shortened(map.linear_label), map.low), bar + 126, map.linear_label.empty() ? fmt::format("{:.1e}", map.high) : fmt::format("{:.3g}", map.high));
 }
 
 std::string draw_axes(const Figure& figure, const Scale& x, const Scale& y) {

@@ -36,10 +36,11 @@ struct Axis {
   double floor = 0;  ///< of a logarithmic axis: where its figures stop meaning anything
 };
 
-/// Values over a grid, with x running fastest, coloured on a logarithmic scale from `low` to `high`.
+/// Values over a grid, with x running fastest, coloured from `low` to `high`.
 struct Map {
   std::vector<double> x, y, z;
   double low = 0, high = 0;
+  std::string linear_label = {};  ///< without one they are infidelities, on a logarithmic scale
 };
 
 struct Figure {

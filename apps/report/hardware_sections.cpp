@@ -8,14 +8,6 @@
 namespace gecko::app {
 namespace {
 
-Axis amplitude_axis(const core::Plan& plan, std::size_t control, const std::string& name = "amplitude") {
-  if (plan.hardware->controls[control].periodic) return {"angle (rad)"};
-  // A control of any other model may be in any unit.
-  return {plan.time_unit.empty() || !plan.problem->system.linear
-              ? name
-              : fmt::format("{} (rad/{})", name, plan.time_unit)};
-}
-
 Series staircase(const Shown& shown, std::size_t control) {
   return {shown.label, multiples(shown.pulse.dt, 0, shown.pulse.slices + 1), amplitudes_of(shown.pulse, control),
           shown.colour, Stroke::steps};
@@ -41,6 +33,14 @@ std::vector<Shown> shown_pulses(const core::Run& run) {
 
 Axis time_axis(const core::Plan& plan) {
   return {plan.time_unit.empty() ? "time" : "time (" + plan.time_unit + ")"};
+}
+
+Axis amplitude_axis(const core::Plan& plan, std::size_t control, const std::string& name) {
+  if (plan.hardware->controls[control].periodic) return {"angle (rad)"};
+  // A control of any other model may be in any unit.
+  return {plan.time_unit.empty() || !plan.problem->system.linear
+              ? name
+              : fmt::format("{} (rad/{})", name, plan.time_unit)};
 }
 
 Axis infidelity_axis(const core::Plan& plan) {

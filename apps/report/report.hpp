@@ -1,11 +1,17 @@
 #pragma once
 
-#include "core/pipeline/ensemble.hpp"
+#include "apps/calibration/calibrator.hpp"
+#include "apps/family/family.hpp"
+#include "apps/report/summary.hpp"
 
 namespace gecko::app {
 
-/// report.html, which needs no other file and runs no script, and each of its figures as plots/*.svg.
+/// report.html and plots/*.svg, of a study or of a calibration.
 std::vector<core::File> report_files(const core::Study& study, const core::Outcome& outcome,
-                                     const std::string& title);
+                                     const std::optional<family::Family>& family, const std::string& title);
+std::vector<core::File> calibration_files(const calibration::Calibrator& calibrator);
+
+/// What a user wants to know of a calibration, for the terminal and the report.
+std::vector<Fact> summarise(const calibration::Calibrator& calibrator);
 
 }  // namespace gecko::app

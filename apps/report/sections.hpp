@@ -1,5 +1,6 @@
 #pragma once
 
+#include "apps/family/family.hpp"
 #include "apps/report/figure.hpp"
 #include "core/pipeline/ensemble.hpp"
 
@@ -22,6 +23,7 @@ std::vector<Shown> shown_pulses(const core::Run& run);
 std::vector<double> multiples(double step, std::size_t first, std::size_t count);
 std::vector<double> amplitudes_of(const Pulse& pulse, std::size_t control);
 Axis time_axis(const core::Plan& plan);
+Axis amplitude_axis(const core::Plan& plan, std::size_t control, const std::string& name = "amplitude");
 /// Under 1e-16 a fidelity is 1 to a double.
 Axis infidelity_axis(const core::Plan& plan);
 
@@ -30,6 +32,9 @@ Section pulse_section(const core::Plan& plan, const core::Run& run);
 Section drive_section(const core::Plan& plan, const core::Run& run);
 Section line_section(const core::Plan& plan, const core::Run& run);
 Section population_section(const core::Plan& plan, const core::Run& run);
+
+/// The pulses as maps over the value, the infidelity between the points, and the objectives.
+Section family_section(const core::Plan& plan, const family::Family& family);
 
 /// The figures of a study's best run, and of its ensemble.
 std::vector<Section> report_sections(const core::Study& study, const core::Outcome& outcome);

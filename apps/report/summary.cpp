@@ -11,13 +11,22 @@ namespace gecko::app {
 namespace {
 
 void add_ensemble(std::vector<Fact>& facts, const core::Study& study, const core::Outcome& outcome) {
-  std::string text = fmt::format("{} of {} runs ok; the best is run {}", outcome.count(Status::ok),
-                                 outcome.runs.size(), outcome.best + 1);
+  std::string text = fmt::format("{} of {} runs ok; {} run {}", outcome.count(Status::ok), outcome.runs.size(),
+                                 core::incomparable_key(study).empty() ? "the best is" : "the files describe", outcome.best + 1);
   for (std::size_t i = 0; i < study.swept_keys.size(); ++i) {
     text += fmt::format(", {} = {}", study.swept_keys[i],
                         core::format_toml_value(study.point_of(outcome.best).values[i]));
   }
   facts.emplace_back("ensemble", text);
+}
+
+void add_family(std::vector<Fact>& facts, const core::Plan& plan, const family::Family& family) {
+  facts.emplace_back("family", fmt::format("{} points for {} from {:.6g} to {:.6g}, in {:.3g} s", family.points.size(), family.parameter,
+                                           family.points.front().value, family.points.back().value, family.seconds));
+  if (plan.problem->target.stated)
+    facts.emplace_back("  infidelity", fmt::format("at most {:.2e}, between the points too", std::ranges::max(family.sampled_infidelities)));
+  for (std::size_t i = 0; i < plan.objectives().size(); ++i)
+    facts.emplace_back("  " + plan.objectives()[i].name, fmt::format("{:.6g} on average", family.mean(i)));
 }
 
 }  // namespace
@@ -54,7 +63,7 @@ std::vector<Fact> describe_audit(const core::Audit& audit) {
   return facts;
 }
 
-std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome) {
+std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome, const std::optional<family::Family>& family) {
   const core::Run& run = outcome.runs[outcome.best];
   const core::Plan& plan = study.point_of(run.index).plan;
   std::vector<Fact> facts{{"status", core::status_name(outcome.status)}};
@@ -95,6 +104,7 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
                                        std::isnan(each.limit) ? "" : fmt::format(" (limit {:g})", each.limit)));
     }
   }
+  if (family) add_family(facts, plan, *family);
   std::ranges::copy(describe_audit(outcome.audit), std::back_inserter(facts));
   for (const std::string& note : run.notes) facts.emplace_back("note", note);
   return facts;
@@ -105,14 +115,6 @@ std::string format_facts(const std::vector<Fact>& facts) {
   for (const auto& [label, value] : facts)
     text += fmt::format("{:<22} {}\n", core::printable(label), core::printable(value));
   return text;
-}
-
-std::string format_summary(const core::Study& study, const core::Outcome& outcome,
-                           const std::filesystem::path& folder, double seconds) {
-  std::vector<Fact> facts = summarise(study, outcome);
-  facts.emplace_back("time", fmt::format("{:.3g} s", seconds));
-  facts.emplace_back("files", fmt::format("{} (pulse.csv, result.json, report.html, ...)", folder.string()));
-  return format_facts(facts);
 }
 
 }  // namespace gecko::app

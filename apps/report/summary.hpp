@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/pipeline/ensemble.hpp"
+#include "apps/family/family.hpp"
 
 namespace gecko::app {
 
@@ -8,7 +8,7 @@ namespace gecko::app {
 using Fact = std::pair<std::string, std::string>;
 
 /// What a user wants to know of a finished study, for the terminal and the report.
-std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome);
+std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome, const std::optional<family::Family>& family);
 
 /// "32 blocks in place of 112 states: ...", or empty if the problem works in the whole space.
 std::string describe_symmetry(const core::Problem& problem);
@@ -16,8 +16,5 @@ std::vector<Fact> describe_audit(const core::Audit& audit);
 
 /// One fact a line, aligned.
 std::string format_facts(const std::vector<Fact>& facts);
-
-std::string format_summary(const core::Study& study, const core::Outcome& outcome,
-                           const std::filesystem::path& folder, double seconds);
 
 }  // namespace gecko::app

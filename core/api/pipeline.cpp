@@ -9,13 +9,12 @@
 
 namespace gecko {
 
-namespace {
-
-std::once_flag threads_chosen;
-
 void use_default_threads() {
+  static std::once_flag threads_chosen;
   std::call_once(threads_chosen, [] { core::set_threads(0); });
 }
+
+namespace {
 
 const Pulse& checked(const Pulse& pulse, const core::Plan& plan) {
   if (pulse.slices == 0 || pulse.controls != plan.controls.size() ||
@@ -26,13 +25,16 @@ const Pulse& checked(const Pulse& pulse, const core::Plan& plan) {
   return pulse;
 }
 
-core::Outcome run_study(const core::Study& study, core::ResultFolder& files, const core::RunControl& control,
+std::pair<core::Outcome, std::optional<family::Family>> run_study(const core::Study& study, core::ResultFolder& files, const core::RunControl& control,
                         EarlierResult earlier = EarlierResult::refuse) {
   core::check_ready(study);
   if (!files.path().empty())
     files.claim(std::array{core::Earlier::refuse, core::Earlier::overwrite, core::Earlier::resume}.at(
         static_cast<std::size_t>(earlier)));
-  return core::compare(study, core::run_all(study, control, files.path().empty() ? nullptr : &files));
+  const core::ResultFolder* store = files.path().empty() ? nullptr : &files;
+  core::Outcome outcome = core::compare(study, core::run_all(study, control, store));
+  std::optional<family::Family> family = family::carry(study, outcome, control, store);
+  return {std::move(outcome), std::move(family)};
 }
 
 Iteration last_iteration(const core::Plan& plan, const core::Run& run) {
@@ -64,7 +66,9 @@ bool calls_can_overlap() { return core::blas_is_thread_safe(); }
 Pipeline Pipeline::load(const std::filesystem::path& file, const std::vector<std::string>& settings) {
   use_default_threads();
   const auto turn = core::blas_turn();
-  return Pipeline(std::make_shared<const State>(State{core::load_study(file, settings)}));
+  State state{core::load_study(file, settings)};
+  family::check_family(state.study);
+  return Pipeline(std::make_shared<const State>(std::move(state)));
 }
 
 Pipeline Pipeline::parse(const std::string& toml, const std::filesystem::path& folder) {
@@ -80,6 +84,7 @@ Pipeline Pipeline::assemble(const std::string& toml, const std::filesystem::path
   core::Value document = core::parse_toml(toml, name);
   for (const std::string& setting : inputs.settings) core::apply_setting(document, setting);
   State state{core::make_study(std::move(document), folder, in_memory)};
+  family::check_family(state.study);
   for (auto& [path, bytes] : in_memory.files) {
     if (std::filesystem::path(path).parent_path() != "inputs")
       throw InputError("the file in memory " + core::in_quotes(path) + " is not named inputs/NAME. Rename it.");
@@ -97,10 +102,10 @@ Result Pipeline::run(const std::function<bool()>& interrupted) const { return ru
 Result Pipeline::run_into(const std::filesystem::path& folder, const std::function<bool()>& interrupted) const {
   const auto turn = core::blas_turn();
   core::ResultFolder files(folder, state_->study);
-  core::Outcome outcome = run_study(state_->study, files, {interrupted, {}, {}});
+  auto [outcome, family] = run_study(state_->study, files, {interrupted, {}, {}});
   if (!folder.empty()) files.publish(outcome, state_->inputs);
   return Result(std::make_shared<const Result::State>(
-      Result::State{{state_, &state_->study}, state_->inputs, std::move(outcome)}));
+      Result::State{{state_, &state_->study}, state_->inputs, std::move(outcome), std::move(family)}));
 }
 
 Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progress,
@@ -118,10 +123,10 @@ Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progre
   };
   const auto turn = core::blas_turn();
   core::ResultFolder files(folder, state_->study);
-  core::Outcome outcome = run_study(state_->study, files,
+  auto [outcome, family] = run_study(state_->study, files,
                                     {[&] { return stopped || (interrupted && interrupted()); }, tell, {}}, earlier);
   auto state = std::make_shared<const Result::State>(
-      Result::State{{state_, &state_->study}, state_->inputs, std::move(outcome)});
+      Result::State{{state_, &state_->study}, state_->inputs, std::move(outcome), std::move(family)});
   if (!folder.empty()) files.publish(state->outcome, state->extra_files());
   return Result(std::move(state));
 }

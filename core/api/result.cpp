@@ -8,7 +8,7 @@
 namespace gecko {
 
 std::vector<core::File> Result::State::extra_files() const {
-  std::vector<core::File> files = app::report_files(*study, outcome, "pipeline");
+  std::vector<core::File> files = app::report_files(*study, outcome, family, "pipeline");
   files.insert(files.end(), inputs.begin(), inputs.end());
   return files;
 }
@@ -29,8 +29,17 @@ std::string Result::json() const {
 
 std::string Result::report() const {
   const auto turn = core::blas_turn();
-  std::vector<core::File> files = app::report_files(*state_->study, state_->outcome, "pipeline");
+  std::vector<core::File> files = app::report_files(*state_->study, state_->outcome, state_->family, "pipeline");
   return std::move(std::ranges::find(files, "report.html", &core::File::path)->bytes);
+}
+
+std::string Result::family() const {
+  return state_->family ? family::format_family(*state_->family, state_->plan().controls) : "";
+}
+
+Pulse Result::at(double value) const {
+  if (!state_->family) throw InputError("this result has no family. Run a pipeline that has a [family] to its end.");
+  return family::pulse_at(state_->family->points, value);
 }
 
 Pulse Result::seen() const {

@@ -2,9 +2,12 @@
 
 #include <gecko/pipeline.hpp>
 
-#include "core/pipeline/ensemble.hpp"
+#include "apps/family/family.hpp"
 
 namespace gecko {
+
+/// Unless the program has chosen its own.
+void use_default_threads();
 
 struct Pipeline::State {
   core::Study study;
@@ -15,6 +18,7 @@ struct Result::State {
   std::shared_ptr<const core::Study> study;
   const std::vector<core::File>& inputs;  ///< kept alive with the study
   core::Outcome outcome;
+  std::optional<family::Family> family = {};
 
   [[nodiscard]] const core::Run& best() const { return outcome.runs[outcome.best]; }
   [[nodiscard]] const core::Plan& plan() const { return study->point_of(outcome.best).plan; }

@@ -105,6 +105,13 @@ std::vector<Run> run_all(const Study& study, const RunControl& control, const Ru
   return runs;
 }
 
+std::string incomparable_key(const Study& study) {
+  const auto found = std::ranges::find_if(study.swept_keys, [](const std::string& key) {
+    return (key.starts_with("target") && key != "target.tolerance") || key.starts_with("model");
+  });
+  return found == study.swept_keys.end() || study.points.size() == 1 ? "" : *found;
+}
+
 Outcome compare(const Study& study, std::vector<Run> runs) {
   Outcome outcome{std::move(runs), Scores(study.runs(), NAN), std::vector<bool>(study.runs())};
   if (study.base.last_gecko() != nullptr) {
@@ -128,6 +135,11 @@ Outcome compare(const Study& study, std::vector<Run> runs) {
                       run.infidelity);
   };
   outcome.best = std::ranges::min_element(outcome.runs, {}, standing)->index;
+  if (const std::string key = incomparable_key(study); !key.empty())
+    outcome.runs[outcome.best].notes.push_back(fmt::format(
+        "Runs with different {} solve different problems, so they are not comparable, and the lowest score may only "
+        "be the easiest. runs.csv has them all. For a pulse at every value of a number, use [family].",
+        key));
   if (outcome.count(Status::interrupted) > 0)
     outcome.status = Status::interrupted;
   else if (outcome.count(Status::ok) == 0)

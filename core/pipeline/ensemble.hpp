@@ -23,6 +23,10 @@ struct Outcome {
   std::size_t best = 0;
   Status status = Status::ok;
   Audit audit = {};  ///< of the best run
+  /// From work that follows the runs: why it did not end well, its keys of result.json, and its files.
+  std::string message = {};
+  std::map<std::string, std::string> further_json = {};
+  std::vector<File> further_files = {};
 
   [[nodiscard]] std::size_t count(Status wanted) const;
 };
@@ -36,6 +40,9 @@ Run run_one(const Study& study, std::size_t index, const RunControl& control, co
 
 /// Every run, across the threads.
 std::vector<Run> run_all(const Study& study, const RunControl& control, const RunStore* store);
+
+/// A swept key that gives the runs different gates to make or different devices, or else nothing.
+std::string incomparable_key(const Study& study);
 
 /// Ranks the runs by the last gecko stage's weighted sum, with the weights as written and, under `normalize`,
 /// each objective divided by the median of its starting values over all runs.

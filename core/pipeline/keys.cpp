@@ -19,6 +19,7 @@ const Schema& top() {
       {"line", GECKO_TYPE_TABLE, "What happens to the pulse between the instrument and the device."},
       {"stage", GECKO_TYPE_TABLE, "The stages, each written as [[stage]], run in order.", "[]", list},
       {"ensemble", GECKO_TYPE_TABLE, "Many starts, or a sweep."},
+      {"family", GECKO_TYPE_TABLE, "Carries the best pulse over a range of one number."},
   };
   return schema;
 }
@@ -90,6 +91,15 @@ const Schema& ensemble() {
       {"starts", GECKO_TYPE_INTEGER, "Independent random starts for each point of the sweep.", "1",
        at_least | at_most, 1, static_cast<double>(limits::runs)},
       {"sweep", GECKO_TYPE_TABLE, "Dotted keys, each with a list of values; every combination is run.", "{}"},
+  };
+  return schema;
+}
+
+const Schema& family() {
+  static const Schema schema{
+      {"parameter", GECKO_TYPE_STRING, "The dotted key of a number in [target] or [model], such as \"target.angle\".",
+       "", required},
+      {"range", GECKO_TYPE_REAL, "As [low, high]. It holds the value that the pipeline has.", "", required | list},
   };
   return schema;
 }

@@ -23,7 +23,7 @@ void flatten_sweep(const Value& table, const std::string& prefix, Value& axes) {
     if (item.kind != Value::Kind::list || item.items.empty())
       item.place.refuse(fmt::format("the sweep of {} has no list of values.", in_quotes(key)),
                         "Write them in [ ].");
-    if (key.starts_with("ensemble") || key.starts_with("plugin_path") || key == "format")
+    if (key.starts_with("ensemble") || key.starts_with("family") || key.starts_with("plugin_path") || key == "format")
       item.place.refuse(fmt::format("{} cannot be swept.", in_quotes(key)),
                         "Run the pipeline once for each value.");
     axes.set(key, item);
@@ -87,7 +87,9 @@ void plan_sweep(Study& study, const Value& written, Value& resolved, Surrounding
         {values, make_plan(document, {surroundings}, same_problem ? study.base.problem : nullptr)});
     for (std::size_t a = 0; a < positions.size(); ++a)
       resolved_axes.items[a].items[positions[a]] = document.nearest(axes.items[a].key);
-    document.set("ensemble", resolved.at("ensemble"));
+    for (const char* table : {"ensemble", "family"}) {
+      if (const Value* same = resolved.find(table)) document.set(table, *same);
+    }
     keep_shared_defaults(resolved, document, &written);
   }
   resolved.find("ensemble")->find("sweep")->items = resolved_axes.items;
@@ -111,6 +113,19 @@ void add_fingerprints(Study& study, Value document, const std::string& contents)
 }
 
 }  // namespace
+
+Plan Study::family_plan(std::size_t run, double value) const {
+  Value document = family->written, number = Value::of(value);
+  for (std::size_t a = 0; a < swept_keys.size(); ++a)
+    set_path(document, swept_keys[a], point_of(run).values[a], ensemble_place);
+  const Value& key = family->table.at("parameter");
+  number.place = key.place;
+  set_path(document, key.text, number, key.place);
+  Registry own = registry;
+  Surroundings surroundings{family->folder, &own, {}, {}, {}, {}, &family->files};
+  resolve(document, keys::top(), "the pipeline", surroundings);
+  return make_plan(document, {surroundings});
+}
 
 double Study::memory(std::size_t threads) const {
   constexpr double program = 20 << 20;
@@ -143,6 +158,11 @@ Study make_study(Value document, const fs::path& folder, const InMemory& in_memo
   surroundings.registry = &(study.registry = Registry(folders));
   for (const Plugin& plugin : in_memory.plugins) study.registry.adopt(plugin);
   study.base = make_plan(document, {surroundings});
+  if (Value* family = document.find("family")) {
+    resolve(*family, keys::family(), "[family]", surroundings);
+    if (scored_pulse.empty())
+      study.family = std::make_shared<const FamilySource>(FamilySource{*family, written, folder, in_memory.files});
+  }
   if (Value* ensemble = document.find("ensemble")) {
     resolve(*ensemble, keys::ensemble(), "[ensemble]", surroundings);
     study.is_ensemble = true;

@@ -9,6 +9,13 @@ struct SweepPoint {
   Plan plan;
 };
 
+/// The resolved [family] table, and what it takes to make the plan again at another value.
+struct FamilySource {
+  Value table, written;
+  fs::path folder;
+  std::map<std::string, std::string> files;
+};
+
 /// A pipeline file with its ensemble: a plan for each point of the sweep, and starts for each plan.
 struct Study {
   Registry registry;
@@ -17,6 +24,7 @@ struct Study {
   std::size_t starts = 1;
   std::vector<std::string> swept_keys;
   std::vector<SweepPoint> points;  ///< at least one
+  std::shared_ptr<const FamilySource> family;  ///< null without one
 
   std::string resolved;  ///< the pipeline with every default filled in
   std::vector<fs::path> files_read;
@@ -26,6 +34,8 @@ struct Study {
 
   [[nodiscard]] std::size_t runs() const { return starts * points.size(); }
   [[nodiscard]] const SweepPoint& point_of(std::size_t run) const { return points[run / starts]; }
+  /// A run's plan, with this value of the family's parameter. Any thread may ask.
+  [[nodiscard]] Plan family_plan(std::size_t run, double value) const;
   /// An estimate, in bytes, with so many threads.
   [[nodiscard]] double memory(std::size_t threads) const;
 

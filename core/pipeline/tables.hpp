@@ -12,6 +12,7 @@ const Schema& top();
 const Schema& pulse();
 const Schema& line();
 const Schema& ensemble();
+const Schema& family();
 }  // namespace keys
 
 /// Resolves [pulse], and fills in the start.

@@ -7,7 +7,7 @@
 #include <nanobind/stl/vector.h>
 
 #include <atomic>
-#include <gecko/pipeline.hpp>
+#include <gecko/calibration.hpp>
 #include <mutex>
 
 #include "function_plugin.hpp"
@@ -28,6 +28,22 @@ struct Watch {
 template <class T>
 nb::bytes as_bytes(const std::vector<T>& numbers) {
   return nb::bytes(numbers.data(), sizeof(T) * numbers.size());
+}
+
+using Packed = std::pair<nb::bytes, double>;
+Packed packed(const Pulse& pulse) { return {as_bytes(pulse.amplitudes), pulse.dt}; }
+
+/// The pulses that some work gives, which is done without the GIL.
+template <class Work>
+std::vector<Packed> packed_all(const Work& work) {
+  std::vector<Pulse> pulses;
+  {
+    const Unlocked unlocked;
+    pulses = work();
+  }
+  std::vector<Packed> all;
+  std::ranges::transform(pulses, std::back_inserter(all), packed);
+  return all;
 }
 
 Pipeline assemble(const nb::bytes& toml, const std::filesystem::path& folder, const std::string& name,
@@ -120,11 +136,12 @@ void define(nb::module_& m) {
       .def("history", &Result::history, WithoutGil())
       .def("report", &Result::report, WithoutGil())
       .def("pipeline", &Result::pipeline)
+      .def("family", &Result::family)
       .def("pulser", &Result::pulser, WithoutGil())
       .def("files", files_of)
       .def("save", &Result::save, WithoutGil())
       .def("pulse",
-           [](const Result& self) { return std::pair(as_bytes(self.pulse().amplitudes), self.pulse().dt); })
+           [](const Result& self) { return packed(self.pulse()); })
       .def("hamiltonians", [](const Result& self) {
         const Pulse seen = self.seen();
         std::vector<std::complex<double>> all;
@@ -134,6 +151,25 @@ void define(nb::module_& m) {
         }
         return nb::make_tuple(as_bytes(all), seen.slices, seen.dt);
       });
+
+  nb::class_<Calibration>(m, "Calibration")
+      .def(nb::init<const Result&, const std::filesystem::path&>(), WithoutGil())
+      .def(nb::init<const std::filesystem::path&, const std::filesystem::path&>(), WithoutGil())
+      .def("ask", [](Calibration& self) { return packed_all([&] { return self.ask(); }); })
+      .def("ask_one",
+           [](Calibration& self, std::size_t budget) {
+             return packed_all([&] {
+               const std::optional<Pulse> pulse = self.ask_one(budget);
+               return pulse ? std::vector{*pulse} : std::vector<Pulse>();
+             });
+           })
+      .def("tell", &Calibration::tell, WithoutGil())
+      .def("tell_one", &Calibration::tell_one, WithoutGil())
+      .def("pulse", [](const Calibration& self) { return packed(self.pulse()); })
+      .def("directions", [](const Calibration& self) { return packed_all([&] { return self.directions(); }); })
+      .def("json", &Calibration::json)
+      .def("report", &Calibration::report, WithoutGil())
+      .def("save", &Calibration::save, WithoutGil());
 
   nb::class_<Pipeline>(m, "Pipeline")
       .def_static("assemble", assemble)

@@ -47,6 +47,9 @@ class GECKO_API Result {
   [[nodiscard]] std::string history() const;
   [[nodiscard]] std::string report() const;
   [[nodiscard]] std::string pipeline() const;
+  /// With a [family], the text of family.csv, and its pulse for one value. Else the text is empty.
+  [[nodiscard]] std::string family() const;
+  [[nodiscard]] Pulse at(double value) const;
   /// The pulse that the device sees, and each of its slices' Hamiltonians in turn, column-major.
   [[nodiscard]] Pulse seen() const;
   [[nodiscard]] std::vector<std::complex<double>> hamiltonians() const;
@@ -59,6 +62,7 @@ class GECKO_API Result {
 
  private:
   friend class Pipeline;
+  friend class Calibration;
   struct State;
   explicit Result(std::shared_ptr<const State> state) : state_(std::move(state)) {}
   std::shared_ptr<const State> state_;

@@ -20,6 +20,7 @@ std::string cap_name(std::size_t index, std::size_t stage) {
   return fmt::format("checkpoint/{:04}.stage{}", index + 1, stage + 1);
 }
 
+constexpr const char* family_checkpoint = "checkpoint/family.bin";
 constexpr std::string_view caps_mark = "max_iterations";
 
 std::string fingerprint_of(const Study& study) {
@@ -36,6 +37,7 @@ std::string run_pulse_name(std::size_t index) { return fmt::format("runs/{:04}.c
 std::vector<File> result_files(const Study& study, const Outcome& outcome, std::vector<File> extra) {
   const Run& best = outcome.runs[outcome.best];
   std::vector<File> files = std::move(extra);
+  files.insert(files.end(), outcome.further_files.begin(), outcome.further_files.end());
   files.push_back({"pipeline.toml", study.resolved});
   if (best.pulse.slices > 0)
     files.push_back({"pulse.csv", format_pulse(best.pulse, study.point_of(best.index).plan.controls)});
@@ -109,6 +111,7 @@ std::string ResultFolder::claim(Earlier earlier) {
   names.insert(result_names.begin(), result_names.end());
   if (!study_.is_ensemble) names.erase("runs.csv");
   if (study_.base.problem->states_line()) names.insert("seen.csv");
+  if (study_.family) names.insert({"family.csv", family_checkpoint});
   std::error_code error;
   for (const std::string& name : names) {
     if (!own_->foreign(name)) continue;
@@ -204,6 +207,16 @@ void ResultFolder::save(Run& run, bool at_cap) const {
 void ResultFolder::save_pulse(const Run& run) const {
   write_file(path_ / run_pulse_name(run.index), format_pulse(run.pulse, study_.point_of(run.index).plan.controls),
              Durability::cached);
+}
+
+void ResultFolder::save_family(State state) const {
+  write_file(path_ / family_checkpoint, format_state(std::move(state)));
+}
+
+State ResultFolder::load_family() const try {
+  return parse_state(read_file(path_ / family_checkpoint, SIZE_MAX));
+} catch (const InputError&) {
+  return {};
 }
 
 std::string ResultFolder::publish(const Outcome& outcome, std::vector<File> extra) {

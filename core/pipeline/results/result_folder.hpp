@@ -24,6 +24,9 @@ class ResultFolder final : public RunStore {
   [[nodiscard]] Run load(std::size_t index) const override;
   void save(Run& run, bool at_cap) const override;
   void save_pulse(const Run& run) const override;
+  /// The checkpoint of a [family]. It is empty if there is none that is whole.
+  void save_family(State state) const;
+  [[nodiscard]] State load_family() const;
 
   /// Writes the result files together with `extra` ones, whose paths are relative to the folder. Returns a
   /// warning, or nothing.

@@ -118,6 +118,7 @@ const char* status_name(Status status) {
 std::string outcome_message(const Outcome& outcome) {
   if (outcome.status == Status::interrupted)
     return "interrupted. The best pulse so far is saved, and --resume goes on.";
+  if (!outcome.message.empty()) return outcome.message;
   const auto failed = std::ranges::find(outcome.runs, Status::failed, &Run::status);
   if (failed == outcome.runs.end() || outcome.runs.size() == 1) return outcome.runs[outcome.best].message;
   return fmt::format("{} of {} runs failed. In run {}, {}", outcome.count(Status::failed), outcome.runs.size(),
@@ -159,6 +160,7 @@ std::string format_result(const Study& study, const Outcome& outcome) {
     for (const Status status : {Status::ok, Status::missed, Status::interrupted, Status::failed})
       json["ensemble"][status_name(status)] = outcome.count(status);
   }
+  for (const auto& [key, text] : outcome.further_json) json[key] = Json::parse(text);
   json["versions"] = {{"gecko", version()},
                       {"interface", GECKO_INTERFACE_VERSION},
                       {"compiler", __VERSION__},

@@ -19,7 +19,12 @@ std::string outcome_message(const Outcome& outcome);
 /// What `gecko eval` gives, as JSON: the pulse's measurements and each objective of the last gecko stage.
 std::string format_evaluation(const Plan& plan, const Pulse& pulse, const Audit& audit);
 
-/// A mark, the format version, the run as CBOR, and a checksum of all that. It takes the run's stage_state.
+/// A mark, the format version, the state as CBOR, and a checksum of all that.
+std::string format_state(State state);
+/// Throws InputError if the bytes are damaged or of a newer format.
+State parse_state(std::string_view bytes);
+
+/// That of a run. It takes the run's stage_state.
 std::string format_checkpoint(Run& run);
 
 /// Reads any format. Throws InputError if the bytes are damaged or of a newer one.

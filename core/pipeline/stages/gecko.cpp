@@ -36,6 +36,7 @@ class Gecko final : public Stage {
   }
 
   [[nodiscard]] const Objectives* objectives() const override { return &objectives_; }
+  [[nodiscard]] const DescentSettings* descent() const override { return &settings_; }
   [[nodiscard]] const Solver* restorer() const override { return restorer_.get(); }
 
   void estimate(Footprint& footprint) const override {

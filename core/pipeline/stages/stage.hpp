@@ -61,6 +61,7 @@ class Stage {
 
   /// Null unless it lowers some.
   [[nodiscard]] virtual const Objectives* objectives() const { return nullptr; }
+  [[nodiscard]] virtual const DescentSettings* descent() const { return nullptr; }
   /// The solver that it restores the gate with, or null for the core's own.
   [[nodiscard]] virtual const Solver* restorer() const { return nullptr; }
 

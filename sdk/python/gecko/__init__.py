@@ -3,11 +3,12 @@
     better = gecko.improve(drift, controls, target, pulse, dt, objectives=["smooth"])
 
 `run` takes a whole pipeline, as a TOML file or a dict, and `evaluate` scores any pulse.
-`load` opens a saved result.
+`load` opens a saved result, and `calibrate` tunes one on a device.
 """
 
+from ._calibration import Calibration, calibrate
 from ._calls import evaluate, improve, run
 from ._core import Error, InputError, Iteration
-from ._result import Result, load
+from ._result import Pulse, Result, load
 
-__all__ = ["Error", "InputError", "Iteration", "Result", "evaluate", "improve", "load", "run"]
+__all__ = ["Calibration", "Error", "InputError", "Iteration", "Pulse", "Result", "calibrate", "evaluate", "improve", "load", "run"]

@@ -20,7 +20,7 @@ from ._work import call, call_aside, first_ctrl_c_stops, process
 
 # Where improve() puts its keys. Any other goes to the gecko stage.
 PLACES = {
-    "top": ("seed", "line", "time_unit", "plugin_path", "ensemble"),
+    "top": ("seed", "line", "time_unit", "plugin_path", "ensemble", "family"),
     "model": ("subspace", "drift_scale"),
     "target": ("tolerance", "free_phases", "dressed", "angle"),
     "pulse": ("bounds", "drives", "ends", "basis", "held", "periodic", "scale", "columns"),

@@ -6,7 +6,7 @@ import os
 import re
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,17 @@ from ._core import InputError
 from ._document import Document
 from ._messages import in_python_terms
 from ._sources import Live, Stored
+
+
+class Pulse(NamedTuple):
+    amplitudes: Array
+    dt: float
+
+
+def framed(report: str) -> str:
+    import html
+
+    return f'<iframe sandbox srcdoc="{html.escape(report)}" style="width: 100%; height: 40em; border: 0"></iframe>'
 
 
 class Result:
@@ -54,6 +65,21 @@ class Result:
             name.removeprefix("'"): np.array([row[n] or "nan" for row in rows]).astype(kinds.get(name, float))
             for n, name in enumerate(names)
         }
+
+    def at(self, value: float | str) -> Pulse:
+        """A family's pulse for one value of its parameter, as (amplitudes, dt)."""
+        if "family" not in self.details:
+            raise InputError("this result has no family. Run a pipeline that has a [family] to its end.")
+        if "_family" not in vars(self):
+            table = np.loadtxt(io.StringIO(self._source.text("family.csv")), delimiter=",", skiprows=1, ndmin=2)
+            self._family: Array = table.reshape(-1, len(self.amplitudes), table.shape[1])
+        values, wanted = self._family[:, 0, 0], _core.formula_value(value) if isinstance(value, str) else value
+        if not abs(wanted - np.clip(wanted, values[0], values[-1])) <= 1e-12 * abs(values).max():
+            raise InputError(f"the family has no pulse for {wanted}. Give a value from {values[0]} to {values[-1]}.")
+        index, share = divmod(float(np.interp(wanted, values, np.arange(len(values)))), 1)
+        rows, following = self._family[int(index)], self._family[min(int(index) + 1, len(values) - 1)]
+        rows = rows + share * (following - rows)
+        return Pulse(rows[:, 3:], float(rows[0, 2]))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Writes the files of `gecko run` to a folder that holds no result yet, with the arrays in inputs/."""
@@ -117,12 +143,9 @@ class Result:
         return f"<gecko.Result {self.status}: {shape}{infidelity}{figures}>"
 
     def _repr_html_(self) -> str | None:
-        import html
-
         if isinstance(self._source, Stored) and "report.html" not in self._source.files:
             return None
-        page = html.escape(self._source.text("report.html"))
-        return f'<iframe sandbox srcdoc="{page}" style="width: 100%; height: 40em; border: 0"></iframe>'
+        return framed(self._source.text("report.html"))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_source": self._source.stored()}

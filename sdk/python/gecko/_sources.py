@@ -15,7 +15,7 @@ from ._document import Document
 from ._work import call
 
 NAMED_FILES = ("result.json", "pulse.csv", "seen.csv", "history.csv", "runs.csv", "pipeline.toml", "report.html")
-OTHER_FILES = ("plots/[0-9]*.svg", "runs/[0-9]*.csv", "inputs/*")
+OTHER_FILES = ("plots/[0-9]*.svg", "runs/[0-9]*.csv", "family.csv", "inputs/*")
 
 
 class Stored:
@@ -83,6 +83,7 @@ class Stored:
             raise InputError(
                 "this result's model was a Python function, which files do not hold. Pickle the Result instead."
             )
+        pipeline.pop("family", None)
         ensemble, settings = pipeline.pop("ensemble", {}), {}
         point = best // ensemble.get("starts", 1)
         for key, values in reversed(ensemble.get("sweep", {}).items()):
@@ -106,7 +107,7 @@ class Live:
     def text(self, name: str) -> str:
         result = self.result
         texts = {"result.json": result.json, "history.csv": result.history, "pipeline.toml": result.pipeline}
-        return call(texts.get(name, result.report))
+        return call((texts | {"family.csv": result.family}).get(name, result.report))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         call(lambda: self.result.save(folder))

@@ -1,0 +1,99 @@
+#include "apps/calibration/directions.hpp"
+
+#include "core/numerics/optimiser/control/corrector.hpp"
+#include "core/numerics/optimiser/metric.hpp"
+#include "core/numerics/propagation/gate_equations.hpp"
+
+namespace gecko::calibration {
+namespace {
+
+/// A singular value under this share of the largest is rounding.
+constexpr double null_share = 1e-6;
+
+struct Gate {
+  explicit Gate(const Subject& subject)
+      : equations(*subject.plan->problem, subject.plan->tolerance, false, subject.pulse.slices, unsaved) {}
+
+  core::State unsaved;
+  core::GateEquations equations;
+};
+
+/// That a pulse has some coordinates. Their Jacobian stays that of the centre, as in the chord method.
+class Displacement final : public core::Equations {
+ public:
+  Displacement(const Subject& subject, const Directions& directions, const arma::mat& jacobian, arma::vec wanted)
+      : gate_(subject), directions_(directions), jacobian_(jacobian), wanted_(std::move(wanted)) {}
+
+  double error(const core::PulseView& pulse) override { return std::pow(arma::norm(residual(pulse)), 2) / 2; }
+  arma::vec residual(const core::PulseView& pulse) override {
+    return wanted_ - directions_.coordinates(gate_.equations.residual(pulse));
+  }
+  void linearise(const core::PulseView& /*pulse*/, arma::mat& jacobian) override { jacobian = jacobian_; }
+
+ private:
+  Gate gate_;
+  const Directions& directions_;
+  const arma::mat& jacobian_;
+  arma::vec wanted_;
+};
+
+}  // namespace
+
+arma::vec residual_of(const Subject& subject, const Pulse& pulse) {
+  return Gate(subject).equations.residual(core::view(pulse));
+}
+
+Directions::Directions(const Subject& subject, Pulse centre, double least_share)
+    : subject_(subject), centre_(std::move(centre)), base_(residual_of(subject, centre_)) {
+  Gate gate(subject);
+  const core::optimiser::Layout& layout = subject.rules->layout;
+  arma::mat whole, whitened, right;
+  const core::optimiser::Metric metric(layout, core::Curvature(layout.samples()),
+                                       core::step_weights(gate.equations, *subject.rules, centre_, whole));
+  metric.whiten(std::array<const arma::mat*, 1>{&whole}, whitened);
+  if (whitened.empty() || !arma::svd_econ(axes_, strengths, right, whitened) || !(strengths[0] > null_share))
+    throw InputError(
+        "no amplitude that is free changes this pulse's gate, so there is nothing to calibrate. Loosen `held`, "
+        "`basis` or `bounds`.");
+  const arma::uword count = arma::accu(strengths >= least_share * strengths[0]);
+  left_out = arma::accu(strengths >= null_share * strengths[0]) - count;
+  strengths.resize(count);
+  axes_.resize(axes_.n_rows, count);
+  jacobian_ = axes_.t() * whole;
+  steps_.set_size(layout.size(), count);
+  for (arma::uword i = 0; i < count; ++i) steps_.col(i) = metric.unwhiten(right.col(i) / strengths[i]);
+}
+
+bool Directions::keeps_limits(const Pulse& pulse) const {
+  return std::ranges::all_of(subject_.limits, [&](const core::Term& term) {
+    return term.criterion->value(pulse) <= term.limit.value_or(HUGE_VAL);
+  });
+}
+
+Pulse Directions::pulse_at(const arma::vec& wanted) const {
+  constexpr double precision = 1e-3, limit_margin = 1e-4;
+  constexpr int most_steps = 12, most_halvings = 40;
+  // A direction that the hardware blocks is not to be reached through moves far longer than the weakest needs.
+  core::CorrectorSettings settings{subject_.limits, limit_margin / 2, false, precision * arma::norm(wanted), 0,
+                                   std::pow(strengths.back() / 4, 2), most_steps};
+  for (core::Term& term : settings.limited)
+    term.limit = term.limit.value_or(0) - limit_margin * std::abs(term.limit.value_or(0));
+  Displacement equations(subject_, *this, jacobian_, wanted);
+  Pulse pulse = core::correct(equations, *subject_.rules, settings, centre_);
+  for (int halvings = 0; !keeps_limits(pulse); ++halvings) {
+    if (halvings == most_halvings) return centre_;
+    const arma::vec from = core::variables_of(centre_);
+    pulse = core::pulse_of(from + subject_.rules->between(from, core::variables_of(pulse)) / 2, pulse.controls);
+    subject_.rules->make_feasible(pulse);
+  }
+  return pulse;
+}
+
+std::vector<Pulse> Directions::waveforms() const {
+  std::vector<Pulse> all;
+  for (arma::uword i = 0; i < steps_.n_cols; ++i)
+    all.emplace_back(core::pulse_of(steps_.col(i), centre_.controls)).dt = centre_.dt;
+  return all;
+}
+
+}  // namespace gecko::calibration

@@ -1,0 +1,191 @@
+#include "apps/family/family.hpp"
+
+#include <fmt/format.h>
+
+#include <chrono>
+#include <nlohmann/json.hpp>
+
+#include "apps/family/branch.hpp"
+#include "core/base/text.hpp"
+#include "core/base/threads.hpp"
+#include "core/host/toml.hpp"
+
+namespace gecko::family {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+double seconds_since(Clock::time_point then) { return std::chrono::duration<double>(Clock::now() - then).count(); }
+
+/// The dotted keys of the real numbers in a value.
+void list_numbers(const core::Value& value, const std::string& path, std::map<std::string, double>& all) {
+  if (const auto number = value.number(); number && path != "target.tolerance") all[path] = *number;
+  for (std::size_t i = 0; i < value.items.size(); ++i) {
+    const bool named = value.kind == core::Value::Kind::table;
+    list_numbers(value.items[i], path + '.' + (named ? value.items[i].key : std::to_string(i + 1)), all);
+  }
+}
+
+/// The value that the pipeline has for the parameter.
+double written_value(const core::Study& study) {
+  const core::Value document = core::parse_toml(study.resolved, "the pipeline");
+  const core::Value& parameter = study.family->table.at("parameter");
+  std::map<std::string, double> numbers;
+  for (const char* table : {"target", "model"}) {
+    if (const core::Value* found = document.find(table)) list_numbers(*found, table, numbers);
+  }
+  if (const auto found = numbers.find(parameter.text); found != numbers.end()) return found->second;
+  std::vector<std::string> keys;
+  std::string near;
+  for (const auto& [key, number] : numbers) {
+    keys.push_back(key);
+    const bool is_part = key.ends_with('.' + parameter.text) || key.starts_with(parameter.text + '.');
+    if (is_part && near.empty()) near = fmt::format(" Did you mean {}?", core::in_quotes(key));
+  }
+  parameter.place.refuse(
+      fmt::format("{} is no number of [target] or [model] that can vary.{}", core::in_quotes(parameter.text),
+                  near.empty() ? core::suggest(parameter.text, keys) : near),
+      "Give a dotted key, such as target.angle or model.detuning.1. Lists count from 1.");
+}
+
+Family joined(Family family, const std::array<Branch, 2>& branches) {
+  const auto sample = [&](const Point& from, const Point& to, const std::vector<double>& between) {
+    for (std::size_t i = 0; i < between.size(); ++i) {
+      family.sampled_values.push_back(std::lerp(from.value, to.value, static_cast<double>(i + 1) / 4));
+      family.sampled_infidelities.push_back(between[i]);
+    }
+  };
+  family.points.assign(branches[0].points.rbegin(), branches[0].points.rend());
+  family.points.insert(family.points.end(), branches[1].points.begin() + 1, branches[1].points.end());
+  for (std::size_t i = 0; i < family.points.size(); ++i) {
+    const Point& point = family.points[i];
+    if (i >= branches[0].points.size()) sample(family.points[i - 1], point, point.approach);
+    family.sampled_values.push_back(point.value);
+    family.sampled_infidelities.push_back(point.infidelity);
+    if (i + 1 < branches[0].points.size())
+      sample(point, family.points[i + 1], {point.approach.rbegin(), point.approach.rend()});
+  }
+  return family;
+}
+
+std::string format_json(const Family& family, const core::Plan& plan) {
+  nlohmann::ordered_json json{{"parameter", family.parameter},
+                              {"range", family.range},
+                              {"holds", {family.points.front().value, family.points.back().value}},
+                              {"points", family.points.size()},
+                              {"infidelity", plan.shown(std::ranges::max(family.sampled_infidelities))},
+                              {"means", nlohmann::ordered_json::object()},
+                              {"seconds", family.seconds}};
+  for (std::size_t i = 0; i < plan.objectives().size(); ++i) json["means"][plan.objectives()[i].name] = family.mean(i);
+  return json.dump(-1, ' ', false, nlohmann::ordered_json::error_handler_t::replace);
+}
+
+/// The checks of the best pulse say nothing of the ends of the range.
+void check_ends(const core::Study& study, const core::Run& run, const Family& family, core::Audit& audit) {
+  for (const Point* end : {&family.points.front(), &family.points.back()}) {
+    if (end->value == written_value(study)) continue;
+    for (core::Check& check : core::audit(Member(study, run, end->value).plan, end->pulse).checks) {
+      check.remedy = fmt::format("At {} = {:.6g}: {}", family.parameter, end->value, check.remedy);
+      if (!check.ok) audit.checks.push_back(std::move(check));
+    }
+  }
+}
+
+std::array<Branch, 2> first_branches(const core::Study& study, const core::Run& run, const core::State& saved) {
+  const auto origin = saved.get<Pulse>("origin");  // A resumed run may have found a better pulse.
+  if (origin.amplitudes == run.pulse.amplitudes && origin.dt == run.pulse.dt)
+    return {saved.get<Branch>("down"), saved.get<Branch>("up")};
+  const Member member(study, run, written_value(study));
+  Point start = member.corrected(run.pulse);
+  if (!member.broken(start).empty()) start = member.measured(run.pulse);
+  return {Branch{{start}}, Branch{{start}}};
+}
+
+}  // namespace
+
+double Family::mean(std::size_t objective) const {
+  double sum = 0;
+  for (std::size_t i = 1; i < points.size(); ++i)
+    sum += (points[i].value - points[i - 1].value) *
+           (points[i].objectives[objective] + points[i - 1].objectives[objective]) / 2;
+  return points.size() == 1 ? points[0].objectives[objective] : sum / (points.back().value - points.front().value);
+}
+
+void check_family(const core::Study& study) {
+  if (!study.family) return;
+  const core::Value &parameter = study.family->table.at("parameter"), &range = study.family->table.at("range");
+  if (std::ranges::any_of(study.swept_keys, [&](const std::string& key) {
+        return (parameter.text + '.').starts_with(key + '.');
+      }))
+    parameter.place.refuse("the `sweep` changes this key too.", "Remove it from the sweep.");
+  const double written = written_value(study);
+  if (range.items.size() != 2 || !(range.items[0].real < range.items[1].real))
+    range.place.refuse("`range` must be [low, high], with low under high.", "Correct it.");
+  if (const double low = range.items[0].real, high = range.items[1].real; written < low || written > high)
+    range.place.refuse(fmt::format("{} is {}, which lies outside this `range` of {} to {}.", parameter.text, written,
+                                   low, high),
+                       "The family grows from the pipeline's own pulse, so widen the range, or change that value.");
+  for (const core::Value& end : range.items) {
+    try {
+      const core::Plan plan = study.family_plan(0, end.real);
+      if (plan.dimension != study.points[0].plan.dimension || plan.controls != study.points[0].plan.controls)
+        throw InputError("The model has other states or controls there.");
+    } catch (const InputError& refusal) {
+      end.place.refuse(fmt::format("{} cannot be {}.", parameter.text, end.real),
+                       fmt::format("Narrow the `range`, or choose a number that can vary smoothly.\n{}", refusal.what()));
+    }
+  }
+}
+
+std::optional<Family> carry(const core::Study& study, core::Outcome& outcome, const core::RunControl& control,
+                            const core::ResultFolder* folder, const std::function<void(double)>& progress) {
+  if (!study.family || outcome.status != Status::ok) return std::nullopt;
+  const auto turn = core::blas_turn();
+  const auto begun = Clock::now();
+  const core::Run& run = outcome.runs[outcome.best];
+  const core::Value& table = study.family->table;
+  Family family{table.at("parameter").text, {table.at("range").items[0].real, table.at("range").items[1].real}};
+  const double width = family.range[1] - family.range[0];
+
+  std::array<Branch, 2> branches;
+  auto saved_at = Clock::now();
+  const auto save = [&] {
+    if (folder != nullptr)
+      folder->save_family(core::State().set("origin", run.pulse).set("down", branches[0]).set("up", branches[1]));
+    saved_at = Clock::now();
+  };
+  try {
+    branches = first_branches(study, run, folder != nullptr ? folder->load_family() : core::State());
+    for (std::size_t side = 0; side < 2; ++side) {
+      while (!branches[side].is_over(family.range[side]) && outcome.status == Status::ok) {
+        if (control.interrupted && control.interrupted()) {
+          outcome.status = Status::interrupted;
+          break;
+        }
+        branches[side].advance(study, run, family.range[side], width);
+        if (seconds_since(saved_at) >= control.checkpoint_seconds) save();
+        if (progress) progress((branches[1].points.back().value - branches[0].points.back().value) / width);
+      }
+    }
+    save();
+  } catch (const Error& failure) {
+    outcome.status = Status::failed;
+    outcome.message = std::string("in the family, ") + failure.what();
+    if (branches[0].points.empty()) return std::nullopt;
+  }
+  family = joined(std::move(family), branches);
+  if (outcome.status == Status::ok) check_ends(study, run, family, outcome.audit);
+  if (outcome.status == Status::ok && !(branches[0].ending + branches[1].ending).empty()) {
+    outcome.status = Status::missed;
+    outcome.message = fmt::format("the family holds only for {} from {:.6g} to {:.6g}, which family.csv has.",
+                                  family.parameter, family.points.front().value, family.points.back().value);
+    for (const Branch& branch : branches) outcome.message += (branch.ending.empty() ? "" : " ") + branch.ending;
+  }
+  family.seconds = seconds_since(begun);
+  const core::Plan& plan = study.point_of(run.index).plan;
+  outcome.further_json["family"] = format_json(family, plan);
+  outcome.further_files.push_back({"family.csv", format_family(family, plan.controls)});
+  return family;
+}
+
+}  // namespace gecko::family

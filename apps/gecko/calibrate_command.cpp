@@ -1,0 +1,53 @@
+#include <fmt/format.h>
+
+#include "apps/calibration/session.hpp"
+#include "apps/gecko/commands.hpp"
+#include "apps/report/report.hpp"
+#include "core/base/threads.hpp"
+
+namespace gecko::app {
+namespace {
+
+std::vector<double> read_measurements(const std::string& file) {
+  core::Registry registry;
+  const core::Matrix numbers = core::read_table(registry, file).values;
+  const auto is_complex = [](core::Complex entry) { return entry.imag() != 0; };
+  if (std::min(numbers.rows, numbers.columns) != 1 || std::ranges::any_of(numbers.entries, is_complex) || !numbers.sparse.empty())
+    throw InputError(fmt::format("{}: it has {} x {} numbers. Give one real number for each pulse, in one row or one column.",
+                                 file, numbers.rows, numbers.columns));
+  std::vector<double> values;
+  std::ranges::transform(numbers.entries, std::back_inserter(values), [](core::Complex entry) { return entry.real(); });
+  return values;
+}
+
+}  // namespace
+
+int calibrate_command(const CalibrateArguments& arguments) {
+  core::set_threads(0);
+  warn(core::fit_threads([](std::size_t) { return 0.0; }));
+  const fs::path folder = fs::path(arguments.folder) / "calibration";
+  calibration::Session session(calibration::read_subject(arguments.folder), folder, calibration_files);
+  const calibration::Calibrator& calibrator = session.calibrator();
+  if (!arguments.told.empty()) {
+    if (calibrator.asked.empty() && calibrator.rounds.empty())
+      throw InputError(fmt::format("{}: no pulses have been asked for. Run this command without --tell, and measure those in {}.",
+                                   arguments.told, (folder / "next").string()));
+    session.ask();
+    const std::vector<double> values = read_measurements(arguments.told);
+    if (const std::size_t round = session.round_with(values); round > 0 && !arguments.force)
+      throw InputError(fmt::format(
+          "{}: these values were told already, in round {}. Measure the pulses that are now in {}. If they have "
+          "given the very same values, add --force.",
+          arguments.told, round, (folder / "next").string()));
+    session.tell(values, arguments.told);
+  }
+  const std::size_t waiting = session.ask().size();
+  std::vector<Fact> facts = summarise(calibrator);
+  facts.emplace_back("next", fmt::format("{} pulses in {}. Measure them in the order of their names, and --tell the values.",
+                                         waiting, (folder / "next").string()));
+  facts.emplace_back("files", fmt::format("{} (pulse.csv, report.html, ...)", folder.string()));
+  fmt::print("{}", format_facts(facts));
+  return exit_status::ok;
+}
+
+}  // namespace gecko::app

@@ -1,0 +1,70 @@
+#include <gecko/calibration.hpp>
+
+#include "apps/calibration/session.hpp"
+#include "apps/report/report.hpp"
+#include "core/api/state.hpp"
+#include "core/base/threads.hpp"
+
+namespace gecko {
+
+struct Calibration::State {
+  calibration::Session session;
+};
+
+Calibration::Calibration(const Result& result, const std::filesystem::path& out) {
+  const auto turn = core::blas_turn();
+  calibration::Subject subject({result.state_, &result.state_->plan()}, result.pulse());
+  state_ = std::make_shared<State>(State{{std::move(subject), out, app::calibration_files}});
+}
+
+Calibration::Calibration(const std::filesystem::path& result, const std::filesystem::path& out) {
+  use_default_threads();
+  const auto turn = core::blas_turn();
+  state_ = std::make_shared<State>(State{{calibration::read_subject(result), out, app::calibration_files}});
+}
+
+std::vector<Pulse> Calibration::ask() {
+  const auto turn = core::blas_turn();
+  return state_->session.ask();
+}
+
+void Calibration::tell(const std::vector<double>& values) {
+  const auto turn = core::blas_turn();
+  state_->session.tell(values);
+}
+
+std::optional<Pulse> Calibration::ask_one(std::size_t budget) {
+  const auto turn = core::blas_turn();
+  return state_->session.next(budget);
+}
+
+void Calibration::tell_one(double value) {
+  const auto turn = core::blas_turn();
+  state_->session.tell_next(value);
+}
+
+void Calibration::run(const std::function<double(const Pulse&)>& measure, std::size_t budget) {
+  while (const std::optional<Pulse> next = ask_one(budget--)) tell_one(measure(*next));
+}
+
+Pulse Calibration::pulse() const { return state_->session.calibrator().estimate; }
+bool Calibration::done() const { return state_->session.calibrator().verdict != calibration::Verdict::measuring; }
+std::string Calibration::message() const { return state_->session.calibrator().message; }
+std::string Calibration::json() const { return calibration::format_calibration(state_->session.calibrator()); }
+
+std::vector<Pulse> Calibration::directions() const {
+  const auto turn = core::blas_turn();
+  return state_->session.calibrator().directions_at(pulse()).waveforms();
+}
+
+std::string Calibration::report() const {
+  const auto turn = core::blas_turn();
+  return std::move(app::calibration_files(state_->session.calibrator()).back().bytes);
+}
+
+void Calibration::save(const std::filesystem::path& folder) const {
+  const auto turn = core::blas_turn();
+  state_->session.save(folder);
+}
+
+}  // namespace gecko
