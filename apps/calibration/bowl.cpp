@@ -1,7 +1,7 @@
 #include "apps/calibration/bowl.hpp"
 
 #include <array>
-#include <gecko/types.hpp>
+#include <functional>
 
 namespace gecko::calibration {
 namespace {
@@ -11,6 +11,8 @@ constexpr double usual_mismatch = 0.05, mismatch_spread = 1, usual_noise = 0.03,
 constexpr double least_mismatch = 0.005, least_noise = 1e-7, least_offset = 1e-6;
 /// The infidelity is 1 - cos |z| at worst, whose term of fourth order is this.
 constexpr double quartic = 1.0 / 24;
+/// The share by which all of a round's measurements may have drifted.
+constexpr double drifting_share = 0.03;
 /// No curvature is believed to be under this share of the gain.
 constexpr double flattest = 0.3;
 
@@ -23,7 +25,7 @@ double noise_variance(double noise, int power, double mean) {
 struct Hyperparameters {
   /// The logarithms of the mismatch, the noise, and the offset in each direction.
   std::array<double, 3> logs{std::log(usual_mismatch), std::log(usual_noise), std::log(0.03)};
-  int power = 2;
+  int power = 1;
 };
 
 struct Posterior {
@@ -33,23 +35,45 @@ struct Posterior {
   arma::vec weights = {};  // of the kernel at each measurement
 };
 
+/// The gain and its standard error, from how far the probes of each round lie above its centre. The two probes of a
+/// pair are alike, so the slope cancels.
+std::pair<double, double> rise_of(const Observations& seen, const std::function<double(double)>& variance) {
+  double sum = 0, precision = 0;
+  for (arma::uword first = 0, end = 0; first < seen.values.n_elem; first = end) {
+    while (end < seen.values.n_elem && seen.firsts[end] == first) ++end;
+    const arma::vec values = seen.values.subvec(first, end - 1);
+    const double noise = variance(arma::mean(arma::abs(values)));
+    if (!(noise > 0)) continue;
+    arma::mat probes = seen.places.cols(first, end - 1);
+    probes.each_col() -= seen.places.col(first);
+    arma::vec heights = arma::sum(arma::square(probes)).t() / 2;
+    heights -= arma::mean(heights);
+    sum += arma::dot(heights, values) / noise;
+    precision += arma::dot(heights, heights) / noise;
+  }
+  return precision > 0 ? std::pair(sum / precision, 1 / std::sqrt(precision)) : std::pair(0.0, 1.0);
+}
+
 /// Measurements are in units of their mean size here.
 class Regression {
  public:
-  Regression(const Observations& seen, double unit) : values_(seen.values / unit), means_(arma::abs(values_)) {
+  Regression(const Observations& seen, double unit)
+      : gain(std::max(std::abs(rise_of(seen, [](double mean) { return mean; }).first) / unit, 1.0)),
+        values_(seen.values / unit),
+        means_(arma::abs(values_)) {
     const arma::mat moves = seen.places.each_col() / seen.strengths;
     const arma::mat of_places = seen.places.t() * seen.places, of_moves = moves.t() * moves;
     mixed_ = of_places % of_moves % (1 + of_moves);
     squared_ = arma::square(of_moves) / 4;
-    saturating_ = arma::square(quartic * arma::square(of_places));
+    fixed_ = arma::square(quartic * arma::square(of_places));
+    add_rounds(seen);
     basis_ = arma::join_rows(arma::ones(values_.n_elem), of_places.diag() / 2 - seen.places.t() * seen.start,
                              seen.places.t());
     means_ = arma::clamp(means_, means_(arma::find(means_ > 0)).eval().min() / 2, HUGE_VAL);
   }
 
-  /// The noise depends on the true means, and the priors on the gain, so they are taken from a fit before.
-  void take_scales(const Posterior& fitted, const Hyperparameters& at) {
-    gain = std::max(std::abs(fitted.coefficients[1]), 1.0);
+  /// The noise depends on the true means, so they are taken from a fit before.
+  void take_means(const Posterior& fitted, const Hyperparameters& at) {
     const arma::vec means = basis_ * fitted.coefficients + kernel(at) * fitted.weights;
     means_ = arma::max(means, arma::max(means_ / 2, arma::vec(arma::size(means), arma::fill::value(1e-12))));
   }
@@ -68,7 +92,8 @@ class Regression {
     priors.head(2).fill(flat);
     if (!arma::chol(inner_root, arma::symmatl(design.t() * design + arma::diagmat(priors)))) return {};
     Posterior found;
-    const arma::mat inverse_root = arma::solve(arma::trimatu(inner_root), arma::eye(arma::size(inner_root)), arma::solve_opts::fast);
+    const arma::mat inverse_root =
+        arma::solve(arma::trimatu(inner_root), arma::eye(arma::size(inner_root)), arma::solve_opts::fast);
     found.covariance = inverse_root * inverse_root.t();
     found.coefficients = inverse_root * (inverse_root.t() * (design.t() * whitened.tail_cols(1)));
     const arma::vec left = whitened.tail_cols(1) - design * found.coefficients;
@@ -76,7 +101,8 @@ class Regression {
     const double surprise = std::pow((at.logs[0] - std::log(usual_mismatch)) / mismatch_spread, 2) +
                             std::pow((at.logs[1] - std::log(usual_noise)) / noise_spread, 2);
     found.evidence = (arma::accu(arma::log(priors)) - arma::dot(left, left) -
-                      arma::dot(priors, arma::square(found.coefficients)) - surprise) / 2 -
+                      arma::dot(priors, arma::square(found.coefficients)) - surprise) /
+                         2 -
                      arma::accu(arma::log(root.diag())) - arma::accu(arma::log(inner_root.diag()));
     return found;
   }
@@ -101,16 +127,31 @@ class Regression {
     return best;
   }
 
-  double gain = 100;  // as if the measurements were infidelities near 0.01
+  const double gain;  ///< roughly, for the priors. No infidelity is over 1, so it is at least 1.
 
  private:
+  /// What no polynomial follows. Each round has its own errors of level, slope and curvature, which grow with its
+  /// distance, and each probe has one of fourth order.
+  void add_rounds(const Observations& seen) {
+    const arma::mat probes = seen.places - seen.places.cols(seen.firsts), products = probes.t() * probes;
+    drift_.zeros(arma::size(mixed_));
+    for (arma::uword j = 0; j < mixed_.n_cols; ++j) {
+      const double far = seen.distances[j] * seen.distances[j];
+      for (arma::uword i = seen.firsts[j]; i < mixed_.n_rows && seen.firsts[i] == seen.firsts[j]; ++i) {
+        mixed_(i, j) += far * far * (1 + products(i, j)) + far * products(i, j) * products(i, j);
+        drift_(i, j) = std::pow(drifting_share * values_[seen.firsts[j]], 2);
+      }
+      mixed_(j, j) += products(j, j) * std::pow(arma::norm(probes.col(j) / seen.strengths), 6);
+    }
+  }
+
   [[nodiscard]] arma::mat kernel(const Hyperparameters& at) const {
     const double share = std::exp(2 * at.logs[0]);
-    return gain * gain * (share * mixed_ + share * share * squared_ + saturating_);
+    return gain * gain * (share * mixed_ + share * share * squared_ + fixed_) + drift_;
   }
 
   arma::vec values_, means_;
-  arma::mat basis_, mixed_, squared_, saturating_;
+  arma::mat basis_, mixed_, squared_, fixed_, drift_;
 };
 
 }  // namespace
@@ -121,16 +162,17 @@ Bowl::Bowl(const Observations& seen)
   if (unit_ == 0) return;
   Regression regression(seen, unit_);
   Hyperparameters chosen;
-  Posterior best = regression.fit(chosen);
-  for (int pass = 0; pass < 2 && best.evidence > -HUGE_VAL; ++pass) {
-    regression.take_scales(best, chosen);
-    best = pass == 0 ? regression.best_fit(chosen) : Posterior();
-    for (int power = 2; power >= 0 && pass == 1; --power) {
-      Hyperparameters trial{chosen.logs, power};
-      if (Posterior other = regression.best_fit(trial); other.evidence > best.evidence)
-        std::tie(best, chosen) = std::pair(std::move(other), trial);
-    }
-  }
+  Posterior best;
+  const auto search_from = [&](Hyperparameters trial) {
+    if (Posterior other = regression.best_fit(trial); other.evidence > best.evidence)
+      std::tie(best, chosen) = std::pair(std::move(other), trial);
+  };
+  // What one start takes for noise, the other may explain by the mismatch.
+  search_from({});
+  search_from({{std::log(5 * usual_mismatch), std::log(usual_noise / 10), std::log(0.1)}});
+  if (!(best.evidence > -HUGE_VAL)) return;
+  regression.take_means(std::exchange(best, {}), chosen);
+  for (const auto logs = chosen.logs; const int power : {2, 1, 0}) search_from({logs, power});
   if (!(best.evidence > -HUGE_VAL)) return;
 
   mismatch = std::exp(chosen.logs[0]);
@@ -138,7 +180,8 @@ Bowl::Bowl(const Observations& seen)
   noise_power_ = chosen.power;
   level = unit_ * best.coefficients[0];
   gain = unit_ * best.coefficients[1];
-  gain_error = unit_ * std::sqrt(best.covariance(1, 1));
+  const auto [plain_gain, plain_error] = rise_of(seen, [&](double mean) { return variance(mean); });
+  rise = plain_gain / plain_error;
   const arma::mat to_slope =
       unit_ * arma::join_rows(arma::zeros(slope.n_elem), -seen.start, arma::eye(arma::size(hessian)));
   slope = to_slope * best.coefficients;
@@ -147,10 +190,13 @@ Bowl::Bowl(const Observations& seen)
   // The second derivative of the kernel at the centre.
   const arma::mat twice_weighted = seen.places.each_col() / arma::square(strengths_);
   const double share = mismatch * mismatch;
-  const arma::mat half = (seen.places + share / 4 * twice_weighted) * arma::diagmat(best.weights) * twice_weighted.t();
+  const arma::mat half =
+      (seen.places + share / 4 * twice_weighted) * arma::diagmat(best.weights) * twice_weighted.t();
   arma::vec curvatures;
   arma::mat axes;
   const arma::mat fitted = gain * hessian + unit_ * regression.gain * regression.gain * share * (half + half.t());
+  // Under a large mismatch, the fit may take much of the gain for a part of that.
+  gain = std::max(gain, plain_gain / 2);
   if (!is_resolved() || !arma::eig_sym(curvatures, axes, fitted)) return;
   hessian = axes * arma::diagmat(arma::clamp(curvatures, flattest * gain, HUGE_VAL)) * axes.t();
 }
@@ -178,7 +224,8 @@ arma::vec Bowl::probes() const {
   arma::vec best(slope.n_elem);
   for (arma::uword i = 0; i < best.n_elem; ++i) {
     double least = HUGE_VAL;
-    for (double probe = std::min(longest_probe, longest_move * strengths_[i]); least == HUGE_VAL || probe > shortest_probe; probe /= ratio) {
+    for (double probe = std::min(longest_probe, longest_move * strengths_[i]);
+         least == HUGE_VAL || probe > shortest_probe; probe /= ratio) {
       const double error = variance(lowest + hessian(i, i) * probe * probe / 2) / (2 * std::pow(gain * probe, 2)) +
                            std::pow(2 * mismatch * std::pow(probe / strengths_[i], 2), 2);
       if (!(error >= least)) std::tie(least, best[i]) = std::pair(error, probe);

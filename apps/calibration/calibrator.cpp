@@ -26,15 +26,24 @@ Directions Calibrator::directions_at(const Pulse& pulse) const {
 }
 
 Bowl Calibrator::bowl_at(const Directions& directions) const {
-  const std::size_t count =
-      std::min<std::size_t>(measurements.size(), std::max<std::size_t>(most_fitted, 4 * directions.strengths.n_elem + 3));
-  Observations seen{arma::mat(directions.strengths.n_elem, count), arma::vec(count),
-                    directions.coordinates(measurements[0].residual), directions.strengths};
-  for (std::size_t j = 0; j < count; ++j) {
-    const Measurement& one = measurements[measurements.size() - count + j];
-    seen.places.col(j) = directions.coordinates(one.residual);
-    seen.values[j] = one.value;
+  const std::size_t most = std::max<std::size_t>(most_fitted, 4 * directions.strengths.n_elem + 3);
+  auto first = measurements.end() - static_cast<std::ptrdiff_t>(std::min(measurements.size(), most));
+  while (first != measurements.begin() && first[-1].round == first->round) --first;
+  const std::span fitted(first, measurements.end());
+  Observations seen{arma::mat(directions.strengths.n_elem, fitted.size()),
+                    arma::vec(fitted.size()),
+                    directions.coordinates(start),
+                    directions.strengths,
+                    arma::uvec(fitted.size()),
+                    arma::vec(fitted.size())};
+  for (std::size_t j = 0; j < fitted.size(); ++j) {
+    const bool begins = j == 0 || fitted[j].round != fitted[j - 1].round;
+    seen.values[j] = fitted[j].value;
+    seen.firsts[j] = begins ? j : seen.firsts[j - 1];
+    seen.distances[j] = begins ? directions.distance(rounds[fitted[j].round].centre) : seen.distances[j - 1];
   }
+  core::parallel_for(fitted.size(),
+                     [&](std::size_t j) { seen.places.col(j) = directions.coordinates(fitted[j].pulse); });
   return Bowl(seen);
 }
 
@@ -60,14 +69,14 @@ void Calibrator::ask(std::size_t most) {
                        fmt::format("a calibration of {} directions", count), "Calibrate a smaller gate.");
   arma::vec probes = arma::clamp(first_probe * 5 * directions.strengths, 0, first_probe);
   arma::uvec order = arma::regspace<arma::uvec>(0, count - 1);
-  if (const auto bowl = measurements.empty() ? std::nullopt : std::optional(bowl_at(directions)); bowl && bowl->is_resolved()) {
+  if (const auto bowl = measurements.empty() ? std::nullopt : std::optional(bowl_at(directions));
+      bowl && bowl->is_resolved()) {
     probes = bowl->probes();
     order = arma::stable_sort_index(bowl->doubts(), "descend");
   }
   // The start is measured twice, since all else is compared with it. So is a centre with one to spare.
   const std::size_t first = std::min<std::size_t>(measurements.empty() ? 2 : 1, most),
-                    pairs = std::min(count, (most - first) / 2),
-                    repeats = pairs < count ? most - 2 * pairs : first;
+                    pairs = std::min(count, (most - first) / 2), repeats = pairs < count ? most - 2 * pairs : first;
   order = arma::sort(order.head(pairs));
   std::vector<Pulse> pulses(repeats + 2 * pairs, estimate);
   core::parallel_for(2 * pairs, [&](std::size_t p) {
@@ -87,23 +96,23 @@ bool Calibrator::is_setback(const Pulse& centre, const Bowl& bowl) const {
 void Calibrator::seek_gain(const Bowl& bowl) {
   estimate = best_centre();
   if (rounds.back().directions == 0) return;
-  setbacks += first_probe >= widest_probe || bowl.gain < -3 * bowl.gain_error ? 2 : 0;
+  setbacks += first_probe >= widest_probe || bowl.rise < -3 ? 2 : 0;
   first_probe = std::min(2 * first_probe, widest_probe);
   verdict = setbacks >= most_setbacks ? Verdict::stalled : Verdict::measuring;
-  message = bowl.gain < -3 * bowl.gain_error
-                ? "The measurements fall where the infidelity should rise. Tell an error, such as 1 - F, and not a "
-                  "fidelity."
-            : verdict == Verdict::stalled
-                ? "The measurements do not respond to the pulse, even to large changes. Check that the pulses reach "
-                  "the device, in this order and these units, or average for longer."
-                : "The noise hides how the measurements rise, so the next probes are larger.";
+  message =
+      bowl.rise < -3
+          ? "The measurements fall where the infidelity should rise. Tell an error, such as 1 - F, and not a "
+            "fidelity."
+      : verdict == Verdict::stalled
+          ? "The measurements do not respond to the pulse, even to large changes. Check that the pulses reach "
+            "the device, in this order and these units, or average for longer."
+          : "The noise hides how the measurements rise, so the next probes are larger.";
 }
 
 void Calibrator::judge(const Directions& directions, const Bowl& bowl, double gained) {
   Round& round = rounds.back();
   const double doubt = arma::accu(bowl.doubts()), known = bowl.decrease(bowl.step(HUGE_VAL)),
-               reachable = bowl.decrease(directions.coordinates(
-                   residual_of(subject, directions.pulse_at(bowl.step(radius)))));
+               reachable = bowl.decrease(directions.coordinates(directions.pulse_at(bowl.step(radius))));
   round.gain = bowl.gain;
   round.noise = std::sqrt(bowl.variance(bowl.level));
   round.infidelity = doubt + known;
@@ -130,7 +139,8 @@ void Calibrator::judge(const Directions& directions, const Bowl& bowl, double ga
   } else if (settled && !widens && round.infidelity <= negligible) {
     verdict = Verdict::converged;
     message = fmt::format(
-        "More measurements would not help. The {:.2e} that remains is the measurement's floor, or an error that this "
+        "More measurements would not help. The {:.2e} that remains is the measurement's floor, or an error that "
+        "this "
         "pulse cannot correct.",
         round.floor);
   } else {
@@ -141,11 +151,8 @@ void Calibrator::judge(const Directions& directions, const Bowl& bowl, double ga
 
 void Calibrator::conclude() {
   const Pulse centre = asked[0];
-  std::vector<Measurement> fresh(asked.size());
-  core::parallel_for(asked.size(), [&](std::size_t j) {
-    fresh[j] = {residual_of(subject, asked[j]), told[j], rounds.size(), j < centres};
-  });
-  measurements.insert(measurements.end(), fresh.begin(), fresh.end());
+  for (std::size_t j = 0; j < asked.size(); ++j)
+    measurements.push_back({asked[j], told[j], rounds.size(), j < centres});
   rounds.push_back({centre, (asked.size() - centres) / 2});
   asked.clear();
   told.clear();
@@ -159,8 +166,7 @@ void Calibrator::conclude() {
     bowl = bowl_at(*directions);
   };
   if (is_setback(centre, bowl)) {
-    const arma::vec back = directions->coordinates(residual_of(subject, best_centre()));
-    radius = std::min(radius, arma::norm(back / directions->strengths)) / 2;
+    radius = std::min(radius, directions->distance(best_centre())) / 2;
     ++setbacks;
     move_to(best_centre());
   } else {
@@ -170,7 +176,7 @@ void Calibrator::conclude() {
   double gained = 0;
   if (rounds.back().directions > 0 && setbacks < most_setbacks && bowl.is_resolved()) {
     const Pulse next = directions->pulse_at(bowl.step(radius));
-    gained = bowl.decrease(directions->coordinates(residual_of(subject, next)));
+    gained = bowl.decrease(directions->coordinates(next));
     if (gained > 0) move_to(next);
   }
   if (measured(estimate) > measured(start)) move_to(best_centre());

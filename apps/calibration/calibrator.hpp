@@ -6,14 +6,14 @@
 namespace gecko::calibration {
 
 struct Measurement {
-  arma::vec residual;  ///< of its pulse, in the model
+  Pulse pulse;
   double value = 0;
   std::size_t round = 0;  ///< from 0
   bool is_centre = false;
 
   template <class Visit>
   void fields(Visit& f) {
-    f("residual", residual)("value", value)("round", round)("is_centre", is_centre);
+    f("pulse", pulse)("value", value)("round", round)("is_centre", is_centre);
   }
 };
 

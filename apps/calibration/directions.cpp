@@ -10,46 +10,49 @@ namespace {
 /// A singular value under this share of the largest is rounding.
 constexpr double null_share = 1e-6;
 
+/// Any tolerance and slices serve, since only the residual and the Jacobian are used.
 struct Gate {
-  explicit Gate(const Subject& subject)
-      : equations(*subject.plan->problem, subject.plan->tolerance, false, subject.pulse.slices, unsaved) {}
+  explicit Gate(const core::Problem& problem) : equations(problem, 1, false, 0, unsaved) {}
 
   core::State unsaved;
   core::GateEquations equations;
 };
 
+std::unique_ptr<const core::Problem> problem_met_by(const core::Problem& given, const Pulse& pulse) {
+  core::Propagation propagation(given);
+  propagation.visit(pulse);
+  return std::make_unique<const core::Problem>(given.system, given.target.reached_by(propagation.final_states()),
+                                               given.line, given.workload);
+}
+
 /// That a pulse has some coordinates. Their Jacobian stays that of the centre, as in the chord method.
 class Displacement final : public core::Equations {
  public:
-  Displacement(const Subject& subject, const Directions& directions, const arma::mat& jacobian, arma::vec wanted)
-      : gate_(subject), directions_(directions), jacobian_(jacobian), wanted_(std::move(wanted)) {}
+  Displacement(const core::Problem& problem, const arma::mat& axes, const arma::mat& jacobian, arma::vec wanted)
+      : gate_(problem), axes_(axes), jacobian_(jacobian), wanted_(std::move(wanted)) {}
 
   double error(const core::PulseView& pulse) override { return std::pow(arma::norm(residual(pulse)), 2) / 2; }
   arma::vec residual(const core::PulseView& pulse) override {
-    return wanted_ - directions_.coordinates(gate_.equations.residual(pulse));
+    return wanted_ + axes_.t() * gate_.equations.residual(pulse);
   }
   void linearise(const core::PulseView& /*pulse*/, arma::mat& jacobian) override { jacobian = jacobian_; }
 
  private:
   Gate gate_;
-  const Directions& directions_;
+  const arma::mat& axes_;
   const arma::mat& jacobian_;
   arma::vec wanted_;
 };
 
 }  // namespace
 
-arma::vec residual_of(const Subject& subject, const Pulse& pulse) {
-  return Gate(subject).equations.residual(core::view(pulse));
-}
-
 Directions::Directions(const Subject& subject, Pulse centre, double least_share)
-    : subject_(subject), centre_(std::move(centre)), base_(residual_of(subject, centre_)) {
-  Gate gate(subject);
+    : subject_(subject), centre_(std::move(centre)), problem_(problem_met_by(*subject.plan->problem, centre_)) {
+  Gate gate(*problem_);
   const core::optimiser::Layout& layout = subject.rules->layout;
   arma::mat whole, whitened, right;
-  const core::optimiser::Metric metric(layout, core::Curvature(layout.samples()),
-                                       core::step_weights(gate.equations, *subject.rules, centre_, whole));
+  weights_ = core::step_weights(gate.equations, *subject.rules, centre_, whole);
+  const core::optimiser::Metric metric(layout, core::Curvature(layout.samples()), weights_);
   metric.whiten(std::array<const arma::mat*, 1>{&whole}, whitened);
   if (whitened.empty() || !arma::svd_econ(axes_, strengths, right, whitened) || !(strengths[0] > null_share))
     throw InputError(
@@ -64,6 +67,15 @@ Directions::Directions(const Subject& subject, Pulse centre, double least_share)
   for (arma::uword i = 0; i < count; ++i) steps_.col(i) = metric.unwhiten(right.col(i) / strengths[i]);
 }
 
+arma::vec Directions::coordinates(const Pulse& pulse) const {
+  return -axes_.t() * Gate(*problem_).equations.residual(core::view(pulse));
+}
+
+double Directions::distance(const Pulse& pulse) const {
+  const arma::vec change = subject_.rules->between(core::variables_of(centre_), core::variables_of(pulse));
+  return std::sqrt(arma::dot(change, weights_ % change));
+}
+
 bool Directions::keeps_limits(const Pulse& pulse) const {
   return std::ranges::all_of(subject_.limits, [&](const core::Term& term) {
     return term.criterion->value(pulse) <= term.limit.value_or(HUGE_VAL);
@@ -74,11 +86,16 @@ Pulse Directions::pulse_at(const arma::vec& wanted) const {
   constexpr double precision = 1e-3, limit_margin = 1e-4;
   constexpr int most_steps = 12, most_halvings = 40;
   // A direction that the hardware blocks is not to be reached through moves far longer than the weakest needs.
-  core::CorrectorSettings settings{subject_.limits, limit_margin / 2, false, precision * arma::norm(wanted), 0,
-                                   std::pow(strengths.back() / 4, 2), most_steps};
+  core::CorrectorSettings settings{subject_.limits,
+                                   limit_margin / 2,
+                                   false,
+                                   precision * arma::norm(wanted),
+                                   0,
+                                   std::pow(strengths.back() / 4, 2),
+                                   most_steps};
   for (core::Term& term : settings.limited)
     term.limit = term.limit.value_or(0) - limit_margin * std::abs(term.limit.value_or(0));
-  Displacement equations(subject_, *this, jacobian_, wanted);
+  Displacement equations(*problem_, axes_, jacobian_, wanted);
   Pulse pulse = core::correct(equations, *subject_.rules, settings, centre_);
   for (int halvings = 0; !keeps_limits(pulse); ++halvings) {
     if (halvings == most_halvings) return centre_;

@@ -4,17 +4,17 @@
 
 namespace gecko::calibration {
 
-/// The model's residual, whose squared length is about twice the infidelity.
-arma::vec residual_of(const Subject& subject, const Pulse& pulse);
-
 /// The row space of the gate's Jacobian at one pulse, by its singular vectors: the complement of GECKO's kernel.
-/// Its coordinates are the change in the model's residual, in which the infidelity is a round bowl.
+/// Its coordinates are the model's residual against the gate that this centre makes, so that half their squared
+/// length is the infidelity between the two.
 class Directions {
  public:
   /// It keeps those whose singular value is at least `least_share` of the largest.
   Directions(const Subject& subject, Pulse centre, double least_share);
 
-  [[nodiscard]] arma::vec coordinates(const arma::vec& residual) const { return axes_.t() * (base_ - residual); }
+  [[nodiscard]] arma::vec coordinates(const Pulse& pulse) const;
+  /// The length of the change from the centre, in the units of `strengths`.
+  [[nodiscard]] double distance(const Pulse& pulse) const;
   /// The nearest pulse with these coordinates, or as near to them as the hardware allows.
   [[nodiscard]] Pulse pulse_at(const arma::vec& wanted) const;
   /// For each direction, the change in the pulse that one unit of it takes.
@@ -29,7 +29,8 @@ class Directions {
 
   const Subject& subject_;
   Pulse centre_;
-  arma::vec base_;
+  std::unique_ptr<const core::Problem> problem_;
+  arma::vec weights_;
   arma::mat axes_, jacobian_, steps_;
 };
 

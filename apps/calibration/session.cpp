@@ -44,10 +44,11 @@ void require_fit(const Progress& progress, const Subject& subject) {
   };
   core::require_sound(fits(progress.estimate) && std::ranges::all_of(progress.asked, fits) &&
                       std::ranges::all_of(progress.rounds, fits, &Round::centre) &&
-                      std::max(progress.told.size(), progress.centres * (progress.asked.empty() ? 0 : 1)) <= progress.asked.size() &&
+                      std::max(progress.told.size(), progress.centres * (progress.asked.empty() ? 0 : 1)) <=
+                          progress.asked.size() &&
                       progress.verdict <= Verdict::stalled);
   for (const Measurement& one : progress.measurements)
-    core::require_sound(one.round < progress.rounds.size() && one.residual.n_elem == subject.plan->problem->residuals());
+    core::require_sound(one.round < progress.rounds.size() && fits(one.pulse));
 }
 
 }  // namespace
@@ -111,12 +112,14 @@ void Session::write(const fs::path& folder, const std::string& expected, const s
                     bool publishes) const {
   const core::platform::FolderLock lock(folder);
   if (read_if_there(folder / state_name) != expected)
-    throw InputError(folder.string() + ": another calibration has written here. Open that one, or choose another folder.");
+    throw InputError(folder.string() +
+                     ": another calibration has written here. Open that one, or choose another folder.");
   std::vector<core::File> files = publishes ? reporter_(calibrator_) : std::vector<core::File>();
   std::ranges::move(plain_files(calibrator_), std::back_inserter(files));
   core::OwnFiles own(folder);
   if (own.names().contains("result.json"))
-    throw InputError(folder.string() + ": this is a result's own folder. Choose another, such as its calibration/.");
+    throw InputError(folder.string() +
+                     ": this is a result's own folder. Choose another, such as its calibration/.");
   core::OwnFiles::Names names{state_name, previous_name}, stale;
   for (const core::File& file : files) {
     if (own.foreign(file.path))
@@ -125,7 +128,8 @@ void Session::write(const fs::path& folder, const std::string& expected, const s
     names.insert(file.path);
   }
   own.add(names);
-  if (state != expected) core::write_file(folder / state_name, state, core::Durability::synced, folder / previous_name);
+  if (state != expected)
+    core::write_file(folder / state_name, state, core::Durability::synced, folder / previous_name);
   // The pulses of two rounds never stand side by side.
   for (const std::string& name : own.names()) {
     if (!names.contains(name) && (publishes || name.starts_with("next/"))) stale.insert(name);
@@ -142,6 +146,7 @@ void Session::write(const fs::path& folder, const std::string& expected, const s
 }
 
 void Session::change(const std::function<void()>& step, bool publishes) {
+  if (folder_.empty() && !publishes) return step();
   const Progress before = calibrator_;
   std::string state;
   try {
@@ -174,10 +179,11 @@ std::vector<Pulse> Session::ask(std::size_t most) {
 void Session::tell(const std::vector<double>& values, const std::string& source) {
   const std::size_t wanted = calibrator_.waiting().size();
   if (wanted == 0)
-    throw InputError(source + ": no pulse is waiting for a measurement. Ask for the next pulses, and measure those.");
+    throw InputError(source +
+                     ": no pulse is waiting for a measurement. Ask for the next pulses, and measure those.");
   if (values.size() != wanted)
-    throw InputError(fmt::format("{}: there are {} values for {} pulses. Give one for each, in their order.", source,
-                                 values.size(), wanted));
+    throw InputError(fmt::format("{}: there are {} values for {} pulses. Give one for each, in their order.",
+                                 source, values.size(), wanted));
   for (std::size_t j = 0; j < wanted; ++j) {
     if (!(std::abs(values[j]) < 1e100))
       throw InputError(fmt::format("{}: value {} is {}. Measure that pulse again, and tell all the values.", source,

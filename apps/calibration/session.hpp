@@ -8,8 +8,8 @@ const char* verdict_name(Verdict verdict);
 /// calibration.json
 std::string format_calibration(const Calibrator& calibrator);
 
-/// A calibration as its users drive it. It refuses what is told wrongly. If it has a folder, each step is on the disk
-/// before the call returns, and a later session goes on from there.
+/// A calibration as its users drive it. It refuses what is told wrongly. If it has a folder, each step is on the
+/// disk before the call returns, and a later session goes on from there.
 class Session {
  public:
   /// Gives the report's files.
@@ -36,7 +36,8 @@ class Session {
   /// Makes a change, and stores it. If either fails, all stays as it was.
   void change(const std::function<void()>& step, bool publishes);
   void conclude_if_told();
-  void write(const core::fs::path& folder, const std::string& expected, const std::string& state, bool publishes) const;
+  void write(const core::fs::path& folder, const std::string& expected, const std::string& state,
+             bool publishes) const;
 
   Calibrator calibrator_;
   core::fs::path folder_;

@@ -21,7 +21,8 @@ void apply_best_sweep(core::Value& document, const core::fs::path& file) {
   if (!result.is_object() || !result.contains(best) || !result[best].is_number_unsigned())
     throw InputError(file.string() + ": it does not say which run is the best. Copy the whole folder again.");
   const core::Value* starts = ensemble->find("starts");
-  std::size_t point = (result[best].get<std::size_t>() - 1) / std::max<std::size_t>(starts != nullptr ? starts->count() : 1, 1);
+  std::size_t point =
+      (result[best].get<std::size_t>() - 1) / std::max<std::size_t>(starts != nullptr ? starts->count() : 1, 1);
   for (auto axis = sweep.items.rbegin(); axis != sweep.items.rend() && !axis->items.empty(); ++axis) {
     core::set_path(document, axis->key, axis->items[point % axis->items.size()], axis->key_place);
     point /= axis->items.size();
@@ -60,14 +61,16 @@ Subject::Subject(std::shared_ptr<const core::Plan> given, Pulse start)
 Subject read_subject(const core::fs::path& folder) {
   for (const char* name : {"pipeline.toml", "pulse.csv"}) {
     if (std::error_code error; !core::fs::is_regular_file(folder / name, error))
-      throw InputError(folder.string() + ": there is no " + name + " here. Name the folder that a run has written.");
+      throw InputError(folder.string() + ": there is no " + name +
+                       " here. Name the folder that a run has written.");
   }
   const core::fs::path file = folder / "pipeline.toml";
   core::Value document = core::parse_toml(core::read_file(file, core::limits::pipeline_bytes), file.string());
   if (document.nearest("model.plugin").text.starts_with("python-function-"))
-    throw InputError(folder.string() +
-                     ": the model was a Python function, which files do not hold. Calibrate the Result that the run "
-                     "returned.");
+    throw InputError(
+        folder.string() +
+        ": the model was a Python function, which files do not hold. Calibrate the Result that the run "
+        "returned.");
   apply_best_sweep(document, folder / "result.json");
   erase_keys(document, {"ensemble", "family"});
   if (core::Value* stages = document.find("stage")) keep_limits(*stages);

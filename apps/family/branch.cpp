@@ -96,7 +96,8 @@ class Bridge {
     }
     for (std::size_t i = 0; i < plan.objectives().size(); ++i) {
       if (const core::NamedObjective& term = plan.objectives()[i]; term.limit)
-        weigh("the limit of \"" + term.name + '"', *term.limit, [i](const Point& each) { return each.objectives[i]; });
+        weigh("the limit of \"" + term.name + '"', *term.limit,
+              [i](const Point& each) { return each.objectives[i]; });
     }
     return needed;
   }
@@ -157,7 +158,8 @@ void Branch::advance(const core::Study& study, const core::Run& run, double end,
   if (!ending.empty() || step >= shortest_step * width) return;
   const core::HardwareConstraints rules(*study.point_of(run.index).plan.hardware, last.pulse.slices);
   ending = fmt::format(
-      "At {:.6g} the branch {}: beyond that, no pulse nearby keeps {}. Give the pulse more time, `free_duration` or "
+      "At {:.6g} the branch {}: beyond that, no pulse nearby keeps {}. Give the pulse more time, `free_duration` "
+      "or "
       "wider bounds, or start a second family there.",
       last.value, folds(rules) ? "folds" : "ends", lacking.empty() ? "the model's own limits" : lacking);
 }

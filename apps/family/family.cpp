@@ -76,7 +76,8 @@ std::string format_json(const Family& family, const core::Plan& plan) {
                               {"infidelity", plan.shown(std::ranges::max(family.sampled_infidelities))},
                               {"means", nlohmann::ordered_json::object()},
                               {"seconds", family.seconds}};
-  for (std::size_t i = 0; i < plan.objectives().size(); ++i) json["means"][plan.objectives()[i].name] = family.mean(i);
+  for (std::size_t i = 0; i < plan.objectives().size(); ++i)
+    json["means"][plan.objectives()[i].name] = family.mean(i);
   return json.dump(-1, ' ', false, nlohmann::ordered_json::error_handler_t::replace);
 }
 
@@ -114,25 +115,25 @@ double Family::mean(std::size_t objective) const {
 void check_family(const core::Study& study) {
   if (!study.family) return;
   const core::Value &parameter = study.family->table.at("parameter"), &range = study.family->table.at("range");
-  if (std::ranges::any_of(study.swept_keys, [&](const std::string& key) {
-        return (parameter.text + '.').starts_with(key + '.');
-      }))
+  if (std::ranges::any_of(study.swept_keys,
+                          [&](const std::string& key) { return (parameter.text + '.').starts_with(key + '.'); }))
     parameter.place.refuse("the `sweep` changes this key too.", "Remove it from the sweep.");
   const double written = written_value(study);
   if (range.items.size() != 2 || !(range.items[0].real < range.items[1].real))
     range.place.refuse("`range` must be [low, high], with low under high.", "Correct it.");
   if (const double low = range.items[0].real, high = range.items[1].real; written < low || written > high)
-    range.place.refuse(fmt::format("{} is {}, which lies outside this `range` of {} to {}.", parameter.text, written,
-                                   low, high),
-                       "The family grows from the pipeline's own pulse, so widen the range, or change that value.");
+    range.place.refuse(
+        fmt::format("{} is {}, which lies outside this `range` of {} to {}.", parameter.text, written, low, high),
+        "The family grows from the pipeline's own pulse, so widen the range, or change that value.");
   for (const core::Value& end : range.items) {
     try {
       const core::Plan plan = study.family_plan(0, end.real);
       if (plan.dimension != study.points[0].plan.dimension || plan.controls != study.points[0].plan.controls)
         throw InputError("The model has other states or controls there.");
     } catch (const InputError& refusal) {
-      end.place.refuse(fmt::format("{} cannot be {}.", parameter.text, end.real),
-                       fmt::format("Narrow the `range`, or choose a number that can vary smoothly.\n{}", refusal.what()));
+      end.place.refuse(
+          fmt::format("{} cannot be {}.", parameter.text, end.real),
+          fmt::format("Narrow the `range`, or choose a number that can vary smoothly.\n{}", refusal.what()));
     }
   }
 }

@@ -36,8 +36,8 @@ struct Family {
 void check_family(const core::Study& study);
 
 /// Carries the best pulse of a finished study over its [family], and adds how that ended to the outcome. There is
-/// none without that table, or unless the study is ok. Unless `folder` is null, it keeps a checkpoint. `progress` may
-/// be empty, or is told what share of the range is done.
+/// none without that table, or unless the study is ok. Unless `folder` is null, it keeps a checkpoint. `progress`
+/// may be empty, or is told what share of the range is done.
 std::optional<Family> carry(const core::Study& study, core::Outcome& outcome, const core::RunControl& control,
                             const core::ResultFolder* folder, const std::function<void(double)>& progress = {});
 

@@ -98,7 +98,8 @@ Point Member::measured(Pulse pulse) const {
 std::string Member::broken(const Point& point) const {
   if (!(point.infidelity <= plan.tolerance)) return "the tolerance";
   for (std::size_t i = 0; i < point.objectives.size(); ++i) {
-    if (const core::NamedObjective& term = plan.objectives()[i]; !(point.objectives[i] <= term.limit.value_or(HUGE_VAL)))
+    if (const core::NamedObjective& term = plan.objectives()[i];
+        !(point.objectives[i] <= term.limit.value_or(HUGE_VAL)))
       return "the limit of " + core::in_quotes(term.name);
   }
   return "";

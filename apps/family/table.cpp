@@ -44,9 +44,10 @@ std::vector<Point> read_family(const core::Table& table, const std::string& name
   };
   const auto require = [&](bool sound) {
     if (!sound)
-      throw InputError(name +
-                       ": this is not a whole family.csv, with the header value,t,dt and a pulse of the same slices "
-                       "for each rising value. Copy it again.");
+      throw InputError(
+          name +
+          ": this is not a whole family.csv, with the header value,t,dt and a pulse of the same slices "
+          "for each rising value. Copy it again.");
   };
   require(table.header.size() > fixed && table.header[0] == "value" && table.header[1] == "t" &&
           table.header[2] == "dt" && numbers.rows > 0 && numbers.columns == table.header.size());

@@ -12,11 +12,14 @@ std::vector<double> read_measurements(const std::string& file) {
   core::Registry registry;
   const core::Matrix numbers = core::read_table(registry, file).values;
   const auto is_complex = [](core::Complex entry) { return entry.imag() != 0; };
-  if (std::min(numbers.rows, numbers.columns) != 1 || std::ranges::any_of(numbers.entries, is_complex) || !numbers.sparse.empty())
-    throw InputError(fmt::format("{}: it has {} x {} numbers. Give one real number for each pulse, in one row or one column.",
-                                 file, numbers.rows, numbers.columns));
+  if (std::min(numbers.rows, numbers.columns) != 1 || std::ranges::any_of(numbers.entries, is_complex) ||
+      !numbers.sparse.empty())
+    throw InputError(
+        fmt::format("{}: it has {} x {} numbers. Give one real number for each pulse, in one row or one column.",
+                    file, numbers.rows, numbers.columns));
   std::vector<double> values;
-  std::ranges::transform(numbers.entries, std::back_inserter(values), [](core::Complex entry) { return entry.real(); });
+  std::ranges::transform(numbers.entries, std::back_inserter(values),
+                         [](core::Complex entry) { return entry.real(); });
   return values;
 }
 
@@ -30,8 +33,9 @@ int calibrate_command(const CalibrateArguments& arguments) {
   const calibration::Calibrator& calibrator = session.calibrator();
   if (!arguments.told.empty()) {
     if (calibrator.asked.empty() && calibrator.rounds.empty())
-      throw InputError(fmt::format("{}: no pulses have been asked for. Run this command without --tell, and measure those in {}.",
-                                   arguments.told, (folder / "next").string()));
+      throw InputError(fmt::format(
+          "{}: no pulses have been asked for. Run this command without --tell, and measure those in {}.",
+          arguments.told, (folder / "next").string()));
     session.ask();
     const std::vector<double> values = read_measurements(arguments.told);
     if (const std::size_t round = session.round_with(values); round > 0 && !arguments.force)
@@ -43,8 +47,9 @@ int calibrate_command(const CalibrateArguments& arguments) {
   }
   const std::size_t waiting = session.ask().size();
   std::vector<Fact> facts = summarise(calibrator);
-  facts.emplace_back("next", fmt::format("{} pulses in {}. Measure them in the order of their names, and --tell the values.",
-                                         waiting, (folder / "next").string()));
+  facts.emplace_back(
+      "next", fmt::format("{} pulses in {}. Measure them in the order of their names, and --tell the values.",
+                          waiting, (folder / "next").string()));
   facts.emplace_back("files", fmt::format("{} (pulse.csv, report.html, ...)", folder.string()));
   fmt::print("{}", format_facts(facts));
   return exit_status::ok;

@@ -86,7 +86,8 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
                   "npy, npz, mat, qutip, openpulse, bruker, pulser, or another that `gecko plugins` lists")
       ->required();
   exporter.add_option("--out", exporting.out, "The file to write")->required()->type_name("FILE");
-  exporter.add_option("--at", exporting.at, "Write a family's pulse for this value, such as pi/3")->type_name("VALUE");
+  exporter.add_option("--at", exporting.at, "Write a family's pulse for this value, such as pi/3")
+      ->type_name("VALUE");
   exporter.add_flag("--force", exporting.force, "Replace the file if it exists");
   exporter
       .add_option(
@@ -107,7 +108,10 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
   CLI::App& calibrate = *app.add_subcommand("calibrate", "Tune a result's pulse on a device, one round at a time");
   calibrate.add_option("DIR", calibrating.folder, "A result folder")->required();
   calibrate.add_flag("--force", calibrating.force, "Take values that are the very same as an earlier round's")
-      ->needs(calibrate.add_option("--tell", calibrating.told, "What was measured for each pulse in DIR/calibration/next")->type_name("FILE"));
+      ->needs(
+          calibrate
+              .add_option("--tell", calibrating.told, "What was measured for each pulse in DIR/calibration/next")
+              ->type_name("FILE"));
 
   std::vector<std::string> folders;
   CLI::App& plugins = *app.add_subcommand("plugins", "List the plugins, or one plugin's parameters");

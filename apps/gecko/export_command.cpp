@@ -50,8 +50,9 @@ core::Value read_pipeline(const fs::path& folder) {
 
 /// The result's pipeline without its stages, which may need plugins that are not at hand.
 core::Study open_problem(core::Value document, const fs::path& folder) {
-  std::erase_if(document.items,
-                [](const core::Value& item) { return item.key == "stage" || item.key == "ensemble" || item.key == "family"; });
+  std::erase_if(document.items, [](const core::Value& item) {
+    return item.key == "stage" || item.key == "ensemble" || item.key == "family";
+  });
   for (const char* setting : {"pulse.slices=1", "pulse.duration=1"}) core::apply_setting(document, setting);
   return core::make_study(std::move(document), folder);
 }
@@ -114,7 +115,8 @@ struct Origin {
 int export_command(const ExportArguments& arguments) {
   const fs::path folder = arguments.folder;
   const std::optional<double> at = value_asked_for(arguments);
-  const std::string source = (fs::is_directory(folder) ? folder / (at ? "family.csv" : "pulse.csv") : folder).string();
+  const std::string source =
+      (fs::is_directory(folder) ? folder / (at ? "family.csv" : "pulse.csv") : folder).string();
   if (at && !fs::exists(source))
     throw InputError(source + ": there is no such file, and --at needs it. Run a pipeline that has a [family].");
   core::Registry registry = formats_for(arguments, fs::path(source).parent_path());

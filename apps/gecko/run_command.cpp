@@ -106,8 +106,11 @@ int run_command(const PipelineArguments& pipeline, const RunArguments& arguments
   progress.reset();
   warn(folder.publish(outcome, report_files(*study, outcome, family, fs::path(pipeline.file).filename().string())));
   std::vector<Fact> facts = summarise(*study, outcome, family);
-  facts.emplace_back("time", fmt::format("{:.3g} s", std::chrono::duration<double>(std::chrono::steady_clock::now() - begun).count()));
-  facts.emplace_back("files", fmt::format("{} ({}pulse.csv, result.json, report.html, ...)", path.string(), family ? "family.csv, " : ""));
+  facts.emplace_back(
+      "time",
+      fmt::format("{:.3g} s", std::chrono::duration<double>(std::chrono::steady_clock::now() - begun).count()));
+  facts.emplace_back("files", fmt::format("{} ({}pulse.csv, result.json, report.html, ...)", path.string(),
+                                          family ? "family.csv, " : ""));
   std::fputs(format_facts(facts).c_str(), stdout);
   std::fflush(stdout);
   if (const std::string message = core::outcome_message(outcome); !message.empty())

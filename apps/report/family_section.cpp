@@ -29,7 +29,8 @@ Figure pulse_map(const core::Plan& plan, const family::Family& family, std::size
 Section family_section(const core::Plan& plan, const family::Family& family) {
   Section section{"Family", "family"};
   const std::size_t controls = plan.controls.size(),
-                    side = std::clamp<std::size_t>(static_cast<std::size_t>(std::sqrt(cells_in_all / controls)), 16, longest_side);
+                    side = std::clamp<std::size_t>(static_cast<std::size_t>(std::sqrt(cells_in_all / controls)), 16,
+                                                   longest_side);
   for (std::size_t k = 0; k < controls; ++k) section.figures.push_back(pulse_map(plan, family, k, side));
   const auto at_points = [&](const auto& figure_of) {
     Series series{"", {}, {}, colour::after};
@@ -44,16 +45,19 @@ Section family_section(const core::Plan& plan, const family::Family& family) {
     std::tie(points.label, points.colour, points.stroke) = std::tuple("points", colour::accent, Stroke::dots);
     Axis axis = infidelity_axis(plan);
     axis.floor = 1e-6 * plan.tolerance;
-    section.figures.push_back({"Between the points",
-                               {family.parameter},
-                               axis,
-                               {{"interpolated", family.sampled_values, family.sampled_infidelities, colour::after}, points},
-                               {{"tolerance", plan.tolerance}}});
+    section.figures.push_back(
+        {"Between the points",
+         {family.parameter},
+         axis,
+         {{"interpolated", family.sampled_values, family.sampled_infidelities, colour::after}, points},
+         {{"tolerance", plan.tolerance}}});
   }
   for (std::size_t i = 0; i < plan.objectives().size(); ++i) {
     const core::NamedObjective& term = plan.objectives()[i];
-    Figure& figure = section.figures.emplace_back(Figure{
-        term.name, {family.parameter}, {term.name}, {at_points([&](const family::Point& point) { return point.objectives[i]; })}});
+    Figure& figure = section.figures.emplace_back(
+        Figure{term.name, {family.parameter}, {term.name}, {at_points([&](const family::Point& point) {
+                 return point.objectives[i];
+               })}});
     if (term.limit) figure.levels.push_back({"limit", *term.limit});
   }
   return section;

@@ -152,18 +152,20 @@ std::string draw_map(const Map& map, const Scale& x, const Scale& y) {
   };
   for (std::size_t cell = 0; cell < map.z.size(); ++cell) {
     const std::size_t i = cell % map.x.size(), j = cell / map.x.size();
-    svg += fmt::format(R"(<path d="M{0:.1f} {1:.1f}H{2:.1f}V{3:.1f}H{0:.1f}" fill="{4}"/>)", x(edge(map.x, i)),
-                       y(edge(map.y, j)), x(edge(map.x, i + 1)), y(edge(map.y, j + 1)),
-                       shade_of(share(map.z[cell])));
+    svg +=
+        fmt::format(R"(<path d="M{0:.1f} {1:.1f}H{2:.1f}V{3:.1f}H{0:.1f}" fill="{4}"/>)", x(edge(map.x, i)),
+                    y(edge(map.y, j)), x(edge(map.x, i + 1)), y(edge(map.y, j + 1)), shade_of(share(map.z[cell])));
   }
   constexpr double bar = left + 130;
   for (int part = 0; part < 24; ++part)
     svg += fmt::format(R"(<rect x="{}" y="30" width="5" height="11" fill="{}"/>)", bar + 5 * part,
                        shade_of(part / 23.0));
   return svg +
-         fmt::format(
-             R"(</g><text x="{}" y="40" text-anchor="end">{}</text><text x="{}" y="40">{}</text>)",
-             bar - 6, map.linear_label.empty() ? fmt::format("infidelity {:.0e}", map.low) : fmt::format("{} {:.3g}", shortened(map.linear_label), map.low), bar + 126, map.linear_label.empty() ? fmt::format("{:.1e}", map.high) : fmt::format("{:.3g}", map.high));
+         fmt::format(R"(</g><text x="{}" y="40" text-anchor="end">{}</text><text x="{}" y="40">{}</text>)", bar - 6,
+                     map.linear_label.empty() ? fmt::format("infidelity {:.0e}", map.low)
+                                              : fmt::format("{} {:.3g}", shortened(map.linear_label), map.low),
+                     bar + 126,
+                     map.linear_label.empty() ? fmt::format("{:.1e}", map.high) : fmt::format("{:.3g}", map.high));
 }
 
 std::string draw_axes(const Figure& figure, const Scale& x, const Scale& y) {

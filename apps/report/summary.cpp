@@ -11,8 +11,9 @@ namespace gecko::app {
 namespace {
 
 void add_ensemble(std::vector<Fact>& facts, const core::Study& study, const core::Outcome& outcome) {
-  std::string text = fmt::format("{} of {} runs ok; {} run {}", outcome.count(Status::ok), outcome.runs.size(),
-                                 core::incomparable_key(study).empty() ? "the best is" : "the files describe", outcome.best + 1);
+  std::string text =
+      fmt::format("{} of {} runs ok; {} run {}", outcome.count(Status::ok), outcome.runs.size(),
+                  core::incomparable_key(study).empty() ? "the best is" : "the files describe", outcome.best + 1);
   for (std::size_t i = 0; i < study.swept_keys.size(); ++i) {
     text += fmt::format(", {} = {}", study.swept_keys[i],
                         core::format_toml_value(study.point_of(outcome.best).values[i]));
@@ -21,10 +22,12 @@ void add_ensemble(std::vector<Fact>& facts, const core::Study& study, const core
 }
 
 void add_family(std::vector<Fact>& facts, const core::Plan& plan, const family::Family& family) {
-  facts.emplace_back("family", fmt::format("{} points for {} from {:.6g} to {:.6g}, in {:.3g} s", family.points.size(), family.parameter,
-                                           family.points.front().value, family.points.back().value, family.seconds));
+  facts.emplace_back("family", fmt::format("{} points for {} from {:.6g} to {:.6g}, in {:.3g} s",
+                                           family.points.size(), family.parameter, family.points.front().value,
+                                           family.points.back().value, family.seconds));
   if (plan.problem->target.stated)
-    facts.emplace_back("  infidelity", fmt::format("at most {:.2e}, between the points too", std::ranges::max(family.sampled_infidelities)));
+    facts.emplace_back("  infidelity", fmt::format("at most {:.2e}, between the points too",
+                                                   std::ranges::max(family.sampled_infidelities)));
   for (std::size_t i = 0; i < plan.objectives().size(); ++i)
     facts.emplace_back("  " + plan.objectives()[i].name, fmt::format("{:.6g} on average", family.mean(i)));
 }
@@ -63,7 +66,8 @@ std::vector<Fact> describe_audit(const core::Audit& audit) {
   return facts;
 }
 
-std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome, const std::optional<family::Family>& family) {
+std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome,
+                            const std::optional<family::Family>& family) {
   const core::Run& run = outcome.runs[outcome.best];
   const core::Plan& plan = study.point_of(run.index).plan;
   std::vector<Fact> facts{{"status", core::status_name(outcome.status)}};

@@ -8,7 +8,8 @@ namespace gecko::app {
 using Fact = std::pair<std::string, std::string>;
 
 /// What a user wants to know of a finished study, for the terminal and the report.
-std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome, const std::optional<family::Family>& family);
+std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome,
+                            const std::optional<family::Family>& family);
 
 /// "32 blocks in place of 112 states: ...", or empty if the problem works in the whole space.
 std::string describe_symmetry(const core::Problem& problem);

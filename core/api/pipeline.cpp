@@ -25,8 +25,10 @@ const Pulse& checked(const Pulse& pulse, const core::Plan& plan) {
   return pulse;
 }
 
-std::pair<core::Outcome, std::optional<family::Family>> run_study(const core::Study& study, core::ResultFolder& files, const core::RunControl& control,
-                        EarlierResult earlier = EarlierResult::refuse) {
+std::pair<core::Outcome, std::optional<family::Family>> run_study(const core::Study& study,
+                                                                  core::ResultFolder& files,
+                                                                  const core::RunControl& control,
+                                                                  EarlierResult earlier = EarlierResult::refuse) {
   core::check_ready(study);
   if (!files.path().empty())
     files.claim(std::array{core::Earlier::refuse, core::Earlier::overwrite, core::Earlier::resume}.at(
@@ -123,8 +125,8 @@ Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progre
   };
   const auto turn = core::blas_turn();
   core::ResultFolder files(folder, state_->study);
-  auto [outcome, family] = run_study(state_->study, files,
-                                    {[&] { return stopped || (interrupted && interrupted()); }, tell, {}}, earlier);
+  auto [outcome, family] = run_study(
+      state_->study, files, {[&] { return stopped || (interrupted && interrupted()); }, tell, {}}, earlier);
   auto state = std::make_shared<const Result::State>(
       Result::State{{state_, &state_->study}, state_->inputs, std::move(outcome), std::move(family)});
   if (!folder.empty()) files.publish(state->outcome, state->extra_files());

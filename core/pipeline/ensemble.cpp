@@ -136,10 +136,11 @@ Outcome compare(const Study& study, std::vector<Run> runs) {
   };
   outcome.best = std::ranges::min_element(outcome.runs, {}, standing)->index;
   if (const std::string key = incomparable_key(study); !key.empty())
-    outcome.runs[outcome.best].notes.push_back(fmt::format(
-        "Runs with different {} solve different problems, so they are not comparable, and the lowest score may only "
-        "be the easiest. runs.csv has them all. For a pulse at every value of a number, use [family].",
-        key));
+    outcome.runs[outcome.best].notes.push_back(
+        fmt::format("Runs with different {} solve different problems, so they are not comparable, and the lowest "
+                    "score may only "
+                    "be the easiest. runs.csv has them all. For a pulse at every value of a number, use [family].",
+                    key));
   if (outcome.count(Status::interrupted) > 0)
     outcome.status = Status::interrupted;
   else if (outcome.count(Status::ok) == 0)

@@ -97,8 +97,8 @@ const Schema& ensemble() {
 
 const Schema& family() {
   static const Schema schema{
-      {"parameter", GECKO_TYPE_STRING, "The dotted key of a number in [target] or [model], such as \"target.angle\".",
-       "", required},
+      {"parameter", GECKO_TYPE_STRING,
+       "The dotted key of a number in [target] or [model], such as \"target.angle\".", "", required},
       {"range", GECKO_TYPE_REAL, "As [low, high]. It holds the value that the pipeline has.", "", required | list},
   };
   return schema;

@@ -23,7 +23,8 @@ void flatten_sweep(const Value& table, const std::string& prefix, Value& axes) {
     if (item.kind != Value::Kind::list || item.items.empty())
       item.place.refuse(fmt::format("the sweep of {} has no list of values.", in_quotes(key)),
                         "Write them in [ ].");
-    if (key.starts_with("ensemble") || key.starts_with("family") || key.starts_with("plugin_path") || key == "format")
+    if (key.starts_with("ensemble") || key.starts_with("family") || key.starts_with("plugin_path") ||
+        key == "format")
       item.place.refuse(fmt::format("{} cannot be swept.", in_quotes(key)),
                         "Run the pipeline once for each value.");
     axes.set(key, item);

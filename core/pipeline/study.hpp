@@ -23,7 +23,7 @@ struct Study {
   bool is_ensemble = false;
   std::size_t starts = 1;
   std::vector<std::string> swept_keys;
-  std::vector<SweepPoint> points;  ///< at least one
+  std::vector<SweepPoint> points;              ///< at least one
   std::shared_ptr<const FamilySource> family;  ///< null without one
 
   std::string resolved;  ///< the pipeline with every default filled in

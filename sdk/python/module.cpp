@@ -140,8 +140,7 @@ void define(nb::module_& m) {
       .def("pulser", &Result::pulser, WithoutGil())
       .def("files", files_of)
       .def("save", &Result::save, WithoutGil())
-      .def("pulse",
-           [](const Result& self) { return packed(self.pulse()); })
+      .def("pulse", [](const Result& self) { return packed(self.pulse()); })
       .def("hamiltonians", [](const Result& self) {
         const Pulse seen = self.seen();
         std::vector<std::complex<double>> all;

@@ -6,8 +6,8 @@
 namespace gecko {
 
 /// Tunes a result's pulse on a device. A measurement is one number for a pulse: gain x (infidelity + floor), with
-/// noise. What is told wrongly is refused with an InputError, and changes nothing. Copies share one calibration, which
-/// belongs to one thread at a time.
+/// noise. What is told wrongly is refused with an InputError, and changes nothing. Copies share one calibration,
+/// which belongs to one thread at a time.
 class GECKO_API Calibration {
  public:
   /// Unless `out` is empty, each step is stored in that folder, and a calibration that is there goes on.

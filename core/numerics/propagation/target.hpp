@@ -44,6 +44,11 @@ class Target {
   [[nodiscard]] double leakage(const arma::cx_mat& evolved) const;
   [[nodiscard]] double average_gate_fidelity(const arma::cx_mat& evolved, const Fit& fit) const;
 
+  /// The task that these final states meet exactly.
+  [[nodiscard]] Target reached_by(const arma::cx_mat& evolved) const {
+    return {overlaps() ? arma::cx_mat(initial_ * mix_) : initial_, given_columns(evolved), subspace_, free_,
+            frame_};
+  }
   /// The same task with the qubits numbered from the other end.
   [[nodiscard]] Target with_qubits_reversed() const;
 

@@ -52,7 +52,8 @@ Pulse correct(Equations& equations, const HardwareConstraints& rules, const Corr
   const auto merit = [&](const Pulse& at) {
     double sum = std::max(0.0, arma::norm(equations.residual(view(at))) - settings.enough);
     for (std::size_t i = 0; i < limits.size(); ++i)
-      sum += std::max(0.0, limits[i]->value(variables_of(at)) - settings.limit_slack * limits[i]->scale) / slopes[i];
+      sum +=
+          std::max(0.0, limits[i]->value(variables_of(at)) - settings.limit_slack * limits[i]->scale) / slopes[i];
     return sum;
   };
 

@@ -16,8 +16,8 @@ struct CorrectorSettings {
 };
 
 /// The corrector of a continuation method (Allgower and Georg, Introduction to Numerical Continuation Methods,
-/// chapter 3): the shortest damped Gauss-Newton steps to a pulse that meets the equations and the limits, within the
-/// hardware's rules. It returns the nearest to that which it finds.
+/// chapter 3): the shortest damped Gauss-Newton steps to a pulse that meets the equations and the limits, within
+/// the hardware's rules. It returns the nearest to that which it finds.
 Pulse correct(Equations& equations, const HardwareConstraints& rules, const CorrectorSettings& settings,
               Pulse pulse);
 
