@@ -108,8 +108,10 @@ gecko_freeze(v2 BINARIES model solver quality peak excitation lattice SOURCES pe
 add_library(gecko_frozen OBJECT compatibility/quality.c compatibility/model.cpp compatibility/solver.cpp)
 target_include_directories(gecko_frozen PRIVATE compatibility/v1)
 set_target_properties(gecko_frozen PROPERTIES UNITY_BUILD OFF)
-add_executable(gecko-library-example library_example.cpp)
-target_link_libraries(gecko-library-example PRIVATE Gecko::core)
+foreach(name library calibration)
+  add_executable(gecko-${name}-example ${name}_example.cpp)
+  target_link_libraries(gecko-${name}-example PRIVATE Gecko::core)
+endforeach()
 
 # The programs, as users run them.
 file(GLOB scripts CONFIGURE_DEPENDS apps/test_*.py)

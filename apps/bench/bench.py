@@ -10,6 +10,7 @@ import devices
 import gauntlet
 import laboratory
 import large
+import machine
 import on_its_own
 import open_systems
 import optimiser
@@ -32,6 +33,9 @@ PARTS = {
     "open-systems": open_systems.examples,
     "lindblad-gradient": open_systems.lindblad_gradient,
     "lindblad-qutip": open_systems.lindblad_hadamard,
+    "families": machine.families,
+    "rydopt-family": machine.rydopt_family,
+    "calibration": machine.calibration,
     "slsqp": laboratory.slsqp,
     "noise": laboratory.noise,
     "rydopt": laboratory.rydopt,

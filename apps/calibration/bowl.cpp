@@ -8,6 +8,7 @@ namespace {
 
 /// Log-normal priors, as a typical value and the deviation of its logarithm. A few measurements outweigh them.
 constexpr double usual_mismatch = 0.05, mismatch_spread = 1, usual_noise = 0.03, noise_spread = 3;
+constexpr double usual_offset = 0.03;
 constexpr double least_mismatch = 0.005, least_noise = 1e-7, least_offset = 1e-6;
 /// The infidelity is 1 - cos |z| at worst, whose term of fourth order is this.
 constexpr double quartic = 1.0 / 24;
@@ -24,7 +25,7 @@ double noise_variance(double noise, int power, double mean) {
 
 struct Hyperparameters {
   /// The logarithms of the mismatch, the noise, and the offset in each direction.
-  std::array<double, 3> logs{std::log(usual_mismatch), std::log(usual_noise), std::log(0.03)};
+  std::array<double, 3> logs{std::log(usual_mismatch), std::log(usual_noise), std::log(usual_offset)};
   int power = 1;
 };
 
@@ -185,7 +186,10 @@ Bowl::Bowl(const Observations& seen)
   const arma::mat to_slope =
       unit_ * arma::join_rows(arma::zeros(slope.n_elem), -seen.start, arma::eye(arma::size(hessian)));
   slope = to_slope * best.coefficients;
-  slope_covariance = to_slope * best.covariance * to_slope.t();
+  // That no offset shows above the noise is a reason to stay, and no proof that there is none.
+  chosen.logs[2] = std::max(chosen.logs[2], std::log(usual_offset));
+  const Posterior open = regression.fit(chosen);
+  slope_covariance = to_slope * (open.covariance.empty() ? best : open).covariance * to_slope.t();
 
   // The second derivative of the kernel at the centre.
   const arma::mat twice_weighted = seen.places.each_col() / arma::square(strengths_);
@@ -196,7 +200,7 @@ Bowl::Bowl(const Observations& seen)
   arma::mat axes;
   const arma::mat fitted = gain * hessian + unit_ * regression.gain * regression.gain * share * (half + half.t());
   // Under a large mismatch, the fit may take much of the gain for a part of that.
-  gain = std::max(gain, plain_gain / 2);
+  gain = std::max(arma::median(arma::vec(fitted.diag())), plain_gain / 2);
   if (!is_resolved() || !arma::eig_sym(curvatures, axes, fitted)) return;
   hessian = axes * arma::diagmat(arma::clamp(curvatures, flattest * gain, HUGE_VAL)) * axes.t();
 }

@@ -90,7 +90,7 @@ void Calibrator::ask(std::size_t most) {
 
 bool Calibrator::is_setback(const Pulse& centre, const Bowl& bowl) const {
   const double own = measured(centre), best = measured(best_centre());
-  return own > best + 3 * std::sqrt(bowl.variance(own) + bowl.variance(best));
+  return own > best + 3 * std::sqrt(bowl.variance(own) + bowl.variance(best)) + bowl.gain * subject.plan->tolerance;
 }
 
 void Calibrator::seek_gain(const Bowl& bowl) {
@@ -118,8 +118,8 @@ void Calibrator::judge(const Directions& directions, const Bowl& bowl, double ga
   round.infidelity = doubt + known;
   round.floor = std::max(0.0, bowl.level / bowl.gain - round.infidelity);
   const double negligible = std::max(subject.plan->tolerance, negligible_share * round.floor);
-  // The last step is too small to have gone wrong.
-  const bool settled = gained <= std::max(negligible, 10 * doubt);
+  // The last step is too small to have gone wrong. One round alone can hardly tell the noise from the mismatch.
+  const bool settled = rounds.size() > 1 && gained <= std::max(negligible, 10 * doubt);
   const bool blocked = known > std::max(negligible, 5 * doubt) && reachable < known / 5 && gained < known / 5;
   const bool widens = (settled || blocked) && !takes_weak && directions.left_out > 0 &&
                       Directions(subject, estimate, weak_share).strengths.n_elem > directions.strengths.n_elem;

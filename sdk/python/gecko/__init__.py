@@ -11,4 +11,16 @@ from ._calls import evaluate, improve, run
 from ._core import Error, InputError, Iteration
 from ._result import Pulse, Result, load
 
-__all__ = ["Calibration", "Error", "InputError", "Iteration", "Pulse", "Result", "calibrate", "evaluate", "improve", "load", "run"]
+__all__ = [
+    "Calibration",
+    "Error",
+    "InputError",
+    "Iteration",
+    "Pulse",
+    "Result",
+    "calibrate",
+    "evaluate",
+    "improve",
+    "load",
+    "run",
+]

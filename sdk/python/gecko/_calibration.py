@@ -120,7 +120,9 @@ class Calibration:
         self._work(lambda: self._core.save(folder))
 
     def __repr__(self) -> str:
-        return f"<gecko.Calibration {self.status} after {self.details['measurements']} measurements. {self.message}>"
+        return (
+            f"<gecko.Calibration {self.status} after {self.details['measurements']} measurements. {self.message}>"
+        )
 
     def _repr_html_(self) -> str:
         return framed(self._work(self._core.report))

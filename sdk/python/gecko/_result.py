@@ -75,7 +75,9 @@ class Result:
             self._family: Array = table.reshape(-1, len(self.amplitudes), table.shape[1])
         values, wanted = self._family[:, 0, 0], _core.formula_value(value) if isinstance(value, str) else value
         if not abs(wanted - np.clip(wanted, values[0], values[-1])) <= 1e-12 * abs(values).max():
-            raise InputError(f"the family has no pulse for {wanted}. Give a value from {values[0]} to {values[-1]}.")
+            raise InputError(
+                f"the family has no pulse for {wanted}. Give a value from {values[0]} to {values[-1]}."
+            )
         index, share = divmod(float(np.interp(wanted, values, np.arange(len(values)))), 1)
         rows, following = self._family[int(index)], self._family[min(int(index) + 1, len(values) - 1)]
         rows = rows + share * (following - rows)
