@@ -363,3 +363,13 @@ def test_the_library_calibrates_and_interpolates():
     printed = harness.gecko(PIPELINES / "family-chip.toml", program=BUILD / "bin/gecko-calibration-example").stdout
     before, after, between = map(float, printed.split())
     assert before > 1e-4 and after < 3e-6 and between < 1e-7
+
+
+@needs_python
+def test_the_how_to_runs(tmp_path, monkeypatch):
+    (tmp_path / "apps").symlink_to(ROOT / "apps")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/calibration.md").read_text(), re.DOTALL)), names)
+    before, after = (names["true_infidelity"](names[each].amplitudes, 0.25) for each in ("result", "tuned"))
+    assert 5e-4 < before < 2e-3 and after < 2e-6 and len(names["calibration"].history) == 3

@@ -24,6 +24,7 @@ def test_the_reference_is_the_generated_one():
         "sdk/templates/model.cpp",
         "sdk/templates/solver.cpp",
         "sdk/templates/format.cpp",
+        "tests/calibration_example.cpp",
         "tests/compose_example.cpp",
         "tests/large_model_example.cpp",
         "tests/library_example.cpp",
@@ -62,7 +63,7 @@ def words_of(output):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/hardware.md", "docs/errors.md", "docs/devices.md", "docs/open-systems.md"]
+    "page", ["README.md", "docs/hardware.md", "docs/errors.md", "docs/devices.md", "docs/open-systems.md", "docs/families.md"]
 )
 def test_the_pipelines_in_the_docs_are_parts_of_examples(page):
     examples = [path.read_text() for path in ROOT.glob("apps/pipelines/*.toml")]
@@ -71,7 +72,7 @@ def test_the_pipelines_in_the_docs_are_parts_of_examples(page):
 
 
 @unsanitized
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/hardware.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/hardware.md", "docs/families.md"])
 def test_the_commands_in_the_docs_print_what_is_shown(tmp_path, page):
     (tmp_path / "apps").symlink_to(ROOT / "apps")
     first, *changes = blocks_of("docs/tutorial.md", "toml")
