@@ -15,6 +15,7 @@ constexpr std::size_t most_fitted = 600;
 constexpr double widest_probe = 0.5, widest_radius = 1;
 /// An infidelity under this share of the floor is not worth a measurement.
 constexpr double negligible_share = 1e-3;
+constexpr double saturated_floor = 0.05;
 constexpr std::size_t most_setbacks = 4;
 
 bool same(const Pulse& one, const Pulse& other) { return one.amplitudes == other.amplitudes; }
@@ -30,21 +31,18 @@ Bowl Calibrator::bowl_at(const Directions& directions) const {
   auto first = measurements.end() - static_cast<std::ptrdiff_t>(std::min(measurements.size(), most));
   while (first != measurements.begin() && first[-1].round == first->round) --first;
   const std::span fitted(first, measurements.end());
-  Observations seen{arma::mat(directions.strengths.n_elem, fitted.size()),
-                    arma::vec(fitted.size()),
-                    directions.coordinates(start),
-                    directions.strengths,
-                    arma::uvec(fitted.size()),
-                    arma::vec(fitted.size())};
+  Observations seen{arma::mat(directions.strengths.n_elem, fitted.size()), arma::vec(fitted.size()),
+                    directions.coordinates(start), directions.strengths};
   for (std::size_t j = 0; j < fitted.size(); ++j) {
-    const bool begins = j == 0 || fitted[j].round != fitted[j - 1].round;
+    const Round& round = rounds[fitted[j].round];
+    if (j == 0 || fitted[j].round != fitted[j - 1].round)
+      seen.rounds.push_back({arma::span(j), directions.distance(round.centre)});
+    seen.rounds.back().members.b = j;
     seen.values[j] = fitted[j].value;
-    seen.firsts[j] = begins ? j : seen.firsts[j - 1];
-    seen.distances[j] = begins ? directions.distance(rounds[fitted[j].round].centre) : seen.distances[j - 1];
   }
   core::parallel_for(fitted.size(),
                      [&](std::size_t j) { seen.places.col(j) = directions.coordinates(fitted[j].pulse); });
-  return Bowl(seen);
+  return Bowl(std::move(seen));
 }
 
 double Calibrator::measured(const Pulse& pulse) const {
@@ -96,17 +94,22 @@ bool Calibrator::is_setback(const Pulse& centre, const Bowl& bowl) const {
 void Calibrator::seek_gain(const Bowl& bowl) {
   estimate = best_centre();
   if (rounds.back().directions == 0) return;
-  setbacks += first_probe >= widest_probe || bowl.rise < -3 ? 2 : 0;
+  setbacks += first_probe >= widest_probe || bowl.is_upside_down() ? 2 : 0;
   first_probe = std::min(2 * first_probe, widest_probe);
   verdict = setbacks >= most_setbacks ? Verdict::stalled : Verdict::measuring;
-  message =
-      bowl.rise < -3
-          ? "The measurements fall where the infidelity should rise. Tell an error, such as 1 - F, and not a "
-            "fidelity."
-      : verdict == Verdict::stalled
-          ? "The measurements do not respond to the pulse, even to large changes. Check that the pulses reach "
-            "the device, in this order and these units, or average for longer."
-          : "The noise hides how the measurements rise, so the next probes are larger.";
+  if (bowl.is_upside_down())
+    message =
+        "The measurements fall where the infidelity should rise. Begin a new calibration, and tell it an error "
+        "such "
+        "as 1 - F, and not a fidelity.";
+  else if (verdict == Verdict::stalled)
+    message =
+        "The measurements do not respond to the pulse, even to large changes. Check that the pulses reach the "
+        "device, "
+        "in this order and these units, and that the measurement neither saturates nor is too noisy. Then begin a "
+        "new calibration.";
+  else
+    message = "The noise hides how the measurements rise, so the next probes are larger.";
 }
 
 void Calibrator::judge(const Directions& directions, const Bowl& bowl, double gained) {
@@ -115,7 +118,7 @@ void Calibrator::judge(const Directions& directions, const Bowl& bowl, double ga
                reachable = bowl.decrease(directions.coordinates(directions.pulse_at(bowl.step(radius))));
   round.gain = bowl.gain;
   round.noise = std::sqrt(bowl.variance(bowl.level));
-  round.infidelity = doubt + known;
+  round.infidelity = std::min(doubt + known, std::max(bowl.level, measured(round.centre)) / bowl.gain);
   round.floor = std::max(0.0, bowl.level / bowl.gain - round.infidelity);
   const double negligible = std::max(subject.plan->tolerance, negligible_share * round.floor);
   // The last step is too small to have gone wrong. One round alone can hardly tell the noise from the mismatch.
@@ -140,13 +143,17 @@ void Calibrator::judge(const Directions& directions, const Bowl& bowl, double ga
     verdict = Verdict::converged;
     message = fmt::format(
         "More measurements would not help. The {:.2e} that remains is the measurement's floor, or an error that "
-        "this "
-        "pulse cannot correct.",
+        "this pulse cannot correct.",
         round.floor);
+  } else if (round.infidelity <= negligible) {
+    message = "Next to nothing should be left to remove. One more round would confirm that.";
   } else {
     message = fmt::format("More measurements would help: about {:.1e} of infidelity can still be removed.",
                           round.infidelity);
   }
+  if (round.floor > saturated_floor)
+    message +=
+        " The floor is so high that the measurement may saturate. If it repeats the gate, use fewer repetitions.";
 }
 
 void Calibrator::conclude() {

@@ -52,7 +52,7 @@ struct Progress {
   bool takes_weak = false;
   std::size_t setbacks = 0;  ///< rounds in a row that taught nothing
   Verdict verdict = Verdict::measuring;
-  std::string message = "Nothing has been measured yet.";
+  std::string message = "No round of probes has been measured yet.";
 
   template <class Visit>
   void fields(Visit& f) {

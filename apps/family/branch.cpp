@@ -15,6 +15,7 @@ constexpr double most_pieces = 16;
 constexpr std::size_t most_points = 5000;
 /// A branch folds where the pulse has come to change so many times faster than on its way there.
 constexpr double folding_speed = 8;
+constexpr double vanished_duration = 0.01;
 
 /// The largest value of the quartic through five even samples. Between two exact pulses the residual is about
 /// quadratic, so that is the shape of the infidelity.
@@ -156,12 +157,21 @@ void Branch::advance(const core::Study& study, const core::Run& run, double end,
   }
   step = std::abs(value - last.value) / 2;
   if (!ending.empty() || step >= shortest_step * width) return;
-  const core::HardwareConstraints rules(*study.point_of(run.index).plan.hardware, last.pulse.slices);
-  ending = fmt::format(
-      "At {:.6g} the branch {}: beyond that, no pulse nearby keeps {}. Give the pulse more time, `free_duration` "
-      "or "
-      "wider bounds, or start a second family there.",
-      last.value, folds(rules) ? "folds" : "ends", lacking.empty() ? "the model's own limits" : lacking);
+  const core::Plan& plan = study.point_of(run.index).plan;
+  const core::Stage* stage = plan.last_gecko();
+  ending = last.pulse.dt < vanished_duration * points[0].pulse.dt
+               ? fmt::format(
+                     "At {:.6g} the branch ends, since the duration has gone to zero. Start a second family beyond "
+                     "that.",
+                     last.value)
+               : fmt::format(
+                     "At {:.6g} the branch {}: beyond that, no pulse nearby was found that keeps {}. Loosen that "
+                     "or the bounds{}, or start a second family there.",
+                     last.value, folds({*plan.hardware, last.pulse.slices}) ? "folds" : "ends",
+                     lacking.empty() ? "the model's own limits" : lacking,
+                     stage != nullptr && stage->descent()->free_duration
+                         ? ""
+                         : ", give the pulse more time or `free_duration`");
 }
 
 }  // namespace gecko::family

@@ -105,15 +105,37 @@ std::string Member::broken(const Point& point) const {
   return "";
 }
 
+bool Member::has_room(const Point& point) const {
+  const std::vector<core::Term> aims = settings_with_room().terms;
+  for (std::size_t i = 0; i < aims.size(); ++i) {
+    if (point.objectives[i] >
+        (aims[i].limit.value_or(HUGE_VAL) + plan.objectives()[i].limit.value_or(HUGE_VAL)) / 2)
+      return false;
+  }
+  return true;
+}
+
 Point Member::corrected(const Pulse& guess) const {
-  const core::DescentSettings settings = settings_with_room();
+  core::DescentSettings settings = settings_with_room();
   const double radius =
       std::sqrt(2 * plan.tolerance * (settings.spend_tolerance ? 0.99 * spent_share : core::held_share / 4));
   core::State unsaved;
   const auto equations = equations_of(plan, settings.spend_tolerance, guess.slices, unsaved);
-  const core::CorrectorSettings wanted{settings.terms, limit_room / 10, settings.free_duration, radius,
-                                       settings.spend_tolerance ? 0.95 * radius : 0};
-  return measured(unwound(core::correct(*equations, rules_, wanted, guess), guess));
+  core::CorrectorSettings wanted{settings.terms, limit_room / 10, settings.free_duration, radius,
+                                 settings.spend_tolerance ? 0.95 * radius : 0};
+  wanted.gauss_newton = core::Algorithm(settings, *plan.problem, guess.slices).gauss_newton;
+  Point point = measured(unwound(core::correct(*equations, rules_, wanted, guess), guess));
+  if (!settings.limited() || (broken(point).empty() && has_room(point))) return point;
+
+  // Gauss-Newton steps can crawl along a curved limit, where the optimiser does not.
+  wanted.limited.clear();
+  const Point unlimited = measured(unwound(core::correct(*equations, rules_, wanted, point.pulse), guess));
+  if (unlimited.infidelity > spent_share * plan.tolerance) return point;
+  for (core::Term& term : settings.terms) term.weight = 0;
+  settings.aim.reset();
+  settings.max_iterations = most_point_iterations;
+  const Point other = descended(unlimited, settings, std::vector<double>(settings.terms.size(), 1), 1);
+  return broken(other).empty() ? other : point;
 }
 
 Point Member::improved(const Point& start) const {
@@ -121,21 +143,26 @@ Point Member::improved(const Point& start) const {
   const core::StageRecord* record = plan.last_gecko(run_);
   if (record == nullptr || settings.max_iterations == 0 || start.infidelity > spent_share * plan.tolerance)
     return start;
-  core::State unsaved, phases;
-  const auto equations = equations_of(plan, settings.spend_tolerance, start.pulse.slices, unsaved);
-  core::DescentTask task{settings, *equations, rules_, start.pulse, {}, start.objectives};
-  task.gauss_newton = core::Algorithm(settings, *plan.problem, start.pulse.slices).gauss_newton;
-  task.may_be_symmetric = false;
+  std::vector<double> scales;
   double size = 0;
   for (std::size_t i = 0; i < settings.terms.size(); ++i) {
     core::Term& term = settings.terms[i];
-    size += term.weight * std::abs(start.objectives[i]) / task.scales.emplace_back(record->objectives.at(i).scale);
+    size += term.weight * std::abs(start.objectives[i]) / scales.emplace_back(record->objectives.at(i).scale);
     if (term.limit) term.limit = std::max(*term.limit, start.objectives[i]);
   }
-  if (size == 0) return start;
+  return size > 0 ? descended(start, settings, scales, proximal_share * size) : start;
+}
+
+Point Member::descended(const Point& start, core::DescentSettings settings, std::vector<double> scales,
+                        double price) const {
+  core::State unsaved, phases;
+  const auto equations = equations_of(plan, settings.spend_tolerance, start.pulse.slices, unsaved);
+  core::DescentTask task{settings, *equations, rules_, start.pulse, std::move(scales), start.objectives};
+  task.gauss_newton = core::Algorithm(settings, *plan.problem, start.pulse.slices).gauss_newton;
+  task.may_be_symmetric = false;
   arma::mat jacobian;
   const Distance distance(rules_, start.pulse, core::step_weights(*equations, rules_, start.pulse, jacobian));
-  settings.terms.push_back({proximal_share * size, &distance});
+  settings.terms.push_back({price, &distance});
   task.scales.push_back(1);
   task.before.push_back(0);
   core::Monitor unwatched;

@@ -16,11 +16,16 @@ class Member {
   [[nodiscard]] Point improved(const Point& start) const;
   /// What a point does not keep, such as "the tolerance", or else nothing.
   [[nodiscard]] std::string broken(const Point& point) const;
+  /// Whether it is far enough under the limits for the pulses beside it.
+  [[nodiscard]] bool has_room(const Point& point) const;
 
   const double value;
   const core::Plan plan;
 
  private:
+  /// The descent from a pulse within the tolerance, which first meets the limits. `price` is that of the distance.
+  [[nodiscard]] Point descended(const Point& start, core::DescentSettings settings, std::vector<double> scales,
+                                double price) const;
   [[nodiscard]] core::DescentSettings settings_with_room() const;
   /// With each free angle within half a turn of that of `near`, so that the two can be interpolated.
   [[nodiscard]] Pulse unwound(Pulse pulse, const Pulse& near) const;

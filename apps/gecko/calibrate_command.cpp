@@ -47,9 +47,11 @@ int calibrate_command(const CalibrateArguments& arguments) {
   }
   const std::size_t waiting = session.ask().size();
   std::vector<Fact> facts = summarise(calibrator);
-  facts.emplace_back(
-      "next", fmt::format("{} pulses in {}. Measure them in the order of their names, and --tell the values.",
-                          waiting, (folder / "next").string()));
+  const std::string next = fmt::format("{} pulses in {}", waiting, (folder / "next").string());
+  facts.emplace_back("next", calibrator.verdict == calibration::Verdict::measuring
+                                 ? next + ". Measure them in the order of their names, and --tell the values."
+                                 : "none are needed. To go on all the same, there are " + next +
+                                       ". To begin anew, move that calibration's folder away.");
   facts.emplace_back("files", fmt::format("{} (pulse.csv, report.html, ...)", folder.string()));
   fmt::print("{}", format_facts(facts));
   return exit_status::ok;

@@ -118,7 +118,9 @@ int export_command(const ExportArguments& arguments) {
   const std::string source =
       (fs::is_directory(folder) ? folder / (at ? "family.csv" : "pulse.csv") : folder).string();
   if (at && !fs::exists(source))
-    throw InputError(source + ": there is no such file, and --at needs it. Run a pipeline that has a [family].");
+    throw InputError(source +
+                     ": there is no such file, and --at needs it. Run a pipeline that has a [family], or --resume "
+                     "one that was cut off.");
   core::Registry registry = formats_for(arguments, fs::path(source).parent_path());
   core::Value parameters;
   for (const std::string& setting : arguments.settings) core::apply_setting(parameters, setting);

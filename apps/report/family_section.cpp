@@ -1,3 +1,5 @@
+#include <numbers>
+
 #include "apps/report/sections.hpp"
 
 namespace gecko::app {
@@ -12,11 +14,18 @@ Figure pulse_map(const core::Plan& plan, const family::Family& family, std::size
   const std::size_t slices = family.points[0].pulse.slices, columns = std::min(slices, side);
   for (std::size_t i = 0; i < columns; ++i)
     map.x.push_back((static_cast<double>(core::row_at(i, columns, slices)) + 0.5) / static_cast<double>(slices));
+  // Whole turns from one slice to the next would hide an angle's shape.
+  std::vector<double> turns(slices);
+  for (std::size_t l = 1; l < slices && plan.hardware->controls[control].is_angle; ++l) {
+    const double jump = family.points[0].pulse(l, control) - family.points[0].pulse(l - 1, control);
+    turns[l] = turns[l - 1] + jump - std::remainder(jump, 2 * std::numbers::pi);
+  }
   for (std::size_t j = 0; j < side; ++j) {
     map.y.push_back(std::lerp(family.points.front().value, family.points.back().value,
                               static_cast<double>(j) / static_cast<double>(side - 1)));
     const Pulse pulse = family::pulse_at(family.points, map.y.back());
-    for (std::size_t i = 0; i < columns; ++i) map.z.push_back(pulse(core::row_at(i, columns, slices), control));
+    for (std::size_t i = 0; i < columns; ++i)
+      map.z.push_back(pulse(core::row_at(i, columns, slices), control) - turns[core::row_at(i, columns, slices)]);
   }
   map.low = std::ranges::min(map.z);
   map.high = std::ranges::max(map.z);

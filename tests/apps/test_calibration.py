@@ -180,6 +180,22 @@ def test_measurements_that_are_no_infidelity_leave_the_pulse_alone(made, measure
 
 
 @needs_python
+@pytest.mark.parametrize("wrong", [1, 2, 5, 17, 24])
+@pytest.mark.parametrize("value", [0.5, 0.05])
+def test_one_wild_value_is_left_out(made, wrong, value):
+    meter = Meter(transmon(1), wrong)
+    calibration = gecko.calibrate(made, lambda u, dt: [meter(u, dt), value][meter.count == wrong], 80)
+    assert meter.infidelity(calibration.amplitudes, calibration.dt) < 4e-6
+    assert calibration.history[-1]["infidelity"] < 4e-6
+
+
+@needs_python
+def test_a_response_that_saturates_is_named(made):
+    meter = Meter(transmon(1), 0, gain=3000)
+    assert "saturate" in gecko.calibrate(made, lambda u, dt: -np.expm1(-meter(u, dt)) / 2, 100).message
+
+
+@needs_python
 def test_any_budget_is_kept(made):
     device = transmon(1)
     start = device(*pulse(made / "pulse.csv")[::-1])

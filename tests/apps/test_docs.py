@@ -47,7 +47,8 @@ def test_the_pipeline_in_the_docs_runs_with_its_additions(tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_links_and_examples_exist(page):
     text = page.read_text()
-    paths = [page.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)[^)]*\)", text)]
+    prose = re.sub(r"```.*?```", "", text, flags=re.DOTALL)
+    paths = [page.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)[^)]*\)", prose)]
     paths += [ROOT / path for path in re.findall(r"apps/pipelines/[a-z0-9-]+\.toml", text)]
     assert [path for path in paths if not path.exists()] == []
     assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()
@@ -63,7 +64,15 @@ def words_of(output):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/hardware.md", "docs/errors.md", "docs/devices.md", "docs/open-systems.md", "docs/families.md"]
+    "page",
+    [
+        "README.md",
+        "docs/hardware.md",
+        "docs/errors.md",
+        "docs/devices.md",
+        "docs/open-systems.md",
+        "docs/families.md",
+    ],
 )
 def test_the_pipelines_in_the_docs_are_parts_of_examples(page):
     examples = [path.read_text() for path in ROOT.glob("apps/pipelines/*.toml")]

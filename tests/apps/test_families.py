@@ -95,6 +95,30 @@ def test_a_limit_on_the_dynamics_holds_without_a_target(tmp_path):
         assert 9e-4 < 2 * abs(oracle.boundaries(dt, oracle.hamiltonians(amplitudes, z))[-1][0, 0]) ** 2 <= 1e-3
 
 
+@unsanitized
+@pytest.mark.parametrize("highest", [3.1, np.pi, 3.3, 4])
+def test_a_robust_rotation_is_carried_past_pi(tmp_path, highest):
+    robust = {
+        "plugin": "robust",
+        "weight": 0,
+        "errors": [{"controls": ["x", "y"], "error": "scale", "delta": 0.06}],
+    }
+    tables = {"target": ROTATION | {"tolerance": 1e-6}, "pulse": {"slices": 20, "duration": 8}}
+    tables["stage"] = stages({"plugin": "power"}, robust, limits={"robust": 3e-5})
+    run(write_tables(tmp_path, family=ANGLES | {"range": [0.1, highest]}, **tables), tmp_path / "out")
+    for angle, dt, amplitudes in everywhere(tmp_path / "out", 2):
+        assert (
+            max(oracle.infidelity(dt, gain * amplitudes, expm(-0.5j * angle * X)) for gain in (0.94, 1.06)) <= 3e-5
+        )
+
+
+def test_a_duration_that_vanishes_is_named(tmp_path):
+    shortest = stages({"plugin": "duration"}, free_duration=True)
+    path = write_tables(tmp_path, target=ROTATION, pulse=DISC, stage=shortest, family=ANGLES | {"range": [-2, 2]})
+    result = run(path, tmp_path / "out", status=1)
+    assert abs(result["family"]["holds"][0]) < 0.01 and "gone to zero" in result["message"]
+
+
 def test_a_clock_is_kept(tmp_path):
     clocked = [*stages({"plugin": "duration"}, free_duration=True), {"kind": "resample", "dt": 0.3}]
     family = ANGLES | {"range": [1, 2]}

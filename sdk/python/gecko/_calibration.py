@@ -1,7 +1,6 @@
 """Tuning a pulse on a device."""
 
 import json
-import operator
 import os
 import tempfile
 from collections.abc import Callable
@@ -42,6 +41,8 @@ class Calibration:
     """
 
     def __init__(self, result: Result | Folder, out: Folder | None = None) -> None:
+        if not isinstance(result, Result | str | os.PathLike):
+            raise InputError(f"`result` is a {type(result).__name__}. Give what gecko.run returns, or its folder.")
         folder = "" if out is None else os.fspath(out)
         self._result = result  # Its functions must outlive the calibration.
         if not isinstance(result, Result):
@@ -77,9 +78,9 @@ class Calibration:
 
     def run(self, measure: Callable[[Array, float], float], budget: int) -> "Calibration":
         """Calls measure(amplitudes, dt) at most `budget` more times, and fewer if more would not help."""
-        if operator.index(budget) < 0:
-            raise InputError(f"`budget` is {budget}. Give the most measurements that may be made.")
-        for left in range(budget, 0, -1):
+        if not (isinstance(budget, int | float | np.number) and budget >= 0 and budget % 1 == 0):
+            raise InputError(f"`budget` is {budget!r}. Give the most measurements that may be made.")
+        for left in range(int(budget), 0, -1):
             pulses = self._work(partial(self._core.ask_one, left))
             if not pulses:
                 break

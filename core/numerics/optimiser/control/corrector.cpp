@@ -10,11 +10,14 @@ namespace {
 constexpr double slow_correction = 0.9;
 constexpr int most_slow_corrections = 3;
 constexpr int most_correction_trials = 8;
+constexpr double squares_price = 10;
 
 /// A program with no objective.
 struct Constraints {
-  Constraints(Equations& equations, const HardwareConstraints& rules, bool free_duration, const Pulse& start)
-      : nothing(no_terms, {}, start, true), program(equations, rules, nothing, free_duration, false, unwatched) {}
+  Constraints(Equations& equations, const HardwareConstraints& rules, const CorrectorSettings& settings,
+              const Pulse& start)
+      : nothing(no_terms, {}, start, true),
+        program(equations, rules, nothing, settings.free_duration, settings.gauss_newton, unwatched) {}
 
   const std::vector<Term> no_terms = {};
   const Objective nothing;
@@ -32,7 +35,7 @@ double gradient_length(const Row& row, const arma::vec& weights) {
 
 arma::vec step_weights(Equations& equations, const HardwareConstraints& rules, const Pulse& pulse,
                        arma::mat& jacobian) {
-  Constraints all(equations, rules, false, pulse);
+  Constraints all(equations, rules, {}, pulse);
   const arma::vec x = variables_of(pulse);
   all.program.linearise(x, jacobian);
   return rules.layout.expand(all.program.scales(x, jacobian));
@@ -41,7 +44,7 @@ arma::vec step_weights(Equations& equations, const HardwareConstraints& rules, c
 Pulse correct(Equations& equations, const HardwareConstraints& rules, const CorrectorSettings& settings,
               Pulse pulse) {
   rules.make_feasible(pulse);
-  Constraints all(equations, rules, settings.free_duration, pulse);
+  Constraints all(equations, rules, settings, pulse);
   PulseProgram& program = all.program;
   for (const Term& term : settings.limited) {
     if (term.limit) program.limit(*term.criterion, *term.limit, pulse);
@@ -61,21 +64,31 @@ Pulse correct(Equations& equations, const HardwareConstraints& rules, const Corr
   for (int iteration = 0, slow = 0;
        iteration < settings.most_iterations && slow < most_slow_corrections && merit(pulse) > 0; ++iteration) {
     const arma::vec x = variables_of(pulse), weights = step_weights(equations, rules, pulse, jacobian);
-    optimiser::Subproblem shortest(program.layout, {Curvature(program.layout.samples()), weights}, jacobian);
-    shortest.rows = rules.rows(pulse);
+    std::vector<Row> rows = rules.rows(pulse);
+    arma::mat squares;
     for (std::size_t i = 0; i < limits.size(); ++i) {
       const std::vector<Row> cases = limits[i]->rows(x, {});
       if (!cases.empty())
         slopes[i] = std::max(gradient_length(*std::ranges::max_element(cases, {}, &Row::value), weights), 1e-300);
-      shortest.rows.insert(shortest.rows.end(), cases.begin(), cases.end());
+      for (const Row& row : cases) {
+        if (row.has_squares())
+          squares = arma::join_cols(squares, row.dense->jacobian / std::sqrt(limits[i]->scale));
+      }
+      rows.insert(rows.end(), cases.begin(), cases.end());
     }
+    // A limit on a sum of squares is sharply curved. So a step that changes those residuals by their own size
+    // counts as several times as long as the one that is needed.
+    const double before = merit(pulse);
+    optimiser::Hessian lengths{Curvature(program.layout.samples()), weights};
+    if (!squares.empty()) lengths.squares = optimiser::fewest_rows(squares * (squares_price * before), weights);
+    optimiser::Subproblem shortest(program.layout, std::move(lengths), jacobian);
+    shortest.rows = std::move(rows);
     shortest.rows_changed();
     for (std::size_t i = 0; i < shortest.rows.size(); ++i)
       shortest.multipliers[i] = shortest.rows[i].value >= 0 ? optimiser::Subproblem::guessed_active : 0;
     shortest.gradient.zeros(program.layout.size());
     shortest.residual = program.residual(x);
 
-    const double before = merit(pulse);
     double after = before, share = 1,
            damping = std::max(settings.least_damping, 0.01 * arma::dot(shortest.residual, shortest.residual));
     for (int trial = 0; trial < most_correction_trials && !(after < before); ++trial, damping *= 10) {

@@ -13,6 +13,7 @@ struct CorrectorSettings {
   /// Directions whose singular value is under the root of this are hardly used. The largest is about 1.
   double least_damping = 1e-12;
   int most_iterations = 30;
+  bool gauss_newton = false;  ///< on the residuals of the limited criteria
 };
 
 /// The corrector of a continuation method (Allgower and Georg, Introduction to Numerical Continuation Methods,
