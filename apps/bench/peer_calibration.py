@@ -17,7 +17,7 @@ from simulated import DEVICES, Meter
 GOAL, SEEDS, GECKO_SEEDS, GECKO_MOST = 1e-5, 3, 11, 500
 # The first step in each amplitude, as a share of their root mean square.
 STEPS = (0.003, 0.01, 0.03, 0.1)
-# The measurements made, and the least true infidelity that the estimate has had. Those that reach the goal rank first.
+# The measurements that reached the goal, if any, and the least true infidelity that the estimate has had.
 End: TypeAlias = tuple[float, float]
 
 

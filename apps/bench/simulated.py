@@ -45,7 +45,7 @@ def rydberg(size: float) -> Infidelity:
         """The amplitude left in the qubit state, on the ladder of states with 0, 1 or 2 atoms excited."""
         up = (1 + 0.03 * size) / 2 * np.exp(1j * seen[:, 0, None, None]) * np.diag(couplings, 1)
         excited = np.arange(len(couplings) + 1)
-        energies = np.diag(shift * (excited == 2)) - seen[:, 1, None, None] * np.diag(excited)
+        energies: Array = np.diag(shift * (excited == 2)) - seen[:, 1, None, None] * np.diag(excited)
         return complex(propagate(up + up.conj().swapaxes(1, 2) + energies, dt)[0, 0])
 
     def infidelity(amplitudes: Array, dt: float) -> float:
@@ -79,7 +79,7 @@ DEVICES = {"transmon-x": transmon, "rydberg-smooth": rydberg, "cnot-smooth": cou
 
 @dataclass
 class Meter:
-    """Gives gain x (infidelity + floor): with a proportional `noise`, or else as the failures in so many `shots`."""
+    """Gives gain x (infidelity + floor): with a proportional `noise`, or as the failures in so many `shots`."""
 
     infidelity: Infidelity
     seed: int
@@ -95,5 +95,5 @@ class Meter:
         self.count += 1
         mean = self.gain * (self.infidelity(amplitudes, dt) + self.floor)
         if self.shots:
-            return self.random.binomial(self.shots, np.clip(mean, 0, 1)) / self.shots
+            return float(self.random.binomial(self.shots, np.clip(mean, 0, 1))) / self.shots
         return mean * (1 + self.noise * self.random.normal())

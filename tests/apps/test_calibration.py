@@ -190,6 +190,15 @@ def test_one_wild_value_is_left_out(made, wrong, value):
 
 
 @needs_python
+def test_physics_that_the_model_lacks_counts_as_floor_until_it_is_added():
+    device = DEVICES["rydberg-smooth"](3)
+    left, last = ends(gecko.run(PIPELINES / "rydberg-smooth.toml"), device, 100, seeds=1)
+    assert last.history[-1]["floor"] > left[0] / 2 > 2e-3
+    better = gecko.run(PIPELINES / "rydberg-smooth.toml", settings={"model.blockade": 5})
+    assert ends(better, device, 200, seeds=1)[0][0] < 2e-4
+
+
+@needs_python
 def test_a_response_that_saturates_is_named(made):
     meter = Meter(transmon(1), 0, gain=3000)
     assert "saturate" in gecko.calibrate(made, lambda u, dt: -np.expm1(-meter(u, dt)) / 2, 100).message
