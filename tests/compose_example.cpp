@@ -5,6 +5,7 @@ using namespace gecko::sdk;
 struct Shifted {
   static constexpr auto name = "shifted";
   static constexpr auto summary = "Another objective, with one number of the model shifted.";
+  static constexpr auto example = "of = { plugin = 'path' }\nparameter = 'drift.Z'\noffset = 0.1";
 
   Value of;
   std::string parameter;

@@ -182,7 +182,7 @@ ADVICE = [
                 }
             )
         },
-        "`jumps` of a `decoherence`",
+        "`jumps`",
         {
             "model": LOSSY | {"drift": np.zeros((2, 2))},
             "stage": stages(

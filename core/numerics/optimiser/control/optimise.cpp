@@ -51,9 +51,8 @@ std::optional<Phase> opening_phase(const DescentTask& task, const Descent& desce
   const auto limits =
       std::ranges::count_if(settings.terms, [](const Term& term) { return term.limit.value_or(0) > 0; });
   const bool met = first_violated(settings.terms, descent.after) == settings.terms.size();
-  if (!settings.holds_nothing || (!met && limits == 0)) return std::nullopt;
-  if (met && !task.may_be_symmetric && weighs(true) && weighs(false))
-    return Phase{settings.terms.size(), Tactic::rousing};
+  if (!settings.holds_nothing || (met ? task.may_be_symmetric : limits == 0)) return std::nullopt;
+  if (met && weighs(true) && weighs(false)) return Phase{settings.terms.size(), Tactic::rousing};
   if (!settings.free_duration && (met || limits == 1)) return std::nullopt;
   return Phase{met ? settings.terms.size() : 0, Tactic::opening};
 }
