@@ -103,7 +103,7 @@ std::vector<core::File> calibration_files(const calibration::Calibrator& calibra
             summarise(calibrator),
             {measurement_section(calibrator), change_section(calibrator), direction_section(calibrator)}};
   std::erase_if(page.sections, [](const Section& section) { return section.figures.empty(); });
-  return page_files(std::move(page));
+  return page_files(page);
 }
 
 }  // namespace gecko::app

@@ -36,14 +36,13 @@ std::string escape_lines(std::string_view text) {
 
 }  // namespace
 
-std::vector<core::File> page_files(Page page) {
-  auto& [title, message, facts, sections, pipeline] = page;
+std::vector<core::File> page_files(const Page& page) {
+  const auto& [title, message, facts, sections, pipeline] = page;
   std::string html =
       fmt::format("{0}<title>{1} - Gecko</title></head><body>\n<h1>{1}</h1>\n", page_head, escape_markup(title));
   if (!message.empty()) html += "<p class=\"message\">" + escape_lines(message) + "</p>\n";
-  facts.resize(std::min(facts.size(), most_facts));
   html += "<table>\n";
-  for (const auto& [label, value] : facts)
+  for (const auto& [label, value] : std::span(facts).first(std::min(facts.size(), most_facts)))
     html += fmt::format("<tr><th>{}</th><td{}>{}</td></tr>\n", escape_markup(label),
                         value.starts_with("warning:") ? " class=\"message\"" : "", escape_markup(value));
   html += "</table>\n";

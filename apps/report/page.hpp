@@ -13,6 +13,6 @@ struct Page {
 };
 
 /// report.html, which needs no other file and runs no script, and each of its figures as plots/*.svg.
-std::vector<core::File> page_files(Page page);
+std::vector<core::File> page_files(const Page& page);
 
 }  // namespace gecko::app

@@ -11,7 +11,7 @@ std::vector<core::File> report_files(const core::Study& study, const core::Outco
             report_sections(study, outcome), study.resolved};
   if (family && family->points.size() > 1)
     page.sections.insert(page.sections.begin(), family_section(study.point_of(outcome.best).plan, *family));
-  return page_files(std::move(page));
+  return page_files(page);
 }
 
 }  // namespace gecko::app

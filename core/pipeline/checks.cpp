@@ -36,10 +36,9 @@ Recheck with_more_levels(const Plan& plan, const Pulse& pulse, int levels) {
   require_model_memory(*larger, given.target.states(), {});
   Workload workload = given.workload;
   workload.seeks_symmetry = !given.space.blocks.empty();
-  const std::string remedy = fmt::format(
+  std::string remedy = fmt::format(
       "That is with `{0}` = {1}, so the pulse uses states that the model leaves out. Raise `{0}`, with any vectors "
-      "and "
-      "indices of states to match, or keep the pulse weaker and smoother.",
+      "and indices of states to match, or keep the pulse weaker and smoother.",
       larger->truncation(), larger->parameters().at(larger->truncation()).integer);
   return {"truncation",
           checked_size(plan,
@@ -48,7 +47,7 @@ Recheck with_more_levels(const Plan& plan, const Pulse& pulse, int levels) {
                            given.target.stated ? build_target(plan.target, *larger, states) : no_target(*larger),
                            given.hardware, given.line, workload, states),
                        pulse),
-          [=](double) { return remedy; }};
+          [remedy](double) { return std::string(remedy); }};
 }
 
 /// H is taken at the middle of each slice, which makes an error of second order in the slice's length. A carrier

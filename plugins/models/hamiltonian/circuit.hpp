@@ -15,7 +15,7 @@ struct Circuit {
   std::size_t levels;
   double ec, ej, el, flux;
 
-  auto operator<=>(const Circuit&) const = default;
+  auto operator<=>(const Circuit&) const = default;  // NOLINT(modernize-use-nullptr): a false alarm
 };
 
 /// A circuit in a basis of real wave functions, in which the charge is i times a real matrix.

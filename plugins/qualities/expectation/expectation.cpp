@@ -124,7 +124,7 @@ struct Expectation {
   }
 
   [[nodiscard]] arma::cx_mat first_states() const {
-    const arma::cx_mat dense(initial);
+    arma::cx_mat dense(initial);
     if (equation.moves_kets()) return dense;
     return weights.empty() ? arma::cx_mat(arma::vectorise(dense))
                            : arma::cx_mat(arma::vectorise(dense * dense.t()));

@@ -105,7 +105,8 @@ class Expansion {
           "powers, fewer terms or fewer states.");
   }
 
-  MatrixTerms matrices_of(Operand operand) {
+  MatrixTerms matrices_of(Operand&& given) {
+    Operand operand = std::move(given);
     MatrixTerms all;
     for (const auto& [factor, weight] :
          operand.is_operator() || !operand.number.empty() ? operand.number : of(0.0).number) {
