@@ -1,10 +1,5 @@
 #include "kernels.hpp"
 
-#if defined(__x86_64__) && defined(__linux__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
-#define GECKO_EACH_INSTRUCTION_SET __attribute__((target_clones("avx512f", "arch=haswell", "default")))
-#else
-#define GECKO_EACH_INSTRUCTION_SET
-#endif
 #define GECKO_INLINE inline __attribute__((always_inline))
 
 namespace gecko::open_systems {
@@ -145,31 +140,59 @@ struct Kernels {
   }
 };
 
-GECKO_EACH_INSTRUCTION_SET void recur_here(const Packing& packing, const Generator& generator,
-                                           const Recurrence& step) {
-  if (packing.lanes == 8) return Kernels<EightLanes>::recur(packing, generator, step);
-  if (packing.lanes == 4) return Kernels<FourLanes>::recur(packing, generator, step);
-  Kernels<OneLane>::recur(packing, generator, step);
+/// `Work::run<Kernels>(arguments)`, for the packing's lanes.
+template <class Work, class... Arguments>
+GECKO_INLINE void in_lanes(const Packing& packing, const Arguments&... arguments) {
+  if (packing.lanes == 8) return Work::template run<Kernels<EightLanes>>(packing, arguments...);
+  if (packing.lanes == 4) return Work::template run<Kernels<FourLanes>>(packing, arguments...);
+  Work::template run<Kernels<OneLane>>(packing, arguments...);
 }
 
-GECKO_EACH_INSTRUCTION_SET void add_products_here(
-    const Packing& packing, const std::vector<std::pair<std::uint32_t, std::uint32_t>>& places, double weight,
-    const double* left, const double* right, double* sums) {
-  const std::size_t length = packing.width;
-  if (packing.lanes == 8) return Kernels<EightLanes>::add_products(length, places, weight, left, right, sums);
-  if (packing.lanes == 4) return Kernels<FourLanes>::add_products(length, places, weight, left, right, sums);
-  Kernels<OneLane>::add_products(length, places, weight, left, right, sums);
+#ifdef __x86_64__
+template <class Work, class... Arguments>
+__attribute__((target("avx512f,fma"))) void with_avx512(const Arguments&... arguments) {
+  in_lanes<Work>(arguments...);
 }
+
+template <class Work, class... Arguments>
+__attribute__((target("avx2,fma"))) void with_avx2(const Arguments&... arguments) {
+  in_lanes<Work>(arguments...);
+}
+#endif
+
+/// The same in the widest instructions that this processor has.
+template <class Work, class... Arguments>
+void in_best_lanes(const Arguments&... arguments) {
+#ifdef __x86_64__
+  if (__builtin_cpu_supports("avx512f")) return with_avx512<Work>(arguments...);
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return with_avx2<Work>(arguments...);
+#endif
+  in_lanes<Work>(arguments...);
+}
+
+struct Recur {
+  template <class Some>
+  GECKO_INLINE static void run(const Packing& packing, const Generator& generator, const Recurrence& step) {
+    Some::recur(packing, generator, step);
+  }
+};
+
+struct AddProducts {
+  template <class Some, class... Arguments>
+  GECKO_INLINE static void run(const Packing& packing, const Arguments&... arguments) {
+    Some::add_products(packing.width, arguments...);
+  }
+};
 
 }  // namespace
 
 void recur(const Packing& packing, const Generator& generator, const Recurrence& step) {
-  recur_here(packing, generator, step);
+  in_best_lanes<Recur>(packing, generator, step);
 }
 
 void add_products(const Packing& packing, const std::vector<std::pair<std::uint32_t, std::uint32_t>>& places,
                   double weight, const double* left, const double* right, double* sums) {
-  add_products_here(packing, places, weight, left, right, sums);
+  in_best_lanes<AddProducts>(packing, places, weight, left, right, sums);
 }
 
 }  // namespace gecko::open_systems

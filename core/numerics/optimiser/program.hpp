@@ -127,6 +127,9 @@ class Program {
     return arma::ones(layout.signals + layout.scalars);
   }
 
+  /// The longest step that may be taken, by those scales, however well the local model holds.
+  [[nodiscard]] virtual double reach(const arma::vec& /*x*/, const arma::vec& /*scales*/) const { return HUGE_VAL; }
+
   /// The point after a step, projected onto the constraints that have no scale.
   [[nodiscard]] virtual arma::vec move(const arma::vec& x, const arma::vec& step) const { return x + step; }
   [[nodiscard]] virtual arma::vec between(const arma::vec& from, const arma::vec& to) const { return to - from; }

@@ -75,7 +75,8 @@ class Sqp final : public Method {
     m.damping =
         std::max({m.damping, least_conditioning * (model_->dense_curvature() + std::abs(model_->value)), 1e-200});
     model_->assemble(m.damping, m.shift, m.secants, penalty());
-    radius_ = m.radius;
+    reach_ = program_.reach(model_->x, model_->scales);
+    radius_ = m.radius = std::min(m.radius, reach_);
     fraction_ = std::min(m.extrapolation, m.fraction);
     trials_ = 0;
     fit_radius();
@@ -115,6 +116,9 @@ class Sqp final : public Method {
       const double needed = trial ? trial->gain : (model_->has_squares() ? 0 : fair_gain * expected);
       if (fresh && fresh->gain > needed) trial = std::move(fresh);
     }
+    // Corrections may have made the step much longer.
+    if (trial && model_->length(program_.between(model_->x, trial->point)) > overshoot * overshoot * reach_)
+      trial.reset();
     if (!trial || !(trial->gain > least_gain * expected)) {
       // The minimum of the parabola through what was expected and what was found.
       const double cut = trial ? std::clamp(0.5 * expected / (expected - trial->gain), sharpest_cut, mildest_cut)
@@ -238,7 +242,7 @@ class Sqp final : public Method {
   // Of the iteration under way.
   arma::mat jacobian_;
   std::optional<LocalModel> model_;
-  double radius_ = 1, fraction_ = 1, length_ = 0, optimality_ = 0;
+  double radius_ = 1, reach_ = HUGE_VAL, fraction_ = 1, length_ = 0, optimality_ = 0;
   int trials_ = 0;
 };
 

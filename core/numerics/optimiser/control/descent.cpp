@@ -2,6 +2,8 @@
 // starts after it, on sharper surrogates or from beside a saddle.
 #include "core/numerics/optimiser/control/descent.hpp"
 
+#include <numbers>
+
 #include "core/base/random.hpp"
 #include "core/numerics/optimiser/method.hpp"
 

@@ -127,6 +127,7 @@ Descent descend_in_phase(const DescentTask& task, const Phase& phase, Descent st
   const Objective objective(settings.terms, scales, task.start,
                             settings.uses_sqp() && (!settings.rough || task.gauss_newton));
   PulseProgram program(task.equations, task.rules, objective, settings.free_duration, task.gauss_newton, monitor);
+  program.holds_nothing = settings.holds_nothing;
   for (const Term& term : std::span(settings.terms).first(phase.term)) {
     if (term.limit) program.limit(*term.criterion, *term.limit, task.start);
   }

@@ -135,6 +135,13 @@ arma::vec PulseProgram::scales(const arma::vec& x, const arma::mat& jacobian) {
   return arma::join_cols(each, arma::vec{std::max(least_duration_scale, by_duration)});
 }
 
+/// Without equations no retraction fails to end a long step. A weak start could then leap past the gentle pulse
+/// that makes the goal, to one that turns a whole turn further. So a step may at most double the pulse.
+double PulseProgram::reach(const arma::vec& x, const arma::vec& scales) const {
+  if (!holds_nothing) return HUGE_VAL;
+  return std::max(1.0, std::sqrt(arma::dot(scales.head(layout.samples()), arma::square(x.head(layout.samples())))));
+}
+
 arma::vec PulseProgram::move(const arma::vec& x, const arma::vec& step) const {
   arma::vec next = x + step;
   next.back() = x.back() * std::exp(std::clamp(step.back(), -widest_log_step, widest_log_step));

@@ -24,6 +24,7 @@ class PulseProgram final : public optimiser::Program {
   arma::vec residual(const arma::vec& x) override { return equations.residual(view_of(x)); }
   void linearise(const arma::vec& x, arma::mat& jacobian) override;
   arma::vec scales(const arma::vec& x, const arma::mat& jacobian) override;
+  [[nodiscard]] double reach(const arma::vec& x, const arma::vec& scales) const override;
   [[nodiscard]] arma::vec move(const arma::vec& x, const arma::vec& step) const override;
   [[nodiscard]] arma::vec between(const arma::vec& from, const arma::vec& to) const override {
     return rules.between(from, to);
@@ -36,6 +37,7 @@ class PulseProgram final : public optimiser::Program {
   const HardwareConstraints& rules;
   const Objective& objective;
   double sharpness = 1;  ///< of the surrogates
+  bool holds_nothing = false;
 
  private:
   class Cases;

@@ -58,9 +58,41 @@ Square<Entry, N> taylor(const std::array<Square<Entry, N>, 3>& powers, std::size
   return sum;
 }
 
+/// Highway's sine is accurate only up to 39000.
+inline Real within_one_turn(Real angle) {
+  const Real turns = hn::Round(angle * splat(0.15915494309189535));
+  return hn::NegMulAdd(turns, splat(2.4492935982947064e-16), hn::NegMulAdd(turns, splat(6.283185307179586), angle));
+}
+
+/// exp(i angle)
+inline Pair turned_by(Real angle) {
+  const Real near = within_one_turn(angle);
+  return {hn::Cos(Tag(), near), hn::Sin(Tag(), near)};
+}
+
+/// On two states the part of h without a trace squares to a number, so the series have closed forms.
+template <class Entry, class N>
+void exponentiate_two(Square<Entry, N> h, Real dt, Square<Pair, N> result) {
+  const Real half = splat(0.5), mean = half * (re(h(0, 0)) + re(h(1, 1))), z = half * (re(h(0, 0)) - re(h(1, 1))),
+             x = re(h(1, 0)), y = im(h(1, 0)), rate = hn::Max(hn::Sqrt(x * x + y * y + z * z), splat(1e-150));
+  const Pair turn = turned_by(rate * dt);
+  const Real sine = turn.im / rate;
+  result(0, 0) = {turn.re, hn::Neg(sine * z)};
+  result(1, 0) = {sine * y, hn::Neg(sine * x)};
+  result(0, 1) = {hn::Neg(sine * y), hn::Neg(sine * x)};
+  result(1, 1) = {turn.re, sine * z};
+  if (hn::AllTrue(Tag(), mean == splat(0))) return;
+  const Pair phase = turned_by(hn::Neg(mean * dt));
+  for (std::size_t e = 0; e < 4; ++e) result(e % 2, e / 2) = product<Pair>(phase, result(e % 2, e / 2));
+}
+
 /// result = exp(-i h dt). False for a norm at which the eigensolver is both faster and more accurate.
 template <class Entry, class N>
 bool exponentiate(Square<Entry, N> h, Real dt, Square<Pair, N> result, Arena<N> arena) {
+  if (h.n() == 2) {
+    exponentiate_two(h, dt, result);
+    return true;
+  }
   const std::array powers{arena.template square<Entry>(), arena.template square<Entry>(),
                           arena.template square<Entry>()};
   auto spare = arena.template square<Entry>();

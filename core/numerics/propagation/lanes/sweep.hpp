@@ -121,13 +121,6 @@ class Sweep {
     half_phases_ = spectrum.template take<Pair>(n_());
   }
 
-  /// Highway's sine is accurate only up to 39000.
-  static Real within_one_turn(Real angle) {
-    const Real turns = hn::Round(angle * splat(0.15915494309189535));
-    return hn::NegMulAdd(turns, splat(2.4492935982947064e-16),
-                         hn::NegMulAdd(turns, splat(6.283185307179586), angle));
-  }
-
   /// Matrix 0 is a lane's Hamiltonian, and matrix k + 1 its derivative by control k.
   Complex* dense(std::size_t lane, std::size_t matrix) {
     return &dense_[(lane * (system_.controls + 1) + matrix) * n_() * n_()];
@@ -160,10 +153,7 @@ class Sweep {
   /// Of the Hamiltonian in `first`.
   void decompose() {
     eigensolve(first_, energies_, vectors_, arena_);
-    for (std::size_t a = 0; a < n_(); ++a) {
-      const Real angle = within_one_turn(splat(-0.5) * energies_[a] * dt_);
-      half_phases_[a] = {hn::Cos(Tag(), angle), hn::Sin(Tag(), angle)};
-    }
+    for (std::size_t a = 0; a < n_(); ++a) half_phases_[a] = turned_by(splat(-0.5) * energies_[a] * dt_);
   }
 
   void turn_half() {
