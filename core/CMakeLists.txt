@@ -2,6 +2,8 @@ add_library(gecko_interface INTERFACE)
 add_library(Gecko::interface ALIAS gecko_interface)
 target_include_directories(gecko_interface INTERFACE
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/interface> $<INSTALL_INTERFACE:include>)
+set_target_properties(gecko_interface PROPERTIES EXPORT_NAME interface GECKO_SYSTEM ${GECKO_SYSTEM}
+  EXPORT_PROPERTIES GECKO_SYSTEM)
 
 # gecko_layer(NAME FOLDERS folder... [USES target...] [SHOWS header...])
 # A static library of the sources in those folders. It can include only its own headers and those of the layers that
@@ -10,6 +12,7 @@ function(gecko_layer name)
   cmake_parse_arguments(PARSE_ARGV 1 layer "" "" "FOLDERS;USES;SHOWS")
   list(TRANSFORM layer_FOLDERS APPEND /*.cpp OUTPUT_VARIABLE patterns)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${patterns})
+  list(FILTER sources EXCLUDE REGEX "/base/system/[^/]*$")
   add_library(gecko_${name} STATIC ${sources})
   set(links ${CMAKE_CURRENT_BINARY_DIR}/include/${name})
   file(REMOVE_RECURSE ${links})
@@ -33,13 +36,15 @@ function(gecko_layer name)
   endif()
 endfunction()
 
-gecko_layer(base FOLDERS base USES LAPACK::LAPACK fmt::fmt hwy::hwy Boost::headers Threads::Threads ${CMAKE_DL_LIBS}
+gecko_layer(base FOLDERS base USES LAPACK::LAPACK ${fmt_library} hwy::hwy found::boost found::fast_float
+  Threads::Threads ${CMAKE_DL_LIBS}
   SHOWS base/gecko base/limits.hpp base/numbers.hpp base/pulse.hpp base/random.hpp base/state.hpp base/threads.hpp)
+target_sources(gecko_base PRIVATE base/system/${GECKO_SYSTEM}.cpp)
 target_include_directories(gecko_base PUBLIC ${CMAKE_CURRENT_BINARY_DIR}/include/base/core/base)
 target_include_directories(gecko_base SYSTEM PUBLIC ${ARMADILLO_INCLUDE_DIRS})
 # Public, since every layer reuses the precompiled headers and must be built as they were.
 target_compile_definitions(gecko_base PUBLIC ARMA_DONT_USE_WRAPPER ARMA_DONT_USE_OPENMP ARMA_DONT_USE_HDF5
-  ARMA_WARN_LEVEL=0 $<$<CONFIG:Release>:ARMA_NO_DEBUG>)
+  ARMA_WARN_LEVEL=0 $<$<CONFIG:Release>:ARMA_NO_DEBUG> GECKO_PLUGIN_SUFFIX="${GECKO_PLUGIN_SUFFIX}")
 target_precompile_headers(gecko_base PRIVATE <armadillo> <filesystem> <fmt/format.h>)
 
 # The numerics know nothing of TOML, files, stages or plugins, and the optimiser nothing of physics.
@@ -52,12 +57,13 @@ set_source_files_properties(numerics/linalg/gram_pass.cpp numerics/linalg/sine_t
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 gecko_layer(host FOLDERS host USES gecko_propagation gecko_interface nlohmann_json::nlohmann_json
-  tomlplusplus::tomlplusplus)
+  ${toml_library})
 target_include_directories(gecko_host PUBLIC ${PROJECT_SOURCE_DIR})
-target_compile_definitions(gecko_host PRIVATE BOOST_DLL_USE_STD_FS)
+target_compile_definitions(gecko_host PRIVATE BOOST_DLL_USE_STD_FS
+  "$<$<TARGET_EXISTS:gecko_blas>:GECKO_BLAS_LIBRARY=\"${CMAKE_SHARED_LIBRARY_PREFIX}gecko-blas${CMAKE_SHARED_LIBRARY_SUFFIX}\">")
 gecko_layer(pipeline FOLDERS pipeline USES gecko_host)
 target_compile_definitions(gecko_pipeline PRIVATE GECKO_VERSION="${PROJECT_VERSION}")
-target_compile_options(gecko_pipeline PRIVATE $<$<CONFIG:Release>:-O1>) # Nothing here is hot, and it builds sooner.
+gecko_optimise_less(gecko_host gecko_pipeline)
 
 # The library that other programs link. It exports api/ alone.
 add_library(gecko_core SHARED api/calibration.cpp api/pipeline.cpp api/result.cpp)
@@ -66,12 +72,11 @@ target_link_libraries(gecko_core PRIVATE gecko_report)
 target_compile_features(gecko_core PUBLIC cxx_std_20)
 target_include_directories(gecko_core PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/api>
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/base> $<INSTALL_INTERFACE:include>)
-target_link_options(gecko_core PRIVATE LINKER:--exclude-libs,ALL)
+gecko_export_no_archive(gecko_core)
 set_target_properties(gecko_core PROPERTIES UNITY_BUILD ON OUTPUT_NAME gecko EXPORT_NAME core)
 if(NOT SKBUILD) # A wheel has no symbolic links.
   set_target_properties(gecko_core PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1)
 endif()
-set_target_properties(gecko_interface PROPERTIES EXPORT_NAME interface)
 
 install(TARGETS gecko_interface gecko_core EXPORT GeckoTargets LIBRARY DESTINATION lib)
 install(DIRECTORY interface/gecko api/gecko base/gecko DESTINATION include)

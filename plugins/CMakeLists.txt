@@ -1,55 +1,71 @@
-set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/gecko/plugins)
 add_custom_target(gecko_plugins)
+add_dependencies(gecko_core gecko_plugins)
 
-unset(first)
-
-# Each folder is one plugin, built as a third party's would be.
-file(GLOB sources CONFIGURE_DEPENDS models/*/*.cpp qualities/*/*.cpp solvers/*/*.cpp)
-file(GLOB formats CONFIGURE_DEPENDS formats/*/*.cpp)
-foreach(source IN LISTS sources formats)
-  cmake_path(GET source STEM name)
-  gecko_add_plugin(${name} ${source})
-  add_dependencies(gecko_plugins gecko_plugin_${name})
-  # Parsing Armadillo takes longer than compiling a plugin, so it is done once for all of them.
-  set_target_properties(gecko_plugin_${name} PROPERTIES DEFINE_SYMBOL "")
-  if(DEFINED first)
-    target_precompile_headers(gecko_plugin_${name} REUSE_FROM gecko_plugin_${first})
-  else()
-    target_precompile_headers(gecko_plugin_${name} PRIVATE <gecko/sdk.hpp>)
-    set(first ${name})
-  endif()
-  set(folder lib/gecko/plugins)
-  if(source IN_LIST formats)
-    # Every file that is read is offered to every format, so they stand apart, where all can be loaded at once.
-    set(folder lib/gecko/plugins/formats)
-    set_target_properties(gecko_plugin_${name} PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${folder})
-    target_link_libraries(gecko_plugin_${name} PRIVATE fmt::fmt Boost::headers)
-    target_compile_options(gecko_plugin_${name} PRIVATE $<$<CONFIG:Release>:-O1>)
-  endif()
-  install(TARGETS gecko_plugin_${name} LIBRARY DESTINATION ${folder})
-endforeach()
-
-# The master equation is compiled once for the three qualities that solve it.
+# The master equation, which three qualities solve. Its precompiled SDK serves every plugin.
 add_library(gecko_open_systems STATIC open_systems/kernels.cpp open_systems/master_equation.cpp open_systems/slice.cpp)
 target_link_libraries(gecko_open_systems PRIVATE Gecko::sdk)
-set_target_properties(gecko_open_systems PROPERTIES UNITY_BUILD ON POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden
-  VISIBILITY_INLINES_HIDDEN ON)
-target_precompile_headers(gecko_open_systems REUSE_FROM gecko_plugin_${first})
-foreach(name decoherence expectation process)
-  target_link_libraries(gecko_plugin_${name} PRIVATE gecko_open_systems)
-endforeach()
+set_target_properties(gecko_open_systems PROPERTIES UNITY_BUILD ON)
+target_precompile_headers(gecko_open_systems PRIVATE <gecko/sdk.hpp>)
 
-target_link_libraries(gecko_plugin_grape PRIVATE ${LBFGSB_LIBRARY})
-target_link_libraries(gecko_plugin_crab PRIVATE ${LBFGSB_LIBRARY})
-target_link_libraries(gecko_plugin_npz PRIVATE ${ZIP_LIBRARY})
-target_link_libraries(gecko_plugin_pulser PRIVATE nlohmann_json::nlohmann_json)
-file(REAL_PATH ${MATIO_LIBRARY} matio)
-string(REGEX MATCH "libmatio\\.so\\.[0-9]+" matio ${matio})
-target_compile_definitions(gecko_plugin_mat PRIVATE GECKO_MATIO_LIBRARY="${matio}")
-target_link_libraries(gecko_plugin_mat PRIVATE ${CMAKE_DL_LIBS})
-add_dependencies(gecko_core gecko_plugins)
+# gecko_built_in(KIND FOLDER): a plugin for each KIND/NAME/NAME.cpp, in FOLDER of the installed tree.
+# Each is written as a third party's would be, and is a library of its own. But half of its compile time would go to
+# templates that its neighbours need too. So a kind is compiled as one file, gecko_KIND, with the sources beside its
+# folders, and each plugin links what it needs of that.
+function(gecko_built_in kind folder)
+  file(GLOB shared CONFIGURE_DEPENDS ${kind}/*.cpp)
+  file(GLOB sources CONFIGURE_DEPENDS ${kind}/*/*.cpp)
+  set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${folder})
+  list(TRANSFORM shared REPLACE "(.+)" "#include \"\\1\"\n")
+  list(JOIN shared "" batch)
+  foreach(source IN LISTS sources)
+    cmake_path(GET source STEM name)
+    if(NOT source MATCHES "/${name}/${name}\\.cpp$")
+      continue()
+    endif()
+    string(APPEND batch "#define gecko_plugin gecko_plugin_${name}\n#include \"${source}\"\n#undef gecko_plugin\n")
+    file(CONFIGURE OUTPUT entries/${name}.c CONTENT [[
+#include <gecko/plugin.h>
+const GeckoPlugin* gecko_plugin_${name}(void);
+const GeckoPlugin* gecko_plugin(void) { return gecko_plugin_${name}(); }
+]])
+    gecko_add_plugin(${name} ${CMAKE_CURRENT_BINARY_DIR}/entries/${name}.c)
+    target_link_libraries(gecko_plugin_${name} PRIVATE gecko_${kind})
+    add_dependencies(gecko_plugins gecko_plugin_${name})
+    install(TARGETS gecko_plugin_${name} LIBRARY DESTINATION ${folder})
+  endforeach()
+  file(CONFIGURE OUTPUT ${kind}.cpp CONTENT "@batch@" @ONLY)
+  add_library(gecko_${kind} STATIC ${CMAKE_CURRENT_BINARY_DIR}/${kind}.cpp)
+  target_link_libraries(gecko_${kind} PRIVATE Gecko::sdk)
+  target_precompile_headers(gecko_${kind} REUSE_FROM gecko_open_systems)
+  gecko_link_what_is_used(gecko_${kind})
+endfunction()
+
+gecko_built_in(qualities lib/gecko/plugins)
+gecko_built_in(models lib/gecko/plugins)
+gecko_built_in(solvers lib/gecko/plugins)
+target_link_libraries(gecko_qualities PRIVATE gecko_open_systems)
+gecko_link_what_is_used(gecko_open_systems)
+
+# Every file that is read is offered to every format, so they stand apart, where all can be loaded at once.
+gecko_built_in(formats lib/gecko/plugins/formats)
+target_link_libraries(gecko_formats PRIVATE ${fmt_library} found::boost found::fast_float found::zip
+  nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
+gecko_optimise_less(gecko_formats)
+
+# `mat` loads this. It stands outside the plugins' folders, where every library is taken for a plugin.
+add_library(gecko_matio MODULE formats/mat/matio_functions.cpp)
+target_link_libraries(gecko_matio PRIVATE found::matio found::boost)
+set_target_properties(gecko_matio PROPERTIES PREFIX "" OUTPUT_NAME matio
+  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/gecko)
+install(TARGETS gecko_matio LIBRARY DESTINATION lib/gecko)
+add_dependencies(gecko_plugins gecko_matio)
+target_include_directories(gecko_formats SYSTEM PRIVATE ${GECKO_matio_HEADERS})
+target_compile_definitions(gecko_formats PRIVATE GECKO_MATIO_LIBRARY="../../matio${GECKO_PLUGIN_SUFFIX}")
+
+if(TARGET gecko_blas)
+  add_dependencies(gecko_plugins gecko_blas)
+endif()
 
 # The sources are the docs' longer examples.
 install(DIRECTORY formats models open_systems qualities solvers DESTINATION share/gecko/plugins)
-
 install(FILES ../tests/compatibility/quality.c DESTINATION share/gecko/plugins)

@@ -9,15 +9,20 @@ target_include_directories(gecko_sdk INTERFACE
 target_include_directories(gecko_sdk SYSTEM INTERFACE "$<BUILD_INTERFACE:${ARMADILLO_INCLUDE_DIRS}>")
 target_link_libraries(gecko_sdk INTERFACE gecko_interface "$<BUILD_INTERFACE:${LAPACK_LIBRARIES}>")
 
+gecko_add_blas_library()
+
 include(cmake/GeckoPlugin.cmake)
 include(CMakePackageConfigHelpers)
 
 # The package is in the build tree too, so that a plugin can be built before anything is installed.
 set(package ${PROJECT_BINARY_DIR}/lib/cmake/Gecko)
-set(package_files GeckoConfig.cmake GeckoPlugin.cmake plugin.map)
+set(package_files GeckoPlugin.cmake GeckoSystem.cmake plugin.map)
 foreach(file IN LISTS package_files)
   configure_file(cmake/${file} ${package}/${file} COPYONLY)
 endforeach()
+list(TRANSFORM library_folders REPLACE "^(.*)/[^/]*$" "[[\\1]]" OUTPUT_VARIABLE library_prefixes)
+list(JOIN library_prefixes " " library_prefixes)
+configure_file(cmake/GeckoConfig.cmake.in ${package}/GeckoConfig.cmake @ONLY)
 write_basic_package_version_file(${package}/GeckoConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 export(EXPORT GeckoTargets NAMESPACE Gecko:: FILE ${package}/GeckoTargets.cmake)
 
@@ -28,7 +33,12 @@ endforeach()
 
 install(TARGETS gecko_sdk EXPORT GeckoTargets)
 install(EXPORT GeckoTargets NAMESPACE Gecko:: DESTINATION lib/cmake/Gecko)
-install(DIRECTORY cmake/ DESTINATION lib/cmake/Gecko)
-install(FILES ${package}/GeckoConfigVersion.cmake DESTINATION lib/cmake/Gecko)
+list(TRANSFORM package_files PREPEND ${package}/)
+install(FILES ${package_files} ${package}/GeckoConfig.cmake ${package}/GeckoConfigVersion.cmake
+  DESTINATION lib/cmake/Gecko)
+if(SKBUILD) # Beside a wheel, a plugin needs no more than a compiler.
+  install(FILES ${ARMADILLO_INCLUDE_DIR}/armadillo DESTINATION include/armadillo)
+  install(DIRECTORY ${ARMADILLO_INCLUDE_DIR}/armadillo_bits DESTINATION include/armadillo)
+endif()
 install(DIRECTORY include/gecko DESTINATION include)
 install(DIRECTORY templates DESTINATION share/gecko)

@@ -4,6 +4,7 @@
 //   gecko-bench path FILE PATH         a propagation, a gradient and a Jacobian: own (without the last), dense or
 //   series gecko-bench symmetry FILE          the search for symmetries, and a run with them and without
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <chrono>
 

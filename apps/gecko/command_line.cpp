@@ -1,7 +1,6 @@
 #include "apps/gecko/command_line.hpp"
 
 #include <fmt/format.h>
-#include <malloc.h>
 
 #include <CLI/CLI.hpp>
 #include <csignal>
@@ -32,16 +31,6 @@ CLI::App& add_pipeline_command(CLI::App& app, const std::string& name, const std
   command.add_option("--threads", pipeline.threads, "How many threads; by default one for each core")
       ->check(CLI::Range(1, 1024));
   return command;
-}
-
-/// Each iteration frees and takes the same arrays. By default glibc hands them back to the kernel in between,
-/// and the page faults that follow also make threads wait for each other.
-void keep_freed_memory() {
-#ifdef __GLIBC__
-  mallopt(M_MMAP_THRESHOLD, 16 << 20);
-  mallopt(M_TRIM_THRESHOLD, 256 << 20);
-  mallopt(M_MXFAST, 0);  // Each large array would sweep the fast bins.
-#endif
 }
 
 int dispatch(int argc, char** argv, Cluster& cluster) {
@@ -129,7 +118,7 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
   create.add_option("DIR", folder, "A new or empty folder")->required();
   double timeout = 10;
   CLI::App& examine = *plugin.add_subcommand("check", "Test a plugin in a child process");
-  examine.add_option("LIBRARY", file, "Its .so file")->required();
+  examine.add_option("LIBRARY", file, "Its shared library")->required();
   add_settings(examine, pipeline.settings, "A parameter to test it with, over those of its `example`");
   examine
       .add_option("--pipeline", pipeline.file,
@@ -150,7 +139,6 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
     if (cluster.leads()) app.exit(error);
     return error.get_exit_code() == 0 ? exit_status::ok : exit_status::bad_input;
   }
-  keep_freed_memory();
   pipeline.threads = cluster.threads(pipeline.threads);
   if (run) return run_command(pipeline, running, cluster);
   if (!cluster.leads()) return exit_status::ok;

@@ -1,5 +1,6 @@
 // `gecko check` and `gecko eval`, which read a pipeline and optimise nothing.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <nlohmann/json.hpp>
 

@@ -1,7 +1,7 @@
 #include "apps/gecko/command_line.hpp"
-#include "apps/gecko/quiet_blas.hpp"
+#include "core/base/platform.hpp"
 
 int main(int argc, char** argv) {
-  gecko::app::restore_cores();
+  gecko::core::platform::begin_program();
   return gecko::app::command_line(argc, argv);
 }

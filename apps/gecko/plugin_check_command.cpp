@@ -45,7 +45,7 @@ void examine(const core::platform::Send& send, const fs::path& library, const Pi
 int plugin_check_command(const fs::path& library, const PipelineArguments& pipeline,
                          const std::vector<std::string>& samples, double timeout) {
   if (!fs::is_regular_file(library))
-    throw InputError(library.string() + ": there is no such file. Name the plugin's .so file.");
+    throw InputError(library.string() + ": there is no such file. Name the plugin's " GECKO_PLUGIN_SUFFIX " file.");
   const core::platform::Isolated child =
       core::platform::isolate([&](const core::platform::Send& send) { examine(send, library, pipeline, samples); },
                               std::chrono::milliseconds(std::lround(1000 * timeout)), core::platform::Child::full);

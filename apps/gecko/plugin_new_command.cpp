@@ -42,22 +42,27 @@ int plugin_new_command(const std::string& kind, const std::string& name, const f
         fmt::format("{}: the folder cannot be made: {}. Choose another.", folder.string(), error.message()));
 
   const fs::path prefix = core::installation_prefix();
+  // A distribution's name must end in a letter or a digit.
+  const std::string module = "gecko_" + replaced(name, "-", "_") + "_plugin";
   const auto from_template = [&](const std::string& file) {
     const std::string text = core::read_file(prefix / "share/gecko/templates" / file, core::limits::pipeline_bytes);
-    return replaced(replaced(text, "my-" + kind, name), "@NAME@", name);
+    return replaced(replaced(replaced(text, "my-" + kind, name), "@NAME@", name), "@MODULE@", module);
   };
   core::write_files({{folder / "CMakeLists.txt",
                       replaced(from_template("project.cmake"), "@PREFIX@", for_cmake(prefix.string()))},
                      {folder / (name + ".cpp"), from_template(kind + ".cpp")},
+                     {folder / "pyproject.toml", from_template("pyproject.toml.in")},
                      {folder / "pipeline.toml", from_template(kind + ".toml")}});
   fmt::print(
-      "Wrote CMakeLists.txt, {1}.cpp and pipeline.toml. Build, test and run the {2}:\n\n"
-      "  cd {0}\n  cmake -B build && cmake --build build\n  {3} plugin check build/{1}.so\n  {3} run "
+      "Wrote CMakeLists.txt, {1}.cpp, pipeline.toml and pyproject.toml. Build, test and run the {2}:\n\n"
+      "  cd {0}\n  cmake -B build && cmake --build build\n  {3} plugin check build/{1}" GECKO_PLUGIN_SUFFIX
+      "\n  {3} run "
       "pipeline.toml\n",
       for_shell(folder.string()), name, kind, for_shell((prefix / "bin/gecko").string()));
   if (kind == "format")
     fmt::print("  {0} export results/pipeline --format {1} --out pulse.{1}\n  {0} eval pipeline.toml pulse.{1}\n",
                for_shell((prefix / "bin/gecko").string()), name);
+  fmt::print("\nTo install it beside the Python package, for every pipeline:\n\n  pip install .\n");
   return exit_status::ok;
 }
 

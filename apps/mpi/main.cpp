@@ -8,7 +8,6 @@
 
 #include "apps/gecko/command_line.hpp"
 #include "apps/gecko/commands.hpp"
-#include "apps/gecko/quiet_blas.hpp"
 #include "core/base/platform.hpp"
 #include "core/host/cbor.hpp"
 #include "core/pipeline/results/results.hpp"
@@ -135,7 +134,7 @@ class MpiCluster final : public app::Cluster {
 }  // namespace
 
 int main(int argc, char** argv) {
-  app::restore_cores();
+  platform::begin_program();
   MpiCluster cluster(argc, argv);
   return app::command_line(argc, argv, cluster);
 }

@@ -1,6 +1,7 @@
 #include "apps/report/summary.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "core/base/text.hpp"
 #include "core/host/toml.hpp"

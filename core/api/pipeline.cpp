@@ -56,6 +56,10 @@ double formula_value(const std::string& text) {
   return *value.number();
 }
 
+std::string version() { return core::version(); }
+
+void set_plugin_folders(const std::vector<std::filesystem::path>& folders) { core::set_plugin_folders(folders); }
+
 void set_threads(std::size_t count) {
   use_default_threads();
   core::set_threads(count);

@@ -1,6 +1,7 @@
 #include "core/base/numbers.hpp"
 
-#include <charconv>
+#include <fast_float/fast_float.h>
+
 #include <numbers>
 
 #include "core/base/text.hpp"
@@ -55,8 +56,13 @@ std::optional<double> parse_decimal(std::string_view text) {
   const double sign = take_sign(text);
   if (text.empty() || text.front() == '-') return std::nullopt;
   double number = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  // libc++ has no std::from_chars for doubles before version 20.
+  const auto [end, error] = fast_float::from_chars(text.data(), text.data() + text.size(), number);
   if (error != std::errc() || end != text.data() + text.size()) return std::nullopt;
+  // Before version 5, fast_float rounds a number that is out of range to 0 or infinity, and gives no error.
+  const std::string_view digits = text.substr(0, text.find_first_of("eE"));
+  if ((number == 0 || std::isinf(number)) && digits.find_first_of("123456789") != std::string_view::npos)
+    return std::nullopt;
   return sign * number;
 }
 

@@ -1,57 +1,35 @@
-// For Linux with glibc.
+// What is the same on every Unix. system/ has the rest.
 #include "core/base/platform.hpp"
 
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <fmt/format.h>
-#include <link.h>
-#include <malloc.h>
 #include <poll.h>
+#include <pthread.h>
 #include <sys/file.h>
-#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <array>
 #include <atomic>
 #include <cmath>
 #include <csignal>
 #include <cstring>
-#include <fstream>
 #include <gecko/types.hpp>
 #include <optional>
 #include <span>
-#include <thread>
 
-#include "core/base/text.hpp"
+#include "core/base/system/system.hpp"
 
 namespace gecko::core::platform {
 namespace {
 
 std::atomic<std::size_t> sharing = 1;
 
-/// One figure of a file such as /proc/meminfo, which gives them in KiB.
-double bytes_in(const char* file, std::string_view key, double otherwise) {
-  std::ifstream words(file);
-  for (std::string word; words >> word;) {
-    if (double kib = 0; word == key && words >> kib) return kib * 1024;
-  }
-  return otherwise;
-}
-
-/// Version 2 writes "max" for no limit, and version 1 a huge number or -1.
-void obey(const fs::path& group, GroupLimits& limits) {
-  for (const char* file : {"memory.max", "memory.limit_in_bytes"}) {
-    if (double bytes = 0; std::ifstream(group / file) >> bytes) limits.bytes = std::min(limits.bytes, bytes);
-  }
-  double quota = 0, period = 0;
-  if (!(std::ifstream(group / "cpu.max") >> quota >> period)) {
-    std::ifstream(group / "cpu.cfs_quota_us") >> quota;
-    std::ifstream(group / "cpu.cfs_period_us") >> period;
-  }
-  if (quota > 0 && period > 0) limits.cores = std::min(limits.cores, quota / period);
-}
+/// 32 TiB: more than a process has mapped, and less than it could map in one piece.
+constexpr rlim_t vast_limit = rlim_t{1} << 45U;
 
 std::error_code last_error() { return {errno, std::generic_category()}; }
 
@@ -69,25 +47,6 @@ constexpr std::string_view end_of_work = "\x04the work has ended\x04";
 
 /// A bare child is given this long to show that it can run, and twice as long at each further try.
 constexpr int first_wait_ms = 50, most_tries = 9;
-
-pid_t split_off(Child kind) {
-#if __GLIBC_PREREQ(2, 34)
-  if (kind == Child::bare) {
-    const pid_t child = _Fork();
-    if (child != 0) return child;
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
-    // A lock that another thread held is now held for good. These take those of malloc, stdio and the loader.
-    static_cast<void>(mallinfo2());
-    if (std::FILE* file = std::fopen("/dev/null", "re")) std::fclose(file);
-    dlopen(nullptr, RTLD_LAZY);
-    dl_iterate_phdr([](dl_phdr_info* /*info*/, std::size_t /*size*/, void* /*data*/) { return 1; }, nullptr);
-    return 0;
-  }
-#endif
-  const pid_t child = fork();
-  if (child == 0) prctl(PR_SET_PDEATHSIG, SIGKILL);
-  return child;
-}
 
 [[noreturn]] void be_the_child(int pipe, const std::function<void(const Send&)>& work) {
   for (const int signal : {SIGSEGV, SIGABRT, SIGFPE, SIGILL, SIGBUS}) std::signal(signal, SIG_DFL);
@@ -130,7 +89,7 @@ std::pair<pid_t, int> start_child(const std::function<void(const Send&)>& work, 
   std::fflush(nullptr);  // Or a child that calls exit() would write what is buffered a second time.
   for (int tries = 0; tries < most_tries; ++tries) {
     std::array<int, 2> ends{};
-    const pid_t child = pipe2(ends.data(), O_CLOEXEC) == 0 ? split_off(kind) : -1;
+    const pid_t child = open_pipe(ends.data()) ? split_off(kind) : -1;
     if (child < 0) throw Error("cannot start a process to examine a plugin or a file: " + last_error().message());
     close(ends[child == 0 ? 0 : 1]);
     if (child == 0) be_the_child(ends[1], work);
@@ -142,60 +101,18 @@ std::pair<pid_t, int> start_child(const std::function<void(const Send&)>& work, 
 
 }  // namespace
 
-GroupLimits group_limits(const fs::path& root) {
-  GroupLimits limits{HUGE_VAL, HUGE_VAL};
-  std::ifstream groups(root / "proc/self/cgroup");
-  for (std::string line; std::getline(groups, line);) {  // number:controllers:path
-    const std::vector<std::string_view> fields = split(line, ':');
-    if (fields.size() < 3) continue;
-    const std::vector<std::string_view> controllers = split(fields[1], ',');
-    if (!fields[1].empty() &&
-        std::ranges::count(controllers, "memory") + std::ranges::count(controllers, "cpu") == 0)
-      continue;
-    // A container may have its own group mounted as the top, and then only a tail of the path exists.
-    const fs::path path = fs::path(line.substr(fields[0].size() + fields[1].size() + 2)).relative_path();
-    for (auto first = path.begin();; ++first) {
-      fs::path group = root / "sys/fs/cgroup" / fields[1];
-      std::error_code error;
-      if (first != path.end() && !fs::is_directory(group / *first, error)) continue;
-      obey(group, limits);
-      for (auto part = first; part != path.end(); ++part) obey(group /= *part, limits);
-      break;
-    }
-  }
-  return limits;
-}
-
-std::size_t usable_cores() {
-  static const double quota = std::ceil(group_limits().cores);
-  cpu_set_t cores;
-  const double count =
-      sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : std::thread::hardware_concurrency();
-  return static_cast<std::size_t>(std::max(1.0, std::min(count, quota)));
-}
-
 double address_space() {
   double bytes = HUGE_VAL;
-  for (const auto& [resource, used] : {std::pair(RLIMIT_AS, "VmSize:"), {RLIMIT_DATA, "VmData:"}}) {
+  for (const int resource : {RLIMIT_AS, RLIMIT_DATA}) {
     if (rlimit own{}; getrlimit(resource, &own) == 0 && own.rlim_cur != RLIM_INFINITY)
-      bytes = std::min(bytes, static_cast<double>(own.rlim_cur) - bytes_in("/proc/self/status", used, 0));
+      bytes = std::min(bytes, room_under(resource, static_cast<double>(own.rlim_cur)));
   }
   return std::max(bytes, 0.0);
 }
 
-double available_memory() {
-  const double shared = std::min(bytes_in("/proc/meminfo", "MemAvailable:", HUGE_VAL), group_limits().bytes);
-  return std::min(shared / static_cast<double>(sharing), address_space());
-}
+double available_memory() { return std::min(free_memory() / static_cast<double>(sharing), address_space()); }
 
 void share_memory(std::size_t processes) { sharing = processes; }
-
-fs::path own_binary() {
-  Dl_info info{};
-  link_map* module = nullptr;
-  dladdr1(reinterpret_cast<void*>(&own_binary), &info, reinterpret_cast<void**>(&module), RTLD_DL_LINKMAP);
-  return fs::canonical(module == nullptr || module->l_name[0] == '\0' ? "/proc/self/exe" : module->l_name);
-}
 
 void* symbol_beside(void* neighbour, const char* name) {
   Dl_info info{};
@@ -234,7 +151,7 @@ FolderLock::FolderLock(const fs::path& folder) : owner_(getpid()) {
   }
   struct flock whole {};
   whole.l_type = F_WRLCK;
-  holds_ = fcntl(file_, F_OFD_SETLK, &whole) == 0;
+  holds_ = fcntl(file_, lock_command, &whole) == 0;
   const bool taken = !holds_ && (errno == EAGAIN || errno == EACCES);
   folder_ = open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);  // Release 1.0 locks this instead.
   if (!taken && (flock(folder_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)) return;
@@ -248,7 +165,7 @@ void FolderLock::release() const {
   if (getpid() == owner_) {
     struct flock whole {};
     whole.l_type = F_UNLCK;
-    fcntl(file_, F_OFD_SETLK, &whole);
+    fcntl(file_, lock_command, &whole);
     flock(folder_, LOCK_UN);
   }
   close(file_);
@@ -281,7 +198,11 @@ void confine_child(double bytes) {
     dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDERR_FILENO);
   rlimit own{};
   if (getrlimit(RLIMIT_AS, &own) != 0) return;
-  own.rlim_cur = std::min(own.rlim_cur, static_cast<rlim_t>(bytes_in("/proc/self/status", "VmSize:", 0) + bytes));
+  // What is mapped already shows only as the room that some limit leaves.
+  own.rlim_cur = std::min(own.rlim_cur, vast_limit);
+  if (setrlimit(RLIMIT_AS, &own) != 0) return;
+  own.rlim_cur -=
+      static_cast<rlim_t>(std::max(0.0, room_under(RLIMIT_AS, static_cast<double>(own.rlim_cur)) - bytes));
   setrlimit(RLIMIT_AS, &own);
 }
 

@@ -6,10 +6,15 @@
 #include <functional>
 #include <string>
 
-/// All that depends on the operating system. A port to another one rewrites platform.cpp.
+/// All that asks the operating system. What differs between systems is in system/, as are the first four functions.
 namespace gecko::core::platform {
 
 namespace fs = std::filesystem;
+
+/// The first thing that a program's main() does.
+void begin_program();
+/// The program or library that this code was loaded from.
+fs::path own_binary();
 
 /// Infinite where nothing limits them.
 struct GroupLimits {
@@ -27,8 +32,6 @@ double available_memory();
 /// So many processes of this job, this one included, draw on the same memory.
 void share_memory(std::size_t processes);
 
-/// The program or library that this code was loaded from.
-fs::path own_binary();
 /// A symbol of the library that defines `neighbour`, or null.
 void* symbol_beside(void* neighbour, const char* name);
 
@@ -58,8 +61,8 @@ struct Isolated {
   std::string accident;  ///< "crashed (Segmentation fault)", "hung ...", or empty if it returned
 };
 using Send = std::function<void(std::string_view)>;
-/// A bare child must not use threads. It is made without the handlers that libraries register for fork, since
-/// OpenBLAS's never returns while a thread of the calling program multiplies matrices.
+/// A bare child must not use threads. Where the system can, it is made without the handlers that libraries register
+/// for fork, since OpenBLAS's never returns while a thread of the calling program multiplies matrices.
 enum class Child { bare, full };
 /// Runs foreign code in a child process, so that its crash or hang is reported and not shared. It has hung
 /// when it sends nothing for `patience`.

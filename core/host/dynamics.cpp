@@ -102,13 +102,15 @@ HostedProblem::HostedProblem(std::shared_ptr<const Model> given, System source, 
     : Problem(std::move(source), std::move(wanted), std::move(through), expected),
       model(std::move(given)),
       hardware(std::move(rules)),
-      smaller_states(std::move(smaller)) {}
+      smaller_states(std::move(smaller)),
+      past_line_(line ? new HostedProblem(this) : nullptr) {}
 
 HostedProblem::HostedProblem(const HostedProblem& like, std::shared_ptr<const Model> given)
     : Problem(like, given, like.target),
       model(std::move(given)),
       hardware(like.hardware),
-      smaller_states(like.smaller_states) {}
+      smaller_states(like.smaller_states),
+      past_line_(line ? new HostedProblem(this) : nullptr) {}
 
 GeckoDynamics HostedProblem::services(bool for_solver) {
   for (std::size_t k = names_.size(); k < controls(); ++k)

@@ -34,7 +34,7 @@ class HostedProblem final : public Problem {
 
   std::vector<const char*> names_;
   GeckoDynamics dynamics_ = services(false), solver_dynamics_ = services(true);
-  std::unique_ptr<const HostedProblem> past_line_{line ? new HostedProblem(this) : nullptr};
+  std::unique_ptr<const HostedProblem> past_line_;
 };
 
 using Lent = const GeckoDynamics*;

@@ -1,6 +1,7 @@
 #include "core/host/model.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <bit>
 #include <numeric>

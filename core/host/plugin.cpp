@@ -8,6 +8,7 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
+#include "core/host/registry.hpp"
 #include "core/host/toml.hpp"
 
 namespace gecko::core {
@@ -29,6 +30,11 @@ const GeckoPlugin* open_entry(const fs::path& file) {
   static auto* const libraries = new std::vector<dll::shared_library>;  // Never unloaded, even at exit.
   const std::lock_guard lock(mutex);
   try {
+#ifdef GECKO_BLAS_LIBRARY
+    // A plugin that names this library gets the one that is loaded already, and so this Gecko's BLAS.
+    if (libraries->empty())
+      libraries->emplace_back(installation_prefix() / "lib" / GECKO_BLAS_LIBRARY, dll::load_mode::rtld_local);
+#endif
     libraries->emplace_back(file, dll::load_mode::rtld_now | dll::load_mode::rtld_local);
   } catch (const std::exception& error) {
     throw InputError(

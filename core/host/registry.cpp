@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <cstdlib>
+#include <mutex>
 
 #include "core/base/platform.hpp"
 #include "core/base/text.hpp"
@@ -10,6 +11,9 @@
 
 namespace gecko::core {
 namespace {
+
+std::mutex shipped_guard;
+std::vector<fs::path> shipped_folders;
 
 fs::path installed_plugins() { return installation_prefix() / "lib" / "gecko" / "plugins"; }
 
@@ -24,7 +28,7 @@ std::vector<fs::path> libraries_in(const fs::path& folder) {
   std::vector<fs::path> files;
   std::error_code error;
   for (const fs::directory_entry& item : fs::directory_iterator(folder, error)) {
-    if (item.path().extension() == ".so" && item.is_regular_file(error)) files.push_back(item.path());
+    if (item.path().extension() == GECKO_PLUGIN_SUFFIX && item.is_regular_file(error)) files.push_back(item.path());
   }
   std::ranges::sort(files);
   return files;
@@ -74,11 +78,20 @@ Registry::Entry examine_file(const fs::path& file) {
 
 fs::path installation_prefix() { return platform::own_binary().parent_path().parent_path(); }
 
+void set_plugin_folders(std::vector<fs::path> folders) {
+  const std::lock_guard lock(shipped_guard);
+  shipped_folders = std::move(folders);
+}
+
 Registry::Registry(const std::vector<fs::path>& folders) {
   std::vector<fs::path> all = folders;
   const char* variable = std::getenv("GECKO_PLUGIN_PATH");
   for (const std::string_view part : split(variable != nullptr ? variable : "", ':')) {
     if (!part.empty()) all.emplace_back(part);  // An empty part must not mean the working directory.
+  }
+  {
+    const std::lock_guard lock(shipped_guard);
+    all.insert(all.end(), shipped_folders.begin(), shipped_folders.end());
   }
   all.insert(all.end(), {installed_plugins(), installed_formats()});
   for (const fs::path& folder : all) {
@@ -126,7 +139,7 @@ std::vector<fs::path> Registry::locate(const std::string& name, const Place& pla
     // Installed plugins are named as their files, which spares every run examining them all.
     std::error_code error;
     if (fs::equivalent(folder, installed_formats(), error)) continue;
-    if (const fs::path file = folder / (name + ".so");
+    if (const fs::path file = folder / (name + GECKO_PLUGIN_SUFFIX);
         name.find('/') == std::string::npos && is_installed(folder) && fs::exists(file, error)) {
       files.push_back(file);
       continue;

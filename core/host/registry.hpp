@@ -20,7 +20,7 @@ class Registry {
     }
   };
 
-  /// Searches `folders`, then GECKO_PLUGIN_PATH, then the installed plugins.
+  /// Searches `folders`, then GECKO_PLUGIN_PATH, then those of set_plugin_folders(), then the installed plugins.
   explicit Registry(const std::vector<fs::path>& folders = {});
 
   /// The plugin of that name in any letter case, and of that kind unless it is 0. Refuses at `place`.
@@ -51,6 +51,9 @@ class Registry {
   bool formats_sought_ = false;
   std::vector<std::string> warnings_;
 };
+
+/// For every Registry that is made later.
+void set_plugin_folders(std::vector<fs::path> folders);
 
 /// The folder above bin/ and lib/, found from where this code was loaded so that the tree can be moved.
 fs::path installation_prefix();

@@ -1,5 +1,7 @@
 #include <fmt/format.h>
 
+#include <numbers>
+
 #include "core/base/random.hpp"
 #include "core/base/text.hpp"
 #include "core/pipeline/tables.hpp"

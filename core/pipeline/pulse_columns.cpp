@@ -1,5 +1,6 @@
 // `columns` in [pulse], which says what each column of a file is.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <numbers>
 

@@ -1,6 +1,7 @@
 // What the spectrometers' shapes share: one drive, as a row of amplitude and phase for each slice.
 #pragma once
 
+#include <fast_float/fast_float.h>
 #include <fmt/format.h>
 
 #include <gecko/sdk/format.hpp>
@@ -69,7 +70,7 @@ struct Shape {
           "{} is one drive, and this pulse has more. Choose one with --pair I,Q, and export each in turn.", name));
     const auto rounded = [&](double value) {
       const std::string text = fmt::format("{:.{}E}", value, digits - 1);
-      std::from_chars(text.data(), text.data() + text.size(), value);
+      fast_float::from_chars(text.data(), text.data() + text.size(), value);
       return value;
     };
     const auto [i, q] = pulse.ports.at(0);

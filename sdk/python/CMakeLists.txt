@@ -6,8 +6,8 @@ nanobind_add_module(gecko_python NB_STATIC NB_SUPPRESS_WARNINGS NB_DOMAIN gecko 
 target_compile_options(nanobind-static PRIVATE -w)
 target_link_libraries(gecko_python PRIVATE Gecko::core Gecko::interface)
 set(package ${PROJECT_BINARY_DIR}/python/gecko)
-set_target_properties(gecko_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package}
-  INSTALL_RPATH $ORIGIN/lib)
+set_target_properties(gecko_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package})
+set_property(TARGET gecko_python PROPERTY INSTALL_RPATH ${GECKO_ORIGIN}/lib ${CMAKE_INSTALL_RPATH})
 
 if(SKBUILD)
   install(TARGETS gecko_python LIBRARY DESTINATION .) # The package is an installed tree, with its modules on top.

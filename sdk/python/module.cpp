@@ -99,6 +99,8 @@ nb::dict files_of(const Result& result) {
 void define(nb::module_& m) {
   const nb::exception<Error> error(m, "Error", PyExc_RuntimeError);
   const nb::exception<InputError> input_error(m, "InputError", PyExc_ValueError);
+  m.def("version", version);
+  m.def("set_plugin_folders", set_plugin_folders);
   m.def("set_threads", set_threads, WithoutGil());
   m.def("set_blas_threads", set_blas_threads);
   m.def("formula_value", formula_value);

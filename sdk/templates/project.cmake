@@ -5,6 +5,14 @@ if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
 
-# The hint is the Gecko that wrote this file. -DCMAKE_PREFIX_PATH=... chooses another.
-find_package(Gecko 1 REQUIRED HINTS "@PREFIX@")
+# The hints are a Gecko that pip has installed, and the one that wrote this file. -DCMAKE_PREFIX_PATH=... chooses another.
+if(SKBUILD)
+  find_package(Python REQUIRED COMPONENTS Interpreter)
+  set(installed_by_pip "${Python_SITEARCH}/gecko")
+endif()
+find_package(Gecko 1.2 REQUIRED HINTS ${installed_by_pip} "@PREFIX@")
 gecko_add_plugin(@NAME@ @NAME@.cpp)
+
+if(SKBUILD)
+  install(TARGETS gecko_plugin_@NAME@ LIBRARY DESTINATION .)
+endif()

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -20,6 +21,15 @@ PIPELINES = ROOT / "apps/pipelines"
 CNOT = PIPELINES / "cnot-smooth.toml"
 SANITIZED = bool(os.environ.get("GECKO_SANITIZE"))
 unsanitized = pytest.mark.skipif(SANITIZED, reason="too slow, or of no use, under the sanitizers")
+LINUX = os.environ.get("GECKO_SYSTEM", "linux") == "linux"
+linux_only = pytest.mark.skipif(not LINUX, reason="the POSIX form does without this")
+CACHE = (BUILD / "CMakeCache.txt").read_text() if (BUILD / "CMakeCache.txt").exists() else ""
+on_debian = pytest.mark.skipif(
+    "ARMADILLO_INCLUDE_DIR:PATH=/usr/" not in CACHE, reason="the libraries are not Debian's"
+)
+needs_time = pytest.mark.skipif(
+    not Path("/usr/bin/time").exists() or sys.platform != "linux", reason="GNU time is not installed"
+)
 MPI = BUILD / "bin/gecko-mpi"
 needs_mpi = pytest.mark.skipif(not MPI.exists(), reason="gecko-mpi is not built")
 MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl", "self,vader", "-n", "4", MPI]

@@ -75,6 +75,15 @@ def test_a_stopped_run_goes_on_from_where_it_stopped(tmp_path, stored_as, name, 
     )
 
 
+@each_format
+def test_grape_takes_the_steps_that_the_fortran_library_would_have(tmp_path, stored_as):
+    """Its checkpoints hold that library's workspace. The figures are from going on with L-BFGS-B 3.0."""
+    shutil.copytree(FIXTURES / stored_as / "runs/grape", tmp_path, dirs_exist_ok=True)
+    run(tmp_path / "pipeline.toml", tmp_path / "stopped", flags=["--resume"])
+    found = [float(row["infidelity"]) for row in steps(tmp_path / "stopped")[21:25]]
+    assert found == pytest.approx([1.448128998e-5, 4.279851203e-6, 2.354704828e-6, 1.354427851e-7], rel=1e-6)
+
+
 @pytest.mark.parametrize("pipeline", ["pipeline.toml", "stopped/pipeline.toml"])
 @pytest.mark.parametrize(
     "name",

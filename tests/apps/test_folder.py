@@ -92,6 +92,7 @@ def test_the_checkpoint_before_a_damaged_one_serves(tmp_path, damage):
 
 
 @unsanitized
+@pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
 def test_files_are_synced_before_their_rename_and_folders_after(tmp_path):
     trace = ["strace", "-f", "-y", "-e", "trace=fsync,rename", "-o", tmp_path / "trace"]
     subprocess.run([*trace, GECKO, "run", CNOT, "--out", tmp_path / "out"], check=True)

@@ -14,7 +14,19 @@ import oracle
 import pytest
 import scipy.io
 import scipy.sparse
-from harness import BUILD, PIPELINES, gecko, pulse, run, sets, stages, unsanitized, write_pulse, write_tables
+from harness import (
+    BUILD,
+    PIPELINES,
+    gecko,
+    needs_time,
+    pulse,
+    run,
+    sets,
+    stages,
+    unsanitized,
+    write_pulse,
+    write_tables,
+)
 from harness import start_from as read
 
 GIVEN = np.random.default_rng(3).uniform(-1, 1, (8, 2))
@@ -193,6 +205,7 @@ def test_what_expands_past_the_limit_is_refused_within_little_memory(tmp_path, n
 
 @unsanitized
 @pytest.mark.parametrize("dense, word", [(True, 1 << 25), (False, 0x7FFFFFF0)])
+@needs_time
 def test_a_mat_file_with_any_word_damaged_takes_little_memory(tmp_path, dense, word):
     """matio believes the lengths that it reads. A damaged name must leave the message in UTF-8."""
     arrays = {"p": np.eye(2), "controls": np.array(["x", "y"], object)}

@@ -4,7 +4,7 @@ import shutil
 import subprocess
 
 import pytest
-from harness import BUILD, ROOT, gecko, unsanitized
+from harness import BUILD, ROOT, gecko, on_debian, unsanitized
 
 pytestmark = unsanitized
 
@@ -58,10 +58,11 @@ def test_a_program_links_the_core(prefix, tmp_path):
     assert "absent.toml: cannot be read" in gecko("absent.toml", program=tmp_path / "build/mine", status=2).stderr
 
 
+@on_debian
 def test_the_debian_package(tmp_path):
     call("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", tmp_path)
     (package,) = tmp_path.glob("*.deb")
     depends = call("dpkg-deb", "--field", package, "Depends")
-    assert all(name in depends for name in ("liblbfgsb", "libfmt", "libzip", "libtomlplusplus", "blas"))
+    assert all(name in depends for name in ("libmatio", "libfmt", "libzip", "libtomlplusplus", "blas"))
     call("dpkg-deb", "--extract", package, tmp_path / "root")
     run_the_main_job(tmp_path / "root/usr", tmp_path / "out")

@@ -56,9 +56,26 @@ def test_the_build_gives_the_numerics_only_their_own_headers(library, header, fo
     assert ("found" in done.stdout) == found
 
 
-def test_only_one_file_asks_the_operating_system():
+def test_only_the_platform_asks_the_operating_system():
     asking = re.compile(r"#include <(unistd|fcntl|dlfcn|link|poll|sched|pthread|malloc|sys/\w+)\.h>")
-    assert [path.name for path in SOURCES if asking.search(path.read_text())] == ["platform.cpp"]
+    found = sorted(path.name for path in SOURCES if asking.search(path.read_text()))
+    assert found == ["linux.cpp", "platform.cpp", "posix.cpp", "system.hpp"]
+
+
+def test_one_file_and_one_module_know_of_linux():
+    words = (
+        r"/proc/|/sys/fs|memfd|prctl|_affinity|etaffinity|dladdr1|mallopt|pipe2|_OFD_|preinit_array|target_clones"
+    )
+    words += r"|__linux__|__GLIBC|<(link|malloc|sched)\.h>|LINKER:|-Wl,|\$ORIGIN|[.]so\""
+    files = [
+        ROOT / "CMakeLists.txt",
+        *(path for top in ("core", "plugins", "sdk", "apps") for path in (ROOT / top).rglob("*")),
+    ]
+    code = [path for path in files if path.suffix in (".h", ".hpp", ".cpp", ".txt", ".cmake", ".in")]
+    assert sorted(path.name for path in code if re.search(words, path.read_text())) == [
+        "GeckoSystem.cmake",
+        "linux.cpp",
+    ]
 
 
 def test_plugins_see_only_the_sdk():

@@ -16,6 +16,8 @@ from harness import (
     ROOT,
     gecko,
     needs_mpi,
+    needs_time,
+    on_debian,
     rows,
     run,
     searching,
@@ -37,6 +39,7 @@ def library(pattern):
 
 
 @pytest.mark.parametrize("blas", ["openblas-serial", "openblas-openmp", "openblas-pthread", "reference"])
+@on_debian
 def test_every_blas_gives_its_result_on_any_number_of_threads(tmp_path, blas):
     if blas == "reference":
         chosen = {"LD_PRELOAD": f"{library('blas/libblas.so.3')} {library('lapack/liblapack.so.3')}"}
@@ -123,6 +126,7 @@ PEAKS = {
 
 
 @pytest.mark.parametrize("name", PEAKS)
+@needs_time
 def test_the_estimate_of_memory_is_between_once_and_twice_the_peak(tmp_path, name):
     pipeline, stages, more = PEAKS[name]
     threads = 4 if name in ("robust on many threads", "an ensemble") else 2

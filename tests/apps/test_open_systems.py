@@ -7,7 +7,20 @@ import subprocess
 
 import numpy as np
 import pytest
-from harness import BUILD, GECKO, gecko, pulse, rows, run, searching, toml, unsanitized, write_pipeline, write_pulse
+from harness import (
+    BUILD,
+    GECKO,
+    gecko,
+    needs_time,
+    pulse,
+    rows,
+    run,
+    searching,
+    toml,
+    unsanitized,
+    write_pipeline,
+    write_pulse,
+)
 from oracle import X, Y, Z, infidelity
 from scipy.linalg import expm
 from scipy.optimize import minimize
@@ -313,6 +326,7 @@ def test_the_lindblad_check_is_process_and_names_it(tmp_path):
 
 
 @unsanitized
+@needs_time
 def test_memory_does_not_grow_as_the_slices(tmp_path):
     def peak(slices):
         device = model("hc((x - i*y)*q.a)", [{"name": "q", "kind": "oscillator", "levels": 60, "states": [0, 59]}])

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from harness import BUILD
+from harness import BUILD, on_debian
 
 pytestmark = pytest.mark.skipif(
     not list(BUILD.glob("python/gecko/_core*.so")), reason="the Python module is not built"
@@ -102,6 +102,7 @@ def library(pattern):
     return next(Path("/usr/lib").glob(f"*/{pattern}"), None) or pytest.skip(f"{pattern} is not installed")
 
 
+@on_debian
 def test_under_the_serial_blas_a_call_inside_a_callback_raises(tmp_path):
     code = """
 try:
@@ -111,6 +112,7 @@ except gecko.Error as error:
     assert "serial" in ends_quietly(code, tmp_path, LD_LIBRARY_PATH=str(library("openblas-serial")))
 
 
+@on_debian
 def test_blis_gets_its_threads_back(tmp_path):
     blis = library("blis-pthread/libblis.so.4")
     code = f"""

@@ -114,7 +114,8 @@ TEST_CASE("parallel_for runs each task once, nests, and rethrows the first failu
                     "7");
 }
 
-TEST_CASE("the limits of control groups are followed into nested groups, in both versions") {
+TEST_CASE("the limits of control groups are followed into nested groups, in both versions" *
+          doctest::skip(std::string_view(GECKO_SYSTEM) != "linux")) {
   const fs::path root = fs::temp_directory_path() / fmt::format("gecko-groups-{}", getpid());
   const auto limits_under = [&](const std::map<std::string, std::string>& files) {
     for (const auto& [name, text] : files) {

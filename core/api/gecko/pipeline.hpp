@@ -112,6 +112,13 @@ class GECKO_API Pipeline {
 /// The value of a formula such as "2*pi*(5.2 - 0.1)", as a pipeline reads it. Throws InputError for anything else.
 GECKO_API double formula_value(const std::string& text);
 
+/// This release, such as "1.2.0".
+GECKO_API std::string version();
+
+/// Where pipelines that are loaded later also look for plugins: after GECKO_PLUGIN_PATH, and before the built-in
+/// ones.
+GECKO_API void set_plugin_folders(const std::vector<std::filesystem::path>& folders);
+
 /// The threads that runs use in this process; 0, the default, is every core. Either way the BLAS is set to
 /// one thread once a pipeline is loaded.
 GECKO_API void set_threads(std::size_t count);

@@ -1,6 +1,7 @@
 #include "core/pipeline/results/own_files.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <array>
 #include <fstream>

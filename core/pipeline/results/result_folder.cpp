@@ -1,6 +1,7 @@
 #include "core/pipeline/results/result_folder.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <sstream>
 

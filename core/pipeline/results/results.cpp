@@ -1,6 +1,7 @@
 #include "core/pipeline/results/results.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <nlohmann/json.hpp>
 

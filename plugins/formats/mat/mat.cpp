@@ -1,8 +1,6 @@
-// MATLAB's files of version 4 to 7.3, through matio. That brings HDF5 and thirty more libraries, and every format
-// is loaded whenever a file is read, so matio is loaded only when a .mat file is met.
+// MATLAB's files of version 4 to 7.3, through matio.
 #include <dlfcn.h>
 #include <fmt/format.h>
-#include <matio.h>
 
 #include <boost/locale/encoding_utf.hpp>
 #include <fstream>
@@ -11,27 +9,29 @@
 #include "../arrays.hpp"
 #include "class_names.hpp"
 #include "mat_file.hpp"
-
-#define GECKO_MATIO(function) reinterpret_cast<decltype(&(function))>(matio_symbol(#function))
+#include "matio_functions.hpp"
 
 namespace {
 using namespace gecko::sdk;
 using namespace gecko::formats;
 
-void* matio_library() {
-  static void* const library = dlopen(GECKO_MATIO_LIBRARY, RTLD_NOW | RTLD_LOCAL);
-  return library;
+/// The library of matio_functions.cpp, found from this plugin's own file. If it is null, the loader says why.
+const std::pair<void*, std::string>& matio_library() {
+  static const auto loaded = [] {
+    Dl_info own{};
+    dladdr(reinterpret_cast<void*>(&matio_library), &own);
+    const auto file = std::filesystem::path(own.dli_fname).parent_path() / GECKO_MATIO_LIBRARY;
+    void* library = dlopen(file.c_str(), RTLD_NOW | RTLD_LOCAL);
+    return std::pair(library, std::string(library == nullptr ? dlerror() : ""));
+  }();
+  return loaded;
 }
 
-void* matio_symbol(const char* name) {
-  void* symbol = matio_library() != nullptr ? dlsym(matio_library(), name) : nullptr;
-  if (symbol == nullptr)
-    throw Refusal("a .mat file needs the library " GECKO_MATIO_LIBRARY ". Install matio, or use .npz or CSV.");
-  return symbol;
-}
-
-void silence_matio() {
-  GECKO_MATIO(Mat_LogInitFunc)("gecko", [](int /*level*/, char* /*message*/) {});
+const MatioFunctions& matio() {
+  const auto& [library, problem] = matio_library();
+  if (library == nullptr)
+    throw Refusal("a .mat file needs the library matio: " + problem + ". Install matio, or use .npz or CSV.");
+  return *reinterpret_cast<decltype(&gecko_matio)>(dlsym(library, "gecko_matio"))();
 }
 
 using Opened = std::unique_ptr<mat_t, int (*)(mat_t*)>;
@@ -130,13 +130,13 @@ Refusal damaged_mat(const std::string& name) {
   return Refusal(name + ": the .mat file is damaged. Save it again.");
 }
 
-std::vector<Array> read_variables(const std::string& path, const std::string& name) {
-  silence_matio();
-  const Opened opened(GECKO_MATIO(Mat_Open)(path.c_str(), MAT_ACC_RDONLY), GECKO_MATIO(Mat_Close));
+Opened open_mat(const std::string& path) { return {matio().open(path.c_str(), MAT_ACC_RDONLY), matio().close}; }
+
+std::vector<Array> read_variables(const Opened& opened, const std::string& name) {
   if (!opened) throw damaged_mat(name);
   std::vector<Array> arrays;
   double entries = 0;
-  while (const Variable variable{GECKO_MATIO(Mat_VarReadNextInfo)(opened.get()), GECKO_MATIO(Mat_VarFree)}) {
+  while (const Variable variable{matio().next_variable(opened.get()), matio().free_variable}) {
     if (variable->name == nullptr || variable->name[0] == '#') continue;  // HDF5 has "#refs#" for the cells.
     const bool text = variable->class_type == MAT_C_CHAR;
     Array& array = arrays.emplace_back(variable->name);
@@ -158,8 +158,7 @@ std::vector<Array> read_variables(const std::string& path, const std::string& na
     if (!sparse) require_expandable(entries += size(variable.get()), 0, name);
     for (std::size_t i = 0; names && !text && i < variable->dims[0] * variable->dims[1]; ++i)
       require_expandable(entries += size(static_cast<matvar_t**>(variable->data)[i]), 0, name);
-    if (size(variable.get()) > 0 && GECKO_MATIO(Mat_VarReadDataAll)(opened.get(), variable.get()) != 0)
-      throw damaged_mat(name);
+    if (size(variable.get()) > 0 && matio().read_data(opened.get(), variable.get()) != 0) throw damaged_mat(name);
     try {
       if (names) array.words = size(variable.get()) > 0 ? words_of(*variable) : array.words;
       if (names && array.words.empty()) array.words = {""};
@@ -216,32 +215,33 @@ std::vector<Array> unpack_mat(const File& file) {
     at += static_cast<std::size_t>(length);
   }
   if (hdf5) setenv("HDF5_USE_FILE_LOCKING", "FALSE", 1);  // Many clusters have no locks. This process only reads.
-  if (hdf5 && is_on_disk(file)) {
-    std::vector<Array> arrays = read_variables(file.name, file.name);
-    if (std::ranges::all_of(arrays, &std::string::empty, &Array::problem)) return arrays;
+  matio().silence();
+  if (is_on_disk(file)) {
+    std::vector<Array> arrays = read_variables(open_mat(file.name), file.name);
+    if (!hdf5 || std::ranges::all_of(arrays, &std::string::empty, &Array::problem)) return arrays;
   }
-  const MatFile copy(hdf5);
-  if (!copy.fill(bytes))
-    throw std::runtime_error(file.name + ": it could not be copied. Check the free memory, and TMPDIR.");
-  silence_matio();
-  if (hdf5) ClassNames(matio_library()).terminate_all(copy.path());
-  return read_variables(copy.path(), file.name);
+  // The copy loses its name as soon as it is open, so a crash on what it holds leaves nothing behind.
+  const auto open_copy = [&] {
+    const MatFile copy;
+    if (!copy.fill(bytes))
+      throw std::runtime_error(file.name + ": it could not be copied. Check the free space in TMPDIR.");
+    if (hdf5) ClassNames(matio_library().first).terminate_all(copy.path());
+    return open_mat(copy.path());
+  };
+  return read_variables(open_copy(), file.name);
 }
 
 std::string format_mat(const Export& pulse) {
-  silence_matio();
+  matio().silence();
   const MatFile file;
-  Opened opened(
-      GECKO_MATIO(Mat_CreateVer)(file.path().c_str(), "MATLAB 5.0 MAT-file, written by Gecko", MAT_FT_MAT5),
-      GECKO_MATIO(Mat_Close));
+  Opened opened(matio().create(file.path().c_str(), "MATLAB 5.0 MAT-file, written by Gecko", MAT_FT_MAT5),
+                matio().close);
   const auto make = [](const char* name, matio_classes kind, matio_types type, std::array<std::size_t, 2> shape,
-                       void* data) {
-    return GECKO_MATIO(Mat_VarCreate)(name, kind, type, 2, shape.data(), data, 0);
-  };
+                       void* data) { return matio().make_variable(name, kind, type, 2, shape.data(), data, 0); };
   const auto add = [&](matvar_t* made) {
-    const Variable variable(made, GECKO_MATIO(Mat_VarFree));
-    if (!opened || !variable || GECKO_MATIO(Mat_VarWrite)(opened.get(), made, MAT_COMPRESSION_NONE) != 0)
-      throw std::runtime_error("the .mat file could not be made. Check the free memory.");
+    const Variable variable(made, matio().free_variable);
+    if (!opened || !variable || matio().write_variable(opened.get(), made, MAT_COMPRESSION_NONE) != 0)
+      throw std::runtime_error("the .mat file could not be made. Check the free space in TMPDIR.");
   };
   arma::mat amplitudes = pulse.amplitudes, times = start_times(pulse), dt{pulse.dt};
   for (const auto& [key, matrix] : {std::pair("amplitudes", &amplitudes), {"t", &times}, {"dt", &dt}})
@@ -276,5 +276,3 @@ struct Mat {
 }  // namespace
 
 GECKO_FORMAT(Mat)
-
-#undef GECKO_MATIO

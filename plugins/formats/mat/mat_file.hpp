@@ -1,7 +1,5 @@
 #pragma once
 
-#include <fmt/format.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 #include <filesystem>
@@ -10,25 +8,25 @@
 
 namespace gecko::formats {
 
-/// matio opens files by name, so this is a file in memory. HDF5 resolves that name, and so needs one on a disk.
+/// matio opens files by name, so this is a temporary one.
 class MatFile {
  public:
-  explicit MatFile(bool on_disk = false) {
-    if (on_disk) path_ = (std::filesystem::temp_directory_path() / "gecko-XXXXXX").string();
-    descriptor_ = on_disk ? mkstemp(path_.data()) : memfd_create("mat", MFD_CLOEXEC);
-    if (descriptor_ < 0)
-      throw std::runtime_error("no temporary file could be made. Check TMPDIR, and the limit on open files.");
+  MatFile() {
+    std::error_code error;
+    for (const auto& folder : {std::filesystem::temp_directory_path(error), std::filesystem::path("/tmp")}) {
+      path_ = (folder / "gecko-XXXXXX").string();
+      if (const int descriptor = folder.empty() ? -1 : mkstemp(path_.data()); descriptor >= 0) {
+        close(descriptor);
+        return;
+      }
+    }
+    throw std::runtime_error("no temporary file could be made. Check TMPDIR, and the limit on open files.");
   }
   MatFile(const MatFile&) = delete;
   MatFile& operator=(const MatFile&) = delete;
-  ~MatFile() {
-    close(descriptor_);
-    if (!path_.empty()) unlink(path_.c_str());
-  }
+  ~MatFile() { unlink(path_.c_str()); }
 
-  [[nodiscard]] std::string path() const {
-    return path_.empty() ? fmt::format("/proc/self/fd/{}", descriptor_) : path_;
-  }
+  [[nodiscard]] const std::string& path() const { return path_; }
   [[nodiscard]] bool fill(std::string_view bytes) const {
     return !std::ofstream(path(), std::ios::binary)
                 .write(bytes.data(), static_cast<std::streamsize>(bytes.size()))
@@ -38,7 +36,6 @@ class MatFile {
 
  private:
   std::string path_;
-  int descriptor_;
 };
 
 /// Whether the file of that name holds just these bytes.

@@ -4,7 +4,7 @@
 namespace {
 using namespace gecko::sdk;
 
-struct Peak {
+struct PeakAmplitude {
   static constexpr auto name = "peak";
   static constexpr auto summary = "The largest absolute amplitude, or magnitude of a drive that `controls` names.";
 
@@ -76,4 +76,4 @@ struct Peak {
 
 }  // namespace
 
-GECKO_QUALITY(Peak)
+GECKO_QUALITY(PeakAmplitude)

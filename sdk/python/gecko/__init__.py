@@ -6,10 +6,13 @@
 `load` opens a saved result, and `calibrate` tunes one on a device.
 """
 
+from . import _core
 from ._calibration import Calibration, calibrate
 from ._calls import evaluate, improve, run
 from ._core import Error, InputError, Iteration
 from ._result import Pulse, Result, load
+
+__version__ = _core.version()
 
 __all__ = [
     "Calibration",

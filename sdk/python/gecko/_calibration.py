@@ -14,7 +14,7 @@ from ._arrays import Array
 from ._core import InputError
 from ._result import Result, framed
 from ._sources import Live
-from ._work import call
+from ._work import call, load_with_plugins
 
 Folder = str | os.PathLike[str]
 
@@ -46,13 +46,13 @@ class Calibration:
         folder = "" if out is None else os.fspath(out)
         self._result = result  # Its functions must outlive the calibration.
         if not isinstance(result, Result):
-            self._core = call(lambda: _core.Calibration(os.fspath(result), folder))
+            self._core = load_with_plugins(lambda: _core.Calibration(os.fspath(result), folder))
         elif isinstance(source := result._source, Live):
             self._core = call(lambda: _core.Calibration(source.result, folder))
         else:
             with tempfile.TemporaryDirectory() as copy:
                 source.save(copy)
-                self._core = call(lambda: _core.Calibration(copy, folder))
+                self._core = load_with_plugins(lambda: _core.Calibration(copy, folder))
         self.controls: list[str] = self.details["controls"]
         self.dt: float = self._core.pulse()[1]
 

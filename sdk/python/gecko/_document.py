@@ -14,7 +14,7 @@ from ._arrays import as_array, is_array, large_sparse
 from ._core import InputError
 from ._functions import Functions
 from ._pulses import named_columns, stacked
-from ._work import call
+from ._work import load_with_plugins
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Settings: TypeAlias = Mapping[str, Any] | Sequence[str] | None
@@ -48,7 +48,9 @@ class Document:
         changes = [settings] if isinstance(settings, str) else list(settings or [])
         try:
             plugins = list(self.functions.plugins.values())
-            self.pipeline = call(lambda: _core.Pipeline.assemble(text, folder, name, self.files, plugins, changes))
+            self.pipeline = load_with_plugins(
+                lambda: _core.Pipeline.assemble(text, folder, name, self.files, plugins, changes)
+            )
         finally:
             self.functions.failures.raise_first()
 

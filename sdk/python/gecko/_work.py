@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from . import _core
+from ._shipped import plugin_folders
 
 T = TypeVar("T")
 
@@ -105,6 +106,12 @@ def call(work: Callable[[], T], watch: _core.Watch | None = None) -> T:
         threading.Event().wait()
     with process.calling(watch):
         return work()
+
+
+def load_with_plugins(work: Callable[[], T]) -> T:
+    """For a call that loads a pipeline."""
+    _core.set_plugin_folders(list(plugin_folders()))
+    return call(work)
 
 
 def call_aside(work: Callable[[], T], watch: _core.Watch | None, poll: Callable[[], Any] = lambda: None) -> T:

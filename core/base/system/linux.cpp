@@ -1,0 +1,137 @@
+// All the code that needs Linux with glibc.
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <link.h>
+#include <malloc.h>
+#include <sched.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cmath>
+#include <csignal>
+#include <fstream>
+#include <thread>
+
+#include "core/base/system/system.hpp"
+#include "core/base/text.hpp"
+
+namespace gecko::core::platform {
+namespace {
+
+cpu_set_t given_cores;
+
+/// One figure of a file such as /proc/meminfo, which gives them in KiB.
+double bytes_in(const char* file, std::string_view key, double otherwise) {
+  std::ifstream words(file);
+  for (std::string word; words >> word;) {
+    if (double kib = 0; word == key && words >> kib) return kib * 1024;
+  }
+  return otherwise;
+}
+
+/// Version 2 writes "max" for no limit, and version 1 a huge number or -1.
+void obey(const fs::path& group, GroupLimits& limits) {
+  for (const char* file : {"memory.max", "memory.limit_in_bytes"}) {
+    if (double bytes = 0; std::ifstream(group / file) >> bytes) limits.bytes = std::min(limits.bytes, bytes);
+  }
+  double quota = 0, period = 0;
+  if (!(std::ifstream(group / "cpu.max") >> quota >> period)) {
+    std::ifstream(group / "cpu.cfs_quota_us") >> quota;
+    std::ifstream(group / "cpu.cfs_period_us") >> period;
+  }
+  if (quota > 0 && period > 0) limits.cores = std::min(limits.cores, quota / period);
+}
+
+}  // namespace
+
+/// OpenBLAS starts a thread for each core as it is loaded. They spin on the cores that ours need, and each maps
+/// 128 MiB, for which it waits for ever under `ulimit -v`. So until main(), a program has one core.
+/// gecko_program() in GeckoSystem.cmake has this called before any library's initialiser.
+extern "C" __attribute__((no_sanitize("address", "undefined", "thread"))) void gecko_before_libraries() {
+  if (sched_getaffinity(0, sizeof given_cores, &given_cores) != 0 || sched_getcpu() < 0) return;
+  cpu_set_t one{};
+  CPU_SET(sched_getcpu(), &one);
+  sched_setaffinity(0, sizeof one, &one);
+}
+
+void begin_program() {
+  if (CPU_COUNT(&given_cores) > 0) sched_setaffinity(0, sizeof given_cores, &given_cores);
+  // Each iteration frees and takes the same arrays. By default glibc hands them back to the kernel in between,
+  // and the page faults that follow also make threads wait for each other.
+  mallopt(M_MMAP_THRESHOLD, 16 << 20);
+  mallopt(M_TRIM_THRESHOLD, 256 << 20);
+  mallopt(M_MXFAST, 0);  // Each large array would sweep the fast bins.
+}
+
+GroupLimits group_limits(const fs::path& root) {
+  GroupLimits limits{HUGE_VAL, HUGE_VAL};
+  std::ifstream groups(root / "proc/self/cgroup");
+  for (std::string line; std::getline(groups, line);) {  // number:controllers:path
+    const std::vector<std::string_view> fields = split(line, ':');
+    if (fields.size() < 3) continue;
+    const std::vector<std::string_view> controllers = split(fields[1], ',');
+    if (!fields[1].empty() &&
+        std::ranges::count(controllers, "memory") + std::ranges::count(controllers, "cpu") == 0)
+      continue;
+    // A container may have its own group mounted as the top, and then only a tail of the path exists.
+    const fs::path path = fs::path(line.substr(fields[0].size() + fields[1].size() + 2)).relative_path();
+    for (auto first = path.begin();; ++first) {
+      fs::path group = root / "sys/fs/cgroup" / fields[1];
+      std::error_code error;
+      if (first != path.end() && !fs::is_directory(group / *first, error)) continue;
+      obey(group, limits);
+      for (auto part = first; part != path.end(); ++part) obey(group /= *part, limits);
+      break;
+    }
+  }
+  return limits;
+}
+
+std::size_t usable_cores() {
+  static const double quota = std::ceil(group_limits().cores);
+  cpu_set_t cores;
+  const double count =
+      sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : std::thread::hardware_concurrency();
+  return static_cast<std::size_t>(std::max(1.0, std::min(count, quota)));
+}
+
+double free_memory() {
+  return std::min(bytes_in("/proc/meminfo", "MemAvailable:", HUGE_VAL), group_limits().bytes);
+}
+
+double room_under(int resource, double limit) {
+  return limit - bytes_in("/proc/self/status", resource == RLIMIT_AS ? "VmSize:" : "VmData:", 0);
+}
+
+fs::path own_binary() {
+  Dl_info info{};
+  link_map* module = nullptr;
+  dladdr1(reinterpret_cast<void*>(&own_binary), &info, reinterpret_cast<void**>(&module), RTLD_DL_LINKMAP);
+  return fs::canonical(module == nullptr || module->l_name[0] == '\0' ? "/proc/self/exe" : module->l_name);
+}
+
+bool open_pipe(int* ends) { return pipe2(ends, O_CLOEXEC) == 0; }
+
+pid_t split_off(Child kind) {
+  // It came with glibc 2.34, and a build against an older one may run on a newer.
+  static auto* const bare_fork = reinterpret_cast<pid_t (*)()>(dlsym(RTLD_DEFAULT, "_Fork"));
+  const bool bare = kind == Child::bare && bare_fork != nullptr;
+  const pid_t child = bare ? bare_fork() : fork();
+  if (child != 0) return child;
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
+  if (!bare) return 0;
+  // A lock that another thread held is now held for good. These take those of malloc, stdio and the loader.
+  if (std::FILE* file = std::fopen("/dev/null", "we")) {
+    malloc_info(0, file);
+    std::fclose(file);
+  }
+  dlopen(nullptr, RTLD_LAZY);
+  dl_iterate_phdr([](dl_phdr_info* /*info*/, std::size_t /*size*/, void* /*data*/) { return 1; }, nullptr);
+  return 0;
+}
+
+const int lock_command = F_OFD_SETLK;
+
+}  // namespace gecko::core::platform

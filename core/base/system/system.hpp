@@ -1,0 +1,24 @@
+// What platform.cpp needs and systems do differently. linux.cpp and posix.cpp each define it, and the first four
+// functions of platform.hpp. sdk/cmake/GeckoSystem.cmake chooses one.
+#pragma once
+
+#include <sys/types.h>
+
+#include "core/base/platform.hpp"
+
+namespace gecko::core::platform {
+
+/// The bytes that this job could take now, or else all that the machine has.
+double free_memory();
+/// The bytes that can still be mapped under the present `limit` of RLIMIT_AS or RLIMIT_DATA.
+double room_under(int resource, double limit);
+
+/// Both ends are closed by exec.
+bool open_pipe(int* ends);
+/// As fork. The child does not outlive this process for long.
+pid_t split_off(Child kind);
+
+/// The command of fcntl that locks a file without waiting.
+extern const int lock_command;
+
+}  // namespace gecko::core::platform
