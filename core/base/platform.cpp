@@ -28,9 +28,6 @@ namespace {
 
 std::atomic<std::size_t> sharing = 1;
 
-/// 32 TiB: more than a process has mapped, and less than it could map in one piece.
-constexpr rlim_t vast_limit = rlim_t{1} << 45U;
-
 std::error_code last_error() { return {errno, std::generic_category()}; }
 
 bool write_all(int file, std::string_view bytes) {
@@ -143,18 +140,22 @@ std::error_code sync_folder(const fs::path& folder) {
 FolderLock::FolderLock(const fs::path& folder) : owner_(getpid()) {
   std::error_code error;
   fs::create_directories(folder, error);
-  // NFS locks only a file that is open for writing. The file stays, since removing it would let two runs in.
-  if (!error) file_ = open((folder / ".gecko-lock").c_str(), O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0666);
-  if (file_ < 0) {
-    throw InputError(fmt::format("{}: the folder cannot be written: {}. Choose another --out.", folder.string(),
-                                 (error ? error : last_error()).message()));
+  // Release 1.0 locks the folder itself. That also keeps out this process's other runs, before they touch the file.
+  if (!error) folder_ = open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (flock(folder_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK) {
+    // NFS locks only a file that is open for writing. The file stays, since removing it would let two runs in.
+    if (!error) file_ = open((folder / ".gecko-lock").c_str(), O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0666);
+    if (file_ < 0) {
+      const std::string cause = (error ? error : last_error()).message();
+      release();
+      throw InputError(
+          fmt::format("{}: the folder cannot be written: {}. Choose another --out.", folder.string(), cause));
+    }
+    struct flock whole {};
+    whole.l_type = F_WRLCK;
+    holds_ = fcntl(file_, lock_command, &whole) == 0;
+    if (holds_ || (errno != EAGAIN && errno != EACCES)) return;
   }
-  struct flock whole {};
-  whole.l_type = F_WRLCK;
-  holds_ = fcntl(file_, lock_command, &whole) == 0;
-  const bool taken = !holds_ && (errno == EAGAIN || errno == EACCES);
-  folder_ = open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);  // Release 1.0 locks this instead.
-  if (!taken && (flock(folder_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)) return;
   release();
   throw InputError(folder.string() +
                    ": another run is writing to this folder. Wait for it, or choose another --out.");
@@ -168,7 +169,7 @@ void FolderLock::release() const {
     fcntl(file_, lock_command, &whole);
     flock(folder_, LOCK_UN);
   }
-  close(file_);
+  if (file_ >= 0) close(file_);
   if (folder_ >= 0) close(folder_);
 }
 
@@ -198,11 +199,7 @@ void confine_child(double bytes) {
     dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDERR_FILENO);
   rlimit own{};
   if (getrlimit(RLIMIT_AS, &own) != 0) return;
-  // What is mapped already shows only as the room that some limit leaves.
-  own.rlim_cur = std::min(own.rlim_cur, vast_limit);
-  if (setrlimit(RLIMIT_AS, &own) != 0) return;
-  own.rlim_cur -=
-      static_cast<rlim_t>(std::max(0.0, room_under(RLIMIT_AS, static_cast<double>(own.rlim_cur)) - bytes));
+  own.rlim_cur = std::min(own.rlim_cur, static_cast<rlim_t>(mapped_in_child() + bytes));
   setrlimit(RLIMIT_AS, &own);
 }
 

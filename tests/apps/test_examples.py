@@ -71,7 +71,12 @@ SHORTENED = {
     "ghz-12": ["stage.2.max_iterations=7"],
     "lossy-iswap": ["stage.2.max_iterations=3"],
     "selective": ["ensemble.starts=2", "stage.1.max_iterations=50"],
-    "ion-gate": ["model.parts.3.levels=8", "stage.1.objectives.2.of.traced.m=0.02", "stage.1.max_iterations=40"],
+    "ion-gate": [
+        "model.parts.3.levels=8",
+        "stage.1.objectives.2.of.traced.m=0.02",
+        "stage.1.max_iterations=40",
+        "ensemble.starts=1",
+    ],
 }
 
 
@@ -147,3 +152,10 @@ def test_cnot_over_forty_seeds(tmp_path):
 @pytest.mark.parametrize("solver", ["grape", "krotov", "crab"])
 def test_cnot_with_each_solver(tmp_path, solver):
     assert run(CNOT, tmp_path, f"stage.1.solver={solver}")["stages"][0]["stop"] == "tolerance"
+
+
+@unsanitized
+def test_a_weak_start_does_not_leap_to_the_gate_that_turns_further(tmp_path):
+    """The angle goes as the power. -pi/2 takes about 10 before it is made robust, and 3 pi/2 three times that."""
+    run(PIPELINES / "ion-gate.toml", tmp_path, "stage.1.max_iterations=6", "ensemble.starts=2", status=1)
+    assert all(float(row["power"]) < 25 and float(row["robust"]) < 0.03 for row in rows(tmp_path / "runs.csv"))

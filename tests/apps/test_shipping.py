@@ -63,10 +63,22 @@ def test_shipped_plugins_come_after_the_variable(tmp_path, by):
 
 def test_a_broken_distribution_is_named_and_stops_nothing(tmp_path):
     distribution(tmp_path / "site", "broken", "absent.module")
-    distribution(tmp_path / "site", "lab", "lab_plugins")
-    package(tmp_path / "site/lab_plugins")
+    distribution(tmp_path / "site", "garbled", "one\na line without a sign")
+    distribution(tmp_path / "site", "lab", "lab.plugins")
+    package(tmp_path / "site/lab")
+    package(tmp_path / "site/lab/plugins")
     done = python("-m", "gecko", "check", quality_pipeline(tmp_path), env=beside(tmp_path / "site"))
-    assert "the plugins of broken are left out" in done.stderr
+    assert re.findall(r"the plugins of (\w+) are left out", done.stderr) in (
+        ["broken", "garbled"],
+        ["garbled", "broken"],
+    )
+
+
+def test_a_namesake_in_the_working_directory_is_not_searched(tmp_path):
+    distribution(tmp_path / "site", "lab", "lab_plugins")
+    (tmp_path / "site/lab_plugins").mkdir()
+    package(tmp_path / "lab_plugins")
+    assert "my-quality" not in python("-m", "gecko", "plugins", cwd=tmp_path, env=beside(tmp_path / "site")).stdout
 
 
 def test_a_plugin_that_is_installed_later_is_found(tmp_path):

@@ -105,6 +105,8 @@ double room_under(int resource, double limit) {
   return limit - bytes_in("/proc/self/status", resource == RLIMIT_AS ? "VmSize:" : "VmData:", 0);
 }
 
+double mapped_in_child() { return bytes_in("/proc/self/status", "VmSize:", 0); }
+
 fs::path own_binary() {
   Dl_info info{};
   link_map* module = nullptr;

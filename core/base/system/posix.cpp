@@ -34,6 +34,8 @@ fs::path find_own_binary() {
 
 const fs::path binary = find_own_binary();  // Now, before the working directory can change.
 
+constexpr double vast = 0x1p46;  // bytes
+
 pid_t parent = 0;
 
 void end_if_orphaned(int /*signal*/) {
@@ -59,7 +61,7 @@ double free_memory() {
 
 /// No call gives this, so it is found by bisection, with mappings that are never touched.
 double room_under(int resource, double limit) {
-  constexpr double precision = 1 << 20, vast = 0x1p46;
+  constexpr double precision = 1 << 20;
   const int access = resource == RLIMIT_AS ? PROT_NONE : PROT_READ | PROT_WRITE;
   double fits = 0;
   for (double too_much = std::min(limit, vast); too_much - fits > precision;) {
@@ -69,6 +71,20 @@ double room_under(int resource, double limit) {
     (mapped != MAP_FAILED ? fits : too_much) = middle;
   }
   return fits;
+}
+
+/// It shows as the room that a limit leaves, once the limit is high enough to leave any.
+double mapped_in_child() {
+  rlimit own{};
+  getrlimit(RLIMIT_AS, &own);
+  double limit = 1 << 30;
+  for (; limit < vast; limit *= 2) {
+    own.rlim_cur = std::min(own.rlim_max, static_cast<rlim_t>(limit));
+    if (setrlimit(RLIMIT_AS, &own) != 0) continue;
+    const auto set = static_cast<double>(own.rlim_cur);
+    if (const double room = room_under(RLIMIT_AS, set); room > 0) return set - room;
+  }
+  return limit;
 }
 
 fs::path own_binary() {

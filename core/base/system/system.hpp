@@ -12,6 +12,8 @@ namespace gecko::core::platform {
 double free_memory();
 /// The bytes that can still be mapped under the present `limit` of RLIMIT_AS or RLIMIT_DATA.
 double room_under(int resource, double limit);
+/// The bytes that a child without threads has mapped. It may change the soft limit of RLIMIT_AS to find out.
+double mapped_in_child();
 
 /// Both ends are closed by exec.
 bool open_pipe(int* ends);

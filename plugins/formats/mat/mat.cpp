@@ -202,25 +202,32 @@ double version_4_length(std::string_view bytes) {
   return 0;
 }
 
-std::vector<Array> unpack_mat(const File& file) {
-  // matio reads on past the end of a file that is cut short, so the lengths of its elements are checked here.
-  const std::string_view bytes = file.bytes;
-  const bool marked = has_mat_header(bytes), big_endian = marked && bytes[126] == 'M',
-             hdf5 = marked && bytes[big_endian ? 124 : 125] != 1;
-  for (std::size_t at = marked ? 128 : 0; !hdf5 && at < bytes.size();) {
+bool is_hdf5(std::string_view bytes) { return has_mat_header(bytes) && bytes[bytes[126] == 'M' ? 124 : 125] != 1; }
+
+/// Whether the lengths of a file's elements add up to its own. HDF5 checks that by itself.
+bool is_whole(std::string_view bytes) {
+  const bool marked = has_mat_header(bytes), big_endian = marked && bytes[126] == 'M';
+  for (std::size_t at = marked ? 128 : 0; !is_hdf5(bytes) && at < bytes.size();) {
     const double length =
         !marked ? version_4_length(bytes.substr(at))
                 : 8 + (at + 8 <= bytes.size() ? static_cast<double>(word_at(bytes, at + 4, big_endian)) : 0);
-    if (length == 0 || length > static_cast<double>(bytes.size() - at)) throw damaged_mat(file.name);
+    if (length == 0 || length > static_cast<double>(bytes.size() - at)) return false;
     at += static_cast<std::size_t>(length);
   }
+  return true;
+}
+
+std::vector<Array> unpack_mat(const File& file) {
+  const std::string_view bytes = file.bytes;
+  const bool hdf5 = is_hdf5(bytes);
+  if (!is_whole(bytes)) throw damaged_mat(file.name);     // matio would read on past the end.
   if (hdf5) setenv("HDF5_USE_FILE_LOCKING", "FALSE", 1);  // Many clusters have no locks. This process only reads.
   matio().silence();
   if (is_on_disk(file)) {
     std::vector<Array> arrays = read_variables(open_mat(file.name), file.name);
     if (!hdf5 || std::ranges::all_of(arrays, &std::string::empty, &Array::problem)) return arrays;
   }
-  // The copy loses its name as soon as it is open, so a crash on what it holds leaves nothing behind.
+  // The copy loses its name as soon as it is open, so a crash on one of its variables leaves nothing behind.
   const auto open_copy = [&] {
     const MatFile copy;
     if (!copy.fill(bytes))
@@ -234,6 +241,9 @@ std::vector<Array> unpack_mat(const File& file) {
 std::string format_mat(const Export& pulse) {
   matio().silence();
   const MatFile file;
+  const auto not_made = [] {
+    return std::runtime_error("the .mat file could not be made. Check the free space in TMPDIR.");
+  };
   Opened opened(matio().create(file.path().c_str(), "MATLAB 5.0 MAT-file, written by Gecko", MAT_FT_MAT5),
                 matio().close);
   const auto make = [](const char* name, matio_classes kind, matio_types type, std::array<std::size_t, 2> shape,
@@ -241,7 +251,7 @@ std::string format_mat(const Export& pulse) {
   const auto add = [&](matvar_t* made) {
     const Variable variable(made, matio().free_variable);
     if (!opened || !variable || matio().write_variable(opened.get(), made, MAT_COMPRESSION_NONE) != 0)
-      throw std::runtime_error("the .mat file could not be made. Check the free space in TMPDIR.");
+      throw not_made();
   };
   arma::mat amplitudes = pulse.amplitudes, times = start_times(pulse), dt{pulse.dt};
   for (const auto& [key, matrix] : {std::pair("amplitudes", &amplitudes), {"t", &times}, {"dt", &dt}})
@@ -256,7 +266,11 @@ std::string format_mat(const Export& pulse) {
   opened.reset();
   std::ostringstream bytes;
   bytes << std::ifstream(file.path(), std::ios::binary).rdbuf();
-  return bytes.str();
+  // matio does not say if the disk was full.
+  std::string written = bytes.str();
+  if (!has_mat_header(written) || !is_whole(written) || written.rfind("controls") == std::string::npos)
+    throw not_made();
+  return written;
 }
 
 struct Mat {
