@@ -68,4 +68,4 @@ endif()
 
 # The sources are the docs' longer examples.
 install(DIRECTORY formats models open_systems qualities solvers DESTINATION share/gecko/plugins)
-install(FILES ../tests/compatibility/quality.c DESTINATION share/gecko/plugins)
+install(FILES wide_vectors.hpp ../tests/compatibility/quality.c DESTINATION share/gecko/plugins)

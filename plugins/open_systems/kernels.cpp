@@ -1,6 +1,6 @@
 #include "kernels.hpp"
 
-#define GECKO_INLINE inline __attribute__((always_inline))
+#include "../wide_vectors.hpp"
 
 namespace gecko::open_systems {
 namespace {
@@ -140,59 +140,26 @@ struct Kernels {
   }
 };
 
-/// `Work::run<Kernels>(arguments)`, for the packing's lanes.
-template <class Work, class... Arguments>
-GECKO_INLINE void in_lanes(const Packing& packing, const Arguments&... arguments) {
-  if (packing.lanes == 8) return Work::template run<Kernels<EightLanes>>(packing, arguments...);
-  if (packing.lanes == 4) return Work::template run<Kernels<FourLanes>>(packing, arguments...);
-  Work::template run<Kernels<OneLane>>(packing, arguments...);
+/// Calls `work(kernels)` with those for the packing's lanes.
+template <class Work>
+void in_lanes(const Packing& packing, const Work& work) {
+  in_wide_vectors([&]() GECKO_INLINE {
+    if (packing.lanes == 8) return work(Kernels<EightLanes>());
+    if (packing.lanes == 4) return work(Kernels<FourLanes>());
+    work(Kernels<OneLane>());
+  });
 }
-
-#ifdef __x86_64__
-template <class Work, class... Arguments>
-__attribute__((target("avx512f,fma"))) void with_avx512(const Arguments&... arguments) {
-  in_lanes<Work>(arguments...);
-}
-
-template <class Work, class... Arguments>
-__attribute__((target("avx2,fma"))) void with_avx2(const Arguments&... arguments) {
-  in_lanes<Work>(arguments...);
-}
-#endif
-
-/// The same in the widest instructions that this processor has.
-template <class Work, class... Arguments>
-void in_best_lanes(const Arguments&... arguments) {
-#ifdef __x86_64__
-  if (__builtin_cpu_supports("avx512f")) return with_avx512<Work>(arguments...);
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return with_avx2<Work>(arguments...);
-#endif
-  in_lanes<Work>(arguments...);
-}
-
-struct Recur {
-  template <class Some>
-  GECKO_INLINE static void run(const Packing& packing, const Generator& generator, const Recurrence& step) {
-    Some::recur(packing, generator, step);
-  }
-};
-
-struct AddProducts {
-  template <class Some, class... Arguments>
-  GECKO_INLINE static void run(const Packing& packing, const Arguments&... arguments) {
-    Some::add_products(packing.width, arguments...);
-  }
-};
 
 }  // namespace
 
 void recur(const Packing& packing, const Generator& generator, const Recurrence& step) {
-  in_best_lanes<Recur>(packing, generator, step);
+  in_lanes(packing, [&](auto kernels) GECKO_INLINE { kernels.recur(packing, generator, step); });
 }
 
 void add_products(const Packing& packing, const std::vector<std::pair<std::uint32_t, std::uint32_t>>& places,
                   double weight, const double* left, const double* right, double* sums) {
-  in_best_lanes<AddProducts>(packing, places, weight, left, right, sums);
+  in_lanes(packing, [&](auto kernels)
+                        GECKO_INLINE { kernels.add_products(packing.width, places, weight, left, right, sums); });
 }
 
 }  // namespace gecko::open_systems

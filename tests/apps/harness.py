@@ -22,8 +22,9 @@ CNOT = PIPELINES / "cnot-smooth.toml"
 SANITIZED = bool(os.environ.get("GECKO_SANITIZE"))
 unsanitized = pytest.mark.skipif(SANITIZED, reason="too slow, or of no use, under the sanitizers")
 LINUX = os.environ.get("GECKO_SYSTEM", "linux") == "linux"
-linux_only = pytest.mark.skipif(not LINUX, reason="the POSIX form does without this")
 CACHE = (BUILD / "CMakeCache.txt").read_text() if (BUILD / "CMakeCache.txt").exists() else ""
+# A program that links the library needs the same standard library.
+COMPILER = " ".join(re.findall(r"^CMAKE_CXX_(?:COMPILER|FLAGS):\w+=(.*)", CACHE, re.MULTILINE)).split() or ["c++"]
 on_debian = pytest.mark.skipif(
     "ARMADILLO_INCLUDE_DIR:PATH=/usr/" not in CACHE, reason="the libraries are not Debian's"
 )

@@ -78,7 +78,7 @@ def test_columns_describe_only_the_pipelines_own_file(tmp_path):
 NAMED = {
     "char.mat": lambda path: scipy.io.savemat(path, {"p": GIVEN[:, ::-1], "controls": ["y", "x"]}),
     "padded.mat": lambda path: scipy.io.savemat(path, {"p": np.c_[Y, T, X], "controls": ["y", "time", "x"]}),
-    "four.mat": lambda path: scipy.io.savemat(path, {"p": [Y, X], "controls": ["y", "x"]}, format="4"),
+    "four.mat": lambda path: scipy.io.savemat(path, {"p": [Y, X], "controls": ["y ", "x "]}, format="4"),
     "cell.mat": lambda path: scipy.io.savemat(path, {"p": [Y, X], "labels": np.array(["y", "x"], object)}),
     "rows.npz": lambda path: np.savez(path, p=[Y, X], controls=["y", "x"]),
     "labels.npz": lambda path: np.savez(path, p=np.c_[Y, X], names=["y", "x"], tool=["mine", "1.0"]),
@@ -119,7 +119,7 @@ def test_names_that_cannot_be_used_are_refused_until_columns_settle_it(tmp_path,
 
 
 GUESSED = {
-    "printed.txt": lambda path: path.write_text(FRAME.to_string(float_format=repr)),
+    "printed.txt": lambda path: path.write_text(FRAME.to_string(float_format=float.__repr__)),
     "suffixed.csv": lambda path: FRAME.add_suffix("_amp").to_csv(path, index=False),
     "quadratures.csv": lambda path: FRAME.to_csv(path, index=False, header=["Q", "I"]),
     "rows.txt": lambda path: np.savetxt(path, GIVEN.T),

@@ -170,7 +170,9 @@ def test_openpulse_parses_and_keeps_names_as_text(tmp_path):
 @pytest.mark.filterwarnings("ignore")
 def test_a_pulse_goes_from_qutip_and_back(tmp_path):
     qutip = pytest.importorskip("qutip")
-    pulseoptim = pytest.importorskip("qutip.control.pulseoptim")
+    pulseoptim = pytest.importorskip(
+        "qutip.control.pulseoptim" if qutip.__version__ < "5" else "qutip_qtrl.pulseoptim"
+    )
     drift, controls = operators()
     drift, controls, gate = qutip.Qobj(drift), [qutip.Qobj(each) for each in controls], qutip.Qobj(CNOT_GATE)
     np.random.seed(1)

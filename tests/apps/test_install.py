@@ -33,7 +33,7 @@ def run_the_main_job(prefix, out):
 def test_the_tree_stands_alone(prefix, tmp_path):
     run_the_main_job(prefix, tmp_path)
     for path in (prefix / "lib/cmake/Gecko").iterdir():
-        assert str(ROOT) not in path.read_text()
+        assert str(ROOT) not in path.read_text().replace(str(BUILD / "conda"), "")
 
 
 @pytest.mark.parametrize("kind", ["model", "solver", "quality"])

@@ -20,7 +20,11 @@ def test_a_sound_plugin_passes_and_exports_only_its_entry(library):
 
 
 def test_every_built_in_plugin_is_there():
-    assert [path.stem for path in BUILT_IN] == sorted(path.stem for path in ROOT.glob("plugins/*/*/*.cpp")) != []
+    assert (
+        [path.stem for path in BUILT_IN]
+        == sorted(path.name for path in ROOT.glob("plugins/*/*/") if path.is_dir())
+        != []
+    )
 
 
 @pytest.mark.parametrize(

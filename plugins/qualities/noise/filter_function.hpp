@@ -6,13 +6,9 @@
 
 #include <gecko/sdk/propagators.hpp>
 
-namespace gecko::qualities {
+#include "../../wide_vectors.hpp"
 
-#if defined(__x86_64__) && !defined(__clang__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
-#define GECKO_WIDE __attribute__((target_clones("arch=haswell", "default")))
-#else
-#define GECKO_WIDE
-#endif
+namespace gecko::qualities {
 
 /// Complex columns over the frequencies, with real and imaginary parts apart so that the compiler vectorises them.
 struct Signals {
@@ -22,35 +18,41 @@ struct Signals {
   void zeros() { re.zeros(), im.zeros(); }
 
   /// This column += factor times another's.
-  GECKO_WIDE void add(arma::uword column, sdk::Complex factor, const Signals& other, arma::uword theirs) {
-    double* __restrict x = re.colptr(column), * __restrict y = im.colptr(column);
-    const double *u = other.re.colptr(theirs), *v = other.im.colptr(theirs);
-    for (arma::uword w = 0; w < re.n_rows; ++w) {
-      x[w] += factor.real() * u[w] - factor.imag() * v[w];
-      y[w] += factor.real() * v[w] + factor.imag() * u[w];
-    }
+  void add(arma::uword column, sdk::Complex factor, const Signals& other, arma::uword theirs) {
+    in_wide_vectors([&]() GECKO_INLINE {
+      double* __restrict x = re.colptr(column), * __restrict y = im.colptr(column);
+      const double *u = other.re.colptr(theirs), *v = other.im.colptr(theirs);
+      for (arma::uword w = 0; w < re.n_rows; ++w) {
+        x[w] += factor.real() * u[w] - factor.imag() * v[w];
+        y[w] += factor.real() * v[w] + factor.imag() * u[w];
+      }
+    });
   }
 
   /// This column += factor times a real one.
-  GECKO_WIDE void add(arma::uword column, sdk::Complex factor, const double* real) {
-    double* __restrict x = re.colptr(column), * __restrict y = im.colptr(column);
-    for (arma::uword w = 0; w < re.n_rows; ++w) {
-      x[w] += factor.real() * real[w];
-      y[w] += factor.imag() * real[w];
-    }
+  void add(arma::uword column, sdk::Complex factor, const double* real) {
+    in_wide_vectors([&]() GECKO_INLINE {
+      double* __restrict x = re.colptr(column), * __restrict y = im.colptr(column);
+      for (arma::uword w = 0; w < re.n_rows; ++w) {
+        x[w] += factor.real() * real[w];
+        y[w] += factor.imag() * real[w];
+      }
+    });
   }
 
   /// Multiplies each column by the one of `phases`.
-  GECKO_WIDE void turn(const Signals& phases) {
-    const double *u = phases.re.memptr(), *v = phases.im.memptr();
-    for (arma::uword column = 0; column < re.n_cols; ++column) {
-      double* __restrict x = re.colptr(column), * __restrict y = im.colptr(column);
-      for (arma::uword w = 0; w < re.n_rows; ++w) {
-        const double real = x[w] * u[w] - y[w] * v[w];
-        y[w] = x[w] * v[w] + y[w] * u[w];
-        x[w] = real;
+  void turn(const Signals& phases) {
+    in_wide_vectors([&]() GECKO_INLINE {
+      const double *u = phases.re.memptr(), *v = phases.im.memptr();
+      for (arma::uword column = 0; column < re.n_cols; ++column) {
+        double* __restrict x = re.colptr(column), * __restrict y = im.colptr(column);
+        for (arma::uword w = 0; w < re.n_rows; ++w) {
+          const double real = x[w] * u[w] - y[w] * v[w];
+          y[w] = x[w] * v[w] + y[w] * u[w];
+          x[w] = real;
+        }
       }
-    }
+    });
   }
 
   [[nodiscard]] sdk::Complex dot(arma::uword column, const double* real) const {
@@ -152,21 +154,23 @@ class FilterFunction {
   [[nodiscard]] const double* window(arma::uword a, arma::uword b) const { return windows_.colptr(a + n_ * b); }
 
   /// s_ab and cos((w + E_a - E_b) dt/2). The diagonal is the same in every slice.
-  GECKO_WIDE void fill_windows(const arma::vec& energies, bool diagonal_too) {
-    for (arma::uword ab = 0; ab < n_ * n_; ++ab) {
-      if (ab % n_ == ab / n_ && !diagonal_too) continue;
-      const double shift = (energies[ab % n_] - energies[ab / n_]) * dt_ / 2, c = std::cos(shift),
-                   s = std::sin(shift), dt = dt_;
-      double* __restrict windows = windows_.colptr(ab), * __restrict cosines = cosines_.colptr(ab);
-      const double *omegas = omegas_.memptr(), *re = half_.re.memptr(), *im = half_.im.memptr();
-      for (arma::uword w = 0; w < omegas_.n_elem; ++w) {
-        // The sine of a sum comes from its parts, except where that would cancel.
-        const double angle = omegas[w] * dt / 2 + shift, square = angle * angle, small = square < 1e-4 ? 1 : 0;
-        cosines[w] = re[w] * c - im[w] * s;
-        windows[w] = dt * (small * (1 - square / 6 * (1 - square / 20)) +
-                           (1 - small) * (im[w] * c + re[w] * s) / (angle + small));
+  void fill_windows(const arma::vec& energies, bool diagonal_too) {
+    in_wide_vectors([&]() GECKO_INLINE {
+      for (arma::uword ab = 0; ab < n_ * n_; ++ab) {
+        if (ab % n_ == ab / n_ && !diagonal_too) continue;
+        const double shift = (energies[ab % n_] - energies[ab / n_]) * dt_ / 2, c = std::cos(shift),
+                     s = std::sin(shift), dt = dt_;
+        double* __restrict windows = windows_.colptr(ab), * __restrict cosines = cosines_.colptr(ab);
+        const double *omegas = omegas_.memptr(), *re = half_.re.memptr(), *im = half_.im.memptr();
+        for (arma::uword w = 0; w < omegas_.n_elem; ++w) {
+          // The sine of a sum comes from its parts, except where that would cancel.
+          const double angle = omegas[w] * dt / 2 + shift, square = angle * angle, small = square < 1e-4 ? 1 : 0;
+          cosines[w] = re[w] * c - im[w] * s;
+          windows[w] = dt * (small * (1 - square / 6 * (1 - square / 20)) +
+                             (1 - small) * (im[w] * c + re[w] * s) / (angle + small));
+        }
       }
-    }
+    });
   }
 
   /// The derivative of s_ab by E_a.
