@@ -22,6 +22,8 @@ CNOT = PIPELINES / "cnot-smooth.toml"
 SANITIZED = bool(os.environ.get("GECKO_SANITIZE"))
 unsanitized = pytest.mark.skipif(SANITIZED, reason="too slow, or of no use, under the sanitizers")
 LINUX = os.environ.get("GECKO_SYSTEM", "linux") == "linux"
+# What the docs advise for the POSIX form under `ulimit`.
+UNDER_LIMITS = os.environ | ({} if LINUX else {"OPENBLAS_NUM_THREADS": "1"})
 CACHE = (BUILD / "CMakeCache.txt").read_text() if (BUILD / "CMakeCache.txt").exists() else ""
 # A program that links the library needs the same standard library.
 COMPILER = " ".join(re.findall(r"^CMAKE_CXX_(?:COMPILER|FLAGS):\w+=(.*)", CACHE, re.MULTILINE)).split() or ["c++"]

@@ -17,6 +17,7 @@ import scipy.sparse
 from harness import (
     BUILD,
     PIPELINES,
+    UNDER_LIMITS,
     gecko,
     needs_time,
     pulse,
@@ -199,7 +200,8 @@ def test_what_expands_past_the_limit_is_refused_within_little_memory(tmp_path, n
         resource.setrlimit(resource.RLIMIT_CPU, (5, 5))
 
     assert (
-        "past the limit" in gecko("eval", write_tables(tmp_path), tmp_path / name, status=2, preexec_fn=cap).stderr
+        "past the limit"
+        in gecko("eval", write_tables(tmp_path), tmp_path / name, status=2, preexec_fn=cap, env=UNDER_LIMITS).stderr
     )
 
 

@@ -18,7 +18,7 @@ from harness import (
     write_pulse,
     write_tables,
 )
-from scipy import sparse, special
+from scipy import integrate, sparse, special
 from scipy.sparse.linalg import expm_multiply
 
 
@@ -80,8 +80,8 @@ def test_errors_and_jumps_that_break_the_symmetry(tmp_path, spins):
     expected = {
         "infidelity": 1 - abs(path[-1, -1]),
         "robust": max(1 - abs(states(each, dt, amplitudes)[-1, -1]) for each in bent),
-        "decoherence": np.trapz(0.005 * (1 - abs(means) ** 2), dx=dt),
-        "population": np.trapz((abs(path[:, 1:4]) ** 2).sum(1), dx=dt),
+        "decoherence": integrate.trapezoid(0.005 * (1 - abs(means) ** 2), dx=dt),
+        "population": integrate.trapezoid((abs(path[:, 1:4]) ** 2).sum(1), dx=dt),
         "path": dt * np.sqrt(spins - 1 + spins * (amplitudes**2).sum(1)).sum(),
     }
     assert {key: found[key] for key in expected} == pytest.approx(expected, abs=1e-12)
@@ -120,7 +120,7 @@ def test_a_run_with_limits_on_sparse_files(tmp_path, solver):
     dt, amplitudes = pulse(tmp_path / "out/pulse.csv")
     path = states(model, dt, amplitudes)
     assert result["infidelity"] == pytest.approx(1 - abs(path[-1, -1]), abs=1e-12) and result["infidelity"] <= 0.02
-    assert final(result)["population"] == pytest.approx(np.trapz(abs(path[:, 0]) ** 2, dx=dt), abs=1e-12)
+    assert final(result)["population"] == pytest.approx(integrate.trapezoid(abs(path[:, 0]) ** 2, dx=dt), abs=1e-12)
     assert final(result)["population"] <= 0.02 and np.hypot(*amplitudes.T).max() <= 22 * (1 + 1e-9)
     assert final(result)["smooth"] < 0.8 * result["stages"][-1]["objectives"][0]["before"]
     assert (tmp_path / "out/report.html").stat().st_size < 300_000

@@ -11,10 +11,10 @@ from harness import (
     BUILD,
     CNOT,
     GECKO,
-    LINUX,
     MPIRUN,
     PIPELINES,
     ROOT,
+    UNDER_LIMITS,
     gecko,
     needs_mpi,
     needs_time,
@@ -55,12 +55,12 @@ def test_every_blas_gives_its_result_on_any_number_of_threads(tmp_path, blas):
 
 @pytest.mark.parametrize("limit", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
 @pytest.mark.parametrize("kib, status", [(1_000_000, 0), (400_000, 0), pytest.param(120_000, 2, marks=on_debian)])
-def test_a_tight_ulimit_runs_with_fewer_threads_or_is_refused(tmp_path, monkeypatch, limit, kib, status):
+def test_a_tight_ulimit_runs_with_fewer_threads_or_is_refused(tmp_path, limit, kib, status):
     """A newer OpenBLAS than Debian's gives up by itself under the last limit, while it is loaded."""
-    if not LINUX:
-        monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # as the docs advise for the POSIX form
     command = [*QFT, "--set", "ensemble.starts=8", "--threads", 8, "--out", tmp_path]
-    said = gecko(*command, status=status, preexec_fn=lambda: resource.setrlimit(limit, (1024 * kib,) * 2)).stderr
+    said = gecko(
+        *command, status=status, env=UNDER_LIMITS, preexec_fn=lambda: resource.setrlimit(limit, (1024 * kib,) * 2)
+    ).stderr
     assert ("of 8 threads" if status == 0 else "Raise the limit") in said
 
 
