@@ -36,7 +36,7 @@ function(gecko_layer name)
   endif()
 endfunction()
 
-gecko_layer(base FOLDERS base USES LAPACK::LAPACK ${fmt_library} hwy::hwy found::boost found::fast_float
+gecko_layer(base FOLDERS base USES LAPACK::LAPACK ${fmt_library} ${hwy_library} found::boost found::fast_float
   Threads::Threads ${CMAKE_DL_LIBS}
   SHOWS base/gecko base/limits.hpp base/numbers.hpp base/pulse.hpp base/random.hpp base/state.hpp base/threads.hpp)
 target_sources(gecko_base PRIVATE base/system/${GECKO_SYSTEM}.cpp)

@@ -52,6 +52,7 @@ endif()
 include(CheckCXXSourceCompiles)
 set(fmt_library fmt::fmt)
 set(toml_library tomlplusplus::tomlplusplus)
+set(hwy_library hwy::hwy)
 if(NOT CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   set(CMAKE_REQUIRED_LIBRARIES fmt::fmt tomlplusplus::tomlplusplus)
   check_cxx_source_compiles([[
@@ -63,6 +64,14 @@ if(NOT CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     gecko_require_files(libtomlplusplus-dev toml toml++/toml.h)
     set(fmt_library fmt::fmt-header-only)
     set(toml_library found::toml)
+    # Only Highway's assertions call its library. That would load the other standard library beneath ours, and so
+    # spoil the exceptions of every Python module that uses it.
+    add_library(found::hwy INTERFACE IMPORTED)
+    foreach(property INTERFACE_INCLUDE_DIRECTORIES INTERFACE_COMPILE_DEFINITIONS)
+      set_property(TARGET found::hwy PROPERTY ${property} $<TARGET_PROPERTY:hwy::hwy,${property}>)
+    endforeach()
+    target_link_libraries(found::hwy INTERFACE $<$<NOT:$<CONFIG:Release>>:hwy::hwy>)
+    set(hwy_library found::hwy)
   endif()
 endif()
 

@@ -53,8 +53,8 @@ target_link_libraries(gecko_formats PRIVATE ${fmt_library} found::boost found::f
 gecko_optimise_less(gecko_formats)
 
 # `mat` loads this. It stands outside the plugins' folders, where every library is taken for a plugin.
-add_library(gecko_matio MODULE formats/mat/matio_functions.cpp)
-target_link_libraries(gecko_matio PRIVATE found::matio found::boost)
+add_library(gecko_matio MODULE formats/mat/matio_functions.c)
+target_link_libraries(gecko_matio PRIVATE found::matio)
 set_target_properties(gecko_matio PROPERTIES PREFIX "" OUTPUT_NAME matio
   LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/gecko)
 install(TARGETS gecko_matio LIBRARY DESTINATION lib/gecko)

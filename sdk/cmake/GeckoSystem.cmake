@@ -32,7 +32,7 @@ function(gecko_export_plugin_entry_alone target)
   gecko_link_on_linux(${target} PRIVATE "LINKER:--version-script=${CMAKE_CURRENT_FUNCTION_LIST_DIR}/plugin.map")
 endfunction()
 function(gecko_export_no_archive target)
-  gecko_link_on_linux(${target} PRIVATE LINKER:--exclude-libs,ALL)
+  gecko_link_on_linux(${target} PRIVATE LINKER:--exclude-libs,ALL LINKER:--as-needed)
 endfunction()
 
 # What links this static library keeps only the functions that it reaches, and the libraries that those call.

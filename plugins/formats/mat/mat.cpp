@@ -9,13 +9,13 @@
 #include "../arrays.hpp"
 #include "class_names.hpp"
 #include "mat_file.hpp"
-#include "matio_functions.hpp"
+#include "matio_functions.h"
 
 namespace {
 using namespace gecko::sdk;
 using namespace gecko::formats;
 
-/// The library of matio_functions.cpp, found from this plugin's own file. If it is null, the loader says why.
+/// The library of matio_functions.c, found from this plugin's own file. If it is null, the loader says why.
 const std::pair<void*, std::string>& matio_library() {
   static const auto loaded = [] {
     Dl_info own{};
@@ -31,7 +31,7 @@ const MatioFunctions& matio() {
   const auto& [library, problem] = matio_library();
   if (library == nullptr)
     throw Refusal("a .mat file needs the library matio: " + problem + ". Install matio, or use .npz or CSV.");
-  return *reinterpret_cast<decltype(&gecko_matio)>(dlsym(library, "gecko_matio"))();
+  return *static_cast<const MatioFunctions*>(dlsym(library, "gecko_matio"));
 }
 
 using Opened = std::unique_ptr<mat_t, int (*)(mat_t*)>;
