@@ -7,7 +7,9 @@ target_compile_definitions(gecko_sdk INTERFACE ARMA_DONT_USE_WRAPPER ARMA_DONT_U
 target_include_directories(gecko_sdk INTERFACE
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
 target_include_directories(gecko_sdk SYSTEM INTERFACE "$<BUILD_INTERFACE:${ARMADILLO_INCLUDE_DIRS}>")
-target_link_libraries(gecko_sdk INTERFACE gecko_interface "$<BUILD_INTERFACE:${LAPACK_LIBRARIES}>")
+# The package, also that of the build tree, knows this target by another name and chooses a LAPACK by itself.
+target_link_libraries(gecko_sdk INTERFACE gecko_interface
+  "$<BUILD_INTERFACE:$<$<TARGET_EXISTS:gecko_sdk>:${LAPACK_LIBRARIES}>>")
 
 gecko_add_blas_library()
 

@@ -48,7 +48,11 @@ std::vector<std::string> unused_names(std::string_view source) {
       ++at;
     }
   }
-  std::erase_if(declared, [&](const std::string& name) { return uses[name] > 1; });
+  // These too stand between a word and a bracket.
+  const auto keywords =
+      words_of("alignas constexpr decltype for if noexcept operator requires sizeof switch while");
+  std::erase_if(declared,
+                [&](const std::string& name) { return uses[name] > 1 || std::ranges::count(keywords, name) > 0; });
   return declared;
 }
 

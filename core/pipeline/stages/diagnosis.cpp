@@ -208,9 +208,12 @@ void explain_descent(StageRun& context, const DescentSettings& settings, const D
                     "is valid. To go on, set `aim` to the Q that you need.",
                     context.number()));
   } else if (descent.stop == stop::stalled && violated == settings.terms.size()) {
+    constexpr double most_credible = 1e3;  // times Q
     notes.push_back(fmt::format(
-        "Stage {} stalled: its local model promises {:.2g}% of Q, and no step delivers that. {}", context.number(),
-        100 * descent.optimality,
+        "Stage {} stalled: its local model {}. {}", context.number(),
+        descent.optimality > most_credible
+            ? "has broken down, so the pulse may or may not be a minimum"
+            : fmt::format("promises {:.2g}% of Q, and no step delivers that", 100 * descent.optimality),
         sqp ? "An objective may have a kink or a wrong gradient here, which `gecko plugin check` tests, or the "
               "constraints leave little freedom. The pulse is valid; a further gecko stage, or more `starts`, may "
               "find a better one."
