@@ -24,6 +24,13 @@ add_compile_options(-Wall -Wextra -Wshadow -Wpedantic $<$<BOOL:${GECKO_WERROR}>:
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
   # GCC bug 105329 raises these falsely on "text" + std::string.
   add_compile_options(-Wno-restrict -Wno-stringop-overflow -Wno-array-bounds)
+elseif(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  # Later ones raise these within Armadillo's max() and std::copy_n, about the case of an empty array.
+  add_compile_options(-Wno-maybe-uninitialized -Wno-stringop-overread)
+  if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+    # -O2 implies these. They must be the same at -O1, or the precompiled headers go unused.
+    add_compile_options(-munroll-only-small-loops -mvzeroupper)
+  endif()
 endif()
 if(NOT CMAKE_BUILD_TYPE)
   add_compile_options(-O2) # A parent project that chose nothing would get a program fifty times slower.
