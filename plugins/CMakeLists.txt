@@ -38,6 +38,9 @@ const GeckoPlugin* gecko_plugin(void) { return gecko_plugin_${name}(); }
   target_link_libraries(gecko_${kind} PRIVATE Gecko::sdk)
   target_precompile_headers(gecko_${kind} REUSE_FROM gecko_open_systems)
   gecko_link_what_is_used(gecko_${kind})
+  # Of all that -O3 adds, only its vectors speed these up. The rest would take a third of their build.
+  target_compile_options(gecko_${kind} PRIVATE
+    "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:-O2;-ftree-vectorize;-fvect-cost-model=dynamic>")
 endfunction()
 
 gecko_built_in(qualities lib/gecko/plugins)
