@@ -24,6 +24,11 @@ function(gecko_require_files debian name header)
   endif()
 endfunction()
 
+# conda-forge's compilers keep their archiver off the PATH, and the system may have none.
+if(NOT CMAKE_AR)
+  execute_process(COMMAND ${CMAKE_C_COMPILER} -print-prog-name=ar OUTPUT_VARIABLE CMAKE_AR OUTPUT_STRIP_TRAILING_WHITESPACE)
+endif()
+
 find_package(Threads REQUIRED)
 gecko_require(libarmadillo-dev Armadillo 10.8)
 gecko_require(libopenblas-dev LAPACK)
