@@ -213,6 +213,10 @@ class Errors {
     return names;
   }
 
+  [[nodiscard]] std::string describe(std::size_t index) const {
+    return list[index].error + " error in " + label(index);
+  }
+
  private:
   /// A constant may act through a formula of the inner objective alone, such as a jump's operator.
   static bool mentions(const sdk::Value& value, const std::string& name) {

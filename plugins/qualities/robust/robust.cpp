@@ -2,7 +2,8 @@
 #include <gecko/sdk/cases.hpp>
 #include <gecko/sdk/checks.hpp>
 
-#include "errors.hpp"
+#include "curves.hpp"
+#include "whole_box.hpp"
 
 namespace {
 using namespace gecko::sdk;
@@ -345,33 +346,6 @@ struct Robust {
     return all;
   }
 
-  /// The worst case over the whole box. With many errors, that is one at a time from the worst point known.
-  [[nodiscard]] double true_worst(const Errors::Trial& trial, Peak worst) const {
-    const std::size_t count = errors.list.size();
-    const bool all_at_once = count <= 3;
-    for (std::size_t turn = 0; turn < (all_at_once ? 1 : 2 * count); ++turn) {
-      Axes free(count);
-      for (std::size_t e = 0; e < count && !all_at_once; ++e) {
-        if (e != turn % count) free[e] = {worst.point[e]};
-      }
-      worst = std::ranges::max(worst, BoxSearch(free, std::cref(trial), is_infidelity()).peaks(0.8, 8)[0], {},
-                               &Peak::value);
-    }
-    return worst.value;
-  }
-
-  /// The mean over the whole box, at points of an additive sequence that fills it evenly in any dimension.
-  [[nodiscard]] double true_mean(const Errors::Trial& trial) const {
-    double root = 2;
-    for (int round = 0; round < 40; ++round) root = pow(1 + root, 1 / static_cast<double>(axes.size() + 1));
-    std::vector<Point> points((axes.size() == 1 ? 500 : 4000) / (has_inner() ? 5 : 1), Point(axes.size()));
-    for (std::size_t i = 0; i < points.size(); ++i) {
-      for (std::size_t e = 0; e < axes.size(); ++e)
-        points[i][e] = 2 * fmod(0.5 + static_cast<double>(i) / pow(root, static_cast<double>(e + 1)), 1.0) - 1;
-    }
-    return arma::mean(arma::vec(trial(points)));
-  }
-
   [[nodiscard]] std::vector<Check> checks(const Pulse<double>& pulse) const {
     const double reported = evaluate(pulse, nullptr);
     std::vector<Check> all;
@@ -381,7 +355,8 @@ struct Robust {
                      "Take `robust` without `of` to hold them, or set phases = \"refit\" if you mean this."});
     if (searched == axes.size()) return all;
     const Errors::Trial trial(errors, pulse, false);
-    const double found = statistic == "mean" ? true_mean(trial) : true_worst(trial, worst_cases(pulse)[0]);
+    const double found = statistic == "mean" ? true_mean(trial, axes.size(), has_inner())
+                                             : true_worst(trial, worst_cases(pulse)[0], is_infidelity());
     all.push_back(
         {"between-samples", reported, found, found <= reported + 0.1 * abs(reported) + 1e-9,
          std::string("The pulse is worse between the samples than on them. Raise `samples`") +
@@ -396,10 +371,6 @@ struct Robust {
     return own->find("free_phases") != nullptr && own->find("free_phases")->text() != "none";
   }
 
-  [[nodiscard]] std::string describe(std::size_t e) const {
-    return errors.list[e].error + " error in " + errors.label(e);
-  }
-
   /// Another target has no place in the pipeline's budget, and nor has an objective that gives no lines of its own.
   [[nodiscard]] std::vector<std::pair<std::string, double>> budget(const Pulse<double>& pulse) const {
     if (target.type() != 0) return {};
@@ -409,7 +380,7 @@ struct Robust {
     std::ostringstream source, sizes;
     source << "the " << statistic;
     for (std::size_t e = 0; e < axes.size(); ++e) {
-      source << (e == 0 ? " " : ", with the ") << describe(e);
+      source << (e == 0 ? " " : ", with the ") << errors.describe(e);
       sizes << ' ' << errors.list[e].size(-1) << ' ' << errors.list[e].size(1);
     }
     if (!is_infidelity()) sizes << " of " << errors.of.find("plugin")->text();
@@ -421,60 +392,9 @@ struct Robust {
     return costs;
   }
 
-  [[nodiscard]] std::vector<double> sizes_of(std::size_t e, std::vector<double> axis) const {
-    for (double& size : axis) size = errors.list[e].size(size);
-    return axis;
-  }
-
-  /// For a selective pulse, against one error: the infidelity at the worst corner of the others, and how much of
-  /// the initial states the pulse moves, which is drawn past the band's edges too.
-  [[nodiscard]] std::vector<Curve> band_curves(const Errors::Trial& trial, std::size_t e,
-                                               const Pulse<double>& pulse) const {
-    constexpr std::size_t count = 121, most_others = 3;
-    Axes corners(axes.size(), axes.size() <= most_others + 1 ? even_axis(3) : std::vector{0.0}),
-        line(axes.size(), {0.0});
-    std::vector<double> worst, moved;
-    for (const double coordinate : even_axis(count)) {
-      corners[e] = {coordinate};
-      worst.push_back(std::ranges::max(trial(grid_points(corners))));
-    }
-    std::vector<double> wide;
-    for (const double coordinate : even_axis(2 * count)) {
-      line[e] = {2 * coordinate};
-      try {
-        arma::rowvec gains;
-        const Dynamics there = errors.model_at(grid_point(line, 0)).dynamics;
-        const arma::cx_mat last = there.evolve(trial.amplitudes_at(grid_point(line, 0), gains), pulse.dt);
-        moved.push_back(1 -
-                        arma::mean(arma::square(arma::abs(arma::sum(arma::conj(there.initial()) % last, 0).t()))));
-        wide.push_back(2 * coordinate);
-      } catch (const BadParameter&) {  // NOLINT(bugprone-empty-catch): the model has no value so far out
-      }
-    }
-    return {{GECKO_CURVE_BAND, describe(e), "worst infidelity", sizes_of(e, even_axis(count)), worst},
-            {GECKO_CURVE_PROFILE, describe(e), "population that has left its state", sizes_of(e, wide), moved}};
-  }
-
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {
-    const Errors::Trial trial(errors, pulse, false);
-    if (target.type() != 0 && !has_inner()) {
-      const auto offset =
-          std::ranges::find_if(errors.list, [](const Error& each) { return each.parameter.has_value(); });
-      return band_curves(
-          trial, offset == errors.list.end() ? 0 : static_cast<std::size_t>(offset - errors.list.begin()), pulse);
-    }
-    std::vector<Curve> drawn;
-    for (std::size_t e = 0; e < axes.size(); ++e) {
-      Axes line(axes.size(), {0.0});
-      line[e] = even_axis(has_inner() ? 25 : 121);
-      drawn.push_back({is_infidelity() ? GECKO_CURVE_LOG : GECKO_CURVE_LINEAR, describe(e),
-                       is_infidelity() ? "infidelity" : "objective", sizes_of(e, line[e]),
-                       trial(grid_points(line))});
-    }
-    if (const std::vector<double> side = even_axis(25); axes.size() == 2 && !has_inner())
-      drawn.push_back({GECKO_CURVE_MAP, describe(0), describe(1), sizes_of(0, side), sizes_of(1, side),
-                       trial(grid_points({side, side}))});
-    return drawn;
+    return target.type() != 0 && !has_inner() ? band_curves(errors, pulse)
+                                              : error_curves(errors, pulse, is_infidelity());
   }
 };
 
