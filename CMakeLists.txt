@@ -61,8 +61,8 @@ set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 
 add_subdirectory(core)
 add_subdirectory(sdk)
+add_subdirectory(plugins)
 add_subdirectory(apps)
-add_subdirectory(plugins) # Last, so that their many short links keep every core busy to the end.
 if(GECKO_PYTHON_MODULE)
   add_subdirectory(sdk/python)
 endif()

@@ -17,6 +17,8 @@ foreach(target gecko_family gecko_calibration gecko_report gecko_commands)
   target_precompile_headers(${target} REUSE_FROM gecko_base)
   gecko_optimise_less(${target})
 endforeach()
+# CLI11 takes as long to build as all the commands, which would leave a core idle at the end.
+set_source_files_properties(gecko/command_line.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 add_executable(gecko gecko/main.cpp)
 add_executable(Gecko::gecko ALIAS gecko)

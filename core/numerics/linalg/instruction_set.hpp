@@ -1,10 +1,11 @@
 #pragma once
 
 // The sets that Highway does not build for. Vectors of unknown length cannot be members of a struct, and 128-bit
-// x86 gains too little to build twice. Include this before Highway.
+// x86 gains too little to build twice. The bits under HWY_AVX3 are its successors, which are never chosen below.
+// Include this before Highway.
 #ifndef HWY_DISABLED_TARGETS
 #define HWY_DISABLED_TARGETS \
-  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
+  (HWY_SSSE3 | HWY_SSE4 | (HWY_AVX3 - 1) | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #endif
 
 namespace gecko::core {
