@@ -41,6 +41,12 @@ PAULI = {"I": np.eye(2), "X": np.array([[0, 1], [1, 0]]), "Y": np.array([[0, -1j
 CNOT_GATE = np.eye(4)[[0, 1, 3, 2]]
 
 
+def binutil(name, *arguments):
+    """The output of the compiler's own nm or readelf, since the system may have none."""
+    program = subprocess.check_output([COMPILER[0], f"-print-prog-name={name}"], text=True).strip()
+    return subprocess.check_output([program, *arguments], text=True)
+
+
 def gecko(*arguments, status=0, program=GECKO, **options):
     done = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
     assert done.returncode in {None: (0, 1), "any": (0, 1, 2)}.get(status, (status,)), done.stdout + done.stderr

@@ -2,10 +2,9 @@
 
 import os
 import shutil
-import subprocess
 
 import pytest
-from harness import BUILD, CNOT, LINUX, ROOT, cnot_infidelity, gecko, rows, run, searching
+from harness import BUILD, CNOT, LINUX, ROOT, binutil, cnot_infidelity, gecko, rows, run, searching
 
 BUILT_IN = sorted((BUILD / "lib/gecko/plugins").rglob("*.so"), key=lambda path: path.stem)
 TEMPLATES, FAULTY, BROKEN = (BUILD / "tests" / name for name in ("templates", "faulty", "broken"))
@@ -15,7 +14,7 @@ TEMPLATES, FAULTY, BROKEN = (BUILD / "tests" / name for name in ("templates", "f
 def test_a_sound_plugin_passes_and_exports_only_its_entry(library):
     if library.parent.name != "formats":  # test_format_plugins.py checks those.
         assert "passes all" in gecko("plugin", "check", library, "--timeout", 120).stdout
-    symbols = subprocess.check_output(["nm", "--dynamic", "--defined-only", library], text=True)
+    symbols = binutil("nm", "--dynamic", "--defined-only", library)
     names = [line.split()[-1] for line in symbols.splitlines()]
     # The POSIX form has no version script, so what libraries' headers export stays visible.
     assert [name for name in names if LINUX or "gecko" in name and not name.startswith("_Z")] == ["gecko_plugin"]

@@ -7,7 +7,7 @@ import subprocess
 import time
 
 import pytest
-from harness import BUILD, CNOT, GECKO, MPIRUN, cnot_infidelity, gecko, needs_mpi, run, sets
+from harness import BUILD, CNOT, GECKO, MPI, MPIRUN, cnot_infidelity, gecko, needs_mpi, run, sets
 
 
 def slowed(delay):
@@ -34,8 +34,10 @@ def stop_when(ready, command, number):
     while not ready():
         assert process.poll() is None, "it ended before it could be stopped"
         time.sleep(0.005)
-    if number == signal.SIGKILL:  # MPI ranks have groups of their own, but share the session.
+    if number == signal.SIGKILL and MPI in command:  # Its ranks have groups of their own, but share the session.
         subprocess.run(["pkill", "-KILL", "-s", str(process.pid)], check=True)
+    elif number == signal.SIGKILL:
+        os.killpg(process.pid, number)
     else:
         os.kill(process.pid, number)
     return process.wait(timeout=300)

@@ -4,10 +4,9 @@ import json
 import os
 import re
 import shutil
-import subprocess
 
 import pytest
-from harness import BUILD, LINUX, ROOT, gecko, unsanitized
+from harness import BUILD, LINUX, ROOT, binutil, gecko, unsanitized
 from shipping import check_shipped, python, ship
 
 pytestmark = pytest.mark.skipif(
@@ -45,7 +44,7 @@ def test_pip_ships_a_new_plugin(tmp_path):
     pipeline = ship(tmp_path, "--no-build-isolation", "--no-index", "--target", tmp_path / "site", env=environment)
     file = check_shipped(pipeline, env=environment)
     if LINUX:
-        needed = re.findall(r"NEEDED.*\[(.*)\]", subprocess.check_output(["readelf", "-d", file], text=True))
+        needed = re.findall(r"NEEDED.*\[(.*)\]", binutil("readelf", "-d", file))
         assert [name for name in needed if re.search("blas|lapack|armadillo", name)] == ["libgecko-blas.so"]
 
 
