@@ -1,6 +1,6 @@
 #include "matio_functions.h"
 
-#if MATIO_VERSION >= 1527
+#if MATIO_MAJOR_VERSION * 10000 + MATIO_MINOR_VERSION * 100 + MATIO_RELEASE_LEVEL >= 10527
 typedef const char* Message;
 #else
 typedef char* Message;
