@@ -36,6 +36,14 @@ def test_it_is_the_installed_release():
     assert gecko.__version__ in subprocess.check_output([command, "--version"], text=True)
 
 
+def test_every_library_inside_has_its_licence():
+    (folder,) = SITE.glob("gecko_control-*.dist-info/licenses")
+    packages = dict(line.split()[:2] for line in (folder / "libraries.txt").read_text().splitlines())
+    assert set(packages) == {file.name for file in (SITE / "gecko_control.libs").iterdir()}
+    for name in [*packages.values(), "libarmadillo-dev", "nanobind"]:
+        assert "copyright" in (folder / name).read_text().lower()
+
+
 @pytest.mark.parametrize("solver", ["geope", "grape", "crab"])
 def test_an_example_runs(solver):
     result = gecko.run(SITE / "gecko/share/gecko/pipelines/cnot-smooth.toml", settings={"stage.1.solver": solver})
