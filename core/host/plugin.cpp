@@ -24,6 +24,18 @@ constexpr std::size_t solver_size_1 = offsetof(GeckoSolver, solve) + sizeof(void
 constexpr std::size_t format_size_1 = offsetof(GeckoFormat, write) + sizeof(void*);
 constexpr std::size_t quality_size_1 = offsetof(GeckoQuality, curvature) + sizeof(void*);
 
+InputError not_loaded(std::string_view cause) {
+  // Boost.DLL wraps the loader's words in its own, and adds an error code that is always the same.
+  constexpr std::string_view opening = "(dlerror system message: ";
+  if (const std::size_t first = cause.find(opening), last = cause.rfind(')'); first < last && last != cause.npos)
+    cause = cause.substr(0, last).substr(first + opening.size());
+  const bool too_new = cause.find("GLIBCXX_") != cause.npos || cause.find("CXXABI_") != cause.npos;
+  return InputError(fmt::format("cannot be loaded as a shared library: {}. {}", cause,
+                                too_new ? "Its compiler is newer than the C++ library here. Build it with "
+                                          "-DGECKO_SHIP_PLUGINS=ON, or with an older compiler."
+                                        : "Build it again, or remove it."));
+}
+
 const GeckoPlugin* open_entry(const fs::path& file) {
   namespace dll = boost::dll;
   static std::mutex mutex;
@@ -37,8 +49,7 @@ const GeckoPlugin* open_entry(const fs::path& file) {
 #endif
     libraries->emplace_back(file, dll::load_mode::rtld_now | dll::load_mode::rtld_local);
   } catch (const std::exception& error) {
-    throw InputError(
-        fmt::format("cannot be loaded as a shared library: {}. Build it again, or remove it.", error.what()));
+    throw not_loaded(error.what());
   }
   if (!libraries->back().has(entry_symbol)) {
     throw InputError(

@@ -35,6 +35,18 @@ function(gecko_export_no_archive target)
   gecko_link_on_linux(${target} PRIVATE LINKER:--exclude-libs,ALL LINKER:--as-needed)
 endfunction()
 
+# A process has one shared libstdc++, which may be older than a plugin's compiler. Only C crosses the interface, so a
+# plugin can keep a hidden copy of its own, if its compiler has one to give.
+function(gecko_link_own_cxx_library target)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    include(CheckLinkerFlag)
+    check_linker_flag(CXX -static-libstdc++ GECKO_HAS_STATIC_CXX_LIBRARY)
+  endif()
+  if(GECKO_HAS_STATIC_CXX_LIBRARY)
+    gecko_link_on_linux(${target} PRIVATE -static-libstdc++)
+  endif()
+endfunction()
+
 # What links this static library keeps only the functions that it reaches, and the libraries that those call.
 function(gecko_link_what_is_used target)
   if(GECKO_SYSTEM STREQUAL linux)

@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 # The template's quality, times a factor that takes LAPACK and the BLAS: the largest eigenvalue of a 50 x 50 matrix
 # of ones, squared, is 2500.
@@ -21,6 +22,9 @@ def ship(folder, *pip_options, **options):
     python("-m", "gecko", "plugin", "new", "quality", "my-excess", folder / "project", **options)
     source = folder / "project/my-excess.cpp"
     source.write_text(source.read_text().replace("return sum * pulse.dt;", f"return sum * pulse.dt * {FACTOR};"))
+    (folder / "project/second.c").write_text((Path(__file__).parents[1] / "compatibility/quality.c").read_text())
+    with open(folder / "project/CMakeLists.txt", "a") as project:
+        project.write("gecko_add_plugin(second second.c)\n")
     python("-m", "pip", "install", *pip_options, ".", cwd=folder / "project", **options)
     text = re.sub(r"plugin_path.*\n", "", (folder / "project/pipeline.toml").read_text())
     (folder / "mine.toml").write_text(text)
@@ -34,5 +38,5 @@ def check_shipped(pipeline, **options):
     code = f"import gecko; print(gecko.evaluate({str(pipeline)!r}, [[1.25, 1.25]] * 40, 0.1)['my-excess'])"
     assert abs(float(python("-c", code, **options).stdout) / (80 * 0.1 * 2500) - 1) < 1e-12
     (file,) = (plugin["file"] for plugin in result["plugins"] if plugin["name"] == "my-excess")
-    assert file.endswith("/gecko_my_excess_plugin/my-excess.so")
+    assert file.endswith("/gecko_my_excess_plugin/my-excess.so") and Path(file).with_name("second.so").exists()
     return file

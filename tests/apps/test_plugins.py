@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 
 import pytest
 from harness import BUILD, CNOT, LINUX, ROOT, binutil, cnot_infidelity, gecko, rows, run, searching
@@ -142,6 +143,18 @@ def test_a_broken_library_is_explained_and_stops_nothing_else(tmp_path, name, sa
     assert said in gecko("plugins", "--path", tmp_path / "plugins").stdout
     assert said in gecko("plugin", "check", tmp_path / f"plugins/{name}.so", status=3).stdout
     assert not gecko("check", CNOT, *path).stderr
+
+
+@pytest.mark.skipif(not LINUX or os.environ.get("GECKO_COMPILER") == "Clang", reason="it is about libstdc++")
+def test_a_plugin_from_a_newer_compiler_is_explained(tmp_path):
+    (tmp_path / "future.map").write_text("GLIBCXX_9.9 { global: *; };")
+    (tmp_path / "future.c").write_text("void future(void) {}")
+    (tmp_path / "new.c").write_text("void future(void); void gecko_plugin(void) { future(); }")
+    future = ["future.c", "-o", "future.a", "-Wl,--version-script=future.map,-soname,libstdc++.so.6"]
+    for arguments in (future, ["new.c", "future.a", "-o", "new.so"]):
+        subprocess.run(["cc", "-shared", "-fPIC", *arguments], cwd=tmp_path, check=True)
+    said = gecko("plugin", "check", tmp_path / "new.so", status=3).stdout
+    assert "GLIBCXX_9.9' not found" in said and "-DGECKO_SHIP_PLUGINS=ON" in said and "descriptor" not in said
 
 
 def test_two_plugins_of_one_name(tmp_path):

@@ -44,7 +44,10 @@ def test_pip_ships_a_new_plugin(tmp_path):
     pipeline = ship(tmp_path, "--no-build-isolation", "--no-index", "--target", tmp_path / "site", env=environment)
     file = check_shipped(pipeline, env=environment)
     if LINUX:
-        needed = re.findall(r"NEEDED.*\[(.*)\]", binutil("readelf", "-d", file))
+        dynamic = binutil("readelf", "-d", file)
+        needed = re.findall(r"NEEDED.*\[(.*)\]", dynamic)
+        assert "libstdc++.so.6" not in needed or os.environ.get("GECKO_COMPILER") == "Clang"
+        assert all("" not in path.split(":") for path in re.findall(r"PATH.*\[(.*)\]", dynamic))
         assert [name for name in needed if re.search("blas|lapack|armadillo", name)] == ["libgecko-blas.so"]
 
 

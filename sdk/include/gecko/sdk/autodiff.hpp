@@ -94,7 +94,7 @@ class Tape {
       adjoints[nodes_[i].first] += adjoint * nodes_[i].by_first;
       adjoints[nodes_[i].second] += adjoint * nodes_[i].by_second;
     }
-    std::copy_n(adjoints.begin() + 1, inputs_, entries);
+    for (std::size_t i = 1; i < adjoints.size() && i <= inputs_; ++i) entries[i - 1] = adjoints[i];
   }
 
  private:
