@@ -71,14 +71,20 @@ def test_the_devices_are_calibrated(name, size, shots, budget, most, directions)
 @pytest.mark.parametrize("gain, floor, noise", [(1.6, 3e-4, 0.03), (4e3, 2e-3, 0.01), (1e-3, 1e-5, 0.1), (1, 0, 0)])
 def test_the_gain_the_floor_and_the_noise_are_found(tmp_path, gain, floor, noise):
     result = gecko.run(write_tables(tmp_path, stage=stages({"plugin": "power"})))
-    calibration, meter = gecko.Calibration(result), Meter(qubit(1.02, 0.003), 1, gain, floor, noise)
-    for _ in range(12):
-        calibration.tell([meter(each, calibration.dt) for each in calibration.ask()])
+    runs = [
+        (gecko.Calibration(result), Meter(qubit(1.02, 0.003), seed, gain, floor, noise)) for seed in range(1, 8)
+    ]
+    for calibration, meter in runs:
+        for _ in range(12):
+            calibration.tell([meter(each, calibration.dt) for each in calibration.ask()])
+    # One run's estimate of the noise can be off by half.
+    found = np.median([calibration.history[-1]["noise"] for calibration, _ in runs])
+    assert found == pytest.approx(gain * floor * noise, rel=0.3, abs=1e-12)
+    calibration, meter = runs[0]
     last = calibration.history[-1]
     assert last["gain"] == pytest.approx(gain, rel=0.12) and last["floor"] == pytest.approx(
         floor, rel=0.15, abs=1e-12
     )
-    assert last["noise"] == pytest.approx(gain * floor * noise, rel=0.4, abs=1e-12)
     assert calibration.status == "converged" and "would not help" in calibration.message
     assert meter.infidelity(calibration.amplitudes, calibration.dt) <= max(1e-3 * floor, 1e-7)
 
