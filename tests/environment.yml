@@ -12,4 +12,3 @@ dependencies:
   - pandas
   - nanobind >=2.5,<3
   - scikit-build-core
-  - make
