@@ -45,10 +45,9 @@ inline std::vector<sdk::Curve> band_curves(const Errors& errors, const sdk::Puls
 }
 
 /// The objective against each error alone, and for two errors a map of the infidelity.
-inline std::vector<sdk::Curve> error_curves(const Errors& errors, const sdk::Pulse<double>& pulse,
-                                            bool is_infidelity) {
+inline std::vector<sdk::Curve> error_curves(const Errors& errors, const sdk::Pulse<double>& pulse) {
   const Errors::Trial trial(errors, pulse, false);
-  const bool has_inner = errors.of.type() != 0;
+  const bool has_inner = errors.has_inner(), is_infidelity = errors.is_infidelity();
   std::vector<sdk::Curve> drawn;
   for (std::size_t e = 0; e < errors.list.size(); ++e) {
     Axes line(errors.list.size(), {0.0});

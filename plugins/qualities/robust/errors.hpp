@@ -71,7 +71,7 @@ class Errors {
    public:
     Trial(const Errors& errors, const sdk::Pulse<double>& pulse, bool with_derivatives)
         : errors_(errors), amplitudes_(pulse.amplitudes()), dt_(pulse.dt) {
-      if (errors.refit || errors.of.type() != 0) return;
+      if (errors.refit || errors.has_inner()) return;
       const Point middle(errors.list.size());
       arma::rowvec gains;
       const arma::mat there = amplitudes_at(middle, gains);
@@ -143,12 +143,18 @@ class Errors {
   }
 
   [[nodiscard]] Disturbed on(const sdk::Dynamics& dynamics) const {
-    return {dynamics, of.type() != 0 ? std::optional(sdk::InnerObjective(dynamics, of)) : std::nullopt};
+    return {dynamics, has_inner() ? std::optional(sdk::InnerObjective(dynamics, of)) : std::nullopt};
   }
 
   Disturbed undisturbed;
   /// How many models are always kept, which should be those of a small grid.
   std::size_t least_kept = 4;
+
+  [[nodiscard]] bool has_inner() const { return of.type() != 0; }
+  [[nodiscard]] std::uint32_t inner_traits() const {
+    return has_inner() ? undisturbed.objective->traits() : std::uint32_t{GECKO_TRAIT_INFIDELITY};
+  }
+  [[nodiscard]] bool is_infidelity() const { return (inner_traits() & GECKO_TRAIT_INFIDELITY) != 0; }
 
   /// Checks one error, whose keys are at `path` in the objective.
   void prepare(std::size_t index, const std::string& path) {

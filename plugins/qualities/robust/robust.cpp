@@ -68,7 +68,7 @@ struct Robust {
   }
 
   void prepare(const Dynamics& dynamics) {
-    errors.nominal = has_inner() && target.type() == 0 ? dynamics : with_target(dynamics, target, "target");
+    errors.nominal = errors.has_inner() && target.type() == 0 ? dynamics : with_target(dynamics, target, "target");
     errors.undisturbed = errors.on(errors.nominal);
     errors.refit = phases == "refit";
     const bool all_controls = controls.size() == dynamics.controls();
@@ -97,24 +97,18 @@ struct Robust {
     std::ranges::replace(coarse, std::vector<double>(), even_axis(BoxSearch::first_count(searched)));
     grid = grid_points(coarse);
     for (std::size_t e = 0; e < errors.list.size(); ++e) errors.prepare(e, path_of(e));
-    if (has_inner()) errors.least_kept = std::min<std::size_t>(grid.size(), most_cases) + errors.least_kept;
+    if (errors.has_inner()) errors.least_kept = std::min<std::size_t>(grid.size(), most_cases) + errors.least_kept;
     for (std::size_t e = 0; e < errors.list.size(); ++e) errors.require_effect(e, path_of(e));
   }
 
-  [[nodiscard]] bool has_inner() const { return errors.of.type() != 0; }
-  [[nodiscard]] std::uint32_t inner_traits() const {
-    return has_inner() ? errors.undisturbed.objective->traits() : std::uint32_t{GECKO_TRAIT_INFIDELITY};
-  }
-  [[nodiscard]] bool is_infidelity() const { return (inner_traits() & GECKO_TRAIT_INFIDELITY) != 0; }
-
   [[nodiscard]] std::uint32_t traits() const {
-    return (inner_traits() & ~std::uint32_t{GECKO_TRAIT_SMOOTH}) |
-           (is_infidelity() ? 0 : GECKO_TRAIT_NO_SATURATION) |
-           (!has_inner() && target.type() != 0 ? GECKO_TRAIT_PORTABLE : 0);
+    return (errors.inner_traits() & ~std::uint32_t{GECKO_TRAIT_SMOOTH}) |
+           (errors.is_infidelity() ? 0 : GECKO_TRAIT_NO_SATURATION) |
+           (!errors.has_inner() && target.type() != 0 ? GECKO_TRAIT_PORTABLE : 0);
   }
 
   [[nodiscard]] double doubles_needed(double slices) const {
-    return has_inner() ? errors.undisturbed.objective->doubles_needed(slices) : 0;
+    return errors.has_inner() ? errors.undisturbed.objective->doubles_needed(slices) : 0;
   }
 
   [[nodiscard]] std::string path_of(std::size_t index) const {
@@ -182,7 +176,7 @@ struct Robust {
     }
     const Errors::Trial trial(errors, pulse, false);
     std::vector<Peak> peaks =
-        searched > 0 ? BoxSearch(axes, std::cref(trial), is_infidelity()).peaks(least_share, most_cases)
+        searched > 0 ? BoxSearch(axes, std::cref(trial), errors.is_infidelity()).peaks(least_share, most_cases)
                      : worst_on_grid(trial(grid));
     const std::lock_guard lock(guard);
     recent.emplace_front(std::move(key), peaks);
@@ -225,7 +219,7 @@ struct Robust {
 
   double mean_over(const std::vector<Point>& points, const Pulse<double>& pulse, Gradient* gradient) const {
     const double share = 1 / static_cast<double>(points.size());
-    if (!has_inner()) return norm_over(points, 1, share, pulse, gradient);
+    if (!errors.has_inner()) return norm_over(points, 1, share, pulse, gradient);
     // Any other objective may be negative, which a norm is not.
     const Errors::Trial trial(errors, pulse, gradient != nullptr);
     arma::mat parts(gradient != nullptr ? pulse.slices * pulse.controls + 2 : 1,
@@ -250,7 +244,7 @@ struct Robust {
 
   /// For the paper's methods: a p-norm, since the worst case has a kink wherever two tie.
   double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
-    if (statistic == "mean" || has_inner()) return evaluate(pulse, gradient);
+    if (statistic == "mean" || errors.has_inner()) return evaluate(pulse, gradient);
     if (searched == 0 || (sharpness == 1 && evaluate(pulse, nullptr) > saturation))
       return norm_over(grid, 4 * sharpness, 1, pulse, gradient);
     std::vector<Point> points;
@@ -298,7 +292,7 @@ struct Robust {
   [[nodiscard]] Case mean_case(const Pulse<double>& pulse, std::uint64_t level, Detail detail) const {
     const bool derivatives = detail != Detail::miss;
     const std::vector<Point> points = shrunk_grid(level);
-    const std::size_t rows = has_inner()
+    const std::size_t rows = errors.has_inner()
                                  ? Errors::Trial(errors, pulse, false).at(points[0], Detail::miss).miss.n_elem
                                  : errors.nominal.residuals(),
                       variables = pulse.slices * pulse.controls + 1;
@@ -335,8 +329,8 @@ struct Robust {
     std::vector<Point> points(labels.size());
     std::ranges::transform(labels, points.begin(), [&](std::uint64_t label) { return point_of(label); });
     // The host has weighed Gauss-Newton on the pipeline's target alone.
-    const bool squares =
-        !request.gradients_only && (has_inner() || target.type() == 0 || affords_residuals(errors.nominal, pulse));
+    const bool squares = !request.gradients_only &&
+                         (errors.has_inner() || target.type() == 0 || affords_residuals(errors.nominal, pulse));
     const Detail detail = !request.derivatives ? Detail::miss : (squares ? Detail::jacobian : Detail::gradient);
     std::vector<Case> all = cases_at(points, pulse, detail);
     for (std::size_t i = 0; i < all.size(); ++i) {
@@ -355,8 +349,8 @@ struct Robust {
                      "Take `robust` without `of` to hold them, or set phases = \"refit\" if you mean this."});
     if (searched == axes.size()) return all;
     const Errors::Trial trial(errors, pulse, false);
-    const double found = statistic == "mean" ? true_mean(trial, axes.size(), has_inner())
-                                             : true_worst(trial, worst_cases(pulse)[0], is_infidelity());
+    const double found =
+        statistic == "mean" ? true_mean(errors, trial) : true_worst(errors, trial, worst_cases(pulse)[0]);
     all.push_back(
         {"between-samples", reported, found, found <= reported + 0.1 * abs(reported) + 1e-9,
          std::string("The pulse is worse between the samples than on them. Raise `samples`") +
@@ -365,7 +359,7 @@ struct Robust {
   }
 
   [[nodiscard]] bool inner_fits_phases() const {
-    if (!has_inner() || !is_infidelity()) return false;
+    if (!errors.has_inner() || !errors.is_infidelity()) return false;
     const Value* own = errors.of.find("target");
     if (own == nullptr) return has_target(errors.nominal) && Transfers(errors.nominal).phases() > 0;
     return own->find("free_phases") != nullptr && own->find("free_phases")->text() != "none";
@@ -383,7 +377,7 @@ struct Robust {
       source << (e == 0 ? " " : ", with the ") << errors.describe(e);
       sizes << ' ' << errors.list[e].size(-1) << ' ' << errors.list[e].size(1);
     }
-    if (!is_infidelity()) sizes << " of " << errors.of.find("plugin")->text();
+    if (!errors.is_infidelity()) sizes << " of " << errors.of.find("plugin")->text();
     // It is negative where the pulse is better under the errors than without, so that the budget adds up.
     costs.emplace_back(
         source.str() + '\t' + sizes.str(),
@@ -393,8 +387,7 @@ struct Robust {
   }
 
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {
-    return target.type() != 0 && !has_inner() ? band_curves(errors, pulse)
-                                              : error_curves(errors, pulse, is_infidelity());
+    return target.type() != 0 && !errors.has_inner() ? band_curves(errors, pulse) : error_curves(errors, pulse);
   }
 };
 

@@ -6,25 +6,26 @@
 namespace gecko::robust {
 
 /// With many errors, they are searched one at a time from the worst point known.
-inline double true_worst(const Errors::Trial& trial, Peak worst, bool is_infidelity) {
-  const std::size_t count = worst.point.size();
+inline double true_worst(const Errors& errors, const Errors::Trial& trial, Peak worst) {
+  const std::size_t count = errors.list.size();
   const bool all_at_once = count <= 3;
   for (std::size_t turn = 0; turn < (all_at_once ? 1 : 2 * count); ++turn) {
     Axes free(count);
     for (std::size_t e = 0; e < count && !all_at_once; ++e) {
       if (e != turn % count) free[e] = {worst.point[e]};
     }
-    worst = std::ranges::max(worst, BoxSearch(free, std::cref(trial), is_infidelity).peaks(0.8, 8)[0], {},
+    worst = std::ranges::max(worst, BoxSearch(free, std::cref(trial), errors.is_infidelity()).peaks(0.8, 8)[0], {},
                              &Peak::value);
   }
   return worst.value;
 }
 
-/// At points of an additive sequence that fills the box evenly in any dimension. A costly trial gets fewer.
-inline double true_mean(const Errors::Trial& trial, std::size_t count, bool costly) {
+/// At points of an additive sequence that fills the box evenly in any dimension. An inner objective gets fewer.
+inline double true_mean(const Errors& errors, const Errors::Trial& trial) {
+  const std::size_t count = errors.list.size();
   double root = 2;
   for (int round = 0; round < 40; ++round) root = std::pow(1 + root, 1 / static_cast<double>(count + 1));
-  std::vector<Point> points((count == 1 ? 500 : 4000) / (costly ? 5 : 1), Point(count));
+  std::vector<Point> points((count == 1 ? 500 : 4000) / (errors.has_inner() ? 5 : 1), Point(count));
   for (std::size_t i = 0; i < points.size(); ++i) {
     for (std::size_t e = 0; e < count; ++e)
       points[i][e] =
