@@ -3,6 +3,7 @@ project(Gecko VERSION 1.2.0 DESCRIPTION "Better quantum control pulses for the s
 
 option(GECKO_BUILD_TESTS "Build the tests and the benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(GECKO_MPI "Build gecko-mpi if MPI is found" ${PROJECT_IS_TOP_LEVEL})
+option(GECKO_GPU "Build the library for --gpu if CUDA is found" ON)
 option(GECKO_PYTHON_MODULE "Build the Python package (needs nanobind)" OFF)
 option(GECKO_WERROR "Treat warnings as errors" OFF)
 option(GECKO_FUZZ "Build the fuzzers (needs Clang)" OFF)

@@ -55,11 +55,12 @@ gecko_layer(propagation FOLDERS numerics/propagation USES gecko_optimiser)
 set_source_files_properties(numerics/linalg/gram_pass.cpp numerics/linalg/sine_transform.cpp
   numerics/propagation/lanes/routines.cpp numerics/propagation/series/kernels.cpp
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+add_subdirectory(numerics/gpu)
 
 gecko_layer(host FOLDERS host USES gecko_propagation gecko_interface nlohmann_json::nlohmann_json
   ${toml_library})
 target_include_directories(gecko_host PUBLIC ${PROJECT_SOURCE_DIR})
-target_compile_definitions(gecko_host PRIVATE BOOST_DLL_USE_STD_FS
+target_compile_definitions(gecko_host PRIVATE BOOST_DLL_USE_STD_FS GECKO_VERSION="${PROJECT_VERSION}"
   "$<$<TARGET_EXISTS:gecko_blas>:GECKO_BLAS_LIBRARY=\"${CMAKE_SHARED_LIBRARY_PREFIX}gecko-blas${CMAKE_SHARED_LIBRARY_SUFFIX}\">")
 gecko_layer(pipeline FOLDERS pipeline USES gecko_host)
 target_compile_definitions(gecko_pipeline PRIVATE GECKO_VERSION="${PROJECT_VERSION}")

@@ -31,11 +31,23 @@ target_compile_options(gecko-tests PRIVATE -O0) # They spend their time in the c
 target_precompile_headers(gecko-tests PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:<armadillo$<ANGLE-R>>"
   "$<$<COMPILE_LANGUAGE:CXX>:<filesystem$<ANGLE-R>>" "$<$<COMPILE_LANGUAGE:CXX>:<fmt/format.h$<ANGLE-R>>")
 
-add_dependencies(gecko-tests gecko_plugins)
-set(suites base dynamics large method pipeline sdk models qualities solvers)
+# The GPU's library with the processor in the place of CUDA. The real one is tested too, where it can run.
+get_property(sources GLOBAL PROPERTY GECKO_PORTABLE_GPU_SOURCES)
+add_library(gecko_gpu_stand_in MODULE gpu/stand_in.cpp ${sources})
+target_include_directories(gecko_gpu_stand_in PRIVATE ..)
+target_link_libraries(gecko_gpu_stand_in PRIVATE gecko_base)
+target_compile_definitions(gecko_gpu_stand_in PRIVATE GECKO_VERSION="${PROJECT_VERSION}")
+set_target_properties(gecko_gpu_stand_in PROPERTIES PREFIX "" OUTPUT_NAME stand-in UNITY_BUILD ON
+  LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/gpu)
+
+add_dependencies(gecko-tests gecko_plugins gecko_gpu_stand_in)
+set(suites base dynamics gpu large method pipeline sdk models qualities solvers)
 foreach(suite IN LISTS suites)
   add_test(NAME ${suite} COMMAND gecko-tests --test-suite=${suite})
 endforeach()
+set_tests_properties(gpu PROPERTIES SKIP_REGULAR_EXPRESSION "no GPU can be used")
+add_test(NAME gpu-stand-in COMMAND gecko-tests --test-suite=gpu)
+set_tests_properties(gpu-stand-in PROPERTIES ENVIRONMENT GECKO_TESTED_GPU=$<TARGET_FILE:gecko_gpu_stand_in>)
 
 # The templates of `gecko plugin new`, which the tutorial prints, and plugins that are faulty on purpose.
 foreach(kind model solver quality format)
@@ -128,7 +140,7 @@ endforeach()
 set_tests_properties(test_machine test_install test_resume PROPERTIES COST 100) # The longest start first.
 
 # `./dev sanitize quick`: the numerics, and everything that reads a user's file.
-set_tests_properties(${numerics} ${suites} test_files test_formats test_format_plugins test_columns test_instruments
+set_tests_properties(${numerics} ${suites} gpu-stand-in test_files test_formats test_format_plugins test_columns test_instruments
   PROPERTIES LABELS quick)
 add_custom_target(gecko_quick_tests DEPENDS gecko gecko-tests gecko-linalg-tests gecko-optimiser-tests
   gecko-propagation-tests gecko_plugin_my-format gecko_plugin_faulty-format gecko_plugin_my-model gecko_plugin_my-solver

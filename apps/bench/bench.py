@@ -8,6 +8,7 @@ from pathlib import Path
 import against_peers
 import devices
 import gauntlet
+import gpu
 import laboratory
 import large
 import machine
@@ -47,16 +48,19 @@ PARTS = {
     "symmetry": large.symmetry,
     "release": large.release,
     "seven-qubits": large.seven_qubits,
+    "gpu": gpu.runs,
+    "gpu-step": gpu.newton_step,
     "qutip": against_peers.qutip,
     "geope-solving": against_peers.geope_solving,
     "geope-improving": against_peers.geope_improving,
 }
+ON_REQUEST = ("seven-qubits", "gpu", "gpu-step")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all but seven-qubits"
+        "parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all but {', '.join(ON_REQUEST)}"
     )
     parser.add_argument("--cap", type=float, default=60, help="the seconds after which a peer's run is cut off")
     parser.add_argument("--build", type=Path, required=True, help=argparse.SUPPRESS)
@@ -65,7 +69,7 @@ def main() -> None:
         parser.error(f"there is no part {', '.join(unknown)}. Choose from {', '.join(PARTS)}.")
     processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"{(processor or ['a processor'])[0]}, {os.cpu_count()} cores")
-    for name in arguments.parts or [part for part in PARTS if part != "seven-qubits"]:
+    for name in arguments.parts or [part for part in PARTS if part not in ON_REQUEST]:
         print(f"\n## {name}\n")
         for number, row in enumerate(PARTS[name](Contestants(arguments.build), arguments.cap)):
             print("| " + " | ".join(row) + " |" + ("\n|" + "---|" * len(row)) * (number == 0), flush=True)

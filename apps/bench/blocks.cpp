@@ -1,8 +1,9 @@
 // Times the building blocks, and prints JSON for bench.py.
 //   gecko-bench jacobian               one Jacobian on the tuned and the plain path, 1 to 5 qubits, one thread
 //   gecko-bench lapack ROWS COLUMNS    one dsyrk and one Cholesky, on the BLAS's own threads
-//   gecko-bench path FILE PATH         a propagation, a gradient and a Jacobian: own (without the last), dense or
-//   series gecko-bench symmetry FILE          the search for symmetries, and a run with them and without
+//   gecko-bench path FILE PATH         a propagation, a gradient and a Jacobian: own (no Jacobian), dense or series
+//   gecko-bench symmetry FILE          the search for symmetries, and a run with them and without
+//   gecko-bench newton FILE DAMPING    one Jacobian and its step, on the GPU
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
@@ -11,9 +12,10 @@
 #include "core/base/files.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/threads.hpp"
+#include "core/host/gpu_library.hpp"
 #include "core/host/toml.hpp"
 #include "core/numerics/propagation/lanes/routines.hpp"
-#include "core/numerics/propagation/problem.hpp"
+#include "core/numerics/propagation/newton.hpp"
 #include "core/numerics/propagation/pulses.hpp"
 #include "core/pipeline/plan.hpp"
 #include "core/pipeline/study.hpp"
@@ -147,6 +149,45 @@ void time_jacobians() {
              fmt::join(rows, ", "));
 }
 
+/// At a random pulse. The parts are timed apart.
+void time_newton(const std::string& file, double damping) {
+  set_threads(0);
+  const Plan plan = load_study(file, {}, "", open_gpu()).base;
+  Pulse pulse = random_pulse(plan.start, plan.spread, plan.hardware->bounds, 1);
+  arma::vec residual, step;
+  double propagating = 0, whole = 0;
+  {
+    Newton newton(*plan.problem);
+    propagating = median_seconds([&] {
+      pulse.amplitudes[0] += 1e-9;
+      newton.propagation.visit(pulse);
+    });
+    residual = newton.propagation.residual();
+    whole = median_seconds([&] {
+      newton.linearise();
+      newton.factorise(damping, {}, true);
+      step = newton.step(residual);
+    });
+  }
+  Propagation propagation(*plan.problem);
+  propagation.visit(pulse);
+  const double rough = median_seconds([&] { propagation.resident_jacobian(Precision::rough); }),
+               fine = median_seconds([&] { propagation.resident_jacobian(Precision::fine); });
+  const auto jacobian = propagation.resident_jacobian(Precision::rough);
+  const arma::vec ones(jacobian->columns, arma::fill::ones);
+  arma::fvec vector(jacobian->rows, arma::fill::randn), product = vector;
+  const double factorising = median_seconds([&] {
+    jacobian->scale_columns(ones.memptr());
+    jacobian->factorise(1);
+  }),
+               passing = median_seconds([&] { jacobian->gram_times(vector.memptr(), product.memptr()); });
+  fmt::print(
+      R"({{"seconds": {}, "parts": {{"propagation": {}, "Jacobian": {}, "fine Jacobian": {}, "one pass": {}, )"
+      R"("Gram and Cholesky": {}}}, "pulse": [{}], "residual": [{}], "step": [{}]}})",
+      whole, propagating, rough, fine, passing, factorising, fmt::join(pulse.amplitudes, ", "),
+      fmt::join(residual, ", "), fmt::join(step, ", "));
+}
+
 void time_lapack(int rows, int columns) {
   const arma::mat jacobian(static_cast<arma::uword>(rows), static_cast<arma::uword>(columns), arma::fill::randn);
   arma::mat gram(jacobian.n_rows, jacobian.n_rows);
@@ -174,9 +215,12 @@ int main(int argc, char** argv) try {
     time_symmetry(arguments[1]);
   else if (arguments.size() == 2 && arguments[0] == "objective")
     time_objective(arguments[1]);
+  else if (arguments.size() == 3 && arguments[0] == "newton")
+    time_newton(arguments[1], std::stod(arguments[2]));
   else
     throw InputError(
-        "usage: gecko-bench jacobian | lapack ROWS COLUMNS | path FILE PATH | symmetry FILE | objective FILE");
+        "usage: gecko-bench jacobian | lapack ROWS COLUMNS | path FILE PATH | symmetry FILE | objective FILE | "
+        "newton FILE DAMPING");
   return 0;
 } catch (const std::exception& failure) {
   std::fprintf(stderr, "%s\n", failure.what());

@@ -4,6 +4,7 @@ import json
 import os
 import pickle
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ class GeckoRun:
 class Contestants:
     build: Path
 
-    def gecko(self, pipeline: str, *settings: str, start: "Array | None" = None, threads: int = 2) -> GeckoRun:
+    def gecko(self, pipeline: str, *settings: str, start: "Array | None" = None, threads: int = 2, gpu: bool = False) -> GeckoRun:
         with tempfile.TemporaryDirectory() as folder:
             command = [
                 str(self.build / "bin/gecko"),
@@ -39,7 +40,7 @@ class Contestants:
                 str((PIPELINES / pipeline).with_suffix(".toml")),
                 "--quiet",
             ]
-            command += ["--out", f"{folder}/out", "--threads", str(threads)]
+            command += ["--out", f"{folder}/out", "--threads", str(threads), *["--gpu"] * gpu]
             if start is not None:
                 np.save(f"{folder}/start.npy", start)
                 settings = (
@@ -70,13 +71,14 @@ class Contestants:
         *,
         debian: bool = False,
         threads: int = 2,
-        environment: str = "peers",
+        environment: str | None = "peers",
     ) -> dict[str, Any]:
-        python = "/usr/bin/python3" if debian else str(self.build / environment / "bin/python")
+        """With no environment, it runs in this Python."""
+        python = str(self.build / environment / "bin/python") if environment else sys.executable
         with tempfile.TemporaryDirectory() as folder:
             Path(f"{folder}/job").write_bytes(pickle.dumps(job))
             command = [
-                python,
+                "/usr/bin/python3" if debian else python,
                 "-B",
                 "-Wignore",
                 str(Path(__file__).with_name(script)),

@@ -155,6 +155,11 @@ std::optional<Family> carry(const core::Study& study, core::Outcome& outcome, co
       folder->save_family(core::State().set("origin", run.pulse).set("down", branches[0]).set("up", branches[1]));
     saved_at = Clock::now();
   };
+  const auto fail = [&](const Error& failure) {
+    const std::string cause = study.base.gpu_failure();
+    outcome.status = Status::failed;
+    outcome.message = "in the family, " + (cause.empty() ? failure.what() : cause);
+  };
   try {
     branches = first_branches(study, run, folder != nullptr ? folder->load_family() : core::State());
     for (std::size_t side = 0; side < 2; ++side) {
@@ -170,12 +175,15 @@ std::optional<Family> carry(const core::Study& study, core::Outcome& outcome, co
     }
     save();
   } catch (const Error& failure) {
-    outcome.status = Status::failed;
-    outcome.message = std::string("in the family, ") + failure.what();
+    fail(failure);
     if (branches[0].points.empty()) return std::nullopt;
   }
   family = joined(std::move(family), branches);
-  if (outcome.status == Status::ok) check_ends(study, run, family, outcome.audit);
+  try {
+    if (outcome.status == Status::ok) check_ends(study, run, family, outcome.audit);
+  } catch (const Error& failure) {
+    fail(failure);
+  }
   if (outcome.status == Status::ok && !(branches[0].ending + branches[1].ending).empty()) {
     outcome.status = Status::missed;
     outcome.message = fmt::format("the family holds only for {} from {:.6g} to {:.6g}, which family.csv has.",

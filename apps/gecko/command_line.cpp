@@ -30,6 +30,7 @@ CLI::App& add_pipeline_command(CLI::App& app, const std::string& name, const std
                "Change a key, such as seed=3 or stage.1.solver=grape; lists count from 1");
   command.add_option("--threads", pipeline.threads, "How many threads; by default one for each core")
       ->check(CLI::Range(1, 1024));
+  command.add_flag("--gpu", pipeline.gpu, "Use an NVIDIA GPU for large models");
   return command;
 }
 

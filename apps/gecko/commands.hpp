@@ -35,6 +35,7 @@ struct PipelineArguments {
   std::string file;
   std::vector<std::string> settings;
   std::size_t threads = 0;
+  bool gpu = false;
 };
 
 struct RunArguments {

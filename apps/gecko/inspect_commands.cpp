@@ -32,6 +32,10 @@ int check_command(const PipelineArguments& pipeline) {
       {"runs", std::to_string(study.runs())},
       {"memory", fmt::format("about {}, of {} available", core::describe_bytes(study.memory(core::thread_count())),
                              core::describe_bytes(core::platform::available_memory()))}};
+  if (study.gpu) facts.emplace_back("gpu", describe_gpu(study));
+  if (const double bytes = study.gpu_memory(core::thread_count()); bytes > 0)
+    facts.emplace_back("gpu memory", fmt::format("about {}, of {} free", core::describe_bytes(bytes),
+                                                 core::describe_bytes(study.gpu->free_bytes())));
   if (const std::string found = describe_symmetry(*plan.problem); !found.empty())
     facts.emplace(facts.begin() + 2, "symmetry", found);
   for (const core::SweepPoint& point : study.points) {

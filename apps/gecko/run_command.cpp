@@ -8,6 +8,7 @@
 #include "apps/report/summary.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
+#include "core/host/gpu_library.hpp"
 #include "core/pipeline/results/results.hpp"
 
 namespace gecko::app {
@@ -65,7 +66,8 @@ void warn(const std::string& text) {
 
 core::Study open_study(const PipelineArguments& pipeline, bool warns, const std::string& scored_pulse) {
   core::set_threads(pipeline.threads);
-  core::Study study = core::load_study(pipeline.file, pipeline.settings, scored_pulse);
+  core::Study study =
+      core::load_study(pipeline.file, pipeline.settings, scored_pulse, pipeline.gpu ? core::open_gpu() : nullptr);
   family::check_family(study);
   if (warns) std::ranges::for_each(study.registry.warnings(), warn);
   return study;

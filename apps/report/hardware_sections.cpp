@@ -131,9 +131,14 @@ Section population_section(const core::Plan& plan, const core::Run& run) {
   if (!problem.target.stated || kept * slices > most_entries || (d == n && n > 2)) return section;
   const Pulse seen = plan.problem->line ? plan.problem->line->apply(run.pulse) : run.pulse;
   core::Propagation propagation(problem);
-  propagation.visit(core::view(seen), core::Expect::derivatives);
   arma::cx_mat states(n * d, slices + 1);
-  propagation.states(states.memptr());
+  try {
+    propagation.visit(core::view(seen), core::Expect::derivatives);
+    propagation.states(states.memptr());
+  } catch (const Error& failure) {  // A picture is not worth a result.
+    section.figures.push_back({"The populations could not be drawn", {failure.what()}, {}});
+    return section;
+  }
   for (std::size_t j = 0; j < std::min(d, most_states); ++j) {
     arma::mat populations = arma::square(arma::abs(states.rows(j * n, (j + 1) * n - 1)));
     populations /= arma::accu(populations.col(0));

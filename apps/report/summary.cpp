@@ -35,6 +35,12 @@ void add_family(std::vector<Fact>& facts, const core::Plan& plan, const family::
 
 }  // namespace
 
+std::string describe_gpu(const core::Study& study) {
+  return study.gpu->name() + (study.gpu_memory(1) > 0
+                                  ? ""
+                                  : ", unused: it gains only on large models that are linear or give sparse terms");
+}
+
 std::string describe_symmetry(const core::Problem& problem) {
   const auto& blocks = problem.space.blocks;
   const std::size_t dimension = problem.system.dimension;
@@ -74,8 +80,8 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
   std::vector<Fact> facts{{"status", core::status_name(outcome.status)}};
   if (plan.problem->target.stated)
     facts.emplace_back("infidelity", fmt::format("{:.2e} (tolerance {:g})", run.infidelity, plan.tolerance));
-  if (plan.problem->target.stated && run.status != Status::failed) {
-    const core::Measurement measured = core::measure(*plan.problem, run.pulse);
+  if (plan.problem->target.stated && run.status != Status::failed && outcome.measured) {
+    const core::Measurement& measured = *outcome.measured;
     facts.emplace_back("average gate fidelity", fmt::format("{:.10f}", measured.average_gate_fidelity));
     if (measured.leakage > 0) facts.emplace_back("leakage", fmt::format("{:.2e}", measured.leakage));
     if (!measured.phases.empty())
@@ -86,6 +92,7 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
                                           plan.time_unit.empty() ? "" : " " + plan.time_unit));
   if (const std::string found = describe_symmetry(*plan.problem); !found.empty())
     facts.emplace_back("symmetry", found);
+  if (study.gpu) facts.emplace_back("gpu", describe_gpu(study));
   if (!plan.start_file.empty()) facts.emplace_back("start read as", plan.start_reading.how);
   if (study.is_ensemble) add_ensemble(facts, study, outcome);
   for (const core::Restoration& each : run.restorations) {

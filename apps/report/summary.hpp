@@ -13,6 +13,8 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
 
 /// "32 blocks in place of 112 states: ...", or empty if the problem works in the whole space.
 std::string describe_symmetry(const core::Problem& problem);
+/// For a study that has one: its name, and why if it has nothing to do.
+std::string describe_gpu(const core::Study& study);
 std::vector<Fact> describe_audit(const core::Audit& audit);
 
 /// One fact a line, aligned.

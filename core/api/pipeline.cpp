@@ -3,6 +3,7 @@
 #include "core/api/state.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
+#include "core/host/gpu_library.hpp"
 #include "core/host/toml.hpp"
 #include "core/pipeline/results/result_folder.hpp"
 #include "core/pipeline/results/results.hpp"
@@ -15,6 +16,8 @@ void use_default_threads() {
 }
 
 namespace {
+
+std::shared_ptr<core::Gpu> gpu_for(Device device) { return device == Device::gpu ? core::open_gpu() : nullptr; }
 
 const Pulse& checked(const Pulse& pulse, const core::Plan& plan) {
   if (pulse.slices == 0 || pulse.controls != plan.controls.size() ||
@@ -70,9 +73,14 @@ std::size_t set_blas_threads(std::size_t count) { return core::set_blas_threads(
 bool calls_can_overlap() { return core::blas_is_thread_safe(); }
 
 Pipeline Pipeline::load(const std::filesystem::path& file, const std::vector<std::string>& settings) {
+  return load(file, settings, Device::processor);
+}
+
+Pipeline Pipeline::load(const std::filesystem::path& file, const std::vector<std::string>& settings,
+                        Device device) {
   use_default_threads();
   const auto turn = core::blas_turn();
-  State state{core::load_study(file, settings)};
+  State state{core::load_study(file, settings, "", gpu_for(device))};
   family::check_family(state.study);
   return Pipeline(std::make_shared<const State>(std::move(state)));
 }
@@ -83,13 +91,18 @@ Pipeline Pipeline::parse(const std::string& toml, const std::filesystem::path& f
 
 Pipeline Pipeline::assemble(const std::string& toml, const std::filesystem::path& folder, const Inputs& inputs,
                             const std::string& name) {
+  return assemble(toml, folder, inputs, name, Device::processor);
+}
+
+Pipeline Pipeline::assemble(const std::string& toml, const std::filesystem::path& folder, const Inputs& inputs,
+                            const std::string& name, Device device) {
   use_default_threads();
   const auto turn = core::blas_turn();
   core::InMemory in_memory{{}, inputs.files};
   for (const GeckoPlugin* plugin : inputs.plugins) in_memory.plugins.push_back(core::Plugin::of(*plugin));
   core::Value document = core::parse_toml(toml, name);
   for (const std::string& setting : inputs.settings) core::apply_setting(document, setting);
-  State state{core::make_study(std::move(document), folder, in_memory)};
+  State state{core::make_study(std::move(document), folder, in_memory, "", gpu_for(device))};
   family::check_family(state.study);
   for (auto& [path, bytes] : in_memory.files) {
     if (std::filesystem::path(path).parent_path() != "inputs")

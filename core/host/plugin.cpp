@@ -3,12 +3,11 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include <boost/dll/shared_library.hpp>
 #include <cstring>
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/host/registry.hpp"
+#include "core/host/shared_library.hpp"
 #include "core/host/toml.hpp"
 
 namespace gecko::core {
@@ -24,39 +23,22 @@ constexpr std::size_t solver_size_1 = offsetof(GeckoSolver, solve) + sizeof(void
 constexpr std::size_t format_size_1 = offsetof(GeckoFormat, write) + sizeof(void*);
 constexpr std::size_t quality_size_1 = offsetof(GeckoQuality, curvature) + sizeof(void*);
 
-InputError not_loaded(std::string_view cause) {
-  // Boost.DLL wraps the loader's words in its own, and adds an error code that is always the same.
-  constexpr std::string_view opening = "(dlerror system message: ";
-  if (const std::size_t first = cause.find(opening), last = cause.rfind(')'); first < last && last != cause.npos)
-    cause = cause.substr(0, last).substr(first + opening.size());
+std::string not_loaded(std::string_view cause) {
   const bool too_new = cause.find("GLIBCXX_") != cause.npos || cause.find("CXXABI_") != cause.npos;
-  return InputError(fmt::format("cannot be loaded as a shared library: {}. {}", cause,
-                                too_new ? "Its compiler is newer than the C++ library here. Build it with "
-                                          "-DGECKO_SHIP_PLUGINS=ON, or with an older compiler."
-                                        : "Build it again, or remove it."));
+  return fmt::format("cannot be loaded as a shared library: {}. {}", cause,
+                     too_new ? "Its compiler is newer than the C++ library here. Build it with "
+                               "-DGECKO_SHIP_PLUGINS=ON, or with an older compiler."
+                             : "Build it again, or remove it.");
 }
 
 const GeckoPlugin* open_entry(const fs::path& file) {
-  namespace dll = boost::dll;
-  static std::mutex mutex;
-  static auto* const libraries = new std::vector<dll::shared_library>;  // Never unloaded, even at exit.
-  const std::lock_guard lock(mutex);
-  try {
-#ifdef GECKO_BLAS_LIBRARY
-    // A plugin that names this library gets the one that is loaded already, and so this Gecko's BLAS.
-    if (libraries->empty())
-      libraries->emplace_back(installation_prefix() / "lib" / GECKO_BLAS_LIBRARY, dll::load_mode::rtld_local);
-#endif
-    libraries->emplace_back(file, dll::load_mode::rtld_now | dll::load_mode::rtld_local);
-  } catch (const std::exception& error) {
-    throw not_loaded(error.what());
-  }
-  if (!libraries->back().has(entry_symbol)) {
+  const auto entry = reinterpret_cast<const GeckoPlugin* (*)()>(library_symbol(file, entry_symbol, not_loaded));
+  if (entry == nullptr) {
     throw InputError(
         "is not a Gecko plugin: it does not export the symbol gecko_plugin. End its source with GECKO_MODEL, "
         "GECKO_SOLVER, GECKO_QUALITY or GECKO_FORMAT.");
   }
-  return libraries->back().get<const GeckoPlugin*()>(entry_symbol)();
+  return entry();
 }
 
 void check_default(const Parameter& parameter) {

@@ -61,6 +61,24 @@ std::vector<bool> pareto_front(const std::vector<Scores>& values) {
   return marked;
 }
 
+/// A failure here must not cost the user the runs' pulses, so it becomes the outcome's.
+void examine_best(const Study& study, Outcome& outcome) {
+  const Run& best = outcome.runs[outcome.best];
+  const Plan& plan = study.point_of(best.index).plan;
+  std::string failure;
+  try {
+    outcome.measured = measure(*plan.problem, best.pulse);
+    if (best.finished() && outcome.status != Status::interrupted) outcome.audit = audit(plan, best.pulse);
+  } catch (const Error& error) {
+    if (best.status != Status::failed) failure = error.what();  // What failed the run may fail again.
+  }
+  if (const std::string cause = plan.gpu_failure(); !cause.empty()) failure = cause;
+  if (study.gpu) study.gpu->release();
+  if (failure.empty()) return;
+  outcome.status = Status::failed;
+  outcome.message = failure;
+}
+
 }  // namespace
 
 std::size_t Outcome::count(Status wanted) const {
@@ -73,7 +91,9 @@ std::string check_ready(const Study& study) {
                    fmt::format("`starts` and `sweep`: {} runs", study.runs()), "Use fewer starts or slices.");
   }
   for (const SweepPoint& point : study.points) check_start(point.plan);
-  return fit_threads([&](std::size_t threads) { return study.memory(threads); });
+  const double room = study.gpu ? study.gpu->free_bytes() : 0;
+  return fit_threads(
+      [&](std::size_t threads) { return study.gpu_memory(threads) > room ? HUGE_VAL : study.memory(threads); });
 }
 
 Run run_one(const Study& study, std::size_t index, const RunControl& control, const RunStore* store) {
@@ -145,8 +165,7 @@ Outcome compare(const Study& study, std::vector<Run> runs) {
     outcome.status = Status::interrupted;
   else if (outcome.count(Status::ok) == 0)
     outcome.status = outcome.count(Status::failed) > 0 ? Status::failed : Status::missed;
-  if (const Run& best = outcome.runs[outcome.best]; best.finished() && outcome.status != Status::interrupted)
-    outcome.audit = audit(study.point_of(best.index).plan, best.pulse);
+  examine_best(study, outcome);
   return outcome;
 }
 

@@ -22,7 +22,8 @@ struct Outcome {
   std::vector<bool> pareto;    ///< no other run is at least as good in every objective and better in one
   std::size_t best = 0;
   Status status = Status::ok;
-  Audit audit = {};  ///< of the best run
+  std::optional<Measurement> measured = {};  ///< of the best run, unless that has failed too
+  Audit audit = {};                          ///< likewise
   /// From work that follows the runs: why it did not end well, its keys of result.json, and its files.
   std::string message = {};
   std::map<std::string, std::string> further_json = {};

@@ -91,6 +91,7 @@ Plan make_plan(Value& document, Loader loader, std::shared_ptr<const HostedProbl
   read_spread(pulse, *model, system, loader.surroundings, plan);
   Workload workload = workload_of(plan, line.get());
   workload.seeks_symmetry = target != nullptr;
+  workload.gpu = loader.gpu;
   plan.problem =
       problem ? std::move(problem)
               : std::make_shared<const HostedProblem>(
@@ -99,7 +100,7 @@ Plan make_plan(Value& document, Loader loader, std::shared_ptr<const HostedProbl
   plan.footprint = {*plan.problem, *plan.hardware, plan.start,
                     pulse.at(pulse.find("slices") != nullptr ? "slices" : "file")};
   if (target != nullptr && !plan.start.amplitudes.empty() && (stages.empty() || !stages[0]->finds_gate))
-    plan.footprint.need(plan.footprint.solving(nullptr));  // To restore the start.
+    plan.footprint.need_solving(nullptr);  // To restore the start.
   for (const auto& stage : stages) stage->estimate(plan.footprint);
 
   for (const auto& stage : stages) {

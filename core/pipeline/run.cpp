@@ -80,6 +80,7 @@ void execute(const Plan& plan, std::size_t start, Run& run, const RunControl& co
     run.message = dynamic_cast<const std::bad_alloc*>(&failure) != nullptr
                       ? "the memory ran out. Use fewer slices or --threads."
                       : failure.what();
+    if (const std::string cause = plan.gpu_failure(); !cause.empty()) run.message = cause;
     if (run.stages.size() == run.stages_done) return;
     context.record().stop = stop::failed;
     context.close_record();

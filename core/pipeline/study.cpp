@@ -85,7 +85,7 @@ void plan_sweep(Study& study, const Value& written, Value& resolved, Surrounding
     }
     resolve(document, keys::top(), "the pipeline", surroundings);
     study.points.push_back(
-        {values, make_plan(document, {surroundings}, same_problem ? study.base.problem : nullptr)});
+        {values, make_plan(document, {surroundings, study.gpu}, same_problem ? study.base.problem : nullptr)});
     for (std::size_t a = 0; a < positions.size(); ++a)
       resolved_axes.items[a].items[positions[a]] = document.nearest(axes.items[a].key);
     for (const char* table : {"ensemble", "family"}) {
@@ -125,7 +125,7 @@ Plan Study::family_plan(std::size_t run, double value) const {
   Registry own = registry;
   Surroundings surroundings{family->folder, &own, {}, {}, {}, {}, &family->files};
   resolve(document, keys::top(), "the pipeline", surroundings);
-  return make_plan(document, {surroundings});
+  return make_plan(document, {surroundings, gpu});
 }
 
 double Study::memory(std::size_t threads) const {
@@ -138,8 +138,15 @@ double Study::memory(std::size_t threads) const {
   return program + most * static_cast<double>(std::min(threads, runs())) + kept * static_cast<double>(runs() - 1);
 }
 
-Study make_study(Value document, const fs::path& folder, const InMemory& in_memory,
-                 const std::string& scored_pulse) {
+double Study::gpu_memory(std::size_t threads) const {
+  double most = 0;
+  for (const SweepPoint& point : points)
+    most = std::max(most, point.plan.footprint.gpu_bytes(std::min(threads, runs())));
+  return most;
+}
+
+Study make_study(Value document, const fs::path& folder, const InMemory& in_memory, const std::string& scored_pulse,
+                 std::shared_ptr<Gpu> gpu) {
   if (const Value* format = document.find("format"); format != nullptr && format->number() > 1) {
     format->place.refuse(
         fmt::format("the pipeline has format {}, and this Gecko reads format 1.", format->describe()),
@@ -158,7 +165,8 @@ Study make_study(Value document, const fs::path& folder, const InMemory& in_memo
   Study study;
   surroundings.registry = &(study.registry = Registry(folders));
   for (const Plugin& plugin : in_memory.plugins) study.registry.adopt(plugin);
-  study.base = make_plan(document, {surroundings});
+  study.gpu = std::move(gpu);
+  study.base = make_plan(document, {surroundings, study.gpu});
   if (Value* family = document.find("family")) {
     resolve(*family, keys::family(), "[family]", surroundings);
     if (scored_pulse.empty())
@@ -192,10 +200,11 @@ Study make_study(Value document, const fs::path& folder, const InMemory& in_memo
   return study;
 }
 
-Study load_study(const fs::path& file, const std::vector<std::string>& settings, const std::string& scored_pulse) {
+Study load_study(const fs::path& file, const std::vector<std::string>& settings, const std::string& scored_pulse,
+                 std::shared_ptr<Gpu> gpu) {
   Value document = parse_toml(read_file(file, limits::pipeline_bytes), file.string());
   for (const std::string& setting : settings) apply_setting(document, setting);
-  return make_study(std::move(document), file.parent_path(), {}, scored_pulse);
+  return make_study(std::move(document), file.parent_path(), {}, scored_pulse, std::move(gpu));
 }
 
 }  // namespace gecko::core

@@ -25,6 +25,7 @@ struct Study {
   std::vector<std::string> swept_keys;
   std::vector<SweepPoint> points;              ///< at least one
   std::shared_ptr<const FamilySource> family;  ///< null without one
+  std::shared_ptr<Gpu> gpu;                    ///< likewise
 
   std::string resolved;  ///< the pipeline with every default filled in
   std::vector<fs::path> files_read;
@@ -38,13 +39,15 @@ struct Study {
   [[nodiscard]] Plan family_plan(std::size_t run, double value) const;
   /// An estimate, in bytes, with so many threads.
   [[nodiscard]] double memory(std::size_t threads) const;
+  /// The same for the GPU. It is 0 if that has nothing to do.
+  [[nodiscard]] double gpu_memory(std::size_t threads) const;
 
   Place ensemble_place;
 };
 
 /// `settings` are KEY=VALUE, as for --set. The file of a pulse to be scored gives what [pulse] leaves out.
 Study load_study(const fs::path& file, const std::vector<std::string>& settings = {},
-                 const std::string& scored_pulse = "");
+                 const std::string& scored_pulse = "", std::shared_ptr<Gpu> gpu = nullptr);
 
 /// What a document may name beside the files and plugins on the disk.
 struct InMemory {
@@ -54,6 +57,6 @@ struct InMemory {
 
 /// From a document whose paths are relative to `folder`.
 Study make_study(Value document, const fs::path& folder, const InMemory& in_memory = {},
-                 const std::string& scored_pulse = "");
+                 const std::string& scored_pulse = "", std::shared_ptr<Gpu> gpu = nullptr);
 
 }  // namespace gecko::core

@@ -48,13 +48,13 @@ std::vector<Packed> packed_all(const Work& work) {
 
 Pipeline assemble(const nb::bytes& toml, const std::filesystem::path& folder, const std::string& name,
                   const std::map<std::string, nb::bytes>& files, const std::vector<FunctionPlugin*>& plugins,
-                  const std::vector<std::string>& settings) {
+                  const std::vector<std::string>& settings, bool gpu) {
   Inputs inputs{.settings = settings};
   for (const auto& [path, bytes] : files) inputs.files[path].assign(bytes.c_str(), bytes.size());
   for (const FunctionPlugin* plugin : plugins) inputs.plugins.push_back(&plugin->entry);
   const std::string text(toml.c_str(), toml.size());
   const Unlocked unlocked;
-  return Pipeline::assemble(text, folder, inputs, name);
+  return Pipeline::assemble(text, folder, inputs, name, gpu ? Device::gpu : Device::processor);
 }
 
 /// `listener` is None, or takes each iteration. `poll` is None, or is called on this thread ten times a second, so

@@ -96,8 +96,8 @@ def rope_bound(time):
 def test_example(tmp_path, path):
     pipeline = tomllib.loads(path.read_text())
     settings = SHORTENED.get(path.stem, [])
-    if path.stem == "qft7-smooth":
-        pytest.skip("it is the benchmark seven-qubits")
+    if path.stem in ("qft7-smooth", "qft8-smooth"):
+        pytest.skip("it is a benchmark: seven-qubits, or gpu")
     if SANITIZED:
         if path.stem.startswith(("qft", "ghz", "cavity", "lossy", "ion", "selective")):
             pytest.skip("too slow under the sanitizers")

@@ -33,6 +33,9 @@ struct Iteration {
 /// What a run does about an earlier result in its folder, as without an option, with --force, and with --resume.
 enum class EarlierResult { refuse, replace, resume };
 
+/// Where the large products are done. A `gpu` that cannot be used is an InputError, as with `gecko run --gpu`.
+enum class Device { processor, gpu };
+
 /// How a run ended. Copies are cheap.
 class GECKO_API Result {
  public:
@@ -74,11 +77,14 @@ class GECKO_API Pipeline {
  public:
   /// `settings` are KEY=VALUE, as for `gecko run --set`.
   static Pipeline load(const std::filesystem::path& file, const std::vector<std::string>& settings = {});
+  static Pipeline load(const std::filesystem::path& file, const std::vector<std::string>& settings, Device device);
   /// From the text of a pipeline, whose paths are relative to `folder`.
   static Pipeline parse(const std::string& toml, const std::filesystem::path& folder);
   /// The same with files and plugins in memory. Messages call the text `name`.
   static Pipeline assemble(const std::string& toml, const std::filesystem::path& folder, const Inputs& inputs,
                            const std::string& name = "pipeline");
+  static Pipeline assemble(const std::string& toml, const std::filesystem::path& folder, const Inputs& inputs,
+                           const std::string& name, Device device);
 
   [[nodiscard]] const std::vector<std::string>& controls() const;
   /// One, or those of the ensemble.

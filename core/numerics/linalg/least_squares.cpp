@@ -1,20 +1,25 @@
 #include "core/numerics/linalg/least_squares.hpp"
 
-#include <gecko/types.hpp>
-
 #include "core/base/threads.hpp"
 
 namespace gecko::core {
 
-void LeastSquares::assign(Panels panels) {
+void LeastSquares::assign(Panels panels, SingleMatrix* ready) {
   panels_ = std::move(panels);
+  single_.reset();
+  held_.reset();
   if (!MixedPrecisionNormalEquations::suits(panels_.rows, panels_.columns)) {
-    single_.reset();
+    copy_.reset();
     return fill();
   }
   for (arma::mat* each : {&matrix_, &gram_, &factor_}) each->reset();
-  if (!single_) single_.emplace();
-  single_->assign(panels_);
+  if (ready == nullptr) {
+    if (!copy_) copy_.emplace();
+    copy_->assign(panels_);
+    if (gpu_ != nullptr) held_ = copy_->held_by(*gpu_);
+    ready = held_ ? held_.get() : &*copy_;
+  }
+  single_.emplace(*ready);
 }
 
 void LeastSquares::fill() const {
@@ -31,6 +36,8 @@ void LeastSquares::fill() const {
 void LeastSquares::use_double() const {
   if (!single_) return;
   single_.reset();
+  held_.reset();
+  copy_.reset();
   fill();
   factorise_double();
 }
@@ -43,7 +50,7 @@ void LeastSquares::factorise(double damping, bool few_solves) {
 
 void LeastSquares::factorise_double() const {
   const double mean = arma::trace(gram_) / static_cast<double>(gram_.n_rows);
-  if (!std::isfinite(mean)) throw Error("the Jacobian has overflowed. Check the units of the model and the pulse.");
+  if (!std::isfinite(mean)) overflowed();
   shift_ =
       shifted_cholesky(gram_, std::max({damping_ * mean, gram_rounding * gram_.diag().max(), 1e-280}), factor_);
 }

@@ -1,6 +1,9 @@
 #pragma once
 
+#include <optional>
+
 #include "core/numerics/linalg/mixed_precision.hpp"
+#include "core/numerics/linalg/single_copy.hpp"
 #include "core/numerics/linalg/tiled.hpp"
 
 namespace gecko::core {
@@ -13,8 +16,12 @@ class LeastSquares {
   /// Past this many rows, double precision would double the memory and the time, so single has to do.
   static constexpr std::size_t most_double_rows = 8192;
 
-  /// The panels must stay as they are while this is used.
-  void assign(Panels panels);
+  /// A GPU, unless null, takes the matrices that go to single precision.
+  explicit LeastSquares(Gpu* gpu = nullptr) : gpu_(gpu) {}
+
+  /// The panels must stay as they are while this is used. So must `ready`, which is null or the same matrix in
+  /// single precision. With that, the panels are asked for only if double precision has to take over.
+  void assign(Panels panels, SingleMatrix* ready = nullptr);
 
   /// `damping` is relative to the mean eigenvalue. It is never quite zero: the Jacobian is rank-deficient as
   /// a rule, and a floor at the level of rounding drops its null directions smoothly, where a cut in rank
@@ -44,8 +51,11 @@ class LeastSquares {
   void factorise_double() const;
   void use_double() const;
 
+  Gpu* gpu_;
   Panels panels_;
   double damping_ = 0;
+  mutable std::optional<SingleCopy> copy_;
+  mutable std::unique_ptr<SingleMatrix> held_;
   mutable std::optional<MixedPrecisionNormalEquations> single_;
   mutable arma::mat matrix_, gram_, factor_;  // the last two are lower triangles
   mutable double shift_ = 0;

@@ -1,8 +1,5 @@
 #include "core/numerics/linalg/mixed_precision.hpp"
 
-#include <gecko/types.hpp>
-
-#include "core/base/threads.hpp"
 #include "core/numerics/linalg/tiled.hpp"
 
 namespace gecko::core {
@@ -19,41 +16,18 @@ constexpr std::size_t most_refinements = 25;
 /// The factor's least shift, as a share of the mean eigenvalue: the rounding of the Gram matrix.
 constexpr double least_factor_shift = 4e-6;
 
-void mirror(arma::fmat& matrix, bool upwards) {
-  constexpr arma::uword tile = 64;
-  parallel_for((matrix.n_rows + tile - 1) / tile, [&](std::size_t t) {
-    for (arma::uword i = t * tile; i < matrix.n_rows; ++i) {
-      for (arma::uword j = t * tile; j < std::min<arma::uword>(i, (t + 1) * tile); ++j)
-        (upwards ? matrix.at(j, i) : matrix.at(i, j)) = upwards ? matrix.at(i, j) : matrix.at(j, i);
-    }
-  });
+/// What `work` makes of the vector, as floats.
+template <class Work>
+arma::vec in_single(const arma::vec& vector, std::size_t size, const Work& work) {
+  arma::fvec result(size, arma::fill::none);
+  work(arma::conv_to<arma::fvec>::from(vector).memptr(), result.memptr());
+  return arma::conv_to<arma::vec>::from(result);
 }
 
 }  // namespace
 
-void MixedPrecisionNormalEquations::assign(const Panels& panels) {
-  matrix_.set_size(panels.rows, panels.columns);
-  const std::size_t count = (panels.columns + panels.width - 1) / panels.width;
-  arma::vec sizes(count);
-  const auto own = [&](std::size_t p) {
-    return arma::fmat(matrix_.colptr(p * panels.width), panels.rows,
-                      std::min(panels.width, panels.columns - p * panels.width), false, true);
-  };
-  parallel_for(count, [&](std::size_t p) {
-    arma::fmat part = own(p);
-    arma::mat panel(arma::size(part), arma::fill::none);
-    panels.fill(p * panels.width, panel.memptr());
-    sizes[p] = std::sqrt(arma::dot(panel, panel));
-    const double factor = sizes[p] > 0 ? 1 / sizes[p] : 0;
-    std::ranges::transform(panel, part.begin(), [&](double entry) { return static_cast<float>(factor * entry); });
-  });
-  if (!sizes.is_finite()) throw Error("the Jacobian has overflowed. Check the units of the model and the pulse.");
-  scale_ = std::max(arma::norm(sizes) / std::sqrt(static_cast<double>(panels.rows)), 1e-140);
-  parallel_for(count, [&](std::size_t p) { own(p) *= static_cast<float>(sizes[p] / scale_); });
-  diagonal_.reset();
-  factored_ = false;
-  plain_passes_ = panels.rows / rows_per_pass;
-}
+MixedPrecisionNormalEquations::MixedPrecisionNormalEquations(SingleMatrix& matrix)
+    : matrix_(matrix), plain_passes_(matrix.rows / rows_per_pass) {}
 
 void MixedPrecisionNormalEquations::set_damping(double damping, bool at_once) {
   factored_ = factored_ && std::max(damping, least_factor_shift) == std::max(shift_, least_factor_shift);
@@ -62,18 +36,8 @@ void MixedPrecisionNormalEquations::set_damping(double damping, bool at_once) {
 }
 
 void MixedPrecisionNormalEquations::factorise() {
-  if (diagonal_.empty()) {
-    gram_matrix(matrix_, factor_);
-    diagonal_ = factor_.diag();
-    mirror(factor_, true);
-  } else {
-    mirror(factor_, false);
-  }
-  first_definite_shift(std::max(shift_, least_factor_shift), 10, 0, [&](double shift) {
-    factor_.diag() = diagonal_ + static_cast<float>(shift);
-    if (!(factored_ = cholesky(factor_))) mirror(factor_, false);
-    return factored_;
-  });
+  first_definite_shift(std::max(shift_, least_factor_shift), 10, 0,
+                       [&](double shift) { return factored_ = matrix_.factorise(static_cast<float>(shift)); });
 }
 
 /// Conjugate residuals, which unlike conjugate gradients lower the residual at every pass.
@@ -82,8 +46,12 @@ bool MixedPrecisionNormalEquations::iterate(const arma::vec& wanted, arma::vec& 
   const auto precondition = [&](const arma::vec& vector) {
     if (!factored_) return vector;
     auto guess = arma::conv_to<arma::fvec>::from(vector);
-    solve_factored(factor_, guess);
+    matrix_.solve_factored(guess.memptr());
     return arma::conv_to<arma::vec>::from(guess);
+  };
+  const auto gram_times = [&](const arma::vec& vector) {
+    return in_single(vector, matrix_.rows,
+                     [&](const float* given, float* product) { matrix_.gram_times(given, product); });
   };
   solution.zeros();
   arma::vec left = wanted, guess = precondition(left), direction = solution, image = solution;
@@ -91,7 +59,7 @@ bool MixedPrecisionNormalEquations::iterate(const arma::vec& wanted, arma::vec& 
   for (double last = 1; allowed > 0;) {
     --allowed;
     if (++passes == most_rough_passes && precision >= rough_precision_from) precision = tolerable_residual;
-    const arma::vec product = gram_times(matrix_, guess) + shift_ * guess;
+    const arma::vec product = gram_times(guess) + shift_ * guess;
     if (factored_ && solution.is_zero() && arma::norm(wanted - product) <= precision) return solution = guess, true;
     const double size = arma::dot(guess, product), kept = size / std::exchange(last, size);
     direction = guess + kept * direction;
@@ -117,16 +85,15 @@ bool MixedPrecisionNormalEquations::inverse_times(arma::vec& vector, double prec
     std::size_t allowed = most_refinements;
     found = iterate(wanted, vector, precision, allowed);
   }
-  vector *= length / scale_ / scale_;
+  vector *= length / matrix_.scale / matrix_.scale;
   return found;
 }
 
 arma::vec MixedPrecisionNormalEquations::times(const arma::vec& vector, bool transposed) const {
   const double length = std::max(arma::norm(vector), 1e-300);
-  const auto given = arma::conv_to<arma::fmat>::from(vector / length);
-  return length * scale_ *
-         arma::conv_to<arma::vec>::from(transposed ? tiled_transposed_times(matrix_, given)
-                                                   : tiled_times(matrix_, given));
+  return length * matrix_.scale *
+         in_single(vector / length, transposed ? matrix_.columns : matrix_.rows,
+                   [&](const float* given, float* product) { matrix_.times(given, transposed, product); });
 }
 
 }  // namespace gecko::core

@@ -117,6 +117,8 @@ bool eliminate(arma::Mat<Real>& a, int first, int count, Real sign) {
 
 }  // namespace
 
+void overflowed() { throw Error("the Jacobian has overflowed. Check the units of the model and the pulse."); }
+
 template <class Real>
 void gram_matrix(const arma::Mat<Real>& matrix, arma::Mat<Real>& gram) {
   gram_of_side(matrix, matrix.n_rows <= matrix.n_cols, gram);
@@ -138,13 +140,16 @@ double first_definite_shift(double shift, double growth, double floor,
   for (; std::isfinite(shift); shift = std::max(growth * shift, floor)) {
     if (factorises(shift)) return shift;
   }
-  throw Error("the Jacobian has overflowed. Check the units of the model and the pulse.");
+  overflowed();
+}
+
+double first_definite_shift(double shift, double largest, const std::function<bool(double)>& factorises) {
+  constexpr double growth = 100, rounding = 1e-14;  // A smaller share of the diagonal would not change it.
+  return first_definite_shift(shift, growth, std::max(rounding * largest, 1e-280), factorises);
 }
 
 double shifted_cholesky(const arma::mat& matrix, double shift, arma::mat& factor) {
-  constexpr double growth = 100, rounding = 1e-14;  // A smaller share of the diagonal would not change it.
-  const double largest = matrix.empty() ? 0 : arma::abs(matrix.diag()).max();
-  return first_definite_shift(shift, growth, std::max(rounding * largest, 1e-280), [&](double tried) {
+  return first_definite_shift(shift, matrix.empty() ? 0 : arma::abs(matrix.diag()).max(), [&](double tried) {
     factor = matrix;
     factor.diag() += tried;
     return cholesky(factor);
@@ -203,15 +208,14 @@ arma::Mat<Real> tiled_transposed_times(const arma::Mat<Real>& matrix, const arma
   return product;
 }
 
-arma::vec gram_times(const arma::fmat& matrix, const arma::vec& vector) {
-  const auto given = arma::conv_to<arma::fvec>::from(vector);
+arma::fvec gram_times(const arma::fmat& matrix, const float* vector) {
   arma::fmat sums(matrix.n_rows, column_groups(matrix));
   parallel_for(sums.n_cols, [&](std::size_t group) {
     arma::uword first = 0;
     const arma::fmat part = column_group(matrix, group, first);
-    gram_pass(part.memptr(), part.n_rows, part.n_cols, given.memptr(), sums.colptr(group));
+    gram_pass(part.memptr(), part.n_rows, part.n_cols, vector, sums.colptr(group));
   });
-  return arma::conv_to<arma::vec>::from(arma::sum(sums, 1));
+  return arma::sum(sums, 1);
 }
 
 #define GECKO_INSTANTIATE(Real)                                                         \

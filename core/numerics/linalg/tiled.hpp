@@ -13,6 +13,9 @@ inline constexpr double gram_rounding = 1e-13;
 /// A pass over fewer entries is not worth handing to a thread.
 inline constexpr std::size_t entries_per_task = 65536;
 
+/// Throws the Error for a Jacobian that is not finite.
+[[noreturn]] void overflowed();
+
 /// The lower triangle of the Gram matrix of the smaller side.
 template <class Real>
 void gram_matrix(const arma::Mat<Real>& matrix, arma::Mat<Real>& gram);
@@ -32,6 +35,8 @@ bool eliminate_columns(arma::mat& matrix, std::size_t first, std::size_t count, 
 /// Numerical Optimization, algorithm 3.3). After the first, each is at least `floor`.
 double first_definite_shift(double shift, double growth, double floor,
                             const std::function<bool(double)>& factorises);
+/// The same, by the steps that suit a matrix in double precision whose diagonal is at most `largest`.
+double first_definite_shift(double shift, double largest, const std::function<bool(double)>& factorises);
 /// The lower factor of matrix + shift, where the shift is raised until there is one. Returns that shift.
 double shifted_cholesky(const arma::mat& matrix, double shift, arma::mat& factor);
 
@@ -58,7 +63,7 @@ inline arma::mat transposed_times(const arma::mat& matrix, const arma::mat& vect
 }
 
 /// matrix matrix^T vector, in one pass over the memory.
-arma::vec gram_times(const arma::fmat& matrix, const arma::vec& vector);
+arma::fvec gram_times(const arma::fmat& matrix, const float* vector);
 
 /// sum += matrix matrix^T vector, for a column-major matrix, in one pass over it. The BLAS would take two.
 void gram_pass(const float* matrix, std::size_t rows, std::size_t columns, const float* vector, float* sum);

@@ -27,7 +27,7 @@ class FixedStep final : public Method {
       hessian.damping.tail(layout.scalars) *= banded + spectral;
     }
     // The bounds that the point rests on leave a cone of directions.
-    Subproblem cone(layout, std::move(hessian), jacobian_);
+    Subproblem cone(layout, std::move(hessian), jacobian_, program_.gpu);
     for (const Maximum* bounds : program_.maxima) {
       for (Row& row : bounds->rows(x_, {})) {
         row.projected = true;

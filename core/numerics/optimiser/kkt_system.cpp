@@ -1,7 +1,5 @@
 #include "core/numerics/optimiser/kkt_system.hpp"
 
-#include <gecko/types.hpp>
-
 #include "core/numerics/linalg/tiled.hpp"
 
 namespace gecko::core::optimiser {
@@ -14,11 +12,13 @@ constexpr double released = 1e150;
 
 }  // namespace
 
-KktSystem::KktSystem(Layout variables, Hessian model, const arma::mat& jacobian)
+KktSystem::KktSystem(Layout variables, Hessian model, const arma::mat& jacobian, Gpu* gpu)
     : layout(std::move(variables)), hessian(std::move(model)), jacobian_(&jacobian) {
-  if (!is_tall(jacobian.n_rows, jacobian.n_cols) || !arma::qr_econ(range_, triangle_, jacobian)) return;
-  triangle_.resize(triangle_.n_rows + 1, triangle_.n_cols);
-  jacobian_ = &triangle_;
+  if (is_tall(jacobian.n_rows, jacobian.n_cols) && arma::qr_econ(range_, triangle_, jacobian)) {
+    triangle_.resize(triangle_.n_rows + 1, triangle_.n_cols);
+    jacobian_ = &triangle_;
+  }
+  if (jacobian_->n_rows >= Gpu::least_rows) gpu_ = gpu;
 }
 
 void KktSystem::set_rows(std::span<const Row> rows) {
@@ -39,6 +39,7 @@ void KktSystem::set_rows(std::span<const Row> rows) {
 void KktSystem::release() {
   whitened_is_current_ = false;
   for (arma::mat* each : {&whitened_, &gram_}) each->reset();
+  resident_.reset();
   equations.assign({});
 }
 
@@ -49,9 +50,23 @@ void KktSystem::whiten() {
   metric_.whiten(parts, whitened_);
   positive_ = dense_.size() + hessian.squares.n_rows + metric_.added.n_rows + hessian.changes.n_rows;
   negative_ = hessian.images.n_rows + metric_.subtracted.n_rows;
-  row_gram_matrix(whitened_, gram_);
-  if (!gram_.diag().is_finite())
-    throw Error("the Jacobian has overflowed. Check the units of the model and the pulse.");
+  resident_.reset();
+  if (gpu_ != nullptr && !whitened_.empty()) {
+    equations.assign({});  // The GPU need not hold the last factor beside this Gram matrix.
+    resident_ = gpu_->hold(whitened_.memptr(), whitened_.n_rows, whitened_.n_cols);
+    gram_.set_size(whitened_.n_rows, whitened_.n_rows);
+    resident_->gram(gram_.memptr());
+  } else {
+    row_gram_matrix(whitened_, gram_);
+  }
+  if (!gram_.diag().is_finite()) overflowed();
+}
+
+arma::vec KktSystem::whitened_times(const arma::vec& vector, bool transposed) const {
+  if (!resident_) return transposed ? transposed_times(whitened_, vector) : times(whitened_, vector);
+  arma::vec product(transposed ? whitened_.n_cols : whitened_.n_rows, arma::fill::none);
+  resident_->times(vector.memptr(), transposed, product.memptr());
+  return product;
 }
 
 void KktSystem::factorise(const arma::vec& weights) {
@@ -97,7 +112,8 @@ bool KktSystem::eliminate(const arma::vec& weights) {
   coupling_.set_size(count, others);
   if (count > 0) {
     coupling_ = matrix(others, 0, arma::size(count, others));
-    equations.assign(others > 0 ? arma::mat(matrix(others, others, arma::size(count, count))) : std::move(matrix));
+    equations.assign(others > 0 ? arma::mat(matrix(others, others, arma::size(count, count))) : std::move(matrix),
+                     gpu_);
   }
   return true;
 }
@@ -115,7 +131,7 @@ KktSystem::Solution KktSystem::solve(const arma::vec& gradient, const arma::vec&
     outside = arma::normalise(outside);
   }
   Solution found;
-  arma::vec coordinates = metric_.whiten(right_side), duals = times(whitened_, coordinates);
+  arma::vec coordinates = metric_.whiten(right_side), duals = whitened_times(coordinates, false);
   for (std::size_t d = 0; d < dense_.size(); ++d) duals[d] -= targets[dense_[d]];
   const std::size_t others = positive_ + negative_;
   arma::vec inner(duals.memptr(), others, false, true);
@@ -126,7 +142,7 @@ KktSystem::Solution KktSystem::solve(const arma::vec& gradient, const arma::vec&
   inner.tail(negative_) *= -1;
   inner -= transposed_times(coupling_, found.multipliers);
   solve_triangle(factor_, inner.memptr(), true);
-  found.step = metric_.unwhiten(coordinates - transposed_times(whitened_, duals));
+  found.step = metric_.unwhiten(coordinates - whitened_times(duals, true));
 
   found.row_multipliers.zeros(rows_.size());
   for (std::size_t i = 0; i < rows_.size(); ++i) {

@@ -20,7 +20,7 @@ class KktSystem {
   };
 
   /// The Jacobian must outlive it, and may lack the last columns.
-  KktSystem(Layout variables, Hessian model, const arma::mat& jacobian);
+  KktSystem(Layout variables, Hessian model, const arma::mat& jacobian, Gpu* gpu);
   KktSystem(const KktSystem&) = delete;
   KktSystem& operator=(const KktSystem&) = delete;
 
@@ -47,8 +47,10 @@ class KktSystem {
  private:
   void whiten();
   bool eliminate(const arma::vec& weights);
+  [[nodiscard]] arma::vec whitened_times(const arma::vec& vector, bool transposed) const;
 
   const arma::mat* jacobian_;
+  Gpu* gpu_ = nullptr;          // if there is one, and the Jacobian is large enough for it
   arma::mat range_, triangle_;  // a tall Jacobian's QR factors; the last row stands for all that it cannot reach
   std::span<const Row> rows_;
   std::vector<std::size_t> dense_;
@@ -59,6 +61,7 @@ class KktSystem {
   /// The dense rows times the metric's T, and their Gram matrix. First come those of positive curvature, then those
   /// of negative curvature, and last the equations.
   arma::mat whitened_, gram_;
+  std::unique_ptr<ResidentMatrix> resident_;  // the GPU's copy of the first
   std::size_t positive_ = 0, negative_ = 0;
   arma::mat factor_, coupling_;  // Cholesky's, with signs: the rows before the equations, and the equations'
 };

@@ -158,7 +158,7 @@ void LocalModel::assemble(double damping, double shift, const Secants& secants, 
   }
   hessian_.update(secants, layout.length);
   hessian_.damping.head(x.n_elem) += shift * scales;
-  subproblem_.emplace(std::move(layout), std::move(hessian_), jacobian_, [this] {
+  subproblem_.emplace(std::move(layout), std::move(hessian_), jacobian_, program_.gpu, [this] {
     if (program_.interrupted()) throw Interrupted();
   });
   subproblem_->system.equations.regularisation = last_regularisation_;

@@ -6,6 +6,7 @@
 #include <optional>
 #include <span>
 
+#include "core/numerics/linalg/gpu.hpp"
 #include "core/numerics/optimiser/curvature.hpp"
 
 namespace gecko::core::optimiser {
@@ -137,6 +138,7 @@ class Program {
   [[nodiscard]] virtual bool interrupted() const { return false; }
 
   Layout layout;
+  Gpu* gpu = nullptr;  ///< unless null, it takes the products and factorisations with a large Jacobian
   std::vector<const Maximum*> maxima;
   double residual_bound = 0;
   /// The penalty of a residual at its bound, as a share of Q. It is cancelled unless that costs more.

@@ -14,15 +14,24 @@ constexpr int most_searches = 20;
 
 }  // namespace
 
-void RelaxedEquations::assign(arma::mat schur_complement) {
+void RelaxedEquations::assign(arma::mat schur_complement, Gpu* gpu) {
   matrix_ = std::move(schur_complement);
   size_ = matrix_.empty() ? 0 : std::max(matrix_.diag().max(), 1e-200);
   factor_.reset();
   factored_ = -1;
+  resident_.reset();
+  if (gpu == nullptr) return;
+  resident_ = gpu->hold_symmetric(matrix_.memptr(), matrix_.n_rows);
+  matrix_.reset();
+}
+
+double RelaxedEquations::factorise(double sigma) {
+  if (!resident_) return shifted_cholesky(matrix_, sigma, factor_);
+  return first_definite_shift(sigma, size_, [&](double shift) { return resident_->factorise(shift); });
 }
 
 arma::vec RelaxedEquations::inverse_times(arma::vec vector) const {
-  solve_factored(factor_, vector);
+  resident_ ? resident_->solve_factored(vector.memptr()) : solve_factored(factor_, vector);
   return vector;
 }
 
@@ -34,7 +43,7 @@ arma::vec RelaxedEquations::solve(const arma::vec& right_side, const Relaxation&
   double sigma = radius > 0 ? std::clamp(regularisation, floor, ceiling) : floor;
   arma::vec multipliers, direction, response;
   for (int round = 1;; ++round) {
-    if (std::exchange(factored_, sigma) != sigma) shift_ = shifted_cholesky(matrix_, sigma, factor_);
+    if (std::exchange(factored_, sigma) != sigma) shift_ = factorise(sigma);
     multipliers = inverse_times(right_side);
     remainder = -shift_ * multipliers;
     regularisation = sigma > floor ? sigma : 0;

@@ -2,6 +2,8 @@
 
 #include <armadillo>
 
+#include "core/numerics/linalg/gpu.hpp"
+
 namespace gecko::core::optimiser {
 
 /// How far the equations J s = r are relaxed. What a step leaves of them, r - J s, is kept within `radius`, and
@@ -19,8 +21,8 @@ struct Relaxation {
 /// step", SIAM Journal on Scientific and Statistical Computing 4, 1983.
 class RelaxedEquations {
  public:
-  /// Takes the lower triangle of S.
-  void assign(arma::mat schur_complement);
+  /// Takes the lower triangle of S. A GPU, unless null, holds it and its factor.
+  void assign(arma::mat schur_complement, Gpu* gpu = nullptr);
   /// The multipliers. `remainder` receives r - J s.
   arma::vec solve(const arma::vec& right_side, const Relaxation& relaxation, arma::vec& remainder);
 
@@ -29,9 +31,12 @@ class RelaxedEquations {
   bool on_boundary = false;
 
  private:
+  /// Returns the shift that it took.
+  double factorise(double sigma);
   [[nodiscard]] arma::vec inverse_times(arma::vec vector) const;
 
   arma::mat matrix_, factor_;
+  std::unique_ptr<ResidentFactor> resident_;     // in their place
   double size_ = 0, shift_ = 0, factored_ = -1;  // the shift of the factor, and the one that was asked for
 };
 

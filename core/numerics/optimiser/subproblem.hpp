@@ -16,8 +16,9 @@ namespace gecko::core::optimiser {
 class Subproblem {
  public:
   /// `poll` is called between factorisations, and may throw.
-  Subproblem(Layout layout, Hessian hessian, const arma::mat& jacobian, std::function<void()> poll = {})
-      : system(std::move(layout), std::move(hessian), jacobian), poll_(std::move(poll)) {}
+  Subproblem(Layout layout, Hessian hessian, const arma::mat& jacobian, Gpu* gpu = nullptr,
+             std::function<void()> poll = {})
+      : system(std::move(layout), std::move(hessian), jacobian, gpu), poll_(std::move(poll)) {}
 
   /// Call this after any change to `rows` but of their values. New rows have no multipliers.
   void rows_changed();

@@ -10,6 +10,10 @@ namespace {
 /// The series slows down as the pulse grows stronger and diagonalising does not, so it must win by this factor.
 constexpr double series_margin = 1.5;
 constexpr std::size_t least_series_dimension = 10;
+/// A GPU's launches and copies take so many cycles in each iteration, and it is then so many times quicker than a
+/// processor's cores together. Smaller matrices do not fill the tiles of its products.
+constexpr double gpu_latency = 5e7, gpu_speed = 30;
+constexpr std::size_t least_gpu_dimension = 24;
 
 Costs dense_costs(const Sector& sector, double slices) {
   const auto n = static_cast<double>(sector.system.dimension), d = static_cast<double>(sector.initial.n_cols),
@@ -63,6 +67,15 @@ std::pair<Engine, Costs> cheapest(const Sector& sector, const Workload& workload
   return {dense_engine(system), dense};
 }
 
+bool suits_gpu(const Sector& sector, const Workload& workload) {
+  const System& system = sector.system;
+  if (!workload.gpu || system.terms.empty() || system.dimension > limits::dense_dimension) return false;
+  if (workload.engine) return workload.engine == Engine::gpu;
+  return system.dimension >= least_gpu_dimension &&
+         gpu_latency + dense_costs(sector, workload.slices).iteration() / gpu_speed <
+             cheapest(sector, workload).second.iteration();
+}
+
 Engine dense_engine(const System& system) {
   if (system.dimension <= largest_lane_dimension) return Engine::lanes;
   return system.real ? Engine::real_lapack : Engine::lapack;
@@ -76,6 +89,11 @@ EngineMemory::EngineMemory(const std::vector<Sector>& sectors, double slices) {
       working = std::max(working, 200 * n);
       per_slice += states + 100;
       jacobian += states * slices * k;
+      continue;
+    }
+    if (sector.engine == Engine::gpu) {
+      fixed += 2 * n * n * 24;
+      per_slice += 3 * static_cast<double>(sector.system.terms.size()) * (sector.system.linear ? 1 : k + 1);
       continue;
     }
     const bool lanes = sector.engine == Engine::lanes,

@@ -9,6 +9,7 @@ struct Workload {
   double slices = 100, dt = 1, amplitude = 1;
   bool seeks_symmetry = true;
   std::optional<Engine> engine = {};  ///< in place of the cheapest, for tests and benchmarks
+  std::shared_ptr<Gpu> gpu = {};      ///< null for none
 };
 
 /// Estimates for a whole pulse, in a core's cycles. They come from counts of operations, never from a clock, so
@@ -32,7 +33,10 @@ struct Costs {
 /// A bound on how far one slice's eigenvalues lie from their middle, times dt.
 double typical_angle(const System& system, const Workload& workload);
 
+/// Of the processor's engines.
 std::pair<Engine, Costs> cheapest(const Sector& sector, const Workload& workload);
+/// Whether there is a GPU, and it would be quicker than that.
+bool suits_gpu(const Sector& sector, const Workload& workload);
 /// The quickest of the engines that diagonalise.
 Engine dense_engine(const System& system);
 

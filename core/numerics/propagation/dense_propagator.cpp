@@ -5,12 +5,15 @@ namespace {
 
 class DensePropagator final : public StatePropagator {
  public:
-  explicit DensePropagator(Engine engine)
-      : unitary_(engine == Engine::lanes
-                     ? make_lane_propagator()
-                     : make_lapack_propagator(engine != Engine::plain, engine == Engine::real_lapack)) {}
+  explicit DensePropagator(Engine engine) {
+    if (engine == Engine::lanes)
+      unitary_ = make_lane_propagator();
+    else if (engine != Engine::gpu)
+      unitary_ = make_lapack_propagator(engine != Engine::plain, engine == Engine::real_lapack);
+  }
 
   const arma::cx_mat& propagate(const Sector& sector, const PulseView& pulse, Expect expect) override {
+    if (sector.gpu) unitary_ = make_gpu_propagator(*sector.gpu);  // It has no memory worth keeping.
     sector_ = &sector;
     slices_ = pulse.slices;
     products_.reset();
@@ -23,6 +26,11 @@ class DensePropagator final : public StatePropagator {
 
   void jacobian(Trace trace, Precision /*precision*/, double* columns) override {
     unitary_->jacobian(sector_->initial.n_cols, trace, columns);
+  }
+
+  std::unique_ptr<ResidentJacobian> resident_jacobian(Precision precision,
+                                                      std::span<const double> removed) override {
+    return unitary_->resident_jacobian(sector_->initial.n_cols, precision, removed);
   }
 
   void pull_back(const arma::cx_mat& slope, double* gradient) override {

@@ -23,6 +23,7 @@ GateEquations::GateEquations(const Problem& problem, double most_infidelity, boo
               is_too_large(static_cast<double>(weights_.n_elem), static_cast<double>(slices * problem.controls()))),
       saved_(saved) {
   tolerance = most_infidelity;
+  gpu = problem.gpu();
   if (!spent) return;
   const Costs costs = problem.costs(slices);
   const double steps = costs.jacobian / (costs.gradient + trials_per_step * costs.propagation);

@@ -13,29 +13,59 @@ constexpr double near_target = 1e-7;
 }  // namespace
 
 void Newton::linearise(bool for_rank) {
-  slices_ = propagation.pulse().slices;
-
-  const bool rough = !for_rank && propagation.fit().infidelity > near_target;
-  propagation.jacobian(jacobian_, rough ? Precision::rough : Precision::fine);
+  linearised_ = propagation.pulse();
   current_ = false;
   program_.reset();
+
+  const Precision precision =
+      !for_rank && propagation.fit().infidelity > near_target ? Precision::rough : Precision::fine;
+  if (resident_) {  // The GPU may have room for only one.
+    resident_.reset();
+    scales_.reset();
+  }
+  if (!propagation.problem().has_resident_jacobian(linearised_.slices))
+    return propagation.jacobian(jacobian_, precision);
+  jacobian_.reset();
+  resident_ = propagation.resident_jacobian(precision);
+}
+
+const arma::mat& Newton::jacobian() {
+  const std::lock_guard lock(making_);
+  if (jacobian_.empty()) {
+    Propagation again(propagation.problem());
+    again.visit(linearised_);
+    arma::mat made;
+    again.jacobian(made);
+    jacobian_ = std::move(made);
+  }
+  return jacobian_;
+}
+
+void Newton::assign_system() {
+  const std::size_t rows = propagation.problem().residuals(), count = linearised_.amplitudes.size(),
+                    slices = linearised_.slices, width = std::min<std::size_t>(count, 1 + (1 << 16) / rows);
+  const arma::mat lengths = resident_ ? arma::rowvec(resident_->column_lengths) : arma::rowvec();
+  const arma::vec by_control =
+      1 / arma::sqrt(control_strengths(resident_ ? lengths : jacobian_, slices, linearised_.controls));
+  scales_.set_size(count);
+  for (arma::uword i = 0; i < count; ++i)
+    scales_[i] = !fixed_.empty() && fixed_[i] != 0 ? 0 : by_control[i / slices];
+  if (resident_) resident_->scale_columns(scales_.memptr());
+  const auto fill = [this, width, count](std::size_t first, double* panel) {
+    const arma::mat& columns = jacobian();
+    for (std::size_t i = first; i < std::min(first + width, count); ++i)
+      panel = std::transform(columns.begin_col(i), columns.end_col(i), panel,
+                             [scale = scales_[i]](double entry) { return scale * entry; });
+  };
+  system_.assign({rows, count, width, fill}, resident_.get());
 }
 
 void Newton::factorise(double damping, std::span<const std::uint8_t> fixed, bool rough) {
-  if (jacobian_.empty()) throw Error("factorise was called before linearise.");
+  if (linearised_.slices == 0) throw Error("factorise was called before linearise.");
   program_.reset();
   if (!current_ || !std::ranges::equal(fixed, fixed_)) {
     fixed_.assign(fixed.begin(), fixed.end());
-    scales_.set_size(jacobian_.n_cols - 1);
-    const arma::vec by_control = 1 / arma::sqrt(control_strengths(jacobian_, slices_, scales_.n_elem / slices_));
-    for (arma::uword i = 0; i < scales_.n_elem; ++i)
-      scales_[i] = !fixed.empty() && fixed[i] != 0 ? 0 : by_control[i / slices_];
-    const std::size_t width = std::min<std::size_t>(scales_.n_elem, 1 + (1 << 16) / jacobian_.n_rows);
-    system_.assign({jacobian_.n_rows, scales_.n_elem, width, [this, width](std::size_t first, double* panel) {
-                      for (std::size_t i = first; i < std::min<std::size_t>(first + width, scales_.n_elem); ++i)
-                        panel = std::transform(jacobian_.begin_col(i), jacobian_.end_col(i), panel,
-                                               [scale = scales_[i]](double entry) { return scale * entry; });
-                    }});
+    assign_system();
     current_ = true;
   }
   system_.factorise(damping * share_of_rows(scales_.n_elem), rough);
@@ -49,11 +79,12 @@ double Newton::share_of_rows(std::size_t most) const {
          static_cast<double>(std::min(problem.unreduced_residuals(), most));
 }
 
-std::size_t Newton::rank() {
+std::optional<std::size_t> Newton::rank() {
   factorise(0, {});
-  return system_.is_mixed_precision() && system_.surely_reaches(propagation.random_residual())
-             ? propagation.problem().constraints()
-             : system_.rank();
+  if (system_.is_mixed_precision() && system_.surely_reaches(propagation.random_residual()))
+    return propagation.problem().constraints();
+  if (resident_ && resident_->rows > LeastSquares::most_double_rows) return std::nullopt;
+  return system_.rank();
 }
 
 arma::vec Newton::step(const arma::vec& residual, double* change) {
@@ -73,7 +104,7 @@ arma::vec Newton::step(const arma::vec& residual, double* change) {
 
 arma::vec Newton::bounded_step(const HardwareConstraints& rules, const Pulse& from, double damping,
                                const arma::vec& residual, double* change, int rounds) {
-  if (jacobian_.empty()) throw Error("a step was asked for before linearise.");
+  if (linearised_.slices == 0) throw Error("a step was asked for before linearise.");
   if (rules.is_box()) {
     std::vector<std::uint8_t> blocked;
     arma::vec found(from.amplitudes.size());
@@ -87,11 +118,11 @@ arma::vec Newton::bounded_step(const HardwareConstraints& rules, const Pulse& fr
   const optimiser::Layout& layout = rules.layout;
   optimiser::Hessian lengths{
       Curvature(layout.samples()),
-      layout.expand(arma::join_cols(control_strengths(jacobian_, slices_, from.controls), arma::ones(1)))};
+      layout.expand(arma::join_cols(control_strengths(jacobian(), from.slices, from.controls), arma::ones(1)))};
   arma::mat whitened;
   optimiser::Metric(layout, lengths.curvature, lengths.damping)
       .whiten(std::array<const arma::mat*, 1>{&jacobian_}, whitened);
-  optimiser::Subproblem& qp = program_.emplace(layout, std::move(lengths), jacobian_);
+  optimiser::Subproblem& qp = program_.emplace(layout, std::move(lengths), jacobian_, propagation.problem().gpu());
   qp.rows = rules.rows(from);
   qp.rows_changed();
   for (std::size_t i = 0; i < qp.rows.size(); ++i)

@@ -11,7 +11,7 @@ namespace gecko::core {
 /// section 10.3). The caller chooses the damping.
 class Newton {
  public:
-  explicit Newton(const Problem& problem) : propagation(problem) {}
+  explicit Newton(const Problem& problem) : propagation(problem), system_(problem.gpu()) {}
 
   /// It may be rough, unless it is for the rank.
   void linearise(bool for_rank = false);
@@ -26,19 +26,25 @@ class Newton {
                          const arma::vec& residual, double* change, int rounds);
   [[nodiscard]] arma::vec precondition(const arma::vec& vector) const;
   /// Of the Jacobian, which it leaves factorised without damping. That must be that of the pulse last visited.
-  std::size_t rank();
+  /// There is no answer for one that only the GPU has room for, unless it surely has full rank.
+  std::optional<std::size_t> rank();
 
   Propagation propagation;
 
  private:
   [[nodiscard]] double share_of_rows(std::size_t most) const;
+  /// In double precision. If the GPU has kept it, it is made again for the first thread that asks.
+  const arma::mat& jacobian();
+  void assign_system();
 
   arma::mat jacobian_;
+  std::unique_ptr<ResidentJacobian> resident_;
+  Pulse linearised_;
+  std::mutex making_;
   LeastSquares system_;
   std::optional<optimiser::Subproblem> program_;  // in its place, for rules that are more than a box
   arma::vec scales_;
   std::vector<std::uint8_t> fixed_;
-  std::size_t slices_ = 0;
   double precision_ = LeastSquares::fine;
   bool current_ = false;
 };

@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "core/base/random.hpp"
+#include "core/numerics/linalg/mixed_precision.hpp"
 #include "core/numerics/propagation/geodesic.hpp"
 
 namespace gecko::core {
@@ -94,6 +95,11 @@ void Propagation::jacobian(arma::mat& columns, Precision precision) {
   drop_free_phases(columns);
 }
 
+std::unique_ptr<ResidentJacobian> Propagation::resident_jacobian(Precision precision) {
+  const arma::mat removed = free_phase_basis(false);
+  return propagator_.resident_jacobian(precision, {removed.memptr(), removed.n_elem});
+}
+
 arma::mat Propagation::phase_columns() const {
   const Target& target = problem_->target;
   arma::mat directions(problem_->residuals(), target.free_phases());
@@ -103,11 +109,15 @@ arma::mat Propagation::phase_columns() const {
   return directions;
 }
 
-void Propagation::drop_free_phases(arma::mat& columns, bool weighted) const {
-  if (problem_->target.combinations().empty()) return;
+arma::mat Propagation::free_phase_basis(bool weighted) const {
+  if (problem_->target.combinations().empty()) return {};
   arma::mat q, r, directions = phase_columns() * problem_->target.combinations();
   if (weighted) directions.each_col() %= problem_->weights();
-  if (arma::qr_econ(q, r, directions)) columns -= q * arma::mat(q.t() * columns);
+  return arma::qr_econ(q, r, directions) ? q : arma::mat();
+}
+
+void Propagation::drop_free_phases(arma::mat& columns, bool weighted) const {
+  if (const arma::mat q = free_phase_basis(weighted); !q.empty()) columns -= q * arma::mat(q.t() * columns);
 }
 
 /// The best phases keep Im Tr(nearest^+ G X) at zero for each generator G, and so move with X. Taking its mean
@@ -201,6 +211,11 @@ Costs Problem::costs(std::size_t slices) const {
   own.slices = static_cast<double>(line ? line->seen_slices(slices) : slices);
   own.dt *= workload.slices / own.slices;
   return space.costs(own);
+}
+
+bool Problem::has_resident_jacobian(std::size_t slices) const {
+  return !line && space.blocks.size() <= 1 && space.sectors[0].gpu &&
+         MixedPrecisionNormalEquations::suits(residuals(), slices * controls());
 }
 
 Propagation& borrowed_propagation(const Problem& problem) {

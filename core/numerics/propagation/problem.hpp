@@ -29,6 +29,8 @@ class Propagation {
   void gradient(const Target::Fit& fit, double* entries);
   /// One column for each amplitude and a last one for dt.
   void jacobian(arma::mat& columns, Precision precision = Precision::exact);
+  /// The amplitudes' columns, for a problem that has_resident_jacobian().
+  std::unique_ptr<ResidentJacobian> resident_jacobian(Precision precision);
 
   /// The residual to first order and the Jacobian J, with the free phases left in. With the problem's weights, the
   /// gradient of the infidelity is exactly -J^T (weights^2 chord), and the infidelity is about |weights chord|^2/2.
@@ -57,6 +59,8 @@ class Propagation {
 
  private:
   [[nodiscard]] const Pulse& seen() const;
+  /// Orthonormal columns that span what only changes a free phase.
+  [[nodiscard]] arma::mat free_phase_basis(bool weighted) const;
 
   /// The global phase that the constant in the drift has made after so many slices.
   [[nodiscard]] Complex idle_phase(std::size_t slices) const;
@@ -93,6 +97,11 @@ class Problem : boost::noncopyable {
   [[nodiscard]] arma::vec weights() const;
   /// For a pulse of so many slices.
   [[nodiscard]] Costs costs(std::size_t slices) const;
+  /// Null without one.
+  [[nodiscard]] Gpu* gpu() const { return workload.gpu.get(); }
+  /// Whether Newton's method leaves the Jacobian of such a pulse on the GPU. The processor would have to pass it
+  /// through a line, or join its blocks.
+  [[nodiscard]] bool has_resident_jacobian(std::size_t slices) const;
 
   const System system;
   const Target target;

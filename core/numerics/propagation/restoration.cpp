@@ -22,7 +22,7 @@ constexpr double singular_share = 0.02, escape_share = 0.5;
 }  // namespace
 
 Restored restore(const Problem& problem, const HardwareConstraints& rules, Pulse& pulse, double goal,
-                 Monitor& monitor, std::size_t* rank, Approach approach, double enough) {
+                 Monitor& monitor, std::optional<std::size_t>* rank, Approach approach, double enough) {
   const std::size_t most_iterations = approach == Approach::near ? 300 : 25;
   const double damping_share = approach == Approach::near ? 0 : 0.25;
   Newton newton(problem);
@@ -97,7 +97,7 @@ std::optional<std::size_t> too_few_directions(const Problem& problem, const Hard
       unconstrained.bounds, 0);
   newton.propagation.visit(probe);
   newton.linearise(true);
-  const std::size_t rank = newton.rank();
+  const std::size_t rank = newton.rank().value();
   arma::vec reached(rows);
   static_cast<void>(newton.step(residual, reached.memptr()));
   if (rank >= problem.constraints() || arma::norm(residual - reached) < arma::norm(residual) / 2)

@@ -15,9 +15,9 @@ struct Restored {
 
 /// Levenberg-Marquardt: moves a pulse by the shortest feasible steps until its infidelity is at most `goal`, or
 /// falls no further. Under `enough` it goes on only while it falls fast. Unless null, `rank` receives the
-/// Jacobian's.
+/// Jacobian's, as Newton::rank() gives it.
 Restored restore(const Problem& problem, const HardwareConstraints& rules, Pulse& pulse, double goal,
-                 Monitor& monitor, std::size_t* rank = nullptr, Approach approach = Approach::near,
+                 Monitor& monitor, std::optional<std::size_t>* rank = nullptr, Approach approach = Approach::near,
                  double enough = 0);
 
 /// A test of controllability. The Jacobian of a long random pulse spans every direction that the controls can ever

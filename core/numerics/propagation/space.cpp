@@ -143,7 +143,8 @@ double least_infidelity(const Space& space, const Target& target) {
 }
 
 void prepare(Sector& sector, const Workload& workload) {
-  sector.engine = cheapest(sector, workload).first;
+  sector.engine = suits_gpu(sector, workload) ? Engine::gpu : cheapest(sector, workload).first;
+  if (sector.engine == Engine::gpu) sector.gpu = workload.gpu;
   if (sector.engine == Engine::series)
     sector.packed = std::make_shared<const series::Operator>(sector.system);
   else

@@ -22,6 +22,7 @@ struct Space {
   /// The sector of each block, or the one sector.
   [[nodiscard]] std::vector<const Sector*> pieces() const;
   [[nodiscard]] std::size_t residuals() const;
+  /// On the processor, so that a GPU changes no choice of method.
   [[nodiscard]] Costs costs(const Workload& workload) const;
 
   std::vector<Sector> sectors;
@@ -44,6 +45,10 @@ class BlockPropagator {
   /// Those of the Hermitian matrices that begin with these columns, less their common trace.
   [[nodiscard]] arma::vec coordinates(const std::vector<arma::cx_mat>& generators) const;
   void jacobian(Precision precision, double* columns);
+  /// For a space of one piece.
+  std::unique_ptr<ResidentJacobian> resident_jacobian(Precision precision, std::span<const double> removed) {
+    return propagators_[0].second->resident_jacobian(precision, removed);
+  }
   void pull_back(const arma::cx_mat& slope, double* gradient);
   void boundaries(Complex* states);
   void pull_back_boundaries(const Complex* slopes, double* gradient);

@@ -8,16 +8,17 @@ namespace series {
 class Operator;
 }
 
-enum class Engine { lanes, real_lapack, lapack, plain, series };
+enum class Engine { lanes, real_lapack, lapack, plain, series, gpu };
 
 /// A system with the d states that start in it, and the engine that propagates them.
 struct Sector {
   System system;
   arma::cx_mat initial, wanted;
   Engine engine = Engine::lanes;
-  /// What the engine needs: a unitary that begins with the initial states, or the packed terms.
+  /// What the engine needs: a unitary that begins with the initial states, the packed terms, and the GPU.
   arma::cx_mat basis = {};
   std::shared_ptr<const series::Operator> packed = {};
+  std::shared_ptr<Gpu> gpu = {};
 
   [[nodiscard]] std::size_t residuals() const { return coordinate_count(system.dimension, initial.n_cols); }
 };
@@ -37,6 +38,11 @@ class StatePropagator : boost::noncopyable {
   [[nodiscard]] virtual arma::cx_mat in_frame(const arma::cx_mat& columns) const = 0;
   /// The coordinates of each A, one column for each amplitude and a last one for dt.
   virtual void jacobian(Trace trace, Precision precision, double* columns) = 0;
+  /// As UnitaryPropagator's.
+  virtual std::unique_ptr<ResidentJacobian> resident_jacobian(Precision /*precision*/,
+                                                              std::span<const double> /*removed*/) {
+    return nullptr;
+  }
   /// The gradient of a function whose change is the sum of Re(conj(slope) d states), over the final states.
   virtual void pull_back(const arma::cx_mat& slope, double* gradient) = 0;
 

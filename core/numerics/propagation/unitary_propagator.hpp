@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/numerics/linalg/gpu.hpp"
 #include "core/numerics/propagation/system.hpp"
 
 namespace gecko::core {
@@ -9,7 +10,7 @@ enum class Expect { value, derivatives };
 /// The trace is a global phase. A block keeps its own, since only that of all the blocks together is free.
 enum class Trace { removed, kept };
 /// What a Jacobian may be off by, if that is quicker. `fine` is about 1e-7, which is less than a Gram matrix
-/// resolves. `rough` is about 1e-4, for one that only shapes a step.
+/// resolves. `rough` is 1e-4 to a few 1e-3, for one that only shapes a step.
 enum class Precision { exact, fine, rough };
 
 /// The product of a pulse's propagators, and its exact derivatives.
@@ -29,6 +30,11 @@ class UnitaryPropagator : boost::noncopyable {
 
   /// The coordinates of each A, one column for each amplitude and a last one for dt.
   virtual void jacobian(std::size_t states, Trace trace, double* columns) = 0;
+  /// Those of the amplitudes, without their trace and the span of the columns `removed`, if the GPU can keep them.
+  virtual std::unique_ptr<ResidentJacobian> resident_jacobian(std::size_t /*states*/, Precision /*precision*/,
+                                                              std::span<const double> /*removed*/) {
+    return nullptr;
+  }
 
   /// Tr(A M) for each A, given a Hermitian M: a gradient, at a cost that does not grow with the controls.
   /// Slice l has the M at `cotangents + l * stride`, so a stride of 0 gives all the same one.
@@ -46,6 +52,8 @@ inline constexpr std::size_t largest_polynomial_dimension = 9;
 std::unique_ptr<UnitaryPropagator> make_lane_propagator();
 /// `tuned` uses threads, sparse generators and real arithmetic where the model allows them.
 std::unique_ptr<UnitaryPropagator> make_lapack_propagator(bool tuned, bool real);
+/// For a system that has terms.
+std::unique_ptr<UnitaryPropagator> make_gpu_propagator(Gpu& gpu);
 
 constexpr std::size_t coordinate_count(std::size_t dimension, std::size_t states) {
   return (2 * dimension - states) * states;

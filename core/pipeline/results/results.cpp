@@ -16,15 +16,14 @@ using Json = nlohmann::ordered_json;
 
 std::string dump(const Json& json) { return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n"; }
 
-void add_measurement(Json& json, const Plan& plan, const Pulse& pulse) {
+void add_measurement(Json& json, const Plan& plan, const Pulse& pulse, const std::optional<Measurement>& measured) {
   json["duration"] = pulse.duration();
   json["slices"] = pulse.slices;
-  if (!plan.problem->target.stated) return;
-  const Measurement measured = measure(*plan.problem, pulse);
-  json["infidelity"] = measured.infidelity;
-  json["average_gate_fidelity"] = measured.average_gate_fidelity;
-  json["leakage"] = measured.leakage;
-  if (!measured.phases.empty()) json["phases"] = measured.phases;
+  if (!plan.problem->target.stated || !measured) return;
+  json["infidelity"] = measured->infidelity;
+  json["average_gate_fidelity"] = measured->average_gate_fidelity;
+  json["leakage"] = measured->leakage;
+  if (!measured->phases.empty()) json["phases"] = measured->phases;
 }
 
 /// Of each control that has a basis. If its shapes are not independent, they are the smallest that fit.
@@ -134,11 +133,7 @@ std::string format_result(const Study& study, const Outcome& outcome) {
             {"message", outcome_message(outcome)},
             {"infidelity", plan.shown(run.infidelity)},
             {"tolerance", plan.shown(plan.tolerance)}};
-  try {
-    add_measurement(json, plan, run.pulse);
-  } catch (const Error&) {
-    if (run.status != Status::failed) throw;  // The model that failed the run may fail again.
-  }
+  add_measurement(json, plan, run.pulse, outcome.measured);
   json["controls"] = plan.controls;
   if (!plan.time_unit.empty()) json["time_unit"] = plan.time_unit;
   for (const Drive& drive : plan.hardware->drives)
@@ -162,6 +157,7 @@ std::string format_result(const Study& study, const Outcome& outcome) {
       json["ensemble"][status_name(status)] = outcome.count(status);
   }
   for (const auto& [key, text] : outcome.further_json) json[key] = Json::parse(text);
+  if (study.gpu) json["gpu"] = study.gpu->name();
   json["versions"] = {{"gecko", version()},
                       {"interface", GECKO_INTERFACE_VERSION},
                       {"compiler", __VERSION__},
@@ -227,7 +223,7 @@ std::string format_runs(const Study& study, const Outcome& outcome) {
 
 std::string format_evaluation(const Plan& plan, const Pulse& pulse, const Audit& audit) {
   Json json{{"infidelity", nullptr}, {"tolerance", plan.shown(plan.tolerance)}};
-  add_measurement(json, plan, pulse);
+  add_measurement(json, plan, pulse, measure(*plan.problem, pulse));
   json["within_bounds"] = HardwareConstraints(*plan.hardware, pulse.slices).infeasible_amplitudes(pulse) == 0;
   json["objectives"] = Json::object();
   for (const NamedObjective& term : plan.objectives()) json["objectives"][term.name] = term.quality->value(pulse);

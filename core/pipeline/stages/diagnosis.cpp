@@ -56,6 +56,7 @@ void require_fit(const Setup& setup, const Solver& solver, const Place& place) {
                               rules, 0),
                  unwatched);
   } catch (const Error& failure) {
+    if (const std::string cause = setup.gpu_failure(); !cause.empty()) throw Error(cause);
     if (large)
       throw InputError(std::string(failure.what()) + "\nThe solvers \"geope\" and \"grape\" work at any size.");
     place.refuse(fmt::format("{} works slice by slice, and cannot follow {}.", solver.plugin().title(),

@@ -18,6 +18,12 @@ constexpr double target_copies = 16, term_copies = 4;
 /// The largest freed block that glibc does not give back.
 constexpr double kept_by_allocator = 4 << 20;
 
+constexpr const char* fewer_slices = "Use fewer slices or a smaller model.";
+
+bool uses_jacobian(const Solver* solver) {
+  return solver == nullptr || (solver->functions().flags & GECKO_SOLVER_USES_JACOBIAN) != 0;
+}
+
 }  // namespace
 
 void require_memory(double bytes, const Place& place, const std::string& what, const std::string& remedy) {
@@ -26,6 +32,14 @@ void require_memory(double bytes, const Place& place, const std::string& what, c
     place.refuse(fmt::format("{} would need an estimated {} of memory, and {} is available.", what,
                              describe_bytes(bytes), describe_bytes(available)),
                  remedy);
+  }
+}
+
+void require_memory(Gpu& gpu, double bytes, const Place& place, const std::string& what) {
+  if (const double free = gpu.free_bytes(); bytes > free) {
+    place.refuse(fmt::format("{} would need an estimated {} of the GPU's memory, and the {} has {} free.", what,
+                             describe_bytes(bytes), gpu.name(), describe_bytes(free)),
+                 "Use fewer slices, a smaller model or a larger GPU.");
   }
 }
 
@@ -77,10 +91,36 @@ void Footprint::need(double doubles, double per_thread) {
   most_ = std::max(most_, total);
   // A thread has the engine's working memory, and touches a part of the BLAS's buffer.
   per_thread_ = std::max(per_thread_, 8 * (per_thread + engines.working) + (2 << 20));
-  require_memory(
-      bytes(1), blamed_.place,
-      fmt::format("`{}`: {:.0f} slices of {} controls at dimension {}", blamed_.key, slices, controls_, dimension_),
-      "Use fewer slices or a smaller model.");
+  require_memory(bytes(1), blamed_.place, describe_size(), fewer_slices);
+  need_gpu(0);
+}
+
+void Footprint::need_gpu(double bytes) {
+  const auto is_on_gpu = [](const Sector& sector) { return sector.engine == Engine::gpu; };
+  Gpu* gpu = problem_->gpu();
+  if (gpu == nullptr || (bytes == 0 && std::ranges::none_of(problem_->space.sectors, is_on_gpu))) return;
+  // The whole dimension counts, since an objective's errors may break the symmetries.
+  const System& system = problem_->system;
+  gpu_working_ = std::max(
+      gpu_working_, gpu->working_bytes(std::min(system.dimension, limits::dense_dimension), system.terms.size(),
+                                       system.controls, static_cast<std::size_t>(seen_slices())));
+  gpu_held_ = std::max(gpu_held_, bytes);
+  require_memory(*gpu, gpu_bytes(1), blamed_.place, describe_size());
+}
+
+std::string Footprint::describe_size() const {
+  return fmt::format("`{}`: {:.0f} slices of {} controls at dimension {}", blamed_.key, slices, controls_,
+                     dimension_);
+}
+
+void Footprint::need_solving(const Solver* solver) {
+  need_gpu(solving_on_gpu(solver));
+  need(solving(solver));
+}
+
+bool Footprint::is_single() const {
+  return MixedPrecisionNormalEquations::suits(static_cast<std::size_t>(residuals()),
+                                              static_cast<std::size_t>(amplitudes()));
 }
 
 double Footprint::propagation() const {
@@ -91,9 +131,8 @@ double Footprint::linearisation() const {
   const double side = std::min(residuals(), amplitudes());
 
   // Single precision takes a copy and a Gram matrix of half the size. Up to a size it may hand over to double.
-  const bool single = MixedPrecisionNormalEquations::suits(static_cast<std::size_t>(residuals()),
-                                                           static_cast<std::size_t>(amplitudes())),
-             only = single && side > LeastSquares::most_double_rows;
+  const bool single = is_single(), only = single && side > LeastSquares::most_double_rows;
+  if (only && !shaped && problem_->has_resident_jacobian(static_cast<std::size_t>(slices))) return 20 * side;
   return (only ? 1.5 + 2 / controls_ : 2) * residuals() * amplitudes() +
          EngineMemory(problem_->space.sectors, slices).jacobian + (only ? 0.5 : (single ? 1.5 : 2)) * side * side +
          (seen_slices() > slices || problem_->system.model->timed
@@ -101,19 +140,32 @@ double Footprint::linearisation() const {
               : 0);
 }
 
+bool Footprint::is_tall() const {
+  return optimiser::KktSystem::is_tall(static_cast<std::size_t>(residuals()),
+                                       static_cast<std::size_t>(amplitudes()));
+}
+
 double Footprint::subproblem(double dense_rows) const {
-  const bool tall =
-      optimiser::KktSystem::is_tall(static_cast<std::size_t>(residuals()), static_cast<std::size_t>(amplitudes()));
-  const double rows = (tall ? amplitudes() : residuals()) + dense_rows;
-  return (rows + dense_rows + (tall ? residuals() + rows : 0)) * amplitudes() + 3 * rows * rows +
+  const double rows = subproblem_rows(dense_rows);
+  return (rows + dense_rows + (is_tall() ? residuals() + rows : 0)) * amplitudes() + 3 * rows * rows +
          (bounded || shaped ? 100 : 20) * amplitudes();
 }
 
 double Footprint::solving(const Solver* solver) const {
-  if (solver == nullptr || (solver->functions().flags & GECKO_SOLVER_USES_JACOBIAN) != 0)
+  if (uses_jacobian(solver))
     return propagation() + linearisation() + 20 * amplitudes() + (shaped ? subproblem(0) : 0);
   return (dimension_ > largest_polynomial_dimension ? 0 : propagation()) +
          solver->memory(dimension_, states_, slices, controls_).value_or(40 * amplitudes());
+}
+
+double Footprint::subproblem_on_gpu(double dense_rows) const {
+  if (subproblem_rows(0) < Gpu::least_rows) return 0;
+  return 8 * subproblem_rows(dense_rows) * (amplitudes() + subproblem_rows(dense_rows));
+}
+
+double Footprint::solving_on_gpu(const Solver* solver) const {
+  if (!uses_jacobian(solver)) return 0;
+  return (is_single() ? 4 * residuals() * (amplitudes() + residuals()) : 0) + (shaped ? subproblem_on_gpu(0) : 0);
 }
 
 void Footprint::need_descent(const DescentSettings& settings, const Solver* restorer, std::size_t local_maxima,
@@ -125,6 +177,8 @@ void Footprint::need_descent(const DescentSettings& settings, const Solver* rest
   const double jacobian = residuals() * amplitudes(), restoring = solving(restorer) + (sqp ? 0 : jacobian),
                vectors = sqp ? 40 + 200 * static_cast<double>(local_maxima) : 0,
                steps = only_leaps ? 0 : jacobian + subproblem(sqp ? 40 : 0) + vectors * amplitudes();
+  const double stepping = only_leaps ? 0 : subproblem_on_gpu(sqp ? 40 : 0);
+  need_gpu(sqp ? std::max(solving_on_gpu(restorer), stepping) : solving_on_gpu(restorer) + stepping);
   // A quality of the dynamics propagates on each thread.
   need(std::max(restoring, steps) + std::min(3 * jacobian, kept_by_allocator), propagation());
 }

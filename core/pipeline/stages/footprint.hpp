@@ -17,6 +17,8 @@ class Footprint {
   void reshape(double new_slices, double new_dt, const Value& key);
   /// The stage needs this beside one propagation, and that for each thread that helps it.
   void need(double doubles, double per_thread = 0);
+  /// It solves with that plugin, or for null with the core's own Newton steps.
+  void need_solving(const Solver* solver);
 
   /// An objective holds so much on each thread that computes it.
   void need_for_objective(const Quality& quality) {
@@ -31,7 +33,6 @@ class Footprint {
   [[nodiscard]] double linearisation() const;
   /// The optimiser's subproblem, with so many dense rows beside the Jacobian's.
   [[nodiscard]] double subproblem(double dense_rows) const;
-  [[nodiscard]] double solving(const Solver* solver) const;
   /// Needs what a gecko stage does. `local_maxima` objectives have cases on every slice.
   void need_descent(const DescentSettings& settings, const Solver* restorer, std::size_t local_maxima,
                     bool only_leaps);
@@ -41,16 +42,32 @@ class Footprint {
     return most_ + (per_thread_ + objectives_) * static_cast<double>(threads);
   }
   [[nodiscard]] double bytes_kept() const { return 8 * (3 * most_slices_ * controls_ + 3000); }
+  /// The GPU's memory for so many runs at once. It is 0 if the GPU has nothing to do.
+  [[nodiscard]] double gpu_bytes(std::size_t runs) const {
+    return gpu_working_ + gpu_held_ * static_cast<double>(runs);
+  }
 
   double slices = 0, dt = 0;
   bool bounded = false, shaped = false;  ///< the second: there are rules beyond bounds, or a line
 
  private:
   [[nodiscard]] double seen_slices() const { return (slices + tail_) * oversample_; }
+  [[nodiscard]] bool is_single() const;
+  [[nodiscard]] bool is_tall() const;
+  [[nodiscard]] double subproblem_rows(double dense) const {
+    return (is_tall() ? amplitudes() : residuals()) + dense;
+  }
+  [[nodiscard]] double solving(const Solver* solver) const;
+  /// In bytes, what the GPU holds for those two.
+  [[nodiscard]] double solving_on_gpu(const Solver* solver) const;
+  [[nodiscard]] double subproblem_on_gpu(double dense_rows) const;
+  void need_gpu(double bytes);
+  [[nodiscard]] std::string describe_size() const;
 
   const Problem* problem_ = nullptr;
   double residuals_ = 0, tail_ = 0, oversample_ = 1;
   double dimension_ = 0, states_ = 0, controls_ = 0, most_slices_ = 0, most_ = 0, per_thread_ = 0, objectives_ = 0;
+  double gpu_working_ = 0, gpu_held_ = 0;
   Value blamed_;
 };
 
@@ -59,5 +76,7 @@ void require_model_memory(const Model& model, std::size_t states, const Place& p
 
 /// Refuses if `bytes` are not available. `what` names the key and the size.
 void require_memory(double bytes, const Place& place, const std::string& what, const std::string& remedy);
+/// The same for a GPU's memory.
+void require_memory(Gpu& gpu, double bytes, const Place& place, const std::string& what);
 
 }  // namespace gecko::core

@@ -143,12 +143,14 @@ class Gecko final : public Stage {
     task.escape_step = [&](const Pulse& pulse) {
       return singular_escape(*setup.problem, task.rules, pulse, setup.fresh_spread, 0);
     };
-    task.before_steps = [this,
+    task.before_steps = [this, gpu = setup.problem->gpu(),
                          rows = static_cast<double>(setup.problem->target.stated ? setup.problem->residuals() : 0),
                          columns = static_cast<double>(task.start.amplitudes.size())] {
-      if (expects_one_leap(rows, columns))
-        require_memory(8 * rows * (2 * columns + 3 * rows), method_.place, "the steps of this stage",
-                       "Use fewer slices or a smaller model.");
+      if (!expects_one_leap(rows, columns)) return;
+      constexpr const char* what = "the steps of this stage";
+      require_memory(8 * rows * (2 * columns + 3 * rows), method_.place, what,
+                     "Use fewer slices or a smaller model.");
+      if (gpu != nullptr) require_memory(*gpu, 8 * rows * (columns + rows), method_.place, what);
     };
   }
 
@@ -170,12 +172,12 @@ class Gecko final : public Stage {
                         !GateEquations::is_too_large(static_cast<double>(setup.problem->residuals()),
                                                      static_cast<double>(task.start.amplitudes.size()));
     Monitor unwatched;
-    std::size_t rank = 0;
+    std::optional<std::size_t> rank;
     restore(*setup.problem, task.rules, start.current,
             moves ? std::max(exact_share * setup.tolerance, rounding) : 1, unwatched, ranked ? &rank : nullptr,
             Approach::near, held_share * setup.tolerance / 4);
     if (start.iterations == 0) context.record().first_infidelity = start.error;
-    if (ranked) context.record().counts.set("rank", rank);
+    if (rank) context.record().counts.set("rank", *rank);
     return start;
   }
 

@@ -14,7 +14,7 @@ class Refine final : public Stage {
   void estimate(Footprint& footprint) const override {
     const auto factor = static_cast<double>(factor_.integer);
     footprint.reshape(footprint.slices * factor, footprint.dt / factor, factor_);
-    if (footprint.shaped) footprint.need(footprint.solving(nullptr));
+    if (footprint.shaped) footprint.need_solving(nullptr);
   }
 
   void run(StageRun& context) const override {
@@ -34,7 +34,7 @@ class Resample final : public Stage {
 
   void estimate(Footprint& footprint) const override {
     footprint.reshape(slices_on_clock(footprint.slices * footprint.dt, dt_.real), dt_.real, dt_);
-    footprint.need(footprint.solving(nullptr));
+    footprint.need_solving(nullptr);
   }
 
   void run(StageRun& context) const override {

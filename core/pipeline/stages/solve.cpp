@@ -24,7 +24,7 @@ class Solve final : public Stage {
     finds_gate = true;
   }
 
-  void estimate(Footprint& footprint) const override { footprint.need(footprint.solving(solver_.get())); }
+  void estimate(Footprint& footprint) const override { footprint.need_solving(solver_.get()); }
 
   void prepare(const Setup& setup) override {
     if (!setup.problem->target.stated)

@@ -29,11 +29,16 @@ struct Setup {
 
   /// An infidelity as users get it: NaN without a target.
   [[nodiscard]] double shown(double infidelity) const { return problem->target.stated ? infidelity : NAN; }
+  /// Empty unless there is a GPU and it has failed. That is then the cause of any error, whoever passed it on.
+  [[nodiscard]] std::string gpu_failure() const {
+    return problem->gpu() != nullptr ? problem->gpu()->failure() : "";
+  }
 };
 
 /// Finds the plugins that a pipeline's tables name, and checks their parameters.
 struct Loader {
   Surroundings& surroundings;
+  std::shared_ptr<Gpu> gpu = {};  ///< null for none
 
   /// For a table with `own` keys, of which the first names a plugin, and that plugin's parameters beside them.
   /// Returns the plugin and its parameters.

@@ -24,7 +24,7 @@ PLACES = {
     "model": ("subspace", "drift_scale"),
     "target": ("tolerance", "free_phases", "dressed", "angle"),
     "pulse": ("bounds", "drives", "ends", "basis", "held", "periodic", "scale", "columns"),
-    "run": ("out", "settings", "threads", "progress", "resume", "force"),
+    "run": ("out", "settings", "threads", "progress", "resume", "force", "gpu"),
 }
 
 
@@ -37,6 +37,7 @@ def run(
     *,
     resume: bool = False,
     force: bool = False,
+    gpu: bool = False,
 ) -> Result:
     """Runs a pipeline: a TOML file's path, or a dict with the same keys.
 
@@ -44,6 +45,7 @@ def run(
     `out` is a new folder for the result files. `settings` changes keys, as in {"stage.1.solver": "grape"}.
     `progress` is True or False for a line on stderr, or a function that is given each Iteration. By default a
     terminal or a notebook gets the line. `resume` continues an earlier run in `out`, and `force` replaces it.
+    `gpu` uses an NVIDIA GPU for large models.
 
     Bad input raises InputError. A missed tolerance is the result's status, and so is Ctrl-C.
     """
@@ -51,7 +53,7 @@ def run(
         raise InputError("`resume` continues the run in `out`. Give `out`, and leave `force` out.")
     earlier = _core.EarlierResult["resume" if resume else "replace" if force else "refuse"]
     process.use_threads(threads)
-    document = Document(pipeline, settings)
+    document = Document(pipeline, settings, gpu=gpu)
     functions, failures = document.functions, document.functions.failures
     listener = failures.guard(progress) if callable(progress) else None
     line = ProgressLine(failures.watch, someone_watches() if progress is None else progress is True)
@@ -134,17 +136,17 @@ def improve(
     return run(pipeline, **placed["run"])
 
 
-def evaluate(pipeline: Source, amplitudes: Any, dt: float, settings: Settings = None) -> dict[str, Any]:
+def evaluate(pipeline: Source, amplitudes: Any, dt: float, settings: Settings = None, *, gpu: bool = False) -> dict[str, Any]:
     """Scores a pulse of slices x controls, as `gecko eval --json` does: its infidelity, objectives and checks.
 
-    Columns with names, as in a DataFrame, may be in any order. `settings` changes keys, as for run().
+    Columns with names, as in a DataFrame, may be in any order. `settings` and `gpu` are as for run().
     The amplitudes are taken as they are: `scale` and `columns` describe only the pipeline's own `file`.
     """
     given = GivenPulse(amplitudes, dt)
     if isinstance(pipeline, Mapping) and "file" not in pipeline.get("pulse", {}):
         slices = len(given.numbers)
         pipeline = {**pipeline, "pulse": {"slices": slices, "duration": dt * slices, **pipeline.get("pulse", {})}}
-    document = Document(pipeline, settings)
+    document = Document(pipeline, settings, gpu=gpu)
     columns = np.ascontiguousarray(given.ordered(document.pipeline.controls()).T)
     try:
         scores: dict[str, Any] = json.loads(call(lambda: document.pipeline.evaluation(columns, dt)))

@@ -75,6 +75,7 @@ class Pipeline:
         files: dict[str, bytes],
         plugins: list[FunctionPlugin],
         settings: list[str],
+        gpu: bool,
         /,
     ) -> Pipeline: ...
     def controls(self) -> list[str]: ...

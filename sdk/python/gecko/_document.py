@@ -13,6 +13,7 @@ from . import _core
 from ._arrays import as_array, is_array, large_sparse
 from ._core import InputError
 from ._functions import Functions
+from ._messages import gpu_in_python_terms
 from ._pulses import named_columns, stacked
 from ._work import load_with_plugins
 
@@ -30,7 +31,7 @@ def quoted(text: str) -> str:
 class Document:
     """A checked pipeline, with the Python objects that it needs."""
 
-    def __init__(self, source: Source, settings: Settings, files: Mapping[str, bytes] | None = None) -> None:
+    def __init__(self, source: Source, settings: Settings, files: Mapping[str, bytes] | None = None, gpu: bool = False) -> None:
         self.files = dict(files or {})
         self.dims: Any = None  # of the first QuTiP operator in the model
         stages = source.get("stage", []) if isinstance(source, Mapping) else []
@@ -49,8 +50,10 @@ class Document:
         try:
             plugins = list(self.functions.plugins.values())
             self.pipeline = load_with_plugins(
-                lambda: _core.Pipeline.assemble(text, folder, name, self.files, plugins, changes)
+                lambda: _core.Pipeline.assemble(text, folder, name, self.files, plugins, changes, bool(gpu))
             )
+        except InputError as error:
+            raise InputError(gpu_in_python_terms(str(error))) from None
         finally:
             self.functions.failures.raise_first()
 

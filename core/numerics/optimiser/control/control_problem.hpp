@@ -65,6 +65,7 @@ class Equations {
   bool met(const Pulse& pulse) { return error(view(pulse)) <= tolerance; }
 
   double tolerance = 0;
+  Gpu* gpu = nullptr;  ///< as in optimiser::Program
   /// While this is set, they may give their residual as one number, which needs a gradient and no Jacobian.
   bool aggregated = false;
 };

@@ -81,7 +81,7 @@ Pulse correct(Equations& equations, const HardwareConstraints& rules, const Corr
     const double before = merit(pulse);
     optimiser::Hessian lengths{Curvature(program.layout.samples()), weights};
     if (!squares.empty()) lengths.squares = optimiser::fewest_rows(squares * (squares_price * before), weights);
-    optimiser::Subproblem shortest(program.layout, std::move(lengths), jacobian);
+    optimiser::Subproblem shortest(program.layout, std::move(lengths), jacobian, program.gpu);
     shortest.rows = std::move(rows);
     shortest.rows_changed();
     for (std::size_t i = 0; i < shortest.rows.size(); ++i)

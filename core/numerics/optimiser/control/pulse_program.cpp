@@ -83,6 +83,7 @@ PulseProgram::PulseProgram(Equations& held, const HardwareConstraints& hardware,
                            bool free_duration, bool gauss_newton, const Monitor& monitor)
     : equations(held), rules(hardware), objective(lowered), monitor_(monitor), gauss_newton_(gauss_newton) {
   layout = rules.layout;
+  gpu = equations.gpu;
   layout.fixed.back() = free_duration ? 0 : 1;
   for (const auto& each : rules.inequalities) maxima.push_back(each.get());
   for (const auto& [criterion, factor] : objective.maxima()) {
