@@ -176,11 +176,12 @@ void time_newton(const std::string& file, double damping) {
   const auto jacobian = propagation.resident_jacobian(Precision::rough);
   const arma::vec ones(jacobian->columns, arma::fill::ones);
   arma::fvec vector(jacobian->rows, arma::fill::randn), product = vector;
-  const double factorising = median_seconds([&] {
-    jacobian->scale_columns(ones.memptr());
-    jacobian->factorise(1);
-  }),
-               passing = median_seconds([&] { jacobian->gram_times(vector.memptr(), product.memptr()); });
+  jacobian->scale_columns(ones.memptr());
+  const double passing = median_seconds([&] { jacobian->gram_times(vector.memptr(), true, product.memptr()); }),
+               factorising = median_seconds([&] {
+                 jacobian->scale_columns(ones.memptr());
+                 jacobian->factorise(1);
+               });
   fmt::print(
       R"({{"seconds": {}, "parts": {{"propagation": {}, "Jacobian": {}, "fine Jacobian": {}, "one pass": {}, )"
       R"("Gram and Cholesky": {}}}, "pulse": [{}], "residual": [{}], "step": [{}]}})",

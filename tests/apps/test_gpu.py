@@ -134,6 +134,7 @@ def test_eight_qubits_fit_a_large_gpu_and_are_refused_on_a_small_one(stand_in, t
     assert estimate(stand_in, eight) == pytest.approx(jacobian_and_gram, rel=0.02)
     refusal = run(stand_in, tmp_path / "out", pipeline=eight, status=2, BYTES=24e9)
     assert "slices = 6000" in refusal and "of the GPU's memory, and the stand-in has 22" in refusal
+    assert "one leap" in run(stand_in, tmp_path / "out", "stage.2.max_iterations=50", pipeline=eight, status=2)
     assert not (tmp_path / "out").exists()
 
 

@@ -141,15 +141,19 @@ TEST_CASE("the GPU's products and factors are those of the definitions, for any 
   if (!gpu) return;
   arma::arma_rng::set_seed(1);
   // One block of threads takes 16,384 rows, and a cluster eight times as many.
-  for (const arma::uword rows : {5, 903, 16'385, 65'536, 131'073}) {
-    const arma::fmat matrix(rows, rows < 1000 ? 1201 : 301, arma::fill::randn);
+  for (const arma::uword rows : {5, 903, 4096, 16'384, 16'385, 65'536, 131'073}) {
+    arma::fmat matrix(rows, rows < 1000 ? 1201 : (rows < 20'000 ? 701 : 71), arma::fill::randu);
+    matrix = (matrix - 0.5) / 10;
     const arma::fvec vector(rows, arma::fill::randn);
     const auto held = gpu->hold(matrix.memptr(), rows, matrix.n_cols);
     arma::fvec found(rows), again(rows);
-    held->gram_times(vector.memptr(), found.memptr());
-    held->gram_times(vector.memptr(), again.memptr());
-    CHECK(arma::norm(found - matrix * arma::fvec(matrix.t() * vector)) < 1e-5 * arma::norm(found));
-    CHECK(arma::all(found == again));
+    for (const bool rough : {true, false}) {
+      held->gram_times(vector.memptr(), rough, found.memptr());
+      held->gram_times(vector.memptr(), rough, again.memptr());
+      CHECK(arma::norm(found - matrix * arma::fvec(matrix.t() * vector)) <
+            (rough ? 1e-3 : 1e-5) * arma::norm(found));
+      CHECK(arma::all(found == again));
+    }
     if (rows > 1000) continue;
     CHECK(!held->factorise(-1e5));
     REQUIRE(held->factorise(7));

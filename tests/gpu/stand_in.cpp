@@ -154,9 +154,31 @@ void column_squares(Matrices<float> matrix, double* sums) {
            [&](size_t i, size_t j, size_t) { sums[j] += double{matrix(i, j)} * matrix(i, j); });
 }
 
-/// As on a GPU without clusters.
-bool gram_pass(Matrices<float> /*matrix*/, const float* /*weights*/, const float* /*vector*/, float* /*product*/) {
-  return false;
+/// Here a Half is a whole number of steps, which are about as coarse for a Jacobian's entries.
+constexpr float half_step = 0x1p-16;
+
+void round_columns(Matrices<float> from, const float* factors, Matrices<Half> to) {
+  for_each(from.rows, from.columns, 1, [&](size_t i, size_t j, size_t) {
+    to(i, j) = static_cast<Half>(std::clamp(from(i, j) * factors[j] / half_step + 32768.5F, 0.0F, 65535.0F));
+  });
 }
+
+/// Larger matrices go the way of a GPU without clusters.
+bool has_gram_pass(size_t rows) { return rows <= 1024; }
+
+template <class Stored>
+void gram_pass(Matrices<Stored> matrix, const float* weights, const float* vector, float* product) {
+  arma::fmat own(matrix.rows, matrix.columns);
+  std::transform(matrix.data, matrix.data + own.n_elem, own.begin(), [](Stored entry) {
+    return std::is_same_v<Stored, Half> ? (static_cast<float>(entry) - 32768) * half_step
+                                        : static_cast<float>(entry);
+  });
+  arma::fvec between = own.t() * arma::fvec(vector, own.n_rows);
+  if (weights != nullptr) between %= arma::fvec(weights, own.n_cols);
+  std::ranges::copy(arma::fvec(own * between), product);
+}
+
+template void gram_pass(Matrices<float>, const float*, const float*, float*);
+template void gram_pass(Matrices<Half>, const float*, const float*, float*);
 
 }  // namespace gecko::core::gpu

@@ -104,10 +104,16 @@ void solve_factored(Matrices<Real> factor, Real* vector);
 
 /// The sum of the squares in each column.
 void column_squares(Matrices<float> matrix, double* sums);
-/// product = matrix diag(weights) matrix^T vector, in one pass over the matrix. Its rows must be a multiple of
-/// `gram_pass_rows`. False if this GPU has no such pass for so many.
-bool gram_pass(Matrices<float> matrix, const float* weights, const float* vector, float* product);
+/// The bits of a number in half precision.
+enum class Half : unsigned short {};
+/// to = from diag(factors)
+void round_columns(Matrices<float> from, const float* factors, Matrices<Half> to);
+/// Whether this GPU has gram_pass() for so many rows, which must be a multiple of `gram_pass_rows`.
+bool has_gram_pass(size_t rows);
 inline constexpr size_t gram_pass_rows = 4;
+/// product = matrix diag(weights) matrix^T vector, in one pass over the matrix. Null weights are all 1.
+template <class Stored>
+void gram_pass(Matrices<Stored> matrix, const float* weights, const float* vector, float* product);
 
 /// Throws if the last kernel could not be queued.
 void check_launch();

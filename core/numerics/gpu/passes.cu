@@ -1,13 +1,14 @@
-// The two passes over a Jacobian that cuBLAS lacks. Each sum is added in a fixed order.
+// The passes over a Jacobian that cuBLAS lacks. Each sum is added in a fixed order.
 #include <cooperative_groups.h>
+#include <cuda_fp16.h>
 
 #include "core/numerics/gpu/cuda.hpp"
 
 namespace gecko::core::gpu {
 namespace {
 
-constexpr unsigned warp = 32, pass_threads = 512, warps = pass_threads / warp;
-/// A thread holds so many float4 of a column, of the next column and of the sum, which fills its registers.
+constexpr unsigned warp = 32, most_threads = 512;
+/// A thread holds so many quads of a column, of the next column and of the sum, which fills its registers.
 constexpr unsigned held = 8, most_cluster_blocks = 8;
 
 template <class Real>
@@ -18,7 +19,7 @@ __device__ Real warp_sum(Real own) {
 
 /// A warp takes a column.
 __global__ void column_squares_kernel(Matrices<float> matrix, double* sums) {
-  const size_t j = blockIdx.x * warps + threadIdx.x / warp;
+  const size_t j = (blockIdx.x * blockDim.x + threadIdx.x) / warp;
   if (j >= matrix.columns) return;
   double sum = 0;
 #pragma unroll 8
@@ -30,90 +31,127 @@ __global__ void column_squares_kernel(Matrices<float> matrix, double* sums) {
   if (threadIdx.x % warp == 0) sums[j] = sum;
 }
 
-/// A cluster of blocks holds one column at a time in its registers, between its product with the vector and its
-/// part of the sum. Each cluster leaves a column of `sums`.
-__global__ __launch_bounds__(pass_threads, 1) void gram_pass_kernel(
-    [[maybe_unused]] const float4* matrix, [[maybe_unused]] size_t quads, [[maybe_unused]] size_t columns,
-    [[maybe_unused]] const float* weights, [[maybe_unused]] const float4* vector, [[maybe_unused]] float4* sums) {
+/// Four neighbouring entries, as they are stored.
+template <class Stored>
+using Quad = std::conditional_t<std::is_same_v<Stored, float>, float4, uint2>;
+
+[[maybe_unused]] __device__ float4 widen(float4 quad) { return quad; }
+[[maybe_unused]] __device__ float4 widen(uint2 quad) {
+  const float2 low = __half22float2(reinterpret_cast<const __half2&>(quad.x)),
+               high = __half22float2(reinterpret_cast<const __half2&>(quad.y));
+  return {low.x, low.y, high.x, high.y};
+}
+
+/// A cluster of blocks holds a column in its registers, or two in half precision, between their product with the
+/// vector and their part of the sum. Each cluster leaves a column of `sums`, and a 1 to add that up with.
+template <class Stored>
+__global__ __launch_bounds__(most_threads, 1) void gram_pass_kernel(Matrices<Stored> matrix, const float* weights,
+                                                                    const float4* vector, float4* sums,
+                                                                    float* ones) {
 #if __CUDA_ARCH__ >= 900
+  constexpr unsigned together = sizeof(float) / sizeof(Stored);
   const auto cluster = cooperative_groups::this_cluster();
   const unsigned blocks = cluster.num_blocks(), team = blockIdx.x / blocks, teams = gridDim.x / blocks,
-                 first = cluster.block_rank() * pass_threads * held + threadIdx.x, lane = threadIdx.x % warp;
-  __shared__ float parts[2][most_cluster_blocks * warps];  // They take turns, so one barrier a column is enough.
-  float4 sum[held] = {}, column[held], next[held];
-  const auto is_own = [&](unsigned q) { return first + q * pass_threads < quads; };
-  const auto fetch = [&](size_t j) {
-#pragma unroll
-    for (unsigned q = 0; q < held; ++q)
-      next[q] = j < columns && is_own(q) ? __ldcs(matrix + j * quads + first + q * pass_threads) : float4{};
+                 quads = matrix.rows / gram_pass_rows, columns = matrix.columns, warps = blockDim.x / warp,
+                 first = cluster.block_rank() * blockDim.x * held + threadIdx.x, lane = threadIdx.x % warp;
+  // The two sides take turns, so one barrier a round is enough.
+  __shared__ float parts[2][together][most_cluster_blocks * most_threads / warp];
+  float4 sum[held] = {};
+  Quad<Stored> now[together][held], next[together][held];
+  const auto is_own = [&](unsigned q) { return first + q * blockDim.x < quads; };
+  const auto fetch = [&](unsigned j) {
+    for (unsigned c = 0; c < together; ++c) {
+      const auto* column = reinterpret_cast<const Quad<Stored>*>(matrix.data) + size_t{j + c} * quads + first;
+      for (unsigned q = 0; q < held; ++q)
+        next[c][q] = j + c < columns && is_own(q) ? __ldcs(column + q * blockDim.x) : Quad<Stored>{};
+    }
   };
-  fetch(team);
+  fetch(together * team);
   cluster.sync();
-  unsigned side = 0;
-  for (size_t j = team; j < columns; j += teams, side ^= 1) {
-#pragma unroll
-    for (unsigned q = 0; q < held; ++q) column[q] = next[q];
-    fetch(j + teams);
-    const float weight = weights[j];
-    float dot = 0;
+  for (unsigned j = together * team, side = 0; j < columns; j += together * teams, side ^= 1) {
+    memcpy(now, next, sizeof now);
+    fetch(j + together * teams);
+    float dots[together] = {};
 #pragma unroll
     for (unsigned q = 0; q < held; ++q) {
-      const float4 x = is_own(q) ? __ldg(vector + first + q * pass_threads) : float4{};
-      dot += x.x * column[q].x + x.y * column[q].y + x.z * column[q].z + x.w * column[q].w;
+      const float4 x = is_own(q) ? __ldg(vector + first + q * blockDim.x) : float4{};
+      for (unsigned c = 0; c < together; ++c) {
+        const float4 a = widen(now[c][q]);
+        dots[c] += x.x * a.x + x.y * a.y + x.z * a.z + x.w * a.w;
+      }
     }
-    dot = warp_sum(dot);
-    if (lane < blocks)
-      *cluster.map_shared_rank(&parts[side][cluster.block_rank() * warps + threadIdx.x / warp], lane) = dot;
+    for (unsigned c = 0; c < together; ++c) {
+      const float own = warp_sum(dots[c]) * (weights != nullptr && j + c < columns ? weights[j + c] : 1);
+      if (lane < blocks)
+        *cluster.map_shared_rank(&parts[side][c][cluster.block_rank() * warps + threadIdx.x / warp], lane) = own;
+    }
     blocks > 1 ? cluster.sync() : __syncthreads();
-    dot = 0;
-    for (unsigned part = lane; part < blocks * warps; part += warp) dot += parts[side][part];
-    dot = weight * warp_sum(dot);
 #pragma unroll
-    for (unsigned q = 0; q < held; ++q)
-      sum[q] = {sum[q].x + dot * column[q].x, sum[q].y + dot * column[q].y, sum[q].z + dot * column[q].z,
-                sum[q].w + dot * column[q].w};
+    for (unsigned c = 0; c < together; ++c) {
+      float dot = 0;
+      for (unsigned part = lane; part < blocks * warps; part += warp) dot += parts[side][c][part];
+      dot = warp_sum(dot);
+#pragma unroll
+      for (unsigned q = 0; q < held; ++q) {
+        const float4 a = widen(now[c][q]);
+        sum[q] = {sum[q].x + dot * a.x, sum[q].y + dot * a.y, sum[q].z + dot * a.z, sum[q].w + dot * a.w};
+      }
+    }
   }
 #pragma unroll
   for (unsigned q = 0; q < held; ++q) {
-    if (is_own(q)) sums[team * quads + first + q * pass_threads] = sum[q];
+    if (is_own(q)) sums[size_t{team} * quads + first + q * blockDim.x] = sum[q];
   }
+  if (first == 0) ones[team] = 1;
 #endif
 }
+
+constexpr unsigned parts_of(size_t whole, size_t part) { return (whole + part - 1) / part; }
+constexpr unsigned cluster_blocks(size_t rows) { return parts_of(rows, gram_pass_rows * held * most_threads); }
 
 }  // namespace
 
 void column_squares(Matrices<float> matrix, double* sums) {
-  column_squares_kernel<<<(matrix.columns + warps - 1) / warps, pass_threads>>>(matrix, sums);
+  column_squares_kernel<<<parts_of(matrix.columns, most_threads / warp), most_threads>>>(matrix, sums);
   check_launch();
 }
 
-bool gram_pass(Matrices<float> matrix, const float* weights, const float* vector, float* product) {
-  constexpr int first_with_clusters = 90;
-  const size_t quads = matrix.rows / gram_pass_rows;
-  const unsigned blocks = (quads + pass_threads * held - 1) / (pass_threads * held);
-  cudaFuncAttributes built{};
-  check(cudaFuncGetAttributes(&built, gram_pass_kernel));
-  if (built.ptxVersion < first_with_clusters || blocks > most_cluster_blocks) return false;
+void round_columns(Matrices<float> from, const float* factors, Matrices<Half> to) {
+  for_each(from.rows / gram_pass_rows, from.columns, 1, [=] GECKO_KERNEL(size_t q, size_t j, size_t) {
+    const float4 quad = reinterpret_cast<const float4*>(&from(0, j))[q];
+    const __half2 low = __floats2half2_rn(factors[j] * quad.x, factors[j] * quad.y),
+                  high = __floats2half2_rn(factors[j] * quad.z, factors[j] * quad.w);
+    reinterpret_cast<uint2*>(&to(0, j))[q] = {reinterpret_cast<const unsigned&>(low),
+                                              reinterpret_cast<const unsigned&>(high)};
+  });
+}
 
+bool has_gram_pass(size_t rows) {
+  constexpr int first_with_clusters = 90;
+  cudaFuncAttributes built{};
+  check(cudaFuncGetAttributes(&built, gram_pass_kernel<float>));
+  return built.ptxVersion >= first_with_clusters && cluster_blocks(rows) <= most_cluster_blocks;
+}
+
+template <class Stored>
+void gram_pass(Matrices<Stored> matrix, const float* weights, const float* vector, float* product) {
+  const unsigned blocks = cluster_blocks(matrix.rows);
   cudaLaunchAttribute cluster{};
   cluster.id = cudaLaunchAttributeClusterDimension;
   cluster.val.clusterDim = {blocks, 1, 1};
-  cudaLaunchConfig_t launch{blocks, pass_threads, 0, nullptr, &cluster, 1};
+  cudaLaunchConfig_t launch{
+      blocks, warp * parts_of(matrix.rows, gram_pass_rows * held * warp * blocks), 0, nullptr, &cluster, 1};
   int teams = 0;
-  check(cudaOccupancyMaxActiveClusters(&teams, gram_pass_kernel, &launch));
-  if (teams == 0) return false;
+  check(cudaOccupancyMaxActiveClusters(&teams, gram_pass_kernel<Stored>, &launch));
   launch.gridDim = teams * blocks;
-  const Array<float> parts(matrix.rows, teams);
-  check(cudaLaunchKernelEx(&launch, gram_pass_kernel, reinterpret_cast<const float4*>(matrix.data), quads,
-                           matrix.columns, weights, reinterpret_cast<const float4*>(vector),
-                           reinterpret_cast<float4*>(parts.data)));
-  const Matrices<float> sums = parts;
-  for_each(matrix.rows, 1, 1, [=] GECKO_KERNEL(size_t i, size_t, size_t) {
-    float total = 0;
-    for (size_t team = 0; team < sums.columns; ++team) total += sums(i, team);
-    product[i] = total;
-  });
-  return true;
+  const Array<float> sums(matrix.rows, teams), ones(teams);
+  check(cudaLaunchKernelEx(&launch, gram_pass_kernel<Stored>, matrix, weights,
+                           reinterpret_cast<const float4*>(vector), reinterpret_cast<float4*>(sums.data),
+                           ones.data));
+  multiply_vector<float>(sums, ones.data, product);
 }
+
+template void gram_pass(Matrices<float>, const float*, const float*, float*);
+template void gram_pass(Matrices<Half>, const float*, const float*, float*);
 
 }  // namespace gecko::core::gpu

@@ -70,6 +70,7 @@ class Single final : public ResidentJacobian {
   Single(std::shared_ptr<Turns> turns, size_t height, size_t width)
       : turns_(std::move(turns)),
         padded_((height + gram_pass_rows - 1) / gram_pass_rows * gram_pass_rows, width),
+        resident_factors_(width),
         weights_(width) {
     rows = height;
     columns = width;
@@ -101,12 +102,16 @@ class Single final : public ResidentJacobian {
     for (size_t j = 0; j < columns && transposed; ++j) product[j] *= factors_[j];
   }
 
-  void gram_times(const float* vector, float* product) override {
+  void gram_times(const float* vector, bool rough, float* product) override {
     turns_->take([&] {
       Array<float> given(padded_.rows), made(padded_.rows);
       if (padded_.rows > rows) given.zeros();
       upload(vector, given.head_rows(rows));
-      if (!gram_pass(padded_, weights_.data, given.data, made.data)) {
+      if (one_pass_ && rough && !gram_) {
+        gram_pass(halves(), nullptr, given.data, made.data);
+      } else if (one_pass_) {
+        gram_pass<float>(padded_, weights_.data, given.data, made.data);
+      } else {
         const Array<float> between(columns);
         multiply_vector(matrix().t(), given.data, between.data);
         weigh(between, weights_);
@@ -118,6 +123,7 @@ class Single final : public ResidentJacobian {
 
   bool factorise(float shift) override {
     return turns_->take([&] {
+      halves_.reset();
       if (!gram_) gram_.emplace(rows, [&](Array<float>& gram) { write_gram(gram); });
       return gram_->factorise(shift);
     });
@@ -130,27 +136,37 @@ class Single final : public ResidentJacobian {
  private:
   void set_factors(std::vector<float> factors) {
     gram_.reset();
+    halves_.reset();
     factors_ = factors;
+    upload(factors.data(), resident_factors_);
     for (float& factor : factors) factor *= factor;
     upload(factors.data(), weights_);
   }
 
+  /// A pass is as quick as the memory is read. Half precision has TF32's digits, and A's entries are within its
+  /// range.
+  Matrices<Half> halves() {
+    if (!halves_) round_columns(padded_, resident_factors_.data, halves_.emplace(padded_.rows, columns));
+    return *halves_;
+  }
+
   void write_gram(Array<float>& gram) const {
     const size_t most = batch_size(columns, sizeof(float) * rows);
-    const Array<float> factors(columns), panel(rows, most);
-    upload(factors_.data(), factors);
+    const Array<float> panel(rows, most);
     gram.zeros();
     for (size_t first = 0; first < columns; first += most) {
       const size_t count = std::min(most, columns - first);
-      scale_each_column(matrix().column_range(first, count), factors.data + first, panel);
+      scale_each_column(matrix().column_range(first, count), resident_factors_.data + first, panel);
       add_gram<float>(panel.column_range(0, count), gram);
     }
   }
 
   std::shared_ptr<Turns> turns_;
-  Array<float> padded_, weights_;  // The second has the factors' squares.
+  Array<float> padded_, resident_factors_, weights_;  // The last has the factors' squares.
+  bool one_pass_ = has_gram_pass(padded_.rows);
   std::vector<float> factors_;
   std::vector<double> units_;
+  std::optional<Array<Half>> halves_;  // never beside the Gram matrix
   std::optional<Symmetric<float>> gram_;
 };
 

@@ -18,8 +18,8 @@ class SingleMatrix {
 
   /// A vector, or A^T vector.
   virtual void times(const float* vector, bool transposed, float* product) = 0;
-  /// A A^T vector, in one pass over the memory.
-  virtual void gram_times(const float* vector, float* product) = 0;
+  /// A A^T vector, in one pass over the memory. A `rough` one may round A to half precision, if that is quicker.
+  virtual void gram_times(const float* vector, bool rough, float* product) = 0;
   /// Cholesky's factorisation of A A^T + shift. False if that is not positive.
   virtual bool factorise(float shift) = 0;
   virtual void solve_factored(float* vector) = 0;

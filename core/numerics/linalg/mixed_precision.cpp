@@ -15,6 +15,9 @@ constexpr double rough_precision_from = 0.01, tolerable_residual = 0.3;
 constexpr std::size_t most_refinements = 25;
 /// The factor's least shift, as a share of the mean eigenvalue: the rounding of the Gram matrix.
 constexpr double least_factor_shift = 4e-6;
+/// The recurrence for the preconditioned residual keeps the rounding of the first solve, which on eight qubits is
+/// more than a fine solve may leave. So it is replaced by the true one after each fall by this factor.
+constexpr double replaced_fall = 1e-3;
 
 /// What `work` makes of the vector, as floats.
 template <class Work>
@@ -49,14 +52,15 @@ bool MixedPrecisionNormalEquations::iterate(const arma::vec& wanted, arma::vec& 
     matrix_.solve_factored(guess.memptr());
     return arma::conv_to<arma::vec>::from(guess);
   };
+  const bool rough = !factored_ && precision >= rough_precision_from;
   const auto gram_times = [&](const arma::vec& vector) {
     return in_single(vector, matrix_.rows,
-                     [&](const float* given, float* product) { matrix_.gram_times(given, product); });
+                     [&](const float* given, float* product) { matrix_.gram_times(given, rough, product); });
   };
   solution.zeros();
   arma::vec left = wanted, guess = precondition(left), direction = solution, image = solution;
   std::size_t passes = 0;
-  for (double last = 1; allowed > 0;) {
+  for (double last = 1, replaced_at = 1; allowed > 0;) {
     --allowed;
     if (++passes == most_rough_passes && precision >= rough_precision_from) precision = tolerable_residual;
     const arma::vec product = gram_times(guess) + shift_ * guess;
@@ -69,7 +73,10 @@ bool MixedPrecisionNormalEquations::iterate(const arma::vec& wanted, arma::vec& 
     if (!(length > 0)) return false;
     solution += length * direction;
     guess -= length * change;
-    if (arma::norm(left -= length * image) <= precision) return true;
+    const double remaining = arma::norm(left -= length * image);
+    if (remaining <= precision) return true;
+    if (remaining < replaced_fall * replaced_at)
+      std::tie(guess, replaced_at) = std::pair(precondition(left), remaining);
   }
   return false;
 }

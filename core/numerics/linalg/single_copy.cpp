@@ -51,7 +51,7 @@ void SingleCopy::times(const float* vector, bool transposed, float* product) {
   std::ranges::copy(transposed ? tiled_transposed_times(matrix_, given) : tiled_times(matrix_, given), product);
 }
 
-void SingleCopy::gram_times(const float* vector, float* product) {
+void SingleCopy::gram_times(const float* vector, bool /*rough*/, float* product) {
   std::ranges::copy(core::gram_times(matrix_, vector), product);
 }
 

@@ -21,7 +21,7 @@ class SingleCopy final : public SingleMatrix {
   [[nodiscard]] std::unique_ptr<SingleMatrix> held_by(Gpu& gpu) const;
 
   void times(const float* vector, bool transposed, float* product) override;
-  void gram_times(const float* vector, float* product) override;
+  void gram_times(const float* vector, bool rough, float* product) override;
   bool factorise(float shift) override;
   void solve_factored(float* vector) override;
 

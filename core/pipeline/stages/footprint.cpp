@@ -6,6 +6,7 @@
 #include "core/base/platform.hpp"
 #include "core/base/text.hpp"
 #include "core/numerics/linalg/least_squares.hpp"
+#include "core/numerics/optimiser/control/descent.hpp"
 #include "core/numerics/optimiser/kkt_system.hpp"
 #include "core/numerics/propagation/gate_equations.hpp"
 
@@ -17,8 +18,6 @@ constexpr double target_copies = 16, term_copies = 4;
 
 /// The largest freed block that glibc does not give back.
 constexpr double kept_by_allocator = 4 << 20;
-
-constexpr const char* fewer_slices = "Use fewer slices or a smaller model.";
 
 bool uses_jacobian(const Solver* solver) {
   return solver == nullptr || (solver->functions().flags & GECKO_SOLVER_USES_JACOBIAN) != 0;
@@ -35,11 +34,12 @@ void require_memory(double bytes, const Place& place, const std::string& what, c
   }
 }
 
-void require_memory(Gpu& gpu, double bytes, const Place& place, const std::string& what) {
+void require_memory(Gpu& gpu, double bytes, const Place& place, const std::string& what,
+                    const std::string& remedy) {
   if (const double free = gpu.free_bytes(); bytes > free) {
     place.refuse(fmt::format("{} would need an estimated {} of the GPU's memory, and the {} has {} free.", what,
                              describe_bytes(bytes), gpu.name(), describe_bytes(free)),
-                 "Use fewer slices, a smaller model or a larger GPU.");
+                 remedy);
   }
 }
 
@@ -91,7 +91,7 @@ void Footprint::need(double doubles, double per_thread) {
   most_ = std::max(most_, total);
   // A thread has the engine's working memory, and touches a part of the BLAS's buffer.
   per_thread_ = std::max(per_thread_, 8 * (per_thread + engines.working) + (2 << 20));
-  require_memory(bytes(1), blamed_.place, describe_size(), fewer_slices);
+  require_memory(bytes(1), blamed_.place, describe_size(), "Use fewer slices or a smaller model." + other_remedy_);
   need_gpu(0);
 }
 
@@ -105,7 +105,8 @@ void Footprint::need_gpu(double bytes) {
       gpu_working_, gpu->working_bytes(std::min(system.dimension, limits::dense_dimension), system.terms.size(),
                                        system.controls, static_cast<std::size_t>(seen_slices())));
   gpu_held_ = std::max(gpu_held_, bytes);
-  require_memory(*gpu, gpu_bytes(1), blamed_.place, describe_size());
+  require_memory(*gpu, gpu_bytes(1), blamed_.place, describe_size(),
+                 "Use fewer slices, a smaller model or a larger GPU." + other_remedy_);
 }
 
 std::string Footprint::describe_size() const {
@@ -165,7 +166,9 @@ double Footprint::subproblem_on_gpu(double dense_rows) const {
 
 double Footprint::solving_on_gpu(const Solver* solver) const {
   if (!uses_jacobian(solver)) return 0;
-  return (is_single() ? 4 * residuals() * (amplitudes() + residuals()) : 0) + (shaped ? subproblem_on_gpu(0) : 0);
+  // Beside the Jacobian stands its Gram matrix, or before that its copy in half precision.
+  return (is_single() ? 4 * residuals() * (amplitudes() + std::max(residuals(), amplitudes() / 2)) : 0) +
+         (shaped ? subproblem_on_gpu(0) : 0);
 }
 
 void Footprint::need_descent(const DescentSettings& settings, const Solver* restorer, std::size_t local_maxima,
@@ -177,10 +180,15 @@ void Footprint::need_descent(const DescentSettings& settings, const Solver* rest
   const double jacobian = residuals() * amplitudes(), restoring = solving(restorer) + (sqp ? 0 : jacobian),
                vectors = sqp ? 40 + 200 * static_cast<double>(local_maxima) : 0,
                steps = only_leaps ? 0 : jacobian + subproblem(sqp ? 40 : 0) + vectors * amplitudes();
+  if (!only_leaps && may_leap(settings, residuals(), amplitudes()))
+    other_remedy_ = fmt::format(
+        " A gecko stage with a `max_iterations` under {} takes one leap and no steps, in far less memory.",
+        shortest_leap);
   const double stepping = only_leaps ? 0 : subproblem_on_gpu(sqp ? 40 : 0);
   need_gpu(sqp ? std::max(solving_on_gpu(restorer), stepping) : solving_on_gpu(restorer) + stepping);
   // A quality of the dynamics propagates on each thread.
   need(std::max(restoring, steps) + std::min(3 * jacobian, kept_by_allocator), propagation());
+  other_remedy_.clear();
 }
 
 }  // namespace gecko::core

@@ -69,6 +69,7 @@ class Footprint {
   double dimension_ = 0, states_ = 0, controls_ = 0, most_slices_ = 0, most_ = 0, per_thread_ = 0, objectives_ = 0;
   double gpu_working_ = 0, gpu_held_ = 0;
   Value blamed_;
+  std::string other_remedy_;
 };
 
 /// Refuses a model whose matrices and target, with so many initial states, cannot even be made.
@@ -77,6 +78,6 @@ void require_model_memory(const Model& model, std::size_t states, const Place& p
 /// Refuses if `bytes` are not available. `what` names the key and the size.
 void require_memory(double bytes, const Place& place, const std::string& what, const std::string& remedy);
 /// The same for a GPU's memory.
-void require_memory(Gpu& gpu, double bytes, const Place& place, const std::string& what);
+void require_memory(Gpu& gpu, double bytes, const Place& place, const std::string& what, const std::string& remedy);
 
 }  // namespace gecko::core

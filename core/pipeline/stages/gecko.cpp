@@ -147,10 +147,9 @@ class Gecko final : public Stage {
                          rows = static_cast<double>(setup.problem->target.stated ? setup.problem->residuals() : 0),
                          columns = static_cast<double>(task.start.amplitudes.size())] {
       if (!expects_one_leap(rows, columns)) return;
-      constexpr const char* what = "the steps of this stage";
-      require_memory(8 * rows * (2 * columns + 3 * rows), method_.place, what,
-                     "Use fewer slices or a smaller model.");
-      if (gpu != nullptr) require_memory(*gpu, 8 * rows * (columns + rows), method_.place, what);
+      const std::string what = "the steps of this stage", remedy = "Use fewer slices or a smaller model.";
+      require_memory(8 * rows * (2 * columns + 3 * rows), method_.place, what, remedy);
+      if (gpu != nullptr) require_memory(*gpu, 8 * rows * (columns + rows), method_.place, what, remedy);
     };
   }
 

@@ -67,6 +67,27 @@ TEST_CASE("single precision solves a large system, and hands on one that needs m
   }
 }
 
+TEST_CASE("refinement removes more than the factor's own rounding") {
+  struct Inexact final : SingleMatrix {  // the identity, whose solves are off by 1e-4
+    void times(const float* vector, bool /*transposed*/, float* product) override {
+      std::copy_n(vector, rows, product);
+    }
+    void gram_times(const float* vector, bool /*rough*/, float* product) override { times(vector, false, product); }
+    bool factorise(float /*shift*/) override { return true; }
+    void solve_factored(float* vector) override {
+      arma::fvec(vector, rows, false, true) %= 1 + 1e-4F * arma::randn<arma::fvec>(rows);
+    }
+  } matrix;
+  arma::arma_rng::set_seed(1);
+  matrix.rows = matrix.columns = 100;
+  MixedPrecisionNormalEquations equations(matrix);
+  equations.set_damping(0, true);
+  const arma::vec wanted = arma::randn(100);
+  arma::vec found = wanted;
+  CHECK(equations.inverse_times(found, LeastSquares::fine));
+  CHECK(arma::norm(found - wanted) <= LeastSquares::fine * arma::norm(wanted));
+}
+
 TEST_CASE("a shift is raised just until the matrix is definite, and one that never is ends in an error") {
   const arma::mat indefinite{{1, 3}, {3, 1}};  // Its eigenvalues are 4 and -2.
   arma::mat factor;
