@@ -60,7 +60,10 @@ ON_REQUEST = ("seven-qubits", "gpu", "gpu-step")
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all but {', '.join(ON_REQUEST)}"
+        "parts",
+        nargs="*",
+        metavar="PART",
+        help=f"any of {', '.join(PARTS)}; by default all but {', '.join(ON_REQUEST)}",
     )
     parser.add_argument("--cap", type=float, default=60, help="the seconds after which a peer's run is cut off")
     parser.add_argument("--build", type=Path, required=True, help=argparse.SUPPRESS)

@@ -32,7 +32,9 @@ class GeckoRun:
 class Contestants:
     build: Path
 
-    def gecko(self, pipeline: str, *settings: str, start: "Array | None" = None, threads: int = 2, gpu: bool = False) -> GeckoRun:
+    def gecko(
+        self, pipeline: str, *settings: str, start: "Array | None" = None, threads: int = 2, gpu: bool = False
+    ) -> GeckoRun:
         with tempfile.TemporaryDirectory() as folder:
             command = [
                 str(self.build / "bin/gecko"),

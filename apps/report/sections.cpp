@@ -272,7 +272,8 @@ std::vector<Section> report_sections(const core::Study& study, const core::Outco
   const core::Plan& plan = study.point_of(run.index).plan;
   BestRun best(plan, run);
   // Curves may take many propagations, which an interrupted user is not waiting for.
-  const bool unhurried = outcome.status != Status::interrupted && outcome.status != Status::failed;
+  const bool unhurried =
+      outcome.status != Status::interrupted && run.status != Status::failed && plan.gpu_failure().empty();
   const Section curves = unhurried ? best.quality_curves() : Section{};
   std::vector<Section> sections{pulse_section(plan, run), drive_section(plan, run),
                                 line_section(plan, run),  unhurried ? population_section(plan, run) : Section{},

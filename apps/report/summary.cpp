@@ -36,9 +36,10 @@ void add_family(std::vector<Fact>& facts, const core::Plan& plan, const family::
 }  // namespace
 
 std::string describe_gpu(const core::Study& study) {
-  return study.gpu->name() + (study.gpu_memory(1) > 0
-                                  ? ""
-                                  : ", unused: it gains only on large models that are linear or give sparse terms");
+  return study.gpu->name() +
+         (study.gpu_memory(1) > 0
+              ? ""
+              : ", unused by the stages: it gains only on large models that are linear or give sparse terms");
 }
 
 std::string describe_symmetry(const core::Problem& problem) {

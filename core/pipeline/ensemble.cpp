@@ -72,7 +72,13 @@ void examine_best(const Study& study, Outcome& outcome) {
   } catch (const Error& error) {
     if (best.status != Status::failed) failure = error.what();  // What failed the run may fail again.
   }
-  if (const std::string cause = plan.gpu_failure(); !cause.empty()) failure = cause;
+  for (const Run& run : outcome.runs) {  // Under MPI, it may be another rank's GPU.
+    if (run.message.starts_with(Gpu::failed)) failure = run.message;
+  }
+  if (const std::string cause = plan.gpu_failure(); !cause.empty()) {
+    failure = cause;
+    outcome.audit = {};
+  }
   if (study.gpu) study.gpu->release();
   if (failure.empty()) return;
   outcome.status = Status::failed;

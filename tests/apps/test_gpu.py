@@ -9,11 +9,25 @@ import subprocess
 import sys
 
 import pytest
-from harness import BUILD, CNOT, GECKO, PIPELINES, final, gecko, pulse, sets, unitary, unsanitized
+from harness import (
+    BUILD,
+    CNOT,
+    GECKO,
+    MPIRUN,
+    PIPELINES,
+    final,
+    gecko,
+    needs_mpi,
+    pulse,
+    sets,
+    unitary,
+    unsanitized,
+)
 
 pytestmark = unsanitized
 FIVE = PIPELINES / "qft5-smooth.toml"
-SHORT = ["stage.2.max_iterations=1"]
+# The example has so few amplitudes to spare that rounding decides where it ends.
+SHORT = ["pulse.slices=160", "pulse.duration=160", "stage.2.max_iterations=1"]
 (STAND_IN,) = (BUILD / "tests/gpu").glob("stand-in.*")
 UNITS = {"MiB": 2**20, "GiB": 2**30}
 
@@ -76,10 +90,16 @@ def test_a_run_is_the_processors_is_repeatable_and_names_the_gpu(program, tmp_pa
 @pytest.mark.parametrize(
     "settings",
     [
-        ["pulse.slices=160", "pulse.duration=160", "pulse.bounds={x1=[-0.8, 0.8], z3=[-0.5, 1]}", "target.free_phases='local-z'"],
+        [
+            "pulse.bounds={x1=[-0.8, 0.8], z3=[-0.5, 1]}",
+            "target.free_phases='local-z'",
+        ],
         ["line={filters=[{tau=0.2}]}"],
         ["pulse.drives=[{name='d', i='x1', q='z1', max=1.5}]"],
-        ["stage.2.objectives=[{plugin='smooth'}, {plugin='population', states=[3]}]", "stage.2.limits={smooth=1e4}"],
+        [
+            "stage.2.objectives=[{plugin='smooth'}, {plugin='population', states=[3]}]",
+            "stage.2.limits={smooth=1e4}",
+        ],
     ],
     ids=["bounds", "line", "drive", "sqp"],
 )
@@ -108,9 +128,13 @@ def test_a_small_model_stays_on_the_processor_and_says_so(program, tmp_path):
 def test_without_a_usable_gpu_it_says_why_and_writes_nothing(tmp_path):
     bare = tree_with(tmp_path / "bare", None)
     assert "built without CUDA" in run(bare, tmp_path / "out", status=2)
-    assert "is not Gecko's" in run(tree_with(tmp_path / "other", next(BUILD.glob("lib/gecko/plugins/smooth.*"))), tmp_path / "out", status=2)
+    assert "is not Gecko's" in run(
+        tree_with(tmp_path / "other", next(BUILD.glob("lib/gecko/plugins/smooth.*"))), tmp_path / "out", status=2
+    )
     assert "cannot be loaded" in run(tree_with(tmp_path / "broken", FIVE), tmp_path / "out", status=2)
-    hidden = gecko("run", FIVE, "--gpu", "--out", tmp_path / "out", status=2, env=os.environ | {"CUDA_VISIBLE_DEVICES": ""})
+    hidden = gecko(
+        "run", FIVE, "--gpu", "--out", tmp_path / "out", status=2, env=os.environ | {"CUDA_VISIBLE_DEVICES": ""}
+    )
     assert hidden.stderr.startswith("no GPU can be used: ")
     assert not (tmp_path / "out").exists()
 
@@ -125,7 +149,7 @@ def estimate(program, pipeline, *settings):
 def test_the_estimate_covers_what_the_gpu_holds(stand_in, tmp_path, settings):
     run(stand_in, tmp_path / "out", *settings, LOG=tmp_path / "log")
     held = int((tmp_path / "log").read_text().split()[1])
-    assert held < estimate(stand_in, FIVE, *settings) - 2**28 < 3 * held  # The rest is for CUDA's own use.
+    assert held < estimate(stand_in, FIVE, *settings) - 2**28 < 4 * held  # The rest is for CUDA's own use.
 
 
 def test_eight_qubits_fit_a_large_gpu_and_are_refused_on_a_small_one(stand_in, tmp_path):
@@ -136,6 +160,26 @@ def test_eight_qubits_fit_a_large_gpu_and_are_refused_on_a_small_one(stand_in, t
     assert "slices = 6000" in refusal and "of the GPU's memory, and the stand-in has 22" in refusal
     assert "one leap" in run(stand_in, tmp_path / "out", "stage.2.max_iterations=50", pipeline=eight, status=2)
     assert not (tmp_path / "out").exists()
+
+
+def test_the_estimates_count_what_an_objective_needs(stand_in):
+    def printed(*settings):
+        return gecko("check", FIVE, "--gpu", "--threads", 1, *sets(settings), program=stand_in).stdout
+
+    long = ["pulse.slices=20000", "stage=[{kind='gecko', max_iterations=0, objectives=[{plugin='smooth'}]}]"]
+    texts = printed(*long), printed(*long, "stage.1.objectives=[{plugin='population', states=[3]}]")
+    plain, following = (re.search(r"^memory +about ([\d.]+) (\w+)", text, re.MULTILINE) for text in texts)
+    more = float(following[1]) * UNITS[following[2]] - float(plain[1]) * UNITS[plain[2]]
+    assert more >= 0.95 * 2 * 16 * 32**2 * 20000  # A product and a cotangent for each slice.
+
+
+@needs_mpi
+def test_a_failure_of_another_ranks_gpu_exits_3(stand_in, tmp_path):
+    settings = sets(["ensemble.starts=2", "stage=[{kind='solve', solver='geope'}]"])
+    words = [stand_in.with_name("gecko-mpi"), "run", FIVE, "--gpu", "--out", tmp_path, *settings]
+    gecko(*MPIRUN[1:-2], 1, *words, ":", "-n", 1, "env", "STAND_IN_CALLS=500", *words, program="mpirun", status=3)
+    result = json.loads((tmp_path / "result.json").read_text())
+    assert result["message"].startswith("the GPU failed") and result["ensemble"]["ok"] == 1
 
 
 def test_fewer_runs_go_at_once_if_the_gpu_has_no_room(stand_in):
@@ -179,7 +223,7 @@ def test_python_takes_gpu(program):
     done = python(
         f"result = gecko.run(pipeline, settings={SHORT}, gpu=True)\n"
         "assert result.status == 'ok' and result.details['gpu']\n"
-        "scores = [gecko.evaluate(pipeline, result.amplitudes, 1.0, gpu=gpu)['infidelity'] for gpu in (True, False)]\n"
+        "scores = [gecko.evaluate(pipeline, result.amplitudes, 1.0, gpu=on)['infidelity'] for on in (1, 0)]\n"
         "assert 0 < abs(scores[0] - scores[1]) < 1e-12\n"
         f"gecko.run({str(PIPELINES / 'qft8-smooth.toml')!r}, settings={{'pulse.slices': 10**5}}, gpu=True)",
         program.parents[1] / "lib",

@@ -52,11 +52,12 @@ TEST_CASE("the GPU's propagator matches Rabi's formula, at any angle") {
       "target = { gate = 'x' }\n");
   const auto problem = on_gpu(plan, gpu);
   Propagation propagation(*problem);
-  for (const double dt : {1e-6, 0.1, 0.92, 3.0, 1000.0}) {  // 0.92 is the most that takes no squaring.
+  for (const double dt : {1e-6, 0.1, 0.92, 3.0, 1000.0, 1e5, 1e8}) {  // 0.92 is the most that takes no squaring.
     const double c = std::cos(dt), s = std::sin(dt);
     propagation.visit(Pulse{1, 1, dt, {0.8}});
     CHECK(distance(propagation.evolved(), {{Complex(c, -0.6 * s), -0.8 * s}, {0.8 * s, Complex(c, 0.6 * s)}}) <
           2e-15 * (1 + dt));
+    CHECK(std::abs(arma::norm(propagation.evolved().col(0)) - 1) < 3e-11);
   }
   CHECK(std::isnan(propagation.visit(Pulse{1, 1, 1e300, {1e300}})));
   arma::mat jacobian;

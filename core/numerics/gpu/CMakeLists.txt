@@ -14,7 +14,9 @@ endif()
 
 # C++ crosses the library's boundary, so nvcc must accept the compiler and the standard library of the rest. CMake's
 # own language CUDA would end the whole build where it does not, and has no C++20 before 3.25.2.
-set(nvcc ${CUDAToolkit_NVCC_EXECUTABLE} -ccbin ${CMAKE_CXX_COMPILER} -std=c++20)
+separate_arguments(definitions NATIVE_COMMAND "${CMAKE_CXX_FLAGS}")
+list(FILTER definitions INCLUDE REGEX "^-D_GLIBCXX")
+set(nvcc ${CUDAToolkit_NVCC_EXECUTABLE} -ccbin ${CMAKE_CXX_COMPILER} -std=c++20 ${definitions})
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__GLIBCXX__ cstddef GECKO_HAS_LIBSTDCXX)
 file(CONFIGURE OUTPUT trial.cu CONTENT "#include <span>\n")

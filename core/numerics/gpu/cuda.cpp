@@ -109,6 +109,7 @@ void* allocate(size_t bytes) {
 }
 
 void deallocate(void* memory) noexcept {
+  const Selection selection;  // A matrix that was handed out is freed out of turn.
   if (memory != nullptr) cudaFreeAsync(memory, nullptr);
 }
 

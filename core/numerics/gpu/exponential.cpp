@@ -8,6 +8,8 @@ namespace {
 /// Taylor's series to the power 19 is exact to rounding up to this norm.
 constexpr int taylor_blocks = 5;
 constexpr double taylor_reach = 1.3;
+/// Each squaring doubles how far the result is from unitary. Past this total phase, that would show in a fidelity.
+constexpr double most_uncorrected_phase = 5e5;
 
 /// The powers 4 block to 4 block + 3 of exp(-i A), over the first of those powers.
 template <class Scalar>
@@ -17,6 +19,13 @@ void write_block(int block, Matrices<Scalar> a, Matrices<Scalar> a2, Matrices<Sc
   const Cx<double> c0{weight(0), 0}, c1{0, -weight(1)}, c2{-weight(2), 0}, c3{0, weight(3)};
   for_each(sum.rows, sum.columns, sum.count, [=] GECKO_KERNEL(size_t i, size_t j, size_t l) {
     sum(i, j, l) = c3 * a3(i, j, l) + c2 * a2(i, j, l) + c1 * a(i, j, l) + c0 * (i == j ? 1.0 : 0.0);
+  });
+}
+
+/// Turns U^+ U into the factor that makes U unitary again: one step of Newton and Schulz (Higham, section 8.3).
+void write_correction(Matrices<Cx<double>> gram) {
+  for_each(gram.rows, gram.columns, gram.count, [=] GECKO_KERNEL(size_t i, size_t j, size_t l) {
+    gram(i, j, l) = gram(i, j, l) * -0.5 + Cx<double>{i == j ? 1.5 : 0, 0};
   });
 }
 
@@ -44,6 +53,13 @@ void propagate_as(const Angles& angles, Complex* last, Complex* boundaries) {
       multiply(sum, a4, next, Product::added);
     }
     for (int squared = 0; squared < squarings; ++squared, std::swap(sum, next)) multiply(sum, sum, next);
+    if (angles.total > most_uncorrected_phase) {
+      const Array<Cx<double>> correction(n, n, count);
+      multiply(sum.t(), sum, correction);
+      write_correction(correction);
+      multiply(sum, correction, next);
+      sum = next;
+    }
 
     const Matrices<Cx<double>> reached = products.advance(sum, boundaries == nullptr);
     if (boundaries != nullptr) download(reached.part(1, count), boundaries + first * n * n);

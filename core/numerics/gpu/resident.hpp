@@ -24,7 +24,7 @@ class Turns {
       try {
         return work();
       } catch (const Failure& cause) {
-        failure_ = std::string("the GPU failed: ") + cause.what() +
+        failure_ = std::string(Gpu::failed) + cause.what() +
                    ". --resume goes on from the last checkpoint, with or without --gpu.";
       }
     }

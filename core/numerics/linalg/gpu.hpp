@@ -85,8 +85,9 @@ class Gpu {
   virtual ~Gpu() = default;
 
   [[nodiscard]] virtual std::string name() const = 0;
-  /// That Error's message, or nothing.
+  /// That Error's message, which begins with `failed`, or nothing.
   [[nodiscard]] virtual std::string failure() const = 0;
+  static constexpr const char* failed = "the GPU failed: ";
   [[nodiscard]] virtual double free_bytes() = 0;
   /// The most that a call on such a model takes, beside the matrices that it hands out.
   [[nodiscard]] virtual double working_bytes(std::size_t dimension, std::size_t terms, std::size_t controls,

@@ -92,13 +92,25 @@ void Footprint::need(double doubles, double per_thread) {
   // A thread has the engine's working memory, and touches a part of the BLAS's buffer.
   per_thread_ = std::max(per_thread_, 8 * (per_thread + engines.working) + (2 << 20));
   require_memory(bytes(1), blamed_.place, describe_size(), "Use fewer slices or a smaller model." + other_remedy_);
+  if (std::ranges::any_of(problem_->space.sectors, [](const Sector& sector) { return sector.gpu != nullptr; }))
+    need_gpu(0);
+}
+
+void Footprint::need_for_objective(const Quality& quality) {
+  double doubles = quality.doubles(most_slices_);
+  const bool on_gpu =
+      !quality.is_of_shape && suits_gpu({problem_->system, problem_->target.initial(), {}}, problem_->workload);
+  // One that follows the states brings each slice's product back from the GPU, and sends it a cotangent.
+  if (on_gpu) doubles += 4 * dimension_ * dimension_ * (most_slices_ + tail_) * oversample_;
+  objectives_ = std::max(objectives_, 8 * doubles);
+  if (!on_gpu) return;
+  need(0);
   need_gpu(0);
 }
 
 void Footprint::need_gpu(double bytes) {
-  const auto is_on_gpu = [](const Sector& sector) { return sector.engine == Engine::gpu; };
   Gpu* gpu = problem_->gpu();
-  if (gpu == nullptr || (bytes == 0 && std::ranges::none_of(problem_->space.sectors, is_on_gpu))) return;
+  if (gpu == nullptr) return;
   // The whole dimension counts, since an objective's errors may break the symmetries.
   const System& system = problem_->system;
   gpu_working_ = std::max(
@@ -115,7 +127,7 @@ std::string Footprint::describe_size() const {
 }
 
 void Footprint::need_solving(const Solver* solver) {
-  need_gpu(solving_on_gpu(solver));
+  if (const double held = solving_on_gpu(solver); held > 0) need_gpu(held);
   need(solving(solver));
 }
 
@@ -185,7 +197,8 @@ void Footprint::need_descent(const DescentSettings& settings, const Solver* rest
         " A gecko stage with a `max_iterations` under {} takes one leap and no steps, in far less memory.",
         shortest_leap);
   const double stepping = only_leaps ? 0 : subproblem_on_gpu(sqp ? 40 : 0);
-  need_gpu(sqp ? std::max(solving_on_gpu(restorer), stepping) : solving_on_gpu(restorer) + stepping);
+  const double held = sqp ? std::max(solving_on_gpu(restorer), stepping) : solving_on_gpu(restorer) + stepping;
+  if (held > 0) need_gpu(held);
   // A quality of the dynamics propagates on each thread.
   need(std::max(restoring, steps) + std::min(3 * jacobian, kept_by_allocator), propagation());
   other_remedy_.clear();

@@ -21,9 +21,7 @@ class Footprint {
   void need_solving(const Solver* solver);
 
   /// An objective holds so much on each thread that computes it.
-  void need_for_objective(const Quality& quality) {
-    objectives_ = std::max(objectives_, 8 * quality.doubles(most_slices_));
-  }
+  void need_for_objective(const Quality& quality);
 
   [[nodiscard]] double amplitudes() const { return slices * controls_; }
   [[nodiscard]] double residuals() const { return residuals_; }
@@ -61,6 +59,7 @@ class Footprint {
   /// In bytes, what the GPU holds for those two.
   [[nodiscard]] double solving_on_gpu(const Solver* solver) const;
   [[nodiscard]] double subproblem_on_gpu(double dense_rows) const;
+  /// The GPU holds so much, beside the memory that it works in.
   void need_gpu(double bytes);
   [[nodiscard]] std::string describe_size() const;
 

@@ -136,7 +136,9 @@ def improve(
     return run(pipeline, **placed["run"])
 
 
-def evaluate(pipeline: Source, amplitudes: Any, dt: float, settings: Settings = None, *, gpu: bool = False) -> dict[str, Any]:
+def evaluate(
+    pipeline: Source, amplitudes: Any, dt: float, settings: Settings = None, *, gpu: bool = False
+) -> dict[str, Any]:
     """Scores a pulse of slices x controls, as `gecko eval --json` does: its infidelity, objectives and checks.
 
     Columns with names, as in a DataFrame, may be in any order. `settings` and `gpu` are as for run().

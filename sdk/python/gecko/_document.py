@@ -31,7 +31,9 @@ def quoted(text: str) -> str:
 class Document:
     """A checked pipeline, with the Python objects that it needs."""
 
-    def __init__(self, source: Source, settings: Settings, files: Mapping[str, bytes] | None = None, gpu: bool = False) -> None:
+    def __init__(
+        self, source: Source, settings: Settings, files: Mapping[str, bytes] | None = None, gpu: bool = False
+    ) -> None:
         self.files = dict(files or {})
         self.dims: Any = None  # of the first QuTiP operator in the model
         stages = source.get("stage", []) if isinstance(source, Mapping) else []
