@@ -162,16 +162,39 @@ TEST_CASE("the GPU's products and factors are those of the definitions, for any 
     held->solve_factored(found.memptr());
     CHECK(arma::norm(found - vector) < 1e-4 * arma::norm(vector));
   }
-  const arma::mat matrix(301, 400, arma::fill::randn), gram = matrix * matrix.t();
-  arma::mat lower(301, 301);
-  gpu->hold(matrix.memptr(), 301, 400)->gram(lower.memptr());
-  CHECK(distance<double>(lower, arma::trimatl(gram)) < 1e-11);
-  const auto factor = gpu->hold_symmetric(lower.memptr(), 301);
-  CHECK(!factor->factorise(-1e5));
-  REQUIRE(factor->factorise(7));
-  arma::vec vector = gram.col(3) + 7 * arma::eye(301, 301).eval().col(3);
-  factor->solve_factored(vector.memptr());
-  CHECK(distance<double>(vector, arma::eye(301, 301).eval().col(3)) < 1e-12);
+}
+
+TEST_CASE("a subproblem on the GPU has the processor's step, with dense rows and curvature of both signs") {
+  const auto gpu = tested_gpu();
+  if (!gpu) return;
+  arma::arma_rng::set_seed(1);
+  const optimiser::Layout layout{600, 2, 0};
+  const arma::mat jacobian(901, 1200, arma::fill::randn);
+  const arma::vec gradient(1200, arma::fill::randn), residual(901, arma::fill::randn);
+  for (const bool plain : {true, false}) {
+    optimiser::Hessian hessian{Curvature(1200), arma::ones(1200)};
+    if (!plain) {
+      hessian.squares.randn(30, 1200);
+      optimiser::Secants secants;
+      for (int i = 0; i < 3; ++i) {
+        const arma::vec step(1200, arma::fill::randn);
+        secants.add(step, step % (1 + arma::randu(1200)), 8);
+      }
+      hessian.update(secants, 600);
+      REQUIRE(!hessian.images.empty());
+    }
+    const auto step_on = [&](Gpu* device) {
+      optimiser::Subproblem program(layout, hessian, jacobian, device);
+      program.rows_changed();
+      program.gradient = gradient;
+      program.residual = residual;
+      program.solve();
+      return program.solution.step;
+    };
+    const arma::vec found = step_on(gpu.get());
+    CHECK(error_of(jacobian * found, residual) < 1e-9);
+    CHECK(error_of(found, step_on(nullptr)) < 1e-10);
+  }
 }
 
 TEST_CASE("Newton's step and the rank are the processor's, with amplitudes that are fixed and with a line") {

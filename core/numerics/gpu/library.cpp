@@ -58,10 +58,6 @@ class Session final : public Gpu {
     return turns_->take([&] { return gpu::hold(turns_, matrix, rows, columns); });
   }
 
-  std::unique_ptr<ResidentFactor> hold_symmetric(const double* matrix, size_t size) override {
-    return turns_->take([&] { return gpu::hold_symmetric(turns_, matrix, size); });
-  }
-
  private:
   std::string name_;
   std::shared_ptr<Turns> turns_ = std::make_shared<Turns>();

@@ -170,35 +170,20 @@ class Single final : public ResidentJacobian {
   std::optional<Symmetric<float>> gram_;
 };
 
-class Double final : public ResidentMatrix {
- public:
-  Double(std::shared_ptr<Turns> turns, const double* given, size_t rows, size_t columns)
-      : turns_(std::move(turns)), matrix_(rows, columns) {
-    upload(given, matrix_);
-  }
-
-  void times(const double* vector, bool transposed, double* product) override {
-    turns_->take([&] { times_vector<double>(matrix_, vector, transposed, product); });
-  }
-
-  void gram(double* lower) override {
-    turns_->take([&] {
-      Array<double> sum(matrix_.rows, matrix_.rows);
-      sum.zeros();
-      add_gram<double>(matrix_, sum);
-      download(sum, lower);
-    });
-  }
-
- private:
-  std::shared_ptr<Turns> turns_;
-  Array<double> matrix_;
-};
+std::vector<double> diagonal_of(Matrices<double> matrix) {
+  std::vector<double> diagonal(matrix.rows);
+  download(Matrices<double>{matrix.data, 1, matrix.rows, 1, matrix.leading + 1}, diagonal.data());
+  return diagonal;
+}
 
 class Factor final : public ResidentFactor {
  public:
-  Factor(std::shared_ptr<Turns> turns, const double* given, size_t size)
-      : turns_(std::move(turns)), matrix_(size, [&](Matrices<double> own) { upload(given, own); }) {}
+  template <class Write>
+  Factor(std::shared_ptr<Turns> turns, size_t size, const Write& write)
+      : turns_(std::move(turns)), matrix_(size, [&](Matrices<double> own) {
+          write(own);
+          diagonal = diagonal_of(own);
+        }) {}
 
   bool factorise(double shift) override {
     return turns_->take([&] { return matrix_.factorise(shift); });
@@ -211,6 +196,46 @@ class Factor final : public ResidentFactor {
  private:
   std::shared_ptr<Turns> turns_;
   Symmetric<double> matrix_;
+};
+
+class Double final : public ResidentMatrix {
+ public:
+  Double(std::shared_ptr<Turns> turns, const double* given, size_t rows, size_t columns)
+      : turns_(std::move(turns)), matrix_(rows, columns), gram_(rows, rows) {
+    upload(given, matrix_);
+    gram_.zeros();
+    add_gram<double>(matrix_, gram_);
+    gram_diagonal = diagonal_of(gram_);
+  }
+
+  void times(const double* vector, bool transposed, double* product) override {
+    turns_->take([&] { times_vector<double>(matrix_, vector, transposed, product); });
+  }
+
+  void gram_columns(size_t count, double* columns) override {
+    turns_->take([&] { download(gram_.column_range(0, count), columns); });
+  }
+
+  std::unique_ptr<ResidentFactor> schur_complement(const double* coupling, size_t positive,
+                                                   size_t negative) override {
+    const size_t others = positive + negative, size = gram_.rows - others;
+    std::vector<double> with_signs(coupling, coupling + size * others);
+    for (size_t i = 0; i < size * positive; ++i) with_signs[i] *= -1;
+    const auto write = [&](Matrices<double> rest) {
+      copy(rest.data, sizeof(double) * size, &gram_(others, others), sizeof(double) * gram_.rows,
+           sizeof(double) * size, size);
+      if (others == 0) return;
+      const Array<double> left(size, others), right(size, others);
+      upload(with_signs.data(), left);
+      upload(coupling, right);
+      multiply(left, right.t(), rest, Product::added);
+    };
+    return turns_->take([&] { return std::make_unique<Factor>(turns_, size, write); });
+  }
+
+ private:
+  std::shared_ptr<Turns> turns_;
+  Array<double> matrix_, gram_;
 };
 
 }  // namespace
@@ -231,10 +256,6 @@ std::unique_ptr<SingleMatrix> hold(std::shared_ptr<Turns> turns, const float* ma
 std::unique_ptr<ResidentMatrix> hold(std::shared_ptr<Turns> turns, const double* matrix, size_t rows,
                                      size_t columns) {
   return std::make_unique<Double>(std::move(turns), matrix, rows, columns);
-}
-
-std::unique_ptr<ResidentFactor> hold_symmetric(std::shared_ptr<Turns> turns, const double* matrix, size_t size) {
-  return std::make_unique<Factor>(std::move(turns), matrix, size);
 }
 
 }  // namespace gecko::core::gpu

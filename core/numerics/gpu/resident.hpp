@@ -46,6 +46,5 @@ std::unique_ptr<ResidentJacobian> resident_jacobian(std::shared_ptr<Turns> turns
 std::unique_ptr<SingleMatrix> hold(std::shared_ptr<Turns> turns, const float* matrix, size_t rows, size_t columns);
 std::unique_ptr<ResidentMatrix> hold(std::shared_ptr<Turns> turns, const double* matrix, size_t rows,
                                      size_t columns);
-std::unique_ptr<ResidentFactor> hold_symmetric(std::shared_ptr<Turns> turns, const double* matrix, size_t size);
 
 }  // namespace gecko::core::gpu

@@ -37,16 +37,6 @@ class ResidentJacobian : public SingleMatrix {
   std::vector<double> column_lengths;  ///< of J
 };
 
-/// A matrix A in double precision that the GPU holds.
-class ResidentMatrix {
- public:
-  virtual ~ResidentMatrix() = default;
-
-  virtual void times(const double* vector, bool transposed, double* product) = 0;
-  /// The lower triangle of A A^T, and zeros above it.
-  virtual void gram(double* lower) = 0;
-};
-
 /// A symmetric matrix S in double precision that the GPU holds, with the Cholesky factor of S + shift.
 class ResidentFactor {
  public:
@@ -55,6 +45,24 @@ class ResidentFactor {
   /// False if S + shift is not positive.
   virtual bool factorise(double shift) = 0;
   virtual void solve_factored(double* vector) = 0;
+
+  std::vector<double> diagonal;  ///< of S
+};
+
+/// A matrix A in double precision that the GPU holds, with its Gram matrix A A^T.
+class ResidentMatrix {
+ public:
+  virtual ~ResidentMatrix() = default;
+
+  virtual void times(const double* vector, bool transposed, double* product) = 0;
+  /// The first columns of the Gram matrix's lower triangle.
+  virtual void gram_columns(std::size_t count, double* columns) = 0;
+  /// What is left of the Gram matrix once those columns are eliminated, given what they have become in the other
+  /// rows. The first have the sign +, and the second the sign -. See eliminate_columns().
+  virtual std::unique_ptr<ResidentFactor> schur_complement(const double* coupling, std::size_t positive,
+                                                           std::size_t negative) = 0;
+
+  std::vector<double> gram_diagonal;
 };
 
 /// A pulse's Hamiltonians, each the sum of the Hermitian terms times their coefficients in that slice. The
@@ -106,10 +114,9 @@ class Gpu {
   virtual std::unique_ptr<ResidentJacobian> resident_jacobian(const Evolution& evolution,
                                                               const Coordinates& coordinates, bool rough) = 0;
 
-  /// Copies of the processor's matrices. Of the symmetric one, only the lower triangle is read.
+  /// Copies of the processor's matrices.
   virtual std::unique_ptr<SingleMatrix> hold(const float* matrix, std::size_t rows, std::size_t columns) = 0;
   virtual std::unique_ptr<ResidentMatrix> hold(const double* matrix, std::size_t rows, std::size_t columns) = 0;
-  virtual std::unique_ptr<ResidentFactor> hold_symmetric(const double* matrix, std::size_t size) = 0;
 
   /// The processor is as quick on a matrix with fewer rows.
   static constexpr std::size_t least_rows = 900;

@@ -110,7 +110,13 @@ bool eliminate(arma::Mat<Real>& a, int first, int count, Real sign) {
       routine<Real>(strsm_, dtrsm_)("R", "L", "T", "N", &rows, &size, &sign, corner, &n, corner + size + top, &n, 1,
                                     1, 1, 1);
     });
-    rank_update<Real>(below, size, -sign, corner + size, n, false, 1, corner + size + std::ptrdiff_t{size} * n, n);
+    const int beside = blas(a.n_cols) - j - size, under = below - beside;
+    if (beside == 0) continue;
+    Real* rest = corner + size + std::ptrdiff_t{size} * n;
+    rank_update<Real>(beside, size, -sign, corner + size, n, false, 1, rest, n);
+    if (const Real factor = -sign, one = 1; under > 0)
+      arma::blas::gemm("N", "T", &under, &beside, &size, &factor, corner + size + beside, &n, corner + size, &n,
+                       &one, rest + beside, &n);
   }
   return true;
 }

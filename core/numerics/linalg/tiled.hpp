@@ -29,6 +29,7 @@ bool cholesky(arma::Mat<Real>& matrix);
 
 /// One block of a Cholesky factorisation with signs, in the lower triangle: `count` columns whose diagonal block is
 /// definite with this sign. The rest of the matrix becomes their Schur complement. False if it is not definite.
+/// The matrix may lack its last columns.
 bool eliminate_columns(arma::mat& matrix, std::size_t first, std::size_t count, double sign);
 
 /// Tries ever larger shifts of a diagonal until `factorises` accepts one, and returns it (Nocedal and Wright,

@@ -52,14 +52,13 @@ void KktSystem::whiten() {
   negative_ = hessian.images.n_rows + metric_.subtracted.n_rows;
   resident_.reset();
   if (gpu_ != nullptr && !whitened_.empty()) {
-    equations.assign({});  // The GPU need not hold the last factor beside this Gram matrix.
     resident_ = gpu_->hold(whitened_.memptr(), whitened_.n_rows, whitened_.n_cols);
-    gram_.set_size(whitened_.n_rows, whitened_.n_rows);
-    resident_->gram(gram_.memptr());
+    gram_.set_size(whitened_.n_rows, positive_ + negative_);
+    resident_->gram_columns(gram_.n_cols, gram_.memptr());
   } else {
     row_gram_matrix(whitened_, gram_);
   }
-  if (!gram_.diag().is_finite()) overflowed();
+  if (!(resident_ ? arma::vec(resident_->gram_diagonal) : arma::vec(gram_.diag())).is_finite()) overflowed();
 }
 
 arma::vec KktSystem::whitened_times(const arma::vec& vector, bool transposed) const {
@@ -110,10 +109,13 @@ bool KktSystem::eliminate(const arma::vec& weights) {
     return false;
   factor_ = arma::resize(matrix, others, others);
   coupling_.set_size(count, others);
-  if (count > 0) {
-    coupling_ = matrix(others, 0, arma::size(count, others));
-    equations.assign(others > 0 ? arma::mat(matrix(others, others, arma::size(count, count))) : std::move(matrix),
-                     gpu_);
+  if (count == 0) return true;
+  if (others > 0) coupling_ = matrix(others, 0, arma::size(count, others));
+  if (resident_) {
+    equations.assign({});  // The GPU may have no room for two.
+    equations.assign_resident(resident_->schur_complement(coupling_.memptr(), positive_, negative_));
+  } else {
+    equations.assign(others > 0 ? arma::mat(matrix(others, others, arma::size(count, count))) : std::move(matrix));
   }
   return true;
 }

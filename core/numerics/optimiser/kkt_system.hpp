@@ -61,7 +61,7 @@ class KktSystem {
   /// The dense rows times the metric's T, and their Gram matrix. First come those of positive curvature, then those
   /// of negative curvature, and last the equations.
   arma::mat whitened_, gram_;
-  std::unique_ptr<ResidentMatrix> resident_;  // the GPU's copy of the first
+  std::unique_ptr<ResidentMatrix> resident_;  // If the GPU holds both, `gram_` ends before the equations.
   std::size_t positive_ = 0, negative_ = 0;
   arma::mat factor_, coupling_;  // Cholesky's, with signs: the rows before the equations, and the equations'
 };

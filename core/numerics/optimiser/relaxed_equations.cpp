@@ -11,18 +11,22 @@ constexpr double least_regularisation = 1e-13, most_regularisation = 1e8;
 /// Sigma stays while it is within this factor of the root, since each change costs a factorisation.
 constexpr double near_root = 1.25;
 constexpr int most_searches = 20;
+constexpr double least_size = 1e-200;
 
 }  // namespace
 
-void RelaxedEquations::assign(arma::mat schur_complement, Gpu* gpu) {
+void RelaxedEquations::assign(arma::mat schur_complement) {
   matrix_ = std::move(schur_complement);
-  size_ = matrix_.empty() ? 0 : std::max(matrix_.diag().max(), 1e-200);
+  size_ = matrix_.empty() ? 0 : std::max(matrix_.diag().max(), least_size);
   factor_.reset();
   factored_ = -1;
   resident_.reset();
-  if (gpu == nullptr) return;
-  resident_ = gpu->hold_symmetric(matrix_.memptr(), matrix_.n_rows);
-  matrix_.reset();
+}
+
+void RelaxedEquations::assign_resident(std::unique_ptr<ResidentFactor> schur_complement) {
+  assign({});
+  resident_ = std::move(schur_complement);
+  size_ = std::max(std::ranges::max(resident_->diagonal), least_size);
 }
 
 double RelaxedEquations::factorise(double sigma) {

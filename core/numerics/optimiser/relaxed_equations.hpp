@@ -21,8 +21,9 @@ struct Relaxation {
 /// step", SIAM Journal on Scientific and Statistical Computing 4, 1983.
 class RelaxedEquations {
  public:
-  /// Takes the lower triangle of S. A GPU, unless null, holds it and its factor.
-  void assign(arma::mat schur_complement, Gpu* gpu = nullptr);
+  /// Takes the lower triangle of S.
+  void assign(arma::mat schur_complement);
+  void assign_resident(std::unique_ptr<ResidentFactor> schur_complement);
   /// The multipliers. `remainder` receives r - J s.
   arma::vec solve(const arma::vec& right_side, const Relaxation& relaxation, arma::vec& remainder);
 

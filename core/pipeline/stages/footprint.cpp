@@ -160,8 +160,9 @@ bool Footprint::is_tall() const {
 
 double Footprint::subproblem(double dense_rows) const {
   const double rows = subproblem_rows(dense_rows);
-  return (rows + dense_rows + (is_tall() ? residuals() + rows : 0)) * amplitudes() + 3 * rows * rows +
-         (bounded || shaped ? 100 : 20) * amplitudes();
+  const bool on_gpu = problem_->gpu() != nullptr && subproblem_on_gpu(dense_rows) > 0;
+  return (rows + dense_rows + (is_tall() ? residuals() + rows : 0)) * amplitudes() +
+         3 * rows * (on_gpu ? dense_rows : rows) + (bounded || shaped ? 100 : 20) * amplitudes();
 }
 
 double Footprint::solving(const Solver* solver) const {
@@ -173,7 +174,7 @@ double Footprint::solving(const Solver* solver) const {
 
 double Footprint::subproblem_on_gpu(double dense_rows) const {
   if (subproblem_rows(0) < Gpu::least_rows) return 0;
-  return 8 * subproblem_rows(dense_rows) * (amplitudes() + subproblem_rows(dense_rows));
+  return 8 * subproblem_rows(dense_rows) * (amplitudes() + 2 * subproblem_rows(dense_rows));
 }
 
 double Footprint::solving_on_gpu(const Solver* solver) const {

@@ -148,8 +148,8 @@ class Gecko final : public Stage {
                          columns = static_cast<double>(task.start.amplitudes.size())] {
       if (!expects_one_leap(rows, columns)) return;
       const std::string what = "the steps of this stage", remedy = "Use fewer slices or a smaller model.";
-      require_memory(8 * rows * (2 * columns + 3 * rows), method_.place, what, remedy);
-      if (gpu != nullptr) require_memory(*gpu, 8 * rows * (columns + rows), method_.place, what, remedy);
+      require_memory(8 * rows * (2 * columns + (gpu != nullptr ? 0 : 3 * rows)), method_.place, what, remedy);
+      if (gpu != nullptr) require_memory(*gpu, 8 * rows * (columns + 2 * rows), method_.place, what, remedy);
     };
   }
 
