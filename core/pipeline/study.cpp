@@ -129,7 +129,7 @@ Plan Study::family_plan(std::size_t run, double value) const {
 }
 
 double Study::memory(std::size_t threads) const {
-  constexpr double program = 20 << 20;
+  const double program = (gpu ? 670 : 20) << 20;  // CUDA's libraries take the rest.
   double most = 0, kept = 0;
   for (const SweepPoint& point : points) {
     most = std::max(most, point.plan.footprint.bytes(runs() > 1 ? 1 : threads));
