@@ -18,7 +18,7 @@ separate_arguments(definitions NATIVE_COMMAND "${CMAKE_CXX_FLAGS}")
 list(FILTER definitions INCLUDE REGEX "^-D_GLIBCXX")
 set(nvcc ${CUDAToolkit_NVCC_EXECUTABLE} -ccbin ${CMAKE_CXX_COMPILER} -std=c++20 ${definitions})
 include(CheckCXXSymbolExists)
-check_cxx_symbol_exists(__GLIBCXX__ cstddef GECKO_HAS_LIBSTDCXX)
+check_cxx_symbol_exists(_GLIBCXX_RELEASE cstddef GECKO_HAS_LIBSTDCXX)
 file(CONFIGURE OUTPUT trial.cu CONTENT "#include <span>\n")
 execute_process(COMMAND ${nvcc} -c trial.cu WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR} RESULT_VARIABLE refused
   OUTPUT_QUIET ERROR_QUIET)
