@@ -221,7 +221,9 @@ TEST_CASE("Newton's step and the rank are the processor's, with amplitudes that 
     CHECK(error_of(step, expected.step(residual)) < 1e-3);
     CHECK(step[7] == 0);
     for (Newton* newton : {&found, &expected}) newton->propagation.visit(some_pulse(plan));
-    CHECK(found.rank() == expected.rank());
+    // Without X on the first qubit, its two halves of 16 states stay apart.
+    const std::size_t rank = text.find("XIIII") != std::string::npos ? 32 * 32 - 1 : 2 * 16 * 16 - 1;
+    for (Newton* newton : {&found, &expected}) CHECK(newton->rank().value() == rank);
   }
 }
 

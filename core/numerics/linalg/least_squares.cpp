@@ -82,7 +82,7 @@ arma::vec LeastSquares::normal_inverse_times(const arma::vec& vector) const {
   return project(vector) / shift_;
 }
 
-bool LeastSquares::surely_reaches(arma::vec b) const { return single_ && single_->inverse_times(b, fine); }
+bool LeastSquares::surely_reaches(const arma::vec& b) const { return single_ && single_->reaches(b, fine); }
 
 std::size_t LeastSquares::rank() const {
   constexpr double rank_tolerance = 1e-12;  // clear of the Gram matrix's rounding

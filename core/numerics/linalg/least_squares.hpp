@@ -40,7 +40,7 @@ class LeastSquares {
   [[nodiscard]] std::size_t rank() const;
   [[nodiscard]] bool is_mixed_precision() const { return single_.has_value(); }
   /// A quicker test for a large, undamped A: whether it surely reaches this vector.
-  [[nodiscard]] bool surely_reaches(arma::vec b) const;
+  [[nodiscard]] bool surely_reaches(const arma::vec& b) const;
 
   static constexpr double fine = 2e-5;
 

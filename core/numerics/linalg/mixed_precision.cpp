@@ -96,6 +96,12 @@ bool MixedPrecisionNormalEquations::inverse_times(arma::vec& vector, double prec
   return found;
 }
 
+bool MixedPrecisionNormalEquations::reaches(const arma::vec& vector, double precision) {
+  arma::vec solution = vector;
+  return inverse_times(solution, precision) &&
+         shift_ * matrix_.scale * arma::norm(solution) * matrix_.scale <= precision * arma::norm(vector);
+}
+
 arma::vec MixedPrecisionNormalEquations::times(const arma::vec& vector, bool transposed) const {
   const double length = std::max(arma::norm(vector), 1e-300);
   return length * matrix_.scale *

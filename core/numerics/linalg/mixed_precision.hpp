@@ -23,6 +23,8 @@ class MixedPrecisionNormalEquations {
 
   /// (A A^T + shift)^-1 vector. False if it could not bring the residual under `precision` times the vector.
   bool inverse_times(arma::vec& vector, double precision);
+  /// Whether A A^T surely reaches the vector to that precision, without the help of the shift.
+  bool reaches(const arma::vec& vector, double precision);
   /// A vector, or A^T vector.
   [[nodiscard]] arma::vec times(const arma::vec& vector, bool transposed) const;
 

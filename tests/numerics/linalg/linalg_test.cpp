@@ -67,6 +67,18 @@ TEST_CASE("single precision solves a large system, and hands on one that needs m
   }
 }
 
+TEST_CASE("rows of zeros are not reached, though the least shift makes their equations solvable") {
+  arma::arma_rng::set_seed(1);
+  for (const arma::uword empty : {1, 30, 450, 900}) {
+    arma::mat matrix(903, 1801, arma::fill::randn);
+    matrix.head_rows(empty).zeros();
+    LeastSquares system;
+    system.assign(panels_of(matrix));
+    system.factorise(0);
+    for (int trial = 0; trial < 5; ++trial) CHECK(!system.surely_reaches(arma::randn(903)));
+  }
+}
+
 TEST_CASE("refinement removes more than the factor's own rounding") {
   struct Inexact final : SingleMatrix {  // the identity, whose solves are off by 1e-4
     void times(const float* vector, bool /*transposed*/, float* product) override {
