@@ -1,4 +1,4 @@
-// A value needs no eigenvectors. Scaling and squaring is only products, which the GPU does three times sooner
+// A value needs no eigenvectors. Scaling and squaring is only products, which the GPU does sooner
 // (Higham, Functions of Matrices, sections 4.2 and 10.3).
 #include "core/numerics/gpu/sweep.hpp"
 

@@ -110,7 +110,7 @@ class Gpu {
                          double* slopes) = 0;
   /// These two are only for phases that do not overflow.
   virtual void jacobian(const Evolution& evolution, const Coordinates& coordinates, double* columns) = 0;
-  /// A `rough` one may be off by a few thousandths, and is several times quicker.
+  /// A `rough` one may be off by a few thousandths, and takes about half the time.
   virtual std::unique_ptr<ResidentJacobian> resident_jacobian(const Evolution& evolution,
                                                               const Coordinates& coordinates, bool rough) = 0;
 
@@ -118,7 +118,7 @@ class Gpu {
   virtual std::unique_ptr<SingleMatrix> hold(const float* matrix, std::size_t rows, std::size_t columns) = 0;
   virtual std::unique_ptr<ResidentMatrix> hold(const double* matrix, std::size_t rows, std::size_t columns) = 0;
 
-  /// The processor is as quick on a matrix with fewer rows.
+  /// A matrix with fewer rows is left to the processor.
   static constexpr std::size_t least_rows = 900;
 };
 

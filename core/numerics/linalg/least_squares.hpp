@@ -38,7 +38,6 @@ class LeastSquares {
 
   /// By pivoted Cholesky. Singular values under about 1e-6 of the largest count as zero.
   [[nodiscard]] std::size_t rank() const;
-  [[nodiscard]] bool is_mixed_precision() const { return single_.has_value(); }
   /// A quicker test for a large, undamped A: whether it surely reaches this vector.
   [[nodiscard]] bool surely_reaches(const arma::vec& b) const;
 

@@ -1,4 +1,4 @@
-// The constants were fitted to `./dev bench paths`.
+// The processor's constants were fitted to `./dev bench paths`. The GPU's are estimates for an H100.
 #include "core/numerics/propagation/costs.hpp"
 
 #include "core/base/limits.hpp"

@@ -81,8 +81,7 @@ double Newton::share_of_rows(std::size_t most) const {
 
 std::optional<std::size_t> Newton::rank() {
   factorise(0, {});
-  if (system_.is_mixed_precision() && system_.surely_reaches(propagation.random_residual()))
-    return propagation.problem().constraints();
+  if (system_.surely_reaches(propagation.random_residual())) return propagation.problem().constraints();
   if (resident_ && resident_->rows > LeastSquares::most_double_rows) return std::nullopt;
   return system_.rank();
 }

@@ -56,7 +56,7 @@ class Footprint {
     return (is_tall() ? amplitudes() : residuals()) + dense;
   }
   [[nodiscard]] double solving(const Solver* solver) const;
-  /// In bytes, what the GPU holds for those two.
+  /// In bytes, what the GPU holds for solving() and for subproblem().
   [[nodiscard]] double solving_on_gpu(const Solver* solver) const;
   [[nodiscard]] double subproblem_on_gpu(double dense_rows) const;
   /// The GPU holds so much, beside the memory that it works in.
