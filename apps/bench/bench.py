@@ -15,6 +15,7 @@ import machine
 import on_its_own
 import open_systems
 import optimiser
+import resolution
 from contestants import Contestants
 
 PARTS = {
@@ -24,6 +25,7 @@ PARTS = {
     "ensemble": on_its_own.ensemble,
     "six-qubits": on_its_own.six_qubits,
     "gauntlet": gauntlet.gauntlet,
+    "resolution": resolution.resolution,
     "ipopt": optimiser.ipopt,
     "constrained-scaling": optimiser.constrained_scaling,
     "last-release": optimiser.last_release,
