@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from harness import (
     BUILD,
@@ -16,6 +17,7 @@ from harness import (
     cnot_infidelity,
     final,
     gecko,
+    pulse,
     rows,
     run,
     searching,
@@ -28,6 +30,7 @@ FIXTURES = ROOT / "tests/fixtures"
 STORED = FIXTURES / "format-1"
 FROZEN = ROOT / "tests/compatibility"
 each_format = pytest.mark.parametrize("stored_as", ["format-1", "format-2"])
+each_pipeline = pytest.mark.parametrize("pipeline", ["pipeline.toml", "stopped/pipeline.toml"])
 STOPPED = ["geope", "grape", "krotov", "crab"]
 STOPPED += ["quasi-newton", "projected-gradient", "kernel-gradient", "least-squares"]
 
@@ -51,7 +54,7 @@ def test_format_1_still_opens(tmp_path):
     assert result["stages"][-1]["iterations"] > stored["stages"][-1]["iterations"] > 0
 
 
-@pytest.mark.parametrize("pipeline", ["pipeline.toml", "stopped/pipeline.toml"])
+@each_pipeline
 @pytest.mark.parametrize("name", STOPPED)
 @each_format
 def test_a_stopped_run_goes_on_from_where_it_stopped(tmp_path, stored_as, name, pipeline):
@@ -85,7 +88,7 @@ def test_grape_takes_the_steps_that_the_fortran_library_would_have(tmp_path, sto
     assert found == pytest.approx([1.448128998e-5, 4.279851203e-6, 2.354704828e-6, 1.354427851e-7], rel=1e-6)
 
 
-@pytest.mark.parametrize("pipeline", ["pipeline.toml", "stopped/pipeline.toml"])
+@each_pipeline
 @pytest.mark.parametrize(
     "name",
     ["limit-unmet", "limit-met", "spent-tolerance", "worst-case", "held-gate", "capped"]
@@ -132,6 +135,78 @@ def test_a_stopped_ensemble_keeps_its_finished_runs(tmp_path, stored_as):
         assert (out / name).read_bytes() == (kept / "stopped" / name).read_bytes()
     assert [row["smooth"] for row in table[:2]] == [row["smooth"] for row in stored[:2]]
     assert float(table[2]["smooth"]) < float(stored[2]["smooth"])
+
+
+def open_release_1_2(name, folder):
+    """Copies a fixture and exports its pulse. Gives the result's folder and its result.json."""
+    shutil.copytree(FIXTURES / "release-1.2" / name, folder, dirs_exist_ok=True)
+    out = folder / "stopped"
+    gecko("export", out, "--format", "npy", "--out", folder / "pulse.npy")
+    assert np.array_equal(np.load(folder / "pulse.npy"), pulse(out / "pulse.csv")[1])
+    return out, json.loads((out / "result.json").read_text())
+
+
+@each_pipeline
+@pytest.mark.parametrize("name", ["no-target", "transmon"])
+def test_a_stopped_run_of_release_1_2_keeps_its_history(tmp_path, name, pipeline):
+    out, stored = open_release_1_2(name, tmp_path)
+    history = steps(out)
+    result = run(tmp_path / pipeline, out, flags=["--resume"])
+    assert (stored["status"], result["status"]) == ("interrupted", "ok")
+    assert history and steps(out)[: len(history)] == history
+    if name == "no-target":
+        assert not result["notes"] and final(result)["expectation"] < min(1e-6, final(stored)["expectation"])
+
+
+@each_pipeline
+@pytest.mark.parametrize("name", ["ensemble-no-target", "ensemble-before-family"])
+def test_a_stopped_ensemble_of_release_1_2_keeps_its_finished_run(tmp_path, name, pipeline):
+    out, _ = open_release_1_2(name, tmp_path)
+    assert [row["status"] for row in rows(out / "runs.csv")] == ["ok", "interrupted", "interrupted"]
+    finished = {file: (out / file).read_bytes() for file in ("runs/0001.csv", "checkpoint/0001.bin")}
+    result = run(tmp_path / pipeline, out, flags=["--resume"])
+    assert [row["status"] for row in rows(out / "runs.csv")] == ["ok"] * 3 and not result["notes"]
+    assert {file: (out / file).read_bytes() for file in finished} == finished
+    if name == "ensemble-before-family":
+        assert result["family"]["holds"] == [1, 2]
+
+
+@each_pipeline
+@pytest.mark.parametrize("name", ["in-family", "ensemble-in-family", "finished-family"])
+def test_a_family_of_release_1_2_keeps_its_points(tmp_path, name, pipeline):
+    out, stored = open_release_1_2(name, tmp_path)
+    assert (stored["family"]["holds"] == stored["family"]["range"]) == (name == "finished-family")
+    points, best = (out / "family.csv").read_text().splitlines(), (out / "pulse.csv").read_bytes()
+
+    def exported(value):
+        gecko("export", out, "--at", value, "--format", "npz", "--out", tmp_path / "at.npz", "--force")
+        setting = f"{stored['family']['parameter']}={value}"
+        scored = gecko("eval", tmp_path / pipeline, tmp_path / "at.npz", "--set", setting, "--json")
+        assert json.loads(scored.stdout)["infidelity"] <= stored["tolerance"]
+        return np.load(tmp_path / "at.npz")["amplitudes"]
+
+    between = float(np.dot(stored["family"]["holds"], [0.3, 0.7]))
+    before = exported(between)
+    result = run(tmp_path / pipeline, out, flags=["--resume"])
+    assert result["status"] == "ok" and not result["notes"] and result["stages"] == stored["stages"]
+    assert result["family"]["holds"] == stored["family"]["range"] and (out / "pulse.csv").read_bytes() == best
+    assert set(points) <= set((out / "family.csv").read_text().splitlines())
+    assert np.array_equal(exported(between), before)
+    for end in stored["family"]["range"]:
+        exported(end)
+
+
+@pytest.mark.skipif(not list(BUILD.glob("python/gecko/_core*.so")), reason="the Python module is not built")
+@pytest.mark.parametrize("folder", sorted(FIXTURES.glob("release-1.2/*")), ids=lambda folder: folder.name)
+def test_python_loads_a_result_of_release_1_2(folder):
+    sys.path.insert(0, str(BUILD / "python"))
+    from gecko import load
+
+    result = load(folder / "stopped")
+    assert np.array_equal(result.amplitudes, pulse(folder / "stopped/pulse.csv")[1])
+    if "family" in result.details:
+        lowest = np.loadtxt(folder / "stopped/family.csv", delimiter=",", skiprows=1)[: len(result.amplitudes)]
+        assert np.exp(1j * result.at(lowest[0, 0]).amplitudes) == pytest.approx(np.exp(1j * lowest[:, 3:]))
 
 
 @pytest.mark.parametrize("kind", ["model", "solver", "quality"])
