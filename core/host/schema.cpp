@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/host/formula.hpp"
 #include "core/host/registry.hpp"
@@ -40,16 +41,20 @@ void resolve_choice(Value& value, const Parameter& parameter) {
                      fmt::format("Choose {}.", list_words(parameter.choices, "or")));
 }
 
+std::string absolute_path(const std::string& text, const Surroundings& surroundings) {
+  return fs::absolute(surroundings.folder / "." / text).lexically_normal().string();
+}
+
 void resolve_path(Value& value, Surroundings& surroundings) {
   if (surroundings.holds(value.text)) return;
-  const fs::path path = fs::absolute(surroundings.folder / value.text).lexically_normal();
-  const std::string file = file_and_array(path.string()).first;
-  if (std::error_code error; !fs::exists(file, error)) {
-    value.place.refuse(fmt::format("{} does not exist.", printable(path.string())),
+  const std::string path = absolute_path(value.text, surroundings);
+  const InputFiles::Found& found = surroundings.disk->find(path);
+  if (!fs::exists(found.status)) {
+    value.place.refuse(fmt::format("{} does not exist.", printable(path)),
                        "Paths are relative to the pipeline file.");
   }
-  value.text = path.string();
-  surroundings.files_read.emplace_back(file);
+  value.text = path;
+  surroundings.files_read.emplace_back(found.file);
 }
 
 Complex read_entry(const Value& entry) {
@@ -86,11 +91,10 @@ Matrix read_rows(const Value& rows) {
 
 /// Whether a string that could be a formula is meant as a file, even one that is missing.
 bool names_file(const std::string& text, const Surroundings& surroundings) {
-  const fs::path file = file_and_array((surroundings.folder / text).string()).first;
+  const InputFiles::Found& found = surroundings.disk->find(absolute_path(text, surroundings));
   const std::array endings{".npy", ".npz", ".mat", ".txt", ".csv", ".tsv", ".dat"};
-  std::error_code error;
-  return surroundings.holds(text) || fs::is_regular_file(file, error) ||
-         std::ranges::count(endings, lower_case(file.extension().string())) > 0;
+  return surroundings.holds(text) || fs::is_regular_file(found.status) ||
+         std::ranges::count(endings, lower_case(fs::path(found.file).extension().string())) > 0;
 }
 
 void resolve_matrix(Value& value, const Parameter& parameter, Surroundings& surroundings) {
@@ -233,13 +237,20 @@ void resolve_value(Value& value, const Parameter& parameter, Surroundings& surro
   }
   if (!parameter.has(GECKO_PARAMETER_LIST)) return resolve_item(value, parameter, surroundings);
   if (value.kind != Kind::list) refuse_type(value, parameter, "a list in [ ]");
+  if (value.items.size() > limits::dimension) {  // A plugin takes a kilobyte for each before it can refuse them.
+    value.place.refuse(
+        fmt::format("this list has {} items, past the limit of {}.", value.items.size(), limits::dimension),
+        "Use fewer.");
+  }
   for (Value& item : value.items) resolve_item(item, parameter, surroundings);
 }
 
 Table Surroundings::table(const std::string& path) const {
   std::optional<Registry> installed;
   Registry& formats = registry != nullptr ? *registry : installed.emplace();
-  return holds(path) ? parse_table(formats, in_memory->at(path), path) : read_table(formats, path);
+  if (holds(path)) return parse_table(formats, in_memory->at(path), path);
+  const InputFiles::Found& found = disk->find(path);
+  return parse_table(formats, disk->bytes(found.file), found.file, found.array);
 }
 
 void resolve(Value& table, const Schema& schema, const std::string& owner, Surroundings& surroundings,

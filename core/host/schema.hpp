@@ -4,7 +4,7 @@
 
 #include <map>
 
-#include "core/base/files.hpp"
+#include "core/host/input_files.hpp"
 #include "core/host/table.hpp"
 #include "core/host/value.hpp"
 #include "core/numerics/optimiser/control/hardware.hpp"
@@ -49,6 +49,7 @@ struct Surroundings {
   std::string scored_pulse = {};  ///< the file that `gecko eval` is given
   std::vector<Drive> drives = {};
   const std::map<std::string, std::string>* in_memory = nullptr;  ///< files' bytes, under the paths as written
+  std::shared_ptr<InputFiles> disk = std::make_shared<InputFiles>();
 
   [[nodiscard]] bool holds(const std::string& path) const {
     return in_memory != nullptr && in_memory->contains(path);

@@ -113,6 +113,17 @@ void add_fingerprints(Study& study, Value document, const std::string& contents)
   study.uncapped_fingerprints.push_back(checksum(format_toml(document) + contents));
 }
 
+void require_unchanged(const std::map<fs::path, std::uint64_t>& checksums) {
+  for (const auto& [file, sum] : checksums) {
+    if (std::error_code error;
+        fs::is_regular_file(file, error) && checksum(read_file(file, limits::data_bytes)) == sum)
+      continue;
+    throw Error(file.string() +
+                " has changed since the run began, and a plugin reads it again for each value. Put it back, and go "
+                "on with --resume.");
+  }
+}
+
 }  // namespace
 
 Plan Study::family_plan(std::size_t run, double value) const {
@@ -123,9 +134,12 @@ Plan Study::family_plan(std::size_t run, double value) const {
   number.place = key.place;
   set_path(document, key.text, number, key.place);
   Registry own = registry;
-  Surroundings surroundings{family->folder, &own, {}, {}, {}, {}, &family->files};
+  Surroundings surroundings{family->folder, &own, {}, {}, {}, {}, &family->files, family->disk};
+  require_unchanged(family->opened_by_plugins);
   resolve(document, keys::top(), "the pipeline", surroundings);
-  return make_plan(document, {surroundings, gpu});
+  Plan plan = make_plan(document, {surroundings, gpu});
+  require_unchanged(family->opened_by_plugins);  // It may have changed just as the plugin read it.
+  return plan;
 }
 
 double Study::memory(std::size_t threads) const {
@@ -167,11 +181,7 @@ Study make_study(Value document, const fs::path& folder, const InMemory& in_memo
   for (const Plugin& plugin : in_memory.plugins) study.registry.adopt(plugin);
   study.gpu = std::move(gpu);
   study.base = make_plan(document, {surroundings, study.gpu});
-  if (Value* family = document.find("family")) {
-    resolve(*family, keys::family(), "[family]", surroundings);
-    if (scored_pulse.empty())
-      study.family = std::make_shared<const FamilySource>(FamilySource{*family, written, folder, in_memory.files});
-  }
+  if (Value* family = document.find("family")) resolve(*family, keys::family(), "[family]", surroundings);
   if (Value* ensemble = document.find("ensemble")) {
     resolve(*ensemble, keys::ensemble(), "[ensemble]", surroundings);
     study.is_ensemble = true;
@@ -187,16 +197,24 @@ Study make_study(Value document, const fs::path& folder, const InMemory& in_memo
 
   study.resolved = format_toml(document);
   std::string contents;
+  std::map<fs::path, std::uint64_t> opened_by_plugins;
   for (const fs::path& file : surroundings.files_read) {
     if (std::ranges::find(study.files_read, file) != study.files_read.end()) continue;
     study.files_read.push_back(file);
-    if (!fs::is_regular_file(file)) continue;
-    const std::uint64_t sum = checksum(read_file(file, limits::data_bytes));
+    InputFiles& disk = *surroundings.disk;
+    if (!fs::is_regular_file(disk.find(file).status)) continue;
+    const std::uint64_t sum = disk.has_read(file)
+                                  ? checksum(disk.bytes(file))
+                                  : opened_by_plugins[file] = checksum(read_file(file, limits::data_bytes));
     contents.append(reinterpret_cast<const char*>(&sum), sizeof sum);
   }
   for (const auto& [path, bytes] : in_memory.files) contents += std::to_string(checksum(bytes));
   add_fingerprints(study, written, contents);
   add_fingerprints(study, document, contents);
+  if (const Value* family = document.find("family"); family != nullptr && scored_pulse.empty()) {
+    study.family = std::make_shared<const FamilySource>(FamilySource{
+        *family, written, fs::absolute(folder / "."), in_memory.files, surroundings.disk, opened_by_plugins});
+  }
   return study;
 }
 

@@ -14,6 +14,9 @@ struct FamilySource {
   Value table, written;
   fs::path folder;
   std::map<std::string, std::string> files;
+  std::shared_ptr<InputFiles> disk;
+  /// The checksums of the files that plugins open by themselves, which cannot be kept for them.
+  std::map<fs::path, std::uint64_t> opened_by_plugins;
 };
 
 /// A pipeline file with its ensemble: a plan for each point of the sweep, and starts for each plan.
