@@ -49,11 +49,23 @@ void limit_dotted_keys(const std::shared_ptr<const Source>& source) {
   }
 }
 
+/// A table or a name takes a hundred times its bytes once a plugin has it, so this is checked before any is copied.
+/// Nothing takes more tables than a sweep has points, or more names than a model has states.
+void limit_length(const toml::array& list, const Place& place) {
+  for (const auto& [type, what, most] : {std::tuple(toml::node_type::table, "tables", limits::sweep_points),
+                                         std::tuple(toml::node_type::string, "strings", limits::dimension)}) {
+    if (const auto count = static_cast<std::size_t>(std::ranges::count(list, type, &toml::node::type));
+        count > most)
+      place.refuse(fmt::format("this list has {} {}, past the limit of {}.", count, what, most), "Use fewer.");
+  }
+}
+
 Value from_node(const toml::node& node, const std::shared_ptr<const Source>& source, std::size_t depth) {
   Value value;
   const Place place{source, depth == 0 ? 0 : node.source().begin.line, node.source().begin.column};
   if (depth > limits::nesting) refuse_nesting(place);
   if (const auto* table = node.as_table()) {
+    value.items.reserve(table->size());
     for (const auto& [key, item] : *table) {
       Value& added = value.items.emplace_back(from_node(item, source, depth + 1));
       added.key = key.str();
@@ -63,7 +75,9 @@ Value from_node(const toml::node& node, const std::shared_ptr<const Source>& sou
       return std::tie(a.key_place.line, a.key_place.column) < std::tie(b.key_place.line, b.key_place.column);
     });
   } else if (const auto* array = node.as_array()) {
+    limit_length(*array, place);
     value.kind = Value::Kind::list;
+    value.items.reserve(array->size());
     for (const toml::node& item : *array) value.items.push_back(from_node(item, source, depth + 1));
   } else if (const auto* string = node.as_string()) {
     value = Value::of(string->get());
