@@ -1,12 +1,24 @@
 // GRAPE, with exact gradients and a quasi-Newton update.
 #include "../lbfgsb.hpp"
 #include "../leverage.hpp"
+#include "../retraction.hpp"
 #include "../saved_state.hpp"
 #include "../stall.hpp"
 
 namespace {
 using namespace gecko::sdk;
 using namespace gecko::solvers;
+
+/// A basis mixes the slices of a step. Any other rule leaves each as it is, or takes it out.
+std::vector<arma::uword> controls_without_basis(const Job& job) {
+  const arma::vec uneven = arma::cos(arma::square(arma::regspace(1, static_cast<double>(job.start.n_rows))));
+  const arma::mat free = job.free_part(arma::repmat(uneven, 1, job.start.n_cols));
+  std::vector<arma::uword> controls;
+  for (arma::uword k = 0; k < free.n_cols; ++k) {
+    if (arma::all(free.col(k) == uneven || free.col(k) == 0)) controls.push_back(k);
+  }
+  return controls;
+}
 
 struct Grape {
   static constexpr auto name = "grape";
@@ -37,8 +49,8 @@ struct Grape {
     }
   };
 
-  /// Under rules beyond bounds, the search runs free of the inequalities and pays for their squared excess. That is
-  /// exact, since both it and the infidelity vanish at a solution. What is reported keeps every rule.
+  /// Under rules beyond bounds, the search pays for the squared excess over the inequalities that L-BFGS-B cannot
+  /// keep. That is exact, since both it and the infidelity vanish at a solution. What is reported keeps every rule.
   void solve_under_rules(const Job& job) const {
     const arma::rowvec angles = leverage(job);
     const arma::mat scale = arma::repmat(angles, job.start.n_rows, 1), none(arma::size(scale));
@@ -46,15 +58,24 @@ struct Grape {
     const auto amplitudes = [&](const arma::mat& turns) {
       return arma::mat(job.start + job.free_part(turns / scale));
     };
+    const Retraction inside(job);
     const auto penalised = [&](const arma::mat& turns, arma::mat& gradient) {
       const arma::mat pulse = amplitudes(turns);
       arma::mat outwards;
-      const double value = job.dynamics.infidelity(pulse, job.dt, &gradient) + weight * job.excess(pulse, outwards);
+      const double value = inside.infidelity(pulse, gradient) + weight * job.excess(pulse, outwards);
       gradient = job.free_part(gradient + weight * outwards) / scale;
       return value;
     };
-    Search search{{none, none - arma::datum::inf, none + arma::datum::inf, memory}};
+    arma::mat lower = none - arma::datum::inf, upper = none + arma::datum::inf;
+    for (const arma::uword k : controls_without_basis(job)) {
+      lower.col(k) = angles[k] * (job.lower[k] - job.start.col(k));
+      upper.col(k) = angles[k] * (job.upper[k] - job.start.col(k));
+    }
+    Search search{{none, lower, upper, memory}};
     load_fields(job, search);
+    // The search of release 1.2 may have stopped outside the bounds.
+    if (const arma::mat x = search.optimiser.x; arma::any(arma::vectorise(x < lower || x > upper)))
+      search.optimiser = {x, lower, upper, memory};
     while (search.optimiser.iterate(penalised)) {
       const arma::mat pulse = job.clipped(amplitudes(search.optimiser.x));
       if (!job.report(pulse, job.dynamics.infidelity(pulse, job.dt)) ||
