@@ -171,7 +171,9 @@ class HardwareTable {
     for (std::size_t k = 0; k < model_.controls.size(); ++k) {
       // Trying a turn would leave narrower bounds, where the model may have no value.
       constexpr double nearly_a_turn = 6;
-      const bool may_turn = hardware_.bounds.upper[k] - hardware_.bounds.lower[k] > nearly_a_turn;
+      bool may_turn = hardware_.bounds.upper[k] - hardware_.bounds.lower[k] > nearly_a_turn;
+      for (const Drive& drive : hardware_.drives)
+        may_turn = may_turn && ((drive.i != k && drive.q != k) || 2 * drive.max > nearly_a_turn);
       hardware_.controls[k].is_angle = model_.periodic(k) || (may_turn && is_angle(k, terms));
     }
     for (std::size_t k = 0; given == nullptr && k < model_.controls.size(); ++k)
@@ -210,6 +212,10 @@ class HardwareTable {
       const double low = hardware_.bounds.lower[k], high = hardware_.bounds.upper[k],
                    share = random.uniform(0.2, 1);
       amplitudes[k] = share > low && share < high ? share : low + (high - low) * share;
+      for (const Drive& drive : hardware_.drives) {
+        if (drive.i == k || drive.q == k)
+          amplitudes[k] = std::clamp(std::clamp(amplitudes[k], -drive.max / 2, drive.max / 2), low, high);
+      }
     }
 
     const auto numbers = [&] {
