@@ -23,14 +23,19 @@ std::optional<std::array<std::size_t, 2>> next_pair(const PulseKeys& keys, const
   return left.size() < 2 ? std::nullopt : std::optional(std::array{left[0], left[1]});
 }
 
+bool is_drive(const std::string& word, const PulseKeys& keys) {
+  return std::ranges::any_of(keys.drives, [&](const auto& drive) { return drive.first == word; });
+}
+
 /// The controls that a word names: one, a drive's two, or none.
 std::vector<std::size_t> controls_called(const std::string& word, const PulseKeys& keys) {
   auto found = std::ranges::find(keys.controls, word);
-  if (found == keys.controls.end() && word != "t" && word != "dt")
+  if (found == keys.controls.end() && (word == "t" || word == "dt")) return {};
+  if (found == keys.controls.end() && !is_drive(word, keys))
     found = std::ranges::find(keys.controls, lower_case(word), lower_case);
   if (found != keys.controls.end()) return {static_cast<std::size_t>(found - keys.controls.begin())};
   for (const auto& [name, pair] : keys.drives) {
-    if (lower_case(name) == lower_case(word)) return {pair[0], pair[1]};
+    if (is_drive(word, keys) ? name == word : lower_case(name) == lower_case(word)) return {pair[0], pair[1]};
   }
   return {};
 }
@@ -61,7 +66,8 @@ std::vector<StatedColumn> read_columns(const Value& list, const PulseKeys& keys)
       item.place.refuse(fmt::format("{} cannot be a column.{}", in_quotes(item.text), suggest(item.text, known)),
                         fmt::format("Give {}, or \"-\" to skip it.", list_words(known, "or")));
     }
-    const std::string heading = named.size() == 1 ? keys.controls[named[0]] : word;
+    const std::string heading =
+        named.size() == 1 ? keys.controls[named[0]] : (is_drive(item.text, keys) ? item.text : word);
     if (std::ranges::count(stated, heading, &StatedColumn::heading) > 0)
       item.place.refuse(fmt::format("`columns` has {} twice.", in_quotes(item.text)), "Skip one with \"-\".");
     stated.push_back({heading});

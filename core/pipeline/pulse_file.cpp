@@ -214,6 +214,25 @@ class PulseTable : TableColumns {
     return roles;
   }
 
+  /// The I and Q that a column stands for. A drive may be named as the time is, or as a control but for its letter
+  /// case, and the column is then the drive's only if it can be nothing else.
+  [[nodiscard]] std::optional<std::array<std::size_t, 2>> pair_under(const std::string& heading,
+                                                                     bool complex) const {
+    const auto exact = std::ranges::find(keys_.drives, heading, [](const auto& drive) { return drive.first; });
+    const auto drive = exact != keys_.drives.end() ? exact->second : drive_named(heading);
+    const auto control = control_named(heading);
+    if (complex && exact == keys_.drives.end() && control && *control + 1 < controls_.size() &&
+        (!drive || (*drive)[0] != *control))
+      return std::array{*control, *control + 1};
+    if (complex || !drive) return drive;
+    if (is_time(heading) || is_dt(heading) || std::ranges::count(controls_, heading) > 0) return std::nullopt;
+    const auto has_a_part = [&](const std::string& other) {
+      const auto k = control_named(other);
+      return other != heading && k && std::ranges::count(*drive, *k) > 0;
+    };
+    return (control || is_index(heading)) && std::ranges::any_of(table_.header, has_a_part) ? std::nullopt : drive;
+  }
+
   /// Splits each complex column into I and Q. Under a header, those are a drive's, or else a control and the next.
   void split_complex_columns(bool all = false) {
     const Matrix& values = table_.values;
@@ -228,9 +247,7 @@ class PulseTable : TableColumns {
     std::vector<std::string> header;
     for (std::size_t index = 0; index < values.columns; ++index) {
       if (named) {
-        auto drive = drive_named(table_.header[index]);
-        if (const auto k = control_named(table_.header[index]); k && split[index] && *k + 1 < controls_.size())
-          drive = {*k, *k + 1};
+        const auto drive = pair_under(table_.header[index], split[index]);
         if (split[index] && !drive)
           refuse(fmt::format("the column {} is complex. Name it as a drive, or as the first of two controls.",
                              in_quotes(table_.header[index])));
