@@ -144,6 +144,20 @@ TEST_CASE("the limits of control groups are followed into nested groups, in both
                       {"sys/fs/cgroup/memory/memory.limit_in_bytes", "7000\n"},
                       {"sys/fs/cgroup/memory/inner/memory.limit_in_bytes", "6000\n"}}) ==
         std::pair(6000.0, HUGE_VAL));
+  // What is in use counts, but for cached files. So the wider limit of a busy parent may be the tighter.
+  CHECK(
+      limits_under({{"proc/self/cgroup", "0::/job/step\n"},
+                    {"sys/fs/cgroup/job/memory.max", "9000\n"},
+                    {"sys/fs/cgroup/job/memory.current", "8500\n"},
+                    {"sys/fs/cgroup/job/memory.stat", "anon 7000\nfile 1500\ninactive_file 300\nactive_file 400\n"},
+                    {"sys/fs/cgroup/job/step/memory.max", "5000\n"},
+                    {"sys/fs/cgroup/job/step/memory.current", "1000\n"}})
+          .first == 1200);
+  CHECK(limits_under({{"proc/self/cgroup", "5:memory:/\n"},
+                      {"sys/fs/cgroup/memory/memory.limit_in_bytes", "7000\n"},
+                      {"sys/fs/cgroup/memory/memory.usage_in_bytes", "6000\n"},
+                      {"sys/fs/cgroup/memory/memory.stat", "inactive_file 100\ntotal_inactive_file 500\n"}})
+            .first == 1500);
 }
 
 TEST_CASE("the fuzzers' seeds and findings break no reader") {

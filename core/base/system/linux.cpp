@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <csignal>
 #include <fstream>
@@ -31,10 +32,25 @@ double bytes_in(const char* file, std::string_view key, double otherwise) {
   return otherwise;
 }
 
+/// What a group and those in it have in use, less the cached files, which the kernel gives up when it must.
+double memory_in_use(const fs::path& group, const char* usage_file, const std::string& prefix) {
+  double used = 0, bytes = 0;
+  std::ifstream(group / usage_file) >> used;
+  std::ifstream figures(group / "memory.stat");
+  for (std::string key; figures >> key >> bytes;) {
+    if (key == prefix + "active_file" || key == prefix + "inactive_file" || key == "slab_reclaimable")
+      used -= bytes;
+  }
+  return std::max(used, 0.0);
+}
+
 /// Version 2 writes "max" for no limit, and version 1 a huge number or -1.
 void obey(const fs::path& group, GroupLimits& limits) {
-  for (const char* file : {"memory.max", "memory.limit_in_bytes"}) {
-    if (double bytes = 0; std::ifstream(group / file) >> bytes) limits.bytes = std::min(limits.bytes, bytes);
+  for (const auto& [limit_file, usage_file, prefix] :
+       {std::array{"memory.max", "memory.current", ""},
+        std::array{"memory.limit_in_bytes", "memory.usage_in_bytes", "total_"}}) {
+    if (double bytes = 0; std::ifstream(group / limit_file) >> bytes && bytes >= 0)
+      limits.bytes = std::clamp(bytes - memory_in_use(group, usage_file, prefix), 0.0, limits.bytes);
   }
   double quota = 0, period = 0;
   if (!(std::ifstream(group / "cpu.max") >> quota >> period)) {
