@@ -47,4 +47,4 @@ target_link_libraries(gecko_gpu PRIVATE CUDA::cudart_static CUDA::cublas CUDA::c
 gecko_export_no_archive(gecko_gpu)
 set_target_properties(gecko_gpu PROPERTIES PREFIX "" OUTPUT_NAME gpu UNITY_BUILD OFF
   LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/gecko)
-install(TARGETS gecko_gpu LIBRARY DESTINATION lib/gecko)
+install(TARGETS gecko_gpu LIBRARY DESTINATION lib/gecko OPTIONAL)
