@@ -38,6 +38,19 @@ std::vector<core::File> plain_files(const Calibrator& calibrator) {
   return files;
 }
 
+/// The state is written first, so other files without it are all that is left of a calibration.
+void require_no_lost_state(const fs::path& folder, const core::OwnFiles& own) {
+  if (!own.names().contains(state_name) || fs::exists(folder / previous_name)) return;
+  for (const char* name : {"measurements.csv", "calibration.json", "pulse.csv"}) {
+    if (!fs::exists(folder / name) || own.foreign(name)) continue;
+    throw InputError(
+        fmt::format("{}: this file is missing, and a new calibration would replace {} of the one that was here. "
+                    "Copy it back, or "
+                    "move the folder away to begin a new one.",
+                    (folder / state_name).string(), name));
+  }
+}
+
 void require_fit(const Progress& progress, const Subject& subject) {
   const auto fits = [&](const Pulse& pulse) {
     return pulse.slices == subject.pulse.slices && pulse.controls == subject.pulse.controls;
@@ -110,8 +123,8 @@ void Session::load() {
 
 void Session::write(const fs::path& folder, const std::string& expected, const std::string& state,
                     bool publishes) const {
-  const core::platform::FolderLock lock(folder);
-  if (read_if_there(folder / state_name) != expected)
+  const core::platform::FolderLock lock(folder, "another folder, such as a copy of the result's");
+  if (read_if_there(folder / state_name) != expected || (folder != folder_ && fs::exists(folder / previous_name)))
     throw InputError(folder.string() +
                      ": another calibration has written here. Open that one, or choose another folder.");
   std::vector<core::File> files = publishes ? reporter_(calibrator_) : std::vector<core::File>();
@@ -120,6 +133,7 @@ void Session::write(const fs::path& folder, const std::string& expected, const s
   if (own.names().contains("result.json"))
     throw InputError(folder.string() +
                      ": this is a result's own folder. Choose another, such as its calibration/.");
+  if (expected.empty()) require_no_lost_state(folder, own);
   core::OwnFiles::Names names{state_name, previous_name}, stale;
   for (const core::File& file : files) {
     if (own.foreign(file.path))

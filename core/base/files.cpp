@@ -4,7 +4,6 @@
 
 #include <array>
 #include <fstream>
-#include <gecko/types.hpp>
 #include <set>
 
 #include "core/base/platform.hpp"
@@ -21,9 +20,7 @@ void discard_draft(const fs::path& path) { std::remove(draft_of(path).c_str()); 
 
 [[noreturn]] void fail_to_write(const fs::path& path, const std::string& cause) {
   discard_draft(path);
-  throw Error(
-      fmt::format("{}: cannot be written: {}. Earlier files are whole. Free some space or choose another place.",
-                  path.string(), cause));
+  throw WriteError(path, cause);
 }
 
 void write_draft(const fs::path& path, std::string_view bytes, Durability durability) {
@@ -41,6 +38,13 @@ void sync_folder(const fs::path& folder) {
 }
 
 }  // namespace
+
+WriteError::WriteError(const fs::path& path, const std::string& cause)
+    : WriteError(fmt::format("{}: cannot be written: {}.", path.string(), cause)) {}
+
+WriteError::WriteError(const std::string& first_sentence)
+    : Error(first_sentence + " Earlier files are whole. Free some space or choose another place."),
+      first_sentence_(first_sentence.size()) {}
 
 std::string read_file(const fs::path& path, std::size_t limit) {
   const auto too_large = [&] {

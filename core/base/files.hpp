@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <cstring>
 #include <filesystem>
+#include <gecko/types.hpp>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -15,6 +16,18 @@ namespace fs = std::filesystem;
 
 /// All the bytes of a file, or an InputError if it is missing, a folder, or longer than `limit`.
 std::string read_file(const fs::path& path, std::size_t limit);
+
+/// What write_file and write_files throw.
+class WriteError : public Error {
+ public:
+  WriteError(const fs::path& path, const std::string& cause);
+  /// The message's first sentence, for a caller that has something else to say of the other files.
+  [[nodiscard]] std::string_view place_and_cause() const { return {what(), first_sentence_}; }
+
+ private:
+  explicit WriteError(const std::string& first_sentence);
+  std::size_t first_sentence_;
+};
 
 /// Whether a write waits for the disk. Files that a resumed run can check and make again need not.
 enum class Durability { synced, cached };

@@ -137,7 +137,7 @@ std::error_code sync_folder(const fs::path& folder) {
   return error;
 }
 
-FolderLock::FolderLock(const fs::path& folder) : owner_(getpid()) {
+FolderLock::FolderLock(const fs::path& folder, std::string_view instead) : owner_(getpid()) {
   std::error_code error;
   fs::create_directories(folder, error);
   // Release 1.0 locks the folder itself. That also keeps out this process's other runs, before they touch the file.
@@ -149,7 +149,7 @@ FolderLock::FolderLock(const fs::path& folder) : owner_(getpid()) {
       const std::string cause = (error ? error : last_error()).message();
       release();
       throw InputError(
-          fmt::format("{}: the folder cannot be written: {}. Choose another --out.", folder.string(), cause));
+          fmt::format("{}: the folder cannot be written: {}. Choose {}.", folder.string(), cause, instead));
     }
     struct flock whole {};
     whole.l_type = F_WRLCK;
@@ -157,8 +157,8 @@ FolderLock::FolderLock(const fs::path& folder) : owner_(getpid()) {
     if (holds_ || (errno != EAGAIN && errno != EACCES)) return;
   }
   release();
-  throw InputError(folder.string() +
-                   ": another run is writing to this folder. Wait for it, or choose another --out.");
+  throw InputError(fmt::format("{}: another run is writing to this folder. Wait for it, or choose {}.",
+                               folder.string(), instead));
 }
 
 void FolderLock::release() const {

@@ -18,7 +18,7 @@ fs::path own_binary();
 
 /// Infinite where nothing limits them.
 struct GroupLimits {
-  double bytes, cores;
+  double bytes, cores;  ///< the bytes are those not yet in use
 };
 /// The tightest limits of this process's control groups and their ancestors, in version 1 or 2. A batch scheduler
 /// puts a job in a nested group, and any ancestor may hold the limit. `root` is where /proc and /sys are.
@@ -27,7 +27,7 @@ GroupLimits group_limits(const fs::path& root = "/");
 std::size_t usable_cores();
 /// What `ulimit -v` and `ulimit -d` leave.
 double address_space();
-/// The least of the free memory, the control groups' limit and the address space.
+/// The least of the free memory, what the control groups leave and the address space.
 double available_memory();
 /// So many processes of this job, this one included, draw on the same memory.
 void share_memory(std::size_t processes);
@@ -44,8 +44,9 @@ std::error_code sync_folder(const fs::path& folder);
 /// Keeps other runs out of a folder, from this host and from others, until it is destroyed or its process ends.
 class FolderLock : boost::noncopyable {
  public:
-  /// Makes the folder if need be. Refuses one that cannot be written, or that another run holds.
-  explicit FolderLock(const fs::path& folder);
+  /// Makes the folder if need be. Refuses one that cannot be written, or that another run holds. `instead` is
+  /// what the user may then choose, such as "another --out".
+  FolderLock(const fs::path& folder, std::string_view instead);
   ~FolderLock() { release(); }
   /// False on a file system that has no locks.
   [[nodiscard]] bool holds() const { return holds_; }

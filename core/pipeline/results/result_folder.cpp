@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <nlohmann/json.hpp>
 #include <sstream>
 
 #include "core/base/limits.hpp"
@@ -29,6 +30,11 @@ std::string fingerprint_of(const Study& study) {
                                  fmt::join(study.uncapped_fingerprints, "\n"), caps_mark);
   for (const auto& stage : study.base.stages) text += fmt::format(" {}", stage->max_iterations);
   return text + "\n";
+}
+
+bool was_cut_short(const fs::path& result_json) {
+  const auto result = nlohmann::json::parse(read_file(result_json, limits::data_bytes), nullptr, false);
+  return result.contains("status") && (result["status"] == "interrupted" || result["status"] == "failed");
 }
 
 }  // namespace
@@ -106,7 +112,7 @@ OwnFiles::Names ResultFolder::working_files() const {
 }
 
 std::string ResultFolder::claim(Earlier earlier) {
-  lock_.emplace(path_);
+  lock_.emplace(path_, "another --out");
   own_.emplace(path_);
   OwnFiles::Names names = working_files(), checkpoints;
   names.insert(result_names.begin(), result_names.end());
@@ -127,16 +133,16 @@ std::string ResultFolder::claim(Earlier earlier) {
                       input.string()));
     }
   }
-  const bool occupied = !own_->names().empty() && holds_result(path_),
-             resuming = occupied && earlier == Earlier::resume;
+  const bool occupied = !own_->names().empty() && holds_result(path_);
+  resuming_ = occupied && earlier == Earlier::resume;
   if (occupied && earlier == Earlier::refuse) {
     throw InputError(path_.string() +
                      ": there is an earlier result here. Choose another --out, continue it with --resume, or "
                      "replace it with --force.");
   }
-  if (resuming) require_same_pipeline();
+  if (resuming_) require_same_pipeline();
   for (const std::string& name : own_->names()) {
-    if (!resuming && name.starts_with("checkpoint/")) checkpoints.insert(name);
+    if (!resuming_ && name.starts_with("checkpoint/")) checkpoints.insert(name);
   }
   own_->remove(checkpoints);
   own_->add(names);
@@ -205,19 +211,72 @@ void ResultFolder::save(Run& run, bool at_cap) const {
              path_ / previous_name(run.index));
 }
 
+/// It asks the disk, since a process that only helps with the runs has made no claim.
+bool ResultFolder::is_published() const {
+  std::error_code error;
+  return fs::exists(path_ / "result.json", error);
+}
+
+File ResultFolder::pulse_file(const Run& run) const {
+  return {path_ / run_pulse_name(run.index), format_pulse(run.pulse, study_.point_of(run.index).plan.controls),
+          Durability::cached};
+}
+
 void ResultFolder::save_pulse(const Run& run) const {
-  write_file(path_ / run_pulse_name(run.index), format_pulse(run.pulse, study_.point_of(run.index).plan.controls),
-             Durability::cached);
+  if (is_published()) return;
+  const File file = pulse_file(run);
+  write_file(file.path, file.bytes, file.durability);
 }
 
 void ResultFolder::save_family(State state) const {
   write_file(path_ / family_checkpoint, format_state(std::move(state)));
 }
 
-State ResultFolder::load_family() const try {
-  return parse_state(read_file(path_ / family_checkpoint, SIZE_MAX));
-} catch (const InputError&) {
-  return {};
+State ResultFolder::load_family(std::vector<std::string>& notes) const {
+  const fs::path file = path_ / family_checkpoint;
+  if (std::error_code error; !fs::exists(file, error)) return {};
+  try {
+    return parse_state(read_file(file, SIZE_MAX));
+  } catch (const InputError& failure) {
+    notes.push_back(fmt::format("{}: {}, so the family began again.", file.string(), failure.what()));
+    return {};
+  }
+}
+
+void ResultFolder::replace_result(const std::vector<File>& files, const Outcome& outcome) {
+  write_files(files);
+  std::set<fs::path> written;
+  for (const File& file : files) written.insert(file.path);
+  for (const Run& run : outcome.runs) {
+    if (study_.is_ensemble && run.pulse.slices > 0) written.insert(path_ / run_pulse_name(run.index));
+  }
+  // What an overwritten result had and this one has not would be mistaken for this one's.
+  OwnFiles::Names stale;
+  for (const std::string& name : own_->names()) {
+    if (!name.starts_with("checkpoint/") && !written.contains(path_ / name)) stale.insert(name);
+  }
+  own_->remove(stale);
+  if (std::error_code error;
+      std::ranges::any_of(stale, [](const std::string& name) { return name.starts_with("runs/"); }) &&
+      !fs::is_symlink(path_ / "runs", error))
+    fs::remove(path_ / "runs", error);  // A folder goes only if it is empty.
+}
+
+/// Writes the result without its report, or else the pulse alone. Says which, or nothing if it could do neither.
+std::string ResultFolder::salvage(std::vector<File> files, const Outcome& outcome) {
+  if (is_published() && !(resuming_ && was_cut_short(path_ / "result.json"))) return "";
+  std::erase_if(files, [&](const File& file) {
+    return file.path == path_ / "report.html" || file.path.parent_path() == path_ / "plots";
+  });
+  try {
+    replace_result(files, outcome);
+    return "The result is written without its report and plots.";
+  } catch (const WriteError&) {
+    const auto pulse = std::ranges::find(files, path_ / "pulse.csv", &File::path);
+    if (is_published() || pulse == files.end()) return "";
+    write_file(pulse->path, pulse->bytes);
+    return "Of the result, only pulse.csv is written.";
+  }
 }
 
 std::string ResultFolder::publish(const Outcome& outcome, std::vector<File> extra) {
@@ -225,28 +284,28 @@ std::string ResultFolder::publish(const Outcome& outcome, std::vector<File> extr
   std::vector<std::string> spared;
   std::erase_if(
       files, [&](const File& file) { return own_->foreign(file.path) && !spared.emplace_back(file.path).empty(); });
-  OwnFiles::Names written;
+  OwnFiles::Names names;
   std::error_code error;
   for (File& file : files) {
-    written.insert(file.path);
+    names.insert(file.path);
     file.path = path_ / file.path;
     fs::create_directories(file.path.parent_path(), error);
   }
-  own_->add(written);
-  write_files(files);
-
-  // What an overwritten result had and this one has not would be mistaken for this one's.
-  for (const Run& run : outcome.runs) {
-    if (study_.is_ensemble && run.pulse.slices > 0) written.insert(run_pulse_name(run.index));
+  own_->add(names);
+  if (study_.is_ensemble && is_published()) {
+    for (const Run& run : outcome.runs) {
+      if (run.pulse.slices > 0) files.push_back(pulse_file(run));
+    }
+    std::ranges::stable_partition(files, [&](const File& file) { return file.path != path_ / "result.json"; });
   }
-  OwnFiles::Names stale;
-  for (const std::string& name : own_->names()) {
-    if (!name.starts_with("checkpoint/") && !written.contains(name)) stale.insert(name);
+  try {
+    replace_result(files, outcome);
+  } catch (const WriteError& failure) {
+    const std::string saved = salvage(std::move(files), outcome);
+    if (saved.empty()) throw;
+    throw Error(
+        fmt::format("{} {} Free some space, and --resume writes the rest.", failure.place_and_cause(), saved));
   }
-  own_->remove(stale);
-  if (std::ranges::any_of(stale, [](const std::string& name) { return name.starts_with("runs/"); }) &&
-      !fs::is_symlink(path_ / "runs", error))
-    fs::remove(path_ / "runs", error);  // A folder goes only if it is empty.
   return spared.empty() ? ""
                         : fmt::format("{}: Gecko did not write {}, and has not replaced that with its own.",
                                       path_.string(), list_words(spared));
