@@ -17,6 +17,9 @@ constexpr std::size_t most_points = 5000;
 constexpr double folding_speed = 8;
 constexpr double vanished_duration = 0.01;
 
+/// From a number to the next one of larger size.
+double spacing_at(double value) { return std::nextafter(std::abs(value), HUGE_VAL) - std::abs(value); }
+
 /// The largest value of the quartic through five even samples. Between two exact pulses the residual is about
 /// quadratic, so that is the shape of the infidelity.
 double peak_of(const std::array<double, 5>& samples) {
@@ -47,7 +50,11 @@ class Bridge {
     if (needed <= 1) return points.push_back(std::move(to)), true;
     // On one branch, the pieces of a piece are far fewer than those of the whole.
     if (!(needed < 0.9 * coarser) || points.size() > most_points) return false;
-    const auto count = static_cast<std::size_t>(std::min(std::ceil(1.05 * needed), most_pieces));
+    const double pieces = std::min(std::ceil(1.05 * needed), most_pieces);
+    // Shorter pieces could have the same value at both ends.
+    if (std::abs(to.value - from.value) < 2 * pieces * std::max(spacing_at(from.value), spacing_at(to.value)))
+      return false;
+    const auto count = static_cast<std::size_t>(pieces);
     std::vector<Point> inner(count + 1, from);
     std::vector<std::string> failures(count);
     inner.back() = to;
@@ -128,7 +135,11 @@ bool Branch::folds(const core::HardwareConstraints& rules) const {
 void Branch::advance(const core::Study& study, const core::Run& run, double end, double width) {
   const Point last = points.back();
   if (step == 0) step = longest_step * width;
+  // A shorter step could be rounded away.
+  const double least_step = 2 * spacing_at(last.value);
+  step = std::max(step, least_step);
   const double steps = std::ceil(std::abs(end - last.value) / step - 1e-9),
+               shortest = std::max(shortest_step * width, least_step),
                value = steps <= 1 ? end : last.value + (end - last.value) / steps;
   std::string lacking;
   try {
@@ -153,10 +164,10 @@ void Branch::advance(const core::Study& study, const core::Run& run, double end,
       return;
     }
   } catch (const InputError& refusal) {
-    if (step < 2 * shortest_step * width) ending = fmt::format("At {:.6g}, {}", value, refusal.what());
+    if (step < 2 * shortest) ending = fmt::format("At {:.6g}, {}", value, refusal.what());
   }
   step = std::abs(value - last.value) / 2;
-  if (!ending.empty() || step >= shortest_step * width) return;
+  if (!ending.empty() || step >= shortest) return;
   const core::Plan& plan = study.point_of(run.index).plan;
   const core::Stage* stage = plan.last_gecko();
   ending = last.pulse.dt < vanished_duration * points[0].pulse.dt

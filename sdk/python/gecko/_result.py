@@ -81,6 +81,9 @@ class Result:
         index, share = divmod(float(np.interp(wanted, values, np.arange(len(values)))), 1)
         rows, following = self._family[int(index)], self._family[min(int(index) + 1, len(values) - 1)]
         rows = rows + share * (following - rows)
+        for name in self.details["family"].get("angles", []):
+            column = 3 + self.controls.index(name)
+            rows[:, column] = np.unwrap(rows[:, column])
         return Pulse(rows[:, 3:], float(rows[0, 2]))
 
     def save(self, folder: str | os.PathLike[str]) -> None:

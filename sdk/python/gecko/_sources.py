@@ -1,6 +1,7 @@
 """What stands behind a Result: the library's own result, or the files of one that was copied or saved."""
 
 import io
+import json
 import os
 import tomllib
 from pathlib import Path
@@ -88,9 +89,13 @@ class Stored:
         point = best // ensemble.get("starts", 1)
         for key, values in reversed(ensemble.get("sweep", {}).items()):
             point, position = divmod(point, len(values))
-            if not key.startswith(("stage", "pulse")):
+            if not key.startswith(("stage", "pulse")) or key.startswith("pulse.drives"):
                 settings[key] = values[position]
         shape = {"file": "inputs/pulse.csv", "drives": pipeline["pulse"].get("drives")}
+        # The model may have no value outside its bounds. The pipeline's own may be swept, or be for other slices.
+        amplitudes, controls = self.pulse()[0], json.loads(self.text("result.json"))["controls"]
+        ranges = np.column_stack([amplitudes.min(axis=0), amplitudes.max(axis=0)]).tolist()
+        shape |= {"bounds": dict(zip(controls, ranges, strict=True)), "periodic": []}
         inputs = {name: contents for name, contents in self.files.items() if name.startswith("inputs/")}
         inputs[shape["file"]] = self.files["pulse.csv"]
         settings |= {"target.tolerance": 1} if "target" in pipeline else {}
