@@ -78,6 +78,7 @@ std::string format_json(const Family& family, const core::Plan& plan) {
                               {"seconds", family.seconds}};
   for (std::size_t i = 0; i < plan.objectives().size(); ++i)
     json["means"][plan.objectives()[i].name] = family.mean(i);
+  for (const std::size_t k : family.angles) json["angles"].push_back(plan.controls[k]);
   return json.dump(-1, ' ', false, nlohmann::ordered_json::error_handler_t::replace);
 }
 
@@ -161,7 +162,8 @@ std::optional<Family> carry(const core::Study& study, core::Outcome& outcome, co
     outcome.message = "in the family, " + (cause.empty() ? failure.what() : cause);
   };
   try {
-    branches = first_branches(study, run, folder != nullptr ? folder->load_family() : core::State());
+    std::vector<std::string>& notes = outcome.runs[outcome.best].notes;
+    branches = first_branches(study, run, folder != nullptr ? folder->load_family(notes) : core::State());
     for (std::size_t side = 0; side < 2; ++side) {
       while (!branches[side].is_over(family.range[side]) && outcome.status == Status::ok) {
         if (control.interrupted && control.interrupted()) {
@@ -192,6 +194,9 @@ std::optional<Family> carry(const core::Study& study, core::Outcome& outcome, co
   }
   family.seconds = seconds_since(begun);
   const core::Plan& plan = study.point_of(run.index).plan;
+  for (std::size_t k = 0; k < plan.controls.size(); ++k) {
+    if (plan.hardware->controls[k].is_free_angle()) family.angles.push_back(k);
+  }
   outcome.further_json["family"] = format_json(family, plan);
   outcome.further_files.push_back({"family.csv", format_family(family, plan.controls)});
   return family;

@@ -27,6 +27,7 @@ struct Family {
   /// The infidelity at those, and at three places between each two.
   std::vector<double> sampled_values = {}, sampled_infidelities = {};
   double seconds = 0;
+  std::vector<std::size_t> angles = {};  ///< the controls to any slice of which 2 pi may be added
 
   /// An objective's mean over the values that the family holds.
   [[nodiscard]] double mean(std::size_t objective) const;
@@ -43,11 +44,14 @@ std::optional<Family> carry(const core::Study& study, core::Outcome& outcome, co
 
 /// Amplitudes and dt are linear in the value between two points.
 Pulse interpolate(const Point& from, const Point& to, double value);
-/// Refuses a value outside the points.
-Pulse pulse_at(const std::vector<Point>& points, double value);
+/// Refuses a value outside the points. The `angles` are unwrapped in time, which those of the points cannot be,
+/// since each must stay near its neighbour's.
+Pulse pulse_at(const std::vector<Point>& points, double value, const std::vector<std::size_t>& angles = {});
 
 /// family.csv, and its points' values and pulses from its table.
 std::string format_family(const Family& family, const std::vector<std::string>& controls);
 std::vector<Point> read_family(const core::Table& table, const std::string& name);
+/// A family's angles, from the result.json in a folder. There are none without that.
+std::vector<std::size_t> read_angles(const core::fs::path& folder, const std::vector<std::string>& controls);
 
 }  // namespace gecko::family

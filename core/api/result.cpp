@@ -40,7 +40,7 @@ std::string Result::family() const {
 Pulse Result::at(double value) const {
   if (!state_->family)
     throw InputError("this result has no family. Run a pipeline that has a [family] to its end.");
-  return family::pulse_at(state_->family->points, value);
+  return family::pulse_at(state_->family->points, value, state_->family->angles);
 }
 
 Pulse Result::seen() const {
