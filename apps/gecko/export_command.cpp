@@ -1,5 +1,7 @@
 #include <fmt/format.h>
 
+#include <span>
+
 #include "apps/family/family.hpp"
 #include "apps/gecko/commands.hpp"
 #include "core/base/limits.hpp"
@@ -77,13 +79,26 @@ std::optional<double> value_asked_for(const ExportArguments& arguments) {
   return value.number();
 }
 
+/// The model may have no value outside the `bounds`. Those may be for other slices, so the pulse's range stands in.
+core::Value narrowed(core::Value bounds, const Pulse& pulse, const std::vector<std::string>& controls) {
+  for (core::Value& item : bounds.items) {
+    const std::size_t k = core::find_control(item.key, item.key_place, controls);
+    const auto [low, high] =
+        std::ranges::minmax(std::span(pulse.amplitudes).subspan(k * pulse.slices, pulse.slices));
+    item.kind = core::Value::Kind::list;
+    item.items = {core::Value::of(low), core::Value::of(high)};
+  }
+  return bounds;
+}
+
 /// What an export may know of the run. A pulse can be exported without any of it.
 struct Origin {
   core::Value document;
   std::optional<core::Study> study;
   std::string lack = "there is no pipeline.toml beside the pulse";
 
-  Origin(const fs::path& folder, const std::vector<std::string>& controls, std::optional<double> at) {
+  Origin(const fs::path& folder, const Pulse& pulse, const std::vector<std::string>& controls,
+         std::optional<double> at) {
     if (!fs::exists(folder / "pipeline.toml")) return;
     try {
       core::set_threads(1);
@@ -99,6 +114,8 @@ struct Origin {
         core::set_path(document, key.text, core::Value::of(*at), key.place);
       core::Value rules;
       if (const core::Value* drives = document.nearest("pulse").find("drives")) rules.set("drives", *drives);
+      if (const core::Value* bounds = document.nearest("pulse").find("bounds"))
+        rules.set("bounds", narrowed(*bounds, pulse, controls));
       document.set("pulse", rules);
       if (study = open_problem(document, folder); study->base.controls != controls) {
         study.reset();
@@ -135,11 +152,12 @@ int export_command(const ExportArguments& arguments) {
         ": this is not a pulse.csv, whose header begins with t,dt. Name the folder that `gecko run` wrote.");
   }
   const std::vector<std::string> controls(table.header.begin() + (at ? 3 : 2), table.header.end());
-  const Pulse pulse = at ? family::pulse_at(points, *at) : core::pulse_from_table(table, source, {controls}).pulse;
+  const fs::path beside = fs::path(source).parent_path();
+  const Pulse pulse = at ? family::pulse_at(points, *at, family::read_angles(beside, controls))
+                         : core::pulse_from_table(table, source, {controls}).pulse;
 
   // A calibrated pulse stands in a folder inside its result's.
-  const fs::path beside = fs::path(source).parent_path();
-  const Origin origin(fs::exists(beside / "calibration.json") ? beside / ".." : beside, controls, at);
+  const Origin origin(fs::exists(beside / "calibration.json") ? beside / ".." : beside, pulse, controls, at);
   core::Export wanted{pulse,
                       controls,
                       arguments.time_unit,
