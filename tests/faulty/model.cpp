@@ -8,9 +8,11 @@ struct Faulty {
   static constexpr auto summary = "Z + (x + x^3/10) X, with a fault.";
 
   std::string fault = "none";
+  std::optional<std::filesystem::path> file;
 
   void declare(Parameters& p) {
     p.add("fault", fault, "Which.").one_of({"none", "hermitian", "derivative", "linear", "nan"});
+    p.add("file", file, "One that it could open by itself.");
   }
 
   [[nodiscard]] Layout prepare() const { return {.dimension = 2, .controls = {"x"}, .linear = fault == "linear"}; }
