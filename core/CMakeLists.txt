@@ -38,7 +38,8 @@ endfunction()
 
 gecko_layer(base FOLDERS base USES LAPACK::LAPACK ${fmt_library} ${hwy_library} found::boost found::fast_float
   Threads::Threads ${CMAKE_DL_LIBS}
-  SHOWS base/gecko base/limits.hpp base/numbers.hpp base/pulse.hpp base/random.hpp base/state.hpp base/threads.hpp)
+  SHOWS base/gecko base/interruption.hpp base/limits.hpp base/numbers.hpp base/pulse.hpp base/random.hpp
+  base/state.hpp base/threads.hpp)
 target_sources(gecko_base PRIVATE base/system/${GECKO_SYSTEM}.cpp)
 target_include_directories(gecko_base PUBLIC ${CMAKE_CURRENT_BINARY_DIR}/include/base/core/base)
 target_include_directories(gecko_base SYSTEM PUBLIC ${ARMADILLO_INCLUDE_DIRS})

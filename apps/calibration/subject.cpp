@@ -4,6 +4,7 @@
 
 #include "core/base/limits.hpp"
 #include "core/host/toml.hpp"
+#include "core/pipeline/refinement.hpp"
 
 namespace gecko::calibration {
 namespace {
@@ -47,10 +48,11 @@ void keep_limits(core::Value& stages) {
 }  // namespace
 
 Subject::Subject(std::shared_ptr<const core::Plan> given, Pulse start)
-    : plan(std::move(given)), pulse(std::move(start)) {
+    : written(std::move(given)), plan(written), pulse(std::move(start)) {
   if (!plan->problem->target.stated)
     throw InputError("this result has no [target], so there is no gate to calibrate. Use a pipeline that has one.");
   if (pulse.slices == 0) throw InputError("this result has no pulse. Run its pipeline to the end.");
+  plan = core::refine(*written, {}, pulse, {}).plan;
   rules = std::make_shared<const core::HardwareConstraints>(*plan->hardware, pulse.slices);
   for (const core::NamedObjective& term : plan->objectives()) {
     if (term.limit && term.quality->is_of_shape)

@@ -10,7 +10,8 @@ struct Subject {
   /// Refuses a plan that has no target.
   Subject(std::shared_ptr<const core::Plan> given, Pulse start);
 
-  std::shared_ptr<const core::Plan> plan;
+  /// As the pipeline has it, and at the resolution that the pulse needs.
+  std::shared_ptr<const core::Plan> written, plan;
   Pulse pulse;
   std::shared_ptr<const core::HardwareConstraints> rules;
   /// The last gecko stage's limits on the pulse's shape, such as its slew. The others would forbid any probe.

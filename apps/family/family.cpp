@@ -83,25 +83,70 @@ std::string format_json(const Family& family, const core::Plan& plan) {
 }
 
 /// The checks of the best pulse say nothing of the ends of the range.
-void check_ends(const core::Study& study, const core::Run& run, const Family& family, core::Audit& audit) {
+void check_ends(const core::Study& study, const core::Run& run, const Family& family, core::Outcome& outcome) {
   for (const Point* end : {&family.points.front(), &family.points.back()}) {
     if (end->value == written_value(study)) continue;
-    for (core::Check& check : core::audit(Member(study, run, end->value).plan, end->pulse).checks) {
+    const Member member(study, run, end->value);
+    for (core::Check& check : core::checks_of(member.plan, end->pulse)) {
       check.remedy = fmt::format("At {} = {:.6g}: {}", family.parameter, end->value, check.remedy);
-      if (!check.ok) audit.checks.push_back(std::move(check));
+      if (!check.ok) outcome.audit.checks.push_back(std::move(check));
     }
   }
+  if (outcome.message = outcome.audit.failure(); !outcome.message.empty()) outcome.status = Status::missed;
 }
 
-std::array<Branch, 2> first_branches(const core::Study& study, const core::Run& run, const core::State& saved) {
-  const auto origin = saved.get<Pulse>("origin");  // A resumed run may have found a better pulse.
-  if (origin.amplitudes == run.pulse.amplitudes && origin.dt == run.pulse.dt)
-    return {saved.get<Branch>("down"), saved.get<Branch>("up")};
-  const Member member(study, run, written_value(study));
-  Point start = member.corrected(run.pulse);
-  if (!member.broken(start).empty()) start = member.measured(run.pulse);
-  return {Branch{{start}}, Branch{{start}}};
-}
+/// Both branches, at the resolution that all their pulses need. `run` is the best run at that resolution.
+struct Growth {
+  core::Run run;
+  std::array<Branch, 2> branches = {};
+  bool is_exact = false;
+
+  void begin(const core::Study& study) {
+    const Member member(study, run, written_value(study));
+    Point start = member.corrected(run.pulse);
+    if (!member.broken(start).empty()) start = member.measured(run.pulse);
+    branches = {Branch{{start}}, Branch{{start}}};
+  }
+
+  void take_up(const core::Study& study, const core::State& saved) {
+    const auto origin = saved.get<Pulse>("origin");  // A resumed run may have found a better pulse.
+    if (origin.amplitudes != run.pulse.amplitudes || origin.dt != run.pulse.dt) return begin(study);
+    run.resolution = saved.get("resolution", run.resolution);
+    branches = {saved.get<Branch>("down"), saved.get<Branch>("up")};
+    // An earlier release did not check them.
+    for (std::size_t side = 0; side < 2 && saved["resolution"].empty(); ++side) settle(study, side);
+  }
+
+  [[nodiscard]] core::State state() const {
+    return core::State()
+        .set("origin", run.pulse)
+        .set("down", branches[0])
+        .set("up", branches[1])
+        .set("resolution", run.resolution);
+  }
+
+  /// Checks the resolution at a branch's last point, and in the middle of its last interval, where the infidelity
+  /// is nearest to the tolerance. If that must be raised, the family is begun again.
+  void settle(const core::Study& study, std::size_t side) {
+    Branch& branch = branches[side];
+    for (std::size_t back = 0; back < std::min<std::size_t>(branch.points.size(), 2) && !is_exact; ++back) {
+      const Point &last = branch.points.back(), &before = branch.points[branch.points.size() - 1 - back];
+      const double value = std::midpoint(before.value, last.value);
+      const core::Plan plan = study.family_plan(run.index, value);
+      const core::Refinement found =
+          core::refine(plan, run.resolution, back == 0 ? last.pulse : interpolate(before, last, value),
+                       core::Scope::of_result(plan));
+      if (!found.obstacle.empty()) {
+        branch.ending = fmt::format("At {:.6g}, {}", value, found.obstacle);
+        return;
+      }
+      is_exact = found.is_exact && !plan.problem->line && run.resolution == core::Resolution();
+      if (found.plan->resolution == run.resolution) continue;
+      run.resolution = found.plan->resolution;
+      return begin(study);
+    }
+  }
+};
 
 }  // namespace
 
@@ -144,36 +189,36 @@ std::optional<Family> carry(const core::Study& study, core::Outcome& outcome, co
   if (!study.family || outcome.status != Status::ok) return std::nullopt;
   const auto turn = core::blas_turn();
   const auto begun = Clock::now();
-  const core::Run& run = outcome.runs[outcome.best];
+  Growth growth{outcome.runs[outcome.best]};
+  const core::Run& run = growth.run;
   const core::Value& table = study.family->table;
   Family family{table.at("parameter").text, {table.at("range").items[0].real, table.at("range").items[1].real}};
   const double width = family.range[1] - family.range[0];
 
-  std::array<Branch, 2> branches;
+  std::array<Branch, 2>& branches = growth.branches;
   auto saved_at = Clock::now();
   const auto save = [&] {
-    if (folder != nullptr)
-      folder->save_family(core::State().set("origin", run.pulse).set("down", branches[0]).set("up", branches[1]));
+    if (folder != nullptr) folder->save_family(growth.state());
     saved_at = Clock::now();
   };
   const auto fail = [&](const Error& failure) {
     const std::string cause = study.base.gpu_failure();
-    outcome.status = Status::failed;
+    outcome.status = core::Interruption::has_cut_short() ? Status::interrupted : Status::failed;
     outcome.message = "in the family, " + (cause.empty() ? failure.what() : cause);
   };
   try {
     std::vector<std::string>& notes = outcome.runs[outcome.best].notes;
-    branches = first_branches(study, run, folder != nullptr ? folder->load_family(notes) : core::State());
-    for (std::size_t side = 0; side < 2; ++side) {
-      while (!branches[side].is_over(family.range[side]) && outcome.status == Status::ok) {
-        if (control.interrupted && control.interrupted()) {
-          outcome.status = Status::interrupted;
-          break;
-        }
-        branches[side].advance(study, run, family.range[side], width);
-        if (seconds_since(saved_at) >= control.checkpoint_seconds) save();
-        if (progress) progress((branches[1].points.back().value - branches[0].points.back().value) / width);
+    growth.take_up(study, folder != nullptr ? folder->load_family(notes) : core::State());
+    while (!branches[0].is_over(family.range[0]) || !branches[1].is_over(family.range[1])) {
+      if (control.interrupted && control.interrupted()) {
+        outcome.status = Status::interrupted;
+        break;
       }
+      const std::size_t side = branches[0].is_over(family.range[0]) ? 1 : 0, known = branches[side].points.size();
+      branches[side].advance(study, run, family.range[side], width);
+      if (branches[side].points.size() > known) growth.settle(study, side);
+      if (seconds_since(saved_at) >= control.checkpoint_seconds) save();
+      if (progress) progress((branches[1].points.back().value - branches[0].points.back().value) / width);
     }
     save();
   } catch (const Error& failure) {
@@ -182,7 +227,8 @@ std::optional<Family> carry(const core::Study& study, core::Outcome& outcome, co
   }
   family = joined(std::move(family), branches);
   try {
-    if (outcome.status == Status::ok) check_ends(study, run, family, outcome.audit);
+    outcome.audit.raised = core::raised_keys(*study.point_of(run.index).plan.at(run.resolution), run.pulse);
+    if (outcome.status == Status::ok) check_ends(study, run, family, outcome);
   } catch (const Error& failure) {
     fail(failure);
   }

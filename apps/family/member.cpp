@@ -57,7 +57,10 @@ std::unique_ptr<core::Equations> equations_of(const core::Plan& plan, bool spent
 }  // namespace
 
 Member::Member(const core::Study& study, const core::Run& run, double at)
-    : value(at), plan(study.family_plan(run.index, at)), run_(run), rules_(*plan.hardware, run.pulse.slices) {}
+    : value(at),
+      plan(*study.family_plan(run.index, at).at(run.resolution)),
+      run_(run),
+      rules_(*plan.hardware, run.pulse.slices) {}
 
 core::DescentSettings Member::settings_with_room() const {
   const core::Stage* stage = plan.last_gecko();

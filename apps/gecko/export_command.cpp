@@ -10,6 +10,7 @@
 #include "core/host/toml.hpp"
 #include "core/host/writer.hpp"
 #include "core/pipeline/pulse_file.hpp"
+#include "core/pipeline/refinement.hpp"
 
 namespace gecko::app {
 namespace {
@@ -51,11 +52,12 @@ core::Value read_pipeline(const fs::path& folder) {
 }
 
 /// The result's pipeline without its stages, which may need plugins that are not at hand.
-core::Study open_problem(core::Value document, const fs::path& folder) {
+core::Study open_problem(core::Value document, const fs::path& folder, const Pulse& pulse) {
   std::erase_if(document.items, [](const core::Value& item) {
     return item.key == "stage" || item.key == "ensemble" || item.key == "family";
   });
-  for (const char* setting : {"pulse.slices=1", "pulse.duration=1"}) core::apply_setting(document, setting);
+  core::apply_setting(document, fmt::format("pulse.slices={}", pulse.slices));
+  core::apply_setting(document, fmt::format("pulse.duration={}", pulse.duration()));
   return core::make_study(std::move(document), folder);
 }
 
@@ -95,6 +97,7 @@ core::Value narrowed(core::Value bounds, const Pulse& pulse, const std::vector<s
 struct Origin {
   core::Value document;
   std::optional<core::Study> study;
+  std::shared_ptr<const core::Plan> plan;  ///< at the resolution that the pulse needs
   std::string lack = "there is no pipeline.toml beside the pulse";
 
   Origin(const fs::path& folder, const Pulse& pulse, const std::vector<std::string>& controls,
@@ -117,10 +120,12 @@ struct Origin {
       if (const core::Value* bounds = document.nearest("pulse").find("bounds"))
         rules.set("bounds", narrowed(*bounds, pulse, controls));
       document.set("pulse", rules);
-      if (study = open_problem(document, folder); study->base.controls != controls) {
+      if (study = open_problem(document, folder, pulse); study->base.controls != controls) {
         study.reset();
         throw InputError("pipeline.toml has other controls");
       }
+      plan = study->base.at({});
+      plan = core::refine(study->base, {}, pulse, {}).plan;
     } catch (const Error& error) {
       lack = error.what();
     }
@@ -161,7 +166,7 @@ int export_command(const ExportArguments& arguments) {
   core::Export wanted{pulse,
                       controls,
                       arguments.time_unit,
-                      origin.study ? origin.study->base.problem.get() : nullptr,
+                      origin.plan ? origin.plan->problem.get() : nullptr,
                       origin.lack,
                       chosen_ports(arguments.pairs, controls),
                       arguments.scale,

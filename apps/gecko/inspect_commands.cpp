@@ -11,6 +11,7 @@
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
 #include "core/numerics/propagation/problem.hpp"
+#include "core/numerics/propagation/pulses.hpp"
 #include "core/pipeline/plan.hpp"
 #include "core/pipeline/pulse_file.hpp"
 #include "core/pipeline/results/results.hpp"
@@ -20,6 +21,7 @@ namespace gecko::app {
 
 int check_command(const PipelineArguments& pipeline) {
   const core::Study study = open_study(pipeline);
+  core::refuse_objections(study);
   warn(core::check_ready(study));
   const core::Plan& plan = study.base;
   std::vector<std::string> kinds;
@@ -32,6 +34,11 @@ int check_command(const PipelineArguments& pipeline) {
       {"runs", std::to_string(study.runs())},
       {"memory", fmt::format("about {}, of {} available", core::describe_bytes(study.memory(core::thread_count())),
                              core::describe_bytes(core::platform::available_memory()))}};
+  const Pulse typical = plan.start.amplitudes.empty()
+                            ? core::random_pulse(plan.start, plan.spread, plan.hardware->bounds, 0)
+                            : plan.start;
+  facts.emplace_back("work", fmt::format("about {:.2g} s for an iteration on one core",
+                                         core::iteration_cycles(plan, typical) / core::cycles_per_second));
   if (study.gpu) facts.emplace_back("gpu", describe_gpu(study));
   if (const double bytes = study.gpu_memory(core::thread_count()); bytes > 0)
     facts.emplace_back("gpu memory", fmt::format("about {}, of {} free", core::describe_bytes(bytes),
@@ -54,6 +61,8 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
   core::Study study = open_study(pipeline, true, pulse_file);
   warn(core::fit_threads([](std::size_t) { return 0.0; }));
   const core::Plan& plan = study.base;
+  if (!core::is_stored_in(fs::path(pipeline.file).parent_path())) core::refuse_objections(study);
+  warn(std::string(core::split(plan.objection, '\n')[0]));
   const auto [file, array] = core::file_and_array(pulse_file);
   const auto [start_file, start_array] = core::file_and_array(plan.start_file);
   core::ReadPulse read{plan.start, plan.start_reading};
@@ -87,24 +96,32 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
     throw InputError(fmt::format("{}: {}{}", pulse_file, mismatch.empty() ? doubt : mismatch, whose));
   if (json && !as_stated && (!stretches || !read.reading.guess.empty()))
     warn(pulse_file + " is read as " + read.reading.how + ".");
-  if (stretches && as_stated && core::measure(*plan.problem, pulse).infidelity > plan.tolerance) {
+  const core::Evaluation scored(plan, pulse);
+  const core::Audit& audit = scored.audit;
+  if (stretches && as_stated && scored.found.figures.infidelity > plan.tolerance) {
     fmt::print(stderr,
                "warning: {} is scored at the pipeline's first duration, {}, which a stage changes. If the file has "
                "no times, give its own with --set pulse.duration=T.\n",
                pulse_file, plan.start.duration());
   }
-  const core::Audit audit = core::audit(plan, pulse);
-  const std::string evaluation = core::format_evaluation(plan, pulse, audit);
-  if (!mismatch.empty()) fmt::print(stderr, "{}: {}{}\n", pulse_file, mismatch, whose);
+  const std::string evaluation = core::format_evaluation(pulse, scored);
+  if (!mismatch.empty() && scored.found.figures.infidelity > plan.tolerance)
+    fmt::print(stderr, "{}: {}{}\n", pulse_file, mismatch, whose);
   if (json) {
     fmt::print("{}", evaluation);
     return exit_status::ok;
   }
   std::vector<Fact> facts{{"read as", read.reading.how}};
   for (const auto parsed = nlohmann::ordered_json::parse(evaluation); const auto& item : parsed.items()) {
-    if ((!item.value().is_structured() && !item.value().is_null()) || item.key() == "phases")
-      facts.emplace_back(item.key(), item.value().dump());
+    if ((item.value().is_structured() || item.value().is_null()) && item.key() != "phases") continue;
+    facts.emplace_back(item.key(), item.value().dump());
+    if (item.key() == "infidelity")
+      facts.back().second += on_device(audit.device_infidelity);
+    else if (audit.device_objectives.contains(item.key()))
+      facts.back().second += on_device(audit.device_objectives.at(item.key()));
   }
+  if (const std::string text = describe_resolution(plan, audit); !text.empty())
+    facts.emplace_back("resolution", text);
   std::ranges::copy(describe_audit(audit), std::back_inserter(facts));
   fmt::print("{}", format_facts(facts));
   return exit_status::ok;

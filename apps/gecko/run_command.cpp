@@ -81,8 +81,10 @@ int run_command(const PipelineArguments& pipeline, const RunArguments& arguments
   std::optional<core::Study> study;
   const fs::path path = together(cluster, [&] {
     study.emplace(open_study(pipeline, cluster.leads()));
+    std::string out = arguments.out.empty() ? default_folder(pipeline.file, arguments).string() : arguments.out;
+    if (!arguments.resume || !core::is_stored_in(out)) core::refuse_objections(*study);
     if (const std::string fewer = core::check_ready(*study); cluster.leads()) warn(fewer);
-    return arguments.out.empty() ? default_folder(pipeline.file, arguments).string() : arguments.out;
+    return out;
   });
   core::ResultFolder folder(path, *study);
   together(cluster, [&] {
@@ -101,6 +103,7 @@ int run_command(const PipelineArguments& pipeline, const RunArguments& arguments
   std::vector<core::Run> runs = cluster.run_all(*study, control, folder);
   if (!cluster.leads()) return exit_status::ok;
 
+  const core::Interruption hearing(control.interrupted);
   core::Outcome outcome = core::compare(*study, std::move(runs));
   const std::optional<family::Family> family = family::carry(*study, outcome, control, &folder, [&](double share) {
     if (progress) progress->update(fmt::format("family: {:.0f}% of the range", 100 * share));

@@ -124,7 +124,7 @@ Section population_section(const core::Plan& plan, const core::Run& run) {
   const core::Problem& problem = plan.problem->past_line();
   const std::size_t n = plan.dimension, d = problem.target.states();
   const std::size_t slices =
-      plan.problem->line ? plan.problem->line->seen_slices(run.pulse.slices) : run.pulse.slices;
+      plan.problem->line ? static_cast<std::size_t>(plan.problem->line->seen_slices(run.pulse)) : run.pulse.slices;
   // A gate on several plain qubits shows nothing but a tangle.
   const core::Sector& first = problem.space.sectors[0];
   const std::size_t kept = std::max(n * d / 2, first.packed ? 0 : first.system.dimension * first.system.dimension);
@@ -133,6 +133,7 @@ Section population_section(const core::Plan& plan, const core::Run& run) {
   core::Propagation propagation(problem);
   arma::cx_mat states(n * d, slices + 1);
   try {
+    const core::Abandonable scope;
     propagation.visit(core::view(seen), core::Expect::derivatives);
     propagation.states(states.memptr());
   } catch (const Error& failure) {  // A picture is not worth a result.

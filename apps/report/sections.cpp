@@ -269,7 +269,7 @@ Section ensemble_section(const core::Study& study, const core::Outcome& outcome)
 std::vector<Section> report_sections(const core::Study& study, const core::Outcome& outcome) {
   const core::Run& run = outcome.runs[outcome.best];
   if (run.pulse.slices == 0) return {};
-  const core::Plan& plan = study.point_of(run.index).plan;
+  const core::Plan& plan = *outcome.plan;
   BestRun best(plan, run);
   // Curves may take many propagations, which an interrupted user is not waiting for.
   const bool unhurried =

@@ -35,6 +35,16 @@ void add_family(std::vector<Fact>& facts, const core::Plan& plan, const family::
 
 }  // namespace
 
+std::string on_device(std::optional<double> figure) {
+  return figure ? fmt::format("; {:.3g} on the device", *figure) : "";
+}
+
+std::string describe_resolution(const core::Plan& plan, const core::Audit& audit) {
+  if (plan.is_fixed())
+    return "fixed, as written" + (audit.device_obstacle.empty() ? "" : "; " + audit.device_obstacle);
+  return audit.raised.empty() ? "" : "raised to " + core::describe_keys(audit.raised);
+}
+
 std::string describe_gpu(const core::Study& study) {
   return study.gpu->name() +
          (study.gpu_memory(1) > 0
@@ -69,7 +79,7 @@ std::vector<Fact> describe_audit(const core::Audit& audit) {
                                     : fmt::format("{:.3g} reported, {:.3g} found", check.reported, check.found);
     facts.emplace_back("check " + check.name,
                        check.ok ? fmt::format("{}{} {}", std::isnan(check.found) ? "" : "ok: ", whose, figures)
-                                : fmt::format("warning: {} {}. {}", whose, figures, check.remedy));
+                                : fmt::format("failed: {} {}. {}", whose, figures, check.remedy));
   }
   return facts;
 }
@@ -77,10 +87,12 @@ std::vector<Fact> describe_audit(const core::Audit& audit) {
 std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outcome,
                             const std::optional<family::Family>& family) {
   const core::Run& run = outcome.runs[outcome.best];
-  const core::Plan& plan = study.point_of(run.index).plan;
+  const core::Plan& plan = *outcome.plan;
+  const core::Audit& audit = outcome.audit;
   std::vector<Fact> facts{{"status", core::status_name(outcome.status)}};
   if (plan.problem->target.stated)
-    facts.emplace_back("infidelity", fmt::format("{:.2e} (tolerance {:g})", run.infidelity, plan.tolerance));
+    facts.emplace_back("infidelity", fmt::format("{:.2e} (tolerance {:g}){}", run.infidelity, plan.tolerance,
+                                                 on_device(audit.device_infidelity)));
   if (plan.problem->target.stated && run.status != Status::failed && outcome.measured) {
     const core::Measurement& measured = *outcome.measured;
     facts.emplace_back("average gate fidelity", fmt::format("{:.10f}", measured.average_gate_fidelity));
@@ -91,6 +103,8 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
   }
   facts.emplace_back("pulse", fmt::format("{} slices, duration {:.6g}{}", run.pulse.slices, run.pulse.duration(),
                                           plan.time_unit.empty() ? "" : " " + plan.time_unit));
+  if (const std::string text = describe_resolution(plan, audit); !text.empty())
+    facts.emplace_back("resolution", text);
   if (const std::string found = describe_symmetry(*plan.problem); !found.empty())
     facts.emplace_back("symmetry", found);
   if (study.gpu) facts.emplace_back("gpu", describe_gpu(study));
@@ -111,10 +125,14 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
         iterates ? fmt::format("{} iterations in {:.3g} s, stop: {}", stage.iterations, stage.seconds, stage.stop)
                  : fmt::format("{} slices", stage.slices));
     for (const core::ObjectiveRecord& each : stage.objectives) {
-      if (!std::isnan(each.after))
-        facts.emplace_back("  " + each.name,
-                           fmt::format("{:.6g} -> {:.6g}{}", each.before, each.after,
-                                       std::isnan(each.limit) ? "" : fmt::format(" (limit {:g})", each.limit)));
+      if (std::isnan(each.after)) continue;
+      std::string text = fmt::format("{:.6g} -> {:.6g}", each.before, each.after);
+      if (!std::isnan(each.limit)) text += fmt::format(" (limit {:g})", each.limit);
+      if (&stage == plan.last_gecko(run) && audit.device_objectives.contains(each.name))
+        text += on_device(audit.device_objectives.at(each.name));
+      if (&stage != plan.last_gecko(run) && !std::isnan(each.final))
+        text += fmt::format("; {:.6g} for the final pulse", each.final);
+      facts.emplace_back("  " + each.name, text);
     }
   }
   if (family) add_family(facts, plan, *family);

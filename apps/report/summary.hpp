@@ -15,6 +15,10 @@ std::vector<Fact> summarise(const core::Study& study, const core::Outcome& outco
 std::string describe_symmetry(const core::Problem& problem);
 /// For a study that has one: its name, and why if it has nothing to do.
 std::string describe_gpu(const core::Study& study);
+/// Empty unless something was raised, or the resolution is fixed.
+std::string describe_resolution(const core::Plan& plan, const core::Audit& audit);
+/// What follows a figure that is another on the device.
+std::string on_device(std::optional<double> figure);
 std::vector<Fact> describe_audit(const core::Audit& audit);
 
 /// One fact a line, aligned.

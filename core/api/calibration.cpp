@@ -13,7 +13,8 @@ struct Calibration::State {
 
 Calibration::Calibration(const Result& result, const std::filesystem::path& out) {
   const auto turn = core::blas_turn();
-  calibration::Subject subject({result.state_, &result.state_->plan()}, result.pulse());
+  const core::Plan& written = result.state_->study->point_of(result.state_->outcome.best).plan;
+  calibration::Subject subject({result.state_, &written}, result.pulse());
   state_ = std::make_shared<State>(State{{std::move(subject), out, app::calibration_files}});
 }
 

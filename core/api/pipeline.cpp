@@ -19,19 +19,20 @@ namespace {
 
 std::shared_ptr<core::Gpu> gpu_for(Device device) { return device == Device::gpu ? core::open_gpu() : nullptr; }
 
-const Pulse& checked(const Pulse& pulse, const core::Plan& plan) {
-  if (pulse.slices == 0 || pulse.controls != plan.controls.size() ||
-      pulse.amplitudes.size() != pulse.slices * pulse.controls || !(pulse.dt > 0)) {
-    throw InputError("the pulse needs a positive dt and slices x controls amplitudes, for the controls " +
-                     core::list_words(plan.controls) + ".");
-  }
-  return pulse;
+/// A bare number cannot say that it may be false.
+core::Figures true_figures(const core::Plan& plan, const Pulse& pulse, const core::Scope& scope) {
+  core::Refinement found = core::refine(plan, {}, pulse, scope);
+  if (!found.obstacle.empty()) throw InputError(found.obstacle);
+  return std::move(found.figures);
 }
 
 std::pair<core::Outcome, std::optional<family::Family>> run_study(const core::Study& study,
                                                                   core::ResultFolder& files,
                                                                   const core::RunControl& control,
                                                                   EarlierResult earlier = EarlierResult::refuse) {
+  // A pipeline without stages only plays its pulse, which is how a stored one is opened.
+  if (!study.base.stages.empty() && (earlier != EarlierResult::resume || !core::is_stored_in(files.path())))
+    core::refuse_objections(study);
   core::check_ready(study);
   if (!files.path().empty())
     files.claim(std::array{core::Earlier::refuse, core::Earlier::overwrite, core::Earlier::resume}.at(
@@ -52,6 +53,17 @@ Iteration last_iteration(const core::Plan& plan, const core::Run& run) {
 }
 
 }  // namespace
+
+const core::Plan& Pipeline::State::plan_for(const Pulse& pulse) const {
+  if (!stored) core::refuse_objections(study);
+  const core::Plan& plan = study.base;
+  if (pulse.slices == 0 || pulse.controls != plan.controls.size() ||
+      pulse.amplitudes.size() != pulse.slices * pulse.controls || !(pulse.dt > 0)) {
+    throw InputError("the pulse needs a positive dt and slices x controls amplitudes, for the controls " +
+                     core::list_words(plan.controls) + ".");
+  }
+  return plan;
+}
 
 double formula_value(const std::string& text) {
   const core::Value value = core::Value::of(text);
@@ -81,6 +93,7 @@ Pipeline Pipeline::load(const std::filesystem::path& file, const std::vector<std
   use_default_threads();
   const auto turn = core::blas_turn();
   State state{core::load_study(file, settings, "", gpu_for(device))};
+  state.stored = core::is_stored_in(file.parent_path());
   family::check_family(state.study);
   return Pipeline(std::make_shared<const State>(std::move(state)));
 }
@@ -103,6 +116,7 @@ Pipeline Pipeline::assemble(const std::string& toml, const std::filesystem::path
   core::Value document = core::parse_toml(toml, name);
   for (const std::string& setting : inputs.settings) core::apply_setting(document, setting);
   State state{core::make_study(std::move(document), folder, in_memory, "", gpu_for(device))};
+  state.stored = core::is_stored_in(folder);
   family::check_family(state.study);
   for (auto& [path, bytes] : in_memory.files) {
     if (std::filesystem::path(path).parent_path() != "inputs")
@@ -120,6 +134,7 @@ Result Pipeline::run(const std::function<bool()>& interrupted) const { return ru
 
 Result Pipeline::run_into(const std::filesystem::path& folder, const std::function<bool()>& interrupted) const {
   const auto turn = core::blas_turn();
+  const core::Interruption hearing(interrupted);
   core::ResultFolder files(folder, state_->study);
   auto [outcome, family] = run_study(state_->study, files, {interrupted, {}, {}});
   if (!folder.empty()) files.publish(outcome, state_->inputs);
@@ -141,6 +156,7 @@ Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progre
       stopped = true;
   };
   const auto turn = core::blas_turn();
+  const core::Interruption hearing(interrupted);
   core::ResultFolder files(folder, state_->study);
   auto [outcome, family] = run_study(
       state_->study, files, {[&] { return stopped || (interrupted && interrupted()); }, tell, {}}, earlier);
@@ -152,20 +168,21 @@ Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progre
 
 std::string Pipeline::evaluation(const Pulse& pulse) const {
   const auto turn = core::blas_turn();
-  const core::Plan& plan = state_->study.base;
-  return core::format_evaluation(plan, pulse, core::audit(plan, checked(pulse, plan)));
+  return core::format_evaluation(pulse, {state_->plan_for(pulse), pulse});
 }
 
 double Pipeline::infidelity(const Pulse& pulse) const {
   const auto turn = core::blas_turn();
-  const core::Plan& plan = state_->study.base;
-  return plan.shown(core::measure(*plan.problem, checked(pulse, plan)).infidelity);
+  const core::Plan& plan = state_->plan_for(pulse);
+  return plan.shown(true_figures(plan, pulse, {}).infidelity);
 }
 
 double Pipeline::objective(const std::string& name, const Pulse& pulse) const {
   const auto turn = core::blas_turn();
-  for (const core::NamedObjective& term : state_->study.base.objectives()) {
-    if (term.name == name) return term.quality->value(checked(pulse, state_->study.base));
+  const core::Plan& plan = state_->plan_for(pulse);
+  for (std::size_t i = 0; i < plan.objectives().size(); ++i) {
+    if (plan.objectives()[i].name == name)
+      return true_figures(plan, pulse, core::Scope::of_result(plan)).objectives[i];
   }
   throw InputError("the last gecko stage has no objective named " + core::in_quotes(name) + ".");
 }

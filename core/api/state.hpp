@@ -12,6 +12,10 @@ void use_default_threads();
 struct Pipeline::State {
   core::Study study;
   std::vector<core::File> inputs = {};  ///< that were given in memory
+  bool stored = false;                  ///< it is a result's own pipeline
+
+  /// Refuses a pulse that it cannot score.
+  [[nodiscard]] const core::Plan& plan_for(const Pulse& pulse) const;
 };
 
 struct Result::State {
@@ -21,7 +25,8 @@ struct Result::State {
   std::optional<family::Family> family = {};
 
   [[nodiscard]] const core::Run& best() const { return outcome.runs[outcome.best]; }
-  [[nodiscard]] const core::Plan& plan() const { return study->point_of(outcome.best).plan; }
+  /// At the best run's resolution.
+  [[nodiscard]] const core::Plan& plan() const { return *outcome.plan; }
   /// The inputs, the report and its plots.
   [[nodiscard]] std::vector<core::File> extra_files() const;
 };

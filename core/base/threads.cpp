@@ -10,6 +10,7 @@
 #include <thread>
 #include <utility>
 
+#include "core/base/interruption.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/platform.hpp"
 #include "core/base/text.hpp"
@@ -61,6 +62,7 @@ class Pool : boost::noncopyable {
       threads_ = workers_.size() + 1;  // The system allows no more.
     }
     task_ = &task;
+    interruption_ = Interruption::context();
     count_ = count;
     failed_index_ = count;
     next_ = 0;
@@ -90,6 +92,7 @@ class Pool : boost::noncopyable {
 
   void drain() {
     inside_task = true;
+    const Interruption::Context own = std::exchange(Interruption::context(), interruption_);
     for (std::size_t index = next_++; index < count_; index = next_++) {
       try {
         (*task_)(index);
@@ -102,6 +105,7 @@ class Pool : boost::noncopyable {
         next_ = count_;
       }
     }
+    Interruption::context() = own;
     inside_task = false;
   }
 
@@ -121,6 +125,7 @@ class Pool : boost::noncopyable {
   std::atomic<int> busy_ = 0;
   std::atomic<bool> open_ = false, leaving_ = false;
   const std::function<void(std::size_t)>* task_ = nullptr;
+  Interruption::Context interruption_;
   std::size_t count_ = 0, failed_index_ = 0;
   std::exception_ptr failure_;
 };

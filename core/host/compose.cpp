@@ -31,10 +31,12 @@ void serve_retarget(Lent lent, const void* table, const GeckoDynamics** made) {
   if (entries > static_cast<double>(limits::entries))
     given.place.refuse("this target would take more than a GiB of memory for each copy of its states.",
                        "Use a smaller model, or `transfers` of a few states in place of a gate.");
+  if (Objections::current != nullptr) check_dressing(given, *like.model, like.system);
   Workload workload = like.workload;
   workload.seeks_symmetry = true;
-  auto* problem = new HostedProblem(like.model, like.system, build_target(given, *like.model, like.smaller_states),
-                                    like.hardware, like.line, workload, like.smaller_states);
+  auto* problem =
+      new HostedProblem(like.model, like.system, build_target(given, *like.model, like.refined.written_states),
+                        like.hardware, like.line, workload, like.refined, like.ringing);
   *made = &problem->dynamics();
 }
 
@@ -68,7 +70,7 @@ void serve_open_objective(Lent lent, const void* table, void** objective) {
   const auto plugin = parameters.plugin;
   if (!plugin) throw Error("that parameter was not declared as an objective.");
   std::erase_if(parameters.items, [](const Value& item) { return item.key == "plugin"; });
-  *objective = new std::shared_ptr(quality_on(problem_of(lent), plugin, parameters));
+  *objective = new std::shared_ptr(std::make_shared<const Quality>(problem_of(lent), plugin, parameters));
 }
 
 void serve_objective(const void* objective, const GeckoPulse* given, const GeckoCaseRequest* request,
@@ -99,6 +101,40 @@ void serve_budget(const void* objective, const GeckoPulse* pulse, void (*add)(vo
     add(context, cost.source.c_str(), cost.infidelity);
 }
 
+void serve_cycles(const void* objective, const GeckoPulse* pulse, double* cycles) {
+  *cycles = opened(objective).cycles(copy_of(pulse));
+}
+
+void serve_checks(const void* objective, const GeckoPulse* pulse, void (*add)(void*, const GeckoCheck*),
+                  void* context) {
+  for (const Check& check : opened(objective).checks(copy_of(pulse))) {
+    const GeckoCheck lent{sizeof lent, check.name.c_str(), check.reported,
+                          check.found, check.ok ? 1 : 0,   check.remedy.c_str()};
+    add(context, &lent);
+  }
+}
+
+void serve_finer(const void* objective, const GeckoPulse* pulse, GeckoAddSetting add, void* context) {
+  for (const auto& [path, value] : opened(objective).finer_settings(copy_of(pulse)))
+    add(context, path.c_str(), value);
+}
+
+void serve_best_phases(const void* objective, const GeckoPulse* pulse, double* phases, double* jacobian) {
+  if (opened(objective).fitted_phases() > 0) opened(objective).best_phases(copy_of(pulse), phases, jacobian);
+}
+
+void serve_value_at(const void* objective, const GeckoPulse* pulse, const double* phases, double* value,
+                    double* gradient) {
+  if (opened(objective).fitted_phases() == 0) throw Error("that objective fits no phases.");
+  *value = opened(objective).value_at(copy_of(pulse), phases, gradient);
+}
+
+constexpr GeckoChecks inner_checks{sizeof inner_checks, served<serve_checks>};
+constexpr GeckoSettings inner_settings{sizeof inner_settings, served<serve_finer>};
+constexpr GeckoFittedPhases inner_phases{sizeof inner_phases,
+                                         [](const void* objective) { return opened(objective).fitted_phases(); },
+                                         served<serve_best_phases>, served<serve_value_at>};
+
 }  // namespace
 
 const GeckoCompose& compose_services() {
@@ -116,7 +152,11 @@ const GeckoCompose& compose_services() {
       },
       .doubles = [](const void* objective, double slices) { return opened(objective).doubles(slices); },
       .evaluate = served<serve_objective>,
-      .budget = served<serve_budget>};
+      .budget = served<serve_budget>,
+      .cycles = served<serve_cycles>,
+      .checks = &inner_checks,
+      .settings = &inner_settings,
+      .phases = &inner_phases};
   return services;
 }
 

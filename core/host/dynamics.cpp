@@ -98,19 +98,21 @@ void pad_rows(const Problem& problem, double* columns, std::size_t count) {
 
 HostedProblem::HostedProblem(std::shared_ptr<const Model> given, System source, Target wanted,
                              std::shared_ptr<const Hardware> rules, std::shared_ptr<const Line> through,
-                             const Workload& expected, std::vector<std::size_t> smaller)
-    : Problem(std::move(source), std::move(wanted), std::move(through), expected),
+                             const Workload& expected, Refined how, std::size_t rung)
+    : Problem(std::move(source), std::move(wanted), std::move(through), expected, rung),
       model(std::move(given)),
       hardware(std::move(rules)),
-      smaller_states(std::move(smaller)),
-      past_line_(line ? new HostedProblem(this) : nullptr) {}
+      refined(std::move(how)),
+      past_line_(line ? new HostedProblem(this, 0) : nullptr),
+      past_ringing_(line && ringing > 0 ? new HostedProblem(this, ringing) : nullptr) {}
 
 HostedProblem::HostedProblem(const HostedProblem& like, std::shared_ptr<const Model> given)
     : Problem(like, given, like.target),
       model(std::move(given)),
       hardware(like.hardware),
-      smaller_states(like.smaller_states),
-      past_line_(line ? new HostedProblem(this) : nullptr) {}
+      refined(like.refined),
+      past_line_(line ? new HostedProblem(this, 0) : nullptr),
+      past_ringing_(line && ringing > 0 ? new HostedProblem(this, ringing) : nullptr) {}
 
 GeckoDynamics HostedProblem::services(bool for_solver) {
   for (std::size_t k = names_.size(); k < controls(); ++k)

@@ -6,35 +6,45 @@
 
 namespace gecko::core {
 
+/// How a problem differs from the one that the pipeline has, beside its model and its line.
+struct Refined {
+  /// Unless the model is as written: the index that each of those states has now.
+  std::vector<std::size_t> written_states = {};
+  std::size_t copies = 1;  ///< of each slice, for a quality with GECKO_TRAIT_SAMPLED
+  bool fixed = false;      ///< see GeckoResolution
+};
+
 /// A problem on a plugin's model, with the GeckoDynamics through which other plugins use it.
 class HostedProblem final : public Problem {
  public:
   /// `source` was made from `given`.
   HostedProblem(std::shared_ptr<const Model> given, System source, Target wanted,
                 std::shared_ptr<const Hardware> rules, std::shared_ptr<const Line> through,
-                const Workload& expected, std::vector<std::size_t> smaller = {});
+                const Workload& expected, Refined how = {}, std::size_t rung = 0);
   /// The same task on another model.
   HostedProblem(const HostedProblem& like, std::shared_ptr<const Model> given);
 
   /// As qualities see it, and as solvers do, which may ask for H even under a line.
   [[nodiscard]] const GeckoDynamics& dynamics() const { return dynamics_; }
   [[nodiscard]] const GeckoDynamics& solver_dynamics() const { return solver_dynamics_; }
-  /// The problem of the pulse that the device sees.
+  /// The problem of the pulse that the device sees: up to the end of the tail, or for as long as the line rings.
   [[nodiscard]] const HostedProblem& past_line() const { return line ? *past_line_ : *this; }
+  [[nodiscard]] const HostedProblem& past_ringing_line() const {
+    return past_ringing_ ? *past_ringing_ : past_line();
+  }
 
   const std::shared_ptr<const Model> model;
   const std::shared_ptr<const Hardware> hardware;
-  /// If the pipeline was written for a model with fewer levels: the index here of each of that model's states.
-  const std::vector<std::size_t> smaller_states;
+  const Refined refined;
 
  private:
-  explicit HostedProblem(const HostedProblem* sent)
-      : Problem(sent), model(sent->model), hardware(sent->hardware), smaller_states(sent->smaller_states) {}
+  HostedProblem(const HostedProblem* sent, std::size_t rung)
+      : Problem(sent, rung), model(sent->model), hardware(sent->hardware), refined(sent->refined) {}
   GeckoDynamics services(bool for_solver);
 
   std::vector<const char*> names_;
   GeckoDynamics dynamics_ = services(false), solver_dynamics_ = services(true);
-  std::unique_ptr<const HostedProblem> past_line_;
+  std::unique_ptr<const HostedProblem> past_line_, past_ringing_;
 };
 
 using Lent = const GeckoDynamics*;
@@ -62,5 +72,6 @@ const GeckoHost& host_services();
 /// The host's extension of that name that serves a GeckoDynamics, or null.
 const void* dynamics_extension(std::string_view name);
 const GeckoCompose& compose_services();
+const GeckoResolution& resolution_services();
 
 }  // namespace gecko::core

@@ -1,5 +1,7 @@
 #include "core/host/instance.hpp"
 
+#include "core/host/toml.hpp"
+
 namespace gecko::core {
 namespace {
 
@@ -54,6 +56,22 @@ const GeckoValue* ValueView::add(const Value& value, const std::string& path, co
                 .entries = sparse ? reinterpret_cast<const GeckoEntry*>(value.matrix->sparse.data()) : nullptr,
                 .handle = value.kind == Value::Kind::table ? &value : nullptr};
   return &node.value;
+}
+
+Value raised_in(Value table, const Settings& settings) {
+  for (const auto& [path, number] : settings) {
+    Value value = Value::of(static_cast<std::int64_t>(number));
+    value.place = table.nearest(path).place;
+    set_path(table, path, value, value.place);
+  }
+  return table;
+}
+
+thread_local Objections* Objections::current = nullptr;
+thread_local const Value* Objections::Subject::current = nullptr;
+
+void Objections::add(const Place& place, const std::string& cause, const std::string& remedy) {
+  if (current != nullptr && current->first.empty()) current->first = place.describe(cause, remedy);
 }
 
 }  // namespace gecko::core

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <utility>
 
 #include "core/host/plugin.hpp"
 
@@ -24,6 +25,37 @@ class ValueView : boost::noncopyable {
   const GeckoValue* root_;
 };
 
+/// Whole numbers under their dotted paths, and a table with those put in.
+using Settings = std::map<std::string, std::size_t>;
+Value raised_in(Value table, const Settings& settings);
+
+/// While it lives, it keeps the first objection that this thread's new instances make. See GeckoResolution.
+class Objections : boost::noncopyable {
+ public:
+  Objections() : outer_(std::exchange(current, this)) {}
+  ~Objections() { current = outer_; }
+
+  static void add(const Place& place, const std::string& cause, const std::string& remedy = "");
+
+  std::string first;
+  static thread_local Objections* current;  ///< null unless a pipeline is being checked
+
+  /// Tells which parameters an objection is about.
+  class Subject : boost::noncopyable {
+   public:
+    explicit Subject(const Value& parameters) : outer_(std::exchange(current, &parameters)) {}
+    ~Subject() { current = outer_; }
+
+    static thread_local const Value* current;
+
+   private:
+    const Value* outer_;
+  };
+
+ private:
+  Objections* outer_;
+};
+
 /// One object made by a plugin from checked parameters, and destroyed with this.
 template <class Functions>
 class Instance : boost::noncopyable {
@@ -32,6 +64,7 @@ class Instance : boost::noncopyable {
   Instance(std::shared_ptr<const Plugin> plugin, Value parameters, const Context* context)
       : plugin_(std::move(plugin)), parameters_(std::move(parameters)) {
     const ValueView tree(parameters_);
+    const Objections::Subject subject(parameters_);
     call([&](GeckoError* error) { return functions().create(context, tree.root(), &self_, error); });
   }
   ~Instance() { functions().destroy(self_); }

@@ -271,19 +271,33 @@ double Model::number(const std::string& path) const {
   return *number_at(copy, path).number();
 }
 
-const char* Model::truncation() const {
+std::vector<std::string> Model::cut_offs() const {
   const auto* extension = plugin_->extension<GeckoTruncation>(GECKO_EXTENSION_TRUNCATION);
-  return extension != nullptr ? extension->parameter : nullptr;
+  if (extension == nullptr) return {};
+  if (extension->parameter != nullptr) return {extension->parameter};
+  std::vector<std::string> paths;
+  while (const char* path = extension->cut_off(self_, paths.size())) paths.emplace_back(path);
+  return paths;
 }
 
-std::pair<std::shared_ptr<const Model>, std::vector<std::size_t>> Model::larger() const {
+std::pair<std::shared_ptr<const Model>, std::vector<std::size_t>> Model::larger(const Settings& raised) const {
   const auto& extension = *plugin_->extension<GeckoTruncation>(GECKO_EXTENSION_TRUNCATION);
-  Value changed = parameters_;
-  changed.set(extension.parameter, Value::of(parameters_.at(extension.parameter).integer + 1));
-  auto model = std::make_shared<const Model>(plugin_, std::move(changed), host_);
+  const auto with = [&](const Settings& settings) {
+    return std::make_shared<const Model>(plugin_, raised_in(parameters_, settings), host_);
+  };
+  std::shared_ptr<const Model> model = with(raised);
   std::vector<std::size_t> indices(dimension);
-  for (std::size_t state = 0; state < dimension; ++state) indices[state] = extension.larger_index(self_, state);
-  if (model->controls != controls || model->subspace.size() != subspace.size() ||
+  std::iota(indices.begin(), indices.end(), 0);
+  if (extension.parameter == nullptr) {
+    for (std::size_t& state : indices) state = extension.index_in(self_, model->self_, state);
+  } else {
+    const std::size_t first = parameters_.at(extension.parameter).count();
+    for (std::size_t value = first; value < raised.at(extension.parameter); ++value) {
+      const auto between = value > first ? with({{extension.parameter, value}}) : nullptr;
+      for (std::size_t& state : indices) state = extension.larger_index(between ? between->self_ : self_, state);
+    }
+  }
+  if (model->controls != controls || model->timed != timed || model->subspace.size() != subspace.size() ||
       std::ranges::max(indices) >= model->dimension)
     plugin_->fail("has other controls, qubit states or indices than it said, once it is made larger.");
   return {std::move(model), std::move(indices)};

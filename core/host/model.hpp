@@ -52,10 +52,11 @@ class Model final : public Instance<GeckoModel>, public Hamiltonian {
   /// This model with `offset` added to the number at a dotted path of its parameters.
   [[nodiscard]] std::shared_ptr<const Model> varied(const std::string& path, double offset) const;
 
-  /// The parameter that cuts its states off, or null if nothing does.
-  [[nodiscard]] const char* truncation() const;
-  /// This model with that parameter raised by 1, and the index there of each state here.
-  [[nodiscard]] std::pair<std::shared_ptr<const Model>, std::vector<std::size_t>> larger() const;
+  /// The dotted paths of the whole numbers that cut its states off.
+  [[nodiscard]] std::vector<std::string> cut_offs() const;
+  /// This model with some of those raised, and the index there of each state here.
+  [[nodiscard]] std::pair<std::shared_ptr<const Model>, std::vector<std::size_t>> larger(
+      const Settings& raised) const;
 
  private:
   void check_names() const;

@@ -4,6 +4,7 @@
 
 #include <functional>
 
+#include "core/base/interruption.hpp"
 #include "core/host/formula.hpp"
 #include "core/host/schema.hpp"
 
@@ -15,6 +16,7 @@ template <class... Arguments, void (*Function)(Arguments...)>
 struct Service<Function> {
   static GeckoStatus call(Arguments... arguments, GeckoError* error) noexcept {
     try {
+      Interruption::heed();
       Function(arguments...);
       return GECKO_OK;
     } catch (const std::exception& failure) {

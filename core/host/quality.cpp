@@ -4,12 +4,28 @@
 
 namespace gecko::core {
 
-Quality::Quality(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoDynamics* dynamics,
-                 const Line* line)
-    : Instance(std::move(plugin), std::move(parameters), dynamics), line_(line) {
-  has_surrogate = functions().surrogate != nullptr;
-  has_curvature = functions().curvature != nullptr && line == nullptr;
+namespace {
+
+bool sees_ringing(const Plugin& plugin) { return plugin.extension<void>(GECKO_EXTENSION_RINGING) != nullptr; }
+
+const HostedProblem& lent_to(const Plugin& plugin, const HostedProblem& problem) {
+  if (plugin.extension<void>(GECKO_EXTENSION_SEEN) == nullptr) return problem;
+  return sees_ringing(plugin) ? problem.past_ringing_line() : problem.past_line();
+}
+
+}  // namespace
+
+Quality::Quality(const HostedProblem& problem, const std::shared_ptr<const Plugin>& plugin, Value parameters)
+    : Instance(plugin, std::move(parameters), &lent_to(*plugin, problem).dynamics()), problem_(problem) {
   if (traits_ != nullptr && traits_->traits != nullptr) traits = traits_->traits(self_);
+  const std::size_t copies = (traits & GECKO_TRAIT_SAMPLED) != 0 ? problem.refined.copies : 1;
+  if (sees_line() && (problem.line || copies > 1)) {
+    Line& line = line_.emplace(problem.line ? *problem.line : Line());
+    line.copies = copies;
+    if (!sees_ringing(*plugin)) line.ringing = 0;
+  }
+  has_surrogate = functions().surrogate != nullptr;
+  has_curvature = functions().curvature != nullptr && !line_;
   is_of_shape = traits_ == nullptr && plugin_->extension<void>(GECKO_EXTENSION_SEEN) == nullptr &&
                 plugin_->extension<void>(GECKO_EXTENSION_BUDGET) == nullptr;
   couples_all = (traits & GECKO_TRAIT_INFIDELITY) != 0;
@@ -18,18 +34,46 @@ Quality::Quality(std::shared_ptr<const Plugin> plugin, Value parameters, const G
   saturation = has_cases && (traits & GECKO_TRAIT_NO_SATURATION) == 0 ? cases_->saturation : 0;
 }
 
-std::shared_ptr<const Quality> quality_on(const HostedProblem& problem, const std::shared_ptr<const Plugin>& plugin,
-                                          Value parameters) {
-  const bool sees_line = plugin->extension<void>(GECKO_EXTENSION_SEEN) != nullptr;
-  return std::make_shared<const Quality>(plugin, std::move(parameters),
-                                         &(sees_line ? problem.past_line() : problem).dynamics(),
-                                         sees_line ? problem.line.get() : nullptr);
-}
-
 double Quality::doubles(double slices) const {
   if (traits_ == nullptr || traits_->doubles == nullptr) return 0;
-  return traits_->doubles(
-      self_, line_ != nullptr ? static_cast<double>(line_->seen_slices(static_cast<std::size_t>(slices))) : slices);
+  return traits_->doubles(self_, line_ ? line_->seen_slices(slices, line_->counted_dt) : slices);
+}
+
+double Quality::cycles(const Pulse& pulse) const {
+  if (is_of_shape) return 0;
+  double said = 0;
+  if (traits_ != nullptr && traits_->size > offsetof(GeckoTraits, cycles) && traits_->cycles != nullptr) {
+    Pulse image;
+    const GeckoPulse seen = given(pulse, image);
+    call([&](GeckoError* error) { return traits_->cycles(self_, &seen, &said, error); });
+  }
+  return said > 0 ? said
+                  : problem_.costs(pulse.slices).propagation * static_cast<double>(line_ ? line_->copies : 1);
+}
+
+void Quality::best_phases(const Pulse& pulse, double* phases, double* jacobian) const {
+  Pulse image;
+  const GeckoPulse seen = given(pulse, image);
+  std::vector<double> by_image(line_ && jacobian != nullptr ? fitted_phases() * (image.amplitudes.size() + 1) : 0);
+  call([&](GeckoError* error) {
+    return phases_->best(self_, &seen, phases, by_image.empty() ? jacobian : by_image.data(), error);
+  });
+  if (!by_image.empty()) line_->pull_back(pulse, fitted_phases(), by_image.data(), jacobian);
+}
+
+double Quality::value_at(const Pulse& pulse, const double* phases, double* gradient) const {
+  Pulse image;
+  const GeckoPulse seen = given(pulse, image);
+  std::vector<double> by_image(line_ && gradient != nullptr ? image.amplitudes.size() + 1 + fitted_phases() : 0);
+  double result = NAN;
+  call([&](GeckoError* error) {
+    return phases_->compare(self_, &seen, phases, &result, by_image.empty() ? gradient : by_image.data(), error);
+  });
+  check_finite(&result, 1, "value");
+  if (by_image.empty()) return result;
+  line_->pull_back(pulse, 1, by_image.data(), gradient);
+  std::copy_n(&by_image[image.amplitudes.size() + 1], fitted_phases(), gradient + pulse.amplitudes.size() + 1);
+  return result;
 }
 
 void Quality::check_finite(const double* values, std::size_t count, const char* what) const {
@@ -42,7 +86,7 @@ double Quality::evaluate(const Pulse& pulse, std::optional<double> sharpness, do
   Pulse image;
   const GeckoPulse seen = given(pulse, image);
   const std::size_t entries = gradient != nullptr ? seen.slices * seen.controls + 1 : 0;
-  std::vector<double> by_image(line_ != nullptr ? entries : 0);
+  std::vector<double> by_image(line_ ? entries : 0);
   double* const own = by_image.empty() ? gradient : by_image.data();
   std::fill_n(own, entries, 0.0);
   double result = NAN;
@@ -107,6 +151,15 @@ std::vector<Cost> Quality::budget(const Pulse& pulse) const {
   return collect<Cost>(GECKO_EXTENSION_BUDGET, &GeckoBudget::budget, pulse, add);
 }
 
+Settings Quality::finer_settings(const Pulse& pulse) const {
+  using Setting = std::pair<std::string, std::size_t>;
+  const auto add = [](void* context, const char* path, std::size_t value) noexcept {
+    static_cast<std::vector<Setting>*>(context)->emplace_back(path, value);
+  };
+  const auto all = collect<Setting>(GECKO_EXTENSION_SETTINGS, &GeckoSettings::finer, pulse, add);
+  return {all.begin(), all.end()};
+}
+
 Row Quality::as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variables,
                     const GeckoCaseRequest& asked) const {
   // Unless derivatives were asked for, the gradient may be missing or stale.
@@ -119,7 +172,7 @@ Row Quality::as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variab
   check_finite(&one.value, 1, "case");
   if (derivatives) check_finite(one.gradient, one.entries, "case's gradient");
   Row row{one.label, one.value};
-  if (!indices.empty() && indices.size() <= Row::most_entries && one.rows == 0 && line_ == nullptr) {
+  if (!indices.empty() && indices.size() <= Row::most_entries && one.rows == 0 && !line_) {
     for (std::size_t e = 0; e < indices.size(); ++e) row.add_entry(indices[e], derivatives ? one.gradient[e] : 0);
     return row;
   }
@@ -132,7 +185,7 @@ Row Quality::as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variab
     dense.jacobian = arma::mat(one.jacobian, one.rows, variables);
   if (!dense.residual.is_finite() || !dense.jacobian.is_finite())
     plugin_->fail("returned NaN or infinity in its residuals.");
-  if (line_ == nullptr) return row;
+  if (!line_) return row;
   const Row::Dense by_image = dense;
   line_->pull_back(pulse, 1, by_image.gradient.memptr(),
                    (dense.gradient = arma::vec(pulse.amplitudes.size() + 1)).memptr());

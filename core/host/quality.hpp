@@ -28,12 +28,13 @@ struct Cost {
   std::string objective = {};
 };
 
-/// A quality plugin's instance, with everything that it returns checked.
+class HostedProblem;
+
+/// A quality plugin's instance, with everything that it returns checked. Each call to it is Abandonable.
 class Quality final : public Instance<GeckoQuality>, public Criterion {
  public:
-  /// Unless `line` is null, the plugin is given its image of each pulse.
-  Quality(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoDynamics* dynamics,
-          const Line* line = nullptr);
+  /// The problem must outlive it. A plugin that follows the slices is given those that the device sees.
+  Quality(const HostedProblem& problem, const std::shared_ptr<const Plugin>& plugin, Value parameters);
 
   double value(const Pulse& pulse, double* gradient = nullptr) const override {
     return evaluate(pulse, std::nullopt, gradient);
@@ -49,17 +50,33 @@ class Quality final : public Instance<GeckoQuality>, public Criterion {
   [[nodiscard]] std::vector<Cost> budget(const Pulse& pulse) const;
   /// See GeckoTraits. It is 0 for one that does not say.
   [[nodiscard]] double doubles(double slices) const;
+  [[nodiscard]] double cycles(const Pulse& pulse) const;
+  /// See GeckoSettings.
+  [[nodiscard]] Settings finer_settings(const Pulse& pulse) const;
+  /// See GeckoFittedPhases. It has no phases if it does not say.
+  [[nodiscard]] std::size_t fitted_phases() const { return phases_ != nullptr ? phases_->count(self_) : 0; }
+  void best_phases(const Pulse& pulse, double* phases, double* jacobian) const;
+  double value_at(const Pulse& pulse, const double* phases, double* gradient) const;
+
+  [[nodiscard]] bool sees_line() const { return plugin_->extension<void>(GECKO_EXTENSION_SEEN) != nullptr; }
 
   std::uint32_t traits = 0;
 
  private:
+  template <class Function>
+  void call(const Function& function) const {
+    const Abandonable scope;
+    Interruption::heed();
+    Instance::call(function);
+  }
+
   double evaluate(const Pulse& pulse, std::optional<double> sharpness, double* gradient) const;
   void check_finite(const double* values, std::size_t count, const char* what) const;
   [[nodiscard]] Row as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variables,
                            const GeckoCaseRequest& asked) const;
   /// The pulse that the plugin is given. `image` holds it if there is a line.
   GeckoPulse given(const Pulse& pulse, Pulse& image) const {
-    return lend(line_ != nullptr ? image = line_->apply(pulse) : pulse);
+    return lend(line_ ? image = line_->apply(pulse) : pulse);
   }
 
   /// Calls an extension's function, if the plugin has it, with a callback that adds to a list.
@@ -67,15 +84,11 @@ class Quality final : public Instance<GeckoQuality>, public Criterion {
   std::vector<Item> collect(const char* name, Function Extension::*function, const Pulse& pulse,
                             const Add& add) const;
 
-  const Line* line_;
+  const HostedProblem& problem_;
+  std::optional<Line> line_;  // that the plugin is given its pulses through
+  const GeckoFittedPhases* phases_ = plugin_->extension<GeckoFittedPhases>(GECKO_EXTENSION_FITTED_PHASES);
   const GeckoTraits* traits_ = plugin_->extension<GeckoTraits>(GECKO_EXTENSION_TRAITS);
   const GeckoCases* cases_ = plugin_->extension<GeckoCases>(GECKO_EXTENSION_CASES);
 };
-
-class HostedProblem;
-
-/// A quality on a problem, which must outlive it. One that follows the slices is given those that the device sees.
-std::shared_ptr<const Quality> quality_on(const HostedProblem& problem, const std::shared_ptr<const Plugin>& plugin,
-                                          Value parameters);
 
 }  // namespace gecko::core

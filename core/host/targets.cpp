@@ -3,6 +3,9 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <numbers>
+
+#include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 
 namespace gecko::core {
@@ -47,7 +50,8 @@ arma::cx_mat dressed_frame(const Model& model, const Place& place) {
   arma::cx_mat idle(model.dimension, model.dimension), vectors;
   model.hamiltonian(std::vector<double>(model.inputs()).data(), idle.memptr(), nullptr);
   arma::vec energies;
-  arma::eig_sym(energies, vectors, idle);
+  if (!arma::eig_sym(energies, vectors, idle))
+    place.refuse("`dressed`: the idle Hamiltonian cannot be diagonalised.", "Check the units of the [model].");
   arma::cx_mat frame(arma::size(idle));
   std::vector<std::size_t> owners(model.dimension, SIZE_MAX);
   for (const std::size_t state : model.subspace) {
@@ -213,6 +217,23 @@ std::size_t label_index(const Value& label, const Model& model) {
                                  fmt::join(radices, ", ")));
   }
   return index;
+}
+
+void check_dressing(const Value& table, const Model& model, const System& system) {
+  constexpr double rounding = 1e-12;
+  if (!model.timed || table.at("dressed").integer == 0 || model.dimension > limits::dense_dimension) return;
+  arma::cx_mat first(model.dimension, model.dimension), later = first;
+  std::vector<double> idle(model.inputs());
+  model.hamiltonian(idle.data(), first.memptr(), nullptr);
+  for (int probe = 1; probe <= 8; ++probe) {
+    idle.back() = system.domain.upper.back() * std::fmod(probe * std::numbers::phi, 1);
+    model.hamiltonian(idle.data(), later.memptr(), nullptr);
+    if (arma::abs(later - first).max() > rounding * arma::abs(first).max())
+      return Objections::add(
+          table.at("dressed").place,
+          "`dressed` needs an idle H without `t`, and this one changes with it at zero amplitudes.",
+          "Write H in one frame for all the parts, or remove `dressed`.");
+  }
 }
 
 Target no_target(const Model& model) {

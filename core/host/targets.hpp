@@ -20,6 +20,9 @@ std::size_t count_states(const Value& table, const Model& model);
 /// that model's states in this one.
 Target build_target(const Value& table, const Model& model, const std::vector<std::size_t>& states = {});
 
+/// Objects to `dressed` if H changes with the time at zero amplitudes, within the system's domain.
+void check_dressing(const Value& table, const Model& model, const System& system);
+
 /// What stands in for a target where there is none. Its initial states are the qubit states, or the first of many.
 Target no_target(const Model& model);
 

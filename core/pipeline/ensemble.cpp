@@ -4,6 +4,7 @@
 
 #include <numeric>
 
+#include "core/base/text.hpp"
 #include "core/base/threads.hpp"
 
 namespace gecko::core {
@@ -66,11 +67,18 @@ void examine_best(const Study& study, Outcome& outcome) {
   const Run& best = outcome.runs[outcome.best];
   const Plan& plan = study.point_of(best.index).plan;
   std::string failure;
+  outcome.plan = plan.at(plan.resolution);
   try {
-    outcome.measured = measure(*plan.problem, best.pulse);
-    if (best.finished() && outcome.status != Status::interrupted) outcome.audit = audit(plan, best.pulse);
+    outcome.plan = plan.at(best.resolution);
+    outcome.audit.raised = raised_keys(*outcome.plan, best.pulse);
+    outcome.measured = measure(*outcome.plan->problem, best.pulse);
+    if (best.finished() && outcome.status != Status::interrupted)
+      outcome.audit = audit(plan, *outcome.plan, best.pulse);
   } catch (const Error& error) {
-    if (best.status != Status::failed) failure = error.what();  // What failed the run may fail again.
+    if (Interruption::has_cut_short())
+      outcome.status = Status::interrupted;
+    else if (best.status != Status::failed)
+      failure = error.what();  // What failed the run may fail again.
   }
   for (const Run& run : outcome.runs) {  // Under MPI, it may be another rank's GPU.
     if (run.message.starts_with(Gpu::failed)) failure = run.message;
@@ -91,6 +99,17 @@ std::size_t Outcome::count(Status wanted) const {
   return static_cast<std::size_t>(std::ranges::count(runs, wanted, &Run::status));
 }
 
+void refuse_objections(const Study& study) {
+  for (const SweepPoint& point : study.points) {
+    if (!point.plan.objection.empty()) throw InputError(point.plan.objection);
+  }
+}
+
+bool is_stored_in(const fs::path& folder) {
+  std::error_code error;
+  return fs::exists(folder / "result.json", error) || fs::exists(folder / "checkpoint/fingerprint", error);
+}
+
 std::string check_ready(const Study& study) {
   if (study.runs() > 1) {
     require_memory(study.memory(1), study.ensemble_place,
@@ -107,13 +126,16 @@ Run run_one(const Study& study, std::size_t index, const RunControl& control, co
   const Plan& plan = study.point_of(index).plan;
   Run run = store != nullptr ? store->load(index) : Run();
   run.index = index;
-  const bool done_before = run.finished();
+  const Run stored = run.finished() ? run : Run();
   // The first run always begins, so that there is a pulse to write.
-  if (!done_before && (index == 0 || !control.interrupted || !control.interrupted())) {
+  if ((index == 0 && !run.finished()) || !control.interrupted || !control.interrupted()) {
     RunControl own = control;
     if (store != nullptr) own.checkpoint = [store](Run& state, bool at_cap) { store->save(state, at_cap); };
     execute(plan, index % study.starts, run, own);
   }
+  const bool done_before = stored.finished() && stored.settled && stored.pulse.amplitudes == run.pulse.amplitudes;
+  if (stored.finished() && stored.pulse.amplitudes != run.pulse.amplitudes)
+    run.notes.emplace_back("The figures that this run had ended with did not hold, so it has gone on.");
   try {
     if (store != nullptr && study.is_ensemble && run.pulse.slices > 0) store->save_pulse(run);
     if (store != nullptr && run.finished() && !done_before) store->save(run, false);
@@ -138,7 +160,20 @@ std::string incomparable_key(const Study& study) {
   return found == study.swept_keys.end() || study.points.size() == 1 ? "" : *found;
 }
 
-Outcome compare(const Study& study, std::vector<Run> runs) {
+namespace {
+
+void add_notes(const Study& study, Run& best) {
+  if (const std::string key = incomparable_key(study); !key.empty())
+    best.notes.push_back(
+        fmt::format("Runs with different {} solve different problems, so they are not comparable, and the lowest "
+                    "score may only "
+                    "be the easiest. runs.csv has them all. For a pulse at every value of a number, use [family].",
+                    key));
+  if (const std::string& objection = study.point_of(best.index).plan.objection; !objection.empty())
+    best.notes.push_back("A new run would be refused. " + std::string(split(objection, '\n')[0]));
+}
+
+Outcome rank(const Study& study, std::vector<Run> runs) {
   Outcome outcome{std::move(runs), Scores(study.runs(), NAN), std::vector<bool>(study.runs())};
   if (study.base.last_gecko() != nullptr) {
     const Scores factors = common_factors(study, outcome.runs);
@@ -161,18 +196,28 @@ Outcome compare(const Study& study, std::vector<Run> runs) {
                       run.infidelity);
   };
   outcome.best = std::ranges::min_element(outcome.runs, {}, standing)->index;
-  if (const std::string key = incomparable_key(study); !key.empty())
-    outcome.runs[outcome.best].notes.push_back(
-        fmt::format("Runs with different {} solve different problems, so they are not comparable, and the lowest "
-                    "score may only "
-                    "be the easiest. runs.csv has them all. For a pulse at every value of a number, use [family].",
-                    key));
   if (outcome.count(Status::interrupted) > 0)
     outcome.status = Status::interrupted;
   else if (outcome.count(Status::ok) == 0)
     outcome.status = outcome.count(Status::failed) > 0 ? Status::failed : Status::missed;
   examine_best(study, outcome);
   return outcome;
+}
+
+}  // namespace
+
+Outcome compare(const Study& study, std::vector<Run> runs) {
+  for (;;) {
+    Outcome outcome = rank(study, std::move(runs));
+    Run& best = outcome.runs[outcome.best];
+    if (outcome.status != Status::ok || outcome.audit.failure().empty()) {
+      add_notes(study, best);
+      return outcome;
+    }
+    best.status = Status::missed;
+    best.message = outcome.audit.failure();
+    runs = std::move(outcome.runs);
+  }
 }
 
 }  // namespace gecko::core

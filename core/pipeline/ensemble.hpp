@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/pipeline/audit.hpp"
 #include "core/pipeline/study.hpp"
 
 namespace gecko::core {
@@ -22,6 +23,7 @@ struct Outcome {
   std::vector<bool> pareto;    ///< no other run is at least as good in every objective and better in one
   std::size_t best = 0;
   Status status = Status::ok;
+  std::shared_ptr<const Plan> plan = {};     ///< of the best run, at its resolution
   std::optional<Measurement> measured = {};  ///< of the best run, unless that has failed too
   Audit audit = {};                          ///< likewise
   /// From work that follows the runs: why it did not end well, its keys of result.json, and its files.
@@ -31,6 +33,11 @@ struct Outcome {
 
   [[nodiscard]] std::size_t count(Status wanted) const;
 };
+
+/// Throws the first objection to any of a study's plans.
+void refuse_objections(const Study& study);
+/// Whether a folder is a result's, whose pipeline is then opened in spite of any objection.
+bool is_stored_in(const fs::path& folder);
 
 /// The checks that only a run needs: the memory, and the conventions of a start file. If it must use fewer threads
 /// than were asked for, it says why.
@@ -46,7 +53,8 @@ std::vector<Run> run_all(const Study& study, const RunControl& control, const Ru
 std::string incomparable_key(const Study& study);
 
 /// Ranks the runs by the last gecko stage's weighted sum, with the weights as written and, under `normalize`,
-/// each objective divided by the median of its starting values over all runs.
+/// each objective divided by the median of its starting values over all runs. A run that would win but fails a
+/// check has missed.
 Outcome compare(const Study& study, std::vector<Run> runs);
 
 }  // namespace gecko::core

@@ -13,6 +13,10 @@ const Schema& top() {
        "Folders to search for plugins, before GECKO_PLUGIN_PATH and the installed ones.", "[]", list},
       choice("time_unit", "The unit of every time, for labels and exports. It changes no number.", "",
              {"s", "ms", "us", "ns"}),
+      choice("resolution",
+             "With fixed, `levels`, `oversample`, `tail`, `samples` and a spectrum's rows are taken as written. By "
+             "default they are raised until the figures are the device's.",
+             "", {"auto", "fixed"}),
       {"model", GECKO_TYPE_TABLE, "`plugin`, and that plugin's parameters.", "", required},
       {"target", GECKO_TYPE_TABLE, "The gate or state transfer to make. Without it, nothing is held."},
       {"pulse", GECKO_TYPE_TABLE, "The slices, the start, and what the hardware can play.", "", required},
@@ -68,8 +72,8 @@ const Schema& line() {
   static const Schema schema{
       {"tail", GECKO_TYPE_INTEGER, "Slices of zero that follow the pulse.", "0", at_least | at_most, 0,
        limits::slices},
-      {"oversample", GECKO_TYPE_INTEGER, "Each slice is then split into this many.", "1", at_least | at_most, 1,
-       limits::slices},
+      {"oversample", GECKO_TYPE_INTEGER, "Each slice is then split into this many, at first.", "1",
+       at_least | at_most, 1, limits::slices},
       {.name = "filters",
        .type = GECKO_TYPE_TABLE,
        .help = "Applied in order to the split slices. Each has `taps` or `tau`.",
@@ -82,6 +86,11 @@ const Schema& line() {
                   {"tau", GECKO_TYPE_REAL, "The time constant of a first-order low-pass.", "", above, 0}}},
       {"mixing", GECKO_TYPE_MATRIX,
        "Last, the controls are multiplied by this matrix, a row for each that is seen."},
+      {"dt", GECKO_TYPE_REAL, "The length of the slices that `tail` and `taps` count. By default that of [pulse].",
+       "", above, 0},
+      {"slices", GECKO_TYPE_INTEGER,
+       "Or how many of those make the pulse. It is that of [pulse] under `free_duration`.", "", at_least | at_most,
+       1, limits::slices},
   };
   return schema;
 }

@@ -1,5 +1,7 @@
 #include <fmt/format.h>
 
+#include "core/base/limits.hpp"
+#include "core/base/text.hpp"
 #include "core/pipeline/tables.hpp"
 
 namespace gecko::core {
@@ -70,11 +72,66 @@ arma::mat read_mixing(const Value& given, std::size_t count) {
   return mixing;
 }
 
+/// Why zero amplitudes leave a drive on, or nothing: H then depends on a phase, or takes a qubit state out of the
+/// subspace on resonance.
+std::string lasting_drive(const Model& model, const Setup& setup) {
+  if (model.dimension > limits::dense_dimension) return "";
+  std::vector<double> idle(model.inputs());
+  if (model.timed) idle.back() = setup.start.duration();
+  arma::cx_mat h(model.dimension, model.dimension), turned = h;
+  model.hamiltonian(idle.data(), h.memptr(), nullptr);
+  for (std::size_t k = 0; k < model.controls.size(); ++k) {
+    if (!setup.hardware->controls[k].is_angle) continue;
+    idle[k] = 1;
+    model.hamiltonian(idle.data(), turned.memptr(), nullptr);
+    idle[k] = 0;
+    // An angle that only moves the levels is a flux.
+    if (!arma::cx_mat(turned - h).is_diagmat())
+      return fmt::format("H still depends on the phase {}", in_quotes(model.controls[k]));
+  }
+  for (const std::size_t from : model.subspace) {
+    for (std::size_t to = 0; to < model.dimension; ++to) {
+      if (!model.is_qubit_state(to) && std::abs(h(to, from)) > std::abs(h(to, to) - h(from, from)))
+        return fmt::format("H still drives state {} into state {}", from, to);
+    }
+  }
+  return "";
+}
+
 }  // namespace
 
-std::shared_ptr<const Line> read_line(Value* table, const Model& model, Surroundings& surroundings) {
+void anchor_line(Value& table, Line& line, const Model& model, const Setup& setup,
+                 std::span<const std::shared_ptr<Stage>> stages) {
+  if (table.find("dt") != nullptr && table.find("slices") != nullptr)
+    table.at("slices").place.refuse("[line] has both `dt` and `slices`.", "Give one of the two.");
+  if (line.tail == 0 && !line.has_taps()) return;
+  const bool reslices = std::ranges::any_of(stages, &Stage::reslices),
+             stretches = std::ranges::any_of(stages, [](const auto&stage) {
+               return stage->descent() != nullptr && stage->descent()->free_duration;
+             });
+  // It goes into pipeline.toml, from which the last pulse is played without the stages.
+  if (reslices && table.find("dt") == nullptr && table.find("slices") == nullptr)
+    table.set(stretches ? "slices" : "dt",
+              stretches ? Value::of(static_cast<std::int64_t>(setup.start.slices)) : Value::of(setup.start.dt));
+  if (const Value* slices = table.find("slices"))
+    line.counted_slices = slices->count();
+  else if (!stretches)
+    line.counted_dt = table.find("dt") != nullptr ? table.at("dt").real : setup.start.dt;
+  if (stretches && table.find("dt") != nullptr)
+    table.at("dt").place.refuse("`free_duration` stretches the `tail`, so its slices have no one `dt`.",
+                                "Give `slices` in its place.");
+  if (stretches && line.has_taps())
+    Objections::add(table.at("filters").place, "`taps` are fixed in time, and `free_duration` would stretch them.",
+                    "Sweep \"pulse.slices\" and the duration instead, or give the filter a `tau`.");
+  if (const std::string cause = line.tail > 0 ? lasting_drive(model, setup) : ""; !cause.empty())
+    Objections::add(table.at("tail").place,
+                    fmt::format("the `tail` does not switch this drive off: at zero amplitudes, {}.", cause),
+                    "Remove `tail`, or make the drive's strength one of the controls.");
+}
+
+std::shared_ptr<Line> read_line(Value* table, const Model& model, Surroundings& surroundings) {
   if (table == nullptr && !model.timed) return nullptr;
-  const auto line = std::make_shared<Line>();
+  auto line = std::make_shared<Line>();
   line->clock = model.timed;
   line->stated = table != nullptr;
   if (table == nullptr) return line;

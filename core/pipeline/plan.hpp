@@ -9,6 +9,18 @@ namespace gecko::core {
 struct Plan : Setup {
   std::vector<std::shared_ptr<const Stage>> stages;
   Footprint footprint;
+  std::string objection;  ///< unless empty, why it may only open what was stored with it
+
+  /// The pipeline's plan at another resolution, which is made once. It throws InputError if that is past a limit.
+  /// At its own resolution it is this one, which the pointer then does not keep alive.
+  [[nodiscard]] std::shared_ptr<const Plan> at(const Resolution& wanted) const;
+  struct Finer {
+    std::mutex guard;
+    std::map<Resolution, std::shared_ptr<const Plan>> plans;
+  };
+  std::shared_ptr<Finer> finer;  ///< null in those
+
+  [[nodiscard]] bool is_fixed() const { return problem->refined.fixed; }
 
   /// The last stage that has objectives, and a run's record of it. Null if there is none.
   [[nodiscard]] const Stage* last_gecko() const;
@@ -23,22 +35,14 @@ struct Plan : Setup {
 /// that of a plan with the same model, target, pulse and line.
 Plan make_plan(Value& document, Loader loader, std::shared_ptr<const HostedProblem> problem = nullptr);
 
-/// Takes a new run, or one from a checkpoint, as far as it goes. A failure ends up in the run, not thrown.
+/// What a plan's pulses will be like behind a line, which may be null.
+Workload workload_of(const Setup& setup, const Line* line);
+
+/// Takes a new run, or one from a checkpoint, as far as it goes, and raises its resolution on the way. A failure
+/// ends up in the run, not thrown.
 void execute(const Plan& plan, std::size_t start, Run& run, const RunControl& control);
 
 /// Refuses a start file that makes the target only under other conventions, unless a solver is to change it.
 void check_start(const Plan& plan);
-
-/// What is said of a pulse beside its figures.
-struct Audit {
-  /// Of the figures that can mislead: the model's truncation and time step, and whatever the objectives check of
-  /// themselves.
-  std::vector<Check> checks;
-  /// The pulse's own infidelity and then each source of error. Empty if no objective has one.
-  std::vector<Cost> budget;
-  double budget_sum = 0;
-};
-
-Audit audit(const Plan& plan, const Pulse& pulse);
 
 }  // namespace gecko::core

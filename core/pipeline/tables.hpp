@@ -25,7 +25,11 @@ void read_spread(Value& table, const Model& model, const System& system, Surroun
 std::vector<Drive> read_drives(const Value& pulse, const Model& model);
 
 /// Resolves a [line] table, or null. Without one, only a model that asks for the time has a line.
-std::shared_ptr<const Line> read_line(Value* table, const Model& model, Surroundings& surroundings);
+std::shared_ptr<Line> read_line(Value* table, const Model& model, Surroundings& surroundings);
+
+/// Fixes a line's `tail` and `taps` in time, once the stages are known, and objects to a line that cannot be meant.
+void anchor_line(Value& table, Line& line, const Model& model, const Setup& setup,
+                 std::span<const std::shared_ptr<Stage>> stages);
 
 /// The rules of a resolved [pulse] table, with every contradiction among them refused. `line` may be null.
 Hardware read_hardware(Value& pulse, const Model& model, const Pulse& start, const Line* line,

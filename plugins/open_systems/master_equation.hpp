@@ -18,7 +18,8 @@ class MasterEquation {
   using Slopes = std::function<arma::cx_mat(const arma::cx_mat&)>;
 
   MasterEquation() = default;
-  /// `dynamics` is past the line. Each jump has the root of its rate in it.
+  /// `dynamics` is past the line. Each jump has the root of its rate in it. While the line rings there are no
+  /// jumps, and the final states have the idle evolution over that time undone.
   MasterEquation(const sdk::Dynamics& dynamics, States kind, const std::vector<arma::sp_cx_mat>& jumps);
 
   [[nodiscard]] bool moves_kets() const;
@@ -38,6 +39,9 @@ class MasterEquation {
   [[nodiscard]] double cost(double states, const sdk::Pulse<double>& pulse) const;
 
  private:
+  [[nodiscard]] arma::cx_mat propagate(const arma::cx_mat& states, const sdk::Pulse<double>& pulse,
+                                       std::size_t ringing) const;
+
   std::shared_ptr<const Structure> structure_;
 };
 

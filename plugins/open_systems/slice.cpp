@@ -133,6 +133,7 @@ void bessel_series(double x, std::size_t count, std::vector<double>& values) {
 
 Structure::Structure(const sdk::Dynamics& given, bool of_matrices, const std::vector<arma::sp_cx_mat>& operators)
     : dynamics(given),
+      resolution(given),
       host(&given.extension<GeckoTerms>(GECKO_EXTENSION_TERMS)),
       dimension(given.dimension()),
       matrices(of_matrices) {
@@ -154,17 +155,18 @@ Structure::Structure(const sdk::Dynamics& given, bool of_matrices, const std::ve
   sector = connected_states(loss);
 }
 
-const Jumps& Structure::jump_map(bool adjoint) const {
+const Jumps& Structure::jump_map(bool adjoint, bool lossy) const {
   std::call_once(once_, [&] {
-    if (matrices) maps_ = {map_of(jumps, dimension), map_of(adjoints, dimension)};
+    if (matrices) maps_ = {map_of(jumps, dimension), map_of(adjoints, dimension), map_of({}, dimension)};
   });
-  return maps_[adjoint ? 1 : 0];
+  return maps_[lossy ? (adjoint ? 1 : 0) : 2];
 }
 
-Slice::Slice(const Structure& structure, const sdk::Pulse<double>& pulse)
-    : forward{structure.loss, &structure.jump_map(false)},
+Slice::Slice(const Structure& structure, const sdk::Pulse<double>& pulse, std::size_t ringing)
+    : forward{structure.loss},
       structure_(structure),
       pulse_(pulse),
+      lossy_(pulse.slices - std::min(ringing, pulse.slices)),
       amplitudes_(pulse.controls),
       hamiltonian_(structure.loss.values.size()) {}
 
@@ -190,9 +192,10 @@ void Slice::ask_model(std::size_t index, bool derivatives) {
   }
 }
 
-void Slice::expand() {
+void Slice::expand(bool lossy) {
   const Structure& s = structure_;
   const Rows& loss = s.loss;
+  const double kept = lossy ? 1 : 0, loss_norm = kept * s.loss_norm, jump_norm = kept * s.jump_norm;
   double low = HUGE_VAL, high = -HUGE_VAL;  // Gershgorin's bounds on H
   for (std::size_t i = 0; i < s.dimension; ++i) {
     double reach = 0;
@@ -204,15 +207,15 @@ void Slice::expand() {
     high = std::max(high, hamiltonian_[s.diagonal[i]].real() + reach);
   }
   energy = (low + high) / 2;
-  shift = -s.loss_norm / 2;
+  shift = -loss_norm / 2;
   for (std::size_t e = 0; e < hamiltonian_.size(); ++e)
-    forward.drift.values[e] = loss.values[e] + Complex(hamiltonian_[e].imag(), -hamiltonian_[e].real());
+    forward.drift.values[e] = kept * loss.values[e] + Complex(hamiltonian_[e].imag(), -hamiltonian_[e].real());
   for (const std::uint32_t e : s.diagonal) forward.drift.values[e] += Complex(-shift / 2, energy);
 
   // The ellipse has its foci at +-i radius, and passes through the corner of a rectangle about the numerical range.
-  const double half_width = s.loss_norm / 2 + s.jump_norm;
+  const double half_width = loss_norm / 2 + jump_norm;
   radius =
-      std::max({(s.matrices ? high - low : (high - low) / 2) + s.jump_norm, half_width, least_angle / pulse_.dt});
+      std::max({(s.matrices ? high - low : (high - low) / 2) + jump_norm, half_width, least_angle / pulse_.dt});
   const double major = (half_width + std::hypot(half_width, 2 * radius)) / 2, minor = std::sqrt(major * half_width),
                needed = std::ceil(pulse_.dt * std::max(radius / widest_angle, minor / most_growth));
   if (!(needed <= most_steps))
@@ -234,10 +237,18 @@ void Slice::expand() {
   for (std::size_t n = 0; n < order; ++n) series[n] *= (n == 0 ? 1 : 2) * decay;
 }
 
+double Slice::terms(std::size_t index) {
+  ask_model(index, false);
+  expand(index < lossy_);
+  loaded_ = differentiated_ = SIZE_MAX;
+  return static_cast<double>(steps * series.size());
+}
+
 void Slice::load(std::size_t index) {
   if (index == loaded_) return;
   ask_model(index, false);
-  expand();
+  expand(index < lossy_);
+  forward.jumps = &structure_.jump_map(false, index < lossy_);
   loaded_ = index;
   differentiated_ = SIZE_MAX;
 }
@@ -246,11 +257,15 @@ void Slice::load_with_derivatives(std::size_t index) {
   if (index == differentiated_) return;
   const Structure& s = structure_;
   ask_model(index, true);
-  expand();
+  const bool lossy = index < lossy_;
+  expand(lossy);
   loaded_ = differentiated_ = index;
-  if (backward.drift.values.empty()) backward = {s.loss, &s.jump_map(true)};
+  if (backward.drift.values.empty()) backward = {s.loss};
+  forward.jumps = &s.jump_map(false, lossy);
+  backward.jumps = &s.jump_map(true, lossy);
   for (std::size_t e = 0; e < hamiltonian_.size(); ++e)  // H changes its sign, and the loss does not.
-    backward.drift.values[e] = s.loss.values[e] - Complex(hamiltonian_[e].imag(), -hamiltonian_[e].real());
+    backward.drift.values[e] =
+        (lossy ? s.loss.values[e] : 0) - Complex(hamiltonian_[e].imag(), -hamiltonian_[e].real());
   for (const std::uint32_t e : s.diagonal) backward.drift.values[e] += Complex(-shift / 2, -energy);
 
   // A linear model has the same derivatives in every slice.

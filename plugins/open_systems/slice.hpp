@@ -7,6 +7,7 @@
 #pragma once
 
 #include <gecko/sdk/quality.hpp>
+#include <gecko/sdk/resolution.hpp>
 #include <mutex>
 
 #include "kernels.hpp"
@@ -23,6 +24,7 @@ struct Structure {
   using Placed = std::vector<std::pair<std::uint32_t, Complex>>;
 
   sdk::Dynamics dynamics;
+  sdk::Resolution resolution;
   const GeckoTerms* host;
   std::size_t dimension;
   bool matrices;
@@ -34,18 +36,21 @@ struct Structure {
   double loss_norm = 0, jump_norm = 0;  ///< bounds on sum A^+ A, and on the map sum A X A^+
 
   /// That map, or its adjoint. They are as large as a state, so they are made when they are first needed.
-  [[nodiscard]] const Jumps& jump_map(bool adjoint) const;
+  [[nodiscard]] const Jumps& jump_map(bool adjoint, bool lossy) const;
 
  private:
   mutable std::once_flag once_;
-  mutable std::array<Jumps, 2> maps_;
+  mutable std::array<Jumps, 3> maps_;  // the last is that of no jumps
 };
 
 /// It belongs to one thread.
 class Slice {
  public:
-  Slice(const Structure& structure, const sdk::Pulse<double>& pulse);
+  /// The last `ringing` slices have no jumps.
+  Slice(const Structure& structure, const sdk::Pulse<double>& pulse, std::size_t ringing);
 
+  /// How many terms of the series that slice takes in all.
+  double terms(std::size_t index);
   /// Makes this the slice of that index.
   void load(std::size_t index);
   /// The same, and also `backward`, `places` and `slopes`.
@@ -65,10 +70,11 @@ class Slice {
 
  private:
   void ask_model(std::size_t index, bool derivatives);
-  void expand();
+  void expand(bool lossy);
 
   const Structure& structure_;
   const sdk::Pulse<double>& pulse_;
+  std::size_t lossy_;  // the slices with jumps
   std::size_t loaded_ = SIZE_MAX, differentiated_ = SIZE_MAX;
   std::vector<double> amplitudes_, factors_, known_slopes_;
   std::vector<Complex> hamiltonian_, dense_;

@@ -12,14 +12,15 @@ namespace gecko::open_systems {
 /// Some of the states on their way through a pulse and back. It belongs to one thread at a time.
 class Sweep {
  public:
-  Sweep(const Structure& structure, const sdk::Pulse<double>& pulse, const Packing& packing, std::size_t first,
-        std::size_t packs)
-      : pulse_(pulse),
+  Sweep(const Structure& structure, const sdk::Pulse<double>& pulse, std::size_t ringing, const Packing& packing,
+        std::size_t first, std::size_t packs)
+      : host_(structure.resolution),
+        pulse_(pulse),
         packing_(packing),
         first_(first),
         packs_(packs),
         size_(packing.doubles()),
-        slice_(structure, pulse),
+        slice_(structure, pulse, ringing),
         work_(size_ * (packing.matrices ? 5 : 3)) {}
 
   /// Moves its own columns of the states. For pull_back(), its checkpoints may take `room` doubles before they thin
@@ -128,6 +129,7 @@ class Sweep {
   /// Clenshaw's recurrence, in place. `visit(n, b)` sees each of its terms b_n+1, down to n = 0.
   template <class Visit>
   void clenshaw(const Generator& generator, double* state, const Visit& visit) {
+    host_.heed();
     const std::vector<double>& series = slice_.series;
     double *current = work_.data() + size_, *other = current + size_;
     vector_at(current) = series.back() * vector_at(state);
@@ -184,6 +186,7 @@ class Sweep {
     }
   }
 
+  sdk::Resolution host_;
   const sdk::Pulse<double>& pulse_;
   Packing packing_;
   std::size_t first_, packs_, size_;

@@ -13,7 +13,8 @@ typedef struct GeckoCheck {
   const char* remedy; /* shown unless it is ok */
 } GeckoCheck;
 
-/* From a quality: checks of its value, asked for once, on the result. `add` copies each before it returns. */
+/* From a quality: checks of its value, asked for once, on the result. One that fails makes the status `missed`.
+ * `add` copies each before it returns. */
 #define GECKO_EXTENSION_CHECKS "checks/1"
 typedef struct GeckoChecks {
   size_t size;
@@ -34,14 +35,5 @@ typedef struct GeckoBudget {
                         void (*add)(void* context, const char* source, double cost), void* context,
                         GeckoError* error);
 } GeckoBudget;
-
-/* From a model that leaves states out. The host raises one of its parameters by 1 and scores the result again. */
-#define GECKO_EXTENSION_TRUNCATION "truncation/1"
-typedef struct GeckoTruncation {
-  size_t size;
-  const char* parameter; /* a whole number with a default, such as "levels" */
-  /* The index that one of this model's states has in the larger model. */
-  size_t (*larger_index)(const void* self, size_t state);
-} GeckoTruncation;
 
 #endif

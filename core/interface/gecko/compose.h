@@ -3,20 +3,24 @@
 #define GECKO_COMPOSE_H
 
 #include <gecko/cases.h>
-#include <gecko/dynamics.h>
+#include <gecko/checks.h>
+#include <gecko/phases.h>
+#include <gecko/resolution.h>
 
 enum {
-  /* Its parameters mean the same on a model with more levels, or on finer slices, so the checks `truncation` and
-   * `time-step` make it again there. A matrix over all the states is filled up with zeros. */
+  /* Its parameters mean the same on a model with more levels, where the states may have other indices. A matrix
+   * over all the states is filled up with zeros. */
   GECKO_TRAIT_PORTABLE = 1,
   GECKO_TRAIT_INFIDELITY = 2, /* it lies between 0 and 1, and levels off at 1 */
   /* What this instance takes back of its plugin's GeckoCases: all of it, the residuals, or the saturation. */
   GECKO_TRAIT_SMOOTH = 4,
   GECKO_TRAIT_NO_RESIDUALS = 8,
-  GECKO_TRAIT_NO_SATURATION = 16
+  GECKO_TRAIT_NO_SATURATION = 16,
+  /* It is a time integral that is sampled at the boundaries of the slices, so the host splits them for it. */
+  GECKO_TRAIT_SAMPLED = 32
 };
 
-/* From a quality: what depends on its parameters. Either may be NULL. */
+/* From a quality: what depends on its parameters. Any may be NULL. */
 #define GECKO_EXTENSION_TRAITS "traits/1"
 typedef struct GeckoTraits {
   size_t size;
@@ -24,6 +28,8 @@ typedef struct GeckoTraits {
   /* The doubles that a gradient holds at most, for a pulse of so many slices. The host refuses what does not fit
    * before it asks for any value, so `create` should hold little. */
   double (*doubles)(const void* self, double slices);
+  /* Roughly the cycles of a core that one value takes. By default it counts as one propagation. */
+  GeckoStatus (*cycles)(const void* self, const GeckoPulse* pulse, double* cycles, GeckoError* error);
 } GeckoTraits;
 
 /* From the host. A `table` is the `handle` of a value that was declared with GECKO_PARAMETER_TARGET or
@@ -56,6 +62,11 @@ typedef struct GeckoCompose {
   GeckoStatus (*budget)(const void* objective, const GeckoPulse* pulse,
                         void (*add)(void* context, const char* source, double cost), void* context,
                         GeckoError* error);
+  /* As in GeckoTraits, GeckoChecks, GeckoSettings and GeckoFittedPhases, with the objective as `self`. */
+  GeckoStatus (*cycles)(const void* objective, const GeckoPulse* pulse, double* cycles, GeckoError* error);
+  const GeckoChecks* checks;
+  const GeckoSettings* settings;
+  const GeckoFittedPhases* phases;
 } GeckoCompose;
 
 #endif

@@ -21,4 +21,16 @@ typedef struct GeckoPhases {
                          GeckoError* error);
 } GeckoPhases;
 
+/* From a quality that fits the target's free phases by itself, so that another can hold them. The functions are as
+ * above. */
+#define GECKO_EXTENSION_FITTED_PHASES "fitted-phases/1"
+typedef struct GeckoFittedPhases {
+  size_t size;
+  size_t (*count)(const void* self);
+  GeckoStatus (*best)(const void* self, const GeckoPulse* pulse, double* phases, double* jacobian,
+                      GeckoError* error);
+  GeckoStatus (*compare)(const void* self, const GeckoPulse* pulse, const double* phases, double* value,
+                         double* gradient, GeckoError* error);
+} GeckoFittedPhases;
+
 #endif

@@ -12,6 +12,7 @@
 #include <gecko/model.h>
 #include <gecko/phases.h>
 #include <gecko/quality.h>
+#include <gecko/resolution.h>
 #include <gecko/solver.h>
 #include <gecko/sparse.h>
 #include <gecko/states.h>

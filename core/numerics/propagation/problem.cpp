@@ -42,15 +42,25 @@ double Propagation::visit(const PulseView& pulse, Expect expect) {
   pulse_.dt = pulse.dt;
   pulse_.amplitudes.assign(pulse.amplitudes, pulse.amplitudes + count);
   if (problem_->line) seen_ = problem_->line->apply(pulse_);
+  idle_ = problem_->ringing > 0 ? problem_->idle(view(seen())) : nullptr;
   evolved_ = &propagator_.propagate(problem_->space, view(seen()), expected_ = expect);
-  fit_ = problem_->target.fit(*evolved_);
+  if (idle_) rung_down_ = idle_->evolution.t() * evolved_->head_cols(problem_->target.states());
+  fit_ = problem_->target.fit(evolved());
   return fit_.infidelity;
+}
+
+arma::cx_mat Propagation::as_propagated(arma::cx_mat states) const {
+  return idle_ ? arma::cx_mat(idle_->evolution * states) : std::move(states);
+}
+
+arma::cx_mat Propagation::idle_turn() const {
+  return -idle_->generator * evolved_->head_cols(problem_->target.states());
 }
 
 const Pulse& Propagation::seen() const { return problem_->line ? seen_ : pulse_; }
 
 arma::vec Propagation::chord(const Target::Fit& fit) const {
-  std::vector<arma::cx_mat> parts = propagator_.in_frame(fit.pull());
+  std::vector<arma::cx_mat> parts = propagator_.in_frame(as_propagated(fit.pull()));
   for (arma::cx_mat& part : parts) part = chord_to(std::move(part));
   return propagator_.coordinates(parts);
 }
@@ -58,7 +68,7 @@ arma::vec Propagation::chord(const Target::Fit& fit) const {
 arma::vec Propagation::residual() const {
   constexpr double chord_suffices = 2e-3;  // It is the logarithm to third order, and much quicker.
   const bool far = fit_.infidelity * static_cast<double>(problem_->target.states()) > chord_suffices;
-  std::vector<arma::cx_mat> parts = propagator_.in_frame(fit_.nearest);
+  std::vector<arma::cx_mat> parts = propagator_.in_frame(as_propagated(fit_.nearest));
   for (arma::cx_mat& part : parts) part = far ? geodesic_to(part, parts.size() == 1) : chord_to(std::move(part));
   arma::vec coordinates = propagator_.coordinates(parts);
   drop_free_phases(coordinates);
@@ -75,18 +85,23 @@ arma::vec Propagation::random_residual() const {
 }
 
 void Propagation::gradient(const Target::Fit& fit, double* entries) {
-  const arma::cx_mat slope = fit.pull() * (-1 / static_cast<double>(problem_->target.states()));
-  if (!problem_->line) return propagator_.pull_back(slope, entries);
-  std::vector<double> by_seen(seen_.amplitudes.size() + 1);
-  propagator_.pull_back(slope, by_seen.data());
-  problem_->line->pull_back(pulse_, 1, by_seen.data(), entries);
+  const arma::cx_mat slope = as_propagated(fit.pull() * (-1 / static_cast<double>(problem_->target.states())));
+  std::vector<double> room(problem_->line ? seen_.amplitudes.size() + 1 : 0);
+  double* by_seen = problem_->line ? room.data() : entries;
+  propagator_.pull_back(slope, by_seen);
+  if (idle_) by_seen[seen().amplitudes.size()] += arma::cdot(slope, idle_turn()).imag();
+  if (problem_->line) problem_->line->pull_back(pulse_, 1, by_seen, entries);
 }
 
 void Propagation::whole_jacobian(double* columns, Precision precision) {
-  if (!problem_->line) return propagator_.jacobian(precision, columns);
-  arma::mat by_seen(problem_->residuals(), seen_.amplitudes.size() + 1, arma::fill::none);
-  propagator_.jacobian(precision, by_seen.memptr());
-  problem_->line->pull_back(pulse_, by_seen.n_rows, by_seen.memptr(), columns);
+  const std::size_t rows = problem_->residuals();
+  arma::mat room(rows, problem_->line ? seen_.amplitudes.size() + 1 : 0, arma::fill::none);
+  double* by_seen = problem_->line ? room.memptr() : columns;
+  propagator_.jacobian(precision, by_seen);
+  if (idle_)
+    arma::vec(by_seen + rows * seen().amplitudes.size(), rows, false, true) +=
+        propagator_.coordinates(propagator_.in_frame(idle_turn()));
+  if (problem_->line) problem_->line->pull_back(pulse_, rows, by_seen, columns);
 }
 
 void Propagation::jacobian(arma::mat& columns, Precision precision) {
@@ -104,8 +119,8 @@ arma::mat Propagation::phase_columns() const {
   const Target& target = problem_->target;
   arma::mat directions(problem_->residuals(), target.free_phases());
   for (std::size_t a = 0; a < directions.n_cols; ++a)
-    directions.col(a) =
-        -propagator_.coordinates(propagator_.in_frame(target.turned(a, evolved_->head_cols(target.states()))));
+    directions.col(a) = -propagator_.coordinates(
+        propagator_.in_frame(as_propagated(target.turned(a, evolved().head_cols(target.states())))));
   return directions;
 }
 
@@ -145,7 +160,7 @@ Complex Propagation::idle_phase(std::size_t slices) const {
 }
 
 arma::cx_mat Propagation::final_states() const {
-  return idle_phase(seen().slices) * evolved_->head_cols(problem_->target.states());
+  return idle_phase(seen().slices) * evolved().head_cols(problem_->target.states());
 }
 
 void Propagation::apply_factors(Complex* all, bool adjoint) const {
@@ -175,22 +190,26 @@ void Propagation::pull_back_states(const Complex* slopes, double* entries) {
         constant * static_cast<double>(l) * arma::cdot(shared.col(l), all.col(l)).imag();
 }
 
-Problem::Problem(System model, Target wanted, std::shared_ptr<const Line> through, const Workload& expected)
+Problem::Problem(System model, Target wanted, std::shared_ptr<const Line> through, const Workload& expected,
+                 std::size_t rung)
     : system(std::move(model)),
       target(std::move(wanted)),
       workload(expected),
       space(make_space(system, target, workload)),
       line(std::move(through)),
+      ringing(line ? line->ringing * line->split() : rung),
       serial(next_serial()) {}
 
 Problem::Problem(const Problem& like, std::shared_ptr<const Hamiltonian> model, Target wanted)
-    : Problem(System(std::move(model), like.system.domain), std::move(wanted), like.line, workload_like(like)) {}
+    : Problem(System(std::move(model), like.system.domain), std::move(wanted), like.line, workload_like(like),
+              like.ringing) {}
 
-Problem::Problem(const Problem* sent)
+Problem::Problem(const Problem* sent, std::size_t rung)
     : system(sent->system),
       target(sent->target),
       workload(sent->workload),
       space(sent->space),
+      ringing(rung),
       serial(next_serial()) {}
 
 arma::vec Problem::weights() const {
@@ -208,7 +227,8 @@ arma::vec Problem::weights() const {
 
 Costs Problem::costs(std::size_t slices) const {
   Workload own = workload;
-  own.slices = static_cast<double>(line ? line->seen_slices(slices) : slices);
+  own.slices = static_cast<double>(slices);
+  if (line) own.slices = line->seen_slices(own.slices, line->counted_dt);
   own.dt *= workload.slices / own.slices;
   return space.costs(own);
 }

@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include "core/numerics/propagation/idle.hpp"
 #include "core/numerics/propagation/line.hpp"
 #include "core/numerics/propagation/space.hpp"
 
@@ -49,7 +50,7 @@ class Propagation {
 
   [[nodiscard]] arma::cx_mat final_states() const;
   /// Its first d columns are those, up to a global phase.
-  [[nodiscard]] const arma::cx_mat& evolved() const { return *evolved_; }
+  [[nodiscard]] const arma::cx_mat& evolved() const { return idle_ ? rung_down_ : *evolved_; }
   [[nodiscard]] const Target::Fit& fit() const { return fit_; }
   [[nodiscard]] const Pulse& pulse() const { return pulse_; }
   [[nodiscard]] const Problem& problem() const { return *problem_; }
@@ -59,6 +60,10 @@ class Propagation {
 
  private:
   [[nodiscard]] const Pulse& seen() const;
+  /// Final states as the propagator has them, before the idle evolution under a ringing line is undone.
+  [[nodiscard]] arma::cx_mat as_propagated(arma::cx_mat states) const;
+  /// -K times the propagator's final states, by which undoing that evolution turns them as dt grows.
+  [[nodiscard]] arma::cx_mat idle_turn() const;
   /// Orthonormal columns that span what only changes a free phase.
   [[nodiscard]] arma::mat free_phase_basis(bool weighted) const;
 
@@ -71,6 +76,8 @@ class Propagation {
   BlockPropagator propagator_;
   Pulse pulse_, seen_;
   const arma::cx_mat* evolved_ = nullptr;
+  std::shared_ptr<const Idle> idle_;  // null unless the line rings
+  arma::cx_mat rung_down_;
   Target::Fit fit_;
   Expect expected_ = Expect::value;  // The two round differently, so neither may stand in for the other.
 };
@@ -79,7 +86,9 @@ class Propagation {
 /// share it.
 class Problem : boost::noncopyable {
  public:
-  Problem(System model, Target wanted, std::shared_ptr<const Line> through, const Workload& expected);
+  /// Without a line, its pulses end in `rung` slices of ringing.
+  Problem(System model, Target wanted, std::shared_ptr<const Line> through, const Workload& expected,
+          std::size_t rung = 0);
   /// Another model or target behind the same line.
   Problem(const Problem& like, std::shared_ptr<const Hamiltonian> model, Target wanted);
 
@@ -97,6 +106,10 @@ class Problem : boost::noncopyable {
   [[nodiscard]] arma::vec weights() const;
   /// For a pulse of so many slices.
   [[nodiscard]] Costs costs(std::size_t slices) const;
+  /// Over the last `ringing` slices of a pulse as it is seen.
+  [[nodiscard]] std::shared_ptr<const Idle> idle(const PulseView& seen) const {
+    return idle_.get(system, seen, ringing);
+  }
   /// Null without one.
   [[nodiscard]] Gpu* gpu() const { return workload.gpu.get(); }
   /// Whether Newton's method leaves the Jacobian of such a pulse on the GPU. The processor would have to pass it
@@ -109,12 +122,17 @@ class Problem : boost::noncopyable {
   const Space space;
 
   const std::shared_ptr<const Line> line;  ///< null for none; a model that asks for the time has one
+  /// So many of the last slices that are seen are the line's ringing. The gate is U_idle^+ U over those.
+  const std::size_t ringing;
   /// Tells this problem from one that later takes its address.
   const std::uint64_t serial;
 
  protected:
-  /// The same without its line.
-  explicit Problem(const Problem* sent);
+  /// The same without its line, for pulses that end in so many slices of ringing.
+  Problem(const Problem* sent, std::size_t rung);
+
+ private:
+  mutable LatestIdle idle_;
 };
 
 /// A propagation of this thread's that is kept between calls, so that they neither allocate nor propagate

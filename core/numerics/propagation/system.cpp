@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numbers>
 
+#include "core/base/interruption.hpp"
 #include "core/base/random.hpp"
 
 namespace gecko::core {
@@ -10,6 +11,8 @@ namespace {
 
 /// Two forms of one H may differ by this share, which is well above their rounding.
 constexpr double agreement = 1e-10;
+/// From here a slice takes far longer than a look at the clock.
+constexpr std::size_t least_slow_dimension = 16;
 constexpr const char* not_linear =
     "declares itself linear, but H is not its drift plus each amplitude times its derivative. Set `linear` to "
     "false.";
@@ -122,6 +125,7 @@ void System::check_terms(bool sparse) const {
 }
 
 void System::coefficients(const double* amplitudes, double* values, double* derivatives) const {
+  if (dimension >= least_slow_dimension) Interruption::heed();
   if (!linear) return model->coefficients(amplitudes, terms.size(), values, derivatives);
   values[0] = 1;
   std::copy_n(amplitudes, controls, values + 1);
@@ -169,6 +173,7 @@ std::pair<double, SparseMatrix> System::split_trace(std::size_t term) const {
 }
 
 void System::hamiltonian(const double* amplitudes, Complex* matrix, Complex* derivatives) const {
+  if (dimension >= least_slow_dimension) Interruption::heed();
   if (terms.empty()) return model->hamiltonian(amplitudes, matrix, derivatives);
   const std::size_t count = terms.size(), matrices = derivatives != nullptr ? controls + 1 : 1,
                     size = dimension * dimension;

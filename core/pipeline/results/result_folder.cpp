@@ -48,7 +48,7 @@ std::vector<File> result_files(const Study& study, const Outcome& outcome, std::
   files.push_back({"pipeline.toml", study.resolved});
   if (best.pulse.slices > 0)
     files.push_back({"pulse.csv", format_pulse(best.pulse, study.point_of(best.index).plan.controls)});
-  if (const Plan& plan = study.point_of(best.index).plan; plan.problem->states_line() && best.pulse.slices > 0)
+  if (const Plan& plan = *outcome.plan; plan.problem->states_line() && best.pulse.slices > 0)
     files.push_back({"seen.csv", format_pulse(plan.problem->line->shown(best.pulse), plan.controls)});
   files.push_back({"history.csv", format_history(best, study.base.problem->target.stated)});
   if (study.is_ensemble) files.push_back({"runs.csv", format_runs(study, outcome)});

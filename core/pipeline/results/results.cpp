@@ -43,7 +43,12 @@ void add_coefficients(Json& json, const Plan& plan, const Pulse& pulse) {
 }
 
 void add_audit(Json& json, const Audit& audit) {
-  Json checks = Json::array(), sources;
+  Json checks = Json::array(), sources, device;
+  json.emplace("resolution", Json(audit.raised));
+  if (audit.device_infidelity) device["infidelity"] = *audit.device_infidelity;
+  if (!audit.device_objectives.empty()) device["objectives"] = audit.device_objectives;
+  if (!audit.device_obstacle.empty()) device["message"] = audit.device_obstacle;
+  if (!device.empty()) json.emplace("device", std::move(device));
   for (const Check& check : audit.checks) {
     Json& one = checks.emplace_back(
         Json{{"name", check.name}, {"reported", check.reported}, {"found", check.found}, {"ok", check.ok}});
@@ -69,6 +74,7 @@ Json stage_json(const Plan& plan, const StageRecord& stage) {
   for (const ObjectiveRecord& each : stage.objectives) {
     json["objectives"].push_back(
         {{"name", each.name}, {"weight", each.weight}, {"before", each.before}, {"after", each.after}});
+    if (!std::isnan(each.final)) json["objectives"].back()["final"] = each.final;
     if (!std::isnan(each.limit)) json["objectives"].back()["limit"] = each.limit;
   }
   return json;
@@ -221,17 +227,19 @@ std::string format_runs(const Study& study, const Outcome& outcome) {
   return text;
 }
 
-std::string format_evaluation(const Plan& plan, const Pulse& pulse, const Audit& audit) {
+std::string format_evaluation(const Pulse& pulse, const Evaluation& evaluation) {
+  const Plan& plan = *evaluation.found.plan;
   Json json{{"infidelity", nullptr}, {"tolerance", plan.shown(plan.tolerance)}};
   add_measurement(json, plan, pulse, measure(*plan.problem, pulse));
   json["within_bounds"] = HardwareConstraints(*plan.hardware, pulse.slices).infeasible_amplitudes(pulse) == 0;
   json["objectives"] = Json::object();
-  for (const NamedObjective& term : plan.objectives()) json["objectives"][term.name] = term.quality->value(pulse);
+  for (std::size_t i = 0; i < plan.objectives().size(); ++i)
+    json["objectives"][plan.objectives()[i].name] = evaluation.found.figures.objectives[i];
   // Each objective also stands at the top, unless a measurement has its name.
   for (const Json objectives = json["objectives"]; const auto& item : objectives.items()) {
     if (!json.contains(item.key())) json[item.key()] = item.value();
   }
-  add_audit(json, audit);
+  add_audit(json, evaluation.audit);
   return dump(json);
 }
 

@@ -17,7 +17,7 @@ std::string format_runs(const Study& study, const Outcome& outcome);
 std::string outcome_message(const Outcome& outcome);
 
 /// What `gecko eval` gives, as JSON: the pulse's measurements and each objective of the last gecko stage.
-std::string format_evaluation(const Plan& plan, const Pulse& pulse, const Audit& audit);
+std::string format_evaluation(const Pulse& pulse, const Evaluation& evaluation);
 
 /// A mark, the format version, the state as CBOR, and a checksum of all that.
 std::string format_state(State state);

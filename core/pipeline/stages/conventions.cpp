@@ -83,12 +83,15 @@ class Trials {
     for (std::size_t k = 1; setup.hardware->drives.empty() && k < pulse.controls; k += 2) quadratures_.push_back(k);
   }
 
-  double infidelity(Pulse other, bool mirrored = false) {
-    const Problem& problem = *setup_.problem;
+  /// A factor on H is one on dt past the line, where neither the filters nor the time t follow it.
+  double infidelity(Pulse other, bool mirrored = false, double factor = 1) {
+    const Problem& problem = setup_.problem->past_ringing_line();
     // A model that is not linear may have no value outside its bounds.
     if (!problem.system.linear && setup_.hardware->bounds.clip(other) > 0) return 1;
     if (mirrored && !mirror_) mirror_.emplace(problem, problem.system.model, problem.target.with_qubits_reversed());
     try {
+      if (setup_.problem->line) other = setup_.problem->line->apply(other);
+      other.dt *= factor;
       return mirrored ? Propagation(*mirror_).visit(other) : propagation_.visit(other);
     } catch (const InputError&) {  // Nor outside a drive's max, or at other times.
       return 1;
@@ -101,26 +104,26 @@ class Trials {
     for (const std::size_t k : a.conjugates != b.conjugates ? quadratures_ : std::vector<std::size_t>()) {
       for (std::size_t l = 0; l < other.slices; ++l) other(l, k) *= -1;
     }
-    other.dt *= a.time_factor * b.time_factor;
-    return infidelity(std::move(other), a.reverses_qubits != b.reverses_qubits);
+    return infidelity(std::move(other), a.reverses_qubits != b.reverses_qubits, a.time_factor * b.time_factor);
   }
 
  private:
   const Setup& setup_;
   const Pulse& pulse_;
-  Propagation propagation_{*setup_.problem};
+  Propagation propagation_{setup_.problem->past_ringing_line()};
   std::optional<Problem> mirror_;  // Most pulses are explained before it is needed.
   std::vector<std::size_t> quadratures_;
 };
 
 }  // namespace
 
-std::string explain_convention(const Setup& setup, const Pulse& pulse, const Reading& reading) {
+std::string explain_convention(const Setup& setup, const Pulse& pulse, const Reading& reading, bool strictly) {
   const double as_given = measure(*setup.problem, pulse).infidelity;
   if (as_given <= std::max(setup.tolerance, near_enough)) return "";
   Trials trials(setup, pulse);
   const auto fits = [&](double infidelity) {
-    return infidelity <= std::max(setup.tolerance, loose_fit) && infidelity < fitting_share * as_given;
+    return infidelity <= std::max(setup.tolerance, strictly ? 0 : loose_fit) &&
+           infidelity < fitting_share * as_given;
   };
   const auto say = [&](double infidelity, const std::string& difference, const std::string& remedy) {
     const std::string doubt =

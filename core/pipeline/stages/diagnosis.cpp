@@ -88,19 +88,6 @@ std::string explain_trivial_target(const Setup& setup) {
       target.free_phases() > 0 ? ", and nor do the `free_phases`" : "");
 }
 
-std::string explain_dressing(const Setup& setup) {
-  const Model& model = *setup.problem->model;
-  if (!model.timed || !setup.problem->target.stated || setup.target.at("dressed").integer == 0) return "";
-  arma::cx_mat first(model.dimension, model.dimension), later = first;
-  std::vector<double> idle(model.inputs());
-  model.hamiltonian(idle.data(), first.memptr(), nullptr);
-  idle.back() = setup.problem->system.inside(idle).back();
-  model.hamiltonian(idle.data(), later.memptr(), nullptr);
-  return arma::approx_equal(first, later, "absdiff", 0) ? ""
-                                                        : "H changes with t even at zero amplitudes. The `dressed` "
-                                                          "states are those at t = 0, at the pulse's end too.";
-}
-
 std::string explain_failure(const Setup& setup, const Pulse& pulse, const std::string& stop) {
   const Target& target = setup.problem->target;
   if (const double least = target.overlaps() ? target.fit(target.wanted()).infidelity : 0;

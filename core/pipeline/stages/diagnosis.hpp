@@ -12,8 +12,9 @@ void require_fit(const Setup& setup, const Solver& solver, const Place& place);
 std::string explain_failure(const Setup& setup, const Pulse& pulse, const std::string& stop);
 
 /// If a pulse misses the target but makes it under another tool's conventions, says which, and the remedy.
-/// Otherwise empty.
-std::string explain_convention(const Setup& setup, const Pulse& pulse, const Reading& reading);
+/// Otherwise empty. Unless it must fit `strictly`, within the tolerance, a rough fit will do.
+std::string explain_convention(const Setup& setup, const Pulse& pulse, const Reading& reading,
+                               bool strictly = false);
 
 /// If a pulse misses the target by far, and its columns may well have been guessed wrongly, says which `columns`
 /// would settle it. Otherwise empty.
@@ -21,8 +22,6 @@ std::string explain_doubt(const Setup& setup, const Pulse& pulse, const Reading&
 
 /// Empty unless the target differs from doing nothing only by phases that do not count.
 std::string explain_trivial_target(const Setup& setup);
-/// A note if the target's dressed states are those of an H that changes with the time, or nothing.
-std::string explain_dressing(const Setup& setup);
 
 /// Tells the run why a descent that has ended violates a limit, gained nothing or stalled, if it did.
 void explain_descent(StageRun& context, const DescentSettings& settings, const Descent& descent);

@@ -58,8 +58,6 @@ Footprint::Footprint(const Problem& problem, const Hardware& hardware, const Pul
       shaped(problem.line || !hardware.beyond_bounds.empty()),
       problem_(&problem),
       residuals_(problem.target.stated ? static_cast<double>(problem.residuals()) : 0),
-      tail_(problem.line ? static_cast<double>(problem.line->tail) : 0),
-      oversample_(problem.line ? static_cast<double>(problem.line->oversample) : 1),
       dimension_(static_cast<double>(problem.system.dimension)),
       states_(static_cast<double>(problem.target.states())),
       controls_(static_cast<double>(problem.controls())),
@@ -85,7 +83,7 @@ void Footprint::need(double doubles, double per_thread) {
   if (seen_slices() > static_cast<double>(limits::slices)) {
     blamed_.place.refuse(fmt::format("`{}` makes {:.0f} slices (an estimated {}), past the limit of {}.",
                                      blamed_.key, seen_slices(), describe_bytes(total), limits::slices),
-                         "Use fewer slices.");
+                         blamed_.key == "oversample" || blamed_.key == "tail" ? "Lower it." : "Use fewer slices.");
   }
   most_slices_ = std::max(most_slices_, slices);
   most_ = std::max(most_, total);
@@ -101,7 +99,7 @@ void Footprint::need_for_objective(const Quality& quality) {
   const bool on_gpu =
       !quality.is_of_shape && suits_gpu({problem_->system, problem_->target.initial(), {}}, problem_->workload);
   // One that follows the states brings each slice's product back from the GPU, and sends it a cotangent.
-  if (on_gpu) doubles += 4 * dimension_ * dimension_ * (most_slices_ + tail_) * oversample_;
+  if (on_gpu) doubles += 4 * dimension_ * dimension_ * seen(most_slices_, dt);
   objectives_ = std::max(objectives_, 8 * doubles);
   if (!on_gpu) return;
   need(0);

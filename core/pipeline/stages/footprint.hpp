@@ -49,7 +49,10 @@ class Footprint {
   bool bounded = false, shaped = false;  ///< the second: there are rules beyond bounds, or a line
 
  private:
-  [[nodiscard]] double seen_slices() const { return (slices + tail_) * oversample_; }
+  [[nodiscard]] double seen_slices() const { return seen(slices, dt); }
+  [[nodiscard]] double seen(double sent, double length) const {
+    return problem_->line ? problem_->line->seen_slices(sent, length) : sent;
+  }
   [[nodiscard]] bool is_single() const;
   [[nodiscard]] bool is_tall() const;
   [[nodiscard]] double subproblem_rows(double dense) const {
@@ -64,7 +67,7 @@ class Footprint {
   [[nodiscard]] std::string describe_size() const;
 
   const Problem* problem_ = nullptr;
-  double residuals_ = 0, tail_ = 0, oversample_ = 1;
+  double residuals_ = 0;
   double dimension_ = 0, states_ = 0, controls_ = 0, most_slices_ = 0, most_ = 0, per_thread_ = 0, objectives_ = 0;
   double gpu_working_ = 0, gpu_held_ = 0;
   Value blamed_;

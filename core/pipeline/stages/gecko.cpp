@@ -35,6 +35,7 @@ class Gecko final : public Stage {
     settings_.convergence = table.at("convergence").real;
   }
 
+  [[nodiscard]] std::shared_ptr<Stage> copy() const override { return std::make_shared<Gecko>(*this); }
   [[nodiscard]] const Objectives* objectives() const override { return &objectives_; }
   [[nodiscard]] const DescentSettings* descent() const override { return &settings_; }
   [[nodiscard]] const Solver* restorer() const override { return restorer_.get(); }
@@ -69,14 +70,17 @@ class Gecko final : public Stage {
     if (saved.empty() && !context.meet_tolerance(restorer())) return;
     const Setup& setup = context.setup;
     const Pulse& start = context.entering();
-    if (context.run.before.slices == 0) context.run.before = start;
+    if (context.record().objectives.empty())
+      (context.run.before.slices == 0 ? context.run.before : context.run.later_start) = start;
+    DescentSettings settings = settings_;
+    settings.max_iterations = std::max(max_iterations, context.record().allowed);
 
     const HardwareConstraints rules(*setup.hardware, start.slices);
     const Algorithm algorithm(settings_, *setup.problem, start.slices);
     GateEquations gate(*setup.problem, setup.tolerance, settings_.spend_tolerance, start.slices,
                        context.run.stage_state);
     NoEquations nothing(*setup.problem);
-    DescentTask task{settings_,
+    DescentTask task{settings,
                      setup.problem->target.stated ? static_cast<Equations&>(gate) : nothing,
                      rules,
                      start,
@@ -112,18 +116,15 @@ class Gecko final : public Stage {
     const std::string first = algorithm.leaps ? "leaps+" : (algorithm.continuation ? "continuation+" : "");
     record.algorithm =
         settings_.uses_sqp() ? first + (algorithm.gauss_newton ? "sqp+gauss-newton" : "sqp") : method_.text;
-    record.objectives.resize(objectives_.all.size(), {"", 0, NAN, NAN});
+    for (const NamedObjective& term :
+         std::span(objectives_.all).subspan(std::min(record.objectives.size(), objectives_.all.size())))
+      record.objectives.push_back({term.name, term.weight, NAN, NAN, 1, term.limit.value_or(NAN)});
     for (std::size_t i = 0; i < objectives_.all.size(); ++i) {
-      const auto& [name, weight, limit, quality] = objectives_.all[i];
+      const Quality& quality = *objectives_.all[i].quality;
       ObjectiveRecord& own = record.objectives[i];
       if (std::isnan(own.before)) {
-        own = {name,
-               weight,
-               NAN,
-               NAN,
-               objectives_.normalize ? scale_of(*quality, task.start) : 1,
-               limit.value_or(NAN)};
-        own.before = quality->value(task.start);
+        own.scale = objectives_.normalize ? scale_of(quality, task.start) : 1;
+        own.before = quality.value(task.start);
       }
       task.scales.push_back(objectives_.normalize ? own.scale : 1);
       task.before.push_back(own.before);

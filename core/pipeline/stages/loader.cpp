@@ -74,6 +74,7 @@ std::shared_ptr<Stage> make_stage(Value& table, Loader& loader) {
   keys.insert(keys.end(), kind.keys.begin(), kind.keys.end());
   loader.refuse_stray_options(table, keys);
   resolve(table, keys, fmt::format("a {} stage", kind.name), loader.surroundings);
+  ++loader.stages;
   auto stage = kind.make(table, loader);
   stage->kind = kind.name;
   return stage;

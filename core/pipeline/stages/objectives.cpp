@@ -11,28 +11,95 @@
 namespace gecko::core {
 namespace {
 
+void try_out(const Setup& setup, const Quality& quality) {
+  quality.value(random_pulse(setup.start, setup.spread, setup.hardware->bounds, 0));
+}
+
 /// A quality is tried once, to find out now whether it follows the slices or needs a target unawares. On a large
 /// model, a trial shows whether it needs dense matrices. One that states its memory knows what it needs.
-std::shared_ptr<const Quality> make_quality(const Setup& setup, const std::shared_ptr<const Plugin>& plugin,
-                                            const Value& parameters) {
+void check_fit(const Setup& setup, const Quality& quality) {
   const HostedProblem& problem = *setup.problem;
-  auto quality = quality_on(problem, plugin, parameters);
-  if (const double doubles = quality->doubles(static_cast<double>(setup.start.slices)); doubles > 0) {
+  if (const double doubles = quality.doubles(static_cast<double>(setup.start.slices)); doubles > 0) {
     require_memory(
-        8 * doubles, parameters.place, fmt::format("{} at dimension {}", plugin->title(), setup.dimension),
+        8 * doubles, quality.parameters().place,
+        fmt::format("{} at dimension {}", quality.plugin().title(), setup.dimension),
         "Use a smaller model, or fewer states. Without `jumps`, kets take the place of density matrices.");
-    return quality;
+    // It refuses rates and energies that no run could follow.
+    static_cast<void>(quality.cycles(random_pulse(setup.start, setup.spread, setup.hardware->bounds, 0)));
+    return;
   }
-  const auto trial = [&] { quality->value(random_pulse(setup.start, setup.spread, setup.hardware->bounds, 0)); };
-  if (setup.dimension > limits::dense_dimension || !problem.target.stated) trial();
-  if (plugin->extension<void>(GECKO_EXTENSION_SEEN) != nullptr) return quality;
+  if (Objections::current != nullptr && !Objections::current->first.empty()) return;
+  if (setup.dimension > limits::dense_dimension || !problem.target.stated) try_out(setup, quality);
+  if (quality.sees_line()) return;
   try {
-    if (problem.line) trial();
+    if (problem.line) try_out(setup, quality);
   } catch (const InputError& refusal) {
     throw InputError(std::string(refusal.what()) +
                      "\nTo be given the pulse that is seen, it needs `static constexpr bool sees_line = true;`.");
   }
-  return quality;
+}
+
+bool has_operators(const Schema& schema) {
+  return std::ranges::any_of(schema, [](const Parameter& each) {
+    return each.has(GECKO_PARAMETER_OR_FORMULA) || has_operators(each.fields);
+  });
+}
+
+/// Moves a matrix or a vector over all the written states into a larger model.
+void enlarge_matrices(Value& value, const std::vector<std::size_t>& states, std::size_t dimension) {
+  for (Value& item : value.items) enlarge_matrices(item, states, dimension);
+  if (!value.matrix) return;
+  const Matrix& given = *value.matrix;
+  const auto fits = [&](std::size_t size) { return size == states.size() || size == 1; };
+  if (!fits(given.rows) || !fits(given.columns)) return;
+  Matrix larger{given.rows == 1 ? 1 : dimension, given.columns == 1 ? 1 : dimension, {}};
+  SparseMatrix entries = given.sparse;
+  for (std::size_t i = 0; i < given.entries.size(); ++i)
+    entries.push_back({i % given.rows, i / given.rows, given.entries[i]});
+  for (const auto& [row, column, entry] : entries)
+    larger.sparse.push_back({given.rows == 1 ? 0 : states[row], given.columns == 1 ? 0 : states[column], entry});
+  if (given.sparse.empty()) {
+    larger.entries.resize(larger.rows * larger.columns);
+    for (const auto& [row, column, entry] : std::exchange(larger.sparse, {}))
+      larger.entries[row + column * larger.rows] = entry;
+  }
+  value.matrix = std::make_shared<const Matrix>(std::move(larger));
+}
+
+/// Those of a table's parameters: its operators, or every matrix if the plugin declares none as one. A target's are
+/// moved as it is built.
+void enlarge(Value& table, const Schema& schema, bool only_operators, const HostedProblem& problem) {
+  for (const Parameter& parameter : schema) {
+    Value* value = table.find(parameter.name);
+    if (value == nullptr || parameter.has(GECKO_PARAMETER_TARGET)) continue;
+    for (Value& item : parameter.has(GECKO_PARAMETER_LIST) ? std::span(value->items) : std::span(value, 1)) {
+      if (item.plugin)
+        enlarge(item, item.plugin->schema, has_operators(item.plugin->schema), problem);
+      else if (!parameter.fields.empty())
+        enlarge(item, parameter.fields, only_operators, problem);
+      else if (!only_operators || parameter.has(GECKO_PARAMETER_OR_FORMULA))
+        enlarge_matrices(item, problem.refined.written_states, problem.system.dimension);
+    }
+  }
+}
+
+/// On a model with more levels than its parameters were written for. Null if it does not say that it is portable,
+/// and either may count on the indices of the states or fails there.
+std::shared_ptr<const Quality> on_more_levels(const Setup& setup, const Quality& earlier, Value parameters) {
+  const HostedProblem& problem = *setup.problem;
+  const std::vector<std::size_t>& states = problem.refined.written_states;
+  const bool portable = (earlier.traits & GECKO_TRAIT_PORTABLE) != 0;
+  if (!portable && earlier.sees_line() && states.back() + 1 != states.size()) return nullptr;
+  if (portable || earlier.sees_line())
+    enlarge(parameters, earlier.plugin().schema, has_operators(earlier.plugin().schema), problem);
+  try {
+    auto made = std::make_shared<const Quality>(problem, earlier.shared_plugin(), std::move(parameters));
+    if (!portable && !made->is_of_shape) try_out(setup, *made);
+    return made;
+  } catch (const Error&) {
+    if (portable || Interruption::has_cut_short()) throw;
+    return nullptr;
+  }
 }
 
 }  // namespace
@@ -53,8 +120,19 @@ Objectives::Objectives(Value& stage, Loader& loader) : normalize(stage.at("norma
 }
 
 void Objectives::prepare(const Setup& setup) {
-  for (std::size_t i = 0; i < plugins_.size(); ++i)
-    all[i].quality = make_quality(setup, plugins_[i].first, plugins_[i].second);
+  for (std::size_t i = 0; i < plugins_.size(); ++i) {
+    NamedObjective& term = all[i];
+    const Settings raised = setup.resolution.under(term.key);
+    if (term.problem == setup.problem && term.raised == raised) continue;
+    const Value parameters = raised_in(plugins_[i].second, term.raised = raised);
+    const bool is_larger = !setup.problem->refined.written_states.empty();
+    auto made = is_larger ? on_more_levels(setup, *term.quality, parameters) : nullptr;
+    const auto problem = is_larger && !made ? setup.on_written_levels() : setup.problem;
+    if (!made) made = std::make_shared<const Quality>(*problem, plugins_[i].first, parameters);
+    if (!term.quality) check_fit(setup, *made);
+    term.quality = std::move(made);
+    term.problem = problem;
+  }
 }
 
 std::vector<Term> Objectives::terms() const {
@@ -86,7 +164,10 @@ void Objectives::read_objectives(Value& objectives, Loader& loader) {
     if (!names.insert(name.text).second)
       name.place.refuse(fmt::format("two objectives are named {}.", in_quotes(name.text)),
                         "Give each its own `name`.");
-    all.push_back({name.text, objective.at("weight").real});
+    all.push_back({name.text,
+                   objective.at("weight").real,
+                   {},
+                   fmt::format("stage.{}.objectives.{}.", loader.stages, all.size() + 1)});
   }
 }
 

@@ -9,6 +9,10 @@ struct NamedObjective {
   std::string name;
   double weight;
   std::optional<double> limit = {};
+  std::string key = {};  ///< of its table, as in "stage.2.objectives.1."
+  /// The problem that the quality was made on, and the settings that were raised for it.
+  std::shared_ptr<const HostedProblem> problem = {};
+  Settings raised = {};
   std::shared_ptr<const Quality> quality = {};
 };
 
@@ -17,6 +21,7 @@ class Objectives {
  public:
   Objectives(Value& stage, Loader& loader);
 
+  /// It keeps the qualities that it has for the same problem and settings.
   void prepare(const Setup& setup);
   /// How many may have cases on every slice, as a slew has. Cases that are sums of squares are few.
   [[nodiscard]] std::size_t with_local_cases() const;

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <functional>
 
-#include "core/base/state.hpp"
+#include "core/pipeline/stages/resolution.hpp"
 
 /// What a run keeps of its stages. The field names are those of checkpoint format 2.
 namespace gecko::core {
@@ -13,10 +13,12 @@ struct ObjectiveRecord {
   double weight = 0, before = 0, after = 0;
   double scale = 1;  ///< what it is divided by in Q
   double limit = NAN;
+  double final = NAN;  ///< for the run's last pulse, once it has ended
 
   template <class Visit>
   void fields(Visit& f) {
-    f("name", name)("weight", weight)("before", before)("after", after)("scale", scale)("limit", limit);
+    f("name", name)("weight", weight)("before", before)("after", after)("scale", scale)("limit", limit)("final",
+                                                                                                        final);
   }
 };
 
@@ -28,13 +30,16 @@ struct StageRecord {
   std::string algorithm;    ///< that lowered its objectives, if it has any
   double optimality = NAN;  ///< the share of Q that a further full step of the local model promises
   std::vector<ObjectiveRecord> objectives;
-  std::vector<double> history;  ///< for each iteration the infidelity, then each objective
+  std::size_t allowed = 0;              ///< unless 0, the iterations that it may take in all, in place of `cap`
+  std::size_t earlier_notes = 1000000;  ///< how many of the run's notes it found
+  std::vector<double> history;          ///< for each iteration the infidelity, then each objective
 
   template <class Visit>
   void fields(Visit& f) {
     f("kind", kind)("stop", stop)("iterations", iterations)("cap", cap)("slices", slices)("seconds", seconds);
     f("first_infidelity", first_infidelity)("infidelity", infidelity)("duration", duration)("counts", counts);
     f("objectives", objectives)("history", history)("algorithm", algorithm)("optimality", optimality);
+    f("allowed", allowed)("earlier_notes", earlier_notes);
   }
 };
 
@@ -59,11 +64,15 @@ struct Run {
   std::vector<Restoration> restorations;
   std::vector<StageRecord> stages;  ///< one more than stages_done while a stage is under way
   std::size_t stages_done = 0;
-  Pulse entering;  ///< what the next stage, or the one under way, starts from
-  Pulse before;    ///< what the first stage with objectives started from
-  Pulse pulse;     ///< the result, were the run to end now
+  Pulse entering;     ///< what the next stage, or the one under way, starts from
+  Pulse before;       ///< what the first stage with objectives started from
+  Pulse later_start;  ///< what the latest did, unless it is the first
+  Pulse pulse;        ///< the result, were the run to end now
   double infidelity = 1;
-  State stage_state;  ///< what the stage under way needs to go on
+  Resolution resolution;
+  bool settled = false;      ///< the resolution has been checked since the last stage ran
+  std::size_t restarts = 0;  ///< how often a raised resolution has made it search for the gate anew
+  State stage_state;         ///< what the stage under way needs to go on
 
   [[nodiscard]] bool finished() const { return status == Status::ok || status == Status::missed; }
 
@@ -71,7 +80,8 @@ struct Run {
   void fields(Visit& f) {
     f("index", index)("status", status)("message", message)("notes", notes)("restorations", restorations);
     f("stages", stages)("stages_done", stages_done)("entering", entering)("before", before)("pulse", pulse);
-    f("infidelity", infidelity);
+    f("infidelity", infidelity)("later_start", later_start)("resolution", resolution)("settled", settled);
+    f("restarts", restarts);
   }
 };
 

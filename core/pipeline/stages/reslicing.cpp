@@ -9,7 +9,7 @@ namespace {
 /// Splits each slice.
 class Refine final : public Stage {
  public:
-  Refine(const Value& table, Loader& /*loader*/) : factor_(table.at("factor")) {}
+  Refine(const Value& table, Loader& /*loader*/) : factor_(table.at("factor")) { reslices = true; }
 
   void estimate(Footprint& footprint) const override {
     const auto factor = static_cast<double>(factor_.integer);
@@ -30,7 +30,7 @@ class Refine final : public Stage {
 /// Puts the pulse on a hardware clock.
 class Resample final : public Stage {
  public:
-  Resample(const Value& table, Loader& /*loader*/) : dt_(table.at("dt")) { changes_duration = true; }
+  Resample(const Value& table, Loader& /*loader*/) : dt_(table.at("dt")) { reslices = changes_duration = true; }
 
   void estimate(Footprint& footprint) const override {
     footprint.reshape(slices_on_clock(footprint.slices * footprint.dt, dt_.real), dt_.real, dt_);

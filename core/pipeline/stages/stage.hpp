@@ -4,6 +4,7 @@
 #include "core/host/solver.hpp"
 #include "core/pipeline/pulse_file.hpp"
 #include "core/pipeline/stages/footprint.hpp"
+#include "core/pipeline/stages/resolution.hpp"
 
 namespace gecko::core {
 
@@ -26,6 +27,9 @@ struct Setup {
   std::string start_file;
   Reading start_reading;
   PulseKeys pulse_keys;  ///< for any other pulse file
+  Resolution resolution;
+  /// The problem as the pipeline has it, behind the present line. Null unless the model has more levels now.
+  std::function<std::shared_ptr<const HostedProblem>()> on_written_levels;
 
   /// An infidelity as users get it: NaN without a target.
   [[nodiscard]] double shown(double infidelity) const { return problem->target.stated ? infidelity : NAN; }
@@ -39,6 +43,7 @@ struct Setup {
 struct Loader {
   Surroundings& surroundings;
   std::shared_ptr<Gpu> gpu = {};  ///< null for none
+  std::size_t stages = 0;         ///< that have been begun
 
   /// For a table with `own` keys, of which the first names a plugin, and that plugin's parameters beside them.
   /// Returns the plugin and its parameters.
@@ -61,6 +66,8 @@ class Stage {
   virtual void estimate(Footprint& /*footprint*/) const {}
   /// Makes whatever needs the problem, once the memory is known to suffice.
   virtual void prepare(const Setup& /*setup*/) {}
+  /// One that can be prepared again at another resolution. Null if it keeps nothing of the problem.
+  [[nodiscard]] virtual std::shared_ptr<Stage> copy() const { return nullptr; }
   /// Takes context.entering() and gives the next stage its pulse with context.hand_on().
   virtual void run(StageRun& context) const = 0;
 
@@ -74,6 +81,7 @@ class Stage {
   /// What the rest of the core may know of a stage. Its constructor sets those that apply.
   bool finds_gate = false;  ///< it can make the target from any pulse
   bool changes_duration = false;
+  bool reslices = false;  ///< it puts the pulse on slices of another length
   std::size_t max_iterations = 0;
 };
 

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <bit>
+
 #include "core/base/random.hpp"
 #include "core/numerics/optimiser/control/descent.hpp"
 #include "core/numerics/propagation/restoration.hpp"
@@ -28,13 +30,6 @@ bool StageRun::solver_ahead(std::size_t first) const {
 }
 
 void StageRun::hand_on(Pulse pulse) {
-  const auto has_taps = [](const Line::Filter& filter) { return !filter.taps.empty(); };
-  if (const auto& line = setup.problem->line; line && entering().slices > 0 && pulse.dt != entering().dt &&
-                                              (line->tail > 0 || std::ranges::any_of(line->filters, has_taps))) {
-    run.notes.push_back(fmt::format(
-        "The line's `tail` and `taps` count slices, so from stage {} on they last {:.4g} times as long.", number(),
-        pulse.dt / entering().dt));
-  }
   HardwareConstraints(*setup.hardware, pulse.slices).make_feasible(pulse);
   const double infidelity = measure(*setup.problem, pulse).infidelity;
   hand_on(std::move(pulse), infidelity);
@@ -92,6 +87,10 @@ void StageRun::iteration(double infidelity, std::span<const double> values) {
   record().history.push_back(infidelity);
   record().history.insert(record().history.end(), values.begin(), values.end());
   if (control_.progress) control_.progress(Event::iteration, run);
+  constexpr std::size_t first_look = 16;
+  if (const std::size_t count = record().iterations;
+      !values.empty() && count >= first_look && std::has_single_bit(count))
+    outgrown = outgrown || outgrows();
 }
 
 /// A pulse within the tolerance is never given up for one outside it while a stage is under way.
@@ -114,6 +113,7 @@ State StageRun::take_saved() {
 }
 
 void StageRun::write_checkpoint(State state, bool at_cap) {
+  if (outgrown) return;
   const auto begun = Clock::now();
   record().seconds += seconds_since(std::exchange(ticked_, begun));
   State kept = run.stage_state;
@@ -129,10 +129,13 @@ void StageRun::run_stage() {
   const Stage& stage = *stages_[run.stages_done];
   ticked_ = Clock::now();
   if (run.stages.size() == run.stages_done) {
-    const double first =
-        run.stages.empty() ? measure(*setup.problem, run.entering).infidelity : record().infidelity;
+    const double first = run.stages.empty() || setup.resolution != Resolution()
+                             ? measure(*setup.problem, run.entering).infidelity
+                             : record().infidelity;
     run.stages.emplace_back().first_infidelity = first;
+    record().earlier_notes = run.notes.size();
   }
+  run.settled = false;
   record().kind = stage.kind;
   record().cap = stage.max_iterations;
   record().stop.clear();

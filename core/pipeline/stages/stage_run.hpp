@@ -17,6 +17,10 @@ class StageRun final : public Monitor {
 
   const Setup& setup;
   Run& run;
+  /// Is asked now and then during a descent whether the pulse has outgrown the resolution. The stage then stops as
+  /// if it were interrupted, and leaves no checkpoint.
+  std::function<bool()> outgrows = [] { return false; };
+  bool outgrown = false;
 
   /// The stage's starting pulse, its number from 1, and its record.
   [[nodiscard]] const Pulse& entering() const { return run.entering; }
@@ -40,11 +44,15 @@ class StageRun final : public Monitor {
 
   void iteration(double infidelity, std::span<const double> values) override;
   void improved(const Pulse& pulse, double infidelity) override;
-  [[nodiscard]] bool interrupted() const override { return control_.interrupted && control_.interrupted(); }
+  [[nodiscard]] bool interrupted() const override {
+    return outgrown || (control_.interrupted && control_.interrupted());
+  }
   [[nodiscard]] bool checkpoint_due() const override;
   /// The state comes back as run.stage_state["iterating"], beside whatever else the stage has put there.
   void save(State&& state) override { write_checkpoint(std::move(state), false); }
-  [[nodiscard]] bool keeps_state_at_cap() const override { return static_cast<bool>(control_.checkpoint); }
+  [[nodiscard]] bool keeps_state_at_cap() const override {
+    return control_.checkpoint && run.stages.back().allowed < std::max<std::size_t>(run.stages.back().cap, 1);
+  }
   void save_at_cap(State&& state) override { write_checkpoint(std::move(state), true); }
   /// Takes that state out of the run. It is empty unless the run has been resumed.
   State take_saved();

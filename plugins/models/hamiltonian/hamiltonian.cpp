@@ -1,6 +1,7 @@
 // H is expanded once into sparse matrices, each times a real function of the controls and the time.
 #include <gecko/sdk.hpp>
 #include <gecko/sdk/expansion.hpp>
+#include <gecko/sdk/resolution.hpp>
 
 #include "domain.hpp"
 #include "hermitian.hpp"
@@ -18,7 +19,6 @@ struct FormulaModel {
       "parts = [{ name = \"q\", kind = \"qubit\" }, { name = \"c\", kind = \"oscillator\", levels = 6, states = "
       "[0] }]\n"
       "constants = { chi = \"-2*pi*0.002\" }\ncontrols = [\"x\", \"y\"]\nH = \"chi*q.n*c.n + hc((x - i*y)*c.a)/2\"";
-  static constexpr auto truncation = "extra_levels";
 
   std::vector<Part> parts;
   std::map<std::string, double> constants;
@@ -49,6 +49,10 @@ struct FormulaModel {
     formula.emplace(text, host);
     check_names();
     Layout layout = lay_out();
+    for (std::size_t p = 0; p < parts.size(); ++p) {
+      if (const std::string cause = parts[p].idle_flux(); !cause.empty())
+        object_to(host, path_of(p) + ".flux", cause);
+    }
     layout.timed =
         std::ranges::any_of(formula->steps, [&](const GeckoStep& step) { return formula->word(step) == "t"; });
     variables = controls;
@@ -173,10 +177,18 @@ struct FormulaModel {
                                       : "Give `bounds` that keep clear of it, or correct the formula."));
   }
 
-  [[nodiscard]] std::size_t larger_index(std::size_t state) const {
+  [[nodiscard]] std::vector<std::string> cut_offs() const {
+    std::vector<std::string> paths;
+    for (std::size_t p = 0; p < parts.size(); ++p) {
+      if (parts[p].is_cut_off()) paths.push_back(path_of(p) + ".levels");
+    }
+    return paths;
+  }
+
+  [[nodiscard]] std::size_t index_in(const FormulaModel& larger, std::size_t state) const {
     std::size_t index = 0;
     for (std::size_t p = 0; p < parts.size(); ++p)
-      index = index * (parts[p].levels + (parts[p].is_truncated() ? 1 : 0)) + state / strides[p] % parts[p].levels;
+      index += state / strides[p] % parts[p].levels * larger.strides[p];
     return index;
   }
 

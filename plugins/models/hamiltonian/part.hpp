@@ -3,6 +3,7 @@
 
 #include <gecko/sdk/parameters.hpp>
 #include <gecko/sdk/sparse.hpp>
+#include <iomanip>
 #include <set>
 
 #include "circuit.hpp"
@@ -25,14 +26,14 @@ class Part {
         .one_of({"qubit", "oscillator", "spin", "circuit"})
         .required();
     p.add("states", states, "The levels that gates act on. A part with one starts and ends in it.");
-    p.add("levels", given_levels_, "How many levels of an oscillator or a circuit are kept.")
+    p.add("levels", given_levels_, "How many levels of an oscillator or a circuit are kept at first.")
         .at_least(2)
         .at_most(most_states);
     p.add("s", spin_, "A spin's quantum number. Level 0 has m = s.").at_least(0.5).at_most((most_states - 1) / 2.0);
     p.add("EC", ec_, "A circuit is 4 EC charge^2 + EL phase^2/2 - EJ cos(phase - 2 pi flux).").above(0);
     p.add("EJ", ej_, "Its Josephson energy.").at_least(0);
     p.add("EL", el_, "Its inductive energy; by default 0.").at_least(0);
-    p.add("flux", flux_, "In flux quanta; by default 0. Without `EL` it changes nothing.");
+    p.add("flux", flux_, "In flux quanta; by default 0. It needs `EL`.");
   }
 
   /// Checks the keys, which are at `path`, and counts the levels.
@@ -46,11 +47,21 @@ class Part {
       throw sdk::BadParameter(path + ".states", "these must be one or more different levels, from 0 to " +
                                                     std::to_string(levels - 1) +
                                                     ". Correct them, or keep more levels.");
-    if (is_truncated()) levels += extra_levels;
+    if (is_cut_off() && std::ranges::max(states) + 1 < levels) levels += extra_levels;
   }
 
-  /// Whether it leaves out levels that the pulse might reach. One whose top level is a state is meant to end there.
-  [[nodiscard]] bool is_truncated() const { return given_levels_ && std::ranges::max(states) + 1 < *given_levels_; }
+  [[nodiscard]] bool is_cut_off() const { return given_levels_.has_value(); }
+
+  /// Empty unless it has a flux that changes nothing, with no loop to thread.
+  [[nodiscard]] std::string idle_flux() const {
+    if (kind_ != "circuit" || el_.value_or(0) != 0 || std::remainder(flux_.value_or(0), 1) == 0) return "";
+    std::ostringstream message;
+    message.imbue(std::locale::classic());
+    message << "without `EL`, `flux` changes nothing. For a symmetric SQUID, remove it and write EJ = "
+            << std::setprecision(12) << *ej_ * std::abs(std::cos(std::numbers::pi * *flux_))
+            << ", which is EJ*abs(cos(pi*flux)).";
+    return message.str();
+  }
 
   /// Builds the operators, once the whole model is known to be small enough.
   void build(const std::string& path) {

@@ -67,7 +67,10 @@ struct Pauli {
 
   [[nodiscard]] arma::sp_cx_mat matrix_of(const Value& terms) const {
     std::vector<PauliWord> words;
-    for (const Value& term : terms.items()) words.emplace_back(term.key(), term.real());
+    for (const Value& term : terms.items()) {
+      // The identity is a global phase, and a large one would round the other words away.
+      if (term.key().find_first_not_of("Ii") != std::string::npos) words.emplace_back(term.key(), term.real());
+    }
     return pauli_sum(std::move(words), qubits);
   }
 

@@ -32,7 +32,8 @@ struct Transmon {
 
   void declare(Parameters& p) {
     p.add("levels", levels,
-          "Levels kept of each transmon. For a qutrit, or different levels on each, use the model \"hamiltonian\".")
+          "Levels kept of each transmon at first. For a qutrit, or different levels on each, use the model "
+          "\"hamiltonian\".")
         .at_least(2)
         .at_most(65'536);
     p.add("detuning", detuning, "Each transmon's angular frequency in the drive's frame; by default 0.");

@@ -25,6 +25,8 @@ arma::cx_mat times(const Jump& jump, const arma::cx_mat& states, bool adjoint) {
 struct Losses {
   std::vector<Jump> jumps;
 
+  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE; }
+
   double cost(const arma::cx_mat& states, arma::cx_mat* slope) const {
     const auto d = static_cast<double>(states.n_cols);
     double sum = 0;
@@ -55,38 +57,57 @@ struct Decoherence : RunningCost<Losses> {
     operators = lindblad_operators(jumps, dynamics);
   }
 
+  /// Where first order is too coarse, the master equation's figure is shared out in proportion.
   [[nodiscard]] std::vector<std::pair<std::string, double>> budget(const Pulse<double>& pulse) const {
+    constexpr double same_figure = 0.005;
     std::vector<std::pair<std::string, double>> costs;
+    double sum = 0;
     for (const Jump& jump : jumps)
-      costs.emplace_back(jump.source(), RunningCost<Losses>{{{jump}}, dynamics}.evaluate(pulse, nullptr));
+      sum += costs.emplace_back(jump.source(), RunningCost<Losses>{{{jump}}, dynamics}.evaluate(pulse, nullptr))
+                 .second;
+    if (!(sum > 0) || is_weak(pulse) || !affords_master_equation(pulse)) return costs;
+    const double factor = full_loss(pulse) / sum;
+    for (auto& [source, cost] : costs) cost *= abs(factor - 1) > same_figure ? factor : 1;
     return costs;
   }
 
-  /// Half the loss in the entanglement fidelity, against the gate that the pulse makes without the jumps.
-  [[nodiscard]] double full_loss(const MasterEquation& equation, const Pulse<double>& pulse) const {
+  /// Whether hardly any state would jump during the pulse, so that first order holds.
+  [[nodiscard]] bool is_weak(const Pulse<double>& pulse) const {
+    constexpr double few_jumps = 0.01;
+    double rate = 0;
+    for (const arma::sp_cx_mat& jump : operators) rate += column_norm(jump.t() * jump);
+    return rate * pulse.duration() <= few_jumps;
+  }
+
+  [[nodiscard]] MasterEquation equation() const { return {dynamics, MasterEquation::States::matrices, operators}; }
+
+  [[nodiscard]] bool affords_master_equation(const Pulse<double>& pulse) const {
+    constexpr double most_products = 1e10, most_entries = 1e7;
+    const double matrices = std::pow(dynamics.states(), 2);
+    return matrices * std::pow(dynamics.dimension(), 2) <= most_entries &&
+           equation().cost(matrices, pulse) <= most_products;
+  }
+
+  /// 1 - sqrt(F) for the entanglement fidelity F, against the gate that the pulse makes without the jumps.
+  [[nodiscard]] double full_loss(const Pulse<double>& pulse) const {
     const arma::cx_cube states = boundary_states(dynamics, pulse);
     const std::size_t d = states.n_cols;
-    const arma::cx_mat last = equation.evolve(hermitian_basis(states.slice(0)), pulse),
+    const arma::cx_mat last = equation().evolve(hermitian_basis(states.slice(0)), pulse),
                        ideal = hermitian_basis(states.slice(pulse.slices));
     double kept = 0;
     for (std::size_t c = 0; c < d * d; ++c)
       kept += (c % d == c / d ? 1 : 0.5) * arma::cdot(ideal.col(c), last.col(c)).real();
-    return (1 - kept / static_cast<double>(d * d)) / 2;
+    return 1 - sqrt(std::max(kept, 0.0)) / static_cast<double>(d);
   }
 
   [[nodiscard]] std::vector<Check> checks(const Pulse<double>& pulse) const {
-    constexpr double most_products = 1e11, small_loss = 0.01;
+    constexpr double small_loss = 0.01;
+    if (is_weak(pulse)) return {};
     const double reported = evaluate(pulse, nullptr);
-    const Check unmade{"lindblad", reported, NAN, reported <= small_loss,
-                       "The model is too large to check by the master equation, and first order holds only for a "
-                       "small loss. The objective `process` is exact."};
-    if (dynamics.dimension() > 32) return {unmade};
-    const MasterEquation equation(dynamics, MasterEquation::States::matrices, operators);
-    if (equation.cost(std::pow(dynamics.states(), 2), pulse) > most_products) return {unmade};
-    const double found = full_loss(equation, pulse);
-    return {{"lindblad", reported, found, abs(found - reported) <= 0.05 * found + 1e-12,
-             "First order holds only while the loss is small and the slices are fine. Trust the figure found, and "
-             "add slices, or use the objective `process`, which is exact."}};
+    if (reported <= small_loss || affords_master_equation(pulse)) return {};
+    return {{"lindblad", reported, NAN, false,
+             "First order holds only for a small loss, and the model is too large to check by the master equation. "
+             "Use the objective `process`, which is exact."}};
   }
 };
 

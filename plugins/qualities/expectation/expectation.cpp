@@ -1,5 +1,4 @@
 // Q = |Tr(observable rho(T)) - goal|
-#include <gecko/sdk/checks.hpp>
 #include <gecko/sdk/compose.hpp>
 
 #include "../../open_systems/jumps.hpp"
@@ -16,7 +15,7 @@ struct Expectation {
   static constexpr auto summary = "How far an observable ends from a goal, by the full master equation.";
   static constexpr auto example =
       "initial = \"1\"\nobservable = \"Z\"\ngoal = 1\njumps = [{ operator = [[0, 1], [0, 0]], rate = 0.1 }]";
-  static constexpr bool sees_line = true, has_residuals = true;
+  static constexpr bool sees_line = true, sees_ringing = true, has_residuals = true;
 
   Value given_initial, given_observable;
   double goal = 0;
@@ -48,6 +47,7 @@ struct Expectation {
     const std::vector<arma::sp_cx_mat> operators = lindblad_operators(jumps, dynamics);
     if (!read_state(dynamics)) {
       initial = hermitian(given_initial, dynamics).matrix;
+      check_trace(dynamics);
       if (operators.empty()) split_into_kets();
     }
     const bool kets = operators.empty() && !weights.empty();
@@ -63,6 +63,28 @@ struct Expectation {
       given.refuse("this operator is not Hermitian. For the real part of an operator A, write hc(A)/2.");
     found.matrix = (found.matrix + adjoint) / 2.0;
     return found;
+  }
+
+  /// A state whose formula lacks a part has that part's dimension as its trace. A deviation of NMR has none.
+  void check_trace(const Dynamics& dynamics) const {
+    constexpr double rounding = 1e-6;
+    if (given_initial.type() != GECKO_TYPE_STRING || abs(arma::trace(initial)) < rounding) return;
+    const FormulaNames names = Operator::names_of(dynamics);
+    for (const std::string& function : names.operator_functions) {
+      if (!function.ends_with(".ketbra")) continue;
+      const std::string part = function.substr(0, function.rfind('.'));
+      const arma::sp_cx_mat lowering = names.matrix(part + ".a").value_or(arma::sp_cx_mat());
+      // An operator that commutes with both a and a^+ is the identity on that part.
+      if (lowering.empty() ||
+          largest_entry(lowering * initial - initial * lowering) > rounding * largest_entry(initial) ||
+          arma::trace(initial).real() < 1 + rounding)
+        continue;
+      std::ostringstream message;
+      message << "this state has no factor for the part \"" << part << "\", so its trace is "
+              << arma::trace(initial).real() << ". Give it one, such as " << part << ".ketbra(0, 0) or " << part
+              << ".thermal(0.1). For a part that is fully mixed, divide by the trace.";
+      object_to(*dynamics.raw()->host, "initial", message.str());
+    }
   }
 
   /// False if `initial` is an operator.
@@ -121,6 +143,10 @@ struct Expectation {
 
   [[nodiscard]] double doubles_needed(double slices) const {
     return equation.doubles(equation.moves_kets() ? static_cast<double>(weights.n_elem) : 1, slices);
+  }
+
+  [[nodiscard]] double cycles_needed(const Pulse<double>& pulse) const {
+    return equation.cost(equation.moves_kets() ? static_cast<double>(weights.n_elem) : 1, pulse);
   }
 
   [[nodiscard]] arma::cx_mat first_states() const {
@@ -203,16 +229,6 @@ struct Expectation {
     std::vector<Case> both;
     for (const std::uint64_t label : labels) both.emplace_back(label == 0 ? one : negated(one)).label = label;
     return both;
-  }
-
-  /// A state whose formula lacks a part has that part's dimension as its trace. A deviation of NMR has none.
-  [[nodiscard]] std::vector<Check> checks(const Pulse<double>& /*pulse*/) const {
-    constexpr double least_excess = 1.5;
-    const double trace = weights.empty() ? arma::trace(initial).real() : arma::accu(weights);
-    if (trace < least_excess) return {};
-    return {{"initial-trace", 1, trace, false,
-             "Those are the trace of a state, and that of `initial`. If it is meant to be a state, give each part "
-             "a factor, such as q.ketbra(0, 0), or divide it by its trace."}};
   }
 
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {

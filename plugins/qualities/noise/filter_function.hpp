@@ -5,6 +5,7 @@
 #pragma once
 
 #include <gecko/sdk/propagators.hpp>
+#include <gecko/sdk/resolution.hpp>
 
 #include "../../wide_vectors.hpp"
 
@@ -65,8 +66,9 @@ class FilterFunction {
  public:
   /// `operators` is V^+ B V for each slice.
   FilterFunction(const std::vector<sdk::Eigenframe>& slices, const std::vector<arma::cx_mat>& operators,
-                 const arma::cx_mat& initial, arma::vec omegas, double dt)
-      : slices_(slices),
+                 const arma::cx_mat& initial, arma::vec omegas, double dt, sdk::Resolution host)
+      : host_(host),
+        slices_(slices),
         operators_(operators),
         n_(initial.n_rows),
         d_(initial.n_cols),
@@ -155,6 +157,7 @@ class FilterFunction {
 
   /// s_ab and cos((w + E_a - E_b) dt/2). The diagonal is the same in every slice.
   void fill_windows(const arma::vec& energies, bool diagonal_too) {
+    host_.heed();
     in_wide_vectors([&]() GECKO_INLINE {
       for (arma::uword ab = 0; ab < n_ * n_; ++ab) {
         if (ab % n_ == ab / n_ && !diagonal_too) continue;
@@ -222,6 +225,7 @@ class FilterFunction {
     return by_dt;
   }
 
+  sdk::Resolution host_;
   const std::vector<sdk::Eigenframe>& slices_;
   const std::vector<arma::cx_mat>& operators_;
   arma::uword n_, d_;

@@ -1,9 +1,10 @@
 // Q = 1/2 sum int S(f) [Tr(rho A^+ A) - |Tr(rho A)|^2] df, averaged over +f and -f.
-#include <gecko/sdk/checks.hpp>
 #include <gecko/sdk/operators.hpp>
+#include <gecko/sdk/resolution.hpp>
 
 #include "filter_function.hpp"
 #include "sparse_filter.hpp"
+#include "spectrum.hpp"
 
 namespace {
 using namespace gecko::sdk;
@@ -16,13 +17,17 @@ bool is_sparse(const Dynamics& dynamics) {
 }
 
 struct Source {
+  static constexpr std::size_t most_nodes = 1'000'000;
+
   Value given;
   arma::cx_mat spectrum;
   std::string error = "offset";
+  std::optional<std::size_t> nodes;
 
   Operator found;
   arma::cx_mat dense;
-  arma::vec frequencies, densities, weights;  // the last: S times the trapezoid rule's widths, halved
+  Spectrum rows;
+  arma::vec frequencies, weights;  // of the rule for S df/2
 
   void declare(Parameters& p) {
     p.add("operator", given, operator_help).as_operator().required();
@@ -31,6 +36,9 @@ struct Source {
         .required();
     p.add("error", error, "With scale, the noise also multiplies the control's amplitude.")
         .one_of({"offset", "scale"});
+    p.add("nodes", nodes, "The integral is taken at so many frequencies. At first, it is taken at the rows.")
+        .at_least(Spectrum::panel_nodes)
+        .at_most(most_nodes);
   }
 
   void prepare(const Dynamics& dynamics, const std::string& path) {
@@ -42,21 +50,25 @@ struct Source {
       throw BadParameter(path + ".error", "only a control can be scaled. Name one as the `operator`.");
     if (spectrum.n_cols != 2 || spectrum.n_rows < 2 || !arma::imag(spectrum).is_zero())
       throw BadParameter(path + ".spectrum", "a spectrum is two or more rows [f, S] of real numbers.");
-    frequencies = arma::real(spectrum.col(0));
-    densities = arma::real(spectrum.col(1));
+    rows = {frequencies = arma::real(spectrum.col(0)), arma::real(spectrum.col(1))};
     for (arma::uword row = 0; row < spectrum.n_rows; ++row) {
       const auto refuse = [&](const std::string& cause) {
         return BadParameter(path + ".spectrum." + std::to_string(row + 1),
                             "row " + std::to_string(row + 1) + cause);
       };
-      if (densities[row] < 0) throw refuse(" has a negative S. Give a power density, and not decibels.");
+      if (rows.densities[row] < 0) throw refuse(" has a negative S. Give a power density, and not decibels.");
       if (frequencies[row] < 0)
         throw refuse(" has a negative frequency. Give the one-sided spectrum, which is twice the two-sided one.");
       if (row > 0 && frequencies[row] <= frequencies[row - 1])
         throw refuse(" does not raise the frequency. Sort the rows, and give each frequency once.");
     }
-    const arma::vec widths = arma::diff(frequencies), none(1);
-    weights = densities % (arma::join_cols(widths, none) + arma::join_cols(none, widths)) / 4;
+    if (nodes > most_nodes)
+      throw BadParameter(path + ".spectrum",
+                         "the spectrum is too wide for so long a pulse: it takes over 1000000 frequencies. End it "
+                         "where the noise no longer counts.");
+    const Quadrature rule = nodes && rows.densities.max() > 0 ? rows.gauss(*nodes) : rows.trapezoid();
+    frequencies = rule.nodes;
+    weights = rule.weights / 2;
   }
 };
 
@@ -85,6 +97,30 @@ struct Noise {
     const arma::rowvec idle = Device(dynamics).trial(arma::rowvec(dynamics.controls()), 0);
     initial = boundary_states(dynamics, {1, idle.n_elem, 0, idle.memptr()}).slice(0);
     even = initial.is_square() && arma::abs(initial.t() * initial - arma::eye(arma::size(initial))).max() < 1e-12;
+  }
+
+  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE; }
+
+  [[nodiscard]] double frequency_count() const {
+    double count = 0;
+    for (const Source& source : sources) count += static_cast<double>(source.frequencies.n_elem) * (even ? 1 : 2);
+    return count;
+  }
+
+  [[nodiscard]] double cycles_needed(const Pulse<double>& pulse) const {
+    if (!terms.matrices.empty()) return 1e9 * frequency_count() / most_frequencies(pulse);
+    const auto n = static_cast<double>(initial.n_rows), d = static_cast<double>(initial.n_cols);
+    return static_cast<double>(pulse.slices) * n * n * (500 + 30 * n + frequency_count() * (3 + 2 * d));
+  }
+
+  [[nodiscard]] Settings finer_settings(const Pulse<double>& pulse) const {
+    Settings finer;
+    for (std::size_t s = 0; s < sources.size(); ++s) {
+      // It leaves room for a free duration to grow.
+      if (const Source& source = sources[s]; source.nodes.value_or(0) < source.rows.nodes_needed(pulse.duration()))
+        finer["sources." + std::to_string(s + 1) + ".nodes"] = source.rows.nodes_needed(1.2 * pulse.duration());
+    }
+    return finer;
   }
 
   /// B at one slice's amplitudes.
@@ -151,6 +187,7 @@ struct Noise {
     arma::vec values(omegas.n_elem), by_dt(groups);
     std::vector<arma::mat> by_h(groups, arma::zeros(arma::size(of_h))), by_b = by_h;
     dynamics.parallel_for(groups, [&](std::size_t g) {
+      Resolution(dynamics).heed();
       const arma::span own(omegas.n_elem * g / groups, omegas.n_elem * (g + 1) / groups - 1);
       SparseFilter filter(all, of_h, of_b, initial, omegas(own), pulse.dt);
       values(own) = filter.values();
@@ -177,7 +214,7 @@ struct Noise {
                                   : std::vector<Eigenframe>();
   }
 
-  /// How many frequencies a check or a plot can afford.
+  /// How many frequencies of a large model take about a third of a second.
   [[nodiscard]] double most_frequencies(const Pulse<double>& pulse) const {
     const arma::rowvec peaks = arma::max(arma::abs(pulse.amplitudes()), 0);
     const arma::vec factors = arma::abs(terms.coefficients(Device(dynamics).trial(peaks, 1)));
@@ -199,7 +236,8 @@ struct Noise {
     for (std::size_t l = 0; l < slices.size(); ++l)
       operators.emplace_back(slices[l].vectors.t() * operator_at(source, amplitudes.row(l)) * slices[l].vectors);
     const arma::vec omegas = 2 * pi * source.frequencies;
-    FilterFunction filter(slices, operators, initial, even ? omegas : arma::join_cols(omegas, -omegas), pulse.dt);
+    FilterFunction filter(slices, operators, initial, even ? omegas : arma::join_cols(omegas, -omegas), pulse.dt,
+                          Resolution(dynamics));
     if (gradient != nullptr) {
       const auto slopes = filter.pull_back(
           even ? source.weights : arma::join_cols(source.weights, source.weights) / 2, gradient->dt);
@@ -241,31 +279,6 @@ struct Noise {
     return costs(pulse, nullptr);
   }
 
-  /// The rows may be too few for the filter function, which changes over 1/duration in frequency.
-  [[nodiscard]] std::vector<Check> checks(const Pulse<double>& pulse) const {
-    const std::vector<Eigenframe> slices = frames_of(pulse);
-    double found = 0;
-    for (Source fine : sources) {
-      const double step =
-          std::max(0.125 / pulse.duration(), (fine.frequencies.back() - fine.frequencies[0]) / 20'000);
-      const arma::vec frequencies = arma::unique(
-          arma::join_cols(fine.frequencies, arma::regspace(fine.frequencies[0], step, fine.frequencies.back())));
-      if (slices.empty() &&
-          static_cast<double>(frequencies.n_elem) >
-              std::max(most_frequencies(pulse), 2.0 * static_cast<double>(fine.frequencies.n_elem)))
-        return {{"between-frequencies", evaluate(pulse, nullptr), NAN, false,
-                 "The model is too large to try more frequencies. Give rows less than 1/(4 duration) apart."}};
-      arma::vec densities;
-      arma::interp1(fine.frequencies, fine.densities, frequencies, densities, "*linear", 0);
-      fine.frequencies = frequencies;
-      found +=
-          arma::as_scalar(arma::trapz(frequencies, densities % filter_function(fine, slices, pulse, nullptr))) / 2;
-    }
-    const double reported = evaluate(pulse, nullptr);
-    return {{"between-frequencies", reported, found, abs(found - reported) <= 0.1 * found + 1e-15,
-             "The filter function changes between the spectrum's rows. Give rows less than 1/(4 duration) apart."}};
-  }
-
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {
     const std::vector<Eigenframe> slices = frames_of(pulse);
     const auto listed = [](const arma::vec& values) { return arma::conv_to<std::vector<double>>::from(values); };
@@ -273,14 +286,14 @@ struct Noise {
     for (const Source& source : sources) {
       if (slices.empty() && most_frequencies(pulse) < 20) break;
       Source fine = source;
+      const arma::vec& rows = source.rows.frequencies;
       fine.frequencies =
-          arma::logspace(std::log10(source.frequencies[0] > 0 ? source.frequencies[0] : source.frequencies[1] / 10),
-                         std::log10(source.frequencies.back()),
+          arma::logspace(std::log10(rows[0] > 0 ? rows[0] : rows[1] / 10), std::log10(rows.back()),
                          slices.empty() ? static_cast<arma::uword>(std::min(most_frequencies(pulse), 400.0)) : 400);
       drawn.push_back({GECKO_CURVE_LOG_LOG, "frequency", "filter function of " + source.found.name,
                        listed(fine.frequencies), listed(filter_function(fine, slices, pulse, nullptr))});
-      drawn.push_back({GECKO_CURVE_BACKDROP, "frequency", "spectrum, scaled", listed(source.frequencies),
-                       listed(source.densities)});
+      drawn.push_back(
+          {GECKO_CURVE_BACKDROP, "frequency", "spectrum, scaled", listed(rows), listed(source.rows.densities)});
     }
     return drawn;
   }

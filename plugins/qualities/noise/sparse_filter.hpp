@@ -10,15 +10,6 @@
 
 namespace gecko::qualities {
 
-/// The largest sum of a column's sizes. Armadillo's own norm would need ARPACK to link.
-inline double column_norm(const arma::sp_cx_mat& matrix) {
-  arma::vec sums(matrix.n_cols);
-  sdk::for_each_entry(matrix, [&](arma::uword /*row*/, arma::uword column, sdk::Complex value) {
-    sums[column] += std::abs(value);
-  });
-  return sums.max();
-}
-
 class SparseFilter {
  public:
   /// In each slice, H and B are sums of the terms, with the factors in one column of `of_h` and of `of_b`.
@@ -33,7 +24,7 @@ class SparseFilter {
         state_(omegas_.n_elem, initial.n_rows) {
     state_.head_rows(d_) = initial.st();
     arma::vec norms(terms.size());
-    for (std::size_t t = 0; t < terms.size(); ++t) norms[t] = column_norm(terms[t]);
+    for (std::size_t t = 0; t < terms.size(); ++t) norms[t] = sdk::column_norm(terms[t]);
     angles_ = (arma::abs(of_h).t() * norms + arma::abs(omegas).max()) * std::abs(dt);
     if (!(angles_.max() < 1e6))
       throw std::runtime_error("a Hamiltonian or a frequency is too large for the slices");

@@ -1,5 +1,6 @@
 #include <gecko/sdk.hpp>
 #include <gecko/sdk/device.hpp>
+#include <gecko/sdk/resolution.hpp>
 #include <gecko/sdk/states.hpp>
 #include <set>
 
@@ -14,10 +15,22 @@ struct Population {
   std::optional<std::vector<std::size_t>> states;
 
   void declare(Parameters& p) {
-    p.add("states", states, "Their indices, from 0. By default all outside the qubit states.");
+    p.add("states", states,
+          "Their indices, from 0, on the levels as they are written. By default all outside the qubit states.");
   }
 
   void prepare(const Dynamics& dynamics) {
+    const Resolution resolution(dynamics);
+    std::set<std::size_t> listed;
+    for (std::size_t i = 0; states && i < states->size(); ++i) {
+      std::size_t& state = (*states)[i];
+      if (state >= resolution.written_dimension() || !listed.insert(state).second) {
+        throw BadParameter("states." + std::to_string(i + 1),
+                           "this is not a state, or is listed twice. List each once, from 0 to " +
+                               std::to_string(resolution.written_dimension() - 1) + ".");
+      }
+      state = resolution.written_state(state);
+    }
     if (!states) {
       const Device device(dynamics);
       states.emplace();
@@ -26,15 +39,9 @@ struct Population {
       }
     }
     if (states->empty()) throw BadParameter("states", "there is no state to count. List some in `states`.");
-    std::set<std::size_t> listed;
-    for (std::size_t i = 0; i < states->size(); ++i) {
-      if ((*states)[i] >= dynamics.dimension() || !listed.insert((*states)[i]).second) {
-        throw BadParameter("states." + std::to_string(i + 1),
-                           "this is not a state, or is listed twice. List each once, from 0 to " +
-                               std::to_string(dynamics.dimension() - 1) + ".");
-      }
-    }
   }
+
+  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE; }
 
   double cost(const arma::cx_mat& now, arma::cx_mat* slope) const {
     const double share = 1 / static_cast<double>(now.n_cols);

@@ -28,33 +28,45 @@ class FreePhases {
     }
   }
 
-  /// The wanted states at the phases that make z^+ overlaps z largest, where z has each piece's factor. Along one
+  [[nodiscard]] std::size_t count() const { return turned_by_.empty() ? 0 : turned_by_[0].size(); }
+
+  /// The wanted states at these phases.
+  [[nodiscard]] arma::cx_mat wanted(const arma::vec& angles) const {
+    arma::cx_vec factors(pieces.size(), arma::fill::ones);
+    for (std::size_t a = 0; a < count(); ++a) turn(factors, a, angles[a]);
+    arma::cx_mat states(arma::size(pieces[0]));
+    for (std::size_t p = 0; p < pieces.size(); ++p) states += factors[p] * pieces[p];
+    return states;
+  }
+
+  /// The phases that make z^+ overlaps z largest, where z has each piece's factor. Along one
   /// phase that is a sinusoid, so each goes to its maximum in turn, from several starts.
-  [[nodiscard]] arma::cx_mat best(const arma::cx_mat& overlaps) const {
+  [[nodiscard]] arma::vec best(const arma::cx_mat& overlaps) const {
     constexpr int starts = 8, most_sweeps = 2000;
     constexpr double settled = 1e-13;
-    const std::size_t phases = turned_by_[0].size();
-    arma::cx_vec chosen;
+    arma::vec chosen;
     double highest = -HUGE_VAL;
     for (int start = 0; start < starts; ++start) {
       arma::cx_vec factors(pieces.size(), arma::fill::ones);
-      for (std::size_t a = 0; a < phases; ++a)
-        turn(factors, a, start * std::sqrt(5.0 + 6.1 * static_cast<double>(a)));
+      arma::vec angles(count());
+      for (std::size_t a = 0; a < count(); ++a)
+        angles[a] = turn(factors, a, start * std::sqrt(5.0 + 6.1 * static_cast<double>(a)));
       double moved = 1;
       for (int sweep = 0; sweep < most_sweeps && moved > settled; ++sweep) {
         moved = 0;
-        for (std::size_t a = 0; a < phases; ++a)
-          moved += std::abs(turn(factors, a, std::arg(coupling(overlaps, factors, a))));
+        for (std::size_t a = 0; a < count(); ++a) {
+          const double step = turn(factors, a, std::arg(coupling(overlaps, factors, a)));
+          angles[a] += step;
+          moved += std::abs(step);
+        }
       }
       if (const double reached = arma::cdot(factors, overlaps * factors).real();
-          chosen.empty() || reached > highest + 1e-14) {
+          start == 0 || reached > highest + 1e-14) {
         highest = reached;
-        chosen = factors;
+        chosen = angles;
       }
     }
-    arma::cx_mat states(arma::size(pieces[0]));
-    for (std::size_t p = 0; p < pieces.size(); ++p) states += chosen[p] * pieces[p];
-    return states;
+    return chosen;
   }
 
   std::vector<arma::cx_mat> pieces;

@@ -1,6 +1,5 @@
 // Q = 1 - sqrt(F), with the entanglement fidelity F = sum_ij <to_i, E(from_i from_j^+) to_j>/d^2 (Schumacher, Phys.
 // Rev. A 54, 2614, 1996).
-#include <gecko/sdk/checks.hpp>
 #include <gecko/sdk/phases.hpp>
 
 #include "../../open_systems/jumps.hpp"
@@ -18,9 +17,10 @@ struct Process {
       "The infidelity of a gate by the full master equation, or with warm parts traced out.";
   static constexpr auto example =
       "jumps = [{ operator = [[0, 1], [0, 0]], rate = 0.01 }, { operator = \"Z\", rate = 0.02 }]";
-  static constexpr bool sees_line = true, has_residuals = true;
+  static constexpr bool sees_line = true, sees_ringing = true, has_residuals = true;
   /// Gauss-Newton needs only an estimate, so it takes the traced levels that hold this share of the weight.
   static constexpr double squared_share = 0.95;
+  static constexpr double least_fidelity = 1e-30;  // The root has no slope at 0.
 
   std::vector<Jump> jumps;
   Value target;
@@ -46,7 +46,7 @@ struct Process {
   void prepare(const Dynamics& given) {
     dynamics = with_target(given, target, "target");
     operators = lindblad_operators(jumps, dynamics);
-    if (is_closed()) return;
+    if (is_closed() && Transfers(dynamics).phases() == 0) return;
     levels = traced_levels(traced, dynamics);
     for (double sum = 0; occupied < levels.size() && levels[occupied].weight > 0; sum += levels[occupied++].weight)
       squared += sum < squared_share ? 1 : 0;
@@ -68,10 +68,16 @@ struct Process {
 
   [[nodiscard]] std::size_t columns() const { return transfers->from.n_cols; }
 
+  [[nodiscard]] double moved_states() const {
+    return static_cast<double>(columns() * (operators.empty() ? occupied : columns()));
+  }
+
   [[nodiscard]] double doubles_needed(double slices) const {
-    return is_closed() ? 0
-                       : equation.doubles(
-                             static_cast<double>(columns() * (operators.empty() ? occupied : columns())), slices);
+    return is_closed() ? 0 : equation.doubles(moved_states(), slices);
+  }
+
+  [[nodiscard]] double cycles_needed(const Pulse<double>& pulse) const {
+    return is_closed() ? 0 : equation.cost(moved_states(), pulse);
   }
 
   /// Kets: those of each level in turn, times the root of its weight. Matrices: the Hermitian basis.
@@ -115,10 +121,10 @@ struct Process {
     return product;
   }
 
-  /// The wanted kets at the best free phases.
-  [[nodiscard]] arma::cx_mat best_wanted(const arma::cx_mat& last) const {
+  /// The free phases that suit some final states best.
+  [[nodiscard]] arma::vec best_for(const arma::cx_mat& last) const {
     const std::size_t count = phases.pieces.size();
-    if (count == 1) return phases.pieces[0];
+    if (count == 1) return arma::vec(phases.count());
     std::vector<arma::cx_mat> each(count);
     std::ranges::transform(phases.pieces, each.begin(), [&](const arma::cx_mat& piece) { return ends(piece); });
     arma::cx_mat overlaps(count, count);
@@ -143,6 +149,58 @@ struct Process {
     return slopes;
   }
 
+  static double fidelity(const MasterEquation& used, const arma::cx_mat& last, const arma::cx_mat& slopes) {
+    return arma::cdot(slopes, last).real() / (used.moves_kets() ? 2 : 1);
+  }
+
+  [[nodiscard]] std::size_t fitted_phases() const { return phases.count(); }
+
+  /// The slopes of F's derivative by one phase. F is a sinusoid in each, so this difference is exact.
+  [[nodiscard]] arma::cx_mat turning_slopes(const arma::cx_mat& last, arma::vec angles, std::size_t phase) const {
+    angles[phase] += pi / 2;
+    const arma::cx_mat above = fidelity_slopes(equation, last, phases.wanted(angles));
+    angles[phase] -= pi;
+    return (above - fidelity_slopes(equation, last, phases.wanted(angles))) / 2.0;
+  }
+
+  /// The best phases keep each of those derivatives at zero, and so move with the pulse.
+  arma::vec best_phases(const Pulse<double>& pulse, arma::mat* jacobian) const {
+    constexpr double undetermined = 1e-10;  // A phase that the fidelity hardly feels is left where it is.
+    const arma::cx_mat first = first_states(equation, occupied), last = equation.evolve(first, pulse);
+    arma::vec angles = best_for(last);
+    if (jacobian == nullptr) return angles;
+    const arma::mat quarters = pi / 2 * arma::eye(angles.n_elem, angles.n_elem);
+    arma::mat hessian(arma::size(quarters)), mixed(arma::size(*jacobian));
+    for (std::size_t a = 0; a < angles.n_elem; ++a) {
+      mixed.row(a) = arma::rowvec(equation.gradient(
+          first, pulse, [&](const arma::cx_mat& states) { return turning_slopes(states, angles, a); }));
+      for (std::size_t b = 0; b < angles.n_elem; ++b)
+        hessian(a, b) = fidelity(equation, last,
+                                 turning_slopes(last, angles + quarters.col(b), a) -
+                                     turning_slopes(last, angles - quarters.col(b), a)) /
+                        2;
+    }
+    *jacobian = -arma::pinv(hessian, undetermined) * mixed;
+    return angles;
+  }
+
+  double value_at(const Pulse<double>& pulse, const arma::vec& angles, arma::vec* gradient) const {
+    double root = 0;
+    arma::vec by_phases(angles.n_elem);
+    const auto measure = [&](const arma::cx_mat& last) -> arma::cx_mat {
+      const arma::cx_mat slopes = fidelity_slopes(equation, last, phases.wanted(angles));
+      root = std::sqrt(std::max(fidelity(equation, last, slopes), least_fidelity));
+      for (std::size_t a = 0; gradient != nullptr && a < angles.n_elem; ++a)
+        by_phases[a] = fidelity(equation, last, turning_slopes(last, angles, a)) * (-0.5 / root);
+      return slopes * (-0.5 / root);
+    };
+    const arma::cx_mat first = first_states(equation, occupied);
+    if (gradient == nullptr) return measure(equation.evolve(first, pulse)), 1 - root;
+    const arma::vec by_pulse(equation.gradient(first, pulse, measure));
+    *gradient = arma::join_cols(by_pulse, by_phases);
+    return 1 - root;
+  }
+
   /// What of the kets lies outside the wanted ones, so that 1 - F is its square. Each column holds those of the
   /// first `squared` levels, or their change.
   [[nodiscard]] arma::mat residuals_of(const arma::cx_mat& given, const arma::cx_mat& wanted) const {
@@ -160,13 +218,11 @@ struct Process {
 
   [[nodiscard]] Case open_case(const MasterEquation& used, const Pulse<double>& pulse, bool derivatives,
                                bool jacobian) const {
-    constexpr double least_fidelity = 1e-30;  // The root has no slope at 0.
     Case one;
     arma::cx_mat wanted;
     const auto measure = [&](const arma::cx_mat& last) -> arma::cx_mat {
-      const arma::cx_mat slopes = fidelity_slopes(used, last, wanted = best_wanted(last));
-      const double root =
-          std::sqrt(std::max(arma::cdot(slopes, last).real() / (used.moves_kets() ? 2 : 1), least_fidelity));
+      const arma::cx_mat slopes = fidelity_slopes(used, last, wanted = phases.wanted(best_for(last)));
+      const double root = std::sqrt(std::max(fidelity(used, last, slopes), least_fidelity));
       one.value = 1 - root;
       if (has_squares(used, pulse))
         one.residual = residuals_of(arma::vectorise(last.head_cols(squared * columns())), wanted);
@@ -229,23 +285,6 @@ struct Process {
     }
     for (auto& [source, cost] : lost) costs.emplace_back(source, cost / sum * (evaluate(pulse, nullptr) - warm));
     return costs;
-  }
-
-  /// One more level hardly changes a thermal state that is badly cut off, so `truncation` cannot see that.
-  [[nodiscard]] std::vector<Check> checks(const Pulse<double>& /*pulse*/) const {
-    constexpr double lost_share = 0.01;
-    std::vector<Check> all;
-    for (const auto& [part, mean] : traced) {
-      const FormulaNames names = Operator::names_of(dynamics);
-      const arma::cx_vec weights(names.call(part + ".thermal", {mean}).diag()),
-          numbers(names.matrix(part + ".n").value_or(arma::sp_cx_mat()).diag());
-      const double kept = (arma::dot(weights, numbers) / arma::accu(weights)).real();
-      if (kept < (1 - lost_share) * mean)
-        all.push_back({"thermal-tail", mean, kept, false,
-                       "Those are the mean occupation of \"" + part +
-                           "\", and what its levels can hold of it. Raise its `levels`."});
-    }
-    return all;
   }
 
   /// From the mean of the initial states.

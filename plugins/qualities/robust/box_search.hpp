@@ -52,6 +52,12 @@ class BoxSearch {
   /// The fewest samples along each of so many searched axes.
   static std::size_t first_count(std::size_t searched) { return searched == 1 ? 17 : (searched <= 3 ? 9 : 5); }
 
+  static std::vector<double> chebyshev_axis(std::size_t count) {
+    std::vector<double> axis(count);
+    for (std::size_t i = 0; i < count; ++i) axis[i] = node(static_cast<double>(i), count);
+    return axis;
+  }
+
   /// Peaks lie on multiples of 1/lattice, so that a whole number can name each.
   static double lattice(std::size_t searched) { return searched <= 3 ? 8192 : 128; }
 
@@ -171,12 +177,6 @@ class BoxSearch {
   static double node(double index, std::size_t count) {
     const auto last = static_cast<double>(count - 1);
     return std::sin(std::numbers::pi * (2 * index - last) / (2 * last));
-  }
-
-  static std::vector<double> chebyshev_axis(std::size_t count) {
-    std::vector<double> axis(count);
-    for (std::size_t i = 0; i < count; ++i) axis[i] = node(static_cast<double>(i), count);
-    return axis;
   }
 
   /// cos(pi i j/(nodes - 1)): Chebyshev polynomial j at node i, up to a sign.

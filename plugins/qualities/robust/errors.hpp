@@ -31,7 +31,7 @@ struct Error {
     p.add("delta", given_delta, "The error runs from -delta to delta.").above(0);
     p.add("range", range, "Or from low to high, as [low, high].");
     p.add("samples", samples,
-          "So many evenly spaced errors. Without it the error takes every value, or for a mean 11.")
+          "So many errors at first. Without it a worst case is searched for, and a mean begins with 11.")
         .at_least(2)
         .at_most(10'000);
   }
@@ -71,11 +71,17 @@ class Errors {
    public:
     Trial(const Errors& errors, const sdk::Pulse<double>& pulse, bool with_derivatives)
         : errors_(errors), amplitudes_(pulse.amplitudes()), dt_(pulse.dt) {
-      if (errors.refit || errors.has_inner()) return;
+      if (errors.refit || (errors.has_inner() && !errors.holds_inner_phases())) return;
       const Point middle(errors.list.size());
       arma::rowvec gains;
       const arma::mat there = amplitudes_at(middle, gains);
-      calibration_ = {errors.model_at(middle).dynamics, there, dt_, with_derivatives, gains};
+      const Disturbed model = errors.model_at(middle);
+      if (!model.objective) {
+        calibration_ = {model.dynamics, there, dt_, with_derivatives, gains};
+        return;
+      }
+      phases_ = model.objective->best_phases(there, dt_, with_derivatives ? &phase_slopes_ : nullptr);
+      apply_gains(gains, phase_slopes_);
     }
 
     [[nodiscard]] arma::mat amplitudes_at(const Point& point, arma::rowvec& gains) const {
@@ -102,14 +108,13 @@ class Errors {
       const arma::mat disturbed = amplitudes_at(point, gains);
       const Disturbed model = errors_.model_at(point);
       if (!model.objective) return calibration_.compare(model.dynamics, disturbed, dt_, gains, wanted);
-      sdk::Case one = model.objective->evaluate(
-          disturbed, dt_, wanted == Detail::gradient || wanted == Detail::jacobian, wanted == Detail::jacobian);
-      for (std::size_t i = 0; i + 1 < one.gradient.size(); ++i) {
-        const double gain = gains[i / disturbed.n_rows];
-        one.gradient[i] *= gain;
-        if (gain != 1 && !one.jacobian.empty()) one.jacobian.col(i) *= gain;
-      }
-      return {one.value, arma::vec(one.gradient), std::move(one.residual), std::move(one.jacobian)};
+      const bool derivatives = wanted == Detail::gradient || wanted == Detail::jacobian;
+      if (!phases_.empty()) return at_held_phases(*model.objective, disturbed, gains, derivatives);
+      sdk::Case one = model.objective->evaluate(disturbed, dt_, derivatives, wanted == Detail::jacobian);
+      arma::rowvec gradient(one.gradient);
+      apply_gains(gains, gradient);
+      apply_gains(gains, one.jacobian);
+      return {one.value, gradient.t(), std::move(one.residual), std::move(one.jacobian)};
     }
 
     [[nodiscard]] std::vector<double> operator()(const std::vector<Point>& points) const {
@@ -120,10 +125,29 @@ class Errors {
     }
 
    private:
+    /// Turns derivatives by the disturbed amplitudes, a column for each, into those by the pulse's.
+    void apply_gains(const arma::rowvec& gains, arma::mat& columns) const {
+      for (arma::uword k = 0; k < gains.n_elem && !columns.empty(); ++k) {
+        if (gains[k] != 1) columns.cols(k * amplitudes_.n_rows, (k + 1) * amplitudes_.n_rows - 1) *= gains[k];
+      }
+    }
+
+    [[nodiscard]] sdk::Comparison at_held_phases(const sdk::InnerObjective& objective, const arma::mat& disturbed,
+                                                 const arma::rowvec& gains, bool derivatives) const {
+      arma::vec slopes;
+      const double value = objective.value_at(disturbed, dt_, phases_, derivatives ? &slopes : nullptr);
+      if (!derivatives) return {value, {}, {}, {}};
+      arma::rowvec gradient = slopes.head(phase_slopes_.n_cols).t();
+      apply_gains(gains, gradient);
+      return {value, gradient.t() + phase_slopes_.t() * slopes.tail(phases_.n_elem), {}, {}};
+    }
+
     const Errors& errors_;
     arma::mat amplitudes_;
     double dt_;
     sdk::Calibration calibration_;
+    arma::vec phases_;  // of an inner objective, at the middle of the errors
+    arma::mat phase_slopes_;
   };
 
   /// The model with its parameters disturbed. Making one costs as much as a short pulse does, so they are kept.
@@ -151,8 +175,12 @@ class Errors {
   std::size_t least_kept = 4;
 
   [[nodiscard]] bool has_inner() const { return of.type() != 0; }
+  [[nodiscard]] bool holds_inner_phases() const {
+    return has_inner() && !refit && undisturbed.objective->fitted_phases() > 0;
+  }
   [[nodiscard]] std::uint32_t inner_traits() const {
-    return has_inner() ? undisturbed.objective->traits() : std::uint32_t{GECKO_TRAIT_INFIDELITY};
+    return has_inner() ? undisturbed.objective->traits()
+                       : std::uint32_t{GECKO_TRAIT_INFIDELITY | GECKO_TRAIT_PORTABLE};
   }
   [[nodiscard]] bool is_infidelity() const { return (inner_traits() & GECKO_TRAIT_INFIDELITY) != 0; }
 
@@ -209,6 +237,26 @@ class Errors {
     }
     throw sdk::BadParameter(path + "parameter",
                             "an error in \"" + *error.parameter + "\" has no effect on this model. " + remedy);
+  }
+
+  /// Empty unless the model has no value somewhere within a parameter's error. It tries the points that a search
+  /// begins with.
+  [[nodiscard]] std::string gap_in(std::size_t index) const {
+    Point point(list.size());
+    if (!list[index].parameter) return "";
+    for (const double coordinate : BoxSearch::chebyshev_axis(BoxSearch::first_count(list.size()))) {
+      try {
+        point[index] = coordinate;
+        static_cast<void>(model_at(point));
+      } catch (const sdk::BadParameter& bad) {
+        std::ostringstream message;
+        const std::string cause = bad.what();
+        message << "the model has no value at an error of " << list[index].size(coordinate) << " in \""
+                << label(index) << "\". Narrow the error. " << cause.substr(0, cause.find('\n'));
+        return message.str();
+      }
+    }
+    return "";
   }
 
   [[nodiscard]] std::string label(std::size_t index) const {

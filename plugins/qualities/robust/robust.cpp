@@ -2,6 +2,7 @@
 #include <gecko/sdk/cases.hpp>
 #include <gecko/sdk/checks.hpp>
 
+#include "../quadrature.hpp"
 #include "curves.hpp"
 #include "whole_box.hpp"
 
@@ -25,6 +26,7 @@ struct Robust {
   /// The cases that a search offers: so many, down to this share of the worst.
   static constexpr std::size_t most_cases = 40;
   static constexpr double least_share = 0.1;
+  static constexpr std::size_t most_gauss_nodes = 1000;
 
   std::optional<double> delta;
   std::optional<std::vector<double>> range;
@@ -39,6 +41,9 @@ struct Robust {
   Axes axes;                // an empty one is searched
   std::vector<Point> grid;  // with a few points for those
   std::size_t searched = 0;
+  std::vector<double> weights;  // of those points in a mean
+  bool fixed = false;
+  double enclosing_points = 1;  // of the objectives that this one is `of`
 
   /// The last pulses' worst cases. A step asks for the same pulse's several times.
   mutable std::mutex guard;
@@ -50,14 +55,14 @@ struct Robust {
           "parameter.");
     p.add("delta", delta, "Errors run from -delta to delta.").above(0);
     p.add("range", range, "Or from low to high, as [low, high].");
-    p.add("samples", samples, "Evenly spaced errors for each control. The grid has samples^controls points.")
+    p.add("samples", samples, "Errors for each control at first. The grid has samples^controls points.")
         .at_least(2)
         .at_most(10'000);
     p.add("error", error, "Whether an error e makes a number a + e, or a (1 + e).").one_of({"offset", "scale"});
     p.controls(controls, "The controls that each have an error of their own.");
     p.add("parameter", parameter,
           "A number of [model], such as \"drift.ZZ\" or \"detuning.1\", that has the error instead.");
-    p.add("statistic", statistic, "The worst case, or the mean over the grid.").one_of({"worst", "mean"});
+    p.add("statistic", statistic, "The worst case, or the uniform mean.").one_of({"worst", "mean"});
     p.add("phases", phases,
           "Whether free phases keep their values without error, or are fitted again for each error.")
         .one_of({"fixed", "refit"});
@@ -69,8 +74,8 @@ struct Robust {
 
   void prepare(const Dynamics& dynamics) {
     errors.nominal = errors.has_inner() && target.type() == 0 ? dynamics : with_target(dynamics, target, "target");
-    errors.undisturbed = errors.on(errors.nominal);
     errors.refit = phases == "refit";
+    fixed = Resolution(dynamics).is_fixed();
     const bool all_controls = controls.size() == dynamics.controls();
     if (given && (delta || range || parameter || samples != 11 || error != "offset" || !all_controls))
       throw BadParameter(
@@ -88,23 +93,96 @@ struct Robust {
       if (given && each.parameter && each.controls.size() != dynamics.controls())
         throw BadParameter(path_of(axes.size()) + "controls",
                            "one error is in `controls` or in a `parameter`. Make two of it.");
-      axes.push_back(each.samples || statistic == "mean" ? even_axis(each.samples.value_or(11))
-                                                         : std::vector<double>());
+      axes.emplace_back(is_searched(each) ? 0 : each.samples.value_or(11));
       searched += axes.back().empty() ? 1 : 0;
     }
     require_small_grid();
-    Axes coarse = axes;
-    std::ranges::replace(coarse, std::vector<double>(), even_axis(BoxSearch::first_count(searched)));
-    grid = grid_points(coarse);
+    lay_out_grid();
+    open_inner();
     for (std::size_t e = 0; e < errors.list.size(); ++e) errors.prepare(e, path_of(e));
     if (errors.has_inner()) errors.least_kept = std::min<std::size_t>(grid.size(), most_cases) + errors.least_kept;
-    for (std::size_t e = 0; e < errors.list.size(); ++e) errors.require_effect(e, path_of(e));
+    const GeckoHost& host = *dynamics.raw()->host;
+    for (std::size_t e = 0; e < errors.list.size() && is_checking(host); ++e) {
+      errors.require_effect(e, path_of(e));
+      if (const std::string gap = fixed ? "" : errors.gap_in(e); !gap.empty())
+        object_to(host, path_of(e) + (errors.list[e].range ? "range" : "delta"), gap);
+    }
+  }
+
+  /// A search takes the place of a grid that is no smaller than its first.
+  [[nodiscard]] bool is_searched(const Error& each) const {
+    return statistic == "worst" &&
+           (!each.samples || (!fixed && *each.samples >= BoxSearch::first_count(errors.list.size())));
+  }
+
+  /// A mean is taken by Gauss's rule, unless the resolution is fixed or there are too many nodes to find.
+  void lay_out_grid() {
+    Axes coarse, shares;
+    for (std::vector<double>& axis : axes) {
+      const std::size_t count = axis.empty() ? BoxSearch::first_count(searched) : axis.size();
+      coarse.push_back(even_axis(count));
+      shares.emplace_back(count, 1 / static_cast<double>(count));
+      if (statistic == "mean" && !fixed && count <= most_gauss_nodes) {
+        const gecko::qualities::Quadrature rule = gecko::qualities::gauss_legendre(count);
+        coarse.back().assign(rule.nodes.begin(), rule.nodes.end());
+        shares.back().assign(rule.weights.begin(), rule.weights.end());
+      }
+      if (!axis.empty()) axis = coarse.back();
+    }
+    grid = grid_points(coarse);
+    for (const Point& factors : grid_points(shares)) weights.push_back(arma::prod(arma::vec(factors)));
+  }
+
+  /// The limit on a grid is one on all that are nested.
+  void open_inner() {
+    thread_local double points = 1;
+    enclosing_points = points;
+    const auto leave = [](double* outer) { points = *outer; };
+    const std::unique_ptr<double, decltype(leave)> scope(&enclosing_points, leave);
+    if (points *= static_cast<double>(grid.size()); points > BoxSearch::most_samples) {
+      std::ostringstream message;
+      message << "with the objectives that it is `of`, this makes a grid of " << points
+              << " points or more, past the limit of 100000. Use fewer `samples`, or list the `errors` in one "
+                 "objective.";
+      object_to(*errors.nominal.raw()->host, given ? "errors" : "samples", message.str());
+    }
+    errors.undisturbed = errors.on(errors.nominal);
   }
 
   [[nodiscard]] std::uint32_t traits() const {
     return (errors.inner_traits() & ~std::uint32_t{GECKO_TRAIT_SMOOTH}) |
            (errors.is_infidelity() ? 0 : GECKO_TRAIT_NO_SATURATION) |
-           (!errors.has_inner() && target.type() != 0 ? GECKO_TRAIT_PORTABLE : 0);
+           (errors.holds_inner_phases() ? GECKO_TRAIT_NO_RESIDUALS : 0);
+  }
+
+  [[nodiscard]] double cycles_needed(const Pulse<double>& pulse) const {
+    const auto& inner = errors.undisturbed.objective;
+    return static_cast<double>(grid.size()) * (searched > 0 ? 2 : 1) *
+           (inner ? inner->cycles_needed(pulse.amplitudes(), pulse.dt)
+                  : Resolution(errors.nominal).propagation_cycles(pulse.slices));
+  }
+
+  /// The next `samples` of each error that is on a grid: a search, or half as many nodes again. It is empty if
+  /// those make too many points.
+  [[nodiscard]] Settings finer_samples() const {
+    Settings finer;
+    double points = enclosing_points;
+    for (std::size_t e = 0; e < axes.size(); ++e) {
+      const std::size_t now = axes[e].size(),
+                        next = statistic == "mean" ? now + now / 2 + 1 : BoxSearch::first_count(axes.size());
+      points *= static_cast<double>(next);
+      if (next > most_gauss_nodes) return {};
+      if (now > 0) finer[path_of(e) + "samples"] = next;
+    }
+    return points <= BoxSearch::most_samples ? finer : Settings();
+  }
+
+  [[nodiscard]] Settings finer_settings(const Pulse<double>& pulse) const {
+    Settings finer = finer_samples();
+    if (!errors.has_inner()) return finer;
+    for (const auto& [path, value] : errors.undisturbed.objective->finer_settings(pulse.amplitudes(), pulse.dt))
+      finer["of." + path] = value;
+    return finer;
   }
 
   [[nodiscard]] double doubles_needed(double slices) const {
@@ -199,8 +277,8 @@ struct Robust {
     }
   };
 
-  /// `factor` times the p-norm of the infidelities at some points.
-  double norm_over(const std::vector<Point>& points, double p, double factor, const Pulse<double>& pulse,
+  /// The p-norm of the infidelities at some points.
+  double norm_over(const std::vector<Point>& points, double p, const Pulse<double>& pulse,
                    Gradient* gradient) const {
     const Errors::Trial trial(errors, pulse, gradient != nullptr);
     std::vector<PowerSum> parts(std::min<std::size_t>(points.size(), 64));
@@ -213,32 +291,30 @@ struct Robust {
     PowerSum total;
     for (const PowerSum& part : parts) total.add(part, p);
     if (gradient != nullptr && total.sum > 0)
-      gradient->set(arma::vec(factor * pow(total.sum, 1 / p - 1) * total.gradient).memptr());
-    return factor * total.worst * pow(total.sum, 1 / p);
+      gradient->set(arma::vec(pow(total.sum, 1 / p - 1) * total.gradient).memptr());
+    return total.worst * pow(total.sum, 1 / p);
   }
 
-  double mean_over(const std::vector<Point>& points, const Pulse<double>& pulse, Gradient* gradient) const {
-    const double share = 1 / static_cast<double>(points.size());
-    if (!errors.has_inner()) return norm_over(points, 1, share, pulse, gradient);
-    // Any other objective may be negative, which a norm is not.
+  double mean_over(const std::vector<Point>& points, std::span<const double> shares, const Pulse<double>& pulse,
+                   Gradient* gradient) const {
     const Errors::Trial trial(errors, pulse, gradient != nullptr);
     arma::mat parts(gradient != nullptr ? pulse.slices * pulse.controls + 2 : 1,
                     std::min<std::size_t>(points.size(), 64));
     errors.nominal.parallel_for(parts.n_cols, [&](std::size_t part) {
       for (std::size_t point = part; point < points.size(); point += parts.n_cols) {
         const Comparison one = trial.at(points[point], gradient != nullptr ? Detail::gradient : Detail::value);
-        parts.col(part) += arma::join_cols(one.gradient, arma::vec{one.infidelity});
+        parts.col(part) += shares[point] * arma::join_cols(one.gradient, arma::vec{one.infidelity});
       }
     });
-    const arma::vec mean = share * arma::sum(parts, 1);
+    const arma::vec mean = arma::sum(parts, 1);
     if (gradient != nullptr) gradient->set(mean.memptr());
     return mean.back();
   }
 
   double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
-    if (statistic == "mean") return mean_over(grid, pulse, gradient);
+    if (statistic == "mean") return mean_over(grid, weights, pulse, gradient);
     const Peak worst = worst_cases(pulse)[0];
-    if (gradient != nullptr) mean_over({worst.point}, pulse, gradient);
+    if (gradient != nullptr) mean_over({worst.point}, std::array{1.0}, pulse, gradient);
     return worst.value;
   }
 
@@ -246,10 +322,10 @@ struct Robust {
   double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
     if (statistic == "mean" || errors.has_inner()) return evaluate(pulse, gradient);
     if (searched == 0 || (sharpness == 1 && evaluate(pulse, nullptr) > saturation))
-      return norm_over(grid, 4 * sharpness, 1, pulse, gradient);
+      return norm_over(grid, 4 * sharpness, pulse, gradient);
     std::vector<Point> points;
     std::ranges::transform(worst_cases(pulse), std::back_inserter(points), &Peak::point);
-    return norm_over(points, 4 * sharpness, 1, pulse, gradient);
+    return norm_over(points, 4 * sharpness, pulse, gradient);
   }
 
   [[nodiscard]] std::vector<Case> cases_at(const std::vector<Point>& points, const Pulse<double>& pulse,
@@ -278,9 +354,9 @@ struct Robust {
     const Errors::Trial trial(errors, pulse, false);
     for (std::uint64_t level = most_levels; level > 0; --level) {
       std::vector<Point> rim = shrunk_grid(level - 1);
-      const double reach = abs(rim[0][0]);
-      std::erase_if(rim, [&](const Point& point) {
-        return std::ranges::none_of(point, [&](double size) { return abs(size) == reach; });
+      std::erase_if(rim, [low = rim.front(), high = rim.back()](const Point& point) {
+        return std::ranges::equal(point, low, std::not_equal_to()) &&
+               std::ranges::equal(point, high, std::not_equal_to());
       });
       if (std::ranges::max(trial(rim)) > unwinding) return level;
     }
@@ -298,16 +374,16 @@ struct Robust {
                       variables = pulse.slices * pulse.controls + 1;
     Case mean{mean_label - level, static_cast<double>(level), std::vector<double>(derivatives ? variables : 0)};
     if (detail == Detail::gradient || rows == 0 || grid.size() * rows * variables > 4'000'000) {
-      if (!derivatives) return {mean.label, mean.value + mean_over(points, pulse, nullptr)};
+      if (!derivatives) return {mean.label, mean.value + mean_over(points, weights, pulse, nullptr)};
       Gradient gradient{arma::mat(mean.gradient.data(), pulse.slices, pulse.controls, false, true),
                         mean.gradient.back()};
-      mean.value += mean_over(points, pulse, &gradient);
+      mean.value += mean_over(points, weights, pulse, &gradient);
       return mean;
     }
     mean.residual.set_size(grid.size() * rows);
     if (derivatives) mean.jacobian.set_size(grid.size() * rows, variables);
-    const double share = 1 / static_cast<double>(grid.size());
     for (const Case& one : cases_at(points, pulse, detail)) {
+      const double share = weights[one.label];
       mean.value += share * one.value;
       mean.residual.subvec(one.label * rows, arma::size(one.residual)) = sqrt(share) * one.residual;
       if (derivatives)
@@ -340,21 +416,24 @@ struct Robust {
     return all;
   }
 
+  /// Those of an inner objective, and a look between the samples where they cannot be raised.
   [[nodiscard]] std::vector<Check> checks(const Pulse<double>& pulse) const {
-    const double reported = evaluate(pulse, nullptr);
+    constexpr double same_figure = 0.02, rounding = 1e-9;
     std::vector<Check> all;
-    if (!errors.refit && inner_fits_phases())
-      all.push_back({"refitted-phases", reported, NAN, false,
-                     "The objective in `of` fits the free phases again for each error, which a calibration cannot. "
-                     "Take `robust` without `of` to hold them, or set phases = \"refit\" if you mean this."});
-    if (searched == axes.size()) return all;
+    if (errors.has_inner()) all = errors.undisturbed.objective->checks(pulse.amplitudes(), pulse.dt);
+    if (!errors.refit && !errors.holds_inner_phases() && inner_fits_phases())
+      all.push_back(
+          {"refitted-phases", evaluate(pulse, nullptr), NAN, false,
+           "The objective in `of` may fit the free phases again for each error, which a calibration cannot. "
+           "Take `robust` without `of`, or of `process`, to hold them, or set phases = \"refit\"."});
+    if (fixed || searched == axes.size() || !finer_samples().empty()) return all;
     const Errors::Trial trial(errors, pulse, false);
-    const double found =
-        statistic == "mean" ? true_mean(errors, trial) : true_worst(errors, trial, worst_cases(pulse)[0]);
+    const double reported = evaluate(pulse, nullptr),
+                 found = statistic == "mean" ? true_mean(errors, trial)
+                                             : true_worst(errors, trial, worst_cases(pulse)[0]);
     all.push_back(
-        {"between-samples", reported, found, found <= reported + 0.1 * abs(reported) + 1e-9,
-         std::string("The pulse is worse between the samples than on them. Raise `samples`") +
-             (statistic == "mean" ? "." : ", or give `errors` without `samples` for the true worst case.")});
+        {"between-samples", reported, found, abs(found - reported) <= same_figure * abs(found) + rounding,
+         "A finer grid would be past the limit of 100000 points. Use fewer errors, or one objective for each."});
     return all;
   }
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -20,7 +19,7 @@ from ._work import call, call_aside, first_ctrl_c_stops, process
 
 # Where improve() puts its keys. Any other goes to the gecko stage.
 PLACES = {
-    "top": ("seed", "line", "time_unit", "plugin_path", "ensemble", "family"),
+    "top": ("seed", "resolution", "line", "time_unit", "plugin_path", "ensemble", "family"),
     "model": ("subspace", "drift_scale"),
     "target": ("tolerance", "free_phases", "dressed", "angle"),
     "pulse": ("bounds", "drives", "ends", "basis", "held", "periodic", "scale", "columns"),
@@ -76,10 +75,6 @@ def run(
     finally:
         line.erase()
         failures.raise_first(result)
-    for check in result.details.get("checks", []):
-        if not check["ok"]:
-            figures = f"{check['reported']:.3g} is reported, and {check['found'] or np.nan:.3g} found"
-            warnings.warn(f"the check {check['name']} failed: {figures}. {check['remedy']}", stacklevel=2)
     return result
 
 

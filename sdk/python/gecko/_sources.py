@@ -93,11 +93,16 @@ class Stored:
                 settings[key] = values[position]
         shape = {"file": "inputs/pulse.csv", "drives": pipeline["pulse"].get("drives")}
         # The model may have no value outside its bounds. The pipeline's own may be swept, or be for other slices.
-        amplitudes, controls = self.pulse()[0], json.loads(self.text("result.json"))["controls"]
+        details = json.loads(self.text("result.json"))
+        amplitudes, controls = self.pulse()[0], details["controls"]
         ranges = np.column_stack([amplitudes.min(axis=0), amplitudes.max(axis=0)]).tolist()
         shape |= {"bounds": dict(zip(controls, ranges, strict=True)), "periodic": []}
         inputs = {name: contents for name, contents in self.files.items() if name.startswith("inputs/")}
         inputs[shape["file"]] = self.files["pulse.csv"]
+        has_taps = any("taps" in each for each in pipeline.get("line", {}).get("filters", []))
+        for key, value in details.get("resolution", {}).items():
+            if not key.startswith("stage") and not (has_taps and key == "line.oversample"):
+                settings[key] = value
         settings |= {"target.tolerance": 1} if "target" in pipeline else {}
         document = Document(pipeline | {"pulse": shape, "stage": []}, settings, inputs)
         return Live(

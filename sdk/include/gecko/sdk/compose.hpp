@@ -1,9 +1,16 @@
 // For a quality that is made of another, or that has a target of its own. It may also have
 //   std::uint32_t traits() const;                 the GECKO_TRAIT_* of <gecko/compose.h>
 //   double doubles_needed(double slices) const;   for the estimate of memory
+//   double cycles_needed(const Pulse<double>&) const;   roughly, of one value, for the estimate of work
+// One that fits the free phases by itself lets another hold them, with all of
+//   std::size_t fitted_phases() const;
+//   arma::vec best_phases(const Pulse<double>&, arma::mat* jacobian) const;
+//   double value_at(const Pulse<double>&, const arma::vec& phases, arma::vec* gradient) const;
 #pragma once
 
 #include <gecko/sdk/cases.hpp>
+#include <gecko/sdk/checks.hpp>
+#include <gecko/sdk/resolution.hpp>
 
 namespace gecko::sdk {
 
@@ -114,6 +121,56 @@ class InnerObjective {
     Costs costs;
     detail::ask(host_->budget, raw_.get(), &pulse, +keep, &costs);
     return costs;
+  }
+
+  [[nodiscard]] double cycles_needed(const arma::mat& amplitudes, double dt) const {
+    const GeckoPulse pulse = detail::describe(amplitudes, dt);
+    double cycles = 0;
+    detail::ask(host_->cycles, raw_.get(), &pulse, &cycles);
+    return cycles;
+  }
+
+  [[nodiscard]] std::vector<Check> checks(const arma::mat& amplitudes, double dt) const {
+    const GeckoPulse pulse = detail::describe(amplitudes, dt);
+    const auto keep = [](void* context, const GeckoCheck* check) {
+      static_cast<std::vector<Check>*>(context)->push_back(
+          {check->name, check->reported, check->found, check->ok != 0, check->remedy});
+    };
+    std::vector<Check> all;
+    detail::ask(host_->checks->checks, raw_.get(), &pulse, +keep, &all);
+    return all;
+  }
+
+  /// Its paths are from its own table.
+  [[nodiscard]] Settings finer_settings(const arma::mat& amplitudes, double dt) const {
+    const GeckoPulse pulse = detail::describe(amplitudes, dt);
+    const auto keep = [](void* context, const char* path, std::size_t value) {
+      (*static_cast<Settings*>(context))[path] = value;
+    };
+    Settings all;
+    detail::ask(host_->settings->finer, raw_.get(), &pulse, +keep, &all);
+    return all;
+  }
+
+  /// As in GeckoFittedPhases.
+  [[nodiscard]] std::size_t fitted_phases() const { return host_->phases->count(raw_.get()); }
+
+  arma::vec best_phases(const arma::mat& amplitudes, double dt, arma::mat* jacobian) const {
+    const GeckoPulse pulse = detail::describe(amplitudes, dt);
+    arma::vec phases(fitted_phases());
+    if (jacobian != nullptr) jacobian->set_size(phases.n_elem, amplitudes.n_elem + 1);
+    detail::ask(host_->phases->best, raw_.get(), &pulse, phases.memptr(),
+                jacobian != nullptr ? jacobian->memptr() : nullptr);
+    return phases;
+  }
+
+  double value_at(const arma::mat& amplitudes, double dt, const arma::vec& phases, arma::vec* gradient) const {
+    const GeckoPulse pulse = detail::describe(amplitudes, dt);
+    if (gradient != nullptr) gradient->set_size(amplitudes.n_elem + 1 + phases.n_elem);
+    double value = 0;
+    detail::ask(host_->phases->compare, raw_.get(), &pulse, phases.memptr(), &value,
+                gradient != nullptr ? gradient->memptr() : nullptr);
+    return value;
   }
 
  private:

@@ -18,6 +18,9 @@
 // A model that leaves states out may also have both of
 //   static constexpr auto truncation;                             the parameter that adds states when it is raised
 //   std::size_t larger_index(std::size_t state) const;            a state's index once that is raised by 1
+// or, if it has several cut-offs, both of
+//   std::vector<std::string> cut_offs() const;                    their dotted paths
+//   std::size_t index_in(const Model& larger, std::size_t state) const;
 // A model that offers operators to qualities has both of
 //   std::vector<std::string> operator_names() const;
 //   arma::cx_mat named_operator(const std::string& name) const;   or an arma::sp_cx_mat
@@ -101,7 +104,7 @@ struct ModelAdapter {
   Layout layout;
   std::vector<const char*> names;
   GeckoLayout published{};
-  std::vector<std::string> operators, operator_functions;
+  std::vector<std::string> operators, operator_functions, cut_offs;
   std::size_t inputs = 0;  // the controls, and any time
 
   mutable std::once_flag once;
@@ -123,6 +126,11 @@ struct ModelAdapter {
   };
   static constexpr bool has_domain = requires(const T object, arma::vec bound, std::span<const GeckoDrive> drives) {
     object.check_domain(bound, bound, drives);
+  };
+
+  static constexpr bool has_cut_offs = requires(const T object) {
+    object.cut_offs()[0].c_str();
+    object.index_in(object, 0);
   };
 
   [[nodiscard]] std::size_t index_of(const std::string& control) const {
@@ -151,6 +159,7 @@ struct ModelAdapter {
       if constexpr (has_operators) made->operators = std::as_const(*made->model).operator_names();
       if constexpr (has_operator_functions)
         made->operator_functions = std::as_const(*made->model).operator_function_names();
+      if constexpr (has_cut_offs) made->cut_offs = std::as_const(*made->model).cut_offs();
       *self = made.release();
     });
   }
@@ -324,6 +333,11 @@ struct ModelAdapter {
     });
   }
 
+  static const char* cut_off(const void* self, std::size_t index) {
+    const auto& all = static_cast<const ModelAdapter*>(self)->cut_offs;
+    return index < all.size() ? all[index].c_str() : nullptr;
+  }
+
   static std::size_t radix(const void* self, std::size_t digit) {
     const auto& all = static_cast<const ModelAdapter*>(self)->layout.radices;
     return digit < all.size() ? all[digit] : 0;
@@ -357,7 +371,15 @@ struct ModelAdapter {
     if constexpr (requires(const T object) { std::string_view(T::truncation), object.larger_index(0); }) {
       static constexpr GeckoTruncation extension{
           sizeof extension, T::truncation,
-          [](const void* self, std::size_t state) -> std::size_t { return of(self).larger_index(state); }};
+          [](const void* self, std::size_t state) -> std::size_t { return of(self).larger_index(state); }, nullptr,
+          nullptr};
+      if (std::string_view(name) == GECKO_EXTENSION_TRUNCATION) return &extension;
+    } else if constexpr (has_cut_offs) {
+      static constexpr GeckoTruncation extension{
+          sizeof extension, nullptr, nullptr, cut_off,
+          [](const void* self, const void* larger, std::size_t state) -> std::size_t {
+            return of(self).index_in(of(larger), state);
+          }};
       if (std::string_view(name) == GECKO_EXTENSION_TRUNCATION) return &extension;
     }
     return nullptr;
@@ -373,6 +395,8 @@ struct ModelAdapter {
     all.emplace_back("operator_function", has_operator_functions);
     all.emplace_back("operator_names", has_operators);
     all.emplace_back("named_operator", has_operators);
+    all.emplace_back("cut_offs", has_cut_offs);
+    all.emplace_back("index_in", has_cut_offs);
     all.emplace_back(
         "truncation", requires { &T::truncation; });
     all.emplace_back(

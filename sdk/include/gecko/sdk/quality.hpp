@@ -11,6 +11,9 @@
 //   std::vector<Case> cases(const Pulse<double>&, const CaseRequest&) const;   with <gecko/sdk/cases.hpp>
 //   std::vector<std::pair<std::string, double>> budget(const Pulse<double>&) const;
 //   std::uint32_t traits() const;  double doubles_needed(double slices) const;   see <gecko/sdk/compose.hpp>
+//   double cycles_needed(const Pulse<double>&) const;             likewise
+//   Settings finer_settings(const Pulse<double>&) const;          with <gecko/sdk/resolution.hpp>
+//   std::size_t fitted_phases() const;  best_phases(...);  value_at(...);      see <gecko/sdk/compose.hpp>
 //   static constexpr bool sees_line;                              true to be given the pulse that the device sees
 // The const members are called from several threads at once. <gecko/quality.h> says what each must give.
 #pragma once
@@ -123,6 +126,17 @@ struct QualityAdapter {
   static constexpr bool has_doubles = requires(const T quality) {
     { quality.doubles_needed(1.0) } -> std::same_as<double>;
   };
+
+  static constexpr bool has_cycles = requires(const T quality, Pulse<double> p) {
+    { quality.cycles_needed(p) } -> std::same_as<double>;
+  };
+  static constexpr bool has_settings = requires(const T quality, Pulse<double> p) {
+    quality.finer_settings(p).begin()->first.c_str();
+  };
+  static constexpr bool has_phases = requires(const T quality) {
+    { quality.fitted_phases() } -> std::same_as<std::size_t>;
+  };
+  static constexpr bool sees_ringing = requires { requires T::sees_ringing; };
 
   static const T& of(const void* self) { return *static_cast<const T*>(self); }
 
@@ -255,10 +269,53 @@ struct QualityAdapter {
     return 0;
   }
 
+  static GeckoStatus cycles([[maybe_unused]] const void* self, [[maybe_unused]] const GeckoPulse* pulse,
+                            double* count, GeckoError* error) {
+    return guarded(error, [&] {
+      if constexpr (has_cycles) *count = of(self).cycles_needed(typed(pulse));
+    });
+  }
+
+  static GeckoStatus finer(const void* self, const GeckoPulse* pulse, GeckoAddSetting add, void* context,
+                           GeckoError* error) {
+    return guarded(error, [&] {
+      for (const auto& [path, value] : of(self).finer_settings(typed(pulse))) add(context, path.c_str(), value);
+    });
+  }
+
+  static GeckoStatus best_phases(const void* self, const GeckoPulse* pulse, double* phases, double* jacobian,
+                                 GeckoError* error) {
+    return guarded(error, [&] {
+      arma::mat slopes =
+          view(jacobian, jacobian != nullptr ? of(self).fitted_phases() : 0, pulse->slices * pulse->controls + 1);
+      std::ranges::copy(of(self).best_phases(typed(pulse), jacobian != nullptr ? &slopes : nullptr), phases);
+    });
+  }
+
+  static GeckoStatus value_at(const void* self, const GeckoPulse* pulse, const double* phases, double* value,
+                              double* gradient, GeckoError* error) {
+    return guarded(error, [&] {
+      arma::vec slopes;
+      *value = of(self).value_at(typed(pulse), arma::vec(phases, of(self).fitted_phases()),
+                                 gradient != nullptr ? &slopes : nullptr);
+      std::ranges::copy(slopes, gradient);
+    });
+  }
+
   static const void* get_extension([[maybe_unused]] const char* name) {
+    if (sees_ringing && std::string_view(name) == GECKO_EXTENSION_RINGING) return GECKO_EXTENSION_RINGING;
+    if constexpr (has_settings) {
+      static constexpr GeckoSettings extension{sizeof extension, finer};
+      if (std::string_view(name) == GECKO_EXTENSION_SETTINGS) return &extension;
+    }
+    if constexpr (has_phases) {
+      static constexpr GeckoFittedPhases extension{
+          sizeof extension, [](const void* self) { return of(self).fitted_phases(); }, best_phases, value_at};
+      if (std::string_view(name) == GECKO_EXTENSION_FITTED_PHASES) return &extension;
+    }
     if (sees_line && std::string_view(name) == GECKO_EXTENSION_SEEN) return GECKO_EXTENSION_SEEN;
-    if constexpr (has_traits || has_doubles) {
-      static constexpr GeckoTraits extension{sizeof extension, traits, doubles};
+    if constexpr (has_traits || has_doubles || has_cycles) {
+      static constexpr GeckoTraits extension{sizeof extension, traits, doubles, has_cycles ? cycles : nullptr};
       if (std::string_view(name) == GECKO_EXTENSION_TRAITS) return &extension;
     }
     if constexpr (has_budget) {
@@ -296,6 +353,11 @@ struct QualityAdapter {
     all.emplace_back("cases", has_cases);
     all.emplace_back("traits", has_traits);
     all.emplace_back("doubles_needed", has_doubles);
+    all.emplace_back("cycles_needed", has_cycles);
+    all.emplace_back("finer_settings", has_settings);
+    all.emplace_back("fitted_phases", has_phases);
+    all.emplace_back(
+        "sees_ringing", requires { &T::sees_ringing; });
     all.emplace_back(
         "prefers_surrogate", requires { &T::prefers_surrogate; });
     all.emplace_back(

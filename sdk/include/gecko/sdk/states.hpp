@@ -26,8 +26,9 @@ inline void pull_back_states(const Dynamics& dynamics, const Pulse<double>& puls
 }
 
 /// Makes a quality of a struct with `double cost(const arma::cx_mat& states, arma::cx_mat* slope) const`: the
-/// trapezoid rule's integral of that cost over the pulse. `states` is dimension x states. Unless null, `slope`
-/// arrives zeroed, and takes the derivative by the real parts plus i times that by the imaginary parts.
+/// integral of that cost over the pulse, on slices that the host splits until it is right. `states` is dimension x
+/// states. Unless null, `slope` arrives zeroed, and takes the derivative by the real parts plus i times that by the
+/// imaginary parts.
 template <class Cost>
 struct RunningCost : Cost {
   static constexpr bool sees_line = true;
@@ -35,6 +36,11 @@ struct RunningCost : Cost {
   void prepare(const Dynamics& given) {
     dynamics = given;
     if constexpr (requires { &Cost::prepare; }) Cost::prepare(given);
+  }
+
+  [[nodiscard]] std::uint32_t traits() const {
+    if constexpr (requires { &Cost::traits; }) return GECKO_TRAIT_SAMPLED | Cost::traits();
+    return GECKO_TRAIT_SAMPLED;
   }
 
   double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {

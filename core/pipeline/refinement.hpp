@@ -1,0 +1,38 @@
+#pragma once
+
+#include "core/pipeline/work.hpp"
+
+/// Finds the resolution at which a pulse's figures are the device's. docs/resolution.md describes the method.
+namespace gecko::core {
+
+struct Figures {
+  double infidelity = 0;           ///< 0 without a target
+  std::vector<double> objectives;  ///< of a scope, in order. One that an earlier stage cannot give is NaN
+};
+
+/// How closely the figures must agree with their limits: as in a result, or roughly while the pulse is still
+/// changing, or only so far that the gate is not another one altogether.
+enum class Agreement { close, rough, gross };
+
+struct Refinement {
+  std::shared_ptr<const Plan> plan;  ///< see Plan::at
+  Figures figures;
+  std::string obstacle = {};  ///< unless empty, why the figures may not be the limits even so, with the remedy
+  bool is_exact = false;      ///< there was nothing to refine
+};
+
+Figures figures_of(const Plan& plan, const Pulse& pulse, const Scope& scope);
+
+/// Scores the pulse one step finer in each direction, raises what moves a figure, and repeats. `written` is the
+/// pipeline's own plan.
+Refinement refine(const Plan& written, const Resolution& from, const Pulse& pulse, const Scope& scope,
+                  Agreement agreement = Agreement::close);
+
+/// The pipeline's keys that a plan has raised, with the values that they have for this pulse.
+Settings raised_keys(const Plan& plan, const Pulse& pulse);
+/// "model.levels = 6 and line.oversample = 8"
+std::string describe_keys(const Settings& keys);
+/// What is said where the resolution cannot be raised, from the refusal of the next step.
+std::string describe_obstacle(const Plan& reached, const Pulse& pulse, const std::string& refusal);
+
+}  // namespace gecko::core
