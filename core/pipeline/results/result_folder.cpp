@@ -294,9 +294,8 @@ std::string ResultFolder::publish(const Outcome& outcome, std::vector<File> extr
   own_->add(names);
   if (study_.is_ensemble && is_published()) {
     for (const Run& run : outcome.runs) {
-      if (run.pulse.slices > 0) files.push_back(pulse_file(run));
+      if (run.pulse.slices > 0) files.insert(files.end() - 1, pulse_file(run));  // result.json stays last.
     }
-    std::ranges::stable_partition(files, [&](const File& file) { return file.path != path_ / "result.json"; });
   }
   try {
     replace_result(files, outcome);
