@@ -12,6 +12,8 @@ namespace {
 /// Fresh starts go from gentle to strong, as multiples of the spread: a violent one can be trapped by its bounds,
 /// and a gentle one by the drift.
 constexpr std::array strengths{1.0, 0.1, 0.3, 1.0, 3.0};
+/// Once a pulse has climbed past the levels that were written, the gentle ones are the likelier.
+constexpr std::array gentler_strengths{1.0, 0.03, 0.01, 0.1, 0.03};
 
 class Solve final : public Stage {
  public:
@@ -83,7 +85,8 @@ class Solve final : public Stage {
  private:
   static Pulse fresh_start(const StageRun& context, const HardwareConstraints& rules, std::size_t number) {
     std::vector<double> spread = context.setup.fresh_spread;
-    for (double& each : spread) each *= strengths.at(number % strengths.size());
+    const auto& cycle = context.setup.problem->refined.written_states.empty() ? strengths : gentler_strengths;
+    for (double& each : spread) each *= cycle.at(number % cycle.size());
     return random_start(context.entering(), spread, rules, context.seed(2 * number + 1));
   }
 

@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <bit>
-
 #include "core/base/random.hpp"
 #include "core/numerics/optimiser/control/descent.hpp"
 #include "core/numerics/propagation/restoration.hpp"
@@ -87,10 +85,8 @@ void StageRun::iteration(double infidelity, std::span<const double> values) {
   record().history.push_back(infidelity);
   record().history.insert(record().history.end(), values.begin(), values.end());
   if (control_.progress) control_.progress(Event::iteration, run);
-  constexpr std::size_t first_look = 16;
-  if (const std::size_t count = record().iterations;
-      !values.empty() && count >= first_look && std::has_single_bit(count))
-    outgrown = outgrown || outgrows();
+  const std::size_t count = record().iterations, between_looks = count <= 64 ? 16 : 32;
+  if (!values.empty() && count % between_looks == 0) outgrown = outgrown || outgrows();
 }
 
 /// A pulse within the tolerance is never given up for one outside it while a stage is under way.

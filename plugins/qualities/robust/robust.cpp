@@ -139,7 +139,7 @@ struct Robust {
     enclosing_points = points;
     const auto leave = [](double* outer) { points = *outer; };
     const std::unique_ptr<double, decltype(leave)> scope(&enclosing_points, leave);
-    if (points *= static_cast<double>(grid.size()); points > BoxSearch::most_samples) {
+    if (points *= point_count(); points > BoxSearch::most_samples) {
       std::ostringstream message;
       message << "with the objectives that it is `of`, this makes a grid of " << points
               << " points or more, past the limit of 100000. Use fewer `samples`, or list the `errors` in one "
@@ -193,10 +193,17 @@ struct Robust {
     return given ? "errors." + std::to_string(index + 1) + "." : "";
   }
 
-  void require_small_grid() const {
+  /// As they are written, or as a search begins.
+  [[nodiscard]] double point_count() const {
     double points = 1;
-    for (const auto& axis : axes)
-      points *= static_cast<double>(axis.empty() ? BoxSearch::first_count(searched) : axis.size());
+    for (const Error& each : errors.list)
+      points *=
+          static_cast<double>(each.samples.value_or(is_searched(each) ? BoxSearch::first_count(searched) : 11));
+    return points;
+  }
+
+  void require_small_grid() const {
+    const double points = point_count();
     if (points <= BoxSearch::most_samples) return;
     std::ostringstream message;
     message << axes.size() << " errors make a grid of " << points
