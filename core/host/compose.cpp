@@ -70,7 +70,9 @@ void serve_open_objective(Lent lent, const void* table, void** objective) {
   const auto plugin = parameters.plugin;
   if (!plugin) throw Error("that parameter was not declared as an objective.");
   std::erase_if(parameters.items, [](const Value& item) { return item.key == "plugin"; });
-  *objective = new std::shared_ptr(std::make_shared<const Quality>(problem_of(lent), plugin, parameters));
+  auto quality = std::make_shared<const Quality>(problem_of(lent), plugin, parameters);
+  if (Creation::current != nullptr) Creation::current->opened.push_back({&table_of(table), quality});
+  *objective = new std::shared_ptr(std::move(quality));
 }
 
 void serve_objective(const void* objective, const GeckoPulse* given, const GeckoCaseRequest* request,
@@ -105,20 +107,6 @@ void serve_cycles(const void* objective, const GeckoPulse* pulse, double* cycles
   *cycles = opened(objective).cycles(copy_of(pulse));
 }
 
-void serve_checks(const void* objective, const GeckoPulse* pulse, void (*add)(void*, const GeckoCheck*),
-                  void* context) {
-  for (const Check& check : opened(objective).checks(copy_of(pulse))) {
-    const GeckoCheck lent{sizeof lent, check.name.c_str(), check.reported,
-                          check.found, check.ok ? 1 : 0,   check.remedy.c_str()};
-    add(context, &lent);
-  }
-}
-
-void serve_finer(const void* objective, const GeckoPulse* pulse, GeckoAddSetting add, void* context) {
-  for (const auto& [path, value] : opened(objective).finer_settings(copy_of(pulse)))
-    add(context, path.c_str(), value);
-}
-
 void serve_best_phases(const void* objective, const GeckoPulse* pulse, double* phases, double* jacobian) {
   if (opened(objective).fitted_phases() > 0) opened(objective).best_phases(copy_of(pulse), phases, jacobian);
 }
@@ -129,8 +117,6 @@ void serve_value_at(const void* objective, const GeckoPulse* pulse, const double
   *value = opened(objective).value_at(copy_of(pulse), phases, gradient);
 }
 
-constexpr GeckoChecks inner_checks{sizeof inner_checks, served<serve_checks>};
-constexpr GeckoSettings inner_settings{sizeof inner_settings, served<serve_finer>};
 constexpr GeckoFittedPhases inner_phases{sizeof inner_phases,
                                          [](const void* objective) { return opened(objective).fitted_phases(); },
                                          served<serve_best_phases>, served<serve_value_at>};
@@ -154,8 +140,6 @@ const GeckoCompose& compose_services() {
       .evaluate = served<serve_objective>,
       .budget = served<serve_budget>,
       .cycles = served<serve_cycles>,
-      .checks = &inner_checks,
-      .settings = &inner_settings,
       .phases = &inner_phases};
   return services;
 }

@@ -40,20 +40,30 @@ class Objections : boost::noncopyable {
   std::string first;
   static thread_local Objections* current;  ///< null unless a pipeline is being checked
 
-  /// Tells which parameters an objection is about.
-  class Subject : boost::noncopyable {
-   public:
-    explicit Subject(const Value& parameters) : outer_(std::exchange(current, &parameters)) {}
-    ~Subject() { current = outer_; }
-
-    static thread_local const Value* current;
-
-   private:
-    const Value* outer_;
-  };
-
  private:
   Objections* outer_;
+};
+
+class Quality;
+
+/// An objective that an instance has opened from one of its parameters.
+struct Inner {
+  const Value* table;
+  std::weak_ptr<const Quality> quality;
+};
+
+/// While it lives, this thread is within a plugin's `create`.
+class Creation : boost::noncopyable {
+ public:
+  explicit Creation(const Value& given) : parameters(given), outer_(std::exchange(current, this)) {}
+  ~Creation() { current = outer_; }
+
+  const Value& parameters;
+  std::vector<Inner> opened;
+  static thread_local Creation* current;
+
+ private:
+  Creation* outer_;
 };
 
 /// One object made by a plugin from checked parameters, and destroyed with this.
@@ -64,8 +74,9 @@ class Instance : boost::noncopyable {
   Instance(std::shared_ptr<const Plugin> plugin, Value parameters, const Context* context)
       : plugin_(std::move(plugin)), parameters_(std::move(parameters)) {
     const ValueView tree(parameters_);
-    const Objections::Subject subject(parameters_);
+    Creation creation(parameters_);
     call([&](GeckoError* error) { return functions().create(context, tree.root(), &self_, error); });
+    opened_ = std::move(creation.opened);
   }
   ~Instance() { functions().destroy(self_); }
 
@@ -83,6 +94,7 @@ class Instance : boost::noncopyable {
   std::shared_ptr<const Plugin> plugin_;
   Value parameters_;
   void* self_ = nullptr;
+  std::vector<Inner> opened_;
 };
 
 }  // namespace gecko::core

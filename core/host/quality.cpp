@@ -13,6 +13,16 @@ const HostedProblem& lent_to(const Plugin& plugin, const HostedProblem& problem)
   return sees_ringing(plugin) ? problem.past_ringing_line() : problem.past_line();
 }
 
+/// The dotted path of a value within a table, with a dot after it. It is empty if the value is not there.
+std::string path_to(const Value* wanted, const Value& table) {
+  for (std::size_t i = 0; i < table.items.size(); ++i) {
+    const Value& item = table.items[i];
+    if (const std::string rest = path_to(wanted, item); &item == wanted || !rest.empty())
+      return (table.kind == Value::Kind::table ? item.key : std::to_string(i + 1)) + '.' + rest;
+  }
+  return "";
+}
+
 }  // namespace
 
 Quality::Quality(const HostedProblem& problem, const std::shared_ptr<const Plugin>& plugin, Value parameters)
@@ -24,6 +34,9 @@ Quality::Quality(const HostedProblem& problem, const std::shared_ptr<const Plugi
     line.copies = copies;
     if (!sees_ringing(*plugin)) line.ringing = 0;
   }
+  for (const auto& [table, quality] : std::exchange(opened_, {})) {
+    if (!quality.expired()) inner_.try_emplace(path_to(table, parameters_), quality);
+  }
   has_surrogate = functions().surrogate != nullptr;
   has_curvature = functions().curvature != nullptr && !line_;
   is_of_shape = traits_ == nullptr && plugin_->extension<void>(GECKO_EXTENSION_SEEN) == nullptr &&
@@ -32,6 +45,20 @@ Quality::Quality(const HostedProblem& problem, const std::shared_ptr<const Plugi
   has_cases = cases_ != nullptr && (traits & GECKO_TRAIT_SMOOTH) == 0;
   has_residuals = has_cases && cases_->has_residuals != 0 && (traits & GECKO_TRAIT_NO_RESIDUALS) == 0;
   saturation = has_cases && (traits & GECKO_TRAIT_NO_SATURATION) == 0 ? cases_->saturation : 0;
+}
+
+bool Quality::is_sampled() const {
+  return (traits & GECKO_TRAIT_SAMPLED) != 0 || std::ranges::any_of(inner_, [](const auto& each) {
+           const auto inner = each.second.lock();
+           return inner && inner->is_sampled();
+         });
+}
+
+bool Quality::may_count_on_indices() const {
+  return (sees_line() && (traits & GECKO_TRAIT_PORTABLE) == 0) || std::ranges::any_of(inner_, [](const auto& each) {
+           const auto inner = each.second.lock();
+           return inner && inner->may_count_on_indices();
+         });
 }
 
 double Quality::doubles(double slices) const {
@@ -141,7 +168,12 @@ std::vector<Check> Quality::checks(const Pulse& pulse) const {
     static_cast<std::vector<Check>*>(context)->push_back(
         {check->name, check->reported, check->found, check->ok != 0, check->remedy});
   };
-  return collect<Check>(GECKO_EXTENSION_CHECKS, &GeckoChecks::checks, pulse, add);
+  std::vector<Check> all = collect<Check>(GECKO_EXTENSION_CHECKS, &GeckoChecks::checks, pulse, add);
+  for (const auto& [path, kept] : inner_) {
+    if (const auto inner = kept.lock())
+      std::ranges::move(inner->checks(line_ ? line_->apply(pulse) : pulse), std::back_inserter(all));
+  }
+  return all;
 }
 
 std::vector<Cost> Quality::budget(const Pulse& pulse) const {
@@ -156,7 +188,12 @@ Settings Quality::finer_settings(const Pulse& pulse) const {
   const auto add = [](void* context, const char* path, std::size_t value) noexcept {
     static_cast<std::vector<Setting>*>(context)->emplace_back(path, value);
   };
-  const auto all = collect<Setting>(GECKO_EXTENSION_SETTINGS, &GeckoSettings::finer, pulse, add);
+  std::vector<Setting> all = collect<Setting>(GECKO_EXTENSION_SETTINGS, &GeckoSettings::finer, pulse, add);
+  for (const auto& [path, kept] : inner_) {
+    const auto inner = kept.lock();
+    for (const auto& [key, value] : inner ? inner->finer_settings(line_ ? line_->apply(pulse) : pulse) : Settings())
+      all.emplace_back(path + key, value);
+  }
   return {all.begin(), all.end()};
 }
 

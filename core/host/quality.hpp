@@ -46,18 +46,23 @@ class Quality final : public Instance<GeckoQuality>, public Criterion {
   [[nodiscard]] std::vector<Row> cases(const Pulse& pulse, const RowRequest& request,
                                        const CaseOptions& options = {}) const override;
   [[nodiscard]] std::vector<Curve> curves(const Pulse& pulse) const;
+  /// Its own, and those of its inner objectives.
   [[nodiscard]] std::vector<Check> checks(const Pulse& pulse) const;
   [[nodiscard]] std::vector<Cost> budget(const Pulse& pulse) const;
   /// See GeckoTraits. It is 0 for one that does not say.
   [[nodiscard]] double doubles(double slices) const;
   [[nodiscard]] double cycles(const Pulse& pulse) const;
-  /// See GeckoSettings.
+  /// See GeckoSettings. Those of its inner objectives are among them.
   [[nodiscard]] Settings finer_settings(const Pulse& pulse) const;
   /// See GeckoFittedPhases. It has no phases if it does not say.
   [[nodiscard]] std::size_t fitted_phases() const { return phases_ != nullptr ? phases_->count(self_) : 0; }
   void best_phases(const Pulse& pulse, double* phases, double* jacobian) const;
   double value_at(const Pulse& pulse, const double* phases, double* gradient) const;
 
+  /// Whether it, or an inner objective, has GECKO_TRAIT_SAMPLED.
+  [[nodiscard]] bool is_sampled() const;
+  /// Whether it, or an inner objective, follows the states and does not say that it is portable.
+  [[nodiscard]] bool may_count_on_indices() const;
   [[nodiscard]] bool sees_line() const { return plugin_->extension<void>(GECKO_EXTENSION_SEEN) != nullptr; }
 
   std::uint32_t traits = 0;
@@ -85,7 +90,8 @@ class Quality final : public Instance<GeckoQuality>, public Criterion {
                             const Add& add) const;
 
   const HostedProblem& problem_;
-  std::optional<Line> line_;  // that the plugin is given its pulses through
+  std::map<std::string, std::weak_ptr<const Quality>> inner_;  // under the dotted paths of their tables
+  std::optional<Line> line_;                                   // that the plugin is given its pulses through
   const GeckoFittedPhases* phases_ = plugin_->extension<GeckoFittedPhases>(GECKO_EXTENSION_FITTED_PHASES);
   const GeckoTraits* traits_ = plugin_->extension<GeckoTraits>(GECKO_EXTENSION_TRAITS);
   const GeckoCases* cases_ = plugin_->extension<GeckoCases>(GECKO_EXTENSION_CASES);

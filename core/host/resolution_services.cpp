@@ -14,8 +14,8 @@ void serve_idle(Lent lent, const GeckoPulse* pulse, GeckoComplex* evolution, Gec
 void serve_nothing() {}
 
 void serve_objection(const char* path, const char* message) {
-  if (const Value* parameters = Objections::Subject::current)
-    Objections::add(parameters->nearest(path).place, printable(message));
+  if (Creation::current != nullptr)
+    Objections::add(Creation::current->parameters.nearest(path).place, printable(message));
 }
 
 }  // namespace

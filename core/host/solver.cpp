@@ -49,6 +49,17 @@ struct RunningJob {
       attempt.stop = stop::interrupted;
   }
 
+  /// Where the controls do nothing but for rounding, a Newton step is so long that a slice's angle has no digits
+  /// left, and any infidelity is as good as another.
+  [[nodiscard]] bool has_run_away() const {
+    constexpr double sudden_growth = 1e6, widest_angle = 1e11;
+    const double peak = arma::abs(arma::vec(reported.amplitudes)).max();
+    if (peak <= sudden_growth * arma::abs(arma::vec(attempt.best.amplitudes)).max()) return false;
+    const arma::vec rates = task.problem.system.sensitivities(slice_of(view(reported), 0).memptr());
+    const arma::mat amplitudes(reported.amplitudes.data(), reported.slices, reported.controls);
+    return arma::max(arma::abs(amplitudes) * rates.head(reported.controls)) * reported.dt > widest_angle;
+  }
+
   void report(const double* amplitudes, double infidelity) {
     std::copy_n(amplitudes, reported.amplitudes.size(), reported.amplitudes.begin());
     if (!std::isfinite(infidelity) || !std::all_of(reported.amplitudes.begin(), reported.amplitudes.end(),
@@ -57,6 +68,10 @@ struct RunningJob {
     }
     if (task.rules.hardware.bounds.clip(reported) > 0) plugin.fail("reported a pulse outside the bounds.");
     task.rules.make_feasible(reported);
+    if (has_run_away()) {
+      attempt.stop = stop::stalled;
+      return;
+    }
     if (infidelity <= task.tolerance) infidelity = confirmed(reported, infidelity);
     ++attempt.iterations;
     if (infidelity < attempt.infidelity) {

@@ -133,7 +133,7 @@ Run run_one(const Study& study, std::size_t index, const RunControl& control, co
     if (store != nullptr) own.checkpoint = [store](Run& state, bool at_cap) { store->save(state, at_cap); };
     execute(plan, index % study.starts, run, own);
   }
-  const bool done_before = stored.finished() && stored.settled && stored.pulse.amplitudes == run.pulse.amplitudes;
+  const bool done_before = stored.finished() && stored.pulse.amplitudes == run.pulse.amplitudes;
   if (stored.finished() && stored.pulse.amplitudes != run.pulse.amplitudes)
     run.notes.emplace_back("The figures that this run had ended with did not hold, so it has gone on.");
   try {

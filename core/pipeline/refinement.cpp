@@ -204,9 +204,7 @@ class Search {
   /// the others, since the gate does not pay for it.
   std::optional<Step> split_integrals() {
     constexpr double strictness = 3, cheap_cycles = 1e6, costly_cycles = 3e8;
-    const auto is_sampled = [](const NamedObjective* term) {
-      return (term->quality->traits & GECKO_TRAIT_SAMPLED) != 0;
-    };
+    const auto is_sampled = [](const NamedObjective* term) { return term->quality->is_sampled(); };
     if (std::ranges::none_of(scope_.objectives(*plan_), is_sampled)) return std::nullopt;
     Resolution probe = plan_->resolution;
     const double cycles = plan_->problem->costs(pulse_.slices).propagation * static_cast<double>(probe.copies);
@@ -245,14 +243,21 @@ class Search {
     const std::vector<const NamedObjective*> terms = scope_.objectives(*plan_);
     for (std::size_t i = 0; i < terms.size(); ++i) {
       const double value = from.objectives[i], change = to.objectives[i] - value;
+      if (change == 0 || !is_repeatable(*terms[i])) continue;
       // A time in seconds is small beside any tolerance.
-      const double own_slack =
-          slack * ((terms[i]->quality->traits & GECKO_TRAIT_SAMPLED) != 0 ? std::min(pulse_.duration(), 1.0) : 1);
+      const double own_slack = slack * (terms[i]->quality->is_sampled() ? std::min(pulse_.duration(), 1.0) : 1);
       most = std::max(most, std::abs(change) / (of_figure * std::abs(value) + own_slack));
       if (const auto& limit = terms[i]->limit; limit && value <= *limit)
         most = std::max(most, change / (*limit - value + of_limit * std::abs(*limit) + 1e-6 * own_slack));
     }
     return agreement_ == Agreement::rough ? most / rough_factor : most;
+  }
+
+  /// A function of the user's may draw random numbers, and no resolution would settle that.
+  [[nodiscard]] bool is_repeatable(const NamedObjective& term) const {
+    if (!term.quality->is_of_shape) return true;
+    const double first = value_of(*plan_, term, pulse_);
+    return value_of(*plan_, term, pulse_) == first;
   }
 
   static bool is_unmoved(const Figures& from, const Figures& to) {

@@ -251,22 +251,21 @@ class Driver {
       if (stage.objectives() == nullptr) continue;
       for (std::size_t i = 0; i < run_.stages[s].objectives.size(); ++i) {
         ObjectiveRecord& own = run_.stages[s].objectives[i];
-        own.final = value[static_cast<std::ptrdiff_t>(i)];
-        if (&stage != plan_->last_gecko()) continue;
-        own.after = own.final;
-        if (own.final > own.limit && run_.message.empty())
+        const bool is_last = &stage == plan_->last_gecko();
+        (is_last ? own.after : own.final) = value[static_cast<std::ptrdiff_t>(i)];
+        if (is_last && own.after > own.limit && run_.message.empty())
           run_.message = fmt::format(
               "the last stage leaves {} at {:.6g}, above its limit of {:g}. Leave a margin under the limit in the "
               "stage before, or end with a gecko stage that has it.",
-              in_quotes(own.name), own.final, own.limit);
+              in_quotes(own.name), own.after, own.limit);
       }
       value += std::ssize(stage.objectives()->all);
     }
     for (const NamedObjective& term : plan_->objectives()) {
       if (term.problem != plan_->problem)
-        run_.notes.push_back(fmt::format(
-            "{} is taken on the levels as they are written, since {} does not say that it is portable to more.",
-            in_quotes(term.name), term.quality->plugin().title()));
+        run_.notes.push_back(
+            fmt::format("{} is that of the levels as they are written, since it has no meaning on more.",
+                        in_quotes(term.name)));
     }
   }
 

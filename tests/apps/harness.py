@@ -137,7 +137,7 @@ def toml(value):
 
 
 def write_tables(folder, **tables):
-    """A pipeline for an X gate on H = (x X + y Y)/2, but for the tables that are given."""
+    """A pipeline for an X gate on H = (x X + y Y)/2, but for the tables that are given. None leaves one out."""
     controls = [{"name": name, "terms": {name.upper(): 0.5}} for name in "xy"]
     usual = {
         "seed": 1,
@@ -146,7 +146,7 @@ def write_tables(folder, **tables):
         "pulse": {"slices": 8, "duration": 6},
         "stage": [{"kind": "solve", "solver": "geope"}],
     }
-    return write_pipeline(folder, "\n".join(f"{key} = {toml(item)}" for key, item in (usual | tables).items()))
+    return write_pipeline(folder, "\n".join(f"{key} = {toml(item)}" for key, item in (usual | tables).items() if item is not None))
 
 
 def stages(*objectives, solver="geope", **keys):

@@ -27,8 +27,13 @@ def infidelity(dt, amplitudes, gate=X, z=0.0):
 def seen(dt, amplitudes, tail=0, oversample=1, filters=(), mixing=((1, 0), (0, 1))):
     dt, values = dt / oversample, np.repeat(np.pad(amplitudes, ((0, tail), (0, 0))), oversample, axis=0)
     for each in filters:
-        decay = np.exp(-dt / each["tau"]) if "tau" in each else 0
-        values = lfilter(each.get("taps", [1 - decay]), [1, -decay], values, axis=0)
+        if "taps" in each:
+            values = lfilter(each["taps"], [1], values, axis=0)
+            continue
+        # By tau dy/dt = x - y, the mean of y over a slice follows from its change.
+        decay = np.exp(-dt / each["tau"])
+        ends = lfilter([1 - decay], [1, -decay], values, axis=0)
+        values = values - each["tau"] / dt * np.diff(ends, axis=0, prepend=0)
     return dt, values @ np.array(mixing).T
 
 

@@ -19,6 +19,7 @@ from harness import (
     write_tables,
 )
 from oracle import X, Y, Z, boundaries, infidelity
+from oracle import seen as through_line
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.signal import lfilter
@@ -40,10 +41,6 @@ def scored(folder, amplitudes=RANDOM, dt=0.75, **tables):
     return json.loads(gecko("eval", write_tables(folder, **tables), file, "--json", status=None).stdout)
 
 
-def check_named(result, name):
-    return next((each for each in result["checks"] if each["name"] == name), None)
-
-
 def in_laboratory(carrier, dt, seen):
     middles = dt * (np.arange(len(seen)) + 0.5)
     fields = seen[:, 0] * np.cos(carrier * middles) + seen[:, 1] * np.sin(carrier * middles)
@@ -51,20 +48,16 @@ def in_laboratory(carrier, dt, seen):
 
 
 def test_the_time_is_the_middle_of_each_slice_that_is_seen(tmp_path):
-    plain = scored(tmp_path, model=laboratory(3))
+    plain = scored(tmp_path, model=laboratory(3), resolution="fixed")
     assert plain["infidelity"] == pytest.approx(in_laboratory(3, 0.75, RANDOM), abs=1e-13)
-    assert check_named(plain, "time-step")["found"] == pytest.approx(
-        in_laboratory(3, 0.75 / 4, RANDOM.repeat(4, 0))
-    )
     line = {"tail": 2, "oversample": 3, "filters": [{"taps": [0.6, 0.3, 0.1]}]}
     seen = lfilter([0.6, 0.3, 0.1], 1, np.pad(RANDOM, ((0, 2), (0, 0))).repeat(3, 0), axis=0)
-    shaped = scored(tmp_path, model=laboratory(3), line=line)
+    shaped = scored(tmp_path, model=laboratory(3), line=line, resolution="fixed")
     assert shaped["infidelity"] == pytest.approx(in_laboratory(3, 0.25, seen), abs=1e-13)
-    assert check_named(shaped, "time-step")["found"] == pytest.approx(in_laboratory(3, 0.25 / 4, seen.repeat(4, 0)))
 
 
 @pytest.mark.parametrize("unit", [1, 1e-9])
-def test_a_coarse_carrier_is_warned_of_and_the_remedy_gives_a_true_pulse(tmp_path, unit):
+def test_a_carrier_gets_the_slices_that_it_needs(tmp_path, unit):
     def attempt(folder, line):
         shape = {"slices": 16, "duration": 16 * unit}
         tables = {"model": laboratory(2 / unit), "pulse": shape, "stage": stages({"plugin": "smooth"})}
@@ -80,44 +73,13 @@ def test_a_coarse_carrier_is_warned_of_and_the_remedy_gives_a_true_pulse(tmp_pat
             gate = (
                 solve_ivp(rate, span, gate.ravel(), method="DOP853", rtol=1e-12, atol=1e-13).y[:, -1].reshape(2, 2)
             )
-        return check_named(result, "time-step"), 1 - abs(np.vdot(X, gate)) / 2
+        return result, 1 - abs(np.vdot(X, gate)) / 2
 
-    coarse, true = attempt("coarse", {})
-    assert not coarse["ok"] and coarse["reported"] < 1e-7 and coarse["found"] == pytest.approx(true, rel=0.2)
-    assert not (tmp_path / "coarse/seen.csv").exists()
-    fine, true = attempt("fine", {"line": advised(coarse["remedy"])})
-    assert fine["ok"] and true < 1e-7
-    assert (tmp_path / "fine/seen.csv").read_text().startswith("t,dt,x,y\n")
-
-
-@pytest.mark.parametrize("turns", [4, 20, 52])
-def test_a_carrier_that_falls_in_step_with_the_slices_is_warned_of(tmp_path, turns):
-    """Off resonance by whole turns in each slice, the drive does nothing, and looks resonant."""
-    device = model("hc((x - i*y)*exp(i*w*t)*q.a)/2", w=2 * np.pi * turns)
-    result = run(write_tables(tmp_path, model=device, pulse={"slices": 8, "duration": 8}), tmp_path / "out")
-    assert result["infidelity"] < 1e-7 and not check_named(result, "time-step")["ok"]
-
-
-def test_truncation_looks_past_a_level_that_parity_forbids(tmp_path):
-    def found(levels):
-        part = {"name": "q", "kind": "oscillator", "levels": levels, "states": [0, 2]}
-        return scored(tmp_path, model=model("hc((x - i*y)*q.a^2)/4 + q.n^2/10", [part]))
-
-    assert check_named(found(5), "truncation")["found"] == pytest.approx(found(7)["infidelity"], abs=1e-12)
-    assert abs(found(7)["infidelity"] - found(5)["infidelity"]) > 1e-4
-
-
-def test_a_pulse_that_misses_anyway_is_not_blamed_on_the_model(tmp_path):
-    result = scored(tmp_path, model=laboratory(0.1), line={"oversample": 50})
-    assert "by as much" in check_named(result, "time-step")["remedy"]
-
-
-def test_dressed_states_that_move_are_noted(tmp_path):
-    for text, noted in (("0.1*cos(t)*q.X", True), ("0.1*x*cos(t)*q.X", False)):
-        path = write_tables(
-            tmp_path, model=model(f"q.Z + x*q.X + y*q.Y + {text}"), target={"gate": "x", "dressed": True}
-        )
-        assert any("t = 0" in note for note in run(path, tmp_path / "out", flags=["--force"])["notes"]) == noted
+    fixed, true = attempt("fixed", {"resolution": "fixed"})
+    assert fixed["infidelity"] < 1e-7 and fixed["device"]["infidelity"] == pytest.approx(true, rel=0.02)
+    free, true = attempt("free", {})
+    assert free["infidelity"] == pytest.approx(true, abs=1e-8) and true < 1e-7
+    assert not (tmp_path / "free/seen.csv").exists()
 
 
 def test_the_duration_is_free_under_a_carrier_and_a_line(tmp_path):
@@ -144,10 +106,10 @@ def test_every_quality_of_the_dynamics_follows_the_time(tmp_path):
     ]
     turned = (RANDOM @ [1, 1j]) * np.exp(0.7j * 0.75 * (np.arange(8) + 0.5))
     timed = scored(
-        tmp_path, model=model("z*q.Z + hc((x - i*y)*exp(-0.7*i*t)*q.a)", z=0.2), stage=stages(*objectives)
+        tmp_path, model=model("z*q.Z + hc((x - i*y)*exp(-0.7*i*t)*q.a)", z=0.2), stage=stages(*objectives), resolution="fixed"
     )
     fixed = model("z*q.Z + hc((x - i*y)*q.a)", z=0.2)
-    wanted = scored(tmp_path, np.c_[turned.real, turned.imag], model=fixed, stage=stages(*objectives))
+    wanted = scored(tmp_path, np.c_[turned.real, turned.imag], model=fixed, stage=stages(*objectives), resolution="fixed")
     assert timed["objectives"] == pytest.approx(wanted["objectives"], rel=1e-11)
 
 
@@ -159,25 +121,6 @@ def test_solvers_under_the_time(tmp_path):
         )
     path = write_tables(tmp_path, model=laboratory(1), stage=[{"kind": "solve", "solver": "krotov"}])
     assert "cannot follow the time t" in gecko("check", path, status=2).stderr
-
-
-def test_truncation_adds_a_level_where_one_is_left_out(tmp_path):
-    def device(levels):
-        parts = [
-            {"name": "a", "kind": "oscillator", "levels": levels},
-            {"name": "b", "kind": "oscillator", "levels": 2},
-            {"name": "c", "kind": "circuit", "levels": levels, "EC": 0.1, "EJ": 2, "states": [1]},
-        ]
-        return model("x*hc(a.a + b.a) + y*c.charge + c.H + a.n^2 + 0.3*hc(a.a*dag(c.a))", parts)
-
-    def found(levels, target):
-        return scored(tmp_path, model=device(levels), target=target)
-
-    for target in ({"gate": "cz"}, {"gate": "cz", "dressed": True}, {"from": "01", "to": "10"}):
-        check = check_named(found(3, target), "truncation")
-        assert check["found"] == pytest.approx(found(4, target)["infidelity"], abs=1e-12)
-        assert abs(check["found"] - check["reported"]) > 1e-4
-    assert check_named(scored(tmp_path, model=model("x*q.X + y*q.Y")), "truncation") is None
 
 
 def test_robust_varies_constants_and_the_numbers_of_parts(tmp_path):
@@ -259,12 +202,13 @@ def test_complex_taps_act_on_a_drive(tmp_path, count, i, q):
         tmp_path,
         pulse={"slices": 12, "duration": 9, "drives": [{"name": "d", "i": i, "q": q, "max": 1}]},
         line={"oversample": 20, "filters": [{"tau": 0.1}, {"taps": "taps.npy"}]},
-        stage=stages({"plugin": "duration"}, free_duration=True),
+        stage=stages({"plugin": "power"}),
+        resolution="fixed",
     )
     assert run(path, tmp_path / "out")["stages"][1]["stop"] == "converged"
     dt, sent = pulse(tmp_path / "out/pulse.csv")
-    decay, order = np.exp(-dt / 20 / 0.1), 1 if i == "x" else -1
-    signal = lfilter(taps, 1, lfilter([1 - decay], [1, -decay], (sent[:, ::order] @ [1, 1j]).repeat(20)))
+    order = 1 if i == "x" else -1
+    signal = lfilter(taps, 1, through_line(dt, sent, oversample=20, filters=[{"tau": 0.1}])[1][:, ::order] @ [1, 1j])
     seen = np.c_[signal.real, signal.imag][:, ::order]
     assert abs(pulse(tmp_path / "out/seen.csv")[1] - seen).max() < 1e-13 and infidelity(dt / 20, seen) < 1e-7
 

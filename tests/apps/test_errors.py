@@ -64,7 +64,10 @@ def test_joint_errors_give_the_true_worst_case_and_the_mean(tmp_path, seed):
     errors = GAIN | {"delta": 0.3}, OFFSET | {"delta": 0.6}
     assert value(tmp_path, (dt, amplitudes), robust(*errors)) == pytest.approx(max(grid(41)), rel=0.02)
     mean = value(tmp_path, (dt, amplitudes), robust(*errors, statistic="mean"))
-    assert mean == pytest.approx(np.mean(grid(11)), rel=1e-10)
+    weights = np.r_[0.5, np.ones(39), 0.5] / 40
+    assert mean == pytest.approx(np.kron(weights, weights) @ grid(41), rel=0.02)
+    fixed = scored(tmp_path, (dt, amplitudes), robust(*errors, statistic="mean"), resolution="fixed")
+    assert fixed["robust"] == pytest.approx(np.mean(grid(11)), rel=1e-10)
 
 
 def test_samples_that_look_resolved_by_chance_do_not_hide_the_worst_case(tmp_path):
@@ -122,9 +125,7 @@ def test_decoherence_against_the_master_equation(tmp_path, rate, first_order_hol
         objective,
         target={"matrix": np.dstack([gate.real, gate.imag])},
     )
-    (check,) = score["checks"]
-    assert check["name"] == "lindblad" and check["ok"] == first_order_holds
-    assert check["found"] == pytest.approx(loss, rel=1e-5)
+    assert score["budget"]["sum"] == pytest.approx(1 - np.sqrt(1 - 2 * loss), rel=1e-3)
     assert (score["objectives"]["decoherence"] == pytest.approx(loss, rel=1e-3)) == first_order_holds
 
 
@@ -161,14 +162,6 @@ def test_gradients_for_a_state_transfer(tmp_path, quality):
         "gradient"
         in gecko("plugin", "check", BUILD / f"lib/gecko/plugins/{quality}.so", "--pipeline", pipeline).stdout
     )
-
-
-def test_a_coarse_spectrum_is_flagged(tmp_path):
-    source = {"operator": "Z", "spectrum": [[0, 1e-5], [3, 1e-5]]}
-    (check,) = scored(tmp_path, oracle.SQUARE, {"plugin": "noise", "sources": [source]})["checks"]
-    assert check["name"] == "between-frequencies" and not check["ok"]
-    # White noise of one-sided density S on Z costs S T/4.
-    assert check["found"] == pytest.approx(1e-5 * np.pi / 4, rel=0.03)
 
 
 def test_one_budget_in_the_summary_the_report_and_eval(tmp_path):

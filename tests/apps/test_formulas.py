@@ -251,7 +251,7 @@ XI_ZZ = 0.5 * np.kron(X, PAULI["I"]) - 2 * np.kron(Z, Z)
 def test_a_qualitys_operator_may_be_a_formula(tmp_path, device, operator, matrix):
     def tables(given):
         decay = {"plugin": "decoherence", "jumps": [{"operator": given, "rate": 0.01}]}
-        return {"model": device, "target": {"gate": "identity"}, "stage": stages(decay)}
+        return {"model": device, "target": {"gate": "identity"}, "stage": stages(decay), "resolution": "fixed"}
 
     np.save(tmp_path / "given.npy", np.random.default_rng(2).uniform(-1, 1, (8, 2)))
     values = [

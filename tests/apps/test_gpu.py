@@ -94,7 +94,7 @@ def test_a_run_is_the_processors_is_repeatable_and_names_the_gpu(program, tmp_pa
             "pulse.bounds={x1=[-0.8, 0.8], z3=[-0.5, 1]}",
             "target.free_phases='local-z'",
         ],
-        ["line={filters=[{tau=0.2}]}"],
+        ["line={filters=[{tau=0.2}]}", "resolution=fixed"],
         ["pulse.drives=[{name='d', i='x1', q='z1', max=1.5}]"],
         [
             "stage.2.objectives=[{plugin='smooth'}, {plugin='population', states=[3]}]",

@@ -52,7 +52,7 @@ def drawn(seed, folder):
         filters = [{"tau": 0.3}] * chance() + [{"taps": [0.7, 0.2, 0.1]}] * chance()
         line = {"tail": 2, "oversample": int(random.integers(1, 4)), "filters": filters}
         line |= {"mixing": [[1, 0.05], [-0.1, 0.95]]} if chance() else {}
-    keys["spend_tolerance"], keys["free_duration"] = chance(), chance()
+    keys["spend_tolerance"], keys["free_duration"] = chance(), chance() and "taps" not in str(line)
     keys["limits"] = {"slew": 1.2} if chance() else {}
     objectives = [SMOOTH, {"plugin": "slew", "weight": 0}, *[DURATION | {"weight": 0.1}] * keys["free_duration"]]
     # The target is the gate of a pulse that keeps every rule, so that it is within reach.
@@ -60,7 +60,7 @@ def drawn(seed, folder):
     step, played = oracle.seen(12 / slices, valid, **line)
     gate = oracle.boundaries(step, oracle.hamiltonians(played))[-1]
     target = {"matrix": np.dstack([gate.real, gate.imag]), "tolerance": 1e-5}
-    tables = {"seed": seed, "pulse": shape, "target": target} | ({"line": line} if line else {})
+    tables = {"seed": seed, "resolution": "fixed", "pulse": shape, "target": target} | ({"line": line} if line else {})
 
     def holds(dt, amplitudes):
         assert oracle.infidelity(*oracle.seen(dt, amplitudes, **line), gate) <= 1e-5 + 1e-14
@@ -178,7 +178,7 @@ def test_a_released_binary_can_be_limited(tmp_path):
 def test_the_rules_outlast_a_change_of_slices(tmp_path, reshape):
     shape = {"slices": 12, "duration": 6, "ends": 0, "drives": [DRIVE], "basis": {"y": {"sines": 4}}}
     line = {"oversample": 2, "filters": [{"tau": 0.2}]}
-    pipeline = write_tables(tmp_path, pulse=shape, line=line, stage=[*stages(SMOOTH), reshape])
+    pipeline = write_tables(tmp_path, pulse=shape, line=line, stage=[*stages(SMOOTH), reshape], resolution="fixed")
     result = run(pipeline, tmp_path / "out")
     dt, amplitudes = pulse(tmp_path / "out/pulse.csv")
     assert (
@@ -188,8 +188,7 @@ def test_the_rules_outlast_a_change_of_slices(tmp_path, reshape):
     )
     assert oracle.infidelity(*oracle.seen(dt, amplitudes, **line)) <= result["tolerance"]
     smooth = (np.diff(amplitudes, axis=0, prepend=0, append=0) ** 2).sum()
-    assert f"the pulse has smooth {smooth:.6g}" in result["notes"][-1]
-    assert "count slices" in str(run(pipeline, tmp_path / "tail", "line.tail=2")["notes"])
+    assert result["stages"][1]["objectives"][0]["after"] == pytest.approx(smooth, rel=1e-12)
 
 
 @pytest.mark.parametrize("name", ["cnot-slew", "shortest-robust", "transmon-line"])

@@ -145,7 +145,7 @@ def test_robust_takes_a_range_and_a_target_of_its_own(tmp_path):
     error = {"parameter": "constants.z", "range": [0.2, 0.9]}
     sampled = {"plugin": "robust", "errors": [error | {"samples": 4}], "target": {"gate": "y"}}
     worst = max(infidelity(0.75, RANDOM, Y, z) for z in np.linspace(0.2, 0.9, 4))
-    assert value(tmp_path, sampled) == pytest.approx(worst, abs=1e-13)
+    assert value(tmp_path, sampled, resolution="fixed") == pytest.approx(worst, abs=1e-13)
     worst = max(infidelity(0.75, RANDOM, Y, z) for z in np.linspace(0.2, 0.9, 701))
     assert value(tmp_path, sampled | {"errors": [error]}) == pytest.approx(worst, rel=1e-3)
 
@@ -167,7 +167,7 @@ def test_robust_of_any_objective(tmp_path, statistic, reduce):
         for z, gain in itertools.product((-0.3, 0.3), (1, 1.5))
     ]
     robust = {"plugin": "robust", "errors": errors, "of": inner, "statistic": statistic}
-    assert value(tmp_path, robust) == pytest.approx(reduce(each), rel=1e-12)
+    assert value(tmp_path, robust, resolution="fixed") == pytest.approx(reduce(each), rel=1e-12)
 
 
 def test_the_worst_case_of_a_large_objective_is_searched(tmp_path):
@@ -181,7 +181,7 @@ def test_the_worst_case_of_a_large_objective_is_searched(tmp_path):
 def test_robust_of_a_released_binary(tmp_path, release, name):
     if not (folder := BUILD / "tests/frozen-binaries" / release).exists():
         pytest.skip("the released plugins are not built")
-    keys = {"settings": ["--set", searching(folder)], "target": {"from": "0", "to": "1"}}
+    keys = {"settings": ["--set", searching(folder)], "target": {"from": "0", "to": "1"}, "resolution": "fixed"}
     each = [value(tmp_path, {"plugin": name}, model=model(z=z), **keys) for z in (0.1, 0.7)]
     robust = {"plugin": "robust", "parameter": "constants.z", "range": [0.1, 0.7], "samples": 2}
     assert value(tmp_path, robust | {"of": {"plugin": name}}, **keys) == pytest.approx(max(each), rel=1e-12)
@@ -240,24 +240,6 @@ def test_a_pulse_that_has_gone_to_zero_is_noted(tmp_path):
     assert any("to zero" in note for note in notes)
 
 
-def test_states_and_phases_that_mislead_are_checked(tmp_path):
-    def failed(objective, **tables):
-        checks = scored(tmp_path, objective, **tables)["checks"]
-        return {each["name"]: each["found"] for each in checks if not each["ok"] and each["name"] != "truncation"}
-
-    mode = {"name": "m", "kind": "oscillator", "levels": 4, "states": [0]}
-    warm = model("z*q.Z + x*q.X + y*q.Y + 0.01*q.Z*m.n", [QUBIT, mode])
-    process = {"plugin": "process", "target": {"gate": "x"}}
-    assert failed(process | {"traced": {"m": 1}}, model=warm) == {"thermal-tail": pytest.approx(11 / 15)}
-    assert failed(process | {"traced": {"m": 0.05}}, model=warm) == {}
-    assert failed(expectation("q.ketbra(0, 0)", "q.n"), model=warm) == {"initial-trace": pytest.approx(4)}
-    assert failed(expectation("q.Z", "q.n"), model=warm) == {}
-    robust = {"plugin": "robust", "errors": [{"parameter": "constants.z", "delta": 0.1}]}
-    free = process | {"target": {"gate": "h", "free_phases": "local-z"}}
-    assert failed(robust | {"of": free}) == {"refitted-phases": None}
-    assert failed(robust | {"of": free, "phases": "refit"}) == failed(robust | {"of": process}) == {}
-
-
 def test_robust_varies_a_constant_of_a_jump(tmp_path):
     inner = expectation("1", "q.n", jumps=[{"operator": "z*q.a", "rate": 1}])
     robust = {"plugin": "robust", "parameter": "constants.z", "delta": 0.1, "samples": 2, "of": inner}
@@ -280,25 +262,6 @@ def test_resuming_and_threads_give_the_same_pulse(tmp_path):
     assert all(words in report for words in (">Profile<", ">Within the bands<", ">bands<", ">limit<"))
 
 
-def test_the_checks_cover_the_objectives(tmp_path):
-    def device(levels):
-        part = {"name": "q", "kind": "oscillator", "levels": levels}
-        return model("hc((x - i*y)*exp(2*i*t)*q.a)/2 + 2*q.n - q.n^2/10", [part])
-
-    process = {"plugin": "process", "jumps": DECAY, "target": {"gate": "x"}}
-    robust = {"plugin": "robust", "delta": 0.1, "samples": 2, "controls": ["x"], "of": process}
-    for objective in (expectation("0", "q.n", jumps=DECAY), process, robust):
-        checks = {each["name"]: each for each in scored(tmp_path, objective, model=device(3))["checks"]}
-        assert checks["truncation"]["found"] == pytest.approx(
-            value(tmp_path, objective, model=device(4)), abs=1e-12
-        )
-        finer = value(tmp_path, objective, model=device(3), line={"oversample": 4})
-        assert checks["time-step"]["found"] == pytest.approx(finer, abs=1e-12)
-    given = scored(tmp_path, expectation([1, 0, 0], np.diag([0, 1, 2])), model=device(3))["checks"][0]
-    wanted = value(tmp_path, expectation("0", np.diag([0, 1, 2, 0])), model=device(4))
-    assert given["found"] == pytest.approx(wanted, abs=1e-12)
-
-
 def test_the_budget_counts_nothing_twice(tmp_path):
     jumps = [*DECAY, {"operator": "q.n", "rate": 0.02}]
     process, first_order = ({"plugin": name, "jumps": jumps} for name in ("process", "decoherence"))
@@ -315,14 +278,13 @@ def test_the_budget_counts_nothing_twice(tmp_path):
         )
 
 
-def test_the_lindblad_check_is_process_and_names_it(tmp_path):
+def test_a_strong_decay_has_one_figure_in_the_budget(tmp_path):
     flip = np.tile([np.pi / 6, 0], (8, 1))
-    objectives = (
-        {"plugin": name, "jumps": [{"operator": "q.a", "rate": 0.2}]} for name in ("process", "decoherence")
+    first_order, exact = (
+        scored(tmp_path, {"plugin": name, "jumps": [{"operator": "q.a", "rate": 0.2}]}, amplitudes=flip, target={"gate": "x"})
+        for name in ("decoherence", "process")
     )
-    found = scored(tmp_path, *objectives, amplitudes=flip, target={"gate": "x"})
-    assert found["checks"][0]["found"] == pytest.approx((1 - (1 - found["process"]) ** 2) / 2, abs=1e-12)
-    assert "`process`" in found["checks"][0]["remedy"]
+    assert first_order["budget"]["sum"] == pytest.approx(exact["process"], abs=1e-12) != first_order["decoherence"]
 
 
 @unsanitized

@@ -205,13 +205,28 @@ def test_bad_input_is_a_value_error(keys, words):
     assert isinstance(caught.value, gecko.InputError)
 
 
-def test_a_miss_is_a_status_and_a_failed_check_a_warning():
+def test_a_miss_is_a_status():
     assert improve(bounds={"c1": [-0.1, 0.1], "c2": [-0.1, 0.1]}).status == "missed"
-    with pytest.warns(UserWarning, match="between-frequencies"):
-        improve(
-            {"plugin": "noise", "sources": [{"operator": Z, "spectrum": np.array([[0, 1e-5], [3, 1e-5]])}]},
-            max_iterations=0,
-        )
+
+
+def test_a_function_that_has_changed_does_not_keep_its_old_figures(tmp_path):
+    def pipeline(gain):
+        model = {"function": lambda u: gain * (u[0] * X + u[1] * Y) / 2, "controls": ["x", "y"]}
+        work = [{"kind": "solve", "solver": "geope"}]
+        return {"model": model, "target": {"gate": "x"}, "pulse": {"slices": 4, "duration": 4}, "stage": work}
+
+    gecko.run(pipeline(1), out=tmp_path)
+    result = gecko.run(pipeline(2), out=tmp_path, resume=True)
+    assert result.status == "ok" and oracle.infidelity(result.dt, 2 * result.amplitudes) < 1.001e-7
+
+
+def test_a_loaded_result_is_played_at_its_resolution(tmp_path):
+    pytest.importorskip("qutip")
+    result = gecko.run(harness.PIPELINES / "transmon-line.toml", out=tmp_path, settings={"ensemble.starts": 1})
+    assert gecko.evaluate(harness.PIPELINES / "transmon-line.toml", result.amplitudes, result.dt)["infidelity"] < 1e-8
+    live, loaded = result.to_qutip(), gecko.load(tmp_path).to_qutip()
+    assert live(0).shape[0] == result.details["resolution"]["model.levels"] > 3
+    assert max((live(t) - loaded(t)).norm() for t in (0.1, 7.3, 19.9, 26.1)) < 1e-12
 
 
 def smoothed(seed):

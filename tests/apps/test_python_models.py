@@ -184,7 +184,7 @@ def test_a_function_may_ask_for_the_time():
     own = shortest({"function": turning, "controls": ["x", "y"], "constants": {"z": 0.2}, "timed": True})
     written = shortest(formula("z*q.Z + (x*cos(t) + y*sin(t))*q.X"))
     assert own.status == "ok" and own.objectives == pytest.approx(written.objectives, rel=1e-4)
-    assert [check["name"] for check in own.details["checks"]] == ["time-step"]
+    assert own.details["resolution"] == written.details["resolution"] != {}
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -25,18 +25,6 @@ model = { plugin = "rydberg", controls = ["phase"] }
 target = { gate = "cz", free_phases = "local-z" }
 pulse = { slices = 30, duration = 14, spread = 1 }
 """
-TRANSMON = """
-seed = 1
-model = { plugin = "transmon", anharmonicity = [-1.25] }
-target = { gate = "x" }
-pulse = { slices = 24, duration = 4 }
-stage = [{ kind = "solve", solver = "geope" }]
-"""
-
-
-def check(result, name):
-    (found,) = [each for each in result["checks"] if each["name"] == name]
-    return found
 
 
 def evolve(hamiltonians, dt):
@@ -81,38 +69,6 @@ def test_free_phases_are_calibrated_once(tmp_path):
 def test_an_error_that_cannot_act_is_refused(tmp_path, model, keys, said):
     pipeline = write_pipeline(tmp_path, ATOMS + solve_then(f"plugin = 'robust', delta = 0.1, {keys}"))
     assert said in gecko("check", pipeline, "--set", f"model={model}", status=2).stderr
-
-
-@pytest.mark.parametrize("samples, ok", [(3, False), (41, True)])
-def test_the_worst_case_between_samples_is_found(tmp_path, samples, ok):
-    # Idle for 8 pi under a detuning e: the infidelity is 1 - |cos(8 pi e)|, which is 0 at e = 0 and 0.125.
-    objective = f"plugin = 'robust', parameter = 'drift.Z', delta = 0.125, samples = {samples}"
-    text = qubit("gate = 'rz', angle = 0", "slices = 4, duration = '8*pi', spread = 0")
-    pipeline = write_pipeline(tmp_path, text + solve_then(objective, "max_iterations = 0"))
-    done = gecko("run", pipeline, "--out", tmp_path / "out")
-    found = check(json.loads((tmp_path / "out/result.json").read_text()), "between-samples")
-    assert found["ok"] == ok and found["found"] == pytest.approx(1, abs=0.02)
-    assert found["reported"] == pytest.approx(1 if ok else 0, abs=1e-12)
-    for shown in (done.stdout, (tmp_path / "out/report.html").read_text()):
-        assert "check between-samples" in shown and ("Raise `samples`" in shown) != ok
-
-
-@pytest.mark.parametrize("target", ["{gate='x'}", "{from=[1,0,0], to=[0,1,0]}"])
-def test_a_transmon_is_scored_again_with_one_more_level(tmp_path, target):
-    result = run(write_pipeline(tmp_path, TRANSMON), tmp_path / "out", f"target={target}")
-    dt, amplitudes = pulse(tmp_path / "out/pulse.csv")
-    lower, n = np.diag(np.sqrt([1, 2, 3]), 1), np.arange(4)
-    drives = [((x - 1j * y) * lower + (x + 1j * y) * lower.T) / 2 for x, y in amplitudes]
-    gate = evolve([np.diag(-1.25 / 2 * n * (n - 1)) + drive for drive in drives], dt)
-    truth = 1 - (abs(gate[0, 1] + gate[1, 0]) / 2 if "gate" in target else abs(gate[1, 0]))
-    found = check(result, "truncation")
-    assert result["status"] == "ok" and not found["ok"] and "Raise `levels`" in found["remedy"]
-    assert (found["reported"], found["found"]) == (result["infidelity"], pytest.approx(truth, abs=1e-12))
-
-
-def test_a_gentle_pulse_passes_the_truncation_check(tmp_path):
-    settings = ["pulse.duration=60", "pulse.spread=0.001", "model.levels=4", "target.tolerance=1e-4"]
-    assert check(run(write_pipeline(tmp_path, TRANSMON), tmp_path / "out", *settings), "truncation")["ok"]
 
 
 @pytest.mark.parametrize("first", ["", ", max_iterations = 3"])

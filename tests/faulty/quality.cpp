@@ -1,5 +1,6 @@
 #include <csignal>
 #include <gecko/sdk.hpp>
+#include <gecko/sdk/checks.hpp>
 #include <thread>
 
 namespace {
@@ -15,7 +16,7 @@ struct Faulty {
 
   void declare(Parameters& p) {
     p.add("fault", fault, "Which.")
-        .one_of({"none", "throw", "nan", "gradient", "crash", "exit", "hang", "memory", "race"});
+        .one_of({"none", "throw", "nan", "gradient", "crash", "exit", "hang", "memory", "race", "check"});
     p.add("below", below, "The fault shows only below this value.");
     p.add("delay", delay, "Seconds that each call takes.");
   }
@@ -33,6 +34,11 @@ struct Faulty {
     --inside;
     if (shown == "memory") return value + 1e-13 * ++calls;
     return shown == "nan" ? NAN : value + (shown == "race" && crowded ? 1 : 0);
+  }
+
+  [[nodiscard]] std::vector<Check> checks(const Pulse<double>& /*pulse*/) const {
+    if (fault != "check") return {};
+    return {{"cheese", 1, 0, false, "Buy more."}};
   }
 };
 

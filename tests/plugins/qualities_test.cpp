@@ -170,6 +170,48 @@ target = { gate = "x", free_phases = "local-z" }
   }
 }
 
+TEST_CASE("gradients are exact while a line rings, and on split slices") {
+  const std::string
+      decay = ", jumps = [{ operator = 'q.a', rate = 0.3 }]",
+      line = "line = { tail = 1, filters = [{ tau = 0.5 }] }\n",
+      still =
+          R"toml(model = { plugin = "hamiltonian", parts = [{ name = "q", kind = "qubit" }], controls = ["x", "y"], H = "q.Z/3 + x*q.X + y*q.Y" }
+target = { gate = "h", free_phases = "local-z" }
+)toml" + line,
+      moving = std::string(still).replace(still.find("/3"), 2, "*cos(t) + q.X/5");
+  const std::vector<std::string> objectives{
+      "plugin = 'process'",
+      "plugin = 'process'" + decay,
+      "plugin = 'decoherence'" + decay,
+      "plugin = 'expectation', initial = '1', observable = 'q.n'",
+      "plugin = 'robust', delta = 0.1, error = 'scale', samples = 2",
+      "plugin = 'robust', delta = 0.1, error = 'scale', samples = 2, of = { plugin = 'process'" + decay + " }"};
+  for (const std::string& problem : {still, moving, carrier}) {
+    for (const std::string& objective : objectives) {
+      CAPTURE(problem);
+      CAPTURE(objective);
+      const Plan written = plan_with(objective, problem);
+      const auto plan = written.at({.raised = {{"line.oversample", 4}}, .ringing = 3, .copies = 2});
+      const Quality& quality = *plan->objectives()[0].quality;
+      const Pulse pulse = some_pulse(*plan);
+      arma::vec gradient(pulse.amplitudes.size() + 1);
+      quality.value(pulse, gradient.memptr());
+      CHECK(distance(gradient,
+                     finite_differences([&](const Pulse& moved) { return quality.value(moved); }, pulse)) < 1e-7);
+      if (!quality.has_residuals || &objective != &objectives[3]) continue;
+      const Row row = quality.cases(pulse, {})[0];
+      CHECK(distance<double>(row.dense->jacobian.t() * row.dense->residual, gradient) < 1e-7);
+    }
+    const Plan written = plan_with(objectives[0], problem);
+    const auto plan = written.at({.ringing = 3});
+    const Pulse pulse = some_pulse(*plan);
+    const Row row = plan->objectives()[0].quality->cases(pulse, {})[0];
+    const auto infidelity = [&](const Pulse& moved) { return measure(*plan->problem, moved).infidelity; };
+    CHECK(distance<double>(row.dense->jacobian.t() * row.dense->residual, finite_differences(infidelity, pulse)) <
+          1e-7);
+  }
+}
+
 TEST_CASE("every quality falls on every kind of model and target, within bounds") {
   for (const std::string& objective : every_quality) {
     for (const auto& problem : {std::pair(transmon, "x1"), {rydberg, "rabi"}, {transfer, "y1"}}) {

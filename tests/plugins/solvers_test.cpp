@@ -25,7 +25,8 @@ TEST_CASE("every solver solves every kind of model and target, within bounds") {
       const Plan plan = study_of(problem + "stage = [" + solve_with(solver) + "]").base;
       Run run = run_of(plan);
       CHECK_MESSAGE(run.status == Status::ok, run.message);
-      CHECK(Propagation(*whole(plan, Engine::plain)).visit(run.pulse) <= 1.0001 * plan.tolerance);
+      CHECK(Propagation(*whole(*plan.at(run.resolution), Engine::plain)).visit(run.pulse) <=
+            1.0001 * plan.tolerance);
       CHECK(plan.hardware->bounds.clip(run.pulse) == 0);
     }
   }

@@ -3,9 +3,7 @@
 #define GECKO_COMPOSE_H
 
 #include <gecko/cases.h>
-#include <gecko/checks.h>
 #include <gecko/phases.h>
-#include <gecko/resolution.h>
 
 enum {
   /* Its parameters mean the same on a model with more levels, where the states may have other indices. A matrix
@@ -49,7 +47,8 @@ typedef struct GeckoCompose {
   /* The index of the state with a label such as "01". */
   GeckoStatus (*labelled)(const GeckoDynamics* dynamics, const char* label, size_t* state, GeckoError* error);
 
-  /* Makes an objective, whoever's it is. The dynamics must outlive it, and it takes their pulses. */
+  /* Makes an objective, whoever's it is. The dynamics must outlive it, and it takes their pulses. The host
+   * refines and checks the first that `create` has opened of each table and kept, along with the outer one. */
   GeckoStatus (*open)(const GeckoDynamics* dynamics, const void* table, void** objective, GeckoError* error);
   void (*close)(void* objective);
   /* Its GeckoTraits. GECKO_TRAIT_NO_RESIDUALS is set for any that has none. */
@@ -62,10 +61,8 @@ typedef struct GeckoCompose {
   GeckoStatus (*budget)(const void* objective, const GeckoPulse* pulse,
                         void (*add)(void* context, const char* source, double cost), void* context,
                         GeckoError* error);
-  /* As in GeckoTraits, GeckoChecks, GeckoSettings and GeckoFittedPhases, with the objective as `self`. */
+  /* As in GeckoTraits and GeckoFittedPhases, with the objective as `self`. */
   GeckoStatus (*cycles)(const void* objective, const GeckoPulse* pulse, double* cycles, GeckoError* error);
-  const GeckoChecks* checks;
-  const GeckoSettings* settings;
   const GeckoFittedPhases* phases;
 } GeckoCompose;
 

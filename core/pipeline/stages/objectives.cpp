@@ -66,38 +66,55 @@ void enlarge_matrices(Value& value, const std::vector<std::size_t>& states, std:
   value.matrix = std::make_shared<const Matrix>(std::move(larger));
 }
 
-/// Those of a table's parameters: its operators, or every matrix if the plugin declares none as one. A target's are
-/// moved as it is built.
-void enlarge(Value& table, const Schema& schema, bool only_operators, const HostedProblem& problem) {
+/// Which of a quality's matrices are over the states.
+enum class Enlarged { none, operators, all };
+
+Enlarged enlarged_in(const Plugin& plugin, bool follows_states) {
+  if (has_operators(plugin.schema)) return Enlarged::operators;
+  return follows_states ? Enlarged::all : Enlarged::none;
+}
+
+/// Those of a table's parameters, and of its inner objectives. A target's are moved as it is built.
+void enlarge(Value& table, const Schema& schema, Enlarged which, const HostedProblem& problem) {
   for (const Parameter& parameter : schema) {
     Value* value = table.find(parameter.name);
     if (value == nullptr || parameter.has(GECKO_PARAMETER_TARGET)) continue;
     for (Value& item : parameter.has(GECKO_PARAMETER_LIST) ? std::span(value->items) : std::span(value, 1)) {
       if (item.plugin)
-        enlarge(item, item.plugin->schema, has_operators(item.plugin->schema), problem);
+        enlarge(item, item.plugin->schema,
+                enlarged_in(*item.plugin, item.plugin->extension<void>(GECKO_EXTENSION_SEEN) != nullptr), problem);
       else if (!parameter.fields.empty())
-        enlarge(item, parameter.fields, only_operators, problem);
-      else if (!only_operators || parameter.has(GECKO_PARAMETER_OR_FORMULA))
+        enlarge(item, parameter.fields, which, problem);
+      else if (which == Enlarged::all ||
+               (which == Enlarged::operators && parameter.has(GECKO_PARAMETER_OR_FORMULA)))
         enlarge_matrices(item, problem.refined.written_states, problem.system.dimension);
     }
   }
 }
 
-/// On a model with more levels than its parameters were written for. Null if it does not say that it is portable,
-/// and either may count on the indices of the states or fails there.
-std::shared_ptr<const Quality> on_more_levels(const Setup& setup, const Quality& earlier, Value parameters) {
+/// On a model with more levels than its parameters were written for. Unless it says that it is portable, it is null
+/// if the states have other indices, or if it fails there or gives another value for a pulse that reaches no new
+/// level.
+std::shared_ptr<const Quality> on_more_levels(const Setup& setup, const Quality& earlier, const Value& parameters) {
+  constexpr double weak = 1e-3, same_figure = 0.01;
   const HostedProblem& problem = *setup.problem;
   const std::vector<std::size_t>& states = problem.refined.written_states;
   const bool portable = (earlier.traits & GECKO_TRAIT_PORTABLE) != 0;
-  if (!portable && earlier.sees_line() && states.back() + 1 != states.size()) return nullptr;
-  if (portable || earlier.sees_line())
-    enlarge(parameters, earlier.plugin().schema, has_operators(earlier.plugin().schema), problem);
+  if (earlier.may_count_on_indices() && states.back() + 1 != states.size()) return nullptr;
+  Value larger = parameters;
+  enlarge(larger, earlier.plugin().schema, enlarged_in(earlier.plugin(), portable || earlier.sees_line()), problem);
   try {
-    auto made = std::make_shared<const Quality>(problem, earlier.shared_plugin(), std::move(parameters));
-    if (!portable && !made->is_of_shape) try_out(setup, *made);
-    return made;
+    auto made = std::make_shared<const Quality>(problem, earlier.shared_plugin(), std::move(larger));
+    if (portable || (made->is_of_shape && !made->may_count_on_indices())) return made;
+    const auto written = setup.on_written_levels();
+    const Pulse pulse =
+        random_pulse(setup.start, weak * std::ranges::min(setup.fresh_spread), setup.hardware->bounds, 0);
+    const double before = Quality(*written, earlier.shared_plugin(), parameters).value(pulse);
+    return std::abs(made->value(pulse) - before) <= same_figure * std::abs(before) + 1e-3 * setup.tolerance
+               ? made
+               : nullptr;
   } catch (const Error&) {
-    if (portable || Interruption::has_cut_short()) throw;
+    if (Interruption::has_cut_short() || (portable && problem.system.dimension > limits::dense_dimension)) throw;
     return nullptr;
   }
 }

@@ -13,7 +13,7 @@ struct ObjectiveRecord {
   double weight = 0, before = 0, after = 0;
   double scale = 1;  ///< what it is divided by in Q
   double limit = NAN;
-  double final = NAN;  ///< for the run's last pulse, once it has ended
+  double final = NAN;  ///< for the run's last pulse. In the last gecko stage, `after` is that
 
   template <class Visit>
   void fields(Visit& f) {

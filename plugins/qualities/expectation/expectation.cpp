@@ -1,5 +1,6 @@
 // Q = |Tr(observable rho(T)) - goal|
 #include <gecko/sdk/compose.hpp>
+#include <gecko/sdk/resolution.hpp>
 
 #include "../../open_systems/jumps.hpp"
 

@@ -30,8 +30,6 @@ struct Path {
     }
   }
 
-  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE; }
-
   /// Tr(a b)/N between the traceless parts of two Hermitian matrices.
   [[nodiscard]] double inner(const Complex* a, const Complex* b) const {
     const std::size_t n = dynamics.dimension();

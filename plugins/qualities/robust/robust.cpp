@@ -1,6 +1,7 @@
 #include <deque>
 #include <gecko/sdk/cases.hpp>
 #include <gecko/sdk/checks.hpp>
+#include <gecko/sdk/resolution.hpp>
 
 #include "../quadrature.hpp"
 #include "curves.hpp"
@@ -177,13 +178,7 @@ struct Robust {
     return points <= BoxSearch::most_samples ? finer : Settings();
   }
 
-  [[nodiscard]] Settings finer_settings(const Pulse<double>& pulse) const {
-    Settings finer = finer_samples();
-    if (!errors.has_inner()) return finer;
-    for (const auto& [path, value] : errors.undisturbed.objective->finer_settings(pulse.amplitudes(), pulse.dt))
-      finer["of." + path] = value;
-    return finer;
-  }
+  [[nodiscard]] Settings finer_settings(const Pulse<double>& /*pulse*/) const { return finer_samples(); }
 
   [[nodiscard]] double doubles_needed(double slices) const {
     return errors.has_inner() ? errors.undisturbed.objective->doubles_needed(slices) : 0;
@@ -423,17 +418,17 @@ struct Robust {
     return all;
   }
 
-  /// Those of an inner objective, and a look between the samples where they cannot be raised.
+  /// It looks between the samples where neither the host nor a search could add enough of them.
   [[nodiscard]] std::vector<Check> checks(const Pulse<double>& pulse) const {
     constexpr double same_figure = 0.02, rounding = 1e-9;
     std::vector<Check> all;
-    if (errors.has_inner()) all = errors.undisturbed.objective->checks(pulse.amplitudes(), pulse.dt);
     if (!errors.refit && !errors.holds_inner_phases() && inner_fits_phases())
       all.push_back(
           {"refitted-phases", evaluate(pulse, nullptr), NAN, false,
            "The objective in `of` may fit the free phases again for each error, which a calibration cannot. "
            "Take `robust` without `of`, or of `process`, to hold them, or set phases = \"refit\"."});
-    if (fixed || searched == axes.size() || !finer_samples().empty()) return all;
+    if (fixed || !finer_samples().empty() || (searched == axes.size() && searched <= most_searched_at_once))
+      return all;
     const Errors::Trial trial(errors, pulse, false);
     const double reported = evaluate(pulse, nullptr),
                  found = statistic == "mean" ? true_mean(errors, trial)

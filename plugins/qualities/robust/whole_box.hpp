@@ -5,10 +5,13 @@
 
 namespace gecko::robust {
 
+/// A search of more errors than this may run out of samples.
+inline constexpr std::size_t most_searched_at_once = 3;
+
 /// With many errors, they are searched one at a time from the worst point known.
 inline double true_worst(const Errors& errors, const Errors::Trial& trial, Peak worst) {
   const std::size_t count = errors.list.size();
-  const bool all_at_once = count <= 3;
+  const bool all_at_once = count <= most_searched_at_once;
   for (std::size_t turn = 0; turn < (all_at_once ? 1 : 2 * count); ++turn) {
     Axes free(count);
     for (std::size_t e = 0; e < count && !all_at_once; ++e) {

@@ -9,8 +9,6 @@
 #pragma once
 
 #include <gecko/sdk/cases.hpp>
-#include <gecko/sdk/checks.hpp>
-#include <gecko/sdk/resolution.hpp>
 
 namespace gecko::sdk {
 
@@ -128,28 +126,6 @@ class InnerObjective {
     double cycles = 0;
     detail::ask(host_->cycles, raw_.get(), &pulse, &cycles);
     return cycles;
-  }
-
-  [[nodiscard]] std::vector<Check> checks(const arma::mat& amplitudes, double dt) const {
-    const GeckoPulse pulse = detail::describe(amplitudes, dt);
-    const auto keep = [](void* context, const GeckoCheck* check) {
-      static_cast<std::vector<Check>*>(context)->push_back(
-          {check->name, check->reported, check->found, check->ok != 0, check->remedy});
-    };
-    std::vector<Check> all;
-    detail::ask(host_->checks->checks, raw_.get(), &pulse, +keep, &all);
-    return all;
-  }
-
-  /// Its paths are from its own table.
-  [[nodiscard]] Settings finer_settings(const arma::mat& amplitudes, double dt) const {
-    const GeckoPulse pulse = detail::describe(amplitudes, dt);
-    const auto keep = [](void* context, const char* path, std::size_t value) {
-      (*static_cast<Settings*>(context))[path] = value;
-    };
-    Settings all;
-    detail::ask(host_->settings->finer, raw_.get(), &pulse, +keep, &all);
-    return all;
   }
 
   /// As in GeckoFittedPhases.
