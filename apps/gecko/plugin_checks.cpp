@@ -185,7 +185,8 @@ std::vector<PluginTest> quality_checks(const core::Plugin& plugin, const std::st
   // The plan holds the dynamics that the quality borrows.
   const std::shared_ptr<const core::Quality> quality(plan, plan->objectives()[0].quality.get());
   const std::size_t controls = plan->controls.size();
-  const double dt = 0.92 * plan->start.dt;  // Not a round number, which might lie on a kink.
+  // Not a round number, which might lie on a kink. Under taps, no run changes dt.
+  const double dt = (plan->problem->line && plan->problem->line->has_taps() ? 1 : 0.92) * plan->start.dt;
   const auto pulse = [=](std::size_t slices, std::size_t seed) {
     return core::random_pulse({slices, controls, dt, {}}, 3 * plan->spread[0], core::Bounds(controls), seed);
   };

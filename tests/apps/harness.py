@@ -146,7 +146,9 @@ def write_tables(folder, **tables):
         "pulse": {"slices": 8, "duration": 6},
         "stage": [{"kind": "solve", "solver": "geope"}],
     }
-    return write_pipeline(folder, "\n".join(f"{key} = {toml(item)}" for key, item in (usual | tables).items() if item is not None))
+    return write_pipeline(
+        folder, "\n".join(f"{key} = {toml(item)}" for key, item in (usual | tables).items() if item is not None)
+    )
 
 
 def stages(*objectives, solver="geope", **keys):

@@ -134,11 +134,6 @@ ADVICE = [
     ({"stage": stages(SMOOTH, SMOOTH)}, "its own `name`", {"stage": stages(SMOOTH, SMOOTH | {"name": "again"})}),
     ({"stage": stages(robust())}, "Give `delta`", {"stage": stages(robust(delta=0.01), max_iterations=0)}),
     (
-        {"stage": stages(robust(delta=0.5, samples=3), max_iterations=40), "pulse": shape(slices=20, duration=20)},
-        "Raise `samples`",
-        {"stage": stages(robust(delta=0.5, samples=61), max_iterations=40)},
-    ),
-    (
         {"stage": stages({"plugin": "population"})},
         "some in `states`",
         {"stage": stages({"plugin": "population", "states": [1]}, max_iterations=3)},
@@ -148,11 +143,6 @@ ADVICE = [
         "`step`",
         {"stage": stages(SMOOTH, method="projected-gradient", step=0.01, max_iterations=5)},
         {"stage": stages(SMOOTH)},
-    ),
-    (
-        {"model": QUTRIT, "pulse": shape(slices=20, duration=20)},
-        "Raise `levels`",
-        {"model": QUTRIT | {"levels": 7}},
     ),
     (
         {"model": QUTRIT, "pulse": shape(slices=40, duration=40), "target": {"matrix": SWAP_0_2}},

@@ -27,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the check truncation")
 @pytest.fixture(scope="module")
 def made(tmp_path_factory):
     folder = tmp_path_factory.mktemp("made") / "x"
-    harness.run(PIPELINES / "transmon-x.toml", folder)
+    harness.run(PIPELINES / "transmon-x.toml", folder, "resolution=fixed")
     return folder
 
 
@@ -55,11 +55,11 @@ def ends(result, device, budget, seeds=5, **keys):
 @pytest.mark.parametrize(
     "name, size, shots, budget, most, directions",
     [
-        ("transmon-x", 1, 0, 50, 2e-6, 7),
+        ("transmon-x", 1, 0, 50, 2e-6, 11),
         ("rydberg-smooth", 1, 0, 60, 3e-6, 5),
         ("cnot-smooth", 1, 0, 100, 2e-6, 15),
-        ("transmon-x", 3, 0, 110, 3e-6, 7),
-        ("transmon-x", 1, 100_000, 80, 5e-6, 7),
+        ("transmon-x", 3, 0, 110, 3e-6, 11),
+        ("transmon-x", 1, 100_000, 80, 5e-6, 11),
     ],
 )
 def test_the_devices_are_calibrated(name, size, shots, budget, most, directions):

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from harness import (
     PIPELINES,
-    advised,
     final,
     gecko,
     pulse,
@@ -106,10 +105,15 @@ def test_every_quality_of_the_dynamics_follows_the_time(tmp_path):
     ]
     turned = (RANDOM @ [1, 1j]) * np.exp(0.7j * 0.75 * (np.arange(8) + 0.5))
     timed = scored(
-        tmp_path, model=model("z*q.Z + hc((x - i*y)*exp(-0.7*i*t)*q.a)", z=0.2), stage=stages(*objectives), resolution="fixed"
+        tmp_path,
+        model=model("z*q.Z + hc((x - i*y)*exp(-0.7*i*t)*q.a)", z=0.2),
+        stage=stages(*objectives),
+        resolution="fixed",
     )
     fixed = model("z*q.Z + hc((x - i*y)*q.a)", z=0.2)
-    wanted = scored(tmp_path, np.c_[turned.real, turned.imag], model=fixed, stage=stages(*objectives), resolution="fixed")
+    wanted = scored(
+        tmp_path, np.c_[turned.real, turned.imag], model=fixed, stage=stages(*objectives), resolution="fixed"
+    )
     assert timed["objectives"] == pytest.approx(wanted["objectives"], rel=1e-11)
 
 
@@ -208,7 +212,9 @@ def test_complex_taps_act_on_a_drive(tmp_path, count, i, q):
     assert run(path, tmp_path / "out")["stages"][1]["stop"] == "converged"
     dt, sent = pulse(tmp_path / "out/pulse.csv")
     order = 1 if i == "x" else -1
-    signal = lfilter(taps, 1, through_line(dt, sent, oversample=20, filters=[{"tau": 0.1}])[1][:, ::order] @ [1, 1j])
+    signal = lfilter(
+        taps, 1, through_line(dt, sent, oversample=20, filters=[{"tau": 0.1}])[1][:, ::order] @ [1, 1j]
+    )
     seen = np.c_[signal.real, signal.imag][:, ::order]
     assert abs(pulse(tmp_path / "out/seen.csv")[1] - seen).max() < 1e-13 and infidelity(dt / 20, seen) < 1e-7
 

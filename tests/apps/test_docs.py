@@ -81,7 +81,9 @@ def test_the_pipelines_in_the_docs_are_parts_of_examples(page):
 
 
 @unsanitized
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/hardware.md", "docs/families.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/hardware.md", "docs/families.md", "docs/resolution.md"]
+)
 def test_the_commands_in_the_docs_print_what_is_shown(tmp_path, page):
     (tmp_path / "apps").symlink_to(ROOT / "apps")
     first, *changes = blocks_of("docs/tutorial.md", "toml")

@@ -60,7 +60,9 @@ def drawn(seed, folder):
     step, played = oracle.seen(12 / slices, valid, **line)
     gate = oracle.boundaries(step, oracle.hamiltonians(played))[-1]
     target = {"matrix": np.dstack([gate.real, gate.imag]), "tolerance": 1e-5}
-    tables = {"seed": seed, "resolution": "fixed", "pulse": shape, "target": target} | ({"line": line} if line else {})
+    tables = {"seed": seed, "resolution": "fixed", "pulse": shape, "target": target} | (
+        {"line": line} if line else {}
+    )
 
     def holds(dt, amplitudes):
         assert oracle.infidelity(*oracle.seen(dt, amplitudes, **line), gate) <= 1e-5 + 1e-14
@@ -290,6 +292,7 @@ def test_a_limit_that_is_met_is_never_called_broken(tmp_path):
     pairs = [{"pair": [site, site + 1], "strength": 0.05} for site in (1, 2, 3)]
     tables = {
         "seed": 0,
+        "resolution": "fixed",
         "model": {
             "plugin": "transmon",
             "detuning": [0, 0.3, 0.6, 0.9],

@@ -121,7 +121,9 @@ def test_a_run_with_limits_on_sparse_files(tmp_path, solver):
     path = states(model, dt, amplitudes)
     assert result["infidelity"] == pytest.approx(1 - abs(path[-1, -1]), abs=1e-12) and result["infidelity"] <= 0.02
     fine = states(model, dt / 8, amplitudes.repeat(8, axis=0))
-    assert final(result)["population"] == pytest.approx(integrate.simpson(abs(fine[:, 0]) ** 2, dx=dt / 8), rel=0.02)
+    assert final(result)["population"] == pytest.approx(
+        integrate.simpson(abs(fine[:, 0]) ** 2, dx=dt / 8), rel=0.02
+    )
     assert final(result)["population"] <= 0.02 and np.hypot(*amplitudes.T).max() <= 22 * (1 + 1e-9)
     assert final(result)["smooth"] < 0.8 * result["stages"][-1]["objectives"][0]["before"]
     assert (tmp_path / "out/report.html").stat().st_size < 300_000

@@ -281,7 +281,12 @@ def test_the_budget_counts_nothing_twice(tmp_path):
 def test_a_strong_decay_has_one_figure_in_the_budget(tmp_path):
     flip = np.tile([np.pi / 6, 0], (8, 1))
     first_order, exact = (
-        scored(tmp_path, {"plugin": name, "jumps": [{"operator": "q.a", "rate": 0.2}]}, amplitudes=flip, target={"gate": "x"})
+        scored(
+            tmp_path,
+            {"plugin": name, "jumps": [{"operator": "q.a", "rate": 0.2}]},
+            amplitudes=flip,
+            target={"gate": "x"},
+        )
         for name in ("decoherence", "process")
     )
     assert first_order["budget"]["sum"] == pytest.approx(exact["process"], abs=1e-12) != first_order["decoherence"]

@@ -223,7 +223,9 @@ def test_a_function_that_has_changed_does_not_keep_its_old_figures(tmp_path):
 def test_a_loaded_result_is_played_at_its_resolution(tmp_path):
     pytest.importorskip("qutip")
     result = gecko.run(harness.PIPELINES / "transmon-line.toml", out=tmp_path, settings={"ensemble.starts": 1})
-    assert gecko.evaluate(harness.PIPELINES / "transmon-line.toml", result.amplitudes, result.dt)["infidelity"] < 1e-8
+    assert (
+        gecko.evaluate(harness.PIPELINES / "transmon-line.toml", result.amplitudes, result.dt)["infidelity"] < 1e-8
+    )
     live, loaded = result.to_qutip(), gecko.load(tmp_path).to_qutip()
     assert live(0).shape[0] == result.details["resolution"]["model.levels"] > 3
     assert max((live(t) - loaded(t)).norm() for t in (0.1, 7.3, 19.9, 26.1)) < 1e-12

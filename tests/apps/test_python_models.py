@@ -22,7 +22,7 @@ RANDOM = np.random.default_rng(5).uniform(-1, 1, (8, 2))
 
 def hamiltonians(model, amplitudes, dt):
     """Of each slice, as QuTiP is given them."""
-    pipeline = {"model": model, "target": {"gate": "identity", "tolerance": 1}}
+    pipeline = {"model": model, "target": {"gate": "identity", "tolerance": 1}, "resolution": "fixed"}
     result = gecko.run(pipeline | {"pulse": {"file": amplitudes, "duration": dt * len(amplitudes)}})
     evolving = result.to_qutip()
     return [evolving(t + dt / 2).full() for t in result.times]

@@ -47,13 +47,17 @@ def scored(folder, dt, amplitudes, *objectives, names="x,y", flags=(), **tables)
     shape = {"slices": len(amplitudes), "duration": dt * len(amplitudes)}
     work = [{"kind": "gecko", "objectives": objectives}] if objectives else []
     pipeline = write_tables(folder, **{"pulse": shape, "stage": work} | tables)
-    return json.loads(gecko("eval", pipeline, write_pulse(folder / "p.csv", dt, amplitudes, names), "--json", *flags).stdout)
+    return json.loads(
+        gecko("eval", pipeline, write_pulse(folder / "p.csv", dt, amplitudes, names), "--json", *flags).stdout
+    )
 
 
 def transmon_gate(dt, amplitudes, levels=40, anharmonicity=-1.25):
     n, lower = np.arange(levels), np.diag(np.sqrt(np.arange(1, levels)), 1)
     drift = np.diag(anharmonicity / 2 * n * (n - 1))
-    return oracle.boundaries(dt, [drift + ((x - 1j * y) * lower + (x + 1j * y) * lower.T) / 2 for x, y in amplitudes])[-1]
+    return oracle.boundaries(
+        dt, [drift + ((x - 1j * y) * lower + (x + 1j * y) * lower.T) / 2 for x, y in amplitudes]
+    )[-1]
 
 
 def transmon_infidelity(*given, **keys):
@@ -88,7 +92,9 @@ def test_a_fixed_resolution_gives_the_device_s_figure_beside_its_own(tmp_path):
     result, played = json.loads((tmp_path / "out/result.json").read_text()), pulse(tmp_path / "out/pulse.csv")
     assert result["resolution"] == {} and transmon_infidelity(*played, levels=3) < 1e-14
     assert result["device"]["infidelity"] == true(transmon_infidelity(*played)) != true(0)
-    assert "fixed, as written" in done.stdout and f"{result['device']['infidelity']:.3g} on the device" in done.stdout
+    assert (
+        "fixed, as written" in done.stdout and f"{result['device']['infidelity']:.3g} on the device" in done.stdout
+    )
 
 
 def test_a_start_that_is_right_on_the_device_is_left_as_it_is(tmp_path):
@@ -161,11 +167,15 @@ def test_a_brief_feature_in_time_is_not_stepped_over(tmp_path):
 
 
 @pytest.mark.parametrize("line", [{"filters": [{"tau": 1.5}]}, {"filters": [{"taps": [0.25] * 4}], "tail": 1}])
-@pytest.mark.parametrize("objective", [{"plugin": "process"}, {"plugin": "robust", "parameter": "drift.Z", "delta": 1e-9}])
+@pytest.mark.parametrize(
+    "objective", [{"plugin": "process"}, {"plugin": "robust", "parameter": "drift.Z", "delta": 1e-9}]
+)
 def test_a_line_rings_down_in_the_idle_frame(tmp_path, line, objective):
     amplitudes, z, split, extra = np.array([[0.9, 0.2], [1.1, -0.3], [1, 0]]), 0.3, 100, 40
     tail = line.get("tail", 0)
-    fine = [each if "tau" in each else {"taps": np.kron(each["taps"], np.eye(split)[0])} for each in line["filters"]]
+    fine = [
+        each if "tau" in each else {"taps": np.kron(each["taps"], np.eye(split)[0])} for each in line["filters"]
+    ]
     dt, seen = oracle.seen(1, amplitudes, tail + extra, split, fine)
     gate = expm(1j * extra * z * oracle.Z) @ oracle.boundaries(dt, oracle.hamiltonians(seen, z))[-1]
     score = scored(tmp_path, 1, amplitudes, objective, line=line, flags=["--set", f"model.drift.Z={z}"])
@@ -185,13 +195,26 @@ def test_nothing_decays_while_the_line_rings(tmp_path):
 @pytest.mark.parametrize("stage", [{"kind": "refine", "factor": 3}, {"kind": "resample", "dt": 0.4}])
 def test_taps_and_the_tail_are_fixed_in_time(tmp_path, stage):
     line, work = {"tail": 4, "filters": [{"taps": [0.2] * 5}]}, stages({"plugin": "smooth"})
-    pipeline = write_tables(tmp_path, pulse={"slices": 10, "duration": 10}, line=line, stage=[work[0], stage, work[1]])
+    pipeline = write_tables(
+        tmp_path, pulse={"slices": 10, "duration": 10}, line=line, stage=[work[0], stage, work[1]]
+    )
     result = run(pipeline, tmp_path / "out", "model.drift.Z=0.3")
     dt, amplitudes = pulse(tmp_path / "out/pulse.csv")
     split = round(15 * dt)  # A tap's delay is 15 of these.
-    fine = oracle.seen(dt, amplitudes, math.ceil(4 / dt - 1e-9), split, [{"taps": np.kron([0.2] * 5, np.eye(15)[0])}])
+    fine = oracle.seen(
+        dt, amplitudes, math.ceil(4 / dt - 1e-9), split, [{"taps": np.kron([0.2] * 5, np.eye(15)[0])}]
+    )
     assert result["infidelity"] == true(oracle.infidelity(*fine, z=0.3))
-    stored = gecko("eval", tmp_path / "out/pipeline.toml", tmp_path / "out/pulse.csv", "--json", "--set", "stage=[]", "--set", f"pulse.slices={len(amplitudes)}")
+    stored = gecko(
+        "eval",
+        tmp_path / "out/pipeline.toml",
+        tmp_path / "out/pulse.csv",
+        "--json",
+        "--set",
+        "stage=[]",
+        "--set",
+        f"pulse.slices={len(amplitudes)}",
+    )
     assert json.loads(stored.stdout)["infidelity"] < 1.1e-7
 
 
@@ -200,7 +223,9 @@ def test_taps_and_the_tail_are_fixed_in_time(tmp_path, stage):
 def test_robust_is_that_of_the_whole_interval(tmp_path, statistic, value, spelling):
     """Idle for 8 pi under a detuning e, the infidelity is 1 - |cos(8 pi e)|, which is 0 on all three samples."""
     error = {"parameter": "drift.Z", "delta": 0.125, "samples": 3}
-    objective = {"plugin": "robust", "statistic": statistic} | (error if spelling == "short" else {"errors": [error]})
+    objective = {"plugin": "robust", "statistic": statistic} | (
+        error if spelling == "short" else {"errors": [error]}
+    )
     tables = {"target": {"gate": "identity"}}
     assert scored(tmp_path, 8 * math.pi, [[0, 0]], objective, **tables)["robust"] == true(value)
     fixed = scored(tmp_path, 8 * math.pi, [[0, 0]], objective, resolution="fixed", **tables)
@@ -213,7 +238,9 @@ def test_a_descent_cannot_hide_between_the_samples(tmp_path):
     work = stages(objective, max_iterations=60, limits={"robust": 1e-3})
     result = run(write_tables(tmp_path, pulse=shape, stage=work), tmp_path / "out")
     played = pulse(tmp_path / "out/pulse.csv")
-    assert final(result)["robust"] == true(max(oracle.infidelity(*played, z=z) for z in np.linspace(-0.3, 0.3, 201)))
+    assert final(result)["robust"] == true(
+        max(oracle.infidelity(*played, z=z) for z in np.linspace(-0.3, 0.3, 201))
+    )
     assert result["resolution"] == {"stage.2.objectives.1.samples": 17}
 
 
@@ -237,7 +264,10 @@ def test_noise_is_the_integral_over_the_spectrum(tmp_path, spectrum, outer):
 @pytest.mark.parametrize("turns, unit", [(1, 1), (2, 1), (7, 1), (1, 1e-9)])
 def test_a_time_integral_is_taken_within_the_slices(tmp_path, resolution, turns, unit):
     """Whole turns are back at level 0 at each boundary, and spend half their time in level 1."""
-    objectives = [{"plugin": "population", "states": [1]}, {"plugin": "decoherence", "jumps": [{"operator": "Z", "rate": 1e-4 / unit}]}]
+    objectives = [
+        {"plugin": "population", "states": [1]},
+        {"plugin": "decoherence", "jumps": [{"operator": "Z", "rate": 1e-4 / unit}]},
+    ]
     tables = {"target": {"from": "0", "to": "0"}, "resolution": resolution}
     score = scored(tmp_path, 5 * unit, [[2 * math.pi * turns / 5 / unit, 0]] * 2, *objectives, **tables)
     assert score["population"] / unit == true(5) and score["decoherence"] == true(2.5e-4)
@@ -246,16 +276,27 @@ def test_a_time_integral_is_taken_within_the_slices(tmp_path, resolution, turns,
 def test_the_budget_has_the_master_equation_s_figure_for_a_strong_decay(tmp_path):
     objective = {"plugin": "decoherence", "jumps": [{"operator": [[0, 1], [0, 0]], "rate": 0.1}]}
     score = scored(tmp_path, 10, [[0, 0]], objective, target={"from": "1", "to": "1"})
-    assert score["decoherence"] == true(0.5) and score["budget"]["sum"] == true(1 - math.exp(-0.5)) and not score["checks"]
+    assert (
+        score["decoherence"] == true(0.5)
+        and score["budget"]["sum"] == true(1 - math.exp(-0.5))
+        and not score["checks"]
+    )
 
 
 @pytest.mark.parametrize("jumps", [[], [{"operator": "Z", "rate": 0.01}]])
 def test_an_inner_process_keeps_the_phases_of_the_middle(tmp_path, jumps):
     """Idle for a time of 5 under a detuning e, F is (1 + exp(-2 rate 5) cos(2 e 5))/2."""
-    objective = {"plugin": "robust", "parameter": "drift.Z", "delta": 0.03, "of": {"plugin": "process", "jumps": jumps}}
+    objective = {
+        "plugin": "robust",
+        "parameter": "drift.Z",
+        "delta": 0.03,
+        "of": {"plugin": "process", "jumps": jumps},
+    }
     tables = {"target": {"gate": "z", "free_phases": "local-z"}, "flags": ["--set", "model.drift.Z=0.4"]}
     kept = math.exp(-0.1) if jumps else 1
-    assert scored(tmp_path, 5, [[0, 0]], objective, **tables)["robust"] == true(1 - math.sqrt((1 + kept * math.cos(0.3)) / 2))
+    assert scored(tmp_path, 5, [[0, 0]], objective, **tables)["robust"] == true(
+        1 - math.sqrt((1 + kept * math.cos(0.3)) / 2)
+    )
     refit = scored(tmp_path, 5, [[0, 0]], objective | {"phases": "refit"}, **tables)
     assert refit["robust"] == true(1 - math.sqrt((1 + kept) / 2))
 
@@ -276,10 +317,15 @@ def test_the_final_pulse_is_scored_and_ranked(tmp_path):
 
 def test_an_earlier_stage_s_objective_is_given_for_the_final_pulse_too(tmp_path):
     work = [*stages({"plugin": "peak"}, limits={"peak": 0.32}), stages({"plugin": "smooth"})[1]]
-    done = gecko("run", write_tables(tmp_path, pulse={"slices": 20, "duration": 10}, stage=work), "--out", tmp_path / "out")
+    done = gecko(
+        "run", write_tables(tmp_path, pulse={"slices": 20, "duration": 10}, stage=work), "--out", tmp_path / "out"
+    )
     peak = abs(pulse(tmp_path / "out/pulse.csv")[1]).max()
     (own,) = json.loads((tmp_path / "out/result.json").read_text())["stages"][1]["objectives"]
-    assert own["after"] <= 0.32 < own["final"] == peak and f"(limit 0.32); {peak:.6g} for the final pulse" in done.stdout
+    assert (
+        own["after"] <= 0.32 < own["final"] == peak
+        and f"(limit 0.32); {peak:.6g} for the final pulse" in done.stdout
+    )
 
 
 def test_a_family_has_the_levels_that_its_far_end_needs(tmp_path):
@@ -294,8 +340,16 @@ def test_a_family_has_the_levels_that_its_far_end_needs(tmp_path):
 
 @unsanitized
 def test_a_run_that_is_resumed_across_a_raise_ends_as_an_unbroken_one(tmp_path):
-    objectives = [{"plugin": "robust", "parameter": "detuning.1", "delta": 0.15, "samples": 3}, {"plugin": "smooth", "weight": 1e-3}]
-    pipeline = transmon(tmp_path, model=TRANSMON | {"detuning": [0]}, pulse={"slices": 24, "duration": 24}, stage=stages(*objectives, max_iterations=40))
+    objectives = [
+        {"plugin": "robust", "parameter": "detuning.1", "delta": 0.15, "samples": 3},
+        {"plugin": "smooth", "weight": 1e-3},
+    ]
+    pipeline = transmon(
+        tmp_path,
+        model=TRANSMON | {"detuning": [0]},
+        pulse={"slices": 24, "duration": 24},
+        stage=stages(*objectives, max_iterations=40),
+    )
     whole = run(pipeline, tmp_path / "whole")
     assert len(whole["resolution"]) == 2 and whole["stages"][1]["iterations"] == 40
     for cap in (5, 17, 33):
@@ -309,7 +363,14 @@ def test_a_run_that_is_resumed_across_a_raise_ends_as_an_unbroken_one(tmp_path):
     "tables, key",
     [
         ({"model": formula("x*q.X/2 + y*q.Y/2 + 1e6*cos(1e6*t)*q.Z")}, "line.oversample"),
-        ({"model": TRANSMON | {"anharmonicity": [-1.25] * 9}, "target": {"from": "0" * 9, "to": "0" * 9}, "pulse": {"slices": 1, "duration": 1, "spread": 0}}, "pipeline's own"),
+        (
+            {
+                "model": TRANSMON | {"anharmonicity": [-1.25] * 9},
+                "target": {"from": "0" * 9, "to": "0" * 9},
+                "pulse": {"slices": 1, "duration": 1, "spread": 0},
+            },
+            "pipeline's own",
+        ),
     ],
 )
 def test_past_its_bounds_a_run_misses_and_keeps_its_pulse(tmp_path, tables, key):
@@ -373,7 +434,9 @@ def test_what_cannot_be_meant_is_refused_before_any_work(tmp_path, said):
 
 @pytest.mark.parametrize("name", ["flux", "laser"])
 def test_a_stored_result_opens_though_a_new_run_would_be_refused(tmp_path, name):
-    shutil.copytree(PIPELINES.parents[1] / "tests/fixtures/release-1.2" / f"refused-{name}", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(
+        PIPELINES.parents[1] / "tests/fixtures/release-1.2" / f"refused-{name}", tmp_path, dirs_exist_ok=True
+    )
     out, before = tmp_path / "stopped", (tmp_path / "stopped/pulse.csv").read_bytes()
     gecko("run", tmp_path / "pipeline.toml", "--out", tmp_path / "new", status=2)
     assert json.loads(gecko("eval", out / "pipeline.toml", out / "pulse.csv", "--json").stdout)["infidelity"] < 1e-4
@@ -407,7 +470,9 @@ def test_a_constant_in_the_drift_costs_no_digits(tmp_path):
     assert score["infidelity"] == pytest.approx(oracle.infidelity(1, [[math.pi, 0]], z=7e-4), rel=1e-6)
 
 
-@pytest.mark.parametrize("term, factor, status", [("0.5*exp(-(t - 1)^2/0.08)", 1, 0), ("0.05*sqrt(t)", 1, 0), ("0.2*t", 2 * math.pi, 2)])
+@pytest.mark.parametrize(
+    "term, factor, status", [("0.5*exp(-(t - 1)^2/0.08)", 1, 0), ("0.05*sqrt(t)", 1, 0), ("0.2*t", 2 * math.pi, 2)]
+)
 def test_a_convention_is_tried_without_scaling_the_time(tmp_path, term, factor, status):
     """The last start is right for 2 pi times the whole H. The others are only a little off."""
     hamiltonian = f"x*q.X/2 + y*q.Y/2 + {term}*q.Z"
@@ -415,7 +480,10 @@ def test_a_convention_is_tried_without_scaling_the_time(tmp_path, term, factor, 
     amplitudes = np.tile([math.pi / 2, 0], (20, 1))
     if factor != 1:
         shape = {"slices": 20, "duration": 2, "spread": 0.01}
-        run(write_tables(tmp_path, model=formula(f"{factor}*({hamiltonian})"), pulse=shape, **tables), tmp_path / "made")
+        run(
+            write_tables(tmp_path, model=formula(f"{factor}*({hamiltonian})"), pulse=shape, **tables),
+            tmp_path / "made",
+        )
         amplitudes = pulse(tmp_path / "made/pulse.csv")[1]
     write_pulse(tmp_path / "start.csv", 0.1, amplitudes)
     pipeline = write_tables(tmp_path, model=formula(hamiltonian), pulse={"file": "start.csv"}, stage=[], **tables)
