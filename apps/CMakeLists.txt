@@ -1,22 +1,12 @@
-# Families and calibration are libraries over the core.
-foreach(name family calibration)
-  file(GLOB sources CONFIGURE_DEPENDS ${name}/*.cpp)
-  add_library(gecko_${name} STATIC ${sources})
-  target_link_libraries(gecko_${name} PUBLIC gecko_pipeline)
-endforeach()
-# The summary and report.html, for the programs and for Gecko::core. Then the commands, for both programs.
-file(GLOB sources CONFIGURE_DEPENDS report/*.cpp)
-add_library(gecko_report STATIC ${sources})
-target_link_libraries(gecko_report PUBLIC gecko_family gecko_calibration)
+# The commands, for both programs.
 file(GLOB sources CONFIGURE_DEPENDS gecko/*.cpp)
 list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
 add_library(gecko_commands STATIC ${sources})
-target_link_libraries(gecko_commands PUBLIC gecko_report PRIVATE CLI11::CLI11)
-foreach(target gecko_family gecko_calibration gecko_report gecko_commands)
-  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  target_precompile_headers(${target} REUSE_FROM gecko_base)
-  gecko_optimise_less(${target})
-endforeach()
+target_link_libraries(gecko_commands PUBLIC gecko_driver PRIVATE CLI11::CLI11)
+target_include_directories(gecko_commands PUBLIC ${PROJECT_SOURCE_DIR})
+set_target_properties(gecko_commands PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_precompile_headers(gecko_commands REUSE_FROM gecko_base)
+gecko_optimise_less(gecko_commands)
 # CLI11 takes as long to build as all the commands, which would leave a core idle at the end.
 set_source_files_properties(gecko/command_line.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 

@@ -5,72 +5,67 @@ target_include_directories(gecko_interface INTERFACE
 set_target_properties(gecko_interface PROPERTIES EXPORT_NAME interface GECKO_SYSTEM ${GECKO_SYSTEM}
   EXPORT_PROPERTIES GECKO_SYSTEM)
 
-# gecko_layer(NAME FOLDERS folder... [USES target...] [SHOWS header...])
-# A static library of the sources in those folders. It can include only its own headers and those of the layers that
-# it uses, since its include path is a folder of links to just these. With SHOWS, others see no more of it than that.
-function(gecko_layer name)
-  cmake_parse_arguments(PARSE_ARGV 1 layer "" "" "FOLDERS;USES;SHOWS")
-  list(TRANSFORM layer_FOLDERS APPEND /*.cpp OUTPUT_VARIABLE patterns)
-  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${patterns})
-  list(FILTER sources EXCLUDE REGEX "/base/system/[^/]*$")
+# gecko_layer(NAME FOLDER USED_TARGET...)
+# A static library of the sources in that folder. It can include only its own headers and those of the layers that it
+# uses, since its include path holds a link to just that folder.
+function(gecko_layer name folder)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  list(FILTER sources EXCLUDE REGEX "/base/system/[^/]*$|/main\\.cpp$")
   add_library(gecko_${name} STATIC ${sources})
   set(links ${CMAKE_CURRENT_BINARY_DIR}/include/${name})
+  cmake_path(GET folder PARENT_PATH parent)
   file(REMOVE_RECURSE ${links})
-  if(layer_SHOWS)
-    target_include_directories(gecko_${name} PRIVATE ${PROJECT_SOURCE_DIR})
-    set(layer_FOLDERS ${layer_SHOWS})
-  endif()
-  foreach(path IN LISTS layer_FOLDERS)
-    cmake_path(GET path PARENT_PATH parent)
-    file(MAKE_DIRECTORY ${links}/core/${parent})
-    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${path} ${links}/core/${path} SYMBOLIC)
-  endforeach()
+  file(MAKE_DIRECTORY ${links}/core/${parent})
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${folder} ${links}/core/${folder} SYMBOLIC)
   target_include_directories(gecko_${name} PUBLIC ${links})
-  target_link_libraries(gecko_${name} PUBLIC ${layer_USES})
+  target_link_libraries(gecko_${name} PUBLIC ${ARGN})
   # Most of a file's time goes to templates that its neighbours need too, so each layer builds as one.
-  if(NOT CMAKE_UNITY_BUILD)
-    set_target_properties(gecko_${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  endif()
+  set_target_properties(gecko_${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   if(NOT name STREQUAL base)
     target_precompile_headers(gecko_${name} REUSE_FROM gecko_base)
   endif()
 endfunction()
 
-gecko_layer(base FOLDERS base USES LAPACK::LAPACK ${fmt_library} ${hwy_library} found::boost found::fast_float
-  Threads::Threads ${CMAKE_DL_LIBS}
-  SHOWS base/gecko base/interruption.hpp base/limits.hpp base/numbers.hpp base/pulse.hpp base/random.hpp
-  base/state.hpp base/threads.hpp)
+gecko_layer(base base LAPACK::LAPACK ${fmt_library} ${hwy_library} found::boost found::fast_float
+  nlohmann_json::nlohmann_json Threads::Threads ${CMAKE_DL_LIBS})
 target_sources(gecko_base PRIVATE base/system/${GECKO_SYSTEM}.cpp)
-target_include_directories(gecko_base PUBLIC ${CMAKE_CURRENT_BINARY_DIR}/include/base/core/base)
+target_include_directories(gecko_base PUBLIC ${CMAKE_CURRENT_BINARY_DIR}/include/base/core/base numerics/shared)
 target_include_directories(gecko_base SYSTEM PUBLIC ${ARMADILLO_INCLUDE_DIRS})
 # Public, since every layer reuses the precompiled headers and must be built as they were.
 target_compile_definitions(gecko_base PUBLIC ARMA_DONT_USE_WRAPPER ARMA_DONT_USE_OPENMP ARMA_DONT_USE_HDF5
-  ARMA_WARN_LEVEL=0 $<$<CONFIG:Release>:ARMA_NO_DEBUG> GECKO_PLUGIN_SUFFIX="${GECKO_PLUGIN_SUFFIX}")
-target_precompile_headers(gecko_base PRIVATE <armadillo> <filesystem> <fmt/format.h>)
+  ARMA_WARN_LEVEL=0 $<$<CONFIG:Release>:ARMA_NO_DEBUG> GECKO_PLUGIN_SUFFIX="${GECKO_PLUGIN_SUFFIX}"
+  GECKO_VERSION="${PROJECT_VERSION}")
+target_precompile_headers(gecko_base PRIVATE <gecko/numerics/armadillo.hpp> <filesystem> <fmt/format.h>)
 
-# The numerics know nothing of TOML, files, stages or plugins, and the optimiser nothing of physics.
-gecko_layer(linalg FOLDERS numerics/linalg USES gecko_base)
-gecko_layer(optimiser FOLDERS numerics/optimiser USES gecko_linalg)
-gecko_layer(propagation FOLDERS numerics/propagation USES gecko_optimiser)
+gecko_layer(linalg      numerics/linalg      gecko_base)
+gecko_layer(sqp         numerics/sqp         gecko_linalg)
+gecko_layer(propagation numerics/propagation gecko_linalg)
+gecko_layer(control     control              gecko_sqp gecko_propagation)
+gecko_layer(tables      files/tables         gecko_base)
+gecko_layer(config      config               gecko_tables gecko_interface ${toml_library})
+gecko_layer(pulses      files/pulses         gecko_config gecko_control)
+gecko_layer(host        host                 gecko_config gecko_control)
+gecko_layer(pipeline    pipeline             gecko_host gecko_pulses)
+gecko_layer(results     files/results        gecko_pipeline)
+gecko_layer(family      family               gecko_results)
+gecko_layer(calibration calibration          gecko_results)
+gecko_layer(report      report               gecko_family gecko_calibration)
+gecko_layer(driver      api/driver           gecko_report)
+
+gecko_optimise_less(gecko_tables gecko_config gecko_pulses gecko_host gecko_pipeline gecko_results gecko_family
+  gecko_calibration gecko_report gecko_driver)
 # Highway includes these files again for each instruction set.
 set_source_files_properties(numerics/linalg/gram_pass.cpp numerics/linalg/sine_transform.cpp
   numerics/propagation/lanes/routines.cpp numerics/propagation/series/kernels.cpp
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-add_subdirectory(numerics/gpu)
-
-gecko_layer(host FOLDERS host USES gecko_propagation gecko_interface nlohmann_json::nlohmann_json
-  ${toml_library})
-target_include_directories(gecko_host PUBLIC ${PROJECT_SOURCE_DIR})
-target_compile_definitions(gecko_host PRIVATE BOOST_DLL_USE_STD_FS GECKO_VERSION="${PROJECT_VERSION}"
+target_compile_definitions(gecko_host PRIVATE BOOST_DLL_USE_STD_FS
   "$<$<TARGET_EXISTS:gecko_blas>:GECKO_BLAS_LIBRARY=\"${CMAKE_SHARED_LIBRARY_PREFIX}gecko-blas${CMAKE_SHARED_LIBRARY_SUFFIX}\">")
-gecko_layer(pipeline FOLDERS pipeline USES gecko_host)
-target_compile_definitions(gecko_pipeline PRIVATE GECKO_VERSION="${PROJECT_VERSION}")
-gecko_optimise_less(gecko_host gecko_pipeline)
+add_subdirectory(numerics/gpu)
 
 # The library that other programs link. It exports api/ alone.
 add_library(gecko_core SHARED api/calibration.cpp api/pipeline.cpp api/result.cpp)
 add_library(Gecko::core ALIAS gecko_core)
-target_link_libraries(gecko_core PRIVATE gecko_report)
+target_link_libraries(gecko_core PRIVATE gecko_driver)
 target_compile_features(gecko_core PUBLIC cxx_std_20)
 target_include_directories(gecko_core PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/api>
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/base> $<INSTALL_INTERFACE:include>)
@@ -81,4 +76,4 @@ if(NOT SKBUILD) # A wheel has no symbolic links.
 endif()
 
 install(TARGETS gecko_interface gecko_core EXPORT GeckoTargets LIBRARY DESTINATION lib)
-install(DIRECTORY interface/gecko api/gecko base/gecko DESTINATION include)
+install(DIRECTORY interface/gecko api/gecko base/gecko numerics/shared/gecko DESTINATION include)

@@ -5,7 +5,8 @@ target_compile_features(gecko_sdk INTERFACE cxx_std_20)
 # Armadillo's wrapper library would load ARPACK and SuperLU into every run.
 target_compile_definitions(gecko_sdk INTERFACE ARMA_DONT_USE_WRAPPER ARMA_DONT_USE_HDF5)
 target_include_directories(gecko_sdk INTERFACE
-  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/core/numerics/shared>
+  $<INSTALL_INTERFACE:include>)
 target_include_directories(gecko_sdk SYSTEM INTERFACE "$<BUILD_INTERFACE:${ARMADILLO_INCLUDE_DIRS}>")
 # The package, also that of the build tree, knows this target by another name and chooses a LAPACK by itself.
 target_link_libraries(gecko_sdk INTERFACE gecko_interface

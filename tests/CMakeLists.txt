@@ -2,7 +2,8 @@ find_program(GECKO_PYTHON python3 HINTS /usr/bin DOC "A Python with pytest, NumP
 
 if(GECKO_FUZZ)
   add_executable(gecko-fuzz fuzz/main.cpp)
-  target_link_libraries(gecko-fuzz PRIVATE gecko_pipeline)
+  target_link_libraries(gecko-fuzz PRIVATE gecko_results)
+  target_include_directories(gecko-fuzz PRIVATE ..)
   add_dependencies(gecko-fuzz gecko_plugins)
   target_link_options(gecko-fuzz PRIVATE -fsanitize=fuzzer)
   return()
@@ -12,10 +13,10 @@ add_library(gecko_test_main OBJECT main.cpp)
 target_link_libraries(gecko_test_main PUBLIC gecko_base doctest::doctest)
 target_compile_options(gecko_test_main PRIVATE -O0)
 
-# Each library of the numerics is tested with nothing but what it uses.
-set(numerics linalg optimiser propagation)
+# Each of the lower layers is tested with nothing but what it uses.
+set(numerics linalg sqp control)
 foreach(library IN LISTS numerics)
-  file(GLOB sources CONFIGURE_DEPENDS numerics/${library}/*.cpp)
+  file(GLOB sources CONFIGURE_DEPENDS layers/${library}/*.cpp)
   add_executable(gecko-${library}-tests ${sources})
   target_link_libraries(gecko-${library}-tests PRIVATE gecko_${library} gecko_test_main)
   target_compile_options(gecko-${library}-tests PRIVATE -O0)
@@ -24,11 +25,11 @@ endforeach()
 
 file(GLOB sources CONFIGURE_DEPENDS core/*.cpp sdk/*.cpp plugins/*.cpp)
 add_executable(gecko-tests compatibility/layout.c ../plugins/solvers/lbfgsb.cpp ${sources})
-target_link_libraries(gecko-tests PRIVATE gecko_report gecko_test_main gecko_interface)
-target_include_directories(gecko-tests PRIVATE ../sdk/include)
+target_link_libraries(gecko-tests PRIVATE gecko_driver gecko_test_main gecko_interface)
+target_include_directories(gecko-tests PRIVATE .. ../sdk/include)
 target_compile_definitions(gecko-tests PRIVATE GECKO_TESTS="${CMAKE_CURRENT_SOURCE_DIR}" GECKO_SYSTEM="${GECKO_SYSTEM}")
 target_compile_options(gecko-tests PRIVATE -O0) # They spend their time in the core, and build three times sooner.
-target_precompile_headers(gecko-tests PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:<armadillo$<ANGLE-R>>"
+target_precompile_headers(gecko-tests PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:<gecko/numerics/armadillo.hpp$<ANGLE-R>>"
   "$<$<COMPILE_LANGUAGE:CXX>:<filesystem$<ANGLE-R>>" "$<$<COMPILE_LANGUAGE:CXX>:<fmt/format.h$<ANGLE-R>>")
 
 # The GPU's library with the processor in the place of CUDA. The real one is tested too, where it can run.
@@ -36,7 +37,6 @@ get_property(sources GLOBAL PROPERTY GECKO_PORTABLE_GPU_SOURCES)
 add_library(gecko_gpu_stand_in MODULE gpu/stand_in.cpp ${sources})
 target_include_directories(gecko_gpu_stand_in PRIVATE ..)
 target_link_libraries(gecko_gpu_stand_in PRIVATE gecko_base)
-target_compile_definitions(gecko_gpu_stand_in PRIVATE GECKO_VERSION="${PROJECT_VERSION}")
 set_target_properties(gecko_gpu_stand_in PROPERTIES PREFIX "" OUTPUT_NAME stand-in UNITY_BUILD ON
   LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/gpu)
 
@@ -87,37 +87,9 @@ if(TARGET gecko-mpi)
   set_target_properties(faulty-mpi PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 endif()
 
-# gecko_freeze(RELEASE BINARIES name... SOURCES name...)
-# A release's plugins: as binaries from its own SDK, and as sources on today's.
-function(gecko_freeze release)
-  cmake_parse_arguments(PARSE_ARGV 1 frozen "" "" "BINARIES;SOURCES")
-  set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/frozen-binaries/${release})
-  foreach(name IN LISTS frozen_BINARIES)
-    set(target gecko_plugin_binary-${release}-${name})
-    gecko_add_plugin(binary-${release}-${name} compatibility/${release}/templates/${name}.cpp)
-    target_include_directories(${target} BEFORE PRIVATE compatibility/${release})
-    target_compile_options(${target} PRIVATE -O0)
-    set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name} DEFINE_SYMBOL "")
-    if(name STREQUAL model)
-      target_precompile_headers(${target} PRIVATE <gecko/sdk.hpp>)
-    else()
-      target_precompile_headers(${target} REUSE_FROM gecko_plugin_binary-${release}-model)
-    endif()
-  endforeach()
-  set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/frozen-sources/${release})
-  foreach(name IN LISTS frozen_SOURCES)
-    set(target gecko_plugin_source-${release}-${name})
-    gecko_add_plugin(source-${release}-${name} compatibility/${release}/templates/${name}.cpp)
-    set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name} DEFINE_SYMBOL "")
-    target_precompile_headers(${target} REUSE_FROM gecko_open_systems)
-  endforeach()
-endfunction()
-gecko_freeze(v1 BINARIES model solver quality peak path SOURCES model solver quality)
-gecko_freeze(v2 BINARIES model solver quality peak excitation lattice SOURCES peak excitation lattice)
-
 # Built here so that the warnings and the linter see them. test_compatibility.py builds them as a stranger would.
 add_library(gecko_frozen OBJECT compatibility/quality.c compatibility/model.cpp compatibility/solver.cpp)
-target_include_directories(gecko_frozen PRIVATE compatibility/v1)
+target_link_libraries(gecko_frozen PRIVATE gecko_interface)
 set_target_properties(gecko_frozen PROPERTIES UNITY_BUILD OFF)
 # And so is the form for other systems.
 add_library(gecko_posix_form OBJECT ../core/base/system/posix.cpp)
@@ -142,8 +114,8 @@ set_tests_properties(test_machine test_install test_resume PROPERTIES COST 100) 
 # `./dev sanitize quick`: the numerics, and everything that reads a user's file.
 set_tests_properties(${numerics} ${suites} gpu-stand-in test_files test_formats test_format_plugins test_columns test_instruments
   PROPERTIES LABELS quick)
-add_custom_target(gecko_quick_tests DEPENDS gecko gecko-tests gecko-linalg-tests gecko-optimiser-tests
-  gecko-propagation-tests gecko_plugin_my-format gecko_plugin_faulty-format gecko_plugin_my-model gecko_plugin_my-solver
+add_custom_target(gecko_quick_tests DEPENDS gecko gecko-tests gecko-linalg-tests gecko-sqp-tests
+  gecko-control-tests gecko_plugin_my-format gecko_plugin_faulty-format gecko_plugin_my-model gecko_plugin_my-solver
   gecko_plugin_my-quality gecko_plugin_excitation gecko_plugin_lattice)
 
 # LeakSanitizer guesses where a loaded library's thread-local storage lies, and now and then crashes on its guess.

@@ -3,11 +3,11 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "core/host/toml.hpp"
+#include "core/config/toml.hpp"
+#include "core/control/pulses.hpp"
 #include "core/numerics/propagation/problem.hpp"
-#include "core/numerics/propagation/pulses.hpp"
 #include "core/pipeline/ensemble.hpp"
-#include "tests/numerics/support.hpp"
+#include "tests/layers/support.hpp"
 
 namespace gecko::core::test {
 

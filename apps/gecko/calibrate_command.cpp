@@ -1,16 +1,16 @@
 #include <fmt/format.h>
 
-#include "apps/calibration/session.hpp"
 #include "apps/gecko/commands.hpp"
-#include "apps/report/report.hpp"
 #include "core/base/threads.hpp"
+#include "core/calibration/session.hpp"
+#include "core/report/report.hpp"
 
 namespace gecko::app {
 namespace {
 
 std::vector<double> read_measurements(const std::string& file) {
   core::Registry registry;
-  const core::Matrix numbers = core::read_table(registry, file).values;
+  const core::Matrix numbers = registry.read_table(file).values;
   const auto is_complex = [](core::Complex entry) { return entry.imag() != 0; };
   if (std::min(numbers.rows, numbers.columns) != 1 || std::ranges::any_of(numbers.entries, is_complex) ||
       !numbers.sparse.empty())
@@ -29,7 +29,7 @@ int calibrate_command(const CalibrateArguments& arguments) {
   core::set_threads(0);
   warn(core::fit_threads([](std::size_t) { return 0.0; }));
   const fs::path folder = fs::path(arguments.folder) / "calibration";
-  calibration::Session session(calibration::read_subject(arguments.folder), folder, calibration_files);
+  calibration::Session session(calibration::read_subject(arguments.folder), folder, report::calibration_files);
   const calibration::Calibrator& calibrator = session.calibrator();
   if (!arguments.told.empty()) {
     if (calibrator.asked.empty() && calibrator.rounds.empty())
@@ -46,14 +46,14 @@ int calibrate_command(const CalibrateArguments& arguments) {
     session.tell(values, arguments.told);
   }
   const std::size_t waiting = session.ask().size();
-  std::vector<Fact> facts = summarise(calibrator);
+  std::vector<report::Fact> facts = report::summarise(calibrator);
   const std::string next = fmt::format("{} pulses in {}", waiting, (folder / "next").string());
   facts.emplace_back("next", calibrator.verdict == calibration::Verdict::measuring
                                  ? next + ". Measure them in the order of their names, and --tell the values."
                                  : "none are needed. To go on all the same, there are " + next +
                                        ". To begin anew, move that calibration's folder away.");
   facts.emplace_back("files", fmt::format("{} (pulse.csv, report.html, ...)", folder.string()));
-  fmt::print("{}", format_facts(facts));
+  fmt::print("{}", report::format_facts(facts));
   return exit_status::ok;
 }
 

@@ -6,7 +6,7 @@
 #include <csignal>
 
 #include "apps/gecko/commands.hpp"
-#include "core/pipeline/results/results.hpp"
+#include "core/files/results/results.hpp"
 
 namespace gecko::app {
 namespace {
@@ -34,7 +34,7 @@ CLI::App& add_pipeline_command(CLI::App& app, const std::string& name, const std
   return command;
 }
 
-int dispatch(int argc, char** argv, Cluster& cluster) {
+int dispatch(int argc, char** argv, driver::Cluster& cluster) {
   CLI::App app("Gecko finds quantum control pulses, and improves them while the gate stays the same.",
                fs::path(argv[0]).filename());
   app.set_version_flag("--version",
@@ -157,7 +157,7 @@ int dispatch(int argc, char** argv, Cluster& cluster) {
 
 }  // namespace
 
-int command_line(int argc, char** argv, Cluster& cluster) {
+int command_line(int argc, char** argv, driver::Cluster& cluster) {
   // A file size limit or a closed pipe should be an error that is reported, not the end of a run.
   std::signal(SIGXFSZ, SIG_IGN);
   std::signal(SIGPIPE, SIG_IGN);
@@ -176,7 +176,7 @@ int command_line(int argc, char** argv, Cluster& cluster) {
 }
 
 int command_line(int argc, char** argv) {
-  Cluster alone;
+  driver::Cluster alone;
   return command_line(argc, argv, alone);
 }
 

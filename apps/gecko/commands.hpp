@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/pipeline/results/result_folder.hpp"
+#include "core/api/driver/driver.hpp"
 
 namespace gecko::app {
 
@@ -9,27 +9,6 @@ namespace fs = std::filesystem;
 namespace exit_status {
 inline constexpr int ok = 0, missed = 1, bad_input = 2, failed = 3, interrupted = 130;
 }
-
-/// The processes that share a study's runs. This base is one process on its own.
-class Cluster {
- public:
-  Cluster() = default;
-  Cluster(const Cluster&) = delete;
-  Cluster& operator=(const Cluster&) = delete;
-  virtual ~Cluster() = default;
-
-  /// The leader alone prints and writes the result.
-  [[nodiscard]] virtual bool leads() const { return true; }
-  /// The threads to use when so many are asked for. 0 is every core.
-  [[nodiscard]] virtual std::size_t threads(std::size_t asked) const { return asked; }
-  /// Gives every process the text of each, the leader's first.
-  virtual std::vector<std::string> share(const std::string& own) { return {own}; }
-  /// The leader gets every run.
-  virtual std::vector<core::Run> run_all(const core::Study& study, const core::RunControl& control,
-                                         const core::ResultFolder& folder) {
-    return core::run_all(study, control, &folder);
-  }
-};
 
 struct PipelineArguments {
   std::string file;
@@ -57,7 +36,7 @@ struct CalibrateArguments {
   bool force = false;
 };
 
-int run_command(const PipelineArguments& pipeline, const RunArguments& arguments, Cluster& cluster);
+int run_command(const PipelineArguments& pipeline, const RunArguments& arguments, driver::Cluster& cluster);
 int check_command(const PipelineArguments& pipeline);
 int eval_command(const PipelineArguments& pipeline, const std::string& pulse_file, bool json);
 int export_command(const ExportArguments& arguments);

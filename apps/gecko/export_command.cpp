@@ -2,14 +2,14 @@
 
 #include <span>
 
-#include "apps/family/family.hpp"
 #include "apps/gecko/commands.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
-#include "core/host/toml.hpp"
+#include "core/config/toml.hpp"
+#include "core/family/family.hpp"
+#include "core/files/pulses/pulse_file.hpp"
 #include "core/host/writer.hpp"
-#include "core/pipeline/pulse_file.hpp"
 #include "core/pipeline/refinement.hpp"
 
 namespace gecko::app {
@@ -147,7 +147,7 @@ int export_command(const ExportArguments& arguments) {
   core::Value parameters;
   for (const std::string& setting : arguments.settings) core::apply_setting(parameters, setting);
   const core::Writer writer(registry.find(arguments.format, GECKO_KIND_FORMAT, {}), parameters);
-  const core::Table table = core::read_table(registry, source);
+  const core::Table table = registry.read_table(source);
   const std::vector<family::Point> points = at ? family::read_family(table, source) : std::vector<family::Point>();
   if (!at && !table.header.empty() && table.header[0] == "value")
     throw InputError(source + ": this is a whole family. Choose one of its pulses with --at.");

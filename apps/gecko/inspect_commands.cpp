@@ -5,17 +5,17 @@
 #include <nlohmann/json.hpp>
 
 #include "apps/gecko/commands.hpp"
-#include "apps/report/summary.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/platform.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
+#include "core/control/pulses.hpp"
+#include "core/files/pulses/pulse_file.hpp"
+#include "core/files/results/results.hpp"
 #include "core/numerics/propagation/problem.hpp"
-#include "core/numerics/propagation/pulses.hpp"
 #include "core/pipeline/plan.hpp"
-#include "core/pipeline/pulse_file.hpp"
-#include "core/pipeline/results/results.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"
+#include "core/report/summary.hpp"
 
 namespace gecko::app {
 
@@ -26,7 +26,7 @@ int check_command(const PipelineArguments& pipeline) {
   const core::Plan& plan = study.base;
   std::vector<std::string> kinds;
   std::ranges::transform(plan.stages, std::back_inserter(kinds), &core::Stage::kind);
-  std::vector<Fact> facts{
+  std::vector<report::Fact> facts{
       {"pipeline", pipeline.file + " is ok"},
       {"model", fmt::format("dimension {}, controls {}", plan.dimension, core::list_words(plan.controls))},
       {"start", fmt::format("{} slices, duration {:.6g}", plan.start.slices, plan.start.duration())},
@@ -39,11 +39,11 @@ int check_command(const PipelineArguments& pipeline) {
                             : plan.start;
   facts.emplace_back("work", fmt::format("about {:.2g} s for an iteration on one core",
                                          core::iteration_cycles(plan, typical) / core::cycles_per_second));
-  if (study.gpu) facts.emplace_back("gpu", describe_gpu(study));
+  if (study.gpu) facts.emplace_back("gpu", report::describe_gpu(study));
   if (const double bytes = study.gpu_memory(core::thread_count()); bytes > 0)
     facts.emplace_back("gpu memory", fmt::format("about {}, of {} free", core::describe_bytes(bytes),
                                                  core::describe_bytes(study.gpu->free_bytes())));
-  if (const std::string found = describe_symmetry(*plan.problem); !found.empty())
+  if (const std::string found = report::describe_symmetry(*plan.problem); !found.empty())
     facts.emplace(facts.begin() + 2, "symmetry", found);
   for (const core::SweepPoint& point : study.points) {
     const std::string forbidden = core::explain_symmetry(point.plan);
@@ -53,7 +53,7 @@ int check_command(const PipelineArguments& pipeline) {
   if (const std::string note = core::explain_trivial_target(plan); !note.empty()) facts.emplace_back("note", note);
   for (const auto& [name, plugin] : study.registry.used())
     facts.emplace_back(core::kind_name(plugin->kind) + " " + name, plugin->file.string());
-  fmt::print("{}", format_facts(facts));
+  fmt::print("{}", report::format_facts(facts));
   return exit_status::ok;
 }
 
@@ -68,7 +68,7 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
   core::ReadPulse read{plan.start, plan.start_reading};
   std::string whose;
   if (std::error_code error; !fs::equivalent(file, start_file, error) || array != start_array) {
-    core::Table table = core::read_table(study.registry, pulse_file);
+    core::Table table = study.registry.read_table(pulse_file);
     core::PulseKeys keys = plan.pulse_keys;
     keys.duration = plan.start.duration();
     if (!start_file.empty()) {  // These keys describe that file.
@@ -111,19 +111,19 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
     fmt::print("{}", evaluation);
     return exit_status::ok;
   }
-  std::vector<Fact> facts{{"read as", read.reading.how}};
+  std::vector<report::Fact> facts{{"read as", read.reading.how}};
   for (const auto parsed = nlohmann::ordered_json::parse(evaluation); const auto& item : parsed.items()) {
     if ((item.value().is_structured() || item.value().is_null()) && item.key() != "phases") continue;
     facts.emplace_back(item.key(), item.value().dump());
     if (item.key() == "infidelity")
-      facts.back().second += on_device(audit.device_infidelity);
+      facts.back().second += report::on_device(audit.device_infidelity);
     else if (audit.device_objectives.contains(item.key()))
-      facts.back().second += on_device(audit.device_objectives.at(item.key()));
+      facts.back().second += report::on_device(audit.device_objectives.at(item.key()));
   }
-  if (const std::string text = describe_resolution(plan, audit); !text.empty())
+  if (const std::string text = report::describe_resolution(plan, audit); !text.empty())
     facts.emplace_back("resolution", text);
-  std::ranges::copy(describe_audit(audit), std::back_inserter(facts));
-  fmt::print("{}", format_facts(facts));
+  std::ranges::copy(report::describe_audit(audit), std::back_inserter(facts));
+  fmt::print("{}", report::format_facts(facts));
   return exit_status::ok;
 }
 

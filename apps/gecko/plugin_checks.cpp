@@ -6,11 +6,11 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/threads.hpp"
+#include "core/config/toml.hpp"
+#include "core/control/hardware_constraints.hpp"
+#include "core/control/pulses.hpp"
 #include "core/host/dynamics.hpp"
-#include "core/host/toml.hpp"
-#include "core/numerics/optimiser/control/hardware_constraints.hpp"
 #include "core/numerics/propagation/problem.hpp"
-#include "core/numerics/propagation/pulses.hpp"
 
 namespace gecko::app {
 namespace {
@@ -64,7 +64,8 @@ void check_derivative(const std::function<Numbers(double)>& function, double x, 
 double largest(const Numbers& values) { return arma::abs(arma::vec(values)).max(); }
 
 std::vector<PluginTest> model_checks(const core::Plugin& plugin, Value parameters) {
-  core::Surroundings surroundings{"."};
+  core::Registry installed;
+  core::Surroundings surroundings{".", &installed};
   core::resolve(parameters, plugin.schema, plugin.title(), surroundings);
   const auto model = std::make_shared<const core::Model>(std::make_shared<core::Plugin>(plugin), parameters,
                                                          &core::host_services());
@@ -249,7 +250,8 @@ std::vector<PluginTest> quality_checks(const core::Plugin& plugin, const std::st
 std::vector<PluginTest> solver_checks(const core::Plugin& plugin, const std::string& file, Value options) {
   const auto plan = plan_with(plugin, file, fmt::format("{{ kind = 'solve', solver = '{}' }}", plugin.name),
                               "stage.1.options", options);
-  core::Surroundings surroundings{"."};
+  core::Registry installed;
+  core::Surroundings surroundings{".", &installed};
   core::resolve(options, plugin.schema, plugin.title(), surroundings);
   const auto solver =
       std::make_shared<const core::Solver>(std::make_shared<core::Plugin>(plugin), options, &core::host_services());

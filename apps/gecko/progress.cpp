@@ -14,7 +14,7 @@ Progress::Progress(const core::Study& study)
                 std::string_view(std::getenv("TERM") != nullptr ? std::getenv("TERM") : "") != "dumb"),
       next_(Clock::now() + (terminal_ ? 0s : 2s)) {}
 
-Progress::~Progress() {
+void Progress::erase() const {
   if (terminal_) std::fputs("\r\033[K", stderr);
 }
 

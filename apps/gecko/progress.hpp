@@ -14,7 +14,9 @@ class Progress {
   explicit Progress(const core::Study& study);
   Progress(const Progress&) = delete;
   Progress& operator=(const Progress&) = delete;
-  ~Progress();
+  ~Progress() { erase(); }
+
+  void erase() const;
 
   /// May be called from several threads.
   void update(core::Event event, const core::Run& run);

@@ -4,12 +4,11 @@
 
 #include "apps/gecko/commands.hpp"
 #include "apps/gecko/progress.hpp"
-#include "apps/report/report.hpp"
-#include "apps/report/summary.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
+#include "core/files/results/results.hpp"
 #include "core/host/gpu_library.hpp"
-#include "core/pipeline/results/results.hpp"
+#include "core/report/summary.hpp"
 
 namespace gecko::app {
 namespace {
@@ -41,23 +40,6 @@ core::Earlier policy(const RunArguments& arguments) {
   return arguments.force ? core::Earlier::overwrite : core::Earlier::refuse;
 }
 
-/// Runs `work` on every process and shares the leader's answer. If it throws on any, it throws on all, so
-/// that none is left waiting.
-std::string together(Cluster& cluster, const std::function<std::string()>& work) {
-  std::string own;
-  try {
-    own = "=" + work();
-  } catch (const std::exception& failure) {
-    own = (dynamic_cast<const InputError*>(&failure) != nullptr ? "i" : "e") + std::string(failure.what());
-  }
-  const std::vector<std::string> all = cluster.share(own);
-  for (const std::string& answer : all) {
-    if (answer[0] == 'i') throw InputError(answer.substr(1));
-    if (answer[0] == 'e') throw Error(answer.substr(1));
-  }
-  return all[0].substr(1);
-}
-
 }  // namespace
 
 void warn(const std::string& text) {
@@ -73,50 +55,45 @@ core::Study open_study(const PipelineArguments& pipeline, bool warns, const std:
   return study;
 }
 
-int run_command(const PipelineArguments& pipeline, const RunArguments& arguments, Cluster& cluster) {
+int run_command(const PipelineArguments& pipeline, const RunArguments& arguments, driver::Cluster& cluster) {
   const auto begun = std::chrono::steady_clock::now();
   std::signal(SIGINT, on_interrupt);
   std::signal(SIGTERM, on_interrupt);
 
   std::optional<core::Study> study;
-  const fs::path path = together(cluster, [&] {
+  const fs::path path = cluster.together([&] {
     study.emplace(open_study(pipeline, cluster.leads()));
-    std::string out = arguments.out.empty() ? default_folder(pipeline.file, arguments).string() : arguments.out;
-    if (!arguments.resume || !core::is_stored_in(out)) core::refuse_objections(*study);
-    if (const std::string fewer = core::check_ready(*study); cluster.leads()) warn(fewer);
-    return out;
-  });
-  core::ResultFolder folder(path, *study);
-  together(cluster, [&] {
-    if (cluster.leads()) warn(folder.claim(policy(arguments)));
-    return "";
+    return arguments.out.empty() ? default_folder(pipeline.file, arguments).string() : arguments.out;
   });
 
   std::optional<Progress> progress;
   if (cluster.leads() && !arguments.quiet) progress.emplace(*study);
-  const core::RunControl control{[] { return interrupted_at != 0; },
-                                 [&](core::Event event, const core::Run& run) {
-                                   if (progress) progress->update(event, run);
-                                 },
-                                 {},
-                                 arguments.checkpoint_seconds};
-  std::vector<core::Run> runs = cluster.run_all(*study, control, folder);
-  if (!cluster.leads()) return exit_status::ok;
-
-  const core::Interruption hearing(control.interrupted);
-  core::Outcome outcome = core::compare(*study, std::move(runs));
-  const std::optional<family::Family> family = family::carry(*study, outcome, control, &folder, [&](double share) {
-    if (progress) progress->update(fmt::format("family: {:.0f}% of the range", 100 * share));
-  });
+  driver::Request request{path, policy(arguments)};
+  request.title = fs::path(pipeline.file).filename().string();
+  request.control.interrupted = [] { return interrupted_at != 0; };
+  request.control.checkpoint_seconds = arguments.checkpoint_seconds;
+  request.control.progress = [&](core::Event event, const core::Run& run) {
+    if (progress) progress->update(event, run);
+  };
+  request.family_progress = [&](double fraction) {
+    if (progress) progress->update(fmt::format("family: {:.0f}% of the range", 100 * fraction));
+  };
+  request.warn = [&](const std::string& text) {
+    if (progress && !text.empty()) progress->erase();
+    warn(text);
+  };
+  const std::optional<driver::Finished> finished = driver::run_study(*study, request, cluster);
   progress.reset();
-  warn(folder.publish(outcome, report_files(*study, outcome, family, fs::path(pipeline.file).filename().string())));
-  std::vector<Fact> facts = summarise(*study, outcome, family);
+  if (!finished) return exit_status::ok;
+
+  const auto& [outcome, family] = *finished;
+  std::vector<report::Fact> facts = report::summarise(*study, outcome, family);
   facts.emplace_back(
       "time",
       fmt::format("{:.3g} s", std::chrono::duration<double>(std::chrono::steady_clock::now() - begun).count()));
   facts.emplace_back("files", fmt::format("{} ({}pulse.csv, result.json, report.html, ...)", path.string(),
                                           family ? "family.csv, " : ""));
-  std::fputs(format_facts(facts).c_str(), stdout);
+  std::fputs(report::format_facts(facts).c_str(), stdout);
   std::fflush(stdout);
   if (const std::string message = core::outcome_message(outcome); !message.empty())
     std::fprintf(stderr, "%s\n", message.c_str());

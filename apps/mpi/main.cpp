@@ -8,18 +8,16 @@
 
 #include "apps/gecko/command_line.hpp"
 #include "apps/gecko/commands.hpp"
+#include "core/base/cbor.hpp"
 #include "core/base/platform.hpp"
-#include "core/host/cbor.hpp"
-#include "core/pipeline/results/results.hpp"
+#include "core/files/results/results.hpp"
 
 namespace {
 using namespace gecko;
 using namespace gecko::core;
 
-class MpiCluster final : public app::Cluster {
+class MpiCluster final : public driver::Cluster {
  public:
-  MpiCluster(const MpiCluster&) = delete;
-  MpiCluster& operator=(const MpiCluster&) = delete;
   MpiCluster(int& argc, char**& argv) {
     int provided = 0, neighbours = 1;
     MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
@@ -56,10 +54,10 @@ class MpiCluster final : public app::Cluster {
     return all;
   }
 
-  std::vector<Run> run_all(const Study& study, const RunControl& control, const ResultFolder& folder) override {
-    if (ranks_ == 1) return Cluster::run_all(study, control, folder);
+  std::vector<Run> run_all(const Study& study, const RunControl& control, const RunStore* store) override {
+    if (ranks_ == 1) return Cluster::run_all(study, control, store);
     std::vector<Run> runs(leads() ? study.runs() : 0);
-    or_abort([&] { leads() ? lead(study, control, folder, runs) : follow(study, control, folder); });
+    or_abort([&] { leads() ? lead(study, control, store, runs) : follow(study, control, store); });
     return runs;
   }
 
@@ -74,12 +72,12 @@ class MpiCluster final : public app::Cluster {
     }
   }
 
-  static void follow(const Study& study, const RunControl& control, const ResultFolder& folder) {
+  static void follow(const Study& study, const RunControl& control, const RunStore* store) {
     for (std::string finished;;) {
       send(finished, 0);
       const auto index = parse_cbor(receive(0).first).get<std::size_t>("index");
       if (index >= study.runs()) return;
-      Run run = run_one(study, index, control, &folder);
+      Run run = run_one(study, index, control, store);
       finished = format_checkpoint(run);
     }
   }
@@ -103,12 +101,11 @@ class MpiCluster final : public app::Cluster {
   }
 
   /// Answers each finished run with the next index, while a second thread takes runs like any rank.
-  void lead(const Study& study, const RunControl& control, const ResultFolder& folder,
-            std::vector<Run>& runs) const {
+  void lead(const Study& study, const RunControl& control, const RunStore* store, std::vector<Run>& runs) const {
     std::atomic<std::size_t> next = 0;
     auto own_share = std::async(may_use_threads_ ? std::launch::async : std::launch::deferred, [&] {
       for (std::size_t index = next++; index < runs.size(); index = next++)
-        runs[index] = run_one(study, index, control, &folder);
+        runs[index] = run_one(study, index, control, store);
     });
     or_abort([&] { hand_out(control, next, runs); });  // Or the second thread would first take every run left.
     own_share.get();

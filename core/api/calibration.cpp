@@ -1,9 +1,9 @@
 #include <gecko/calibration.hpp>
 
-#include "apps/calibration/session.hpp"
-#include "apps/report/report.hpp"
-#include "core/api/state.hpp"
 #include "core/base/threads.hpp"
+#include "core/calibration/session.hpp"
+#include "core/report/report.hpp"
+#include "state.hpp"
 
 namespace gecko {
 
@@ -15,13 +15,13 @@ Calibration::Calibration(const Result& result, const std::filesystem::path& out)
   const auto turn = core::blas_turn();
   const core::Plan& written = result.state_->study->point_of(result.state_->outcome.best).plan;
   calibration::Subject subject({result.state_, &written}, result.pulse());
-  state_ = std::make_shared<State>(State{{std::move(subject), out, app::calibration_files}});
+  state_ = std::make_shared<State>(State{{std::move(subject), out, report::calibration_files}});
 }
 
 Calibration::Calibration(const std::filesystem::path& result, const std::filesystem::path& out) {
   use_default_threads();
   const auto turn = core::blas_turn();
-  state_ = std::make_shared<State>(State{{calibration::read_subject(result), out, app::calibration_files}});
+  state_ = std::make_shared<State>(State{{calibration::read_subject(result), out, report::calibration_files}});
 }
 
 std::vector<Pulse> Calibration::ask() {
@@ -60,7 +60,7 @@ std::vector<Pulse> Calibration::directions() const {
 
 std::string Calibration::report() const {
   const auto turn = core::blas_turn();
-  return std::move(app::calibration_files(state_->session.calibrator()).back().bytes);
+  return std::move(report::calibration_files(state_->session.calibrator()).back().bytes);
 }
 
 void Calibration::save(const std::filesystem::path& folder) const {

@@ -1,12 +1,12 @@
 #include <atomic>
 
-#include "core/api/state.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
+#include "core/config/toml.hpp"
+#include "core/files/results/result_folder.hpp"
+#include "core/files/results/results.hpp"
 #include "core/host/gpu_library.hpp"
-#include "core/host/toml.hpp"
-#include "core/pipeline/results/result_folder.hpp"
-#include "core/pipeline/results/results.hpp"
+#include "state.hpp"
 
 namespace gecko {
 
@@ -24,23 +24,6 @@ core::Figures true_figures(const core::Plan& plan, const Pulse& pulse, const cor
   core::Refinement found = core::refine(plan, {}, pulse, scope);
   if (!found.obstacle.empty()) throw InputError(found.obstacle);
   return std::move(found.figures);
-}
-
-std::pair<core::Outcome, std::optional<family::Family>> run_study(const core::Study& study,
-                                                                  core::ResultFolder& files,
-                                                                  const core::RunControl& control,
-                                                                  EarlierResult earlier = EarlierResult::refuse) {
-  // A pipeline without stages only plays its pulse, which is how a stored one is opened.
-  if (!study.base.stages.empty() && (earlier != EarlierResult::resume || !core::is_stored_in(files.path())))
-    core::refuse_objections(study);
-  core::check_ready(study);
-  if (!files.path().empty())
-    files.claim(std::array{core::Earlier::refuse, core::Earlier::overwrite, core::Earlier::resume}.at(
-        static_cast<std::size_t>(earlier)));
-  const core::ResultFolder* store = files.path().empty() ? nullptr : &files;
-  core::Outcome outcome = core::compare(study, core::run_all(study, control, store));
-  std::optional<family::Family> family = family::carry(study, outcome, control, store);
-  return {std::move(outcome), std::move(family)};
 }
 
 Iteration last_iteration(const core::Plan& plan, const core::Run& run) {
@@ -98,10 +81,6 @@ Pipeline Pipeline::load(const std::filesystem::path& file, const std::vector<std
   return Pipeline(std::make_shared<const State>(std::move(state)));
 }
 
-Pipeline Pipeline::parse(const std::string& toml, const std::filesystem::path& folder) {
-  return assemble(toml, folder, {});
-}
-
 Pipeline Pipeline::assemble(const std::string& toml, const std::filesystem::path& folder, const Inputs& inputs,
                             const std::string& name) {
   return assemble(toml, folder, inputs, name, Device::processor);
@@ -130,21 +109,8 @@ const std::vector<std::string>& Pipeline::controls() const { return state_->stud
 
 std::size_t Pipeline::runs() const { return state_->study.runs(); }
 
-Result Pipeline::run(const std::function<bool()>& interrupted) const { return run_into({}, interrupted); }
-
-Result Pipeline::run_into(const std::filesystem::path& folder, const std::function<bool()>& interrupted) const {
-  const auto turn = core::blas_turn();
-  const core::Interruption hearing(interrupted);
-  core::ResultFolder files(folder, state_->study);
-  auto [outcome, family] = run_study(state_->study, files, {interrupted, {}, {}});
-  if (!folder.empty()) files.publish(outcome, state_->inputs);
-  return Result(std::make_shared<const Result::State>(
-      Result::State{{state_, &state_->study}, state_->inputs, std::move(outcome), std::move(family)}));
-}
-
-Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progress,
-                             const std::filesystem::path& folder) const {
-  return run_watched(progress, folder, EarlierResult::refuse);
+Result Pipeline::run(const std::function<bool()>& interrupted) const {
+  return run_watched({}, {}, EarlierResult::refuse, interrupted);
 }
 
 Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progress,
@@ -156,14 +122,12 @@ Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progre
       stopped = true;
   };
   const auto turn = core::blas_turn();
-  const core::Interruption hearing(interrupted);
-  core::ResultFolder files(folder, state_->study);
-  auto [outcome, family] = run_study(
-      state_->study, files, {[&] { return stopped || (interrupted && interrupted()); }, tell, {}}, earlier);
-  auto state = std::make_shared<const Result::State>(
-      Result::State{{state_, &state_->study}, state_->inputs, std::move(outcome), std::move(family)});
-  if (!folder.empty()) files.publish(state->outcome, state->extra_files());
-  return Result(std::move(state));
+  driver::Request request{folder, static_cast<core::Earlier>(earlier)};
+  request.control = {[&] { return stopped || (interrupted && interrupted()); }, tell, {}};
+  request.inputs = state_->inputs;
+  driver::Cluster alone;
+  return Result(std::make_shared<const Result::State>(
+      Result::State{*driver::run_study(state_->study, request, alone), {state_, &state_->study}, state_->inputs}));
 }
 
 std::string Pipeline::evaluation(const Pulse& pulse) const {

@@ -1,17 +1,11 @@
-#include "apps/report/report.hpp"
-#include "core/api/state.hpp"
 #include "core/base/threads.hpp"
+#include "core/files/results/result_folder.hpp"
+#include "core/files/results/results.hpp"
 #include "core/host/writer.hpp"
-#include "core/pipeline/results/result_folder.hpp"
-#include "core/pipeline/results/results.hpp"
+#include "core/report/report.hpp"
+#include "state.hpp"
 
 namespace gecko {
-
-std::vector<core::File> Result::State::extra_files() const {
-  std::vector<core::File> files = app::report_files(*study, outcome, family, "pipeline");
-  files.insert(files.end(), inputs.begin(), inputs.end());
-  return files;
-}
 
 Status Result::status() const { return state_->outcome.status; }
 std::string Result::message() const { return core::outcome_message(state_->outcome); }
@@ -29,7 +23,7 @@ std::string Result::json() const {
 
 std::string Result::report() const {
   const auto turn = core::blas_turn();
-  std::vector<core::File> files = app::report_files(*state_->study, state_->outcome, state_->family, "pipeline");
+  std::vector<core::File> files = report::report_files(*state_->study, state_->outcome, state_->family, "pipeline");
   return std::move(std::ranges::find(files, "report.html", &core::File::path)->bytes);
 }
 

@@ -2,7 +2,7 @@
 
 #include <gecko/pipeline.hpp>
 
-#include "apps/family/family.hpp"
+#include "core/api/driver/driver.hpp"
 
 namespace gecko {
 
@@ -18,17 +18,16 @@ struct Pipeline::State {
   [[nodiscard]] const core::Plan& plan_for(const Pulse& pulse) const;
 };
 
-struct Result::State {
+struct Result::State : driver::Finished {
   std::shared_ptr<const core::Study> study;
   const std::vector<core::File>& inputs;  ///< kept alive with the study
-  core::Outcome outcome;
-  std::optional<family::Family> family = {};
 
   [[nodiscard]] const core::Run& best() const { return outcome.runs[outcome.best]; }
   /// At the best run's resolution.
   [[nodiscard]] const core::Plan& plan() const { return *outcome.plan; }
-  /// The inputs, the report and its plots.
-  [[nodiscard]] std::vector<core::File> extra_files() const;
+  [[nodiscard]] std::vector<core::File> extra_files() const {
+    return Finished::extra_files(*study, {.folder = {}, .inputs = inputs});
+  }
 };
 
 }  // namespace gecko

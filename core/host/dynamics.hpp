@@ -1,7 +1,7 @@
 #pragma once
 
+#include "core/control/control_problem.hpp"
 #include "core/host/model.hpp"
-#include "core/numerics/optimiser/control/control_problem.hpp"
 #include "core/numerics/propagation/problem.hpp"
 
 namespace gecko::core {

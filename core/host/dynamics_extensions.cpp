@@ -1,7 +1,7 @@
 // The extensions device/1, formulas/1, phases/1, states/1 and terms/1.
 #include "core/base/text.hpp"
+#include "core/config/formula.hpp"
 #include "core/host/dynamics.hpp"
-#include "core/host/formula.hpp"
 
 namespace gecko::core {
 namespace {

@@ -1,6 +1,6 @@
 #include "core/host/instance.hpp"
 
-#include "core/host/toml.hpp"
+#include "core/config/toml.hpp"
 
 namespace gecko::core {
 namespace {

@@ -7,8 +7,8 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
+#include "core/config/toml.hpp"
 #include "core/host/shared_library.hpp"
-#include "core/host/toml.hpp"
 
 namespace gecko::core {
 namespace {

@@ -5,8 +5,8 @@
 #include <functional>
 
 #include "core/base/interruption.hpp"
-#include "core/host/formula.hpp"
-#include "core/host/schema.hpp"
+#include "core/config/formula.hpp"
+#include "core/config/schema.hpp"
 
 namespace gecko::core {
 
@@ -24,7 +24,7 @@ struct Service<Function> {
         std::snprintf(error->message, sizeof error->message, "%s", failure.what());
         error->parameter[0] = '\0';
         const auto* mistake = dynamic_cast<const FormulaError*>(&failure);
-        if (mistake != nullptr && error->size > offsetof(GeckoError, position)) error->position = mistake->at + 1;
+        if (mistake != nullptr) error->position = mistake->at + 1;
       }
       return dynamic_cast<const InputError*>(&failure) != nullptr ? GECKO_BAD_INPUT : GECKO_FAILED;
     }

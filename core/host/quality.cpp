@@ -252,7 +252,7 @@ std::vector<Row> Quality::cases(const Pulse& pulse, const RowRequest& request, c
   add.rethrow();
   if (rows.size() < std::max<std::size_t>(request.labels.size(), request.search ? 1 : 0) ||
       !std::equal(request.labels.begin(), request.labels.end(), rows.begin(),
-                  [](optimiser::Label label, const Row& row) { return label == row.label; }))
+                  [](sqp::Label label, const Row& row) { return label == row.label; }))
     plugin_->fail("did not give the cases that were asked for, first and in their order.");
   return rows;
 }

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "core/control/control_problem.hpp"
 #include "core/host/instance.hpp"
-#include "core/numerics/optimiser/control/control_problem.hpp"
 #include "core/numerics/propagation/line.hpp"
 
 namespace gecko::core {

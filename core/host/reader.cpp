@@ -1,41 +1,15 @@
 // The host's side of a format that reads.
 #include <fmt/format.h>
 
+#include "core/base/cbor.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/platform.hpp"
 #include "core/base/text.hpp"
-#include "core/host/cbor.hpp"
+#include "core/files/tables/arrays.hpp"
 #include "core/host/registry.hpp"
 
 namespace gecko::core {
 namespace {
-
-constexpr const char* no_named_arrays =
-    "{}: this file has no named arrays, as .npz and .mat files have. Remove :{} from the path.";
-
-/// A copy of a GeckoArray.
-struct NamedArray {
-  std::string name, description, problem;
-  bool relative = false;
-  Matrix values = {};
-  std::vector<std::string> words = {};
-  std::vector<std::size_t> lines = {};
-
-  /// All but the numbers, which are too many to encode.
-  template <class Visit>
-  void fields(Visit& f) {
-    f("name", name)("description", description)("problem", problem)("relative", relative)("words", words);
-    f("lines", lines)("rows", values.rows)("columns", values.columns)("complex", values.complex);
-  }
-};
-
-bool is_vector(const Matrix& matrix) { return matrix.rows == 1 || matrix.columns == 1; }
-
-std::vector<double> real_parts(const Matrix& matrix) {
-  std::vector<double> parts(matrix.entries.size());
-  std::ranges::transform(matrix.entries, parts.begin(), [](Complex entry) { return entry.real(); });
-  return parts;
-}
 
 NamedArray copy_of(const GeckoArray& given, const Plugin& format, const std::string& file) {
   NamedArray array{or_empty(given.name),
@@ -143,107 +117,12 @@ std::vector<NamedArray> read_isolated(const Plugin& format, const GeckoFile& fil
   return arrays;
 }
 
-/// Whether an array of that name lists the columns or the rows, whatever it holds.
-bool holds_names(const NamedArray& array) {
-  const std::string key = lower_case(array.name);
-  constexpr std::array usual{"controls", "columns", "cols", "header", "headers", "channels"};
-  return array.values.rows == 0 &&
-         (key.ends_with("names") || key.ends_with("labels") || std::ranges::count(usual, key) > 0);
-}
-
-/// Any other list of words may hold the names too, which only the pulse's reader can tell.
-void attach_names(Table& table, const std::vector<NamedArray>& arrays) {
-  const NamedArray* names = nullptr;
-  for (const NamedArray& array : arrays) {
-    if (holds_names(array) && (names == nullptr || lower_case(array.name) == "controls")) names = &array;
-    if (!array.words.empty()) table.word_lists.push_back(array.words);
-  }
-  if (names == nullptr) return;
-  table.unread_names = names->problem;
-  (names->words.size() == table.values.columns ? table.header : table.names) = names->words;
-}
-
-/// The array that is `wanted`, or else the only one that can be meant, with any times and names stored beside it.
-/// Several vectors of one length are the columns.
-Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, const std::string& wanted) {
-  if (!wanted.empty() && std::ranges::count(arrays, "", &NamedArray::name) > 0)
-    throw InputError(fmt::format(no_named_arrays, file, wanted));
-  Table table;
-  std::vector<std::string> names, all;
-  std::vector<NamedArray*> meant;
-  for (NamedArray& array : arrays) {
-    const std::string name = lower_case(array.name);
-    const bool time = name == "t" || name == "time" || name == "times" || name == "tlist";
-    all.push_back(in_quotes(array.name));
-    // A lone T is a duration as often as not.
-    if (time && array.values.entries.size() > 1) table.times = real_parts(array.values);
-    if (name == "dt") table.lengths = real_parts(array.values);
-    if ((time || name == "dt") && !array.values.entries.empty() && !array.problem.empty())
-      throw InputError(array.problem);
-    const bool beside =
-        time || name == "dt" || !array.words.empty() || holds_names(array) ||
-        (array.values.entries.size() == 1 && arrays.size() > 1 && name != "amplitudes" && !name.empty());
-    if (wanted.empty() ? beside : array.name != wanted) continue;
-    meant.push_back(&array);
-    names.push_back(array.name);
-  }
-  const std::string choice =
-      fmt::format("It has {}. Choose one, as in \"{}:{}\".", all.empty() ? "none" : list_words(all), file,
-                  names.empty() ? "name" : printable(names[0]));
-  if (meant.empty())
-    throw InputError(fmt::format("{}: there is no array {}. {}", file,
-                                 wanted.empty() ? "of numbers" : in_quotes(wanted), choice));
-  const std::size_t length = meant[0]->values.entries.size();
-  const auto is_column = [&](const NamedArray* each) {
-    return is_vector(each->values) && each->values.entries.size() == length;
-  };
-  if (meant.size() > 1) {
-    table.ambiguity = "More than one array could be meant. " + choice;
-    if (!std::ranges::all_of(meant, is_column)) throw InputError(file + ": " + table.ambiguity);
-    table.header = names;
-    table.values = {length, meant.size(), {}};
-    for (const NamedArray* each : meant)
-      std::ranges::copy(each->values.entries, std::back_inserter(table.values.entries));
-    table.origin = "the arrays " + printable(list_words(names));
-    return table;
-  }
-  if (!meant[0]->problem.empty()) throw InputError(meant[0]->problem);
-  if (length == 0 && meant[0]->values.sparse.empty())
-    throw InputError(fmt::format("{}: the array {} holds no numbers. {}", file, in_quotes(names[0]), choice));
-  table.values = std::move(meant[0]->values);
-  if (std::min(table.values.rows, table.values.columns) <= limits::dense_dimension) make_dense(table.values, file);
-  attach_names(table, arrays);
-  table.origin = names[0].empty() ? meant[0]->description : "the array " + in_quotes(names[0]);
-  table.lines = std::move(meant[0]->lines);
-  table.relative = meant[0]->relative;
-  return table;
-}
-
 }  // namespace
 
 std::unique_lock<std::mutex> isolation_turn(const Plugin& format) {
   static std::mutex turn;
   return (format.functions<GeckoFormat>().flags & GECKO_FORMAT_ISOLATED) != 0 ? std::unique_lock(turn)
                                                                               : std::unique_lock<std::mutex>();
-}
-
-void make_dense(Matrix& matrix, const std::string& name) {
-  if (matrix.sparse.empty()) return;
-  if (matrix.rows > limits::entries / matrix.columns)
-    throw InputError(
-        fmt::format("{}: its arrays expand past the limit of {} or {} numbers. Save only the one that is needed.",
-                    name, describe_bytes(limits::data_bytes), limits::entries));
-  matrix.entries.resize(matrix.rows * matrix.columns);
-  for (const auto& [row, column, value] : std::exchange(matrix.sparse, {}))
-    matrix.entries[column * matrix.rows + row] += value;
-}
-
-std::pair<std::string, std::string> file_and_array(const std::string& path) {
-  const std::size_t colon = path.rfind(':');
-  std::error_code error;
-  if (colon == std::string::npos || fs::exists(path, error) || !fs::is_regular_file(path.substr(0, colon), error))
-    return {path, ""};
-  return {path.substr(0, colon), path.substr(colon + 1)};
 }
 
 std::optional<Table> read_as(const Plugin& format, std::string_view bytes, const std::string& name,
@@ -257,11 +136,11 @@ std::optional<Table> read_as(const Plugin& format, std::string_view bytes, const
   return table_of_arrays((turn ? read_isolated : read_arrays)(format, file), name, array);
 }
 
-Table parse_table(Registry& registry, std::string_view bytes, const std::string& name, const std::string& array) {
-  for (const auto& format : registry.formats()) {
+Table Registry::parse_table(std::string_view bytes, const std::string& name, const std::string& array) {
+  for (const auto& format : formats()) {
     if (std::optional<Table> table = read_as(*format, bytes, name, array)) return std::move(*table);
   }
-  if (!array.empty()) throw InputError(fmt::format(no_named_arrays, name, array));
+  if (!array.empty()) refuse_array_name(name, array);
   const std::string extension = lower_case(fs::path(name).extension().string());
   const std::string hint =
       extension.empty() || extension == ".csv" || extension == ".tsv" || extension == ".txt" || extension == ".dat"
@@ -277,9 +156,9 @@ Table parse_table(Registry& registry, std::string_view bytes, const std::string&
   }
 }
 
-Table read_table(Registry& registry, const std::string& path) {
+Table Registry::read_table(const std::string& path) {
   const auto [file, array] = file_and_array(path);
-  return parse_table(registry, read_file(file, limits::data_bytes), file, array);
+  return parse_table(read_file(file, limits::data_bytes), file, array);
 }
 
 }  // namespace gecko::core

@@ -5,9 +5,10 @@
 #include <cstdlib>
 #include <mutex>
 
+#include "core/base/cbor.hpp"
 #include "core/base/platform.hpp"
 #include "core/base/text.hpp"
-#include "core/host/cbor.hpp"
+#include "core/host/targets.hpp"
 
 namespace gecko::core {
 namespace {
@@ -173,6 +174,21 @@ void Registry::refuse_missing(const std::string& name, std::int32_t kind, const 
   if (hint.empty())
     remedy += "\nFor a plugin of your own, name its folder in `plugin_path`, GECKO_PLUGIN_PATH or --path.";
   place.refuse(fmt::format("the {} {} is not installed.{}", kind_name(kind), in_quotes(name), hint), remedy);
+}
+
+void Registry::resolve_table(Value& table, const Parameter& parameter, Surroundings& surroundings) {
+  if (parameter.has(GECKO_PARAMETER_TARGET)) resolve_target(table, surroundings);
+  if (!parameter.has(GECKO_PARAMETER_OBJECTIVE)) return;
+  Schema keys{{"plugin", GECKO_TYPE_STRING, "A quality plugin. Its parameters stand beside this key.", "",
+               declare::required}};
+  Value* name = table.find("plugin");
+  if (name == nullptr)
+    table.place.refuse(fmt::format("`{}` needs `plugin`.", parameter.name), "Add `plugin`: " + keys[0].help);
+  resolve_value(*name, keys[0], surroundings);
+  table.plugin = find(name->text, GECKO_KIND_QUALITY, name->place);
+  name->text = table.plugin->name;
+  keys.insert(keys.end(), table.plugin->schema.begin(), table.plugin->schema.end());
+  resolve(table, keys, table.plugin->title(), surroundings);
 }
 
 std::shared_ptr<const Plugin> Registry::find(const std::string& name, std::int32_t kind, const Place& place) {

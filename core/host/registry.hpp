@@ -6,7 +6,7 @@ namespace gecko::core {
 
 /// Finds plugins by name. A library that is not asked for is only ever examined in a child process, so a
 /// broken one stops nothing.
-class Registry {
+class Registry final : public Catalogue {
  public:
   /// What examining one file showed: a plugin's name, kind and summary, or why it is none.
   struct Entry {
@@ -23,8 +23,10 @@ class Registry {
   /// Searches `folders`, then GECKO_PLUGIN_PATH, then those of set_plugin_folders(), then the installed plugins.
   explicit Registry(const std::vector<fs::path>& folders = {});
 
-  /// The plugin of that name in any letter case, and of that kind unless it is 0. Refuses at `place`.
-  std::shared_ptr<const Plugin> find(const std::string& name, std::int32_t kind, const Place& place);
+  std::shared_ptr<const Plugin> find(const std::string& name, std::int32_t kind, const Place& place) override;
+  Table parse_table(std::string_view bytes, const std::string& name, const std::string& array) override;
+  void resolve_table(Value& table, const Parameter& parameter, Surroundings& surroundings) override;
+  Table read_table(const std::string& path);
 
   /// Every usable format, in the search order. Formats have names of their own: one hides no other kind of plugin.
   const std::vector<std::shared_ptr<const Plugin>>& formats();
@@ -51,6 +53,14 @@ class Registry {
   bool formats_sought_ = false;
   std::vector<std::string> warnings_;
 };
+
+/// The numbers in a file, or nothing if the format does not recognise it.
+std::optional<Table> read_as(const Plugin& format, std::string_view bytes, const std::string& name,
+                             const std::string& array = "");
+
+/// A lock for an isolated format, and none for another. A child process must not begin while a writer holds a lock
+/// of that format's library, since it would wait for that lock for ever.
+std::unique_lock<std::mutex> isolation_turn(const Plugin& format);
 
 /// For every Registry that is made later.
 void set_plugin_folders(std::vector<fs::path> folders);

@@ -1,9 +1,9 @@
 // GeckoHost, and the extensions newton/1 and rules/1, which serve solvers.
 
 #include "core/base/threads.hpp"
+#include "core/control/newton.hpp"
 #include "core/host/solver.hpp"
 #include "core/numerics/linalg/sine_transform.hpp"
-#include "core/numerics/propagation/newton.hpp"
 
 namespace gecko::core {
 namespace {
@@ -31,13 +31,6 @@ void serve_visit(void* session, const GeckoPulse* pulse, double* infidelity, dou
   if (residual != nullptr) give_residual(propagation.problem(), propagation.residual(), residual);
 }
 
-void serve_gradient(void* session, double* gradient) {
-  Newton& newton = visited_session(session);
-  std::vector<double> with_dt(amplitudes_of(newton) + 1);
-  newton.propagation.gradient(with_dt.data());
-  std::copy_n(with_dt.begin(), amplitudes_of(newton), gradient);
-}
-
 void serve_factorise(void* session, double damping, const std::uint8_t* fixed) {
   Newton& newton = visited_session(session);
   newton.factorise(damping, {fixed, fixed != nullptr ? amplitudes_of(newton) : 0});
@@ -48,11 +41,6 @@ void serve_step(void* session, const double* residual, double* step, double* cha
   const Problem& problem = newton.propagation.problem();
   std::ranges::copy(newton.step(arma::vec(residual, problem.residuals()), change), step);
   if (change != nullptr) pad_rows(problem, change, 1);
-}
-
-void serve_precondition(void* session, double* vector) {
-  Newton& newton = visited_session(session);
-  std::ranges::copy(newton.precondition(arma::vec(vector, amplitudes_of(newton))), vector);
 }
 
 void serve_bounded_step(void* session, const GeckoJob* job, const double* amplitudes, double damping,
@@ -88,11 +76,16 @@ void serve_excess(const GeckoJob* job, const double* amplitudes, double* value, 
 
 constexpr GeckoRules rule_services{sizeof rule_services, serve_only_bounds, served<serve_confine>,
                                    served<serve_free_part>, served<serve_excess>};
-constexpr GeckoNewton newton_services{
-    sizeof newton_services,    served<serve_open>,     serve_close,
-    served<serve_visit>,       served<serve_gradient>, served<serve_linearisation>,
-    served<serve_factorise>,   served<serve_step>,     served<serve_precondition>,
-    served<serve_bounded_step>};
+constexpr GeckoNewton newton_services{sizeof newton_services,
+                                      served<serve_open>,
+                                      serve_close,
+                                      served<serve_visit>,
+                                      nullptr,
+                                      served<serve_linearisation>,
+                                      served<serve_factorise>,
+                                      served<serve_step>,
+                                      nullptr,
+                                      served<serve_bounded_step>};
 
 const void* find_extension(const char* name) {
   if (std::string_view(name) == GECKO_EXTENSION_RULES) return &rule_services;

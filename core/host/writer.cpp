@@ -2,8 +2,9 @@
 
 #include <fmt/format.h>
 
-#include "core/host/toml.hpp"
-#include "core/numerics/propagation/pulses.hpp"
+#include "core/config/toml.hpp"
+#include "core/control/pulses.hpp"
+#include "core/host/registry.hpp"
 
 namespace gecko::core {
 namespace {
@@ -14,7 +15,8 @@ constexpr double most_distortion = 1e-4;
 Value checked_parameters(const Plugin& format, Value parameters) {
   if (format.functions<GeckoFormat>().write == nullptr)
     throw InputError(format.title() + " only reads. `gecko plugins` lists the others.");
-  Surroundings here{"."};
+  Registry installed;
+  Surroundings here{".", &installed};
   resolve(parameters, format.schema, format.title(), here);
   return parameters;
 }

@@ -27,7 +27,7 @@ class HardwareTable {
         hardware_(model.controls.size()) {}
 
   Hardware read(const Line* line) {
-    hardware_.drives = surroundings_.drives;
+    hardware_.drives = read_drives(table_, model_);
     read_bounds();
     if (Value* ends = table_.find("ends")) read_ends(*ends);
     if (Value* basis = table_.find("basis")) {

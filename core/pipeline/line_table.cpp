@@ -15,9 +15,9 @@ arma::cx_mat entries_of(const Value& value) {
 Value drives_then_others(const Surroundings& surroundings) {
   Value list{.kind = Value::Kind::list};
   std::vector<bool> paired(surroundings.controls.size());
-  for (const Drive& drive : surroundings.drives) {
-    list.items.push_back(Value::of(drive.name));
-    paired[drive.i] = paired[drive.q] = true;
+  for (const auto& [name, pair] : surroundings.drives) {
+    list.items.push_back(Value::of(name));
+    paired[pair[0]] = paired[pair[1]] = true;
   }
   for (std::size_t k = 0; k < paired.size(); ++k) {
     if (!paired[k]) list.items.push_back(Value::of(surroundings.controls[k]));

@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
 #include "core/base/text.hpp"
-#include "core/numerics/propagation/pulses.hpp"
+#include "core/control/pulses.hpp"
 #include "core/pipeline/tables.hpp"
 
 namespace gecko::core {
@@ -44,8 +44,8 @@ void take_shape(Value& table, const Surroundings& surroundings, const Setup& set
 void read_pulse_table(Value& table, const Model& model, Surroundings& surroundings, Setup& setup) {
   resolve(table, keys::pulse(), "[pulse]", surroundings);
   PulseKeys& given = setup.pulse_keys = {setup.controls};
-  for (const Drive& drive : surroundings.drives = read_drives(table, model))
-    given.drives.push_back({drive.name, {drive.i, drive.q}});
+  for (const Drive& drive : read_drives(table, model)) given.drives.push_back({drive.name, {drive.i, drive.q}});
+  surroundings.drives = given.drives;
   if (const Value* duration = table.find("duration")) given.duration = duration->real;
   if (const Value* scale = table.find("scale")) given.scale = scale->real;
   if (const Value* times = table.find("times")) given.times = times->text;

@@ -3,7 +3,7 @@
 
 #include "core/base/random.hpp"
 #include "core/base/text.hpp"
-#include "core/numerics/propagation/pulses.hpp"
+#include "core/control/pulses.hpp"
 #include "core/pipeline/refinement.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"
 #include "core/pipeline/stages/stage_run.hpp"

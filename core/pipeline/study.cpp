@@ -6,7 +6,7 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/host/toml.hpp"
+#include "core/config/toml.hpp"
 #include "core/pipeline/tables.hpp"
 
 namespace gecko::core {
@@ -177,7 +177,7 @@ Study make_study(Value document, const fs::path& folder, const InMemory& in_memo
   }
 
   Study study;
-  surroundings.registry = &(study.registry = Registry(folders));
+  surroundings.catalogue = &(study.registry = Registry(folders));
   for (const Plugin& plugin : in_memory.plugins) study.registry.adopt(plugin);
   study.gpu = std::move(gpu);
   study.base = make_plan(document, {surroundings, study.gpu});

@@ -32,11 +32,11 @@ def test_includes_run_one_way():
     "library, header, found",
     [
         ("linalg", "core/base/threads.hpp", True),
-        ("linalg", "core/numerics/optimiser/program.hpp", False),
+        ("linalg", "core/numerics/sqp/program.hpp", False),
         ("optimiser", "core/numerics/linalg/tiled.hpp", True),
         ("optimiser", "core/numerics/propagation/problem.hpp", False),
         ("propagation", "core/base/files.hpp", False),
-        ("propagation", "core/host/value.hpp", False),
+        ("propagation", "core/config/value.hpp", False),
         ("propagation", "core/interface/gecko/plugin.h", False),
     ],
 )

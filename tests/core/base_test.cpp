@@ -5,7 +5,7 @@
 #include "core/base/platform.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
-#include "core/host/value.hpp"
+#include "core/config/value.hpp"
 #include "core/host/writer.hpp"
 #include "tests/fuzz/readers.hpp"
 #include "tests/support.hpp"
@@ -78,10 +78,13 @@ TEST_CASE("npy files round-trip, and damage is refused") {
   const auto saved = [&](const Pulse& pulse) { return Writer(format, {}).write({pulse, {"x", "y"}}, "f").bytes; };
   const std::string bytes = saved({3, 2, 1, {1, 2, 3, 4, 5, 6}});
   CHECK(bytes.size() == 128 + 48);
-  CHECK(parse_table(registry, bytes, "f").values.entries == std::vector<Complex>{1, 2, 3, 4, 5, 6});
+  CHECK(registry.parse_table(bytes, "f", "").values.entries == std::vector<Complex>{1, 2, 3, 4, 5, 6});
   for (std::size_t size = 0; size < bytes.size(); ++size)
-    CHECK_THROWS_AS(parse_table(registry, bytes.substr(0, size), "f"), InputError);
-  CHECK_MENTIONS(refusal([&] { parse_table(registry, saved({2, 2, 1, {1, NAN, 1, 1}}), "f"); }), "row 2, column 1");
+    CHECK_THROWS_AS(registry.parse_table(bytes.substr(0, size), "f", ""), InputError);
+  CHECK_MENTIONS(refusal([&] {
+                   registry.parse_table(saved({2, 2, 1, {1, NAN, 1, 1}}), "f", "");
+                 }),
+                 "row 2, column 1");
 }
 
 TEST_CASE("TOML keeps its order and its bits") {

@@ -1,6 +1,7 @@
+#include <gecko/numerics/instruction_set.hpp>
+
 #include "core/base/threads.hpp"
-#include "core/numerics/linalg/instruction_set.hpp"
-#include "core/numerics/propagation/newton.hpp"
+#include "core/control/newton.hpp"
 #include "tests/support.hpp"
 
 namespace gecko::core::test {

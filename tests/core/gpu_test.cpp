@@ -1,7 +1,7 @@
 // The GPU beside the processor. GECKO_TESTED_GPU names the stand-in's library, for machines that have none.
 #include "core/base/threads.hpp"
+#include "core/control/newton.hpp"
 #include "core/host/gpu_library.hpp"
-#include "core/numerics/propagation/newton.hpp"
 #include "tests/figures.hpp"
 
 namespace gecko::core::test {
@@ -168,14 +168,14 @@ TEST_CASE("a subproblem on the GPU has the processor's step, with dense rows and
   const auto gpu = tested_gpu();
   if (!gpu) return;
   arma::arma_rng::set_seed(1);
-  const optimiser::Layout layout{600, 2, 0};
+  const sqp::Layout layout{600, 2, 0};
   const arma::mat jacobian(901, 1200, arma::fill::randn);
   const arma::vec gradient(1200, arma::fill::randn), residual(901, arma::fill::randn);
   for (const bool plain : {true, false}) {
-    optimiser::Hessian hessian{Curvature(1200), arma::ones(1200)};
+    sqp::Hessian hessian{Curvature(1200), arma::ones(1200)};
     if (!plain) {
       hessian.squares.randn(30, 1200);
-      optimiser::Secants secants;
+      sqp::Secants secants;
       for (int i = 0; i < 3; ++i) {
         const arma::vec step(1200, arma::fill::randn);
         secants.add(step, step % (1 + arma::randu(1200)), 8);
@@ -184,7 +184,7 @@ TEST_CASE("a subproblem on the GPU has the processor's step, with dense rows and
       REQUIRE(!hessian.images.empty());
     }
     const auto step_on = [&](Gpu* device) {
-      optimiser::Subproblem program(layout, hessian, jacobian, device);
+      sqp::Subproblem program(layout, hessian, jacobian, device);
       program.rows_changed();
       program.gradient = gradient;
       program.residual = residual;

@@ -1,7 +1,8 @@
-#include "apps/report/summary.hpp"
+#include <gecko/numerics/instruction_set.hpp>
+
 #include "core/base/threads.hpp"
-#include "core/numerics/linalg/instruction_set.hpp"
 #include "core/numerics/propagation/geodesic.hpp"
+#include "core/report/summary.hpp"
 #include "tests/figures.hpp"
 
 namespace gecko::core::test {
@@ -176,7 +177,7 @@ TEST_CASE("symmetries are found, and change no figure") {
     const Plan plan = plan_of(text, 6, 2);
     for (const Engine engine : {Engine::lanes, Engine::series}) {
       const auto reduced = whole(plan, engine, true);
-      CHECK(app::describe_symmetry(*reduced) == expected);
+      CHECK(report::describe_symmetry(*reduced) == expected);
       CHECK(reduced->space.least_infidelity == 0);
       compare(*reduced, *whole(plan, Engine::plain), some_pulse(plan), false);
     }

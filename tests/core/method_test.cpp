@@ -1,6 +1,6 @@
-#include "core/numerics/optimiser/control/pulse_program.hpp"
-#include "core/numerics/optimiser/subproblem.hpp"
-#include "core/numerics/propagation/gate_equations.hpp"
+#include "core/control/gate_equations.hpp"
+#include "core/control/pulse_program.hpp"
+#include "core/numerics/sqp/subproblem.hpp"
 #include "tests/support.hpp"
 
 namespace gecko::core::test {
@@ -38,8 +38,7 @@ TEST_CASE("a step in the kernel changes the gate only to second order") {
     const Target held = own_target(plan, propagation);
     const arma::vec any =
         arma::cos(arma::square(arma::regspace(0.0, static_cast<double>(pulse.amplitudes.size()))));
-    optimiser::Subproblem step(program.layout, {Curvature(pulse.amplitudes.size()), arma::ones(any.n_elem)},
-                               jacobian);
+    sqp::Subproblem step(program.layout, {Curvature(pulse.amplitudes.size()), arma::ones(any.n_elem)}, jacobian);
     step.rows_changed();
     std::tie(step.gradient, step.residual) = std::pair(any, arma::vec(jacobian.n_rows));
     step.solve();

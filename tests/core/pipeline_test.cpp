@@ -1,6 +1,6 @@
-#include "core/host/toml.hpp"
-#include "core/pipeline/pulse_file.hpp"
-#include "core/pipeline/results/results.hpp"
+#include "core/config/toml.hpp"
+#include "core/files/pulses/pulse_file.hpp"
+#include "core/files/results/results.hpp"
 #include "core/pipeline/tables.hpp"
 #include "tests/support.hpp"
 

@@ -6,12 +6,12 @@
 
 #include "core/base/files.hpp"
 #include "core/base/text.hpp"
+#include "core/config/toml.hpp"
+#include "core/files/pulses/pulse_file.hpp"
+#include "core/files/results/results.hpp"
+#include "core/files/tables/table.hpp"
 #include "core/host/dynamics.hpp"
 #include "core/host/registry.hpp"
-#include "core/host/table.hpp"
-#include "core/host/toml.hpp"
-#include "core/pipeline/pulse_file.hpp"
-#include "core/pipeline/results/results.hpp"
 
 /// Each reader takes any bytes. It may refuse them with InputError; anything else that it throws is a bug.
 namespace gecko::core::fuzz {
@@ -22,7 +22,7 @@ inline void expect(bool holds) {
 
 inline Table parse_table(std::string_view bytes, const std::string& name) {
   static Registry installed;
-  return core::parse_table(installed, bytes, name);
+  return installed.parse_table(bytes, name, "");
 }
 
 inline void read_numbers(std::string_view bytes) {

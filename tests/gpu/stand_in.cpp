@@ -1,11 +1,11 @@
 // core/numerics/gpu/device.hpp on the processor, so that all but the calls of CUDA are tested without a GPU.
 // STAND_IN_BYTES is its memory, and it fails for good once STAND_IN_CALLS calls have been made. With
 // STAND_IN_LOG, it leaves their number and the most memory that it has held in that file.
-#include <armadillo>
 #include <atomic>
 #include <cstdlib>
 #include <cstring>
 #include <fstream>
+#include <gecko/numerics/armadillo.hpp>
 #include <map>
 #include <mutex>
 

@@ -78,9 +78,8 @@ class GECKO_API Pipeline {
   /// `settings` are KEY=VALUE, as for `gecko run --set`.
   static Pipeline load(const std::filesystem::path& file, const std::vector<std::string>& settings = {});
   static Pipeline load(const std::filesystem::path& file, const std::vector<std::string>& settings, Device device);
-  /// From the text of a pipeline, whose paths are relative to `folder`.
-  static Pipeline parse(const std::string& toml, const std::filesystem::path& folder);
-  /// The same with files and plugins in memory. Messages call the text `name`.
+  /// From the text of a pipeline, whose paths are relative to `folder`, with files and plugins in memory. Messages
+  /// call the text `name`.
   static Pipeline assemble(const std::string& toml, const std::filesystem::path& folder, const Inputs& inputs,
                            const std::string& name = "pipeline");
   static Pipeline assemble(const std::string& toml, const std::filesystem::path& folder, const Inputs& inputs,
@@ -92,16 +91,11 @@ class GECKO_API Pipeline {
 
   /// Runs in memory. `interrupted` is asked between iterations, from any thread, whether to stop.
   [[nodiscard]] Result run(const std::function<bool()>& interrupted = {}) const;
-  /// Also writes the result files, all but the report, to a folder that holds no earlier result.
-  Result run_into(const std::filesystem::path& folder, const std::function<bool()>& interrupted = {}) const;
   /// As `gecko run`: unless `folder` is empty it gets checkpoints and every result file. `progress` is told of each
-  /// iteration, from any thread, and returns false to stop.
+  /// iteration, from any thread, and returns false to stop. `interrupted` is also asked within long iterations.
   Result run_watched(const std::function<bool(const Iteration&)>& progress,
-                     const std::filesystem::path& folder = {}) const;
-  /// The same with a choice about an earlier result. `interrupted` is also asked within long iterations, from any
-  /// thread.
-  Result run_watched(const std::function<bool(const Iteration&)>& progress, const std::filesystem::path& folder,
-                     EarlierResult earlier, const std::function<bool()>& interrupted = {}) const;
+                     const std::filesystem::path& folder = {}, EarlierResult earlier = EarlierResult::refuse,
+                     const std::function<bool()>& interrupted = {}) const;
 
   /// The text that `gecko eval --json` prints.
   [[nodiscard]] std::string evaluation(const Pulse& pulse) const;

@@ -13,7 +13,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define GECKO_INTERFACE_VERSION 1
+#define GECKO_INTERFACE_VERSION 2
 
 typedef int32_t GeckoStatus;
 enum {
@@ -27,8 +27,7 @@ typedef struct GeckoError {
   size_t size;
   char message[1024];  /* the cause and the remedy */
   char parameter[256]; /* the dotted path of the parameter at fault, such as "controls.2.name", or empty */
-  /* The end of release 1.1. Test `size` before using what follows. */
-  size_t position; /* arrives as 0; else the byte of that parameter's string, from 1, that gets a caret */
+  size_t position;     /* arrives as 0; else the byte of that parameter's string, from 1, that gets a caret */
 } GeckoError;
 
 /* Laid out as C's double _Complex and C++'s std::complex<double>. */

@@ -41,8 +41,6 @@ typedef struct GeckoCases {
   /* Unless 0: above this value the worst case gives no useful descent direction, so the host begins with the mean.
    */
   double saturation;
-  /* Optional, and not called: the default method always takes the cases, and the paper's methods the surrogate. */
-  int32_t (*prefers_surrogate)(const void* self);
 } GeckoCases;
 
 #endif

@@ -15,8 +15,7 @@ typedef struct GeckoNewton {
   /* Propagates a pulse. `residual` (m) may be NULL. */
   GeckoStatus (*visit)(void* session, const GeckoPulse* pulse, double* infidelity, double* residual,
                        GeckoError* error);
-  /* The gradient of the infidelity at the pulse last visited. */
-  GeckoStatus (*gradient)(void* session, double* gradient, GeckoError* error);
+  void* unused_1;
   /* Takes the Jacobian J at the pulse last visited. It stays while other pulses are visited. */
   GeckoStatus (*linearise)(void* session, GeckoError* error);
   /* Prepares steps that minimise |J step - residual|^2 + damping |D step|^2, where D scales each control
@@ -25,9 +24,7 @@ typedef struct GeckoNewton {
   GeckoStatus (*factorise)(void* session, double damping, const uint8_t* fixed, GeckoError* error);
   /* That step for any residual, and unless NULL the change J step (m) that it predicts. */
   GeckoStatus (*step)(void* session, const double* residual, double* step, double* change, GeckoError* error);
-  /* (J^T J + damping D^2)^-1 vector, in place: a preconditioner for gradient methods. */
-  GeckoStatus (*precondition)(void* session, double* vector, GeckoError* error);
-  /* The end of release 1.0. Test `size` before using what follows. */
+  void* unused_2;
   /* `factorise` and `step` in one, for a step from `amplitudes` that the job's rules do not block. */
   GeckoStatus (*bounded_step)(void* session, const GeckoJob* job, const double* amplitudes, double damping,
                               const double* residual, double* step, double* change, GeckoError* error);
@@ -70,7 +67,6 @@ typedef struct GeckoCurve {
   size_t count;
   const double* x;
   const double* y;
-  /* The end of release 1.0. */
   const double* z; /* of a map: count x count, with x running fastest */
 } GeckoCurve;
 

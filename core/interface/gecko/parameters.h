@@ -70,12 +70,10 @@ typedef struct GeckoValue {
   const struct GeckoValue* const* items;
   size_t rows, columns;
   const GeckoComplex* matrix;
-  /* The end of release 1.0. Test `size` before using what follows. */
   const char*
       drive; /* in a list of controls, the drive that was written for this one and its partner; else empty */
   size_t entry_count; /* of a matrix that arrives sparse, whose `matrix` is NULL */
   const GeckoEntry* entries;
-  /* The end of release 1.1. */
   const void* handle; /* of a table, for GeckoCompose. It lives as long as the instance. */
 } GeckoValue;
 

@@ -5,6 +5,13 @@ set(portable exponential.cpp gradient.cpp jacobian.cpp library.cpp resident.cpp)
 list(TRANSFORM portable PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set_property(GLOBAL PROPERTY GECKO_PORTABLE_GPU_SOURCES ${portable})
 
+# As a layer, it sees base and linalg alone.
+set(links ${CMAKE_CURRENT_BINARY_DIR}/include)
+file(MAKE_DIRECTORY ${links}/core/numerics)
+file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${links}/core/numerics/gpu SYMBOLIC)
+set(headers ${links} ${CMAKE_CURRENT_BINARY_DIR}/../../include/linalg ${CMAKE_CURRENT_BINARY_DIR}/../../include/base
+  ${PROJECT_SOURCE_DIR}/core/base)
+
 if(GECKO_GPU AND NOT GECKO_SANITIZE)
   find_package(CUDAToolkit 12.6.77 QUIET) # the first with a batched eigensolver for every size
 endif()
@@ -37,12 +44,12 @@ add_custom_command(OUTPUT kernels.o DEPFILE kernels.d DEPENDS ${CMAKE_CURRENT_BI
     -gencode arch=compute_75,code=compute_75 -gencode arch=compute_80,code=sm_80
     -gencode arch=compute_90,code=[sm_90,compute_90]
     -Xcompiler -fPIC,-fvisibility=hidden,-Wall,-Wextra $<$<BOOL:${GECKO_WERROR}>:--Werror=all-warnings>
-    -I${PROJECT_SOURCE_DIR} -I${PROJECT_SOURCE_DIR}/core/base "-DGECKO_VERSION=\"${PROJECT_VERSION}\""
+    "-I$<JOIN:${headers},;-I>" "-DGECKO_VERSION=\"${PROJECT_VERSION}\""
     -c kernels.cu -o ${CMAKE_CURRENT_BINARY_DIR}/kernels.o
   COMMENT "Building the GPU's kernels" COMMAND_EXPAND_LISTS VERBATIM)
 
 add_library(gecko_gpu MODULE cuda.cpp kernels.o)
-target_include_directories(gecko_gpu PRIVATE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/core/base)
+target_include_directories(gecko_gpu PRIVATE ${headers})
 target_link_libraries(gecko_gpu PRIVATE CUDA::cudart_static CUDA::cublas CUDA::cusolver)
 gecko_export_no_archive(gecko_gpu)
 set_target_properties(gecko_gpu PROPERTIES PREFIX "" OUTPUT_NAME gpu UNITY_BUILD OFF

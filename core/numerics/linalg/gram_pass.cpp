@@ -1,6 +1,6 @@
 #include <algorithm>
+#include <gecko/numerics/instruction_set.hpp>
 
-#include "core/numerics/linalg/instruction_set.hpp"
 #include "core/numerics/linalg/tiled.hpp"
 
 #undef HWY_TARGET_INCLUDE

@@ -77,11 +77,6 @@ arma::vec LeastSquares::solve(const arma::vec& b, double precision) const {
 
 arma::vec LeastSquares::project(const arma::vec& v) const { return v - solve(times(v)); }
 
-arma::vec LeastSquares::normal_inverse_times(const arma::vec& vector) const {
-  use_double();  // What is left of the row space is multiplied by the inverse of the damping.
-  return project(vector) / shift_;
-}
-
 bool LeastSquares::surely_reaches(const arma::vec& b) const { return single_ && single_->reaches(b, fine); }
 
 std::size_t LeastSquares::rank() const {

@@ -32,8 +32,6 @@ class LeastSquares {
   [[nodiscard]] arma::vec solve(const arma::vec& b, double precision = fine) const;
   /// The vector less its part in A's row space: its projection onto the kernel, if undamped.
   [[nodiscard]] arma::vec project(const arma::vec& v) const;
-  /// (A^T A + damping)^-1 vector
-  [[nodiscard]] arma::vec normal_inverse_times(const arma::vec& vector) const;
   [[nodiscard]] arma::vec times(const arma::vec& x) const;
 
   /// By pivoted Cholesky. Singular values under about 1e-6 of the largest count as zero.

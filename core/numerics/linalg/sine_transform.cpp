@@ -5,11 +5,10 @@
 #include <algorithm>
 #include <bit>
 #include <complex>
+#include <gecko/numerics/instruction_set.hpp>
 #include <memory>
 #include <numbers>
 #include <vector>
-
-#include "core/numerics/linalg/instruction_set.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/numerics/linalg/sine_transform.cpp"

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <armadillo>
 #include <functional>
+#include <gecko/numerics/armadillo.hpp>
 
 #include "core/numerics/linalg/gpu.hpp"
 

@@ -1,8 +1,8 @@
 #pragma once
 
-#include <armadillo>
 #include <cstddef>
 #include <functional>
+#include <gecko/numerics/armadillo.hpp>
 
 /// Large products are cut into tiles that depend on the size alone, and each tile is one call of a single-threaded
 /// BLAS. That uses every core and rounds the same way on any number of them. `Real` is float or double.

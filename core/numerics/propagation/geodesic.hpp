@@ -1,6 +1,6 @@
 #pragma once
 
-#include <armadillo>
+#include <gecko/numerics/armadillo.hpp>
 
 namespace gecko::core {
 

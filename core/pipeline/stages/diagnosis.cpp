@@ -4,8 +4,8 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/numerics/propagation/pulses.hpp"
-#include "core/numerics/propagation/restoration.hpp"
+#include "core/control/pulses.hpp"
+#include "core/control/restoration.hpp"
 #include "core/pipeline/stages/stage_run.hpp"
 
 namespace gecko::core {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/numerics/optimiser/control/descent.hpp"
+#include "core/control/descent.hpp"
 #include "core/pipeline/stages/stage.hpp"
 
 namespace gecko::core {

@@ -5,10 +5,10 @@
 #include "core/base/limits.hpp"
 #include "core/base/platform.hpp"
 #include "core/base/text.hpp"
+#include "core/control/descent.hpp"
+#include "core/control/gate_equations.hpp"
 #include "core/numerics/linalg/least_squares.hpp"
-#include "core/numerics/optimiser/control/descent.hpp"
-#include "core/numerics/optimiser/kkt_system.hpp"
-#include "core/numerics/propagation/gate_equations.hpp"
+#include "core/numerics/sqp/kkt_system.hpp"
 
 namespace gecko::core {
 namespace {
@@ -152,8 +152,7 @@ double Footprint::linearisation() const {
 }
 
 bool Footprint::is_tall() const {
-  return optimiser::KktSystem::is_tall(static_cast<std::size_t>(residuals()),
-                                       static_cast<std::size_t>(amplitudes()));
+  return sqp::KktSystem::is_tall(static_cast<std::size_t>(residuals()), static_cast<std::size_t>(amplitudes()));
 }
 
 double Footprint::subproblem(double dense_rows) const {

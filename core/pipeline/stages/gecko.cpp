@@ -1,8 +1,8 @@
 // Lowers the objectives while the gate stays the same.
 #include "core/base/text.hpp"
-#include "core/numerics/optimiser/control/descent.hpp"
-#include "core/numerics/propagation/gate_equations.hpp"
-#include "core/numerics/propagation/restoration.hpp"
+#include "core/control/descent.hpp"
+#include "core/control/gate_equations.hpp"
+#include "core/control/restoration.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"
 #include "core/pipeline/stages/objectives.hpp"
 #include "core/pipeline/stages/stage_run.hpp"

@@ -21,7 +21,7 @@ std::shared_ptr<const Plugin> Loader::plugin_at(Value& table, const Parameter& k
     table.place.refuse(fmt::format("`{}` is missing from this table.", key.name),
                        fmt::format("Add `{}`: {}", key.name, key.help));
   resolve_value(*name, key, surroundings);
-  auto found = surroundings.registry->find(name->text, kind, name->place);
+  auto found = surroundings.catalogue->find(name->text, kind, name->place);
   name->text = found->name;
   return found;
 }

@@ -6,7 +6,7 @@
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
-#include "core/numerics/propagation/pulses.hpp"
+#include "core/control/pulses.hpp"
 
 namespace gecko::core {
 namespace {

@@ -1,6 +1,6 @@
 // The stages that put the pulse on other slices.
 #include "core/base/limits.hpp"
-#include "core/numerics/propagation/pulses.hpp"
+#include "core/control/pulses.hpp"
 #include "core/pipeline/stages/stage_run.hpp"
 
 namespace gecko::core {

@@ -1,8 +1,8 @@
 // Finds a pulse that makes the target, from fresh starts if it must.
 #include <fmt/format.h>
 
-#include "core/numerics/propagation/pulses.hpp"
-#include "core/numerics/propagation/restoration.hpp"
+#include "core/control/pulses.hpp"
+#include "core/control/restoration.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"
 #include "core/pipeline/stages/stage_run.hpp"
 

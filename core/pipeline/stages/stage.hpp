@@ -1,8 +1,8 @@
 #pragma once
 
+#include "core/files/pulses/pulse_file.hpp"
 #include "core/host/registry.hpp"
 #include "core/host/solver.hpp"
-#include "core/pipeline/pulse_file.hpp"
 #include "core/pipeline/stages/footprint.hpp"
 #include "core/pipeline/stages/resolution.hpp"
 

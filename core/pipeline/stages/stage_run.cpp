@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include "core/base/random.hpp"
-#include "core/numerics/optimiser/control/descent.hpp"
-#include "core/numerics/propagation/restoration.hpp"
+#include "core/control/descent.hpp"
+#include "core/control/restoration.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"
 
 namespace gecko::core {

@@ -2,11 +2,10 @@
 
 #include <algorithm>
 #include <array>
+#include <gecko/numerics/instruction_set.hpp>
 #include <memory>
 #include <numbers>
 #include <utility>
-
-#include "core/numerics/linalg/instruction_set.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/numerics/propagation/lanes/routines.cpp"

@@ -1,7 +1,7 @@
 // The inner loops of the series, compiled for several instruction sets and chosen at run time.
 #include <array>
+#include <gecko/numerics/instruction_set.hpp>
 
-#include "core/numerics/linalg/instruction_set.hpp"
 #include "core/numerics/propagation/series/packed.hpp"
 
 #undef HWY_TARGET_INCLUDE

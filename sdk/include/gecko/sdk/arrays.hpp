@@ -10,8 +10,8 @@
 #define ARMA_DONT_USE_OPENMP
 #endif
 #include <algorithm>
-#include <armadillo>
 #include <complex>
+#include <gecko/numerics/armadillo.hpp>
 #include <vector>
 
 namespace gecko::sdk {

@@ -133,10 +133,7 @@ class Dynamics {
   /// One of the host's extensions, such as GECKO_EXTENSION_PHASES.
   template <class Extension>
   [[nodiscard]] const Extension& extension(const char* name) const {
-    const void* found = raw_->host->get_extension(name);
-    if (found == nullptr)
-      throw std::runtime_error(std::string("it needs a newer Gecko, with the extension ") + name);
-    return *static_cast<const Extension*>(found);
+    return *static_cast<const Extension*>(raw_->host->get_extension(name));
   }
 
  private:

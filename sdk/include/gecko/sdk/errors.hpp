@@ -34,7 +34,7 @@ GeckoStatus guarded(GeckoError* error, const Work& work) noexcept {
     return GECKO_OK;
   } catch (const BadParameter& bad) {
     fill(bad.what(), bad.parameter.c_str());
-    if (error->size > offsetof(GeckoError, position)) error->position = bad.position;
+    error->position = bad.position;
     return GECKO_BAD_INPUT;
   } catch (const std::exception& failure) {
     fill(failure.what(), "");

@@ -13,7 +13,6 @@ class Formula {
       : text(given.text()),
         path_(given.path()),
         host_(static_cast<const GeckoFormulas*>(host.get_extension(GECKO_EXTENSION_FORMULAS))) {
-    if (host_ == nullptr) throw std::runtime_error("it needs a newer Gecko, which reads formulas");
     const auto keep = [](void* context, std::size_t count, const GeckoStep* first) {
       static_cast<std::vector<GeckoStep>*>(context)->assign(first, first + count);
     };

@@ -148,8 +148,6 @@ struct ModelAdapter {
       else
         made->layout = made->model->prepare(*host);
       const Layout& layout = made->layout;
-      if (layout.timed && host->get_extension(GECKO_EXTENSION_FORMULAS) == nullptr)
-        throw std::runtime_error("it needs a newer Gecko, which tells a model the time");
       made->inputs = layout.controls.size() + (layout.timed ? 1 : 0);
       for (const std::string& name : layout.controls) made->names.push_back(name.c_str());
       made->published = {sizeof(GeckoLayout),    layout.dimension,       made->names.size(),   made->names.data(),

@@ -12,7 +12,6 @@ class Newton {
       : host_(static_cast<const GeckoNewton*>(dynamics.raw()->host->get_extension(GECKO_EXTENSION_NEWTON))),
         dt_(dt),
         residuals_(dynamics.residuals()) {
-    if (host_ == nullptr) throw std::runtime_error("this host lacks the extension " GECKO_EXTENSION_NEWTON);
     detail::ask(host_->open, dynamics.raw(), &session_);
   }
   Newton(const Newton&) = delete;
@@ -27,12 +26,6 @@ class Newton {
     double infidelity = 0;
     detail::ask(host_->visit, session_, &pulse, &infidelity, sized(residual));
     return infidelity;
-  }
-
-  [[nodiscard]] arma::mat gradient() const {
-    arma::mat result(slices_, controls_);
-    detail::ask(host_->gradient, session_, result.memptr());
-    return result;
   }
 
   void linearise() { detail::ask(host_->linearise, session_); }
@@ -54,19 +47,12 @@ class Newton {
   /// factorise() and step() in one, for a step from `amplitudes` that the job's rules do not block.
   arma::mat bounded_step(const Job& job, const arma::mat& amplitudes, double damping, const arma::vec& residual,
                          arma::vec* change = nullptr) {
-    if (host_->size <= offsetof(GeckoNewton, bounded_step)) throw std::runtime_error("it needs a newer Gecko");
     if (residual.n_elem != residuals_ || arma::size(amplitudes) != arma::size(slices_, controls_))
       throw std::invalid_argument("the residual or the amplitudes have the wrong size");
     arma::mat result(slices_, controls_);
     detail::ask(host_->bounded_step, session_, job.raw(), amplitudes.memptr(), damping, residual.memptr(),
                 result.memptr(), sized(change));
     return result;
-  }
-
-  [[nodiscard]] arma::mat precondition(arma::mat gradient) const {
-    if (gradient.n_elem != slices_ * controls_) throw std::invalid_argument("the gradient has the wrong size");
-    detail::ask(host_->precondition, session_, gradient.memptr());
-    return gradient;
   }
 
  private:

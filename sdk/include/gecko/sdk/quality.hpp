@@ -220,20 +220,14 @@ struct QualityAdapter {
     });
   }
 
-  static std::int32_t prefers_surrogate([[maybe_unused]] const void* self) {
-    if constexpr (requires { &T::prefers_surrogate; }) return of(self).prefers_surrogate() ? 1 : 0;
-    return 0;
-  }
-
   static GeckoStatus cases(const void* self, const GeckoPulse* pulse, const GeckoCaseRequest* request,
                            void (*add)(void*, const GeckoCase*), void* context, GeckoError* error) {
     return guarded(error, [&] {
-      const CaseRequest asked{
-          {request->labels, request->count},
-          request->search != 0,
-          request->derivatives != 0,
-          request->averaged != 0,
-          request->size > offsetof(GeckoCaseRequest, gradients_only) && request->gradients_only != 0};
+      const CaseRequest asked{{request->labels, request->count},
+                              request->search != 0,
+                              request->derivatives != 0,
+                              request->averaged != 0,
+                              request->gradients_only != 0};
       for (const auto& one : of(self).cases(typed(pulse), asked)) {
         GeckoCase made{sizeof made,
                        one.label,
@@ -323,8 +317,7 @@ struct QualityAdapter {
       if (std::string_view(name) == GECKO_EXTENSION_BUDGET) return &extension;
     }
     if constexpr (has_cases) {
-      static constexpr GeckoCases extension{sizeof extension, has_residuals ? 1 : 0, cases, saturation(),
-                                            prefers_surrogate};
+      static constexpr GeckoCases extension{sizeof extension, has_residuals ? 1 : 0, cases, saturation()};
       if (std::string_view(name) == GECKO_EXTENSION_CASES) return &extension;
     }
     if constexpr (has_checks) {
@@ -358,8 +351,6 @@ struct QualityAdapter {
     all.emplace_back("fitted_phases", has_phases);
     all.emplace_back(
         "sees_ringing", requires { &T::sees_ringing; });
-    all.emplace_back(
-        "prefers_surrogate", requires { &T::prefers_surrogate; });
     all.emplace_back(
         "has_residuals", requires { &T::has_residuals; });
     all.emplace_back(

@@ -13,9 +13,7 @@ using Settings = std::map<std::string, std::size_t>;
 
 namespace detail {
 inline const GeckoResolution& resolver(const GeckoHost& host) {
-  const void* found = host.get_extension(GECKO_EXTENSION_RESOLUTION);
-  if (found == nullptr) throw std::runtime_error("it needs a newer Gecko, which raises the resolution");
-  return *static_cast<const GeckoResolution*>(found);
+  return *static_cast<const GeckoResolution*>(host.get_extension(GECKO_EXTENSION_RESOLUTION));
 }
 }  // namespace detail
 

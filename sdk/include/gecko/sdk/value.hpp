@@ -20,14 +20,13 @@ class Value {
         text_(value.text),
         integer_(value.integer),
         number_(value.is_number != 0 ? std::optional(value.real) : std::nullopt) {
-    if (value.size > offsetof(GeckoValue, drive)) drive_ = value.drive;
+    drive_ = value.drive;
     for (std::size_t i = 0; i < value.count; ++i) items_.emplace_back(*value.items[i]);
     if (value.matrix != nullptr)
       matrix_ = arma::cx_mat(reinterpret_cast<const Complex*>(value.matrix), value.rows, value.columns);
-    if (value.size > offsetof(GeckoValue, entries))
-      entries_.assign(value.entries, value.entries + value.entry_count);
+    entries_.assign(value.entries, value.entries + value.entry_count);
     shape_ = {value.rows, value.columns};
-    if (value.size > offsetof(GeckoValue, handle)) handle_ = value.handle;
+    handle_ = value.handle;
   }
 
   /// One of GECKO_TYPE_*, or 0 if the parameter was not given.

@@ -1,0 +1,264 @@
+#include "core/config/schema.hpp"
+
+#include <fmt/format.h>
+
+#include "core/base/limits.hpp"
+#include "core/base/text.hpp"
+#include "core/config/formula.hpp"
+#include "core/config/toml.hpp"
+
+namespace gecko::core {
+namespace {
+
+using Kind = Value::Kind;
+
+[[noreturn]] void refuse_type(const Value& value, const Parameter& parameter, std::string_view wanted) {
+  value.place.refuse(fmt::format("`{}` must be {}, but is {}.", parameter.name, wanted, value.describe()),
+                     fmt::format("`{}`: {}", parameter.name, parameter.help));
+}
+
+void check_range(const Value& value, double number, const Parameter& parameter) {
+  if (parameter.has(GECKO_PARAMETER_AT_LEAST) && number < parameter.minimum)
+    refuse_type(value, parameter, fmt::format("at least {}", parameter.minimum));
+  if (parameter.has(GECKO_PARAMETER_ABOVE) && number <= parameter.minimum)
+    refuse_type(value, parameter, fmt::format("above {}", parameter.minimum));
+  if (parameter.has(GECKO_PARAMETER_AT_MOST) && number > parameter.maximum)
+    refuse_type(value, parameter, fmt::format("at most the limit of {}", parameter.maximum));
+}
+
+void resolve_choice(Value& value, const Parameter& parameter) {
+  if (parameter.choices.empty()) return;
+  for (const std::string& choice : parameter.choices) {
+    if (lower_case(choice) == lower_case(trim(value.text))) {
+      value.text = choice;
+      return;
+    }
+  }
+  value.place.refuse(fmt::format("`{}` cannot be {}.{}", parameter.name, in_quotes(value.text),
+                                 suggest(value.text, parameter.choices)),
+                     fmt::format("Choose {}.", list_words(parameter.choices, "or")));
+}
+
+std::string absolute_path(const std::string& text, const Surroundings& surroundings) {
+  return fs::absolute(surroundings.folder / "." / text).lexically_normal().string();
+}
+
+void resolve_path(Value& value, Surroundings& surroundings) {
+  if (surroundings.holds(value.text)) return;
+  const std::string path = absolute_path(value.text, surroundings);
+  const InputFiles::Found& found = surroundings.disk->find(path);
+  if (!fs::exists(found.status)) {
+    value.place.refuse(fmt::format("{} does not exist.", printable(path)),
+                       "Paths are relative to the pipeline file.");
+  }
+  value.text = path;
+  surroundings.files_read.emplace_back(found.file);
+}
+
+Complex read_entry(const Value& entry) {
+  if (entry.kind == Kind::string) {
+    if (const auto plain = parse_complex(entry.text)) return *plain;
+    entry.check_formula("a matrix entry", true);
+    return evaluate_formula(entry.text, true);
+  }
+  if (const auto real = entry.number()) return *real;
+  if (entry.kind == Kind::list && entry.items.size() == 2) {
+    for (const Value& part : entry.items) part.check_formula("a matrix entry");
+    const auto re = entry.items[0].number(), im = entry.items[1].number();
+    if (re && im) return {*re, *im};
+  }
+  entry.place.refuse(fmt::format("a matrix entry cannot be {}.", entry.describe()),
+                     R"(Write a number, a string such as "0.5-0.5i", or a pair [real, imaginary].)");
+}
+
+/// A list of rows, or a flat list for a column.
+Matrix read_rows(const Value& rows) {
+  const bool flat = rows.items[0].kind != Kind::list;
+  Matrix matrix{rows.items.size(), flat ? 1 : rows.items[0].items.size(), {}};
+  for (const Value& row : rows.items) {
+    if (!flat && (row.kind != Kind::list || row.items.size() != matrix.columns || row.items.empty())) {
+      row.place.refuse("the rows of this matrix differ in length, or are empty.",
+                       "Give every row the same number of entries.");
+    }
+  }
+  for (std::size_t column = 0; column < matrix.columns; ++column) {
+    for (const Value& row : rows.items) matrix.entries.push_back(read_entry(flat ? row : row.items[column]));
+  }
+  return matrix;
+}
+
+/// Whether a string that could be a formula is meant as a file, even one that is missing.
+bool names_file(const std::string& text, const Surroundings& surroundings) {
+  const InputFiles::Found& found = surroundings.disk->find(absolute_path(text, surroundings));
+  const std::array endings{".npy", ".npz", ".mat", ".txt", ".csv", ".tsv", ".dat"};
+  return surroundings.holds(text) || fs::is_regular_file(found.status) ||
+         std::ranges::count(endings, lower_case(fs::path(found.file).extension().string())) > 0;
+}
+
+void resolve_matrix(Value& value, const Parameter& parameter, Surroundings& surroundings) {
+  if (value.matrix || (value.kind == Kind::table && parameter.has(GECKO_PARAMETER_OR_FORMULA))) return;
+  if (value.kind == Kind::string) {
+    const bool is_name = value.text.find_first_of("./") == std::string::npos ||
+                         std::ranges::count(surroundings.controls, value.text) > 0;
+    if (is_name && parameter.has(GECKO_PARAMETER_OR_NAME)) return;
+    if (parameter.has(GECKO_PARAMETER_OR_FORMULA) && !names_file(value.text, surroundings)) return;
+    resolve_path(value, surroundings);
+    try {
+      Table table = surroundings.table(value.text);
+      if (!table.ambiguity.empty()) throw InputError(table.ambiguity);
+      if (!table.word_columns.empty() && table.header.empty())
+        throw InputError(table.place(value.text, 0) + " begins with a word. Remove that column, or add a header.");
+      if (!parameter.has(GECKO_PARAMETER_SPARSE)) make_dense(table.values, value.text);
+      value.matrix = std::make_shared<Matrix>(std::move(table.values));
+    } catch (const InputError& error) {
+      value.place.refuse("this matrix cannot be read.", error.what());
+    }
+  } else if (value.kind == Kind::list && !value.items.empty()) {
+    value.matrix = std::make_shared<Matrix>(read_rows(value));
+  } else {
+    refuse_type(value, parameter, "a list of rows or the name of a file");
+  }
+}
+
+void resolve_controls(Value& value, const Parameter& parameter, const Surroundings& surroundings) {
+  if (value.kind != Kind::list || value.items.empty())
+    refuse_type(value, parameter, "a list of one or more control names");
+  std::vector<bool> seen(surroundings.controls.size());
+  for (Value& item : value.items) {
+    if (item.kind != Kind::string) refuse_type(item, parameter, "a list of control names");
+    const auto drive = std::ranges::find(surroundings.drives, item.text, &NamedPair::first);
+    const bool is_drive = drive != surroundings.drives.end();
+    item.items.clear();
+    for (const std::size_t index : is_drive
+                                       ? std::vector{drive->second[0], drive->second[1]}
+                                       : std::vector{find_control(item.text, item.place, surroundings.controls)}) {
+      Value& control = is_drive ? item.items.emplace_back(Value::of(std::string())) : item;
+      control.text = surroundings.controls[index];
+      control.integer = static_cast<std::int64_t>(index);
+      if (seen[index])
+        item.place.refuse(fmt::format("the control {} is listed twice.", in_quotes(control.text)), "List it once.");
+      seen[index] = true;
+    }
+  }
+}
+
+void resolve_item(Value& value, const Parameter& parameter, Surroundings& surroundings) {
+  switch (parameter.type) {
+    case GECKO_TYPE_BOOLEAN:
+      if (value.kind != Kind::boolean) refuse_type(value, parameter, "true or false");
+      break;
+    case GECKO_TYPE_INTEGER:
+      if (value.kind != Kind::integer) refuse_type(value, parameter, "a whole number");
+      check_range(value, static_cast<double>(value.integer), parameter);
+      break;
+    case GECKO_TYPE_REAL: {
+      const auto number = value.number();
+      if (!number) value.check_formula("`" + parameter.name + "`");
+      if (!number) refuse_type(value, parameter, "a finite number, or a formula such as \"2*pi*0.1\"");
+      check_range(value, *number, parameter);
+      value.kind = Kind::real;
+      value.real = *number;
+      break;
+    }
+    case GECKO_TYPE_STRING:
+    case GECKO_TYPE_PATH:
+      if (value.kind != Kind::string) refuse_type(value, parameter, "a string in quotes");
+      if (parameter.type == GECKO_TYPE_PATH) resolve_path(value, surroundings);
+      resolve_choice(value, parameter);
+      break;
+    case GECKO_TYPE_TABLE:
+      if (value.kind != Kind::table) refuse_type(value, parameter, "a table");
+      if (surroundings.catalogue != nullptr) surroundings.catalogue->resolve_table(value, parameter, surroundings);
+      if (!parameter.fields.empty()) resolve(value, parameter.fields, "`" + parameter.name + "`", surroundings);
+      break;
+    case GECKO_TYPE_MATRIX: resolve_matrix(value, parameter, surroundings); break;
+    case GECKO_TYPE_CONTROLS: resolve_controls(value, parameter, surroundings); break;
+    default: break;
+  }
+}
+
+std::optional<Value> default_for(const Parameter& parameter, const Value& table, const Surroundings& surroundings) {
+  if (parameter.type == GECKO_TYPE_CONTROLS) {
+    Value all;
+    all.kind = Kind::list;
+    for (const std::string& name : surroundings.controls) all.items.push_back(Value::of(name));
+    return all;
+  }
+  return parameter.default_value.empty() ? std::nullopt : parse_toml_value(parameter.default_value, table.place);
+}
+
+}  // namespace
+
+std::vector<std::size_t> control_indices(const Value& list) {
+  std::vector<std::size_t> indices;
+  for (const Value& item : list.items) {
+    if (item.items.empty()) indices.push_back(item.count());
+    for (const Value& control : item.items) indices.push_back(control.count());
+  }
+  return indices;
+}
+
+std::size_t find_control(const std::string& name, const Place& place, const std::vector<std::string>& controls) {
+  auto found = std::find(controls.begin(), controls.end(), name);
+  if (found == controls.end()) {
+    found = std::find_if(controls.begin(), controls.end(),
+                         [&](const std::string& each) { return lower_case(each) == lower_case(name); });
+  }
+  if (found == controls.end()) {
+    place.refuse(fmt::format("the model has no control {}.{}", in_quotes(name), suggest(name, controls)),
+                 fmt::format("Its controls are {}.", list_words(controls)));
+  }
+  return static_cast<std::size_t>(found - controls.begin());
+}
+
+void resolve_value(Value& value, const Parameter& parameter, Surroundings& surroundings) {
+  if (parameter.has(GECKO_PARAMETER_BY_NAME)) {
+    if (value.kind != Kind::table) refuse_type(value, parameter, "a table, as in { name = ... }");
+    Parameter each = parameter;
+    each.flags &= ~std::uint32_t{GECKO_PARAMETER_BY_NAME};
+    for (Value& item : value.items) resolve_value(item, each, surroundings);
+    return;
+  }
+  if (!parameter.has(GECKO_PARAMETER_LIST)) return resolve_item(value, parameter, surroundings);
+  if (value.kind != Kind::list) refuse_type(value, parameter, "a list in [ ]");
+  if (value.items.size() > limits::dimension) {  // A plugin takes a kilobyte for each before it can refuse them.
+    value.place.refuse(
+        fmt::format("this list has {} items, past the limit of {}.", value.items.size(), limits::dimension),
+        "Use fewer.");
+  }
+  for (Value& item : value.items) resolve_item(item, parameter, surroundings);
+}
+
+Table Surroundings::table(const std::string& path) const {
+  if (catalogue == nullptr) throw InputError("no file can be named here. Write the numbers themselves.");
+  if (holds(path)) return catalogue->parse_table(in_memory->at(path), path, "");
+  const InputFiles::Found& found = disk->find(path);
+  return catalogue->parse_table(disk->bytes(found.file), found.file, found.array);
+}
+
+void resolve(Value& table, const Schema& schema, const std::string& owner, Surroundings& surroundings,
+             const std::string& advice) {
+  std::vector<std::string> keys;
+  for (const Parameter& parameter : schema) keys.push_back(parameter.name);
+  for (const Value& item : table.items) {
+    if (std::find(keys.begin(), keys.end(), item.key) != keys.end()) continue;
+    item.key_place.refuse(
+        fmt::format("{} has no key {}.{}", owner, in_quotes(item.key), suggest(item.key, keys)),
+        keys.empty() ? "It takes none." : fmt::format("Its keys are {}.{}", list_words(keys), advice));
+  }
+  for (const Parameter& parameter : schema) {
+    Value* value = table.find(parameter.name);
+    if (value == nullptr && parameter.has(GECKO_PARAMETER_REQUIRED)) {
+      table.place.refuse(fmt::format("{} needs `{}`.", owner, parameter.name),
+                         fmt::format("Add `{}`: {}", parameter.name, parameter.help));
+    }
+    if (value == nullptr) {
+      auto fallback = default_for(parameter, table, surroundings);
+      if (!fallback) continue;
+      value = &table.set(parameter.name, std::move(*fallback));
+    }
+    resolve_value(*value, parameter, surroundings);
+  }
+}
+
+}  // namespace gecko::core

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <string>
+
+#include "core/base/numbers.hpp"
+
+namespace gecko::core {
+
+/// The numbers in a file of any format.
+struct Table {
+  std::vector<std::string> header;  ///< empty if the file has none
+  Matrix values;
+  std::vector<std::size_t> lines;          ///< of each row; empty unless it is text
+  bool header_may_be_prose = false;        ///< a title or a comment that happens to have a word for each column
+  std::vector<std::string> preamble = {};  ///< every line above the numbers
+  std::vector<double> times = {}, lengths = {};  ///< of the rows, where they are stored apart from them
+  bool relative = false;                         ///< the values are shares of a full scale that the file lacks
+  std::string origin = {};                       ///< such as `the array "pulse"`, for the summary
+  std::string ambiguity = {};                    ///< if the columns are arrays of their own: how to choose one
+  /// Names that are not the header: the words that begin the rows, or a list beside an array. Or why those are
+  /// unread.
+  std::vector<std::string> names = {};
+  std::string unread_names = {};
+  std::vector<std::vector<std::string>> word_lists = {};  ///< other words beside an array, which may be names
+  std::vector<std::size_t> word_columns = {};             ///< of a text, which `values` leaves out
+  std::string hint = {};                                  ///< ends any refusal
+
+  /// "pulse.csv:7: row 5", for a message.
+  [[nodiscard]] std::string place(const std::string& name, std::size_t row) const;
+};
+
+/// The numbers in a text.
+Table read_text(std::string_view bytes, const std::string& name);
+
+/// A table keeps a large matrix from a sparse file as its entries. `name` is for messages.
+void make_dense(Matrix& matrix, const std::string& name);
+
+/// A line of the preamble as so many headings, with any separator and without a comment mark. Empty if it
+/// does not split that way.
+std::vector<std::string> as_headings(std::string_view line, std::size_t columns);
+
+/// Text as one CSV cell that no spreadsheet takes for a formula or a number. Reading undoes it.
+std::string csv_text(std::string_view text);
+
+}  // namespace gecko::core

@@ -1,0 +1,17 @@
+#pragma once
+
+#include "core/calibration/calibrator.hpp"
+#include "core/family/family.hpp"
+#include "core/report/summary.hpp"
+
+namespace gecko::report {
+
+/// report.html and plots/*.svg, of a study or of a calibration.
+std::vector<core::File> report_files(const core::Study& study, const core::Outcome& outcome,
+                                     const std::optional<family::Family>& family, const std::string& title);
+std::vector<core::File> calibration_files(const calibration::Calibrator& calibrator);
+
+/// What a user wants to know of a calibration, for the terminal and the report.
+std::vector<Fact> summarise(const calibration::Calibrator& calibrator);
+
+}  // namespace gecko::report

@@ -1,0 +1,287 @@
+#include "core/report/sections.hpp"
+
+#include <fmt/format.h>
+
+#include <map>
+
+#include "core/numerics/linalg/sine_transform.hpp"
+
+namespace gecko::report {
+namespace {
+
+/// Whether values are positive and span enough decades for a logarithmic axis.
+bool spans_decades(const std::vector<double>& values) {
+  const auto [low, high] = std::ranges::minmax_element(values);
+  return !values.empty() && *low >= 0 && *high > 15 * *low;
+}
+
+class BestRun {
+ public:
+  BestRun(const core::Plan& plan, const core::Run& run) : plan_(plan), run_(run), shown_(shown_pulses(run)) {}
+
+  /// Asks the qualities for their curves, of which pass bands are kept for spectra().
+  Section quality_curves() {
+    Section section{"Objectives", "objective"};
+    std::map<std::string, const core::NamedObjective*> terms;
+    for (const auto& stage : plan_.stages) {
+      if (stage->objectives() == nullptr) continue;
+      for (const core::NamedObjective& term : stage->objectives()->all) terms[term.name] = &term;
+    }
+    for (const auto& [name, term] : terms) {
+      try {
+        add_curves(*term, section);
+      } catch (const Error& failure) {  // A picture is not worth a result.
+        section.figures.push_back({name + " could not be drawn", {failure.what()}, {}});
+      }
+    }
+    for (auto& [label, pair] : bands_) {
+      pair[0].shades = pair[1].shades;
+      section.figures.insert(section.figures.begin(), pair.begin(), pair.end());
+    }
+    return section;
+  }
+
+  [[nodiscard]] Section spectra() const {
+    Section section{"Spectra", "spectrum"};
+    for (std::size_t k = 0; k < plan_.controls.size(); ++k) {
+      Figure figure{
+          "Spectrum of " + plan_.controls[k], {frequency_label(), true}, {"squared sine coefficient", true}};
+      for (const Shown& each : shown_) {
+        const std::size_t slices = each.pulse.slices;
+        const auto ends = static_cast<double>(slices + 1);
+        std::vector<double> power = amplitudes_of(each.pulse, k);
+        core::sine_transform(power.data(), slices, 1, 1, slices);
+        for (double& mode : power) mode *= mode * 2 / ends;
+        figure.series.push_back(
+            {each.label, multiples(1 / (2 * ends * each.pulse.dt), 1, slices), std::move(power), each.colour});
+      }
+      if (shades_.contains(k)) figure.shades = shades_.at(k);
+      section.figures.push_back(std::move(figure));
+    }
+    return section;
+  }
+
+  [[nodiscard]] Section convergence() const {
+    const Axis iterations{"iteration, counted through all stages", false, true};
+    Figure infidelity{"Infidelity",
+                      iterations,
+                      infidelity_axis(plan_),
+                      {{"", {}, {}, colour::after}},
+                      {{"tolerance", plan_.tolerance}}};
+    std::map<std::string, Series> objectives;
+    double count = 0;
+    for (const core::StageRecord& stage : run_.stages) {
+      const std::size_t columns = 1 + stage.objectives.size();
+      for (std::size_t column = 0; column < columns; ++column) {
+        Series& series =
+            column == 0
+                ? infidelity.series[0]
+                : objectives.try_emplace(stage.objectives[column - 1].name, Series{"", {}, {}, colour::after})
+                      .first->second;
+        if (column > 0 && !std::isnan(stage.objectives[column - 1].before)) {
+          series.x.push_back(count);
+          series.y.push_back(stage.objectives[column - 1].before);
+        }
+        for (std::size_t i = 0; i < stage.iterations; ++i) {
+          series.x.push_back(count + static_cast<double>(i + 1));
+          series.y.push_back(stage.history[i * columns + column]);
+        }
+      }
+      count += static_cast<double>(stage.iterations);
+    }
+    Section section{"Convergence", "history"};
+    if (plan_.problem->target.stated) section.figures.push_back(infidelity);
+    for (const auto& [name, series] : objectives) {
+      section.figures.push_back({name, iterations, {name, spans_decades(series.y)}, {series}});
+      for (const core::StageRecord& stage : run_.stages) {
+        const auto record = std::ranges::find(stage.objectives, name, &core::ObjectiveRecord::name);
+        if (record != stage.objectives.end() && !std::isnan(record->limit))
+          section.figures.back().levels = {{"limit", record->limit}};
+      }
+    }
+    return section;
+  }
+
+ private:
+  void add_curves(const core::NamedObjective& term, Section& section) {
+    const std::size_t first = section.figures.size();
+    std::vector<Figure> maps;
+    Figure populations{"Populations in " + term.name, time_axis(plan_), {"population of each state"}};
+    for (const Shown& each : shown_) {
+      const bool last = &each == &shown_.back();
+      std::size_t at = first;
+      for (core::Curve& curve : term.quality->curves(each.pulse)) {
+        if (curve.kind == GECKO_CURVE_PASS_BAND) {
+          if (last) add_shades(curve, term);
+        } else if (curve.kind == GECKO_CURVE_BACKDROP) {
+          if (last && at > first) add_backdrop(std::move(curve), section.figures[at - 1]);
+        } else if (curve.kind == GECKO_CURVE_POPULATION) {
+          if (last)
+            populations.series.push_back({curve.y_label, curve.x, curve.y,
+                                          colour::several.at(populations.series.size() % colour::several.size())});
+        } else if (curve.kind == GECKO_CURVE_BAND || curve.kind == GECKO_CURVE_PROFILE) {
+          if (last && !curve.x.empty()) add_band(curve, term);
+        } else if (curve.kind == GECKO_CURVE_MAP) {
+          if (!curve.z.empty())
+            maps.push_back({.title = term.name + " " + each.label,
+                            .x = curve.x_label,
+                            .y = curve.y_label,
+                            .map = {curve.x, curve.y, curve.z}});
+        } else {
+          if (at == section.figures.size()) section.figures.push_back(frame_for(curve, term));
+          section.figures[at++].series.push_back({each.label, std::move(curve.x), std::move(curve.y), each.colour});
+        }
+      }
+    }
+    if (!populations.series.empty()) section.figures.push_back(std::move(populations));
+    // Before and after share their colours: from a tenth of the better worst case, in whole decades.
+    double high = 1e-15, low = 1;
+    for (const Figure& figure : maps) {
+      high = std::max(high, std::ranges::max(figure.map.z));
+      low = std::min(
+          low, std::max(1e-16, std::pow(10, std::floor(std::log10(std::ranges::max(figure.map.z) + 1e-300)) - 1)));
+    }
+    for (Figure& figure : maps) {
+      std::tie(figure.map.low, figure.map.high) = std::pair(low, high);
+      section.figures.push_back(std::move(figure));
+    }
+  }
+
+  void add_band(const core::Curve& curve, const core::NamedObjective& term) {
+    const bool is_band = curve.kind == GECKO_CURVE_BAND;
+    Figure& figure = bands_[curve.x_label].at(is_band ? 1 : 0);
+    std::tie(figure.title, figure.shade_label) = std::pair(is_band ? "Within the bands" : "Profile", "bands");
+    std::tie(figure.x, figure.y) = std::pair(Axis(curve.x_label), Axis(curve.y_label, is_band));
+    const std::size_t count = figure.shades.size();
+    figure.series.push_back(
+        {is_band ? term.name : "", curve.x, curve.y, colour::several.at(count % colour::several.size())});
+    if (!is_band) return;
+    figure.y.floor = infidelity_axis(plan_).floor;
+    figure.shades.push_back({curve.x.front(), curve.x.back(), 0.5});
+    if (!term.limit) return;
+    const bool named = std::ranges::count(figure.series, "limit", &Series::label) > 0;
+    figure.series.push_back(
+        {named ? "" : "limit", {curve.x.front(), curve.x.back()}, {*term.limit, *term.limit}, colour::rule});
+  }
+
+  [[nodiscard]] Figure frame_for(const core::Curve& curve, const core::NamedObjective& term) const {
+    Figure figure{
+        term.name,
+        {curve.x_label == "frequency" ? frequency_label() : curve.x_label, curve.kind == GECKO_CURVE_LOG_LOG},
+        {curve.y_label, curve.kind != GECKO_CURVE_LINEAR}};
+    if (curve.x_label == "time") figure.x = time_axis(plan_);
+    if (curve.y_label != "infidelity" && curve.y_label != "objective") return figure;
+    figure.y.floor = infidelity_axis(plan_).floor;
+    if (term.limit) figure.levels = {{"limit", *term.limit}};
+    return figure;
+  }
+
+  static void add_backdrop(core::Curve curve, Figure& figure) {
+    if (curve.y.empty() || figure.series.back().y.empty() || !(std::ranges::max(curve.y) > 0)) return;
+    const double factor = std::ranges::max(figure.series.back().y) / std::ranges::max(curve.y);
+    for (double& value : curve.y) value *= factor;
+    figure.series.insert(figure.series.begin(),
+                         {curve.y_label, std::move(curve.x), std::move(curve.y), colour::accent});
+  }
+
+  [[nodiscard]] std::string frequency_label() const {
+    const std::map<std::string, std::string> units{
+        {"", "cycles per unit time"}, {"s", "Hz"}, {"ms", "kHz"}, {"us", "MHz"}, {"ns", "GHz"}};
+    return "frequency (" + units.at(plan_.time_unit) + ")";
+  }
+
+  void add_shades(const core::Curve& curve, const core::NamedObjective& term) {
+    std::vector<Shade> shades;
+    for (std::size_t i = 0; i + 1 < curve.x.size(); ++i) {
+      const double strength = std::round(10 * (1 - curve.y[i])) / 10;
+      if (!shades.empty() && shades.back().strength == strength)
+        shades.back().to = curve.x[i + 1];
+      else
+        shades.push_back({curve.x[i], curve.x[i + 1], strength});
+    }
+    std::erase_if(shades, [](const Shade& shade) { return !(shade.strength > 0); });
+    const core::Value* chosen = term.quality->parameters().find("controls");
+    for (std::size_t k = 0; k < plan_.controls.size(); ++k) {
+      if (chosen == nullptr || std::ranges::count(core::control_indices(*chosen), k) > 0) {
+        shades_[k].insert(shades_[k].end(), shades.begin(), shades.end());
+      }
+    }
+  }
+
+  const core::Plan& plan_;
+  const core::Run& run_;
+  std::vector<Shown> shown_;
+  std::map<std::size_t, std::vector<Shade>> shades_;
+  std::map<std::string, std::array<Figure, 2>>
+      bands_;  // by their x label: the profile, and the objectives in their bands
+};
+
+Section ensemble_section(const core::Study& study, const core::Outcome& outcome) {
+  Section section{"Ensemble", "ensemble"};
+  std::vector<std::string> names;
+  std::vector<std::vector<double>> values;  // for each objective, over the runs that have a score
+  std::vector<bool> on_front;
+  std::vector<double> infidelities;
+  for (const core::Run& run : outcome.runs) {
+    if (run.pulse.slices > 0) infidelities.push_back(run.infidelity);
+    if (std::isnan(outcome.scores[run.index])) continue;
+    const auto terms = study.base.objectives();
+    const auto& objectives = study.point_of(run.index).plan.last_gecko(run)->objectives;
+    names.resize(terms.size());
+    values.resize(terms.size());
+    for (std::size_t i = 0; i < terms.size(); ++i)
+      values[i].push_back(
+          std::ranges::find(objectives, names[i] = terms[i].name, &core::ObjectiveRecord::name)->after);
+    on_front.push_back(outcome.pareto[run.index]);
+  }
+  const auto spread = [&](const std::string& name, std::vector<double> sorted) {
+    std::ranges::sort(sorted);
+    section.figures.push_back({"Spread of " + name,
+                               {"runs, from best to worst", false, true},
+                               {name, spans_decades(sorted)},
+                               {{"", multiples(1, 1, sorted.size()), sorted, colour::after, Stroke::dots}}});
+  };
+  for (std::size_t i = 0; i < names.size(); ++i) spread(names[i], values[i]);
+  if (study.base.problem->target.stated) {
+    spread("infidelity", infidelities);
+    section.figures.back().y = infidelity_axis(study.base);
+    section.figures.back().levels = {{"tolerance", study.base.tolerance}};
+  }
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    for (std::size_t j = i + 1; j < std::min<std::size_t>(names.size(), 4); ++j) {
+      Figure figure{"Pareto front",
+                    {names[i], spans_decades(values[i])},
+                    {names[j], spans_decades(values[j])},
+                    {{"dominated", {}, {}, colour::before, Stroke::dots},
+                     {"on the front", {}, {}, colour::accent, Stroke::dots}}};
+      for (std::size_t run = 0; run < on_front.size(); ++run) {
+        figure.series[on_front[run] ? 1 : 0].x.push_back(values[i][run]);
+        figure.series[on_front[run] ? 1 : 0].y.push_back(values[j][run]);
+      }
+      section.figures.push_back(std::move(figure));
+    }
+  }
+  return section;
+}
+
+}  // namespace
+
+std::vector<Section> report_sections(const core::Study& study, const core::Outcome& outcome) {
+  const core::Run& run = outcome.runs[outcome.best];
+  if (run.pulse.slices == 0) return {};
+  const core::Plan& plan = *outcome.plan;
+  BestRun best(plan, run);
+  // Curves may take many propagations, which an interrupted user is not waiting for.
+  const bool unhurried =
+      outcome.status != Status::interrupted && run.status != Status::failed && plan.gpu_failure().empty();
+  const Section curves = unhurried ? best.quality_curves() : Section{};
+  std::vector<Section> sections{pulse_section(plan, run), drive_section(plan, run),
+                                line_section(plan, run),  unhurried ? population_section(plan, run) : Section{},
+                                best.spectra(),           curves,
+                                best.convergence()};
+  if (outcome.runs.size() > 1) sections.push_back(ensemble_section(study, outcome));
+  std::erase_if(sections, [](const Section& section) { return section.figures.empty(); });
+  return sections;
+}
+
+}  // namespace gecko::report

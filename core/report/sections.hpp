@@ -1,0 +1,42 @@
+#pragma once
+
+#include "core/family/family.hpp"
+#include "core/pipeline/ensemble.hpp"
+#include "core/report/figure.hpp"
+
+namespace gecko::report {
+
+struct Section {
+  std::string heading;
+  std::string slug;  ///< in its figures' file names
+  std::vector<Figure> figures = {};
+};
+
+/// A pulse to draw, with its legend.
+struct Shown {
+  const Pulse& pulse;
+  const char *label, *colour;
+};
+
+/// The run's pulse, after the one that it started from if it has objectives.
+std::vector<Shown> shown_pulses(const core::Run& run);
+std::vector<double> multiples(double step, std::size_t first, std::size_t count);
+std::vector<double> amplitudes_of(const Pulse& pulse, std::size_t control);
+Axis time_axis(const core::Plan& plan);
+Axis amplitude_axis(const core::Plan& plan, std::size_t control, const std::string& name = "amplitude");
+/// Under 1e-16 a fidelity is 1 to a double.
+Axis infidelity_axis(const core::Plan& plan);
+
+/// What the hardware plays and the device does: the pulses, the drives, the line and the populations.
+Section pulse_section(const core::Plan& plan, const core::Run& run);
+Section drive_section(const core::Plan& plan, const core::Run& run);
+Section line_section(const core::Plan& plan, const core::Run& run);
+Section population_section(const core::Plan& plan, const core::Run& run);
+
+/// The pulses as maps over the value, the infidelity between the points, and the objectives.
+Section family_section(const core::Plan& plan, const family::Family& family);
+
+/// The figures of a study's best run, and of its ensemble.
+std::vector<Section> report_sections(const core::Study& study, const core::Outcome& outcome);
+
+}  // namespace gecko::report
