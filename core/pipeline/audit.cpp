@@ -35,7 +35,7 @@ void compare_with_device(const Plan& written, const Plan& plan, const Pulse& pul
                             [](const NamedObjective& term) { return term.quality->is_of_shape; }))
       return;
     const Figures reported = figures_of(plan, pulse, Scope::of_result(plan));
-    audit.device_obstacle = device.obstacle.substr(0, device.obstacle.rfind(" Use a weaker"));
+    audit.device_obstacle = device.obstacle.substr(0, device.obstacle.rfind(" To accept"));
     if (differs(reported.infidelity, device.figures.infidelity))
       audit.device_infidelity = device.figures.infidelity;
     for (std::size_t i = 0; i < reported.objectives.size(); ++i) {

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 
 namespace gecko::core {
@@ -18,7 +19,8 @@ constexpr double settled = 0.1;
 struct Direction {
   /// The pipeline's keys that it raises next, from a plan. It is empty if there are none.
   std::function<Settings(const Plan&)> keys;
-  bool may_skip = false;  ///< a step may change nothing though a later one does, as under a selection rule
+  /// A step may change nothing though a later one does: under a selection rule, or where two rules agree by chance.
+  bool may_skip = false;
 };
 
 Resolution with(Resolution resolution, const Settings& keys) {
@@ -36,12 +38,30 @@ double value_of(const Plan& plan, const NamedObjective& term, const Pulse& pulse
   }
 }
 
+/// H is taken at the middle of each slice, which makes an error of second order in its length. This is a resolution
+/// that shows the error.
+Resolution finer_in_time(const Plan& plan, const Pulse& pulse) {
+  constexpr double fewest_slices = 256;  // so that no brief feature of H falls between a few long ones
+  const Line& line = *plan.problem->line;
+  auto factor = 2 * static_cast<std::size_t>(std::ceil(fewest_slices / 2 / line.seen_slices(pulse)));
+  // Two resolutions that both miss a carrier may agree, since it then does nothing under either.
+  const auto misses_carrier = [&] {
+    const double step = pulse.dt / static_cast<double>(factor * line.split());
+    return plan.problem->system.unresolved_angle(view(pulse), step) > std::sqrt(of_tolerance * plan.tolerance);
+  };
+  while (line.clock && static_cast<double>(factor) * line.seen_slices(pulse) <= limits::slices && misses_carrier())
+    factor *= 2;
+  Resolution probe = with(plan.resolution, {{"line.oversample", factor * line.split()}});
+  probe.gauss_nodes = line.clock;
+  return probe;
+}
+
 class Search {
  public:
   Search(const Plan& written, const Pulse& pulse, const Scope& scope, Agreement agreement)
       : written_(written), pulse_(pulse), scope_(scope), agreement_(agreement) {}
 
-  Refinement from(const Resolution& start) {
+  Refinement from(const Resolution& start, const Hopeless& is_hopeless) {
     plan_ = written_.at(start);
     now_ = figures(plan_);
     for (;;) {
@@ -56,7 +76,11 @@ class Search {
         }
       }
       try {
-        if (take(steps)) continue;
+        if (take(steps)) {
+          if (is_hopeless && is_hopeless(*plan_, now_))
+            return {.plan = plan_, .figures = now_, .is_hopeless = true};
+          continue;
+        }
       } catch (const InputError& failure) {
         if (Interruption::has_cut_short()) throw;
         refusal = failure.what();
@@ -99,8 +123,10 @@ class Search {
                            }});
     for (std::size_t i = 0; i < now_.objectives.size(); ++i) {
       if (std::isnan(now_.objectives[i])) continue;
-      all.emplace_back(
-          [this, i] { return raise_keys({[this, i](const Plan& plan) { return own_settings(plan, i); }}); });
+      all.emplace_back([this, i] {
+        return raise_keys(
+            {[this, i](const Plan& plan) { return own_settings(plan, i); }, agreement_ == Agreement::close});
+      });
     }
     return all;
   }
@@ -159,9 +185,15 @@ class Search {
     std::shared_ptr<const Plan> plan = plan_;
     Figures last = now_;
     double moved = 0;
+    bool doubtful = false;
     for (int count = 0; count < most_steps && moved <= 1; ++count) {
-      const Settings keys = direction.keys(*plan);
+      Settings keys = direction.keys(*plan);
       if (keys.empty()) break;
+      // A term such as a^4 joins the last level to one that is nearly twice as high.
+      for (auto& [key, value] : keys) {
+        if (doubtful && key.starts_with("model."))
+          value = std::max(value, 2 * static_cast<std::size_t>(plan_->problem->model->number(key.substr(6))) - 1);
+      }
       try {
         plan = affordable(with(plan->resolution, keys));
       } catch (const InputError&) {
@@ -170,22 +202,17 @@ class Search {
       }
       const Figures before = std::exchange(last, figures(plan));
       moved = std::max(moved, distance(now_, last));
-      const bool doubtful = direction.may_skip && count < most_skipped &&
-                            (is_unmoved(before, last) || (count == 0 && plan->dimension <= small_dimension));
+      doubtful = direction.may_skip && count < most_skipped &&
+                 (is_unmoved(before, last) || (count == 0 && plan->dimension <= small_dimension));
       if (distance(before, last) < settled && !doubtful) break;
     }
     return moved;
   }
 
-  /// H is taken at the middle of each slice, which makes an error of second order in its length.
   std::optional<Step> split_time() {
-    constexpr double fewest_slices = 256;  // so that no brief feature of H falls between a few long ones
     const auto& line = plan_->problem->line;
     if (!line || line->is_exact(pulse_)) return std::nullopt;
-    const auto factor = 2 * static_cast<std::size_t>(std::ceil(fewest_slices / 2 / line->seen_slices(pulse_)));
-    Resolution probe = with(plan_->resolution, {{"line.oversample", factor * line->split()}});
-    probe.gauss_nodes = line->clock;
-    return Step{moved_at(probe),
+    return Step{moved_at(finer_in_time(*plan_, pulse_)),
                 [doubled = 2 * line->split()](Resolution& next) { next.raised["line.oversample"] = doubled; }};
   }
 
@@ -284,8 +311,33 @@ Figures figures_of(const Plan& plan, const Pulse& pulse, const Scope& scope) {
 }
 
 Refinement refine(const Plan& written, const Resolution& from, const Pulse& pulse, const Scope& scope,
-                  Agreement agreement) {
-  return Search(written, pulse, scope, agreement).from(from);
+                  Agreement agreement, const Hopeless& is_hopeless) {
+  return Search(written, pulse, scope, agreement).from(from, is_hopeless);
+}
+
+Refinement follow_time(const Plan& written, const Resolution& from, const Pulse& pulse) {
+  std::shared_ptr<const Plan> plan = written.at(from);
+  const auto evolved = [&](const Plan& at) {
+    const Abandonable scope;
+    Propagation propagation(*at.problem);
+    propagation.visit(pulse);
+    return arma::cx_vec(arma::normalise(arma::vectorise(propagation.final_states())));
+  };
+  try {
+    while (!plan->is_fixed() && plan->problem->line && plan->problem->line->clock) {
+      const auto probe = written.at(finer_in_time(*plan, pulse));
+      require_scoring(written, *probe, pulse, {});
+      if (1 - std::norm(arma::cdot(evolved(*plan), evolved(*probe))) <= gross_infidelity) break;
+      const auto finer =
+          written.at(with(plan->resolution, {{"line.oversample", 2 * plan->problem->line->split()}}));
+      require_running(written, *finer, pulse, 0);
+      plan = finer;
+    }
+  } catch (const InputError& refusal) {
+    if (Interruption::has_cut_short()) throw;
+    return {plan, {}, describe_obstacle(*plan, pulse, refusal.what())};
+  }
+  return {plan, {}};
 }
 
 Settings raised_keys(const Plan& plan, const Pulse& pulse) {
@@ -306,9 +358,8 @@ std::string describe_keys(const Settings& keys) {
 std::string describe_obstacle(const Plan& reached, const Pulse& pulse, const std::string& refusal) {
   const Settings keys = raised_keys(reached, pulse);
   return fmt::format(
-      "the resolution cannot be raised {}, so the figures may not be the device's: {} Use a weaker or longer "
-      "pulse, a "
-      "rotating frame or a smaller model, or accept the settings as written with resolution = \"fixed\".",
+      "the resolution cannot be raised {}, so the figures may not be the device's: {} To accept the settings as "
+      "written, add resolution = \"fixed\".",
       keys.empty() ? "from the pipeline's own" : "past " + describe_keys(keys), split(refusal, '\n')[0]);
 }
 

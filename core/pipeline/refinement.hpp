@@ -2,7 +2,7 @@
 
 #include "core/pipeline/work.hpp"
 
-/// Finds the resolution at which a pulse's figures are the device's. docs/resolution.md describes the method.
+/// Finds the resolution at which a pulse's figures are the device's. docs/results.md describes the method.
 namespace gecko::core {
 
 struct Figures {
@@ -19,14 +19,22 @@ struct Refinement {
   Figures figures;
   std::string obstacle = {};  ///< unless empty, why the figures may not be the limits even so, with the remedy
   bool is_exact = false;      ///< there was nothing to refine
+  bool is_hopeless = false;   ///< the search was given up, and the figures are not yet the limits
 };
+
+/// Whether a pulse with these figures is not worth refining further.
+using Hopeless = std::function<bool(const Plan&, const Figures&)>;
 
 Figures figures_of(const Plan& plan, const Pulse& pulse, const Scope& scope);
 
 /// Scores the pulse one step finer in each direction, raises what moves a figure, and repeats. `written` is the
 /// pipeline's own plan.
 Refinement refine(const Plan& written, const Resolution& from, const Pulse& pulse, const Scope& scope,
-                  Agreement agreement = Agreement::close);
+                  Agreement agreement = Agreement::close, const Hopeless& is_hopeless = {});
+
+/// Splits the slices until they roughly follow a Hamiltonian that depends on the time, and gives no figures. It
+/// compares the final states, since those of a random start are far from any target under either.
+Refinement follow_time(const Plan& written, const Resolution& from, const Pulse& pulse);
 
 /// The pipeline's keys that a plan has raised, with the values that they have for this pulse.
 Settings raised_keys(const Plan& plan, const Pulse& pulse);

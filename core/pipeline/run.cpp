@@ -14,9 +14,9 @@ namespace {
 /// A pulse that was found on too few levels may lead nowhere on more. So often, the gate is searched for anew.
 constexpr std::size_t most_restarts = 3;
 
-class Driver {
+class ResolutionLoop {
  public:
-  Driver(const Plan& written, Run& run, const RunControl& control, std::uint64_t seed)
+  ResolutionLoop(const Plan& written, Run& run, const RunControl& control, std::uint64_t seed)
       : written_(written), run_(run), control_(control), seed_(seed), resumed_(run.pulse.slices > 0) {}
 
   void go() {
@@ -92,7 +92,15 @@ class Driver {
       const Refinement found = refine(written_, run_.resolution, pulse, {});
       if (found.obstacle.empty() && refusal_to_run(*found.plan, 0).empty()) use(found.plan);
     }
+    // On slices that miss a carrier, the search would be for another device.
+    const Refinement timed = from_file || written_.stages.empty() ? Refinement{plan_, {}}
+                                                                  : follow_time(written_, run_.resolution, pulse);
+    use(timed.plan);
     context_->hand_on(pulse);
+    if (!timed.obstacle.empty()) {
+      give_up(timed.obstacle);
+      return;
+    }
     run_.message = explain_symmetry(*plan_);
     if (!from_file || context_->solver_ahead(0) || !run_.message.empty()) return;
     const auto first =
@@ -107,17 +115,49 @@ class Driver {
     return fit.empty() ? explain_doubt(written_, written_.start, written_.start_reading) : "As it was read, " + fit;
   }
 
+  [[nodiscard]] const Pulse& stage_start() const {
+    return run_.later_start.slices > 0 ? run_.later_start : run_.before;
+  }
+
+  /// A descent may have gained only by what the resolution leaves out, such as a drive that ends at the last level.
+  /// Its start is then the better pulse to go on from, and needs far less.
+  [[nodiscard]] Hopeless worse_than_start() const {
+    const Stage& stage = *latest_stage();
+    if (stage.descent()->limited() || stage_start().slices == 0 || !run_.message.empty() ||
+        run_.infidelity > written_.tolerance)
+      return {};
+    return [this](const Plan& plan, const Figures& figures) {
+      const std::vector<ObjectiveRecord>& terms = run_.stages.back().objectives;
+      const auto total = [&](const Figures& of) {
+        double sum = 0;
+        for (std::size_t i = 0; i < terms.size(); ++i)
+          sum += terms[i].weight / terms[i].scale * of.objectives[of.objectives.size() - terms.size() + i];
+        return sum;
+      };
+      Figures recorded;
+      for (const ObjectiveRecord& term : terms) recorded.objectives.push_back(term.before);
+      return total(figures) > total(recorded) &&
+             total(figures) > total(figures_of(plan, stage_start(), latest_scope()));
+    };
+  }
+
+  void return_to_start() {
+    run_.pulse = stage_start();
+    run_.infidelity = measure(*plan_->problem, run_.pulse).infidelity;
+  }
+
   /// A descent is cut short once the pulse exploits the resolution, so that it spends its iterations on the device.
   void run_stage() {
     std::optional<Refinement> found;
     context_->outgrows = [&] {
-      found = refine(written_, run_.resolution, run_.pulse, latest_scope(), Agreement::rough);
+      found = refine(written_, run_.resolution, run_.pulse, latest_scope(), Agreement::rough, worse_than_start());
       return found->plan->resolution != run_.resolution;
     };
     context_->run_stage();
     if (!std::exchange(context_->outgrown, false) || run_.stages.size() == run_.stages_done) return;
     ++run_.stages_done;
     adopt(*found);
+    if (found->is_hopeless) return_to_start();
     if (found->obstacle.empty() && go_on(false)) return;
     context_->record().stop = stop::stalled;
     if (run_.message.empty()) run_.message = found->obstacle;
@@ -135,10 +175,12 @@ class Driver {
     }
     const Scope scope = ends ? Scope{0, run_.stages_done} : latest_scope();
     const Refinement found = refine(written_, run_.resolution, run_.pulse, scope,
-                                    ends || descended ? Agreement::close : Agreement::gross);
+                                    ends || descended ? Agreement::close : Agreement::gross,
+                                    descended && !gave_up_ ? worse_than_start() : Hopeless());
     const bool stale = ends && std::exchange(resumed_, false) && is_stale(figures_of(*plan_, run_.pulse, scope));
     if (adopt(found) || stale) {
       run_.infidelity = found.figures.infidelity;
+      if (found.is_hopeless) return_to_start();
       const bool needs_work = descended || run_.infidelity > written_.tolerance,
                  may_retry = had_gate || stale || (stage != nullptr && stage->finds_gate && run_.restarts++ == 0);
       if (found.obstacle.empty() && !gave_up_ && needs_work && may_retry) {
@@ -193,7 +235,7 @@ class Driver {
     --run_.stages_done;
     if (stage.finds_gate) record.counts.set("attempts", 0);
     if (stage.objectives() == nullptr) return;
-    const Pulse& first = run_.later_start.slices > 0 ? run_.later_start : run_.before;
+    const Pulse& first = stage_start();
     for (std::size_t i = 0; i < record.objectives.size() && first.slices > 0; ++i)
       record.objectives[i].before = stage.objectives()->all[i].quality->value(first);
     // The raise may have broken a limit, which takes iterations to mend.
@@ -304,17 +346,17 @@ class Driver {
 
 void execute(const Plan& plan, std::size_t start, Run& run, const RunControl& control) {
   const Interruption hearing(control.interrupted);
-  Driver driver(plan, run, control, Random::derive(plan.seed, start));
+  ResolutionLoop loop(plan, run, control, Random::derive(plan.seed, start));
   try {
-    driver.go();
+    loop.go();
   } catch (const std::exception& failure) {
-    if (Interruption::has_cut_short()) return driver.close_stage(stop::interrupted);
+    if (Interruption::has_cut_short()) return loop.close_stage(stop::interrupted);
     run.status = Status::failed;
     run.message = dynamic_cast<const std::bad_alloc*>(&failure) != nullptr
                       ? "the memory ran out. Use fewer slices or --threads."
                       : failure.what();
     if (const std::string cause = plan.gpu_failure(); !cause.empty()) run.message = cause;
-    driver.close_stage(stop::failed);
+    loop.close_stage(stop::failed);
   }
 }
 

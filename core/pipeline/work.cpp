@@ -21,8 +21,10 @@ double objective_cycles(const Plan& plan, const Pulse& pulse, const Scope& scope
 template <class Cycles>
 void require_work(const Plan& written, const Plan& finer, const char* what, const Cycles& cycles) {
   if (const double needed = cycles(finer); needed > most_cycles && needed > most_growth * cycles(written))
-    throw InputError(fmt::format("{} would take about {:.2g} s, which is past the bound on the work.", what,
-                                 needed / cycles_per_second));
+    throw InputError(
+        fmt::format("{} would take about {:.2g} s, which is past the bound on the work. Use a weaker pulse, a "
+                    "rotating frame or a smaller model.",
+                    what, needed / cycles_per_second));
 }
 
 Footprint footprint_of(const Plan& plan, const Pulse& pulse, std::size_t copies) {

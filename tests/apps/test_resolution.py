@@ -489,3 +489,47 @@ def test_a_convention_is_tried_without_scaling_the_time(tmp_path, term, factor, 
     pipeline = write_tables(tmp_path, model=formula(hamiltonian), pulse={"file": "start.csv"}, stage=[], **tables)
     done = gecko("run", pipeline, "--out", tmp_path / "out", status=status)
     assert ("2 pi on the whole Hamiltonian" in done.stderr) == (status == 2)
+
+
+@pytest.mark.parametrize("frequency, duration", [(5.123, 60), (6.12, 50), (0.05, 20000)])
+def test_a_carrier_is_followed_before_the_gate_is_sought(tmp_path, frequency, duration):
+    """The rotating-wave approximation holds here, so it checks the pulse."""
+    model = formula("w/2*q.Z + (x*cos(w*t) + y*sin(w*t))*q.X", constants={"w": 2 * math.pi * frequency})
+    tables = {"target": {"from": "0", "to": "1", "tolerance": 1e-4}, "pulse": {"slices": 5, "duration": duration}}
+    result = run(write_tables(tmp_path, model=model, **tables), tmp_path / "out")
+    dt, amplitudes = pulse(tmp_path / "out/pulse.csv")
+    rotating = oracle.boundaries(dt, [np.array([[0, x - 1j * y], [x + 1j * y, 0]]) / 2 for x, y in amplitudes])[-1]
+    assert abs(rotating[1, 0]) > 0.999 and result["resolution"]["line.oversample"] > 4 * frequency * dt
+
+
+def test_a_carrier_that_every_coarse_score_misses_is_found(tmp_path):
+    model = formula("w/2*q.Z + x*cos(w*t)*q.X", controls=["x"], constants={"w": 2 * math.pi * 5.123})
+    score = scored(tmp_path, 400, [[0.002]], names="x", model=model, target={"from": "0", "to": "0"})
+    assert score["infidelity"] == true(1 - math.cos(0.4))
+
+
+def test_a_term_that_skips_levels_is_followed(tmp_path):
+    """The levels 0, 4 and 8 are in resonance, and 12 is far from it."""
+
+    def staying(levels):
+        jump = np.linalg.matrix_power(np.diag(np.sqrt(np.arange(1, levels)), 1), 4)
+        return abs(expm(-0.1j * (jump + jump.T))[0, 0])
+
+    mode = MODE | {"levels": 5, "states": [0, 4]}
+    model = formula("x*hc(m.a^4) + (m.n*(m.n - 4)*(m.n - 8))^2", mode, controls=["x"])
+    score = scored(tmp_path, 1, [[0.1]], names="x", model=model, target={"from": "0", "to": "0"})
+    assert score["infidelity"] == true(1 - staying(9)) != true(1 - staying(5))
+
+
+def test_a_descent_that_gained_only_by_the_cut_off_starts_again(tmp_path):
+    """A coherent state has at most 1/e of one photon. Three levels would allow far more, under a strong drive."""
+    one = {"plugin": "expectation", "initial": "0", "observable": "m.ketbra(1, 1)", "goal": 1}
+    tables = {
+        "model": formula("hc((x - i*y)*m.a)", MODE | {"states": [0, 1]}),
+        "pulse": {"slices": 8, "duration": 10},
+        "target": None,
+    }
+    result = run(
+        write_tables(tmp_path, **tables, seed=1, stage=[{"kind": "gecko", "objectives": [one]}]), tmp_path / "out"
+    )
+    assert final(result)["expectation"] == true(1 - 1 / math.e)

@@ -164,6 +164,33 @@ arma::vec System::sensitivities_at(const double* amplitudes) const {
   return each;
 }
 
+/// An eighth difference in time passes what is fast, and leaves 1e-5 of a wave that has seven steps to its period.
+/// Each sample has a spacing of its own, so that no carrier falls in step with all.
+double System::unresolved_angle(const PulseView& pulse, double step) const {
+  constexpr std::size_t samples = 16;
+  constexpr std::array<double, 9> weights{1, -8, 28, -56, 70, -56, 28, -8, 1};
+  const double duration = static_cast<double>(pulse.slices) * pulse.dt;
+  arma::vec inputs(controls), values(terms.empty() ? 2 * dimension * dimension : terms.size());
+  double sum = 0;
+  for (std::size_t s = 0; s < samples; ++s) {
+    const double fraction = std::fmod(static_cast<double>(s + 1) * std::numbers::phi, 1.0),
+                 spacing = std::min(step * (0.3 + 0.4 * fraction), duration / 8),
+                 first = (duration - 8 * spacing) * (static_cast<double>(s) + fraction) / samples;
+    inputs.head(controls - 1) = slice_of(pulse, row_at(s, samples, pulse.slices));
+    arma::vec difference(values.n_elem);
+    for (std::size_t j = 0; j < weights.size(); ++j) {
+      inputs.back() = first + static_cast<double>(j) * spacing;
+      if (terms.empty())
+        hamiltonian(inputs.memptr(), reinterpret_cast<Complex*>(values.memptr()), nullptr);
+      else
+        coefficients(inputs.memptr(), values.memptr(), nullptr);
+      difference += weights[j] / 256 * values;
+    }
+    sum += terms.empty() ? arma::norm(difference) / std::sqrt(dimension) : arma::norm(difference % sizes_);
+  }
+  return duration * sum / samples;
+}
+
 std::pair<double, SparseMatrix> System::split_trace(std::size_t term) const {
   const double mean = mean_of(terms[term], dimension);
   SparseMatrix rest = terms[term];

@@ -53,6 +53,9 @@ struct System {
   /// For each control, about the rms eigenvalue of dH/d(control), less its mean. The amplitudes have no time, and
   /// the largest at several times is taken.
   [[nodiscard]] arma::vec sensitivities(const double* amplitudes) const;
+  /// For a model that has the time, under a pulse that does not: about the angle by which those parts of H turn the
+  /// states that change faster than samples a `step` apart can follow.
+  [[nodiscard]] double unresolved_angle(const PulseView& pulse, double step) const;
   /// The nearest inputs in the domain, for a trial of the model. Any time is one within the pulse.
   [[nodiscard]] std::vector<double> inside(std::vector<double> inputs) const;
   /// The mean of a term's diagonal, and the term less that.
