@@ -53,11 +53,6 @@ class Equations {
   virtual arma::vec residual(const PulseView& pulse) = 0;
   /// A step with jacobian * step = residual cancels the residual to first order.
   virtual void linearise(const PulseView& pulse, arma::mat& jacobian) = 0;
-  /// For leaps: brings the error from anywhere down to `level` if it can, and returns the Jacobians that this took.
-  virtual std::size_t restore(Pulse& /*pulse*/, const HardwareConstraints& /*rules*/, double /*level*/,
-                              Monitor& /*monitor*/) {
-    return 0;
-  }
   /// How strongly a unit of each control acts in one slice. See control_strengths().
   virtual arma::vec strengths(const PulseView& pulse, const arma::mat& jacobian) {
     return control_strengths(jacobian, pulse.slices, pulse.controls);
@@ -66,8 +61,6 @@ class Equations {
 
   double tolerance = 0;
   Gpu* gpu = nullptr;  ///< as in sqp::Program
-  /// While this is set, they may give their residual as one number, which needs a gradient and no Jacobian.
-  bool aggregated = false;
 };
 
 /// One term of the objective.
@@ -75,6 +68,7 @@ struct Term {
   double weight;
   const Criterion* criterion;
   std::optional<double> limit = {};
+  std::string name = {};
 };
 
 enum class MethodKind { quasi_newton, projected_gradient, kernel_gradient, least_squares };
@@ -87,12 +81,19 @@ struct DescentSettings {
   std::size_t max_iterations = 0, restore_every = 0, descent_steps = 0;
   double step = 0, convergence = 0;
   bool holds_nothing = false;  ///< there are no equations, so the start may be far from any use
-  bool rough = false;  ///< the result is only a start, so surrogates are not sharpened and saddles are not tried
   std::optional<double> aim;
 
   [[nodiscard]] bool uses_sqp() const { return method == MethodKind::quasi_newton; }
   [[nodiscard]] bool limited() const {
     return std::ranges::any_of(terms, [](const Term& term) { return term.limit.has_value(); });
+  }
+  /// Whether Q has terms of the pulse's shape alone, and others too.
+  [[nodiscard]] bool weighs_shape_and_effect() const {
+    const auto weighs = [&](bool shape) {
+      return std::ranges::any_of(
+          terms, [&](const Term& term) { return term.weight > 0 && term.criterion->is_of_shape == shape; });
+    };
+    return weighs(true) && weighs(false);
   }
 };
 

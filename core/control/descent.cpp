@@ -1,15 +1,20 @@
-// What surrounds the optimiser's iterations: the leaps before it, the record of each iteration, and the fresh
-// starts after it, on sharper surrogates or from beside a saddle.
+// What surrounds the optimiser's iterations: the record of each, and the fresh starts after them, on sharper
+// surrogates or from beside a saddle.
 #include "core/control/descent.hpp"
 
 #include <numbers>
 
 #include "core/base/random.hpp"
+#include "core/control/restoration.hpp"
 #include "core/numerics/sqp/method.hpp"
 
 namespace gecko::core {
 namespace {
 
+/// The equations are met exactly for as long as that costs less than this fraction of Q.
+constexpr double relative_penalty = 0.01;
+/// The residual that rounding leaves.
+constexpr double rounding_residual = 3e-13;
 /// A surrogate is sharpened by this factor at a time, up to a limit.
 constexpr double sharpening = 4, sharpest = 256;
 /// Q has vanished once it is this share of its start: the square of a few thousand roundings. Under the second
@@ -41,9 +46,9 @@ arma::vec symmetry_breaking_step(const sqp::Layout& layout, const arma::vec& sca
   return breaking_length * arma::normalise(step) / arma::sqrt(scales);
 }
 
-std::unique_ptr<sqp::Method> make_method(const DescentTask& task, const DescentSettings& settings,
-                                         PulseProgram& program) {
-  if (settings.uses_sqp()) return sqp::make_sqp(program, settings.convergence);
+std::unique_ptr<sqp::Method> make_method(const DescentTask& task, double convergence, PulseProgram& program) {
+  const DescentSettings& settings = task.settings;
+  if (settings.uses_sqp()) return sqp::make_sqp(program, convergence);
   const auto euclidean = [&](const arma::vec& x) {  // The paper's norm is in the amplitudes and dt.
     return arma::vec(arma::join_cols(arma::ones(program.layout.signals), arma::vec{x.back() * x.back()}));
   };
@@ -53,139 +58,93 @@ std::unique_ptr<sqp::Method> make_method(const DescentTask& task, const DescentS
     x = variables_of(pulse);
     return met;
   };
-  return sqp::make_fixed_step(
-      program, {settings.method == MethodKind::least_squares,
-                settings.method == MethodKind::kernel_gradient ? settings.descent_steps : 1, settings.step,
-                settings.convergence, settings.restore_every, euclidean, restore});
+  return sqp::make_fixed_step(program, {settings.method == MethodKind::least_squares,
+                                        settings.method == MethodKind::kernel_gradient ? settings.descent_steps : 1,
+                                        settings.step, convergence, settings.restore_every, euclidean, restore});
 }
 
-class Search : public Descent {
+/// The bound on the residual. Where the equations cannot be met exactly, it takes in the pulse.
+double residual_bound(const DescentTask& task, const Pulse& pulse) {
+  const double tolerance = task.equations.tolerance, level = held_share * tolerance,
+               error = std::pow(arma::norm(task.equations.residual(view(pulse))), 2) / 2;
+  return std::sqrt(
+      2 * std::min(tolerance, task.settings.spend_tolerance ? HUGE_VAL : level + (error > level ? error : 0)));
+}
+
+class Steps : Pursuit {
  public:
-  Search(const DescentTask& task, const DescentSettings& settings, PulseProgram& program, double start_total,
-         Descent start, Monitor& monitor, const State& method)
-      : Descent(std::move(start)),
-        task_(task),
-        settings_(settings),
-        program_(program),
-        start_total_(start_total),
-        monitor_(monitor),
-        method_(make_method(task, settings, program)) {
-    method.read(*method_);
-    program_.sharpness = sharpness;
-    monitor_.improved(best, error);
+  Steps(PhaseRun& run, Goal wanted)
+      : Pursuit(run, std::move(wanted)), task_(run.task), at_(run.descent), monitor_(run.monitor) {
+    std::exchange(run.method, {}).read(*method_);
   }
 
-  Descent run() {
-    while (is_leaping() && proceed()) take_leap();
-    if (stop.empty() && iterations < settings_.max_iterations) task_.before_steps();
-    while (stop.empty()) {
-      arma::vec x = variables_of(current);
+  void take() {
+    if (at_.iterations < task_.settings.max_iterations) task_.before_steps();
+    while (at_.stop.empty()) {
+      arma::vec x = variables_of(at_.current);
       const sqp::Ending end = sqp::descend(
-          *method_, x, [&] { return proceed(); }, [&] { accept(program_.pulse(x)); });
-      if (!stop.empty()) break;
-      const Descent ended = *this;
-      note(end);
-      const bool again = !settings_.rough && (sharpen() || leave_saddle());
-      if (monitor_.interrupted()) {
-        static_cast<Descent&>(*this) = ended;  // A resumed run does all that again.
-        monitor_.save(state());
-        stop = stop::interrupted;
-      } else if (again) {
-        method_->restart();
-      } else if (proceed()) {
-        stop = ending;
-      }
+          *method_, x, [&] { return proceed(); }, [&] { accept(program.pulse(x), method_->penalty()); });
+      if (at_.stop.empty()) after_ending(end);
     }
-    if (stop == stop::interrupted) return std::move(*this);
-    if (stop == stop::max_iterations && monitor_.keeps_state_at_cap()) monitor_.save_at_cap(state());
-    if (stop != ending) optimality = stop == stop::converged ? 0 : method_->optimality();
+    if (at_.stop == stop::interrupted) return;
+    if (at_.stop != at_.ending) at_.optimality = at_.stop == stop::converged ? 0 : method_->optimality();
     // Steps taken since the last restoration count too.
-    if (!program_.equations.met(current) && task_.restore(current)) consider(objective_.values(current));
-    return std::move(*this);
+    if (!task_.equations.met(at_.current) && task_.restore(at_.current))
+      consider(objective.values(at_.current), method_->penalty());
   }
 
  private:
-  [[nodiscard]] State state() const { return std::move(State::of<Descent>(*this).set("method", *method_)); }
-  [[nodiscard]] double total() const { return objective_.total(after); }
-  [[nodiscard]] bool is_leaping() const { return task_.leaps && !std::isinf(leap_damping); }
-
-  [[nodiscard]] bool is_too_slow() const {
-    const auto is_squares = [](const Term& term) { return term.weight == 0 || term.criterion->has_residuals; };
-    return unhalved >= most_unhalved && total() < small_squares * start_total_ && !settings_.aim &&
-           method_->ending() == sqp::Ending::none && ending != stop::converged &&
-           std::ranges::all_of(settings_.terms, is_squares);
-  }
+  [[nodiscard]] State state() const { return std::move(State::of(at_).set("method", *method_)); }
 
   /// Between iterations: whether to take another.
   bool proceed() {
-    const std::size_t needed = is_leaping() && iterations > 0 ? shortest_leap : 1;
-    if (settings_.aim && total() <= *settings_.aim) {
-      stop = stop::aim;
-    } else if (total() >= 0 && total() < vanishing * start_total_) {
-      stop = stop::converged;
-      ending.clear();
-    } else if ((too_slow = is_too_slow())) {
-      stop = stop::stalled;
-      ending.clear();
-    } else if (method_->ending() == sqp::Ending::none && iterations + needed > settings_.max_iterations) {
-      stop = stop::max_iterations;
-    } else if (method_->ending() == sqp::Ending::none) {
-      if (monitor_.checkpoint_due()) monitor_.save(state());
-      if (monitor_.interrupted()) stop = stop::interrupted;
+    if (has_arrived()) return false;
+    if ((at_.too_slow = is_too_slow())) {
+      at_.stop = stop::stalled;
+      at_.ending.clear();
+      return false;
     }
-    return stop.empty();
+    return method_->ending() != sqp::Ending::none || !must_stop(1, [&] { return state(); });
   }
 
-  /// Each of a leap's Jacobians counts as an iteration, so that `max_iterations` still bounds the work. The pulse
-  /// stays where it is until the last.
-  void take_leap() {
-    double damping = leap_damping;
-    std::size_t taken = 0;
-    std::optional<Pulse> restored = leap(program_, current, damping, taken, monitor_);
-    if (monitor_.interrupted()) return;
-    leap_damping = damping;
-    const std::vector<double> values = objective_.values(current);
-    for (std::size_t waited = restored ? 1 : 0; waited < taken; ++waited) {
-      if (++iterations + (restored ? 1 : 0) <= settings_.max_iterations)
-        monitor_.iteration(program_.equations.error(view(current)), values);
+  [[nodiscard]] bool is_too_slow() const {
+    const auto is_squares = [](const Term& term) { return term.weight == 0 || term.criterion->has_residuals; };
+    return at_.unhalved >= most_unhalved && total() < small_squares * start_total && !goal.aim &&
+           method_->ending() == sqp::Ending::none && at_.ending != stop::converged &&
+           std::ranges::all_of(goal.terms, is_squares);
+  }
+
+  /// Starts the method afresh if that may gain, and else stops.
+  void after_ending(sqp::Ending end) {
+    const Descent ended = at_;
+    note(end);
+    const bool again = goal.polishes && (sharpen() || leave_saddle());
+    if (monitor_.interrupted()) {
+      at_ = ended;  // A resumed run does all that again.
+      monitor_.save(state());
+      at_.stop = stop::interrupted;
+    } else if (again) {
+      method_->restart();
+    } else if (proceed()) {
+      at_.stop = at_.ending;
     }
-    if (restored) accept(std::move(*restored));
-  }
-
-  /// The best pulse is the one with the least Q, counting the penalty of its residual, but never above the start.
-  void consider(const std::vector<double>& values) {
-    const double own = program_.equations.error(view(current)), reached = objective_.total(values);
-    const double refund = method_->penalty() * (std::sqrt(2 * error) - std::sqrt(2 * own));
-    const bool better = reached < total() || (reached < total() + refund && reached <= start_total_);
-    if (!better || !program_.equations.met(current)) return;
-    after = values;
-    monitor_.improved(best = current, error = own);
-  }
-
-  void accept(Pulse trial) {
-    current = std::move(trial);
-    ++iterations;
-    const std::vector<double> values = objective_.values(current);
-    consider(values);
-    unhalved = total() < halved_to / 2 ? 0 : unhalved + 1;
-    if (unhalved == 0) halved_to = total();
-    monitor_.iteration(program_.equations.error(view(current)), values);
   }
 
   /// A fresh start that gains nothing does not take back that the pulse has converged.
   void note(sqp::Ending end) {
-    if (ending == stop::converged && ended_at - total() <= escape_gain * std::abs(total())) return;
-    const bool vanished = std::abs(total()) <= nearly_vanishing * std::abs(start_total_);
-    ending = end == sqp::Ending::converged || vanished ? stop::converged : stop::stalled;
-    optimality = vanished ? 0 : method_->optimality();
-    ended_at = total();
+    if (at_.ending == stop::converged && at_.ended_at - total() <= escape_gain * std::abs(total())) return;
+    const bool vanished = std::abs(total()) <= nearly_vanishing * std::abs(start_total);
+    at_.ending = end == sqp::Ending::converged || vanished ? stop::converged : stop::stalled;
+    at_.optimality = vanished ? 0 : method_->optimality();
+    at_.ended_at = total();
   }
 
   bool sharpen() {
-    if (sharpness >= sharpest || !program_.needs_sharpening(current, objective_.total(objective_.values(current))))
+    if (at_.sharpness >= sharpest ||
+        !program.needs_sharpening(at_.current, objective.total(objective.values(at_.current))))
       return false;
-    program_.sharpness = sharpness *= sharpening;
-    ending.clear();
+    program.sharpness = at_.sharpness *= sharpening;
+    at_.ending.clear();
     return true;
   }
 
@@ -194,34 +153,99 @@ class Search : public Descent {
       return std::exchange(last, total()) - total() > escape_gain * std::abs(total());
     };
     const auto moves = [&](const std::function<arma::vec(const arma::vec&)>& step) {
-      const std::optional<arma::vec> moved = sqp::displace(program_, variables_of(best), step);
-      if (moved) current = program_.pulse(*moved);
+      const std::optional<arma::vec> moved = sqp::displace(program, variables_of(at_.best), step);
+      if (moved) at_.current = program.pulse(*moved);
       return moved.has_value();
     };
-    if (is_worthwhile(last_escaped)) {
-      const arma::vec step = task_.escape_step(best);
+    if (is_worthwhile(at_.last_escaped)) {
+      const arma::vec step = task_.escape_step(at_.best);
       if (!step.empty() && moves([&](const arma::vec&) { return step; })) return true;
     }
     // A random start has no symmetry, but active inequalities make saddles of their own.
-    return (task_.may_be_symmetric || iterations < fewest_iterations || method_->has_active_rows()) &&
-           is_worthwhile(last_nudged) &&
-           moves([&](const arma::vec& scales) { return symmetry_breaking_step(program_.layout, scales); });
+    return (task_.may_be_symmetric || at_.iterations < fewest_iterations || method_->has_active_rows()) &&
+           is_worthwhile(at_.last_nudged) &&
+           moves([&](const arma::vec& scales) { return symmetry_breaking_step(program.layout, scales); });
   }
 
   const DescentTask& task_;
-  const DescentSettings& settings_;
-  PulseProgram& program_;
-  double start_total_;
-  const Objective& objective_ = program_.objective;
+  Descent& at_;
   Monitor& monitor_;
-  std::unique_ptr<sqp::Method> method_;
+  std::unique_ptr<sqp::Method> method_ = make_method(task_, goal.convergence, program);
 };
 
 }  // namespace
 
-Descent descend(const DescentTask& task, const DescentSettings& settings, PulseProgram& program, double start_total,
-                Descent start, Monitor& monitor, const State& method) {
-  return Search(task, settings, program, start_total, std::move(start), monitor, method).run();
+Pursuit::Pursuit(PhaseRun& run, Goal wanted)
+    : goal(std::move(wanted)),
+      objective(goal.terms, goal.scales, run.task.start,
+                run.task.settings.uses_sqp() && (goal.polishes || run.task.gauss_newton)),
+      program(run.task.equations, run.task.rules, objective, goal.free_duration, run.task.gauss_newton,
+              run.monitor),
+      start_total(objective.total(run.task.before)),
+      descent_(run.descent),
+      monitor_(run.monitor),
+      max_iterations_(run.task.settings.max_iterations) {
+  const DescentTask& task = run.task;
+  for (const Term& term : goal.terms) {
+    if (term.limit) program.limit(*term.criterion, *term.limit, task.start);
+  }
+  if (run.saved["radius"].empty()) run.saved.set("radius", residual_bound(task, descent_.current));
+  program.residual_bound = std::max(run.saved.get<double>("radius"), rounding_residual);
+  program.relative_penalty = task.settings.spend_tolerance ? 0 : relative_penalty;
+  program.holds_nothing = task.settings.holds_nothing;
+  program.sharpness = descent_.sharpness;
+  monitor_.improved(descent_.best, descent_.error);
+}
+
+bool Pursuit::has_arrived() {
+  if (goal.aim && total() <= *goal.aim) {
+    descent_.stop = stop::aim;
+  } else if (total() >= 0 && total() < vanishing * start_total) {
+    descent_.stop = stop::converged;
+    descent_.optimality = 0;
+    descent_.ending.clear();
+  }
+  return !descent_.stop.empty();
+}
+
+bool Pursuit::must_stop(std::size_t iterations, const std::function<State()>& state) {
+  if (descent_.iterations + iterations > max_iterations_) {
+    descent_.stop = stop::max_iterations;
+    if (monitor_.keeps_state_at_cap()) monitor_.save_at_cap(state());
+  } else {
+    if (monitor_.checkpoint_due()) monitor_.save(state());
+    if (monitor_.interrupted()) descent_.stop = stop::interrupted;
+  }
+  return !descent_.stop.empty();
+}
+
+/// The best pulse is the one with the least Q, counting the penalty of its residual, but never above the start.
+void Pursuit::consider(const std::vector<double>& values, double penalty) {
+  const double own = program.equations.error(view(descent_.current)), reached = objective.total(values);
+  const double refund = penalty * (std::sqrt(2 * descent_.error) - std::sqrt(2 * own));
+  const bool better = reached < total() || (reached < total() + refund && reached <= start_total);
+  if (!better || !program.equations.met(descent_.current)) return;
+  descent_.after = values;
+  monitor_.improved(descent_.best = descent_.current, descent_.error = own);
+}
+
+void Pursuit::accept(Pulse pulse, double penalty) {
+  descent_.current = std::move(pulse);
+  ++descent_.iterations;
+  const std::vector<double> values = objective.values(descent_.current);
+  consider(values, penalty);
+  descent_.unhalved = total() < descent_.halved_to / 2 ? 0 : descent_.unhalved + 1;
+  if (descent_.unhalved == 0) descent_.halved_to = total();
+  monitor_.iteration(program.equations.error(view(descent_.current)), values);
+}
+
+void descend(PhaseRun& run, Goal goal) { Steps(run, std::move(goal)).take(); }
+
+bool descend_and_go_on(PhaseRun& run, Goal goal) {
+  descend(run, std::move(goal));
+  if (run.descent.stop != stop::aim && !run.descent.is_stuck()) return false;
+  run.descent.restart();
+  return true;
 }
 
 }  // namespace gecko::core

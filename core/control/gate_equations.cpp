@@ -1,6 +1,5 @@
 #include "core/control/gate_equations.hpp"
 
-#include "core/control/restoration.hpp"
 #include "core/numerics/linalg/tiled.hpp"
 
 namespace gecko::core {
@@ -17,7 +16,6 @@ constexpr double on_target = 1e-12;
 GateEquations::GateEquations(const Problem& problem, double most_infidelity, bool spent, std::size_t slices,
                              State& saved)
     : propagation_(problem),
-
       spent_(spent),
       scalar_(spent &&
               is_too_large(static_cast<double>(weights_.n_elem), static_cast<double>(slices * problem.controls()))),
@@ -33,7 +31,6 @@ GateEquations::GateEquations(const Problem& problem, double most_infidelity, boo
 
 arma::vec GateEquations::residual(const PulseView& pulse) {
   const double infidelity = error(pulse);
-  if (aggregated) return {std::sqrt(2 * infidelity)};
   const arma::vec vector =
       scalar_ ? arma::vec{1.0}
               : weights_ % (spent_ ? propagation_.chord(propagation_.fit()) : propagation_.residual());
@@ -49,7 +46,7 @@ void GateEquations::take_jacobian(const PulseView& pulse, arma::mat& rows) {
 }
 
 void GateEquations::linearise(const PulseView& pulse, arma::mat& rows) {
-  if (scalar_ || aggregated) {
+  if (scalar_) {
     rows.zeros(1, pulse.slices * pulse.controls + 1);
   } else if (steps_per_jacobian_ == 1) {
     take_jacobian(pulse, rows);
@@ -63,8 +60,10 @@ void GateEquations::linearise(const PulseView& pulse, arma::mat& rows) {
     if (due || kept_.empty()) take_jacobian(view(saved_.get<Pulse>("linearised_at")), kept_);
     rows = kept_;
   }
-  // The least change in the rows that makes the gradient exact, as in Broyden's update.
-  const arma::vec vector = residual(pulse);
+  match_gradient(residual(pulse), rows);
+}
+
+void GateEquations::match_gradient(const arma::vec& vector, arma::mat& rows) {
   if (!(arma::dot(vector, vector) > on_target * tolerance)) return;
   arma::vec gradient(rows.n_cols);
   propagation_.gradient(gradient.memptr());
@@ -81,8 +80,16 @@ arma::vec NoEquations::strengths(const PulseView& pulse, const arma::mat& /*jaco
   return control_strengths(angles, 1, pulse.controls) / static_cast<double>(samples);
 }
 
-std::size_t GateEquations::restore(Pulse& pulse, const HardwareConstraints& rules, double level, Monitor& monitor) {
-  return core::restore(propagation_.problem(), rules, pulse, level, monitor, nullptr, Approach::afar).iterations;
+bool suits_gauss_newton(const DescentSettings& settings, const Problem& problem, std::size_t slices) {
+  // It keeps a Jacobian for each piece of a worst case, and a Gram matrix of them all.
+  constexpr std::size_t most_residuals = 256, most_entries = 1 << 20;
+  const auto is_squares = [](const Term& term) {
+    return (term.weight != 0 || term.limit) && term.criterion->has_residuals;
+  };
+  // Without a target, each criterion gives only the residuals that it can afford.
+  return settings.uses_sqp() && std::ranges::any_of(settings.terms, is_squares) &&
+         (!problem.target.stated || (problem.unreduced_residuals() <= most_residuals &&
+                                     problem.residuals() * slices * problem.controls() <= most_entries));
 }
 
 }  // namespace gecko::core

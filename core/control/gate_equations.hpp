@@ -20,7 +20,8 @@ class GateEquations final : public Equations {
   double error(const PulseView& pulse) override { return propagation_.visit(pulse); }
   arma::vec residual(const PulseView& pulse) override;
   void linearise(const PulseView& pulse, arma::mat& rows) override;
-  std::size_t restore(Pulse& pulse, const HardwareConstraints& rules, double level, Monitor& monitor) override;
+  /// The least change in the rows that makes the gradient exact at the pulse last seen, as in Broyden's update.
+  void match_gradient(const arma::vec& vector, arma::mat& rows);
 
  private:
   void take_jacobian(const PulseView& pulse, arma::mat& rows);
@@ -32,6 +33,24 @@ class GateEquations final : public Equations {
   State& saved_;
   std::size_t steps_per_jacobian_ = 1;
   arma::mat kept_;
+};
+
+/// The same as one equation, the root of twice the infidelity. It needs a gradient and no Jacobian.
+class InfidelityEquation final : public Equations {
+ public:
+  explicit InfidelityEquation(GateEquations& gate) : gate_(gate) {
+    std::tie(tolerance, gpu) = std::tie(gate.tolerance, gate.gpu);
+  }
+
+  double error(const PulseView& pulse) override { return gate_.error(pulse); }
+  arma::vec residual(const PulseView& pulse) override { return {std::sqrt(2 * error(pulse))}; }
+  void linearise(const PulseView& pulse, arma::mat& rows) override {
+    rows.zeros(1, pulse.slices * pulse.controls + 1);
+    gate_.match_gradient(residual(pulse), rows);
+  }
+
+ private:
+  GateEquations& gate_;
 };
 
 /// No equations at all, for a problem without a target.
@@ -51,16 +70,7 @@ class NoEquations final : public Equations {
   const System& system_;
 };
 
-/// What surrounds the SQP for a problem of this size. Nothing else chooses by size.
-struct Algorithm {
-  Algorithm(const DescentSettings& settings, const Problem& problem, std::size_t slices);
-
-  bool leaps = false;         ///< before the SQP. See leap()
-  bool continuation = false;  ///< likewise. See continuation()
-  bool gauss_newton = false;  ///< on the criteria's residuals, where their Jacobians can be afforded
-};
-
-/// As far as the settings and the sizes tell, before the criteria are made.
-bool may_leap(const DescentSettings& settings, double residuals, double amplitudes);
+/// Whether a descent takes Gauss-Newton steps on its criteria's residuals, whose Jacobians must be affordable.
+bool suits_gauss_newton(const DescentSettings& settings, const Problem& problem, std::size_t slices);
 
 }  // namespace gecko::core

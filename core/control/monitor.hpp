@@ -13,6 +13,9 @@ class Monitor : boost::noncopyable {
 
   /// An iteration has ended. `values` are the objectives, if there are any.
   virtual void iteration(double /*error*/, std::span<const double> /*values*/) {}
+  /// A phase of a gecko stage begins, and has a whole number to report.
+  virtual void began(const std::string& /*phase*/) {}
+  virtual void counted(const std::string& /*name*/, std::size_t /*count*/) {}
   /// The pulse to keep if the method goes no further.
   virtual void improved(const Pulse& /*pulse*/, double /*error*/) {}
   [[nodiscard]] virtual bool interrupted() const { return false; }

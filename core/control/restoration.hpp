@@ -5,6 +5,9 @@
 
 namespace gecko::core {
 
+/// Unless the tolerance is to be spent, the infidelity is kept within this fraction of it.
+inline constexpr double held_share = 0.01;
+
 /// From `afar`, the damping falls no faster than the infidelity, and the search gives up sooner.
 enum class Approach { near, afar };
 

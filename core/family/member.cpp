@@ -4,8 +4,9 @@
 
 #include "core/base/text.hpp"
 #include "core/control/corrector.hpp"
-#include "core/control/descent.hpp"
 #include "core/control/gate_equations.hpp"
+#include "core/control/phases/phases.hpp"
+#include "core/control/restoration.hpp"
 
 namespace gecko::family {
 namespace {
@@ -126,7 +127,7 @@ Point Member::corrected(const Pulse& guess) const {
   const auto equations = equations_of(plan, settings.spend_tolerance, guess.slices, unsaved);
   core::CorrectorSettings wanted{settings.terms, limit_room / 10, settings.free_duration, radius,
                                  settings.spend_tolerance ? 0.95 * radius : 0};
-  wanted.gauss_newton = core::Algorithm(settings, *plan.problem, guess.slices).gauss_newton;
+  wanted.gauss_newton = core::suits_gauss_newton(settings, *plan.problem, guess.slices);
   Point point = measured(unwound(core::correct(*equations, rules_, wanted, guess), guess));
   if (!settings.limited() || (broken(point).empty() && has_room(point))) return point;
 
@@ -161,7 +162,7 @@ Point Member::descended(const Point& start, core::DescentSettings settings, std:
   core::State unsaved, phases;
   const auto equations = equations_of(plan, settings.spend_tolerance, start.pulse.slices, unsaved);
   core::DescentTask task{settings, *equations, rules_, start.pulse, std::move(scales), start.objectives};
-  task.gauss_newton = core::Algorithm(settings, *plan.problem, start.pulse.slices).gauss_newton;
+  task.gauss_newton = core::suits_gauss_newton(settings, *plan.problem, start.pulse.slices);
   task.may_be_symmetric = false;
   arma::mat jacobian;
   const Distance distance(rules_, start.pulse, core::step_weights(*equations, rules_, start.pulse, jacobian));
@@ -169,8 +170,8 @@ Point Member::descended(const Point& start, core::DescentSettings settings, std:
   task.scales.push_back(1);
   task.before.push_back(0);
   core::Monitor unwatched;
-  const core::Descent end =
-      core::optimise(task, {start.pulse, start.infidelity, task.before, 0, start.pulse}, unwatched, phases, {});
+  core::Descent end{start.pulse, start.infidelity, task.before, 0, start.pulse};
+  core::run_phases(task, end, unwatched, phases);
   return measured(unwound(end.best, start.pulse));
 }
 

@@ -71,6 +71,7 @@ Json stage_json(const Plan& plan, const StageRecord& stage) {
             {"duration", stage.duration}};
   for (const State& count : stage.counts.items) json[count.name] = stage.counts.get<std::int64_t>(count.name);
   if (!stage.algorithm.empty()) json.update({{"algorithm", stage.algorithm}, {"optimality", stage.optimality}});
+  if (!stage.phases.empty()) json["phases"] = stage.phases;
   for (const ObjectiveRecord& each : stage.objectives) {
     json["objectives"].push_back(
         {{"name", each.name}, {"weight", each.weight}, {"before", each.before}, {"after", each.after}});

@@ -154,20 +154,20 @@ bool has_vanished(const Pulse& pulse, const Pulse& start) {
 }
 }  // namespace
 
-void explain_descent(StageRun& context, const DescentSettings& settings, const Descent& descent) {
+void explain_descent(StageRun& context, const DescentTask& task, const Descent& descent) {
+  const DescentSettings& settings = task.settings;
   constexpr double second_order = 1e-3;  // by which the infidelity may differ from |residual|^2/2
   constexpr double rounding = 1e-9;      // A smaller share of an objective is no gain.
   if (descent.stop == stop::interrupted) return;
   std::vector<std::string>& notes = context.run.notes;
   const bool sqp = settings.uses_sqp();
-  const std::size_t violated = first_violated(settings.terms, descent.after);
-  if (violated < settings.terms.size()) {
-    context.run.message = fmt::format("stage {} leaves {} at {:.6g}, above its limit of {:g}. {}", context.number(),
-                                      in_quotes(context.record().objectives[violated].name),
-                                      descent.after[violated], *settings.terms[violated].limit,
-                                      descent.stop == stop::max_iterations
-                                          ? "It used up `max_iterations`. Raise that, or the limit."
-                                          : "Raise the limit, or give the pulse more time, slices or `starts`.");
+  const Term* violated = task.violated(descent.after);
+  if (violated != nullptr) {
+    context.run.message = fmt::format(
+        "stage {} leaves {} at {:.6g}, above its limit of {:g}. {}", context.number(), in_quotes(violated->name),
+        descent.after[violated - settings.terms.data()], *violated->limit,
+        descent.stop == stop::max_iterations ? "It used up `max_iterations`. Raise that, or the limit."
+                                             : "Raise the limit, or give the pulse more time, slices or `starts`.");
   }
   if (settings.max_iterations > 0 && sqp && !settings.spend_tolerance &&
       descent.error > (1 + second_order) * held_share * context.setup.tolerance && descent.iterations > 0)
@@ -195,7 +195,7 @@ void explain_descent(StageRun& context, const DescentSettings& settings, const D
         fmt::format("Stage {} stalled: Q is under a millionth of its start, and falls only slowly now. The pulse "
                     "is valid. To go on, set `aim` to the Q that you need.",
                     context.number()));
-  } else if (descent.stop == stop::stalled && violated == settings.terms.size()) {
+  } else if (descent.stop == stop::stalled && violated == nullptr) {
     constexpr double most_credible = 1e3;  // times Q
     notes.push_back(fmt::format(
         "Stage {} stalled: its local model {}. {}", context.number(),

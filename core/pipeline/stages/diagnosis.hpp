@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/control/descent.hpp"
+#include "core/control/task.hpp"
 #include "core/pipeline/stages/stage.hpp"
 
 namespace gecko::core {
@@ -24,7 +24,7 @@ std::string explain_doubt(const Setup& setup, const Pulse& pulse, const Reading&
 std::string explain_trivial_target(const Setup& setup);
 
 /// Tells the run why a descent that has ended violates a limit, gained nothing or stalled, if it did.
-void explain_descent(StageRun& context, const DescentSettings& settings, const Descent& descent);
+void explain_descent(StageRun& context, const DescentTask& task, const Descent& descent);
 
 /// Empty unless a symmetry keeps every pulse outside the tolerance.
 std::string explain_symmetry(const Setup& setup);

@@ -5,8 +5,8 @@
 #include "core/base/limits.hpp"
 #include "core/base/platform.hpp"
 #include "core/base/text.hpp"
-#include "core/control/descent.hpp"
 #include "core/control/gate_equations.hpp"
+#include "core/control/phases/phases.hpp"
 #include "core/numerics/linalg/least_squares.hpp"
 #include "core/numerics/sqp/kkt_system.hpp"
 

@@ -1,7 +1,7 @@
 // Lowers the objectives while the gate stays the same.
 #include "core/base/text.hpp"
-#include "core/control/descent.hpp"
 #include "core/control/gate_equations.hpp"
+#include "core/control/phases/phases.hpp"
 #include "core/control/restoration.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"
 #include "core/pipeline/stages/objectives.hpp"
@@ -66,7 +66,8 @@ class Gecko final : public Stage {
   }
 
   void run(StageRun& context) const override {
-    const State saved = context.take_saved();
+    State saved = context.take_saved();
+    if (saved.get<std::size_t>("iterations") == 0) saved = context.run.stage_state = {};  // Nothing is lost.
     if (saved.empty() && !context.meet_tolerance(restorer())) return;
     const Setup& setup = context.setup;
     const Pulse& start = context.entering();
@@ -76,31 +77,24 @@ class Gecko final : public Stage {
     settings.max_iterations = std::max(max_iterations, context.record().allowed);
 
     const HardwareConstraints rules(*setup.hardware, start.slices);
-    const Algorithm algorithm(settings_, *setup.problem, start.slices);
     GateEquations gate(*setup.problem, setup.tolerance, settings_.spend_tolerance, start.slices,
                        context.run.stage_state);
     NoEquations nothing(*setup.problem);
-    DescentTask task{settings,
-                     setup.problem->target.stated ? static_cast<Equations&>(gate) : nothing,
-                     rules,
-                     start,
-                     {},
-                     {},
-                     algorithm.leaps,
-                     algorithm.gauss_newton};
-    open_record(context, algorithm, task);
+    const bool has_gate = setup.problem->target.stated;
+    DescentTask task{settings, has_gate ? static_cast<Equations&>(gate) : nothing, rules, start, {}, {}};
+    task.gate = has_gate ? setup.problem.get() : nullptr;
+    task.gauss_newton = suits_gauss_newton(settings, *setup.problem, start.slices);
+    open_record(context, task);
     connect(context, task);
 
-    Descent descent = saved.empty() ? begin(context, task) : Descent();
-    saved.read(descent);
-    if (descent.iterations == 0 && algorithm.continuation) continue_from_afar(context, task, descent);
-    descent = optimise(task, std::move(descent), context, context.run.stage_state, saved["method"]);
+    Descent descent = saved.empty() ? at_start(context, task) : Descent();
+    run_phases(task, descent, context, context.run.stage_state, saved);
 
     StageRecord& record = context.record();
     for (std::size_t i = 0; i < descent.after.size(); ++i) record.objectives.at(i).after = descent.after[i];
     record.stop = descent.stop;
     record.optimality = descent.optimality;
-    explain_descent(context, settings_, descent);
+    explain_descent(context, task, descent);
     context.hand_on(std::move(descent.best), descent.error);
   }
 
@@ -111,11 +105,11 @@ class Gecko final : public Stage {
   }
 
   /// Records where the objectives start, unless an earlier run has, and gives the task their scales.
-  void open_record(StageRun& context, const Algorithm& algorithm, DescentTask& task) const {
+  void open_record(StageRun& context, DescentTask& task) const {
     StageRecord& record = context.record();
-    const std::string first = algorithm.leaps ? "leaps+" : (algorithm.continuation ? "continuation+" : "");
+    const std::string first = suits_leaps(task) ? "leaps+" : (suits_continuation(task) ? "continuation+" : "");
     record.algorithm =
-        settings_.uses_sqp() ? first + (algorithm.gauss_newton ? "sqp+gauss-newton" : "sqp") : method_.text;
+        settings_.uses_sqp() ? first + (task.gauss_newton ? "sqp+gauss-newton" : "sqp") : method_.text;
     for (const NamedObjective& term :
          std::span(objectives_.all).subspan(std::min(record.objectives.size(), objectives_.all.size())))
       record.objectives.push_back({term.name, term.weight, NAN, NAN, 1, term.limit.value_or(NAN)});
@@ -154,46 +148,13 @@ class Gecko final : public Stage {
     };
   }
 
-  /// The descent starts from the exact target, or as near to it as Newton's method readily gets.
-  Descent begin(StageRun& context, const DescentTask& task) const {
-    constexpr double exact_share = 1e-10, rounding = 1e-26;  // of the tolerance, and what doubles resolve
-    const Setup& setup = context.setup;
-    Descent start{
-        task.start, measure(*setup.problem, task.start).infidelity, {}, context.record().iterations, task.start};
-    double total = 0;
-    for (std::size_t i = 0; i < task.scales.size(); ++i)
-      total += settings_.terms[i].weight / task.scales[i] *
-               start.after.emplace_back(settings_.terms[i].criterion->value(task.start));
-    release_borrowed(*setup.problem);
-    if (!setup.problem->target.stated) return start;
-    const bool moves = settings_.uses_sqp() && !settings_.spend_tolerance &&
-                       (settings_.limited() || !(total <= settings_.aim.value_or(-HUGE_VAL)));
-    const bool ranked = !settings_.spend_tolerance ||
-                        !GateEquations::is_too_large(static_cast<double>(setup.problem->residuals()),
-                                                     static_cast<double>(task.start.amplitudes.size()));
-    Monitor unwatched;
-    std::optional<std::size_t> rank;
-    restore(*setup.problem, task.rules, start.current,
-            moves ? std::max(exact_share * setup.tolerance, rounding) : 1, unwatched, ranked ? &rank : nullptr,
-            Approach::near, held_share * setup.tolerance / 4);
-    if (start.iterations == 0) context.record().first_infidelity = start.error;
-    if (rank) context.record().counts.set("rank", *rank);
+  static Descent at_start(StageRun& context, const DescentTask& task) {
+    const Problem& problem = *context.setup.problem;
+    Descent start{task.start, measure(problem, task.start).infidelity, {}, context.record().iterations, task.start};
+    for (const Term& term : task.settings.terms) start.after.push_back(term.criterion->value(task.start));
+    release_borrowed(problem);
+    if (start.iterations == 0 && task.gate != nullptr) context.record().first_infidelity = start.error;
     return start;
-  }
-
-  /// The continuation counts as one iteration, whether it gains or not. One that is interrupted is begun again.
-  void continue_from_afar(StageRun& context, const DescentTask& task, Descent& descent) const {
-    const Setup& setup = context.setup;
-    const Objective objective(settings_.terms, task.scales, descent.best, true);
-    if (objective.total(descent.after) <= settings_.aim.value_or(-HUGE_VAL)) return;
-    State unsaved;
-    GateEquations gate(*setup.problem, (settings_.spend_tolerance ? 1 : held_share) * setup.tolerance,
-                       settings_.spend_tolerance, task.start.slices, unsaved);
-    if (const auto found = continuation(settings_, task.scales, gate, task.rules, descent.best, context))
-      descent = {*found, measure(*setup.problem, *found).infidelity, objective.values(*found), 0, *found};
-    if (context.interrupted()) return;
-    descent.iterations = 1;
-    context.iteration(descent.error, descent.after);
   }
 
   Objectives objectives_;

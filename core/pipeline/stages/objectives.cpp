@@ -155,7 +155,7 @@ void Objectives::prepare(const Setup& setup) {
 std::vector<Term> Objectives::terms() const {
   std::vector<Term> terms;
   terms.reserve(all.size());
-  for (const NamedObjective& each : all) terms.push_back({each.weight, each.quality.get(), each.limit});
+  for (const NamedObjective& each : all) terms.push_back({each.weight, each.quality.get(), each.limit, each.name});
   return terms;
 }
 

@@ -26,9 +26,10 @@ struct StageRecord {
   std::string kind, stop;
   std::size_t iterations = 0, cap = 0, slices = 0;  ///< `cap` is the max_iterations that it ran under
   double seconds = 0, first_infidelity = NAN, infidelity = 1, duration = 0;
-  State counts;             ///< whole numbers of its own for result.json, such as "rank"
-  std::string algorithm;    ///< that lowered its objectives, if it has any
-  double optimality = NAN;  ///< the share of Q that a further full step of the local model promises
+  State counts;                     ///< whole numbers of its own for result.json, such as "rank"
+  std::string algorithm;            ///< that lowered its objectives, if it has any
+  std::vector<std::string> phases;  ///< that have run
+  double optimality = NAN;          ///< the share of Q that a further full step of the local model promises
   std::vector<ObjectiveRecord> objectives;
   std::size_t allowed = 0;              ///< unless 0, the iterations that it may take in all, in place of `cap`
   std::size_t earlier_notes = 1000000;  ///< how many of the run's notes it found
@@ -39,7 +40,7 @@ struct StageRecord {
     f("kind", kind)("stop", stop)("iterations", iterations)("cap", cap)("slices", slices)("seconds", seconds);
     f("first_infidelity", first_infidelity)("infidelity", infidelity)("duration", duration)("counts", counts);
     f("objectives", objectives)("history", history)("algorithm", algorithm)("optimality", optimality);
-    f("allowed", allowed)("earlier_notes", earlier_notes);
+    f("allowed", allowed)("earlier_notes", earlier_notes)("phases", phases);
   }
 };
 

@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include "core/base/random.hpp"
-#include "core/control/descent.hpp"
 #include "core/control/restoration.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"
 

@@ -43,6 +43,10 @@ class StageRun final : public Monitor {
   [[nodiscard]] bool solver_ahead(std::size_t first) const;
 
   void iteration(double infidelity, std::span<const double> values) override;
+  void began(const std::string& phase) override {
+    if (std::ranges::count(record().phases, phase) == 0) record().phases.push_back(phase);
+  }
+  void counted(const std::string& name, std::size_t count) override { record().counts.set(name, count); }
   void improved(const Pulse& pulse, double infidelity) override;
   [[nodiscard]] bool interrupted() const override {
     return outgrown || (control_.interrupted && control_.interrupted());

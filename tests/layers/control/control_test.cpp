@@ -1,6 +1,6 @@
 // A cart that must travel a unit distance in unit time, from rest to rest. Its acceleration is the control.
 #include "../support.hpp"
-#include "core/control/descent.hpp"
+#include "core/control/phases/phases.hpp"
 
 namespace gecko::core::test {
 namespace {
@@ -52,8 +52,8 @@ Descent drive(const std::vector<Term>& terms, bool free_duration, double most_ac
   for (const Term& term : terms) task.before.push_back(term.criterion->value(start));
   Monitor unwatched;
   State unsaved;
-  Descent descent =
-      optimise(task, {start, arrival.error(view(start)), task.before, 0, start}, unwatched, unsaved, {});
+  Descent descent{start, arrival.error(view(start)), task.before, 0, start};
+  run_phases(task, descent, unwatched, unsaved);
   CHECK(arrival.met(descent.best));
   CHECK(descent.stop == stop::converged);
   return descent;
