@@ -1,15 +1,17 @@
 add_custom_target(gecko_plugins)
+add_dependencies(gecko_plugins gecko-helper)
 add_dependencies(gecko_core gecko_plugins)
 
 # The master equation, which three qualities solve. Its precompiled SDK serves every plugin.
-add_library(gecko_open_systems STATIC open_systems/kernels.cpp open_systems/master_equation.cpp open_systems/slice.cpp)
+add_library(gecko_open_systems STATIC open_systems/master_equation.cpp open_systems/slice.cpp)
 target_precompile_headers(gecko_open_systems PRIVATE <gecko/sdk.hpp>)
 set_target_properties(gecko_open_systems PROPERTIES UNITY_BUILD ON)
-set_source_files_properties(open_systems/kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+add_library(gecko_open_kernels STATIC open_systems/kernels.cpp)
+target_link_libraries(gecko_open_systems PRIVATE gecko_open_kernels)
 # The quasi-Newton method of two solvers.
 add_library(gecko_lbfgsb STATIC solvers/lbfgsb.cpp)
 target_precompile_headers(gecko_lbfgsb REUSE_FROM gecko_open_systems)
-foreach(target gecko_open_systems gecko_lbfgsb)
+foreach(target gecko_open_systems gecko_open_kernels gecko_lbfgsb)
   target_link_libraries(${target} PRIVATE Gecko::sdk)
   gecko_link_what_is_used(${target})
 endforeach()
@@ -21,12 +23,13 @@ target_compile_options(gecko_lbfgsb PRIVATE ${optimisation})
 # gecko_built_in(KIND FOLDER LIBRARY...): a plugin for each folder of KIND, in FOLDER of the installed tree. Each is
 # built as a third party's would be, and keeps of the libraries only what it calls.
 function(gecko_built_in kind folder)
-  file(GLOB sources CONFIGURE_DEPENDS ${kind}/*/*.cpp)
+  file(GLOB homes CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/${kind} ${kind}/*)
+  list(FILTER homes EXCLUDE REGEX "[.]")
   set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${folder})
-  foreach(source IN LISTS sources)
-    cmake_path(GET source STEM name)
+  foreach(name IN LISTS homes)
+    file(GLOB sources CONFIGURE_DEPENDS ${kind}/${name}/*.cpp)
     set(target gecko_plugin_${name})
-    gecko_add_plugin(${name} ${source})
+    gecko_add_plugin(${name} ${sources})
     target_link_libraries(${target} PRIVATE ${ARGN})
     gecko_link_on_linux(${target} PRIVATE LINKER:--as-needed)
     set_target_properties(${target} PROPERTIES DEFINE_SYMBOL "")
@@ -48,9 +51,16 @@ gecko_built_in(solvers lib/gecko/plugins gecko_lbfgsb)
 gecko_built_in(formats lib/gecko/plugins/formats ${fmt_library} found::boost found::fast_float found::zip
   nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
 
+# Highway includes these plugins' loops again for each instruction set.
+foreach(target gecko_open_kernels gecko_plugin_noise)
+  target_include_directories(${target} PRIVATE .)
+  target_link_libraries(${target} PRIVATE ${hwy_library})
+endforeach()
+set_source_files_properties(qualities/noise/loops.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+
 # `mat` loads this. It stands outside the plugins' folders, where every library is taken for a plugin.
 add_library(gecko_matio MODULE formats/mat/matio_functions.c)
-target_link_libraries(gecko_matio PRIVATE found::matio)
+target_link_libraries(gecko_matio PRIVATE found::matio found::hdf5)
 set_target_properties(gecko_matio PROPERTIES PREFIX "" OUTPUT_NAME matio
   LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/gecko)
 install(TARGETS gecko_matio LIBRARY DESTINATION lib/gecko)
@@ -64,4 +74,4 @@ endif()
 
 # The sources are the docs' longer examples.
 install(DIRECTORY formats models open_systems qualities solvers DESTINATION share/gecko/plugins)
-install(FILES wide_vectors.hpp ../tests/compatibility/quality.c DESTINATION share/gecko/plugins)
+install(FILES ../tests/compatibility/quality.c DESTINATION share/gecko/plugins)

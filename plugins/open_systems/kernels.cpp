@@ -1,51 +1,71 @@
 #include "kernels.hpp"
 
-#include "../wide_vectors.hpp"
+#include <array>
+#include <gecko/numerics/instruction_set.hpp>
 
-namespace gecko::open_systems {
-namespace {
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "open_systems/kernels.cpp"
+// clang-format off
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+// clang-format on
 
-struct OneLane {
-  using Vector = double;
-};
-struct FourLanes {
-  using Vector __attribute__((vector_size(32), aligned(8), may_alias)) = double;
-};
-struct EightLanes {
-  using Vector __attribute__((vector_size(64), aligned(8), may_alias)) = double;
-};
+HWY_BEFORE_NAMESPACE();
+namespace gecko::open_systems::HWY_NAMESPACE {
 
-template <class Lanes>
+namespace hn = hwy::HWY_NAMESPACE;
+
+/// For as many of a packing's lanes as one of this processor's vectors holds. The lanes do not mix, so the rest
+/// take further passes.
+template <std::size_t Lanes>
 struct Kernels {
-  using Vector = typename Lanes::Vector;
+  using Tag = hn::CappedTag<double, Lanes>;
+  using Vector = hn::Vec<Tag>;
+  static constexpr std::size_t at_once = hn::MaxLanes(Tag());
   struct Entry {
     Vector re, im;
   };
 
+  HWY_INLINE static Entry zero() { return {hn::Zero(Tag()), hn::Zero(Tag())}; }
+  HWY_INLINE static Entry load(const double* states, std::size_t at) {
+    return {hn::LoadU(Tag(), states + 2 * Lanes * at), hn::LoadU(Tag(), states + 2 * Lanes * at + Lanes)};
+  }
+  HWY_INLINE static void store(double* states, std::size_t at, const Entry& entry) {
+    hn::StoreU(entry.re, Tag(), states + 2 * Lanes * at);
+    hn::StoreU(entry.im, Tag(), states + 2 * Lanes * at + Lanes);
+  }
+  HWY_INLINE static Entry conjugate(const Entry& entry) { return {entry.re, hn::Neg(entry.im)}; }
+  /// sum + factor x
+  HWY_INLINE static Entry add(const Entry& sum, const std::complex<double>& factor, const Entry& x) {
+    const Vector re = hn::Set(Tag(), factor.real()), im = hn::Set(Tag(), factor.imag());
+    return {hn::NegMulAdd(im, x.im, hn::MulAdd(re, x.re, sum.re)),
+            hn::MulAdd(im, x.re, hn::MulAdd(re, x.im, sum.im))};
+  }
+  HWY_INLINE static Entry add(const Entry& sum, double factor, const Entry& x) {
+    const Vector real = hn::Set(Tag(), factor);
+    return {hn::MulAdd(real, x.re, sum.re), hn::MulAdd(real, x.im, sum.im)};
+  }
+
   /// For `Count` neighbouring columns from `first`, calls `take(index, sum)` with one row of the matrix times x.
   /// Each entry of the matrix is then loaded once for them all.
   template <std::size_t Count, class Take>
-  GECKO_INLINE static void row_product(const Rows& matrix, std::size_t row, const Entry* x, std::size_t width,
-                                       std::size_t first, const Take& take) {
+  HWY_INLINE static void row_product(const Rows& matrix, std::size_t row, const double* x, std::size_t width,
+                                     std::size_t first, const Take& take) {
     const std::uint32_t* columns = matrix.columns.data();
     const std::complex<double>* values = matrix.values.data();
-    Entry sums[Count];  // A template would drop the vectors' attributes
-    for (Entry& sum : sums) sum = Entry{};
+    std::array<Entry, Count> sums;
+    sums.fill(zero());
     for (std::size_t e = matrix.starts[row], end = matrix.starts[row + 1]; e < end; ++e) {
-      const Entry* from = x + columns[e] * width + first;
-      const double re = values[e].real(), im = values[e].imag();
 #pragma GCC unroll 5
-      for (std::size_t j = 0; j < Count; ++j) {
-        sums[j].re = (sums[j].re + re * from[j].re) - im * from[j].im;
-        sums[j].im = (sums[j].im + re * from[j].im) + im * from[j].re;
-      }
+      for (std::size_t j = 0; j < Count; ++j)
+        sums[j] = add(sums[j], values[e], load(x, columns[e] * width + first + j));
     }
 #pragma GCC unroll 5
     for (std::size_t j = 0; j < Count; ++j) take(row * width + first + j, sums[j]);
   }
 
   template <class Take>
-  GECKO_INLINE static void product(const Rows& matrix, const Entry* x, std::size_t width, const Take& take) {
+  HWY_INLINE static void product(const Rows& matrix, const double* x, std::size_t width, const Take& take) {
     for (std::size_t row = 0, rows = matrix.starts.size() - 1; row < rows; ++row) {
       std::size_t first = 0;
       for (; first + 5 <= width; first += 5) row_product<5>(matrix, row, x, width, first, take);
@@ -57,39 +77,31 @@ struct Kernels {
   /// What is done with each entry of a product.
   struct Finish {
     Recurrence step;
-    GECKO_INLINE void operator()(std::size_t at, const Entry& sum) const {
-      const Entry &previous = reinterpret_cast<const Entry*>(step.previous)[at],
-                  &extra = reinterpret_cast<const Entry*>(step.extra)[at];
-      reinterpret_cast<Entry*>(step.out)[at] = Entry{step.gain * sum.re + (previous.re + step.weight * extra.re),
-                                                     step.gain * sum.im + (previous.im + step.weight * extra.im)};
+    HWY_INLINE void operator()(std::size_t at, const Entry& sum) const {
+      store(step.out, at, add(add(load(step.previous, at), step.weight, load(step.extra, at)), step.gain, sum));
     }
   };
   template <bool Adds>
   struct Store {
-    Entry* out;
-    GECKO_INLINE void operator()(std::size_t at, const Entry& sum) const {
-      if constexpr (Adds)
-        out[at] = Entry{out[at].re + sum.re, out[at].im + sum.im};
-      else
-        out[at] = sum;
+    double* out;
+    HWY_INLINE void operator()(std::size_t at, const Entry& sum) const {
+      store(out, at, Adds ? add(load(out, at), 1.0, sum) : sum);
     }
   };
 
   /// The image is Y + Y^+ with Y = K X + sum A (A X)^+/2, so only products from the left are needed. Its lower
   /// triangle is computed, and then mirrored.
-  GECKO_INLINE static void on_matrices(std::size_t n, const Generator& generator, const Recurrence& step) {
-    const auto* in = reinterpret_cast<const Entry*>(step.in);
-    Entry *out = reinterpret_cast<Entry*>(step.out), *half = reinterpret_cast<Entry*>(step.scratch),
-          *moved = half + n * n;
+  static void on_matrices(std::size_t n, const Generator& generator, const Recurrence& step) {
+    double *half = step.scratch, *moved = half + 2 * Lanes * n * n;
     const Jumps& jumps = *generator.jumps;
-    product(generator.drift, in, n, Store<false>{half});
+    product(generator.drift, step.in, n, Store<false>{half});
     for (const Rows& jump : jumps.thick) {
-      product(jump, in, n, Store<false>{moved});
+      product(jump, step.in, n, Store<false>{moved});
       for (std::size_t i = 0; i < n; ++i) {
         for (std::size_t j = 0; j <= i; ++j) {
-          const Entry lower = moved[i * n + j], upper = moved[j * n + i];
-          moved[i * n + j] = Entry{upper.re, -upper.im};
-          moved[j * n + i] = Entry{lower.re, -lower.im};
+          const Entry lower = load(moved, i * n + j), upper = load(moved, j * n + i);
+          store(moved, i * n + j, conjugate(upper));
+          store(moved, j * n + i, conjugate(lower));
         }
       }
       product(jump, moved, n, Store<true>{half});
@@ -99,67 +111,77 @@ struct Kernels {
     const std::complex<double>* values = jumps.thin.values.data();
     for (std::size_t i = 0, e = 0; i < n; ++i) {
       for (std::size_t j = 0; j <= i; ++j) {
-        Entry sum{half[i * n + j].re + half[j * n + i].re, half[i * n + j].im - half[j * n + i].im};
-        for (const std::size_t end = *ends++; e < end; ++e) {
-          const Entry& x = in[sources[e]];
-          sum.re = (sum.re + values[e].real() * x.re) - values[e].imag() * x.im;
-          sum.im = (sum.im + values[e].real() * x.im) + values[e].imag() * x.re;
-        }
+        const Entry lower = load(half, i * n + j), upper = load(half, j * n + i);
+        Entry sum{hn::Add(lower.re, upper.re), hn::Sub(lower.im, upper.im)};
+        for (const std::size_t end = *ends++; e < end; ++e) sum = add(sum, values[e], load(step.in, sources[e]));
         finish(i * n + j, sum);
-        out[j * n + i] = Entry{out[i * n + j].re, -out[i * n + j].im};
+        store(step.out, j * n + i, conjugate(load(step.out, i * n + j)));
       }
-      out[i * n + i].im = Vector{};
+      store(step.out, i * n + i, {load(step.out, i * n + i).re, hn::Zero(Tag())});
     }
   }
 
-  GECKO_INLINE static void recur(const Packing& packing, const Generator& generator, const Recurrence& step) {
-    if (packing.matrices)
-      on_matrices(packing.dimension, generator, step);
-    else
-      product(generator.drift, reinterpret_cast<const Entry*>(step.in), packing.width, Finish{step});
+  static void recur(const Packing& packing, const Generator& generator, const Recurrence& all) {
+    for (std::size_t lane = 0; lane < Lanes; lane += at_once) {
+      const Recurrence step{all.gain,
+                            all.in + lane,
+                            all.previous + lane,
+                            all.weight,
+                            all.extra + lane,
+                            all.out + lane,
+                            packing.matrices ? all.scratch + lane : nullptr};
+      if (packing.matrices)
+        on_matrices(packing.dimension, generator, step);
+      else
+        product(generator.drift, step.in, packing.width, Finish{step});
+    }
   }
 
-  GECKO_INLINE static void add_products(std::size_t length,
-                                        const std::vector<std::pair<std::uint32_t, std::uint32_t>>& places,
-                                        double weight, const double* left, const double* right, double* sums) {
-    auto* total = reinterpret_cast<Entry*>(sums);
-    for (const auto& [i, k] : places) {
-      const Entry *a = reinterpret_cast<const Entry*>(left) + i * length,
-                  *b = reinterpret_cast<const Entry*>(right) + k * length;
-      Vector re_re{}, im_im{}, re_im{}, im_re{};  // four chains, which do not wait for each other
-      for (std::size_t j = 0; j < length; ++j) {
-        re_re += a[j].re * b[j].re;
-        im_im += a[j].im * b[j].im;
-        re_im += a[j].re * b[j].im;
-        im_re += a[j].im * b[j].re;
+  static void add_products(std::size_t length, const Places& places, double weight, const double* left,
+                           const double* right, double* sums) {
+    for (std::size_t place = 0; place < places.size(); ++place) {
+      for (std::size_t lane = 0; lane < Lanes; lane += at_once) {
+        Entry by_re = zero(), by_im = zero();  // four chains, which do not wait for each other
+        for (std::size_t j = 0; j < length; ++j) {
+          const Entry a = load(left + lane, places[place].first * length + j),
+                      b = load(right + lane, places[place].second * length + j);
+          by_re = {hn::MulAdd(a.re, b.re, by_re.re), hn::MulAdd(a.re, b.im, by_re.im)};
+          by_im = {hn::MulAdd(a.im, b.re, by_im.re), hn::MulAdd(a.im, b.im, by_im.im)};
+        }
+        store(sums + lane, place,
+              add(load(sums + lane, place), weight, {hn::Add(by_re.re, by_im.im), hn::Sub(by_re.im, by_im.re)}));
       }
-      total->re += weight * (re_re + im_im);
-      total->im += weight * (re_im - im_re);
-      ++total;
     }
   }
 };
 
-/// Calls `work(kernels)` with those for the packing's lanes.
-template <class Work>
-void in_lanes(const Packing& packing, const Work& work) {
-  in_wide_vectors([&]() GECKO_INLINE {
-    if (packing.lanes == 8) return work(Kernels<EightLanes>());
-    if (packing.lanes == 4) return work(Kernels<FourLanes>());
-    work(Kernels<OneLane>());
-  });
+void recur_in_lanes(const Packing& packing, const Generator& generator, const Recurrence& step) {
+  (packing.lanes == 8   ? Kernels<8>::recur
+   : packing.lanes == 4 ? Kernels<4>::recur
+                        : Kernels<1>::recur)(packing, generator, step);
 }
 
-}  // namespace
+void add_products_in_lanes(const Packing& packing, const Places& places, double weight, const double* left,
+                           const double* right, double* sums) {
+  (packing.lanes == 8   ? Kernels<8>::add_products
+   : packing.lanes == 4 ? Kernels<4>::add_products
+                        : Kernels<1>::add_products)(packing.width, places, weight, left, right, sums);
+}
+
+}  // namespace gecko::open_systems::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gecko::open_systems {
 
 void recur(const Packing& packing, const Generator& generator, const Recurrence& step) {
-  in_lanes(packing, [&](auto kernels) GECKO_INLINE { kernels.recur(packing, generator, step); });
+  GECKO_BEST_VERSION(recur_in_lanes)(packing, generator, step);
 }
 
-void add_products(const Packing& packing, const std::vector<std::pair<std::uint32_t, std::uint32_t>>& places,
-                  double weight, const double* left, const double* right, double* sums) {
-  in_lanes(packing, [&](auto kernels)
-                        GECKO_INLINE { kernels.add_products(packing.width, places, weight, left, right, sums); });
+void add_products(const Packing& packing, const Places& places, double weight, const double* left,
+                  const double* right, double* sums) {
+  GECKO_BEST_VERSION(add_products_in_lanes)(packing, places, weight, left, right, sums);
 }
 
 }  // namespace gecko::open_systems
+#endif

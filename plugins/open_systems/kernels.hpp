@@ -50,8 +50,10 @@ struct Recurrence {
 
 void recur(const Packing& packing, const Generator& generator, const Recurrence& step);
 
+using Places = std::vector<std::pair<std::uint32_t, std::uint32_t>>;
+
 /// For each place (i, k), adds `weight` times sum_j right(k, j) conj(left(i, j)) to its lanes of `sums`.
-void add_products(const Packing& packing, const std::vector<std::pair<std::uint32_t, std::uint32_t>>& places,
-                  double weight, const double* left, const double* right, double* sums);
+void add_products(const Packing& packing, const Places& places, double weight, const double* left,
+                  const double* right, double* sums);
 
 }  // namespace gecko::open_systems

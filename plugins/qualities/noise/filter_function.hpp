@@ -7,9 +7,11 @@
 #include <gecko/sdk/propagators.hpp>
 #include <gecko/sdk/resolution.hpp>
 
-#include "../../wide_vectors.hpp"
+#include "loops.hpp"
 
 namespace gecko::qualities {
+
+inline const Loops loops = best_loops();
 
 /// Complex columns over the frequencies, with real and imaginary parts apart so that the compiler vectorises them.
 struct Signals {
@@ -20,40 +22,19 @@ struct Signals {
 
   /// This column += factor times another's.
   void add(arma::uword column, sdk::Complex factor, const Signals& other, arma::uword theirs) {
-    in_wide_vectors([&]() GECKO_INLINE {
-      double* __restrict x = re.colptr(column), * __restrict y = im.colptr(column);
-      const double *u = other.re.colptr(theirs), *v = other.im.colptr(theirs);
-      for (arma::uword w = 0; w < re.n_rows; ++w) {
-        x[w] += factor.real() * u[w] - factor.imag() * v[w];
-        y[w] += factor.real() * v[w] + factor.imag() * u[w];
-      }
-    });
+    loops.add(re.n_rows, factor, other.re.colptr(theirs), other.im.colptr(theirs), re.colptr(column),
+              im.colptr(column));
   }
 
   /// This column += factor times a real one.
   void add(arma::uword column, sdk::Complex factor, const double* real) {
-    in_wide_vectors([&]() GECKO_INLINE {
-      double* __restrict x = re.colptr(column), * __restrict y = im.colptr(column);
-      for (arma::uword w = 0; w < re.n_rows; ++w) {
-        x[w] += factor.real() * real[w];
-        y[w] += factor.imag() * real[w];
-      }
-    });
+    loops.add_real(re.n_rows, factor, real, re.colptr(column), im.colptr(column));
   }
 
   /// Multiplies each column by the one of `phases`.
   void turn(const Signals& phases) {
-    in_wide_vectors([&]() GECKO_INLINE {
-      const double *u = phases.re.memptr(), *v = phases.im.memptr();
-      for (arma::uword column = 0; column < re.n_cols; ++column) {
-        double* __restrict x = re.colptr(column), * __restrict y = im.colptr(column);
-        for (arma::uword w = 0; w < re.n_rows; ++w) {
-          const double real = x[w] * u[w] - y[w] * v[w];
-          y[w] = x[w] * v[w] + y[w] * u[w];
-          x[w] = real;
-        }
-      }
-    });
+    for (arma::uword column = 0; column < re.n_cols; ++column)
+      loops.turn(re.n_rows, phases.re.memptr(), phases.im.memptr(), re.colptr(column), im.colptr(column));
   }
 
   [[nodiscard]] sdk::Complex dot(arma::uword column, const double* real) const {
@@ -158,22 +139,11 @@ class FilterFunction {
   /// s_ab and cos((w + E_a - E_b) dt/2). The diagonal is the same in every slice.
   void fill_windows(const arma::vec& energies, bool diagonal_too) {
     host_.heed();
-    in_wide_vectors([&]() GECKO_INLINE {
-      for (arma::uword ab = 0; ab < n_ * n_; ++ab) {
-        if (ab % n_ == ab / n_ && !diagonal_too) continue;
-        const double shift = (energies[ab % n_] - energies[ab / n_]) * dt_ / 2, c = std::cos(shift),
-                     s = std::sin(shift), dt = dt_;
-        double* __restrict windows = windows_.colptr(ab), * __restrict cosines = cosines_.colptr(ab);
-        const double *omegas = omegas_.memptr(), *re = half_.re.memptr(), *im = half_.im.memptr();
-        for (arma::uword w = 0; w < omegas_.n_elem; ++w) {
-          // The sine of a sum comes from its parts, except where that would cancel.
-          const double angle = omegas[w] * dt / 2 + shift, square = angle * angle, small = square < 1e-4 ? 1 : 0;
-          cosines[w] = re[w] * c - im[w] * s;
-          windows[w] = dt * (small * (1 - square / 6 * (1 - square / 20)) +
-                             (1 - small) * (im[w] * c + re[w] * s) / (angle + small));
-        }
-      }
-    });
+    for (arma::uword ab = 0; ab < n_ * n_; ++ab) {
+      if (ab % n_ == ab / n_ && !diagonal_too) continue;
+      loops.window(omegas_.n_elem, dt_, (energies[ab % n_] - energies[ab / n_]) * dt_ / 2, omegas_.memptr(),
+                   half_.re.memptr(), half_.im.memptr(), windows_.colptr(ab), cosines_.colptr(ab));
+    }
   }
 
   /// The derivative of s_ab by E_a.

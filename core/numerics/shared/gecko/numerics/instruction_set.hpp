@@ -7,6 +7,9 @@
 #define HWY_DISABLED_TARGETS \
   (HWY_SSSE3 | HWY_SSE4 | (HWY_AVX3 - 1) | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #endif
+// Or its AVX2 would assume these too.
+#define HWY_DISABLE_PCLMUL_AES
+#define HWY_DISABLE_F16C
 
 namespace gecko::core {
 
@@ -18,7 +21,8 @@ inline InstructionSet& instruction_set() {
   static InstructionSet chosen = [] {
 #ifdef __x86_64__
     __builtin_cpu_init();
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2")) {
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi") &&
+        __builtin_cpu_supports("bmi2")) {
       const bool wide = __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") &&
                         __builtin_cpu_supports("avx512bw");
       return wide ? InstructionSet::avx512 : InstructionSet::avx2;
