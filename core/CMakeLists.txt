@@ -62,8 +62,16 @@ target_compile_definitions(gecko_host PRIVATE BOOST_DLL_USE_STD_FS
   "$<$<TARGET_EXISTS:gecko_blas>:GECKO_BLAS_LIBRARY=\"${CMAKE_SHARED_LIBRARY_PREFIX}gecko-blas${CMAKE_SHARED_LIBRARY_SUFFIX}\">")
 add_subdirectory(numerics/gpu)
 
+# Runs the plugins that may crash or hang. Whatever loads plugins needs it.
+add_executable(gecko-helper host/main.cpp)
+target_link_libraries(gecko-helper PRIVATE gecko_host)
+target_compile_options(gecko-helper PRIVATE -O0)
+set_target_properties(gecko-helper PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+gecko_program(gecko-helper)
+install(TARGETS gecko-helper RUNTIME DESTINATION lib)
+
 # The library that other programs link. It exports api/ alone.
-add_library(gecko_core SHARED api/calibration.cpp api/pipeline.cpp api/result.cpp)
+add_library(gecko_core SHARED api/calibration.cpp api/pipeline.cpp api/result.cpp api/stored_result.cpp)
 add_library(Gecko::core ALIAS gecko_core)
 target_link_libraries(gecko_core PRIVATE gecko_driver)
 target_compile_features(gecko_core PUBLIC cxx_std_20)

@@ -13,7 +13,7 @@ endmacro()
 # package is missing or broken somewhere.
 function(gecko_require_files debian name header)
   add_library(found::${name} INTERFACE IMPORTED)
-  find_path(GECKO_${name}_HEADERS ${header})
+  find_path(GECKO_${name}_HEADERS ${header} PATH_SUFFIXES ${name}/serial) # as Debian has HDF5
   target_include_directories(found::${name} INTERFACE ${GECKO_${name}_HEADERS})
   if(ARGN)
     find_library(GECKO_${name}_LIBRARY ${ARGN})
@@ -41,6 +41,7 @@ gecko_require_files(libboost-dev boost boost/dll/shared_library.hpp)
 gecko_require_files(libfast-float-dev fast_float fast_float/fast_float.h)
 gecko_require_files(libzip-dev zip zip.h zip)
 gecko_require_files(libmatio-dev matio matio.h matio)
+gecko_require_files(libhdf5-dev hdf5 hdf5.h NAMES hdf5_serial hdf5)
 if(GECKO_BUILD_TESTS)
   gecko_require(doctest-dev doctest)
 endif()
@@ -81,7 +82,7 @@ if(NOT CMAKE_CXX_COMPILER_ID STREQUAL GNU)
 endif()
 
 # A wheel that auditwheel repairs gets copies instead.
-set(library_files ${LAPACK_LIBRARIES} ${GECKO_zip_LIBRARY} ${GECKO_matio_LIBRARY})
+set(library_files ${LAPACK_LIBRARIES} ${GECKO_zip_LIBRARY} ${GECKO_matio_LIBRARY} ${GECKO_hdf5_LIBRARY})
 foreach(target fmt::fmt hwy::hwy tomlplusplus::tomlplusplus)
   get_target_property(imported ${target} IMPORTED) # A parent project may build its own.
   if(imported)

@@ -130,6 +130,8 @@ int dispatch(int argc, char** argv, driver::Cluster& cluster) {
       ->type_name("FILE")
       ->check(CLI::ExistingFile)
       ->allow_extra_args(false);
+  bool is_helper = false;
+  examine.add_flag("--as-helper", is_helper)->group("");
   examine.add_option("--timeout", timeout, "The seconds after which one test counts as a hang")
       ->capture_default_str()
       ->check(CLI::Range(0.01, 1e6));
@@ -150,7 +152,7 @@ int dispatch(int argc, char** argv, driver::Cluster& cluster) {
   if (plugins) return plugins_command(name, folders);
   if (reference) return reference_command();
   if (create) return plugin_new_command(kind, name, folder);
-  if (examine) return plugin_check_command(file, pipeline, samples, timeout);
+  if (examine) return plugin_check_command(file, pipeline, samples, timeout, is_helper);
   fmt::print(stderr, "{}", app.help());
   return exit_status::bad_input;
 }

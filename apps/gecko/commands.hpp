@@ -45,7 +45,7 @@ int plugins_command(const std::string& name, const std::vector<std::string>& fol
 int reference_command();
 int plugin_new_command(const std::string& kind, const std::string& name, const fs::path& folder);
 int plugin_check_command(const fs::path& library, const PipelineArguments& pipeline,
-                         const std::vector<std::string>& samples, double timeout);
+                         const std::vector<std::string>& samples, double timeout, bool is_helper);
 
 /// Loads the study, sets the threads and prints the registry's warnings.
 core::Study open_study(const PipelineArguments& pipeline, bool warns = true, const std::string& scored_pulse = "");

@@ -1,7 +1,5 @@
 #include <fmt/format.h>
 
-#include <span>
-
 #include "apps/gecko/commands.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
@@ -9,6 +7,7 @@
 #include "core/config/toml.hpp"
 #include "core/family/family.hpp"
 #include "core/files/pulses/pulse_file.hpp"
+#include "core/files/results/stored.hpp"
 #include "core/host/writer.hpp"
 #include "core/pipeline/refinement.hpp"
 
@@ -51,16 +50,6 @@ core::Value read_pipeline(const fs::path& folder) {
   return core::parse_toml(core::read_file(file, core::limits::pipeline_bytes), file.string());
 }
 
-/// The result's pipeline without its stages, which may need plugins that are not at hand.
-core::Study open_problem(core::Value document, const fs::path& folder, const Pulse& pulse) {
-  std::erase_if(document.items, [](const core::Value& item) {
-    return item.key == "stage" || item.key == "ensemble" || item.key == "family";
-  });
-  core::apply_setting(document, fmt::format("pulse.slices={}", pulse.slices));
-  core::apply_setting(document, fmt::format("pulse.duration={}", pulse.duration()));
-  return core::make_study(std::move(document), folder);
-}
-
 /// Searches --path, and then the `plugin_path` that the result was made with.
 core::Registry formats_for(const ExportArguments& arguments, const fs::path& folder) {
   std::vector<fs::path> folders(arguments.plugin_path.begin(), arguments.plugin_path.end());
@@ -81,18 +70,6 @@ std::optional<double> value_asked_for(const ExportArguments& arguments) {
   return value.number();
 }
 
-/// The model may have no value outside the `bounds`. Those may be for other slices, so the pulse's range stands in.
-core::Value narrowed(core::Value bounds, const Pulse& pulse, const std::vector<std::string>& controls) {
-  for (core::Value& item : bounds.items) {
-    const std::size_t k = core::find_control(item.key, item.key_place, controls);
-    const auto [low, high] =
-        std::ranges::minmax(std::span(pulse.amplitudes).subspan(k * pulse.slices, pulse.slices));
-    item.kind = core::Value::Kind::list;
-    item.items = {core::Value::of(low), core::Value::of(high)};
-  }
-  return bounds;
-}
-
 /// What an export may know of the run. A pulse can be exported without any of it.
 struct Origin {
   core::Value document;
@@ -106,24 +83,12 @@ struct Origin {
     try {
       core::set_threads(1);
       document = read_pipeline(folder);
-      if (const core::Value* ensemble = document.find("ensemble");
-          ensemble != nullptr && ensemble->find("sweep") != nullptr) {
-        for (const core::Value& axis : ensemble->at("sweep").items) {
-          if (axis.key != "seed" && !axis.key.starts_with("stage"))
-            throw InputError("the pipeline sweeps " + axis.key + ". Run the one value that you want on its own.");
-        }
-      }
       if (const core::Value key = document.nearest("family.parameter"); at)
         core::set_path(document, key.text, core::Value::of(*at), key.place);
-      core::Value rules;
-      if (const core::Value* drives = document.nearest("pulse").find("drives")) rules.set("drives", *drives);
-      if (const core::Value* bounds = document.nearest("pulse").find("bounds"))
-        rules.set("bounds", narrowed(*bounds, pulse, controls));
-      document.set("pulse", rules);
-      if (study = open_problem(document, folder, pulse); study->base.controls != controls) {
-        study.reset();
-        throw InputError("pipeline.toml has other controls");
-      }
+      const fs::path result = folder / "result.json";
+      core::choose_best_run(
+          document, [&] { return core::read_file(result, core::limits::data_bytes); }, result);
+      study = core::open_device(document, folder, pulse, controls);
       plan = study->base.at({});
       plan = core::refine(study->base, {}, pulse, {}).plan;
     } catch (const Error& error) {
@@ -158,7 +123,10 @@ int export_command(const ExportArguments& arguments) {
   }
   const std::vector<std::string> controls(table.header.begin() + (at ? 3 : 2), table.header.end());
   const fs::path beside = fs::path(source).parent_path();
-  const Pulse pulse = at ? family::pulse_at(points, *at, family::read_angles(beside, controls))
+  const std::string result = at && fs::is_regular_file(beside / "result.json")
+                                 ? core::read_file(beside / "result.json", core::limits::data_bytes)
+                                 : "";
+  const Pulse pulse = at ? family::pulse_at(points, *at, family::read_angles(result, controls))
                          : core::pulse_from_table(table, source, {controls}).pulse;
 
   // A calibrated pulse stands in a folder inside its result's.

@@ -27,6 +27,12 @@ bool attempt(const core::platform::Send& send, const PluginTest& check) {
   return true;
 }
 
+std::string listed(const char* names) {
+  std::vector<std::string> words;
+  for (const std::string_view word : core::split(core::trim(names), ' ')) words.emplace_back(word);
+  return words[0].empty() ? "none" : core::list_words(words);
+}
+
 void examine(const core::platform::Send& send, const fs::path& library, const PipelineArguments& pipeline,
              const std::vector<std::string>& samples) {
   core::set_threads(1);
@@ -35,7 +41,10 @@ void examine(const core::platform::Send& send, const fs::path& library, const Pi
   if (!attempt(send, {"loads, with a known interface version and sound declarations",
                       [&] { plugin = core::Plugin::load(library); }}))
     return;
-  for (const PluginTest& check : member_checks(plugin)) attempt(send, check);
+  if (const auto* members = plugin.extension<GeckoMembers>(GECKO_EXTENSION_MEMBERS))
+    attempt(send, {fmt::format("its optional members are: {}. It lacks: {}", listed(members->found),
+                               listed(members->absent)),
+                   [] {}});
   if (!attempt(send, {"parameters are accepted", [&] { checks = checks_for(plugin, pipeline, samples); }})) return;
   for (const PluginTest& check : checks) attempt(send, check);
 }
@@ -43,12 +52,20 @@ void examine(const core::platform::Send& send, const fs::path& library, const Pi
 }  // namespace
 
 int plugin_check_command(const fs::path& library, const PipelineArguments& pipeline,
-                         const std::vector<std::string>& samples, double timeout) {
+                         const std::vector<std::string>& samples, double timeout, bool is_helper) {
   if (!fs::is_regular_file(library))
     throw InputError(library.string() + ": there is no such file. Name the plugin's " GECKO_PLUGIN_SUFFIX " file.");
+  if (is_helper)
+    core::platform::serve_parent(
+        [&](std::string_view, const core::platform::Send& send) { examine(send, library, pipeline, samples); });
+  std::vector<std::string> arguments{"plugin", "check", "--as-helper"};
+  if (!pipeline.file.empty()) arguments.insert(arguments.end(), {"--pipeline", pipeline.file});
+  for (const std::string& setting : pipeline.settings) arguments.push_back("--set=" + setting);
+  for (const std::string& sample : samples) arguments.push_back("--sample=" + sample);
+  arguments.insert(arguments.end(), {"--", library});
   const core::platform::Isolated child =
-      core::platform::isolate([&](const core::platform::Send& send) { examine(send, library, pipeline, samples); },
-                              std::chrono::milliseconds(std::lround(1000 * timeout)), core::platform::Child::full);
+      core::platform::isolate(core::installation_prefix() / "bin" / "gecko", arguments, "",
+                              std::chrono::milliseconds(std::lround(1000 * timeout)));
   std::string current = "the start";
   std::string_view last_failure;
   std::size_t failures = 0, count = 0;

@@ -27,7 +27,4 @@ std::vector<PluginTest> format_checks(const core::Plugin& plugin, const std::str
 std::vector<PluginTest> checks_for(const core::Plugin& plugin, const PipelineArguments& pipeline,
                                    const std::vector<std::string>& samples);
 
-/// Lists the optional members that the SDK found, and looks in the source for one that is misspelt.
-std::vector<PluginTest> member_checks(const core::Plugin& plugin);
-
 }  // namespace gecko::app

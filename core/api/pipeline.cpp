@@ -1,3 +1,5 @@
+#include <fmt/format.h>
+
 #include <atomic>
 
 #include "core/base/text.hpp"
@@ -46,6 +48,18 @@ const core::Plan& Pipeline::State::plan_for(const Pulse& pulse) const {
                      core::list_words(plan.controls) + ".");
   }
   return plan;
+}
+
+Pulse in_control_order(const Pulse& columns, const std::vector<std::string>& names,
+                       const std::vector<std::string>& controls) {
+  const core::Table table{
+      names, {columns.slices, columns.controls, {columns.amplitudes.begin(), columns.amplitudes.end()}}, {}};
+  Pulse pulse = core::pulse_from_table(table, "the pulse's columns", {controls, columns.duration()}).pulse;
+  if (pulse.slices != columns.slices || std::abs(pulse.dt - columns.dt) > 1e-4 * columns.dt)
+    throw InputError(
+        fmt::format("the column of times does not step by dt = {}. Correct one of the two.", columns.dt));
+  pulse.dt = columns.dt;
+  return pulse;
 }
 
 double formula_value(const std::string& text) {

@@ -75,14 +75,6 @@ std::map<std::string, std::string> Result::files() const {
   return all;
 }
 
-void Result::save(const std::filesystem::path& folder) const {
-  const auto turn = core::blas_turn();
-  core::ResultFolder files(folder, *state_->study);
-  files.claim(core::Earlier::refuse);
-  for (const core::Run& run : state_->outcome.runs) {
-    if (state_->study->is_ensemble && run.pulse.slices > 0) files.save_pulse(run);
-  }
-  files.publish(state_->outcome, state_->extra_files());
-}
+void Result::save(const std::filesystem::path& folder) const { StoredResult(files()).save(folder); }
 
 }  // namespace gecko

@@ -6,8 +6,10 @@
 #include <fmt/format.h>
 #include <poll.h>
 #include <pthread.h>
+#include <spawn.h>
 #include <sys/file.h>
 #include <sys/resource.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -20,8 +22,11 @@
 #include <gecko/types.hpp>
 #include <optional>
 #include <span>
+#include <thread>
 
 #include "core/base/system/system.hpp"
+
+extern char** environ;  // NOLINT(readability-redundant-declaration): not every <unistd.h> has it
 
 namespace gecko::core::platform {
 namespace {
@@ -42,23 +47,16 @@ bool write_all(int file, std::string_view bytes) {
 /// Tells a return from a call of exit(0). It is long, since the output may be any bytes.
 constexpr std::string_view end_of_work = "\x04the work has ended\x04";
 
-/// A bare child is given this long to show that it can run, and twice as long at each further try.
-constexpr int first_wait_ms = 50, most_tries = 9;
+/// The helper's end of the socket, which leaves it its own standard streams.
+constexpr int channel = 3;
 
-[[noreturn]] void be_the_child(int pipe, const std::function<void(const Send&)>& work) {
-  for (const int signal : {SIGSEGV, SIGABRT, SIGFPE, SIGILL, SIGBUS}) std::signal(signal, SIG_DFL);
-  for (const int signal : {SIGINT, SIGTERM}) std::signal(signal, SIG_IGN);  // These are the parent's to answer.
-  const Send send = [pipe](std::string_view text) {
-    if (!write_all(pipe, text)) _exit(1);
-  };
-  send("!");
-  try {
-    work(send);
-  } catch (...) {
-    _exit(1);
+bool send_all(int socket, std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t sent = send(socket, bytes.data(), bytes.size(), MSG_NOSIGNAL);
+    if (sent < 0 && errno != EINTR) return false;
+    if (sent > 0) bytes.remove_prefix(static_cast<std::size_t>(sent));
   }
-  send(end_of_work);
-  _exit(0);
+  return true;
 }
 
 /// Waits for what the pipe has next: 0 bytes at its end, and nothing if the time runs out.
@@ -81,19 +79,35 @@ int dismiss(pid_t child, int pipe) {
   return status;
 }
 
-/// A child that has begun its work, and the pipe from it.
-std::pair<pid_t, int> start_child(const std::function<void(const Send&)>& work, Child kind) {
-  std::fflush(nullptr);  // Or a child that calls exit() would write what is buffered a second time.
-  for (int tries = 0; tries < most_tries; ++tries) {
-    std::array<int, 2> ends{};
-    const pid_t child = open_pipe(ends.data()) ? split_off(kind) : -1;
-    if (child < 0) throw Error("cannot start a process to examine a plugin or a file: " + last_error().message());
-    close(ends[child == 0 ? 0 : 1]);
-    if (child == 0) be_the_child(ends[1], work);
-    if (std::array<char, 1> sign{}; receive(ends[0], sign, first_wait_ms << tries)) return {child, ends[0]};
-    dismiss(child, ends[0]);
+/// The helper, and the socket to it.
+std::pair<pid_t, int> start_helper(const fs::path& program, std::vector<std::string> arguments) {
+  arguments.insert(arguments.begin(), program.string());
+  std::vector<char*> words(arguments.size() + 1);
+  std::ranges::transform(arguments, words.begin(), [](std::string& each) { return each.data(); });
+  std::array<int, 2> ends{-1, -1};
+  pid_t child = 0;
+  int failure = socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) == 0 ? 0 : errno;
+  if (failure == 0) {
+    posix_spawn_file_actions_t files;
+    posix_spawn_file_actions_init(&files);
+    posix_spawn_file_actions_adddup2(&files, ends[1], channel);
+    sigset_t parents;  // These are the parent's to answer.
+    sigemptyset(&parents), sigaddset(&parents, SIGINT), sigaddset(&parents, SIGTERM);
+    posix_spawnattr_t settings;
+    posix_spawnattr_init(&settings);
+    posix_spawnattr_setsigmask(&settings, &parents);
+    posix_spawnattr_setflags(&settings, POSIX_SPAWN_SETSIGMASK);
+    failure = posix_spawn(&child, words[0], &files, &settings, words.data(), environ);
+    posix_spawnattr_destroy(&settings);
+    posix_spawn_file_actions_destroy(&files);
+    close(ends[1]);
   }
-  throw Error("a process to examine a plugin or a file did not start in time. Try again with less else running.");
+  if (failure == 0) return {child, ends[0]};
+  close(ends[0]);
+  throw Error(
+      fmt::format("{} cannot be started to examine a plugin or a file: {}. Check the limits on processes and "
+                  "open files, and that Gecko is installed whole.",
+                  program.string(), std::strerror(failure)));
 }
 
 }  // namespace
@@ -140,7 +154,7 @@ std::error_code sync_folder(const fs::path& folder) {
 FolderLock::FolderLock(const fs::path& folder, std::string_view instead) : owner_(getpid()) {
   std::error_code error;
   fs::create_directories(folder, error);
-  // Release 1.0 locks the folder itself. That also keeps out this process's other runs, before they touch the file.
+  // The lock on the folder itself keeps out this process's other runs, before they touch the file.
   if (!error) folder_ = open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (flock(folder_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK) {
     // NFS locks only a file that is open for writing. The file stays, since removing it would let two runs in.
@@ -173,8 +187,11 @@ void FolderLock::release() const {
   if (folder_ >= 0) close(folder_);
 }
 
-Isolated isolate(const std::function<void(const Send&)>& work, std::chrono::milliseconds patience, Child kind) {
-  const auto [child, pipe] = start_child(work, kind);
+Isolated isolate(const fs::path& program, std::vector<std::string> arguments, std::string_view input,
+                 std::chrono::milliseconds patience) {
+  const auto [child, pipe] = start_helper(program, std::move(arguments));
+  const std::size_t length = input.size();
+  if (send_all(pipe, {reinterpret_cast<const char*>(&length), sizeof length})) send_all(pipe, input);
   Isolated result;
   for (std::array<char, 65536> buffer{}; !result.output.ends_with(end_of_work);) {
     const std::optional<std::size_t> count = receive(pipe, buffer, static_cast<int>(patience.count()));
@@ -193,10 +210,33 @@ Isolated isolate(const std::function<void(const Send&)>& work, std::chrono::mill
   return result;
 }
 
+void serve_parent(const std::function<void(std::string_view input, const Send&)>& work) {
+  const auto take = [](void* buffer, std::size_t size) {
+    for (std::size_t done = 0; done < size;) {
+      const ssize_t count = recv(channel, static_cast<char*>(buffer) + done, size - done, 0);
+      if (count <= 0) _exit(1);
+      done += static_cast<std::size_t>(count);
+    }
+  };
+  std::size_t length = 0;
+  take(&length, sizeof length);
+  std::string input(length, '\0');
+  take(input.data(), length);
+  std::thread([&] { take(&length, 1); }).detach();  // Nothing more comes, but the end of the parent.
+  const Send send = [](std::string_view text) {
+    if (!send_all(channel, text)) _exit(1);
+  };
+  try {
+    work(input, send);
+  } catch (...) {
+    _exit(1);
+  }
+  send(end_of_work);
+  _exit(0);
+}
+
 void confine_child(double bytes) {
-  // If the parent has no stderr, that descriptor may be a file of ours.
-  if ((fcntl(STDERR_FILENO, F_GETFD) & FD_CLOEXEC) == 0)
-    dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDERR_FILENO);
+  dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDERR_FILENO);
   rlimit own{};
   if (getrlimit(RLIMIT_AS, &own) != 0) return;
   own.rlim_cur = std::min(own.rlim_cur, static_cast<rlim_t>(mapped_in_child() + bytes));

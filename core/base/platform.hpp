@@ -62,16 +62,15 @@ struct Isolated {
   std::string accident;  ///< "crashed (Segmentation fault)", "hung ...", or empty if it returned
 };
 using Send = std::function<void(std::string_view)>;
-/// A bare child must not use threads. Where the system can, it is made without the handlers that libraries register
-/// for fork, since OpenBLAS's never returns while a thread of the calling program multiplies matrices.
-enum class Child { bare, full };
-/// Runs foreign code in a child process, so that its crash or hang is reported and not shared. It has hung
-/// when it sends nothing for `patience`.
-Isolated isolate(const std::function<void(const Send&)>& work, std::chrono::milliseconds patience,
-                 Child kind = Child::bare);
-/// For such a child: it prints nothing, and may map only so many further bytes.
+/// Starts a helper program and gives it the `input`, so that a crash or a hang of foreign code is reported and not
+/// shared. It has hung when it sends nothing for `patience`.
+Isolated isolate(const fs::path& program, std::vector<std::string> arguments, std::string_view input,
+                 std::chrono::milliseconds patience);
+/// The helper's side of that. It ends once the work is done, or its parent has gone.
+[[noreturn]] void serve_parent(const std::function<void(std::string_view input, const Send&)>& work);
+/// For such a helper: it prints nothing, and may map only so many further bytes.
 void confine_child(double bytes);
-/// Calls `reset` in every full child, which has none of its parent's threads.
+/// Calls `reset` in every forked child, which has none of its parent's threads.
 void on_fork(void (*reset)());
 
 }  // namespace gecko::core::platform

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <boost/endian/conversion.hpp>
 #include <boost/locale/encoding_utf.hpp>
 #include <gecko/types.hpp>
 #include <numeric>
@@ -15,33 +16,25 @@ namespace {
 using namespace std::string_view_literals;
 namespace utf = boost::locale::utf;
 
+/// For bytes that begin with a byte-order mark.
 template <class Unit>
-std::string from_wide(std::string_view bytes, bool big_endian, const std::string& name) {
+std::string from_wide(std::string_view bytes) {
+  if (bytes.size() % sizeof(Unit) != 0) throw boost::locale::conv::conversion_error();
   std::basic_string<Unit> units(bytes.size() / sizeof(Unit), 0);
-  for (std::size_t i = 0; i < units.size() * sizeof(Unit); ++i) {
-    const std::size_t byte = big_endian ? sizeof(Unit) - 1 - i % sizeof(Unit) : i % sizeof(Unit);
-    units[i / sizeof(Unit)] |= static_cast<Unit>(char32_t{static_cast<unsigned char>(bytes[i])} << (8 * byte));
-  }
-  try {
-    if (bytes.size() % sizeof(Unit) == 0)
-      return boost::locale::conv::utf_to_utf<char>(units, boost::locale::conv::stop);
-  } catch (const boost::locale::conv::conversion_error&) {
-    // Reported below, as a file cut short is.
-  }
-  throw InputError(
-      fmt::format("{}: this looks like UTF-{} text, but is damaged or cut short. Save it again as UTF-8.", name,
-                  8 * sizeof(Unit)));
+  bytes.copy(reinterpret_cast<char*>(units.data()), bytes.size());
+  if (units[0] != 0xFEFF)
+    std::ranges::for_each(units, [](Unit& unit) { boost::endian::endian_reverse_inplace(unit); });
+  return boost::locale::conv::utf_to_utf<char>(units, boost::locale::conv::stop);
 }
 
-std::string to_utf8(std::string_view bytes, const std::string& name) {
-  if (bytes.starts_with("\xFF\xFE\0\0"sv)) return from_wide<char32_t>(bytes, false, name);
-  if (bytes.starts_with("\0\0\xFE\xFF"sv)) return from_wide<char32_t>(bytes, true, name);
-  const bool two = bytes.size() >= 2;
-  if (bytes.starts_with("\xFF\xFE") || (two && bytes[0] != 0 && bytes[1] == 0))
-    return from_wide<char16_t>(bytes, false, name);
-  if (bytes.starts_with("\xFE\xFF") || (two && bytes[0] == 0 && bytes[1] != 0))
-    return from_wide<char16_t>(bytes, true, name);
-  return std::string(bytes);
+/// The byte-order mark alone gives the encoding, and without one it is UTF-8.
+std::string to_utf8(std::string_view bytes, const std::string& name) try {
+  if (bytes.starts_with("\xFF\xFE\0\0"sv) || bytes.starts_with("\0\0\xFE\xFF"sv)) return from_wide<char32_t>(bytes);
+  return bytes.starts_with("\xFF\xFE") || bytes.starts_with("\xFE\xFF") ? from_wide<char16_t>(bytes)
+                                                                        : std::string(bytes);
+} catch (const boost::locale::conv::conversion_error&) {
+  throw InputError(name +
+                   ": this looks like UTF-16 or UTF-32 text, but is damaged or cut short. Save it again as UTF-8.");
 }
 
 std::size_t edit_distance(std::string_view a, std::string_view b) {
@@ -75,7 +68,8 @@ std::string decode_text(std::string_view bytes, const std::string& name, bool al
       letter = static_cast<unsigned char>(*first);
       at = first + 1;
     }
-    if (letter == 0) throw refuse("there is a zero byte here, so this is not text");
+    if (letter == 0)
+      throw refuse("there is a zero byte here, so this is not text, or is UTF-16 without its byte-order mark");
     const bool dropped = (letter == 0xFEFF && text.empty()) || (letter == '\r' && at != raw.end() && *at == '\n') ||
                          (letter == 0x1A && at == raw.end());
     if (!dropped) utf::utf_traits<char>::encode(letter == '\r' ? '\n' : letter, std::back_inserter(text));

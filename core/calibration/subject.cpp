@@ -1,9 +1,8 @@
 #include "core/calibration/subject.hpp"
 
-#include <nlohmann/json.hpp>
-
 #include "core/base/limits.hpp"
 #include "core/config/toml.hpp"
+#include "core/files/results/stored.hpp"
 #include "core/pipeline/refinement.hpp"
 
 namespace gecko::calibration {
@@ -11,23 +10,6 @@ namespace {
 
 void erase_keys(core::Value& table, std::initializer_list<std::string_view> keys) {
   std::erase_if(table.items, [&](const core::Value& item) { return std::ranges::count(keys, item.key) > 0; });
-}
-
-void apply_best_sweep(core::Value& document, const core::fs::path& file) {
-  const core::Value* ensemble = document.find("ensemble");
-  if (ensemble == nullptr || ensemble->find("sweep") == nullptr || ensemble->at("sweep").items.empty()) return;
-  const core::Value sweep = ensemble->at("sweep");
-  const auto result = nlohmann::json::parse(core::read_file(file, core::limits::data_bytes), nullptr, false);
-  const nlohmann::json::json_pointer best("/ensemble/best");
-  if (!result.is_object() || !result.contains(best) || !result[best].is_number_unsigned())
-    throw InputError(file.string() + ": it does not say which run is the best. Copy the whole folder again.");
-  const core::Value* starts = ensemble->find("starts");
-  std::size_t point =
-      (result[best].get<std::size_t>() - 1) / std::max<std::size_t>(starts != nullptr ? starts->count() : 1, 1);
-  for (auto axis = sweep.items.rbegin(); axis != sweep.items.rend() && !axis->items.empty(); ++axis) {
-    core::set_path(document, axis->key, axis->items[point % axis->items.size()], axis->key_place);
-    point /= axis->items.size();
-  }
 }
 
 /// Leaves the last stage that has objectives, with those of them that are limited.
@@ -73,8 +55,9 @@ Subject read_subject(const core::fs::path& folder) {
         folder.string() +
         ": the model was a Python function, which files do not hold. Calibrate the Result that the run "
         "returned.");
-  apply_best_sweep(document, folder / "result.json");
-  erase_keys(document, {"ensemble", "family"});
+  const core::fs::path result = folder / "result.json";
+  core::choose_best_run(
+      document, [&] { return core::read_file(result, core::limits::data_bytes); }, result);
   if (core::Value* stages = document.find("stage")) keep_limits(*stages);
   if (core::Value* pulse = document.find("pulse"))
     erase_keys(*pulse, {"slices", "duration", "columns", "scale", "times"});

@@ -51,7 +51,7 @@ Pulse pulse_at(const std::vector<Point>& points, double value, const std::vector
 /// family.csv, and its points' values and pulses from its table.
 std::string format_family(const Family& family, const std::vector<std::string>& controls);
 std::vector<Point> read_family(const core::Table& table, const std::string& name);
-/// A family's angles, from the result.json in a folder. There are none without that.
-std::vector<std::size_t> read_angles(const core::fs::path& folder, const std::vector<std::string>& controls);
+/// A family's angles, from the text of result.json. There are none if that is empty.
+std::vector<std::size_t> read_angles(std::string_view result_json, const std::vector<std::string>& controls);
 
 }  // namespace gecko::family

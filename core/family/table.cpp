@@ -4,7 +4,6 @@
 #include <nlohmann/json.hpp>
 #include <numbers>
 
-#include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/family/family.hpp"
 
@@ -35,10 +34,8 @@ Pulse pulse_at(const std::vector<Point>& points, double value, const std::vector
   return pulse;
 }
 
-std::vector<std::size_t> read_angles(const core::fs::path& folder, const std::vector<std::string>& controls) {
-  const core::fs::path file = folder / "result.json";
-  if (std::error_code error; !core::fs::is_regular_file(file, error)) return {};
-  const auto result = nlohmann::json::parse(core::read_file(file, core::limits::data_bytes), nullptr, false);
+std::vector<std::size_t> read_angles(std::string_view result_json, const std::vector<std::string>& controls) {
+  const auto result = nlohmann::json::parse(result_json, nullptr, false);
   const nlohmann::json::json_pointer names("/family/angles");
   std::vector<std::size_t> angles;
   for (std::size_t k = 0; k < controls.size() && result.contains(names); ++k) {

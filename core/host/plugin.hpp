@@ -5,6 +5,7 @@
 #include <functional>
 
 #include "core/base/interruption.hpp"
+#include "core/base/pulse.hpp"
 #include "core/config/formula.hpp"
 #include "core/config/schema.hpp"
 

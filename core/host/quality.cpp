@@ -39,12 +39,15 @@ Quality::Quality(const HostedProblem& problem, const std::shared_ptr<const Plugi
   }
   has_surrogate = functions().surrogate != nullptr;
   has_curvature = functions().curvature != nullptr && !line_;
-  is_of_shape = traits_ == nullptr && plugin_->extension<void>(GECKO_EXTENSION_SEEN) == nullptr &&
-                plugin_->extension<void>(GECKO_EXTENSION_BUDGET) == nullptr;
+  is_of_shape = !sees_line() && (traits & GECKO_TRAIT_DYNAMIC) == 0 &&
+                std::ranges::all_of(inner_, [](const auto& each) { return each.second.lock()->is_of_shape; });
   couples_all = (traits & GECKO_TRAIT_INFIDELITY) != 0;
-  has_cases = cases_ != nullptr && (traits & GECKO_TRAIT_SMOOTH) == 0;
-  has_residuals = has_cases && cases_->has_residuals != 0 && (traits & GECKO_TRAIT_NO_RESIDUALS) == 0;
-  saturation = has_cases && (traits & GECKO_TRAIT_NO_SATURATION) == 0 ? cases_->saturation : 0;
+  if (cases_ == nullptr) return;
+  GeckoCaseKind kind{1, cases_->has_residuals, cases_->saturation};
+  if (cases_->size > offsetof(GeckoCases, kind) && cases_->kind != nullptr) cases_->kind(self_, &kind);
+  has_cases = kind.has_cases != 0 && (traits & GECKO_TRAIT_SMOOTH) == 0;
+  has_residuals = has_cases && kind.has_residuals != 0 && (traits & GECKO_TRAIT_NO_RESIDUALS) == 0;
+  saturation = has_cases && (traits & GECKO_TRAIT_NO_SATURATION) == 0 ? kind.saturation : 0;
 }
 
 bool Quality::is_sampled() const {

@@ -3,10 +3,9 @@
 
 #include "core/base/cbor.hpp"
 #include "core/base/limits.hpp"
-#include "core/base/platform.hpp"
 #include "core/base/text.hpp"
 #include "core/files/tables/arrays.hpp"
-#include "core/host/registry.hpp"
+#include "core/host/helper.hpp"
 
 namespace gecko::core {
 namespace {
@@ -60,47 +59,16 @@ std::vector<NamedArray> read_arrays(const Plugin& format, const GeckoFile& file)
   return arrays;
 }
 
-template <class Container>
-void send_items(const platform::Send& send, const Container& items) {
-  const std::size_t count = items.size();
-  send({reinterpret_cast<const char*>(&count), sizeof count});
-  send({reinterpret_cast<const char*>(items.data()), count * sizeof items[0]});
+GeckoFile lend_file(std::string_view bytes, const std::string& name, std::string& decoded) {
+  return {sizeof(GeckoFile), &decoded, name.c_str(), bytes.data(), bytes.size(), served<serve_text>, serve_decimal};
 }
 
-/// Takes what `send_items` sent from the front of the bytes.
-template <class Container>
-Container take_items(std::string_view& bytes) {
-  std::size_t count = 0;
-  bytes.remove_prefix(bytes.copy(reinterpret_cast<char*>(&count), sizeof count));
-  Container items;
-  items.resize(std::min(count, bytes.size() / sizeof items[0]));
-  bytes.remove_prefix(bytes.copy(reinterpret_cast<char*>(items.data()), items.size() * sizeof items[0]));
-  return items;
-}
-
-/// The same in a child process, with memory and time in proportion to the file.
+/// The same in the helper, with memory and time in proportion to the file.
 std::vector<NamedArray> read_isolated(const Plugin& format, const GeckoFile& file) {
-  // A compressed byte may stand for a thousand numbers, and each becomes a complex one.
-  constexpr double least_bytes = 0x1p28, bytes_per_byte = 1e5, most_bytes = 0x1p33;
   constexpr std::size_t least_seconds = 10, bytes_per_second = 10'000, most_seconds = 600;
-  const auto work = [&](const platform::Send& send) {
-    platform::confine_child(std::min(most_bytes, least_bytes + bytes_per_byte * static_cast<double>(file.length)));
-    std::vector<NamedArray> arrays;
-    std::string refusal;
-    try {
-      arrays = read_arrays(format, file);
-    } catch (const InputError& error) {
-      refusal = error.what();
-    }
-    send_items(send, refusal);
-    for (const NamedArray& array : arrays) {
-      send_items(send, format_cbor(State::of(array)));
-      send_items(send, array.values.entries);
-      send_items(send, array.values.sparse);
-    }
-  };
   const auto child = platform::isolate(
-      work, std::chrono::seconds(std::min(most_seconds, least_seconds + file.length / bytes_per_second)));
+      helper_program(), {"read", format.file, file.name}, {file.bytes, file.length},
+      std::chrono::seconds(std::min(most_seconds, least_seconds + file.length / bytes_per_second)));
   if (!child.accident.empty())
     throw InputError(
         fmt::format("{}: the file is damaged, or needs more memory or time than there is. Save it again, with only "
@@ -119,21 +87,35 @@ std::vector<NamedArray> read_isolated(const Plugin& format, const GeckoFile& fil
 
 }  // namespace
 
-std::unique_lock<std::mutex> isolation_turn(const Plugin& format) {
-  static std::mutex turn;
-  return (format.functions<GeckoFormat>().flags & GECKO_FORMAT_ISOLATED) != 0 ? std::unique_lock(turn)
-                                                                              : std::unique_lock<std::mutex>();
+void serve_reading(const fs::path& library, const std::string& name, std::string_view bytes,
+                   const platform::Send& send) {
+  // A compressed byte may stand for a thousand numbers, and each becomes a complex one.
+  constexpr double least_bytes = 0x1p28 + 0x1p27, bytes_per_byte = 1e5, most_bytes = 0x1p33;
+  const Plugin format = Plugin::load(library);
+  platform::confine_child(std::min(most_bytes, least_bytes + bytes_per_byte * static_cast<double>(bytes.size())));
+  std::vector<NamedArray> arrays;
+  std::string decoded, refusal;
+  try {
+    arrays = read_arrays(format, lend_file(bytes, name, decoded));
+  } catch (const InputError& error) {
+    refusal = error.what();
+  }
+  send_items(send, refusal);
+  for (const NamedArray& array : arrays) {
+    send_items(send, format_cbor(State::of(array)));
+    send_items(send, array.values.entries);
+    send_items(send, array.values.sparse);
+  }
 }
 
 std::optional<Table> read_as(const Plugin& format, std::string_view bytes, const std::string& name,
                              const std::string& array) {
   std::string decoded;
-  const GeckoFile file{sizeof file,  &decoded,           name.c_str(), bytes.data(),
-                       bytes.size(), served<serve_text>, serve_decimal};
+  const GeckoFile file = lend_file(bytes, name, decoded);
   const auto& functions = format.functions<GeckoFormat>();
-  const auto turn = isolation_turn(format);
+  const bool isolated = (functions.flags & GECKO_FORMAT_ISOLATED) != 0 && !format.file.empty();
   if (functions.read == nullptr || functions.recognises(&file) == 0) return std::nullopt;
-  return table_of_arrays((turn ? read_isolated : read_arrays)(format, file), name, array);
+  return table_of_arrays((isolated ? read_isolated : read_arrays)(format, file), name, array);
 }
 
 Table Registry::parse_table(std::string_view bytes, const std::string& name, const std::string& array) {

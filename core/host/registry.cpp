@@ -6,8 +6,8 @@
 #include <mutex>
 
 #include "core/base/cbor.hpp"
-#include "core/base/platform.hpp"
 #include "core/base/text.hpp"
+#include "core/host/helper.hpp"
 #include "core/host/targets.hpp"
 
 namespace gecko::core {
@@ -51,31 +51,40 @@ const std::vector<std::shared_ptr<const Plugin>>& load_installed_formats() {
   return loaded;
 }
 
-Registry::Entry examine_file(const fs::path& file) {
-  Registry::Entry entry{file, 0, "", "", ""};
-  const platform::Isolated child = platform::isolate(
-      [&](const platform::Send& send) {
-        try {
-          const Plugin plugin = Plugin::load(file);
-          if (plugin.kind == GECKO_KIND_FORMAT && file.parent_path() == installed_plugins())
-            throw InputError(printable(file.string()) +
-                             " is a format, so it is not found here. Move it into formats/.");
-          send(format_cbor(State::of(Registry::Entry{file, plugin.kind, plugin.name, plugin.summary, ""})));
-        } catch (const Error& error) {
-          send(format_cbor(State::of(Registry::Entry{file, 0, "", "", error.what()})));
-        }
-      },
-      std::chrono::seconds(10));
-  if (child.accident.empty()) {
-    parse_cbor(child.output).read(entry);
-  } else {
-    entry.problem = fmt::format("{} {} while it was loaded. Build it again, or remove it.",
-                                printable(file.string()), child.accident);
+/// One helper examines them in turn. If a library ends it, another goes on with the rest.
+std::vector<Registry::Entry> examine_files(const std::vector<fs::path>& files) {
+  std::vector<Registry::Entry> entries;
+  while (entries.size() < files.size()) {
+    std::vector<std::string> arguments{"examine"};
+    arguments.insert(arguments.end(), files.begin() + std::ssize(entries), files.end());
+    const platform::Isolated child = platform::isolate(helper_program(), arguments, "", std::chrono::seconds(10));
+    for (std::string_view bytes = child.output; !bytes.empty();)
+      parse_cbor(take_items<std::string>(bytes))
+          .read(entries.emplace_back(Registry::Entry{files.at(entries.size())}));
+    if (child.accident.empty() || entries.size() == files.size()) continue;
+    const fs::path& file = files[entries.size()];
+    entries.push_back({.file = file,
+                       .problem = fmt::format("{} {} while it was loaded. Build it again, or remove it.",
+                                              printable(file.string()), child.accident)});
   }
-  return entry;
+  return entries;
 }
 
 }  // namespace
+
+void serve_examination(const fs::path& library, const platform::Send& send) {
+  Registry::Entry entry{library};
+  try {
+    const Plugin plugin = Plugin::load(library);
+    if (plugin.kind == GECKO_KIND_FORMAT && library.parent_path() == installed_plugins())
+      throw InputError(printable(library.string()) +
+                       " is a format, so it is not found here. Move it into formats/.");
+    entry = {library, plugin.kind, plugin.name, plugin.summary};
+  } catch (const Error& error) {
+    entry.problem = error.what();
+  }
+  send_items(send, format_cbor(State::of(entry)));
+}
 
 fs::path installation_prefix() { return platform::own_binary().parent_path().parent_path(); }
 
@@ -104,7 +113,7 @@ Registry::Registry(const std::vector<fs::path>& folders) {
 
 const std::vector<Registry::Entry>& Registry::examine(const fs::path& folder) {
   const auto [known, fresh] = examined_.try_emplace(folder);
-  if (fresh) std::ranges::transform(libraries_in(folder), std::back_inserter(known->second), examine_file);
+  if (fresh) known->second = examine_files(libraries_in(folder));
   return known->second;
 }
 

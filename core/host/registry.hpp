@@ -12,7 +12,7 @@ class Registry final : public Catalogue {
   struct Entry {
     fs::path file;
     std::int32_t kind = 0;
-    std::string name, summary, problem;
+    std::string name = {}, summary = {}, problem = {};
 
     template <class Visit>
     void fields(Visit& f) {
@@ -57,10 +57,6 @@ class Registry final : public Catalogue {
 /// The numbers in a file, or nothing if the format does not recognise it.
 std::optional<Table> read_as(const Plugin& format, std::string_view bytes, const std::string& name,
                              const std::string& array = "");
-
-/// A lock for an isolated format, and none for another. A child process must not begin while a writer holds a lock
-/// of that format's library, since it would wait for that lock for ever.
-std::unique_lock<std::mutex> isolation_turn(const Plugin& format);
 
 /// For every Registry that is made later.
 void set_plugin_folders(std::vector<fs::path> folders);

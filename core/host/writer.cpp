@@ -93,7 +93,6 @@ Written Writer::write(const Export& wanted, const std::string& name) const {
     result.played = {slices, controls, dt, {amplitudes, amplitudes + slices * controls}};
     result.remark += (result.remark.empty() ? "" : " ") + describe_distortion(wanted, written, name);
   });
-  const auto turn = isolation_turn(*plugin_);
   call([&](GeckoError* error) { return functions().write(self_, &given, take.invoke, &take, error); });
   take.rethrow();
   if (result.bytes.empty()) plugin_->fail("wrote nothing.");

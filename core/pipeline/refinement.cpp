@@ -349,6 +349,15 @@ Settings raised_keys(const Plan& plan, const Pulse& pulse) {
   return keys;
 }
 
+Resolution resolution_of(Settings keys, const Plan& written, const Pulse& pulse) {
+  Resolution resolution;
+  if (const auto& line = written.problem->line; line && keys["line.tail"] > line->tail)
+    resolution.ringing = static_cast<std::size_t>(static_cast<double>(keys["line.tail"] - line->tail) *
+                                                  line->subdivision(static_cast<double>(pulse.slices), pulse.dt));
+  std::erase_if(keys, [](const auto& key) { return key.first == "line.tail" || key.first.starts_with("stage."); });
+  return with(resolution, keys);
+}
+
 std::string describe_keys(const Settings& keys) {
   std::vector<std::string> each;
   for (const auto& [key, value] : keys) each.push_back(fmt::format("{} = {}", key, value));

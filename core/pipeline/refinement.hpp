@@ -38,6 +38,8 @@ Refinement follow_time(const Plan& written, const Resolution& from, const Pulse&
 
 /// The pipeline's keys that a plan has raised, with the values that they have for this pulse.
 Settings raised_keys(const Plan& plan, const Pulse& pulse);
+/// The reverse, for a plan without stages.
+Resolution resolution_of(Settings keys, const Plan& written, const Pulse& pulse);
 /// "model.levels = 6 and line.oversample = 8"
 std::string describe_keys(const Settings& keys);
 /// What is said where the resolution cannot be raised, from the refusal of the next step.

@@ -46,11 +46,16 @@ std::vector<Packed> packed_all(const Work& work) {
   return all;
 }
 
+std::map<std::string, std::string> as_strings(const std::map<std::string, nb::bytes>& files) {
+  std::map<std::string, std::string> all;
+  for (const auto& [path, bytes] : files) all[path].assign(bytes.c_str(), bytes.size());
+  return all;
+}
+
 Pipeline assemble(const nb::bytes& toml, const std::filesystem::path& folder, const std::string& name,
                   const std::map<std::string, nb::bytes>& files, const std::vector<FunctionPlugin*>& plugins,
                   const std::vector<std::string>& settings, bool gpu) {
-  Inputs inputs{.settings = settings};
-  for (const auto& [path, bytes] : files) inputs.files[path].assign(bytes.c_str(), bytes.size());
+  Inputs inputs{.files = as_strings(files), .settings = settings};
   for (const FunctionPlugin* plugin : plugins) inputs.plugins.push_back(&plugin->entry);
   const std::string text(toml.c_str(), toml.size());
   const Unlocked unlocked;
@@ -85,7 +90,12 @@ Result run(const Pipeline& pipeline, const std::filesystem::path& folder, Earlie
   return pipeline.run_watched(progress, folder, earlier, interrupted);
 }
 
-nb::dict files_of(const Result& result) {
+Pulse unpacked(const Columns& columns, double dt) {
+  return {columns.shape(1), columns.shape(0), dt, {columns.data(), columns.data() + columns.size()}};
+}
+
+template <class AnyResult>
+nb::dict files_of(const AnyResult& result) {
   std::map<std::string, std::string> files;
   {
     const Unlocked unlocked;
@@ -104,6 +114,10 @@ void define(nb::module_& m) {
   m.def("set_threads", set_threads, WithoutGil());
   m.def("set_blas_threads", set_blas_threads);
   m.def("formula_value", formula_value);
+  m.def("in_control_order", [](const Columns& columns, double dt, const std::vector<std::string>& names,
+                               const std::vector<std::string>& controls) {
+    return packed(in_control_order(unpacked(columns, dt), names, controls));
+  });
   m.def("calls_can_overlap", calls_can_overlap);
   nb::set_leak_warnings(false);  // A daemon thread keeps its objects to the end.
 
@@ -138,9 +152,9 @@ void define(nb::module_& m) {
       .def("history", &Result::history, WithoutGil())
       .def("report", &Result::report, WithoutGil())
       .def("pipeline", &Result::pipeline)
-      .def("family", &Result::family)
+      .def("at", [](const Result& self, double value) { return packed(self.at(value)); })
       .def("pulser", &Result::pulser, WithoutGil())
-      .def("files", files_of)
+      .def("files", files_of<Result>)
       .def("save", &Result::save, WithoutGil())
       .def("pulse", [](const Result& self) { return packed(self.pulse()); })
       .def("hamiltonians", [](const Result& self) {
@@ -152,6 +166,18 @@ void define(nb::module_& m) {
         }
         return nb::make_tuple(as_bytes(all), seen.slices, seen.dt);
       });
+
+  nb::class_<StoredResult>(m, "StoredResult")
+      .def("__init__",
+           [](StoredResult* self, const std::map<std::string, nb::bytes>& files) {
+             new (self) StoredResult(as_strings(files));
+           })
+      .def_static("read", &StoredResult::read, WithoutGil())
+      .def("files", files_of<StoredResult>)
+      .def("pulse", [](const StoredResult& self) { return packed(self.pulse()); })
+      .def("at", [](const StoredResult& self, double value) { return packed(self.at(value)); })
+      .def("save", &StoredResult::save, WithoutGil())
+      .def("on_device", &StoredResult::on_device, WithoutGil());
 
   nb::class_<Calibration>(m, "Calibration")
       .def(nb::init<const Result&, const std::filesystem::path&>(), WithoutGil())
@@ -179,8 +205,7 @@ void define(nb::module_& m) {
       .def("run", run, nb::arg("folder"), nb::arg("earlier"), nb::arg("watch"), nb::arg("listener").none(),
            nb::arg("poll").none())
       .def("evaluation", [](const Pipeline& self, const Columns& columns, double dt) {
-        const Pulse pulse{
-            columns.shape(1), columns.shape(0), dt, {columns.data(), columns.data() + columns.size()}};
+        const Pulse pulse = unpacked(columns, dt);
         const Unlocked unlocked;
         return self.evaluation(pulse);
       });

@@ -247,7 +247,6 @@ AT(GeckoNewton, bounded_step, 72);
 AT(GeckoMemory, size, 0);
 AT(GeckoMemory, doubles, 8);
 AT(GeckoMembers, size, 0);
-AT(GeckoMembers, source, 8);
 AT(GeckoMembers, found, 16);
 AT(GeckoMembers, absent, 24);
 AT(GeckoCurve, z, 56);

@@ -66,9 +66,31 @@ class GECKO_API Result {
  private:
   friend class Pipeline;
   friend class Calibration;
+  friend class StoredResult;
   struct State;
   explicit Result(std::shared_ptr<const State> state) : state_(std::move(state)) {}
   std::shared_ptr<const State> state_;
+};
+
+/// The files of a result, without its plugins. Copies are cheap.
+class GECKO_API StoredResult {
+ public:
+  /// As Result::files() gives them.
+  explicit StoredResult(std::map<std::string, std::string> files);
+  /// From a folder that a run or save() has written.
+  static StoredResult read(const std::filesystem::path& folder);
+
+  [[nodiscard]] const std::map<std::string, std::string>& files() const;
+  /// Each is as in Result, and throws InputError if a file that it needs is missing or damaged.
+  [[nodiscard]] Pulse pulse() const;
+  [[nodiscard]] Pulse at(double value) const;
+  void save(const std::filesystem::path& folder) const;
+  /// The pulse on the best run's device, for seen(), hamiltonians() and pulser(). This loads the model's plugin.
+  [[nodiscard]] Result on_device() const;
+
+ private:
+  struct State;
+  std::shared_ptr<State> state_;
 };
 
 /// A checked pipeline with its plugins loaded. Nothing here prints or exits: errors are thrown as InputError
@@ -108,6 +130,11 @@ class GECKO_API Pipeline {
   explicit Pipeline(std::shared_ptr<const State> state) : state_(std::move(state)) {}
   std::shared_ptr<const State> state_;
 };
+
+/// A pulse whose columns have names, as in a file's header, in the order of these controls. Times among them must
+/// agree with its dt.
+GECKO_API Pulse in_control_order(const Pulse& columns, const std::vector<std::string>& names,
+                                 const std::vector<std::string>& controls);
 
 /// The value of a formula such as "2*pi*(5.2 - 0.1)", as a pipeline reads it. Throws InputError for anything else.
 GECKO_API double formula_value(const std::string& text);

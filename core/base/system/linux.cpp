@@ -4,14 +4,12 @@
 #include <link.h>
 #include <malloc.h>
 #include <sched.h>
-#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <csignal>
 #include <fstream>
 #include <thread>
 
@@ -128,26 +126,6 @@ fs::path own_binary() {
   link_map* module = nullptr;
   dladdr1(reinterpret_cast<void*>(&own_binary), &info, reinterpret_cast<void**>(&module), RTLD_DL_LINKMAP);
   return fs::canonical(module == nullptr || module->l_name[0] == '\0' ? "/proc/self/exe" : module->l_name);
-}
-
-bool open_pipe(int* ends) { return pipe2(ends, O_CLOEXEC) == 0; }
-
-pid_t split_off(Child kind) {
-  // It came with glibc 2.34, and a build against an older one may run on a newer.
-  static auto* const bare_fork = reinterpret_cast<pid_t (*)()>(dlsym(RTLD_DEFAULT, "_Fork"));
-  const bool bare = kind == Child::bare && bare_fork != nullptr;
-  const pid_t child = bare ? bare_fork() : fork();
-  if (child != 0) return child;
-  prctl(PR_SET_PDEATHSIG, SIGKILL);
-  if (!bare) return 0;
-  // A lock that another thread held is now held for good. These take those of malloc, stdio and the loader.
-  if (std::FILE* file = std::fopen("/dev/null", "we")) {
-    malloc_info(0, file);
-    std::fclose(file);
-  }
-  dlopen(nullptr, RTLD_LAZY);
-  dl_iterate_phdr([](dl_phdr_info* /*info*/, std::size_t /*size*/, void* /*data*/) { return 1; }, nullptr);
-  return 0;
 }
 
 const int lock_command = F_OFD_SETLK;

@@ -7,7 +7,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <csignal>
 #include <gecko/types.hpp>
 #include <thread>
 
@@ -35,13 +34,6 @@ fs::path find_own_binary() {
 const fs::path binary = find_own_binary();  // Now, before the working directory can change.
 
 constexpr double vast = 0x1p46;  // bytes
-
-pid_t parent = 0;
-
-void end_if_orphaned(int /*signal*/) {
-  if (getppid() != parent) _exit(1);
-  alarm(1);
-}
 
 }  // namespace
 
@@ -90,22 +82,6 @@ double mapped_in_child() {
 fs::path own_binary() {
   if (binary.empty()) throw Error("Gecko cannot find its own files. Start it by its full path.");
   return binary;
-}
-
-bool open_pipe(int* ends) {
-  return pipe(ends) == 0 && fcntl(ends[0], F_SETFD, FD_CLOEXEC) == 0 && fcntl(ends[1], F_SETFD, FD_CLOEXEC) == 0;
-}
-
-pid_t split_off(Child /*kind*/) {
-  const pid_t self = getpid(), child = fork();
-  if (child != 0) return child;
-  parent = self;
-  struct sigaction each_second {};
-  each_second.sa_handler = end_if_orphaned;
-  each_second.sa_flags = SA_RESTART;
-  sigaction(SIGALRM, &each_second, nullptr);
-  alarm(1);
-  return 0;
 }
 
 /// These locks belong to a process. The lock on the folder itself keeps out its other runs.

@@ -2,8 +2,6 @@
 // functions of platform.hpp. sdk/cmake/GeckoSystem.cmake chooses one.
 #pragma once
 
-#include <sys/types.h>
-
 #include "core/base/platform.hpp"
 
 namespace gecko::core::platform {
@@ -12,13 +10,8 @@ namespace gecko::core::platform {
 double free_memory();
 /// The bytes that can still be mapped under the present `limit` of RLIMIT_AS or RLIMIT_DATA.
 double room_under(int resource, double limit);
-/// The bytes that a child without threads has mapped. It may change the soft limit of RLIMIT_AS to find out.
+/// The bytes that a helper has mapped. It may change the soft limit of RLIMIT_AS to find out.
 double mapped_in_child();
-
-/// Both ends are closed by exec.
-bool open_pipe(int* ends);
-/// As fork. The child does not outlive this process for long.
-pid_t split_off(Child kind);
 
 /// The command of fcntl that locks a file without waiting.
 extern const int lock_command;

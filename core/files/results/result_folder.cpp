@@ -56,6 +56,24 @@ std::vector<File> result_files(const Study& study, const Outcome& outcome, std::
   return files;
 }
 
+void copy_result(const fs::path& folder, std::vector<File> files) {
+  const platform::FolderLock lock(folder, "another folder");
+  OwnFiles::Names names;
+  for (File& file : files) {
+    names.insert(file.path);
+    file.path = folder / file.path;
+  }
+  std::error_code error;
+  const auto is_there = [&](const File& file) { return fs::exists(fs::symlink_status(file.path, error)); };
+  if (ResultFolder::holds_result(folder) || std::ranges::any_of(files, is_there))
+    throw InputError(folder.string() + ": there is an earlier result or file here. Choose another folder.");
+  OwnFiles(folder).add(names);
+  for (const File& file : files) fs::create_directories(file.path.parent_path(), error);
+  std::stable_partition(files.begin(), files.end(),
+                        [](const File& file) { return file.path.filename() != "result.json"; });
+  write_files(files);
+}
+
 bool ResultFolder::holds_result(const fs::path& folder) {
   return std::ranges::any_of(result_names, [&](const char* name) {
     std::error_code error;

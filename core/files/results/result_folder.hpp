@@ -57,6 +57,9 @@ class ResultFolder final : public RunStore {
 /// What ResultFolder::publish writes, with paths that are relative to the folder.
 std::vector<File> result_files(const Study& study, const Outcome& outcome, std::vector<File> extra);
 
+/// Writes such files to a folder that holds none of them, and no other result.
+void copy_result(const fs::path& folder, std::vector<File> files);
+
 /// "runs/0007.csv" for index 6
 std::string run_pulse_name(std::size_t index);
 

@@ -30,6 +30,11 @@ typedef struct GeckoCaseRequest {
   int32_t gradients_only; /* non-zero: the problem is too large for Gauss-Newton, so `jacobian` may be left out */
 } GeckoCaseRequest;
 
+typedef struct GeckoCaseKind {
+  int32_t has_cases, has_residuals;
+  double saturation;
+} GeckoCaseKind;
+
 /* From a quality whose value is its largest case's. The host then treats each case as a constraint of the step, so
  * that a limit is held exactly and a maximum needs no surrogate. `add` copies each case before it returns. */
 #define GECKO_EXTENSION_CASES "cases/1"
@@ -41,6 +46,9 @@ typedef struct GeckoCases {
   /* Unless 0: above this value the worst case gives no useful descent direction, so the host begins with the mean.
    */
   double saturation;
+  void* unused;
+  /* Optional: what holds for one instance. `kind` arrives with cases, and with the two values above. */
+  void (*kind)(const void* self, GeckoCaseKind* kind);
 } GeckoCases;
 
 #endif

@@ -10,12 +10,14 @@ enum {
    * over all the states is filled up with zeros. */
   GECKO_TRAIT_PORTABLE = 1,
   GECKO_TRAIT_INFIDELITY = 2, /* it lies between 0 and 1, and levels off at 1 */
-  /* What this instance takes back of its plugin's GeckoCases: all of it, the residuals, or the saturation. */
+  /* It has no cases, no residuals, or no saturation. A quality says so in its GeckoCaseKind. */
   GECKO_TRAIT_SMOOTH = 4,
   GECKO_TRAIT_NO_RESIDUALS = 8,
   GECKO_TRAIT_NO_SATURATION = 16,
   /* It is a time integral that is sampled at the boundaries of the slices, so the host splits them for it. */
-  GECKO_TRAIT_SAMPLED = 32
+  GECKO_TRAIT_SAMPLED = 32,
+  /* It depends on what the pulse does, and not on its shape alone. One that sees the line need not say so. */
+  GECKO_TRAIT_DYNAMIC = 64
 };
 
 /* From a quality: what depends on its parameters. Any may be NULL. */

@@ -41,7 +41,7 @@ typedef struct GeckoMemory {
 #define GECKO_EXTENSION_MEMBERS "members/1"
 typedef struct GeckoMembers {
   size_t size;
-  const char* source; /* the file that holds the struct */
+  const void* unused;
   const char* found;  /* the optional members that it has, each followed by a blank */
   const char* absent; /* and those that it lacks */
 } GeckoMembers;

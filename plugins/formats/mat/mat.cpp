@@ -4,10 +4,10 @@
 
 #include <boost/locale/encoding_utf.hpp>
 #include <fstream>
+#include <mutex>
 #include <numeric>
 
 #include "../arrays.hpp"
-#include "class_names.hpp"
 #include "mat_file.hpp"
 #include "matio_functions.h"
 
@@ -15,20 +15,15 @@ namespace {
 using namespace gecko::sdk;
 using namespace gecko::formats;
 
-/// The library of matio_functions.c, found from this plugin's own file. If it is null, the loader says why.
-const std::pair<void*, std::string>& matio_library() {
-  static const auto loaded = [] {
-    Dl_info own{};
-    dladdr(reinterpret_cast<void*>(&matio_library), &own);
-    const auto file = std::filesystem::path(own.dli_fname).parent_path() / GECKO_MATIO_LIBRARY;
-    void* library = dlopen(file.c_str(), RTLD_NOW | RTLD_LOCAL);
-    return std::pair(library, std::string(library == nullptr ? dlerror() : ""));
-  }();
-  return loaded;
-}
-
+/// From the library of matio_functions.c, which is found from this plugin's own file.
 const MatioFunctions& matio() {
-  const auto& [library, problem] = matio_library();
+  static const auto [library, problem] = [] {
+    Dl_info own{};
+    dladdr(reinterpret_cast<void*>(&matio), &own);
+    const auto file = std::filesystem::path(own.dli_fname).parent_path() / GECKO_MATIO_LIBRARY;
+    void* opened = dlopen(file.c_str(), RTLD_NOW | RTLD_LOCAL);
+    return std::pair(opened, std::string(opened == nullptr ? dlerror() : ""));
+  }();
   if (library == nullptr)
     throw Refusal("a .mat file needs the library matio: " + problem + ". Install matio, or use .npz or CSV.");
   return *static_cast<const MatioFunctions*>(dlsym(library, "gecko_matio"));
@@ -220,25 +215,23 @@ bool is_whole(std::string_view bytes) {
 std::vector<Array> unpack_mat(const File& file) {
   const std::string_view bytes = file.bytes;
   const bool hdf5 = is_hdf5(bytes);
-  if (!is_whole(bytes)) throw damaged_mat(file.name);     // matio would read on past the end.
-  if (hdf5) setenv("HDF5_USE_FILE_LOCKING", "FALSE", 1);  // Many clusters have no locks. This process only reads.
+  if (!is_whole(bytes)) throw damaged_mat(file.name);  // matio would read on past the end.
+  if (hdf5)
+    setenv("HDF5_USE_FILE_LOCKING", "FALSE", 1);  // Many clusters have no locks. The copy is this process's own.
   matio().silence();
-  if (is_on_disk(file)) {
-    std::vector<Array> arrays = read_variables(open_mat(file.name), file.name);
-    if (!hdf5 || std::ranges::all_of(arrays, &std::string::empty, &Array::problem)) return arrays;
-  }
   // The copy loses its name as soon as it is open, so a crash on one of its variables leaves nothing behind.
   const auto open_copy = [&] {
     const MatFile copy;
-    if (!copy.fill(bytes))
-      throw std::runtime_error(file.name + ": it could not be copied. Check the free space in TMPDIR.");
-    if (hdf5) ClassNames(matio_library().first).terminate_all(copy.path());
+    if (!copy.fill(bytes)) throw Refusal(file.name + ": it could not be copied. Check the free space in TMPDIR.");
+    if (hdf5) matio().terminate_class_names(copy.path().c_str());
     return open_mat(copy.path());
   };
   return read_variables(open_copy(), file.name);
 }
 
 std::string format_mat(const Export& pulse) {
+  static std::mutex matio_turn;
+  const std::lock_guard lock(matio_turn);
   matio().silence();
   const MatFile file;
   const auto not_made = [] {
@@ -279,9 +272,7 @@ struct Mat {
   static constexpr bool isolated = true;  // matio believes a damaged file, and is not safe under threads.
 
   static bool recognises(const File& file) {
-    if (!has_mat_header(file.bytes) && version_4_length(file.bytes) == 0) return false;
-    matio_library();  // Loaded here, it serves every child process that reads.
-    return true;
+    return has_mat_header(file.bytes) || version_4_length(file.bytes) != 0;
   }
   static std::vector<Array> read(const File& file) { return unpack_mat(file); }
   static std::string write(const Export& pulse) { return format_mat(pulse); }

@@ -13,14 +13,12 @@ class MatFile {
  public:
   MatFile() {
     std::error_code error;
-    for (const auto& folder : {std::filesystem::temp_directory_path(error), std::filesystem::path("/tmp")}) {
-      path_ = (folder / "gecko-XXXXXX").string();
-      if (const int descriptor = folder.empty() ? -1 : mkstemp(path_.data()); descriptor >= 0) {
-        close(descriptor);
-        return;
-      }
-    }
-    throw std::runtime_error("no temporary file could be made. Check TMPDIR, and the limit on open files.");
+    path_ = (std::filesystem::temp_directory_path(error) / "gecko-XXXXXX").string();
+    const int descriptor = error ? -1 : mkstemp(path_.data());
+    if (descriptor < 0)
+      throw sdk::Refusal(
+          "a .mat file needs a temporary one, and none can be made. Check TMPDIR, and the limit on open files.");
+    close(descriptor);
   }
   MatFile(const MatFile&) = delete;
   MatFile& operator=(const MatFile&) = delete;
@@ -37,14 +35,5 @@ class MatFile {
  private:
   std::string path_;
 };
-
-/// Whether the file of that name holds just these bytes.
-inline bool is_on_disk(const sdk::File& file) {
-  std::error_code error;
-  std::ifstream stream;
-  if (std::filesystem::is_regular_file(file.name, error)) stream.open(file.name, std::ios::binary);
-  return stream.is_open() && std::equal(file.bytes.begin(), file.bytes.end(), std::istreambuf_iterator(stream),
-                                        std::istreambuf_iterator<char>());
-}
 
 }  // namespace gecko::formats

@@ -8,6 +8,7 @@
 /* The library exports one, as `gecko_matio`. */
 struct MatioFunctions {
   void (*silence)(void);
+  void (*terminate_class_names)(const char* path);
   __typeof__(Mat_Open)* open;
   __typeof__(Mat_CreateVer)* create;
   __typeof__(Mat_Close)* close;

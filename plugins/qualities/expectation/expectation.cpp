@@ -16,7 +16,7 @@ struct Expectation {
   static constexpr auto summary = "How far an observable ends from a goal, by the full master equation.";
   static constexpr auto example =
       "initial = \"1\"\nobservable = \"Z\"\ngoal = 1\njumps = [{ operator = [[0, 1], [0, 0]], rate = 0.1 }]";
-  static constexpr bool sees_line = true, sees_ringing = true, has_residuals = true;
+  static constexpr bool sees_line = true, sees_ringing = true;
 
   Value given_initial, given_observable;
   double goal = 0;
@@ -28,6 +28,7 @@ struct Expectation {
   /// rho(0) is the sum of each column's projector times its weight. Without weights, it is this matrix itself.
   arma::sp_cx_mat initial;
   arma::vec weights;
+  bool has_residuals = false;
   /// Unless empty, Q is the sum of each weight times |root ket|^2.
   arma::cx_mat root;
   RecentCases recent;
@@ -113,7 +114,7 @@ struct Expectation {
     if (!diagonal && dimension > most_diagonalised) return;
     arma::vec values = arma::real(arma::cx_vec(initial.diag()));
     arma::cx_mat vectors;
-    if (!diagonal) arma::eig_sym(values, vectors, arma::cx_mat(initial));
+    if (!diagonal && !arma::eig_sym(values, vectors, arma::cx_mat(initial))) return;
     const arma::uvec kept = arma::find(
         arma::abs(values) > (diagonal ? 0 : rounding * static_cast<double>(dimension) * arma::abs(values).max()));
     weights = values(kept);
@@ -130,17 +131,16 @@ struct Expectation {
     if (!affords_jacobian(dimension, weights.n_elem, {1, 1, 1, nullptr})) return;
     arma::vec values;
     arma::cx_mat vectors;
-    arma::eig_sym(values, vectors, arma::cx_mat(observable.matrix));
+    if (!arma::eig_sym(values, vectors, arma::cx_mat(observable.matrix))) return;
     const double least = rounding * arma::abs(values).max();
     values -= goal / arma::accu(weights);
     if (values.min() < -least && values.max() > least) return;
     const arma::uvec kept = arma::find(arma::abs(values) > least);
     root = arma::diagmat(arma::sqrt(arma::abs(values(kept)))) * vectors.cols(kept).t();
+    has_residuals = !root.empty();
   }
 
-  [[nodiscard]] std::uint32_t traits() const {
-    return GECKO_TRAIT_PORTABLE | (root.empty() ? GECKO_TRAIT_NO_RESIDUALS : 0);
-  }
+  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE; }
 
   [[nodiscard]] double doubles_needed(double slices) const {
     return equation.doubles(equation.moves_kets() ? static_cast<double>(weights.n_elem) : 1, slices);

@@ -17,7 +17,7 @@ struct Process {
       "The infidelity of a gate by the full master equation, or with warm parts traced out.";
   static constexpr auto example =
       "jumps = [{ operator = [[0, 1], [0, 0]], rate = 0.01 }, { operator = \"Z\", rate = 0.02 }]";
-  static constexpr bool sees_line = true, sees_ringing = true, has_residuals = true;
+  static constexpr bool sees_line = true, sees_ringing = true;
   /// Gauss-Newton needs only an estimate, so it takes the traced levels that hold this share of the weight.
   static constexpr double squared_share = 0.95;
   static constexpr double least_fidelity = 1e-30;  // The root has no slope at 0.
@@ -34,6 +34,7 @@ struct Process {
   std::vector<Level> levels;
   std::size_t occupied = 0, squared = 0;  // of those, how many have any weight, and how many give residuals
   RecentCases recent;
+  bool has_cases = false, has_residuals = false;  // Only kets have them.
 
   void declare(Parameters& p) {
     p.add("jumps", jumps, "One table for each Lindblad operator.");
@@ -46,6 +47,7 @@ struct Process {
   void prepare(const Dynamics& given) {
     dynamics = with_target(given, target, "target");
     operators = lindblad_operators(jumps, dynamics);
+    has_cases = has_residuals = operators.empty();
     if (is_closed() && Transfers(dynamics).phases() == 0) return;
     levels = traced_levels(traced, dynamics);
     for (double sum = 0; occupied < levels.size() && levels[occupied].weight > 0; sum += levels[occupied++].weight)
@@ -61,10 +63,7 @@ struct Process {
     return {dynamics, some.empty() ? MasterEquation::States::kets : MasterEquation::States::matrices, some};
   }
 
-  [[nodiscard]] std::uint32_t traits() const {
-    return GECKO_TRAIT_PORTABLE | GECKO_TRAIT_INFIDELITY |
-           (operators.empty() ? 0 : GECKO_TRAIT_SMOOTH | GECKO_TRAIT_NO_RESIDUALS);
-  }
+  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE | GECKO_TRAIT_INFIDELITY; }
 
   [[nodiscard]] std::size_t columns() const { return transfers->from.n_cols; }
 

@@ -18,9 +18,8 @@ struct Robust {
       "The worst or the mean infidelity, or any objective, under errors in the controls or in numbers of the "
       "model.";
   static constexpr auto example = "delta = 0.05\nsamples = 3";
-  static constexpr bool has_residuals = true;
   /// An infidelity levels off at 1, where no gradient leads away.
-  static constexpr double saturation = 0.1;
+  static constexpr double saturated = 0.1;
   /// A mean's label counts down from this by its level, which is how often its box has shrunk.
   static constexpr std::uint64_t mean_label = UINT64_MAX, most_levels = 20;
   static constexpr double shrinking = 0.8, unwinding = 0.3;
@@ -28,6 +27,9 @@ struct Robust {
   static constexpr std::size_t most_cases = 40;
   static constexpr double least_share = 0.1;
   static constexpr std::size_t most_gauss_nodes = 1000;
+
+  bool has_residuals = false;
+  double saturation = 0;
 
   std::optional<double> delta;
   std::optional<std::vector<double>> range;
@@ -102,6 +104,9 @@ struct Robust {
     open_inner();
     for (std::size_t e = 0; e < errors.list.size(); ++e) errors.prepare(e, path_of(e));
     if (errors.has_inner()) errors.least_kept = std::min<std::size_t>(grid.size(), most_cases) + errors.least_kept;
+    has_residuals =
+        !errors.has_inner() || (errors.undisturbed.objective->has_residuals() && !errors.holds_inner_phases());
+    saturation = errors.is_infidelity() ? saturated : 0;
     const GeckoHost& host = *dynamics.raw()->host;
     for (std::size_t e = 0; e < errors.list.size() && is_checking(host); ++e) {
       errors.require_effect(e, path_of(e));
@@ -151,9 +156,8 @@ struct Robust {
   }
 
   [[nodiscard]] std::uint32_t traits() const {
-    return (errors.inner_traits() & ~std::uint32_t{GECKO_TRAIT_SMOOTH}) |
-           (errors.is_infidelity() ? 0 : GECKO_TRAIT_NO_SATURATION) |
-           (errors.holds_inner_phases() ? GECKO_TRAIT_NO_RESIDUALS : 0);
+    return GECKO_TRAIT_DYNAMIC |
+           (errors.inner_traits() & (GECKO_TRAIT_PORTABLE | GECKO_TRAIT_INFIDELITY | GECKO_TRAIT_SAMPLED));
   }
 
   [[nodiscard]] double cycles_needed(const Pulse<double>& pulse) const {
@@ -323,7 +327,7 @@ struct Robust {
   /// For the paper's methods: a p-norm, since the worst case has a kink wherever two tie.
   double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
     if (statistic == "mean" || errors.has_inner()) return evaluate(pulse, gradient);
-    if (searched == 0 || (sharpness == 1 && evaluate(pulse, nullptr) > saturation))
+    if (searched == 0 || (sharpness == 1 && evaluate(pulse, nullptr) > saturated))
       return norm_over(grid, 4 * sharpness, pulse, gradient);
     std::vector<Point> points;
     std::ranges::transform(worst_cases(pulse), std::back_inserter(points), &Peak::point);

@@ -12,6 +12,7 @@ import numpy as np
 from . import _core
 from ._arrays import Array
 from ._core import InputError
+from ._pulses import unpacked
 from ._result import Result, framed
 from ._sources import Live
 from ._work import call, load_with_plugins
@@ -51,13 +52,13 @@ class Calibration:
             self._core = call(lambda: _core.Calibration(source.result, folder))
         else:
             with tempfile.TemporaryDirectory() as copy:
-                source.save(copy)
+                source.result.save(copy)
                 self._core = load_with_plugins(lambda: _core.Calibration(copy, folder))
         self.controls: list[str] = self.details["controls"]
         self.dt: float = self._core.pulse()[1]
 
     def _array(self, pulse: tuple[bytes, float]) -> Array:
-        return np.frombuffer(pulse[0]).reshape(len(self.controls), -1).T.copy()
+        return unpacked(pulse, len(self.controls))[0]
 
     def _work(self, work: Callable[[], Any]) -> Any:
         """A function of the result that fails is raised as itself."""

@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from . import _core
 from ._arrays import Array, as_array
 from ._core import InputError
 
 TIMES = ("t", "time", "times", "tlist")
+
+
+def unpacked(pulse: tuple[bytes, float], controls: int) -> tuple[Array, float]:
+    """A pulse from the library, as slices x controls and dt."""
+    return np.frombuffer(pulse[0]).reshape(controls, -1).T.copy(), pulse[1]
 
 
 def are_names(labels: Any) -> bool:
@@ -64,25 +70,5 @@ class GivenPulse:
     def ordered(self, controls: Sequence[str]) -> Array:
         if self.names is None:
             return self.numbers
-        found: dict[str, Array] = {}
-        for name, column in zip(self.names, self.numbers.T, strict=True):
-            alike = [each for each in controls if each.lower() == name.lower() and each not in self.names]
-            control = name if name in controls else next(iter(alike), None)
-            if control is not None and control not in found:
-                found[control] = column
-            elif control is None and name.lower() in (*TIMES, "dt"):
-                if not np.allclose(column if name.lower() == "dt" else np.diff(column), self.dt, rtol=1e-4, atol=0):
-                    raise InputError(
-                        f'the column "{name}" does not step by dt = {self.dt}. Correct one of the two.'
-                    )
-            else:
-                raise self.misnamed(controls)
-        if len(found) != len(controls):
-            raise self.misnamed(controls)
-        return np.column_stack([found[name] for name in controls])
-
-    def misnamed(self, controls: Sequence[str]) -> InputError:
-        return InputError(
-            f"the pulse's columns are {self.names}, but the controls are {list(controls)}. "
-            "Rename them, or give a plain array in the controls' order."
-        )
+        columns = np.ascontiguousarray(self.numbers.T)
+        return unpacked(_core.in_control_order(columns, self.dt, self.names, list(controls)), len(controls))[0]

@@ -3,9 +3,7 @@
 import io
 import json
 import os
-import re
 import warnings
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +13,9 @@ from ._arrays import Array
 from ._core import InputError
 from ._document import Document
 from ._messages import in_python_terms
+from ._pulses import unpacked
 from ._sources import Live, Stored
+from ._work import call
 
 
 class Pulse(NamedTuple):
@@ -41,8 +41,8 @@ class Result:
 
     def __init__(self, result: _core.Result, document: Document) -> None:
         source = Live(result, document)
-        details, (numbers, dt) = json.loads(source.text("result.json")), result.pulse()
-        self._fill(source, details, np.frombuffer(numbers).reshape(len(details["controls"]), -1).T.copy(), dt)
+        details = json.loads(source.text("result.json"))
+        self._fill(source, details, *unpacked(result.pulse(), len(details["controls"])))
 
     def _fill(self, source: Live | Stored, details: dict[str, Any], amplitudes: Array, dt: float) -> None:
         self._source, self.details, self.amplitudes, self.dt = source, details, amplitudes, dt
@@ -70,34 +70,18 @@ class Result:
         """A family's pulse for one value of its parameter, as (amplitudes, dt)."""
         if "family" not in self.details:
             raise InputError("this result has no family. Run a pipeline that has a [family] to its end.")
-        if "_family" not in vars(self):
-            table = np.loadtxt(io.StringIO(self._source.text("family.csv")), delimiter=",", skiprows=1, ndmin=2)
-            self._family: Array = table.reshape(-1, len(self.amplitudes), table.shape[1])
-        values, wanted = self._family[:, 0, 0], _core.formula_value(value) if isinstance(value, str) else value
-        if not abs(wanted - np.clip(wanted, values[0], values[-1])) <= 1e-12 * abs(values).max():
-            raise InputError(
-                f"the family has no pulse for {wanted}. Give a value from {values[0]} to {values[-1]}."
-            )
-        index, share = divmod(float(np.interp(wanted, values, np.arange(len(values)))), 1)
-        rows, following = self._family[int(index)], self._family[min(int(index) + 1, len(values) - 1)]
-        rows = rows + share * (following - rows)
-        for name in self.details["family"].get("angles", []):
-            column = 3 + self.controls.index(name)
-            rows[:, column] = np.unwrap(rows[:, column])
-        return Pulse(rows[:, 3:], float(rows[0, 2]))
+        wanted = _core.formula_value(value) if isinstance(value, str) else value
+        return Pulse(*unpacked(self._source.result.at(wanted), len(self.controls)))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Writes the files of `gecko run` to a folder that holds no result yet, with the arrays in inputs/."""
-        try:
-            self._source.save(folder)
-        except InputError as error:
-            raise InputError(re.sub(r"Choose another --out.*", "Choose another folder.", str(error))) from None
+        call(lambda: self._source.result.save(folder))
 
     def to_qutip(self) -> Any:
         """The Hamiltonian that the device sees, as a piecewise-constant qutip.QobjEvo."""
         import qutip
 
-        numbers, slices, dt = self._source.hamiltonians(self._best())
+        numbers, slices, dt = self._source.hamiltonians()
         entries = np.frombuffer(numbers).reshape(slices, -1)
         # Whatever the model, its slices span few matrices.
         weights, sizes, shapes = np.linalg.svd(entries, full_matrices=False)
@@ -116,7 +100,7 @@ class Result:
         """A rydberg result as a pulser.Sequence on Pulser's MockDevice. The pipeline needs a `time_unit`."""
         import pulser
 
-        sequence = pulser.Sequence.from_abstract_repr(self._source.pulser(self._best()))
+        sequence = pulser.Sequence.from_abstract_repr(call(self._source.on_device().pulser))
         if sequence.get_duration() % 4:
             step = 4 / {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1}[self.details["time_unit"]]
             warnings.warn(
@@ -159,18 +143,15 @@ class Result:
         """An older pickle has only the figures and the pulse."""
         vars(self).update({"_source": Stored({})} | state)
 
-    def _best(self) -> int:
-        return int(self.details.get("ensemble", {}).get("best", 1)) - 1
-
 
 def load(folder: str | os.PathLike[str]) -> Result:
     """The result that `gecko run`, `run(out=...)` or `Result.save` has left in a folder. It loads no plugin."""
-    source, result = Stored.read(Path(folder)), Result.__new__(Result)
+    source, result = Stored(_core.StoredResult.read(folder).files()), Result.__new__(Result)
     try:
         details = json.loads(source.text("result.json"))
         if details["format"] > 1:
             raise InputError("this result was written by a newer Gecko. Update Gecko.")
-        amplitudes, dt = source.pulse()
+        amplitudes, dt = unpacked(source.result.pulse(), len(details["controls"]))
         if amplitudes.shape != (details.get("slices", len(amplitudes)), len(details["controls"])):
             raise InputError("pulse.csv has another shape than result.json says. Copy the whole folder again.")
         result._fill(source, details, amplitudes, dt)

@@ -1,7 +1,9 @@
 // A quality whose value is the largest of several smooth cases may also have
 //   std::vector<Case> cases(const Pulse<double>&, const CaseRequest&) const;   or of SparseCase
-//   static constexpr bool has_residuals;     true if its cases give residuals, for Gauss-Newton
-//   static constexpr double saturation;      the value above which it can be asked for the mean of its cases
+// and these, each a constant or a member that `prepare` sets:
+//   bool has_residuals;     true if its cases give residuals, for Gauss-Newton
+//   double saturation;      unless 0, the value above which it can be asked for the mean of its cases
+//   bool has_cases;         whether to ask for them at all; true by default
 // <gecko/cases.h> says what they must give.
 #pragma once
 

@@ -89,6 +89,7 @@ class InnerObjective {
   }
 
   [[nodiscard]] std::uint32_t traits() const { return host_->traits(raw_.get()); }
+  [[nodiscard]] bool has_residuals() const { return (traits() & GECKO_TRAIT_NO_RESIDUALS) == 0; }
   [[nodiscard]] double doubles_needed(double slices) const { return host_->doubles(raw_.get(), slices); }
 
   /// Its value and any residuals; with `derivatives` the gradient, and with `jacobian` too that of the residuals.

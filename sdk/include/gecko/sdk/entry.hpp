@@ -23,22 +23,21 @@ void destroy(void* self) {
 
 /// An optional member's name, and whether a struct has it.
 using OptionalMember = std::pair<const char*, bool>;
+#define GECKO_MEMBER(name)        \
+  OptionalMember {                \
+#name, requires { &T::name; } \
+  }
 
 /// `Adapter` has get_extension(), and optional_members() for those of its kind.
 template <class T, class Adapter>
-const GeckoPlugin* entry(std::int32_t kind, const void* functions, const char* source) noexcept {
+const GeckoPlugin* entry(std::int32_t kind, const void* functions) noexcept {
   try {
     static std::array<std::string, 2> names;
     static const GeckoMembers members = [&] {
       std::vector<OptionalMember> all = Adapter::optional_members();
-      all.emplace_back(
-          "declare", requires(T object, Parameters p) { object.declare(p); });
-      all.emplace_back(
-          "version", requires { &T::version; });
-      all.emplace_back(
-          "example", requires { &T::example; });
+      all.insert(all.end(), {GECKO_MEMBER(declare), GECKO_MEMBER(version), GECKO_MEMBER(example)});
       for (const auto& [name, found] : all) names[found ? 0 : 1].append(name) += ' ';
-      return GeckoMembers{sizeof(GeckoMembers), source, names[0].c_str(), names[1].c_str()};
+      return GeckoMembers{sizeof(GeckoMembers), nullptr, names[0].c_str(), names[1].c_str()};
     }();
     static const GeckoPlugin plugin = [&] {
       const auto get_extension = [](const char* name) -> const void* {

@@ -311,16 +311,11 @@ struct FormatAdapter {
   static const void* get_extension(const char* /*name*/) { return nullptr; }
 
   static std::vector<OptionalMember> optional_members() {
-    constexpr bool prepares = requires { &T::prepare; }
-    , says_isolated = requires { &T::isolated; };
-    return {{"recognises", reads},
-            {"read", reads},
-            {"write", writes},
-            {"prepare", prepares},
-            {"isolated", says_isolated}};
+    return {
+        {"recognises", reads}, {"read", reads}, {"write", writes}, GECKO_MEMBER(prepare), GECKO_MEMBER(isolated)};
   }
 
-  static const GeckoPlugin* plugin(const char* source) {
+  static const GeckoPlugin* plugin() {
     static const GeckoFormat functions = [] {
       GeckoFormat made{sizeof made, 0, nullptr, nullptr, create, destroy<T>, nullptr};
       if constexpr (reads) std::tie(made.recognises, made.read) = std::pair(&recognises, &read);
@@ -328,7 +323,7 @@ struct FormatAdapter {
       if constexpr (requires { requires T::isolated; }) made.flags = GECKO_FORMAT_ISOLATED;
       return made;
     }();
-    return entry<T, FormatAdapter>(GECKO_KIND_FORMAT, &functions, source);
+    return entry<T, FormatAdapter>(GECKO_KIND_FORMAT, &functions);
   }
 };
 
@@ -336,4 +331,4 @@ struct FormatAdapter {
 }  // namespace gecko::sdk
 
 #define GECKO_FORMAT(Type) \
-  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::FormatAdapter<Type>::plugin(__FILE__); }
+  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::FormatAdapter<Type>::plugin(); }

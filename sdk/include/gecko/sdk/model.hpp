@@ -384,34 +384,28 @@ struct ModelAdapter {
   }
 
   static std::vector<OptionalMember> optional_members() {
-    std::vector<OptionalMember> all;
-    all.emplace_back("sparse_terms", has_terms);
-    all.emplace_back("sparse_coefficients", has_coefficients);
-    all.emplace_back("evaluate_coefficients", has_hand_coefficients);
-    all.emplace_back("check_domain", has_domain);
-    all.emplace_back("operator_function_names", has_operator_functions);
-    all.emplace_back("operator_function", has_operator_functions);
-    all.emplace_back("operator_names", has_operators);
-    all.emplace_back("named_operator", has_operators);
-    all.emplace_back("cut_offs", has_cut_offs);
-    all.emplace_back("index_in", has_cut_offs);
-    all.emplace_back(
-        "truncation", requires { &T::truncation; });
-    all.emplace_back(
-        "larger_index", requires(const T object) { object.larger_index(0); });
-    return all;
+    return {{"sparse_terms", has_terms}, {"sparse_coefficients", has_coefficients},
+            {"evaluate_coefficients", has_hand_coefficients}, {"check_domain", has_domain},
+            {"operator_function_names", has_operator_functions}, {"operator_function", has_operator_functions},
+            {"operator_names", has_operators}, {"named_operator", has_operators}, {"cut_offs", has_cut_offs},
+            {"index_in", has_cut_offs}, GECKO_MEMBER(truncation),
+            {"larger_index", requires(const T object){object.larger_index(0);
   }
+}
+};  // namespace detail
+}  // namespace gecko::sdk
 
-  static const GeckoPlugin* plugin(const char* source) {
-    static constexpr GeckoModel functions{
-        sizeof functions, create, destroy<ModelAdapter>,
-        [](const void* self) { return &static_cast<const ModelAdapter*>(self)->published; }, hamiltonian};
-    return entry<T, ModelAdapter>(GECKO_KIND_MODEL, &functions, source);
-  }
-};
+static const GeckoPlugin* plugin() {
+  static constexpr GeckoModel functions{
+      sizeof functions, create, destroy<ModelAdapter>,
+      [](const void* self) { return &static_cast<const ModelAdapter*>(self)->published; }, hamiltonian};
+  return entry<T, ModelAdapter>(GECKO_KIND_MODEL, &functions);
+}
+}
+;
 
 }  // namespace detail
 }  // namespace gecko::sdk
 
 #define GECKO_MODEL(Type) \
-  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::ModelAdapter<Type>::plugin(__FILE__); }
+  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::ModelAdapter<Type>::plugin(); }

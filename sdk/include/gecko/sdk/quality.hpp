@@ -18,7 +18,6 @@
 // The const members are called from several threads at once. <gecko/quality.h> says what each must give.
 #pragma once
 
-#include <concepts>
 #include <gecko/sdk/autodiff.hpp>
 #include <gecko/sdk/dynamics.hpp>
 #include <gecko/sdk/entry.hpp>
@@ -113,29 +112,13 @@ struct QualityAdapter {
   static constexpr bool has_budget = requires(const T quality, Pulse<double> p) {
     quality.budget(p)[0].first.c_str();
   };
-  static constexpr bool has_residuals = requires { requires T::has_residuals; };
-  static constexpr double saturation() {
-    if constexpr (requires { T::saturation; }) return T::saturation;
-    return 0;
-  }
   static constexpr bool sees_line = requires { requires T::sees_line; };
 
-  static constexpr bool has_traits = requires(const T quality) {
-    { quality.traits() } -> std::same_as<std::uint32_t>;
-  };
-  static constexpr bool has_doubles = requires(const T quality) {
-    { quality.doubles_needed(1.0) } -> std::same_as<double>;
-  };
-
-  static constexpr bool has_cycles = requires(const T quality, Pulse<double> p) {
-    { quality.cycles_needed(p) } -> std::same_as<double>;
-  };
-  static constexpr bool has_settings = requires(const T quality, Pulse<double> p) {
-    quality.finer_settings(p).begin()->first.c_str();
-  };
-  static constexpr bool has_phases = requires(const T quality) {
-    { quality.fitted_phases() } -> std::same_as<std::size_t>;
-  };
+  static constexpr bool has_traits = requires { &T::traits; };
+  static constexpr bool has_doubles = requires { &T::doubles_needed; };
+  static constexpr bool has_cycles = requires { &T::cycles_needed; };
+  static constexpr bool has_settings = requires { &T::finer_settings; };
+  static constexpr bool has_phases = requires { &T::fitted_phases; };
   static constexpr bool sees_ringing = requires { requires T::sees_ringing; };
 
   static const T& of(const void* self) { return *static_cast<const T*>(self); }
@@ -253,6 +236,12 @@ struct QualityAdapter {
     });
   }
 
+  static void kind_of_cases([[maybe_unused]] const void* self, [[maybe_unused]] GeckoCaseKind* kind) {
+    if constexpr (requires { &T::has_cases; }) kind->has_cases = of(self).has_cases ? 1 : 0;
+    if constexpr (requires { &T::has_residuals; }) kind->has_residuals = of(self).has_residuals ? 1 : 0;
+    if constexpr (requires { &T::saturation; }) kind->saturation = of(self).saturation;
+  }
+
   static std::uint32_t traits([[maybe_unused]] const void* self) {
     if constexpr (has_traits) return of(self).traits();
     return 0;
@@ -317,64 +306,44 @@ struct QualityAdapter {
       if (std::string_view(name) == GECKO_EXTENSION_BUDGET) return &extension;
     }
     if constexpr (has_cases) {
-      static constexpr GeckoCases extension{sizeof extension, has_residuals ? 1 : 0, cases, saturation()};
-      if (std::string_view(name) == GECKO_EXTENSION_CASES) return &extension;
+      static constexpr GeckoCases extension{sizeof extension, requires {&T::has_residuals;
     }
-    if constexpr (has_checks) {
-      static constexpr GeckoChecks extension{sizeof extension, checks};
-      if (std::string_view(name) == GECKO_EXTENSION_CHECKS) return &extension;
-    }
-    if constexpr (requires { &T::curves; }) {
-      static constexpr GeckoCurves extension{sizeof extension, curves};
-      if (std::string_view(name) == GECKO_EXTENSION_CURVES) return &extension;
-    }
-    return nullptr;
-  }
+    ? 1 : 0, cases, 0, nullptr, kind_of_cases
+  };
+  if (std::string_view(name) == GECKO_EXTENSION_CASES) return &extension;
+} if constexpr (has_checks) {
+  static constexpr GeckoChecks extension{sizeof extension, checks};
+  if (std::string_view(name) == GECKO_EXTENSION_CHECKS) return &extension;
+}
+if constexpr (requires { &T::curves; }) {
+  static constexpr GeckoCurves extension{sizeof extension, curves};
+  if (std::string_view(name) == GECKO_EXTENSION_CURVES) return &extension;
+}
+return nullptr;
+}  // namespace detail
 
-  static std::vector<OptionalMember> optional_members() {
-    std::vector<OptionalMember> all;
-    all.emplace_back(
-        "prepare", requires { &T::prepare; });
-    all.emplace_back("surrogate", tape_surrogate);
-    all.emplace_back("evaluate_surrogate", hand_surrogate);
-    all.emplace_back(
-        "curvature", requires { &T::curvature; });
-    all.emplace_back(
-        "curves", requires { &T::curves; });
-    all.emplace_back("checks", has_checks);
-    all.emplace_back("budget", has_budget);
-    all.emplace_back("cases", has_cases);
-    all.emplace_back("traits", has_traits);
-    all.emplace_back("doubles_needed", has_doubles);
-    all.emplace_back("cycles_needed", has_cycles);
-    all.emplace_back("finer_settings", has_settings);
-    all.emplace_back("fitted_phases", has_phases);
-    all.emplace_back(
-        "sees_ringing", requires { &T::sees_ringing; });
-    all.emplace_back(
-        "has_residuals", requires { &T::has_residuals; });
-    all.emplace_back(
-        "saturation", requires { &T::saturation; });
-    all.emplace_back(
-        "sees_line", requires { &T::sees_line; });
-    return all;
-  }
+static std::vector<OptionalMember> optional_members() {
+  return {GECKO_MEMBER(prepare),        {"surrogate", tape_surrogate}, {"evaluate_surrogate", hand_surrogate},
+          GECKO_MEMBER(curvature),      GECKO_MEMBER(curves),          {"checks", has_checks},
+          {"budget", has_budget},       {"cases", has_cases},          GECKO_MEMBER(traits),
+          GECKO_MEMBER(doubles_needed), GECKO_MEMBER(cycles_needed),   GECKO_MEMBER(finer_settings),
+          GECKO_MEMBER(fitted_phases),  GECKO_MEMBER(sees_ringing),    GECKO_MEMBER(has_residuals),
+          GECKO_MEMBER(saturation),     GECKO_MEMBER(sees_line)};
+}
 
-  static const GeckoPlugin* plugin(const char* source) {
-    static const GeckoQuality functions = [] {
-      GeckoQuality made{sizeof made, create, destroy<T>, evaluate, nullptr, nullptr};
-      if constexpr (hand_surrogate || tape_surrogate) made.surrogate = surrogate;
-      if constexpr (requires { &T::curvature; }) made.curvature = curvature;
-      return made;
-    }();
-    return entry<T, QualityAdapter>(GECKO_KIND_QUALITY, &functions, source);
-  }
-};
+static const GeckoPlugin* plugin() {
+  static const GeckoQuality functions = [] {
+    GeckoQuality made{sizeof made, create, destroy<T>, evaluate, nullptr, nullptr};
+    if constexpr (hand_surrogate || tape_surrogate) made.surrogate = surrogate;
+    if constexpr (requires { &T::curvature; }) made.curvature = curvature;
+    return made;
+  }();
+  return entry<T, QualityAdapter>(GECKO_KIND_QUALITY, &functions);
+}
+};  // namespace gecko::sdk
 
 }  // namespace detail
 }  // namespace gecko::sdk
 
-#define GECKO_QUALITY(Type)                                            \
-  extern "C" const GeckoPlugin* gecko_plugin() {                       \
-    return gecko::sdk::detail::QualityAdapter<Type>::plugin(__FILE__); \
-  }
+#define GECKO_QUALITY(Type) \
+  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::QualityAdapter<Type>::plugin(); }

@@ -126,20 +126,14 @@ struct SolverAdapter {
   }
 
   static std::vector<OptionalMember> optional_members() {
-    std::vector<OptionalMember> all;
-    all.emplace_back(
-        "prepare", requires { &T::prepare; });
-    all.emplace_back(
-        "default_iterations", requires { &T::default_iterations; });
-    all.emplace_back(
-        "honours_rules", requires { &T::honours_rules; });
-    all.emplace_back(
-        "uses_jacobian", requires { &T::uses_jacobian; });
-    all.emplace_back("doubles_held", get_extension(GECKO_EXTENSION_MEMORY) != nullptr);
-    return all;
+    return {GECKO_MEMBER(prepare),
+            GECKO_MEMBER(default_iterations),
+            GECKO_MEMBER(honours_rules),
+            GECKO_MEMBER(uses_jacobian),
+            {"doubles_held", get_extension(GECKO_EXTENSION_MEMORY) != nullptr}};
   }
 
-  static const GeckoPlugin* plugin(const char* source) {
+  static const GeckoPlugin* plugin() {
     static const GeckoSolver functions = [] {
       GeckoSolver made{sizeof made, 1000, 0, create, destroy<T>, solve};
       if constexpr (requires { T::default_iterations; }) made.default_iterations = T::default_iterations;
@@ -147,7 +141,7 @@ struct SolverAdapter {
       if constexpr (requires { requires T::honours_rules; }) made.flags |= GECKO_SOLVER_HONOURS_RULES;
       return made;
     }();
-    return entry<T, SolverAdapter>(GECKO_KIND_SOLVER, &functions, source);
+    return entry<T, SolverAdapter>(GECKO_KIND_SOLVER, &functions);
   }
 };
 
@@ -155,4 +149,4 @@ struct SolverAdapter {
 }  // namespace gecko::sdk
 
 #define GECKO_SOLVER(Type) \
-  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::SolverAdapter<Type>::plugin(__FILE__); }
+  extern "C" const GeckoPlugin* gecko_plugin() { return gecko::sdk::detail::SolverAdapter<Type>::plugin(); }
