@@ -2,8 +2,6 @@
 
 #include <fast_float/fast_float.h>
 
-#include <numbers>
-
 #include "core/base/text.hpp"
 
 namespace gecko::core {
@@ -20,26 +18,13 @@ double take_sign(std::string_view& text) {
   return 1;
 }
 
-std::optional<double> parse_factor(std::string_view text) {
+/// A finite decimal, whose sign may stand apart.
+std::optional<double> parse_part(std::string_view text) {
   text = trim(text);
   const double sign = take_sign(text);
   text = trim(text);
-  if (lower_case(text) == "pi") return sign * std::numbers::pi;
   const auto number = text.starts_with('-') || text.starts_with('+') ? std::nullopt : parse_decimal(text);
   return number && std::isfinite(*number) ? std::optional(sign * *number) : std::nullopt;
-}
-
-std::optional<double> parse_product(std::string_view text) {
-  double product = 1;
-  for (char operation = '*';;) {
-    const std::size_t end = text.find_first_of("*/");
-    const auto factor = parse_factor(text.substr(0, end));
-    if (!factor || (operation == '/' && *factor == 0)) return std::nullopt;
-    product = operation == '*' ? product * *factor : product / *factor;
-    if (end == std::string_view::npos) return std::isfinite(product) ? std::optional(product) : std::nullopt;
-    operation = text[end];
-    text.remove_prefix(end + 1);
-  }
 }
 
 }  // namespace
@@ -69,20 +54,20 @@ std::optional<double> parse_decimal(std::string_view text) {
 std::optional<Complex> parse_complex(std::string_view text) {
   text = trim(text);
   if (text.size() >= 2 && text.front() == '(' && text.back() == ')') text = trim(text.substr(1, text.size() - 2));
-  if (const auto real = parse_product(text)) return Complex(*real, 0);
+  if (const auto real = parse_part(text)) return Complex(*real, 0);
   if (!text.ends_with('i') && !text.ends_with('j')) return std::nullopt;
   text = trim(text.substr(0, text.size() - 1));
   if (text.ends_with('*')) text.remove_suffix(1);
 
-  // The imaginary part begins at the last sign that belongs to neither an exponent nor a factor.
+  // The imaginary part begins at the last sign that does not belong to an exponent.
   std::size_t begin = 0;
   for (std::size_t i = 1; i < text.size(); ++i) {
     const bool sign = text[i] == '+' || text[i] == '-';
-    if (sign && std::string_view("eE*/").find(text[i - 1]) == std::string_view::npos) begin = i;
+    if (sign && std::string_view("eE").find(text[i - 1]) == std::string_view::npos) begin = i;
   }
   const std::string part(trim(text.substr(begin)));
-  const auto imaginary = parse_product(part.empty() || part == "+" || part == "-" ? part + "1" : part);
-  const auto real = begin == 0 ? std::optional(0.0) : parse_product(text.substr(0, begin));
+  const auto imaginary = parse_part(part.empty() || part == "+" || part == "-" ? part + "1" : part);
+  const auto real = begin == 0 ? std::optional(0.0) : parse_part(text.substr(0, begin));
   return real && imaginary ? std::optional(Complex(*real, *imaginary)) : std::nullopt;
 }
 

@@ -30,8 +30,7 @@ Matrix from_rows(const std::vector<Complex>& entries, std::size_t rows);
 /// A decimal number in any locale's process, "nan" and "inf" included.
 std::optional<double> parse_decimal(std::string_view text);
 
-/// A finite "0.5", "-i", "1-2j" or "(1+2j)", as a data file may have it. Each part may be a product of numbers and
-/// `pi`, so "1/2i" is i/2.
+/// A finite "0.5", "-i", "1-2j" or "(1+2j)", as a data file may have it.
 std::optional<Complex> parse_complex(std::string_view text);
 
 }  // namespace gecko::core

@@ -1,5 +1,7 @@
 #include "core/calibration/bowl.hpp"
 
+#include <gecko/types.hpp>
+
 namespace gecko::calibration {
 
 Bowl::Bowl(Observations seen) : Fit(fit(seen)), strengths_(seen.strengths) {
@@ -15,7 +17,7 @@ Bowl::Bowl(Observations seen) : Fit(fit(seen)), strengths_(seen.strengths) {
   hessian.diag() = arma::max(hessian.diag(), disturbance);
   arma::vec curvatures;
   arma::mat axes;
-  arma::eig_sym(curvatures, axes, hessian);
+  if (!arma::eig_sym(curvatures, axes, hessian)) throw Error("the measurements give no finite curvature.");
   hessian = axes * arma::diagmat(arma::clamp(curvatures, flattest * gain, HUGE_VAL)) * axes.t();
 }
 

@@ -59,7 +59,12 @@ Complex read_entry(const Value& entry) {
   if (entry.kind == Kind::string) {
     if (const auto plain = parse_complex(entry.text)) return *plain;
     entry.check_formula("a matrix entry", true);
-    return evaluate_formula(entry.text, true);
+    // In a plain product, a last i multiplies all of it: "1/2i" is i/2.
+    std::string text(trim(entry.text));
+    if (text.size() > 2 && text.find_first_not_of("0123456789.eE+-*/ pij") == std::string::npos &&
+        (text.back() == 'i' || text.back() == 'j') && std::isdigit(text[text.size() - 2]) != 0)
+      text.insert(text.size() - 1, "*");
+    return evaluate_formula(text, true);
   }
   if (const auto real = entry.number()) return *real;
   if (entry.kind == Kind::list && entry.items.size() == 2) {

@@ -1,5 +1,7 @@
 #include "core/control/corrector.hpp"
 
+#include <gecko/numerics/damping.hpp>
+
 #include "core/control/pulse_program.hpp"
 #include "core/numerics/sqp/subproblem.hpp"
 
@@ -9,7 +11,7 @@ namespace {
 /// So many steps in a row that each leave more than this share of the merit end the search.
 constexpr double slow_correction = 0.9;
 constexpr int most_slow_corrections = 3;
-constexpr int most_correction_trials = 8;
+constexpr double damping_range = 5e7;
 constexpr double squares_price = 10;
 
 /// A program with no objective.
@@ -91,16 +93,17 @@ Pulse correct(Equations& equations, const HardwareConstraints& rules, const Corr
 
     double after = before, share = 1,
            damping = std::max(settings.least_damping, 0.01 * arma::dot(shortest.residual, shortest.residual));
-    for (int trial = 0; trial < most_correction_trials && !(after < before); ++trial, damping *= 10) {
-      shortest.relaxation = {settings.spare, HUGE_VAL, damping};
+    const auto attempt = [&](double tried) {
+      shortest.relaxation = {settings.spare, HUGE_VAL, tried};
       shortest.solve();
-      if (!shortest.solution.step.is_finite()) continue;
+      if (!shortest.solution.step.is_finite()) return 0.0;
       Pulse moved = program.pulse(program.move(x, share * shortest.solution.step));
       rules.make_feasible(moved);
       if ((after = merit(moved)) < before) pulse = std::move(moved);
       share *= limits.empty() ? 1 : 0.5;  // The damping does not shorten a step to a limit.
-    }
-    if (!(after < before)) break;
+      return after < before ? 1.0 : 0.0;
+    };
+    if (!damped_step(damping, {0, damping_range * damping}, attempt)) break;
     slow = after > slow_correction * before ? slow + 1 : 0;
   }
   return pulse;

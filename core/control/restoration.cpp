@@ -1,5 +1,7 @@
 #include "core/control/restoration.hpp"
 
+#include <gecko/numerics/damping.hpp>
+
 #include "core/base/random.hpp"
 #include "core/control/newton.hpp"
 #include "core/control/pulses.hpp"
@@ -7,8 +9,8 @@
 namespace gecko::core {
 namespace {
 
-/// The damping's range, against the mean curvature: from rounding to where a step no longer moves anything.
-constexpr double least_step_damping = 1e-12, most_step_damping = 1e4;
+/// Against the mean curvature: where a step no longer moves anything.
+constexpr double most_step_damping = 1e4;
 /// A step that leaves more than the first share of the residual is slow, and so many in a row end the search. After
 /// one that leaves less than the second, the factorisation still serves for another.
 constexpr double slow_factor = 0.99, fast_factor = 0.3;
@@ -67,12 +69,11 @@ Restored restore(const Problem& problem, const HardwareConstraints& rules, Pulse
     }
     double factor = 1;
     damping = std::max(damping, damping_share * best.infidelity);
-    for (; factor == 1 && damping < most_step_damping;
-         damping = factor < 1 ? damping / 10 : std::max(damping, least_step_damping) * 10) {
-      if (rules.is_box()) newton.factorise(damping, blocked, true);
-      factor = try_step(damping);
-    }
-    if (factor == 1) break;
+    const auto attempt = [&](double tried) {
+      if (rules.is_box()) newton.factorise(tried, blocked, true);
+      return (factor = try_step(tried)) < 1 ? 1.0 : 0.0;
+    };
+    if (!damped_step(damping, {0, most_step_damping}, attempt)) break;
     slow = factor > slow_factor ? slow + 1 : 0;
     while (factor < fast_factor && best.infidelity > goal) factor = try_step(damping);
     monitor.iteration(best.infidelity, {});

@@ -1,5 +1,6 @@
 #include "slice.hpp"
 
+#include <gecko/numerics/bessel.hpp>
 #include <gecko/sdk/sparse.hpp>
 #include <numeric>
 
@@ -118,17 +119,6 @@ std::vector<std::uint32_t> connected_states(const Rows& pattern) {
   return sector;
 }
 
-/// J_0(x), J_1(x), ..., by Miller's recurrence downwards from an order that no longer counts.
-void bessel_series(double x, std::size_t count, std::vector<double>& values) {
-  values.assign(count + 2, 0);
-  values[count] = 1e-250;
-  for (std::size_t n = count; n > 0; --n)
-    values[n - 1] = 2 / x * static_cast<double>(n) * values[n] - values[n + 1];
-  double sum = values[0];
-  for (std::size_t n = 2; n <= count; n += 2) sum += 2 * values[n];
-  for (double& value : values) value /= sum;
-}
-
 }  // namespace
 
 Structure::Structure(const sdk::Dynamics& given, bool of_matrices, const std::vector<arma::sp_cx_mat>& operators)
@@ -226,7 +216,8 @@ void Slice::expand(bool lossy) {
   steps = static_cast<std::size_t>(needed);
   const double step = pulse_.dt / needed, angle = radius * step, growth = (major + minor) / radius,
                decay = std::exp(shift * step);
-  bessel_series(angle, static_cast<std::size_t>(1.4 * angle * growth) + 34, series);
+  series.resize(static_cast<std::size_t>(1.4 * angle * growth) + 35);
+  bessel_functions(angle, series);
   std::size_t order = 0;
   for (double size = 2 * decay;
        order + 1 < series.size() && (static_cast<double>(order) < angle + 2 ||

@@ -32,7 +32,7 @@ Target::Target(const arma::cx_mat& from, const arma::cx_mat& to, std::vector<std
                                                                : !from.is_square()) {
     arma::cx_mat right;
     arma::vec sizes;
-    arma::svd_econ(initial_, sizes, right, from);
+    if (!arma::svd_econ(initial_, sizes, right, from)) throw Error("the target's states cannot be decomposed.");
     initial_ = arma::cx_mat(initial_.cols(arma::find(sizes > independent_state)));
     mix_ = initial_.t() * from;
     wanted_ = polar_part((ends_ = to) * mix_.t());
@@ -51,7 +51,8 @@ Target::Target(const arma::cx_mat& from, const arma::cx_mat& to, std::vector<std
   for (std::size_t a = 0; a < masks_.size(); ++a)
     write_coordinates(own.into(turned(a, wanted_)), states(), Trace::removed, directions.colptr(a));
   arma::vec sizes;
-  arma::eig_sym(sizes, combinations_, directions.t() * directions);
+  if (!arma::eig_sym(sizes, combinations_, directions.t() * directions))
+    throw Error("the free phases cannot be separated.");
   combinations_ = arma::mat(combinations_.cols(arma::find(sizes > independent_phase)));
 }
 
@@ -164,7 +165,8 @@ double Target::leakage(const arma::cx_mat& evolved) const {
   if (!named.is_zero(independent_state)) {
     arma::cx_mat basis, unused;
     arma::vec sizes;
-    arma::svd_econ(basis, sizes, unused, named, "left");
+    if (!arma::svd_econ(basis, sizes, unused, named, "left"))
+      throw Error("the target's states cannot be decomposed.");
     basis = arma::cx_mat(basis.cols(arma::find(sizes > independent_state)));
     outside -= basis * (basis.t() * outside);
   }

@@ -53,7 +53,8 @@ struct Crab {
     // Near-dependent combinations would reach outside the band, so they are dropped.
     arma::mat left, right;
     arma::vec sizes;
-    arma::svd_econ(left, sizes, right, functions, "left");
+    if (!arma::svd_econ(left, sizes, right, functions, "left"))
+      throw std::runtime_error("its basis cannot be decomposed");
     return left.cols(arma::find(sizes > 0.05 * sizes.max()));
   }
 

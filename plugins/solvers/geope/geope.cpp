@@ -1,5 +1,7 @@
 // Geodesic pulse engineering. Each step is the change of the amplitudes whose effect
 // on the gate best follows the geodesic to the target, damped as Levenberg and Marquardt do.
+#include <gecko/numerics/damping.hpp>
+
 #include "../saved_state.hpp"
 #include "../stall.hpp"
 
@@ -43,11 +45,11 @@ class Search {
   bool geodesic_step() {
     newton_.visit(here_.pulse);
     newton_.linearise();
-    for (double growth = 2; damping_ < 1e6; damping_ *= growth, growth *= 2) {
+    return gecko::damped_step(damping_, {1e-12, 1e6, 2, 2}, [&](double damping) -> std::optional<double> {
       arma::vec change;
-      const arma::mat step = newton_.bounded_step(job_, here_.pulse, damping_, here_.residual, &change);
+      const arma::mat step = newton_.bounded_step(job_, here_.pulse, damping, here_.residual, &change);
       const double expected = here_.distance - arma::accu(arma::square(here_.residual - change));
-      if (!(expected > 1e-9 * here_.distance)) return false;
+      if (!(expected > 1e-9 * here_.distance)) return std::nullopt;
       Point trial = visit(here_.pulse + step);
       // The factorisation also corrects for the path's curvature, at the cost of a propagation.
       if (trial.infidelity > job_.tolerance && here_.distance - trial.distance < 0.9 * expected) {
@@ -55,13 +57,9 @@ class Search {
         if (corrected.distance < trial.distance) trial = std::move(corrected);
       }
       const double ratio = (here_.distance - trial.distance) / expected;
-      if (ratio > 0) {
-        here_ = std::move(trial);
-        damping_ = std::max(1e-12, damping_ * std::max(0.1, 1 - std::pow(2 * ratio - 1, 3)));
-        return true;
-      }
-    }
-    return false;
+      if (ratio > 0) here_ = std::move(trial);
+      return ratio;
+    });
   }
 
   const Job& job_;

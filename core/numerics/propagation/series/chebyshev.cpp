@@ -1,5 +1,7 @@
 #include "core/numerics/propagation/series/chebyshev.hpp"
 
+#include <gecko/numerics/bessel.hpp>
+
 #include "core/base/threads.hpp"
 
 namespace gecko::core::series {
@@ -16,17 +18,10 @@ constexpr double least_filling = 0.7;
 /// The stripes that are worth handing to a thread: in one product, and in a whole series.
 constexpr std::size_t stripes_per_share = 16'384, stripes_per_series = 1'024;
 
-/// J_0(x), J_1(x), ... for as long as they count, by Miller's recurrence on their ratios.
-std::vector<double> bessel_functions(double x) {
+/// J_0(x), J_1(x), ... for as long as they count.
+std::vector<double> series_weights(double x) {
   std::vector<double> values(static_cast<std::size_t>(std::abs(x) + 12 * std::cbrt(std::abs(x)) + 12));
-  double ratio = 0, sum = 1;
-  for (std::size_t j = values.size(); j-- > 1;) {
-    const double below = 2 * static_cast<double>(j) - x * ratio;
-    values[j] = ratio = x / (below != 0 ? below : 1e-30);
-  }
-  values[0] = 1;
-  for (std::size_t j = 1; j < values.size(); ++j) sum += (j % 2 == 0 ? 2 : 0) * (values[j] *= values[j - 1]);
-  for (double& value : values) value /= sum;
+  bessel_functions(x, values);
   // A derivative begins at J_1, so the cut is relative to that.
   while (values.size() > 2 && std::abs(values.back()) <= least_weight * std::min(1.0, std::abs(x)))
     values.pop_back();
@@ -63,7 +58,7 @@ Expansion::Expansion(const System& system, const Packed& packed, const PulseView
   pieces += static_cast<std::size_t>(radius * std::abs(pulse.dt) / widest_piece);
   const double dt = pulse.dt / static_cast<double>(pieces);
   Complex phase = std::polar(2.0, -centre * dt);
-  for (const double value : bessel_functions(radius * dt)) {
+  for (const double value : series_weights(radius * dt)) {
     weights.push_back(value * phase);
     phase = {phase.imag(), -phase.real()};
   }
