@@ -18,4 +18,5 @@ dependencies:
   - libhwy
   - libzip
   - libmatio
+  - hdf5
   - doctest

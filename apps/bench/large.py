@@ -1,19 +1,15 @@
-"""Large systems: the sparse path, symmetries, and gates on many qubits beside release 1.0."""
+"""Large systems: the sparse path, symmetries, and gates on many qubits."""
 
 import json
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numpy as np
 from against_peers import Row
 from contestants import Contestants, GeckoRun
 from problems import PIPELINES
-
-QUICK = """cnot-smooth cz-smooth cz-high-pass cz-robust cz-path cz-duration cnot-mixed toffoli-smooth qft4-smooth
-qft4-tight rydberg-cz transmon-x transmon-cnot"""
 
 
 def chain(spins: int, slices: int, dt: float) -> dict[str, Any]:
@@ -104,65 +100,6 @@ def symmetry(field: Contestants, _cap: float) -> Iterator[Row]:
         (own, found), (whole, other) = timed["with"], timed["without"]
         plain = (f"{whole:.3g} s, to {other:.4g}", f"{whole / own:.1f}") if whole != own else ("has none", "")
         yield name, f"{100 * timed['looking'] / own:.2g}%", f"{own:.3g} s, to {found:.4g}", *plain
-
-
-def in_stages(run: GeckoRun) -> float:
-    return sum(float(stage["seconds"]) for stage in run.result["stages"])
-
-
-def release(field: Contestants, _cap: float) -> Iterator[Row]:
-    """The two take turns."""
-    yield "measure", "release 1.0", "now", "ratio"
-    old = Contestants(field.build / "release-1.0/build")
-
-    def row(name: str, pairs: list[tuple[float, float]]) -> Row:
-        theirs, ours = (median(each) for each in zip(*pairs, strict=True))
-        return name, f"{theirs:.3g} s", f"{ours:.3g} s", f"{theirs / ours:.2f}"
-
-    with tempfile.TemporaryDirectory() as folder:
-        text = (
-            (PIPELINES / "cavity-fock.toml")
-            .read_text()
-            .split("drives =")[0]
-            .replace('"data/', f'"{PIPELINES}/data/')
-        )
-        for end in ("from", "to"):  # Release 1.0 reads no state from a file.
-            file = PIPELINES / f"data/cavity-fock-{end}.npy"
-            text = text.replace(f'"{file}"', str(np.load(file).real.tolist()))
-        Path(plain := f"{folder}/plain.toml").write_text(text)
-        start = field.gecko(plain, "stage=[{kind='solve', solver='geope'}]").pulse
-
-        def improved(side: Contestants, keys: str) -> dict[str, Any]:
-            stage = f"stage=[{{kind='gecko', {keys}, objectives=[{{plugin='smooth'}}]}}]"
-            return side.gecko(plain, stage, start=start).stage
-
-        iterations, stages = [], []
-        for _ in range(3):
-            ends = [[improved(side, f"max_iterations={count}") for count in (1, 61)] for side in (old, field)]
-            theirs, ours = ((last["seconds"] - first["seconds"]) / (last["iterations"] - 1) for first, last in ends)
-            iterations.append((theirs, ours))
-            goal = ends[0][1]["objectives"][0]["after"]
-            equal = improved(field, f"aim={goal}")
-            stages.append((ends[0][1]["seconds"], equal["seconds"] if equal["stop"] == "aim" else np.inf))
-        yield row("cavity-fock without its limits, an iteration less the set-up", iterations)
-        yield row(f"the same stage, to a smoothness of {goal:.0f}", stages)
-    for name, turns in (("qft5-smooth", 3), ("qft6-smooth", 1)):
-        pairs = []
-        for _ in range(turns):
-            before = old.gecko(name)
-            goal = before.stage["objectives"][0]["after"]
-            after = field.gecko(name, f"stage.2.aim={goal}")
-            pairs.append(
-                (before.process_seconds, after.process_seconds if after.stage["stop"] == "aim" else np.inf)
-            )
-        yield row(f"{name}, to a smoothness of {goal:.0f}", pairs)
-        whole = field.gecko(name)
-        reached = whole.stage["objectives"][0]["after"]
-        yield row(f"{name} as it stands, now to {reached:.0f}", [(pairs[0][0], whole.process_seconds)])
-    for name in QUICK.split():
-        turns = 3 if name.startswith("qft") else 15
-        runs = [(old.gecko(name, "ensemble={}"), field.gecko(name, "ensemble={}")) for _ in range(turns)]
-        yield row(f"{name}, its stages", [(in_stages(theirs), in_stages(ours)) for theirs, ours in runs])
 
 
 def seven_qubits(field: Contestants, _cap: float) -> Iterator[Row]:

@@ -1,11 +1,10 @@
-"""The optimiser on long pulses with many active constraints, and beside the last release."""
+"""The optimiser on long pulses with many active constraints."""
 
 from collections.abc import Iterator
 from statistics import median
 
 from against_peers import Row
 from contestants import Contestants, GeckoRun
-from problems import PIPELINES
 
 LONG = {"long-disc": {"slices": 2000, "slew": 0.0}, "long-slew": {"slices": 1000, "slew": 0.5}}
 SEEDS = [1, 2, 3, 4, 5]
@@ -49,27 +48,3 @@ def constrained_scaling(field: Contestants, _cap: float) -> Iterator[Row]:
             ]
             growth = f"{times[1] / times[0]:.1f}, {times[2] / times[1]:.1f}"
             yield name, what, *(f"{each:.3g} s" for each in times), growth
-
-
-def last_release(field: Contestants, _cap: float) -> Iterator[Row]:
-    """Whole processes, in turns, for at least two seconds each. The release's own examples are run."""
-    yield "example", "its result", "its time", "result now", "time now", "share of the time"
-    old = Contestants(field.build / "last-release/build")
-    for path in sorted(PIPELINES.glob("*.toml")):
-        if path.stem == "qft7-smooth" or not (old.build.parent / "apps/pipelines" / path.name).exists():
-            continue
-        turns: list[list[GeckoRun]] = []
-        while len(turns) < 21 and sum(turn[0].process_seconds for turn in turns) < 2:
-            turns.append([side.gecko(path.stem) for side in (old, field)])
-        times = [median(run.process_seconds for run in side) for side in zip(*turns, strict=True)]
-        results = [
-            run.stage.get("objectives", [{"after": run.result["infidelity"]}])[0]["after"] for run in turns[0]
-        ]
-        yield (
-            path.stem,
-            f"{results[0]:.5g}",
-            f"{times[0]:.3g} s",
-            f"{results[1]:.5g}",
-            f"{times[1]:.3g} s",
-            f"{times[1] / times[0]:.2f}",
-        )

@@ -198,10 +198,10 @@ def test_one_wild_value_is_left_out(made, wrong, value):
 @needs_python
 def test_physics_that_the_model_lacks_counts_as_floor_until_it_is_added():
     device = DEVICES["rydberg-smooth"](3)
-    left, last = ends(gecko.run(PIPELINES / "rydberg-smooth.toml"), device, 100, seeds=1)
-    assert last.history[-1]["floor"] > left[0] / 2 > 2e-3
+    left, last = ends(gecko.run(PIPELINES / "rydberg-smooth.toml"), device, 100, seeds=3)
+    assert last.history[-1]["floor"] > left[-1] / 2 > 2e-3
     better = gecko.run(PIPELINES / "rydberg-smooth.toml", settings={"model.blockade": 5})
-    assert ends(better, device, 200, seeds=1)[0][0] < 2e-4
+    assert max(ends(better, device, 200, seeds=3)[0]) < 2e-4
 
 
 @needs_python
@@ -215,7 +215,7 @@ def test_any_budget_is_kept(made):
     device = transmon(1)
     start = device(*pulse(made / "pulse.csv")[::-1])
     for budget in (0, 1, 2, 3, 4, 5, 9, 16, 17, 18, 20):
-        assert ends(made, device, budget, seeds=1)[0][0] <= (start if budget < 17 else start / 10)
+        assert max(ends(made, device, budget, seeds=3)[0]) <= (start if budget < 17 else start / 10)
 
 
 @needs_python
@@ -271,8 +271,8 @@ def test_a_model_may_be_a_function_and_a_target_a_state():
         played = np.column_stack([1.03 * u[:, 0], np.sin(u[:, 1])])
         return 1 - abs(oracle.boundaries(dt, oracle.hamiltonians(played, 0.01))[-1][1, 0])
 
-    left, last = ends(result, device, 30, seeds=1)
-    assert left[0] < 2e-6 and len(last.directions) == 2
+    left, last = ends(result, device, 30)
+    assert np.median(left) < 2e-6 and len(last.directions) == 2
     with pytest.raises(gecko.InputError, match="Python function"):
         gecko.Calibration(pickle.loads(pickle.dumps(result)))
 

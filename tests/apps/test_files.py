@@ -16,6 +16,8 @@ from harness import (
     pulse,
     run,
     unitary,
+    write_pulse,
+    write_tables,
 )
 
 
@@ -49,7 +51,7 @@ def test_a_pulse_scores_the_same_however_it_was_saved(tmp_path, solved, form):
     assert score(tmp_path / "p.txt") == score(solved / "pulse.csv")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
 def test_a_pipeline_runs_the_same_however_it_was_saved(tmp_path, solved, encoding):
     text = CNOT.read_text().replace('"cnot"', '"CNOT"').replace('"smooth"', '"Smooth"').replace("\n", "\r\n")
     (tmp_path / "p.toml").write_bytes(text.encode(encoding))
@@ -205,3 +207,22 @@ def test_eval_reports_leakage_and_bounds(tmp_path):
     np.savetxt(tmp_path / "p.txt", np.tile([0.5, 0], (48, 1)))
     scored = score(tmp_path / "p.txt", PIPELINES / "transmon-x.toml")
     assert not scored["within_bounds"] and 0.001 < scored["leakage"] < 0.5 and scored["smooth"] == 0.5
+
+
+def test_utf_16_needs_its_byte_order_mark(tmp_path):
+    (tmp_path / "p.toml").write_bytes(CNOT.read_text().encode("utf-16-be"))
+    assert "without its byte-order mark" in gecko("check", tmp_path / "p.toml", status=2).stderr
+    (tmp_path / "p.toml").write_bytes(("\ufeff" + CNOT.read_text()).encode("utf-16-be"))
+    gecko("check", tmp_path / "p.toml")
+
+
+@pytest.mark.parametrize(
+    "entry, imaginary", [("1/2i", 0.5), ("pi/4*i", np.pi / 4), ("1/(2i)", -0.5), ("2 * 0.1j", 0.2)]
+)
+def test_a_last_i_multiplies_a_whole_product(tmp_path, entry, imaginary):
+    """H is -imaginary Y, which turns the state 0 by that angle towards 1."""
+    drift = [[0, entry], [f"{-imaginary}i", 0]]
+    model = {"plugin": "matrices", "drift": drift, "controls": [{"name": "x", "matrix": [[0, 1], [1, 0]]}]}
+    pipeline = write_tables(tmp_path, model=model, target={"from": "0", "to": "0"})
+    scored = score(write_pulse(tmp_path / "p.csv", 1, [[0]], "x"), pipeline)
+    assert scored["infidelity"] == pytest.approx(1 - np.cos(imaginary))

@@ -2,10 +2,10 @@
 
 import json
 import os
+import re
 import resource
 import signal
 import subprocess
-import time
 import zipfile
 from pathlib import Path
 
@@ -249,7 +249,7 @@ def test_a_mat_file_is_read_without_stderr(tmp_path):
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
 def test_a_signal_while_a_mat_file_is_read(tmp_path, sign):
     """Ctrl-C reaches the reader's process too, and is no fault of the file's. That process ends with ours."""
-    scipy.io.savemat(tmp_path / "p.mat", {"p": GIVEN, "other": np.ones((2000, 2000))}, do_compression=True)
+    scipy.io.savemat(tmp_path / "p.mat", {"p": GIVEN, "other": np.ones((3000, 3000))}, do_compression=True)
     stage = [{"kind": "solve", "solver": "geope"}]
     pipeline = write_tables(tmp_path, pulse={"file": "p.mat:p", "duration": 4}, stage=stage)
     command = [BUILD / "bin/gecko", "run", pipeline, "--out", tmp_path / "out"]
@@ -257,16 +257,14 @@ def test_a_signal_while_a_mat_file_is_read(tmp_path, sign):
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True
     ) as running:
         while not Path(f"/proc/{running.pid}/task/{running.pid}/children").read_text():
-            if running.poll() is not None:
-                pytest.skip("the file was read before the signal could be sent")
-        time.sleep(0.01)
+            assert running.poll() is None
         (os.killpg if sign == signal.SIGINT else os.kill)(running.pid, sign)
         try:
             running.communicate(timeout=60)  # The reader's process holds stdout open for as long as it lives.
         except subprocess.TimeoutExpired:
             os.killpg(running.pid, signal.SIGKILL)
             raise
-    assert running.returncode in (0, 130, -sign)
+    assert running.returncode == (130 if sign == signal.SIGINT else -sign)
 
 
 def test_a_shape_in_the_spellings_of_public_files(tmp_path):
@@ -361,10 +359,9 @@ def test_pulser_loads_a_smooth_gate_and_is_refused_a_jagged_one(tmp_path):
     pipeline, units = PIPELINES / "rydberg-smooth.toml", ["model.rabi=20", "pulse.duration=0.4", "ensemble={}"]
     run(pipeline, tmp_path / "jagged", *units, "stage.2.max_iterations=0")
     assert "`smooth`" in export(tmp_path / "jagged", "pulser", tmp_path / "p.json", "--time-unit", "us", status=2)
-    run(
-        pipeline, tmp_path / "swept", *units, "stage.2.max_iterations=0", 'ensemble={sweep={"model.rabi"=[20, 21]}}'
-    )
-    assert "sweeps model.rabi" in export(tmp_path / "swept", "pulser", tmp_path / "p.json", status=2)
+    run(pipeline, tmp_path / "swept", *units, 'ensemble={sweep={"model.rabi"=[21, 22]}}')
+    said = export(tmp_path / "swept", "pulser", tmp_path / "p.json", "--time-unit", "us")
+    assert "As written" in said and max(map(float, re.findall(r"\d\.\d+e-\d+", said))) < 1e-4
     run(pipeline, tmp_path / "smooth", *units)
     assert "--time-unit" in export(tmp_path / "smooth", "pulser", tmp_path / "p.json", status=2)
     assert "As written" in export(tmp_path / "smooth", "pulser", tmp_path / "p.json", "--time-unit", "us")

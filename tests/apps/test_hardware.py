@@ -163,13 +163,12 @@ def test_a_limit_that_only_more_time_can_meet_gets_it(tmp_path):
     assert result["duration"] == pytest.approx(4 * np.pi, rel=1e-4)
 
 
-def test_a_released_binary_can_be_limited(tmp_path):
-    work = stages(SMOOTH, {"plugin": "peak", "weight": 0}, limits={"peak": 0.6})
+def test_a_quality_without_cases_can_be_limited(tmp_path):
+    work = stages(SMOOTH, {"plugin": "peak", "name": "peak", "weight": 0}, limits={"peak": 0.6})
     pipeline = write_tables(tmp_path, pulse={"slices": 20, "duration": 6, "spread": 0.3}, stage=work)
     free = final(run(pipeline, tmp_path / "free", "stage.2.limits={}"))
     own = final(run(pipeline, tmp_path / "own"))
-    result = run(pipeline, tmp_path / "out", searching(BUILD / "tests/frozen-binaries/v1"))
-    assert "frozen-binaries" in str(result["plugins"])
+    result = run(pipeline, tmp_path / "out", searching(BUILD / "tests/faulty"), "stage.2.objectives.2.plugin=plain")
     assert abs(pulse(tmp_path / "out/pulse.csv")[1]).max() <= 0.6 < free["peak"]
     assert final(result)["smooth"] <= 1.1 * own["smooth"]
 
@@ -268,10 +267,11 @@ def test_contradictions_name_both_sides(tmp_path, settings, words):
     assert [word for word in words if word not in message] == [], message
 
 
-def test_a_released_quality_that_reads_the_slices_is_refused_under_a_line(tmp_path):
-    pipeline = write_tables(tmp_path, line={"oversample": 2}, stage=stages({"plugin": "path"}))
-    gecko("check", pipeline)
-    message = gecko("check", pipeline, "--set", searching(BUILD / "tests/frozen-binaries/v1"), status=2).stderr
+def test_a_quality_that_reads_the_slices_must_see_the_line(tmp_path):
+    pipeline = write_tables(
+        tmp_path, line={"oversample": 2}, stage=stages({"plugin": "plain", "reads_slices": True})
+    )
+    message = gecko("check", pipeline, "--set", searching(BUILD / "tests/faulty"), status=2).stderr
     assert "sees_line" in message
 
 

@@ -169,7 +169,10 @@ def test_a_jacobian_past_half_a_gibibyte_is_left_out(tmp_path):
     [
         (
             11,
-            {"plugin_path": [str(BUILD / "tests/frozen-binaries/v1")], "stage": stages({"plugin": "path"})},
+            {
+                "plugin_path": [str(BUILD / "tests/faulty")],
+                "stage": stages({"plugin": "plain", "reads_slices": True}),
+            },
             "an estimated 64",
         ),
         (11, {"stage": [{"kind": "solve", "solver": "krotov"}]}, "each would take an estimated 64"),

@@ -3,57 +3,51 @@
 import json
 import re
 import shlex
-import subprocess
+from pathlib import Path
 
 import pytest
 from harness import BUILD, ROOT
 
-ORDER = ["interface", "base", "numerics", "host", "pipeline", "api"]
 SOURCES = [path for path in (ROOT / "core").rglob("*") if path.suffix in (".h", ".hpp", ".cpp")]
+# Each layer's folder, and the layers right under it.
+LAYERS = {
+    "base": ("base", []),
+    "linalg": ("numerics/linalg", ["base"]),
+    "sqp": ("numerics/sqp", ["linalg"]),
+    "propagation": ("numerics/propagation", ["linalg"]),
+    "control": ("control", ["sqp", "propagation"]),
+    "tables": ("files/tables", ["base"]),
+    "config": ("config", ["tables"]),
+    "pulses": ("files/pulses", ["config", "control"]),
+    "host": ("host", ["config", "control"]),
+    "pipeline": ("pipeline", ["host", "pulses"]),
+    "results": ("files/results", ["pipeline"]),
+    "family": ("family", ["results"]),
+    "calibration": ("calibration", ["results"]),
+    "report": ("report", ["family", "calibration"]),
+    "driver": ("api/driver", ["report"]),
+}
 
 
-def folder(path):
-    return path.relative_to(ROOT / "core").parts[0]
+def within_reach(layer):
+    return {layer}.union(*map(within_reach, LAYERS[layer][1]))
 
 
-def test_includes_run_one_way():
-    assert {folder(path) for path in SOURCES} == set(ORDER)
-    wrong = [
-        f"{path.relative_to(ROOT)} includes {name}"
-        for path in SOURCES
-        for name in re.findall(r'#include "(.*)"', path.read_text())
-        if not name.startswith("core/") or ORDER.index(name.split("/")[1]) > ORDER.index(folder(path))
-    ]
-    libraries = r"core/api/\S+ includes apps/(report|family|calibration)/.*"
-    assert [each for each in wrong if not re.fullmatch(libraries, each)] == []
+def test_no_include_goes_round_the_layers():
+    included = {name for path in SOURCES for name in re.findall(r'#include "(.*)"', path.read_text())}
+    assert {name for name in included if not name.startswith("core/") or ".." in name} == {"state.hpp"}
 
 
-@pytest.mark.parametrize(
-    "library, header, found",
-    [
-        ("linalg", "core/base/threads.hpp", True),
-        ("linalg", "core/numerics/sqp/program.hpp", False),
-        ("optimiser", "core/numerics/linalg/tiled.hpp", True),
-        ("optimiser", "core/numerics/propagation/problem.hpp", False),
-        ("propagation", "core/base/files.hpp", False),
-        ("propagation", "core/config/value.hpp", False),
-        ("propagation", "core/interface/gecko/plugin.h", False),
-    ],
-)
-def test_the_build_gives_the_numerics_only_their_own_headers(library, header, found):
+@pytest.mark.parametrize("layer", LAYERS)
+def test_the_build_shows_a_layer_only_those_under_it(layer):
     if not (BUILD / "compile_commands.json").exists():
         pytest.skip("the build has no compile_commands.json")
     commands = [each["command"] for each in json.loads((BUILD / "compile_commands.json").read_text())]
-    compiler, *flags = shlex.split(next(each for each in commands if f"gecko_{library}.dir" in each))
-    folders = [flag for flag in flags if flag.startswith("-I")]
-    done = subprocess.run(
-        [compiler, *folders, "-E", "-xc++", "-"],
-        input=f"#if __has_include(<{header}>)\nfound\n#endif",
-        text=True,
-        capture_output=True,
-        check=True,
-    )
-    assert ("found" in done.stdout) == found
+    flags = shlex.split(next(each for each in commands if f"/gecko_{layer}.dir" in each))
+    searched = [Path(flag[2:]) for flag in flags if flag.startswith("-I")]
+    folders = {name: f"core/{folder}" for name, (folder, _) in LAYERS.items()} | {"apps": "apps"}
+    seen = {name for name, folder in folders.items() if any((each / folder).exists() for each in searched)}
+    assert seen == within_reach(layer)
 
 
 def test_only_the_platform_asks_the_operating_system():

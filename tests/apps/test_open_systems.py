@@ -177,10 +177,8 @@ def test_the_worst_case_of_a_large_objective_is_searched(tmp_path):
     assert found == pytest.approx(max(exact), rel=1e-3)
 
 
-@pytest.mark.parametrize("release, name", [("v1", "path"), ("v2", "excitation")])
-def test_robust_of_a_released_binary(tmp_path, release, name):
-    if not (folder := BUILD / "tests/frozen-binaries" / release).exists():
-        pytest.skip("the released plugins are not built")
+def test_robust_of_a_third_party_s_quality(tmp_path):
+    folder, name = BUILD / "tests/templates", "excitation"
     keys = {"settings": ["--set", searching(folder)], "target": {"from": "0", "to": "1"}, "resolution": "fixed"}
     each = [value(tmp_path, {"plugin": name}, model=model(z=z), **keys) for z in (0.1, 0.7)]
     robust = {"plugin": "robust", "parameter": "constants.z", "range": [0.1, 0.7], "samples": 2}

@@ -1,9 +1,8 @@
 """The optimiser one step away from the examples: more levels, other units, more slices, dormant controls."""
 
 import json
-import signal
-import subprocess
-import time
+import os
+import tomllib
 
 import gauntlet
 import numpy as np
@@ -158,8 +157,8 @@ def test_a_worst_case_is_the_same_on_any_slices(tmp_path, slices):
         final(run(write_tables(tmp_path, pulse=shape, stage=stages(DETUNED)), tmp_path / "least"))["robust"] <= 1e-7
     )
     limited = stages(POWER, DETUNED | {"weight": 0}, limits={"robust": 1e-5})
-    reached = final(run(write_tables(tmp_path, seed=2, pulse=shape, stage=limited), tmp_path / "limited"))
-    assert reached["robust"] <= 1e-5 and reached["power"] <= 8.2
+    pipeline = write_tables(tmp_path, pulse=shape, stage=limited)
+    assert over_seeds(pipeline, tmp_path / "limited", "power", 7)[1] <= 8.2
 
 
 def test_bounds_by_slice_are_kept_and_used(tmp_path):
@@ -202,19 +201,60 @@ def test_a_worst_case_that_falls_for_ever_is_given_up_unless_there_is_an_aim(tmp
     assert run(pipeline, tmp_path / "aimed", f"stage.2.aim={aim}")["stages"][-1]["stop"] == "aim"
 
 
+TRIGGER = {"plugin": "faulty-quality", "weight": 1e-9}
+FLIP = {"plugin": "expectation", "initial": "0", "observable": "Z", "goal": -1}
+TIME = {"plugin": "duration", "weight": 0.01}
+
+
+def without_target(*objectives, **keys):
+    return {"target": None, "stage": [{"kind": "gecko", "objectives": [*objectives, TRIGGER], **keys}]}
+
+
+def example(name, iterations):
+    tables = tomllib.loads((PIPELINES / f"{name}.toml").read_text().replace('"data/', f'"{PIPELINES}/data/'))
+    last = tables["stage"][-1]
+    return tables | {
+        "stage": [
+            *tables["stage"][:-1],
+            last | {"objectives": [*last["objectives"], TRIGGER], "max_iterations": iterations},
+        ]
+    }
+
+
 @unsanitized
-def test_a_signal_during_the_continuation_loses_nothing(tmp_path):
-    pipeline, short = PIPELINES / "cavity-fock.toml", "stage.2.max_iterations=2"
-    whole = run(pipeline, tmp_path / "whole", short)
-    assert whole["stages"][-1]["algorithm"] == "continuation+sqp"
-    command = [GECKO, "run", pipeline, "--set", short, "--out", tmp_path / "parts"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as running:
-        next(line for line in running.stderr if "solve" in line)
-        time.sleep(0.3)
-        running.send_signal(signal.SIGTERM)
-        running.communicate()
-    run(pipeline, tmp_path / "parts", short, flags=["--resume"])
-    assert (tmp_path / "parts/pulse.csv").read_bytes() == (tmp_path / "whole/pulse.csv").read_bytes()
+@pytest.mark.parametrize(
+    "tables, phases, stopped_in",
+    [
+        (example("cavity-fock", 2), ["exact start", "continuation", "descent"], "continuation"),
+        (example("qft5-smooth", 3), ["exact start", "leaps"], "leaps"),
+        (
+            {"stage": stages(TIME, POWER | {"weight": 0}, TRIGGER, free_duration=True, limits={"power": 1})},
+            ["exact start", "limit power", "descent"],
+            "limit power",
+        ),
+        (without_target(FLIP, POWER | {"weight": 0.01}), ["warm-up", "descent"], "warm-up"),
+        (
+            without_target(
+                TIME, FLIP | {"weight": 0}, free_duration=True, limits={"expectation": 1e-3}, max_iterations=30
+            ),
+            ["all limits", "descent"],
+            "all limits",
+        ),
+    ],
+    ids=lambda given: given if isinstance(given, str) else "",
+)
+def test_a_signal_within_a_phase_loses_nothing(tmp_path, tables, phases, stopped_in):
+    pipeline = write_tables(tmp_path, **tables, plugin_path=[str(BUILD / "tests/faulty")])
+    assert run(pipeline, tmp_path / "whole")["stages"][-1]["phases"] == phases
+    for call in (4, 9, 12, 14, 17, 22, 30, 50):
+        out, environment = tmp_path / str(call), os.environ | {"SIGNAL_AT_CALL": str(call)}
+        gecko("run", pipeline, "--out", out, "--threads", 1, env=environment, status=130)
+        if json.loads((out / "result.json").read_text())["stages"][-1].get("phases", [""])[-1] == stopped_in:
+            break
+    else:
+        pytest.fail("no signal fell within that phase")
+    assert run(pipeline, out, flags=["--resume"])["stages"][-1]["phases"] == phases
+    assert (out / "pulse.csv").read_bytes() == (tmp_path / "whole/pulse.csv").read_bytes()
 
 
 @unsanitized

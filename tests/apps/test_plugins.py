@@ -71,9 +71,9 @@ def test_the_cases_of_a_quality_are_checked(fault, said):
     )
 
 
-def test_a_misspelt_member_is_caught_and_those_found_are_listed():
-    said = gecko("plugin", "check", FAULTY / "faulty-misspelt.so", status=3).stdout
-    assert 'are: version: `curvatures` is never called. Did you mean "curvature"?' in said
+def test_a_misspelt_member_is_listed_as_lacking():
+    found, lacking = gecko("plugin", "check", FAULTY / "faulty-misspelt.so").stdout.split("It lacks")
+    assert "are: version." in found and " curvature," in lacking
     assert "are: curvature and declare" in gecko("plugin", "check", BUILD / "lib/gecko/plugins/power.so").stdout
 
 

@@ -1,5 +1,5 @@
-/* The current headers must keep every offset and constant of each release (on 64-bit machines). Lines are only
- * ever added here, and v1/ and v2/ are never edited. */
+/* The current headers must keep every offset and constant that released plugin binaries use (on 64-bit
+ * machines). */
 #include <gecko/base.h>
 #include <gecko/cases.h>
 #include <gecko/checks.h>

@@ -29,15 +29,7 @@ constexpr GeckoModel functions{
 }  // namespace
 
 const GeckoPlugin* gecko_plugin() {
-  static constexpr GeckoPlugin plugin{sizeof plugin,
-                                      GECKO_INTERFACE_VERSION,
-                                      GECKO_KIND_MODEL,
-                                      "frozen-model",
-                                      "1",
-                                      "A qubit.",
-                                      nullptr,
-                                      &functions,
-                                      nullptr,
-                                      nullptr};
+  static constexpr GeckoPlugin plugin{sizeof plugin, 1,       GECKO_KIND_MODEL, "frozen-model", "1",
+                                      "A qubit.",    nullptr, &functions,       nullptr,        nullptr};
   return &plugin;
 }

@@ -31,7 +31,7 @@ const GeckoPlugin* gecko_plugin(void) {
   static const GeckoQuality functions = {
       .size = sizeof functions, .create = create, .destroy = free, .evaluate = evaluate};
   static const GeckoPlugin plugin = {.size = sizeof plugin,
-                                     .interface_version = GECKO_INTERFACE_VERSION,
+                                     .interface_version = 1,
                                      .kind = GECKO_KIND_QUALITY,
                                      .name = "frozen-quality",
                                      .summary = "The sum of squares.",

@@ -41,15 +41,7 @@ constexpr GeckoSolver functions{
 }  // namespace
 
 const GeckoPlugin* gecko_plugin() {
-  static constexpr GeckoPlugin plugin{sizeof plugin,
-                                      GECKO_INTERFACE_VERSION,
-                                      GECKO_KIND_SOLVER,
-                                      "frozen-solver",
-                                      "1",
-                                      "Newton steps.",
-                                      nullptr,
-                                      &functions,
-                                      nullptr,
-                                      nullptr};
+  static constexpr GeckoPlugin plugin{sizeof plugin,   1,       GECKO_KIND_SOLVER, "frozen-solver", "1",
+                                      "Newton steps.", nullptr, &functions,        nullptr,         nullptr};
   return &plugin;
 }

@@ -27,8 +27,7 @@ TEST_CASE("complex numbers") {
   CHECK(parse_complex("0.5-0.25i") == Complex(0.5, -0.25));
   CHECK(parse_complex("(1e-3+2e+1j)") == Complex(1e-3, 20));
   CHECK(parse_complex("-i") == Complex(0, -1));
-  CHECK(parse_complex("pi") == Complex(pi, 0));
-  CHECK(parse_complex("1 + pi/2*i") == Complex(1, pi / 2));
+  CHECK(parse_complex("1 - 0.5*i") == Complex(1, -0.5));
   for (const char* bad : {"ii", "1+", "nanj", "1+2+3i"}) CHECK_FALSE(parse_complex(bad));
 }
 

@@ -6,6 +6,8 @@
 namespace {
 using namespace gecko::sdk;
 
+std::atomic<int> all_calls = 0;
+
 struct Faulty {
   static constexpr auto name = "faulty-quality";
   static constexpr auto summary = "The sum of squares, with a fault.";
@@ -26,6 +28,9 @@ struct Faulty {
     const double value = arma::dot(amplitudes, amplitudes);
     const std::string shown = value < below ? fault : "none";
     if (gradient != nullptr) gradient->amplitudes = (shown == "gradient" ? 1 : 2) * amplitudes;
+    // It is no parameter, so that the same pipeline can be resumed without it.
+    if (const char* call = std::getenv("SIGNAL_AT_CALL"); call != nullptr && ++all_calls == std::atoi(call))
+      std::raise(SIGTERM);
     if (shown == "throw") throw std::runtime_error("out of cheese");
     if (shown == "crash") std::raise(SIGSEGV);
     if (shown == "exit") std::_Exit(0);
