@@ -181,7 +181,7 @@ def test_a_rank_that_fails_ends_the_job(tmp_path, rank):
 @pytest.mark.parametrize("status, requeued", [(130, True), (0, False), (3, False)])
 def test_the_slurm_script_requeues_an_interrupted_job_alone(tmp_path, status, requeued):
     (script,) = re.findall(
-        r"```sh\n(#!/bin/bash\n#SBATCH.*?)```", (ROOT / "docs/running.md").read_text(), re.DOTALL
+        r"```sh\n(#!/bin/bash\n#SBATCH.*?)```", (ROOT / "docs/results.md").read_text(), re.DOTALL
     )
     stand_ins = f'srun() {{ return {status}; }}\nscontrol() {{ echo "$@"; }}\nSLURM_JOB_ID=7\n'
     assert gecko("-c", stand_ins + script, program="bash", status=status).stdout == "requeue 7\n" * requeued
