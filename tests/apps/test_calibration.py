@@ -401,6 +401,6 @@ def test_the_how_to_runs(tmp_path, monkeypatch):
     (tmp_path / "apps").symlink_to(ROOT / "apps")
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec("".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/calibration.md").read_text(), re.DOTALL)), names)
+    exec("".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/families.md").read_text(), re.DOTALL)), names)
     before, after = (names["true_infidelity"](names[each].amplitudes, 0.25) for each in ("result", "tuned"))
     assert 5e-4 < before < 2e-3 and after < 2e-6 and len(names["calibration"].history) == 3
