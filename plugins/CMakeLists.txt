@@ -31,7 +31,7 @@ function(gecko_built_in kind folder)
     set(target gecko_plugin_${name})
     gecko_add_plugin(${name} ${sources})
     target_link_libraries(${target} PRIVATE ${ARGN})
-    gecko_link_on_linux(${target} PRIVATE LINKER:--as-needed)
+    gecko_link_what_is_called(${target})
     set_target_properties(${target} PROPERTIES DEFINE_SYMBOL "")
     target_precompile_headers(${target} REUSE_FROM gecko_open_systems)
     if(kind STREQUAL formats)
@@ -74,4 +74,3 @@ endif()
 
 # The sources are the docs' longer examples.
 install(DIRECTORY formats models open_systems qualities solvers DESTINATION share/gecko/plugins)
-install(FILES ../tests/compatibility/quality.c DESTINATION share/gecko/plugins)

@@ -44,4 +44,4 @@ if(SKBUILD) # Beside a wheel, a plugin needs no more than a compiler.
   install(DIRECTORY ${ARMADILLO_INCLUDE_DIR}/armadillo_bits DESTINATION include/armadillo)
 endif()
 install(DIRECTORY include/gecko DESTINATION include)
-install(DIRECTORY templates DESTINATION share/gecko)
+install(DIRECTORY examples templates DESTINATION share/gecko)

@@ -87,7 +87,7 @@ int dispatch(int argc, char** argv, driver::Cluster& cluster) {
       ->allow_extra_args(false);
   exporter.add_option("--scale", exporting.scale, "The amplitude that is full scale; by default the largest")
       ->check(CLI::PositiveNumber);
-  exporter.add_flag("--conjugate", exporting.conjugate, "Write I - iQ, for openpulse and bruker");
+  exporter.add_flag("--conjugate", exporting.conjugate, "Write I - iQ, for openpulse and the shapes");
   exporter.add_option("--time-unit", exporting.time_unit, "The pipeline's unit of time, if it has no `time_unit`")
       ->check(CLI::IsMember({"ns", "us", "ms", "s"}));
 

@@ -2,7 +2,7 @@
 
 #include <cstddef>
 
-/// Sizes past which input is refused before anything is allocated. docs/running.md lists them.
+/// Sizes past which input is refused before anything is allocated. docs/results.md lists them.
 namespace gecko::core::limits {
 
 inline constexpr std::size_t pipeline_bytes = std::size_t{4} << 20;

@@ -2,7 +2,7 @@
 
 #include "core/pipeline/study.hpp"
 
-/// Tunes a pulse on the device, in the few directions that change its gate. docs/calibration.md describes it.
+/// Tunes a pulse on the device, in the few directions that change its gate. docs/families.md describes it.
 namespace gecko::calibration {
 
 /// What is calibrated: a result's pulse, with the model and the hardware that it was made for.

@@ -55,10 +55,15 @@ function(gecko_link_what_is_used target)
   endif()
 endfunction()
 
-# A program loads no library that it does not call, and has gecko_before_libraries() of linux.cpp run first. Only a
+# It loads no library that it does not call.
+function(gecko_link_what_is_called target)
+  gecko_link_on_linux(${target} PRIVATE LINKER:--as-needed)
+endfunction()
+
+# A program does that too, and has gecko_before_libraries() of linux.cpp run first. Only a
 # program may hold that pointer, so it cannot stand beside the function.
 function(gecko_program target)
-  gecko_link_on_linux(${target} PRIVATE LINKER:--as-needed)
+  gecko_link_what_is_called(${target})
   if(GECKO_SYSTEM STREQUAL linux)
     file(CONFIGURE OUTPUT before_libraries.c CONTENT [[
 void gecko_before_libraries(void);

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -209,11 +210,11 @@ def test_plugins_built_against_version_1_still_run(tmp_path):
     own, other = ("clang++", "g++") if os.environ.get("GECKO_COMPILER") == "Clang" else ("g++", "clang++")
     other = other if shutil.which(other) else own
     for compiler, standard, source in (
-        ("cc", "c99", "quality.c"),
+        ("cc", "c99", "../../sdk/examples/quality.c"),
         (own, "c++17", "model.cpp"),
         (other, "c++17", "solver.cpp"),
     ):
-        library = tmp_path / f"{source}.so"
+        library = tmp_path / f"{Path(source).stem}.so"
         subprocess.run(
             [
                 compiler,

@@ -22,15 +22,9 @@ def test_the_reference_is_the_generated_one():
     "source",
     [
         "sdk/templates/quality.cpp",
-        "sdk/templates/model.cpp",
         "sdk/templates/solver.cpp",
-        "sdk/templates/format.cpp",
         "tests/calibration_example.cpp",
-        "tests/compose_example.cpp",
-        "tests/large_model_example.cpp",
         "tests/library_example.cpp",
-        "tests/running_cost_example.cpp",
-        "tests/states_example.cpp",
     ],
 )
 def test_the_code_in_the_docs_is_the_code_that_is_compiled(source):

@@ -360,7 +360,7 @@ def test_pulser_loads_a_smooth_gate_and_is_refused_a_jagged_one(tmp_path):
     run(pipeline, tmp_path / "jagged", *units, "stage.2.max_iterations=0")
     assert "`smooth`" in export(tmp_path / "jagged", "pulser", tmp_path / "p.json", "--time-unit", "us", status=2)
     run(pipeline, tmp_path / "swept", *units, 'ensemble={sweep={"model.rabi"=[21, 22]}}')
-    said = export(tmp_path / "swept", "pulser", tmp_path / "p.json", "--time-unit", "us")
+    said = export(tmp_path / "swept", "pulser", tmp_path / "swept.json", "--time-unit", "us")
     assert "As written" in said and max(map(float, re.findall(r"\d\.\d+e-\d+", said))) < 1e-4
     run(pipeline, tmp_path / "smooth", *units)
     assert "--time-unit" in export(tmp_path / "smooth", "pulser", tmp_path / "p.json", status=2)

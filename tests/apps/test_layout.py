@@ -53,7 +53,7 @@ def test_the_build_shows_a_layer_only_those_under_it(layer):
 def test_only_the_platform_asks_the_operating_system():
     asking = re.compile(r"#include <(unistd|fcntl|dlfcn|link|poll|sched|pthread|malloc|sys/\w+)\.h>")
     found = sorted(path.name for path in SOURCES if asking.search(path.read_text()))
-    assert found == ["linux.cpp", "platform.cpp", "posix.cpp", "system.hpp"]
+    assert found == ["linux.cpp", "platform.cpp", "posix.cpp"]
 
 
 def test_one_file_and_one_module_know_of_linux():

@@ -131,7 +131,7 @@ def test_one_failed_run_does_not_end_the_others(tmp_path):
     [
         ("text", "cannot be loaded"),
         ("no_symbol", "does not export the symbol"),
-        ("newer", "newer interface version 2"),
+        ("newer", "newer interface version 3"),
         ("crash_on_load", "crashed"),
     ],
 )

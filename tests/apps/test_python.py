@@ -477,9 +477,9 @@ def test_a_folder_that_is_no_whole_result_is_refused(tmp_path):
         gecko.load(tmp_path)
     gecko.run(QUBIT, out=tmp_path)
     whole = (tmp_path / "pulse.csv").read_text()
-    for text in ("\n".join(whole.splitlines()[:-1]), whole + "1,2\n"):
+    for text, said in (("\n".join(whole.splitlines()[:-1]), "Copy"), (whole + "1,2\n", "row 21 has 2 cells")):
         (tmp_path / "pulse.csv").write_text(text)
-        with pytest.raises(gecko.InputError, match="Copy"):
+        with pytest.raises(gecko.InputError, match=said):
             gecko.load(tmp_path)
 
 

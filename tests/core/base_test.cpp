@@ -35,7 +35,7 @@ TEST_CASE("text is decoded from any Unicode encoding and line end") {
   using namespace std::string_literals;
   CHECK(decode_text("\xEF\xBB\xBFx\r\ny\rz", "f", false) == "x\ny\nz");
   CHECK(decode_text("\xFF\xFEx\0\xA9\x03"s, "f", false) == "x\xCE\xA9");
-  CHECK(decode_text("\0x\0\r\0\n"s, "f", false) == "x\n");
+  CHECK(decode_text("\xFE\xFF\0x\0\r\0\n"s, "f", false) == "x\n");
   CHECK(decode_text("\xB5s", "f", true) == "\xC2\xB5s");
   CHECK_MENTIONS(refusal([] { decode_text("a\n\xB5s", "f", false); }), "f:2: this line is in a legacy encoding");
   CHECK_MENTIONS(refusal([] { decode_text("\xFF\xFEx", "f", false); }), "cut short");

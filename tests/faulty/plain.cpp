@@ -7,15 +7,15 @@ struct Plain {
   static constexpr auto summary = "The largest amplitude, which may also ask for each slice's Hamiltonian.";
 
   bool reads_slices = false;
+  Dynamics dynamics;
 
   void declare(Parameters& p) { p.add("reads_slices", reads_slices, "Ask for a Hamiltonian."); }
 
-  void prepare(const Dynamics& dynamics) const {
-    if (reads_slices) static_cast<void>(dynamics.hamiltonian(arma::rowvec(dynamics.controls())));
-  }
+  void prepare(const Dynamics& given) { dynamics = given; }
 
   template <class T>
   T value(const Pulse<T>& pulse) const {
+    if (reads_slices) static_cast<void>(dynamics.hamiltonian(arma::rowvec(pulse.controls)));
     T largest = 0;
     for (const T& amplitude : std::span(pulse.data, pulse.slices * pulse.controls))
       largest = max(largest, abs(amplitude));

@@ -22,13 +22,13 @@ std::vector<Phase> phases_of(const DescentTask& task) {
 void run_phases(const DescentTask& task, Descent& descent, Monitor& monitor, State& saved, const State& resumed) {
   const std::vector<Phase> phases = phases_of(task);
   resumed.read(descent);
-  if (!resumed.empty() && saved["phase"].empty()) name_stored_phase(task, descent, saved, resumed);
-  const auto under_way = std::ranges::find(phases, saved.get<std::string>("phase"), &Phase::name);
+  if (!resumed.empty() && saved["phase_name"].empty()) name_stored_phase(task, descent, saved, resumed);
+  const auto under_way = std::ranges::find(phases, saved.get<std::string>("phase_name"), &Phase::name);
   PhaseRun run{task, descent, monitor, saved, resumed["method"]};
   for (auto phase = resumed.empty() || under_way == phases.end() ? phases.begin() : under_way;
        phase != phases.end(); ++phase) {
     if (phase != under_way && phase->is_needed && !phase->is_needed(task, descent)) continue;
-    saved.set("phase", phase->name);
+    saved.set("phase_name", phase->name);
     monitor.began(phase->name);
     if (!phase->run(run)) return;
     run.method = {};

@@ -29,7 +29,7 @@ void name_stored_phase(const DescentTask& task, Descent& descent, State& saved, 
     name = leaps_phase().name;
     saved.set("leap_damping", damping);
   }
-  saved.set("phase", name);
+  saved.set("phase_name", name);
 }
 
 }  // namespace gecko::core

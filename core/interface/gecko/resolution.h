@@ -1,4 +1,4 @@
-/* How a plugin takes part in making its figures those of the device. docs/resolution.md describes the loop. */
+/* How a plugin takes part in making its figures those of the device. docs/results.md describes the loop. */
 #ifndef GECKO_RESOLUTION_H
 #define GECKO_RESOLUTION_H
 

@@ -91,7 +91,7 @@ class Gaussian final : public Stage {
 StageKind refine_stage() {
   using namespace declare;
   return {"refine",
-          {{"factor", GECKO_TYPE_INTEGER, "Each slice is split into this many, which leaves the gate as it is.", "",
+          {{"factor", GECKO_TYPE_INTEGER, "Each slice is split into this many.", "",
             required | at_least | at_most, 1, limits::slices}},
           construct<Refine>};
 }

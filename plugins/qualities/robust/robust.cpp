@@ -67,7 +67,7 @@ struct Robust {
           "A number of [model], such as \"drift.ZZ\" or \"detuning.1\", that has the error instead.");
     p.add("statistic", statistic, "The worst case, or the uniform mean.").one_of({"worst", "mean"});
     p.add("phases", phases,
-          "Whether free phases keep their values without error, or are fitted again for each error.")
+          "Whether free phases keep their values at the middle of the errors, or are fitted again for each error.")
         .one_of({"fixed", "refit"});
     p.add("target", target, "A table of the keys of [target]; by default the pipeline's.").as_target();
     p.add("of", errors.of,

@@ -11,7 +11,11 @@ namespace gecko {
 /// must be of an order that no longer counts.
 inline void bessel_functions(double x, std::span<double> values) {
   constexpr double large = 1e150;  // One step cannot take that past the largest double.
-  const double factor = 2 / (std::abs(x) > 1e-100 ? x : 1e-100);
+  if (std::abs(x) < 1e-100) {
+    for (std::size_t n = 0; n < values.size(); ++n) values[n] = n == 0 ? 1 : (n == 1 ? x / 2 : 0);
+    return;
+  }
+  const double factor = 2 / x;
   double value = values.back() = 1 / large, above = 0;
   for (std::size_t n = values.size() - 1; n > 0; --n) {
     above = std::exchange(value, factor * static_cast<double>(n) * value - above);
