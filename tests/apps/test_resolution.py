@@ -362,7 +362,7 @@ def test_a_run_that_is_resumed_across_a_raise_ends_as_an_unbroken_one(tmp_path):
 @pytest.mark.parametrize(
     "tables, key",
     [
-        ({"model": formula("x*q.X/2 + y*q.Y/2 + 1e6*cos(1e6*t)*q.Z")}, "line.oversample"),
+        ({"model": formula("x*q.X/2 + y*q.Y/2 + 1e6*cos(1e6*t)*q.Z")}, "past the limit of 10000000"),
         (
             {
                 "model": TRANSMON | {"anharmonicity": [-1.25] * 9},
