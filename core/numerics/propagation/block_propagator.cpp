@@ -2,6 +2,15 @@
 #include "core/numerics/propagation/space.hpp"
 
 namespace gecko::core {
+namespace {
+
+std::unique_ptr<StatePropagator> make_propagator(Engine engine) {
+  if (engine == Engine::series) return make_chebyshev_propagator();
+  if (engine == Engine::gpu) return make_gpu_propagator();
+  return engine == Engine::lanes ? make_lane_propagator() : make_lapack_propagator(engine);
+}
+
+}  // namespace
 
 const arma::cx_mat& BlockPropagator::propagate(const Space& space, const PulseView& pulse, Expect expect) {
   space_ = &space;
@@ -11,8 +20,7 @@ const arma::cx_mat& BlockPropagator::propagate(const Space& space, const PulseVi
   for (std::size_t s = 0; s < space.sectors.size(); ++s) {
     const Engine engine = space.sectors[s].engine;
     if (!propagators_[s].second || propagators_[s].first != engine)
-      propagators_[s] = {engine,
-                         engine == Engine::series ? make_chebyshev_propagator() : make_dense_propagator(engine)};
+      propagators_[s] = {engine, make_propagator(engine)};
   }
   if (space.blocks.empty()) return propagators_[0].second->propagate(space.sectors[0], pulse, expect);
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/numerics/propagation/state_propagator.hpp"
+#include "core/numerics/propagation/unitary_propagator.hpp"
 
 namespace gecko::core {
 

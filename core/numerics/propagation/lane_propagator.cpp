@@ -28,31 +28,29 @@ void join_few(Complex* end, Complex* total) {
 /// Splits a pulse into blocks for the threads, and joins the products of their lanes.
 class LanePropagator final : public UnitaryPropagator {
  public:
-  const arma::cx_mat& propagate(const System& system, const PulseView& pulse, const arma::cx_mat& basis,
-                                Expect expect) override {
+  void evolve(Expect expect) override {
     routines_ = &lanes::routines();
-    pulse_ = pulse;
-
-    lay_out(system, expect == Expect::derivatives || system.dimension > largest_polynomial_dimension);
+    lay_out(sector_->system,
+            expect == Expect::derivatives || sector_->system.dimension > largest_polynomial_dimension);
     parallel_for(blocks_.size(), [&](std::size_t b) { routines_->propagate(blocks_[b]); });
-    total_ = basis;
+    total_ = sector_->basis;
     for (arma::uword lane = 0; lane < ends_.n_cols; ++lane) join(ends_.colptr(lane));
-    return total_;
   }
 
-  void jacobian(std::size_t states, Trace trace, double* columns) override {
-    arma::mat by_dt(coordinate_count(total_.n_rows, states), blocks_.size());
+  void jacobian(Trace trace, Precision /*precision*/, double* columns) override {
+    const std::size_t states = sector_->initial.n_cols;
+    arma::mat by_dt(sector_->residuals(), blocks_.size());
     parallel_for(blocks_.size(),
                  [&](std::size_t b) { routines_->jacobian(blocks_[b], states, trace, columns, by_dt.colptr(b)); });
     arma::vec(columns + pulse_.controls * pulse_.slices * by_dt.n_rows, by_dt.n_rows, false, true) =
         arma::sum(by_dt, 1);
   }
 
-  void boundaries(Complex* products) override {
+  void write_products(Complex* products) override {
     parallel_for(blocks_.size(), [&](std::size_t b) { routines_->boundaries(blocks_[b], products); });
   }
 
-  void pull_back(const Complex* cotangents, std::size_t stride, double* gradient) override {
+  void trace_with(const Complex* cotangents, std::size_t stride, double* gradient) override {
     arma::vec by_dt(blocks_.size());
     parallel_for(blocks_.size(),
                  [&](std::size_t b) { by_dt[b] = routines_->pull_back(blocks_[b], cotangents, stride, gradient); });
@@ -94,15 +92,14 @@ class LanePropagator final : public UnitaryPropagator {
   }
 
   const lanes::Routines* routines_ = nullptr;
-  PulseView pulse_{};
   std::vector<lanes::Block> blocks_;
   arma::vec spectra_;
-  arma::cx_mat ends_, total_, next_;
+  arma::cx_mat ends_, next_;
 };
 
 }  // namespace
 
-std::unique_ptr<UnitaryPropagator> make_lane_propagator() { return std::make_unique<LanePropagator>(); }
+std::unique_ptr<StatePropagator> make_lane_propagator() { return std::make_unique<LanePropagator>(); }
 
 void diagonalise(const arma::cx_mat& hermitian, arma::vec& values, arma::cx_mat& vectors) {
   constexpr std::size_t largest_own = 16;  // Up to this, LAPACK's overhead outweighs its speed.

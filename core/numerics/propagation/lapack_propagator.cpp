@@ -50,33 +50,31 @@ class LapackPropagator final : public UnitaryPropagator {
  public:
   explicit LapackPropagator(bool tuned) : tuned_(tuned) {}
 
-  const arma::cx_mat& propagate(const System& system, const PulseView& pulse, const arma::cx_mat& basis,
-                                Expect /*expect*/) override {
-    system_ = &system;
-    pulse_ = pulse;
-    slices_.resize(pulse.slices);
+  void evolve(Expect /*expect*/) override {
+    const System& system = sector_->system;
+    slices_.resize(pulse_.slices);
     for_each_slice([&](std::size_t l) {
       arma::cx_mat hamiltonian(system.dimension, system.dimension);
-      system.hamiltonian(pulse, l, hamiltonian.memptr(), nullptr);
+      system.hamiltonian(pulse_, l, hamiltonian.memptr(), nullptr);
       if (!arma::eig_sym(slices_[l].energies, slices_[l].vectors, arma::conv_to<Operator>::from(hamiltonian))) {
         slices_[l].energies.set_size(system.dimension);
         slices_[l].energies.fill(arma::datum::nan);  // As the lanes do with an overflow.
         slices_[l].vectors.eye(arma::size(hamiltonian));
       }
     });
-    arma::cx_mat adjoint = basis.t();
+    arma::cx_mat adjoint = sector_->basis.t();
     for (Slice& slice : slices_) {
       slice.frame = times(adjoint, slice.vectors);
-      turn_columns(slice.frame, slice.energies, pulse.dt / 2);
+      turn_columns(slice.frame, slice.energies, pulse_.dt / 2);
       adjoint = slice.frame;
-      turn_columns(adjoint, slice.energies, pulse.dt / 2);
+      turn_columns(adjoint, slice.energies, pulse_.dt / 2);
       adjoint = times(adjoint, Operator(slice.vectors.t()));
     }
-    return total_ = adjoint.t();
+    total_ = adjoint.t();
   }
 
-  void jacobian(std::size_t states, Trace trace, double* columns) override {
-    const std::size_t rows = coordinate_count(system_->dimension, states);
+  void jacobian(Trace trace, Precision /*precision*/, double* columns) override {
+    const std::size_t states = sector_->initial.n_cols, rows = sector_->residuals();
     arma::mat by_dt(rows, slices_.size());
     for_each_slice([&](std::size_t l) {
       const Slice& slice = slices_[l];
@@ -84,7 +82,7 @@ class LapackPropagator final : public UnitaryPropagator {
       const arma::cx_mat right = slice.frame.head_rows(states).t();
       const arma::cx_cube dense = derivatives(l);
       const Operator adjoint = slice.vectors.t();
-      for (std::size_t k = 0; k < system_->controls; ++k) {
+      for (std::size_t k = 0; k < sector_->system.controls; ++k) {
         const Operator rotated = (times_generator(adjoint, k, dense) * slice.vectors) % weights;
         write_coordinates(times(slice.frame, rotated) * right, states, trace,
                           columns + (k * slices_.size() + l) * rows);
@@ -93,11 +91,11 @@ class LapackPropagator final : public UnitaryPropagator {
       for (arma::uword a = 0; a < weighted.n_cols; ++a) weighted.col(a) *= slice.energies[a];
       write_coordinates(weighted * right, states, trace, by_dt.colptr(l));
     });
-    arma::vec(columns + system_->controls * slices_.size() * rows, rows, false, true) = arma::sum(by_dt, 1);
+    arma::vec(columns + sector_->system.controls * slices_.size() * rows, rows, false, true) = arma::sum(by_dt, 1);
   }
 
-  void boundaries(Complex* products) override {
-    const std::size_t n = system_->dimension;
+  void write_products(Complex* products) override {
+    const std::size_t n = total_.n_rows;
     for_each_slice([&](std::size_t l) {
       arma::cx_mat adjoint = slices_[l].frame;
       turn_columns(adjoint, slices_[l].energies, pulse_.dt / 2);
@@ -105,27 +103,27 @@ class LapackPropagator final : public UnitaryPropagator {
     });
   }
 
-  void pull_back(const Complex* cotangents, std::size_t stride, double* gradient) override {
+  void trace_with(const Complex* cotangents, std::size_t stride, double* gradient) override {
     arma::vec by_dt(slices_.size());
     for_each_slice([&](std::size_t l) {
       const Slice& slice = slices_[l];
-      const arma::cx_mat cotangent(const_cast<Complex*>(cotangents) + l * stride, system_->dimension,
-                                   system_->dimension, false, true);
+      const arma::cx_mat cotangent(const_cast<Complex*>(cotangents) + l * stride, total_.n_rows, total_.n_rows,
+                                   false, true);
       const auto rotated = arma::conv_to<Operator>::from(slice.frame.t() * cotangent * slice.frame);
       by_dt[l] = arma::dot(slice.energies, arma::real(rotated.diag()));
       const Operator back =
           slice.vectors * Operator(rotated % sinc_weights(slice.energies, pulse_.dt)) * slice.vectors.t();
       const arma::cx_cube dense = derivatives(l);
-      for (std::size_t k = 0; k < system_->controls; ++k) {
+      for (std::size_t k = 0; k < sector_->system.controls; ++k) {
         double& sum = gradient[k * slices_.size() + l] = 0;
         if (!dense.empty())
           sum = std::real(arma::accu(dense.slice(k) % back.st()));
         else
-          for (const auto& [row, column, value] : system_->terms[k + 1])
+          for (const auto& [row, column, value] : sector_->system.terms[k + 1])
             sum += std::real(value * back.at(column, row));
       }
     });
-    gradient[system_->controls * slices_.size()] = arma::accu(by_dt);
+    gradient[sector_->system.controls * slices_.size()] = arma::accu(by_dt);
   }
 
  private:
@@ -142,10 +140,10 @@ class LapackPropagator final : public UnitaryPropagator {
 
   /// Empty where the sparse generators serve.
   [[nodiscard]] arma::cx_cube derivatives(std::size_t slice) const {
-    if (tuned_ && system_->linear) return {};
-    arma::cx_mat hamiltonian(system_->dimension, system_->dimension);
-    arma::cx_cube dense(system_->dimension, system_->dimension, system_->controls);
-    system_->hamiltonian(pulse_, slice, hamiltonian.memptr(), dense.memptr());
+    if (tuned_ && sector_->system.linear) return {};
+    arma::cx_mat hamiltonian(total_.n_rows, total_.n_rows);
+    arma::cx_cube dense(total_.n_rows, total_.n_rows, sector_->system.controls);
+    sector_->system.hamiltonian(pulse_, slice, hamiltonian.memptr(), dense.memptr());
     return dense;
   }
 
@@ -153,23 +151,20 @@ class LapackPropagator final : public UnitaryPropagator {
                                          const arma::cx_cube& dense) const {
     if (!dense.empty()) return left * arma::conv_to<Operator>::from(dense.slice(control));
     Operator product(arma::size(left));
-    for (const auto& [row, column, value] : system_->terms[control + 1])
+    for (const auto& [row, column, value] : sector_->system.terms[control + 1])
       product.unsafe_col(column) += narrow<Scalar>(value) * left.unsafe_col(row);
     return product;
   }
 
   bool tuned_;
-  const System* system_ = nullptr;
-  PulseView pulse_{};
   std::vector<Slice> slices_;
-  arma::cx_mat total_;
 };
 
 }  // namespace
 
-std::unique_ptr<UnitaryPropagator> make_lapack_propagator(bool tuned, bool real) {
-  if (tuned && real) return std::make_unique<LapackPropagator<double>>(true);
-  return std::make_unique<LapackPropagator<Complex>>(tuned);
+std::unique_ptr<StatePropagator> make_lapack_propagator(Engine engine) {
+  if (engine == Engine::real_lapack) return std::make_unique<LapackPropagator<double>>(true);
+  return std::make_unique<LapackPropagator<Complex>>(engine != Engine::plain);
 }
 
 void write_coordinates(const arma::cx_mat& hermitian, std::size_t states, Trace trace, double* coordinates) {

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "core/numerics/propagation/unitary_propagator.hpp"
+#include "core/numerics/linalg/gpu.hpp"
+#include "core/numerics/propagation/system.hpp"
 
 namespace gecko::core {
 
@@ -9,6 +10,21 @@ class Operator;
 }
 
 enum class Engine { lanes, real_lapack, lapack, plain, series, gpu };
+/// Whether derivatives will be asked for. Either answer allows them, but the right one is faster.
+enum class Expect { value, derivatives };
+/// The trace is a global phase. A block keeps its own, since only that of all the blocks together is free.
+enum class Trace { removed, kept };
+/// What a Jacobian may be off by, if that is quicker. `fine` is about 1e-7, which is less than a Gram matrix
+/// resolves. `rough` is 1e-4 to a few 1e-3, for one that only shapes a step.
+enum class Precision { exact, fine, rough };
+
+constexpr std::size_t coordinate_count(std::size_t dimension, std::size_t states) {
+  return (2 * dimension - states) * states;
+}
+
+/// The real coordinates of a Hermitian matrix's first `states` columns, read from their lower triangle:
+/// column by column, the diagonal entry, then sqrt(2) Re and sqrt(2) Im of each entry below it.
+void write_coordinates(const arma::cx_mat& hermitian, std::size_t states, Trace trace, double* coordinates);
 
 /// A system with the d states that start in it, and the engine that propagates them.
 struct Sector {
@@ -38,7 +54,7 @@ class StatePropagator : boost::noncopyable {
   [[nodiscard]] virtual arma::cx_mat in_frame(const arma::cx_mat& columns) const = 0;
   /// The coordinates of each A, one column for each amplitude and a last one for dt.
   virtual void jacobian(Trace trace, Precision precision, double* columns) = 0;
-  /// As UnitaryPropagator's.
+  /// Those of the amplitudes, without their trace and the span of the columns `removed`, if the GPU can keep them.
   virtual std::unique_ptr<ResidentJacobian> resident_jacobian(Precision /*precision*/,
                                                               std::span<const double> /*removed*/) {
     return nullptr;
@@ -51,8 +67,11 @@ class StatePropagator : boost::noncopyable {
   virtual void pull_back_boundaries(const Complex* slopes, double* gradient) = 0;
 };
 
-/// Through N x N propagators.
-std::unique_ptr<StatePropagator> make_dense_propagator(Engine engine);
+std::unique_ptr<StatePropagator> make_lane_propagator();
+/// The `plain` engine uses no threads, sparse generators or real arithmetic.
+std::unique_ptr<StatePropagator> make_lapack_propagator(Engine engine);
+/// For a system that has terms.
+std::unique_ptr<StatePropagator> make_gpu_propagator();
 /// Through products of the sparse terms with the states.
 std::unique_ptr<StatePropagator> make_chebyshev_propagator();
 
