@@ -1,7 +1,5 @@
 #include "core/numerics/linalg/least_squares.hpp"
 
-#include "core/base/threads.hpp"
-
 namespace gecko::core {
 
 void LeastSquares::assign(Panels panels, SingleMatrix* ready) {
@@ -25,11 +23,8 @@ void LeastSquares::assign(Panels panels, SingleMatrix* ready) {
 void LeastSquares::fill() const {
   matrix_.set_size(panels_.rows, panels_.columns);
   const std::size_t count = (panels_.columns + panels_.width - 1) / panels_.width;
-  const auto one = [&](std::size_t p) { panels_.fill(p * panels_.width, matrix_.colptr(p * panels_.width)); };
-  if (matrix_.n_elem > entries_per_task)
-    parallel_for(count, one);
-  else
-    for (std::size_t p = 0; p < count; ++p) one(p);
+  parallel_for_if(matrix_.n_elem > entries_per_task, count,
+                  [&](std::size_t p) { panels_.fill(p * panels_.width, matrix_.colptr(p * panels_.width)); });
   gram_matrix(matrix_, gram_);
 }
 
@@ -51,8 +46,7 @@ void LeastSquares::factorise(double damping, bool few_solves) {
 void LeastSquares::factorise_double() const {
   const double mean = arma::trace(gram_) / static_cast<double>(gram_.n_rows);
   if (!std::isfinite(mean)) overflowed();
-  shift_ =
-      shifted_cholesky(gram_, std::max({damping_ * mean, gram_rounding * gram_.diag().max(), 1e-280}), factor_);
+  shifted_cholesky(gram_, std::max({damping_ * mean, gram_rounding * gram_.diag().max(), 1e-280}), factor_);
 }
 
 arma::vec LeastSquares::inverse_times(arma::vec vector, double precision) const {
@@ -74,8 +68,6 @@ arma::vec LeastSquares::solve(const arma::vec& b, double precision) const {
   const arma::vec y = inverse_times(b, precision);
   return single_ ? single_->times(y, true) : arma::vec(transposed_times(matrix_, y));
 }
-
-arma::vec LeastSquares::project(const arma::vec& v) const { return v - solve(times(v)); }
 
 bool LeastSquares::surely_reaches(const arma::vec& b) const { return single_ && single_->reaches(b, fine); }
 

@@ -30,8 +30,6 @@ class LeastSquares {
 
   /// The x that minimises |A x - b|^2 + damping |x|^2. A large A may leave this share of b unexplained.
   [[nodiscard]] arma::vec solve(const arma::vec& b, double precision = fine) const;
-  /// The vector less its part in A's row space: its projection onto the kernel, if undamped.
-  [[nodiscard]] arma::vec project(const arma::vec& v) const;
   [[nodiscard]] arma::vec times(const arma::vec& x) const;
 
   /// By pivoted Cholesky. Singular values under about 1e-6 of the largest count as zero.
@@ -55,7 +53,6 @@ class LeastSquares {
   mutable std::unique_ptr<SingleMatrix> held_;
   mutable std::optional<MixedPrecisionNormalEquations> single_;
   mutable arma::mat matrix_, gram_, factor_;  // the last two are lower triangles
-  mutable double shift_ = 0;
 };
 
 }  // namespace gecko::core

@@ -65,12 +65,15 @@ arma::uword column_groups(const arma::Mat<Real>& matrix) {
   return std::clamp<arma::uword>(matrix.n_elem / entries_per_task, 1, 8);
 }
 
-template <class Real>
-arma::Mat<Real> column_group(const arma::Mat<Real>& matrix, arma::uword group, arma::uword& first) {
+/// Calls `work(group, its columns, the index of the first)` for each, on the threads.
+template <class Real, class Work>
+void for_each_column_group(const arma::Mat<Real>& matrix, const Work& work) {
   const arma::uword groups = column_groups(matrix);
-  first = matrix.n_cols * group / groups;
-  return {const_cast<Real*>(matrix.colptr(first)), matrix.n_rows, matrix.n_cols * (group + 1) / groups - first,
-          false, true};
+  parallel_for(groups, [&](std::size_t group) {
+    const arma::uword first = matrix.n_cols * group / groups, end = matrix.n_cols * (group + 1) / groups;
+    const arma::Mat<Real> part(const_cast<Real*>(matrix.colptr(first)), matrix.n_rows, end - first, false, true);
+    work(group, part, first);
+  });
 }
 
 template <class Real>
@@ -83,9 +86,7 @@ void gram_of_side(const arma::Mat<Real>& matrix, bool wide, arma::Mat<Real>& gra
                              0, gram.memptr(), blas(side));
   }
   arma::Cube<Real> parts(side, side, column_groups(matrix));  // Few rows and many slices: split the sum instead.
-  parallel_for(parts.n_slices, [&](std::size_t group) {
-    arma::uword first = 0;
-    const arma::Mat<Real> part = column_group(matrix, group, first);
+  for_each_column_group(matrix, [&](std::size_t group, const arma::Mat<Real>& part, arma::uword /*first*/) {
     rank_update<Real>(blas(side), blas(part.n_cols), 1, part.memptr(), blas(side), false, 0,
                       parts.slice_memptr(group), blas(side));
   });
@@ -122,6 +123,11 @@ bool eliminate(arma::Mat<Real>& a, int first, int count, Real sign) {
 }
 
 }  // namespace
+
+void parallel_for_if(bool worth_threads, std::size_t count, const std::function<void(std::size_t)>& task) {
+  if (worth_threads) return parallel_for(count, task);
+  for (std::size_t index = 0; index < count; ++index) task(index);
+}
 
 void overflowed() { throw Error("the Jacobian has overflowed. Check the units of the model and the pulse."); }
 
@@ -193,9 +199,7 @@ template <class Real>
 arma::Mat<Real> tiled_times(const arma::Mat<Real>& matrix, const arma::Mat<Real>& vectors) {
   if (column_groups(matrix) == 1) return matrix * vectors;
   std::vector<arma::Mat<Real>> parts(column_groups(matrix));
-  parallel_for(parts.size(), [&](std::size_t group) {
-    arma::uword first = 0;
-    const arma::Mat<Real> part = column_group(matrix, group, first);
+  for_each_column_group(matrix, [&](std::size_t group, const arma::Mat<Real>& part, arma::uword first) {
     parts[group] = part * vectors.rows(first, first + part.n_cols - 1);
   });
   for (std::size_t group = 1; group < parts.size(); ++group) parts[0] += parts[group];
@@ -206,9 +210,7 @@ template <class Real>
 arma::Mat<Real> tiled_transposed_times(const arma::Mat<Real>& matrix, const arma::Mat<Real>& vectors) {
   if (column_groups(matrix) == 1) return matrix.t() * vectors;
   arma::Mat<Real> product(matrix.n_cols, vectors.n_cols, arma::fill::none);
-  parallel_for(column_groups(matrix), [&](std::size_t group) {
-    arma::uword first = 0;
-    const arma::Mat<Real> part = column_group(matrix, group, first);
+  for_each_column_group(matrix, [&](std::size_t /*group*/, const arma::Mat<Real>& part, arma::uword first) {
     product.rows(first, first + part.n_cols - 1) = part.t() * vectors;
   });
   return product;
@@ -216,9 +218,7 @@ arma::Mat<Real> tiled_transposed_times(const arma::Mat<Real>& matrix, const arma
 
 arma::fvec gram_times(const arma::fmat& matrix, const float* vector) {
   arma::fmat sums(matrix.n_rows, column_groups(matrix));
-  parallel_for(sums.n_cols, [&](std::size_t group) {
-    arma::uword first = 0;
-    const arma::fmat part = column_group(matrix, group, first);
+  for_each_column_group(matrix, [&](std::size_t group, const arma::fmat& part, arma::uword /*first*/) {
     gram_pass(part.memptr(), part.n_rows, part.n_cols, vector, sums.colptr(group));
   });
   return arma::sum(sums, 1);

@@ -13,6 +13,9 @@ inline constexpr double gram_rounding = 1e-13;
 /// A pass over fewer entries is not worth handing to a thread.
 inline constexpr std::size_t entries_per_task = 65536;
 
+/// parallel_for, or a plain loop for work that is not worth the threads.
+void parallel_for_if(bool worth_threads, std::size_t count, const std::function<void(std::size_t)>& task);
+
 /// Throws the Error for a Jacobian that is not finite.
 [[noreturn]] void overflowed();
 

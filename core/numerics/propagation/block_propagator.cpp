@@ -1,4 +1,4 @@
-#include "core/base/threads.hpp"
+#include "core/numerics/linalg/tiled.hpp"
 #include "core/numerics/propagation/space.hpp"
 
 namespace gecko::core {
@@ -43,8 +43,7 @@ const arma::cx_mat& BlockPropagator::propagate(const Space& space, const PulseVi
 void BlockPropagator::for_each_sector(const std::function<void(std::size_t)>& work) const {
   const std::size_t count = space_->sectors.size();
   constexpr std::size_t many_sectors = 4, many_slices = 400;
-  if (count >= many_sectors && count * slices_ >= many_slices) return parallel_for(count, work);
-  for (std::size_t s = 0; s < count; ++s) work(s);
+  parallel_for_if(count >= many_sectors && count * slices_ >= many_slices, count, work);
 }
 
 std::vector<arma::cx_mat> BlockPropagator::in_frame(const arma::cx_mat& columns) const {

@@ -1,6 +1,6 @@
 #include <numbers>
 
-#include "core/base/threads.hpp"
+#include "core/numerics/linalg/tiled.hpp"
 #include "core/numerics/propagation/unitary_propagator.hpp"
 
 namespace gecko::core {
@@ -53,7 +53,7 @@ class LapackPropagator final : public UnitaryPropagator {
   void evolve(Expect /*expect*/) override {
     const System& system = sector_->system;
     slices_.resize(pulse_.slices);
-    for_each_slice([&](std::size_t l) {
+    parallel_for_if(tuned_, slices_.size(), [&](std::size_t l) {
       arma::cx_mat hamiltonian(system.dimension, system.dimension);
       system.hamiltonian(pulse_, l, hamiltonian.memptr(), nullptr);
       if (!arma::eig_sym(slices_[l].energies, slices_[l].vectors, arma::conv_to<Operator>::from(hamiltonian))) {
@@ -76,7 +76,7 @@ class LapackPropagator final : public UnitaryPropagator {
   void jacobian(Trace trace, Precision /*precision*/, double* columns) override {
     const std::size_t states = sector_->initial.n_cols, rows = sector_->residuals();
     arma::mat by_dt(rows, slices_.size());
-    for_each_slice([&](std::size_t l) {
+    parallel_for_if(tuned_, slices_.size(), [&](std::size_t l) {
       const Slice& slice = slices_[l];
       const arma::mat weights = sinc_weights(slice.energies, pulse_.dt);
       const arma::cx_mat right = slice.frame.head_rows(states).t();
@@ -96,7 +96,7 @@ class LapackPropagator final : public UnitaryPropagator {
 
   void write_products(Complex* products) override {
     const std::size_t n = total_.n_rows;
-    for_each_slice([&](std::size_t l) {
+    parallel_for_if(tuned_, slices_.size(), [&](std::size_t l) {
       arma::cx_mat adjoint = slices_[l].frame;
       turn_columns(adjoint, slices_[l].energies, pulse_.dt / 2);
       arma::cx_mat(products + l * n * n, n, n, false, true) = times(adjoint, Operator(slices_[l].vectors.t())).t();
@@ -105,7 +105,7 @@ class LapackPropagator final : public UnitaryPropagator {
 
   void trace_with(const Complex* cotangents, std::size_t stride, double* gradient) override {
     arma::vec by_dt(slices_.size());
-    for_each_slice([&](std::size_t l) {
+    parallel_for_if(tuned_, slices_.size(), [&](std::size_t l) {
       const Slice& slice = slices_[l];
       const arma::cx_mat cotangent(const_cast<Complex*>(cotangents) + l * stride, total_.n_rows, total_.n_rows,
                                    false, true);
@@ -132,11 +132,6 @@ class LapackPropagator final : public UnitaryPropagator {
     Operator vectors;
     arma::cx_mat frame;
   };
-
-  void for_each_slice(const std::function<void(std::size_t)>& work) const {
-    if (tuned_) return parallel_for(slices_.size(), work);
-    for (std::size_t l = 0; l < slices_.size(); ++l) work(l);
-  }
 
   /// Empty where the sparse generators serve.
   [[nodiscard]] arma::cx_cube derivatives(std::size_t slice) const {

@@ -3,7 +3,6 @@
 #include <numbers>
 #include <numeric>
 
-#include "core/base/threads.hpp"
 #include "core/numerics/linalg/sine_transform.hpp"
 #include "core/numerics/linalg/tiled.hpp"
 
@@ -12,8 +11,6 @@ namespace {
 
 /// Each mode that differs from the highest is a dense row. Past so many, the rest only cost iterations.
 constexpr std::size_t most_modes = 400;
-/// A block with fewer entries is not worth a thread.
-constexpr std::size_t threaded_entries = 1 << 16;
 
 /// A constant tridiagonal is diagonal in the sine basis. Other bands are taken by their means.
 arma::vec sine_eigenvalues(const Curvature& curvature, std::size_t signal, std::size_t length) {
@@ -300,15 +297,11 @@ void Metric::whiten(std::span<const arma::mat* const> rows, arma::mat& result) c
                                        : std::fill_n(column, each->n_rows, 0.0);
     }
   };
-  const auto one_block = [&](std::size_t b) {
+  parallel_for_if(result.n_elem >= entries_per_task * blocks_.size(), blocks_.size(), [&](std::size_t b) {
     const Block& block = blocks_[b];
     for (std::size_t p = block.first; p < block.first + block.count; ++p) gather(order_[p], result.colptr(p));
     forward(block, result.memptr() + block.first * count, count);
-  };
-  if (result.n_elem >= threaded_entries * blocks_.size())
-    parallel_for(blocks_.size(), one_block);
-  else
-    for (std::size_t b = 0; b < blocks_.size(); ++b) one_block(b);
+  });
   if (border_.empty()) return;
 
   arma::mat outer(result.colptr(order_.size()), count, border_.n_rows, false, true), signal;

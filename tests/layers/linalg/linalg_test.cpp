@@ -24,7 +24,7 @@ TEST_CASE("least squares matches the pseudo-inverse for wide, tall, tiled and de
     CHECK(system.rank() == expected);
     CHECK(distance<double>(matrix * system.solve(b), b) < 1e-6);
     CHECK(distance(system.solve(b), shortest) < 1e-2);
-    CHECK(arma::norm(matrix * system.project(v)) < 1e-8 * arma::norm(b));
+    CHECK(arma::norm(matrix * (v - system.solve(system.times(v)))) < 1e-8 * arma::norm(b));
   }
 }
 
@@ -62,7 +62,7 @@ TEST_CASE("single precision solves a large system, and hands on one that needs m
       CHECK(arma::norm(matrix * system.solve(b) - b) <= 3e-5 * arma::norm(b));
       const arma::vec any = arma::randn(903);
       CHECK(arma::norm(matrix * system.solve(any) - any) <= (smallest == 1 ? 3e-5 : 1e-2) * arma::norm(any));
-      CHECK(arma::norm(system.project(v) - (v - shortest)) <= (smallest == 1 ? 1e-4 : 1e-2) * arma::norm(v));
+      CHECK(arma::norm(system.solve(system.times(v)) - shortest) <= (smallest == 1 ? 1e-4 : 1e-2) * arma::norm(v));
     }
   }
 }

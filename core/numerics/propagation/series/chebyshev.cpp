@@ -3,6 +3,7 @@
 #include <gecko/numerics/bessel.hpp>
 
 #include "core/base/threads.hpp"
+#include "core/numerics/linalg/tiled.hpp"
 
 namespace gecko::core::series {
 namespace {
@@ -185,14 +186,10 @@ void Series::pull_back(const double* state, double* slope, double* by_term) {
   const bool side_by_side = shares_ == 1 && packed_.stripes.size() >= stripes_per_series;
   std::vector<std::vector<double>> sums(side_by_side ? 2 : shares_);
   for (std::size_t piece = slice_->pieces; piece-- > 0;) {
-    const auto recur = [&](std::size_t which) {
+    parallel_for_if(side_by_side, 2, [&](std::size_t which) {
       if (which == 0) return sum(slope, Direction::backwards, left_.memptr());
       polynomials(piece == 0 ? state : starts.colptr(piece - 1), right_.memptr());
-    };
-    if (side_by_side)
-      parallel_for(2, recur);
-    else
-      recur(0), recur(1);
+    });
     parallel_for(sums.size(), [&](std::size_t share) {
       sums[share].resize(values_.size());
       routines_.overlaps(packed_, left_.memptr(), right_.memptr(), last, sums[share].data(),
