@@ -84,11 +84,7 @@ Pulse correct(Equations& equations, const HardwareConstraints& rules, const Corr
     sqp::Hessian lengths{Curvature(program.layout.samples()), weights};
     if (!squares.empty()) lengths.squares = sqp::fewest_rows(squares * (squares_price * before), weights);
     sqp::Subproblem shortest(program.layout, std::move(lengths), jacobian, program.gpu);
-    shortest.rows = std::move(rows);
-    shortest.rows_changed();
-    for (std::size_t i = 0; i < shortest.rows.size(); ++i)
-      shortest.multipliers[i] = shortest.rows[i].value >= 0 ? sqp::Subproblem::guessed_active : 0;
-    shortest.gradient.zeros(program.layout.size());
+    shortest.guess_active(std::move(rows));
     shortest.residual = program.residual(x);
 
     double after = before, share = 1,

@@ -224,7 +224,6 @@ void HardwareConstraints::make_feasible(Pulse& pulse) const {
     for (Row& row : shortest.rows)
       row.value += overshoot * excess + disc_rounding * std::abs(pulse.amplitudes[row.at[0]]);
     shortest.rows_changed();
-    shortest.gradient.zeros(layout.size());
     shortest.solve();
     if (!shortest.solution.step.is_finite()) break;
     arma::vec(pulse.amplitudes.data(), layout.samples(), false, true) +=

@@ -1,7 +1,5 @@
 #include "core/control/newton.hpp"
 
-#include <numeric>
-
 namespace gecko::core {
 namespace {
 
@@ -122,11 +120,7 @@ arma::vec Newton::bounded_step(const HardwareConstraints& rules, const Pulse& fr
   sqp::Metric(layout, lengths.curvature, lengths.damping)
       .whiten(std::array<const arma::mat*, 1>{&jacobian_}, whitened);
   sqp::Subproblem& qp = program_.emplace(layout, std::move(lengths), jacobian_, propagation.problem().gpu());
-  qp.rows = rules.rows(from);
-  qp.rows_changed();
-  for (std::size_t i = 0; i < qp.rows.size(); ++i)
-    qp.multipliers[i] = qp.rows[i].value >= 0 ? sqp::Subproblem::guessed_active : 0;
-  qp.gradient.zeros(layout.size());
+  qp.guess_active(rules.rows(from));
   qp.residual = residual;
   qp.relaxation.regularisation =
       damping * share_of_rows(SIZE_MAX) * arma::dot(whitened, whitened) / static_cast<double>(jacobian_.n_rows);

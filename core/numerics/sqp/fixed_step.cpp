@@ -28,14 +28,14 @@ class FixedStep final : public Method {
     }
     // The bounds that the point rests on leave a cone of directions.
     Subproblem cone(layout, std::move(hessian), jacobian_, program_.gpu);
+    std::vector<Row> touching;
     for (const Maximum* bounds : program_.maxima) {
       for (Row& row : bounds->rows(x_, {})) {
         row.projected = true;
-        if (row.value >= -resting * settings_.step) cone.rows.emplace_back(std::move(row)).value = 0;
+        if (row.value >= -resting * settings_.step) touching.emplace_back(std::move(row)).value = 0;
       }
     }
-    cone.rows_changed();
-    cone.multipliers.fill(Subproblem::guessed_active);
+    cone.guess_active(std::move(touching));
     cone.residual.zeros(jacobian_.n_rows);
     direction_ = downhill(cone, gradient_);
     if (settings_.descent_steps > 1 && norm(direction_) > 0) descend_in_kernel(cone);

@@ -55,6 +55,13 @@ void Subproblem::rows_changed() {
   }
 }
 
+void Subproblem::guess_active(std::vector<Row> given) {
+  constexpr double barely_active = 1e-100;
+  rows = std::move(given);
+  rows_changed();
+  for (std::size_t i = 0; i < rows.size(); ++i) multipliers[i] = rows[i].value >= 0 ? barely_active : 0;
+}
+
 void Subproblem::factorise(const arma::vec& weights) {
   if (factored_ && std::ranges::equal(weights, weights_)) return;
   if (poll_) poll_();

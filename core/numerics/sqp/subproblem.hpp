@@ -22,6 +22,8 @@ class Subproblem {
 
   /// Call this after any change to `rows` but of their values. New rows have no multipliers.
   void rows_changed();
+  /// Sets the rows, and guesses that those without slack are active.
+  void guess_active(std::vector<Row> given);
   void solve();
   /// For a small change in the gradient, the residual or the values: the same rows stay active.
   void solve_again();
@@ -33,15 +35,14 @@ class Subproblem {
 
   KktSystem system;
   std::vector<Row> rows;
-  arma::vec gradient, residual;
+  arma::vec gradient = arma::zeros(system.layout.size()), residual;
   Relaxation relaxation;
   /// The interior-point method ends at this duality gap, as a share of s^T H s, and at its square as a
   /// share of the first infeasibility. A step that gains 99% of the best serves as well as the best.
   double accuracy = 1e-2;
 
   KktSystem::Solution solution;
-  arma::vec multipliers;                            ///< of the rows: a guess, and after solve() the answer
-  static constexpr double guessed_active = 1e-100;  ///< the guess for a row that is active, if no more is known
+  arma::vec multipliers;  ///< of the rows: a guess, and after solve() the answer
   std::size_t factorisations = 0;
 
  private:
