@@ -32,13 +32,4 @@ Idle::Idle(const System& system, const PulseView& seen, std::size_t slices)
   }
 }
 
-std::shared_ptr<const Idle> LatestIdle::get(const System& system, const PulseView& seen, std::size_t slices) {
-  const std::pair shape(seen.slices, seen.dt);
-  if (const std::lock_guard lock(guard_); kept_ && shape_ == shape) return kept_;
-  auto made = std::make_shared<const Idle>(system, seen, slices);
-  const std::lock_guard lock(guard_);
-  shape_ = shape;
-  return kept_ = std::move(made);
-}
-
 }  // namespace gecko::core

@@ -1,7 +1,5 @@
 #include "core/numerics/propagation/problem.hpp"
 
-#include <atomic>
-
 #include "core/base/random.hpp"
 #include "core/numerics/linalg/mixed_precision.hpp"
 #include "core/numerics/propagation/geodesic.hpp"
@@ -14,11 +12,6 @@ Workload workload_like(const Problem& problem) {
   Workload workload = problem.workload;
   workload.seeks_symmetry = !problem.space.blocks.empty();
   return workload;
-}
-
-std::uint64_t next_serial() {
-  static std::atomic<std::uint64_t> last = 0;
-  return ++last;
 }
 
 }  // namespace
@@ -197,20 +190,14 @@ Problem::Problem(System model, Target wanted, std::shared_ptr<const Line> throug
       workload(expected),
       space(make_space(system, target, workload)),
       line(std::move(through)),
-      ringing(line ? line->ringing * line->split() : rung),
-      serial(next_serial()) {}
+      ringing(line ? line->ringing * line->split() : rung) {}
 
 Problem::Problem(const Problem& like, std::shared_ptr<const Hamiltonian> model, Target wanted)
     : Problem(System(std::move(model), like.system.domain), std::move(wanted), like.line, workload_like(like),
               like.ringing) {}
 
 Problem::Problem(const Problem* sent, std::size_t rung)
-    : system(sent->system),
-      target(sent->target),
-      workload(sent->workload),
-      space(sent->space),
-      ringing(rung),
-      serial(next_serial()) {}
+    : system(sent->system), target(sent->target), workload(sent->workload), space(sent->space), ringing(rung) {}
 
 arma::vec Problem::weights() const {
   // An entry outside the d x d block stands twice in a Hermitian matrix, and once in the states.
@@ -231,6 +218,15 @@ Costs Problem::costs(std::size_t slices) const {
   if (line) own.slices = line->seen_slices(own.slices, line->counted_dt);
   own.dt *= workload.slices / own.slices;
   return space.costs(own);
+}
+
+std::shared_ptr<const Idle> Problem::idle(const PulseView& seen) const {
+  const std::pair shape(seen.slices, seen.dt);
+  if (const std::lock_guard lock(idle_guard_); idle_ && idle_shape_ == shape) return idle_;
+  auto made = std::make_shared<const Idle>(system, seen, ringing);
+  const std::lock_guard lock(idle_guard_);
+  idle_shape_ = shape;
+  return idle_ = std::move(made);
 }
 
 bool Problem::has_resident_jacobian(std::size_t slices) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <mutex>
 
 #include "core/numerics/propagation/idle.hpp"
@@ -106,10 +107,8 @@ class Problem : boost::noncopyable {
   [[nodiscard]] arma::vec weights() const;
   /// For a pulse of so many slices.
   [[nodiscard]] Costs costs(std::size_t slices) const;
-  /// Over the last `ringing` slices of a pulse as it is seen.
-  [[nodiscard]] std::shared_ptr<const Idle> idle(const PulseView& seen) const {
-    return idle_.get(system, seen, ringing);
-  }
+  /// Over the last `ringing` slices of a pulse as it is seen. The latest is kept, since dt seldom changes.
+  [[nodiscard]] std::shared_ptr<const Idle> idle(const PulseView& seen) const;
   /// Null without one.
   [[nodiscard]] Gpu* gpu() const { return workload.gpu.get(); }
   /// Whether Newton's method leaves the Jacobian of such a pulse on the GPU. The processor would have to pass it
@@ -125,14 +124,18 @@ class Problem : boost::noncopyable {
   /// So many of the last slices that are seen are the line's ringing. The gate is U_idle^+ U over those.
   const std::size_t ringing;
   /// Tells this problem from one that later takes its address.
-  const std::uint64_t serial;
+  const std::uint64_t serial = ++last_serial_;
 
  protected:
   /// The same without its line, for pulses that end in so many slices of ringing.
   Problem(const Problem* sent, std::size_t rung);
 
  private:
-  mutable LatestIdle idle_;
+  static inline std::atomic<std::uint64_t> last_serial_ = 0;
+
+  mutable std::mutex idle_guard_;
+  mutable std::pair<std::size_t, double> idle_shape_;
+  mutable std::shared_ptr<const Idle> idle_;
 };
 
 /// A propagation of this thread's that is kept between calls, so that they neither allocate nor propagate

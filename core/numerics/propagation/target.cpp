@@ -67,8 +67,7 @@ arma::cx_mat Target::given_columns(const arma::cx_mat& evolved) const {
 }
 
 std::vector<double> Target::best_phases(const arma::cx_mat& evolved) const {
-  const arma::cx_mat products =
-      in_frame(given_columns(evolved)) % arma::conj(in_frame(overlaps() ? ends_ : wanted_));
+  const arma::cx_mat products = in_frame(given_columns(evolved)) % arma::conj(in_frame(given_ends()));
   std::vector<double> phases(masks_.size());
   if (free_ == FreePhases::each) {
     for (std::size_t a = 0; a < phases.size(); ++a) phases[a] = -std::arg(arma::accu(products.col(a)));
@@ -119,7 +118,7 @@ Target::Fit Target::fit(const arma::cx_mat& evolved) const {
 }
 
 Target::Fit Target::fit(const arma::cx_mat& evolved, std::vector<double> phases) const {
-  Fit fit{overlaps() ? ends_ : wanted_, std::move(phases), 0};
+  Fit fit{given_ends(), std::move(phases), 0};
   if (free_ == FreePhases::each) {
     for (std::size_t a = 0; a < masks_.size(); ++a) fit.nearest.col(a) *= std::polar(1.0, -fit.phases[a]);
   } else if (!masks_.empty()) {
@@ -157,7 +156,7 @@ arma::cx_mat Target::turned(std::size_t phase, const arma::cx_mat& states) const
 
 double Target::leakage(const arma::cx_mat& evolved) const {
   arma::cx_mat outside = in_frame(given_columns(evolved));
-  arma::cx_mat named = in_frame(arma::join_rows(initial_, overlaps() ? ends_ : wanted_));
+  arma::cx_mat named = in_frame(arma::join_rows(initial_, given_ends()));
   for (const std::size_t state : subspace_) {
     outside.row(state).zeros();
     named.row(state).zeros();
