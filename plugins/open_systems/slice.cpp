@@ -236,23 +236,23 @@ double Slice::terms(std::size_t index) {
 }
 
 void Slice::load(std::size_t index) {
-  if (index == loaded_) return;
-  ask_model(index, false);
+  if (index != loaded_) make_forward(index, false);
+}
+
+void Slice::make_forward(std::size_t index, bool derivatives) {
+  ask_model(index, derivatives);
   expand(index < lossy_);
   forward.jumps = &structure_.jump_map(false, index < lossy_);
   loaded_ = index;
-  differentiated_ = SIZE_MAX;
+  differentiated_ = derivatives ? index : SIZE_MAX;
 }
 
 void Slice::load_with_derivatives(std::size_t index) {
   if (index == differentiated_) return;
+  make_forward(index, true);
   const Structure& s = structure_;
-  ask_model(index, true);
   const bool lossy = index < lossy_;
-  expand(lossy);
-  loaded_ = differentiated_ = index;
   if (backward.drift.values.empty()) backward = {s.loss};
-  forward.jumps = &s.jump_map(false, lossy);
   backward.jumps = &s.jump_map(true, lossy);
   for (std::size_t e = 0; e < hamiltonian_.size(); ++e)  // H changes its sign, and the loss does not.
     backward.drift.values[e] =

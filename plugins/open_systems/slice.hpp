@@ -63,7 +63,7 @@ class Slice {
   std::vector<double> series;
 
   /// Where H changes with the amplitudes, as rows and columns and among the drift's entries.
-  std::vector<std::pair<std::uint32_t, std::uint32_t>> places;
+  Places places;
   std::vector<std::uint32_t> place_entries;
   /// For each control, dH as indices among `places`.
   std::vector<Structure::Placed> slopes;
@@ -71,6 +71,7 @@ class Slice {
  private:
   void ask_model(std::size_t index, bool derivatives);
   void expand(bool lossy);
+  void make_forward(std::size_t index, bool derivatives);
 
   const Structure& structure_;
   const sdk::Pulse<double>& pulse_;

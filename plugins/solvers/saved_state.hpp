@@ -16,18 +16,11 @@ class StateWriter {
   std::vector<double> values;
 
  private:
+  void put(double number) { values.push_back(number); }
+  void put(std::integral auto count) { put(static_cast<double>(count)); }
   void put(const arma::mat& matrix) {
     (*this)(matrix.n_rows, matrix.n_cols);
     values.insert(values.end(), matrix.begin(), matrix.end());
-  }
-  template <class T>
-  void put(const T& field) {
-    if constexpr (std::is_arithmetic_v<T>) {
-      values.push_back(static_cast<double>(field));
-    } else {
-      put(field.size());
-      for (const auto& item : field) put(item);
-    }
   }
 };
 
@@ -50,14 +43,13 @@ class StateReader {
     matrix.set_size(rows, static_cast<arma::uword>(next()));
     for (double& entry : matrix) entry = next();
   }
-  template <class T>
-  void get(T& field) {
-    if constexpr (std::is_arithmetic_v<T>) {
-      field = static_cast<T>(next());
-    } else {
-      field.resize(static_cast<std::size_t>(next()));
-      for (auto& item : field) get(item);
-    }
+  void get(std::vector<double>& list) {
+    list.resize(static_cast<std::size_t>(next()));
+    for (double& entry : list) entry = next();
+  }
+  template <class Number>
+  void get(Number& number) {
+    number = static_cast<Number>(next());
   }
 
   std::span<const double> values_;
@@ -72,13 +64,11 @@ void save_fields(const sdk::Job& job, Search& search) {
   });
 }
 
-/// False if the job starts afresh.
 template <class Search>
-bool load_fields(const sdk::Job& job, Search& search) {
-  if (job.saved_state.empty()) return false;
+void load_fields(const sdk::Job& job, Search& search) {
+  if (job.saved_state.empty()) return;
   StateReader reader(job.saved_state);
   search.fields(reader);
-  return true;
 }
 
 }  // namespace gecko::solvers
