@@ -17,10 +17,7 @@ std::vector<double> read_measurements(const std::string& file) {
     throw InputError(
         fmt::format("{}: it has {} x {} numbers. Give one real number for each pulse, in one row or one column.",
                     file, numbers.rows, numbers.columns));
-  std::vector<double> values;
-  std::ranges::transform(numbers.entries, std::back_inserter(values),
-                         [](core::Complex entry) { return entry.real(); });
-  return values;
+  return core::real_parts(numbers.entries);
 }
 
 }  // namespace

@@ -19,7 +19,7 @@ std::vector<GeckoPort> chosen_ports(const std::vector<std::string>& pairs,
   std::vector<GeckoPort> ports;
   std::vector<bool> used(controls.size());
   for (const std::string& pair : pairs) {
-    const core::Place place{std::make_shared<core::Source>(core::Source{"--pair " + core::printable(pair), ""})};
+    const auto place = core::Place::of_option("--pair " + core::printable(pair));
     std::vector<std::size_t> port;
     for (const std::string_view name : core::split(pair, ',')) {
       port.push_back(core::find_control(std::string(core::trim(name)), place, controls));
@@ -45,16 +45,11 @@ fs::path behind_links(fs::path path) {
   return path;
 }
 
-core::Value read_pipeline(const fs::path& folder) {
-  const fs::path file = folder / "pipeline.toml";
-  return core::parse_toml(core::read_file(file, core::limits::pipeline_bytes), file.string());
-}
-
 /// Searches --path, and then the `plugin_path` that the result was made with.
 core::Registry formats_for(const ExportArguments& arguments, const fs::path& folder) {
   std::vector<fs::path> folders(arguments.plugin_path.begin(), arguments.plugin_path.end());
   try {
-    const core::Value document = read_pipeline(folder);
+    const core::Value document = core::read_toml(folder / "pipeline.toml");
     for (const core::Value& item : document.at("plugin_path").items) folders.push_back(folder / item.text);
   } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): a pulse can be exported without its pipeline
   }
@@ -64,7 +59,7 @@ core::Registry formats_for(const ExportArguments& arguments, const fs::path& fol
 std::optional<double> value_asked_for(const ExportArguments& arguments) {
   if (arguments.at.empty()) return std::nullopt;
   core::Value value = core::Value::of(arguments.at);
-  value.place = {std::make_shared<core::Source>(core::Source{"--at " + core::printable(arguments.at), ""})};
+  value.place = core::Place::of_option("--at " + core::printable(arguments.at));
   value.check_formula("the value");
   if (!value.number()) value.place.refuse("this is no number.", "Give one, or a formula such as pi/3.");
   return value.number();
@@ -82,7 +77,7 @@ struct Origin {
     if (!fs::exists(folder / "pipeline.toml")) return;
     try {
       core::set_threads(1);
-      document = read_pipeline(folder);
+      document = core::read_toml(folder / "pipeline.toml");
       if (const core::Value key = document.nearest("family.parameter"); at)
         core::set_path(document, key.text, core::Value::of(*at), key.place);
       const fs::path result = folder / "result.json";
@@ -108,7 +103,8 @@ int export_command(const ExportArguments& arguments) {
     throw InputError(source +
                      ": there is no such file, and --at needs it. Run a pipeline that has a [family], or --resume "
                      "one that was cut off.");
-  core::Registry registry = formats_for(arguments, fs::path(source).parent_path());
+  const fs::path beside = fs::path(source).parent_path();
+  core::Registry registry = formats_for(arguments, beside);
   core::Value parameters;
   for (const std::string& setting : arguments.settings) core::apply_setting(parameters, setting);
   const core::Writer writer(registry.find(arguments.format, GECKO_KIND_FORMAT, {}), parameters);
@@ -122,7 +118,6 @@ int export_command(const ExportArguments& arguments) {
         ": this is not a pulse.csv, whose header begins with t,dt. Name the folder that `gecko run` wrote.");
   }
   const std::vector<std::string> controls(table.header.begin() + (at ? 3 : 2), table.header.end());
-  const fs::path beside = fs::path(source).parent_path();
   const std::string result = at && fs::is_regular_file(beside / "result.json")
                                  ? core::read_file(beside / "result.json", core::limits::data_bytes)
                                  : "";

@@ -322,8 +322,7 @@ void add_determinism_checks(std::vector<PluginTest>& checks, const std::function
 }
 
 Value test_pipeline(const std::string& file) {
-  Value document = core::parse_toml(file.empty() ? one_qubit : core::read_file(file, core::limits::pipeline_bytes),
-                                    file.empty() ? "the test pipeline" : file);
+  Value document = file.empty() ? core::parse_toml(one_qubit, "the test pipeline") : core::read_toml(file);
   std::erase_if(document.items, [](const Value& item) { return item.key == "ensemble" || item.key == "stage"; });
   return document;
 }

@@ -20,7 +20,7 @@ void discard_draft(const fs::path& path) { std::remove(draft_of(path).c_str()); 
 
 [[noreturn]] void fail_to_write(const fs::path& path, const std::string& cause) {
   discard_draft(path);
-  throw WriteError(path, cause);
+  throw WriteError(fmt::format("{}: cannot be written: {}.", path.string(), cause));
 }
 
 void write_draft(const fs::path& path, std::string_view bytes, Durability durability) {
@@ -38,13 +38,6 @@ void sync_folder(const fs::path& folder) {
 }
 
 }  // namespace
-
-WriteError::WriteError(const fs::path& path, const std::string& cause)
-    : WriteError(fmt::format("{}: cannot be written: {}.", path.string(), cause)) {}
-
-WriteError::WriteError(const std::string& first_sentence)
-    : Error(first_sentence + " Earlier files are whole. Free some space or choose another place."),
-      first_sentence_(first_sentence.size()) {}
 
 std::string read_file(const fs::path& path, std::size_t limit) {
   const auto too_large = [&] {

@@ -20,12 +20,13 @@ std::string read_file(const fs::path& path, std::size_t limit);
 /// What write_file and write_files throw.
 class WriteError : public Error {
  public:
-  WriteError(const fs::path& path, const std::string& cause);
+  explicit WriteError(const std::string& first_sentence)
+      : Error(first_sentence + " Earlier files are whole. Free some space or choose another place."),
+        first_sentence_(first_sentence.size()) {}
   /// The message's first sentence, for a caller that has something else to say of the other files.
   [[nodiscard]] std::string_view place_and_cause() const { return {what(), first_sentence_}; }
 
  private:
-  explicit WriteError(const std::string& first_sentence);
   std::size_t first_sentence_;
 };
 

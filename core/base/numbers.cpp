@@ -2,6 +2,8 @@
 
 #include <fast_float/fast_float.h>
 
+#include <algorithm>
+
 #include "core/base/text.hpp"
 
 namespace gecko::core {
@@ -34,6 +36,12 @@ Matrix from_rows(const std::vector<Complex>& entries, std::size_t rows) {
   for (std::size_t i = 0; i < entries.size(); ++i)
     matrix.entries[i % matrix.columns * rows + i / matrix.columns] = entries[i];
   return matrix;
+}
+
+std::vector<double> real_parts(std::span<const Complex> entries) {
+  std::vector<double> parts(entries.size());
+  std::ranges::transform(entries, parts.begin(), [](Complex entry) { return entry.real(); });
+  return parts;
 }
 
 std::optional<double> parse_decimal(std::string_view text) {

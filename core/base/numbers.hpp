@@ -2,6 +2,7 @@
 
 #include <complex>
 #include <optional>
+#include <span>
 #include <string_view>
 #include <vector>
 
@@ -22,10 +23,16 @@ struct Matrix {
   std::vector<Complex> entries;
   bool complex = false;      ///< it was stored so, even if its imaginary parts are zero
   SparseMatrix sparse = {};  ///< in place of `entries`, for a large one from a sparse file
+
+  [[nodiscard]] std::span<const Complex> column(std::size_t index) const {
+    return std::span(entries).subspan(index * rows, rows);
+  }
 };
 
 /// From entries that come row after row.
 Matrix from_rows(const std::vector<Complex>& entries, std::size_t rows);
+
+std::vector<double> real_parts(std::span<const Complex> entries);
 
 /// A decimal number in any locale's process, "nan" and "inf" included.
 std::optional<double> parse_decimal(std::string_view text);

@@ -35,13 +35,20 @@ std::atomic<std::size_t> sharing = 1;
 
 std::error_code last_error() { return {errno, std::generic_category()}; }
 
-bool write_all(int file, std::string_view bytes) {
+/// `put` is write(), or a call like it.
+bool write_all(int file, std::string_view bytes, ssize_t (*put)(int, const void*, std::size_t) = write) {
   while (!bytes.empty()) {
-    const ssize_t written = write(file, bytes.data(), bytes.size());
+    const ssize_t written = put(file, bytes.data(), bytes.size());
     if (written < 0 && errno != EINTR) return false;
     if (written > 0) bytes.remove_prefix(static_cast<std::size_t>(written));
   }
   return true;
+}
+
+bool set_lock(int file, short type) {
+  struct flock whole {};
+  whole.l_type = type;
+  return fcntl(file, lock_command, &whole) == 0;
 }
 
 /// Tells a return from a call of exit(0). It is long, since the output may be any bytes.
@@ -51,12 +58,8 @@ constexpr std::string_view end_of_work = "\x04the work has ended\x04";
 constexpr int channel = 3;
 
 bool send_all(int socket, std::string_view bytes) {
-  while (!bytes.empty()) {
-    const ssize_t sent = send(socket, bytes.data(), bytes.size(), MSG_NOSIGNAL);
-    if (sent < 0 && errno != EINTR) return false;
-    if (sent > 0) bytes.remove_prefix(static_cast<std::size_t>(sent));
-  }
-  return true;
+  return write_all(socket, bytes,
+                   [](int to, const void* data, std::size_t size) { return send(to, data, size, MSG_NOSIGNAL); });
 }
 
 /// Waits for what the pipe has next: 0 bytes at its end, and nothing if the time runs out.
@@ -165,9 +168,7 @@ FolderLock::FolderLock(const fs::path& folder, std::string_view instead) : owner
       throw InputError(
           fmt::format("{}: the folder cannot be written: {}. Choose {}.", folder.string(), cause, instead));
     }
-    struct flock whole {};
-    whole.l_type = F_WRLCK;
-    holds_ = fcntl(file_, lock_command, &whole) == 0;
+    holds_ = set_lock(file_, F_WRLCK);
     if (holds_ || (errno != EAGAIN && errno != EACCES)) return;
   }
   release();
@@ -178,9 +179,7 @@ FolderLock::FolderLock(const fs::path& folder, std::string_view instead) : owner
 void FolderLock::release() const {
   // A forked child shares the locks, so closing would not end them. It must not end its parent's either.
   if (getpid() == owner_) {
-    struct flock whole {};
-    whole.l_type = F_UNLCK;
-    fcntl(file_, lock_command, &whole);
+    set_lock(file_, F_UNLCK);
     flock(folder_, LOCK_UN);
   }
   if (file_ >= 0) close(file_);

@@ -121,7 +121,7 @@ std::string printable(std::string_view text) {
 
 std::string in_quotes(std::string_view text) {
   std::size_t keep = std::min<std::size_t>(text.size(), 80);
-  while (keep > 0 && keep < text.size() && (static_cast<unsigned char>(text[keep]) & 0xC0U) == 0x80) --keep;
+  while (keep > 0 && keep < text.size() && continues_letter(text[keep])) --keep;
   return '"' + printable(text.substr(0, keep)) + (keep < text.size() ? "...\"" : "\"");
 }
 

@@ -12,6 +12,9 @@ std::string decode_text(std::string_view bytes, const std::string& name, bool al
 
 std::string lower_case(std::string_view text);
 
+/// Whether a byte of UTF-8 is not the first of its letter.
+inline bool continues_letter(char byte) { return (static_cast<unsigned char>(byte) & 0xC0U) == 0x80; }
+
 /// Without blanks at either end, no-break spaces included.
 std::string_view trim(std::string_view text);
 

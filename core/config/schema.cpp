@@ -28,15 +28,12 @@ void check_range(const Value& value, double number, const Parameter& parameter) 
 
 void resolve_choice(Value& value, const Parameter& parameter) {
   if (parameter.choices.empty()) return;
-  for (const std::string& choice : parameter.choices) {
-    if (lower_case(choice) == lower_case(trim(value.text))) {
-      value.text = choice;
-      return;
-    }
-  }
-  value.place.refuse(fmt::format("`{}` cannot be {}.{}", parameter.name, in_quotes(value.text),
-                                 suggest(value.text, parameter.choices)),
-                     fmt::format("Choose {}.", list_words(parameter.choices, "or")));
+  const auto choice = std::ranges::find(parameter.choices, lower_case(trim(value.text)), lower_case);
+  if (choice == parameter.choices.end())
+    value.place.refuse(fmt::format("`{}` cannot be {}.{}", parameter.name, in_quotes(value.text),
+                                   suggest(value.text, parameter.choices)),
+                       fmt::format("Choose {}.", list_words(parameter.choices, "or")));
+  value.text = *choice;
 }
 
 std::string absolute_path(const std::string& text, const Surroundings& surroundings) {
@@ -183,12 +180,7 @@ void resolve_item(Value& value, const Parameter& parameter, Surroundings& surrou
 }
 
 std::optional<Value> default_for(const Parameter& parameter, const Value& table, const Surroundings& surroundings) {
-  if (parameter.type == GECKO_TYPE_CONTROLS) {
-    Value all;
-    all.kind = Kind::list;
-    for (const std::string& name : surroundings.controls) all.items.push_back(Value::of(name));
-    return all;
-  }
+  if (parameter.type == GECKO_TYPE_CONTROLS) return Value::list_of(surroundings.controls);
   return parameter.default_value.empty() ? std::nullopt : parse_toml_value(parameter.default_value, table.place);
 }
 
@@ -204,11 +196,8 @@ std::vector<std::size_t> control_indices(const Value& list) {
 }
 
 std::size_t find_control(const std::string& name, const Place& place, const std::vector<std::string>& controls) {
-  auto found = std::find(controls.begin(), controls.end(), name);
-  if (found == controls.end()) {
-    found = std::find_if(controls.begin(), controls.end(),
-                         [&](const std::string& each) { return lower_case(each) == lower_case(name); });
-  }
+  auto found = std::ranges::find(controls, name);
+  if (found == controls.end()) found = std::ranges::find(controls, lower_case(name), lower_case);
   if (found == controls.end()) {
     place.refuse(fmt::format("the model has no control {}.{}", in_quotes(name), suggest(name, controls)),
                  fmt::format("Its controls are {}.", list_words(controls)));

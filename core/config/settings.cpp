@@ -38,7 +38,7 @@ void set_path(Value& document, std::string_view path, Value value, const Place& 
 
 void apply_setting(Value& document, const std::string& setting) {
   const std::string text = decode_text(setting, "--set", false);
-  const Place place{std::make_shared<const Source>(Source{"--set " + printable(text.substr(0, 200)), ""})};
+  const Place place = Place::of_option("--set " + printable(text.substr(0, 200)));
   const std::size_t equals = text.find('=');
   if (equals == std::string::npos)
     place.refuse("there is no value.", "Write KEY=VALUE, as in --set stage.1.solver=grape.");

@@ -71,9 +71,8 @@ Value from_node(const toml::node& node, const std::shared_ptr<const Source>& sou
       added.key = key.str();
       added.key_place = {source, key.source().begin.line, key.source().begin.column};
     }
-    std::stable_sort(value.items.begin(), value.items.end(), [](const Value& a, const Value& b) {
-      return std::tie(a.key_place.line, a.key_place.column) < std::tie(b.key_place.line, b.key_place.column);
-    });
+    std::ranges::stable_sort(
+        value.items, {}, [](const Value& item) { return std::pair(item.key_place.line, item.key_place.column); });
   } else if (const auto* array = node.as_array()) {
     limit_length(*array, place);
     value.kind = Value::Kind::list;
@@ -85,8 +84,7 @@ Value from_node(const toml::node& node, const std::shared_ptr<const Source>& sou
   } else if (const auto* integer = node.as_integer()) {
     value = Value::of(integer->get());
   } else if (const auto* boolean = node.as_boolean()) {
-    value.kind = Value::Kind::boolean;
-    value.integer = boolean->get() ? 1 : 0;
+    value = {.kind = Value::Kind::boolean, .integer = boolean->get() ? 1 : 0};
   } else if (const auto* real = node.as_floating_point()) {
     value = Value::of(real->get());
     if (!std::isfinite(value.real)) place.refuse("NaN and infinity are not allowed.", "Give a finite number.");
@@ -122,8 +120,7 @@ std::string toml_key(const std::string& key) {
 
 bool is_list_of_tables(const Value& value) {
   return value.kind == Value::Kind::list && !value.items.empty() &&
-         std::all_of(value.items.begin(), value.items.end(),
-                     [](const Value& item) { return item.kind == Value::Kind::table; });
+         std::ranges::all_of(value.items, [](const Value& item) { return item.kind == Value::Kind::table; });
 }
 
 std::string toml_line(const Value& item) {
@@ -161,6 +158,8 @@ Value parse_toml(std::string_view bytes, const std::string& name) {
         "Correct the line. Text goes in straight quotes, and numbers take a decimal point.");
   }
 }
+
+Value read_toml(const fs::path& file) { return parse_toml(read_file(file, limits::pipeline_bytes), file.string()); }
 
 std::optional<Value> parse_toml_value(std::string_view text, const Place& place) {
   try {

@@ -1,11 +1,13 @@
 #pragma once
 
+#include "core/base/files.hpp"
 #include "core/config/value.hpp"
 
 namespace gecko::core {
 
 /// A document in any Unicode encoding. NaN, infinity, dates and deep nesting are refused with their line.
 Value parse_toml(std::string_view bytes, const std::string& name);
+Value read_toml(const fs::path& file);
 
 /// One value, such as `[1, 2]`, placed at `place` throughout. Nothing if it is not TOML.
 std::optional<Value> parse_toml_value(std::string_view text, const Place& place);

@@ -13,7 +13,6 @@
 namespace gecko::core {
 namespace {
 
-bool continues_letter(char byte) { return (static_cast<unsigned char>(byte) & 0xC0U) == 0x80; }
 std::size_t letters_in(std::string_view text) {
   return text.size() - std::ranges::count_if(text, continues_letter);
 }
@@ -34,6 +33,13 @@ std::optional<std::size_t> byte_in_source(const Value& string) {
   return whole.substr(at).starts_with(string.text) ? std::optional(at) : std::nullopt;
 }
 
+/// Part of a line, in which each tab takes one column.
+std::string shown_line(std::string_view part) {
+  std::string shown(part);
+  std::ranges::replace(shown, '\t', ' ');
+  return printable(shown);
+}
+
 }  // namespace
 
 std::string Place::describe(const std::string& cause, const std::string& remedy) const {
@@ -42,9 +48,8 @@ std::string Place::describe(const std::string& cause, const std::string& remedy)
   if (source && line > 0) {
     message = fmt::format("{}:{}:{}: {}", source->name, line, column, cause);
     if (const auto lines = split(source->text, '\n'); line <= lines.size()) {
-      std::string shown(lines[line - 1].substr(0, 200));
-      std::replace(shown.begin(), shown.end(), '\t', ' ');
-      message += fmt::format("\n{:5} | {}{}", line, printable(shown), lines[line - 1].size() > 200 ? " ..." : "");
+      message += fmt::format("\n{:5} | {}{}", line, shown_line(lines[line - 1].substr(0, 200)),
+                             lines[line - 1].size() > 200 ? " ..." : "");
     }
   }
   return remedy.empty() ? message : message + "\n" + remedy;
@@ -85,23 +90,19 @@ void Value::refuse_at(std::size_t byte, const std::string& cause, const std::str
   std::size_t first = std::max(begin, at - std::min(at, most_before)), last = std::min(end, at + most_after);
   while (first < at && continues_letter(whole[first])) ++first;
   while (last < end && continues_letter(whole[last])) ++last;
-  const auto shown = [&](std::size_t from, std::size_t to) {
-    std::string part(whole.substr(from, to - from));
-    std::ranges::replace(part, '\t', ' ');
-    return printable(part);
-  };
-  const std::string before = (first > begin ? "... " : "") + shown(first, at);
-  throw InputError(fmt::format("{}\n{:>5} | {}{}{}\n      | {}^{}{}",
-                               place.source && line > 0
-                                   ? fmt::format("{}:{}:{}: {}", place.source->name, line, column, cause)
-                                   : place.describe(cause),
-                               start ? std::to_string(line) : "", before, shown(at, last), last < end ? " ..." : "",
-                               std::string(letters_in(before), ' '), remedy.empty() ? "" : "\n", remedy));
+  const std::string before = (first > begin ? "... " : "") + shown_line(whole.substr(first, at - first));
+  const std::string after = shown_line(whole.substr(at, last - at)) + (last < end ? " ..." : "");
+  const std::string opening = place.source && line > 0
+                                  ? fmt::format("{}:{}:{}: {}", place.source->name, line, column, cause)
+                                  : place.describe(cause);
+  throw InputError(fmt::format("{}\n{:>5} | {}{}\n      | {}^{}{}", opening, start ? std::to_string(line) : "",
+                               before, after, std::string(letters_in(before), ' '), remedy.empty() ? "" : "\n",
+                               remedy));
 }
 
 const Value* Value::find(std::string_view name) const {
   if (kind != Kind::table) return nullptr;
-  const auto item = std::find_if(items.begin(), items.end(), [&](const Value& each) { return each.key == name; });
+  const auto item = std::ranges::find(items, name, &Value::key);
   return item == items.end() ? nullptr : &*item;
 }
 

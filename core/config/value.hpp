@@ -1,5 +1,7 @@
 #pragma once
 
+#include <gecko/parameters.h>
+
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -19,6 +21,9 @@ struct Place {
   std::shared_ptr<const Source> source;
   std::size_t line = 0, column = 0;
 
+  /// On the command line, as in "--at pi/3".
+  static Place of_option(const std::string& option) { return {std::make_shared<Source>(Source{option, ""})}; }
+
   /// "file:line:column: cause", then the line itself, then the remedy.
   [[nodiscard]] std::string describe(const std::string& cause, const std::string& remedy = "") const;
   /// Throws that as an InputError.
@@ -27,7 +32,15 @@ struct Place {
 
 /// A TOML tree that keeps its order and its places, and that the rest of the core reads.
 struct Value {
-  enum class Kind { boolean, integer, real, string, list, table };
+  enum class Kind {
+    boolean = GECKO_TYPE_BOOLEAN,
+    integer,
+    real,
+    string,
+    list,
+    table
+  };  ///< numbered as for plugins
+  static_assert(static_cast<int>(Kind::table) == GECKO_TYPE_TABLE);
 
   Kind kind = Kind::table;
   std::string key = {};
@@ -42,6 +55,11 @@ struct Value {
   static Value of(double number) { return {.kind = Kind::real, .real = number}; }
   static Value of(std::int64_t number) { return {.kind = Kind::integer, .integer = number}; }
   static Value of(std::string string) { return {.kind = Kind::string, .text = std::move(string)}; }
+  static Value list_of(const std::vector<std::string>& strings) {
+    Value list{.kind = Kind::list};
+    for (const std::string& string : strings) list.items.push_back(of(string));
+    return list;
+  }
 
   /// An integer, a real, or a formula such as "pi/2".
   [[nodiscard]] std::optional<double> number() const;
@@ -60,6 +78,10 @@ struct Value {
 
   /// The item that one part of a dotted path names: a key, or a position from 1. Null if there is none.
   Value* child(std::string_view part);
+  /// The reverse: the part that names an item.
+  [[nodiscard]] std::string part_for(std::size_t i) const {
+    return kind == Kind::table ? items[i].key : std::to_string(i + 1);
+  }
   /// The deepest value on a dotted path, which is this one if no part of it exists.
   [[nodiscard]] const Value& nearest(std::string_view path) const;
 

@@ -3,30 +3,13 @@
 #include "core/config/toml.hpp"
 
 namespace gecko::core {
-namespace {
-
-std::int32_t interface_type(const Value& value) {
-  if (value.matrix) return GECKO_TYPE_MATRIX;
-  switch (value.kind) {
-    case Value::Kind::boolean: return GECKO_TYPE_BOOLEAN;
-    case Value::Kind::integer: return GECKO_TYPE_INTEGER;
-    case Value::Kind::real: return GECKO_TYPE_REAL;
-    case Value::Kind::string: return GECKO_TYPE_STRING;
-    case Value::Kind::list: return GECKO_TYPE_LIST;
-    case Value::Kind::table: break;
-  }
-  return GECKO_TYPE_TABLE;
-}
-
-}  // namespace
 
 const GeckoValue* ValueView::add(const Value& value, const std::string& path, const char* drive) {
   Node& node = nodes_.emplace_back();
   node.path = path;
   for (std::size_t i = 0; i < value.items.size() && !value.matrix; ++i) {
-    const std::string part = value.kind == Value::Kind::table ? value.items[i].key : std::to_string(i + 1);
     const Value& item = value.items[i];
-    const std::string place = (path.empty() ? "" : path + ".") + part;
+    const std::string place = (path.empty() ? "" : path + ".") + value.part_for(i);
     if (item.kind != Value::Kind::string || item.items.empty()) {
       node.items.push_back(add(item, place));
       continue;
@@ -37,7 +20,7 @@ const GeckoValue* ValueView::add(const Value& value, const std::string& path, co
   const auto number = value.number();
   const bool sparse = value.matrix && !value.matrix->sparse.empty();
   node.value = {.size = sizeof(GeckoValue),
-                .type = interface_type(value),
+                .type = value.matrix ? GECKO_TYPE_MATRIX : static_cast<std::int32_t>(value.kind),
                 .is_number = number ? 1 : 0,
                 .key = value.key.c_str(),
                 .path = node.path.c_str(),

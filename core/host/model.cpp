@@ -19,10 +19,8 @@ constexpr double most_skew = 1e-10;
 void list_numbers(const Value& value, const std::string& path, std::vector<std::string>& paths) {
   if (value.matrix) return;
   if (value.number()) paths.push_back(path);
-  for (std::size_t i = 0; i < value.items.size() && paths.size() < 30; ++i) {
-    const std::string part = value.kind == Value::Kind::table ? value.items[i].key : std::to_string(i + 1);
-    list_numbers(value.items[i], (path.empty() ? "" : path + ".") + part, paths);
-  }
+  for (std::size_t i = 0; i < value.items.size() && paths.size() < 30; ++i)
+    list_numbers(value.items[i], (path.empty() ? "" : path + ".") + value.part_for(i), paths);
 }
 
 Value& number_at(Value& parameters, const std::string& path) {

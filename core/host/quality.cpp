@@ -18,7 +18,7 @@ std::string path_to(const Value* wanted, const Value& table) {
   for (std::size_t i = 0; i < table.items.size(); ++i) {
     const Value& item = table.items[i];
     if (const std::string rest = path_to(wanted, item); &item == wanted || !rest.empty())
-      return (table.kind == Value::Kind::table ? item.key : std::to_string(i + 1)) + '.' + rest;
+      return table.part_for(i) + '.' + rest;
   }
   return "";
 }

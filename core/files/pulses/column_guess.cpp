@@ -1,8 +1,6 @@
 // The `columns` that a refusal suggests.
 #include <fmt/format.h>
 
-#include <span>
-
 #include "core/base/limits.hpp"
 #include "core/files/pulses/table_columns.hpp"
 
@@ -85,10 +83,8 @@ std::vector<std::string> polar_columns(const Table& table, std::size_t controls)
   const Matrix& values = table.values;
   if (controls != 2 || table.lines.empty() || values.columns > 3) return {};
   const auto range = [&](std::size_t index) {
-    const auto [low, high] =
-        std::ranges::minmax(std::span(values.entries).subspan(index * values.rows, values.rows), {},
-                            [](Complex entry) { return entry.real(); });
-    return std::pair(low.real(), high.real());
+    const auto [low, high] = std::ranges::minmax(real_parts(values.column(index)));
+    return std::pair(low, high);
   };
   const auto largest = [&](std::size_t index) { return std::max(-range(index).first, range(index).second); };
   const auto is_degrees = [&](std::size_t index) {

@@ -1,6 +1,5 @@
 // `columns` in [pulse], which says what each column of a file is.
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include <numbers>
 
@@ -24,7 +23,7 @@ std::optional<std::array<std::size_t, 2>> next_pair(const PulseKeys& keys, const
 }
 
 bool is_drive(const std::string& word, const PulseKeys& keys) {
-  return std::ranges::any_of(keys.drives, [&](const auto& drive) { return drive.first == word; });
+  return std::ranges::count(keys.drives, word, &NamedPair::first) > 0;
 }
 
 /// The controls that a word names: one, a drive's two, or none.
@@ -105,11 +104,11 @@ void apply_columns(Table& table, const std::vector<StatedColumn>& stated, const 
     const bool is_words = counts_words && std::ranges::count(table.word_columns, index) > 0;
     if (is_words && !stated[index].heading.empty())
       throw InputError(fmt::format("{}: column {} holds words. Skip it in `columns` with \"-\".", name, index + 1));
-    const auto first = values.entries.begin() + static_cast<std::ptrdiff_t>(source * values.rows);
+    const std::size_t own = source;
     source += is_words ? 0 : 1;
     if (stated[index].heading.empty()) continue;
     place[index] = kept.columns++;
-    kept.entries.insert(kept.entries.end(), first, first + static_cast<std::ptrdiff_t>(values.rows));
+    std::ranges::copy(values.column(own), std::back_inserter(kept.entries));
     table.header.push_back(stated[index].heading);
   }
   for (std::size_t index = 0; index < stated.size(); ++index) {
@@ -128,10 +127,7 @@ void apply_columns(Table& table, const std::vector<StatedColumn>& stated, const 
 }
 
 std::string columns_key(const std::vector<std::string>& words) {
-  std::vector<std::string> items;
-  items.reserve(words.size());
-  for (const std::string& word : words) items.push_back(format_toml_value(Value::of(word)));
-  return fmt::format("`columns = [{}]`", printable(fmt::format("{}", fmt::join(items, ", "))));
+  return fmt::format("`columns = {}`", printable(format_toml_value(Value::list_of(words))));
 }
 
 }  // namespace gecko::core

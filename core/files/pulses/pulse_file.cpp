@@ -4,7 +4,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <span>
 
 #include "core/base/limits.hpp"
 #include "core/files/pulses/table_columns.hpp"
@@ -81,12 +80,7 @@ class PulseTable : TableColumns {
   }
 
  private:
-  [[noreturn]] void refuse(const std::string& message) const {
-    throw InputError(name_ + ": " + message + table_.hint);
-  }
-  [[noreturn]] void refuse_row(std::size_t row, const std::string& message) const {
-    throw InputError(table_.place(name_, row) + " " + message + table_.hint);
-  }
+  [[noreturn]] void refuse(const std::string& message) const { table_.refuse(name_, message); }
 
   /// Whether it has a row for each control.
   [[nodiscard]] bool stands_on_its_side() const {
@@ -139,9 +133,10 @@ class PulseTable : TableColumns {
       numbered = values[0] == static_cast<double>(index) && values[1] != std::round(values[1]);
     }
     if (numbered)
-      refuse_row(0,
-                 "is 0, 1, ..., which may number the columns, as pandas does. Put a header with the controls' "
-                 "names in its place, or above it.");
+      table_.refuse_row(
+          name_, 0,
+          "is 0, 1, ..., which may number the columns, as pandas does. Put a header with the controls' "
+          "names in its place, or above it.");
   }
 
   [[nodiscard]] Roles by_name() const {
@@ -256,7 +251,7 @@ class PulseTable : TableColumns {
         if (drive) header.push_back(controls_[(*drive)[1]]);
       }
       for (int part = 0; part < (split[index] ? 2 : 1); ++part, ++parts.columns) {
-        for (const Complex entry : std::span(values.entries).subspan(index * values.rows, values.rows))
+        for (const Complex entry : values.column(index))
           parts.entries.emplace_back(part == 0 ? entry.real() : entry.imag());
       }
     }

@@ -63,18 +63,15 @@ class Timing {
   ReadPulse take() { return std::move(read_); }
 
  private:
-  [[noreturn]] void refuse(const std::string& message) const {
-    throw InputError(name_ + ": " + message + table_.hint);
-  }
+  [[noreturn]] void refuse(const std::string& message) const { table_.refuse(name_, message); }
 
   [[noreturn]] void refuse_uneven(std::size_t row, double length, double expected) const {
-    throw InputError(
-        table_.place(name_, row) + " " +
+    table_.refuse_row(
+        name_, row,
         fmt::format(
             "makes a slice of length {:.9g}, where the others are {:.9g}. Is a row missing, or is this column not "
             "time? For uneven slices of positive length, give a dt column, or `times` in [pulse].",
-            length, expected) +
-        table_.hint);
+            length, expected));
   }
 
   /// The step of evenly spaced times, and how far it may be off.
@@ -122,9 +119,8 @@ class Timing {
     for (std::size_t row = 1; row < times_.size(); ++row) {
       if (std::abs(times_[row] - times_[row - 1] - lengths_[row - 1]) >
           2 * six_digits * (total + std::abs(times_[0])))
-        throw InputError(table_.place(name_, row - 1) +
-                         " has a dt that does not lead to the next time. Correct one column, or remove it." +
-                         table_.hint);
+        table_.refuse_row(name_, row - 1,
+                          "has a dt that does not lead to the next time. Correct one column, or remove it.");
     }
     const std::optional<std::size_t> common = common_slices(lengths_);
     const double wanted = std::min(std::ceil(4 * total / std::ranges::min(lengths_)),

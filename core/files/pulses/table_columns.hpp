@@ -30,12 +30,7 @@ class TableColumns {
   TableColumns(Table& table, const PulseKeys& keys) : table_(table), keys_(keys) {}
 
  protected:
-  [[nodiscard]] Column column(std::size_t index) const {
-    Column values(table_.values.rows);
-    for (std::size_t row = 0; row < values.size(); ++row)
-      values[row] = table_.values.entries[index * values.size() + row].real();
-    return values;
-  }
+  [[nodiscard]] Column column(std::size_t index) const { return real_parts(table_.values.column(index)); }
 
   /// Whether the first column rises evenly from zero.
   [[nodiscard]] bool begins_with_times() const {

@@ -10,12 +10,6 @@
 namespace gecko::core {
 namespace {
 
-std::vector<double> real_parts(const Matrix& matrix) {
-  std::vector<double> parts(matrix.entries.size());
-  std::ranges::transform(matrix.entries, parts.begin(), [](Complex entry) { return entry.real(); });
-  return parts;
-}
-
 /// Whether an array of that name lists the columns or the rows, whatever it holds.
 bool holds_names(const NamedArray& array) {
   const std::string key = lower_case(array.name);
@@ -53,8 +47,8 @@ Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, c
     const bool time = name == "t" || name == "time" || name == "times" || name == "tlist";
     all.push_back(in_quotes(array.name));
     // A lone T is a duration as often as not.
-    if (time && array.values.entries.size() > 1) table.times = real_parts(array.values);
-    if (name == "dt") table.lengths = real_parts(array.values);
+    if (time && array.values.entries.size() > 1) table.times = real_parts(array.values.entries);
+    if (name == "dt") table.lengths = real_parts(array.values.entries);
     if ((time || name == "dt") && !array.values.entries.empty() && !array.problem.empty())
       throw InputError(array.problem);
     const bool beside =

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gecko/types.hpp>
 #include <string>
 
 #include "core/base/numbers.hpp"
@@ -27,6 +28,13 @@ struct Table {
 
   /// "pulse.csv:7: row 5", for a message.
   [[nodiscard]] std::string place(const std::string& name, std::size_t row) const;
+  /// These throw an InputError that has the place before the message, and the hint after it.
+  [[noreturn]] void refuse(const std::string& name, const std::string& message) const {
+    throw InputError(name + ": " + message + hint);
+  }
+  [[noreturn]] void refuse_row(const std::string& name, std::size_t row, const std::string& message) const {
+    throw InputError(place(name, row) + " " + message + hint);
+  }
 };
 
 /// The numbers in a text.

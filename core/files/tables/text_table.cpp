@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <gecko/types.hpp>
+#include <boost/algorithm/string/replace.hpp>
 #include <span>
 
 #include "core/base/text.hpp"
@@ -103,8 +103,8 @@ char find_separator(const std::vector<TextLine>& lines) {
 
 /// A row of data begins with a number, or is mostly numbers with something wrong in its first cell.
 bool is_data(const Cells& cells, char separator) {
-  const auto numbers = static_cast<std::size_t>(std::count_if(
-      cells.begin(), cells.end(), [](const std::string& cell) { return parse_cell(cell).has_value(); }));
+  const auto numbers = static_cast<std::size_t>(
+      std::ranges::count_if(cells, [](const std::string& cell) { return parse_cell(cell).has_value(); }));
   if (numbers == 0) return false;
   return 2 * numbers > cells.size() || (separator != ' ' && (cells[0].empty() || parse_cell(cells[0])));
 }
@@ -201,12 +201,10 @@ Table read_text(std::string_view bytes, const std::string& name) {
   for (auto line = first; line != lines.end(); ++line) {
     if (is_comment(line->text)) continue;
     table.lines.push_back(line->number);
-    const auto refuse = [&](const std::string& cause) {
-      return InputError(table.place(name, table.lines.size() - 1) + " " + cause);
-    };
+    const auto refuse = [&](const std::string& cause) { table.refuse_row(name, table.lines.size() - 1, cause); };
     const Cells cells = split_cells(line->text, separator);
     if (cells.size() != columns) {
-      throw refuse(fmt::format(
+      refuse(fmt::format(
           "has {} cells, but the {} has {}. {}", cells.size(), table.header.empty() ? "first row" : "header",
           columns,
           cells.size() < columns
@@ -217,10 +215,9 @@ Table read_text(std::string_view bytes, const std::string& name) {
       if (column == 0 && remarks[0]) table.names.push_back(cells[0]);
       if (remarks[column]) continue;
       const auto value = parse_cell(cells[column]);
-      if (cells[column].empty())
-        throw refuse(fmt::format("is missing its cell in column {}. Fill it in.", column + 1));
+      if (cells[column].empty()) refuse(fmt::format("is missing its cell in column {}. Fill it in.", column + 1));
       if (!value || !std::isfinite(value->real())) {
-        throw refuse(
+        refuse(
             fmt::format("has {} in column {}, which is not a finite number. Correct it, or begin the line with \"# "
                         "\" if it is a comment.",
                         in_quotes(cells[column]), column + 1));
@@ -244,9 +241,7 @@ std::string csv_text(std::string_view text) {
   const std::string_view visible = trim(cell);
   if (visible.find_first_of("=+-@'") == 0 || stands_for_number(cell)) cell.insert(0, "'");
   if (cell.find_first_of(",;\"") == std::string::npos) return cell;
-  std::string quoted = "\"";
-  for (const char letter : cell) quoted.append(letter == '"' ? 2 : 1, letter);
-  return quoted + '"';
+  return '"' + boost::replace_all_copy(cell, "\"", "\"\"") + '"';
 }
 
 }  // namespace gecko::core
