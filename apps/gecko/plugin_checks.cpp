@@ -63,12 +63,9 @@ void check_derivative(const std::function<Numbers(double)>& function, double x, 
 
 double largest(const Numbers& values) { return arma::abs(arma::vec(values)).max(); }
 
-std::vector<PluginTest> model_checks(const core::Plugin& plugin, Value parameters) {
-  core::Registry installed;
-  core::Surroundings surroundings{".", &installed};
-  core::resolve(parameters, plugin.schema, plugin.title(), surroundings);
-  const auto model = std::make_shared<const core::Model>(std::make_shared<core::Plugin>(plugin), parameters,
-                                                         &core::host_services());
+std::vector<PluginTest> model_checks(const core::Plugin& plugin, const Value& parameters) {
+  const auto model = std::make_shared<const core::Model>(
+      std::make_shared<core::Plugin>(plugin), core::resolved_for(plugin, parameters), &core::host_services());
   const std::size_t controls = model->inputs(), size = 2 * model->dimension * model->dimension;
   const auto amplitudes = [=](std::size_t seed) {
     return core::random_pulse({1, controls, 1, {}}, 1, core::Bounds(controls), seed).amplitudes;
@@ -247,14 +244,11 @@ std::vector<PluginTest> quality_checks(const core::Plugin& plugin, const std::st
   return checks;
 }
 
-std::vector<PluginTest> solver_checks(const core::Plugin& plugin, const std::string& file, Value options) {
+std::vector<PluginTest> solver_checks(const core::Plugin& plugin, const std::string& file, const Value& options) {
   const auto plan = plan_with(plugin, file, fmt::format("{{ kind = 'solve', solver = '{}' }}", plugin.name),
                               "stage.1.options", options);
-  core::Registry installed;
-  core::Surroundings surroundings{".", &installed};
-  core::resolve(options, plugin.schema, plugin.title(), surroundings);
-  const auto solver =
-      std::make_shared<const core::Solver>(std::make_shared<core::Plugin>(plugin), options, &core::host_services());
+  const auto solver = std::make_shared<const core::Solver>(
+      std::make_shared<core::Plugin>(plugin), core::resolved_for(plugin, options), &core::host_services());
   const auto solve = [=](std::size_t seed, const core::Hardware& hardware, std::size_t iterations) {
     const core::HardwareConstraints rules(hardware, plan->start.slices);
     core::Monitor unwatched;

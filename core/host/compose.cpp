@@ -11,13 +11,6 @@ const Quality& opened(const void* objective) {
   return **static_cast<const std::shared_ptr<const Quality>*>(objective);
 }
 
-Pulse copy_of(const GeckoPulse* pulse) {
-  return {pulse->slices,
-          pulse->controls,
-          pulse->dt,
-          {pulse->amplitudes, pulse->amplitudes + pulse->slices * pulse->controls}};
-}
-
 const Value& table_of(const void* handle) {
   if (handle == nullptr) throw Error("that parameter was not declared as a target or an objective.");
   return *static_cast<const Value*>(handle);

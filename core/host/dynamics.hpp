@@ -72,6 +72,5 @@ const GeckoHost& host_services();
 /// The host's extension of that name that serves a GeckoDynamics, or null.
 const void* dynamics_extension(std::string_view name);
 const GeckoCompose& compose_services();
-const GeckoResolution& resolution_services();
 
 }  // namespace gecko::core

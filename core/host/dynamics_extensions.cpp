@@ -1,4 +1,4 @@
-// The extensions device/1, formulas/1, phases/1, states/1 and terms/1.
+// The extensions device/1, formulas/1, phases/1, resolution/1, states/1 and terms/1.
 #include "core/base/text.hpp"
 #include "core/config/formula.hpp"
 #include "core/host/dynamics.hpp"
@@ -12,8 +12,7 @@ bool is_time(Lent dynamics, std::size_t control) { return control == model_of(dy
 
 std::int32_t serve_drive(Lent dynamics, std::size_t index, GeckoDrive* found) {
   if (index >= hardware_of(dynamics).drives.size()) return 0;
-  const Drive& drive = hardware_of(dynamics).drives[index];
-  *found = {sizeof(GeckoDrive), drive.name.c_str(), drive.i, drive.q, drive.max};
+  *found = lend_drive(hardware_of(dynamics).drives[index]);
   return 1;
 }
 
@@ -87,6 +86,19 @@ void serve_compare(Lent dynamics, const GeckoPulse* pulse, const double* phases,
   pad_rows(problem_of(dynamics), jacobian, columns.n_cols);
 }
 
+void serve_idle(Lent lent, const GeckoPulse* pulse, GeckoComplex* evolution, GeckoComplex* generator) {
+  const auto idle = without_line(lent).idle(view(pulse));
+  std::ranges::copy(idle->evolution, reinterpret_cast<Complex*>(evolution));
+  std::ranges::copy(idle->generator, reinterpret_cast<Complex*>(generator));
+}
+
+void serve_nothing() {}
+
+void serve_objection(const char* path, const char* message) {
+  if (Creation::current != nullptr)
+    Objections::add(Creation::current->parameters.nearest(path).place, printable(message));
+}
+
 constexpr GeckoDevice device_services{
     .size = sizeof(GeckoDevice),
     .drive = serve_drive,
@@ -127,6 +139,26 @@ constexpr GeckoFormulas formula_services{
                                  std::size_t index) { return model_of(lent).operator_function_name(index); },
     .operator_function = served<serve_operator_function>};
 
+constexpr GeckoResolution resolution_services{
+    .size = sizeof(GeckoResolution),
+    .is_fixed = [](Lent lent) { return problem_of(lent).refined.fixed ? 1 : 0; },
+    .written_dimension =
+        [](Lent lent) {
+          const std::vector<std::size_t>& states = problem_of(lent).refined.written_states;
+          return states.empty() ? lent->dimension : states.size();
+        },
+    .written_state =
+        [](Lent lent, std::size_t state) {
+          const std::vector<std::size_t>& states = problem_of(lent).refined.written_states;
+          return state < states.size() ? states[state] : state;
+        },
+    .ringing = [](Lent lent) { return problem_of(lent).line ? 0 : problem_of(lent).ringing; },
+    .idle = served<serve_idle>,
+    .propagation_cycles = [](Lent lent, std::size_t slices) { return problem_of(lent).costs(slices).propagation; },
+    .heed = served<serve_nothing>,
+    .is_checking = [] { return Objections::current != nullptr && Objections::current->first.empty() ? 1 : 0; },
+    .object = served<serve_objection>};
+
 constexpr GeckoTerms term_services{sizeof(GeckoTerms),
                                    [](Lent lent) { return problem_of(lent).system.terms.size(); }, serve_terms,
                                    served<serve_coefficients>};
@@ -143,7 +175,7 @@ const void* dynamics_extension(std::string_view name) {
   if (name == GECKO_EXTENSION_DEVICE) return &device_services;
   if (name == GECKO_EXTENSION_FORMULAS) return &formula_services;
   if (name == GECKO_EXTENSION_COMPOSE) return &compose_services();
-  if (name == GECKO_EXTENSION_RESOLUTION) return &resolution_services();
+  if (name == GECKO_EXTENSION_RESOLUTION) return &resolution_services;
   if (name == GECKO_EXTENSION_TERMS) return &term_services;
   if (name == GECKO_EXTENSION_STATES) return &state_services;
   return name == GECKO_EXTENSION_PHASES ? &phase_services : nullptr;

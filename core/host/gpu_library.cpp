@@ -3,12 +3,9 @@
 #include <fmt/format.h>
 
 #include "core/base/text.hpp"
-#include "core/host/registry.hpp"
 #include "core/host/shared_library.hpp"
 
 namespace gecko::core {
-
-fs::path gpu_library() { return installation_prefix() / "lib" / "gecko" / "gpu" GECKO_PLUGIN_SUFFIX; }
 
 std::shared_ptr<Gpu> open_gpu(const fs::path& library) try {
   if (std::error_code error; !fs::exists(library, error)) {

@@ -50,11 +50,4 @@ Value raised_in(Value table, const Settings& settings) {
   return table;
 }
 
-thread_local Objections* Objections::current = nullptr;
-thread_local Creation* Creation::current = nullptr;
-
-void Objections::add(const Place& place, const std::string& cause, const std::string& remedy) {
-  if (current != nullptr && current->first.empty()) current->first = place.describe(cause, remedy);
-}
-
 }  // namespace gecko::core

@@ -29,19 +29,28 @@ class ValueView : boost::noncopyable {
 using Settings = std::map<std::string, std::size_t>;
 Value raised_in(Value table, const Settings& settings);
 
-/// While it lives, it keeps the first objection that this thread's new instances make. See GeckoResolution.
-class Objections : boost::noncopyable {
+/// The base of a T that is its thread's `current` one while it lives.
+template <class T>
+class Innermost : boost::noncopyable {
  public:
-  Objections() : outer_(std::exchange(current, this)) {}
-  ~Objections() { current = outer_; }
+  static inline thread_local T* current = nullptr;
 
-  static void add(const Place& place, const std::string& cause, const std::string& remedy = "");
-
-  std::string first;
-  static thread_local Objections* current;  ///< null unless a pipeline is being checked
+ protected:
+  Innermost() : outer_(std::exchange(current, static_cast<T*>(this))) {}
+  ~Innermost() { current = outer_; }
 
  private:
-  Objections* outer_;
+  T* outer_;
+};
+
+/// While it lives, it keeps the first objection that this thread's new instances make. See GeckoResolution.
+/// There is none unless a pipeline is being checked.
+struct Objections : Innermost<Objections> {
+  static void add(const Place& place, const std::string& cause, const std::string& remedy = "") {
+    if (current != nullptr && current->first.empty()) current->first = place.describe(cause, remedy);
+  }
+
+  std::string first;
 };
 
 class Quality;
@@ -53,17 +62,11 @@ struct Inner {
 };
 
 /// While it lives, this thread is within a plugin's `create`.
-class Creation : boost::noncopyable {
- public:
-  explicit Creation(const Value& given) : parameters(given), outer_(std::exchange(current, this)) {}
-  ~Creation() { current = outer_; }
+struct Creation : Innermost<Creation> {
+  explicit Creation(const Value& given) : parameters(given) {}
 
   const Value& parameters;
   std::vector<Inner> opened;
-  static thread_local Creation* current;
-
- private:
-  Creation* outer_;
 };
 
 /// One object made by a plugin from checked parameters, and destroyed with this.
@@ -75,7 +78,7 @@ class Instance : boost::noncopyable {
       : plugin_(std::move(plugin)), parameters_(std::move(parameters)) {
     const ValueView tree(parameters_);
     Creation creation(parameters_);
-    call([&](GeckoError* error) { return functions().create(context, tree.root(), &self_, error); });
+    call(functions().create, context, tree.root(), &self_);
     opened_ = std::move(creation.opened);
   }
   ~Instance() { functions().destroy(self_); }
@@ -86,9 +89,9 @@ class Instance : boost::noncopyable {
   [[nodiscard]] const Functions& functions() const { return plugin_->template functions<Functions>(); }
 
  protected:
-  template <class Function>
-  void call(const Function& function) const {
-    plugin_->call(parameters_, function);
+  template <class... Arguments>
+  void call(const Arguments&... function_and_arguments) const {
+    plugin_->call(parameters_, function_and_arguments...);
   }
 
   std::shared_ptr<const Plugin> plugin_;

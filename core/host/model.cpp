@@ -139,7 +139,7 @@ std::vector<SparseMatrix> Model::gather(
     const auto* first = reinterpret_cast<const SparseEntry*>(entries);
     static_cast<std::vector<SparseMatrix>*>(context)->emplace_back(first, first + count);
   };
-  call([&](GeckoError* error) { return ask(take, &all, error); });
+  call(ask, take, &all);
   if (all.empty()) plugin_->fail("gave no sparse matrix.");
   for (SparseMatrix& matrix : all) {
     for (const auto& [row, column, value] : matrix) {
@@ -173,9 +173,7 @@ void Model::coefficients(const double* amplitudes, std::size_t count, double* va
   const std::size_t slopes = derivatives != nullptr ? count * inputs() : 0;
   std::fill_n(values, count, 0.0);
   std::fill_n(derivatives, slopes, 0.0);
-  call([&](GeckoError* error) {
-    return sparse_->coefficients(self_, amplitudes, count, values, derivatives, error);
-  });
+  call(sparse_->coefficients, self_, amplitudes, count, values, derivatives);
   if (!std::isfinite(
           std::accumulate(derivatives, derivatives + slopes, std::accumulate(values, values + count, 0.0))))
     plugin_->fail("returned NaN or infinity in a coefficient.");
@@ -186,10 +184,8 @@ void Model::hamiltonian(const double* amplitudes, Complex* matrix, Complex* deri
   const std::size_t entries = dimension * dimension;
   std::fill_n(matrix, entries, Complex());
   if (derivatives != nullptr) std::fill_n(derivatives, entries * inputs(), Complex());
-  call([&](GeckoError* error) {
-    return functions().hamiltonian(self_, amplitudes, reinterpret_cast<GeckoComplex*>(matrix),
-                                   reinterpret_cast<GeckoComplex*>(derivatives), error);
-  });
+  call(functions().hamiltonian, self_, amplitudes, reinterpret_cast<GeckoComplex*>(matrix),
+       reinterpret_cast<GeckoComplex*>(derivatives));
   check_hermitian(matrix, "a Hamiltonian");
   for (std::size_t k = 0; derivatives != nullptr && k < inputs(); ++k)
     check_hermitian(derivatives + k * entries, "a derivative");
@@ -255,13 +251,9 @@ const char* Model::constant_name(std::size_t index) const {
 void Model::check_domain(const Domain& bounds, const std::vector<Drive>& drives) const {
   const auto* extension = plugin_->extension<GeckoDomain>(GECKO_EXTENSION_DOMAIN);
   if (extension == nullptr) return;
-  std::vector<GeckoDrive> discs;
-  discs.reserve(drives.size());
-  for (const Drive& drive : drives)
-    discs.push_back({sizeof(GeckoDrive), drive.name.c_str(), drive.i, drive.q, drive.max});
-  call([&](GeckoError* error) {
-    return extension->check(self_, bounds.lower.data(), bounds.upper.data(), discs.size(), discs.data(), error);
-  });
+  std::vector<GeckoDrive> discs(drives.size());
+  std::ranges::transform(drives, discs.begin(), lend_drive);
+  call(extension->check, self_, bounds.lower.data(), bounds.upper.data(), discs.size(), discs.data());
 }
 
 double Model::number(const std::string& path) const {
@@ -308,12 +300,10 @@ std::shared_ptr<const Model> Model::remade(Value changed) const {
 
 std::shared_ptr<const Model> Model::varied(const std::string& path, double offset) const {
   Value changed = parameters_;
-  Value* value = &number_at(changed, path);
-  const auto number = value->number();
-  value->kind = Value::Kind::real;
-  value->real = *number + offset;
-
-  value->place = {};
+  Value& value = number_at(changed, path);
+  value.real = *value.number() + offset;
+  value.kind = Value::Kind::real;
+  value.place = {};
   try {
     resolve_again(changed, *plugin_);
   } catch (const InputError& error) {

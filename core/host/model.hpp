@@ -8,6 +8,10 @@
 
 namespace gecko::core {
 
+inline GeckoDrive lend_drive(const Drive& drive) {
+  return {sizeof(GeckoDrive), drive.name.c_str(), drive.i, drive.q, drive.max};
+}
+
 /// A model plugin's instance, with everything that it returns checked.
 class Model final : public Instance<GeckoModel>, public Hamiltonian {
  public:

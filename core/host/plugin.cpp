@@ -13,8 +13,6 @@
 namespace gecko::core {
 namespace {
 
-constexpr const char* entry_symbol = "gecko_plugin";
-
 // The sizes of version 1. A struct that grows later is still whole at this size.
 constexpr std::size_t plugin_size_1 = offsetof(GeckoPlugin, example) + sizeof(void*);
 constexpr std::size_t parameter_size_1 = offsetof(GeckoParameter, fields) + sizeof(void*);
@@ -32,7 +30,7 @@ std::string not_loaded(std::string_view cause) {
 }
 
 const GeckoPlugin* open_entry(const fs::path& file) {
-  const auto entry = reinterpret_cast<const GeckoPlugin* (*)()>(library_symbol(file, entry_symbol, not_loaded));
+  const auto entry = reinterpret_cast<const GeckoPlugin* (*)()>(library_symbol(file, "gecko_plugin", not_loaded));
   if (entry == nullptr) {
     throw InputError(
         "is not a Gecko plugin: it does not export the symbol gecko_plugin. End its source with GECKO_MODEL, "
@@ -68,10 +66,8 @@ Schema read_schema(const GeckoParameter* const* declared, std::size_t depth) {
     for (const char* const* choice = each.choices; choice != nullptr && *choice != nullptr; ++choice)
       parameter.choices.emplace_back(*choice);
     parameter.fields = read_schema(each.fields, depth + 1);
-    if (std::any_of(schema.begin(), schema.end(),
-                    [&](const Parameter& other) { return other.name == parameter.name; })) {
+    if (std::ranges::count(schema, parameter.name, &Parameter::name) > 0)
       throw InputError(fmt::format("declares the parameter `{}` twice. Declare it once.", parameter.name));
-    }
     check_default(parameter);
     schema.push_back(std::move(parameter));
   }

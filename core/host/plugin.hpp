@@ -87,17 +87,17 @@ struct Plugin {
   /// Throws the Error that names this plugin and its file.
   [[noreturn]] void fail(const std::string& what) const;
 
-  /// Runs `status = function(GeckoError*)` and turns a failure into an exception that names the plugin.
-  /// Bad input is placed within `parameters`.
-  template <class Function>
-  void call(const Value& parameters, const Function& function) const {
+  /// Runs `status = function(arguments..., GeckoError*)` and turns a failure into an exception that names the
+  /// plugin. Bad input is placed within `parameters`.
+  template <class Function, class... Arguments>
+  void call(const Value& parameters, const Function& function, Arguments... arguments) const {
     GeckoError error;
     error.size = sizeof error;
     error.message[0] = error.parameter[0] = '\0';
     error.position = 0;
     GeckoStatus status = GECKO_FAILED;
     try {
-      status = function(&error);
+      status = function(arguments..., &error);
     } catch (const std::exception& escaped) {
       fail(std::string("let an exception cross the interface: ") + escaped.what());
     } catch (...) {
@@ -113,6 +113,10 @@ struct Plugin {
 /// "model", "solver", "quality" or "format"
 std::string kind_name(std::int32_t kind);
 
+inline bool all_finite(std::span<const double> values) {
+  return std::ranges::all_of(values, [](double each) { return std::isfinite(each); });
+}
+
 inline std::string or_empty(const char* text) { return text != nullptr ? text : ""; }
 
 /// A pulse as plugins are given it, and the reverse.
@@ -122,5 +126,9 @@ inline GeckoPulse lend(const Pulse& pulse) {
 inline PulseView view(const GeckoPulse* pulse) {
   return {pulse->slices, pulse->controls, pulse->dt, pulse->amplitudes};
 }
+inline Pulse copy_of(const GeckoPulse* pulse, const double* amplitudes) {
+  return {pulse->slices, pulse->controls, pulse->dt, {amplitudes, amplitudes + pulse->slices * pulse->controls}};
+}
+inline Pulse copy_of(const GeckoPulse* pulse) { return copy_of(pulse, pulse->amplitudes); }
 
 }  // namespace gecko::core

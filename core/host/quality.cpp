@@ -50,18 +50,17 @@ Quality::Quality(const HostedProblem& problem, const std::shared_ptr<const Plugi
   saturation = has_cases && (traits & GECKO_TRAIT_NO_SATURATION) == 0 ? kind.saturation : 0;
 }
 
-bool Quality::is_sampled() const {
-  return (traits & GECKO_TRAIT_SAMPLED) != 0 || std::ranges::any_of(inner_, [](const auto& each) {
-           const auto inner = each.second.lock();
-           return inner && inner->is_sampled();
-         });
+bool Quality::any_inner(bool (Quality::*test)() const) const {
+  return std::ranges::any_of(inner_, [&](const auto& each) {
+    const auto inner = each.second.lock();
+    return inner && (*inner.*test)();
+  });
 }
 
+bool Quality::is_sampled() const { return (traits & GECKO_TRAIT_SAMPLED) != 0 || any_inner(&Quality::is_sampled); }
+
 bool Quality::may_count_on_indices() const {
-  return (sees_line() && (traits & GECKO_TRAIT_PORTABLE) == 0) || std::ranges::any_of(inner_, [](const auto& each) {
-           const auto inner = each.second.lock();
-           return inner && inner->may_count_on_indices();
-         });
+  return (sees_line() && (traits & GECKO_TRAIT_PORTABLE) == 0) || any_inner(&Quality::may_count_on_indices);
 }
 
 double Quality::doubles(double slices) const {
@@ -73,57 +72,49 @@ double Quality::cycles(const Pulse& pulse) const {
   if (is_of_shape) return 0;
   double said = 0;
   if (traits_ != nullptr && traits_->size > offsetof(GeckoTraits, cycles) && traits_->cycles != nullptr) {
-    Pulse image;
-    const GeckoPulse seen = given(pulse, image);
-    call([&](GeckoError* error) { return traits_->cycles(self_, &seen, &said, error); });
+    const Given seen = given(pulse);
+    call(traits_->cycles, self_, &seen, &said);
   }
   return said > 0 ? said
                   : problem_.costs(pulse.slices).propagation * static_cast<double>(line_ ? line_->copies : 1);
 }
 
 void Quality::best_phases(const Pulse& pulse, double* phases, double* jacobian) const {
-  Pulse image;
-  const GeckoPulse seen = given(pulse, image);
-  std::vector<double> by_image(line_ && jacobian != nullptr ? fitted_phases() * (image.amplitudes.size() + 1) : 0);
-  call([&](GeckoError* error) {
-    return phases_->best(self_, &seen, phases, by_image.empty() ? jacobian : by_image.data(), error);
-  });
+  const Given seen = given(pulse);
+  std::vector<double> by_image(line_ && jacobian != nullptr ? fitted_phases() * (seen.image.amplitudes.size() + 1)
+                                                            : 0);
+  call(phases_->best, self_, &seen, phases, by_image.empty() ? jacobian : by_image.data());
   if (!by_image.empty()) line_->pull_back(pulse, fitted_phases(), by_image.data(), jacobian);
 }
 
 double Quality::value_at(const Pulse& pulse, const double* phases, double* gradient) const {
-  Pulse image;
-  const GeckoPulse seen = given(pulse, image);
-  std::vector<double> by_image(line_ && gradient != nullptr ? image.amplitudes.size() + 1 + fitted_phases() : 0);
+  const Given seen = given(pulse);
+  std::vector<double> by_image(line_ && gradient != nullptr ? seen.image.amplitudes.size() + 1 + fitted_phases()
+                                                            : 0);
   double result = NAN;
-  call([&](GeckoError* error) {
-    return phases_->compare(self_, &seen, phases, &result, by_image.empty() ? gradient : by_image.data(), error);
-  });
+  call(phases_->compare, self_, &seen, phases, &result, by_image.empty() ? gradient : by_image.data());
   check_finite(&result, 1, "value");
   if (by_image.empty()) return result;
   line_->pull_back(pulse, 1, by_image.data(), gradient);
-  std::copy_n(&by_image[image.amplitudes.size() + 1], fitted_phases(), gradient + pulse.amplitudes.size() + 1);
+  std::copy_n(&by_image[seen.image.amplitudes.size() + 1], fitted_phases(), gradient + pulse.amplitudes.size() + 1);
   return result;
 }
 
 void Quality::check_finite(const double* values, std::size_t count, const char* what) const {
-  if (!std::all_of(values, values + count, [](double each) { return std::isfinite(each); })) {
-    plugin_->fail(std::string("returned NaN or infinity as its ") + what + ".");
-  }
+  if (!all_finite({values, count})) plugin_->fail(std::string("returned NaN or infinity as its ") + what + ".");
 }
 
 double Quality::evaluate(const Pulse& pulse, std::optional<double> sharpness, double* gradient) const {
-  Pulse image;
-  const GeckoPulse seen = given(pulse, image);
+  const Given seen = given(pulse);
   const std::size_t entries = gradient != nullptr ? seen.slices * seen.controls + 1 : 0;
   std::vector<double> by_image(line_ ? entries : 0);
   double* const own = by_image.empty() ? gradient : by_image.data();
   std::fill_n(own, entries, 0.0);
   double result = NAN;
-  call([&](GeckoError* error) {
-    return sharpness ? functions().surrogate(self_, &seen, *sharpness, &result, own, error)
-                     : functions().evaluate(self_, &seen, &result, own, error);
-  });
+  if (sharpness)
+    call(functions().surrogate, self_, &seen, *sharpness, &result, own);
+  else
+    call(functions().evaluate, self_, &seen, &result, own);
   check_finite(&result, 1, "value");
   check_finite(own, entries, "gradient");
   if (own != gradient) line_->pull_back(pulse, 1, own, gradient);
@@ -134,7 +125,7 @@ Curvature Quality::curvature(const Pulse& pulse, double sharpness) const {
   Curvature result(pulse.amplitudes.size());
   const GeckoPulse seen = lend(pulse);
   const GeckoCurvature arrays{sizeof arrays, Curvature::bands, result.banded.data(), result.spectral.data()};
-  call([&](GeckoError* error) { return functions().curvature(self_, &seen, sharpness, &arrays, error); });
+  call(functions().curvature, self_, &seen, sharpness, &arrays);
   check_finite(result.banded.data(), result.banded.size(), "curvature");
   check_finite(result.spectral.data(), result.spectral.size(), "curvature");
   return result;
@@ -146,9 +137,8 @@ std::vector<Item> Quality::collect(const char* name, Function Extension::*functi
   std::vector<Item> items;
   const auto* extension = plugin_->extension<Extension>(name);
   if (extension == nullptr) return items;
-  Pulse image;
-  const GeckoPulse seen = given(pulse, image);
-  call([&](GeckoError* error) { return (extension->*function)(self_, &seen, add, &items, error); });
+  const Given seen = given(pulse);
+  call(extension->*function, self_, &seen, add, &items);
   return items;
 }
 
@@ -237,8 +227,7 @@ Row Quality::as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variab
 
 std::vector<Row> Quality::cases(const Pulse& pulse, const RowRequest& request, const CaseOptions& options) const {
   if (!has_cases) return Criterion::cases(pulse, request, options);
-  Pulse image;
-  const GeckoPulse seen = given(pulse, image);
+  const Given seen = given(pulse);
   const GeckoCaseRequest asked{sizeof asked,
                                request.labels.size(),
                                request.labels.data(),
@@ -251,7 +240,7 @@ std::vector<Row> Quality::cases(const Pulse& pulse, const RowRequest& request, c
   rows.reserve(request.labels.size());
   Callback<GeckoCase> add(
       [&](const GeckoCase& one) { rows.push_back(as_row(one, pulse, seen.slices * seen.controls + 1, asked)); });
-  call([&](GeckoError* error) { return cases_->cases(self_, &seen, &asked, add.invoke, &add, error); });
+  call(cases_->cases, self_, &seen, &asked, add.invoke, &add);
   add.rethrow();
   if (rows.size() < std::max<std::size_t>(request.labels.size(), request.search ? 1 : 0) ||
       !std::equal(request.labels.begin(), request.labels.end(), rows.begin(),

@@ -68,21 +68,27 @@ class Quality final : public Instance<GeckoQuality>, public Criterion {
   std::uint32_t traits = 0;
 
  private:
-  template <class Function>
-  void call(const Function& function) const {
+  template <class... Arguments>
+  void call(const Arguments&... function_and_arguments) const {
     const Abandonable scope;
     Interruption::heed();
-    Instance::call(function);
+    Instance::call(function_and_arguments...);
   }
 
   double evaluate(const Pulse& pulse, std::optional<double> sharpness, double* gradient) const;
   void check_finite(const double* values, std::size_t count, const char* what) const;
   [[nodiscard]] Row as_row(const GeckoCase& one, const Pulse& pulse, std::size_t variables,
                            const GeckoCaseRequest& asked) const;
-  /// The pulse that the plugin is given. `image` holds it if there is a line.
-  GeckoPulse given(const Pulse& pulse, Pulse& image) const {
-    return lend(line_ ? image = line_->apply(pulse) : pulse);
+
+  /// The pulse that the plugin is given. `image` holds its amplitudes if there is a line.
+  struct Given : GeckoPulse {
+    Pulse image;
+  };
+  [[nodiscard]] Given given(const Pulse& pulse) const {
+    Pulse image = line_ ? line_->apply(pulse) : Pulse();
+    return {lend(line_ ? image : pulse), std::move(image)};
   }
+  [[nodiscard]] bool any_inner(bool (Quality::*test)() const) const;
 
   /// Calls an extension's function, if the plugin has it, with a callback that adds to a list.
   template <class Item, class Extension, class Function, class Add>

@@ -10,7 +10,7 @@
 namespace gecko::core {
 namespace {
 
-NamedArray copy_of(const GeckoArray& given, const Plugin& format, const std::string& file) {
+NamedArray checked_array(const GeckoArray& given, const Plugin& format, const std::string& file) {
   NamedArray array{or_empty(given.name),
                    printable(or_empty(given.description)),
                    printable(or_empty(given.problem)),
@@ -52,9 +52,9 @@ std::int32_t serve_decimal(const char* characters, std::size_t length, double* v
 
 std::vector<NamedArray> read_arrays(const Plugin& format, const GeckoFile& file) {
   std::vector<NamedArray> arrays;
-  Callback<GeckoArray> add([&](const GeckoArray& given) { arrays.push_back(copy_of(given, format, file.name)); });
-  format.call(
-      {}, [&](GeckoError* error) { return format.functions<GeckoFormat>().read(&file, add.invoke, &add, error); });
+  Callback<GeckoArray> add(
+      [&](const GeckoArray& given) { arrays.push_back(checked_array(given, format, file.name)); });
+  format.call({}, format.functions<GeckoFormat>().read, &file, add.invoke, &add);
   add.rethrow();
   return arrays;
 }

@@ -88,6 +88,13 @@ void serve_examination(const fs::path& library, const platform::Send& send) {
 
 fs::path installation_prefix() { return platform::own_binary().parent_path().parent_path(); }
 
+Value resolved_for(const Plugin& plugin, Value parameters) {
+  Registry installed;
+  Surroundings here{".", &installed};
+  resolve(parameters, plugin.schema, plugin.title(), here);
+  return parameters;
+}
+
 void set_plugin_folders(std::vector<fs::path> folders) {
   const std::lock_guard lock(shipped_guard);
   shipped_folders = std::move(folders);

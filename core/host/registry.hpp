@@ -58,6 +58,9 @@ class Registry final : public Catalogue {
 std::optional<Table> read_as(const Plugin& format, std::string_view bytes, const std::string& name,
                              const std::string& array = "");
 
+/// A plugin's parameters that are given outside any pipeline, with paths relative to the working directory.
+Value resolved_for(const Plugin& plugin, Value parameters);
+
 /// For every Registry that is made later.
 void set_plugin_folders(std::vector<fs::path> folders);
 

@@ -8,11 +8,6 @@
 namespace gecko::core {
 namespace {
 
-Pulse pulse_like_start(const GeckoJob* job, const double* amplitudes) {
-  const GeckoPulse& shape = *job->start;
-  return {shape.slices, shape.controls, shape.dt, {amplitudes, amplitudes + shape.slices * shape.controls}};
-}
-
 Newton& visited_session(void* session) {
   Newton& newton = *static_cast<Newton*>(session);
   if (newton.propagation.pulse().slices == 0) throw Error("no pulse has been visited yet.");
@@ -49,7 +44,7 @@ void serve_bounded_step(void* session, const GeckoJob* job, const double* amplit
   constexpr int most_rounds = 4;  // Each costs a Gram matrix, and the next iteration mends what is left.
   const arma::vec wanted(residual, newton.propagation.problem().residuals());
   std::ranges::copy(
-      newton.bounded_step(rules_of(job), pulse_like_start(job, amplitudes), damping, wanted, change, most_rounds),
+      newton.bounded_step(rules_of(job), copy_of(job->start, amplitudes), damping, wanted, change, most_rounds),
       step);
   if (change != nullptr) pad_rows(problem_of(job->dynamics), change, 1);
 }
@@ -58,13 +53,13 @@ std::int32_t serve_only_bounds(const GeckoJob* job) { return rules_of(job).hardw
 void serve_free_part(const GeckoJob* job, double* step) { rules_of(job).free_part(step); }
 
 void serve_confine(const GeckoJob* job, double* amplitudes) {
-  Pulse pulse = pulse_like_start(job, amplitudes);
+  Pulse pulse = copy_of(job->start, amplitudes);
   rules_of(job).make_feasible(pulse);
   std::ranges::copy(pulse.amplitudes, amplitudes);
 }
 
 void serve_excess(const GeckoJob* job, const double* amplitudes, double* value, double* gradient) {
-  const Pulse pulse = pulse_like_start(job, amplitudes);
+  const Pulse pulse = copy_of(job->start, amplitudes);
   arma::vec sum(gradient, pulse.amplitudes.size(), false, true);
   sum.fill(*value = 0);
   for (const Row& row : rules_of(job).rows(pulse)) {

@@ -62,10 +62,7 @@ struct RunningJob {
 
   void report(const double* amplitudes, double infidelity) {
     std::copy_n(amplitudes, reported.amplitudes.size(), reported.amplitudes.begin());
-    if (!std::isfinite(infidelity) || !std::all_of(reported.amplitudes.begin(), reported.amplitudes.end(),
-                                                   [](double each) { return std::isfinite(each); })) {
-      plugin.fail("reported NaN or infinity.");
-    }
+    if (!std::isfinite(infidelity) || !all_finite(reported.amplitudes)) plugin.fail("reported NaN or infinity.");
     if (task.rules.hardware.bounds.clip(reported) > 0) plugin.fail("reported a pulse outside the bounds.");
     task.rules.make_feasible(reported);
     if (has_run_away()) {
@@ -146,7 +143,7 @@ Attempt Solver::solve(const SolveTask& task, const Pulse& start, Monitor& monito
                      RunningJob::serve_report,
                      RunningJob::serve_wants_state,
                      RunningJob::serve_save_state};
-  call([&](GeckoError* error) { return functions().solve(self_, &job, error); });
+  call(functions().solve, self_, &job);
   if (running.failure) std::rethrow_exception(running.failure);
   if (attempt.stop != stop::tolerance) attempt.infidelity = running.confirmed(attempt.best, attempt.infidelity);
   if (attempt.stop.empty()) attempt.stop = stop::stalled;

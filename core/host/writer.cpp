@@ -15,10 +15,7 @@ constexpr double most_distortion = 1e-4;
 Value checked_parameters(const Plugin& format, Value parameters) {
   if (format.functions<GeckoFormat>().write == nullptr)
     throw InputError(format.title() + " only reads. `gecko plugins` lists the others.");
-  Registry installed;
-  Surroundings here{".", &installed};
-  resolve(parameters, format.schema, format.title(), here);
-  return parameters;
+  return resolved_for(format, std::move(parameters));
 }
 
 /// Every control that no port names gets one of its own.
@@ -89,11 +86,10 @@ Written Writer::write(const Export& wanted, const std::string& name) const {
   Callback<GeckoWritten> take([&](const GeckoWritten& written) {
     result = {{written.bytes, written.length}, or_empty(written.remark)};
     if (written.played == nullptr) return;
-    const auto [slices, controls, dt, amplitudes] = view(written.played);
-    result.played = {slices, controls, dt, {amplitudes, amplitudes + slices * controls}};
+    result.played = copy_of(written.played);
     result.remark += (result.remark.empty() ? "" : " ") + describe_distortion(wanted, written, name);
   });
-  call([&](GeckoError* error) { return functions().write(self_, &given, take.invoke, &take, error); });
+  call(functions().write, self_, &given, take.invoke, &take);
   take.rethrow();
   if (result.bytes.empty()) plugin_->fail("wrote nothing.");
   return result;
