@@ -9,6 +9,14 @@ using sdk::Array;
 using sdk::Complex;
 using sdk::Refusal;
 
+inline std::uint64_t read_bits(std::string_view bytes, bool big_endian) {
+  std::uint64_t bits = 0;
+  for (std::size_t i = 0; i < bytes.size(); ++i) {
+    bits = bits << 8U | static_cast<unsigned char>(bytes[big_endian ? i : bytes.size() - 1 - i]);
+  }
+  return bits;
+}
+
 /// Refuses a file whose arrays have so many entries, or take so many bytes, once they are expanded.
 inline void require_expandable(double entries, double bytes, const std::string& name) {
   constexpr std::size_t most_bytes = std::size_t{1} << 30U, most_entries = most_bytes / sizeof(Complex);

@@ -19,14 +19,6 @@ inline std::string_view without_blanks(std::string_view text) {
   return text.substr(0, text.find_last_not_of(" \t") + 1);
 }
 
-inline std::uint64_t read_bits(std::string_view bytes, bool big_endian) {
-  std::uint64_t bits = 0;
-  for (std::size_t i = 0; i < bytes.size(); ++i) {
-    bits = bits << 8U | static_cast<unsigned char>(bytes[big_endian ? i : bytes.size() - 1 - i]);
-  }
-  return bits;
-}
-
 inline void append_bits(std::string& bytes, std::uint64_t bits, std::size_t width) {
   for (std::size_t i = 0; i < width; ++i) bytes += static_cast<char>(bits >> (8 * i));
 }
@@ -85,8 +77,12 @@ inline std::vector<std::size_t> parse_shape(std::string_view text) {
   return shape.empty() ? std::vector<std::size_t>{1} : shape;
 }
 
-/// The header and the data.
-inline std::pair<std::string_view, std::string_view> parts_of(std::string_view bytes, const std::string& name) {
+struct NpyParts {
+  std::string_view header, data;
+  Element element = parse_element(header_field(header, "descr"));
+};
+
+inline NpyParts parts_of(std::string_view bytes, const std::string& name) {
   if (!is_npy(bytes) || bytes.size() < 12 || bytes[6] < 1 || bytes[6] > 3)
     throw Refusal(name + ": this is not a .npy file of version 1 to 3. Save it with numpy.save.");
   const std::size_t start = bytes[6] == 1 ? 10 : 12;
@@ -108,8 +104,7 @@ inline std::string npy_header(const std::string& type, const std::string& shape)
 /// gives a column. Entries that are not finite are refused with their row.
 inline Array parse_npy(std::string_view bytes, const std::string& name) {
   const auto refuse = [&](const std::string& cause) { return Refusal(name + ": " + cause); };
-  const auto [header, data] = parts_of(bytes, name);
-  const Element element = parse_element(header_field(header, "descr"));
+  const auto [header, data, element] = parts_of(bytes, name);
   if (!element.known())
     throw refuse(
         "the array does not hold plain numbers. Save it as float64 or complex128, and named columns with "
@@ -139,22 +134,18 @@ inline Array parse_npy(std::string_view bytes, const std::string& name) {
   return array;
 }
 
-/// A float64 array from column-major values. With 0 columns it has one dimension, and with 0 rows too, none.
-inline std::string format_npy(std::span<const double> values, std::size_t rows, std::size_t columns) {
-  std::string bytes = npy_header(
-      "<f8", columns > 0 ? fmt::format("{}, {}", rows, columns) : (rows > 0 ? fmt::format("{},", rows) : ""));
-  for (std::size_t row = 0; row < std::max<std::size_t>(rows, 1); ++row) {
-    for (std::size_t column = 0; column < std::max<std::size_t>(columns, 1); ++column) {
-      append_bits(bytes, std::bit_cast<std::uint64_t>(values[column * rows + row]), 8);
-    }
-  }
+/// A float64 array of 2 dimensions, of 1 for a column, or of none for a single number.
+inline std::string format_npy(const arma::mat& values, std::size_t dimensions = 2) {
+  const std::array<std::string, 3> shapes{"", fmt::format("{},", values.n_rows),
+                                          fmt::format("{}, {}", values.n_rows, values.n_cols)};
+  std::string bytes = npy_header("<f8", shapes.at(dimensions));
+  for (const double value : arma::mat(values.t())) append_bits(bytes, std::bit_cast<std::uint64_t>(value), 8);
   return bytes;
 }
 
 /// How many entries follow the header, or 1 if that cannot be told.
 inline std::size_t npy_entries(std::string_view bytes) try {
-  const auto [header, data] = parts_of(bytes, "an array");
-  const Element element = parse_element(header_field(header, "descr"));
+  const auto [header, data, element] = parts_of(bytes, "an array");
   return element.known() ? data.size() / element.width : 1;
 } catch (const Refusal&) {
   return 1;
@@ -163,8 +154,7 @@ inline std::size_t npy_entries(std::string_view bytes) try {
 /// The entries of an array of text. Empty for any other.
 inline std::vector<std::string> parse_npy_words(std::string_view bytes) {
   constexpr std::size_t most_words = 1024;  // They can only name controls.
-  const auto [header, data] = parts_of(bytes, "an array");
-  const Element element = parse_element(header_field(header, "descr"));
+  const auto [header, data, element] = parts_of(bytes, "an array");
   const std::size_t letter = element.kind == 'U' ? 4 : 1;
   std::vector<std::string> words;
   if ((element.kind != 'U' && element.kind != 'S') || element.width == 0 || element.width > data.size() / letter)

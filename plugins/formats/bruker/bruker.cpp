@@ -55,26 +55,6 @@ Array read_shape(const File& file) {
   return blocks[0].array(file, "a Bruker shape in percent and degrees");
 }
 
-Written format_shape(const Export& pulse) {
-  constexpr int digits = 7;
-  const Shape shape(pulse, "a Bruker shape", pulse.full_scale(1) / 100, 360, digits);
-  const std::size_t count = shape.phases.size();
-  std::string rows;
-  for (std::size_t l = 0; l < count; ++l)
-    rows += fmt::format("{:.6E}, {:.6E}\n", shape.amplitudes[l], shape.phases[l]);
-  const std::string remark = duration_and_scale(pulse, "100%");
-  return {
-      fmt::format("##TITLE= A pulse from Gecko\n##JCAMP-DX= 5.00 Bruker JCAMP library\n##DATA TYPE= Shape Data\n"
-                  "##ORIGIN= Gecko\n##OWNER= <>\n$$ {}\n$$ {}\n"
-                  "##MINX= {:.6E}\n##MAXX= {:.6E}\n##MINY= {:.6E}\n##MAXY= {:.6E}\n"
-                  "##$SHAPE_EXMODE= None\n##$SHAPE_TOTROT= 0.000000E+00\n##$SHAPE_BWFAC= 0.000000E+00\n"
-                  "##$SHAPE_INTEGFAC= {:.6E}\n##$SHAPE_MODE= 0\n##NPOINTS= {}\n##XYPOINTS= (XY..XY)\n{}##END=\n",
-                  remark, shape.controls, std::ranges::min(shape.amplitudes), std::ranges::max(shape.amplitudes),
-                  std::ranges::min(shape.phases), std::ranges::max(shape.phases),
-                  std::abs(shape.sum) / 100 / static_cast<double>(count), count, rows),
-      remark, shape.played};
-}
-
 struct Bruker {
   static constexpr auto name = "bruker";
   static constexpr auto summary = "Reads and writes a Bruker shape in JCAMP-DX: one drive, in percent and degrees.";
@@ -84,7 +64,26 @@ struct Bruker {
     return start.find("##jcamp") != std::string::npos || start.find("##xypoints") != std::string::npos;
   }
   static std::vector<Array> read(const File& file) { return {read_shape(file)}; }
-  static Written write(const Export& pulse) { return format_shape(pulse); }
+
+  static Written write(const Export& pulse) {
+    constexpr int digits = 7;
+    const Shape shape(pulse, "a Bruker shape", pulse.full_scale(1) / 100, 360, digits);
+    const std::size_t count = shape.phases.size();
+    std::string rows;
+    for (std::size_t l = 0; l < count; ++l)
+      rows += fmt::format("{:.6E}, {:.6E}\n", shape.amplitudes[l], shape.phases[l]);
+    const std::string remark = duration_and_scale(pulse, "100%");
+    return {
+        fmt::format("##TITLE= A pulse from Gecko\n##JCAMP-DX= 5.00 Bruker JCAMP library\n##DATA TYPE= Shape Data\n"
+                    "##ORIGIN= Gecko\n##OWNER= <>\n$$ {}\n$$ {}\n"
+                    "##MINX= {:.6E}\n##MAXX= {:.6E}\n##MINY= {:.6E}\n##MAXY= {:.6E}\n"
+                    "##$SHAPE_EXMODE= None\n##$SHAPE_TOTROT= 0.000000E+00\n##$SHAPE_BWFAC= 0.000000E+00\n"
+                    "##$SHAPE_INTEGFAC= {:.6E}\n##$SHAPE_MODE= 0\n##NPOINTS= {}\n##XYPOINTS= (XY..XY)\n{}##END=\n",
+                    remark, shape.controls, std::ranges::min(shape.amplitudes), std::ranges::max(shape.amplitudes),
+                    std::ranges::min(shape.phases), std::ranges::max(shape.phases),
+                    std::abs(shape.sum) / 100 / static_cast<double>(count), count, rows),
+        remark, shape.played};
+  }
 };
 
 }  // namespace

@@ -1,14 +1,16 @@
 // MATLAB's files of version 4 to 7.3, through matio.
 #include <dlfcn.h>
 #include <fmt/format.h>
+#include <unistd.h>
 
+#include <boost/core/noncopyable.hpp>
 #include <boost/locale/encoding_utf.hpp>
+#include <filesystem>
 #include <fstream>
 #include <mutex>
 #include <numeric>
 
 #include "../arrays.hpp"
-#include "mat_file.hpp"
 #include "matio_functions.h"
 
 namespace {
@@ -28,6 +30,22 @@ const MatioFunctions& matio() {
     throw Refusal("a .mat file needs the library matio: " + problem + ". Install matio, or use .npz or CSV.");
   return *static_cast<const MatioFunctions*>(dlsym(library, "gecko_matio"));
 }
+
+/// matio opens files by name, so this is a temporary one.
+struct MatFile : boost::noncopyable {
+  MatFile() {
+    std::error_code error;
+    path = (std::filesystem::temp_directory_path(error) / "gecko-XXXXXX").string();
+    const int descriptor = error ? -1 : mkstemp(path.data());
+    if (descriptor < 0)
+      throw Refusal(
+          "a .mat file needs a temporary one, and none can be made. Check TMPDIR, and the limit on open files.");
+    close(descriptor);
+  }
+  ~MatFile() { unlink(path.c_str()); }
+
+  std::string path;
+};
 
 using Opened = std::unique_ptr<mat_t, int (*)(mat_t*)>;
 using Variable = std::unique_ptr<matvar_t, void (*)(matvar_t*)>;
@@ -101,12 +119,16 @@ std::vector<std::string> rows_of(const matvar_t& text) {
   return rows;
 }
 
+std::span<matvar_t* const> cells_of(const matvar_t& variable) {
+  return {static_cast<matvar_t* const*>(variable.data),
+          variable.data != nullptr ? variable.dims[0] * variable.dims[1] : 0};
+}
+
 /// Of a char matrix, or of a cell array of text. Anything else has none.
 std::vector<std::string> words_of(const matvar_t& variable) {
   if (variable.class_type == MAT_C_CHAR) return rows_of(variable);
   std::vector<std::string> words;
-  for (std::size_t i = 0; variable.data != nullptr && i < variable.dims[0] * variable.dims[1]; ++i) {
-    const matvar_t* cell = static_cast<matvar_t* const*>(variable.data)[i];
+  for (const matvar_t* cell : cells_of(variable)) {
     const std::vector<std::string> rows = cell != nullptr ? rows_of(*cell) : std::vector<std::string>();
     if (rows.size() != 1) return {};
     words.push_back(rows[0]);
@@ -117,15 +139,12 @@ std::vector<std::string> words_of(const matvar_t& variable) {
 bool is_cell_of_text(const matvar_t& variable) {
   if (variable.class_type != MAT_C_CELL || variable.rank != 2 || variable.data == nullptr) return false;
   return std::ranges::all_of(
-      std::span(static_cast<matvar_t* const*>(variable.data), variable.dims[0] * variable.dims[1]),
-      [](const matvar_t* cell) { return cell != nullptr && cell->class_type == MAT_C_CHAR; });
+      cells_of(variable), [](const matvar_t* cell) { return cell != nullptr && cell->class_type == MAT_C_CHAR; });
 }
 
 Refusal damaged_mat(const std::string& name) {
   return Refusal(name + ": the .mat file is damaged. Save it again.");
 }
-
-Opened open_mat(const std::string& path) { return {matio().open(path.c_str(), MAT_ACC_RDONLY), matio().close}; }
 
 std::vector<Array> read_variables(const Opened& opened, const std::string& name) {
   if (!opened) throw damaged_mat(name);
@@ -151,8 +170,9 @@ std::vector<Array> read_variables(const Opened& opened, const std::string& name)
     // A sparse matrix takes memory only for its entries, which are counted once they are read.
     const bool sparse = variable->class_type == MAT_C_SPARSE;
     if (!sparse) require_expandable(entries += size(variable.get()), 0, name);
-    for (std::size_t i = 0; names && !text && i < variable->dims[0] * variable->dims[1]; ++i)
-      require_expandable(entries += size(static_cast<matvar_t**>(variable->data)[i]), 0, name);
+    if (names && !text) {
+      for (const matvar_t* cell : cells_of(*variable)) require_expandable(entries += size(cell), 0, name);
+    }
     if (size(variable.get()) > 0 && matio().read_data(opened.get(), variable.get()) != 0) throw damaged_mat(name);
     try {
       if (names) array.words = size(variable.get()) > 0 ? words_of(*variable) : array.words;
@@ -172,20 +192,13 @@ bool has_mat_header(std::string_view bytes) {
          (bytes.substr(126, 2) == "IM" || bytes.substr(126, 2) == "MI");
 }
 
-std::size_t word_at(std::string_view bytes, std::size_t at, bool big_endian) {
-  std::size_t word = 0;
-  for (std::size_t i = 0; i < 4; ++i)
-    word = word << 8U | static_cast<unsigned char>(bytes[at + (big_endian ? i : 3 - i)]);
-  return word;
-}
-
 /// Version 4 has no mark. Each variable begins with five words: its type as the digits MOPT, its rows and columns,
 /// whether it is complex, and the length of its name. This gives the variable's bytes, or 0 if it is none.
 double version_4_length(std::string_view bytes) {
   constexpr std::size_t header = 20, longest_name = 64;
   for (const bool big_endian : {false, true}) {
     if (bytes.size() < header) break;
-    const auto word = [&](std::size_t index) { return word_at(bytes, 4 * index, big_endian); };
+    const auto word = [&](std::size_t index) { return read_bits(bytes.substr(4 * index, 4), big_endian); };
     const std::size_t type = word(0), precision = type / 10 % 10, name = word(4);
     if (type / 100 != (big_endian ? 10 : 0) || precision > 5 || type % 10 > 2 || word(3) > 1 || name < 2 ||
         name > longest_name || bytes.size() < header + name || bytes[header + name - 1] != 0)
@@ -205,7 +218,8 @@ bool is_whole(std::string_view bytes) {
   for (std::size_t at = marked ? 128 : 0; !is_hdf5(bytes) && at < bytes.size();) {
     const double length =
         !marked ? version_4_length(bytes.substr(at))
-                : 8 + (at + 8 <= bytes.size() ? static_cast<double>(word_at(bytes, at + 4, big_endian)) : 0);
+                : 8 + (at + 8 <= bytes.size() ? static_cast<double>(read_bits(bytes.substr(at + 4, 4), big_endian))
+                                              : 0);
     if (length == 0 || length > static_cast<double>(bytes.size() - at)) return false;
     at += static_cast<std::size_t>(length);
   }
@@ -222,9 +236,10 @@ std::vector<Array> unpack_mat(const File& file) {
   // The copy loses its name as soon as it is open, so a crash on one of its variables leaves nothing behind.
   const auto open_copy = [&] {
     const MatFile copy;
-    if (!copy.fill(bytes)) throw Refusal(file.name + ": it could not be copied. Check the free space in TMPDIR.");
-    if (hdf5) matio().terminate_class_names(copy.path().c_str());
-    return open_mat(copy.path());
+    if (!(std::ofstream(copy.path, std::ios::binary) << bytes << std::flush))
+      throw Refusal(file.name + ": it could not be copied. Check the free space in TMPDIR.");
+    if (hdf5) matio().terminate_class_names(copy.path.c_str());
+    return Opened(matio().open(copy.path.c_str(), MAT_ACC_RDONLY), matio().close);
   };
   return read_variables(open_copy(), file.name);
 }
@@ -237,7 +252,7 @@ std::string format_mat(const Export& pulse) {
   const auto not_made = [] {
     return std::runtime_error("the .mat file could not be made. Check the free space in TMPDIR.");
   };
-  Opened opened(matio().create(file.path().c_str(), "MATLAB 5.0 MAT-file, written by Gecko", MAT_FT_MAT5),
+  Opened opened(matio().create(file.path.c_str(), "MATLAB 5.0 MAT-file, written by Gecko", MAT_FT_MAT5),
                 matio().close);
   const auto make = [](const char* name, matio_classes kind, matio_types type, std::array<std::size_t, 2> shape,
                        void* data) { return matio().make_variable(name, kind, type, 2, shape.data(), data, 0); };
@@ -258,7 +273,7 @@ std::string format_mat(const Export& pulse) {
   add(make("controls", MAT_C_CELL, MAT_T_CELL, {1, cells.size()}, cells.data()));
   opened.reset();
   std::ostringstream bytes;
-  bytes << std::ifstream(file.path(), std::ios::binary).rdbuf();
+  bytes << std::ifstream(file.path, std::ios::binary).rdbuf();
   // matio does not say if the disk was full.
   std::string written = bytes.str();
   if (!has_mat_header(written) || !is_whole(written) || written.rfind("controls") == std::string::npos)

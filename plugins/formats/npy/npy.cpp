@@ -17,10 +17,7 @@ struct Npy {
     return arrays;
   }
 
-  static std::string write(const Export& pulse) {
-    return format_npy({pulse.amplitudes.memptr(), pulse.amplitudes.n_elem}, pulse.amplitudes.n_rows,
-                      pulse.amplitudes.n_cols);
-  }
+  static std::string write(const Export& pulse) { return format_npy(pulse.amplitudes); }
 };
 
 }  // namespace

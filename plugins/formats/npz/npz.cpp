@@ -109,13 +109,10 @@ std::vector<Array> unpack_npz(std::string_view bytes, const std::string& name) {
 }
 
 std::string format_npz(const Export& pulse) {
-  const arma::mat& amplitudes = pulse.amplitudes;
-  const arma::vec times = start_times(pulse);
   const std::vector<std::pair<const char*, std::string>> members{
-      {"amplitudes.npy",
-       format_npy({amplitudes.memptr(), amplitudes.n_elem}, amplitudes.n_rows, amplitudes.n_cols)},
-      {"t.npy", format_npy({times.memptr(), times.n_elem}, times.n_elem, 0)},
-      {"dt.npy", format_npy({&pulse.dt, 1}, 0, 0)},
+      {"amplitudes.npy", format_npy(pulse.amplitudes)},
+      {"t.npy", format_npy(start_times(pulse), 1)},
+      {"dt.npy", format_npy(arma::mat(&pulse.dt, 1, 1), 0)},
       {"controls.npy", format_npy_words(pulse.controls)}};
   const auto require = [](bool done) {
     if (!done) throw std::runtime_error("the .npz archive could not be made. Check the free memory.");
