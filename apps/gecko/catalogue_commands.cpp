@@ -28,18 +28,15 @@ std::string describe_type(const core::Parameter& key) {
   return key.has(GECKO_PARAMETER_BY_NAME) ? "table of " + text : text;
 }
 
-void list_keys(const core::Schema& schema, const std::string& prefix, std::vector<KeyRow>& rows) {
+std::vector<KeyRow> key_rows(const core::Schema& schema, const std::string& prefix = "") {
+  std::vector<KeyRow> rows;
   for (const core::Parameter& key : schema) {
     std::string fallback = key.type == GECKO_TYPE_CONTROLS ? "all" : key.default_value;
     if (key.has(GECKO_PARAMETER_REQUIRED)) fallback = "required";
     rows.push_back({prefix + key.name, describe_type(key), fallback, key.help});
-    list_keys(key.fields, prefix + key.name + (key.has(GECKO_PARAMETER_LIST) ? ".N." : "."), rows);
+    const std::string inner = prefix + key.name + (key.has(GECKO_PARAMETER_LIST) ? ".N." : ".");
+    std::ranges::move(key_rows(key.fields, inner), std::back_inserter(rows));
   }
-}
-
-std::vector<KeyRow> key_rows(const core::Schema& schema) {
-  std::vector<KeyRow> rows;
-  list_keys(schema, "", rows);
   return rows;
 }
 

@@ -11,22 +11,23 @@
 namespace gecko::app {
 namespace {
 
-void add_settings(CLI::App& command, std::vector<std::string>& settings, const std::string& help) {
-  command.add_option("--set", settings, help)->type_name("KEY=VALUE")->allow_extra_args(false);
+/// An option that takes one value each time that it is given.
+CLI::Option* add_repeated(CLI::App& command, const std::string& name, const std::string& type,
+                          std::vector<std::string>& values, const std::string& help) {
+  return command.add_option(name, values, help)->type_name(type)->allow_extra_args(false);
 }
 
 void add_path(CLI::App& command, std::vector<std::string>& folders) {
-  command.add_option("--path", folders, "Search this folder for plugins first, as a pipeline's plugin_path does")
-      ->type_name("DIR")
-      ->check(CLI::ExistingDirectory)
-      ->allow_extra_args(false);
+  add_repeated(command, "--path", "DIR", folders,
+               "Search this folder for plugins first, as a pipeline's plugin_path does")
+      ->check(CLI::ExistingDirectory);
 }
 
 CLI::App& add_pipeline_command(CLI::App& app, const std::string& name, const std::string& help,
                                PipelineArguments& pipeline) {
   CLI::App& command = *app.add_subcommand(name, help);
   command.add_option("PIPELINE", pipeline.file, "A TOML file")->required();
-  add_settings(command, pipeline.settings,
+  add_repeated(command, "--set", "KEY=VALUE", pipeline.settings,
                "Change a key, such as seed=3 or stage.1.solver=grape; lists count from 1");
   command.add_option("--threads", pipeline.threads, "How many threads; by default one for each core")
       ->check(CLI::Range(1, 1024));
@@ -41,8 +42,8 @@ int dispatch(int argc, char** argv, driver::Cluster& cluster) {
                        fmt::format("gecko {} (plugin interface {})", core::version(), GECKO_INTERFACE_VERSION));
   app.require_subcommand(0, 1);
   app.footer(
-      fmt::format("Exit status: 0 met, 1 missed the tolerance or bounds, 2 bad input, 3 a plugin or the system "
-                  "failed, 130 interrupted."));
+      "Exit status: 0 met, 1 missed the tolerance or bounds, 2 bad input, 3 a plugin or the system "
+      "failed, 130 interrupted.");
 
   PipelineArguments pipeline;
   RunArguments running;
@@ -68,7 +69,6 @@ int dispatch(int argc, char** argv, driver::Cluster& cluster) {
   eval.add_flag("--json", json, "Print JSON");
 
   ExportArguments exporting;
-
   CLI::App& exporter = *app.add_subcommand("export", "Write a result's pulse in another tool's format");
   exporter.add_option("DIR", exporting.folder, "A result folder, or a pulse.csv")->required();
   exporter
@@ -79,19 +79,15 @@ int dispatch(int argc, char** argv, driver::Cluster& cluster) {
   exporter.add_option("--at", exporting.at, "Write a family's pulse for this value, such as pi/3")
       ->type_name("VALUE");
   exporter.add_flag("--force", exporting.force, "Replace the file if it exists");
-  exporter
-      .add_option(
-          "--pair", exporting.pairs,
-          "Two controls as one drive's I and Q, or one as I; by default the `drives`, or two by two in order")
-      ->type_name("I,Q")
-      ->allow_extra_args(false);
+  add_repeated(exporter, "--pair", "I,Q", exporting.pairs,
+               "Two controls as one drive's I and Q, or one as I; by default the `drives`, or two by two in order");
   exporter.add_option("--scale", exporting.scale, "The amplitude that is full scale; by default the largest")
       ->check(CLI::PositiveNumber);
   exporter.add_flag("--conjugate", exporting.conjugate, "Write I - iQ, for openpulse and the shapes");
   exporter.add_option("--time-unit", exporting.time_unit, "The pipeline's unit of time, if it has no `time_unit`")
       ->check(CLI::IsMember({"ns", "us", "ms", "s"}));
 
-  add_settings(exporter, exporting.settings, "A parameter of the format");
+  add_repeated(exporter, "--set", "KEY=VALUE", exporting.settings, "A parameter of the format");
   add_path(exporter, exporting.plugin_path);
 
   CalibrateArguments calibrating;
@@ -120,16 +116,14 @@ int dispatch(int argc, char** argv, driver::Cluster& cluster) {
   double timeout = 10;
   CLI::App& examine = *plugin.add_subcommand("check", "Test a plugin in a child process");
   examine.add_option("LIBRARY", file, "Its shared library")->required();
-  add_settings(examine, pipeline.settings, "A parameter to test it with, over those of its `example`");
+  add_repeated(examine, "--set", "KEY=VALUE", pipeline.settings,
+               "A parameter to test it with, over those of its `example`");
   examine
       .add_option("--pipeline", pipeline.file,
                   "Test a quality, solver or format on this pipeline's model, target and pulse")
       ->check(CLI::ExistingFile);
   std::vector<std::string> samples;
-  examine.add_option("--sample", samples, "A file that a format must read")
-      ->type_name("FILE")
-      ->check(CLI::ExistingFile)
-      ->allow_extra_args(false);
+  add_repeated(examine, "--sample", "FILE", samples, "A file that a format must read")->check(CLI::ExistingFile);
   bool is_helper = false;
   examine.add_flag("--as-helper", is_helper)->group("");
   examine.add_option("--timeout", timeout, "The seconds after which one test counts as a hang")

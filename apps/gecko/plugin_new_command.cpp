@@ -1,5 +1,7 @@
 #include <fmt/format.h>
 
+#include <boost/algorithm/string/replace.hpp>
+
 #include "apps/gecko/commands.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
@@ -7,22 +9,17 @@
 namespace gecko::app {
 namespace {
 
-std::string replaced(std::string text, std::string_view mark, const std::string& by) {
-  for (std::size_t at = 0; (at = text.find(mark, at)) != std::string::npos; at += by.size())
-    text.replace(at, mark.size(), by);
-  return text;
-}
-
 std::string for_shell(const std::string& word) {
   const bool plain = std::ranges::all_of(word, [](char letter) {
     return letter > 0 &&
            (std::isalnum(letter) != 0 || std::string_view("-_./").find(letter) != std::string_view::npos);
   });
-  return plain ? word : "'" + replaced(word, "'", "'\\''") + "'";
+  return plain ? word : "'" + boost::replace_all_copy(word, "'", "'\\''") + "'";
 }
 
-std::string for_cmake(const std::string& text) {
-  return replaced(replaced(replaced(text, "\\", "\\\\"), "\"", "\\\""), "$", "\\$");
+std::string for_cmake(std::string text) {
+  for (const std::string mark : {"\\", "\"", "$"}) boost::replace_all(text, mark, "\\" + mark);
+  return text;
 }
 
 }  // namespace
@@ -43,13 +40,15 @@ int plugin_new_command(const std::string& kind, const std::string& name, const f
 
   const fs::path prefix = core::installation_prefix();
   // A distribution's name must end in a letter or a digit.
-  const std::string module = "gecko_" + replaced(name, "-", "_") + "_plugin";
+  const std::string module = "gecko_" + boost::replace_all_copy(name, "-", "_") + "_plugin";
   const auto from_template = [&](const std::string& file) {
-    const std::string text = core::read_file(prefix / "share/gecko/templates" / file, core::limits::pipeline_bytes);
-    return replaced(replaced(replaced(text, "my-" + kind, name), "@NAME@", name), "@MODULE@", module);
+    std::string text = core::read_file(prefix / "share/gecko/templates" / file, core::limits::pipeline_bytes);
+    boost::replace_all(text, "my-" + kind, name);
+    boost::replace_all(text, "@NAME@", name);
+    return boost::replace_all_copy(text, "@MODULE@", module);
   };
-  core::write_files({{folder / "CMakeLists.txt",
-                      replaced(from_template("project.cmake"), "@PREFIX@", for_cmake(prefix.string()))},
+  core::write_files({{folder / "CMakeLists.txt", boost::replace_all_copy(from_template("project.cmake"), "@PREFIX@",
+                                                                         for_cmake(prefix.string()))},
                      {folder / (name + ".cpp"), from_template(kind + ".cpp")},
                      {folder / "pyproject.toml", from_template("pyproject.toml.in")},
                      {folder / "pipeline.toml", from_template(kind + ".toml")}});

@@ -8,7 +8,6 @@
 
 #include "apps/gecko/command_line.hpp"
 #include "apps/gecko/commands.hpp"
-#include "core/base/cbor.hpp"
 #include "core/base/platform.hpp"
 #include "core/files/results/results.hpp"
 
@@ -75,7 +74,7 @@ class MpiCluster final : public driver::Cluster {
   static void follow(const Study& study, const RunControl& control, const RunStore* store) {
     for (std::string finished;;) {
       send(finished, 0);
-      const auto index = parse_cbor(receive(0).first).get<std::size_t>("index");
+      const std::size_t index = std::stoul(receive(0).first);
       if (index >= study.runs()) return;
       Run run = run_one(study, index, control, store);
       finished = format_checkpoint(run);
@@ -115,7 +114,7 @@ class MpiCluster final : public driver::Cluster {
     for (int working = ranks_ - 1; working > 0;) {
       const auto [bytes, rank] = receive(MPI_ANY_SOURCE);
       const std::size_t index = control.interrupted() ? runs.size() : next++;
-      send(format_cbor(State().set("index", index)), rank);
+      send(std::to_string(index), rank);
       if (index >= runs.size()) --working;
       if (bytes.empty()) continue;
       Run run = parse_checkpoint(bytes);

@@ -102,8 +102,8 @@ void set_plugin_folders(std::vector<fs::path> folders) {
 
 Registry::Registry(const std::vector<fs::path>& folders) {
   std::vector<fs::path> all = folders;
-  const char* variable = std::getenv("GECKO_PLUGIN_PATH");
-  for (const std::string_view part : split(variable != nullptr ? variable : "", ':')) {
+  const std::string variable = or_empty(std::getenv("GECKO_PLUGIN_PATH"));
+  for (const std::string_view part : split(variable, ':')) {
     if (!part.empty()) all.emplace_back(part);  // An empty part must not mean the working directory.
   }
   {
