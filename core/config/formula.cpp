@@ -87,26 +87,27 @@ class FormulaParser {
                                         in_quotes(text_.substr(at_, 1))));
   }
 
+  /// Parses what follows the sign that was just taken, and joins it to what began at `begin`.
+  void join(std::int32_t kind, void (FormulaParser::*operand)(), std::size_t begin) {
+    const std::size_t sign = sign_at_;
+    (this->*operand)();
+    emit(kind, 2, sign, 1, begin);
+  }
+
   void sum() {
     skip_blanks();
     const std::size_t begin = at_;
     product();
-    for (bool plus = false; (plus = take("+")) || take_minus();) {
-      const std::size_t sign = sign_at_;
-      product();
-      emit(plus ? GECKO_STEP_ADD : GECKO_STEP_SUBTRACT, 2, sign, 1, begin);
-    }
+    for (bool plus = false; (plus = take("+")) || take_minus();)
+      join(plus ? GECKO_STEP_ADD : GECKO_STEP_SUBTRACT, &FormulaParser::product, begin);
   }
 
   void product() {
     skip_blanks();
     const std::size_t begin = at_;
     signed_power();
-    for (bool times = false; (times = take("*")) || take("/");) {
-      const std::size_t sign = sign_at_;
-      signed_power();
-      emit(times ? GECKO_STEP_MULTIPLY : GECKO_STEP_DIVIDE, 2, sign, 1, begin);
-    }
+    for (bool times = false; (times = take("*")) || take("/");)
+      join(times ? GECKO_STEP_MULTIPLY : GECKO_STEP_DIVIDE, &FormulaParser::signed_power, begin);
   }
 
   void signed_power() {
@@ -122,11 +123,7 @@ class FormulaParser {
       emit(GECKO_STEP_NEGATE, 1, begin, 1, begin);
     } else {
       atom();
-      if (take("^") || take("**")) {
-        const std::size_t sign = sign_at_;
-        signed_power();
-        emit(GECKO_STEP_POWER, 2, sign, 1, begin);
-      }
+      if (take("^") || take("**")) join(GECKO_STEP_POWER, &FormulaParser::signed_power, begin);
     }
     --depth_;
   }

@@ -59,6 +59,12 @@ void Place::refuse(const std::string& cause, const std::string& remedy) const {
   throw InputError(describe(cause, remedy));
 }
 
+Value Value::list_of(const std::vector<std::string>& strings) {
+  Value list{.kind = Kind::list};
+  for (const std::string& string : strings) list.items.push_back(of(string));
+  return list;
+}
+
 std::optional<double> Value::number() const {
   if (kind == Kind::integer) return static_cast<double>(integer);
   if (kind == Kind::real) return real;

@@ -32,14 +32,8 @@ struct Place {
 
 /// A TOML tree that keeps its order and its places, and that the rest of the core reads.
 struct Value {
-  enum class Kind {
-    boolean = GECKO_TYPE_BOOLEAN,
-    integer,
-    real,
-    string,
-    list,
-    table
-  };  ///< numbered as for plugins
+  /// They are numbered as plugins know them.
+  enum class Kind { boolean = GECKO_TYPE_BOOLEAN, integer, real, string, list, table };
   static_assert(static_cast<int>(Kind::table) == GECKO_TYPE_TABLE);
 
   Kind kind = Kind::table;
@@ -55,11 +49,7 @@ struct Value {
   static Value of(double number) { return {.kind = Kind::real, .real = number}; }
   static Value of(std::int64_t number) { return {.kind = Kind::integer, .integer = number}; }
   static Value of(std::string string) { return {.kind = Kind::string, .text = std::move(string)}; }
-  static Value list_of(const std::vector<std::string>& strings) {
-    Value list{.kind = Kind::list};
-    for (const std::string& string : strings) list.items.push_back(of(string));
-    return list;
-  }
+  static Value list_of(const std::vector<std::string>& strings);
 
   /// An integer, a real, or a formula such as "pi/2".
   [[nodiscard]] std::optional<double> number() const;
