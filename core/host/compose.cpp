@@ -116,25 +116,22 @@ constexpr GeckoFittedPhases inner_phases{sizeof inner_phases,
 
 }  // namespace
 
-const GeckoCompose& compose_services() {
-  static constexpr GeckoCompose services{
-      .size = sizeof(GeckoCompose),
-      .has_target = [](Lent lent) { return problem_of(lent).target.stated ? 1 : 0; },
-      .retarget = served<serve_retarget>,
-      .transfers = serve_transfers,
-      .turned = serve_turned,
-      .labelled = served<serve_labelled>,
-      .open = served<serve_open_objective>,
-      .close = [](void* objective) { delete static_cast<std::shared_ptr<const Quality>*>(objective); },
-      .traits = [](const void* objective) -> std::uint32_t {
-        return opened(objective).traits | (opened(objective).has_residuals ? 0 : GECKO_TRAIT_NO_RESIDUALS);
-      },
-      .doubles = [](const void* objective, double slices) { return opened(objective).doubles(slices); },
-      .evaluate = served<serve_objective>,
-      .budget = served<serve_budget>,
-      .cycles = served<serve_cycles>,
-      .phases = &inner_phases};
-  return services;
-}
+constexpr GeckoCompose compose_services{
+    .size = sizeof(GeckoCompose),
+    .has_target = [](Lent lent) { return problem_of(lent).target.stated ? 1 : 0; },
+    .retarget = served<serve_retarget>,
+    .transfers = serve_transfers,
+    .turned = serve_turned,
+    .labelled = served<serve_labelled>,
+    .open = served<serve_open_objective>,
+    .close = [](void* objective) { delete static_cast<std::shared_ptr<const Quality>*>(objective); },
+    .traits = [](const void* objective) -> std::uint32_t {
+      return opened(objective).traits | (opened(objective).has_residuals ? 0 : GECKO_TRAIT_NO_RESIDUALS);
+    },
+    .doubles = [](const void* objective, double slices) { return opened(objective).doubles(slices); },
+    .evaluate = served<serve_objective>,
+    .budget = served<serve_budget>,
+    .cycles = served<serve_cycles>,
+    .phases = &inner_phases};
 
 }  // namespace gecko::core

@@ -71,6 +71,6 @@ Propagation& propagated(const Problem& problem, const GeckoPulse* pulse, bool de
 const GeckoHost& host_services();
 /// The host's extension of that name that serves a GeckoDynamics, or null.
 const void* dynamics_extension(std::string_view name);
-const GeckoCompose& compose_services();
+extern const GeckoCompose compose_services;
 
 }  // namespace gecko::core

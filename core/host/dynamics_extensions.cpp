@@ -174,7 +174,7 @@ constexpr GeckoPhases phase_services{sizeof(GeckoPhases),
 const void* dynamics_extension(std::string_view name) {
   if (name == GECKO_EXTENSION_DEVICE) return &device_services;
   if (name == GECKO_EXTENSION_FORMULAS) return &formula_services;
-  if (name == GECKO_EXTENSION_COMPOSE) return &compose_services();
+  if (name == GECKO_EXTENSION_COMPOSE) return &compose_services;
   if (name == GECKO_EXTENSION_RESOLUTION) return &resolution_services;
   if (name == GECKO_EXTENSION_TERMS) return &term_services;
   if (name == GECKO_EXTENSION_STATES) return &state_services;

@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include "core/base/text.hpp"
-#include "core/host/shared_library.hpp"
 
 namespace gecko::core {
 

@@ -192,11 +192,10 @@ void Model::hamiltonian(const double* amplitudes, Complex* matrix, Complex* deri
 }
 
 std::vector<Drive> Model::drives() const {
-  const auto* extension = plugin_->extension<GeckoControls>(GECKO_EXTENSION_CONTROLS);
   std::vector<Drive> all;
   std::set<std::size_t> used;
   for (GeckoDrive drive{sizeof drive, "", 0, 0, 0};
-       extension != nullptr && extension->drive(self_, all.size(), &drive) != 0;) {
+       roles_ != nullptr && roles_->drive(self_, all.size(), &drive) != 0;) {
     if (std::max(drive.i, drive.q) >= controls.size() || !used.insert(drive.i).second ||
         !used.insert(drive.q).second || std::ranges::count(controls, drive.name) > 0)
       plugin_->fail("declares a drive that lacks two controls of its own, or has a control's name.");
@@ -206,34 +205,29 @@ std::vector<Drive> Model::drives() const {
 }
 
 bool Model::periodic(std::size_t control) const {
-  const auto* extension = plugin_->extension<GeckoControls>(GECKO_EXTENSION_CONTROLS);
-  return extension != nullptr && extension->periodic(self_, control) != 0;
+  return roles_ != nullptr && roles_->periodic(self_, control) != 0;
 }
 
 const char* Model::operator_name(std::size_t index) const {
-  const auto* extension = plugin_->extension<GeckoOperators>(GECKO_EXTENSION_OPERATORS);
-  return extension != nullptr ? extension->name(self_, index) : nullptr;
+  return operators_ != nullptr ? operators_->name(self_, index) : nullptr;
 }
 
 SparseMatrix Model::operator_matrix(std::size_t index) const {
   if (operator_name(index) == nullptr) throw Error("the model has no such operator.");
-  const auto& extension = *plugin_->extension<GeckoOperators>(GECKO_EXTENSION_OPERATORS);
-  return gather([&](auto... rest) { return extension.matrix(self_, index, rest...); })[0];
+  return gather([&](auto... rest) { return operators_->matrix(self_, index, rest...); })[0];
 }
 
 const char* Model::operator_function_name(std::size_t index) const {
-  const auto* extension = plugin_->extension<GeckoOperatorFunctions>(GECKO_EXTENSION_OPERATOR_FUNCTIONS);
-  return extension != nullptr ? extension->name(self_, index) : nullptr;
+  return operator_functions_ != nullptr ? operator_functions_->name(self_, index) : nullptr;
 }
 
 SparseMatrix Model::operator_function(std::size_t index, std::span<const double> arguments) const {
   if (operator_function_name(index) == nullptr) throw Error("the model has no such operator.");
-  const auto& extension = *plugin_->extension<GeckoOperatorFunctions>(GECKO_EXTENSION_OPERATOR_FUNCTIONS);
   std::string refusal;
   try {
     return gather([&](GeckoTakeEntries take, void* context, GeckoError* error) {
       const GeckoStatus status =
-          extension.matrix(self_, index, arguments.size(), arguments.data(), take, context, error);
+          operator_functions_->matrix(self_, index, arguments.size(), arguments.data(), take, context, error);
       refusal.assign(error->message, std::ranges::find(error->message, '\0'));
       return status;
     })[0];

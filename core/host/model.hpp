@@ -72,6 +72,10 @@ class Model final : public Instance<GeckoModel>, public Hamiltonian {
 
   const GeckoHost* host_;
   const GeckoSparse* sparse_ = plugin_->extension<GeckoSparse>(GECKO_EXTENSION_SPARSE);
+  const GeckoControls* roles_ = plugin_->extension<GeckoControls>(GECKO_EXTENSION_CONTROLS);
+  const GeckoOperators* operators_ = plugin_->extension<GeckoOperators>(GECKO_EXTENSION_OPERATORS);
+  const GeckoOperatorFunctions* operator_functions_ =
+      plugin_->extension<GeckoOperatorFunctions>(GECKO_EXTENSION_OPERATOR_FUNCTIONS);
   std::vector<bool> in_subspace_;
 };
 

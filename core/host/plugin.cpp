@@ -8,7 +8,6 @@
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/config/toml.hpp"
-#include "core/host/shared_library.hpp"
 
 namespace gecko::core {
 namespace {

@@ -110,6 +110,11 @@ struct Plugin {
   [[noreturn]] void raise(GeckoStatus status, GeckoError& error, const Value& parameters) const;
 };
 
+/// Loads a library, which is never unloaded, and returns one of its symbols, or null. If it cannot be loaded, this
+/// throws an InputError with what `explain` makes of the loader's words.
+void* library_symbol(const fs::path& file, const char* name,
+                     const std::function<std::string(std::string_view cause)>& explain);
+
 /// "model", "solver", "quality" or "format"
 std::string kind_name(std::int32_t kind);
 

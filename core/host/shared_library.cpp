@@ -1,4 +1,3 @@
-#include "core/host/shared_library.hpp"
 
 #include <boost/dll/shared_library.hpp>
 #include <mutex>
