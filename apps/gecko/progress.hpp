@@ -57,11 +57,10 @@ class Progress : boost::noncopyable {
   void show(std::string line, bool lasting) {
     const std::lock_guard lock(printing_);
     next_ = Clock::now() + std::chrono::milliseconds(terminal_ ? 100 : 2000);
+    // A line that wraps cannot be rewritten.
     if (winsize window{};
-        terminal_ && !lasting && ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col > 1) {
-      line.resize(
-          std::min<std::size_t>(line.size(), window.ws_col - 1U));  // A line that wraps cannot be rewritten.
-    }
+        terminal_ && !lasting && ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col > 1)
+      line.resize(std::min<std::size_t>(line.size(), window.ws_col - 1U));
     std::fprintf(stderr, "%s%s%s", terminal_ ? "\r\033[K" : "", line.c_str(), terminal_ && !lasting ? "" : "\n");
   }
 

@@ -1,4 +1,3 @@
-
 #include <boost/dll/shared_library.hpp>
 #include <mutex>
 
