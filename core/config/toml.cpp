@@ -71,9 +71,8 @@ Value from_node(const toml::node& node, const std::shared_ptr<const Source>& sou
       added.key = key.str();
       added.key_place = {source, key.source().begin.line, key.source().begin.column};
     }
-    std::stable_sort(value.items.begin(), value.items.end(), [](const Value& a, const Value& b) {
-      return std::tie(a.key_place.line, a.key_place.column) < std::tie(b.key_place.line, b.key_place.column);
-    });
+    std::ranges::stable_sort(
+        value.items, {}, [](const Value& item) { return std::pair(item.key_place.line, item.key_place.column); });
   } else if (const auto* array = node.as_array()) {
     limit_length(*array, place);
     value.kind = Value::Kind::list;
@@ -85,8 +84,7 @@ Value from_node(const toml::node& node, const std::shared_ptr<const Source>& sou
   } else if (const auto* integer = node.as_integer()) {
     value = Value::of(integer->get());
   } else if (const auto* boolean = node.as_boolean()) {
-    value.kind = Value::Kind::boolean;
-    value.integer = boolean->get() ? 1 : 0;
+    value = {.kind = Value::Kind::boolean, .integer = boolean->get() ? 1 : 0};
   } else if (const auto* real = node.as_floating_point()) {
     value = Value::of(real->get());
     if (!std::isfinite(value.real)) place.refuse("NaN and infinity are not allowed.", "Give a finite number.");
@@ -122,8 +120,7 @@ std::string toml_key(const std::string& key) {
 
 bool is_list_of_tables(const Value& value) {
   return value.kind == Value::Kind::list && !value.items.empty() &&
-         std::all_of(value.items.begin(), value.items.end(),
-                     [](const Value& item) { return item.kind == Value::Kind::table; });
+         std::ranges::all_of(value.items, [](const Value& item) { return item.kind == Value::Kind::table; });
 }
 
 std::string toml_line(const Value& item) {
@@ -161,6 +158,8 @@ Value parse_toml(std::string_view bytes, const std::string& name) {
         "Correct the line. Text goes in straight quotes, and numbers take a decimal point.");
   }
 }
+
+Value read_toml(const fs::path& file) { return parse_toml(read_file(file, limits::pipeline_bytes), file.string()); }
 
 std::optional<Value> parse_toml_value(std::string_view text, const Place& place) {
   try {
@@ -202,6 +201,54 @@ std::string format_toml(const Value& table) {
     }
   }
   return top + sections;
+}
+
+void set_path(Value& document, std::string_view path, Value value, const Place& place) {
+  const std::vector<std::string_view> parts = split(path, '.');
+  if (parts.size() > limits::nesting)
+    place.refuse(fmt::format("the key is nested deeper than the limit of {}.", limits::nesting), "Shorten it.");
+  Value* at = &document;
+  std::string_view parent;
+  for (const std::string_view raw : parts) {
+    const std::string_view part = trim(raw);
+    Value* next = at->child(part);
+    if (next == nullptr && at->kind == Value::Kind::list) {
+      place.refuse(fmt::format("{} has no item {}.", in_quotes(parent), in_quotes(part)),
+                   fmt::format("It has {}, counted from 1.", at->items.size()));
+    }
+    if (part.empty() || (next == nullptr && at->kind != Value::Kind::table)) {
+      place.refuse(fmt::format("{} is not a key of the pipeline.", in_quotes(path)),
+                   "Join tables, positions and a key by dots, as in stage.1.solver.");
+    }
+    if (next == nullptr) {
+      Value table;
+      table.place = place;
+      next = &at->set(std::string(part), table);
+    }
+    at = next;
+    parent = part;
+  }
+  value.key = at->key;
+  value.key_place = at->key_place;
+  *at = std::move(value);
+}
+
+void apply_setting(Value& document, const std::string& setting) {
+  const std::string text = decode_text(setting, "--set", false);
+  const Place place = Place::of_option("--set " + printable(text.substr(0, 200)));
+  const std::size_t equals = text.find('=');
+  if (equals == std::string::npos)
+    place.refuse("there is no value.", "Write KEY=VALUE, as in --set stage.1.solver=grape.");
+  const std::string_view written = trim(std::string_view(text).substr(equals + 1));
+  std::optional<Value> value = parse_toml_value(written, place);
+  if (!value) {
+    if (written.find_first_of("[{\"") == 0)
+      place.refuse("the value is not valid TOML, or holds NaN.",
+                   "Check its brackets and quotes, which the shell may have removed.");
+    value = Value::of(std::string(written));
+    value->place = place;
+  }
+  set_path(document, std::string_view(text).substr(0, equals), std::move(*value), place);
 }
 
 }  // namespace gecko::core

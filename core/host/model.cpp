@@ -19,10 +19,8 @@ constexpr double most_skew = 1e-10;
 void list_numbers(const Value& value, const std::string& path, std::vector<std::string>& paths) {
   if (value.matrix) return;
   if (value.number()) paths.push_back(path);
-  for (std::size_t i = 0; i < value.items.size() && paths.size() < 30; ++i) {
-    const std::string part = value.kind == Value::Kind::table ? value.items[i].key : std::to_string(i + 1);
-    list_numbers(value.items[i], (path.empty() ? "" : path + ".") + part, paths);
-  }
+  for (std::size_t i = 0; i < value.items.size() && paths.size() < 30; ++i)
+    list_numbers(value.items[i], (path.empty() ? "" : path + ".") + value.part_for(i), paths);
 }
 
 Value& number_at(Value& parameters, const std::string& path) {
@@ -141,7 +139,7 @@ std::vector<SparseMatrix> Model::gather(
     const auto* first = reinterpret_cast<const SparseEntry*>(entries);
     static_cast<std::vector<SparseMatrix>*>(context)->emplace_back(first, first + count);
   };
-  call([&](GeckoError* error) { return ask(take, &all, error); });
+  call(ask, take, &all);
   if (all.empty()) plugin_->fail("gave no sparse matrix.");
   for (SparseMatrix& matrix : all) {
     for (const auto& [row, column, value] : matrix) {
@@ -175,9 +173,7 @@ void Model::coefficients(const double* amplitudes, std::size_t count, double* va
   const std::size_t slopes = derivatives != nullptr ? count * inputs() : 0;
   std::fill_n(values, count, 0.0);
   std::fill_n(derivatives, slopes, 0.0);
-  call([&](GeckoError* error) {
-    return sparse_->coefficients(self_, amplitudes, count, values, derivatives, error);
-  });
+  call(sparse_->coefficients, self_, amplitudes, count, values, derivatives);
   if (!std::isfinite(
           std::accumulate(derivatives, derivatives + slopes, std::accumulate(values, values + count, 0.0))))
     plugin_->fail("returned NaN or infinity in a coefficient.");
@@ -188,21 +184,18 @@ void Model::hamiltonian(const double* amplitudes, Complex* matrix, Complex* deri
   const std::size_t entries = dimension * dimension;
   std::fill_n(matrix, entries, Complex());
   if (derivatives != nullptr) std::fill_n(derivatives, entries * inputs(), Complex());
-  call([&](GeckoError* error) {
-    return functions().hamiltonian(self_, amplitudes, reinterpret_cast<GeckoComplex*>(matrix),
-                                   reinterpret_cast<GeckoComplex*>(derivatives), error);
-  });
+  call(functions().hamiltonian, self_, amplitudes, reinterpret_cast<GeckoComplex*>(matrix),
+       reinterpret_cast<GeckoComplex*>(derivatives));
   check_hermitian(matrix, "a Hamiltonian");
   for (std::size_t k = 0; derivatives != nullptr && k < inputs(); ++k)
     check_hermitian(derivatives + k * entries, "a derivative");
 }
 
 std::vector<Drive> Model::drives() const {
-  const auto* extension = plugin_->extension<GeckoControls>(GECKO_EXTENSION_CONTROLS);
   std::vector<Drive> all;
   std::set<std::size_t> used;
   for (GeckoDrive drive{sizeof drive, "", 0, 0, 0};
-       extension != nullptr && extension->drive(self_, all.size(), &drive) != 0;) {
+       roles_ != nullptr && roles_->drive(self_, all.size(), &drive) != 0;) {
     if (std::max(drive.i, drive.q) >= controls.size() || !used.insert(drive.i).second ||
         !used.insert(drive.q).second || std::ranges::count(controls, drive.name) > 0)
       plugin_->fail("declares a drive that lacks two controls of its own, or has a control's name.");
@@ -212,34 +205,29 @@ std::vector<Drive> Model::drives() const {
 }
 
 bool Model::periodic(std::size_t control) const {
-  const auto* extension = plugin_->extension<GeckoControls>(GECKO_EXTENSION_CONTROLS);
-  return extension != nullptr && extension->periodic(self_, control) != 0;
+  return roles_ != nullptr && roles_->periodic(self_, control) != 0;
 }
 
 const char* Model::operator_name(std::size_t index) const {
-  const auto* extension = plugin_->extension<GeckoOperators>(GECKO_EXTENSION_OPERATORS);
-  return extension != nullptr ? extension->name(self_, index) : nullptr;
+  return operators_ != nullptr ? operators_->name(self_, index) : nullptr;
 }
 
 SparseMatrix Model::operator_matrix(std::size_t index) const {
   if (operator_name(index) == nullptr) throw Error("the model has no such operator.");
-  const auto& extension = *plugin_->extension<GeckoOperators>(GECKO_EXTENSION_OPERATORS);
-  return gather([&](auto... rest) { return extension.matrix(self_, index, rest...); })[0];
+  return gather([&](auto... rest) { return operators_->matrix(self_, index, rest...); })[0];
 }
 
 const char* Model::operator_function_name(std::size_t index) const {
-  const auto* extension = plugin_->extension<GeckoOperatorFunctions>(GECKO_EXTENSION_OPERATOR_FUNCTIONS);
-  return extension != nullptr ? extension->name(self_, index) : nullptr;
+  return operator_functions_ != nullptr ? operator_functions_->name(self_, index) : nullptr;
 }
 
 SparseMatrix Model::operator_function(std::size_t index, std::span<const double> arguments) const {
   if (operator_function_name(index) == nullptr) throw Error("the model has no such operator.");
-  const auto& extension = *plugin_->extension<GeckoOperatorFunctions>(GECKO_EXTENSION_OPERATOR_FUNCTIONS);
   std::string refusal;
   try {
     return gather([&](GeckoTakeEntries take, void* context, GeckoError* error) {
       const GeckoStatus status =
-          extension.matrix(self_, index, arguments.size(), arguments.data(), take, context, error);
+          operator_functions_->matrix(self_, index, arguments.size(), arguments.data(), take, context, error);
       refusal.assign(error->message, std::ranges::find(error->message, '\0'));
       return status;
     })[0];
@@ -257,13 +245,9 @@ const char* Model::constant_name(std::size_t index) const {
 void Model::check_domain(const Domain& bounds, const std::vector<Drive>& drives) const {
   const auto* extension = plugin_->extension<GeckoDomain>(GECKO_EXTENSION_DOMAIN);
   if (extension == nullptr) return;
-  std::vector<GeckoDrive> discs;
-  discs.reserve(drives.size());
-  for (const Drive& drive : drives)
-    discs.push_back({sizeof(GeckoDrive), drive.name.c_str(), drive.i, drive.q, drive.max});
-  call([&](GeckoError* error) {
-    return extension->check(self_, bounds.lower.data(), bounds.upper.data(), discs.size(), discs.data(), error);
-  });
+  std::vector<GeckoDrive> discs(drives.size());
+  std::ranges::transform(drives, discs.begin(), lend_drive);
+  call(extension->check, self_, bounds.lower.data(), bounds.upper.data(), discs.size(), discs.data());
 }
 
 double Model::number(const std::string& path) const {
@@ -310,12 +294,10 @@ std::shared_ptr<const Model> Model::remade(Value changed) const {
 
 std::shared_ptr<const Model> Model::varied(const std::string& path, double offset) const {
   Value changed = parameters_;
-  Value* value = &number_at(changed, path);
-  const auto number = value->number();
-  value->kind = Value::Kind::real;
-  value->real = *number + offset;
-
-  value->place = {};
+  Value& value = number_at(changed, path);
+  value.real = *value.number() + offset;
+  value.kind = Value::Kind::real;
+  value.place = {};
   try {
     resolve_again(changed, *plugin_);
   } catch (const InputError& error) {

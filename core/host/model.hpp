@@ -8,6 +8,10 @@
 
 namespace gecko::core {
 
+inline GeckoDrive lend_drive(const Drive& drive) {
+  return {sizeof(GeckoDrive), drive.name.c_str(), drive.i, drive.q, drive.max};
+}
+
 /// A model plugin's instance, with everything that it returns checked.
 class Model final : public Instance<GeckoModel>, public Hamiltonian {
  public:
@@ -68,6 +72,10 @@ class Model final : public Instance<GeckoModel>, public Hamiltonian {
 
   const GeckoHost* host_;
   const GeckoSparse* sparse_ = plugin_->extension<GeckoSparse>(GECKO_EXTENSION_SPARSE);
+  const GeckoControls* roles_ = plugin_->extension<GeckoControls>(GECKO_EXTENSION_CONTROLS);
+  const GeckoOperators* operators_ = plugin_->extension<GeckoOperators>(GECKO_EXTENSION_OPERATORS);
+  const GeckoOperatorFunctions* operator_functions_ =
+      plugin_->extension<GeckoOperatorFunctions>(GECKO_EXTENSION_OPERATOR_FUNCTIONS);
   std::vector<bool> in_subspace_;
 };
 
