@@ -5,7 +5,6 @@
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
 #include "core/config/toml.hpp"
-#include "core/files/results/result_folder.hpp"
 #include "core/files/results/results.hpp"
 #include "core/host/gpu_library.hpp"
 #include "state.hpp"
@@ -111,10 +110,9 @@ Pipeline Pipeline::assemble(const std::string& toml, const std::filesystem::path
   State state{core::make_study(std::move(document), folder, in_memory, "", gpu_for(device))};
   state.stored = core::is_stored_in(folder);
   family::check_family(state.study);
-  for (auto& [path, bytes] : in_memory.files) {
+  for (const auto& [path, bytes] : inputs.files) {
     if (std::filesystem::path(path).parent_path() != "inputs")
       throw InputError("the file in memory " + core::in_quotes(path) + " is not named inputs/NAME. Rename it.");
-    state.inputs.push_back({path, std::move(bytes)});
   }
   return Pipeline(std::make_shared<const State>(std::move(state)));
 }
@@ -138,10 +136,9 @@ Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progre
   const auto turn = core::blas_turn();
   driver::Request request{folder, static_cast<core::Earlier>(earlier)};
   request.control = {[&] { return stopped || (interrupted && interrupted()); }, tell, {}};
-  request.inputs = state_->inputs;
   driver::Cluster alone;
   return Result(std::make_shared<const Result::State>(
-      Result::State{*driver::run_study(state_->study, request, alone), {state_, &state_->study}, state_->inputs}));
+      Result::State{*driver::run_study(state_->study, request, alone), {state_, &state_->study}}));
 }
 
 std::string Pipeline::evaluation(const Pulse& pulse) const {

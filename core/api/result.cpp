@@ -1,5 +1,4 @@
 #include "core/base/threads.hpp"
-#include "core/files/results/result_folder.hpp"
 #include "core/files/results/results.hpp"
 #include "core/host/writer.hpp"
 #include "core/report/report.hpp"
@@ -23,8 +22,7 @@ std::string Result::json() const {
 
 std::string Result::report() const {
   const auto turn = core::blas_turn();
-  std::vector<core::File> files = report::report_files(*state_->study, state_->outcome, state_->family, "pipeline");
-  return std::move(std::ranges::find(files, "report.html", &core::File::path)->bytes);
+  return std::move(report::report_files(*state_->study, state_->outcome, state_->family, "pipeline").back().bytes);
 }
 
 std::string Result::family() const {
@@ -64,14 +62,12 @@ std::string Result::pulser() const {
 
 std::map<std::string, std::string> Result::files() const {
   const auto turn = core::blas_turn();
+  const core::Study& study = *state_->study;
+  const core::Outcome& outcome = state_->outcome;
   std::map<std::string, std::string> all;
-  for (core::File& file : core::result_files(*state_->study, state_->outcome, state_->extra_files()))
+  for (core::File& file :
+       core::result_files(study, outcome, report::report_files(study, outcome, state_->family, "pipeline"), true))
     all[file.path.string()] = std::move(file.bytes);
-  for (const core::Run& run : state_->outcome.runs) {
-    if (state_->study->is_ensemble && run.pulse.slices > 0)
-      all[core::run_pulse_name(run.index)] =
-          core::format_pulse(run.pulse, state_->study->point_of(run.index).plan.controls);
-  }
   return all;
 }
 

@@ -1,6 +1,5 @@
 #include <nlohmann/json.hpp>
 
-#include "core/base/limits.hpp"
 #include "core/base/threads.hpp"
 #include "core/config/toml.hpp"
 #include "core/files/results/stored.hpp"
@@ -98,8 +97,7 @@ Result StoredResult::on_device() const {
     run.resolution = core::resolution_of(result["resolution"].get<core::Settings>(), study->base, run.pulse);
   core::Outcome outcome{{run}, {NAN}, {false}};
   outcome.plan = study->base.at(run.resolution);
-  static const std::vector<core::File> no_inputs;
-  return Result(std::make_shared<const Result::State>(Result::State{{std::move(outcome)}, study, no_inputs}));
+  return Result(std::make_shared<const Result::State>(Result::State{{std::move(outcome)}, study}));
 }
 
 }  // namespace gecko

@@ -16,8 +16,7 @@ namespace fs = core::fs;
 constexpr const char *state_name = "state.bin", *previous_name = "state.previous";
 
 std::string read_if_there(const fs::path& file) {
-  std::error_code error;
-  return fs::exists(file, error) ? core::read_file(file, SIZE_MAX) : "";
+  return core::is_there(file) ? core::read_file(file, SIZE_MAX) : "";
 }
 
 std::string format_progress(const Progress& progress) { return core::format_state(core::State::of(progress)); }
@@ -150,12 +149,8 @@ void Session::write(const fs::path& folder, const std::string& expected, const s
   }
   own.remove(stale);
   if (!publishes) return;
-  std::error_code error;
-  for (core::File& file : files) {
-    file.path = folder / file.path;
-    file.durability = core::Durability::cached;  // They are made again from the state.
-    fs::create_directories(file.path.parent_path(), error);
-  }
+  for (core::File& file : files) file.durability = core::Durability::cached;  // They are made again from the state.
+  core::place_in(folder, files);
   core::write_files(files);
 }
 

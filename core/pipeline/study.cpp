@@ -134,7 +134,7 @@ Plan Study::family_plan(std::size_t run, double value) const {
   number.place = key.place;
   set_path(document, key.text, number, key.place);
   Registry own = registry;
-  Surroundings surroundings{family->folder, &own, {}, {}, {}, {}, &family->files, family->disk};
+  Surroundings surroundings{family->folder, &own, {}, {}, {}, {}, &files_in_memory, family->disk};
   require_unchanged(family->opened_by_plugins);
   resolve(document, keys::top(), "the pipeline", surroundings);
   Plan plan = make_plan(document, {surroundings, gpu});
@@ -179,6 +179,7 @@ Study make_study(Value document, const fs::path& folder, const InMemory& in_memo
   Study study;
   surroundings.catalogue = &(study.registry = Registry(folders));
   for (const Plugin& plugin : in_memory.plugins) study.registry.adopt(plugin);
+  study.files_in_memory = in_memory.files;
   study.gpu = std::move(gpu);
   study.base = make_plan(document, {surroundings, study.gpu});
   if (Value* family = document.find("family")) resolve(*family, keys::family(), "[family]", surroundings);
@@ -212,8 +213,8 @@ Study make_study(Value document, const fs::path& folder, const InMemory& in_memo
   add_fingerprints(study, written, contents);
   add_fingerprints(study, document, contents);
   if (const Value* family = document.find("family"); family != nullptr && scored_pulse.empty()) {
-    study.family = std::make_shared<const FamilySource>(FamilySource{
-        *family, written, fs::absolute(folder / "."), in_memory.files, surroundings.disk, opened_by_plugins});
+    study.family = std::make_shared<const FamilySource>(
+        FamilySource{*family, written, fs::absolute(folder / "."), surroundings.disk, opened_by_plugins});
   }
   return study;
 }

@@ -13,7 +13,6 @@ struct SweepPoint {
 struct FamilySource {
   Value table, written;
   fs::path folder;
-  std::map<std::string, std::string> files;
   std::shared_ptr<InputFiles> disk;
   /// The checksums of the files that plugins open by themselves, which cannot be kept for them.
   std::map<fs::path, std::uint64_t> opened_by_plugins;
@@ -32,6 +31,7 @@ struct Study {
 
   std::string resolved;  ///< the pipeline with every default filled in
   std::vector<fs::path> files_read;
+  std::map<std::string, std::string> files_in_memory;  ///< they are saved with the result
   /// Of the pipeline as written and as resolved, with the files that it reads. Neither depends on comments.
   /// The second two leave out each stage's max_iterations.
   std::vector<std::uint64_t> fingerprints, uncapped_fingerprints;

@@ -19,12 +19,6 @@ std::string Cluster::together(const std::function<std::string()>& work) {
   return all[0].substr(1);
 }
 
-std::vector<core::File> Finished::extra_files(const core::Study& study, const Request& request) const {
-  std::vector<core::File> files = report::report_files(study, outcome, family, request.title);
-  files.insert(files.end(), request.inputs.begin(), request.inputs.end());
-  return files;
-}
-
 std::optional<Finished> run_study(const core::Study& study, const Request& request, Cluster& cluster) {
   core::ResultFolder folder(request.folder, study);
   const core::ResultFolder* store = request.folder.empty() ? nullptr : &folder;
@@ -45,7 +39,9 @@ std::optional<Finished> run_study(const core::Study& study, const Request& reque
   const core::Interruption hearing(request.control.interrupted);
   Finished finished{core::compare(study, std::move(runs))};
   finished.family = family::carry(study, finished.outcome, request.control, store, request.family_progress);
-  if (store != nullptr) request.warn(folder.publish(finished.outcome, finished.extra_files(study, request)));
+  if (store != nullptr)
+    request.warn(folder.publish(finished.outcome,
+                                report::report_files(study, finished.outcome, finished.family, request.title)));
   return finished;
 }
 

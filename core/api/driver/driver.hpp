@@ -31,8 +31,7 @@ struct Request {
   core::fs::path folder;  ///< empty to write nothing
   core::Earlier earlier = core::Earlier::refuse;
   core::RunControl control = {};
-  std::string title = "pipeline";           ///< of the report
-  std::span<const core::File> inputs = {};  ///< that were given in memory, and are saved with the result
+  std::string title = "pipeline";                                            ///< of the report
   std::function<void(const std::string&)> warn = [](const std::string&) {};  ///< is also given empty texts
   std::function<void(double)> family_progress = {};                          ///< as in family::carry
 };
@@ -40,9 +39,6 @@ struct Request {
 struct Finished {
   core::Outcome outcome;
   std::optional<family::Family> family = {};
-
-  /// The report with its plots, and the request's inputs.
-  [[nodiscard]] std::vector<core::File> extra_files(const core::Study& study, const Request& request) const;
 };
 
 /// Only the cluster's leader gets a result.

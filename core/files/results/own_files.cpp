@@ -14,11 +14,6 @@ namespace {
 
 constexpr const char* record_name = ".gecko-files";
 
-bool present(const fs::path& path) {
-  std::error_code error;
-  return fs::exists(fs::symlink_status(path, error));
-}
-
 bool begins_with(const fs::path& file, std::string_view text) {
   std::string first(text.size(), '\0');
   return std::ifstream(file, std::ios::binary).read(first.data(), static_cast<std::streamsize>(first.size())) &&
@@ -33,6 +28,30 @@ bool stays_inside(const fs::path& folder, const fs::path& name) {
 }
 
 }  // namespace
+
+bool is_there(const fs::path& path) {
+  std::error_code error;
+  return fs::exists(path, error);
+}
+
+bool present(const fs::path& path) {
+  std::error_code error;
+  return fs::exists(fs::symlink_status(path, error));
+}
+
+OwnFiles::Names names_of(const std::vector<File>& files) {
+  OwnFiles::Names names;
+  for (const File& file : files) names.insert(file.path);
+  return names;
+}
+
+void place_in(const fs::path& folder, std::vector<File>& files) {
+  std::error_code error;
+  for (File& file : files) {
+    file.path = folder / file.path;
+    fs::create_directories(file.path.parent_path(), error);
+  }
+}
 
 OwnFiles::OwnFiles(fs::path folder) : folder_(std::move(folder)) {
   if (!present(folder_ / record_name)) {

@@ -32,4 +32,12 @@ class OwnFiles {
   Names names_;
 };
 
+/// Neither throws. The second counts a broken link too.
+bool is_there(const fs::path& path);
+bool present(const fs::path& path);
+
+OwnFiles::Names names_of(const std::vector<File>& files);
+/// Puts the folder before each file's path, and makes the folders that it needs.
+void place_in(const fs::path& folder, std::vector<File>& files);
+
 }  // namespace gecko::core

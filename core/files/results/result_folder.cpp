@@ -39,46 +39,20 @@ bool was_cut_short(const fs::path& result_json) {
 
 }  // namespace
 
-std::string run_pulse_name(std::size_t index) { return fmt::format("runs/{:04}.csv", index + 1); }
-
-std::vector<File> result_files(const Study& study, const Outcome& outcome, std::vector<File> extra) {
-  const Run& best = outcome.runs[outcome.best];
-  std::vector<File> files = std::move(extra);
-  files.insert(files.end(), outcome.further_files.begin(), outcome.further_files.end());
-  files.push_back({"pipeline.toml", study.resolved});
-  if (best.pulse.slices > 0)
-    files.push_back({"pulse.csv", format_pulse(best.pulse, study.point_of(best.index).plan.controls)});
-  if (const Plan& plan = *outcome.plan; plan.problem->states_line() && best.pulse.slices > 0)
-    files.push_back({"seen.csv", format_pulse(plan.problem->line->shown(best.pulse), plan.controls)});
-  files.push_back({"history.csv", format_history(best, study.base.problem->target.stated)});
-  if (study.is_ensemble) files.push_back({"runs.csv", format_runs(study, outcome)});
-  files.push_back({"result.json", format_result(study, outcome)});
-  return files;
-}
-
 void copy_result(const fs::path& folder, std::vector<File> files) {
   const platform::FolderLock lock(folder, "another folder");
-  OwnFiles::Names names;
-  for (File& file : files) {
-    names.insert(file.path);
-    file.path = folder / file.path;
-  }
-  std::error_code error;
-  const auto is_there = [&](const File& file) { return fs::exists(fs::symlink_status(file.path, error)); };
-  if (ResultFolder::holds_result(folder) || std::ranges::any_of(files, is_there))
+  const auto is_taken = [&](const File& file) { return present(folder / file.path); };
+  if (ResultFolder::holds_result(folder) || std::ranges::any_of(files, is_taken))
     throw InputError(folder.string() + ": there is an earlier result or file here. Choose another folder.");
-  OwnFiles(folder).add(names);
-  for (const File& file : files) fs::create_directories(file.path.parent_path(), error);
+  OwnFiles(folder).add(names_of(files));
+  place_in(folder, files);
   std::stable_partition(files.begin(), files.end(),
                         [](const File& file) { return file.path.filename() != "result.json"; });
   write_files(files);
 }
 
 bool ResultFolder::holds_result(const fs::path& folder) {
-  return std::ranges::any_of(result_names, [&](const char* name) {
-    std::error_code error;
-    return fs::exists(folder / name, error);
-  });
+  return std::ranges::any_of(result_names, [&](const char* name) { return is_there(folder / name); });
 }
 
 void ResultFolder::require_same_pipeline() const {
@@ -117,23 +91,16 @@ void ResultFolder::require_same_pipeline() const {
   }
 }
 
-/// Those that the runs write as they go.
-OwnFiles::Names ResultFolder::working_files() const {
-  OwnFiles::Names names{"checkpoint/fingerprint"};
+std::string ResultFolder::claim(Earlier earlier) {
+  lock_.emplace(path_, "another --out");
+  own_.emplace(path_);
+  OwnFiles::Names names(result_names.begin(), result_names.end()), checkpoints;
   for (std::size_t index = 0; index < study_.runs(); ++index) {
     names.insert({checkpoint_name(index), previous_name(index)});
     for (std::size_t stage = 0; stage < study_.point_of(index).plan.stages.size(); ++stage)
       names.insert(cap_name(index, stage));
     if (study_.is_ensemble) names.insert(run_pulse_name(index));
   }
-  return names;
-}
-
-std::string ResultFolder::claim(Earlier earlier) {
-  lock_.emplace(path_, "another --out");
-  own_.emplace(path_);
-  OwnFiles::Names names = working_files(), checkpoints;
-  names.insert(result_names.begin(), result_names.end());
   if (!study_.is_ensemble) names.erase("runs.csv");
   if (study_.base.problem->states_line()) names.insert("seen.csv");
   if (study_.family) names.insert({"family.csv", family_checkpoint});
@@ -201,7 +168,7 @@ Run ResultFolder::load(std::size_t index) const {
   Run run;
   std::string damage;
   for (const std::string& name : {checkpoint_name(index), previous_name(index)}) {
-    if (std::error_code error; !fs::exists(path_ / name, error)) continue;
+    if (!is_there(path_ / name)) continue;
     try {
       run = parse_checkpoint(read_file(path_ / name, SIZE_MAX), study_.point_of(index).plan);
       break;
@@ -221,29 +188,17 @@ void ResultFolder::save(Run& run, bool at_cap) const {
   // One of an ensemble's runs that ends before its first checkpoint is made again sooner than the disk would sync.
   constexpr double sync_seconds = 0.1;
   const fs::path file = path_ / checkpoint_name(run.index);
-  std::error_code error;
   const bool brief =
-      study_.runs() > 1 && run.finished() && !fs::exists(file, error) &&
+      study_.runs() > 1 && run.finished() && !is_there(file) &&
       std::ranges::all_of(run.stages, [](const StageRecord& stage) { return stage.seconds < sync_seconds; });
   write_file(file, format_checkpoint(run), brief ? Durability::cached : Durability::synced,
              path_ / previous_name(run.index));
 }
 
-/// It asks the disk, since a process that only helps with the runs has made no claim.
-bool ResultFolder::is_published() const {
-  std::error_code error;
-  return fs::exists(path_ / "result.json", error);
-}
-
-File ResultFolder::pulse_file(const Run& run) const {
-  return {path_ / run_pulse_name(run.index), format_pulse(run.pulse, study_.point_of(run.index).plan.controls),
-          Durability::cached};
-}
-
 void ResultFolder::save_pulse(const Run& run) const {
   if (is_published()) return;
-  const File file = pulse_file(run);
-  write_file(file.path, file.bytes, file.durability);
+  const File file = run_pulse_file(study_, run);
+  write_file(path_ / file.path, file.bytes, file.durability);
 }
 
 void ResultFolder::save_family(State state) const {
@@ -252,7 +207,7 @@ void ResultFolder::save_family(State state) const {
 
 State ResultFolder::load_family(std::vector<std::string>& notes) const {
   const fs::path file = path_ / family_checkpoint;
-  if (std::error_code error; !fs::exists(file, error)) return {};
+  if (!is_there(file)) return {};
   try {
     return parse_state(read_file(file, SIZE_MAX));
   } catch (const InputError& failure) {
@@ -297,24 +252,14 @@ std::string ResultFolder::salvage(std::vector<File> files, const Outcome& outcom
   }
 }
 
-std::string ResultFolder::publish(const Outcome& outcome, std::vector<File> extra) {
-  std::vector<File> files = result_files(study_, outcome, std::move(extra));
+std::string ResultFolder::publish(const Outcome& outcome, std::vector<File> report) {
+  std::vector<File> files = result_files(study_, outcome, std::move(report), is_published());
   std::vector<std::string> spared;
   std::erase_if(
       files, [&](const File& file) { return own_->foreign(file.path) && !spared.emplace_back(file.path).empty(); });
-  OwnFiles::Names names;
-  std::error_code error;
-  for (File& file : files) {
-    names.insert(file.path);
-    file.path = path_ / file.path;
-    fs::create_directories(file.path.parent_path(), error);
-  }
+  const OwnFiles::Names names = names_of(files);
+  place_in(path_, files);
   own_->add(names);
-  if (study_.is_ensemble && is_published()) {
-    for (const Run& run : outcome.runs) {
-      if (run.pulse.slices > 0) files.insert(files.end() - 1, pulse_file(run));  // result.json stays last.
-    }
-  }
   try {
     replace_result(files, outcome);
   } catch (const WriteError& failure) {

@@ -29,20 +29,18 @@ class ResultFolder final : public RunStore {
   void save_family(State state) const;
   [[nodiscard]] State load_family(std::vector<std::string>& notes) const;
 
-  /// Writes the result files together with `extra` ones, whose paths are relative to the folder. Returns a
+  /// Writes the result files together with the report's, whose paths are relative to the folder. Returns a
   /// warning, or nothing. If not all fit, it throws, but first writes what does unless that costs an earlier
   /// result.
-  std::string publish(const Outcome& outcome, std::vector<File> extra = {});
+  std::string publish(const Outcome& outcome, std::vector<File> report);
 
-  [[nodiscard]] const fs::path& path() const { return path_; }
   static bool holds_result(const fs::path& folder);
 
  private:
   void require_same_pipeline() const;
   [[nodiscard]] Run take_up(Run run) const;
-  [[nodiscard]] OwnFiles::Names working_files() const;
-  [[nodiscard]] bool is_published() const;
-  [[nodiscard]] File pulse_file(const Run& run) const;
+  /// It asks the disk, since a process that only helps with the runs has made no claim.
+  [[nodiscard]] bool is_published() const { return is_there(path_ / "result.json"); }
   /// Writes all of the files or none, and then removes what is left of an earlier result.
   void replace_result(const std::vector<File>& files, const Outcome& outcome);
   std::string salvage(std::vector<File> files, const Outcome& outcome);
@@ -54,13 +52,7 @@ class ResultFolder final : public RunStore {
   bool resuming_ = false;
 };
 
-/// What ResultFolder::publish writes, with paths that are relative to the folder.
-std::vector<File> result_files(const Study& study, const Outcome& outcome, std::vector<File> extra);
-
-/// Writes such files to a folder that holds none of them, and no other result.
+/// Writes a result's files to a folder that holds none of them, and no other result.
 void copy_result(const fs::path& folder, std::vector<File> files);
-
-/// "runs/0007.csv" for index 6
-std::string run_pulse_name(std::size_t index);
 
 }  // namespace gecko::core

@@ -6,7 +6,6 @@
 #include <nlohmann/json.hpp>
 
 #include "core/config/toml.hpp"
-#include "core/files/results/result_folder.hpp"
 #include "core/numerics/propagation/lanes/routines.hpp"
 
 namespace gecko::core {
@@ -114,7 +113,39 @@ std::string objective_cells(const StageRecord* stage, const std::vector<std::str
   return cells + "\n";
 }
 
+std::string format_runs(const Study& study, const Outcome& outcome) {
+  std::vector<std::string> names, columns{"run", "start"};
+  for (const Run& run : outcome.runs) {
+    if (const StageRecord* stage = study.point_of(run.index).plan.last_gecko(run)) collect_names(*stage, names);
+  }
+  columns.insert(columns.end(), study.swept_keys.begin(), study.swept_keys.end());
+  columns.insert(columns.end(),
+                 {"status", "pulse", "best", "pareto", "score", "iterations", "infidelity", "pulse_duration"});
+  std::string text = header(columns, names);
+  for (const Run& run : outcome.runs) {
+    const SweepPoint& point = study.point_of(run.index);
+    const StageRecord* stage = point.plan.last_gecko(run);
+    const bool begun = run.pulse.slices > 0;
+    text += fmt::format("{},{}", run.index + 1, run.index % study.starts + 1);
+    for (const Value& value : point.values) {
+      text += value.number()
+                  ? number_cell(*value.number())
+                  : "," + csv_text(value.kind == Value::Kind::string ? value.text : format_toml_value(value));
+    }
+    text +=
+        fmt::format(",{},{},{:d},{:d}{},{}", status_name(run.status), begun ? run_pulse_name(run.index) : "",
+                    run.index == outcome.best, static_cast<bool>(outcome.pareto[run.index]),
+                    number_cell(outcome.scores[run.index]), run.stages.empty() ? 0 : run.stages.back().iterations);
+    text += number_cell(begun ? point.plan.shown(run.infidelity) : NAN) +
+            number_cell(begun ? run.pulse.duration() : NAN);
+    text += objective_cells(stage, names, [&](std::size_t at) { return stage->objectives[at].after; });
+  }
+  return text;
+}
+
 }  // namespace
+
+std::string run_pulse_name(std::size_t index) { return fmt::format("runs/{:04}.csv", index + 1); }
 
 const char* version() { return GECKO_VERSION; }
 
@@ -198,34 +229,29 @@ std::string format_history(const Run& run, bool with_infidelity) {
   return text;
 }
 
-std::string format_runs(const Study& study, const Outcome& outcome) {
-  std::vector<std::string> names, columns{"run", "start"};
+File run_pulse_file(const Study& study, const Run& run) {
+  return {run_pulse_name(run.index), format_pulse(run.pulse, study.point_of(run.index).plan.controls),
+          Durability::cached};
+}
+
+std::vector<File> result_files(const Study& study, const Outcome& outcome, std::vector<File> report,
+                               bool with_runs) {
+  const Run& best = outcome.runs[outcome.best];
+  std::vector<File> files = std::move(report);
+  for (const auto& [path, bytes] : study.files_in_memory) files.push_back({path, bytes});
+  files.insert(files.end(), outcome.further_files.begin(), outcome.further_files.end());
+  files.push_back({"pipeline.toml", study.resolved});
+  if (best.pulse.slices > 0)
+    files.push_back({"pulse.csv", format_pulse(best.pulse, study.point_of(best.index).plan.controls)});
+  if (const Plan& plan = *outcome.plan; plan.problem->states_line() && best.pulse.slices > 0)
+    files.push_back({"seen.csv", format_pulse(plan.problem->line->shown(best.pulse), plan.controls)});
+  files.push_back({"history.csv", format_history(best, study.base.problem->target.stated)});
+  if (study.is_ensemble) files.push_back({"runs.csv", format_runs(study, outcome)});
   for (const Run& run : outcome.runs) {
-    if (const StageRecord* stage = study.point_of(run.index).plan.last_gecko(run)) collect_names(*stage, names);
+    if (with_runs && study.is_ensemble && run.pulse.slices > 0) files.push_back(run_pulse_file(study, run));
   }
-  columns.insert(columns.end(), study.swept_keys.begin(), study.swept_keys.end());
-  columns.insert(columns.end(),
-                 {"status", "pulse", "best", "pareto", "score", "iterations", "infidelity", "pulse_duration"});
-  std::string text = header(columns, names);
-  for (const Run& run : outcome.runs) {
-    const SweepPoint& point = study.point_of(run.index);
-    const StageRecord* stage = point.plan.last_gecko(run);
-    const bool begun = run.pulse.slices > 0;
-    text += fmt::format("{},{}", run.index + 1, run.index % study.starts + 1);
-    for (const Value& value : point.values) {
-      text += value.number()
-                  ? number_cell(*value.number())
-                  : "," + csv_text(value.kind == Value::Kind::string ? value.text : format_toml_value(value));
-    }
-    text +=
-        fmt::format(",{},{},{:d},{:d}{},{}", status_name(run.status), begun ? run_pulse_name(run.index) : "",
-                    run.index == outcome.best, static_cast<bool>(outcome.pareto[run.index]),
-                    number_cell(outcome.scores[run.index]), run.stages.empty() ? 0 : run.stages.back().iterations);
-    text += number_cell(begun ? point.plan.shown(run.infidelity) : NAN) +
-            number_cell(begun ? run.pulse.duration() : NAN);
-    text += objective_cells(stage, names, [&](std::size_t at) { return stage->objectives[at].after; });
-  }
-  return text;
+  files.push_back({"result.json", format_result(study, outcome)});
+  return files;
 }
 
 std::string format_evaluation(const Pulse& pulse, const Evaluation& evaluation) {

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "core/pipeline/ensemble.hpp"
-#include "core/pipeline/plan.hpp"
 
 /// The text of the result files. docs/results.md describes each.
 namespace gecko::core {
@@ -11,7 +10,13 @@ const char* status_name(Status status);
 
 std::string format_result(const Study& study, const Outcome& outcome);
 std::string format_history(const Run& run, bool with_infidelity = true);
-std::string format_runs(const Study& study, const Outcome& outcome);
+
+/// "runs/0007.csv" for index 6
+std::string run_pulse_name(std::size_t index);
+File run_pulse_file(const Study& study, const Run& run);
+/// The report's files, then the others, and last result.json. Paths are relative to the result's folder.
+std::vector<File> result_files(const Study& study, const Outcome& outcome, std::vector<File> report,
+                               bool with_runs);
 
 /// Why the study did not end well, or empty.
 std::string outcome_message(const Outcome& outcome);
