@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <chrono>
 #include <nlohmann/json.hpp>
 
 #include "core/base/text.hpp"
@@ -12,10 +11,6 @@
 
 namespace gecko::family {
 namespace {
-
-using Clock = std::chrono::steady_clock;
-
-double seconds_since(Clock::time_point then) { return std::chrono::duration<double>(Clock::now() - then).count(); }
 
 /// The dotted keys of the real numbers in a value.
 void list_numbers(const core::Value& value, const std::string& path, std::map<std::string, double>& all) {
@@ -188,7 +183,7 @@ std::optional<Family> carry(const core::Study& study, core::Outcome& outcome, co
                             const core::ResultFolder* folder, const std::function<void(double)>& progress) {
   if (!study.family || outcome.status != Status::ok) return std::nullopt;
   const auto turn = core::blas_turn();
-  const auto begun = Clock::now();
+  const auto begun = core::Clock::now();
   Growth growth{outcome.runs[outcome.best]};
   const core::Run& run = growth.run;
   const core::Value& table = study.family->table;
@@ -196,10 +191,10 @@ std::optional<Family> carry(const core::Study& study, core::Outcome& outcome, co
   const double width = family.range[1] - family.range[0];
 
   std::array<Branch, 2>& branches = growth.branches;
-  auto saved_at = Clock::now();
+  auto saved_at = core::Clock::now();
   const auto save = [&] {
     if (folder != nullptr) folder->save_family(growth.state());
-    saved_at = Clock::now();
+    saved_at = core::Clock::now();
   };
   const auto fail = [&](const Error& failure) {
     const std::string cause = study.base.gpu_failure();
@@ -217,7 +212,7 @@ std::optional<Family> carry(const core::Study& study, core::Outcome& outcome, co
       const std::size_t side = branches[0].is_over(family.range[0]) ? 1 : 0, known = branches[side].points.size();
       branches[side].advance(study, run, family.range[side], width);
       if (branches[side].points.size() > known) growth.settle(study, side);
-      if (seconds_since(saved_at) >= control.checkpoint_seconds) save();
+      if (core::seconds_since(saved_at) >= control.checkpoint_seconds) save();
       if (progress) progress((branches[1].points.back().value - branches[0].points.back().value) / width);
     }
     save();
@@ -238,7 +233,7 @@ std::optional<Family> carry(const core::Study& study, core::Outcome& outcome, co
                                   family.parameter, family.points.front().value, family.points.back().value);
     for (const Branch& branch : branches) outcome.message += (branch.ending.empty() ? "" : " ") + branch.ending;
   }
-  family.seconds = seconds_since(begun);
+  family.seconds = core::seconds_since(begun);
   const core::Plan& plan = study.point_of(run.index).plan;
   for (std::size_t k = 0; k < plan.controls.size(); ++k) {
     if (plan.hardware->controls[k].is_free_angle()) family.angles.push_back(k);

@@ -12,22 +12,6 @@ namespace {
 
 using Scores = std::vector<double>;
 
-/// A run's values of the base plan's last objectives, or nothing if it lacks one or misses the tolerance.
-Scores objective_values(const Study& study, const Run& run, double ObjectiveRecord::*which) {
-  const Plan& plan = study.point_of(run.index).plan;
-  const StageRecord* record = plan.last_gecko(run);
-  if (record == nullptr || run.status == Status::failed || run.status == Status::missed ||
-      run.infidelity > plan.tolerance)
-    return {};
-  Scores values;
-  for (const NamedObjective& term : study.base.objectives()) {
-    const auto found = std::ranges::find(record->objectives, term.name, &ObjectiveRecord::name);
-    if (found == record->objectives.end()) return {};
-    values.push_back((*found).*which);
-  }
-  return values;
-}
-
 Scores common_factors(const Study& study, const std::vector<Run>& runs) {
   const Objectives& objectives = *study.base.last_gecko()->objectives();
   std::vector<Scores> starts(objectives.all.size());
@@ -93,7 +77,63 @@ void examine_best(const Study& study, Outcome& outcome) {
   outcome.message = failure;
 }
 
+void add_notes(const Study& study, Run& best) {
+  if (const std::string key = incomparable_key(study); !key.empty())
+    best.notes.push_back(fmt::format(
+        "Runs with different {} solve different problems, so they are not comparable, and the lowest score may "
+        "only be the easiest. runs.csv has them all. For a pulse at every value of a number, use [family].",
+        key));
+  if (const std::string& objection = study.point_of(best.index).plan.objection; !objection.empty())
+    best.notes.push_back("A new run would be refused. " + std::string(split(objection, '\n')[0]));
+}
+
+Outcome rank(const Study& study, std::vector<Run> runs) {
+  Outcome outcome{std::move(runs), Scores(study.runs(), NAN), std::vector<bool>(study.runs())};
+  if (study.base.last_gecko() != nullptr) {
+    const Scores factors = common_factors(study, outcome.runs);
+    std::vector<Scores> values;
+    for (const Run& run : outcome.runs) {
+      const Scores& after = values.emplace_back(objective_values(study, run, &ObjectiveRecord::after));
+      if (!after.empty())
+        outcome.scores[run.index] = std::inner_product(after.begin(), after.end(), factors.begin(), 0.0);
+    }
+    outcome.pareto = pareto_front(values);
+  }
+  const auto standing = [&](const Run& run) {
+    const double score = outcome.scores[run.index];
+    double excess = run.infidelity > study.point_of(run.index).plan.tolerance ? HUGE_VAL : 0;  // over the limits
+    for (const StageRecord& stage : run.stages) {
+      for (const ObjectiveRecord& each : stage.objectives)
+        excess += each.after > each.limit ? (each.after - each.limit) / (std::abs(each.limit) + 1e-100) : 0;
+    }
+    return std::tuple(run.pulse.slices == 0, run.status != Status::ok, std::isnan(score) ? HUGE_VAL : score, excess,
+                      run.infidelity);
+  };
+  outcome.best = std::ranges::min_element(outcome.runs, {}, standing)->index;
+  if (outcome.count(Status::interrupted) > 0)
+    outcome.status = Status::interrupted;
+  else if (outcome.count(Status::ok) == 0)
+    outcome.status = outcome.count(Status::failed) > 0 ? Status::failed : Status::missed;
+  examine_best(study, outcome);
+  return outcome;
+}
+
 }  // namespace
+
+Scores objective_values(const Study& study, const Run& run, double ObjectiveRecord::*which) {
+  const Plan& plan = study.point_of(run.index).plan;
+  const StageRecord* record = plan.last_gecko(run);
+  if (record == nullptr || run.status == Status::failed || run.status == Status::missed ||
+      run.infidelity > plan.tolerance)
+    return {};
+  Scores values;
+  for (const NamedObjective& term : study.base.objectives()) {
+    const auto found = std::ranges::find(record->objectives, term.name, &ObjectiveRecord::name);
+    if (found == record->objectives.end()) return {};
+    values.push_back((*found).*which);
+  }
+  return values;
+}
 
 std::size_t Outcome::count(Status wanted) const {
   return static_cast<std::size_t>(std::ranges::count(runs, wanted, &Run::status));
@@ -159,52 +199,6 @@ std::string incomparable_key(const Study& study) {
   });
   return found == study.swept_keys.end() || study.points.size() == 1 ? "" : *found;
 }
-
-namespace {
-
-void add_notes(const Study& study, Run& best) {
-  if (const std::string key = incomparable_key(study); !key.empty())
-    best.notes.push_back(
-        fmt::format("Runs with different {} solve different problems, so they are not comparable, and the lowest "
-                    "score may only "
-                    "be the easiest. runs.csv has them all. For a pulse at every value of a number, use [family].",
-                    key));
-  if (const std::string& objection = study.point_of(best.index).plan.objection; !objection.empty())
-    best.notes.push_back("A new run would be refused. " + std::string(split(objection, '\n')[0]));
-}
-
-Outcome rank(const Study& study, std::vector<Run> runs) {
-  Outcome outcome{std::move(runs), Scores(study.runs(), NAN), std::vector<bool>(study.runs())};
-  if (study.base.last_gecko() != nullptr) {
-    const Scores factors = common_factors(study, outcome.runs);
-    std::vector<Scores> values;
-    for (const Run& run : outcome.runs) {
-      const Scores& after = values.emplace_back(objective_values(study, run, &ObjectiveRecord::after));
-      if (!after.empty())
-        outcome.scores[run.index] = std::inner_product(after.begin(), after.end(), factors.begin(), 0.0);
-    }
-    outcome.pareto = pareto_front(values);
-  }
-  const auto standing = [&](const Run& run) {
-    const double score = outcome.scores[run.index];
-    double excess = run.infidelity > study.point_of(run.index).plan.tolerance ? HUGE_VAL : 0;  // over the limits
-    for (const StageRecord& stage : run.stages) {
-      for (const ObjectiveRecord& each : stage.objectives)
-        excess += each.after > each.limit ? (each.after - each.limit) / (std::abs(each.limit) + 1e-100) : 0;
-    }
-    return std::tuple(run.pulse.slices == 0, run.status != Status::ok, std::isnan(score) ? HUGE_VAL : score, excess,
-                      run.infidelity);
-  };
-  outcome.best = std::ranges::min_element(outcome.runs, {}, standing)->index;
-  if (outcome.count(Status::interrupted) > 0)
-    outcome.status = Status::interrupted;
-  else if (outcome.count(Status::ok) == 0)
-    outcome.status = outcome.count(Status::failed) > 0 ? Status::failed : Status::missed;
-  examine_best(study, outcome);
-  return outcome;
-}
-
-}  // namespace
 
 Outcome compare(const Study& study, std::vector<Run> runs) {
   for (;;) {

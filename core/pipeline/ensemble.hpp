@@ -52,6 +52,9 @@ std::vector<Run> run_all(const Study& study, const RunControl& control, const Ru
 /// A swept key that gives the runs different gates to make or different devices, or else nothing.
 std::string incomparable_key(const Study& study);
 
+/// A run's values of the base plan's last objectives, or nothing if it lacks one or misses the tolerance.
+std::vector<double> objective_values(const Study& study, const Run& run, double ObjectiveRecord::*which);
+
 /// Ranks the runs by the last gecko stage's weighted sum, with the weights as written and, under `normalize`,
 /// each objective divided by the median of its starting values over all runs. A run that would win but fails a
 /// check has missed.

@@ -171,13 +171,11 @@ class HardwareTable {
     for (std::size_t k = 0; k < model_.controls.size(); ++k) {
       // Trying a turn would leave narrower bounds, where the model may have no value.
       constexpr double nearly_a_turn = 6;
-      bool may_turn = hardware_.bounds.upper[k] - hardware_.bounds.lower[k] > nearly_a_turn;
-      for (const Drive& drive : hardware_.drives)
-        may_turn = may_turn && ((drive.i != k && drive.q != k) || 2 * drive.max > nearly_a_turn);
+      const bool may_turn = hardware_.bounds.upper[k] - hardware_.bounds.lower[k] > nearly_a_turn &&
+                            2 * drive_max(hardware_, k) > nearly_a_turn;
       hardware_.controls[k].is_angle = model_.periodic(k) || (may_turn && is_angle(k, terms));
+      hardware_.controls[k].periodic = given == nullptr && model_.periodic(k);
     }
-    for (std::size_t k = 0; given == nullptr && k < model_.controls.size(); ++k)
-      hardware_.controls[k].periodic = model_.periodic(k);
     for (std::size_t i = 0; given != nullptr && i < given->items.size(); ++i) {
       const std::size_t k = find_control(given->items[i].text, given->items[i].place, model_.controls);
       if (!(hardware_.controls[k].is_angle = hardware_.controls[k].is_angle || is_angle(k, terms))) {
@@ -192,14 +190,11 @@ class HardwareTable {
       const auto filters_it = [&](const Line::Filter& filter) {
         return std::ranges::count(filter.controls, k) > 0;
       };
-      const auto drives_it = [&](const Drive& drive) {
-        return std::isfinite(drive.max) && (drive.i == k || drive.q == k);
-      };
       const bool in_line =
           line != nullptr && (!line->mixing.empty() || std::ranges::any_of(line->filters, filters_it));
       rules.tied = rules.periodic && rules.held.empty() &&
                    (in_line || rules.ends || rules.has_basis() || std::isfinite(hardware_.bounds.lower[k]) ||
-                    std::ranges::any_of(hardware_.drives, drives_it));
+                    std::isfinite(drive_max(hardware_, k)));
     }
   }
 
@@ -212,10 +207,8 @@ class HardwareTable {
       const double low = hardware_.bounds.lower[k], high = hardware_.bounds.upper[k],
                    share = random.uniform(0.2, 1);
       amplitudes[k] = share > low && share < high ? share : low + (high - low) * share;
-      for (const Drive& drive : hardware_.drives) {
-        if (drive.i == k || drive.q == k)
-          amplitudes[k] = std::clamp(std::clamp(amplitudes[k], -drive.max / 2, drive.max / 2), low, high);
-      }
+      if (const double most = drive_max(hardware_, k); std::isfinite(most))
+        amplitudes[k] = std::clamp(std::clamp(amplitudes[k], -most / 2, most / 2), low, high);
     }
 
     const auto numbers = [&] {
@@ -349,6 +342,13 @@ std::vector<Drive> read_drives(const Value& pulse, const Model& model) {
   }
   drives.insert(drives.end(), declared.begin(), declared.end());
   return drives;
+}
+
+double drive_max(const Hardware& hardware, std::size_t control) {
+  for (const Drive& drive : hardware.drives) {
+    if (drive.i == control || drive.q == control) return drive.max;
+  }
+  return HUGE_VAL;
 }
 
 Hardware read_hardware(Value& pulse, const Model& model, const Pulse& start, const Line* line,

@@ -101,10 +101,8 @@ Workload workload_of(const Setup& setup, const Line* line) {
                                               : arma::mean(arma::abs(arma::vec(start.amplitudes))),
          widest = 0;
   for (std::size_t k = 0; k < start.controls; ++k) {
-    double most = std::max(-setup.hardware->bounds.lower[k], setup.hardware->bounds.upper[k]);
-    for (const Drive& drive : setup.hardware->drives)
-      most = drive.i == k || drive.q == k ? std::min(most, drive.max) : most;
-    widest = std::max(widest, most);
+    const double most = std::max(-setup.hardware->bounds.lower[k], setup.hardware->bounds.upper[k]);
+    widest = std::max(widest, std::min(most, drive_max(*setup.hardware, k)));
   }
   amplitude = std::min(amplitude, widest);
   if (line == nullptr) return {static_cast<double>(start.slices), start.dt, amplitude};

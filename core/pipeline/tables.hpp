@@ -24,6 +24,9 @@ void read_spread(Value& table, const Model& model, const System& system, Surroun
 /// The drives of a model and of a resolved [pulse] table, which other tables may then name.
 std::vector<Drive> read_drives(const Value& pulse, const Model& model);
 
+/// The `max` of the drive that a control is in, or else infinity.
+double drive_max(const Hardware& hardware, std::size_t control);
+
 /// Resolves a [line] table, or null. Without one, only a model that asks for the time has a line.
 std::shared_ptr<Line> read_line(Value* table, const Model& model, Surroundings& surroundings);
 

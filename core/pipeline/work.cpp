@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include "core/pipeline/stages/footprint.hpp"
-
 namespace gecko::core {
 namespace {
 

@@ -3,6 +3,7 @@
 #include <numbers>
 
 #include "core/numerics/propagation/problem.hpp"
+#include "core/pipeline/tables.hpp"
 #include "core/report/sections.hpp"
 
 namespace gecko::report {
@@ -62,10 +63,8 @@ Section pulse_section(const core::Plan& plan, const core::Run& run) {
     }
     if (std::isfinite(bounds.lower[k]) && bounds.by_slice[k].empty())
       figure.levels = {{"bounds", bounds.lower[k]}, {"", bounds.upper[k]}};
-    for (const core::Drive& drive : plan.hardware->drives) {
-      if (figure.levels.empty() && std::isfinite(drive.max) && (drive.i == k || drive.q == k))
-        figure.levels = {{"max", -drive.max}, {"", drive.max}};
-    }
+    if (const double most = core::drive_max(*plan.hardware, k); figure.levels.empty() && std::isfinite(most))
+      figure.levels = {{"max", -most}, {"", most}};
     section.figures.push_back(std::move(figure));
   }
   return section;

@@ -30,6 +30,11 @@ std::vector<std::string> controls_at_bounds(const Setup& setup, const Pulse& pul
   return names;
 }
 
+bool has_vanished(const Pulse& pulse, const Pulse& start) {
+  constexpr double vanished_share = 0.01;
+  return arma::norm(arma::vec(pulse.amplitudes)) < vanished_share * arma::norm(arma::vec(start.amplitudes));
+}
+
 }  // namespace
 
 void require_fit(const Setup& setup, const Solver& solver, const Place& place) {
@@ -115,10 +120,8 @@ std::string explain_failure(const Setup& setup, const Pulse& pulse, const std::s
     const arma::uvec places = arma::find(stuck);
     return fmt::format(
         "It stalled with {} amplitudes, first of {}, where H does not change with them, as at a sweet spot or "
-        "where a "
-        "drive is off. No gradient moves those. Give `bounds` that keep clear of that point, or start from a "
-        "`file` that does. "
-        "If it stalls even so, lengthen `duration`.",
+        "where a drive is off. No gradient moves those. Give `bounds` that keep clear of that point, or start "
+        "from a `file` that does. If it stalls even so, lengthen `duration`.",
         places.n_elem, in_quotes(setup.controls[places[0] / pulse.slices]));
   }
   if (const auto held = controls_at_bounds(setup, pulse); !held.empty()) {
@@ -146,13 +149,6 @@ std::string explain_failure(const Setup& setup, const Pulse& pulse, const std::s
   }
   return "It stalled. Try a longer `duration`, more `slices` or `attempts`, another `spread`, or another `solver`.";
 }
-
-namespace {
-bool has_vanished(const Pulse& pulse, const Pulse& start) {
-  constexpr double vanished_share = 0.01;
-  return arma::norm(arma::vec(pulse.amplitudes)) < vanished_share * arma::norm(arma::vec(start.amplitudes));
-}
-}  // namespace
 
 void explain_descent(StageRun& context, const DescentTask& task, const Descent& descent) {
   const DescentSettings& settings = task.settings;

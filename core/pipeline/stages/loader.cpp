@@ -12,10 +12,9 @@ bool declares(const Schema& schema, const std::string& key) {
 
 Parameter solver_key() { return {"solver", GECKO_TYPE_STRING, "A solver plugin."}; }
 
-}  // namespace
-
 /// The key is given the plugin's own spelling.
-std::shared_ptr<const Plugin> Loader::plugin_at(Value& table, const Parameter& key, std::int32_t kind) {
+std::shared_ptr<const Plugin> plugin_at(Value& table, const Parameter& key, std::int32_t kind,
+                                        Surroundings& surroundings) {
   Value* name = table.find(key.name);
   if (name == nullptr)
     table.place.refuse(fmt::format("`{}` is missing from this table.", key.name),
@@ -26,8 +25,21 @@ std::shared_ptr<const Plugin> Loader::plugin_at(Value& table, const Parameter& k
   return found;
 }
 
+/// Refuses a solver's option that stands among a stage's keys.
+void refuse_stray_options(Value& table, const Schema& keys, Surroundings& surroundings) {
+  if (!declares(keys, "solver") || table.find("solver") == nullptr) return;
+  const auto found = plugin_at(table, solver_key(), GECKO_KIND_SOLVER, surroundings);
+  for (const Value& item : table.items) {
+    if (declares(keys, item.key) || !declares(found->schema, item.key)) continue;
+    item.key_place.refuse(fmt::format("`{}` belongs to {}, not to the stage.", item.key, found->title()),
+                          fmt::format("Write options = {{ {} = ... }}.", item.key));
+  }
+}
+
+}  // namespace
+
 std::pair<std::shared_ptr<const Plugin>, Value> Loader::plugin(Value& table, const Schema& own, std::int32_t kind) {
-  const auto found = plugin_at(table, own[0], kind);
+  const auto found = plugin_at(table, own[0], kind, surroundings);
   Schema keys = own;
   keys.insert(keys.end(), found->schema.begin(), found->schema.end());
   const bool is_narrow = kind == GECKO_KIND_MODEL && !declares(found->schema, "H");
@@ -39,20 +51,10 @@ std::pair<std::shared_ptr<const Plugin>, Value> Loader::plugin(Value& table, con
 }
 
 std::shared_ptr<const Solver> Loader::solver(Value& table) {
-  const auto found = plugin_at(table, solver_key(), GECKO_KIND_SOLVER);
+  const auto found = plugin_at(table, solver_key(), GECKO_KIND_SOLVER, surroundings);
   if (table.find("options") == nullptr) table.set("options", {});
   resolve(*table.find("options"), found->schema, found->title(), surroundings);
   return std::make_shared<const Solver>(found, table.at("options"), &host_services());
-}
-
-void Loader::refuse_stray_options(Value& table, const Schema& keys) {
-  if (!declares(keys, "solver") || table.find("solver") == nullptr) return;
-  const auto found = plugin_at(table, solver_key(), GECKO_KIND_SOLVER);
-  for (const Value& item : table.items) {
-    if (declares(keys, item.key) || !declares(found->schema, item.key)) continue;
-    item.key_place.refuse(fmt::format("`{}` belongs to {}, not to the stage.", item.key, found->title()),
-                          fmt::format("Write options = {{ {} = ... }}.", item.key));
-  }
 }
 
 // A kind of stage is a function in this folder, and its name in these two lists.
@@ -72,7 +74,7 @@ std::shared_ptr<Stage> make_stage(Value& table, Loader& loader) {
   resolve_value(*table.find("kind"), keys[0], loader.surroundings);
   const StageKind& kind = *std::ranges::find(stage_kinds(), table.at("kind").text, &StageKind::name);
   keys.insert(keys.end(), kind.keys.begin(), kind.keys.end());
-  loader.refuse_stray_options(table, keys);
+  refuse_stray_options(table, keys, loader.surroundings);
   resolve(table, keys, fmt::format("a {} stage", kind.name), loader.surroundings);
   ++loader.stages;
   auto stage = kind.make(table, loader);

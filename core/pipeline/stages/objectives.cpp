@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <set>
-
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/control/pulses.hpp"
@@ -119,6 +117,22 @@ std::shared_ptr<const Quality> on_more_levels(const Setup& setup, const Quality&
   }
 }
 
+void read_limits(const Value& limits, std::vector<NamedObjective>& all) {
+  std::vector<std::string> names;
+  std::ranges::transform(all, std::back_inserter(names), &NamedObjective::name);
+  for (const Value& item : limits.items) {
+    const auto term = std::ranges::find(all, item.key, &NamedObjective::name);
+    if (term == all.end()) {
+      item.key_place.refuse(fmt::format("`limits` names {}, which is none of the stage's `objectives`.{}",
+                                        in_quotes(item.key), suggest(item.key, names)),
+                            "Add it to them, with weight = 0 if it is only to be limited.");
+    }
+    item.check_formula("a limit");
+    if (!(term->limit = item.number()))
+      item.place.refuse(fmt::format("a limit cannot be {}.", item.describe()), "Give a number.");
+  }
+}
+
 }  // namespace
 
 const Schema& objective_keys() {
@@ -132,20 +146,33 @@ const Schema& objective_keys() {
 }
 
 Objectives::Objectives(Value& stage, Loader& loader) : normalize(stage.at("normalize").integer != 0) {
-  read_objectives(*stage.find("objectives"), loader);
-  if (const Value* limits = stage.find("limits")) read_limits(*limits);
+  Value& objectives = *stage.find("objectives");
+  if (objectives.items.empty())
+    objectives.place.refuse("there are no objectives.", "Give at least one, as in [{ plugin = \"smooth\" }].");
+  for (Value& objective : objectives.items) {
+    auto [plugin, parameters] = loader.plugin(objective, objective_keys(), GECKO_KIND_QUALITY);
+    if (objective.find("name") == nullptr) objective.set("name", Value::of(plugin->name));
+    const Value& name = objective.at("name");
+    if (trim(name.text).empty() || printable(name.text) != name.text)
+      name.place.refuse("this name is empty or has control characters.", "Choose another.");
+    if (std::ranges::count(all, name.text, &NamedObjective::name) > 0)
+      name.place.refuse(fmt::format("two objectives are named {}.", in_quotes(name.text)),
+                        "Give each its own `name`.");
+    const std::string key = fmt::format("stage.{}.objectives.{}.", loader.stages, all.size() + 1);
+    all.push_back({name.text, objective.at("weight").real, key, plugin, std::move(parameters)});
+  }
+  if (const Value* limits = stage.find("limits")) read_limits(*limits, all);
 }
 
 void Objectives::prepare(const Setup& setup) {
-  for (std::size_t i = 0; i < plugins_.size(); ++i) {
-    NamedObjective& term = all[i];
+  for (NamedObjective& term : all) {
     const Settings raised = setup.resolution.under(term.key);
     if (term.problem == setup.problem && term.raised == raised) continue;
-    const Value parameters = raised_in(plugins_[i].second, term.raised = raised);
+    const Value parameters = raised_in(term.parameters, term.raised = raised);
     const bool is_larger = !setup.problem->refined.written_states.empty();
     auto made = is_larger ? on_more_levels(setup, *term.quality, parameters) : nullptr;
     const auto problem = is_larger && !made ? setup.on_written_levels() : setup.problem;
-    if (!made) made = std::make_shared<const Quality>(*problem, plugins_[i].first, parameters);
+    if (!made) made = std::make_shared<const Quality>(*problem, term.plugin, parameters);
     if (!term.quality) check_fit(setup, *made);
     term.quality = std::move(made);
     term.problem = problem;
@@ -160,48 +187,10 @@ std::vector<Term> Objectives::terms() const {
 }
 
 std::size_t Objectives::with_local_cases() const {
-  std::size_t count = 0;
-  for (std::size_t i = 0; i < plugins_.size(); ++i) {
-    const auto* cases = plugins_[i].first->extension<GeckoCases>(GECKO_EXTENSION_CASES);
-    if (cases != nullptr && cases->has_residuals == 0 && (all[i].weight != 0 || all[i].limit)) ++count;
-  }
-  return count;
-}
-
-void Objectives::read_objectives(Value& objectives, Loader& loader) {
-  if (objectives.items.empty())
-    objectives.place.refuse("there are no objectives.", "Give at least one, as in [{ plugin = \"smooth\" }].");
-  std::set<std::string> names;
-  for (Value& objective : objectives.items) {
-    plugins_.push_back(loader.plugin(objective, objective_keys(), GECKO_KIND_QUALITY));
-    if (objective.find("name") == nullptr) objective.set("name", Value::of(plugins_.back().first->name));
-    const Value& name = objective.at("name");
-    if (trim(name.text).empty() || printable(name.text) != name.text)
-      name.place.refuse("this name is empty or has control characters.", "Choose another.");
-    if (!names.insert(name.text).second)
-      name.place.refuse(fmt::format("two objectives are named {}.", in_quotes(name.text)),
-                        "Give each its own `name`.");
-    all.push_back({name.text,
-                   objective.at("weight").real,
-                   {},
-                   fmt::format("stage.{}.objectives.{}.", loader.stages, all.size() + 1)});
-  }
-}
-
-void Objectives::read_limits(const Value& limits) {
-  std::vector<std::string> names;
-  std::ranges::transform(all, std::back_inserter(names), &NamedObjective::name);
-  for (const Value& item : limits.items) {
-    const auto term = std::ranges::find(all, item.key, &NamedObjective::name);
-    if (term == all.end()) {
-      item.key_place.refuse(fmt::format("`limits` names {}, which is none of the stage's `objectives`.{}",
-                                        in_quotes(item.key), suggest(item.key, names)),
-                            "Add it to them, with weight = 0 if it is only to be limited.");
-    }
-    item.check_formula("a limit");
-    if (!(term->limit = item.number()))
-      item.place.refuse(fmt::format("a limit cannot be {}.", item.describe()), "Give a number.");
-  }
+  return std::ranges::count_if(all, [](const NamedObjective& term) {
+    const auto* cases = term.plugin->extension<GeckoCases>(GECKO_EXTENSION_CASES);
+    return cases != nullptr && cases->has_residuals == 0 && (term.weight != 0 || term.limit);
+  });
 }
 
 }  // namespace gecko::core

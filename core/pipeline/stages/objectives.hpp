@@ -8,8 +8,10 @@ namespace gecko::core {
 struct NamedObjective {
   std::string name;
   double weight;
+  std::string key;  ///< of its table, as in "stage.2.objectives.1."
+  std::shared_ptr<const Plugin> plugin;
+  Value parameters;  ///< as written
   std::optional<double> limit = {};
-  std::string key = {};  ///< of its table, as in "stage.2.objectives.1."
   /// The problem that the quality was made on, and the settings that were raised for it.
   std::shared_ptr<const HostedProblem> problem = {};
   Settings raised = {};
@@ -31,12 +33,6 @@ class Objectives {
 
   std::vector<NamedObjective> all;
   bool normalize;
-
- private:
-  void read_objectives(Value& objectives, Loader& loader);
-  void read_limits(const Value& limits);
-
-  std::vector<std::pair<std::shared_ptr<const Plugin>, Value>> plugins_;  // with their parameters
 };
 
 }  // namespace gecko::core

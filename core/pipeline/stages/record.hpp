@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cmath>
 #include <functional>
 
@@ -85,6 +86,11 @@ struct Run {
     f("restarts", restarts);
   }
 };
+
+using Clock = std::chrono::steady_clock;
+inline double seconds_since(Clock::time_point then) {
+  return std::chrono::duration<double>(Clock::now() - then).count();
+}
 
 enum class Event { iteration, stage_ended, run_ended };
 

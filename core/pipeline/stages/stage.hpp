@@ -50,11 +50,6 @@ struct Loader {
   std::pair<std::shared_ptr<const Plugin>, Value> plugin(Value& table, const Schema& own, std::int32_t kind);
   /// For a table with `solver` and `options`.
   std::shared_ptr<const Solver> solver(Value& table);
-  /// Refuses a solver's option that stands among these keys.
-  void refuse_stray_options(Value& table, const Schema& keys);
-
- private:
-  std::shared_ptr<const Plugin> plugin_at(Value& table, const Parameter& key, std::int32_t kind);
 };
 
 /// One [[stage]] of a pipeline. Only run() is required. Runs share a stage across threads, so run() is const.

@@ -7,13 +7,6 @@
 #include "core/pipeline/stages/diagnosis.hpp"
 
 namespace gecko::core {
-namespace {
-
-double seconds_since(std::chrono::steady_clock::time_point then) {
-  return std::chrono::duration<double>(std::chrono::steady_clock::now() - then).count();
-}
-
-}  // namespace
 
 std::uint64_t StageRun::seed(std::size_t stream) const {
   return Random::derive(Random::derive(seed_, number()), stream);

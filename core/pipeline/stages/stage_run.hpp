@@ -1,7 +1,5 @@
 #pragma once
 
-#include <chrono>
-
 #include "core/pipeline/stages/record.hpp"
 #include "core/pipeline/stages/stage.hpp"
 
@@ -66,8 +64,6 @@ class StageRun final : public Monitor {
   void close_record();
 
  private:
-  using Clock = std::chrono::steady_clock;
-
   void write_checkpoint(State state, bool at_cap);
 
   const Stages& stages_;
