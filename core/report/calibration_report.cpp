@@ -1,30 +1,22 @@
 #include <fmt/format.h>
 
 #include "core/calibration/session.hpp"
-#include "core/report/page.hpp"
 #include "core/report/report.hpp"
+#include "core/report/sections.hpp"
 
 namespace gecko::report {
 namespace {
 
 constexpr std::size_t most_directions_shown = 24;
 
-Series steps_of(const std::string& label, const Pulse& pulse, std::size_t control, const char* colour) {
-  return {label, multiples(pulse.dt, 0, pulse.slices + 1), amplitudes_of(pulse, control), colour, Stroke::steps};
-}
-
 Section measurement_section(const calibration::Calibrator& calibrator) {
   Series probes{"probes", {}, {}, colour::before, Stroke::dots},
       centres{"estimate", {}, {}, colour::after, Stroke::dots}, remaining{"", {}, {}, colour::after};
-  for (const calibration::Measurement& one : calibrator.measurements) {
-    Series& series = one.is_centre ? centres : probes;
-    series.x.push_back(static_cast<double>(one.round + 1));
-    series.y.push_back(one.value);
-  }
+  for (const calibration::Measurement& one : calibrator.measurements)
+    (one.is_centre ? centres : probes).add(static_cast<double>(one.round + 1), one.value);
   for (std::size_t r = 0; r < calibrator.rounds.size(); ++r) {
-    if (std::isnan(calibrator.rounds[r].infidelity)) continue;
-    remaining.x.push_back(static_cast<double>(r + 1));
-    remaining.y.push_back(calibrator.rounds[r].infidelity);
+    const double infidelity = calibrator.rounds[r].infidelity;
+    if (!std::isnan(infidelity)) remaining.add(static_cast<double>(r + 1), infidelity);
   }
   const bool positive = std::ranges::all_of(calibrator.measurements, [](const auto& one) { return one.value > 0; });
   Section section{"Measurements", "measurements"};
@@ -49,12 +41,12 @@ Section change_section(const calibration::Calibrator& calibrator) {
     section.figures.push_back({plan.controls[k],
                                time_axis(plan),
                                amplitude_axis(plan, k),
-                               {steps_of("start", calibrator.start, k, colour::before),
-                                steps_of("calibrated", calibrator.estimate, k, colour::after)}});
+                               {staircase("start", calibrator.start, k, colour::before),
+                                staircase("calibrated", calibrator.estimate, k, colour::after)}});
     section.figures.push_back({"Change in " + plan.controls[k],
                                time_axis(plan),
                                amplitude_axis(plan, k),
-                               {steps_of("", change, k, colour::accent)}});
+                               {staircase("", change, k, colour::accent)}});
   }
   return section;
 }
@@ -71,7 +63,7 @@ Section direction_section(const calibration::Calibrator& calibrator) {
                time_axis(plan),
                {"change for a unit of the gate's error"}});
     for (std::size_t k = 0; k < std::min(plan.controls.size(), colour::several.size()); ++k)
-      figure.series.push_back(steps_of(plan.controls[k], waveforms[i], k, colour::several[k]));
+      figure.series.push_back(staircase(plan.controls[k], waveforms[i], k, colour::several[k]));
   }
   return section;
 }
@@ -98,12 +90,9 @@ std::vector<Fact> summarise(const calibration::Calibrator& calibrator) {
 }
 
 std::vector<core::File> calibration_files(const calibration::Calibrator& calibrator) {
-  Page page{"Calibration",
-            "",
-            summarise(calibrator),
-            {measurement_section(calibrator), change_section(calibrator), direction_section(calibrator)}};
-  std::erase_if(page.sections, [](const Section& section) { return section.figures.empty(); });
-  return page_files(page);
+  const std::vector sections{measurement_section(calibrator), change_section(calibrator),
+                             direction_section(calibrator)};
+  return page_files({"Calibration", "", summarise(calibrator), sections});
 }
 
 }  // namespace gecko::report

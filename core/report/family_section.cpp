@@ -43,10 +43,7 @@ Section family_section(const core::Plan& plan, const family::Family& family) {
   for (std::size_t k = 0; k < controls; ++k) section.figures.push_back(pulse_map(plan, family, k, side));
   const auto at_points = [&](const auto& figure_of) {
     Series series{"", {}, {}, colour::after};
-    for (const family::Point& point : family.points) {
-      series.x.push_back(point.value);
-      series.y.push_back(figure_of(point));
-    }
+    for (const family::Point& point : family.points) series.add(point.value, figure_of(point));
     return series;
   };
   if (plan.problem->target.stated) {
@@ -63,10 +60,8 @@ Section family_section(const core::Plan& plan, const family::Family& family) {
   }
   for (std::size_t i = 0; i < plan.objectives().size(); ++i) {
     const core::NamedObjective& term = plan.objectives()[i];
-    Figure& figure = section.figures.emplace_back(
-        Figure{term.name, {family.parameter}, {term.name}, {at_points([&](const family::Point& point) {
-                 return point.objectives[i];
-               })}});
+    const Series values = at_points([&](const family::Point& point) { return point.objectives[i]; });
+    Figure& figure = section.figures.emplace_back(Figure{term.name, {family.parameter}, {term.name}, {values}});
     if (term.limit) figure.levels.push_back({"limit", *term.limit});
   }
   return section;

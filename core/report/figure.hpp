@@ -14,6 +14,11 @@ struct Series {
   std::vector<double> x, y;  ///< for steps, x has one more entry than y
   const char* colour;
   Stroke stroke = Stroke::line;
+
+  void add(double across, double up) {
+    x.push_back(across);
+    y.push_back(up);
+  }
 };
 
 /// A horizontal dashed line.
@@ -28,11 +33,8 @@ struct Shade {
 };
 
 struct Axis {
-  Axis(std::string text = "", bool log = false, bool whole = false)
-      : label(std::move(text)), logarithmic(log), whole_numbers(whole) {}
-
-  std::string label;
-  bool logarithmic, whole_numbers;
+  std::string label = {};
+  bool logarithmic = false, whole_numbers = false;
   double floor = 0;  ///< of a logarithmic axis: where its figures stop meaning anything
 };
 

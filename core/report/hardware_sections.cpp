@@ -7,14 +7,6 @@
 #include "core/report/sections.hpp"
 
 namespace gecko::report {
-namespace {
-
-Series staircase(const Shown& shown, std::size_t control) {
-  return {shown.label, multiples(shown.pulse.dt, 0, shown.pulse.slices + 1), amplitudes_of(shown.pulse, control),
-          shown.colour, Stroke::steps};
-}
-
-}  // namespace
 
 std::vector<double> multiples(double step, std::size_t first, std::size_t count) {
   std::vector<double> values(count);
@@ -25,6 +17,10 @@ std::vector<double> multiples(double step, std::size_t first, std::size_t count)
 std::vector<double> amplitudes_of(const Pulse& pulse, std::size_t control) {
   const double* first = &pulse.amplitudes[control * pulse.slices];
   return {first, first + pulse.slices};
+}
+
+Series staircase(const std::string& label, const Pulse& pulse, std::size_t control, const char* colour) {
+  return {label, multiples(pulse.dt, 0, pulse.slices + 1), amplitudes_of(pulse, control), colour, Stroke::steps};
 }
 
 std::vector<Shown> shown_pulses(const core::Run& run) {
@@ -55,9 +51,10 @@ Section pulse_section(const core::Plan& plan, const core::Run& run) {
   const core::Bounds& bounds = plan.hardware->bounds;
   for (std::size_t k = 0; k < plan.controls.size(); ++k) {
     Figure figure{plan.controls[k], time_axis(plan), amplitude_axis(plan, k)};
-    for (const Shown& each : shown_pulses(run)) figure.series.push_back(staircase(each, k));
+    for (const Shown& each : shown_pulses(run))
+      figure.series.push_back(staircase(each.label, each.pulse, k, each.colour));
     for (std::size_t side = 0; side < 2 && !bounds.by_slice[k].empty(); ++side) {
-      Series edge = staircase({run.pulse, side == 0 ? "bounds" : "", colour::rule}, k);
+      Series edge = staircase(side == 0 ? "bounds" : "", run.pulse, k, colour::rule);
       for (std::size_t l = 0; l < run.pulse.slices; ++l) edge.y[l] = bounds.at(k, l, run.pulse.slices)[side];
       figure.series.push_back(std::move(edge));
     }
@@ -82,20 +79,17 @@ Section drive_section(const core::Plan& plan, const core::Run& run) {
     for (const Shown& each : shown_pulses(run)) {
       Series& path = plane.series.emplace_back(
           Series{each.label, {}, {}, each.colour, each.colour == colour::before ? Stroke::dots : Stroke::line});
-      Series& size = magnitude.series.emplace_back(staircase(each, drive.i));
+      Series& size = magnitude.series.emplace_back(staircase(each.label, each.pulse, drive.i, each.colour));
       for (std::size_t l = 0; l < each.pulse.slices; ++l) {
         size.y[l] = std::hypot(size.y[l], each.pulse(l, drive.q));
-        if (l % (each.pulse.slices / most_points + 1) != 0) continue;
-        path.x.push_back(each.pulse(l, drive.i));
-        path.y.push_back(each.pulse(l, drive.q));
+        if (l % (each.pulse.slices / most_points + 1) == 0)
+          path.add(each.pulse(l, drive.i), each.pulse(l, drive.q));
       }
     }
     if (std::isfinite(drive.max)) {
       Series& rim = *plane.series.insert(plane.series.begin(), {"max", {}, {}, colour::rule});
-      for (const double angle : multiples(2 * std::numbers::pi / rim_points, 0, rim_points + 1)) {
-        rim.x.push_back(drive.max * std::cos(angle));
-        rim.y.push_back(drive.max * std::sin(angle));
-      }
+      for (const double angle : multiples(2 * std::numbers::pi / rim_points, 0, rim_points + 1))
+        rim.add(drive.max * std::cos(angle), drive.max * std::sin(angle));
       magnitude.levels = {{"max", drive.max}};
     }
     section.figures.insert(section.figures.end(), {plane, magnitude});
@@ -112,7 +106,7 @@ Section line_section(const core::Plan& plan, const core::Run& run) {
         {plan.controls[k] + " through the line",
          time_axis(plan),
          amplitude_axis(plan, k),
-         {staircase({run.pulse, "sent", colour::after}, k), staircase({seen, "seen", colour::accent}, k)}});
+         {staircase("sent", run.pulse, k, colour::after), staircase("seen", seen, k, colour::accent)}});
   }
   return section;
 }

@@ -1,9 +1,8 @@
-#include "core/report/page.hpp"
-
 #include <fmt/format.h>
 
 #include "core/base/text.hpp"
 #include "core/files/results/results.hpp"
+#include "core/report/sections.hpp"
 
 namespace gecko::report {
 namespace {
@@ -53,6 +52,7 @@ std::vector<core::File> page_files(const Page& page) {
 
   std::vector<core::File> files;
   for (const Section& section : sections) {
+    if (section.figures.empty()) continue;
     html += fmt::format("<h2>{}</h2>\n<div class=\"figures\">\n", section.heading);
     for (std::size_t i = 0; i < section.figures.size(); ++i) {
       const std::string name = fmt::format("plots/{:02}-{}.svg", files.size() + 1, section.slug);

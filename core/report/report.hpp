@@ -1,12 +1,11 @@
 #pragma once
 
 #include "core/calibration/calibrator.hpp"
-#include "core/family/family.hpp"
 #include "core/report/summary.hpp"
 
 namespace gecko::report {
 
-/// report.html and plots/*.svg, of a study or of a calibration.
+/// plots/*.svg and then report.html, of a study or of a calibration.
 std::vector<core::File> report_files(const core::Study& study, const core::Outcome& outcome,
                                      const std::optional<family::Family>& family, const std::string& title);
 std::vector<core::File> calibration_files(const calibration::Calibrator& calibrator);

@@ -4,7 +4,9 @@
 
 #include <map>
 
+#include "core/files/results/results.hpp"
 #include "core/numerics/linalg/sine_transform.hpp"
+#include "core/report/report.hpp"
 
 namespace gecko::report {
 namespace {
@@ -63,41 +65,30 @@ class BestRun {
 
   [[nodiscard]] Section convergence() const {
     const Axis iterations{"iteration, counted through all stages", false, true};
-    Figure infidelity{"Infidelity",
-                      iterations,
-                      infidelity_axis(plan_),
-                      {{"", {}, {}, colour::after}},
-                      {{"tolerance", plan_.tolerance}}};
-    std::map<std::string, Series> objectives;
+    const Series empty{"", {}, {}, colour::after};
+    Figure infidelity{"Infidelity", iterations, infidelity_axis(plan_), {empty}, {{"tolerance", plan_.tolerance}}};
+    std::map<std::string, Figure> objectives;
     double count = 0;
     for (const core::StageRecord& stage : run_.stages) {
-      const std::size_t columns = 1 + stage.objectives.size();
-      for (std::size_t column = 0; column < columns; ++column) {
-        Series& series =
-            column == 0
-                ? infidelity.series[0]
-                : objectives.try_emplace(stage.objectives[column - 1].name, Series{"", {}, {}, colour::after})
-                      .first->second;
-        if (column > 0 && !std::isnan(stage.objectives[column - 1].before)) {
-          series.x.push_back(count);
-          series.y.push_back(stage.objectives[column - 1].before);
-        }
-        for (std::size_t i = 0; i < stage.iterations; ++i) {
-          series.x.push_back(count + static_cast<double>(i + 1));
-          series.y.push_back(stage.history[i * columns + column]);
-        }
+      const auto add_column = [&](Series& series, std::size_t column) {
+        for (std::size_t i = 0; i < stage.iterations; ++i)
+          series.add(count + static_cast<double>(i + 1), stage.history[i * (1 + stage.objectives.size()) + column]);
+      };
+      add_column(infidelity.series[0], 0);
+      for (std::size_t column = 1; const core::ObjectiveRecord& each : stage.objectives) {
+        Figure& figure =
+            objectives.try_emplace(each.name, Figure{each.name, iterations, {each.name}, {empty}}).first->second;
+        if (!std::isnan(each.before)) figure.series[0].add(count, each.before);
+        add_column(figure.series[0], column++);
+        if (!std::isnan(each.limit)) figure.levels = {{"limit", each.limit}};
       }
       count += static_cast<double>(stage.iterations);
     }
     Section section{"Convergence", "history"};
     if (plan_.problem->target.stated) section.figures.push_back(infidelity);
-    for (const auto& [name, series] : objectives) {
-      section.figures.push_back({name, iterations, {name, spans_decades(series.y)}, {series}});
-      for (const core::StageRecord& stage : run_.stages) {
-        const auto record = std::ranges::find(stage.objectives, name, &core::ObjectiveRecord::name);
-        if (record != stage.objectives.end() && !std::isnan(record->limit))
-          section.figures.back().levels = {{"limit", record->limit}};
-      }
+    for (auto& [name, figure] : objectives) {
+      figure.y.logarithmic = spans_decades(figure.series[0].y);
+      section.figures.push_back(std::move(figure));
     }
     return section;
   }
@@ -124,8 +115,8 @@ class BestRun {
         } else if (curve.kind == GECKO_CURVE_MAP) {
           if (!curve.z.empty())
             maps.push_back({.title = term.name + " " + each.label,
-                            .x = curve.x_label,
-                            .y = curve.y_label,
+                            .x = {curve.x_label},
+                            .y = {curve.y_label},
                             .map = {curve.x, curve.y, curve.z}});
         } else {
           if (at == section.figures.size()) section.figures.push_back(frame_for(curve, term));
@@ -151,7 +142,7 @@ class BestRun {
     const bool is_band = curve.kind == GECKO_CURVE_BAND;
     Figure& figure = bands_[curve.x_label].at(is_band ? 1 : 0);
     std::tie(figure.title, figure.shade_label) = std::pair(is_band ? "Within the bands" : "Profile", "bands");
-    std::tie(figure.x, figure.y) = std::pair(Axis(curve.x_label), Axis(curve.y_label, is_band));
+    std::tie(figure.x, figure.y) = std::pair(Axis{curve.x_label}, Axis{curve.y_label, is_band});
     const std::size_t count = figure.shades.size();
     figure.series.push_back(
         {is_band ? term.name : "", curve.x, curve.y, colour::several.at(count % colour::several.size())});
@@ -202,9 +193,8 @@ class BestRun {
     std::erase_if(shades, [](const Shade& shade) { return !(shade.strength > 0); });
     const core::Value* chosen = term.quality->parameters().find("controls");
     for (std::size_t k = 0; k < plan_.controls.size(); ++k) {
-      if (chosen == nullptr || std::ranges::count(core::control_indices(*chosen), k) > 0) {
+      if (chosen == nullptr || std::ranges::count(core::control_indices(*chosen), k) > 0)
         shades_[k].insert(shades_[k].end(), shades.begin(), shades.end());
-      }
     }
   }
 
@@ -212,26 +202,22 @@ class BestRun {
   const core::Run& run_;
   std::vector<Shown> shown_;
   std::map<std::size_t, std::vector<Shade>> shades_;
-  std::map<std::string, std::array<Figure, 2>>
-      bands_;  // by their x label: the profile, and the objectives in their bands
+  /// By their x label: the profile, and the objectives in their bands.
+  std::map<std::string, std::array<Figure, 2>> bands_;
 };
 
 Section ensemble_section(const core::Study& study, const core::Outcome& outcome) {
   Section section{"Ensemble", "ensemble"};
-  std::vector<std::string> names;
+  const auto terms = study.base.objectives();
   std::vector<std::vector<double>> values;  // for each objective, over the runs that have a score
   std::vector<bool> on_front;
   std::vector<double> infidelities;
   for (const core::Run& run : outcome.runs) {
     if (run.pulse.slices > 0) infidelities.push_back(run.infidelity);
     if (std::isnan(outcome.scores[run.index])) continue;
-    const auto terms = study.base.objectives();
-    const auto& objectives = study.point_of(run.index).plan.last_gecko(run)->objectives;
-    names.resize(terms.size());
-    values.resize(terms.size());
-    for (std::size_t i = 0; i < terms.size(); ++i)
-      values[i].push_back(
-          std::ranges::find(objectives, names[i] = terms[i].name, &core::ObjectiveRecord::name)->after);
+    const std::vector<double> after = core::objective_values(study, run, &core::ObjectiveRecord::after);
+    values.resize(after.size());
+    for (std::size_t i = 0; i < after.size(); ++i) values[i].push_back(after[i]);
     on_front.push_back(outcome.pareto[run.index]);
   }
   const auto spread = [&](const std::string& name, std::vector<double> sorted) {
@@ -241,30 +227,26 @@ Section ensemble_section(const core::Study& study, const core::Outcome& outcome)
                                {name, spans_decades(sorted)},
                                {{"", multiples(1, 1, sorted.size()), sorted, colour::after, Stroke::dots}}});
   };
-  for (std::size_t i = 0; i < names.size(); ++i) spread(names[i], values[i]);
+  for (std::size_t i = 0; i < values.size(); ++i) spread(terms[i].name, values[i]);
   if (study.base.problem->target.stated) {
     spread("infidelity", infidelities);
     section.figures.back().y = infidelity_axis(study.base);
     section.figures.back().levels = {{"tolerance", study.base.tolerance}};
   }
-  for (std::size_t i = 0; i < names.size(); ++i) {
-    for (std::size_t j = i + 1; j < std::min<std::size_t>(names.size(), 4); ++j) {
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    for (std::size_t j = i + 1; j < std::min<std::size_t>(values.size(), 4); ++j) {
       Figure figure{"Pareto front",
-                    {names[i], spans_decades(values[i])},
-                    {names[j], spans_decades(values[j])},
+                    {terms[i].name, spans_decades(values[i])},
+                    {terms[j].name, spans_decades(values[j])},
                     {{"dominated", {}, {}, colour::before, Stroke::dots},
                      {"on the front", {}, {}, colour::accent, Stroke::dots}}};
-      for (std::size_t run = 0; run < on_front.size(); ++run) {
-        figure.series[on_front[run] ? 1 : 0].x.push_back(values[i][run]);
-        figure.series[on_front[run] ? 1 : 0].y.push_back(values[j][run]);
-      }
+      for (std::size_t run = 0; run < on_front.size(); ++run)
+        figure.series[on_front[run] ? 1 : 0].add(values[i][run], values[j][run]);
       section.figures.push_back(std::move(figure));
     }
   }
   return section;
 }
-
-}  // namespace
 
 std::vector<Section> report_sections(const core::Study& study, const core::Outcome& outcome) {
   const core::Run& run = outcome.runs[outcome.best];
@@ -280,8 +262,18 @@ std::vector<Section> report_sections(const core::Study& study, const core::Outco
                                 best.spectra(),           curves,
                                 best.convergence()};
   if (outcome.runs.size() > 1) sections.push_back(ensemble_section(study, outcome));
-  std::erase_if(sections, [](const Section& section) { return section.figures.empty(); });
   return sections;
+}
+
+}  // namespace
+
+std::vector<core::File> report_files(const core::Study& study, const core::Outcome& outcome,
+                                     const std::optional<family::Family>& family, const std::string& title) {
+  Page page{title, core::outcome_message(outcome), summarise(study, outcome, family),
+            report_sections(study, outcome), study.resolved};
+  if (family && family->points.size() > 1)
+    page.sections.insert(page.sections.begin(), family_section(study.point_of(outcome.best).plan, *family));
+  return page_files(page);
 }
 
 }  // namespace gecko::report

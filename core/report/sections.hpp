@@ -1,8 +1,7 @@
 #pragma once
 
-#include "core/family/family.hpp"
-#include "core/pipeline/ensemble.hpp"
 #include "core/report/figure.hpp"
+#include "core/report/summary.hpp"
 
 namespace gecko::report {
 
@@ -22,6 +21,7 @@ struct Shown {
 std::vector<Shown> shown_pulses(const core::Run& run);
 std::vector<double> multiples(double step, std::size_t first, std::size_t count);
 std::vector<double> amplitudes_of(const Pulse& pulse, std::size_t control);
+Series staircase(const std::string& label, const Pulse& pulse, std::size_t control, const char* colour);
 Axis time_axis(const core::Plan& plan);
 Axis amplitude_axis(const core::Plan& plan, std::size_t control, const std::string& name = "amplitude");
 /// Under 1e-16 a fidelity is 1 to a double.
@@ -36,7 +36,15 @@ Section population_section(const core::Plan& plan, const core::Run& run);
 /// The pulses as maps over the value, the infidelity between the points, and the objectives.
 Section family_section(const core::Plan& plan, const family::Family& family);
 
-/// The figures of a study's best run, and of its ensemble.
-std::vector<Section> report_sections(const core::Study& study, const core::Outcome& outcome);
+struct Page {
+  std::string title, message;
+  std::vector<Fact> facts;
+  std::vector<Section> sections;
+  std::string pipeline = {};  ///< its text, or empty
+};
+
+/// report.html, which needs no other file and runs no script, and each of its figures as plots/*.svg. Sections
+/// without figures are left out.
+std::vector<core::File> page_files(const Page& page);
 
 }  // namespace gecko::report
