@@ -18,8 +18,6 @@ constexpr double negligible_share = 1e-3;
 constexpr double saturated_floor = 0.05;
 constexpr std::size_t most_setbacks = 4;
 
-bool same(const Pulse& one, const Pulse& other) { return one.amplitudes == other.amplitudes; }
-
 }  // namespace
 
 Directions Calibrator::directions_at(const Pulse& pulse) const {
@@ -48,7 +46,7 @@ Bowl Calibrator::bowl_at(const Directions& directions) const {
 double Calibrator::measured(const Pulse& pulse) const {
   double sum = 0, count = 0;
   for (const Measurement& one : measurements) {
-    if (!one.is_centre || !same(rounds[one.round].centre, pulse)) continue;
+    if (!one.is_centre || rounds[one.round].centre.amplitudes != pulse.amplitudes) continue;
     sum += one.value;
     ++count;
   }
@@ -100,14 +98,12 @@ void Calibrator::seek_gain(const Bowl& bowl) {
   if (bowl.is_upside_down())
     message =
         "The measurements fall where the infidelity should rise. Begin a new calibration, and tell it an error "
-        "such "
-        "as 1 - F, and not a fidelity.";
+        "such as 1 - F, and not a fidelity.";
   else if (verdict == Verdict::stalled)
     message =
         "The measurements do not respond to the pulse, even to large changes. Check that the pulses reach the "
-        "device, "
-        "in this order and these units, and that the measurement neither saturates nor is too noisy. Then begin a "
-        "new calibration.";
+        "device, in this order and these units, and that the measurement neither saturates nor is too noisy. Then "
+        "begin a new calibration.";
   else
     message = "The noise hides how the measurements rise, so the next probes are larger.";
 }

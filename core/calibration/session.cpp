@@ -44,8 +44,7 @@ void require_no_lost_state(const fs::path& folder, const core::OwnFiles& own) {
     if (!fs::exists(folder / name) || own.foreign(name)) continue;
     throw InputError(
         fmt::format("{}: this file is missing, and a new calibration would replace {} of the one that was here. "
-                    "Copy it back, or "
-                    "move the folder away to begin a new one.",
+                    "Copy it back, or move the folder away to begin a new one.",
                     (folder / state_name).string(), name));
   }
 }

@@ -53,8 +53,7 @@ Subject read_subject(const core::fs::path& folder) {
   if (document.nearest("model.plugin").text.starts_with("python-function-"))
     throw InputError(
         folder.string() +
-        ": the model was a Python function, which files do not hold. Calibrate the Result that the run "
-        "returned.");
+        ": the model was a Python function, which files do not hold. Calibrate the Result that the run returned.");
   const core::fs::path result = folder / "result.json";
   core::choose_best_run(
       document, [&] { return core::read_file(result, core::limits::data_bytes); }, result);

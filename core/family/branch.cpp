@@ -85,27 +85,26 @@ class Bridge {
     });
     to.approach = {samples[1].infidelity, samples[2].infidelity, samples[3].infidelity};
     double needed = 0;
-    const auto weigh = [&](const std::string& name, double most, const auto& figure) {
+    const auto peak_among = [&](const auto& figure) {
       std::array<double, 5> values{};
       std::ranges::transform(samples, values.begin(), figure);
-      const double ends = std::max(values.front(), values.back()), peak = peak_of(values);
-      if (peak <= most + 1e-14 * std::abs(most)) return;
-      const double own = std::sqrt(1 + (peak - most) / std::max(most - ends, 1e-9 * std::abs(most) + 1e-300));
-      if (own > needed) std::tie(needed, lacking) = std::pair(own, name);
+      return peak_of(values);
     };
     const core::Plan& plan = study_.point_of(run_.index).plan;
-    std::array<double, 5> infidelities{};
-    std::ranges::transform(samples, infidelities.begin(), &Point::infidelity);
     const double ends = std::max(from.infidelity, to.infidelity),
                  most = std::max(sampled_share * plan.tolerance, (ends + plan.tolerance) / 2);
-    if (const double peak = peak_of(infidelities); peak > most) {
+    if (const double peak = peak_among(&Point::infidelity); peak > most) {
       needed = std::sqrt((std::sqrt(peak) - std::sqrt(ends)) / std::max(std::sqrt(most) - std::sqrt(ends), 1e-300));
       lacking = "the tolerance";
     }
     for (std::size_t i = 0; i < plan.objectives().size(); ++i) {
-      if (const core::NamedObjective& term = plan.objectives()[i]; term.limit)
-        weigh("the limit of \"" + term.name + '"', *term.limit,
-              [i](const Point& each) { return each.objectives[i]; });
+      const core::NamedObjective& term = plan.objectives()[i];
+      if (!term.limit) continue;
+      const double limit = *term.limit, peak = peak_among([i](const Point&each) { return each.objectives[i]; });
+      if (peak <= limit + 1e-14 * std::abs(limit)) continue;
+      const double room = limit - std::max(from.objectives[i], to.objectives[i]),
+                   own = std::sqrt(1 + (peak - limit) / std::max(room, 1e-9 * std::abs(limit) + 1e-300));
+      if (own > needed) std::tie(needed, lacking) = std::pair(own, "the limit of \"" + term.name + '"');
     }
     return needed;
   }
@@ -170,19 +169,18 @@ void Branch::advance(const core::Study& study, const core::Run& run, double end,
   if (!ending.empty() || step >= shortest) return;
   const core::Plan& plan = study.point_of(run.index).plan;
   const core::Stage* stage = plan.last_gecko();
-  ending = last.pulse.dt < vanished_duration * points[0].pulse.dt
-               ? fmt::format(
-                     "At {:.6g} the branch ends, since the duration has gone to zero. Start a second family beyond "
-                     "that.",
-                     last.value)
-               : fmt::format(
-                     "At {:.6g} the branch {}: beyond that, no pulse nearby was found that keeps {}. Loosen that "
-                     "or the bounds{}, or start a second family there.",
-                     last.value, folds({*plan.hardware, last.pulse.slices}) ? "folds" : "ends",
-                     lacking.empty() ? "the model's own limits" : lacking,
-                     stage != nullptr && stage->descent()->free_duration
-                         ? ""
-                         : ", give the pulse more time or `free_duration`");
+  if (last.pulse.dt < vanished_duration * points[0].pulse.dt) {
+    ending = fmt::format(
+        "At {:.6g} the branch ends, since the duration has gone to zero. Start a second family beyond that.",
+        last.value);
+    return;
+  }
+  ending = fmt::format(
+      "At {:.6g} the branch {}: beyond that, no pulse nearby was found that keeps {}. Loosen that or the bounds{}, "
+      "or start a second family there.",
+      last.value, folds({*plan.hardware, last.pulse.slices}) ? "folds" : "ends",
+      lacking.empty() ? "the model's own limits" : lacking,
+      stage != nullptr && stage->descent()->free_duration ? "" : ", give the pulse more time or `free_duration`");
 }
 
 }  // namespace gecko::family
