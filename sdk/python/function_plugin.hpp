@@ -21,6 +21,11 @@
 
 namespace gecko::python {
 
+constexpr GeckoParameter declare(const char* name, const char* help, std::int32_t type, std::uint32_t flags,
+                                 const char* default_value = nullptr) {
+  return {sizeof(GeckoParameter), name, help, type, flags, default_value, 0, 0, nullptr, nullptr};
+}
+
 /// The function is given views of the host's arrays, and fills them. It returns a number, or None if it failed.
 /// The caller keeps it alive, since a reference from here would hide cycles from Python's collector.
 class FunctionPlugin {
@@ -29,7 +34,12 @@ class FunctionPlugin {
   FunctionPlugin(std::string name, nb::handle function) : name_(std::move(name)), function_(function) {
     static constexpr GeckoQuality quality{sizeof quality, create<GeckoDynamics>, destroy, evaluate, nullptr,
                                           nullptr};
+    entry.size = sizeof entry;
+    entry.interface_version = GECKO_INTERFACE_VERSION;
+    entry.kind = GECKO_KIND_QUALITY;
     entry.name = name_.c_str();
+    entry.version = "";
+    entry.summary = "A Python function.";
     entry.parameters = parameters_.data();
     entry.functions = &quality;
     alive()[id] = this;
@@ -60,16 +70,7 @@ class FunctionPlugin {
   /// `create` is told nothing but its parameters, so this is the default of one. Were it written in the pipeline,
   /// that would differ from one call to the next, and could not be resumed.
   const std::int64_t id = alive().empty() ? 1 : alive().rbegin()->first + 1;
-  GeckoPlugin entry{sizeof entry,
-                    GECKO_INTERFACE_VERSION,
-                    GECKO_KIND_QUALITY,
-                    "",
-                    "",
-                    "A Python function.",
-                    nullptr,
-                    nullptr,
-                    nullptr,
-                    nullptr};
+  GeckoPlugin entry{};
 
  private:
   /// Guarded by the GIL.
@@ -181,36 +182,11 @@ class FunctionPlugin {
   }
 
   std::string id_text_ = std::to_string(id);
-  GeckoParameter id_parameter_{sizeof(GeckoParameter),
-                               "id",
-                               "Which function.",
-                               GECKO_TYPE_INTEGER,
-                               0,
-                               id_text_.c_str(),
-                               0,
-                               0,
-                               nullptr,
-                               nullptr};
-  static constexpr GeckoParameter constants_parameter{sizeof(GeckoParameter),
-                                                      "constants",
-                                                      "Numbers that the function is given by name.",
-                                                      GECKO_TYPE_REAL,
-                                                      GECKO_PARAMETER_BY_NAME,
-                                                      nullptr,
-                                                      0,
-                                                      0,
-                                                      nullptr,
-                                                      nullptr};
-  static constexpr GeckoParameter operators_parameter{sizeof(GeckoParameter),
-                                                      "operators",
-                                                      "Named matrices, for qualities.",
-                                                      GECKO_TYPE_MATRIX,
-                                                      GECKO_PARAMETER_BY_NAME,
-                                                      nullptr,
-                                                      0,
-                                                      0,
-                                                      nullptr,
-                                                      nullptr};
+  GeckoParameter id_parameter_ = declare("id", "Which function.", GECKO_TYPE_INTEGER, 0, id_text_.c_str());
+  static constexpr GeckoParameter constants_parameter =
+      declare("constants", "Numbers that the function is given by name.", GECKO_TYPE_REAL, GECKO_PARAMETER_BY_NAME);
+  static constexpr GeckoParameter operators_parameter =
+      declare("operators", "Named matrices, for qualities.", GECKO_TYPE_MATRIX, GECKO_PARAMETER_BY_NAME);
   std::array<const GeckoParameter*, 4> parameters_{&id_parameter_};
   bool timed_ = false;
   std::string name_;

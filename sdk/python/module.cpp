@@ -12,6 +12,17 @@
 
 #include "function_plugin.hpp"
 
+/// A pulse reaches Python as the bytes of its amplitudes, and dt.
+template <>
+struct nanobind::detail::type_caster<gecko::Pulse> {
+  NB_TYPE_CASTER(gecko::Pulse, const_name("tuple[bytes, float]"))
+
+  static handle from_cpp(const gecko::Pulse& pulse, rv_policy /*policy*/, cleanup_list* /*cleanup*/) {
+    const bytes amplitudes(pulse.amplitudes.data(), sizeof(double) * pulse.amplitudes.size());
+    return nanobind::make_tuple(amplitudes, pulse.dt).release();
+  }
+};
+
 namespace gecko::python {
 namespace {
 
@@ -25,25 +36,10 @@ struct Watch {
   std::optional<Iteration> latest;
 };
 
-template <class T>
-nb::bytes as_bytes(const std::vector<T>& numbers) {
-  return nb::bytes(numbers.data(), sizeof(T) * numbers.size());
-}
-
-using Packed = std::pair<nb::bytes, double>;
-Packed packed(const Pulse& pulse) { return {as_bytes(pulse.amplitudes), pulse.dt}; }
-
-/// The pulses that some work gives, which is done without the GIL.
 template <class Work>
-std::vector<Packed> packed_all(const Work& work) {
-  std::vector<Pulse> pulses;
-  {
-    const Unlocked unlocked;
-    pulses = work();
-  }
-  std::vector<Packed> all;
-  std::ranges::transform(pulses, std::back_inserter(all), packed);
-  return all;
+auto without_gil(const Work& work) {
+  const Unlocked unlocked;
+  return work();
 }
 
 std::map<std::string, std::string> as_strings(const std::map<std::string, nb::bytes>& files) {
@@ -96,11 +92,7 @@ Pulse unpacked(const Columns& columns, double dt) {
 
 template <class AnyResult>
 nb::dict files_of(const AnyResult& result) {
-  std::map<std::string, std::string> files;
-  {
-    const Unlocked unlocked;
-    files = result.files();
-  }
+  const auto files = without_gil([&] { return result.files(); });
   nb::dict all;
   for (const auto& [name, bytes] : files) all[name.c_str()] = nb::bytes(bytes.data(), bytes.size());
   return all;
@@ -116,7 +108,7 @@ void define(nb::module_& m) {
   m.def("formula_value", formula_value);
   m.def("in_control_order", [](const Columns& columns, double dt, const std::vector<std::string>& names,
                                const std::vector<std::string>& controls) {
-    return packed(in_control_order(unpacked(columns, dt), names, controls));
+    return in_control_order(unpacked(columns, dt), names, controls);
   });
   m.def("calls_can_overlap", calls_can_overlap);
   nb::set_leak_warnings(false);  // A daemon thread keeps its objects to the end.
@@ -152,19 +144,15 @@ void define(nb::module_& m) {
       .def("history", &Result::history, WithoutGil())
       .def("report", &Result::report, WithoutGil())
       .def("pipeline", &Result::pipeline)
-      .def("at", [](const Result& self, double value) { return packed(self.at(value)); })
+      .def("at", &Result::at)
       .def("pulser", &Result::pulser, WithoutGil())
       .def("files", files_of<Result>)
       .def("save", &Result::save, WithoutGil())
-      .def("pulse", [](const Result& self) { return packed(self.pulse()); })
+      .def("pulse", &Result::pulse)
       .def("hamiltonians", [](const Result& self) {
         const Pulse seen = self.seen();
-        std::vector<std::complex<double>> all;
-        {
-          const Unlocked unlocked;
-          all = self.hamiltonians();
-        }
-        return nb::make_tuple(as_bytes(all), seen.slices, seen.dt);
+        const auto all = without_gil([&] { return self.hamiltonians(); });
+        return nb::make_tuple(nb::bytes(all.data(), sizeof(all[0]) * all.size()), seen.slices, seen.dt);
       });
 
   nb::class_<StoredResult>(m, "StoredResult")
@@ -174,26 +162,20 @@ void define(nb::module_& m) {
            })
       .def_static("read", &StoredResult::read, WithoutGil())
       .def("files", files_of<StoredResult>)
-      .def("pulse", [](const StoredResult& self) { return packed(self.pulse()); })
-      .def("at", [](const StoredResult& self, double value) { return packed(self.at(value)); })
+      .def("pulse", &StoredResult::pulse)
+      .def("at", &StoredResult::at)
       .def("save", &StoredResult::save, WithoutGil())
       .def("on_device", &StoredResult::on_device, WithoutGil());
 
   nb::class_<Calibration>(m, "Calibration")
       .def(nb::init<const Result&, const std::filesystem::path&>(), WithoutGil())
       .def(nb::init<const std::filesystem::path&, const std::filesystem::path&>(), WithoutGil())
-      .def("ask", [](Calibration& self) { return packed_all([&] { return self.ask(); }); })
-      .def("ask_one",
-           [](Calibration& self, std::size_t budget) {
-             return packed_all([&] {
-               const std::optional<Pulse> pulse = self.ask_one(budget);
-               return pulse ? std::vector{*pulse} : std::vector<Pulse>();
-             });
-           })
+      .def("ask", &Calibration::ask, WithoutGil())
+      .def("ask_one", &Calibration::ask_one, WithoutGil())
       .def("tell", &Calibration::tell, WithoutGil())
       .def("tell_one", &Calibration::tell_one, WithoutGil())
-      .def("pulse", [](const Calibration& self) { return packed(self.pulse()); })
-      .def("directions", [](const Calibration& self) { return packed_all([&] { return self.directions(); }); })
+      .def("pulse", &Calibration::pulse)
+      .def("directions", &Calibration::directions, WithoutGil())
       .def("json", &Calibration::json)
       .def("report", &Calibration::report, WithoutGil())
       .def("save", &Calibration::save, WithoutGil());

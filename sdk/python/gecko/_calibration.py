@@ -4,7 +4,6 @@ import json
 import os
 import tempfile
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,10 +59,10 @@ class Calibration:
     def _array(self, pulse: tuple[bytes, float]) -> Array:
         return unpacked(pulse, len(self.controls))[0]
 
-    def _work(self, work: Callable[[], Any]) -> Any:
+    def _work(self, work: Callable[..., Any], *arguments: Any) -> Any:
         """A function of the result that fails is raised as itself."""
         try:
-            return call(work)
+            return call(lambda: work(*arguments))
         finally:
             if isinstance(self._result, Result) and isinstance(self._result._source, Live):
                 self._result._source.document.functions.failures.raise_first(None)
@@ -74,21 +73,20 @@ class Calibration:
 
     def tell(self, values: Any) -> None:
         """Takes one number for each pulse of ask(), in its order. What is refused changes nothing."""
-        numbers = as_values(values, "tell")
-        self._work(lambda: self._core.tell(numbers))
+        self._work(self._core.tell, as_values(values, "tell"))
 
     def run(self, measure: Callable[[Array, float], float], budget: int) -> "Calibration":
         """Calls measure(amplitudes, dt) at most `budget` more times, and fewer if more would not help."""
         if not (isinstance(budget, int | float | np.number) and budget >= 0 and budget % 1 == 0):
             raise InputError(f"`budget` is {budget!r}. Give the most measurements that may be made.")
         for left in range(int(budget), 0, -1):
-            pulses = self._work(partial(self._core.ask_one, left))
-            if not pulses:
+            pulse = self._work(self._core.ask_one, left)
+            if pulse is None:
                 break
-            value = as_values(measure(self._array(pulses[0]), self.dt), "measure")
+            value = as_values(measure(self._array(pulse), self.dt), "measure")
             if len(value) != 1:
                 raise InputError(f"measure: it returned {len(value)} numbers for one pulse. Return one.")
-            self._work(partial(self._core.tell_one, value[0]))
+            self._work(self._core.tell_one, value[0])
         return self
 
     @property
@@ -119,7 +117,7 @@ class Calibration:
 
     def save(self, folder: Folder) -> None:
         """Writes its files to a folder that holds no calibration. With that as `out`, it can go on later."""
-        self._work(lambda: self._core.save(folder))
+        self._work(self._core.save, folder)
 
     def __repr__(self) -> str:
         return (

@@ -31,10 +31,8 @@ def quoted(text: str) -> str:
 class Document:
     """A checked pipeline, with the Python objects that it needs."""
 
-    def __init__(
-        self, source: Source, settings: Settings, files: Mapping[str, bytes] | None = None, gpu: bool = False
-    ) -> None:
-        self.files = dict(files or {})
+    def __init__(self, source: Source, settings: Settings, gpu: bool) -> None:
+        self.files: dict[str, bytes] = {}
         self.dims: Any = None  # of the first QuTiP operator in the model
         stages = source.get("stage", []) if isinstance(source, Mapping) else []
         stretches = any(isinstance(stage, Mapping) and stage.get("free_duration") for stage in stages)
@@ -118,16 +116,11 @@ class Document:
         if (sparse := large_sparse(item)) is not None:
             return self.archive(path, **sparse)
         numbers = as_array(item)
-        if (
-            numbers.dtype.kind not in "biufc"
-            or numbers.ndim == 0
-            or (numbers.ndim == 1 and not path.endswith(".file"))
-        ):
-            return (
-                self.value(numbers.tolist(), path)
-                if numbers.dtype != object or numbers.ndim
-                else self.value(object(), path)
-            )
+        if numbers.dtype == object and numbers.ndim == 0:
+            return self.value(object(), path)
+        is_vector = numbers.ndim == 1 and not path.endswith(".file")
+        if numbers.dtype.kind not in "biufc" or numbers.ndim == 0 or is_vector:
+            return self.value(numbers.tolist(), path)
         file = io.BytesIO()
         np.save(file, numbers.astype(complex if np.iscomplexobj(numbers) else float))
         return self.keep(file, path, "npy")

@@ -39,10 +39,8 @@ def bounds_of(controls: list[str], pulse: Any) -> Array:
                 bounds[known.index(drive[part].lower())] = np.array([-1, 1]) * as_number(drive["max"]) / 2**0.5
         for name, given in (pulse.get("bounds") or {}).items():
             numbers = [as_number(each) for each in np.asarray(given, object).ravel()]
-            bounds[controls.index(name) if name in controls else known.index(name.lower())] = (
-                min(numbers),
-                max(numbers),
-            )
+            k = controls.index(name) if name in controls else known.index(name.lower())
+            bounds[k] = min(numbers), max(numbers)
     return bounds
 
 
@@ -64,18 +62,14 @@ class Model:
         matrix, derivatives = self.at(point, constants)
         self.dimension = len(matrix)
 
-        def check(direction: Array, claimed: Array, k: int) -> None:
+        def check(k: int, claimed: Array) -> None:
             what = f'the derivative of the model "{self.name}" by control {k + 1}'
-            check_slope(
-                what,
-                lambda step: self.at(point + step * direction, constants)[0],
-                claimed,
-                float(np.linalg.norm(claimed)),
-            )
+            direction, size = self.sizes[k] * np.eye(len(point))[k], float(np.linalg.norm(claimed))
+            check_slope(what, lambda step: self.at(point + step * direction, constants)[0], claimed, size)
 
         for k, claimed in enumerate(derivatives):
             if widths[k] > 0:
-                check(self.sizes[k] * np.eye(len(point))[k], self.sizes[k] * claimed, k)
+                check(k, self.sizes[k] * claimed)
 
     def at(self, inputs: Array, constants: dict[str, float]) -> tuple[Array, list[Array]]:
         amplitudes, time = inputs[: len(self.bounds)], inputs[len(self.bounds) :].tolist()

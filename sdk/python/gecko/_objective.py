@@ -22,12 +22,8 @@ class Objective:
                 f'the objective "{self.name}" must return (value, gradient), or (value, gradient, by_dt).'
             )
         value, gradient, *by_dt = map(as_array, answer)
-        if (
-            value.size != 1
-            or gradient.shape != amplitudes.shape
-            or np.iscomplexobj(value)
-            or np.iscomplexobj(gradient)
-        ):
+        is_complex = np.iscomplexobj(value) or np.iscomplexobj(gradient)
+        if value.size != 1 or gradient.shape != amplitudes.shape or is_complex:
             raise InputError(
                 f'the objective "{self.name}" returns {value.dtype} {value.shape} and '
                 f"{gradient.dtype} {gradient.shape}. "
