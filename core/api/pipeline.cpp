@@ -2,6 +2,7 @@
 
 #include <atomic>
 
+#include "core/base/limits.hpp"
 #include "core/base/text.hpp"
 #include "core/base/threads.hpp"
 #include "core/config/toml.hpp"
@@ -17,8 +18,6 @@ void use_default_threads() {
 }
 
 namespace {
-
-std::shared_ptr<core::Gpu> gpu_for(Device device) { return device == Device::gpu ? core::open_gpu() : nullptr; }
 
 /// A bare number cannot say that it may be false.
 core::Figures true_figures(const core::Plan& plan, const Pulse& pulse, const core::Scope& scope) {
@@ -86,12 +85,8 @@ Pipeline Pipeline::load(const std::filesystem::path& file, const std::vector<std
 
 Pipeline Pipeline::load(const std::filesystem::path& file, const std::vector<std::string>& settings,
                         Device device) {
-  use_default_threads();
-  const auto turn = core::blas_turn();
-  State state{core::load_study(file, settings, "", gpu_for(device))};
-  state.stored = core::is_stored_in(file.parent_path());
-  family::check_family(state.study);
-  return Pipeline(std::make_shared<const State>(std::move(state)));
+  return assemble(core::read_file(file, core::limits::pipeline_bytes), file.parent_path(), {.settings = settings},
+                  file.string(), device);
 }
 
 Pipeline Pipeline::assemble(const std::string& toml, const std::filesystem::path& folder, const Inputs& inputs,
@@ -107,7 +102,8 @@ Pipeline Pipeline::assemble(const std::string& toml, const std::filesystem::path
   for (const GeckoPlugin* plugin : inputs.plugins) in_memory.plugins.push_back(core::Plugin::of(*plugin));
   core::Value document = core::parse_toml(toml, name);
   for (const std::string& setting : inputs.settings) core::apply_setting(document, setting);
-  State state{core::make_study(std::move(document), folder, in_memory, "", gpu_for(device))};
+  State state{core::make_study(std::move(document), folder, in_memory, "",
+                               device == Device::gpu ? core::open_gpu() : nullptr)};
   state.stored = core::is_stored_in(folder);
   family::check_family(state.study);
   for (const auto& [path, bytes] : inputs.files) {

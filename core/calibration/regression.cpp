@@ -1,5 +1,7 @@
 #include "core/calibration/regression.hpp"
 
+#include <array>
+
 namespace gecko::calibration {
 namespace {
 

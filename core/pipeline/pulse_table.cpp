@@ -1,6 +1,5 @@
 #include <fmt/format.h>
 
-#include "core/base/text.hpp"
 #include "core/control/pulses.hpp"
 #include "core/pipeline/tables.hpp"
 

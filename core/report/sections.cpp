@@ -1,7 +1,5 @@
 #include "core/report/sections.hpp"
 
-#include <fmt/format.h>
-
 #include <map>
 
 #include "core/files/results/results.hpp"
