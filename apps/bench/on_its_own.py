@@ -125,9 +125,9 @@ for _ in range(300):
     begun = time.perf_counter()
     gecko.run(path, settings=["ensemble={{}}"], progress=False)
     between = time.perf_counter()
-    with gecko._work.blas_held:
-        pipeline = gecko._core.Pipeline.assemble(text, ".", path, {{}}, [], ["ensemble={{}}"])
-        pipeline.run("", gecko._core.Watch(), None)
+    with gecko._work.process.calling(None):
+        pipeline = gecko._core.Pipeline.assemble(text, ".", path, {{}}, [], ["ensemble={{}}"], False)
+        pipeline.run("", gecko._core.EarlierResult.refuse, gecko._core.Watch(), None, None)
     whole.append(between - begun)
     alone.append(time.perf_counter() - between)
 print(1e3 * imported, 1e3 * statistics.median(whole), 1e3 * statistics.median(alone))"""

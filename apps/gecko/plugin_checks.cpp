@@ -282,6 +282,15 @@ std::vector<PluginTest> solver_checks(const core::Plugin& plugin, const std::str
          if (solve(0, tight, 20).overran + solve(0, *plan->hardware, 1).overran > 0)
            throw Error("it went on after report returned false. Return then.");
        }}};
+  if (file.empty() && (plugin.functions<GeckoSolver>().flags & GECKO_SOLVER_HONOURS_RULES) != 0) {
+    checks.push_back({"keeps the ends and a drive's limit", [=] {
+                        core::Hardware constrained = *plan->hardware;
+                        constrained.controls[0].ends = {0, 0};
+                        constrained.drives = {{"d", 0, 1, 1.5}};
+                        constrained.beyond_bounds = constrained.beyond_pins = {"`ends`", "`drives`"};
+                        solve(0, constrained, 200);
+                      }});
+  }
   add_determinism_checks(checks,
                          [=](std::size_t which) { return solve(which, *plan->hardware, 20).best.amplitudes; });
   return checks;

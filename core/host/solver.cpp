@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "core/base/text.hpp"
+
 #include <exception>
 
 namespace gecko::core {
@@ -102,8 +104,9 @@ struct RunningJob {
   [[nodiscard]] double confirmed(const Pulse& pulse, double claimed) const {
     const double infidelity = infidelity_of(task.problem, pulse);
     if (std::abs(infidelity - claimed) > absolute_slack + relative_slack * infidelity) {
-      plugin.fail(
-          fmt::format("reported an infidelity of {:.3g} for a pulse that has {:.3g}.", claimed, infidelity));
+      const std::vector<std::string>& constraints = task.rules.hardware.beyond_bounds;
+      plugin.fail(fmt::format("reported an infidelity of {:.3g} for a pulse that has {:.3g}{}.", claimed, infidelity,
+                              constraints.empty() ? "" : " once it keeps " + list_words(constraints) + ". Score the pulse that job.clipped gives"));
     }
     return infidelity;
   }

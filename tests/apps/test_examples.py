@@ -12,13 +12,13 @@ from scipy.optimize import brentq
 FIGURES = {
     "cz-smooth": {"smooth": 0.0695},
     "cz-smooth-doubling": {"smooth": 0.07},
-    "cz-two-fields": {"smooth": 0.087},
+    "cz-two-fields": {"smooth": 0.085},
     "cz-low-pass": {"filter": 1e-20},
     "cz-high-pass": {"filter": 1e-20},
     "cz-band-stop": {"filter": 1e-20},
     "cz-robust": {"robust": 2e-8},
     "cz-path": {"path": 0.7855},
-    "cz-duration": {"duration": 0.81},
+    "cz-duration": {"duration": 0.804},
     "rydberg-cz": {"duration": 7.613},
     "transmon-x": {"smooth": 0.0194},
     "transmon-disc": {"duration": 9.15},
@@ -31,11 +31,11 @@ FIGURES = {
     "transmon-line": {"smooth": 0.0382},
     "transmon-dressed": {"smooth": 0.0412},
     "two-transfers": {"power": 1.32},
-    "cnot-slew": {"duration": 7.2, "slew": 2},
+    "cnot-slew": {"duration": 6.7, "slew": 2},
     "landau-zener": {"duration": 1.156},
     "beat-bb1": {"robust": 1.75e-7},
     "beat-corpse": {"robust": 3.5e-7},
-    "broadband": {"robust": 1.2e-4},
+    "broadband": {"robust": 8.3e-5},
     "shortest-robust": {"duration": 7.6, "robust": 1e-4},
     "rydberg-robust": {"robust": 2.4e-6},
     "rydberg-decay": {"population": 2.94},
@@ -51,9 +51,19 @@ FIGURES = {
     "reset-resonator": {"duration": 289, "expectation": 1e-3},
     "rope": {"expectation": 0.6205},
     "selective": {"power": 100},
-    "ion-gate": {"robust": 1e-4},
+    "ion-gate": {"power": 34.7, "robust": 1e-4},
     "lossy-iswap": {"process": 0.018},
-    "rydberg-c4z": {"smooth": 2},
+    "rydberg-c4z": {"smooth": 0.97},
+    "atoms-in-a-row": {"smooth": 2.06},
+    "cavity-snap": {"smooth": 163},
+    "nv-centre": {"smooth": 1550, "robust": 1e-4},
+    "tunable-coupler": {"smooth": 0.0311},
+    "transmon-data-sheet": {"smooth": 0.0175, "slew": 0.15},
+    "cnot-100-starts": {"smooth": 0.15},
+    "cnot-100-starts-gaussian": {"smooth": 0.27},
+    "cnot-pareto": {"smooth": 0.17, "power": 0.52},
+    "cz-robust-paper": {"robust": 6.2e-5},
+    "cz-smooth-gaussian": {"smooth": 0.157},
     "qft5-smooth": {"smooth": 240},
     "qft6-smooth": {"smooth": 900},
 }
@@ -71,12 +81,7 @@ SHORTENED = {
     "ghz-12": ["stage.2.max_iterations=7"],
     "lossy-iswap": ["stage.2.max_iterations=3"],
     "selective": ["ensemble.starts=2", "stage.1.max_iterations=50"],
-    "ion-gate": [
-        "model.parts.3.levels=8",
-        "stage.1.objectives.2.of.traced.m=0.02",
-        "stage.1.max_iterations=40",
-        "ensemble.starts=1",
-    ],
+    "ion-gate": ["ensemble.starts=1"],
 }
 
 
@@ -90,6 +95,11 @@ def rope_bound(time):
     tau = brentq(lambda tau: 2 * tau + (parts(tau)[1] - parts(tau)[0]) / math.pi - time, 1e-9, time / 2)
     first, second = parts(tau)
     return math.exp(first - second) * (1 - math.sin(2 * second)) / math.sin(first + second)
+
+
+def test_every_example_has_a_figure():
+    others = {"cnot-smooth", "family-chip", "family-cphase", "qft4-tight", "qft7-smooth", "qft8-smooth"}
+    assert {path.stem for path in PIPELINES.glob("*.toml")} == {*FIGURES, *MEDIANS, *others}
 
 
 @pytest.mark.parametrize("path", sorted(PIPELINES.glob("*.toml")), ids=lambda path: path.stem)

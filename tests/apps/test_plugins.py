@@ -46,6 +46,7 @@ def test_every_built_in_plugin_is_there():
         ("model", "nan", "NaN"),
         ("solver", "idle", "FAILED  solves"),
         ("solver", "bounds", "outside the bounds"),
+        ("solver", "ends", "once it keeps `ends` and `drives`"),
         ("solver", "lie", "for a pulse that has"),
     ],
 )
