@@ -8,16 +8,20 @@ target_precompile_headers(gecko_open_systems PRIVATE <gecko/sdk.hpp>)
 set_target_properties(gecko_open_systems PROPERTIES UNITY_BUILD ON)
 add_library(gecko_open_kernels STATIC open_systems/kernels.cpp)
 target_link_libraries(gecko_open_systems PRIVATE gecko_open_kernels)
+# What else several qualities share. Each source is a unit of its own, so that a quality links only those it calls.
+add_library(gecko_quality_parts STATIC open_systems/jumps.cpp qualities/operators.cpp qualities/quadrature.cpp)
+target_precompile_headers(gecko_quality_parts REUSE_FROM gecko_open_systems)
 # The quasi-Newton method of two solvers.
 add_library(gecko_lbfgsb STATIC solvers/lbfgsb.cpp)
 target_precompile_headers(gecko_lbfgsb REUSE_FROM gecko_open_systems)
-foreach(target gecko_open_systems gecko_open_kernels gecko_lbfgsb)
+foreach(target gecko_open_systems gecko_open_kernels gecko_quality_parts gecko_lbfgsb)
   target_link_libraries(${target} PRIVATE Gecko::sdk)
   gecko_link_what_is_used(${target})
 endforeach()
 
 # Of all that -O3 adds, only its vectors speed the plugins up. The rest would take a third of their build.
 set(optimisation "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:-O2;-ftree-vectorize;-fvect-cost-model=dynamic>")
+target_compile_options(gecko_quality_parts PRIVATE ${optimisation})
 target_compile_options(gecko_lbfgsb PRIVATE ${optimisation})
 
 # gecko_built_in(KIND FOLDER LIBRARY...): a plugin for each folder of KIND, in FOLDER of the installed tree. Each is
@@ -44,7 +48,7 @@ function(gecko_built_in kind folder)
   endforeach()
 endfunction()
 
-gecko_built_in(qualities lib/gecko/plugins gecko_open_systems)
+gecko_built_in(qualities lib/gecko/plugins gecko_quality_parts gecko_open_systems)
 gecko_built_in(models lib/gecko/plugins)
 gecko_built_in(solvers lib/gecko/plugins gecko_lbfgsb)
 # Every file that is read is offered to every format, so they stand apart, where all can be loaded at once.

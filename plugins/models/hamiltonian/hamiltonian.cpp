@@ -134,8 +134,9 @@ struct FormulaModel {
   void expand() {
     RealFactors factors(*formula, variables.size());
     const FormulaNames rehearsed = names_for(factors, true), names = names_for(factors, false);
-    Expansion(*formula, rehearsed).terms();  // Finds wrong names and too many terms before any large product.
-    MatrixTerms terms = Expansion(*formula, names).terms();
+    const std::size_t last = formula->steps.size() - 1;
+    expanded(*formula, rehearsed, 0, last);  // Finds wrong names and too many terms before any large product.
+    MatrixTerms terms = expanded(*formula, names, 0, last);
     make_hermitian(terms, *formula, names, factors, variables.size());
     std::erase_if(terms, [](const auto& term) { return term.second.n_nonzero == 0; });
     if (terms.empty()) terms[0].zeros(dimension, dimension);

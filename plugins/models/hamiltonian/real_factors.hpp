@@ -206,4 +206,9 @@ class RealFactors final : public sdk::Factors {
   std::size_t operands_ = 0;
 };
 
+/// The steps from `first` to `last`, multiplied out. sdk::Expansion takes seconds to compile, so it has its own
+/// unit.
+sdk::MatrixTerms expanded(const sdk::Formula& formula, const sdk::FormulaNames& names, std::size_t first,
+                          std::size_t last);
+
 }  // namespace gecko::hamiltonian

@@ -7,6 +7,7 @@
 namespace {
 using namespace gecko::sdk;
 using namespace gecko::open_systems;
+using namespace gecko::qualities;
 
 /// Up to this dimension a matrix is diagonalised to find its kets.
 constexpr std::size_t most_diagonalised = 1024;
@@ -71,7 +72,7 @@ struct Expectation {
   void check_trace(const Dynamics& dynamics) const {
     constexpr double rounding = 1e-6;
     if (given_initial.type() != GECKO_TYPE_STRING || abs(arma::trace(initial)) < rounding) return;
-    const FormulaNames names = Operator::names_of(dynamics);
+    const FormulaNames names = formula_names(dynamics);
     for (const std::string& function : names.operator_functions) {
       if (!function.ends_with(".ketbra")) continue;
       const std::string part = function.substr(0, function.rfind('.'));
@@ -233,20 +234,18 @@ struct Expectation {
   }
 
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {
-    constexpr std::size_t most_times = 200;
-    std::vector<double> times, means;
-    arma::mat populations;
-    equation.follow(first_states(), pulse, most_times, [&](double time, const arma::cx_mat& states) {
-      times.push_back(time);
-      means.push_back(mean_in(states, slopes_at(states)));
-      arma::vec now(dimension);
-      for (arma::uword c = 0; c < states.n_cols; ++c)
-        now += (equation.moves_kets() ? weights[c] : 1) * populations_of(states.col(c), dimension);
-      populations.insert_cols(populations.n_cols, now);
-    });
-    std::vector<Curve> drawn{{GECKO_CURVE_LINEAR, "time",
-                              observable.name == "a matrix" ? "the observable" : observable.name, times, means}};
-    draw_populations(times, populations, drawn);
+    Curve mean{
+        GECKO_CURVE_LINEAR, "time", observable.name == "a matrix" ? "the observable" : observable.name, {}, {}};
+    std::vector<Curve> drawn = population_curves(
+        equation, first_states(), dimension, pulse,
+        [&](arma::uword c, const arma::vec& own) -> arma::vec {
+          return (equation.moves_kets() ? weights[c] : 1) * own;
+        },
+        [&](double time, const arma::cx_mat& states) {
+          mean.x.push_back(time);
+          mean.y.push_back(mean_in(states, slopes_at(states)));
+        });
+    drawn.insert(drawn.begin(), mean);
     return drawn;
   }
 };

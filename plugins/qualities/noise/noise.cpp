@@ -1,9 +1,6 @@
 // Q = 1/2 sum int S(f) [Tr(rho A^+ A) - |Tr(rho A)|^2] df, averaged over +f and -f.
-#include <gecko/sdk/operators.hpp>
-#include <gecko/sdk/resolution.hpp>
-
+#include "../operators.hpp"
 #include "filter_function.hpp"
-#include "sparse_filter.hpp"
 #include "spectrum.hpp"
 
 namespace {
@@ -42,7 +39,7 @@ struct Source {
   }
 
   void prepare(const Dynamics& dynamics, const std::string& path) {
-    found = {given, dynamics};
+    found = find_operator(given, dynamics);
     if (!is_sparse(dynamics)) dense = found.matrix;
     if (largest_entry(found.matrix - found.matrix.t()) > 1e-6 * largest_entry(found.matrix))
       given.refuse("noise adds to H, so its operator must be Hermitian. For decay, use `decoherence`.");
@@ -172,7 +169,6 @@ struct Noise {
 
   /// As filter_function, for a large model.
   arma::vec sparse_filter_function(const Source& source, const Pulse<double>& pulse, Gradient* gradient) const {
-    constexpr arma::uword together = 16;
     const arma::mat amplitudes = pulse.amplitudes();
     std::vector<arma::sp_cx_mat> all = terms.matrices;
     all.push_back(source.found.varies ? 0 * source.found.matrix : source.found.matrix);
@@ -183,28 +179,19 @@ struct Noise {
     }
     const arma::vec omegas = 2 * pi * arma::join_cols(source.frequencies, -source.frequencies),
                     weights = arma::join_cols(source.weights, source.weights) / 2;
-    const arma::uword groups = (omegas.n_elem + together - 1) / together;
-    arma::vec values(omegas.n_elem), by_dt(groups);
-    std::vector<arma::mat> by_h(groups, arma::zeros(arma::size(of_h))), by_b = by_h;
-    dynamics.parallel_for(groups, [&](std::size_t g) {
-      Resolution(dynamics).heed();
-      const arma::span own(omegas.n_elem * g / groups, omegas.n_elem * (g + 1) / groups - 1);
-      SparseFilter filter(all, of_h, of_b, initial, omegas(own), pulse.dt);
-      values(own) = filter.values();
-      if (gradient != nullptr) filter.pull_back(weights(own), by_h[g], by_b[g], by_dt[g]);
-    });
-    for (arma::uword g = 1; g < groups; ++g) by_h[0] += by_h[g], by_b[0] += by_b[g];
+    FactorSlopes by_factors;
+    const arma::vec values = sparse_filter(all, of_h, of_b, initial, omegas, weights, pulse.dt, dynamics,
+                                           by_factors, gradient != nullptr ? &gradient->dt : nullptr);
     for (std::size_t l = 0; l < pulse.slices && gradient != nullptr; ++l) {
       arma::mat slopes;
       terms.coefficients(amplitudes.row(l), &slopes);
-      gradient->amplitudes.row(l) += by_h[0].col(l).head(slopes.n_rows).t() * slopes;
+      gradient->amplitudes.row(l) += by_factors.by_h.col(l).head(slopes.n_rows).t() * slopes;
       for (std::size_t k = 0; k < pulse.controls; ++k) {
         const auto [below, above] = neighbours(source, amplitudes.row(l), k);
         const arma::vec change = factors_at(source, above) - factors_at(source, below);
-        gradient->amplitudes(l, k) += arma::dot(by_b[0].col(l), change) / (above[k] - below[k]);
+        gradient->amplitudes(l, k) += arma::dot(by_factors.by_b.col(l), change) / (above[k] - below[k]);
       }
     }
-    if (gradient != nullptr) gradient->dt += arma::accu(by_dt);
     return arma::mean(arma::reshape(values, source.frequencies.n_elem, 2), 1);
   }
 
@@ -236,11 +223,12 @@ struct Noise {
     for (std::size_t l = 0; l < slices.size(); ++l)
       operators.emplace_back(slices[l].vectors.t() * operator_at(source, amplitudes.row(l)) * slices[l].vectors);
     const arma::vec omegas = 2 * pi * source.frequencies;
-    FilterFunction filter(slices, operators, initial, even ? omegas : arma::join_cols(omegas, -omegas), pulse.dt,
-                          Resolution(dynamics));
+    std::vector<SliceSlopes> slopes;
+    const arma::vec values =
+        dense_filter(slices, operators, initial, even ? omegas : arma::join_cols(omegas, -omegas),
+                     even ? source.weights : arma::join_cols(source.weights, source.weights) / 2, pulse.dt,
+                     Resolution(dynamics), slopes, gradient != nullptr ? &gradient->dt : nullptr);
     if (gradient != nullptr) {
-      const auto slopes = filter.pull_back(
-          even ? source.weights : arma::join_cols(source.weights, source.weights) / 2, gradient->dt);
       arma::cx_cube derivatives;
       for (std::size_t l = 0; l < slices.size(); ++l) {
         const auto in_basis = [&](const arma::cx_mat& slope) {
@@ -255,7 +243,7 @@ struct Noise {
         }
       }
     }
-    return arma::mean(arma::reshape(filter.values(), omegas.n_elem, even ? 1 : 2), 1);
+    return arma::mean(arma::reshape(values, omegas.n_elem, even ? 1 : 2), 1);
   }
 
   [[nodiscard]] std::vector<std::pair<std::string, double>> costs(const Pulse<double>& pulse,

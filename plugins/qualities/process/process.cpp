@@ -164,7 +164,6 @@ struct Process {
 
   /// The best phases keep each of those derivatives at zero, and so move with the pulse.
   arma::vec best_phases(const Pulse<double>& pulse, arma::mat* jacobian) const {
-    constexpr double undetermined = 1e-10;  // A phase that the fidelity hardly feels is left where it is.
     const arma::cx_mat first = first_states(equation, occupied), last = equation.evolve(first, pulse);
     arma::vec angles = best_for(last);
     if (jacobian == nullptr) return angles;
@@ -179,7 +178,7 @@ struct Process {
                                      turning_slopes(last, angles - quarters.col(b), a)) /
                         2;
     }
-    *jacobian = -arma::pinv(hessian, undetermined) * mixed;
+    *jacobian = FreePhases::slopes(hessian, mixed);
     return angles;
   }
 
@@ -288,24 +287,14 @@ struct Process {
 
   /// From the mean of the initial states.
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {
-    constexpr std::size_t most_times = 200;
     if (is_closed()) return {};
     const std::size_t d = columns();
     arma::cx_mat first = first_states(equation, occupied);
     if (!equation.moves_kets())
       first = arma::cx_mat(arma::sum(first.cols(arma::regspace<arma::uvec>(0, d + 1, d * d - 1)), 1));
-    std::vector<double> times;
-    arma::mat populations;
-    equation.follow(first, pulse, most_times, [&](double time, const arma::cx_mat& states) {
-      arma::vec now(dynamics.dimension());
-      for (arma::uword c = 0; c < states.n_cols; ++c)
-        now += populations_of(states.col(c), now.n_elem) / static_cast<double>(d);
-      times.push_back(time);
-      populations.insert_cols(populations.n_cols, now);
-    });
-    std::vector<Curve> drawn;
-    draw_populations(times, populations, drawn);
-    return drawn;
+    return population_curves(
+        equation, first, dynamics.dimension(), pulse,
+        [&](arma::uword /*column*/, const arma::vec& own) -> arma::vec { return own / static_cast<double>(d); });
   }
 };
 

@@ -117,15 +117,14 @@ struct Robust {
 
   /// A search takes the place of a grid that is no smaller than its first.
   [[nodiscard]] bool is_searched(const Error& each) const {
-    return statistic == "worst" &&
-           (!each.samples || (!fixed && *each.samples >= BoxSearch::first_count(errors.list.size())));
+    return statistic == "worst" && (!each.samples || (!fixed && *each.samples >= first_count(errors.list.size())));
   }
 
   /// A mean is taken by Gauss's rule, unless the resolution is fixed or there are too many nodes to find.
   void lay_out_grid() {
     Axes coarse, shares;
     for (std::vector<double>& axis : axes) {
-      const std::size_t count = axis.empty() ? BoxSearch::first_count(searched) : axis.size();
+      const std::size_t count = axis.empty() ? first_count(searched) : axis.size();
       coarse.push_back(even_axis(count));
       shares.emplace_back(count, 1 / static_cast<double>(count));
       if (statistic == "mean" && !fixed && count <= most_gauss_nodes) {
@@ -145,7 +144,7 @@ struct Robust {
     enclosing_points = points;
     const auto leave = [](double* outer) { points = *outer; };
     const std::unique_ptr<double, decltype(leave)> scope(&enclosing_points, leave);
-    if (points *= point_count(); points > BoxSearch::most_samples) {
+    if (points *= point_count(); points > most_samples) {
       std::ostringstream message;
       message << "with the objectives that it is `of`, this makes a grid of " << points
               << " points or more, past the limit of 100000. Use fewer `samples`, or list the `errors` in one "
@@ -174,12 +173,12 @@ struct Robust {
     double points = enclosing_points;
     for (std::size_t e = 0; e < axes.size(); ++e) {
       const std::size_t now = axes[e].size(),
-                        next = statistic == "mean" ? now + now / 2 + 1 : BoxSearch::first_count(axes.size());
+                        next = statistic == "mean" ? now + now / 2 + 1 : first_count(axes.size());
       points *= static_cast<double>(next);
       if (next > most_gauss_nodes) return {};
       if (now > 0) finer[path_of(e) + "samples"] = next;
     }
-    return points <= BoxSearch::most_samples ? finer : Settings();
+    return points <= most_samples ? finer : Settings();
   }
 
   [[nodiscard]] Settings finer_settings(const Pulse<double>& /*pulse*/) const { return finer_samples(); }
@@ -196,14 +195,13 @@ struct Robust {
   [[nodiscard]] double point_count() const {
     double points = 1;
     for (const Error& each : errors.list)
-      points *=
-          static_cast<double>(each.samples.value_or(is_searched(each) ? BoxSearch::first_count(searched) : 11));
+      points *= static_cast<double>(each.samples.value_or(is_searched(each) ? first_count(searched) : 11));
     return points;
   }
 
   void require_small_grid() const {
     const double points = point_count();
-    if (points <= BoxSearch::most_samples) return;
+    if (points <= most_samples) return;
     std::ostringstream message;
     message << axes.size() << " errors make a grid of " << points
             << " points, past the limit of 100000. Use fewer `samples` or errors, or one objective for each.";
@@ -212,7 +210,7 @@ struct Robust {
 
   // A case is a point of the errors' box, and its label has a digit for each error.
   [[nodiscard]] std::uint64_t radix(std::size_t e) const {
-    return axes[e].empty() ? 2 * static_cast<std::uint64_t>(BoxSearch::lattice(searched)) + 1 : axes[e].size();
+    return axes[e].empty() ? 2 * static_cast<std::uint64_t>(lattice(searched)) + 1 : axes[e].size();
   }
 
   [[nodiscard]] std::uint64_t label_of(const Point& point) const {
@@ -260,7 +258,7 @@ struct Robust {
     }
     const Errors::Trial trial(errors, pulse, false);
     std::vector<Peak> peaks =
-        searched > 0 ? BoxSearch(axes, std::cref(trial), errors.is_infidelity()).peaks(least_share, most_cases)
+        searched > 0 ? find_peaks(axes, std::cref(trial), errors.is_infidelity(), least_share, most_cases)
                      : worst_on_grid(trial(grid));
     const std::lock_guard lock(guard);
     recent.emplace_front(std::move(key), peaks);

@@ -17,7 +17,7 @@ inline double true_worst(const Errors& errors, const Errors::Trial& trial, Peak 
     for (std::size_t e = 0; e < count && !all_at_once; ++e) {
       if (e != turn % count) free[e] = {worst.point[e]};
     }
-    worst = std::ranges::max(worst, BoxSearch(free, std::cref(trial), errors.is_infidelity()).peaks(0.8, 8)[0], {},
+    worst = std::ranges::max(worst, find_peaks(free, std::cref(trial), errors.is_infidelity(), 0.8, 8)[0], {},
                              &Peak::value);
   }
   return worst.value;

@@ -3,16 +3,15 @@
 // With A(t) = int_0^t exp(i w s) U^+ B U ds, the vector chi = exp(-i w t) U A psi_0 follows
 //   psi' = -i H psi,   chi' = -i (H + w) chi + B psi.
 // A Taylor series solves that to rounding. It can be run backwards too, so the gradient keeps no history.
-#pragma once
-
 #include <gecko/sdk/operators.hpp>
-#include <gecko/sdk/propagators.hpp>
+
+#include "filter_function.hpp"
 
 namespace gecko::qualities {
+namespace {
 
 class SparseFilter {
  public:
-  /// In each slice, H and B are sums of the terms, with the factors in one column of `of_h` and of `of_b`.
   SparseFilter(const std::vector<arma::sp_cx_mat>& terms, const arma::mat& of_h, const arma::mat& of_b,
                const arma::cx_mat& initial, const arma::vec& omegas, double dt)
       : terms_(terms),
@@ -33,7 +32,6 @@ class SparseFilter {
     }
   }
 
-  /// Tr(rho A^+ A) - |Tr(rho A)|^2 at each frequency.
   [[nodiscard]] arma::vec values() const {
     arma::vec all(omegas_.n_elem / d_ - 1);
     for (arma::uword w = 0; w < all.n_elem; ++w)
@@ -151,5 +149,27 @@ class SparseFilter {
   arma::vec omegas_, angles_;
   arma::cx_mat state_;  // a row for each psi and then for each frequency's chi
 };
+
+}  // namespace
+
+arma::vec sparse_filter(const std::vector<arma::sp_cx_mat>& terms, const arma::mat& of_h, const arma::mat& of_b,
+                        const arma::cx_mat& initial, const arma::vec& omegas, const arma::vec& weights, double dt,
+                        const sdk::Dynamics& dynamics, FactorSlopes& slopes, double* by_dt) {
+  constexpr arma::uword together = 16;
+  const arma::uword groups = (omegas.n_elem + together - 1) / together;
+  arma::vec values(omegas.n_elem), by_dts(groups);
+  std::vector<arma::mat> by_h(groups, arma::zeros(arma::size(of_h))), by_b = by_h;
+  dynamics.parallel_for(groups, [&](std::size_t g) {
+    sdk::Resolution(dynamics).heed();
+    const arma::span own(omegas.n_elem * g / groups, omegas.n_elem * (g + 1) / groups - 1);
+    SparseFilter filter(terms, of_h, of_b, initial, omegas(own), dt);
+    values(own) = filter.values();
+    if (by_dt != nullptr) filter.pull_back(weights(own), by_h[g], by_b[g], by_dts[g]);
+  });
+  for (arma::uword g = 1; g < groups; ++g) by_h[0] += by_h[g], by_b[0] += by_b[g];
+  slopes = {std::move(by_h[0]), std::move(by_b[0])};
+  if (by_dt != nullptr) *by_dt += arma::accu(by_dts);
+  return values;
+}
 
 }  // namespace gecko::qualities
