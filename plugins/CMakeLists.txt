@@ -60,7 +60,7 @@ foreach(target gecko_open_kernels gecko_plugin_noise)
   target_include_directories(${target} PRIVATE .)
   target_link_libraries(${target} PRIVATE ${hwy_library})
 endforeach()
-set_source_files_properties(qualities/noise/loops.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+set_source_files_properties(qualities/noise/loops.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
 
 # `mat` loads this. It stands outside the plugins' folders, where every library is taken for a plugin.
 add_library(gecko_matio MODULE formats/mat/matio_functions.c)

@@ -159,7 +159,7 @@ struct FormulaModel {
   }
 
   void check_domain(const arma::vec& lower, const arma::vec& upper, std::span<const GeckoDrive> drives) const {
-    if (const auto found = DomainSearch(coefficients, lower, upper, drives).find())
+    if (const auto found = singularity_within(coefficients, lower, upper, drives))
       refuse(*found, "The pulse may get there. ");
   }
 

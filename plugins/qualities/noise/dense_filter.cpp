@@ -42,6 +42,7 @@ struct Signals {
 
 class DenseFilter {
  public:
+  /// `operators` is V^+ B V for each slice.
   DenseFilter(const std::vector<sdk::Eigenframe>& slices, const std::vector<arma::cx_mat>& operators,
               const arma::cx_mat& initial, arma::vec omegas, double dt, sdk::Resolution host)
       : host_(host),
@@ -82,12 +83,17 @@ class DenseFilter {
     return arma::sum(arma::square(sum_.re) + arma::square(sum_.im), 1) / static_cast<double>(d_);
   }
 
-  /// Of weights . values(), for every slice. The derivative by dt is added to `by_dt`.
-  std::vector<SliceSlopes> pull_back(const arma::vec& weights, double& by_dt) {
+  /// The derivatives of weights . values() in one slice: Re sum(X o by_X) for a change X in V^+ H V, or in V^+ B V.
+  struct Slopes {
+    arma::cx_mat by_hamiltonian, by_operator;
+  };
+
+  /// Those of every slice. The derivative by dt is added to `by_dt`.
+  std::vector<Slopes> pull_back(const arma::vec& weights, double& by_dt) {
     Signals outer = sum_, phases = half_, framed = sum_, lambda(omegas_.n_elem, n_ * n_);
     outer.re.each_col() %= 2 * weights / static_cast<double>(d_);
     outer.im.each_col() %= -2 * weights / static_cast<double>(d_);
-    std::vector<SliceSlopes> slopes(slices_.size());
+    std::vector<Slopes> slopes(slices_.size());
     std::vector<arma::cx_mat> turning(slices_.size());  // by a turn of the state at the slice's middle
     for (std::size_t l = 0; l < slices_.size(); ++l, phases.turn(half_), phases.turn(half_)) {
       const sdk::Eigenframe& slice = slices_[l];
@@ -150,7 +156,7 @@ class DenseFilter {
   }
 
   /// Column a + n b of `lambda` multiplies entry (a, b) of the slice's term. Returns the derivative by dt.
-  double within_slice(std::size_t l, const Signals& lambda, SliceSlopes& slopes, arma::cx_mat& turning) const {
+  double within_slice(std::size_t l, const Signals& lambda, Slopes& slopes, arma::cx_mat& turning) const {
     const arma::vec& energies = slices_[l].energies;
     const arma::cx_mat& op = operators_[l];
     slopes.by_hamiltonian.zeros(n_, n_);
@@ -197,12 +203,55 @@ class DenseFilter {
 
 }  // namespace
 
-arma::vec dense_filter(const std::vector<sdk::Eigenframe>& slices, const std::vector<arma::cx_mat>& operators,
-                       const arma::cx_mat& initial, const arma::vec& omegas, const arma::vec& weights, double dt,
-                       sdk::Resolution host, std::vector<SliceSlopes>& slopes, double* by_dt) {
-  DenseFilter filter(slices, operators, initial, omegas, dt, host);
-  if (by_dt != nullptr) slopes = filter.pull_back(weights, *by_dt);
-  return filter.values();
+std::vector<sdk::Eigenframe> FilterFunctions::frames_of(const sdk::Pulse<double>& pulse) const {
+  return terms.matrices.empty() ? sdk::eigenframes(dynamics, pulse.amplitudes(), pulse.dt, initial)
+                                : std::vector<sdk::Eigenframe>();
+}
+
+arma::cx_mat FilterFunctions::operator_at(const Source& source, const arma::rowvec& amplitudes) const {
+  arma::cx_cube derivatives;
+  if (source.found.varies) dynamics.hamiltonian(amplitudes, &derivatives);
+  return (source.error == "scale" ? amplitudes[*source.found.control] : 1) *
+         (source.found.varies ? derivatives.slice(*source.found.control) : source.dense);
+}
+
+arma::cx_mat FilterFunctions::operator_slope(const Source& source, const arma::rowvec& amplitudes,
+                                             std::size_t k) const {
+  if (!source.found.varies)
+    return source.error == "scale" && k == *source.found.control ? source.dense : arma::cx_mat();
+  const auto [below, above] = neighbours(source, amplitudes, k);
+  return (operator_at(source, above) - operator_at(source, below)) / (above[k] - below[k]);
+}
+
+arma::vec FilterFunctions::filter_function(const Source& source, const std::vector<sdk::Eigenframe>& slices,
+                                           const sdk::Pulse<double>& pulse, sdk::Gradient* gradient) const {
+  if (slices.empty()) return sparse_filter_function(source, pulse, gradient);
+  const arma::mat amplitudes = pulse.amplitudes();
+  std::vector<arma::cx_mat> operators;
+  operators.reserve(slices.size());
+  for (std::size_t l = 0; l < slices.size(); ++l)
+    operators.emplace_back(slices[l].vectors.t() * operator_at(source, amplitudes.row(l)) * slices[l].vectors);
+  const arma::vec omegas = 2 * sdk::pi * source.frequencies;
+  DenseFilter filter(slices, operators, initial, even ? omegas : arma::join_cols(omegas, -omegas), pulse.dt,
+                     sdk::Resolution(dynamics));
+  if (gradient != nullptr) {
+    const auto slopes =
+        filter.pull_back(even ? source.weights : arma::join_cols(source.weights, source.weights) / 2, gradient->dt);
+    arma::cx_cube derivatives;
+    for (std::size_t l = 0; l < slices.size(); ++l) {
+      const auto in_basis = [&](const arma::cx_mat& slope) {
+        return arma::cx_mat(slices[l].vectors * slope.st() * slices[l].vectors.t());
+      };
+      const arma::cx_mat by_hamiltonian = in_basis(slopes[l].by_hamiltonian);
+      dynamics.hamiltonian(amplitudes.row(l), &derivatives);
+      for (std::size_t k = 0; k < pulse.controls; ++k) {
+        gradient->amplitudes.at(l, k) += arma::cdot(derivatives.slice(k), by_hamiltonian).real();
+        if (const arma::cx_mat change = operator_slope(source, amplitudes.row(l), k); !change.empty())
+          gradient->amplitudes.at(l, k) += arma::cdot(change, in_basis(slopes[l].by_operator)).real();
+      }
+    }
+  }
+  return arma::mean(arma::reshape(filter.values(), omegas.n_elem, even ? 1 : 2), 1);
 }
 
 }  // namespace gecko::qualities

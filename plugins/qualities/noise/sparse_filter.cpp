@@ -3,8 +3,6 @@
 // With A(t) = int_0^t exp(i w s) U^+ B U ds, the vector chi = exp(-i w t) U A psi_0 follows
 //   psi' = -i H psi,   chi' = -i (H + w) chi + B psi.
 // A Taylor series solves that to rounding. It can be run backwards too, so the gradient keeps no history.
-#include <gecko/sdk/operators.hpp>
-
 #include "filter_function.hpp"
 
 namespace gecko::qualities {
@@ -12,6 +10,7 @@ namespace {
 
 class SparseFilter {
  public:
+  /// In each slice, H and B are sums of the terms, with the factors in one column of `of_h` and of `of_b`.
   SparseFilter(const std::vector<arma::sp_cx_mat>& terms, const arma::mat& of_h, const arma::mat& of_b,
                const arma::cx_mat& initial, const arma::vec& omegas, double dt)
       : terms_(terms),
@@ -152,24 +151,53 @@ class SparseFilter {
 
 }  // namespace
 
-arma::vec sparse_filter(const std::vector<arma::sp_cx_mat>& terms, const arma::mat& of_h, const arma::mat& of_b,
-                        const arma::cx_mat& initial, const arma::vec& omegas, const arma::vec& weights, double dt,
-                        const sdk::Dynamics& dynamics, FactorSlopes& slopes, double* by_dt) {
+arma::vec FilterFunctions::factors_at(const Source& source, const arma::rowvec& amplitudes) const {
+  arma::vec factors(terms.matrices.size() + 1);
+  arma::mat slopes;
+  if (source.found.varies) terms.coefficients(amplitudes, &slopes);
+  if (source.found.varies)
+    factors.head(slopes.n_rows) = slopes.col(*source.found.control);
+  else
+    factors.back() = 1;
+  return (source.error == "scale" ? amplitudes[*source.found.control] : 1) * factors;
+}
+
+arma::vec FilterFunctions::sparse_filter_function(const Source& source, const sdk::Pulse<double>& pulse,
+                                                  sdk::Gradient* gradient) const {
   constexpr arma::uword together = 16;
+  const arma::mat amplitudes = pulse.amplitudes();
+  std::vector<arma::sp_cx_mat> all = terms.matrices;
+  all.push_back(source.found.varies ? 0 * source.found.matrix : source.found.matrix);
+  arma::mat of_h(all.size(), pulse.slices), of_b(of_h);
+  for (std::size_t l = 0; l < pulse.slices; ++l) {
+    of_h.col(l).head(all.size() - 1) = terms.coefficients(amplitudes.row(l));
+    of_b.col(l) = factors_at(source, amplitudes.row(l));
+  }
+  const arma::vec omegas = 2 * sdk::pi * arma::join_cols(source.frequencies, -source.frequencies),
+                  weights = arma::join_cols(source.weights, source.weights) / 2;
   const arma::uword groups = (omegas.n_elem + together - 1) / together;
-  arma::vec values(omegas.n_elem), by_dts(groups);
+  arma::vec values(omegas.n_elem), by_dt(groups);
   std::vector<arma::mat> by_h(groups, arma::zeros(arma::size(of_h))), by_b = by_h;
   dynamics.parallel_for(groups, [&](std::size_t g) {
     sdk::Resolution(dynamics).heed();
     const arma::span own(omegas.n_elem * g / groups, omegas.n_elem * (g + 1) / groups - 1);
-    SparseFilter filter(terms, of_h, of_b, initial, omegas(own), dt);
+    SparseFilter filter(all, of_h, of_b, initial, omegas(own), pulse.dt);
     values(own) = filter.values();
-    if (by_dt != nullptr) filter.pull_back(weights(own), by_h[g], by_b[g], by_dts[g]);
+    if (gradient != nullptr) filter.pull_back(weights(own), by_h[g], by_b[g], by_dt[g]);
   });
   for (arma::uword g = 1; g < groups; ++g) by_h[0] += by_h[g], by_b[0] += by_b[g];
-  slopes = {std::move(by_h[0]), std::move(by_b[0])};
-  if (by_dt != nullptr) *by_dt += arma::accu(by_dts);
-  return values;
+  for (std::size_t l = 0; l < pulse.slices && gradient != nullptr; ++l) {
+    arma::mat slopes;
+    terms.coefficients(amplitudes.row(l), &slopes);
+    gradient->amplitudes.row(l) += by_h[0].col(l).head(slopes.n_rows).t() * slopes;
+    for (std::size_t k = 0; k < pulse.controls; ++k) {
+      const auto [below, above] = neighbours(source, amplitudes.row(l), k);
+      const arma::vec change = factors_at(source, above) - factors_at(source, below);
+      gradient->amplitudes(l, k) += arma::dot(by_b[0].col(l), change) / (above[k] - below[k]);
+    }
+  }
+  if (gradient != nullptr) gradient->dt += arma::accu(by_dt);
+  return arma::mean(arma::reshape(values, source.frequencies.n_elem, 2), 1);
 }
 
 }  // namespace gecko::qualities

@@ -3,15 +3,14 @@
 #include <gecko/sdk/phases.hpp>
 
 #include "../../open_systems/jumps.hpp"
-#include "free_phases.hpp"
-#include "traced.hpp"
+#include "fidelity.hpp"
 
 namespace {
 using namespace gecko::sdk;
 using namespace gecko::open_systems;
 using namespace gecko::process;
 
-struct Process {
+struct Process : Fidelity {
   static constexpr auto name = "process";
   static constexpr auto summary =
       "The infidelity of a gate by the full master equation, or with warm parts traced out.";
@@ -26,13 +25,8 @@ struct Process {
   Value target;
   std::map<std::string, double> traced;
 
-  Dynamics dynamics;
   std::vector<arma::sp_cx_mat> operators;
   MasterEquation equation;
-  std::optional<Transfers> transfers;
-  FreePhases phases;
-  std::vector<Level> levels;
-  std::size_t occupied = 0, squared = 0;  // of those, how many have any weight, and how many give residuals
   RecentCases recent;
   bool has_cases = false, has_residuals = false;  // Only kets have them.
 
@@ -65,8 +59,6 @@ struct Process {
 
   [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE | GECKO_TRAIT_INFIDELITY; }
 
-  [[nodiscard]] std::size_t columns() const { return transfers->from.n_cols; }
-
   [[nodiscard]] double moved_states() const {
     return static_cast<double>(columns() * (operators.empty() ? occupied : columns()));
   }
@@ -77,75 +69,6 @@ struct Process {
 
   [[nodiscard]] double cycles_needed(const Pulse<double>& pulse) const {
     return is_closed() ? 0 : equation.cost(moved_states(), pulse);
-  }
-
-  /// Kets: those of each level in turn, times the root of its weight. Matrices: the Hermitian basis.
-  [[nodiscard]] arma::cx_mat first_states(const MasterEquation& used, std::size_t count) const {
-    const std::size_t n = dynamics.dimension(), d = columns();
-    arma::cx_mat states(used.moves_kets() ? n : n * n, d * (used.moves_kets() ? count : d));
-    for (std::size_t k = 0; k < count; ++k) {
-      const arma::cx_mat kets = std::sqrt(levels[k].weight) * levels[k].moved(transfers->from);
-      if (used.moves_kets())
-        states.cols(k * d, (k + 1) * d - 1) = kets;
-      else
-        states += hermitian_basis(kets);
-    }
-    return states;
-  }
-
-  /// A column for each level: all the wanted kets in it, over d.
-  [[nodiscard]] arma::cx_mat ends(const arma::cx_mat& wanted) const {
-    arma::cx_mat all(wanted.n_elem, levels.size());
-    for (std::size_t k = 0; k < levels.size(); ++k)
-      all.col(k) = arma::vectorise(levels[k].moved(wanted)) * (1 / static_cast<double>(columns()));
-    return all;
-  }
-
-  /// The matrix X with F = sum over the levels of end^+ X end, times those ends. Its blocks are E(from_i from_j^+).
-  [[nodiscard]] arma::cx_mat choi_times(const arma::cx_mat& last, const arma::cx_mat& vectors) const {
-    const std::size_t n = dynamics.dimension(), d = columns();
-    if (last.n_rows == n && n > 1) {
-      const arma::cx_mat stacked = arma::reshape(last, n * d, last.n_cols / d);
-      return stacked * arma::cx_mat(stacked.t() * vectors);
-    }
-    arma::cx_mat product(arma::size(vectors));
-    for (std::size_t c = 0; c < d * d; ++c) {
-      const std::size_t i = c % d, j = c / d;
-      const arma::cx_mat image = arma::reshape(last.col(c), n, n);
-      const Complex factor = i == j ? 1 : (i < j ? Complex(0.5) : Complex(0, 0.5));
-      product.rows(i * n, i * n + n - 1) += factor * image * vectors.rows(j * n, j * n + n - 1);
-      if (i != j)
-        product.rows(j * n, j * n + n - 1) += std::conj(factor) * image * vectors.rows(i * n, i * n + n - 1);
-    }
-    return product;
-  }
-
-  /// The free phases that suit some final states best.
-  [[nodiscard]] arma::vec best_for(const arma::cx_mat& last) const {
-    const std::size_t count = phases.pieces.size();
-    if (count == 1) return arma::vec(phases.count());
-    std::vector<arma::cx_mat> each(count);
-    std::ranges::transform(phases.pieces, each.begin(), [&](const arma::cx_mat& piece) { return ends(piece); });
-    arma::cx_mat overlaps(count, count);
-    for (std::size_t q = 0; q < count; ++q) {
-      const arma::cx_mat image = choi_times(last, each[q]);
-      for (std::size_t p = 0; p < count; ++p) overlaps(p, q) = arma::cdot(each[p], image);
-    }
-    return phases.best(overlaps);
-  }
-
-  /// Of F by the final states. F is quadratic in kets, and linear in matrices.
-  [[nodiscard]] arma::cx_mat fidelity_slopes(const MasterEquation& used, const arma::cx_mat& last,
-                                             const arma::cx_mat& wanted) const {
-    const std::size_t d = columns();
-    if (used.moves_kets()) {
-      const arma::cx_mat vectors = ends(wanted), stacked = arma::reshape(last, vectors.n_rows, last.n_cols / d);
-      return arma::reshape(vectors * arma::cx_mat(2.0 * vectors.t() * stacked), arma::size(last));
-    }
-    arma::cx_mat slopes(arma::size(last));
-    for (const Level& level : levels) slopes += hermitian_basis(level.moved(wanted) / static_cast<double>(d));
-    for (std::size_t c = 0; c < d * d; ++c) slopes.col(c) *= c % d == c / d ? 1 : 0.5;
-    return slopes;
   }
 
   static double fidelity(const MasterEquation& used, const arma::cx_mat& last, const arma::cx_mat& slopes) {
@@ -197,17 +120,6 @@ struct Process {
     const arma::vec by_pulse(equation.gradient(first, pulse, measure));
     *gradient = arma::join_cols(by_pulse, by_phases);
     return 1 - root;
-  }
-
-  /// What of the kets lies outside the wanted ones, so that 1 - F is its square. Each column holds those of the
-  /// first `squared` levels, or their change.
-  [[nodiscard]] arma::mat residuals_of(const arma::cx_mat& given, const arma::cx_mat& wanted) const {
-    const auto d = static_cast<double>(columns());
-    const arma::cx_mat vectors = ends(wanted);
-    arma::cx_mat stacked = arma::reshape(given, vectors.n_rows, squared * given.n_cols);
-    stacked -= vectors * arma::cx_mat(d * vectors.t() * stacked);
-    stacked.reshape(arma::size(given));
-    return as_reals(stacked) / std::sqrt(d);
   }
 
   [[nodiscard]] bool has_squares(const MasterEquation& used, const Pulse<double>& pulse) const {

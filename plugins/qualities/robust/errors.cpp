@@ -19,6 +19,21 @@ bool mentions(const sdk::Value& value, const std::string& name) {
 
 }  // namespace
 
+Errors::Trial::Trial(const Errors& errors, const sdk::Pulse<double>& pulse, bool with_derivatives)
+    : errors_(errors), amplitudes_(pulse.amplitudes()), dt_(pulse.dt) {
+  if (errors.refit || (errors.has_inner() && !errors.holds_inner_phases())) return;
+  const Point middle(errors.list.size());
+  arma::rowvec gains;
+  const arma::mat there = amplitudes_at(middle, gains);
+  const Disturbed model = errors.model_at(middle);
+  if (!model.objective) {
+    calibration_ = {model.dynamics, there, dt_, with_derivatives, gains};
+    return;
+  }
+  phases_ = model.objective->best_phases(there, dt_, with_derivatives ? &phase_slopes_ : nullptr);
+  apply_gains(gains, phase_slopes_);
+}
+
 arma::mat Errors::Trial::amplitudes_at(const Point& point, arma::rowvec& gains) const {
   arma::mat disturbed = amplitudes_;
   gains.ones(disturbed.n_cols);
