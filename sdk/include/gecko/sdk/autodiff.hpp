@@ -107,6 +107,14 @@ class Tape {
   std::size_t inputs_ = 0;
 };
 
+namespace detail {
+inline std::vector<Var> inputs_on(Tape& tape, const double* values, std::size_t count) {
+  std::vector<Var> inputs(count);
+  for (std::size_t i = 0; i < count; ++i) inputs[i] = tape.input(values[i]);
+  return inputs;
+}
+}  // namespace detail
+
 // Call these without std:: and they serve double and Var alike.
 using std::abs, std::acos, std::asin, std::atan, std::atan2, std::cos, std::cosh, std::erf, std::exp, std::expm1,
     std::hypot, std::log, std::log1p, std::pow, std::sin, std::sinh, std::sqrt, std::tan, std::tanh;

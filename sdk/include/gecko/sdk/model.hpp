@@ -128,10 +128,14 @@ struct ModelAdapter {
     object.check_domain(bound, bound, drives);
   };
 
+  static constexpr bool has_larger_index = requires(const T object) { object.larger_index(0); };
   static constexpr bool has_cut_offs = requires(const T object) {
     object.cut_offs()[0].c_str();
     object.index_in(object, 0);
   };
+
+  static const ModelAdapter& adapter(const void* self) { return *static_cast<const ModelAdapter*>(self); }
+  static const T& of(const void* self) { return *adapter(self).model; }
 
   [[nodiscard]] std::size_t index_of(const std::string& control) const {
     const auto found = std::find(layout.controls.begin(), layout.controls.end(), control);
@@ -174,7 +178,6 @@ struct ModelAdapter {
 
   /// Both arrive zeroed.
   void find_coefficients(const double* amplitudes, std::size_t count, double* values, double* derivatives) const {
-    const std::size_t controls = inputs;
     const auto expect = [&](std::size_t given) {
       if (given != count)
         throw std::invalid_argument("it has " + std::to_string(count) + " sparse terms and " +
@@ -182,31 +185,30 @@ struct ModelAdapter {
     };
     if constexpr (has_hand_coefficients) {
       arma::vec own(values, count, false, true);
-      arma::mat slopes(derivatives, derivatives != nullptr ? count : 0, controls, false, true);
-      std::as_const(*model).evaluate_coefficients(arma::vec(const_cast<double*>(amplitudes), controls, false, true),
+      arma::mat slopes(derivatives, derivatives != nullptr ? count : 0, inputs, false, true);
+      std::as_const(*model).evaluate_coefficients(arma::vec(const_cast<double*>(amplitudes), inputs, false, true),
                                                   own, derivatives != nullptr ? &slopes : nullptr);
     } else if constexpr (!has_coefficients) {
-      expect(controls + 1);
+      expect(inputs + 1);
       values[0] = 1;
-      std::copy_n(amplitudes, controls, values + 1);
-      for (std::size_t k = 0; derivatives != nullptr && k < controls; ++k) derivatives[k * count + k + 1] = 1;
+      std::copy_n(amplitudes, inputs, values + 1);
+      for (std::size_t k = 0; derivatives != nullptr && k < inputs; ++k) derivatives[k * count + k + 1] = 1;
     } else if (derivatives == nullptr) {
       const std::vector<double> found =
-          std::as_const(*model).sparse_coefficients(Slice<double>{controls, amplitudes});
+          std::as_const(*model).sparse_coefficients(Slice<double>{inputs, amplitudes});
       expect(found.size());
       std::copy(found.begin(), found.end(), values);
     } else {
       Tape tape;
-      std::vector<Var> taped(controls);
-      for (std::size_t k = 0; k < controls; ++k) taped[k] = tape.input(amplitudes[k]);
-      const std::vector<Var> found = std::as_const(*model).sparse_coefficients(Slice<Var>{controls, taped.data()});
+      const std::vector<Var> taped = inputs_on(tape, amplitudes, inputs);
+      const std::vector<Var> found = std::as_const(*model).sparse_coefficients(Slice<Var>{inputs, taped.data()});
       expect(found.size());
-      arma::vec slopes(controls);
+      arma::vec slopes(inputs);
       for (std::size_t t = 0; t < count; ++t) {
         values[t] = value_of(found[t]);
         slopes.zeros();
         tape.gradient(found[t], slopes.memptr());
-        for (std::size_t k = 0; k < controls; ++k) derivatives[k * count + t] = slopes[k];
+        for (std::size_t k = 0; k < inputs; ++k) derivatives[k * count + t] = slopes[k];
       }
     }
   }
@@ -230,7 +232,7 @@ struct ModelAdapter {
   static GeckoStatus terms(const void* self, GeckoTakeEntries take, void* context, GeckoError* error) {
     return guarded(error, [&] {
       for (const auto& term : of(self).sparse_terms()) {
-        const auto entries = static_cast<const ModelAdapter*>(self)->checked_entries(term, "a sparse term");
+        const auto entries = adapter(self).checked_entries(term, "a sparse term");
         take(context, entries.size(), entries.data());
       }
     });
@@ -238,9 +240,7 @@ struct ModelAdapter {
 
   static GeckoStatus coefficients(const void* self, const double* amplitudes, std::size_t count, double* values,
                                   double* derivatives, GeckoError* error) {
-    return guarded(error, [&] {
-      static_cast<const ModelAdapter*>(self)->find_coefficients(amplitudes, count, values, derivatives);
-    });
+    return guarded(error, [&] { adapter(self).find_coefficients(amplitudes, count, values, derivatives); });
   }
 
   void fill(const double* amplitudes, arma::cx_mat& h, arma::cx_cube* derivatives) const {
@@ -256,8 +256,7 @@ struct ModelAdapter {
       object.hamiltonian(Slice<double>{inputs, amplitudes}, sum);
     } else {
       Tape tape;
-      std::vector<Var> taped(inputs);
-      for (std::size_t k = 0; k < inputs; ++k) taped[k] = tape.input(amplitudes[k]);
+      const std::vector<Var> taped = inputs_on(tape, amplitudes, inputs);
       Hamiltonian<Var> sum(h, derivatives, &tape);
       object.hamiltonian(Slice<Var>{inputs, taped.data()}, sum);
     }
@@ -266,7 +265,7 @@ struct ModelAdapter {
   static GeckoStatus hamiltonian(const void* self, const double* amplitudes, GeckoComplex* matrix,
                                  GeckoComplex* derivatives, GeckoError* error) {
     return guarded(error, [&] {
-      const auto& own = *static_cast<const ModelAdapter*>(self);
+      const auto& own = adapter(self);
       const std::size_t n = own.layout.dimension;
       arma::cx_mat h = view(matrix, n, n);
       if (derivatives == nullptr) return own.fill(amplitudes, h, nullptr);
@@ -275,10 +274,8 @@ struct ModelAdapter {
     });
   }
 
-  static const T& of(const void* self) { return *static_cast<const ModelAdapter*>(self)->model; }
-
   static std::int32_t drive(const void* self, std::size_t index, GeckoDrive* found) {
-    const auto& own = *static_cast<const ModelAdapter*>(self);
+    const auto& own = adapter(self);
     if (index >= own.layout.drives.size()) return 0;
     const auto& [name, i, q] = own.layout.drives[index];
     *found = {sizeof(GeckoDrive), name.c_str(), own.index_of(i), own.index_of(q), HUGE_VAL};
@@ -286,35 +283,32 @@ struct ModelAdapter {
   }
 
   static std::int32_t periodic(const void* self, std::size_t control) {
-    const Layout& own = static_cast<const ModelAdapter*>(self)->layout;
+    const Layout& own = adapter(self).layout;
     return std::count(own.periodic.begin(), own.periodic.end(), own.controls[control]) > 0 ? 1 : 0;
   }
 
-  static const char* operator_name(const void* self, std::size_t index) {
-    const auto& all = static_cast<const ModelAdapter*>(self)->operators;
+  /// Of one of the lists of names. Null past its end.
+  template <std::vector<std::string> ModelAdapter::*List>
+  static const char* name_in(const void* self, std::size_t index) {
+    const std::vector<std::string>& all = adapter(self).*List;
     return index < all.size() ? all[index].c_str() : nullptr;
   }
 
   static GeckoStatus operator_matrix(const void* self, std::size_t index, GeckoTakeEntries take, void* context,
                                      GeckoError* error) {
     return guarded(error, [&] {
-      const auto& own = *static_cast<const ModelAdapter*>(self);
+      const auto& own = adapter(self);
       const std::string& name = own.operators.at(index);
       const auto entries = own.checked_entries(of(self).named_operator(name), "its operator " + name);
       take(context, entries.size(), entries.data());
     });
   }
 
-  static const char* operator_function_name(const void* self, std::size_t index) {
-    const auto& all = static_cast<const ModelAdapter*>(self)->operator_functions;
-    return index < all.size() ? all[index].c_str() : nullptr;
-  }
-
   static GeckoStatus operator_function(const void* self, std::size_t index, std::size_t count,
                                        const double* arguments, GeckoTakeEntries take, void* context,
                                        GeckoError* error) {
     return guarded(error, [&] {
-      const auto& own = *static_cast<const ModelAdapter*>(self);
+      const auto& own = adapter(self);
       const std::string& name = own.operator_functions.at(index);
       const auto entries =
           own.checked_entries(of(self).operator_function(name, std::vector<double>(arguments, arguments + count)),
@@ -325,25 +319,20 @@ struct ModelAdapter {
 
   static GeckoStatus check_domain(const void* self, const double* lower, const double* upper, std::size_t count,
                                   const GeckoDrive* drives, GeckoError* error) {
-    const std::size_t inputs = static_cast<const ModelAdapter*>(self)->inputs;
+    const std::size_t inputs = adapter(self).inputs;
     return guarded(error, [&] {
       of(self).check_domain(arma::vec(lower, inputs), arma::vec(upper, inputs), std::span(drives, count));
     });
   }
 
-  static const char* cut_off(const void* self, std::size_t index) {
-    const auto& all = static_cast<const ModelAdapter*>(self)->cut_offs;
-    return index < all.size() ? all[index].c_str() : nullptr;
-  }
-
   static std::size_t radix(const void* self, std::size_t digit) {
-    const auto& all = static_cast<const ModelAdapter*>(self)->layout.radices;
+    const auto& all = adapter(self).layout.radices;
     return digit < all.size() ? all[digit] : 0;
   }
 
   static const void* get_extension(const char* name) {
-    static constexpr GeckoTime time{
-        sizeof time, [](const void* self) { return static_cast<const ModelAdapter*>(self)->layout.timed ? 1 : 0; }};
+    static constexpr GeckoTime time{sizeof time,
+                                    [](const void* self) { return adapter(self).layout.timed ? 1 : 0; }};
     if (std::string_view(name) == GECKO_EXTENSION_TIME) return &time;
     static constexpr GeckoLabels labels{sizeof labels, radix};
     if (std::string_view(name) == GECKO_EXTENSION_LABELS) return &labels;
@@ -352,8 +341,8 @@ struct ModelAdapter {
       if (std::string_view(name) == GECKO_EXTENSION_DOMAIN) return &extension;
     }
     if constexpr (has_operator_functions) {
-      static constexpr GeckoOperatorFunctions extension{sizeof extension, operator_function_name,
-                                                        operator_function};
+      static constexpr GeckoOperatorFunctions extension{
+          sizeof extension, name_in<&ModelAdapter::operator_functions>, operator_function};
       if (std::string_view(name) == GECKO_EXTENSION_OPERATOR_FUNCTIONS) return &extension;
     }
     static constexpr GeckoControls controls{sizeof controls, drive, periodic};
@@ -363,7 +352,8 @@ struct ModelAdapter {
       if (std::string_view(name) == GECKO_EXTENSION_SPARSE) return &extension;
     }
     if constexpr (has_operators) {
-      static constexpr GeckoOperators extension{sizeof extension, operator_name, operator_matrix};
+      static constexpr GeckoOperators extension{sizeof extension, name_in<&ModelAdapter::operators>,
+                                                operator_matrix};
       if (std::string_view(name) == GECKO_EXTENSION_OPERATORS) return &extension;
     }
     if constexpr (requires(const T object) { std::string_view(T::truncation), object.larger_index(0); }) {
@@ -374,7 +364,7 @@ struct ModelAdapter {
       if (std::string_view(name) == GECKO_EXTENSION_TRUNCATION) return &extension;
     } else if constexpr (has_cut_offs) {
       static constexpr GeckoTruncation extension{
-          sizeof extension, nullptr, nullptr, cut_off,
+          sizeof extension, nullptr, nullptr, name_in<&ModelAdapter::cut_offs>,
           [](const void* self, const void* larger, std::size_t state) -> std::size_t {
             return of(self).index_in(of(larger), state);
           }};
@@ -384,25 +374,26 @@ struct ModelAdapter {
   }
 
   static std::vector<OptionalMember> optional_members() {
-    return {{"sparse_terms", has_terms}, {"sparse_coefficients", has_coefficients},
-            {"evaluate_coefficients", has_hand_coefficients}, {"check_domain", has_domain},
-            {"operator_function_names", has_operator_functions}, {"operator_function", has_operator_functions},
-            {"operator_names", has_operators}, {"named_operator", has_operators}, {"cut_offs", has_cut_offs},
-            {"index_in", has_cut_offs}, GECKO_MEMBER(truncation),
-            {"larger_index", requires(const T object){object.larger_index(0);
+    return {{"sparse_terms", has_terms},
+            {"sparse_coefficients", has_coefficients},
+            {"evaluate_coefficients", has_hand_coefficients},
+            {"check_domain", has_domain},
+            {"operator_function_names", has_operator_functions},
+            {"operator_function", has_operator_functions},
+            {"operator_names", has_operators},
+            {"named_operator", has_operators},
+            {"cut_offs", has_cut_offs},
+            {"index_in", has_cut_offs},
+            GECKO_MEMBER(truncation),
+            {"larger_index", has_larger_index}};
   }
-}
-};  // namespace detail
-}  // namespace gecko::sdk
 
-static const GeckoPlugin* plugin() {
-  static constexpr GeckoModel functions{
-      sizeof functions, create, destroy<ModelAdapter>,
-      [](const void* self) { return &static_cast<const ModelAdapter*>(self)->published; }, hamiltonian};
-  return entry<T, ModelAdapter>(GECKO_KIND_MODEL, &functions);
-}
-}
-;
+  static const GeckoPlugin* plugin() {
+    static constexpr GeckoModel functions{sizeof functions, create, destroy<ModelAdapter>,
+                                          [](const void* self) { return &adapter(self).published; }, hamiltonian};
+    return entry<T, ModelAdapter>(GECKO_KIND_MODEL, &functions);
+  }
+};
 
 }  // namespace detail
 }  // namespace gecko::sdk

@@ -9,9 +9,7 @@ namespace gecko::sdk {
 class Newton {
  public:
   Newton(const Dynamics& dynamics, double dt)
-      : host_(static_cast<const GeckoNewton*>(dynamics.raw()->host->get_extension(GECKO_EXTENSION_NEWTON))),
-        dt_(dt),
-        residuals_(dynamics.residuals()) {
+      : host_(&dynamics.extension<GeckoNewton>(GECKO_EXTENSION_NEWTON)), dt_(dt), residuals_(dynamics.residuals()) {
     detail::ask(host_->open, dynamics.raw(), &session_);
   }
   Newton(const Newton&) = delete;

@@ -93,8 +93,7 @@ template <class Function>
 double by_tape(const GeckoPulse* pulse, double* gradient, const Function& function) {
   if (gradient == nullptr) return function(typed(pulse));
   Tape tape;
-  std::vector<Var> inputs(pulse->slices * pulse->controls);
-  for (std::size_t i = 0; i < inputs.size(); ++i) inputs[i] = tape.input(pulse->amplitudes[i]);
+  const std::vector<Var> inputs = inputs_on(tape, pulse->amplitudes, pulse->slices * pulse->controls);
   const Var value = function(Pulse<Var>{pulse->slices, pulse->controls, tape.input(pulse->dt), inputs.data()});
   tape.gradient(value, gradient);
   return value.value();
@@ -114,6 +113,7 @@ struct QualityAdapter {
   };
   static constexpr bool sees_line = requires { requires T::sees_line; };
 
+  static constexpr bool has_residuals = requires { &T::has_residuals; };
   static constexpr bool has_traits = requires { &T::traits; };
   static constexpr bool has_doubles = requires { &T::doubles_needed; };
   static constexpr bool has_cycles = requires { &T::cycles_needed; };
@@ -238,7 +238,7 @@ struct QualityAdapter {
 
   static void kind_of_cases([[maybe_unused]] const void* self, [[maybe_unused]] GeckoCaseKind* kind) {
     if constexpr (requires { &T::has_cases; }) kind->has_cases = of(self).has_cases ? 1 : 0;
-    if constexpr (requires { &T::has_residuals; }) kind->has_residuals = of(self).has_residuals ? 1 : 0;
+    if constexpr (has_residuals) kind->has_residuals = of(self).has_residuals ? 1 : 0;
     if constexpr (requires { &T::saturation; }) kind->saturation = of(self).saturation;
   }
 
@@ -285,7 +285,7 @@ struct QualityAdapter {
     });
   }
 
-  static const void* get_extension([[maybe_unused]] const char* name) {
+  static const void* get_extension(const char* name) {
     if (sees_ringing && std::string_view(name) == GECKO_EXTENSION_RINGING) return GECKO_EXTENSION_RINGING;
     if constexpr (has_settings) {
       static constexpr GeckoSettings extension{sizeof extension, finer};
@@ -306,41 +306,40 @@ struct QualityAdapter {
       if (std::string_view(name) == GECKO_EXTENSION_BUDGET) return &extension;
     }
     if constexpr (has_cases) {
-      static constexpr GeckoCases extension{sizeof extension, requires {&T::has_residuals;
+      static constexpr GeckoCases extension{sizeof extension, has_residuals ? 1 : 0, cases, 0,
+                                            nullptr,          kind_of_cases};
+      if (std::string_view(name) == GECKO_EXTENSION_CASES) return &extension;
     }
-    ? 1 : 0, cases, 0, nullptr, kind_of_cases
-  };
-  if (std::string_view(name) == GECKO_EXTENSION_CASES) return &extension;
-} if constexpr (has_checks) {
-  static constexpr GeckoChecks extension{sizeof extension, checks};
-  if (std::string_view(name) == GECKO_EXTENSION_CHECKS) return &extension;
-}
-if constexpr (requires { &T::curves; }) {
-  static constexpr GeckoCurves extension{sizeof extension, curves};
-  if (std::string_view(name) == GECKO_EXTENSION_CURVES) return &extension;
-}
-return nullptr;
-}  // namespace detail
+    if constexpr (has_checks) {
+      static constexpr GeckoChecks extension{sizeof extension, checks};
+      if (std::string_view(name) == GECKO_EXTENSION_CHECKS) return &extension;
+    }
+    if constexpr (requires { &T::curves; }) {
+      static constexpr GeckoCurves extension{sizeof extension, curves};
+      if (std::string_view(name) == GECKO_EXTENSION_CURVES) return &extension;
+    }
+    return nullptr;
+  }
 
-static std::vector<OptionalMember> optional_members() {
-  return {GECKO_MEMBER(prepare),        {"surrogate", tape_surrogate}, {"evaluate_surrogate", hand_surrogate},
-          GECKO_MEMBER(curvature),      GECKO_MEMBER(curves),          {"checks", has_checks},
-          {"budget", has_budget},       {"cases", has_cases},          GECKO_MEMBER(traits),
-          GECKO_MEMBER(doubles_needed), GECKO_MEMBER(cycles_needed),   GECKO_MEMBER(finer_settings),
-          GECKO_MEMBER(fitted_phases),  GECKO_MEMBER(sees_ringing),    GECKO_MEMBER(has_residuals),
-          GECKO_MEMBER(saturation),     GECKO_MEMBER(sees_line)};
-}
+  static std::vector<OptionalMember> optional_members() {
+    return {GECKO_MEMBER(prepare),        {"surrogate", tape_surrogate}, {"evaluate_surrogate", hand_surrogate},
+            GECKO_MEMBER(curvature),      GECKO_MEMBER(curves),          {"checks", has_checks},
+            {"budget", has_budget},       {"cases", has_cases},          GECKO_MEMBER(traits),
+            GECKO_MEMBER(doubles_needed), GECKO_MEMBER(cycles_needed),   GECKO_MEMBER(finer_settings),
+            GECKO_MEMBER(fitted_phases),  GECKO_MEMBER(sees_ringing),    GECKO_MEMBER(has_residuals),
+            GECKO_MEMBER(saturation),     GECKO_MEMBER(sees_line)};
+  }
 
-static const GeckoPlugin* plugin() {
-  static const GeckoQuality functions = [] {
-    GeckoQuality made{sizeof made, create, destroy<T>, evaluate, nullptr, nullptr};
-    if constexpr (hand_surrogate || tape_surrogate) made.surrogate = surrogate;
-    if constexpr (requires { &T::curvature; }) made.curvature = curvature;
-    return made;
-  }();
-  return entry<T, QualityAdapter>(GECKO_KIND_QUALITY, &functions);
-}
-};  // namespace gecko::sdk
+  static const GeckoPlugin* plugin() {
+    static const GeckoQuality functions = [] {
+      GeckoQuality made{sizeof made, create, destroy<T>, evaluate, nullptr, nullptr};
+      if constexpr (hand_surrogate || tape_surrogate) made.surrogate = surrogate;
+      if constexpr (requires { &T::curvature; }) made.curvature = curvature;
+      return made;
+    }();
+    return entry<T, QualityAdapter>(GECKO_KIND_QUALITY, &functions);
+  }
+};
 
 }  // namespace detail
 }  // namespace gecko::sdk
