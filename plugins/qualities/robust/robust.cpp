@@ -1,10 +1,9 @@
 #include <deque>
 #include <gecko/sdk/cases.hpp>
 #include <gecko/sdk/checks.hpp>
-#include <gecko/sdk/resolution.hpp>
 
-#include "../quadrature.hpp"
 #include "curves.hpp"
+#include "sampling.hpp"
 #include "whole_box.hpp"
 
 namespace {
@@ -12,147 +11,19 @@ using namespace gecko::sdk;
 using namespace gecko::robust;
 using Detail = Comparison::Detail;
 
-struct Robust {
+struct Robust : Sampling {
   static constexpr auto name = "robust";
   static constexpr auto summary =
       "The worst or the mean infidelity, or any objective, under errors in the controls or in numbers of the "
       "model.";
   static constexpr auto example = "delta = 0.05\nsamples = 3";
-  /// An infidelity levels off at 1, where no gradient leads away.
-  static constexpr double saturated = 0.1;
   /// A mean's label counts down from this by its level, which is how often its box has shrunk.
   static constexpr std::uint64_t mean_label = UINT64_MAX, most_levels = 20;
   static constexpr double shrinking = 0.8, unwinding = 0.3;
-  /// The cases that a search offers: so many, down to this share of the worst.
-  static constexpr std::size_t most_cases = 40;
-  static constexpr double least_share = 0.1;
-  static constexpr std::size_t most_gauss_nodes = 1000;
-
-  bool has_residuals = false;
-  double saturation = 0;
-
-  std::optional<double> delta;
-  std::optional<std::vector<double>> range;
-  Value target;
-  std::size_t samples = 11;
-  std::string error = "offset", phases = "fixed", statistic = "worst";
-  std::optional<std::string> parameter;
-  std::vector<std::size_t> controls;
-  std::optional<std::vector<Error>> given;
-
-  Errors errors;
-  Axes axes;                // an empty one is searched
-  std::vector<Point> grid;  // with a few points for those
-  std::size_t searched = 0;
-  std::vector<double> weights;  // of those points in a mean
-  bool fixed = false;
-  double enclosing_points = 1;  // of the objectives that this one is `of`
 
   /// The last pulses' worst cases. A step asks for the same pulse's several times.
   mutable std::mutex guard;
   mutable std::deque<std::pair<std::vector<double>, std::vector<Peak>>> recent;
-
-  void declare(Parameters& p) {
-    p.add("errors", given,
-          "Errors that all act at once. Without it, the next six keys give one for each control, or one in a "
-          "parameter.");
-    p.add("delta", delta, "Errors run from -delta to delta.").above(0);
-    p.add("range", range, "Or from low to high, as [low, high].");
-    p.add("samples", samples, "Errors for each control at first. The grid has samples^controls points.")
-        .at_least(2)
-        .at_most(10'000);
-    p.add("error", error, "Whether an error e makes a number a + e, or a (1 + e).").one_of({"offset", "scale"});
-    p.controls(controls, "The controls that each have an error of their own.");
-    p.add("parameter", parameter,
-          "A number of [model], such as \"drift.ZZ\" or \"detuning.1\", that has the error instead.");
-    p.add("statistic", statistic, "The worst case, or the uniform mean.").one_of({"worst", "mean"});
-    p.add("phases", phases,
-          "Whether free phases keep their values at the middle of the errors, or are fitted again for each error.")
-        .one_of({"fixed", "refit"});
-    p.add("target", target, "A table of the keys of [target]; by default the pipeline's.").as_target();
-    p.add("of", errors.of,
-          "An objective, as { plugin = ... }, whose worst or mean is taken in place of the infidelity's.")
-        .as_objective();
-  }
-
-  void prepare(const Dynamics& dynamics) {
-    errors.nominal = errors.has_inner() && target.type() == 0 ? dynamics : with_target(dynamics, target, "target");
-    errors.refit = phases == "refit";
-    fixed = Resolution(dynamics).is_fixed();
-    const bool all_controls = controls.size() == dynamics.controls();
-    if (given && (delta || range || parameter || samples != 11 || error != "offset" || !all_controls))
-      throw BadParameter(
-          "errors",
-          "`delta`, `range`, `samples`, `error`, `controls` and `parameter` belong inside each of the "
-          "`errors`. Move them there.");
-    if (given ? given->empty() : !delta && !range)
-      throw BadParameter("errors", "there is no error. Give `delta`, or some `errors`.");
-    if (parameter && !all_controls)
-      throw BadParameter("controls", "give `controls` or `parameter`, or list both in `errors`.");
-    if (given) errors.list = *given;
-    for (std::size_t c = 0; !given && c < (parameter ? 1 : controls.size()); ++c)
-      errors.list.push_back({{controls[c]}, parameter, error, delta, samples, range});
-    for (const Error& each : errors.list) {
-      if (given && each.parameter && each.controls.size() != dynamics.controls())
-        throw BadParameter(path_of(axes.size()) + "controls",
-                           "one error is in `controls` or in a `parameter`. Make two of it.");
-      axes.emplace_back(is_searched(each) ? 0 : each.samples.value_or(11));
-      searched += axes.back().empty() ? 1 : 0;
-    }
-    require_small_grid();
-    lay_out_grid();
-    open_inner();
-    for (std::size_t e = 0; e < errors.list.size(); ++e) errors.prepare(e, path_of(e));
-    if (errors.has_inner()) errors.least_kept = std::min<std::size_t>(grid.size(), most_cases) + errors.least_kept;
-    has_residuals =
-        !errors.has_inner() || (errors.undisturbed.objective->has_residuals() && !errors.holds_inner_phases());
-    saturation = errors.is_infidelity() ? saturated : 0;
-    const GeckoHost& host = *dynamics.raw()->host;
-    for (std::size_t e = 0; e < errors.list.size() && is_checking(host); ++e) {
-      errors.require_effect(e, path_of(e));
-      if (const std::string gap = fixed ? "" : errors.gap_in(e); !gap.empty())
-        object_to(host, path_of(e) + (errors.list[e].range ? "range" : "delta"), gap);
-    }
-  }
-
-  /// A search takes the place of a grid that is no smaller than its first.
-  [[nodiscard]] bool is_searched(const Error& each) const {
-    return statistic == "worst" && (!each.samples || (!fixed && *each.samples >= first_count(errors.list.size())));
-  }
-
-  /// A mean is taken by Gauss's rule, unless the resolution is fixed or there are too many nodes to find.
-  void lay_out_grid() {
-    Axes coarse, shares;
-    for (std::vector<double>& axis : axes) {
-      const std::size_t count = axis.empty() ? first_count(searched) : axis.size();
-      coarse.push_back(even_axis(count));
-      shares.emplace_back(count, 1 / static_cast<double>(count));
-      if (statistic == "mean" && !fixed && count <= most_gauss_nodes) {
-        const gecko::qualities::Quadrature rule = gecko::qualities::gauss_legendre(count);
-        coarse.back().assign(rule.nodes.begin(), rule.nodes.end());
-        shares.back().assign(rule.weights.begin(), rule.weights.end());
-      }
-      if (!axis.empty()) axis = coarse.back();
-    }
-    grid = grid_points(coarse);
-    for (const Point& factors : grid_points(shares)) weights.push_back(arma::prod(arma::vec(factors)));
-  }
-
-  /// The limit on a grid is one on all that are nested.
-  void open_inner() {
-    thread_local double points = 1;
-    enclosing_points = points;
-    const auto leave = [](double* outer) { points = *outer; };
-    const std::unique_ptr<double, decltype(leave)> scope(&enclosing_points, leave);
-    if (points *= point_count(); points > most_samples) {
-      std::ostringstream message;
-      message << "with the objectives that it is `of`, this makes a grid of " << points
-              << " points or more, past the limit of 100000. Use fewer `samples`, or list the `errors` in one "
-                 "objective.";
-      object_to(*errors.nominal.raw()->host, given ? "errors" : "samples", message.str());
-    }
-    errors.undisturbed = errors.on(errors.nominal);
-  }
 
   [[nodiscard]] std::uint32_t traits() const {
     return GECKO_TRAIT_DYNAMIC |
@@ -166,46 +37,10 @@ struct Robust {
                   : Resolution(errors.nominal).propagation_cycles(pulse.slices));
   }
 
-  /// The next `samples` of each error that is on a grid: a search, or half as many nodes again. It is empty if
-  /// those make too many points.
-  [[nodiscard]] Settings finer_samples() const {
-    Settings finer;
-    double points = enclosing_points;
-    for (std::size_t e = 0; e < axes.size(); ++e) {
-      const std::size_t now = axes[e].size(),
-                        next = statistic == "mean" ? now + now / 2 + 1 : first_count(axes.size());
-      points *= static_cast<double>(next);
-      if (next > most_gauss_nodes) return {};
-      if (now > 0) finer[path_of(e) + "samples"] = next;
-    }
-    return points <= most_samples ? finer : Settings();
-  }
-
   [[nodiscard]] Settings finer_settings(const Pulse<double>& /*pulse*/) const { return finer_samples(); }
 
   [[nodiscard]] double doubles_needed(double slices) const {
     return errors.has_inner() ? errors.undisturbed.objective->doubles_needed(slices) : 0;
-  }
-
-  [[nodiscard]] std::string path_of(std::size_t index) const {
-    return given ? "errors." + std::to_string(index + 1) + "." : "";
-  }
-
-  /// As they are written, or as a search begins.
-  [[nodiscard]] double point_count() const {
-    double points = 1;
-    for (const Error& each : errors.list)
-      points *= static_cast<double>(each.samples.value_or(is_searched(each) ? first_count(searched) : 11));
-    return points;
-  }
-
-  void require_small_grid() const {
-    const double points = point_count();
-    if (points <= most_samples) return;
-    std::ostringstream message;
-    message << axes.size() << " errors make a grid of " << points
-            << " points, past the limit of 100000. Use fewer `samples` or errors, or one objective for each.";
-    throw BadParameter(given ? "errors" : "samples", message.str());
   }
 
   // A case is a point of the errors' box, and its label has a digit for each error.
