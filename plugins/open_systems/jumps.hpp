@@ -1,11 +1,10 @@
 // The parameter `jumps`, and what the qualities that take it have in common.
 #pragma once
 
-#include <deque>
 #include <gecko/sdk/cases.hpp>
-#include <mutex>
 
 #include "../qualities/operators.hpp"
+#include "../qualities/recent.hpp"
 #include "master_equation.hpp"
 
 namespace gecko::open_systems {
@@ -29,31 +28,16 @@ struct Jump {
 /// Finds each one's operator, and returns the Lindblad operators that are not zero.
 std::vector<arma::sp_cx_mat> lindblad_operators(std::vector<Jump>& jumps, const sdk::Dynamics& dynamics);
 
-/// The last pulses' values, since a step asks for the same pulse's several times.
-class RecentCases {
- public:
-  /// `work(derivatives)` gives the case.
-  template <class Work>
-  sdk::Case get(const sdk::Pulse<double>& pulse, bool derivatives, const Work& work) const {
-    constexpr std::size_t most_kept = 16;
-    std::vector<double> key(pulse.data, pulse.data + pulse.slices * pulse.controls);
-    key.push_back(pulse.dt);
-    if (const std::lock_guard lock(guard_); !derivatives) {
-      for (const auto& [known, one] : kept_) {
-        if (known == key) return one;
-      }
-    }
-    sdk::Case one = work(derivatives);
-    const std::lock_guard lock(guard_);
-    kept_.emplace_front(std::move(key), sdk::Case{.value = one.value, .residual = one.residual});
-    if (kept_.size() > most_kept) kept_.pop_back();
-    return one;
-  }
-
- private:
-  mutable std::mutex guard_;
-  mutable std::deque<std::pair<std::vector<double>, sdk::Case>> kept_;
-};
+/// The case that `work(derivatives)` gives, or without derivatives a recent one.
+template <class Work>
+sdk::Case recent_case(const qualities::Recent<sdk::Case>& recent, const sdk::Pulse<double>& pulse, bool derivatives,
+                      const Work& work) {
+  constexpr std::size_t most_kept = 16;
+  if (auto known = derivatives ? std::nullopt : recent.find(pulse)) return std::move(*known);
+  sdk::Case one = work(derivatives);
+  recent.keep(pulse, {.value = one.value, .residual = one.residual}, most_kept);
+  return one;
+}
 
 /// Gauss-Newton takes the kets' Jacobian, which needs the whole propagator. These bound its size.
 inline bool affords_jacobian(std::size_t dimension, std::size_t kets, const sdk::Pulse<double>& pulse) {

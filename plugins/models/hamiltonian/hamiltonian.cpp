@@ -2,6 +2,7 @@
 #include <gecko/sdk.hpp>
 #include <gecko/sdk/expansion.hpp>
 #include <gecko/sdk/resolution.hpp>
+#include <set>
 
 #include "domain.hpp"
 #include "hermitian.hpp"

@@ -12,7 +12,7 @@ struct Expectation : Experiment {
       "initial = \"1\"\nobservable = \"Z\"\ngoal = 1\njumps = [{ operator = [[0, 1], [0, 0]], rate = 0.1 }]";
   static constexpr bool sees_line = true, sees_ringing = true;
 
-  RecentCases recent;
+  gecko::qualities::Recent<Case> recent;
 
   void declare(Parameters& p) {
     p.add("initial", given_initial,
@@ -70,7 +70,7 @@ struct Expectation : Experiment {
 
   /// Its value is Tr(observable rho(T)) - goal, with its sign.
   [[nodiscard]] Case excess(const Pulse<double>& pulse, bool derivatives) const {
-    return recent.get(pulse, derivatives, [&](bool with_gradient) {
+    return recent_case(recent, pulse, derivatives, [&](bool with_gradient) {
       Case one;
       const auto measure = [&](const arma::cx_mat& last) {
         arma::cx_mat slopes = slopes_at(last);

@@ -27,7 +27,7 @@ struct Process : Fidelity {
 
   std::vector<arma::sp_cx_mat> operators;
   MasterEquation equation;
-  RecentCases recent;
+  gecko::qualities::Recent<Case> recent;
   bool has_cases = false, has_residuals = false;  // Only kets have them.
 
   void declare(Parameters& p) {
@@ -150,8 +150,8 @@ struct Process : Fidelity {
 
   [[nodiscard]] Case whole(const Pulse<double>& pulse, bool derivatives, bool jacobian) const {
     if (!is_closed())
-      return recent.get(pulse, derivatives,
-                        [&](bool wanted) { return open_case(equation, pulse, wanted, jacobian); });
+      return recent_case(recent, pulse, derivatives,
+                         [&](bool wanted) { return open_case(equation, pulse, wanted, jacobian); });
     using Detail = Comparison::Detail;
     const bool squares = affords_residuals(dynamics, pulse);
     Comparison one = Calibration().compare(dynamics, pulse.amplitudes(), pulse.dt, {},

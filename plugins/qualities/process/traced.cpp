@@ -1,6 +1,5 @@
-#include "traced.hpp"
-
-#include "../operators.hpp"
+// Parts that start warm, and are traced out at the end.
+#include "fidelity.hpp"
 
 namespace gecko::process {
 

@@ -31,7 +31,7 @@ Errors::Trial::Trial(const Errors& errors, const sdk::Pulse<double>& pulse, bool
     return;
   }
   phases_ = model.objective->best_phases(there, dt_, with_derivatives ? &phase_slopes_ : nullptr);
-  apply_gains(gains, phase_slopes_);
+  sdk::detail::apply_gains(gains, amplitudes_.n_rows, phase_slopes_);
 }
 
 arma::mat Errors::Trial::amplitudes_at(const Point& point, arma::rowvec& gains) const {
@@ -62,8 +62,8 @@ sdk::Comparison Errors::Trial::at(const Point& point, Detail wanted) const {
   if (!phases_.empty()) return at_held_phases(*model.objective, disturbed, gains, derivatives);
   sdk::Case one = model.objective->evaluate(disturbed, dt_, derivatives, wanted == Detail::jacobian);
   arma::rowvec gradient(one.gradient);
-  apply_gains(gains, gradient);
-  apply_gains(gains, one.jacobian);
+  sdk::detail::apply_gains(gains, amplitudes_.n_rows, gradient);
+  sdk::detail::apply_gains(gains, amplitudes_.n_rows, one.jacobian);
   return {one.value, gradient.t(), std::move(one.residual), std::move(one.jacobian)};
 }
 
@@ -73,7 +73,7 @@ sdk::Comparison Errors::Trial::at_held_phases(const sdk::InnerObjective& objecti
   const double value = objective.value_at(disturbed, dt_, phases_, derivatives ? &slopes : nullptr);
   if (!derivatives) return {value, {}, {}, {}};
   arma::rowvec gradient = slopes.head(phase_slopes_.n_cols).t();
-  apply_gains(gains, gradient);
+  sdk::detail::apply_gains(gains, amplitudes_.n_rows, gradient);
   return {value, gradient.t() + phase_slopes_.t() * slopes.tail(phases_.n_elem), {}, {}};
 }
 

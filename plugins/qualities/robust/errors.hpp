@@ -81,13 +81,6 @@ class Errors {
     }
 
    private:
-    /// Turns derivatives by the disturbed amplitudes, a column for each, into those by the pulse's.
-    void apply_gains(const arma::rowvec& gains, arma::mat& columns) const {
-      for (arma::uword k = 0; k < gains.n_elem && !columns.empty(); ++k) {
-        if (gains[k] != 1) columns.cols(k * amplitudes_.n_rows, (k + 1) * amplitudes_.n_rows - 1) *= gains[k];
-      }
-    }
-
     [[nodiscard]] sdk::Comparison at_held_phases(const sdk::InnerObjective& objective, const arma::mat& disturbed,
                                                  const arma::rowvec& gains, bool derivatives) const;
 

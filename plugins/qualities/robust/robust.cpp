@@ -1,7 +1,7 @@
-#include <deque>
 #include <gecko/sdk/cases.hpp>
 #include <gecko/sdk/checks.hpp>
 
+#include "../recent.hpp"
 #include "curves.hpp"
 #include "sampling.hpp"
 #include "whole_box.hpp"
@@ -21,9 +21,7 @@ struct Robust : Sampling {
   static constexpr std::uint64_t mean_label = UINT64_MAX, most_levels = 20;
   static constexpr double shrinking = 0.8, unwinding = 0.3;
 
-  /// The last pulses' worst cases. A step asks for the same pulse's several times.
-  mutable std::mutex guard;
-  mutable std::deque<std::pair<std::vector<double>, std::vector<Peak>>> recent;
+  gecko::qualities::Recent<std::vector<Peak>> recent;
 
   [[nodiscard]] std::uint32_t traits() const {
     return GECKO_TRAIT_DYNAMIC |
@@ -83,21 +81,12 @@ struct Robust : Sampling {
   }
 
   [[nodiscard]] std::vector<Peak> worst_cases(const Pulse<double>& pulse) const {
-    std::vector<double> key(pulse.data, pulse.data + pulse.slices * pulse.controls);
-    key.push_back(pulse.dt);
-    {
-      const std::lock_guard lock(guard);
-      for (const auto& [known, peaks] : recent) {
-        if (known == key) return peaks;
-      }
-    }
+    if (auto known = recent.find(pulse)) return std::move(*known);
     const Errors::Trial trial(errors, pulse, false);
     std::vector<Peak> peaks =
         searched > 0 ? find_peaks(axes, std::cref(trial), errors.is_infidelity(), least_share, most_cases)
                      : worst_on_grid(trial(grid));
-    const std::lock_guard lock(guard);
-    recent.emplace_front(std::move(key), peaks);
-    recent.resize(std::min<std::size_t>(recent.size(), 1 + 20'000 / (pulse.slices + 2000)));
+    recent.keep(pulse, peaks, 1 + 20'000 / (pulse.slices + 2000));
     return peaks;
   }
 

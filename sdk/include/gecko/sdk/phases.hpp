@@ -14,6 +14,15 @@ struct Comparison {
   arma::mat jacobian;
 };
 
+namespace detail {
+/// Turns derivatives by the disturbed amplitudes, a column for each, into those by the pulse's.
+inline void apply_gains(const arma::rowvec& gains, arma::uword slices, arma::mat& columns) {
+  for (arma::uword k = 0; k < gains.n_elem && !columns.empty(); ++k) {
+    if (gains[k] != 1) columns.cols(k * slices, (k + 1) * slices - 1) *= gains[k];
+  }
+}
+}  // namespace detail
+
 /// The free phases that suit one pulse, held while that pulse or its model is disturbed. A laboratory calibrates
 /// its virtual Z rotations once, and not for each error.
 class Calibration {
@@ -30,8 +39,7 @@ class Calibration {
     if (with_derivatives) slopes_.set_size(phases_.n_elem, amplitudes.n_elem + 1);
     const GeckoPulse pulse = detail::describe(amplitudes, dt);
     detail::ask(host.best, dynamics.raw(), &pulse, phases_.memptr(), with_derivatives ? slopes_.memptr() : nullptr);
-    for (arma::uword k = 0; with_derivatives && k < gains.n_elem; ++k)
-      slopes_.cols(k * amplitudes.n_rows, (k + 1) * amplitudes.n_rows - 1) *= gains[k];
+    detail::apply_gains(gains, amplitudes.n_rows, slopes_);
   }
 
   /// `amplitudes` are the calibrated ones, each control times its gain plus any offset. Derivatives are by the
@@ -52,9 +60,7 @@ class Calibration {
                 wanted >= Detail::miss ? result.miss.memptr() : nullptr,
                 wanted == Detail::jacobian ? rows.memptr() : nullptr);
     if (rows.empty()) return result;
-    for (arma::uword k = 0; k < gains.n_elem; ++k) {
-      if (gains[k] != 1) rows.cols(k * amplitudes.n_rows, (k + 1) * amplitudes.n_rows - 1) *= gains[k];
-    }
+    detail::apply_gains(gains, amplitudes.n_rows, rows);
     if (!slopes_.empty()) rows.head_cols(variables) += arma::mat(rows.tail_cols(slopes_.n_rows)) * slopes_;
     if (all > variables) rows.shed_cols(variables, all - 1);
     result.gradient = wanted == Detail::jacobian ? arma::vec(rows.t() * result.miss) : arma::vec(rows.t());
