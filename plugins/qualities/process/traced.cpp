@@ -1,27 +1,11 @@
 // Parts that start warm, and are traced out at the end.
-#pragma once
-
-#include <gecko/sdk/operators.hpp>
+#include "fidelity.hpp"
 
 namespace gecko::process {
 
-/// One joint level of the traced parts: its probability at the start, and the map that puts them in it.
-struct Level {
-  double weight;
-  std::vector<std::pair<arma::uword, arma::uword>> moves;  ///< from one state to another
-
-  [[nodiscard]] arma::cx_mat moved(const arma::cx_mat& kets) const {
-    arma::cx_mat result(arma::size(kets));
-    for (const auto& [from, to] : moves) result.row(to) = kets.row(from);
-    return result;
-  }
-};
-
-/// The most likely first. With nothing traced there is one, which moves nothing.
-inline std::vector<Level> traced_levels(const std::map<std::string, double>& traced,
-                                        const sdk::Dynamics& dynamics) {
+std::vector<Level> traced_levels(const std::map<std::string, double>& traced, const sdk::Dynamics& dynamics) {
   const std::size_t n = dynamics.dimension();
-  const sdk::FormulaNames names = sdk::Operator::names_of(dynamics);
+  const sdk::FormulaNames names = qualities::formula_names(dynamics);
   const sdk::Device device(dynamics);
   std::vector<Level> levels{{1, {}}};
   for (arma::uword state = 0; state < n; ++state) levels[0].moves.emplace_back(state, state);
