@@ -131,7 +131,8 @@ Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progre
   };
   const auto turn = core::blas_turn();
   driver::Request request{folder, static_cast<core::Earlier>(earlier)};
-  request.control = {[&] { return stopped || (interrupted && interrupted()); }, tell, {}};
+  request.control.interrupted = [&] { return stopped || (interrupted && interrupted()); };
+  request.control.progress = tell;
   driver::Cluster alone;
   return Result(std::make_shared<const Result::State>(
       Result::State{*driver::run_study(state_->study, request, alone), {state_, &state_->study}}));
