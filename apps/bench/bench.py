@@ -36,7 +36,6 @@ PARTS = {
     "lindblad-gradient": open_systems.lindblad_gradient,
     "lindblad-qutip": open_systems.lindblad_hadamard,
     "families": machine.families,
-    "rydopt-family": machine.rydopt_family,
     "calibration": machine.calibration,
     "slsqp": laboratory.slsqp,
     "noise": laboratory.noise,

@@ -12,6 +12,7 @@ from peer_slsqp import PROBLEMS
 HARDWARE = """transmon-disc pi-budget rydberg-budget rydberg-smooth transmon-sines transmon-line transmon-dressed
 two-transfers cnot-chirp cnot-slew landau-zener"""
 ERRORS = "beat-bb1 broadband shortest-robust rydberg-robust rydberg-decay transmon-lifetime pink-noise"
+FIXED = "resolution=fixed"  # A peer solves the problem as it is written.
 
 
 def examples(field: Contestants, names: str) -> Iterator[Row]:
@@ -37,13 +38,15 @@ def slsqp(field: Contestants, cap: float) -> Iterator[Row]:
     for name, problem in PROBLEMS.items():
         rows = []
         for seed in range(1, 8):
-            solved = field.gecko(name, f"seed={seed}", "ensemble={}", "stage=[{kind='solve', solver='geope'}]")
+            solved = field.gecko(
+                name, f"seed={seed}", "ensemble={}", FIXED, "stage=[{kind='solve', solver='geope'}]"
+            )
             theirs = problem.solve(solved.pulse, solved.result["duration"], cap)
-            own = field.gecko(name, start=solved.pulse)
+            own = field.gecko(name, FIXED, start=solved.pulse)
             end = np.append(own.pulse.ravel(), own.result["duration"])
             valid = problem.infidelity(end) <= 1e-7 and problem.slack(end)[0].min() >= -1e-9
             aim = f"stage.2.aim={min(theirs['value'], own.stage['objectives'][0]['before']) * (1 + 1e-4)}"
-            equal = field.gecko(name, aim, start=solved.pulse)
+            equal = field.gecko(name, aim, FIXED, start=solved.pulse)
             reached = equal.stage["stop"] == "aim" and equal.result["status"] == "ok"
             ours = problem.value(end)[0] if valid else math.inf, own.stage["seconds"]
             rows.append(
@@ -62,7 +65,7 @@ def noise(field: Contestants, cap: float) -> Iterator[Row]:
     job = {"starts": [start.tolist() for start in starts], "cap": cap}
     theirs = field.peer("peer_laboratory.py", job, environment="laboratory-peers")["runs"]
     ours = [
-        field.gecko("pink-noise", f"stage.2.aim={min(run['value'], 1) * (1 + 1e-5)}", start=start).stage
+        field.gecko("pink-noise", FIXED, f"stage.2.aim={min(run['value'], 1) * (1 + 1e-5)}", start=start).stage
         for start, run in zip(starts, theirs, strict=True)
     ]
     seconds = median(stage["seconds"] if stage["stop"] == "aim" else math.inf for stage in ours)

@@ -17,20 +17,6 @@ def families(field: Contestants, _cap: float) -> Iterator[Row]:
         yield name, means, str(family["points"]), f"{family['infidelity']:.1e}", f"{run.process_seconds:.2g} s"
 
 
-def rydopt_family(field: Contestants, _cap: float) -> Iterator[Row]:
-    yield "contestant", "mean duration", "largest infidelity", "time"
-    own = field.gecko("family-cphase", "family.range=['pi/20', 'pi']")
-    family = own.result["family"]
-    yield (
-        "Gecko",
-        f"{family['means']['duration']:.4g}",
-        f"{family['infidelity']:.1e}",
-        f"{own.process_seconds:.2g} s",
-    )
-    theirs = field.peer("peer_laboratory.py", {"family": True}, environment="laboratory-peers")
-    yield "rydopt", f"{theirs['duration']:.4g}", f"{theirs['infidelity']:.1e}", f"{theirs['seconds']:.3g} s"
-
-
 def calibration(field: Contestants, _cap: float) -> Iterator[Row]:
     """The measurements until the estimate's true infidelity is 1e-5, or else how low it has come."""
     yield "device", "errors", "noise", "uncalibrated", "Gecko", "CMA-ES", "Nelder-Mead"

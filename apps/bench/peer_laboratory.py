@@ -70,32 +70,7 @@ def rydberg(job: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def family(_job: dict[str, Any]) -> dict[str, Any]:
-    """With the settings of the family in rydopt's manual, on two processes. Its compilation is in the time."""
-    import rydopt
-
-    def gate(angle: float) -> Any:
-        return rydopt.gates.TwoQubitGate(phi=None, theta=angle, Vnn=float("inf"), decay=0.0)
-
-    pulses, angles = rydopt.pulses, np.pi * np.linspace(0.05, 1, 9)
-    gates = rydopt.gates.GateFamily([gate(angle) for angle in angles], angles, "softmax", 1e-4)
-    shapes = pulses.PolynomialPulseMapWithCustomDuration(degrees=[3, 0, 2, 0])
-    ansatz = pulses.PulseFamilyAnsatz(pulses.Const(), pulses.SinCrab(2), pulse_map=shapes)
-    low = pulses.PulseFamilyParams([7, 16, 0.2], [[-0.1]], np.full((2, 3), -5.0), [[]])
-    high = pulses.PulseFamilyParams([8, 17, 0.3], [[0.0]], np.full((2, 3), 5.0), [[]])
-    settings = {"tol": 1e-3, "num_initializations": 80, "num_steps": 1000, "learning_rate": 0.02, "rescale": True}
-    begun = time.perf_counter()
-    found = rydopt.optimization.multi_start_optimize(gates, ansatz, low, high, num_processes=2, **settings)
-    seconds, durations, fidelities = time.perf_counter() - begun, [], []
-    for angle in np.linspace(angles[0], angles[-1], 17):
-        own = ansatz.generate_pulse_params(found.params, angle)
-        durations.append(float(own.duration[0]))
-        fidelities.append(float(rydopt.simulation.process_fidelity(gate(angle), ansatz.pulse_ansatz, own)))
-    mean = (sum(durations) - (durations[0] + durations[-1]) / 2) / (len(durations) - 1)
-    return {"seconds": seconds, "duration": mean, "infidelity": 1 - min(fidelities) ** 0.5}
-
-
 if __name__ == "__main__":
     given = pickle.loads(Path(sys.argv[1]).read_bytes())
-    work = noise if "starts" in given else family if "family" in given else rydberg
+    work = noise if "starts" in given else rydberg
     Path(sys.argv[2]).write_bytes(pickle.dumps(work(given)))

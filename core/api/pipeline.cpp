@@ -130,7 +130,9 @@ Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progre
       stopped = true;
   };
   const auto turn = core::blas_turn();
-  driver::Request request{folder, static_cast<core::Earlier>(earlier)};
+  driver::Request request;
+  request.folder = folder;
+  request.earlier = static_cast<core::Earlier>(earlier);
   request.control.interrupted = [&] { return stopped || (interrupted && interrupted()); };
   request.control.progress = tell;
   driver::Cluster alone;

@@ -22,7 +22,7 @@ def ship(folder, *pip_options, **options):
     python("-m", "gecko", "plugin", "new", "quality", "my-excess", folder / "project", **options)
     source = folder / "project/my-excess.cpp"
     source.write_text(source.read_text().replace("return sum * pulse.dt;", f"return sum * pulse.dt * {FACTOR};"))
-    (folder / "project/second.c").write_text((Path(__file__).parents[1] / "compatibility/quality.c").read_text())
+    (folder / "project/second.c").write_text((Path(__file__).parents[2] / "sdk/examples/quality.c").read_text())
     with open(folder / "project/CMakeLists.txt", "a") as project:
         project.write("gecko_add_plugin(second second.c)\n")
     python("-m", "pip", "install", *pip_options, ".", cwd=folder / "project", **options)
