@@ -2,9 +2,9 @@
 
 #include <fmt/format.h>
 
-#include "core/base/text.hpp"
-
 #include <exception>
+
+#include "core/base/text.hpp"
 
 namespace gecko::core {
 namespace {
@@ -105,8 +105,11 @@ struct RunningJob {
     const double infidelity = infidelity_of(task.problem, pulse);
     if (std::abs(infidelity - claimed) > absolute_slack + relative_slack * infidelity) {
       const std::vector<std::string>& constraints = task.rules.hardware.beyond_bounds;
-      plugin.fail(fmt::format("reported an infidelity of {:.3g} for a pulse that has {:.3g}{}.", claimed, infidelity,
-                              constraints.empty() ? "" : " once it keeps " + list_words(constraints) + ". Score the pulse that job.clipped gives"));
+      plugin.fail(fmt::format(
+          "reported an infidelity of {:.3g} for a pulse that has {:.3g}{}.", claimed, infidelity,
+          constraints.empty()
+              ? ""
+              : " once it keeps " + list_words(constraints) + ". Score the pulse that job.clipped gives"));
     }
     return infidelity;
   }

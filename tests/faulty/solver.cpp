@@ -11,7 +11,9 @@ struct Faulty {
 
   std::string fault = "idle";
 
-  void declare(Parameters& p) { p.add("fault", fault, "Which.").one_of({"idle", "bounds", "lie", "throw", "ends"}); }
+  void declare(Parameters& p) {
+    p.add("fault", fault, "Which.").one_of({"idle", "bounds", "lie", "throw", "ends"});
+  }
 
   void solve(const Job& job) const {
     if (fault == "throw") throw std::runtime_error("out of cheese");

@@ -91,8 +91,8 @@ class Gaussian final : public Stage {
 StageKind refine_stage() {
   using namespace declare;
   return {"refine",
-          {{"factor", GECKO_TYPE_INTEGER, "Each slice is split into this many.", "",
-            required | at_least | at_most, 1, limits::slices}},
+          {{"factor", GECKO_TYPE_INTEGER, "Each slice is split into this many.", "", required | at_least | at_most,
+            1, limits::slices}},
           construct<Refine>};
 }
 

@@ -25,9 +25,8 @@ void for_each_entry(const arma::sp_cx_mat& matrix, const Visit& visit) {
 /// The largest sum of a column's sizes. Armadillo's own norm would need ARPACK to link.
 inline double column_norm(const arma::sp_cx_mat& matrix) {
   arma::vec sums(matrix.n_cols);
-  for_each_entry(matrix, [&](arma::uword /*row*/, arma::uword column, Complex value) {
-    sums[column] += std::abs(value);
-  });
+  for_each_entry(matrix,
+                 [&](arma::uword /*row*/, arma::uword column, Complex value) { sums[column] += std::abs(value); });
   return sums.max();
 }
 
