@@ -153,7 +153,7 @@ class Search {
   std::optional<Step> raise_keys(const Direction& direction) {
     const Settings first = direction.keys(*plan_);
     if (first.empty()) return std::nullopt;
-    const auto raising = [](Settings keys) { return [keys](Resolution& next) { next = with(next, keys); }; };
+    const auto raising = [](const Settings& keys) { return [keys](Resolution& next) { next = with(next, keys); }; };
     std::optional<double> together;
     try {
       together = moved_along(direction);

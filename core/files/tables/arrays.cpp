@@ -2,7 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <gecko/types.hpp>
+#include <utility>
 
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
