@@ -52,7 +52,7 @@ gecko_layer(calibration calibration          gecko_results)
 gecko_layer(report      report               gecko_family gecko_calibration)
 gecko_layer(driver      api/driver           gecko_report)
 
-gecko_optimise_less(gecko_tables gecko_config gecko_pulses gecko_host gecko_pipeline gecko_results gecko_family
+gecko_optimise_less(gecko_config gecko_pulses gecko_host gecko_pipeline gecko_results gecko_family
   gecko_calibration gecko_report gecko_driver)
 # Highway includes these files again for each instruction set.
 set_source_files_properties(numerics/linalg/gram_pass.cpp numerics/linalg/sine_transform.cpp

@@ -113,8 +113,8 @@ endforeach()
 set_tests_properties(test_machine test_install test_resume PROPERTIES COST 100) # The longest start first.
 
 # `./dev sanitize quick`: the numerics, and everything that reads a user's file.
-set_tests_properties(${numerics} ${suites} gpu-stand-in test_files test_formats test_format_plugins test_columns test_instruments
-  PROPERTIES LABELS quick)
+set_tests_properties(${numerics} ${suites} gpu-stand-in test_files test_formats test_format_plugins test_columns
+  test_instruments test_tables PROPERTIES LABELS quick)
 add_custom_target(gecko_quick_tests DEPENDS gecko gecko-tests gecko-linalg-tests gecko-sqp-tests
   gecko-control-tests gecko_plugin_my-format gecko_plugin_faulty-format gecko_plugin_my-model gecko_plugin_my-solver
   gecko_plugin_my-quality gecko_plugin_excitation gecko_plugin_lattice)

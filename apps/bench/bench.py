@@ -22,6 +22,7 @@ PARTS = {
     "jacobian": on_its_own.jacobian,
     "methods": on_its_own.methods,
     "scaling": on_its_own.scaling,
+    "tables": on_its_own.tables,
     "ensemble": on_its_own.ensemble,
     "six-qubits": on_its_own.six_qubits,
     "gauntlet": gauntlet.gauntlet,

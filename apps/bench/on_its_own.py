@@ -2,9 +2,13 @@
 
 import subprocess
 import sys
+import tempfile
+import time
 from collections.abc import Iterator
+from pathlib import Path
 from statistics import median
 
+import numpy as np
 from against_peers import Row
 from contestants import Contestants
 from problems import PIPELINES
@@ -38,6 +42,35 @@ def scaling(field: Contestants, _cap: float) -> Iterator[Row]:
         )
         yield f"{slices:,}", f"{1e3 * figures[-1][0]:.3g} ms", f"{figures[-1][1] / 2**20:.0f} MiB"
     yield "growth", *(f"{large / small:.1f}" for small, large in zip(*figures, strict=True))
+
+
+def tables(field: Contestants, _cap: float) -> Iterator[Row]:
+    """`gecko check` reads a pulse of three columns with every digit."""
+    yield "rows", "saved with", "whole process", "peak memory", "numpy.loadtxt"
+    for rows in (100_000, 1_000_000):
+        with tempfile.TemporaryDirectory() as folder:
+            numbers = np.c_[np.arange(rows) / rows, np.random.default_rng(rows).normal(size=(rows, 2))]
+            np.savetxt(file := Path(folder) / "pulse.csv", numbers, "%.17g", ",", header="t,hx,hz", comments="")
+            begun = time.perf_counter()
+            np.loadtxt(file, delimiter=",", skiprows=1)
+            peer = f"{time.perf_counter() - begun:.3g} s"
+            for way in ("commas", "decimal commas"):
+                command = [
+                    "/usr/bin/time",
+                    "--format=%e %M",
+                    str(field.build / "bin/gecko"),
+                    "check",
+                    str(PIPELINES / "cnot-smooth.toml"),
+                ]
+                command += ["--set", f"pulse={{file='{file}'}}", "--set", "stage=[]", "--set", "target.tolerance=1"]
+                runs = [
+                    subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()[-2:]
+                    for _ in range(3)
+                ]
+                seconds, peak = np.median(np.array(runs, float), axis=0)
+                yield f"{rows:,}", way, f"{seconds:.3g} s", f"{peak / 1024:.0f} MiB", peer
+                file.write_bytes(file.read_bytes().replace(b",", b";").replace(b".", b","))
+                peer = ""
 
 
 def ensemble(field: Contestants, _cap: float) -> Iterator[Row]:

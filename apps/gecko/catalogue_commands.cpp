@@ -17,8 +17,9 @@ std::string describe_type(const core::Parameter& key) {
                                               "table", "matrix",  "path",    "control names", "any"};
   std::vector<std::string> quoted;
   std::transform(key.choices.begin(), key.choices.end(), std::back_inserter(quoted), core::in_quotes);
-  std::string text =
-      key.choices.empty() ? names.at(static_cast<std::size_t>(key.type)) : core::list_words(quoted, "or");
+  std::string text = key.choices.empty() || key.type == GECKO_TYPE_MATRIX
+                         ? names.at(static_cast<std::size_t>(key.type))
+                         : core::list_words(quoted, "or");
   if (key.has(GECKO_PARAMETER_OR_NAME)) text += " or name";
   if (key.has(GECKO_PARAMETER_OR_FORMULA)) text += " or formula";
   if (key.has(GECKO_PARAMETER_AT_LEAST)) text += fmt::format(" >= {}", key.minimum);

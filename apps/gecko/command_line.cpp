@@ -6,6 +6,7 @@
 #include <csignal>
 
 #include "apps/gecko/commands.hpp"
+#include "core/base/text.hpp"
 #include "core/files/results/results.hpp"
 
 namespace gecko::app {
@@ -73,21 +74,27 @@ int dispatch(int argc, char** argv, driver::Cluster& cluster) {
   exporter.add_option("DIR", exporting.folder, "A result folder, or a pulse.csv")->required();
   exporter
       .add_option("--format", exporting.format,
-                  "npy, npz, mat, qutip, openpulse, bruker, pulser, or another that `gecko plugins` lists")
+                  "npy, openpulse, qua, laboneq, qblox, pulseq, bruker, or another that `gecko plugins` lists")
       ->required();
   exporter.add_option("--out", exporting.out, "The file to write")->required()->type_name("FILE");
   exporter.add_option("--at", exporting.at, "Write a family's pulse for this value, such as pi/3")
       ->type_name("VALUE");
   exporter.add_flag("--force", exporting.force, "Replace the file if it exists");
-  add_repeated(exporter, "--pair", "I,Q", exporting.pairs,
-               "Two controls as one drive's I and Q, or one as I; by default the `drives`, or two by two in order");
-  exporter.add_option("--scale", exporting.scale, "The amplitude that is full scale; by default the largest")
+  add_repeated(exporter, "--pair", "I,Q", exporting.options.pairs,
+               "Two controls as one drive's I and Q, or one as a real channel; by default the `drives`");
+  exporter
+      .add_option("--scale", exporting.options.scale,
+                  "The amplitude that is full scale; by default the drive's `max`, or its `bounds`")
       ->check(CLI::PositiveNumber);
-  exporter.add_flag("--conjugate", exporting.conjugate, "Write I - iQ, for openpulse and the shapes");
-  exporter.add_option("--time-unit", exporting.time_unit, "The pipeline's unit of time, if it has no `time_unit`")
-      ->check(CLI::IsMember({"ns", "us", "ms", "s"}));
-
-  add_repeated(exporter, "--set", "KEY=VALUE", exporting.settings, "A parameter of the format");
+  exporter.add_flag_function(
+      "--conjugate,!--no-conjugate", [&](std::int64_t count) { exporting.options.conjugate = count > 0; },
+      "Write I - iQ, or I + iQ; by default the model decides");
+  exporter
+      .add_option("--time-unit", exporting.options.time_unit,
+                  "The pipeline's unit of time, if it has no `time_unit`")
+      ->check(CLI::IsMember({"ns", "us", "ms", "s"}))
+      ->transform(core::plain_letters);
+  add_repeated(exporter, "--set", "KEY=VALUE", exporting.options.settings, "A parameter of the format");
   add_path(exporter, exporting.plugin_path);
 
   CalibrateArguments calibrating;

@@ -24,10 +24,10 @@ struct RunArguments {
 };
 
 struct ExportArguments {
-  std::string folder, format, out, time_unit;
-  std::vector<std::string> pairs, settings, plugin_path;
-  double scale = 0;  ///< 0 chooses one
-  bool force = false, conjugate = false;
+  std::string folder, format, out;
+  std::vector<std::string> plugin_path;
+  ExportOptions options;
+  bool force = false;
   std::string at = {};  ///< a value of the family's parameter
 };
 

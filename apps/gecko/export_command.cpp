@@ -1,5 +1,7 @@
 #include <fmt/format.h>
 
+#include <nlohmann/json.hpp>
+
 #include "apps/gecko/commands.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/text.hpp"
@@ -13,25 +15,6 @@
 
 namespace gecko::app {
 namespace {
-
-std::vector<GeckoPort> chosen_ports(const std::vector<std::string>& pairs,
-                                    const std::vector<std::string>& controls) {
-  std::vector<GeckoPort> ports;
-  std::vector<bool> used(controls.size());
-  for (const std::string& pair : pairs) {
-    const auto place = core::Place::of_option("--pair " + core::printable(pair));
-    std::vector<std::size_t> port;
-    for (const std::string_view name : core::split(pair, ',')) {
-      port.push_back(core::find_control(std::string(core::trim(name)), place, controls));
-      if (used[port.back()] || port.size() > 2)
-        place.refuse("a control is used twice, or there are more than two.",
-                     "Give I,Q or I alone, and each control once.");
-      used[port.back()] = true;
-    }
-    ports.push_back({port[0], port.size() == 2 ? port[1] : GECKO_NO_CONTROL});
-  }
-  return ports;
-}
 
 /// Where a symbolic link leads, even if nothing is there yet.
 fs::path behind_links(fs::path path) {
@@ -90,7 +73,24 @@ struct Origin {
       lack = error.what();
     }
   }
+
+  /// The pipeline may give its unit even where its model cannot be loaded.
+  [[nodiscard]] ExportOptions with_time_unit(ExportOptions options) const {
+    if (const std::string unit = core::plain_letters(document.nearest("time_unit").text);
+        core::is_one_of(unit, {"s", "ms", "us", "ns"}))
+      options.time_unit = unit;
+    return options;
+  }
 };
+
+void warn_unless_ok(const std::string& result_json) {
+  const auto result = nlohmann::json::parse(result_json, nullptr, false);
+  const auto text = [&](const char* key) {
+    return result.contains(key) && result[key].is_string() ? core::printable(result[key].get<std::string>()) : "";
+  };
+  if (!text("status").empty() && text("status") != "ok")
+    warn(fmt::format("the status of this result is {}. {}", text("status"), text("message")));
+}
 
 }  // namespace
 
@@ -105,9 +105,8 @@ int export_command(const ExportArguments& arguments) {
                      "one that was cut off.");
   const fs::path beside = fs::path(source).parent_path();
   core::Registry registry = formats_for(arguments, beside);
-  core::Value parameters;
-  for (const std::string& setting : arguments.settings) core::apply_setting(parameters, setting);
-  const core::Writer writer(registry.find(arguments.format, GECKO_KIND_FORMAT, {}), parameters);
+  const core::Writer writer(registry.find(arguments.format, GECKO_KIND_FORMAT, {}),
+                            core::format_parameters(arguments.options));
   const core::Table table = registry.read_table(source);
   const std::vector<family::Point> points = at ? family::read_family(table, source) : std::vector<family::Point>();
   if (!at && !table.header.empty() && table.header[0] == "value")
@@ -118,28 +117,17 @@ int export_command(const ExportArguments& arguments) {
         ": this is not a pulse.csv, whose header begins with t,dt. Name the folder that `gecko run` wrote.");
   }
   const std::vector<std::string> controls(table.header.begin() + (at ? 3 : 2), table.header.end());
-  const std::string result = at && fs::is_regular_file(beside / "result.json")
+  const std::string result = fs::is_regular_file(beside / "result.json")
                                  ? core::read_file(beside / "result.json", core::limits::data_bytes)
                                  : "";
   const Pulse pulse = at ? family::pulse_at(points, *at, family::read_angles(result, controls))
-                         : core::pulse_from_table(table, source, {controls}).pulse;
+                         : core::pulse_from_table(table, {controls}).pulse;
 
   // A calibrated pulse stands in a folder inside its result's.
   const Origin origin(fs::exists(beside / "calibration.json") ? beside / ".." : beside, pulse, controls, at);
-  core::Export wanted{pulse,
-                      controls,
-                      arguments.time_unit,
-                      origin.plan ? origin.plan->problem.get() : nullptr,
-                      origin.lack,
-                      chosen_ports(arguments.pairs, controls),
-                      arguments.scale,
-                      arguments.conjugate};
-  if (const core::Value* unit = origin.document.find("time_unit")) {
-    if (!wanted.time_unit.empty() && wanted.time_unit != unit->text)
-      throw InputError(fmt::format("--time-unit {}: the pipeline's `time_unit` is {}. Leave the option out.",
-                                   wanted.time_unit, core::printable(unit->text)));
-    wanted.time_unit = origin.study ? origin.study->base.time_unit : wanted.time_unit;
-  }
+  const core::Export wanted =
+      origin.plan ? core::export_of(*origin.plan, pulse, arguments.options)
+                  : core::Export{pulse, controls, origin.with_time_unit(arguments.options), nullptr, origin.lack};
   const auto [bytes, remark, played] = writer.write(wanted, source);
   if (!arguments.force && fs::is_regular_file(arguments.out) && !fs::is_empty(arguments.out) &&
       core::read_file(arguments.out, SIZE_MAX) != bytes) {
@@ -149,6 +137,7 @@ int export_command(const ExportArguments& arguments) {
   fmt::print(stderr, "{}: {} slices of dt = {} for {}\n", arguments.out, pulse.slices, pulse.dt,
              core::list_words(controls));
   if (!remark.empty()) fmt::print(stderr, "{}\n", remark);
+  warn_unless_ok(result);
   return exit_status::ok;
 }
 

@@ -4,7 +4,7 @@
 #include "apps/gecko/plugin_checks.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/random.hpp"
-#include "core/host/writer.hpp"
+#include "core/files/results/stored.hpp"
 
 namespace gecko::app {
 namespace {
@@ -42,14 +42,9 @@ class FormatTrial {
 
   [[nodiscard]] core::Written write(std::size_t which) const {
     const Pulse pulse = smooth_pulse(plan_, which);
-    return writer_->write({pulse,
-                           plan_.controls,
-                           plan_.time_unit.empty() ? "us" : plan_.time_unit,
-                           plan_.problem.get(),
-                           "",
-                           {},
-                           full_scale},
-                          name_);
+    core::Export wanted = core::export_of(plan_, pulse, {.scale = full_scale, .time_unit = time_unit_});
+    wanted.tolerance = 1;
+    return writer_->write(wanted, name_);
   }
 
   [[nodiscard]] core::Table read(const std::string& name, const std::string& bytes) const {
@@ -72,8 +67,9 @@ class FormatTrial {
     core::Table table = read(name_, written.bytes);
     core::PulseKeys keys{plan_.controls, held.duration()};
     keys.drives = plan_.pulse_keys.drives;
+    keys.time_unit = time_unit_;
     if (table.relative) keys.scale = full_scale;
-    Pulse back = core::pulse_from_table(std::move(table), name_, keys).pulse;
+    Pulse back = core::read_for(*plan_.problem->model, std::move(table), keys).pulse;
     const double factor = keys.scale ? std::ranges::max(held.amplitudes) / std::ranges::max(back.amplitudes) : 1;
     for (double& amplitude : back.amplitudes) amplitude *= factor;  // A relative file has a unit of its own.
     if (back.slices != held.slices || std::abs(back.dt - held.dt) > read_back_share * held.dt)
@@ -130,7 +126,7 @@ class FormatTrial {
   static constexpr double full_scale = 1;
 
   core::Plan plan_;
-  std::string name_;
+  std::string name_, time_unit_ = plan_.time_unit.empty() ? "us" : plan_.time_unit;
   std::optional<core::Writer> writer_;
   std::vector<std::pair<std::string, std::string>> samples_;
 };

@@ -65,48 +65,33 @@ int eval_command(const PipelineArguments& pipeline, const std::string& pulse_fil
   warn(std::string(core::split(plan.objection, '\n')[0]));
   const auto [file, array] = core::file_and_array(pulse_file);
   const auto [start_file, start_array] = core::file_and_array(plan.start_file);
-  core::ReadPulse read{plan.start, plan.start_reading};
-  std::string whose;
-  if (std::error_code error; !fs::equivalent(file, start_file, error) || array != start_array) {
-    core::Table table = study.registry.read_table(pulse_file);
-    core::PulseKeys keys = plan.pulse_keys;
-    keys.duration = plan.start.duration();
-    if (!start_file.empty()) {  // These keys describe that file.
-      keys.times.clear();
-      keys.columns.clear();
-      if (!table.relative) {
-        keys.scale.reset();
-        whose =
-            "\nThe keys of [pulse] describe its own `file`. For them to apply to this one, name this file there.";
-      }
-    }
-    try {
-      read = core::pulse_from_table(std::move(table), pulse_file, keys);
-    } catch (const InputError& refusal) {
-      const std::string said = refusal.what();
-      throw InputError(said.find("[pulse]") != std::string::npos ? said + whose : said);
-    }
-  }
+  std::error_code error;
+  const bool is_start = fs::equivalent(file, start_file, error) && array == start_array;
+  const core::ReadPulse read =
+      is_start ? core::ReadPulse{plan.start, plan.start_reading}
+               : core::read_scored_pulse(study.registry.read_table(pulse_file, plan.pulse_keys.expected()), plan,
+                                         *plan.problem->model);
   const Pulse& pulse = read.pulse;
   const bool stretches = std::ranges::any_of(plan.stages, &core::Stage::changes_duration),
              as_stated = std::abs(pulse.duration() / plan.start.duration() - 1) <= core::same_time;
+  if (stretches && !is_start && !read.reading.timed && !plan.duration_is_set && plan.clock == 0 &&
+      !plan.shows_gate(pulse)) {
+    throw InputError(
+        fmt::format("{}: the file has no times, and a stage changes the pipeline's duration from {}. Give the "
+                    "pulse's own with --set pulse.duration=T.",
+                    pulse_file, plan.start.duration()));
+  }
   const std::string mismatch = core::explain_convention(plan, pulse, read.reading);
   const std::string doubt = core::explain_doubt(plan, pulse, read.reading);
-  if (!doubt.empty())
-    throw InputError(fmt::format("{}: {}{}", pulse_file, mismatch.empty() ? doubt : mismatch, whose));
+  if (!doubt.empty()) throw InputError(fmt::format("{}: {}", pulse_file, mismatch.empty() ? doubt : mismatch));
   if (json && !as_stated && (!stretches || !read.reading.guess.empty()))
     warn(pulse_file + " is read as " + read.reading.how + ".");
   const core::Evaluation scored(plan, pulse);
   const core::Audit& audit = scored.audit;
-  if (stretches && as_stated && scored.found.figures.infidelity > plan.tolerance) {
-    fmt::print(stderr,
-               "warning: {} is scored at the pipeline's first duration, {}, which a stage changes. If the file has "
-               "no times, give its own with --set pulse.duration=T.\n",
-               pulse_file, plan.start.duration());
-  }
   const std::string evaluation = core::format_evaluation(pulse, scored);
   if (!mismatch.empty() && scored.found.figures.infidelity > plan.tolerance)
-    fmt::print(stderr, "{}: {}{}\n", pulse_file, mismatch, whose);
+    fmt::print(stderr, "{}: {}{}\n", pulse_file, mismatch,
+               is_start || start_file.empty() || read.reading.scale ? "" : core::other_file_hint);
   if (json) {
     fmt::print("{}", evaluation);
     return exit_status::ok;

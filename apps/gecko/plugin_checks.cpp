@@ -35,7 +35,7 @@ Value test_parameters(const core::Plugin& plugin, const std::vector<std::string>
     const double number = key.has(GECKO_PARAMETER_AT_MOST) ? std::min(low + 1, key.maximum) : low + 1;
     if (key.type == GECKO_TYPE_REAL) table.set(key.name, Value::of(number));
     if (key.type == GECKO_TYPE_INTEGER) table.set(key.name, Value::of(static_cast<std::int64_t>(number)));
-    if (!key.choices.empty()) table.set(key.name, Value::of(key.choices[0]));
+    if (!key.choices.empty() && key.type != GECKO_TYPE_MATRIX) table.set(key.name, Value::of(key.choices[0]));
   }
   return table;
 }

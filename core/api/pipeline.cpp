@@ -51,8 +51,11 @@ const core::Plan& Pipeline::State::plan_for(const Pulse& pulse) const {
 Pulse in_control_order(const Pulse& columns, const std::vector<std::string>& names,
                        const std::vector<std::string>& controls) {
   const core::Table table{
-      names, {columns.slices, columns.controls, {columns.amplitudes.begin(), columns.amplitudes.end()}}, {}};
-  Pulse pulse = core::pulse_from_table(table, "the pulse's columns", {controls, columns.duration()}).pulse;
+      names,
+      {columns.slices, columns.controls, {columns.amplitudes.begin(), columns.amplitudes.end()}},
+      {},
+      "the pulse's columns"};
+  Pulse pulse = core::pulse_from_table(table, {controls, columns.duration()}).pulse;
   if (pulse.slices != columns.slices || std::abs(pulse.dt - columns.dt) > 1e-4 * columns.dt)
     throw InputError(
         fmt::format("the column of times does not step by dt = {}. Correct one of the two.", columns.dt));
@@ -149,6 +152,17 @@ double Pipeline::infidelity(const Pulse& pulse) const {
   const auto turn = core::blas_turn();
   const core::Plan& plan = state_->plan_for(pulse);
   return plan.shown(true_figures(plan, pulse, {}).infidelity);
+}
+
+Pulse Pipeline::as_read(const Pulse& numbers) const {
+  const core::Plan& plan = state_->study.base;
+  const core::Matrix given{
+      numbers.slices, numbers.controls, {numbers.amplitudes.begin(), numbers.amplitudes.end()}};
+  if (plan.start_file.empty() || plan.start_form.checksum != core::FileForm({{}, given, {}}).checksum)
+    return numbers;
+  Pulse pulse = plan.start;
+  pulse.dt = numbers.duration() / static_cast<double>(pulse.slices);
+  return pulse;
 }
 
 double Pipeline::objective(const std::string& name, const Pulse& pulse) const {

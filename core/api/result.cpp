@@ -1,6 +1,6 @@
 #include "core/base/threads.hpp"
 #include "core/files/results/results.hpp"
-#include "core/host/writer.hpp"
+#include "core/files/results/stored.hpp"
 #include "core/report/report.hpp"
 #include "state.hpp"
 
@@ -53,12 +53,18 @@ std::vector<std::complex<double>> Result::hamiltonians() const {
   return all;
 }
 
-std::string Result::pulser() const {
+std::vector<std::size_t> Result::factors() const { return state_->plan().problem->model->factors; }
+
+std::pair<std::string, std::string> Result::exported(const std::string& format,
+                                                     const ExportOptions& options) const {
   const auto turn = core::blas_turn();
-  const core::Plan& plan = state_->plan();
-  const core::Writer writer(core::Registry().find("pulser", GECKO_KIND_FORMAT, {}), {});
-  return writer.write({pulse(), plan.controls, plan.time_unit, plan.problem.get()}, "the result").bytes;
+  core::Registry registry = state_->study->registry;
+  const core::Writer writer(registry.find(format, GECKO_KIND_FORMAT, {}), core::format_parameters(options));
+  core::Written written = writer.write(core::export_of(state_->plan(), pulse(), options), "the result");
+  return {std::move(written.bytes), std::move(written.remark)};
 }
+
+std::string Result::pulser() const { return exported("pulser").first; }
 
 std::map<std::string, std::string> Result::files() const {
   const auto turn = core::blas_turn();

@@ -25,7 +25,7 @@ struct StoredResult::State {
     const core::Table table = core::read_text(text("pulse.csv"), "pulse.csv");
     if (table.header.size() < 3) throw InputError("pulse.csv is damaged. Copy it again.");
     const std::vector<std::string> controls(table.header.begin() + 2, table.header.end());
-    return {core::pulse_from_table(table, "pulse.csv", {controls}).pulse, controls};
+    return {core::pulse_from_table(table, {controls}).pulse, controls};
   }
 };
 

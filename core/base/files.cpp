@@ -46,10 +46,12 @@ std::string read_file(const fs::path& path, std::size_t limit) {
   };
   std::error_code error;
   if (fs::is_directory(path, error)) throw InputError(path.string() + ": this is a folder. Name a file in it.");
-  if (const auto size = fs::file_size(path, error); !error && size > limit) throw too_large();
+  const auto size = fs::file_size(path, error);
+  if (!error && size > limit) throw too_large();
   std::ifstream file(path, std::ios::binary);
   if (!file) throw InputError(fmt::format("{}: cannot be read: {}. Check the path.", path.string(), last_cause()));
   std::string bytes;
+  bytes.reserve(error ? 0 : size);
   std::array<char, 1U << 16U> buffer;
   while (file.read(buffer.data(), buffer.size()) || file.gcount() > 0) {
     bytes.append(buffer.data(), static_cast<std::size_t>(file.gcount()));

@@ -11,13 +11,11 @@ namespace {
 
 /// Removes a leading sign, the typographic minus included, and returns it as 1 or -1.
 double take_sign(std::string_view& text) {
-  for (const std::string_view sign : {"+", "-", "\xE2\x88\x92"}) {
-    if (text.starts_with(sign)) {
-      text.remove_prefix(sign.size());
-      return sign == "+" ? 1 : -1;
-    }
-  }
-  return 1;
+  const char first = text.empty() ? '0' : text[0];
+  const std::size_t length =
+      first == '+' || first == '-' ? 1 : (first == '\xE2' && text.starts_with("\u2212") ? 3 : 0);
+  text.remove_prefix(length);
+  return length == 0 || first == '+' ? 1 : -1;
 }
 
 /// A finite decimal, whose sign may stand apart.
@@ -53,8 +51,7 @@ std::optional<double> parse_decimal(std::string_view text) {
   const auto [end, error] = fast_float::from_chars(text.data(), text.data() + text.size(), number);
   if (error != std::errc() || end != text.data() + text.size()) return std::nullopt;
   // Before version 5, fast_float rounds a number that is out of range to 0 or infinity, and gives no error.
-  const std::string_view digits = text.substr(0, text.find_first_of("eE"));
-  if ((number == 0 || std::isinf(number)) && digits.find_first_of("123456789") != std::string_view::npos)
+  if ((number == 0 || std::isinf(number)) && text.find_first_of("123456789") < text.find_first_of("eE"))
     return std::nullopt;
   return sign * number;
 }

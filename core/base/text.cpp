@@ -4,10 +4,12 @@
 
 #include <algorithm>
 #include <array>
+#include <boost/algorithm/string/replace.hpp>
 #include <boost/endian/conversion.hpp>
 #include <boost/locale/encoding_utf.hpp>
 #include <gecko/types.hpp>
 #include <numeric>
+#include <optional>
 #include <utility>
 
 namespace gecko::core {
@@ -50,7 +52,38 @@ std::size_t edit_distance(std::string_view a, std::string_view b) {
   return row.back();
 }
 
+/// How far a word is from a choice, if it may be a slip for it.
+std::optional<std::size_t> slip_size(std::string typed, std::string choice) {
+  for (std::string* word : {&typed, &choice})
+    std::erase_if(*word = lower_case(*word), [](char letter) { return letter == '_' || letter == '-'; });
+  if (typed == choice) return 0;
+  const auto digits = [](std::string word) {
+    return std::erase_if(word, [](char letter) { return letter < '0' || letter > '9'; }), word;
+  };
+  const std::size_t longer = std::max(typed.size(), choice.size()), distance = edit_distance(typed, choice);
+  if (longer < 4 || choice.empty() || typed[0] != choice[0] || digits(typed) != digits(choice) || distance > 2)
+    return std::nullopt;
+  const auto [own, theirs] = std::ranges::mismatch(typed, choice);
+  const auto extra = typed.size() > choice.size() ? own : theirs;
+  const bool reordered = std::is_permutation(typed.begin(), typed.end(), choice.begin(), choice.end()),
+             doubled = distance == 1 && typed.size() != choice.size() && extra[-1] == *extra &&
+                       (own - typed.begin() > 1 || extra[1] == '.');
+  // Names such as omega_q and q.Sx differ in their ends.
+  const std::size_t stem = typed.size() - (typed.rfind('.') + 1);
+  const bool long_enough = typed.size() != choice.size() && distance == 1
+                               ? longer >= 5 && stem >= 4 && own - typed.begin() > 1
+                               : stem >= 3 + 3 * distance && typed.back() == choice.back();
+  return (reordered && stem >= 4) || doubled || long_enough ? std::optional(distance) : std::nullopt;
+}
+
 }  // namespace
+
+bool is_plain_text(std::string_view bytes) {
+  unsigned others = 0;  // Without a branch, so that the loop has vectors.
+  for (const char byte : bytes)
+    others |= static_cast<unsigned>(static_cast<signed char>(byte) < ' ' && byte != '\n' && byte != '\t');
+  return others == 0;
+}
 
 std::string decode_text(std::string_view bytes, const std::string& name, bool allow_legacy) {
   const std::string raw = to_utf8(bytes, name);
@@ -62,6 +95,11 @@ std::string decode_text(std::string_view bytes, const std::string& name, bool al
   };
   for (auto at = raw.begin(); at != raw.end();) {
     const auto first = at;
+    at = std::find_if(at, raw.end(), [](char byte) {
+      return static_cast<signed char>(byte) < '\t' || byte == '\r' || byte == 0x1A;
+    });
+    text.append(first, at);  // ASCII, which is nearly all of a table.
+    if (at != first) continue;
     utf::code_point letter = utf::utf_traits<char>::decode(at, raw.end());
     if (letter == utf::illegal || letter == utf::incomplete) {
       if (!allow_legacy) throw refuse("this line is in a legacy encoding, and which one cannot be told");
@@ -85,7 +123,17 @@ std::string lower_case(std::string_view text) {
   return lower;
 }
 
+std::string plain_letters(std::string_view text) {
+  std::string word = lower_case(trim(text));
+  for (const auto& [sign, letters] :
+       {std::pair("\u00B5", "u"), {"\u03BC", "u"}, {"\u03C0", "pi"}, {"\u00B0", "deg"}})
+    boost::replace_all(word, sign, letters);
+  return word;
+}
+
 std::string_view trim(std::string_view text) {
+  const auto is_visible = [](char byte) { return static_cast<signed char>(byte) > ' '; };
+  if (!text.empty() && is_visible(text.front()) && is_visible(text.back())) return text;
   for (std::size_t before = text.size() + 1; text.size() < before;) {
     before = text.size();
     for (const std::string_view blank : {" "sv, "\t"sv, "\xC2\xA0"sv}) {
@@ -142,13 +190,12 @@ std::string list_words(const std::vector<std::string>& words, std::string_view l
 }
 
 std::size_t nearest_choice(std::string_view word, const std::vector<std::string>& choices) {
-  const std::string typed = lower_case(word.substr(0, 100));
-  std::size_t nearest = std::min<std::size_t>(3, typed.size() / 3 + 1) + 1, index = choices.size();
+  std::size_t nearest = SIZE_MAX, index = choices.size();
   for (std::size_t i = 0; i < choices.size(); ++i) {
-    if (const std::size_t distance = edit_distance(typed, lower_case(choices[i])); distance < nearest) {
-      nearest = distance;
-      index = i;
-    }
+    const std::size_t size = slip_size(std::string(word.substr(0, 100)), choices[i]).value_or(SIZE_MAX);
+    if (size < nearest) index = i;
+    if (size == nearest && index < choices.size() && choices[i] != choices[index]) index = choices.size();
+    nearest = std::min(nearest, size);
   }
   return index;
 }

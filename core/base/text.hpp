@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -10,7 +11,17 @@ namespace gecko::core {
 /// none of these are read as Latin-1 if `allow_legacy`, and else refused with their line.
 std::string decode_text(std::string_view bytes, const std::string& name, bool allow_legacy);
 
+/// Whether decode_text would change nothing, since it is ASCII with \n line ends.
+bool is_plain_text(std::string_view bytes);
+
 std::string lower_case(std::string_view text);
+
+/// Trimmed and in lower case, with u, pi and deg for their signs.
+std::string plain_letters(std::string_view text);
+
+inline bool is_one_of(std::string_view word, std::initializer_list<std::string_view> words) {
+  return std::find(words.begin(), words.end(), word) != words.end();
+}
 
 /// Whether a byte of UTF-8 is not the first of its letter.
 inline bool continues_letter(char byte) { return (static_cast<unsigned char>(byte) & 0xC0U) == 0x80; }
@@ -32,10 +43,11 @@ std::string describe_bytes(double bytes);
 /// "a, b and c", or with another last word.
 std::string list_words(const std::vector<std::string>& words, std::string_view last = "and");
 
-/// The index of the choice that a misspelt word is nearest to, or their count if none is near.
+/// The index of the one choice that a word is a slip of the pen for, or else their count. A word that could name
+/// another thing, as "x3" beside "x1" or "cswap" beside "swap", is no slip.
 std::size_t nearest_choice(std::string_view word, const std::vector<std::string>& choices);
 
-/// ` Did you mean "x"?` for the nearest choice, or nothing if none is near.
+/// ` Did you mean "x"?` for that choice, or nothing.
 std::string suggest(std::string_view word, const std::vector<std::string>& choices);
 
 }  // namespace gecko::core

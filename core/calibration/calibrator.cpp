@@ -114,7 +114,9 @@ void Calibrator::judge(const Directions& directions, const Bowl& bowl, double ga
                reachable = bowl.decrease(directions.coordinates(directions.pulse_at(bowl.step(radius))));
   round.gain = bowl.gain;
   round.noise = std::sqrt(bowl.variance(bowl.level));
-  round.infidelity = std::min(doubt + known, std::max(bowl.level, measured(round.centre)) / bowl.gain);
+  // What is measured bounds the infidelity, unless a constant has been taken from it, as in -F.
+  const double bound = std::max(bowl.level, measured(round.centre)) / bowl.gain;
+  round.infidelity = bound < 0 ? doubt + known : std::min(doubt + known, bound);
   round.floor = std::max(0.0, bowl.level / bowl.gain - round.infidelity);
   const double negligible = std::max(subject.plan->tolerance, negligible_share * round.floor);
   // The last step is too small to have gone wrong. One round alone can hardly tell the noise from the mismatch.

@@ -12,7 +12,8 @@
 namespace gecko::core {
 namespace {
 
-constexpr std::array function_names{"sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs"};
+constexpr std::array function_names{"sqrt", "exp",  "log",  "sin",  "cos", "tan",  "tanh",
+                                    "abs",  "sinh", "cosh", "atan", "erf", "sinc", "step"};
 constexpr const char* adjoint_hint =
     "this has no place in a formula. Write dag(A) for the adjoint of A, and hc(A) for A + h.c.";
 constexpr std::string_view typographic_minus = "\u2212", no_break_space = "\u00A0";
@@ -27,7 +28,13 @@ Number function_of(std::size_t index, Number x) {
     case 4: return std::cos(x);
     case 5: return std::tan(x);
     case 6: return std::tanh(x);
-    default: return std::abs(x);
+    case 7: return std::abs(x);
+    case 8: return std::sinh(x);
+    case 9: return std::cosh(x);
+    case 10: return std::atan(x);
+    case 11: return std::imag(x) == 0 ? std::erf(std::real(x)) : NAN;
+    case 12: return x == 0.0 ? 1.0 : std::sin(x) / x;
+    default: return std::imag(x) == 0 ? (std::real(x) >= 0 ? 1 : 0) : NAN;
   }
 }
 
@@ -183,7 +190,8 @@ class FormulaParser {
 
 /// Of a step whose last two operands are `a` and `b`.
 Complex value_of_step(const GeckoStep& step, std::string_view word, Complex a, Complex b) {
-  const std::vector<std::string> functions(function_names.begin(), function_names.end());
+  std::vector<std::string> functions(function_names.begin(), function_names.end());
+  functions.insert(functions.end(), {"min", "max"});
   switch (step.kind) {
     case GECKO_STEP_NUMBER: return {step.number.re, step.number.im};
     case GECKO_STEP_NEGATE: return -b;
@@ -195,14 +203,19 @@ Complex value_of_step(const GeckoStep& step, std::string_view word, Complex a, C
     case GECKO_STEP_NAME:
       if (lower_case(word) == "pi") return std::numbers::pi;
       if (word == "i" || word == "j") return {0, 1};
-      throw FormulaError(step.at, fmt::format("there is no name {}.{} A number may use pi and the functions {}.",
-                                              in_quotes(word), suggest(word, {"pi"}), list_words(functions)));
+      throw FormulaError(step.at, fmt::format("there is no name {}. A number may use pi and the functions {}.",
+                                              in_quotes(word), list_words(functions)));
     default: break;
   }
   const auto index = static_cast<std::size_t>(std::ranges::find(functions, word) - functions.begin());
   if (index == functions.size())
-    throw FormulaError(step.at, fmt::format("there is no function {}.{} Choose {}.", in_quotes(word),
-                                            suggest(word, functions), list_words(functions, "or")));
+    throw FormulaError(
+        step.at, fmt::format("there is no function {}. Choose {}.", in_quotes(word), list_words(functions, "or")));
+  if (index >= function_names.size()) {
+    if (step.operands != 2 || a.imag() != 0 || b.imag() != 0)
+      throw FormulaError(step.at, fmt::format("{} takes two real numbers, with a comma between them.", word));
+    return word == "min" ? std::min(a.real(), b.real()) : std::max(a.real(), b.real());
+  }
   if (step.operands != 1)
     throw FormulaError(step.at, fmt::format("{} takes one number. Numbers take a decimal point.", word));
   return apply_function(index, b);
@@ -239,7 +252,7 @@ Complex evaluate_formula(std::string_view text, bool may_be_complex) {
       throw FormulaError(step.at, fmt::format("{} has no finite value. Correct it.",
                                               in_quotes(text.substr(step.begin, step.end - step.begin))));
     if (value.imag() != 0 && !may_be_complex)
-      throw FormulaError(step.at, "this number must be real. Remove the i.");
+      throw FormulaError(step.at, "this number must be real, and the i makes it complex. Correct it.");
     stack.resize(stack.size() - step.operands);
     stack.push_back(value);
   }

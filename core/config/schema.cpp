@@ -6,6 +6,7 @@
 #include "core/base/text.hpp"
 #include "core/config/formula.hpp"
 #include "core/config/toml.hpp"
+#include "core/files/tables/columns.hpp"
 
 namespace gecko::core {
 namespace {
@@ -28,10 +29,11 @@ void check_range(const Value& value, double number, const Parameter& parameter) 
 
 void resolve_choice(Value& value, const Parameter& parameter) {
   if (parameter.choices.empty()) return;
-  const auto choice = std::ranges::find(parameter.choices, lower_case(trim(value.text)), lower_case);
+  const auto choice = std::ranges::find(parameter.choices, plain_letters(value.text), lower_case);
   if (choice == parameter.choices.end())
     value.place.refuse(fmt::format("`{}` cannot be {}.{}", parameter.name, in_quotes(value.text),
-                                   suggest(value.text, parameter.choices)),
+                                   // A gate of a similar name is another gate.
+                                   parameter.name == "gate" ? "" : suggest(value.text, parameter.choices)),
                        fmt::format("Choose {}.", list_words(parameter.choices, "or")));
   value.text = *choice;
 }
@@ -92,7 +94,7 @@ Matrix read_rows(const Value& rows) {
 /// Whether a string that could be a formula is meant as a file, even one that is missing.
 bool names_file(const std::string& text, const Surroundings& surroundings) {
   const InputFiles::Found& found = surroundings.disk->find(absolute_path(text, surroundings));
-  const std::array endings{".npy", ".npz", ".mat", ".txt", ".csv", ".tsv", ".dat"};
+  const std::array endings{".npy", ".npz", ".mat", ".txt", ".csv", ".tsv", ".dat", ".json"};
   return surroundings.holds(text) || fs::is_regular_file(found.status) ||
          std::ranges::count(endings, lower_case(fs::path(found.file).extension().string())) > 0;
 }
@@ -106,12 +108,12 @@ void resolve_matrix(Value& value, const Parameter& parameter, Surroundings& surr
     if (parameter.has(GECKO_PARAMETER_OR_FORMULA) && !names_file(value.text, surroundings)) return;
     resolve_path(value, surroundings);
     try {
-      Table table = surroundings.table(value.text);
-      if (!table.ambiguity.empty()) throw InputError(table.ambiguity);
-      if (!table.word_columns.empty() && table.header.empty())
-        throw InputError(table.place(value.text, 0) + " begins with a word. Remove that column, or add a header.");
-      if (!parameter.has(GECKO_PARAMETER_SPARSE)) make_dense(table.values, value.text);
-      value.matrix = std::make_shared<Matrix>(std::move(table.values));
+      Selection found = select_columns(surroundings.table(value.text, {parameter.rows, parameter.choices.size()}),
+                                       parameter.choices, surroundings.time_unit);
+      if (!parameter.has(GECKO_PARAMETER_SPARSE) || found.values.rows <= limits::dense_dimension)
+        make_dense(found.values, value.text);
+      value.matrix = std::make_shared<Matrix>(std::move(found.values));
+      if (found.is_timed) value.times = std::move(found.index);
     } catch (const InputError& error) {
       value.place.refuse("this matrix cannot be read.", error.what());
     }
@@ -223,11 +225,11 @@ void resolve_value(Value& value, const Parameter& parameter, Surroundings& surro
   for (Value& item : value.items) resolve_item(item, parameter, surroundings);
 }
 
-Table Surroundings::table(const std::string& path) const {
+Table Surroundings::table(const std::string& path, Expected expected) const {
   if (catalogue == nullptr) throw InputError("no file can be named here. Write the numbers themselves.");
-  if (holds(path)) return catalogue->parse_table(in_memory->at(path), path, "");
+  if (holds(path)) return catalogue->parse_table(in_memory->at(path), path, "", expected);
   const InputFiles::Found& found = disk->find(path);
-  return catalogue->parse_table(disk->bytes(found.file), found.file, found.array);
+  return catalogue->parse_table(disk->bytes(found.file), found.file, found.array, expected);
 }
 
 void resolve(Value& table, const Schema& schema, const std::string& owner, Surroundings& surroundings,

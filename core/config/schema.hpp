@@ -19,8 +19,9 @@ struct Parameter {
   std::string default_value = {};
   std::uint32_t flags = 0;
   double minimum = 0, maximum = 0;
-  std::vector<std::string> choices = {};
+  std::vector<std::string> choices = {};  ///< of a matrix, the names of its columns
   std::vector<Parameter> fields = {};
+  std::size_t rows = 0;  ///< of a matrix, if they are known
 
   [[nodiscard]] bool has(std::uint32_t flag) const { return (flags & flag) != 0; }
 };
@@ -49,7 +50,8 @@ class Catalogue {
   /// The plugin of that name in any letter case, and of that kind unless it is 0. Refuses at `place`.
   virtual std::shared_ptr<const Plugin> find(const std::string& name, std::int32_t kind, const Place& place) = 0;
   /// The numbers in a file, by the first format that recognises it, or else as text. `array` may be empty.
-  virtual Table parse_table(std::string_view bytes, const std::string& name, const std::string& array) = 0;
+  virtual Table parse_table(std::string_view bytes, const std::string& name, const std::string& array,
+                            Expected expected = {}) = 0;
   /// Resolves a table that was declared to be a target or an objective, and leaves any other alone.
   virtual void resolve_table(Value& table, const Parameter& parameter, Surroundings& surroundings) = 0;
 };
@@ -67,12 +69,13 @@ struct Surroundings {
   std::vector<NamedPair> drives = {};
   const std::map<std::string, std::string>* in_memory = nullptr;  ///< files' bytes, under the paths as written
   std::shared_ptr<InputFiles> disk = std::make_shared<InputFiles>();
+  std::string time_unit = {};  ///< the pipeline's, to which a header's units are converted
 
   [[nodiscard]] bool holds(const std::string& path) const {
     return in_memory != nullptr && in_memory->contains(path);
   }
   /// The numbers in a file, wherever it is.
-  [[nodiscard]] Table table(const std::string& path) const;
+  [[nodiscard]] Table table(const std::string& path, Expected expected = {}) const;
 };
 
 /// Checks a table against its schema and brings it to the one form that the program reads: defaults filled

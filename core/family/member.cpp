@@ -67,7 +67,8 @@ core::DescentSettings Member::settings_with_room() const {
   const core::Stage* stage = plan.last_gecko();
   if (stage == nullptr) return {};
   core::DescentSettings settings = *stage->descent();
-  // A later stage may have put the pulse on a clock.
+  // The pulse may be on a clock, or a later stage may have put it there.
+  settings.free_duration = settings.free_duration && plan.clock == 0;
   for (auto later = plan.stages.rbegin(); later->get() != stage; ++later)
     settings.free_duration = settings.free_duration && !(*later)->changes_duration;
   for (core::Term& term : settings.terms) {

@@ -3,6 +3,7 @@
 #include <deque>
 #include <utility>
 
+#include "core/base/objections.hpp"
 #include "core/host/plugin.hpp"
 
 namespace gecko::core {
@@ -28,30 +29,6 @@ class ValueView : boost::noncopyable {
 /// Whole numbers under their dotted paths, and a table with those put in.
 using Settings = std::map<std::string, std::size_t>;
 Value raised_in(Value table, const Settings& settings);
-
-/// The base of a T that is its thread's `current` one while it lives.
-template <class T>
-class Innermost : boost::noncopyable {
- public:
-  static inline thread_local T* current = nullptr;
-
- protected:
-  Innermost() : outer_(std::exchange(current, static_cast<T*>(this))) {}
-  ~Innermost() { current = outer_; }
-
- private:
-  T* outer_;
-};
-
-/// While it lives, it keeps the first objection that this thread's new instances make. See GeckoResolution.
-/// There is none unless a pipeline is being checked.
-struct Objections : Innermost<Objections> {
-  static void add(const Place& place, const std::string& cause, const std::string& remedy = "") {
-    if (current != nullptr && current->first.empty()) current->first = place.describe(cause, remedy);
-  }
-
-  std::string first;
-};
 
 class Quality;
 

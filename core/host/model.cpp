@@ -85,13 +85,19 @@ Model::Model(std::shared_ptr<const Plugin> plugin, Value parameters, const Gecko
 }
 
 void Model::read_radices() {
-  const auto* labels = plugin_->extension<GeckoLabels>(GECKO_EXTENSION_LABELS);
-  double count = 1;
-  while (const std::size_t radix =
-             labels != nullptr && radices.size() < 64 ? labels->radix(self_, radices.size()) : 0)
-    count *= static_cast<double>(radices.emplace_back(radix));
-  if (!radices.empty() && count != static_cast<double>(subspace.size()))
-    plugin_->fail("gave labels for another number of states than gates act on.");
+  const auto read = [&](const char* extension, std::size_t total, const char* complaint) {
+    const auto* labels = plugin_->extension<GeckoLabels>(extension);
+    std::vector<std::size_t> all;
+    double count = 1;
+    while (const std::size_t radix = labels != nullptr && all.size() < 64 ? labels->radix(self_, all.size()) : 0)
+      count *= static_cast<double>(all.emplace_back(radix));
+    if (!all.empty() && count != static_cast<double>(total)) plugin_->fail(complaint);
+    return all;
+  };
+  radices =
+      read(GECKO_EXTENSION_LABELS, subspace.size(), "gave labels for another number of states than gates act on.");
+  factors = read(GECKO_EXTENSION_FACTORS, dimension, "gave factors whose product is not its dimension.");
+  if (factors.empty()) factors = {dimension};
   if (radices.empty() && std::has_single_bit(subspace.size())) radices.assign(std::countr_zero(subspace.size()), 2);
 }
 

@@ -19,6 +19,7 @@ class Model final : public Instance<GeckoModel>, public Hamiltonian {
 
   std::vector<std::size_t> subspace;  ///< the states that gates act on
   std::vector<std::size_t> radices;   ///< of the digits of their labels; empty if they have none
+  std::vector<std::size_t> factors;   ///< of its dimension, as a tensor product
 
   /// What it says of its own controls.
   [[nodiscard]] std::vector<Drive> drives() const;

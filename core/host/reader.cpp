@@ -10,11 +10,21 @@
 namespace gecko::core {
 namespace {
 
+/// By their first bytes.
+constexpr std::array<std::pair<std::string_view, const char*>, 5> unread_files{{
+    {"\x1F\x8B", "compressed by gzip. Unpack it with gunzip, or in Octave save it with -v7 in place of -z."},
+    {"\x89HDF", "HDF5. Save the array as .npy, or in Octave with -v7 in place of -hdf5."},
+    {"\xD0\xCF\x11\xE0", "an Excel workbook. Save the sheet as CSV."},
+    {"PAR1", "Parquet. Save it as CSV."},
+    {"\x80\x04\x95", "a pickle, which could run any code. Save the array with numpy.save."},
+}};
+
 NamedArray checked_array(const GeckoArray& given, const Plugin& format, const std::string& file) {
   NamedArray array{or_empty(given.name),
                    printable(or_empty(given.description)),
                    printable(or_empty(given.problem)),
                    (given.flags & GECKO_ARRAY_RELATIVE) != 0,
+                   (given.flags & GECKO_ARRAY_ABSOLUTE) != 0,
                    {given.rows, given.columns, {}, (given.flags & GECKO_ARRAY_COMPLEX) != 0},
                    {given.words, given.words + given.word_count},
                    {given.lines, given.lines + (given.lines != nullptr ? given.rows : 0)}};
@@ -118,11 +128,15 @@ std::optional<Table> read_as(const Plugin& format, std::string_view bytes, const
   return table_of_arrays((isolated ? read_isolated : read_arrays)(format, file), name, array);
 }
 
-Table Registry::parse_table(std::string_view bytes, const std::string& name, const std::string& array) {
+Table Registry::parse_table(std::string_view bytes, const std::string& name, const std::string& array,
+                            Expected expected) {
   for (const auto& format : formats()) {
     if (std::optional<Table> table = read_as(*format, bytes, name, array)) return std::move(*table);
   }
   if (!array.empty()) refuse_array_name(name, array);
+  for (const auto& [mark, remedy] : unread_files) {
+    if (bytes.starts_with(mark)) throw InputError(name + ": this is " + remedy);
+  }
   const std::string extension = lower_case(fs::path(name).extension().string());
   const std::string hint =
       extension.empty() || extension == ".csv" || extension == ".tsv" || extension == ".txt" || extension == ".dat"
@@ -130,7 +144,7 @@ Table Registry::parse_table(std::string_view bytes, const std::string& name, con
           : " No format recognised this file, so it was read as plain text. If it needs a "
             "plugin, check `plugin_path`.";
   try {
-    Table table = read_text(bytes, name);
+    Table table = read_text(bytes, name, expected);
     table.hint = hint;
     return table;
   } catch (const InputError& error) {
@@ -138,9 +152,9 @@ Table Registry::parse_table(std::string_view bytes, const std::string& name, con
   }
 }
 
-Table Registry::read_table(const std::string& path) {
+Table Registry::read_table(const std::string& path, Expected expected) {
   const auto [file, array] = file_and_array(path);
-  return parse_table(read_file(file, limits::data_bytes), file, array);
+  return parse_table(read_file(file, limits::data_bytes), file, array, expected);
 }
 
 }  // namespace gecko::core

@@ -24,9 +24,10 @@ class Registry final : public Catalogue {
   explicit Registry(const std::vector<fs::path>& folders = {});
 
   std::shared_ptr<const Plugin> find(const std::string& name, std::int32_t kind, const Place& place) override;
-  Table parse_table(std::string_view bytes, const std::string& name, const std::string& array) override;
+  Table parse_table(std::string_view bytes, const std::string& name, const std::string& array,
+                    Expected expected = {}) override;
   void resolve_table(Value& table, const Parameter& parameter, Surroundings& surroundings) override;
-  Table read_table(const std::string& path);
+  Table read_table(const std::string& path, Expected expected = {});
 
   /// Every usable format, in the search order. Formats have names of their own: one hides no other kind of plugin.
   const std::vector<std::shared_ptr<const Plugin>>& formats();

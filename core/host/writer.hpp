@@ -8,13 +8,11 @@ namespace gecko::core {
 struct Export {
   Pulse pulse;
   std::vector<std::string> controls;
-  std::string time_unit = {};
+  ExportOptions options = {};
   const HostedProblem* problem = nullptr;  ///< or else the reason why it is not known
   std::string why_no_problem = {};
-  /// Those that the user chose. By default they are the drives, or else the controls two by two.
-  std::vector<GeckoPort> ports = {};
-  double scale = 0;
-  bool conjugate = false;
+  Value target = {};  ///< the problem's resolved table
+  double tolerance = 0;
 };
 
 struct Written {
@@ -27,8 +25,8 @@ class Writer : public Instance<GeckoFormat> {
  public:
   /// Refuses a format that only reads, and parameters that it does not declare.
   Writer(const std::shared_ptr<const Plugin>& format, Value parameters);
-  /// A pulse that the format changes is scored as it is written. Its infidelity then joins the remark, or it is
-  /// refused. `name` is for messages.
+  /// The pulse is scored as it is written. Its infidelity then joins the remark, or it is refused. `name` is for
+  /// messages.
   [[nodiscard]] Written write(const Export& wanted, const std::string& name) const;
 };
 

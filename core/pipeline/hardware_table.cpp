@@ -78,7 +78,13 @@ class HardwareTable {
   }
 
   std::vector<std::array<double, 2>> read_bounds_by_slice(Value& item) {
-    resolve_value(item, {"bounds", GECKO_TYPE_MATRIX, "A row [low, high] for each slice."}, surroundings_);
+    resolve_value(item,
+                  {.name = "bounds",
+                   .type = GECKO_TYPE_MATRIX,
+                   .help = "A row [low, high] for each slice.",
+                   .choices = {"low|lower|min|minimum|lo", "high|upper|max|maximum|hi"},
+                   .rows = start_.slices},
+                  surroundings_);
     const Matrix& table = *item.matrix;
     if (table.rows != start_.slices || table.columns != 2) {
       item.place.refuse(fmt::format("the `bounds` of {} are {} x {}, but there are {} `slices`.",
@@ -126,9 +132,12 @@ class HardwareTable {
     } else if (item.kind == Value::Kind::string && lower_case(item.text) == "constant") {
       read.shapes = {1, 1, {1.0}};
     } else {
-      resolve_value(
-          item, {"basis", GECKO_TYPE_MATRIX, "\"constant\", { sines = n }, or a matrix with a row for each slice."},
-          surroundings_);
+      resolve_value(item,
+                    {.name = "basis",
+                     .type = GECKO_TYPE_MATRIX,
+                     .help = "\"constant\", { sines = n }, or a matrix with a row for each slice.",
+                     .rows = start_.slices},
+                    surroundings_);
       read.shapes = *item.matrix;
       if (read.shapes.rows != start_.slices) {
         item.place.refuse(

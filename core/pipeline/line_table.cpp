@@ -25,14 +25,54 @@ Value drives_then_others(const Surroundings& surroundings) {
   return list;
 }
 
+/// The response of a recursive filter to one split slice, for as long as it rings.
+arma::cx_vec impulse_response(const arma::cx_vec& taps, const Value& feedback) {
+  constexpr double silent = 1e-12, most_work = 1e8;
+  constexpr std::size_t longest = 1'000'000;
+  const arma::cx_vec a = arma::vectorise(entries_of(feedback));
+  if (!entries_of(feedback).is_vec() || a[0] == 0.0)
+    feedback.place.refuse("`feedback` must be one row or column of numbers, whose first is not 0.",
+                          "Begin with a_0, which is usually 1.");
+  std::vector<Complex> y;
+  double peak = 0;
+  for (std::size_t n = 0, quiet = 0; n < taps.n_elem || quiet < a.n_elem; ++n) {
+    Complex sum = n < taps.n_elem ? taps[n] : 0.0;
+    for (std::size_t j = 1; j < a.n_elem && j <= n; ++j) sum -= a[j] * y[n - j];
+    peak = std::max(peak, std::abs(y.emplace_back(sum / a[0])));
+    quiet = std::abs(y[n]) <= silent * peak ? quiet + 1 : 0;
+    if (n > longest || static_cast<double>(n * a.n_elem) > most_work || !(peak < 1e100))
+      feedback.place.refuse("this filter is unstable, or rings for more than the limit of 1000000 split slices.",
+                            "Check the signs: sum a_j y_(n-j) = sum b_j x_(n-j), so a pole at 0.9 is [1, -0.9].");
+  }
+  return y;
+}
+
+/// Taps whose file has times must be those of the split slices.
+void check_tap_times(const Value& taps, double step) {
+  constexpr double typed_digits = 1e-4;
+  const double found = even_step(taps.times);
+  if (taps.times.size() < 2 ||
+      (std::abs(found - step) <= typed_digits * step && std::abs(taps.times[0]) <= typed_digits * step))
+    return;
+  Objections::add(taps.place,
+                  fmt::format("the times of these `taps` begin at {:.6g} and step {}, but the split slices begin "
+                              "at 0 and step by {:.6g}.",
+                              taps.times[0], found > 0 ? fmt::format("by {:.6g}", found) : "unevenly", step),
+                  "Give the line a `dt` or an `oversample` that makes those steps, and a row for each from 0.");
+}
+
 Line::Filter read_filter(Value& table, bool names_controls, Surroundings& surroundings) {
   if ((table.find("taps") == nullptr) == (table.find("tau") == nullptr))
     table.place.refuse("a filter has either `taps` or `tau`.", "Give exactly one of the two.");
+  const Value* feedback = table.find("feedback");
+  if (feedback != nullptr && table.find("tau") != nullptr)
+    feedback->place.refuse("`feedback` goes with `taps`.", "Give `tau` a filter of its own.");
   if (const Value* tau = table.find("tau")) return {control_indices(table.at("controls")), {}, tau->real};
-  const arma::cx_mat taps = entries_of(table.at("taps"));
+  arma::cx_mat taps = entries_of(table.at("taps"));
   if (!taps.is_vec() || taps.is_zero())
     table.at("taps").place.refuse("`taps` must be one row or column of numbers, and not all zero.",
                                   "Give the line's response to one split slice.");
+  if (feedback != nullptr) taps = impulse_response(arma::vectorise(taps), *feedback);
   const arma::vec real = arma::vectorise(arma::real(taps)), imaginary = arma::vectorise(arma::imag(taps));
   if (imaginary.is_zero()) return {control_indices(table.at("controls")), real};
   if (!names_controls)
@@ -106,9 +146,20 @@ void anchor_line(Value& table, Line& line, const Model& model, const Setup& setu
     table.at("slices").place.refuse("[line] has both `dt` and `slices`.", "Give one of the two.");
   if (line.tail == 0 && !line.has_taps()) return;
   const bool reslices = std::ranges::any_of(stages, &Stage::reslices),
-             stretches = std::ranges::any_of(stages, [](const auto&stage) {
-               return stage->descent() != nullptr && stage->descent()->free_duration;
-             });
+             frees = std::ranges::any_of(stages, &Stage::frees_duration), stretches = frees && setup.clock == 0;
+  const double counted = table.find("dt") != nullptr
+                             ? table.at("dt").real
+                             : (table.find("slices") != nullptr
+                                    ? setup.start.duration() / static_cast<double>(table.at("slices").integer)
+                                    : setup.start.dt);
+  for (const Value& filter : table.at("filters").items) {
+    if (const Value* taps = filter.find("taps"))
+      check_tap_times(*taps, counted / static_cast<double>(line.oversample));
+  }
+  if (frees && !stretches) {  // Every pulse that is kept has the clock's slices, however many.
+    std::erase_if(table.items, [](const Value& item) { return item.key == "slices"; });
+    line.fixed_subdivision = table.set("dt", Value::of(counted)).real / setup.clock;
+  }
   // It goes into pipeline.toml, from which the last pulse is played without the stages.
   if (reslices && table.find("dt") == nullptr && table.find("slices") == nullptr)
     table.set(stretches ? "slices" : "dt",
@@ -122,7 +173,7 @@ void anchor_line(Value& table, Line& line, const Model& model, const Setup& setu
                                 "Give `slices` in its place.");
   if (stretches && line.has_taps())
     Objections::add(table.at("filters").place, "`taps` are fixed in time, and `free_duration` would stretch them.",
-                    "Sweep \"pulse.slices\" and the duration instead, or give the filter a `tau`.");
+                    "Give [pulse] the instrument's `clock`, or give the filter a `tau`.");
   if (const std::string cause = line.tail > 0 ? lasting_drive(model, setup) : ""; !cause.empty())
     Objections::add(table.at("tail").place,
                     fmt::format("the `tail` does not switch this drive off: at zero amplitudes, {}.", cause),

@@ -31,7 +31,8 @@ Domain checked_domain(const Model& model, const Setup& setup, const Line* line) 
 
 /// The key that does most to make the slices many.
 const Value& most_slices(const Value& pulse, const Value* line, std::size_t slices) {
-  const Value* blamed = &pulse.at(pulse.find("slices") != nullptr ? "slices" : "file");
+  const Value* blamed =
+      &pulse.at(pulse.find("slices") != nullptr ? "slices" : (pulse.find("file") != nullptr ? "file" : "clock"));
   for (const char* key : {"tail", "oversample"}) {
     if (line != nullptr && line->at(key).count() > slices) slices = (blamed = &line->at(key))->count();
   }
@@ -43,12 +44,13 @@ Plan read_plan(Value& document, Loader& loader, std::shared_ptr<const HostedProb
   Plan plan;
   const Schema own{
       {"plugin", GECKO_TYPE_STRING, "A model plugin; `gecko plugins` lists them.", "", declare::required}};
+  if (const Value* unit = document.find("time_unit")) plan.time_unit = unit->text;
+  loader.surroundings.time_unit = plan.time_unit;
   auto [plugin, parameters] = loader.plugin(*document.find("model"), own, GECKO_KIND_MODEL);
   const auto model = problem ? problem->model : std::make_shared<const Model>(plugin, parameters, &host_services());
   plan.controls = loader.surroundings.controls = model->controls;
   plan.dimension = model->dimension;
   plan.seed = static_cast<std::uint64_t>(document.at("seed").integer);
-  if (const Value* unit = document.find("time_unit")) plan.time_unit = unit->text;
   Value* target = document.find("target");
   if (target != nullptr) {
     resolve_target(*target, loader.surroundings);

@@ -42,7 +42,18 @@ Workload workload_of(const Setup& setup, const Line* line);
 /// ends up in the run, not thrown.
 void execute(const Plan& plan, std::size_t start, Run& run, const RunControl& control);
 
-/// Refuses a start file that makes the target only under other conventions, unless a solver is to change it.
+/// As pulse_from_table. But an instrument's shape is a drive, which the model may have with another sign, or as an
+/// amplitude and a phase.
+ReadPulse read_for(const Model& model, Table table, const PulseKeys& keys);
+
+/// A file other than the start, for `gecko eval`. The keys of [pulse] apply to it if it is written as the
+/// pipeline's own `file` is, or if there is none. They never apply to a pulse that Gecko wrote.
+ReadPulse read_scored_pulse(Table table, const Setup& setup, const Model& model);
+inline constexpr const char* other_file_hint =
+    "\nThe keys of [pulse] describe its own `file`. For them to apply to this one, name this file there.";
+
+/// Refuses a start file whose columns are in doubt. Unless a solver is to change it, it also refuses one that makes
+/// the target only under other conventions.
 void check_start(const Plan& plan);
 
 }  // namespace gecko::core

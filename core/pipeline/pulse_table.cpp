@@ -1,16 +1,34 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
+#include "core/base/limits.hpp"
 #include "core/control/pulses.hpp"
+#include "core/host/ports.hpp"
+#include "core/pipeline/plan.hpp"
 #include "core/pipeline/tables.hpp"
 
 namespace gecko::core {
 namespace {
 
-void read_start_file(const Value& table, const Surroundings& surroundings, Setup& setup) {
+/// Whether it has the header of pulse.csv, and either such a name or numbers that nobody has typed.
+bool is_own_output(const Table& table, std::vector<std::string> header) {
+  header.insert(header.begin(), {"t", "dt"});
+  const std::string stem = fs::path(table.file).stem().string();
+  const auto is_long = [](Complex entry) {
+    return parse_decimal(fmt::format("{:.12g}", entry.real())) != entry.real();
+  };
+  return table.header == header && table.preamble.size() == 1 &&
+         (stem == "pulse" || stem.find_first_not_of("0123456789") == std::string::npos ||
+          std::any_of(table.values.entries.begin() + 2 * static_cast<std::ptrdiff_t>(table.values.rows),
+                      table.values.entries.end(), is_long));
+}
+
+void read_start_file(const Value& table, const Model& model, const Surroundings& surroundings, Setup& setup) {
   const Value* duration = table.find("duration");
   const Value& file = table.at("file");
-  setup.start_file = file.text;
-  ReadPulse read = pulse_from_table(surroundings.table(file.text), file.text, setup.pulse_keys);
+  Table numbers = surroundings.table(setup.start_file = file.text, setup.pulse_keys.expected());
+  setup.start_form = FileForm(numbers);
+  ReadPulse read = read_for(model, std::move(numbers), setup.pulse_keys);
   const Pulse& start = setup.start = std::move(read.pulse);
   setup.start_reading = std::move(read.reading);
   if (const Value* slices = table.find("slices"); slices != nullptr && slices->count() != start.slices) {
@@ -29,37 +47,151 @@ void read_start_file(const Value& table, const Surroundings& surroundings, Setup
 }
 
 /// A pipeline that only scores a pulse may leave the slices and the duration to that pulse's file.
-void take_shape(Value& table, const Surroundings& surroundings, const Setup& setup) {
+void take_shape(Value& table, const Model& model, const Surroundings& surroundings, const Setup& setup) {
   const Value* duration = table.find("duration");
-  if (duration != nullptr && table.find("slices") != nullptr) return;
-  const std::string& file = surroundings.scored_pulse;
-  const Pulse pulse = pulse_from_table(surroundings.table(file), file, setup.pulse_keys).pulse;
-  if (duration == nullptr) table.set("duration", Value::of(pulse.duration()));
-  if (table.find("slices") == nullptr) table.set("slices", Value::of(static_cast<std::int64_t>(pulse.slices)));
+  if (duration != nullptr && (table.find("slices") != nullptr || setup.clock > 0)) return;
+  const Pulse pulse =
+      read_scored_pulse(surroundings.table(surroundings.scored_pulse, setup.pulse_keys.expected()), setup, model)
+          .pulse;
+  if (duration == nullptr && (setup.clock == 0 || table.find("slices") == nullptr))
+    table.set("duration", Value::of(pulse.duration()));
+  if (table.find("slices") == nullptr && setup.clock == 0)
+    table.set("slices", Value::of(static_cast<std::int64_t>(pulse.slices)));
+}
+
+/// Gives the start the clock's slices, as many as cover its duration.
+void put_on_clock(const Value& table, Setup& setup) {
+  const Value* slices = setup.start_file.empty() ? table.find("slices") : nullptr;
+  const double duration = !setup.start_file.empty() ? setup.start.duration()
+                                                    : (slices != nullptr && table.find("duration") == nullptr
+                                                           ? static_cast<double>(slices->integer) * setup.clock
+                                                           : table.at("duration").real);
+  const double count = setup.slices_covering(duration), covered = count * setup.clock;
+  if (!(count <= limits::slices))
+    table.at("clock").place.refuse(
+        fmt::format("`clock` makes {:.0f} slices, past the limit of {}.", count, limits::slices),
+        "Check its unit.");
+  if (slices != nullptr && static_cast<double>(slices->integer) != count)
+    slices->place.refuse(
+        fmt::format("`slices` is {}, but `clock` and `granularity` make {:.0f}.", slices->integer, count),
+        "Remove `slices`.");
+  if (covered > (1 + six_digits) * duration)
+    setup.start_note =
+        fmt::format("The duration {:.9g} is rounded up to {:.9g}, which is {:.0f} samples of the clock.", duration,
+                    covered, count);
+  Pulse& start = setup.start;
+  if (!setup.start_file.empty() && static_cast<double>(start.slices) != count) {
+    start.dt = covered / static_cast<double>(start.slices);
+    start = averaged_onto(start, setup.clock);
+    setup.start_reading.how += fmt::format("; averaged onto {:.0f} samples of the clock", count);
+  }
+  start = {static_cast<std::size_t>(count), setup.controls.size(), setup.clock, std::move(start.amplitudes)};
 }
 
 }  // namespace
 
+ReadPulse read_for(const Model& model, Table table, const PulseKeys& keys) {
+  const bool is_shape = (table.relative || table.absolute) && table.values.columns == 1 && keys.columns.empty() &&
+                        keys.controls.size() == 2,
+             is_rabi = table.absolute && !keys.scale;
+  ReadPulse read = pulse_from_table(std::move(table), keys);
+  if (!is_shape) return read;
+  Hardware unbounded(2);
+  for (const auto& [name, pair] : keys.drives) unbounded.drives.push_back({name, pair[0], pair[1]});
+  const Port port = find_ports(&model, unbounded, {}, true)[0];
+  if (port.sign == 0 || port.q == GECKO_NO_CONTROL) return read;
+  const std::size_t i = keys.drives.empty() ? 0 : keys.drives[0].second[0];
+  std::vector<Complex> samples = Port{Port::quadratures, i, 1 - i}.samples(read.pulse);
+  for (Complex& sample : samples)
+    sample = Complex(sample.real(), port.sign * sample.imag()) / (is_rabi ? port.rabi : 1);
+  std::ranges::fill(read.pulse.amplitudes, 0);
+  port.assign(samples, read.pulse.amplitudes.data());
+  return read;
+}
+
+FileForm::FileForm(const Table& table)
+    : layout(fmt::format("{} {} {} {}", table.values.columns, table.lines.empty(), table.relative,
+                         fmt::join(table.header_may_be_prose ? std::vector<std::string>() : table.header, ","))),
+      checksum(std::hash<std::string_view>()({reinterpret_cast<const char*>(table.values.entries.data()),
+                                              sizeof(Complex) * table.values.entries.size()})) {}
+
+double Setup::slices_covering(double duration) const {
+  const auto step = static_cast<double>(granularity);
+  return step * slices_on_clock(duration, step * clock);
+}
+
+bool Setup::shows_gate(const Pulse& pulse) const {
+  constexpr double no_accident = 1e-3;
+  return shown(measure(*problem, pulse).infidelity) <= no_accident;
+}
+
+ReadPulse read_scored_pulse(Table table, const Setup& setup, const Model& model) {
+  PulseKeys keys = setup.pulse_keys;
+  keys.slices = 0;
+  const FileForm form(table);
+  keys.clock_first = !setup.duration_is_set && form.checksum != setup.start_form.checksum;
+  if (setup.start.slices > 0) keys.duration = setup.start.duration();
+  const bool has_keys = keys.scale || !keys.columns.empty() || !keys.times.empty(),
+             is_start = !setup.start_file.empty() && form.checksum == setup.start_form.checksum,
+             is_own = !is_start && is_own_output(table, setup.controls),
+             is_alike = setup.start_file.empty() || is_start || form.layout == setup.start_form.layout;
+  if (!is_alike && !table.relative) table.hint += other_file_hint;
+  const auto without_keys = [&](Table numbers, const char* reason) {
+    PulseKeys plain = keys;
+    plain.times.clear();
+    plain.columns.clear();
+    if (!numbers.relative) plain.scale.reset();
+    ReadPulse read = read_for(model, std::move(numbers), plain);
+    if (!plain.scale) read.reading.how += fmt::format("; without the keys of [pulse], since it {}", reason);
+    return read;
+  };
+  if (has_keys && is_own) return without_keys(std::move(table), "is Gecko's own output");
+  if (has_keys && !is_alike)
+    return without_keys(std::move(table), "is written otherwise than the pipeline's `file`");
+  ReadPulse read = read_for(model, table, keys);
+  read.reading.timed = read.reading.timed || is_start;
+  // An export of the result may be written just as the pipeline's own file is.
+  if (has_keys && !is_start && !setup.start_file.empty() && !setup.shows_gate(read.pulse)) try {
+      if (ReadPulse plain = without_keys(std::move(table), "makes the gate as it is");
+          setup.shows_gate(plain.pulse))
+        return plain;
+    } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): it can only be read with them
+    }
+  return read;
+}
+
 void read_pulse_table(Value& table, const Model& model, Surroundings& surroundings, Setup& setup) {
   resolve(table, keys::pulse(), "[pulse]", surroundings);
-  PulseKeys& given = setup.pulse_keys = {setup.controls};
+  PulseKeys& given = setup.pulse_keys = {.controls = setup.controls, .time_unit = setup.time_unit};
   for (const Drive& drive : read_drives(table, model)) given.drives.push_back({drive.name, {drive.i, drive.q}});
   surroundings.drives = given.drives;
-  if (const Value* duration = table.find("duration")) given.duration = duration->real;
+  if (const Value* duration = table.find("duration")) {
+    given.duration = duration->real;
+    setup.duration_is_set = duration->place.source && duration->place.source->name.starts_with("--set");
+  }
+  if (const Value* slices = table.find("slices")) given.slices = slices->count();
   if (const Value* scale = table.find("scale")) given.scale = scale->real;
   if (const Value* times = table.find("times")) given.times = times->text;
   if (const Value* columns = table.find("columns")) given.columns = read_columns(*columns, given);
+  if (const Value* clock = table.find("clock")) given.clock = setup.clock = clock->real;
+  if (const Value* granularity = table.find("granularity")) {
+    if (setup.clock == 0)
+      granularity->place.refuse("`granularity` counts the samples of a `clock`.", "Give `clock` too.");
+    setup.granularity = granularity->count();
+  }
   if (table.find("file") != nullptr) {
-    read_start_file(table, surroundings, setup);
+    read_start_file(table, model, surroundings, setup);
   } else {
     for (const char* key : {"scale", "times", "columns"}) {
       if (const Value* idle = table.find(key); idle != nullptr && surroundings.scored_pulse.empty())
         idle->place.refuse(fmt::format("`{}` is for a `file`.", key), "Remove it; `spread` sizes a random start.");
     }
-    if (!surroundings.scored_pulse.empty()) take_shape(table, surroundings, setup);
-    const std::size_t slices = table.at("slices").count();
-    setup.start = {slices, setup.controls.size(), table.at("duration").real / static_cast<double>(slices), {}};
+    if (!surroundings.scored_pulse.empty()) take_shape(table, model, surroundings, setup);
+    const std::size_t slices = setup.clock > 0 ? 0 : table.at("slices").count();
+    if (slices > 0)
+      setup.start = {slices, setup.controls.size(), table.at("duration").real / static_cast<double>(slices), {}};
   }
+  if (setup.clock > 0) put_on_clock(table, setup);
 }
 
 void read_spread(Value& table, const Model& model, const System& system, Surroundings& surroundings, Setup& setup) {

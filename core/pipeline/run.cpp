@@ -82,6 +82,7 @@ class ResolutionLoop {
           "{} amplitudes of the start were brought inside the {}.", moved,
           written_.hardware->beyond_bounds.empty() ? "bounds" : "bounds and the other rules of [pulse]"));
     }
+    if (!written_.start_note.empty()) run_.notes.push_back(written_.start_note);
     if (written_.start_reading.resampled)
       run_.notes.push_back(fmt::format(
           "The start's segments have no common step, so it was averaged onto {} even slices.", pulse.slices));
@@ -361,13 +362,15 @@ void execute(const Plan& plan, std::size_t start, Run& run, const RunControl& co
 }
 
 void check_start(const Plan& plan) {
-  if (plan.start.amplitudes.empty() || (!plan.stages.empty() && plan.stages[0]->finds_gate)) return;
-  std::string mismatch = explain_convention(plan, plan.start, plan.start_reading, true);
-  if (mismatch.empty()) mismatch = explain_doubt(plan, plan.start, plan.start_reading);
-  if (!mismatch.empty()) {
-    throw InputError(
-        fmt::format("{}: {}\nTo optimise it as it stands, begin with a solve stage.", plan.start_file, mismatch));
-  }
+  if (plan.start.amplitudes.empty()) return;
+  const bool solves = !plan.stages.empty() && plan.stages[0]->finds_gate;
+  const std::string doubt = explain_doubt(plan, plan.start, plan.start_reading),
+                    mismatch = solves && doubt.empty()
+                                   ? ""
+                                   : explain_convention(plan, plan.start, plan.start_reading, true);
+  if (mismatch.empty() && doubt.empty()) return;
+  throw InputError(fmt::format("{}: {}{}", plan.start_file, mismatch.empty() ? doubt : mismatch,
+                               doubt.empty() ? "\nTo optimise it as it stands, begin with a solve stage." : ""));
 }
 
 }  // namespace gecko::core

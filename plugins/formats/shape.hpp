@@ -61,33 +61,51 @@ struct Points {
   }
 };
 
+/// For a format that holds one drive.
+inline void require_one_port(const sdk::Export& pulse, const char* name) {
+  if (pulse.ports.size() > 1 && pulse.chosen_ports != 1)
+    throw sdk::Refusal(
+        fmt::format("{} is one drive, and this pulse has {} outputs. Choose one with --pair I,Q or --pair I, and "
+                    "export each in turn.",
+                    name, pulse.ports.size()));
+}
+
+/// A sentence that says which controls a port's samples are.
+inline std::string describe_port(const sdk::Export& pulse, std::size_t port, sdk::Sign sign) {
+  const auto [i, q] = pulse.ports[port];
+  if (pulse.output(port).is_real != 0) return fmt::format("I is {}, and Q is 0.", pulse.quoted(i));
+  const char* minus = pulse.conjugates(port, sign) ? "minus " : "";
+  if (q == GECKO_NO_CONTROL) return fmt::format("Its phase is {}{}.", minus, pulse.quoted(i));
+  const arma::cx_vec plain(pulse.amplitudes.col(i), pulse.amplitudes.col(q));
+  const bool polar =
+      !std::equal(plain.begin(), plain.end(), reinterpret_cast<const sdk::Complex*>(pulse.output(port).samples));
+  return fmt::format("{} is {}, and {} is {}{}.", polar ? "Its amplitude" : "I", pulse.quoted(i),
+                     polar ? "its phase" : "Q", minus, pulse.quoted(q));
+}
+
 /// A shape as it is written: the first port's amplitudes and phases, rounded to the digits of the file.
 struct Shape {
   /// `unit` is the model's amplitude for a 1 in the file, and `turn` is the file's phase for 2 pi.
   Shape(const sdk::Export& pulse, const char* name, double unit, double turn, int digits) {
-    if (pulse.ports.size() > 1 && pulse.chosen_ports != 1)
-      throw sdk::Refusal(fmt::format(
-          "{} is one drive, and this pulse has more. Choose one with --pair I,Q, and export each in turn.", name));
+    require_one_port(pulse, name);
     const auto rounded = [&](double value) {
       const std::string text = fmt::format("{:.{}E}", value, digits - 1);
       fast_float::from_chars(text.data(), text.data() + text.size(), value);
       return value;
     };
-    const auto [i, q] = pulse.ports.at(0);
     const double radians = 2 * std::numbers::pi / turn;
-    played = pulse.amplitudes;
-    for (const sdk::Complex sample : pulse.samples(0)) {
+    arma::cx_vec samples = pulse.samples(0);
+    for (sdk::Complex& sample : samples) {
       const std::size_t l = amplitudes.size();
       amplitudes.push_back(rounded(std::abs(sample) / unit));
       phases.push_back(rounded(std::fmod(std::arg(sample) / radians + turn, turn)));
       if (phases[l] >= turn) phases[l] = 0;
       const sdk::Complex written = amplitudes[l] * std::polar(1.0, phases[l] * radians);
       sum += written;
-      played(l, i) = unit * written.real();
-      if (q != GECKO_NO_CONTROL) played(l, q) = (pulse.conjugate ? -unit : unit) * written.imag();
+      sample = unit * written;
     }
-    controls = fmt::format("I is {}, and Q is {}{}.", pulse.quoted(i), pulse.conjugate ? "minus " : "",
-                           q != GECKO_NO_CONTROL ? pulse.quoted(q) : "0");
+    pulse.assign(played = pulse.amplitudes, 0, samples);
+    controls = describe_port(pulse, 0, sdk::Sign::shape);
   }
 
   std::vector<double> amplitudes, phases;  ///< a phase is at least 0, and under a turn

@@ -145,7 +145,15 @@ void define(nb::module_& m) {
       .def("report", &Result::report, WithoutGil())
       .def("pipeline", &Result::pipeline)
       .def("at", &Result::at)
-      .def("pulser", &Result::pulser, WithoutGil())
+      .def("factors", &Result::factors)
+      .def("exported",
+           [](const Result& self, const std::string& format, std::vector<std::string> pairs,
+              std::vector<std::string> settings, double scale, int sign, std::string time_unit) {
+             const ExportOptions options{std::move(pairs), std::move(settings), scale,
+                                         sign == 0 ? std::nullopt : std::optional(sign < 0), std::move(time_unit)};
+             const auto [bytes, remark] = without_gil([&] { return self.exported(format, options); });
+             return nb::make_tuple(nb::bytes(bytes.data(), bytes.size()), remark);
+           })
       .def("files", files_of<Result>)
       .def("save", &Result::save, WithoutGil())
       .def("pulse", &Result::pulse)
@@ -189,7 +197,7 @@ void define(nb::module_& m) {
       .def("evaluation", [](const Pipeline& self, const Columns& columns, double dt) {
         const Pulse pulse = unpacked(columns, dt);
         const Unlocked unlocked;
-        return self.evaluation(pulse);
+        return self.evaluation(self.as_read(pulse));
       });
 }
 

@@ -54,19 +54,16 @@ def test_the_scale_that_is_advised_is_the_whole_one(tmp_path, amplitudes, drift,
     assert result["infidelity"] < 1e-14 and not result["restorations"]
 
 
-def test_advice_on_another_file_says_where_its_keys_go(tmp_path):
-    np.save(tmp_path / "own.npy", GIVEN / 7)
-    np.save(tmp_path / "other.npy", GIVEN / 2)
+def test_an_export_is_not_scaled_as_the_pipelines_own_file_is(tmp_path):
     pipeline = write_tables(
         tmp_path, pulse={"file": "own.npy", "duration": 4, "scale": 7}, target=gate_of(GIVEN, 0)
     )
-    said = gecko("eval", pipeline, tmp_path / "other.npy").stderr
+    np.save(tmp_path / "own.npy", GIVEN / 7)
+    np.save(tmp_path / "exported.npy", GIVEN)
+    assert json.loads(gecko("eval", pipeline, tmp_path / "exported.npy", "--json").stdout)["infidelity"] < 1e-14
+    np.savetxt(tmp_path / "other.txt", GIVEN / 2)
+    said = gecko("eval", pipeline, tmp_path / "other.txt").stderr
     assert advised(said) == {"scale": 2} and "name this file there" in said
-    settings = sets([f"pulse.file={tmp_path}/other.npy", "pulse.scale=2"])
-    assert (
-        json.loads(gecko("eval", pipeline, tmp_path / "other.npy", "--json", *settings).stdout)["infidelity"]
-        < 1e-14
-    )
 
 
 def solve(**keys):
@@ -281,7 +278,7 @@ def test_the_options_that_are_advised(tmp_path):
 def test_the_duration_that_eval_asks_for(tmp_path):
     pipeline = write_tables(tmp_path, stage=stages(POWER, free_duration=True))
     np.save(tmp_path / "p.npy", np.tile([0.9, 0], (8, 1)))
-    assert "--set pulse.duration=T" in gecko("eval", pipeline, tmp_path / "p.npy").stderr
+    assert "--set pulse.duration=T" in gecko("eval", pipeline, tmp_path / "p.npy", status=2).stderr
     assert not gecko("eval", pipeline, tmp_path / "p.npy", "--set", f"pulse.duration={np.pi / 0.9}").stderr
 
 

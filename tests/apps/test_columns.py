@@ -118,22 +118,26 @@ def test_names_that_cannot_be_used_are_refused_until_columns_settle_it(tmp_path,
     assert (start_from(tmp_path, name, duration=1, columns=["x", "y"])[0][1] == GIVEN).all()
 
 
-GUESSED = {
+SETTLED = {
     "printed.txt": lambda path: path.write_text(FRAME.to_string(float_format=float.__repr__)),
-    "suffixed.csv": lambda path: FRAME.add_suffix("_amp").to_csv(path, index=False),
     "quadratures.csv": lambda path: FRAME.to_csv(path, index=False, header=["Q", "I"]),
     "rows.txt": lambda path: np.savetxt(path, GIVEN.T),
 }
 
 
-@pytest.mark.parametrize("name", GUESSED)
-def test_a_suggestion_follows_what_the_file_hints_at(tmp_path, name):
-    GUESSED[name](tmp_path / name)
-    keys = advised(start_from(tmp_path, name, status=2, duration=3.5))
-    assert (start_from(tmp_path, name, duration=3.5, **keys)[0][1] == GIVEN).all()
-    np.save(tmp_path / "own.npy", GIVEN)
-    pipeline = write_tables(tmp_path, pulse={"file": "own.npy", "duration": 3.5})
-    assert "name this file there" in gecko("eval", pipeline, tmp_path / name, status=2).stderr
+@pytest.mark.parametrize("name", SETTLED)
+def test_what_a_header_or_a_shape_settles_is_read(tmp_path, name):
+    SETTLED[name](tmp_path / name)
+    assert (start_from(tmp_path, name, duration=3.5)[0][1] == GIVEN).all()
+
+
+@pytest.mark.parametrize(
+    "header", ["y_amp,x_amp", "amplitude,phase", "x,y,top_rate", '# "time" "p(t)" "q(t)" "f(t)"']
+)
+def test_other_headers_are_refused_with_the_key_that_settles_them(tmp_path, header):
+    count = max(header.count(","), header.count(" ") - 1) + 1
+    np.savetxt(tmp_path / "p.dat", np.c_[T, GIVEN, X][:, :count], delimiter=",", header=header, comments="")
+    assert "`columns` in [pulse]" in start_from(tmp_path, "p.dat", status=2, duration=3.5)
 
 
 def test_rows_with_names_are_no_matrix(tmp_path):
@@ -147,9 +151,6 @@ LAYOUTS = {
     "amplitude and degrees": ("", [np.full(4, np.pi / 2), COMPOSITE]),
     "time, amplitude and radians": ("", [np.arange(4), np.full(4, np.pi / 2), np.radians(COMPOSITE)]),
     "degrees first": ("", [COMPOSITE, np.full(4, np.pi / 2)]),
-    "under a header": ("Amplitude,Phase (deg)", [np.full(4, np.pi / 2), COMPOSITE]),
-    "a column too many": ("y,x,duration,top_rate", [np.zeros(4), np.full(4, np.pi / 4), np.ones(4), np.ones(4)]),
-    "the lab frame last": ('# "time" "p(t)" "q(t)" "f(t)"', [np.arange(5), *np.outer([1, 0, 2], [np.pi / 4] * 5)]),
 }
 
 
@@ -177,8 +178,8 @@ def test_phases_are_not_taken_for_times(tmp_path):
     np.savetxt(tmp_path / "p.txt", np.c_[30 * np.arange(7), 0.3 * ONES, ONES])
     said = gecko("eval", write_tables(tmp_path, pulse={}), tmp_path / "p.txt", status=2).stderr
     assert advised(said) == {"columns": ["degrees", "amplitude", "-"]}
-    result = run(write_tables(tmp_path, pulse={"file": "p.txt"}), tmp_path / "solved", status=None)
-    assert "look like an amplitude and a phase" in result["notes"][0]
+    pipeline = write_tables(tmp_path, pulse={"file": "p.txt"})
+    assert "look like an amplitude and a phase" in gecko("check", pipeline, status=2).stderr
 
 
 def test_a_pulse_that_only_looks_polar_is_taken_if_it_makes_the_gate(tmp_path):

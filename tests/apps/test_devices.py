@@ -174,7 +174,7 @@ def test_the_other_models_as_formulas_score_the_same(tmp_path, name):
     )
     table = tomllib.loads((PIPELINES / "data/as-formulas.toml").read_text())[name]
     rewritten = ["--set", f"model={toml(table)}"]
-    command = ["eval", PIPELINES / f"{name}.toml", tmp_path / "any.npy", "--json"]
+    command = ["eval", PIPELINES / f"{name}.toml", tmp_path / "any.npy", "--json", "--set", "pulse.duration=10"]
     before, after = (json.loads(gecko(*command, *words, status=None).stdout) for words in ([], rewritten))
     assert after["infidelity"] == pytest.approx(before["infidelity"], abs=1e-13)
     assert after["objectives"] == pytest.approx(before["objectives"], rel=1e-9)

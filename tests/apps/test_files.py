@@ -146,13 +146,9 @@ def test_openpulse_parses_and_keeps_names_as_text(tmp_path):
     name = '} */ play(evil); "\u2028 {'
     run(CNOT, tmp_path, "stage.2.factor=2", f"model.controls.1.name={json.dumps(name)}")
     amplitudes = pulse(tmp_path / "pulse.csv")[1]
-    assert (
-        "full scale"
-        in gecko(
-            "export", tmp_path, "--format", "openpulse", "--out", tmp_path / "p.qasm", "--scale", 0.01, status=2
-        ).stderr
-    )
-    gecko("export", tmp_path, "--format", "openpulse", "--out", tmp_path / "p.qasm", "--scale", 8)
+    command = ["export", tmp_path, "--format", "openpulse", "--out", tmp_path / "p.qasm", "--time-unit", "ns"]
+    assert "full scale" in gecko(*command, "--scale", 0.01, status=2).stderr
+    gecko(*command, "--scale", 8, "--pair", f"{name},hz", "--set", "extern=false")
     text = (tmp_path / "p.qasm").read_text()
     assert "dt = 0.5 ns" in text and "amplitude of 8 rad/ns" in text
     _, block, gate = openpulse.parse(text).statements
@@ -194,11 +190,11 @@ def test_a_pulse_goes_from_qutip_and_back(tmp_path):
     assert result["infidelity"] < 1e-7
 
 
-def test_eval_warns_when_it_must_guess_a_free_duration(tmp_path):
+def test_eval_does_not_guess_a_free_duration(tmp_path):
     pipeline = PIPELINES / "rydberg-cz.toml"
     result = run(pipeline, tmp_path, "ensemble.starts=1", "stage.2.max_iterations=3")
     gecko("export", tmp_path, "--format", "npy", "--out", tmp_path / "p.npy")
-    assert "--set pulse.duration" in gecko("eval", pipeline, tmp_path / "p.npy").stderr
+    assert "--set pulse.duration" in gecko("eval", pipeline, tmp_path / "p.npy", status=2).stderr
     told = gecko("eval", pipeline, tmp_path / "p.npy", "--json", "--set", f"pulse.duration={result['duration']}")
     assert json.loads(told.stdout)["infidelity"] < 1e-7 and not told.stderr
 

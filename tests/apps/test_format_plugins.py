@@ -38,6 +38,8 @@ def test_the_released_formats_are_plugins_and_the_core_links_none_of_their_libra
 def test_a_built_in_format_passes_its_check(library):
     more = ["--pipeline", PIPELINES / "rydberg-smooth.toml"] if library.stem == "pulser" else []
     more += ["--sample", ROOT / "tests/samples/octave-text.mat"] if library.stem == "octave" else []
+    more += ["--sample", ROOT / "tests/fuzz/seeds/json/records"] if library.stem == "json" else []
+    more += ["--set", "raster=2.5e-7"] if library.stem == "pulseq" else []
     assert "passes all" in gecko("plugin", "check", library, "--timeout", 120, *more).stdout
 
 
@@ -47,7 +49,7 @@ def test_a_built_in_format_passes_its_check(library):
         ("greedy", [], "FAILED  leaves other files alone"),
         ("trusting", [], "FAILED  reads or refuses damaged files"),
         ("nan", [], "NaN or infinite"),
-        ("names", [], "are not the model's x and y for each of 2 columns"),
+        ("names", [], "are not those of the model's controls"),
         ("endless", [], 'a number of "dt" is NaN or infinite'),
         ("empty", [], "wrote nothing"),
         ("none", ["--set", "gain=1.001"], "FAILED  reads back the pulse that it wrote: slice 1 of x"),

@@ -335,7 +335,7 @@ print(json.dumps(nmrglue.jcampdx.read(sys.argv[1])[0]))"""
     found = other_reader(code, tmp_path / "shape")
     records = next((item[0] for key, item in found.items() if key.startswith("_datatype")), found)
     rows = np.loadtxt(records["XYPOINTS"][0].splitlines()[1:], delimiter=",")
-    drive = amplitudes[:, 1] + 1j * amplitudes[:, 0]
+    drive = amplitudes[:, 1] - 1j * amplitudes[:, 0]  # From Y, a quarter turn leads to -X.
     assert abs(rows[:, 0] / 50 * np.exp(1j * np.radians(rows[:, 1])) - drive).max() < 2e-6
     assert 0 <= rows[:, 1].min() <= rows[:, 1].max() < 360 and records["NPOINTS"] == ["8"]
     assert float(records["$SHAPEINTEGFAC"][0]) == pytest.approx(abs(drive.mean()) / 2, rel=1e-5)
@@ -352,7 +352,7 @@ def test_openpulse_pairs_by_drives_and_can_conjugate(tmp_path, solved):
     ]
     samples, drive = np.array(lines).astype(complex), amplitudes[:, 1] - 1j * amplitudes[:, 0]
     assert abs(samples).max() <= 1 and abs(samples - drive / abs(drive).max()).max() < 1e-15
-    assert "rad/us" in written and "a sample is I - iQ" in written
+    assert "rad/us" in written and "Q is minus" in written
 
 
 def test_pulser_loads_a_smooth_gate_and_is_refused_a_jagged_one(tmp_path):

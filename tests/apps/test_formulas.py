@@ -6,7 +6,8 @@ import re
 
 import numpy as np
 import pytest
-from harness import PAULI, gecko, pulse, run, stages, write_pipeline, write_pulse, write_tables
+import scipy.special
+from harness import BUILD, PAULI, gecko, pulse, run, sets, stages, toml, write_pipeline, write_pulse, write_tables
 from oracle import X, Y, Z, boundaries
 
 QUBIT, CAVITY = {"name": "q", "kind": "qubit"}, {"name": "c", "kind": "oscillator", "levels": 4, "states": [0]}
@@ -46,12 +47,79 @@ def scored(folder, amplitudes, dt, **tables):
         ("9 - 2 - 1", 6),
         ("sqrt(36)*exp(0)*cos(0) + sin(0) + tan(0) + tanh(0) + log(1)", 6),
         ("abs(\u22126)\u00a0", 6),
+        ("min(9, 5) + max(-1, step(0)) + step(-1e-9) + sinh(0) + atan(0) + erf(0) + sinc(0) - cosh(0)", 6),
         (" 2*PI ", 2 * math.pi),
         (".6e+1", 6),
     ],
 )
 def test_a_number_may_be_a_formula(tmp_path, text, value):
     assert run(write_tables(tmp_path, pulse={"slices": 1, "duration": text}), tmp_path / "out")["duration"] == value
+
+
+FUNCTIONS = {
+    "sinh(u)": np.sinh,
+    "cosh(-u)": np.cosh,
+    "atan(-2*u)": lambda u: -np.arctan(2 * u),
+    "erf(u)": scipy.special.erf,
+    "sinc(u/9)": lambda u: np.sinc(u / 9 / np.pi),
+    "u^2*step(-u)": lambda u: u**2 * (u <= 0),
+    "min(u, 0.3)^2": lambda u: np.minimum(u, 0.3) ** 2,
+    "sqrt(max(0, 1 - u)^3)": lambda u: np.maximum(0, 1 - u) ** 1.5,
+    "hc(cosh(i*u))": lambda u: 2 * np.cos(u),
+}
+
+
+@pytest.mark.parametrize("text", FUNCTIONS)
+def test_each_function_has_its_value_and_its_slope(tmp_path, text):
+    amplitudes = np.random.default_rng(2).uniform(-1, 1, (5, 2))
+    given = model(f"{text.replace('u', '(x + y/2)')}*q.Z + {DRIVE}", [QUBIT])
+    gate = boundaries(0.4, [FUNCTIONS[text](x + y / 2) * Z + (x * X + y * Y) / 2 for x, y in amplitudes])[-1]
+    assert scored(tmp_path, amplitudes, 0.4, model=given)["infidelity"] == pytest.approx(
+        1 - abs(np.vdot(X, gate)) / 2
+    )
+    gecko(
+        "plugin",
+        "check",
+        BUILD / "lib/gecko/plugins/hamiltonian.so",
+        *sets(f"{key}={toml(item)}" for key, item in given.items() if key != "plugin"),
+    )
+
+
+def test_a_name_of_ones_own_hides_a_function(tmp_path):
+    amplitudes, own = np.full((2, 2), 0.4), {"constants": {"step": 0.3, "max": 2}}
+    expected = scored(tmp_path, amplitudes, 1, model=model("0.6*q.Z + " + DRIVE))
+    assert scored(tmp_path, amplitudes, 1, model=model("step*max*q.Z + " + DRIVE, **own)) == expected
+    assert "no function" in refusal(tmp_path, model=model("step(t)*q.Z + " + DRIVE, **own))
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        *(
+            {"model": model(f"{word}*q.Z + {DRIVE}")}
+            for word in ("erfc(t)", "asin(t)", "atanh(t)", "sign(t)", "log10(t)", "phi", "q.Sz")
+        ),
+        *({"target": {"gate": gate}} for gate in ("cswap", "ccx", "sqrtswap", "rxz")),
+        {"time_unit": "ps"},
+        {"pulse": {"slices": 8, "duration": 6, "bounds": {"z": [0, 1]}}},
+        {"stage": stages({"plugin": "leak"})},
+    ],
+)
+def test_nothing_is_suggested_that_changes_the_physics(tmp_path, tables):
+    assert "Did you mean" not in refusal(tmp_path, **tables)
+
+
+def test_a_jump_may_have_complex_weights_or_leave_a_rydberg_state(tmp_path):
+    def process(operator, **tables):
+        objective = {"plugin": "process", "jumps": [{"operator": operator, "rate": 0.1}]}
+        write_pulse(tmp_path / "p.csv", 0.5, np.full((4, 2), 0.8), tables.pop("names", "x,y"))
+        pipeline = write_tables(tmp_path, stage=stages(objective), **tables)
+        return json.loads(gecko("eval", pipeline, tmp_path / "p.csv", "--json").stdout)["process"]
+
+    assert process({"X": 0.5, "Y": "0.5i"}) == pytest.approx(process([[0, 1], [0, 0]]))
+    atom = {"model": {"plugin": "rydberg", "atoms": 1, "controls": ["rabi", "phase"]}, "names": "rabi,phase"}
+    for name, level in (("b1", 0), ("a1", 1), ("n1", 2)):
+        assert process(name, **atom) == pytest.approx(process(np.outer(np.eye(3)[level], [0, 0, 1]), **atom))
 
 
 def test_formulas_stand_in_bounds_ends_limits_terms_and_matrices(tmp_path):
@@ -73,13 +141,13 @@ def test_formulas_stand_in_bounds_ends_limits_terms_and_matrices(tmp_path):
     "tables, place, cause",
     [
         ({"pulse": {"slices": 8, "duration": "2*(pi + 1"}}, "(pi", "never closed"),
-        ({"pulse": {"slices": 8, "duration": "2*sqr(2)"}}, "sqr", 'Did you mean "sqrt"?'),
+        ({"pulse": {"slices": 8, "duration": "2*sqr(2)"}}, "sqr", "Choose sqrt"),
         ({"pulse": {"slices": 8, "duration": "2 pi"}}, "pi", "Write *"),
         ({"pulse": {"slices": 8, "duration": "6,5"}}, ",5", "decimal point"),
         ({"pulse": {"slices": 8, "duration": "1 + sqrt(1 - 2)"}}, "sqrt", '"sqrt(1 - 2)" has no finite value'),
         ({"pulse": {"slices": 8, "duration": "1/(2 - 2)"}}, "/(", "no finite value"),
         ({"pulse": {"slices": 8, "duration": "2*i"}}, "i", "must be real"),
-        ({"pulse": {"slices": 8, "duration": 6, "bounds": {"x": [0, "2*pj"]}}}, "pj", 'Did you mean "pi"?'),
+        ({"pulse": {"slices": 8, "duration": 6, "bounds": {"x": [0, "2*pj"]}}}, "pj", "may use pi"),
         ({"pulse": {"slices": 8, "duration": 6, "ends": "1 +"}}, '"', "is missing"),
         ({"target": {"matrix": [[0, "exp(i*pi))"], [1, 0]]}}, ')"', "never opened"),
         ({"model": {"plugin": "pauli", "controls": [{"name": "x", "terms": {"X": "1/2 % 3"}}]}}, "%", "no place"),

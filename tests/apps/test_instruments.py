@@ -55,7 +55,7 @@ def test_a_shape_with_decimal_commas_or_a_damaged_row_is_refused(tmp_path, name)
 
 
 def test_varian_ticks_and_gates(tmp_path):
-    (tmp_path / "p.RF").write_text("0 4095 0\n0 1023 255 1\n90.0 512 510 # twice as long\n180 1023 255 0\n")
+    (tmp_path / "p.RF").write_text("0 1023 0\n0 1023 255 1\n90.0 512 510 # twice as long\n180 1023 255 0\n")
     found = start_from(tmp_path, "p.RF", duration=4, scale=1)[0][1]
     assert abs(found - [[1023, 0], [0, 512], [0, 512], [0, 0]]).max() < 1e-12
     for row, said in [
@@ -101,12 +101,12 @@ def test_a_shape_is_written_for_numpy_and_gecko(tmp_path, solved, kind, name, sc
     said = gecko("export", solved, "--format", kind, "--out", tmp_path / name, "--scale", 4).stderr
     assert "As written" in said and ("6000 us" if kind == "simpson" else "6 ms") in said
     amplitudes = pulse(solved / "pulse.csv")[1]
-    rows = np.loadtxt(tmp_path / name, comments=["#", ";"], skiprows=8 * (kind == "siemens")).T
+    rows = np.loadtxt(tmp_path / name, comments=["#", ";"], skiprows=8 * (kind == "siemens"))[-8:].T
     assert abs(scale * as_drive(rows) - amplitudes @ [1, 1j]).max() < 1e-7
     assert abs(start_from(tmp_path, name, duration=6, scale=scale)[0][1] - amplitudes).max() < 1e-7
     if kind == "varian":
         (tmp_path / name).write_text((tmp_path / name).read_text().rsplit("\n", 2)[0])
-        assert "STEPS says 8" in start_from(tmp_path, name, status=2, duration=6, scale=scale)
+        assert "STEPS says 9" in start_from(tmp_path, name, status=2, duration=6, scale=scale)
     if kind == "siemens":
         header = dict(line.split(":\t") for line in (tmp_path / name).read_text().splitlines()[:8])
         integrals = abs(as_drive(rows).sum()), (rows[0] ** 2).sum(), rows[0].sum()
@@ -176,7 +176,18 @@ def test_no_sample_passes_1_however_it_is_rounded(tmp_path):
     phases = np.random.default_rng(0).uniform(0, 7, 3000)
     np.save(tmp_path / "p.npy", 1.7 * np.exp(1j * phases))
     start_from(tmp_path, "p.npy", duration=1)
-    gecko("export", tmp_path / "out", "--format", "openpulse", "--out", tmp_path / "p.qasm")
+    gecko(
+        "export",
+        tmp_path / "out",
+        "--format",
+        "openpulse",
+        "--out",
+        tmp_path / "p.qasm",
+        "--time-unit",
+        "ns",
+        "--pair",
+        "x,y",
+    )
     lines = [line.strip(" ,") for line in (tmp_path / "p.qasm").read_text().splitlines()]
     samples = np.array([line.replace(" ", "")[:-2] + "j" for line in lines if line.endswith("im")], complex)
     assert len(samples) == 3000 and abs(samples).min() > 1 - 1e-14

@@ -301,7 +301,9 @@ def test_a_loaded_result_keeps_to_the_bounds(tmp_path, module, bounds):
 def test_an_export_keeps_to_the_bounds(tmp_path):
     shape = {"slices": 8, "duration": 4, "bounds": {"x": [1.1, 3]}}
     run(write_tables(tmp_path, model=formula("(sqrt(x - 1)*q.X + y*q.Y)/2"), pulse=shape), tmp_path / "out")
-    said = gecko("export", tmp_path / "out", "--format", "bruker", "--out", tmp_path / "shape").stderr
+    said = gecko(
+        "export", tmp_path / "out", "--format", "bruker", "--out", tmp_path / "shape", "--pair", "x,y"
+    ).stderr
     assert "As written, its infidelity is" in said
 
 

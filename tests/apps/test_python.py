@@ -503,3 +503,51 @@ def test_a_run_with_functions_and_arrays_resumes(tmp_path):
     with pytest.raises(gecko.InputError, match="has changed"):
         improve("smooth", out=tmp_path, resume=True)
     assert list(improve("smooth", out=tmp_path, force=True).objectives) == ["smooth"]
+
+
+def test_a_result_is_exported_as_by_the_command(tmp_path):
+    result = improve(time_unit="us", drives=[{"name": "d", "i": "c1", "q": "c2"}], out=tmp_path / "out")
+    harness.gecko(
+        "export", tmp_path / "out", "--format", "qua", "--out", tmp_path / "a", "--scale", 2, "--set", "range=1"
+    )
+    for each in (result, gecko.load(tmp_path / "out")):
+        assert "As written" in each.export("qua", tmp_path / "b", scale=2, range=1)
+        assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
+    with pytest.raises(gecko.InputError, match="the file exists"):
+        result.export("qua", tmp_path / "b", scale=3)
+
+
+def test_the_numbers_of_a_pipelines_file_are_read_as_it_is(tmp_path):
+    np.savetxt(tmp_path / "p.txt", SQUARE[:, ::-1] / 4)
+    pipeline = harness.write_tables(
+        tmp_path, pulse={"file": "p.txt", "columns": ["y", "x"], "scale": 4, "duration": 6}
+    )
+    for numbers in (np.loadtxt(tmp_path / "p.txt"), SQUARE):
+        assert gecko.evaluate(pipeline, numbers, 0.3)["infidelity"] < 1e-15
+
+
+def test_qutips_objects_as_people_pass_them(tmp_path):
+    qutip = pytest.importorskip("qutip")
+    z, decay = qutip.sigmaz(), {"plugin": "expectation", "initial": "0", "observable": qutip.num(2)}
+    one, listed = (
+        improve(decay | {"c_ops": each}, max_iterations=0) for each in (qutip.destroy(2), [qutip.destroy(2)])
+    )
+    assert one.objectives == listed.objectives
+    for drift, said in (
+        ([z] * 20, "`held`"),
+        (qutip.QobjEvo([[z, lambda t, args: t]]), "`held`"),
+        (qutip.liouvillian(z), "superoperator"),
+    ):
+        with pytest.raises(gecko.InputError, match=said):
+            gecko.improve(drift, [X, Y], "x", SQUARE, 0.3)
+    pair = qutip.tensor(z, qutip.sigmax())
+    gecko.improve(0 * pair, [pair], None, [[1.0]], 0.3, max_iterations=0, out=tmp_path / "pair")
+    for result in (gecko.load(tmp_path / "pair"), gecko.run(CNOT)):
+        assert result.to_qutip()(0).dims == [[2, 2], [2, 2]]
+
+
+def test_calibrating_on_minus_the_fidelity():
+    calibration = gecko.calibrate(
+        improve(), lambda amplitudes, dt: oracle.infidelity(dt, 1.03 * amplitudes) - 1, budget=30
+    )
+    assert 0 <= calibration.history[-1]["infidelity"] < 1e-6

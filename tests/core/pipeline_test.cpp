@@ -15,7 +15,7 @@ arma::cx_mat gate_of(std::size_t qubits, const std::string& target) {
 }
 
 Pulse pulse_from(const std::string& text, std::optional<double> duration = std::nullopt) {
-  return pulse_from_table(read_text(text, "f"), "f", {{"x", "y"}, duration}).pulse;
+  return pulse_from_table(read_text(text, "f", {0, 2}), {{"x", "y"}, duration}).pulse;
 }
 
 }  // namespace
@@ -64,7 +64,7 @@ TEST_CASE("bad input is refused") {
       {"stage.2.objectives=[{plugin='smooth'},{plugin='smooth'}]", "two objectives are named \"smooth\""},
       {"stage.2.objectives=[{plugin='filter',type='low-pass'}]", "needs `cutoff`"},
       {"stage.2.objectives=[{plugin='robust',delta=1,parameter='drift.ZX'}]",
-       "no number at \"drift.ZX\". Did you mean \"drift.ZZ\"?"},
+       "no number at \"drift.ZX\". It has: drift.ZZ"},
       {"ensemble={starts=60000,sweep={seed=[1,2]}}", "120000 runs, past the limits"},
       {"ensemble.sweep={'stage.2.step'=[1,-1]}", "`step` must be above 0"},
       {"seed", "Write KEY=VALUE"}};
@@ -112,11 +112,11 @@ TEST_CASE("pulse columns are found by name or by position") {
     CHECK(pulse_from(text, 7).dt == 0.5);
   }
   for (const std::string above :
-       {"# y x\n# units: MHz MHz MHz", "A title\n# y,x", "y (MHz) x (MHz)", "y x\n---- ----", "y x\nGHz GHz"}) {
+       {"# y x\n# units: MHz MHz MHz", "A title\n# y,x", "y (rad/s) x (rad/s)", "y x\n---- ----", "y x\nmV mV"}) {
     CHECK(pulse_from(above + "\n3 1\n4 2", 7).amplitudes == std::vector<double>{1, 2, 3, 4});
   }
   CHECK_MENTIONS(refusal([] { pulse_from("# first y, and then x, in MHz\n3 1\n4 2", 7); }), "in another order");
-  CHECK_MENTIONS(refusal([] { pulse_from("0,1\n0.5,0.25", 7); }), "as pandas does");
+  CHECK_MENTIONS(refusal([] { pulse_from("0,1\n0.5,0.25", 7); }), "the header that pandas gives");
   CHECK(pulse_from("# my pulse\n1 3\n2 4", 7).dt == 3.5);
   CHECK(pulse_from("0 1 1\n0.333333 2 2\n0.666667 3 3", 1).dt == 1.0 / 3);
   CHECK_MENTIONS(refusal([] { pulse_from("1 3\n2 4"); }), "Give `duration`");

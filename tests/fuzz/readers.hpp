@@ -60,11 +60,12 @@ inline void read_formula(std::string_view bytes) {
 
 inline void read_pulse(std::string_view bytes, const std::string& name, std::string_view columns = "") {
   const std::vector<std::string> controls{"x", "y"};
-  PulseKeys keys{controls, 1.0, 1.0, "", {{"rf", {1, 0}}}};
+  PulseKeys keys{controls, 1.0, 1.0, "", {{"rf", {1, 0}}}, {}, "us"};
+  if (bytes.ends_with("\n\n")) keys.times = "points";
   Value list;
   for (const std::string_view word : split(columns, ' ')) list.items.push_back(Value::of(printable(word)));
   if (!columns.empty()) keys.columns = read_columns(list, keys);
-  const Pulse pulse = pulse_from_table(parse_table(bytes, name), name, keys).pulse;
+  const Pulse pulse = pulse_from_table(parse_table(bytes, name), keys).pulse;
   expect(pulse.dt > 0 && pulse.slices > 0 && pulse.amplitudes.size() == 2 * pulse.slices);
   if (pulse.slices > 1000) return;  // Two uneven rows may make 100,000, which take seconds under the sanitizers.
   expect(parse_table(format_pulse(pulse, controls), "f").values.rows == pulse.slices);
@@ -80,6 +81,17 @@ inline void read_matrix(std::string_view bytes) {
   const Matrix matrix = parse_table(bytes, "f").values;
   expect(matrix.entries.size() == (matrix.sparse.empty() ? matrix.rows * matrix.columns : 0));
   for (const auto& [row, column, value] : matrix.sparse) expect(row < matrix.rows && column < matrix.columns);
+}
+
+/// As a spectrum, as taps and as a matrix.
+inline void read_selection(std::string_view bytes) {
+  using Names = std::vector<std::string>;
+  const Names wanted = std::array{Names{"f|frequency", "S|psd"}, Names{"taps|h"}, Names{}}.at(bytes.size() % 3);
+  static Registry installed;
+  const Matrix matrix =
+      select_columns(installed.parse_table(bytes, "f", "", {bytes.size() % 7, wanted.size()}), wanted, "ns").values;
+  expect(matrix.entries.size() == (matrix.sparse.empty() ? matrix.rows * matrix.columns : 0));
+  expect(wanted.empty() || matrix.columns == wanted.size());
 }
 
 /// The members of an .npz file, each as its name, = and its bytes, with @@ between them. The archive is made here,
@@ -130,6 +142,9 @@ inline const std::map<std::string, void (*)(std::string_view)> readers{
     {"formula", read_formula},
     {"table", [](std::string_view bytes) { read_pulse(bytes, "f"); }},
     {"columns", read_stated_columns},
+    {"selection", read_selection},
+    {"json", [](std::string_view bytes) { read_pulse(bytes, "f.json"); }},
+    {"pulseq", [](std::string_view bytes) { read_pulse(bytes, "f.seq"); }},
     {"varian", [](std::string_view bytes) { read_pulse(bytes, "f.RF"); }},
     {"siemens", [](std::string_view bytes) { read_pulse(bytes, "f.pta"); }},
     {"simpson", [](std::string_view bytes) { read_pulse(bytes, "f.simpson"); }},

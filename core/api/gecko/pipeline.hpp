@@ -56,7 +56,11 @@ class GECKO_API Result {
   /// The pulse that the device sees, and each of its slices' Hamiltonians in turn, column-major.
   [[nodiscard]] Pulse seen() const;
   [[nodiscard]] std::vector<std::complex<double>> hamiltonians() const;
-  /// The JSON of `gecko export --format pulser`. The pipeline needs a `time_unit`.
+  /// The levels of each part of their space, with the most significant first.
+  [[nodiscard]] std::vector<std::size_t> factors() const;
+  /// The file that `gecko export` writes in a format, and what it says of it. pulser() is the first for "pulser".
+  [[nodiscard]] std::pair<std::string, std::string> exported(const std::string& format,
+                                                             const ExportOptions& options = {}) const;
   [[nodiscard]] std::string pulser() const;
   /// The files that save() writes, under their paths in the folder.
   [[nodiscard]] std::map<std::string, std::string> files() const;
@@ -85,7 +89,7 @@ class GECKO_API StoredResult {
   [[nodiscard]] Pulse pulse() const;
   [[nodiscard]] Pulse at(double value) const;
   void save(const std::filesystem::path& folder) const;
-  /// The pulse on the best run's device, for seen(), hamiltonians() and pulser(). This loads the model's plugin.
+  /// The pulse on the best run's device, for seen(), hamiltonians() and exported(). This loads the model's plugin.
   [[nodiscard]] Result on_device() const;
 
  private:
@@ -122,6 +126,9 @@ class GECKO_API Pipeline {
   /// The text that `gecko eval --json` prints.
   [[nodiscard]] std::string evaluation(const Pulse& pulse) const;
   [[nodiscard]] double infidelity(const Pulse& pulse) const;
+  /// The start, if these are the very numbers of the pipeline's `file`, to which its `scale` and `columns` apply.
+  /// Else they are the pulse.
+  [[nodiscard]] Pulse as_read(const Pulse& numbers) const;
   /// The value of one objective of the last gecko stage, by its name.
   [[nodiscard]] double objective(const std::string& name, const Pulse& pulse) const;
 

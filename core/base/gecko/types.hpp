@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -35,5 +36,14 @@ struct Pulse {
 
 /// How a run ended: within the tolerance and the bounds, outside them, stopped from outside, or broken.
 enum class Status { ok, missed, interrupted, failed };
+
+/// The options of `gecko export`.
+struct ExportOptions {
+  std::vector<std::string> pairs = {};     ///< each is "I,Q", or one control
+  std::vector<std::string> settings = {};  ///< KEY=VALUE, for the format's parameters
+  double scale = 0;                        ///< the amplitude that is full scale, or 0 for the pipeline's
+  std::optional<bool> conjugate = {};      ///< I - iQ, or I + iQ. Without it, the model decides
+  std::string time_unit = {};
+};
 
 }  // namespace gecko

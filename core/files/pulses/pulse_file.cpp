@@ -7,270 +7,268 @@
 #include <utility>
 
 #include "core/base/limits.hpp"
-#include "core/files/pulses/table_columns.hpp"
+#include "core/base/text.hpp"
 
 namespace gecko::core {
 namespace {
 
-/// Which column holds what.
-struct Roles {
-  std::optional<std::size_t> time, dt;
-  std::vector<std::optional<std::size_t>> controls;
-};
-
-class PulseTable : TableColumns {
+class PulseTable {
  public:
-  PulseTable(Table& table, const std::string& name, const PulseKeys& keys)
-      : TableColumns(table, keys), name_(name) {
-    Matrix& values = table_.values;
-    for (const std::vector<std::string>& words : table_.word_lists) {
-      if (table_.header.empty() && table_.names.empty() && (names_a_control(words) || names_a_drive(words)))
-        (words.size() == values.columns ? table_.header : table_.names) = words;
-    }
-    if (stands_on_its_side()) {
-      values = {values.columns, values.rows, from_rows(values.entries, values.columns).entries, values.complex};
-      table_.header = std::exchange(table_.names, {});
-      table_.header_may_be_prose = false;
-      table_.lines.clear();
-      table_.preamble.clear();
-      table_.word_columns.clear();
-      table_.origin += table_.origin.empty() ? "transposed" : ", transposed";
-    }
-    // Units, a rule or more comments may stand between the header and the numbers.
-    for (auto line = table_.preamble.rbegin(); line != table_.preamble.rend() && !names_a_control(table_.header);
-         ++line) {
-      if (auto headings = as_headings(*line, values.columns); names_a_control(headings))
-        table_.header = std::move(headings);
-    }
-    if (values.rows > limits::slices)
-      refuse(fmt::format("{} slices are past the limit of {}. Use fewer.", values.rows, limits::slices));
+  PulseTable(Table& table, const PulseKeys& keys) : table_(table), keys_(keys) {
+    named_ = find_names(table_, [&](const std::string& heading) {
+      const Role::Kind kind = roles_of({heading}, {false}, keys_)[0].kind;
+      return kind == Role::control || kind == Role::drive ||
+             is_one_of(Heading(heading).name, {"i", "re", "real"}) ||
+             (Heading(heading).radians > 0 && !Heading(heading).name.empty());
+    });
+    if (!named_ && stands_on_its_side()) transpose(table_);
+    if (values_.rows > limits::slices)
+      table_.refuse(fmt::format("{} slices are past the limit of {}. Use fewer.", values_.rows, limits::slices));
+    for (std::size_t n = 0; n < values_.columns; ++n)
+      complex_.push_back(std::ranges::any_of(values_.column(n), [](Complex entry) { return entry.imag() != 0; }));
   }
 
   [[nodiscard]] ReadPulse read() {
     if (table_.relative && !keys_.scale)
-      refuse(fmt::format(
+      table_.refuse(fmt::format(
           "this is {}, whose amplitudes have no unit. Give `scale` in [pulse]: the angular frequency that "
           "an amplitude of 1, or of 100%, stands for.",
           table_.origin.empty() ? "a file" : table_.origin));
     const bool stated = !keys_.columns.empty();
-    stated ? apply_columns(table_, keys_.columns, name_) : use_spare_names();
-    split_complex_columns();
-    const bool named =
-        stated || names_a_control(table_.header) || (!table_.header.empty() && !table_.header_may_be_prose);
-    if (!stated && complex_columns_ == 0) suggest_columns(table_, keys_, named);
-    const Roles roles = named ? by_name() : by_position();
-    Pulse rows{table_.values.rows, controls_.size(), 0, {}};
-    for (const auto& index : roles.controls)
-      std::ranges::copy(column(index.value()), std::back_inserter(rows.amplitudes));
-    for (double& amplitude : rows.amplitudes) amplitude *= keys_.scale.value_or(1);
-    if (roles.time) table_.times = column(*roles.time);
-    if (roles.dt) table_.lengths = column(*roles.dt);
-    ReadPulse read = on_even_slices(std::move(rows), table_, name_, keys_);
+    named_ = named_ || !table_.names.empty() || (!table_.header.empty() && !table_.header_may_be_prose);
+    const std::vector<Role> roles = stated ? as_stated() : (named_ ? by_name() : by_position());
+    Pulse rows = amplitudes(roles);
+    ReadPulse read = on_even_slices(std::move(rows), table_, keys_);
     Reading& reading = read.reading;
-    reading.how += fmt::format("; {}{}controls by {}{}", table_.origin, table_.origin.empty() ? "" : "; ",
-                               stated ? "`columns`" : (named ? "name" : "position"),
-                               complex_columns_ > 0 ? ", complex as I + iQ" : "");
+    const bool has_pairs = std::ranges::count(complex_, true) > 0;
+    reading.how +=
+        fmt::format("; {}{}controls by {}{}{}", table_.origin, table_.origin.empty() ? "" : "; ",
+                    stated ? "`columns`" : (named_ ? "name" : "position"), has_pairs ? ", complex as I + iQ" : "",
+                    converted_ ? "; converted from its units" : "");
     if ((reading.scale = keys_.scale)) reading.how += fmt::format("; times {:g}", *keys_.scale);
-    if (!named && complex_columns_ == 0) {
-      reading.guess = std::vector<std::string>{"t", "dt"};
-      reading.guess.resize(table_.values.columns - controls_.size());
-      reading.guess.insert(reading.guess.end(), controls_.begin(), controls_.end());
-      reading.rival = polar_columns(table_, controls_.size());
+    if (!stated && !named_ && !has_pairs) {
+      for (const Role& role : roles)
+        reading.guess.push_back(role.kind == Role::control ? controls_[role.i]
+                                                           : std::array{"-", "-", "t", "dt"}.at(role.kind));
+      reading.rival = polar_columns();
     }
     return read;
   }
 
  private:
-  [[noreturn]] void refuse(const std::string& message) const { table_.refuse(name_, message); }
+  [[nodiscard]] std::string remedy() const {
+    return fmt::format(
+        " Or say with `columns` in [pulse] what each of the {} columns is: t, dt, the control {}, amplitude with "
+        "degrees or "
+        "radians, or \"-\" to skip it.",
+        values_.columns, list_words(controls_, "or"));
+  }
+  [[noreturn]] void refuse(const std::string& cause) const { table_.refuse(cause + remedy()); }
 
-  /// Whether it has a row for each control.
+  /// Whether only a row for each control fits.
   [[nodiscard]] bool stands_on_its_side() const {
-    const Matrix& values = table_.values;
-    if (table_.names.size() == values.rows && (names_a_control(table_.names) || names_a_drive(table_.names)))
-      return !names_a_control(table_.header);
     if (const std::size_t stated = keys_.columns.size(); stated > 0)
-      return stated == values.rows && stated != values.columns &&
-             stated != values.columns + table_.word_columns.size();
+      return stated == values_.rows && stated != values_.columns &&
+             stated != values_.columns + table_.word_columns.size();
     const bool few_rows =
-        values.rows == controls_.size() || (values.complex && 2 * values.rows == controls_.size());
-    return table_.lines.empty() && table_.header.empty() && table_.names.empty() && few_rows &&
-           values.columns > controls_.size() + 2;
+        values_.rows == controls_.size() || (values_.complex && 2 * values_.rows == controls_.size());
+    return table_.header.empty() && table_.names.empty() && few_rows && values_.columns > controls_.size() + 2;
   }
 
-  /// Names that are not one for each column or row are used where their meaning is plain, and else refused.
-  void use_spare_names() {
-    const std::vector<std::string>& names = table_.names;
-    const std::size_t columns = table_.values.columns;
-    const std::string remedy = "Give one name for each column, or say what each is with `columns` in [pulse].";
-    if (!table_.unread_names.empty())
-      refuse("the controls' names cannot be read. " + remedy + "\n" + table_.unread_names);
-    if (names.empty() || !table_.header.empty()) return;
-    if (names_a_control(names) && table_.values.complex && names.size() == 2 * columns) {
-      split_complex_columns(true);
-      table_.header = names;
-    } else if (names_a_control(names) && names.size() == controls_.size() && columns > names.size() &&
-               columns <= names.size() + 2 && table_.word_columns.empty()) {
-      (table_.header = {"t", "dt"}).resize(columns - names.size());
-      table_.header.insert(table_.header.end(), names.begin(), names.end());
-    } else {
-      refuse(
-          fmt::format("the names that come with the numbers, from {} on, are not the model's {} for each of {} "
-                      "columns or {} rows. {}",
-                      in_quotes(names[0]), list_words(controls_), columns, table_.values.rows, remedy));
-    }
-  }
-
-  /// Reading by position must not pass over a header that could not be used.
-  void refuse_unread_header() const {
-    if (!order_above().empty()) {
-      refuse(
-          "a line above the numbers names the controls in another order than the model's, but is no header. Give "
-          "it one name for each column.");
-    }
-    bool numbered = table_.values.columns == controls_.size() && controls_.size() > 1 && table_.values.rows > 1 &&
-                    !table_.lines.empty();
-    for (std::size_t index = 0; numbered && index < controls_.size(); ++index) {
-      const Column values = column(index);
-      numbered = values[0] == static_cast<double>(index) && values[1] != std::round(values[1]);
-    }
-    if (numbered)
-      table_.refuse_row(
-          name_, 0,
-          "is 0, 1, ..., which may number the columns, as pandas does. Put a header with the controls' "
-          "names in its place, or above it.");
-  }
-
-  [[nodiscard]] Roles by_name() const {
-    Roles roles{{}, {}, std::vector<std::optional<std::size_t>>(controls_.size())};
-    for (std::size_t index = 0; index < table_.header.size(); ++index) {
-      const std::string& heading = table_.header[index];
-      std::optional<std::size_t>* role = nullptr;
-      if (const auto control = control_named(heading))
-        role = &roles.controls[*control];
-      else if (is_time(heading))
-        role = &roles.time;
-      else if (is_dt(heading))
-        role = &roles.dt;
-      else if (is_index(heading))
-        continue;
-      if (role == nullptr && !table_.ambiguity.empty()) refuse(table_.ambiguity);
-      if (role == nullptr) {
-        refuse(fmt::format(
-            "the column {} is not t, dt or a control.{} The model's controls are {}. Rename the "
-            "column, or remove it.",
-            in_quotes(heading), heading.size() > 1 ? suggest(heading, controls_) : "", list_words(controls_)));
-      }
-      if (role->has_value()) refuse(fmt::format("there are two columns for {}. Remove one.", in_quotes(heading)));
-      *role = index;
-    }
-    for (std::size_t k = 0; k < controls_.size(); ++k) {
-      if (!roles.controls[k])
-        refuse(fmt::format("there is no column for the control {}. Add one.", in_quotes(controls_[k])));
+  /// Columns of words are not in the table, and `columns` may count them or not.
+  [[nodiscard]] std::vector<Role> as_stated() const {
+    std::vector<Role> roles = keys_.columns;
+    const bool counts_words = roles.size() == values_.columns + table_.word_columns.size();
+    if (!counts_words && roles.size() != values_.columns)
+      table_.refuse(
+          fmt::format("there are {} columns, but `columns` has {}. Give it one for each, with \"-\" to skip one.",
+                      values_.columns + table_.word_columns.size(), roles.size()));
+    for (const std::size_t column : counts_words ? table_.word_columns : std::vector<std::size_t>()) {
+      if (roles[column].kind != Role::skipped)
+        table_.refuse(fmt::format("column {} holds words. Skip it in `columns` with \"-\".", column + 1));
+      roles.erase(roles.begin() + static_cast<std::ptrdiff_t>(column));
     }
     return roles;
   }
 
-  [[nodiscard]] Roles by_position() const {
-    const std::size_t columns = table_.values.columns, count = controls_.size();
-    if (columns < count || columns > count + 2 || 2 * complex_columns_ > count) {
+  [[nodiscard]] std::vector<Role> by_name() {
+    if (table_.header.empty()) return by_spare_names();
+    std::vector<Role> roles = roles_of(table_.header, complex_, keys_);
+    const auto unknown = std::ranges::find(roles, Role::unknown, &Role::kind);
+    if (unknown == roles.end()) return roles;
+    const std::string& heading = table_.header[static_cast<std::size_t>(unknown - roles.begin())];
+    if (!table_.ambiguity.empty()) table_.refuse(table_.ambiguity);
+    if (roles_of({heading}, {false}, keys_)[0].kind != Role::unknown)
+      refuse(fmt::format("there are two columns for {}. Remove one.", in_quotes(heading)));
+    if (Heading(heading).name.starts_with("amp") || Heading(heading).name.starts_with("ph"))
       refuse(
-          fmt::format("there are {} columns and no header, but the model has {} controls ({}). Give a row for each "
+          fmt::format("the column {} is not a control. If it is part of a drive, name the columns amplitude and "
+                      "phase (deg) or phase (rad).",
+                      in_quotes(heading)));
+    refuse(fmt::format("the column {} is not t, dt or a control.{} Rename it, or remove it.", in_quotes(heading),
+                       suggest(heading, controls_)));
+  }
+
+  /// Names beside an array may be those of the controls alone: after a time and dt, or two to a complex column.
+  [[nodiscard]] std::vector<Role> by_spare_names() {
+    PulseKeys own{table_.names};
+    const std::vector<Role> named = roles_of(own.controls, std::vector<bool>(own.controls.size()), keys_);
+    if (values_.complex && named.size() == 2 * values_.columns) complex_.assign(values_.columns, true);
+    std::vector<Role> roles = roles_in_order(complex_, own);
+    if (roles.empty() || !table_.word_columns.empty() ||
+        std::ranges::count(named, Role::control, &Role::kind) != std::ssize(controls_) ||
+        named.size() != controls_.size())
+      refuse(
+          fmt::format("the names that come with the numbers, from {} on, are not those of the model's controls. "
+                      "Give one name for each column.",
+                      in_quotes(own.controls[0])));
+    for (Role& role : roles) std::tie(role.i, role.q) = std::pair(named[role.i].i, named[role.q].i);
+    return roles;
+  }
+
+  [[nodiscard]] std::vector<Role> by_position() {
+    if (!table_.unread_names.empty()) refuse("the controls' names cannot be read.\n" + table_.unread_names);
+    const bool has_index = !table_.header.empty() && table_.header[0].empty();
+    if (values_.complex &&
+        values_.columns + static_cast<std::size_t>(std::ranges::count(complex_, true)) < controls_.size())
+      complex_.assign(values_.columns, true);
+    std::vector<Role> roles = roles_in_order({complex_.begin() + (has_index ? 1 : 0), complex_.end()}, keys_);
+    if (roles.empty())
+      refuse(
+          fmt::format("there are {} columns and no header, but the model has {} controls. Give a row for each "
                       "slice: an optional start time, then each control.",
-                      columns, count, list_words(controls_)));
-    }
-    // A ramp is a fair control, unless it is the very times that the pulse has.
-    const auto rows = static_cast<double>(table_.values.rows);
-    const auto ends_at = [&](double share) {
-      return std::abs(column(0).back() - share * *keys_.duration) <= six_digits * *keys_.duration;
-    };
-    if (columns == count && !table_.lines.empty() && complex_columns_ == 0 && begins_with_times() &&
-        (!keys_.duration || ends_at(1) || ends_at(1 - 1 / rows))) {
-      refuse(
-          fmt::format("the first column looks like time, which leaves too few for the controls ({}). Add the "
-                      "missing one, or a header that names the columns.",
-                      list_words(controls_)));
-    }
-    if (columns == count + 1 && begins_with_times() && table_.values.rows > 2) {
-      const Column first = column(0), second = column(1);
-      if (std::ranges::all_of(second, [&](double value) { return value == first[1]; })) {
-        refuse(
-            "the second column looks like dt, which leaves too few for the controls. Add the missing one, or a "
-            "header that names the columns.");
-      }
-    }
-    refuse_unread_header();
-    Roles roles;
-    if (columns > count) roles.time = 0;
-    if (columns > count + 1) roles.dt = 1;
-    for (std::size_t index = columns - count; index < columns; ++index) roles.controls.emplace_back(index);
-    if (2 * complex_columns_ == count && keys_.drives.size() == complex_columns_) {
-      for (std::size_t part = 0; part < count; ++part)
-        roles.controls[keys_.drives[part / 2].second.at(part % 2)] = columns - count + part;
-    }
+                      values_.columns, controls_.size()));
+    if (has_index) return roles.insert(roles.begin(), {Role::skipped}), roles;
+    refuse_misfit(roles);
+    if (roles[0].kind == Role::time) table_.hint.insert(0, remedy());
     return roles;
   }
 
-  /// The I and Q that a column stands for. A drive may be named as the time is, or as a control but for its letter
-  /// case, and the column is then the drive's only if it can be nothing else.
-  [[nodiscard]] std::optional<std::array<std::size_t, 2>> pair_under(const std::string& heading,
-                                                                     bool complex) const {
-    const auto exact = std::ranges::find(keys_.drives, heading, [](const auto& drive) { return drive.first; });
-    const auto drive = exact != keys_.drives.end() ? exact->second : drive_named(heading);
-    const auto control = control_named(heading);
-    if (complex && exact == keys_.drives.end() && control && *control + 1 < controls_.size() &&
-        (!drive || (*drive)[0] != *control))
-      return std::array{*control, *control + 1};
-    if (complex || !drive) return drive;
-    if (is_time(heading) || is_dt(heading) || std::ranges::count(controls_, heading) > 0) return std::nullopt;
-    const auto has_a_part = [&](const std::string& other) {
-      const auto k = control_named(other);
-      return other != heading && k && std::ranges::count(*drive, *k) > 0;
+  /// Reading by position must not pass over what the file says against it.
+  void refuse_misfit(const std::vector<Role>& roles) const {
+    const std::vector<double> first = table_.column(0);
+    const double step = first[0] == 0 && first.size() > 3 ? even_step(first) : 0, end = first.back();
+    const auto lasts = [&](double time) {
+      return std::abs(time - *keys_.duration) <= six_digits * *keys_.duration;
     };
-    return (control || is_index(heading)) && std::ranges::any_of(table_.header, has_a_part) ? std::nullopt : drive;
-  }
-
-  /// Splits each complex column into I and Q. Under a header, those are a drive's, or else a control and the next.
-  void split_complex_columns(bool all = false) {
-    const Matrix& values = table_.values;
-    std::vector<bool> split(values.columns);
-    for (std::size_t i = 0; i < values.entries.size(); ++i)
-      split[i / values.rows] = split[i / values.rows] || values.entries[i].imag() != 0;
-    const bool named = names_a_control(table_.header) || names_a_drive(table_.header);
-    const auto pairs = static_cast<std::size_t>(std::ranges::count(split, true));
-    if (all || (!named && values.complex && values.columns + pairs < controls_.size()))
-      split.assign(values.columns, true);
-    Matrix parts{values.rows, 0, {}};
-    std::vector<std::string> header;
-    for (std::size_t index = 0; index < values.columns; ++index) {
-      if (named) {
-        const auto drive = pair_under(table_.header[index], split[index]);
-        if (split[index] && !drive)
-          refuse(fmt::format("the column {} is complex. Name it as a drive, or as the first of two controls.",
-                             in_quotes(table_.header[index])));
-        split[index] = drive.has_value();
-        header.push_back(drive ? controls_[(*drive)[0]] : table_.header[index]);
-        if (drive) header.push_back(controls_[(*drive)[1]]);
-      }
-      for (int part = 0; part < (split[index] ? 2 : 1); ++part, ++parts.columns) {
-        for (const Complex entry : values.column(index))
-          parts.entries.emplace_back(part == 0 ? entry.real() : entry.imag());
-      }
+    const bool fits = !keys_.duration || lasts(end) || lasts(end + even_step(first));
+    // A ramp is a fair control, unless it is the very times that the pulse has.
+    if (roles[0].kind == Role::control && step > 0 && fits && !table_.lines.empty())
+      refuse(
+          "the first column looks like time, which leaves too few for the controls. Add the missing one, or a "
+          "header.");
+    if (roles[0].kind == Role::time && table_.counts_rows && !fits)
+      refuse("the first column may be an index, or times that contradict `duration`. Add a header.");
+    if (step > 0 && roles[0].kind == Role::time && roles[1].kind == Role::control &&
+        std::ranges::count(table_.column(1), first[1]) == std::ssize(first))
+      refuse(
+          "the second column looks like dt, which leaves too few for the controls. Add the missing one, or a "
+          "header.");
+    std::vector<std::string> lines = table_.preamble;
+    lines.emplace_back();  // Lines such as "column 1: y" count as one.
+    for (const std::string& line : table_.preamble)
+      lines.back() += lower_case(line).find("col") != std::string::npos ? " " + line : "";
+    for (std::string& line : lines) {
+      std::ranges::replace_if(
+          line, [](char letter) { return std::string_view("#,;:\t\"").find(letter) != std::string_view::npos; },
+          ' ');
+      std::vector<std::ptrdiff_t> order;
+      for (const std::string_view word : split(line, ' '))
+        order.push_back(std::ranges::find(controls_, lower_case(word), lower_case) - controls_.begin());
+      std::erase(order, std::ssize(controls_));
+      if (order.size() == controls_.size() && !std::ranges::is_sorted(order))
+        refuse(
+            "a line above the numbers names the controls in another order than the model's, but is no header. Give "
+            "it one name for each column.");
     }
-    if (parts.columns == values.columns) return;
-    complex_columns_ = parts.columns - values.columns;
-    table_.values = std::move(parts);
-    table_.header = std::move(header);
   }
 
-  std::size_t complex_columns_ = 0;
-  const std::string& name_;
+  /// What unnamed columns of a text look like, if that is a shape in amplitude and phase.
+  [[nodiscard]] std::vector<std::string> polar_columns() const {
+    constexpr double quarter_turn = 90, turn = 360, radians_turn = 6.3;
+    if (controls_.size() != 2 || table_.lines.empty() || values_.columns > 3) return {};
+    const auto least = [&](std::size_t n) { return std::ranges::min(table_.column(n)); };
+    const auto largest = [&](std::size_t n) { return std::max(-least(n), std::ranges::max(table_.column(n))); };
+    const auto is_degrees = [&](std::size_t n) { return largest(n) >= quarter_turn && largest(n) <= turn; };
+    // A last column of ones is each row's length in ticks.
+    if (values_.columns == 3 && least(2) == 1 && largest(2) == 1 && least(1) >= 0 && is_degrees(0))
+      return {"degrees", "amplitude", "-"};
+    const std::size_t phase = values_.columns - 1;
+    const bool titled = std::ranges::any_of(table_.preamble, [](const std::string& line) {
+      return lower_case(line).find("phase", lower_case(line).find("amp")) != std::string::npos;
+    });
+    if (least(phase - 1) < 0 || (!titled && !is_degrees(phase))) return {};
+    std::vector<std::string> words(values_.columns - 2, "t");
+    words.insert(words.end(), {"amplitude", largest(phase) > radians_turn ? "degrees" : "radians"});
+    return words;
+  }
+
+  /// From a column's unit to the model's. A `scale` replaces that for the amplitudes.
+  double factor_of(std::size_t column, Role::Kind kind) {
+    const bool is_time = kind == Role::time || kind == Role::dt;
+    if (!is_time && keys_.scale) return *keys_.scale;
+    std::string heading =
+        table_.header.empty() || (table_.header_may_be_prose && !named_) ? "" : table_.header[column];
+    if (table_.absolute) heading = is_time ? "t (s)" : "amplitude (Hz)";
+    if (is_time != (Heading(heading).seconds > 0) || std::ranges::count(controls_, heading) > 0) return 1;
+    const double factor = unit_factor(table_, heading, keys_.time_unit, ", or [pulse] a `scale`");
+    converted_ = converted_ || factor != 1;
+    return factor;
+  }
+
+  /// A slice for each row. The times go into the table.
+  Pulse amplitudes(const std::vector<Role>& roles) {
+    Pulse rows{values_.rows, controls_.size(), 0, std::vector<double>(values_.rows * controls_.size())};
+    std::vector<bool> given(rows.controls);
+    for (double& length : table_.lengths)
+      length *= table_.absolute && !keys_.time_unit.empty() ? 1 / seconds_in(keys_.time_unit) : 1;
+    for (std::size_t n = 0; n < roles.size(); ++n) {
+      Role role = roles[n];
+      if (role.kind == Role::skipped || role.kind == Role::phase) continue;
+      const double factor = factor_of(n, role.kind);
+      if (role.kind == Role::time || role.kind == Role::dt) {
+        for (double& time : (role.kind == Role::time ? table_.times : table_.lengths) = table_.column(n))
+          time *= factor;
+        continue;
+      }
+      if (role.kind == Role::control && complex_[n]) role = roles_of({controls_[role.i]}, {true}, keys_)[0];
+      const auto phase = std::ranges::find_if(
+          roles, [&](const Role& each) { return each.kind == Role::phase && each.i == role.i; });
+      const auto angles =
+          values_.column(phase == roles.end() ? n : static_cast<std::size_t>(phase - roles.begin()));
+      for (std::size_t l = 0; l < rows.slices; ++l) {
+        Complex value = factor * values_.column(n)[l];
+        if (role.kind != Role::drive && (value.imag() != 0 || angles[l].imag() != 0))
+          table_.refuse_row(
+              l, fmt::format("is complex in column {}. Name that as a drive, or as the first of two controls.",
+                             n + 1));
+        if (role.kind == Role::amplitude) value *= std::polar(1.0, angles[l].real() * phase->radians);
+        rows(l, role.i) = value.real();
+        if (role.kind != Role::control) rows(l, role.q) = value.imag();
+      }
+      if (given[role.i] || (role.kind != Role::control && given[role.q]))
+        refuse(fmt::format("column {} is complex, and another has its Q too. Remove one.", n + 1));
+      given[role.i] = given[role.kind == Role::control ? role.i : role.q] = true;
+    }
+    if (const auto missing = std::find(given.begin(), given.end(), false); missing != given.end())
+      table_.refuse(fmt::format("there is no column for the control {}. Add one.",
+                                in_quotes(controls_[static_cast<std::size_t>(missing - given.begin())])));
+    return rows;
+  }
+
+  Table& table_;
+  const PulseKeys& keys_;
+  const Matrix& values_ = table_.values;
+  const std::vector<std::string>& controls_ = keys_.controls;
+  std::vector<bool> complex_;
+  bool named_ = false, converted_ = false;
 };
 
 }  // namespace
 
-ReadPulse pulse_from_table(Table table, const std::string& name, const PulseKeys& keys) {
-  make_dense(table.values, name);
-  return PulseTable(table, name, keys).read();
+ReadPulse pulse_from_table(Table table, const PulseKeys& keys) {
+  make_dense(table.values, table.file);
+  return PulseTable(table, keys).read();
 }
 
 std::string format_pulse(const Pulse& pulse, const std::vector<std::string>& controls) {

@@ -2,14 +2,17 @@
 
 #include <nlohmann/json.hpp>
 
+#include "core/base/text.hpp"
 #include "core/config/toml.hpp"
 
 namespace gecko::core {
 namespace {
 
-/// The model may have no value outside the `bounds`. Those may be for other slices, so the pulse's range stands in.
+/// The model may have no value outside the `bounds`. A table of them may be for other slices, so the pulse's range
+/// stands in for that.
 Value narrowed(Value bounds, const Pulse& pulse, const std::vector<std::string>& controls) {
   for (Value& item : bounds.items) {
+    if (item.items.size() == 2 && item.items[0].kind != Value::Kind::list) continue;
     const std::size_t k = find_control(item.key, item.key_place, controls);
     const auto [low, high] =
         std::ranges::minmax(std::span(pulse.amplitudes).subspan(k * pulse.slices, pulse.slices));
@@ -51,6 +54,24 @@ Study open_device(Value document, const fs::path& folder, const Pulse& pulse,
   Study study = make_study(std::move(document), folder, in_memory);
   if (study.base.controls != controls) throw InputError("pipeline.toml has other controls");
   return study;
+}
+
+Export export_of(const Plan& plan, const Pulse& pulse, ExportOptions options) {
+  if (!plan.time_unit.empty() && !options.time_unit.empty() && options.time_unit != plan.time_unit)
+    throw InputError("--time-unit " + printable(options.time_unit) + ": the pipeline's `time_unit` is " +
+                     plan.time_unit + ". Leave the option out.");
+  if (!options.time_unit.empty() && !is_one_of(options.time_unit, {"s", "ms", "us", "ns"}))
+    throw InputError("the unit of time cannot be " + in_quotes(options.time_unit) + ". Choose s, ms, us or ns.");
+  if (!(options.scale >= 0 && std::isfinite(options.scale)))
+    throw InputError("the scale must be a positive number. Correct it.");
+  if (options.time_unit.empty()) options.time_unit = plan.time_unit;
+  return {pulse, plan.controls, std::move(options), plan.problem.get(), "", plan.target, plan.tolerance};
+}
+
+Value format_parameters(const ExportOptions& options) {
+  Value parameters;
+  for (const std::string& setting : options.settings) apply_setting(parameters, setting);
+  return parameters;
 }
 
 }  // namespace gecko::core

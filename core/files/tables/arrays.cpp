@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <gecko/types.hpp>
+#include <map>
 #include <utility>
 
 #include "core/base/limits.hpp"
@@ -15,9 +16,9 @@ namespace {
 /// Whether an array of that name lists the columns or the rows, whatever it holds.
 bool holds_names(const NamedArray& array) {
   const std::string key = lower_case(array.name);
-  constexpr std::array usual{"controls", "columns", "cols", "header", "headers", "channels"};
   return array.values.rows == 0 &&
-         (key.ends_with("names") || key.ends_with("labels") || std::ranges::count(usual, key) > 0);
+         (key.ends_with("names") || key.ends_with("labels") ||
+          is_one_of(key, {"controls", "columns", "cols", "header", "headers", "channels"}));
 }
 
 /// Any other list of words may hold the names too, which only the pulse's reader can tell.
@@ -41,12 +42,17 @@ void refuse_array_name(const std::string& file, const std::string& array) {
 
 Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, const std::string& wanted) {
   if (!wanted.empty() && std::ranges::count(arrays, "", &NamedArray::name) > 0) refuse_array_name(file, wanted);
+  // Octave's `save -append` repeats a name, and the last one counts.
+  std::map<std::string, std::size_t> left;
+  for (const NamedArray& array : arrays) left[array.name] += array.name.empty() ? 0 : 1;
+  std::erase_if(arrays, [&](const NamedArray& array) { return !array.name.empty() && --left[array.name] > 0; });
   Table table;
+  table.file = file;
   std::vector<std::string> names, all;
   std::vector<NamedArray*> meant;
   for (NamedArray& array : arrays) {
     const std::string name = lower_case(array.name);
-    const bool time = name == "t" || name == "time" || name == "times" || name == "tlist";
+    const bool time = is_one_of(name, {"t", "time", "times", "tlist"});
     all.push_back(in_quotes(array.name));
     // A lone T is a duration as often as not.
     if (time && array.values.entries.size() > 1) table.times = real_parts(array.values.entries);
@@ -89,6 +95,7 @@ Table table_of_arrays(std::vector<NamedArray> arrays, const std::string& file, c
   table.origin = names[0].empty() ? meant[0]->description : "the array " + in_quotes(names[0]);
   table.lines = std::move(meant[0]->lines);
   table.relative = meant[0]->relative;
+  table.absolute = meant[0]->absolute;
   return table;
 }
 

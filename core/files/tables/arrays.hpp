@@ -7,7 +7,7 @@ namespace gecko::core {
 /// One of the arrays that a format has found in a file. See GeckoArray.
 struct NamedArray {
   std::string name, description, problem;
-  bool relative = false;
+  bool relative = false, absolute = false;
   Matrix values = {};
   std::vector<std::string> words = {};
   std::vector<std::size_t> lines = {};
@@ -16,7 +16,8 @@ struct NamedArray {
   template <class Visit>
   void fields(Visit& f) {
     f("name", name)("description", description)("problem", problem)("relative", relative)("words", words);
-    f("lines", lines)("rows", values.rows)("columns", values.columns)("complex", values.complex);
+    f("lines", lines)("rows", values.rows)("columns", values.columns)("complex", values.complex)("absolute",
+                                                                                                 absolute);
   }
 };
 

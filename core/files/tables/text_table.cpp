@@ -1,247 +1,330 @@
-// Tables as people save them: in any Unicode encoding, with commas, tabs, blanks, or semicolons and decimal commas,
-// under a title or comments, with blank rows. A missing or non-finite cell is refused.
+// Tables as people save them: with any separator and either decimal mark, under a title or comments, with blank
+// rows.
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <boost/algorithm/string/replace.hpp>
-#include <span>
+#include <utility>
 
+#include "core/base/objections.hpp"
 #include "core/base/text.hpp"
+#include "core/base/threads.hpp"
+#include "core/files/tables/cells.hpp"
 #include "core/files/tables/table.hpp"
 
 namespace gecko::core {
 namespace {
 
-using Cells = std::vector<std::string>;
-
-struct TextLine {
-  std::size_t number;
-  std::string_view text;
-};
-
-/// A spreadsheet's error in any language, such as #DIV/0!, #N/A or #WERT!, or the ### of a narrow column.
-bool is_error_cell(std::string_view cell) {
-  if (cell.size() < 3 || !cell.starts_with('#')) return false;
-  if (cell == "#N/A" || cell == "#NV" || cell == "#N/D" || cell == "#N/B" || cell == "#NA") return true;
-  return (cell.ends_with('!') || cell.ends_with('?')) &&
-         std::ranges::none_of(cell, [](char letter) { return letter >= 'a' && letter <= 'z'; });
+bool is_whole(std::string_view cell) {
+  cell.remove_prefix(cell.starts_with('-') ? 1 : 0);
+  return !cell.empty() && std::ranges::all_of(cell, [](char letter) { return letter >= '0' && letter <= '9'; });
 }
 
-bool is_comment(std::string_view line) {
-  line = trim(line);
-  const std::size_t end = line.find_first_of(",;|\t ");
-  const bool overflow = line.starts_with("###") && end == line.find_first_not_of('#') &&
-                        end != std::string_view::npos && line[end] != ' ';
-  return (line.starts_with('#') && !overflow && !is_error_cell(line.substr(0, end))) || line.starts_with('%') ||
-         line.starts_with("//") || line.starts_with("```");
+bool is_number(std::string_view cell) { return stands_for_number(cell) && parse_cell(cell); }
+
+/// A remark, a file's name, a date or nothing. What else begins as a number does is a damaged one.
+bool is_word(std::string_view cell) {
+  const bool is_date = cell.find(':') != std::string_view::npos || std::ranges::count(cell, '/') == 2 ||
+                       (std::ranges::count(cell, '-') == 2 && cell.size() == 10 && cell[4] == '-');
+  if (is_date || cell.ends_with(".csv")) return !lower_case(cell).starts_with("err:");
+  return cell.find_first_of("0123456789+-.") != 0 && !stands_for_number(cell);
 }
 
-/// Splits as RFC 4180 does. The separator ' ' stands for any run of blanks.
-Cells split_cells(std::string_view line, char separator) {
-  if (separator == ' ') line = trim(line);
-  Cells cells(1);
-  bool quoted = false;
-  for (std::size_t i = 0; i < line.size(); ++i) {
-    const char letter = line[i];
-    if (letter == '"' && quoted && i + 1 < line.size() && line[i + 1] == '"') {
-      cells.back() += line[++i];
-    } else if (letter == '"' && (quoted || trim(cells.back()).empty())) {
-      quoted = !quoted;
-    } else if (!quoted && (letter == separator || (separator == ' ' && letter == '\t'))) {
-      if (separator != ' ' || !cells.back().empty()) cells.emplace_back();
-    } else {
-      cells.back() += letter;
+class TextReader {
+ public:
+  TextReader(std::string_view text, const std::string& name, Expected expected) : expected_(expected) {
+    table_.file = name;
+    std::size_t number = 0;
+    const std::vector<std::string_view> lines = split(text, '\n');
+    rows_.reserve(lines.size());
+    for (const std::string_view line : lines) {
+      ++number;
+      if (trim(line).find_first_not_of(",;\t\" ") != std::string_view::npos)
+        rows_.push_back({number, without_comment(line)});
     }
   }
-  for (std::string& cell : cells) cell = std::string(trim(cell));
-  while (!cells.empty() && cells.back().empty()) cells.pop_back();
-  return cells;
-}
 
-/// NaN and infinity pass, so that they are refused by name rather than taken for a title.
-std::optional<Complex> parse_cell(std::string cell) {
-  if (cell.find('.') == std::string::npos) std::replace(cell.begin(), cell.end(), ',', '.');
-  for (std::size_t at = 0; (at = cell.find("\u2212")) != std::string::npos;) cell.replace(at, 3, "-");
-  if (const auto real = parse_decimal(cell)) return *real;
-  // A real in brackets may be an accountant's negative, so only complex numbers may have them.
-  const bool complex =
-      cell.find_first_of("0123456789") != std::string::npos && cell.find_first_of("ij") != std::string::npos;
-  return complex ? parse_complex(cell) : std::nullopt;
-}
-
-/// A number, or what programs write where one is missing.
-bool stands_for_number(const std::string& cell) {
-  const std::string word = lower_case(cell);
-  return parse_cell(cell) || is_error_cell(cell) || cell == "NA" || word == "n/a" || word == "<na>" ||
-         word == "null" || word == "none" || word == "missing" || word == "?" || word.starts_with("err:");
-}
-
-/// The separator is read off the last rows, where no title can mislead.
-char find_separator(const std::vector<TextLine>& lines) {
-  std::string sample;
-  for (const bool with_words : {false, true}) {  // Every row may have a column of them.
-    for (auto line = lines.rbegin(); line != lines.rend() && sample.size() < 400; ++line) {
-      if (is_comment(line->text) ||
-          (line->text.find_first_of("abcdfghklmopqrstuvwxyz") != std::string_view::npos) != with_words)
-        continue;
-      sample.append(trim(line->text)) += '\n';
+  Table read() {
+    choose_separator();
+    take_preamble();
+    if (separator_ == ',' && has_decimal_commas()) std::tie(separator_, width_) = std::pair(';', 1);
+    find_header();
+    if (table_.header.empty() && begins_with_numbering()) {
+      table_.header = as_headings(rows_[0].text, cells(0).size(), separator_);
+      rows_.erase(rows_.begin());
     }
-    if (!sample.empty()) break;
+    read_rows();
+    return std::move(table_);
   }
-  for (const char separator : {';', '\t', '|'}) {
-    if (sample.find(separator) != std::string::npos) return separator;
+
+ private:
+  /// There is at least one. They last until the next call.
+  const Cells& cells(std::size_t row) {
+    split_cells(rows_[row].text, separator_, cells_);
+    if (cells_.empty()) cells_.emplace_back();
+    return cells_;
   }
-  if (sample.find(',') == std::string::npos) return sample.empty() ? ',' : ' ';
-  // "0,5 1,5" has decimal commas; "0.5, 1.5" does not.
-  const Cells cells = split_cells(std::string_view(sample).substr(0, sample.find('\n')), ',');
-  const auto has_two_numbers = [](const std::string& cell) {
-    const Cells words = split_cells(cell, ' ');
-    return words.size() > 1 && parse_cell(words[0]) && parse_cell(words[1]);
+
+  Complex first_cell(std::size_t row) { return parse_cell(cells(row)[0]).value_or(NAN); }
+
+  /// The first that splits the last rows, where no title can mislead, into numbers and words. If those are damaged,
+  /// it is the one that gives the most numbers.
+  void choose_separator() {
+    constexpr std::size_t sampled_rows = 8;
+    std::pair<std::ptrdiff_t, char> best{0, ' '};
+    for (const char candidate : {';', '\t', '|', ',', ' '}) {
+      separator_ = candidate;
+      std::ptrdiff_t numbers = 0;
+      bool occurs = candidate == ' ', is_clean = true;
+      for (std::size_t row = rows_.size(), left = sampled_rows; row-- > 0 && left > 0;) {
+        if (is_comment(rows_[row].text) || rows_[row].text.find_first_of("0123456789") == std::string_view::npos)
+          continue;
+        const std::ptrdiff_t own = std::ranges::count_if(cells(row), is_number);
+        if (own == 0 && numbers > 0) break;  // a header or a title
+        occurs = occurs || rows_[row].text.find(candidate) != std::string_view::npos;
+        is_clean = is_clean && own + std::ranges::count_if(cells_, is_word) == std::ssize(cells_) && own > 0;
+        numbers += own;
+        --left;
+      }
+      if (occurs && is_clean && numbers > 0) return;
+      if (occurs && numbers > best.first) best = {numbers, candidate};
+    }
+    separator_ = best.second;
+  }
+
+  std::vector<bool> numbers_in(std::size_t row) {
+    std::vector<bool> places;
+    for (const std::string_view cell : cells(row)) places.push_back(is_number(cell));
+    return places;
+  }
+
+  /// A row of data begins with a number, is mostly numbers, or has them where the last row has. Over an index,
+  /// whole numbers are headings.
+  bool is_data(std::size_t row) {
+    const auto numbers = static_cast<std::size_t>(std::ranges::count_if(cells(row), is_number));
+    if (numbers == 0 || is_comment(rows_[row].text)) return false;
+    if (cells_[0].empty() && std::all_of(cells_.begin() + 1, cells_.end(), is_whole) && row + 1 < rows_.size())
+      return cells(row + 1)[0].empty();
+    return 2 * numbers > cells_.size() || (separator_ != ' ' && (cells_[0].empty() || is_number(cells_[0]))) ||
+           numbers_in(row) == last_numbers_;
+  }
+
+  /// A line above the data that is partly numbers is a damaged row, and must not pass for a title.
+  void take_preamble() {
+    const auto last =
+        std::find_if_not(rows_.rbegin(), rows_.rend(), [](const Row& row) { return is_comment(row.text); });
+    if (last != rows_.rend()) last_numbers_ = numbers_in(static_cast<std::size_t>(rows_.rend() - last) - 1);
+    std::size_t first = 0;
+    while (first < rows_.size() && !is_data(first)) ++first;
+    if (first == rows_.size()) table_.refuse("there are no rows of numbers. Check that this is the right file.");
+    width_ = cells(first).size();
+    const bool has_index = !cells_[0].empty();
+    for (std::size_t row = first; row-- > 0;) {
+      if (is_comment(rows_[row].text)) continue;
+      const bool begins_as_data = stands_for_number(cells(row)[0]);
+      // csv_text guards a name that looks like a number.
+      const auto is_datum = [](std::string_view cell) {
+        return !cell.starts_with('\'') && stands_for_number(cell);
+      };
+      if (!begins_as_data &&
+          (cells_.size() != width_ || std::ranges::none_of(cells_, is_datum) ||
+           (has_index && cells_[0].empty() && std::all_of(cells_.begin() + 1, cells_.end(), is_whole))))
+        break;
+      first = row;
+    }
+    for (std::size_t row = 0; row < first; ++row) table_.preamble.emplace_back(rows_[row].text);
+    rows_.erase(rows_.begin(), rows_.begin() + static_cast<std::ptrdiff_t>(first));
+    std::erase_if(rows_, [](const Row& row) { return is_comment(row.text); });
+  }
+
+  /// The nearest line above the data, or else the nearest comment, as numpy.savetxt writes it.
+  [[nodiscard]] std::string_view line_above() const {
+    const auto plain = std::find_if_not(table_.preamble.rbegin(), table_.preamble.rend(), is_comment);
+    if (plain != table_.preamble.rend()) return *plain;
+    return table_.preamble.empty() ? std::string_view() : table_.preamble.back();
+  }
+
+  /// Whether rows such as "0,25" are one column, and not two of whole numbers.
+  bool has_decimal_commas() {
+    bool proven = false, binary = true, counts = rows_.size() > 2;
+    for (std::size_t row = 0; row < rows_.size(); ++row) {
+      if (cells(row).size() > 2 || !is_whole(cells_[0]) || rows_[row].text.find('.') != std::string_view::npos ||
+          !parse_cell(rows_[row].text))
+        return false;
+      const std::string_view fraction = cells_.size() == 2 ? cells_[1] : "";
+      proven = proven || cells_[0] == "-0" || !is_whole(fraction) || (fraction.size() > 1 && fraction[0] == '0');
+      binary = binary && cells_[0].size() == 1 && cells_[0] <= "1" && fraction.size() == 1 && fraction <= "1";
+      counts = counts && cells_[0] == std::to_string(row);
+    }
+    split_cells(line_above(), ',', cells_);
+    if (cells_.size() == 2 && (!proven || !is_comment(line_above()))) return false;
+    if (proven || expected_.least_columns > 0)
+      return proven || (expected_.least_columns == 1 && (!counts || !cells_.empty()));
+    if (rows_.size() == 2 || binary) return false;
+    if (cells_.empty())
+      doubt(
+          "may be one number with a decimal comma, or two whole numbers. Put a header with a name for each column "
+          "above it.");
+    return !cells_.empty();
+  }
+
+  void doubt(const std::string& cause) const {
+    Objections::add_or_throw(fmt::format("{}:{}: row 1 {}", table_.file, rows_[0].number, cause));
+  }
+
+  void find_header() {
+    const std::string_view line = line_above();
+    split_cells(line, separator_, cells_);
+    const std::size_t headings = cells_.size();
+    table_.header_may_be_prose = separator_ == ' ' || headings < 2 || is_comment(line);
+    // R and pandas give the index no heading.
+    if (!is_comment(line) && headings + 1 == width_ && rows_.size() > 1 && is_whole(cells(1)[0]) &&
+        first_cell(1) == first_cell(0) + 1.0 && as_headings(line, width_).empty()) {
+      table_.header = as_headings(line, headings, separator_);
+      table_.header.insert(table_.header.begin(), "");
+      return;
+    }
+    table_.header = as_headings(line, table_.header_may_be_prose ? width_ : headings, separator_);
+    if (!table_.header.empty()) width_ = table_.header.size();
+  }
+
+  /// Whether the first row is 0, 1, ..., as pandas heads columns without names. It writes every real with a point.
+  bool begins_with_numbering() {
+    for (std::size_t column = 0; column < width_; ++column) {
+      if (cells(0).size() != width_ || cells_[column] != std::to_string(column)) return false;
+    }
+    std::vector<std::size_t> pointed(width_);
+    bool proven = false;
+    for (std::size_t row = 1; row < rows_.size() && cells(row).size() == width_; ++row) {
+      for (std::size_t column = 0; column < width_; ++column) pointed[column] += is_whole(cells_[column]) ? 0 : 1;
+      proven = proven || std::ranges::any_of(cells_, [](auto cell) { return cell.ends_with(".0"); });
+    }
+    const std::size_t rest = rows_.size() - 1;
+    if (std::ranges::max(pointed) == 0 || expected_.rows == rows_.size() ||
+        std::ranges::any_of(pointed, [&](std::size_t count) { return count > 0 && count < rest; }) ||
+        (expected_.least_columns == 0 && rows_.size() == width_))
+      return false;
+    const bool on_grid = rest > 1 && std::abs(first_cell(2) - 2.0 * first_cell(1)) < 1e-4 * std::abs(first_cell(1));
+    if (proven || (!on_grid && ((width_ > 1 && rest > 2) || expected_.rows == rest))) return true;
+    doubt(
+        "may be data, or the header that pandas gives to columns without names. If it is data, put a header above "
+        "it. If not, name the columns in its place.");
+    return false;
+  }
+
+  /// Those that hold no number in any row. Without a header, only the first can have words.
+  std::vector<bool> word_columns() {
+    std::vector<bool> words(width_, rows_.size() > 1 || table_.header.empty());
+    for (std::size_t row = 0; row < rows_.size() && std::ranges::count(words, true) > 0; ++row) {
+      for (std::size_t column = 0, count = std::min(cells(row).size(), width_); column < count; ++column) {
+        if (words[column] && !cells_[column].empty())
+          words[column] = (column == 0 || !table_.header.empty()) && is_word(cells_[column]);
+      }
+    }
+    return words;
+  }
+
+  void read_rows() {
+    const std::vector<bool> words = word_columns();
+    Matrix& values = table_.values = {rows_.size(), static_cast<std::size_t>(std::ranges::count(words, false)), {}};
+    if (values.columns == 0) table_.refuse("there is no column of numbers. Check that this is the right file.");
+    const auto needed = static_cast<std::size_t>(words.rend() - std::find(words.rbegin(), words.rend(), false));
+    for (std::size_t row = 0; row < rows_.size(); ++row) {
+      table_.lines.push_back(rows_[row].number);
+      // Memory is taken only for a table whose text could fill it.
+      if (rows_[row].text.size() + 1 < needed) refuse_width(row, cells(row).size());
+    }
+    values.entries.resize(values.rows * values.columns);
+    const auto fill = [&](std::size_t first, std::size_t end, Spelling& spelling) {
+      Cells own;
+      for (std::size_t row = first; row < std::min(end, values.rows); ++row) {
+        split_cells(rows_[row].text, separator_, own);
+        if (own.size() < needed || own.size() > width_) refuse_width(row, own.size());
+        for (std::size_t column = 0, kept = 0; column < needed; ++column) {
+          if (!words[column])
+            values.entries[kept++ * values.rows + row] = number_in(own[column], row, column, spelling);
+        }
+      }
+    };
+    constexpr std::size_t block = 8192;  // The first tells the decimal mark to the others.
+    Spelling first;
+    fill(0, block, first);
+    std::vector<Spelling> others((values.rows - 1) / block, first);
+    parallel_for(others.size(), [&](std::size_t n) {
+      Spelling own = first;
+      fill((n + 1) * block, (n + 2) * block, own);
+      others[n] = own;
+    });
+    values.complex = first.complex || std::ranges::any_of(others, &Spelling::complex);
+    table_.counts_rows = values.rows > 2 && !words[0] && first.mark != 0 && is_one_of(cells(0)[0], {"0", "1"});
+    for (std::size_t row = 0; row < values.rows && (words[0] || table_.counts_rows); ++row) {
+      if (words[0] && !cells(row)[0].empty()) table_.names.emplace_back(cells_[0]);
+      table_.counts_rows = table_.counts_rows &&
+                           values.entries[row] - values.entries[0] == static_cast<double>(row) &&
+                           is_whole(cells(row)[0]);
+    }
+    for (std::size_t column = width_; column-- > 0;) {
+      if (words[column]) table_.word_columns.push_back(column);
+      if (words[column] && !table_.header.empty())
+        table_.header.erase(table_.header.begin() + static_cast<std::ptrdiff_t>(column));
+    }
+  }
+
+  [[noreturn]] void refuse_width(std::size_t row, std::size_t count) const {
+    table_.refuse_row(
+        row,
+        fmt::format(
+            "has {} cells, but the {} has {}. {}", count, table_.header.empty() ? "first row" : "header", width_,
+            count < width_
+                ? "Fill in the missing cell, or remove the row; a title with a number in it needs a # before it."
+                : "Remove the extra cells; with decimal commas, separate cells by semicolons."));
+  }
+
+  /// How the cells so far are written.
+  struct Spelling {
+    char mark = 0;
+    bool complex = false;
   };
-  return std::ranges::any_of(cells, has_two_numbers) ? ' ' : ',';
-}
 
-/// A row of data begins with a number, or is mostly numbers with something wrong in its first cell.
-bool is_data(const Cells& cells, char separator) {
-  const auto numbers = static_cast<std::size_t>(
-      std::ranges::count_if(cells, [](const std::string& cell) { return parse_cell(cell).has_value(); }));
-  if (numbers == 0) return false;
-  return 2 * numbers > cells.size() || (separator != ' ' && (cells[0].empty() || parse_cell(cells[0])));
-}
-
-/// Undoes csv_text.
-Cells without_guards(Cells cells) {
-  for (std::string& cell : cells) {
-    if (cell.starts_with('\'')) cell.erase(0, 1);
+  Complex number_in(std::string_view cell, std::size_t row, std::size_t column, Spelling& spelling) const {
+    if (cell.empty())
+      table_.refuse_row(row, fmt::format("is missing its cell in column {}. Fill it in.", column + 1));
+    const auto refuse = [&](const char* cause) {
+      table_.refuse_row(row, fmt::format("has {} in column {}, which {}", in_quotes(cell), column + 1, cause));
+    };
+    const Complex value = parse_cell(cell).value_or(NAN);
+    if (!std::isfinite(value.real()) || !std::isfinite(value.imag()))
+      refuse("is not a finite number. Correct it, or begin the line with \"# \" if it is a comment.");
+    const bool complex = value.imag() != 0 || cell.back() > '9' || cell.back() == ')';
+    spelling.complex = spelling.complex || complex;
+    const auto* mark = std::ranges::find_if(cell, [](char letter) { return letter == '.' || letter == ','; });
+    if (mark != cell.end() && !complex && std::exchange(spelling.mark, *mark) == '.' + ',' - *mark)
+      refuse("has another decimal mark than the cells before. Use one mark, and none for thousands.");
+    return value;
   }
-  return cells;
-}
 
-/// The nearest line above the data is its header. A comment is one only if it has a cell for each column,
-/// as numpy.savetxt writes it.
-Cells find_header(const std::vector<TextLine>& above, char separator, std::size_t columns) {
-  const auto plain =
-      std::find_if(above.rbegin(), above.rend(), [](const TextLine& line) { return !is_comment(line.text); });
-  if (above.empty()) return {};
-  const bool comment = plain == above.rend();
-  const std::string_view text = comment ? above.back().text : plain->text;
-  if (comment || separator == ' ') return as_headings(text, columns);
-  const Cells header = split_cells(text, separator);
-  return header.size() == 1 ? as_headings(text, columns) : without_guards(header);
-}
-
-/// Which columns hold words in every row. Such a column is left out. Without a header only the first can, and it
-/// may begin with the blank that pandas puts before the numbers of the columns.
-std::vector<bool> remark_columns(const Cells& header, std::span<const TextLine> rows, char separator) {
-  std::vector<bool> remarks(std::max<std::size_t>(header.size(), 1), rows.size() > 1 || header.empty());
-  for (auto line = rows.begin(); line != rows.end() && std::ranges::count(remarks, true) > 0; ++line) {
-    const Cells cells = split_cells(line->text, separator);
-    for (std::size_t column = 0; column < remarks.size() && !is_comment(line->text); ++column) {
-      const bool may_be_blank = header.empty() && line == rows.begin() && rows.size() > 1;
-      if (column >= cells.size() || (cells[column].empty() && !may_be_blank) ||
-          cells[column].find_first_of("0123456789+-.") == 0 || stands_for_number(cells[column]))
-        remarks[column] = false;
-    }
-  }
-  return remarks;
-}
+  struct Row {
+    std::size_t number;
+    std::string_view text;
+  };
+  std::vector<Row> rows_;
+  Expected expected_;
+  Table table_;
+  Cells cells_;
+  std::vector<bool> last_numbers_;
+  std::size_t width_ = 0;
+  char separator_ = ' ';
+};
 
 }  // namespace
 
-std::string Table::place(const std::string& name, std::size_t row) const {
-  return lines.empty() ? fmt::format("{}: row {}", name, row + 1)
-                       : fmt::format("{}:{}: row {}", name, lines[row], row + 1);
+std::string Table::place(std::size_t row) const {
+  return lines.empty() ? fmt::format("{}: row {}", file, row + 1)
+                       : fmt::format("{}:{}: row {}", file, lines[row], row + 1);
 }
 
-std::vector<std::string> as_headings(std::string_view line, std::size_t columns) {
-  line = trim(line);
-  line.remove_prefix(std::min(line.find_first_not_of("#%/"), line.size()));
-  for (const char separator : {';', '\t', ',', '|', ' '}) {
-    Cells cells = split_cells(trim(line), separator);
-    if (separator == ' ')
-      std::erase_if(cells, [](const std::string& cell) { return cell.find_first_of("([") == 0; });  // Units.
-    if (cells.size() == columns) return without_guards(cells);
-  }
-  return {};
-}
-
-Table read_text(std::string_view bytes, const std::string& name) {
-  const std::string text = decode_text(bytes, name, true);
-  std::vector<TextLine> lines;
-  std::size_t number = 0;
-  for (const std::string_view line : split(text, '\n')) {
-    ++number;
-    if (trim(line).find_first_not_of(",;\t\" ") != std::string_view::npos) lines.push_back({number, line});
-  }
-  const char separator = find_separator(lines);
-  auto first = std::find_if(lines.begin(), lines.end(), [&](const TextLine& line) {
-    return !is_comment(line.text) && is_data(split_cells(line.text, separator), separator);
-  });
-  if (first == lines.end()) throw InputError(name + ": there are no rows of numbers. Give one row for each slice.");
-
-  Table table;
-  const std::size_t first_width = split_cells(first->text, separator).size();
-  // A line that is partly numbers is a damaged row, and must not pass for a title or a header. Only a line
-  // without any, which is the header, ends the rows.
-  for (auto line = first; line != lines.begin();) {
-    if (is_comment((--line)->text)) continue;
-    if (std::ranges::none_of(split_cells(line->text, separator), stands_for_number)) break;
-    first = line;
-  }
-  table.header = find_header({lines.begin(), first}, separator, first_width);
-  for (auto line = lines.begin(); line != first; ++line) table.preamble.emplace_back(line->text);
-  table.header_may_be_prose =
-      separator == ' ' || first_width == 1 ||
-      std::all_of(lines.begin(), first, [](const TextLine& line) { return is_comment(line.text); });
-  const std::size_t columns = table.header.empty() ? first_width : table.header.size();
-  std::vector<bool> remarks = remark_columns(table.header, {first, lines.end()}, separator);
-  remarks.resize(columns);
-  std::vector<Complex> by_row;
-  bool complex = false;
-  for (auto line = first; line != lines.end(); ++line) {
-    if (is_comment(line->text)) continue;
-    table.lines.push_back(line->number);
-    const auto refuse = [&](const std::string& cause) { table.refuse_row(name, table.lines.size() - 1, cause); };
-    const Cells cells = split_cells(line->text, separator);
-    if (cells.size() != columns) {
-      refuse(fmt::format(
-          "has {} cells, but the {} has {}. {}", cells.size(), table.header.empty() ? "first row" : "header",
-          columns,
-          cells.size() < columns
-              ? "Fill in the missing cell, or remove the row; a title with a number in it needs a # before it."
-              : "Remove the extra cells; with decimal commas, separate cells by semicolons."));
-    }
-    for (std::size_t column = 0; column < columns; ++column) {
-      if (column == 0 && remarks[0]) table.names.push_back(cells[0]);
-      if (remarks[column]) continue;
-      const auto value = parse_cell(cells[column]);
-      if (cells[column].empty()) refuse(fmt::format("is missing its cell in column {}. Fill it in.", column + 1));
-      if (!value || !std::isfinite(value->real())) {
-        refuse(
-            fmt::format("has {} in column {}, which is not a finite number. Correct it, or begin the line with \"# "
-                        "\" if it is a comment.",
-                        in_quotes(cells[column]), column + 1));
-      }
-      by_row.push_back(*value);
-      complex = complex || cells[column].find_first_of("ij") != std::string::npos;
-    }
-  }
-  for (std::size_t column = remarks.size(); column-- > 0;) {
-    if (remarks[column]) table.word_columns.push_back(column);
-    if (remarks[column] && !table.header.empty())
-      table.header.erase(table.header.begin() + static_cast<std::ptrdiff_t>(column));
-  }
-  table.values = from_rows(by_row, table.lines.size());
-  table.values.complex = complex;
-  return table;
-}
-
-std::string csv_text(std::string_view text) {
-  std::string cell = printable(text);
-  const std::string_view visible = trim(cell);
-  if (visible.find_first_of("=+-@'") == 0 || stands_for_number(cell)) cell.insert(0, "'");
-  if (cell.find_first_of(",;\"") == std::string::npos) return cell;
-  return '"' + boost::replace_all_copy(cell, "\"", "\"\"") + '"';
+Table read_text(std::string_view bytes, const std::string& name, Expected expected) {
+  if (is_plain_text(bytes)) return TextReader(bytes, name, expected).read();
+  return TextReader(decode_text(bytes, name, true), name, expected).read();
 }
 
 }  // namespace gecko::core

@@ -48,6 +48,9 @@ typedef struct GeckoLabels {
   size_t (*radix)(const void* self, size_t digit);
 } GeckoLabels;
 
+/* From a model whose states are a tensor product. `radix` gives the levels of each factor. */
+#define GECKO_EXTENSION_FACTORS "factors/1"
+
 /* From a model that may have no value somewhere. It is asked once, before any work, and refuses bounds that reach
  * there. They have an entry for each control and for any time, and are infinite where there are none. */
 #define GECKO_EXTENSION_DOMAIN "domain/1"

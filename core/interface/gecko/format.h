@@ -19,8 +19,9 @@ struct GeckoFile {
 };
 
 enum {
-  GECKO_ARRAY_COMPLEX = 1, /* it is stored as complex, even if every imaginary part is zero */
-  GECKO_ARRAY_RELATIVE = 2 /* its values are shares of a full scale, which the pipeline must give */
+  GECKO_ARRAY_COMPLEX = 1,  /* it is stored as complex, even if every imaginary part is zero */
+  GECKO_ARRAY_RELATIVE = 2, /* its values are shares of a full scale, which the pipeline must give */
+  GECKO_ARRAY_ABSOLUTE = 4  /* its values are Rabi frequencies in Hz, and the times are in s */
 };
 
 /* One array of a file: numbers, words, or the reason why it is neither. An array without a name is the file's
@@ -47,8 +48,21 @@ typedef struct GeckoPort {
   size_t i, q; /* q is GECKO_NO_CONTROL for a real output */
 } GeckoPort;
 
+/* What a port plays, as far as the pipeline and its model tell. */
+typedef struct GeckoOutput {
+  size_t size;
+  const GeckoComplex* samples; /* I + iQ in each slice, converted from any amplitude and phase */
+  int32_t is_real;
+  /* 1 if H has the drive as (I X + Q Y)/2 or ((I + iQ) a^+ + h.c.)/2, -1 if it has -Q there, and 0 if neither. */
+  int32_t sign;
+  double rabi;       /* the angular Rabi frequency for an amplitude of 1 */
+  double full_scale; /* the drive's max, or the most that the bounds allow, or 0 */
+  size_t qubit;      /* that it drives, counted from 0, or SIZE_MAX */
+} GeckoOutput;
+
 /* A pulse to write, with the options of `gecko export`. */
-typedef struct GeckoExport {
+typedef struct GeckoExport GeckoExport;
+struct GeckoExport {
   size_t size;
   const GeckoPulse* pulse;
   const char* const* control_names;
@@ -62,7 +76,16 @@ typedef struct GeckoExport {
   const char* why_no_model; /* and then the reason */
   /* The means of one value for each of the pulse's slices, over `count` even samples of its duration. */
   void (*average)(const GeckoPulse* pulse, const double* values, size_t count, double* means);
-} GeckoExport;
+  const GeckoOutput* const* outputs; /* one for each port */
+  int32_t keeps_sign;                /* non-zero: write I + iQ, whatever the model says */
+  /* After the pulse, diag(1, exp(i phase)) on each qubit completes the gate. There are none unless they are free.
+   */
+  size_t phase_count;
+  const double* phases;
+  /* Puts one port's I + iQ for each slice into the amplitudes of a pulse. */
+  void (*assign)(const GeckoExport* self, size_t port, const GeckoComplex* samples, double* amplitudes);
+  const void* context; /* the host's own */
+};
 
 typedef struct GeckoWritten {
   size_t size;
@@ -72,13 +95,15 @@ typedef struct GeckoWritten {
   /* NULL if the file holds exactly the pulse. Otherwise what it holds, whose infidelity the host then gives. */
   const GeckoPulse* played;
   const char* model_changes; /* the model's parameters that differ for `played`, as a TOML table's body, or empty */
-  const char* remedy;        /* unless empty, the host refuses with it if the infidelity changes by over 1e-4 */
+  const char* remedy;        /* ends the host's refusal, if the infidelity rises by over 1e-4 and the tolerance */
 } GeckoWritten;
 
 enum {
   /* `read` runs in a child process with limited memory and time, and one thread at a time reads or writes. It is
    * for a library that believes a damaged file. */
-  GECKO_FORMAT_ISOLATED = 1
+  GECKO_FORMAT_ISOLATED = 1,
+  /* A control outside any drive gets a real port. Otherwise two that H has as quadratures share one. */
+  GECKO_FORMAT_REAL_CHANNELS = 2
 };
 
 /* A reader has `recognises` and `read`, and a writer the other three. The rest are NULL. Each may be called from

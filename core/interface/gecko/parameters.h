@@ -52,7 +52,9 @@ typedef struct GeckoParameter {
   uint32_t flags;
   const char* default_value; /* as TOML, such as "0.5" or "\"offset\""; NULL for none */
   double minimum, maximum;
-  const char* const* choices;                 /* of a string, ending with NULL; NULL for any string */
+  /* Of a string, ending with NULL; NULL for any string. Of a matrix, the names that each of its columns may have in
+   * a file, as in "f|frequency". */
+  const char* const* choices;
   const struct GeckoParameter* const* fields; /* of a table, ending with NULL; NULL for any keys */
 } GeckoParameter;
 

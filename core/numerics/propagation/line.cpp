@@ -87,7 +87,7 @@ bool Line::has_taps() const {
 double Line::subdivision(double slices, double dt) const {
   constexpr double same_grid = 1e-4;  // A file may give dt to a few digits.
   if (counted_slices > 0) return slices / static_cast<double>(counted_slices);
-  const double ratio = counted_dt > 0 ? counted_dt / dt : 1;
+  const double ratio = fixed_subdivision > 0 ? fixed_subdivision : (counted_dt > 0 ? counted_dt / dt : 1);
   return std::abs(ratio - std::round(ratio)) <= same_grid * ratio ? std::round(ratio) : ratio;
 }
 

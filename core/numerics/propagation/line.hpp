@@ -23,8 +23,9 @@ class Line {
   /// What `tail` and `taps` count: slices of this length, or so many to the pulse. With neither, the pulse's own.
   double counted_dt = 0;
   std::size_t counted_slices = 0;
-  bool clock = false;  ///< the time at the middle of each slice is appended, as a last control
-  bool stated = true;  ///< false if the pipeline has no [line]
+  double fixed_subdivision = 0;  ///< unless 0, it replaces both: so many of any pulse's slices make one of those
+  bool clock = false;            ///< the time at the middle of each slice is appended, as a last control
+  bool stated = true;            ///< false if the pipeline has no [line]
 
   /// The resolution. Each slice is split `finer` times more, with the taps at the same delays. `ringing` slices of
   /// zero follow the tail. Last of all, each slice is cut into `copies` equal ones.

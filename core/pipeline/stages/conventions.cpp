@@ -73,7 +73,7 @@ Pulse reread(const Setup& setup, const Pulse& pulse, const Reading& reading,
   Table table{{}, {pulse.slices, pulse.controls, {}}, {}};
   for (const double amplitude : pulse.amplitudes)
     table.values.entries.emplace_back(amplitude / reading.scale.value_or(1));
-  return pulse_from_table(std::move(table), "", keys).pulse;
+  return pulse_from_table(std::move(table), keys).pulse;
 }
 
 class Trials {

@@ -3,6 +3,7 @@
 #include "core/control/gate_equations.hpp"
 #include "core/control/phases/phases.hpp"
 #include "core/control/restoration.hpp"
+#include "core/pipeline/stages/clock.hpp"
 #include "core/pipeline/stages/diagnosis.hpp"
 #include "core/pipeline/stages/objectives.hpp"
 #include "core/pipeline/stages/stage_run.hpp"
@@ -12,6 +13,24 @@ namespace {
 
 /// In the order of MethodKind.
 constexpr std::array method_names{"quasi-newton", "projected-gradient", "kernel-gradient", "least-squares"};
+
+/// A descent's task, with all that it refers to.
+struct Work {
+  Work(const Setup& setup, const DescentSettings& settings, const Pulse& start, State& saved)
+      : rules(*setup.hardware, start.slices),
+        gate(*setup.problem, setup.tolerance, settings.spend_tolerance, start.slices, saved),
+        nothing(*setup.problem),
+        task{settings, setup.problem->target.stated ? static_cast<Equations&>(gate) : nothing, rules, start, {},
+             {}} {
+    task.gate = setup.problem->target.stated ? setup.problem.get() : nullptr;
+    task.gauss_newton = suits_gauss_newton(settings, *setup.problem, start.slices);
+  }
+
+  const HardwareConstraints rules;
+  GateEquations gate;
+  NoEquations nothing;
+  DescentTask task;
+};
 
 class Gecko final : public Stage {
  public:
@@ -76,19 +95,17 @@ class Gecko final : public Stage {
     DescentSettings settings = settings_;
     settings.max_iterations = std::max(max_iterations, context.record().allowed);
 
-    const HardwareConstraints rules(*setup.hardware, start.slices);
-    GateEquations gate(*setup.problem, setup.tolerance, settings_.spend_tolerance, start.slices,
-                       context.run.stage_state);
-    NoEquations nothing(*setup.problem);
-    const bool has_gate = setup.problem->target.stated;
-    DescentTask task{settings, has_gate ? static_cast<Equations&>(gate) : nothing, rules, start, {}, {}};
-    task.gate = has_gate ? setup.problem.get() : nullptr;
-    task.gauss_newton = suits_gauss_newton(settings, *setup.problem, start.slices);
+    Work work(setup, settings, start, context.run.stage_state);
+    DescentTask& task = work.task;
     open_record(context, task);
     connect(context, task);
 
-    Descent descent = saved.empty() ? at_start(context, task) : Descent();
+    Descent descent = saved.empty() ? at_start(task, setup, context.record().iterations) : Descent();
+    if (saved.empty() && descent.iterations == 0 && task.gate != nullptr)
+      context.record().first_infidelity = descent.error;
     run_phases(task, descent, context, context.run.stage_state, saved);
+    if (setup.clock > 0 && descent.best.dt != setup.clock && descent.stop != stop::interrupted)
+      land(context, task, descent);
 
     StageRecord& record = context.record();
     for (std::size_t i = 0; i < descent.after.size(); ++i) record.objectives.at(i).after = descent.after[i];
@@ -148,12 +165,36 @@ class Gecko final : public Stage {
     };
   }
 
-  static Descent at_start(StageRun& context, const DescentTask& task) {
-    const Problem& problem = *context.setup.problem;
-    Descent start{task.start, measure(problem, task.start).infidelity, {}, context.record().iterations, task.start};
+  /// Brings a pulse of a free duration back onto the clock. That keeps no checkpoint, so a resumed run does it
+  /// again.
+  void land(StageRun& context, const DescentTask& task, Descent& descent) const {
+    const Setup& setup = context.setup;
+    DescentSettings fixed = settings_;
+    fixed.free_duration = false;
+    context.began("clock");
+    const Descent landed = land_on_clock(setup, task, descent.best, [&](Pulse pulse) -> std::optional<Descent> {
+      Interruptible unrecorded(context);
+      State unsaved;
+      Work work(setup, fixed, pulse, unsaved);
+      work.rules.make_feasible(pulse);
+      if (context.interrupted() || (measure(*setup.problem, pulse).infidelity > setup.tolerance &&
+                                    context.restore(restorer(), pulse, unrecorded) > setup.tolerance))
+        return std::nullopt;
+      connect(context, work.task);
+      Descent own = at_start(work.task, setup, 0);
+      std::tie(work.task.scales, work.task.before) = std::tie(task.scales, own.after);
+      run_phases(work.task, own, unrecorded, unsaved);
+      return own;
+    });
+    if (context.interrupted()) descent.stop = stop::interrupted;
+    std::tie(descent.best, descent.error, descent.after) = std::tie(landed.best, landed.error, landed.after);
+  }
+
+  static Descent at_start(const DescentTask& task, const Setup& setup, std::size_t iterations) {
+    const Problem& problem = *setup.problem;
+    Descent start{task.start, measure(problem, task.start).infidelity, {}, iterations, task.start};
     for (const Term& term : task.settings.terms) start.after.push_back(term.criterion->value(task.start));
     release_borrowed(problem);
-    if (start.iterations == 0 && task.gate != nullptr) context.record().first_infidelity = start.error;
     return start;
   }
 

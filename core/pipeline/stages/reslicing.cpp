@@ -1,6 +1,7 @@
 // The stages that put the pulse on other slices.
 #include "core/base/limits.hpp"
 #include "core/control/pulses.hpp"
+#include "core/pipeline/stages/clock.hpp"
 #include "core/pipeline/stages/stage_run.hpp"
 
 namespace gecko::core {
@@ -15,6 +16,11 @@ class Refine final : public Stage {
     const auto factor = static_cast<double>(factor_.integer);
     footprint.reshape(footprint.slices * factor, footprint.dt / factor, factor_);
     if (footprint.shaped) footprint.need_solving(nullptr);
+  }
+
+  void prepare(const Setup& setup) override {
+    if (setup.clock > 0 && factor_.integer > 1)
+      factor_.place.refuse("this stage would take the pulse off its `clock`.", "Remove the stage, or the `clock`.");
   }
 
   void run(StageRun& context) const override {
@@ -37,6 +43,12 @@ class Resample final : public Stage {
     footprint.need_solving(nullptr);
   }
 
+  void prepare(const Setup& setup) override {
+    if (setup.clock > 0 && std::abs(dt_.real / setup.clock - 1) > same_time)
+      dt_.place.refuse("this stage would take the pulse off its `clock`.",
+                       "Remove the stage: the pulse is on the clock already.");
+  }
+
   void run(StageRun& context) const override {
     // A free duration may have grown since the plan was checked.
     if (const double count = slices_on_clock(context.entering().duration(), dt_.real); count > limits::slices)
@@ -44,10 +56,7 @@ class Resample final : public Stage {
           fmt::format("`dt` makes {:.0f} slices, past the limit of {}. Use a larger one.", count, limits::slices));
     const Pulse valid = context.run.pulse;
     const double infidelity = context.run.infidelity;
-    const Pulse means = averaged_onto(context.entering(), dt_.real),
-                samples = midpoints_onto(context.entering(), dt_.real);
-    const Problem& problem = *context.setup.problem;
-    context.hand_on(measure(problem, samples).infidelity < measure(problem, means).infidelity ? samples : means);
+    context.hand_on(resampled(*context.setup.problem, context.entering(), dt_.real));
     if (!context.meet_tolerance(nullptr) && context.record().stop == stop::interrupted)
       context.improved(valid, infidelity);
   }
@@ -69,6 +78,8 @@ class Gaussian final : public Stage {
   }
 
   void prepare(const Setup& setup) override {
+    if (2 * pad_.count() % setup.granularity != 0)
+      pad_.place.refuse("twice `pad` is no multiple of the `granularity`.", "Make it one.");
     const auto fixed_in_time = [](const ControlRules& rules) {
       return !rules.held.empty() || rules.shapes.rows > 1;
     };

@@ -11,6 +11,15 @@ namespace gecko::core {
 class Objectives;
 class StageRun;
 
+/// What tells one way of writing a pulse file from another, and one file's numbers from another's.
+struct FileForm {
+  FileForm() = default;
+  explicit FileForm(const Table& table);
+
+  std::string layout;
+  std::uint64_t checksum = 0;
+};
+
 /// What all the stages of a pipeline share.
 struct Setup {
   std::shared_ptr<const HostedProblem> problem;
@@ -26,10 +35,21 @@ struct Setup {
   Pulse start;            ///< from a file, or else with no amplitudes
   std::string start_file;
   Reading start_reading;
-  PulseKeys pulse_keys;  ///< for any other pulse file
+  FileForm start_form;
+  double clock = 0;  ///< the instrument's sample time, or 0
+  std::size_t granularity = 1;
+  bool duration_is_set = false;  ///< by --set, and so for the pulse that is scored
+  std::string start_note;        ///< what the clock has changed
+  PulseKeys pulse_keys;          ///< for any other pulse file
   Resolution resolution;
   /// The problem as the pipeline has it, behind the present line. Null unless the model has more levels now.
   std::function<std::shared_ptr<const HostedProblem>()> on_written_levels;
+
+  /// The fewest slices on the clock that cover a duration.
+  [[nodiscard]] double slices_covering(double duration) const;
+
+  /// Whether a pulse is so near to the target that its file must have been read rightly.
+  [[nodiscard]] bool shows_gate(const Pulse& pulse) const;
 
   /// An infidelity as users get it: NaN without a target.
   [[nodiscard]] double shown(double infidelity) const { return problem->target.stated ? infidelity : NAN; }
@@ -71,6 +91,8 @@ class Stage {
   [[nodiscard]] virtual const DescentSettings* descent() const { return nullptr; }
   /// The solver that it restores the gate with, or null for the core's own.
   [[nodiscard]] virtual const Solver* restorer() const { return nullptr; }
+
+  [[nodiscard]] bool frees_duration() const { return descent() != nullptr && descent()->free_duration; }
 
   std::string kind;
   /// What the rest of the core may know of a stage. Its constructor sets those that apply.

@@ -119,6 +119,18 @@ class OctaveText {
                                   : arma::cx_mat(found.data(), columns, rows).st().eval();
   }
 
+  /// For each column, or else each row, the place of its 1.
+  void read_permutation(Array& array) {
+    const auto count = static_cast<double>(count_in(value_of("size")));
+    const bool by_column = value_of("orient").text == "c";
+    std::vector<double> places = numbers(), own(places.size());
+    if (static_cast<double>(places.size()) != count) refuse_indices(file_.name);
+    for (double& place : places) place -= 1;
+    std::iota(own.begin(), own.end(), 0.0);
+    scatter(array, count, count, by_column ? places : own, by_column ? own : places,
+            std::vector<Complex>(own.size(), 1), file_.name);
+  }
+
   void read_range(Array& array) {
     next();  // It names the three numbers.
     const std::vector<double> range = numbers();
@@ -164,11 +176,18 @@ class OctaveText {
       }
       if (array.words.size() != count || count == 0)
         std::tie(array.words, array.problem) = std::pair(std::vector<std::string>(), unusable);
-    } else if ((type.ends_with("matrix") || type.ends_with("scalar") || type == "bool") &&
-               !type.starts_with("permutation")) {
+    } else if (type == "permutation matrix") {
+      read_permutation(array);
+    } else if (type.ends_with("matrix") || type.ends_with("scalar") || type == "bool") {
       read_numbers(array, type);
-    } else {
-      typed.refuse("a variable of this type cannot be read. Save only those that are needed.");
+    } else {  // Such as a function handle, which is followed by the variables that it has captured.
+      std::size_t captured = 0;
+      for (; at_ < lines_.size() && !is_key("name"); ++at_)
+        captured = is_key("length") ? count_in(lines_[at_].after(":")) : captured;
+      if (depth == deepest) typed.refuse(fmt::format("the variables are nested too deep. {}", save_as_binary));
+      for (std::size_t i = 0; i < captured; ++i) variable(depth + 1);
+      array.words = {""};
+      array.problem = unusable;
     }
     return array;
   }

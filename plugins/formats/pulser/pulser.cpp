@@ -2,7 +2,6 @@
 #include <fmt/format.h>
 
 #include <gecko/sdk/format.hpp>
-#include <map>
 #include <nlohmann/json.hpp>
 #include <numbers>
 
@@ -35,12 +34,8 @@ Written format_pulser(const Export& pulse) {
     throw Refusal(
         "Pulser needs the result of a rydberg model with at most 3 atoms, which can all be equally far "
         "apart.");
-  if (pulse.time_unit.empty())
-    throw Refusal(
-        "Pulser needs the unit of time. Give the pipeline a `time_unit`, or `gecko export` a --time-unit.");
   const double duration = pulse.duration(), dt = pulse.dt;
-  const double nanoseconds = std::map<std::string, double>{{"s", 1e9}, {"ms", 1e6}, {"us", 1e3}, {"ns", 1}}.at(
-                   pulse.time_unit),
+  const double nanoseconds = std::round(1e9 * pulse.seconds()),
                ticks = std::max(1.0, std::round(duration * nanoseconds));
   if (ticks > most_nanoseconds)
     throw Refusal(fmt::format("the pulse lasts {} ns, past the limit of {}. Check the unit of time.", ticks,
@@ -60,7 +55,6 @@ Written format_pulser(const Export& pulse) {
   detuning = pulse.averaged(detuning, count);
   for (double& value : rabi) value = std::max(value, 0.0);
   Written file{.bytes = "", .played = arma::join_rows(rabi, detuning), .played_dt = duration / ticks};
-  file.model_changes = fmt::format("controls = ['rabi', 'detuning']\nphase = {:e}", phase[0]);
   file.remedy =
       "Pulser has one phase for a pulse, a 1 ns clock and no negative amplitude. Make the phase `smooth`, use more "
       "slices, and bound `rabi` at 0.";
@@ -69,6 +63,8 @@ Written format_pulser(const Export& pulse) {
   const double blockade =
       per_microsecond * (has("blockade") ? model.find("blockade")->real() : strong_blockade * rabi.max());
   if (!(blockade > 0)) throw Refusal("Pulser's atoms repel each other. Give a positive `blockade`.");
+  file.model_changes = fmt::format("controls = ['rabi', 'detuning']\nphase = {:.17e}\nblockade = {:.17e}", phase[0],
+                                   blockade / per_microsecond);
   const double distance = std::pow(van_der_waals / blockade, 1.0 / 6);
   using Json = nlohmann::ordered_json;
   Json atoms;
@@ -92,8 +88,7 @@ Written format_pulser(const Export& pulse) {
   if (count % device_clock != 0) {
     file.remark += fmt::format(
         " Its real devices have a clock of {} ns, and refuse that length. For them, end the pipeline with the "
-        "stage "
-        "{{ kind = \"resample\", dt = {} }}.",
+        "stage {{ kind = \"resample\", dt = {} }}.",
         device_clock, device_clock / nanoseconds);
   }
   file.bytes = Json{{"version", "1"},

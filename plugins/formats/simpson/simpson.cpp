@@ -1,7 +1,5 @@
 // The files of SIMPSON's load_shape and save_shape: rows of an amplitude in Hz and a phase in degrees, and nothing
 // else. So only the extension tells one from any other table.
-#include <map>
-
 #include "../shape.hpp"
 
 namespace {
@@ -28,17 +26,12 @@ struct Simpson {
 
   static Written write(const Export& pulse) {
     constexpr int digits = 15;
-    const double seconds =
-        std::map<std::string, double>{{"", 1}, {"s", 1}, {"ms", 1e-3}, {"us", 1e-6}, {"ns", 1e-9}}.at(
-            pulse.time_unit);
-    const Shape shape(pulse, "a SIMPSON shape", 2 * std::numbers::pi * seconds, 360, digits);
+    const double seconds = pulse.seconds();
+    const Shape shape(pulse, "a SIMPSON shape", 2 * std::numbers::pi * seconds / pulse.output(0).rabi, 360, digits);
     std::string text;
     for (std::size_t l = 0; l < shape.phases.size(); ++l)
       text += fmt::format("{} {}\n", shape.amplitudes[l], shape.phases[l]);
-    return {text,
-            fmt::format(
-                "The duration, for pulse_shaped, is {:.12g} us.{}", pulse.duration() * seconds * 1e6,
-                pulse.time_unit.empty() ? " That takes times to be in s. If they are not, give --time-unit." : ""),
+    return {text, fmt::format("The duration, for pulse_shaped, is {:.12g} us.", pulse.duration() * seconds * 1e6),
             shape.played};
   }
 };

@@ -3,13 +3,34 @@
 #pragma once
 
 #include <gecko/sdk/arrays.hpp>
+#include <numbers>
 #include <set>
 
 namespace gecko::hamiltonian {
 
 /// A function of earlier nodes. Node 0 is the number 1, and the variables follow it.
 struct Node {
-  enum class Kind { leaf, sum, product, power, angle, sqrt, exp, log, sin, cos, tan, tanh, abs };
+  enum class Kind {
+    leaf,
+    sum,
+    product,
+    power,
+    angle,
+    sqrt,
+    exp,
+    log,
+    sin,
+    cos,
+    tan,
+    tanh,
+    abs,
+    sinh,
+    cosh,
+    atan,
+    erf,
+    sinc,
+    step
+  };
   /// The number is a weight on the node, or in a product its whole exponent.
   using Operand = std::pair<std::size_t, double>;
 
@@ -112,6 +133,12 @@ class Coefficients {
       case Node::Kind::cos: return std::cos(x);
       case Node::Kind::tan: return std::tan(x);
       case Node::Kind::tanh: return std::tanh(x);
+      case Node::Kind::sinh: return std::sinh(x);
+      case Node::Kind::cosh: return std::cosh(x);
+      case Node::Kind::atan: return std::atan(x);
+      case Node::Kind::erf: return std::erf(x);
+      case Node::Kind::sinc: return x == 0 ? 1 : std::sin(x) / x;
+      case Node::Kind::step: return x >= 0 ? 1 : (x < 0 ? 0 : x);
       default: return std::abs(x);
     }
   }
@@ -138,6 +165,14 @@ class Coefficients {
       case Node::Kind::cos: return -weight * std::sin(x);
       case Node::Kind::tan: return weight * (1 + own * own);
       case Node::Kind::tanh: return weight * (1 - own * own);
+      case Node::Kind::sinh: return weight * std::cosh(x);
+      case Node::Kind::cosh: return weight * std::sinh(x);
+      case Node::Kind::atan: return weight / (1 + x * x);
+      case Node::Kind::erf: return weight * 2 * std::numbers::inv_sqrtpi * std::exp(-x * x);
+      case Node::Kind::sinc:  // Near 0 the difference would cancel.
+        return weight *
+               (std::abs(x) < 0.02 ? x * (x * x * (1.0 / 30 - x * x / 840) - 1.0 / 3) : (std::cos(x) - own) / x);
+      case Node::Kind::step: return 0;
       default: return x == 0 ? 0 : std::copysign(1.0, x) * weight;
     }
   }

@@ -49,6 +49,14 @@ Interval cosine(Interval x) {
   return {x.holds(pi, 2 * pi) ? -1 : ends.low, x.holds(0, 2 * pi) ? 1 : ends.high};
 }
 
+/// Of numbers from 0. It lies between -0.22 and 1, and its slope is under 1/2 in size.
+Interval sinc(Interval x) {
+  const double middle = std::midpoint(x.low, x.high), value = middle == 0 ? 1 : std::sin(middle) / middle;
+  return x.is_finite()
+             ? Interval{std::max(-0.22, value - (x.high - x.low) / 4), std::min(1.0, value + (x.high - x.low) / 4)}
+             : everything;
+}
+
 Interval of(const Node& node, const std::vector<Interval>& all) {
   if (std::ranges::any_of(node.operands, [&](const Node::Operand& each) { return all[each.first].is_undefined(); }))
     return undefined;
@@ -75,6 +83,12 @@ Interval of(const Node& node, const std::vector<Interval>& all) {
     case Node::Kind::tan:
       return !x.is_finite() || x.holds(pi / 2, pi) ? everything : between(std::tan(x.low), std::tan(x.high));
     case Node::Kind::tanh: return between(std::tanh(x.low), std::tanh(x.high));
+    case Node::Kind::sinh: return between(std::sinh(x.low), std::sinh(x.high));
+    case Node::Kind::cosh: return between(std::cosh(absolute(x).low), std::cosh(absolute(x).high));
+    case Node::Kind::atan: return between(std::atan(x.low), std::atan(x.high));
+    case Node::Kind::erf: return between(std::erf(x.low), std::erf(x.high));
+    case Node::Kind::sinc: return sinc(absolute(x));
+    case Node::Kind::step: return {x.low >= 0 ? 1.0 : 0.0, x.high >= 0 ? 1.0 : 0.0};
     default: return absolute(x);
   }
 }

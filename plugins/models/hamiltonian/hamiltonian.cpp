@@ -68,8 +68,7 @@ struct FormulaModel {
     if (parts.empty()) throw BadParameter("parts", "there are no parts. Give at least one.");
     if (controls.empty() || controls.size() > most_controls)
       throw BadParameter("controls", "there must be from 1 to the limit of 1024 controls.");
-    std::set<std::string> taken(formula->functions.begin(), formula->functions.end());
-    taken.insert({"pi", "i", "t", "dag", "hc"});
+    std::set<std::string> taken{"pi", "i", "t", "dag", "hc"};
     const std::set<std::string> reserved = taken;
     const auto take = [&](const std::string& word, const std::string& path) {
       const auto in_name = [](unsigned char letter) {
@@ -103,6 +102,7 @@ struct FormulaModel {
             "with this part the states are past the limit of dimension 65536. Use fewer parts or levels.");
       for (std::size_t& stride : strides) stride *= part.levels;
       strides.push_back(1);
+      layout.factors.push_back(part.levels);
       if (part.states.size() > 1) layout.radices.push_back(part.states.size());
       for (const std::size_t earlier : std::exchange(layout.subspace, {})) {
         for (const std::size_t level : part.states) layout.subspace.push_back(earlier * part.levels + level);

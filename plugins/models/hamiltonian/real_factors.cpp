@@ -23,9 +23,10 @@ sdk::Combination RealFactors::power(const Combination& base, const Combination& 
 }
 
 sdk::Combination RealFactors::function(const std::string& name, const Combination& z, const GeckoStep& step) {
-  static const std::map<std::string, Kind> kinds{{"sqrt", Kind::sqrt}, {"exp", Kind::exp}, {"log", Kind::log},
-                                                 {"sin", Kind::sin},   {"cos", Kind::cos}, {"tan", Kind::tan},
-                                                 {"tanh", Kind::tanh}, {"abs", Kind::abs}};
+  static const std::map<std::string, Kind> kinds{
+      {"sqrt", Kind::sqrt}, {"exp", Kind::exp},   {"log", Kind::log},   {"sin", Kind::sin},   {"cos", Kind::cos},
+      {"tan", Kind::tan},   {"tanh", Kind::tanh}, {"abs", Kind::abs},   {"sinh", Kind::sinh}, {"cosh", Kind::cosh},
+      {"atan", Kind::atan}, {"erf", Kind::erf},   {"sinc", Kind::sinc}, {"step", Kind::step}};
   step_ = step;
   const Kind kind = kinds.at(name);
   if (imaginary(z).empty()) return of_real(kind, z);
@@ -40,7 +41,10 @@ sdk::Combination RealFactors::function(const std::string& name, const Combinatio
     case Kind::cos: return scaled(pair(unit, 1), 0.5);
     case Kind::tan: return times(scaled(pair(unit, -1), -unit), to_power(pair(unit, 1), -1));
     case Kind::tanh: return times(pair(1, -1), to_power(pair(1, 1), -1));
-    default: return of_real(Kind::sqrt, squared_size(z));
+    case Kind::sinh: return scaled(pair(1, -1), 0.5);
+    case Kind::cosh: return scaled(pair(1, 1), 0.5);
+    case Kind::abs: return of_real(Kind::sqrt, squared_size(z));
+    default: formula_.refuse(step.at, name + " takes a real number, and this one is complex. Correct it.");
   }
 }
 

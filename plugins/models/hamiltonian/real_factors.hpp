@@ -85,8 +85,9 @@ class RealFactors final : public sdk::Factors {
 
   Combination of_real(Kind kind, const Combination& x) {
     auto [node, weight] = single(x);
-    const bool odd = kind == Kind::sin || kind == Kind::tan || kind == Kind::tanh,
-               even = kind == Kind::cos || kind == Kind::abs;
+    const bool odd = kind == Kind::sin || kind == Kind::tan || kind == Kind::tanh || kind == Kind::sinh ||
+                     kind == Kind::atan || kind == Kind::erf,
+               even = kind == Kind::cos || kind == Kind::abs || kind == Kind::cosh || kind == Kind::sinc;
     return {
         {node_of({kind, {{node, odd || even ? std::abs(weight) : weight}}, 0, step_}), odd && weight < 0 ? -1 : 1}};
   }

@@ -27,6 +27,7 @@ struct Matrices {
   arma::sp_cx_mat drift;
   arma::cx_mat subspace;
   double drift_scale = 1;
+  std::optional<std::vector<std::size_t>> dims;
   std::vector<Control> controls;
   std::map<std::string, double> constants;
   std::map<std::string, arma::sp_cx_mat> operators;
@@ -37,6 +38,7 @@ struct Matrices {
     p.add("controls", controls, "One table for each control.").required();
     p.add("subspace", subspace,
           "The indices, from 0, of the states that gates act on, in the gate's order; by default all.");
+    p.add("dims", dims, "The levels of each factor of a tensor product, for `to_qutip`.").at_least(1);
     p.add("operators", operators, "Named matrices, for formulas here and in qualities.");
     p.add("constants", constants, "Named numbers for those, which `robust` can vary as \"constants.NAME\".");
   }
@@ -78,6 +80,9 @@ struct Matrices {
     for (Control& control : controls) control.matrix = matrix_of(control.given, host);
     Layout layout{.dimension = (drift.empty() ? controls[0].matrix : drift).n_rows, .controls = {}, .linear = true};
     check_operators(layout.dimension);
+    layout.factors = dims.value_or(std::vector{layout.dimension});
+    if (arma::prod(arma::conv_to<arma::vec>::from(layout.factors)) != static_cast<double>(layout.dimension))
+      throw BadParameter("dims", "their product is not the matrices' size. Correct them.");
     if (drift.empty()) drift.zeros(layout.dimension, layout.dimension);
     make_hermitian(drift, layout.dimension, "drift");
     for (Control& control : controls) {

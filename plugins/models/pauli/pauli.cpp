@@ -41,6 +41,7 @@ struct Pauli {
       layout.controls.push_back(control.name);
     }
     layout.dimension = std::size_t{1} << qubits;
+    layout.factors.assign(qubits, 2);
     return layout;
   }
 

@@ -1,6 +1,7 @@
 // H = sum over atoms of (rabi/2) (exp(i phase) |1><r| + h.c.) - detuning |r><r|, plus blockade for each pair in r.
 #include <gecko/sdk.hpp>
 #include <gecko/sdk/sparse.hpp>
+#include <map>
 
 namespace {
 using namespace gecko::sdk;
@@ -15,6 +16,7 @@ struct Rydberg {
   double rabi = 1, phase = 0, detuning = 0;
   std::optional<double> blockade;
 
+  std::map<std::size_t, std::size_t> index;                      // of each product state that is kept
   std::vector<std::size_t> excited;                              // for each state, how many atoms are in r
   std::vector<std::pair<std::size_t, std::size_t>> transitions;  // (with an atom in 1, with that atom in r)
 
@@ -37,7 +39,6 @@ struct Rydberg {
                   .linear = std::find(controls.begin(), controls.end(), "phase") == controls.end()};
     // Product states are numbers in base 3, with atom 1 the leading digit and r the digit 2.
     const auto products = static_cast<std::size_t>(std::lround(std::pow(3, atoms)));
-    std::vector<std::size_t> index(products);
     for (std::size_t product = 0; product < products; ++product) {
       std::vector<std::size_t> in_r;
       for (std::size_t stride = 1; stride < products; stride *= 3) {
@@ -50,7 +51,27 @@ struct Rydberg {
       for (const std::size_t stride : in_r) transitions.emplace_back(index[product - stride], index[product]);
     }
     layout.dimension = excited.size();
+    if (layout.dimension == products) layout.factors.assign(atoms, 3);
     return layout;
+  }
+
+  /// For each atom: |1><r|, |0><r| and |r><r|.
+  [[nodiscard]] std::vector<std::string> operator_names() const {
+    std::vector<std::string> names;
+    for (std::size_t atom = 1; atom <= atoms; ++atom)
+      names.insert(names.end(),
+                   {"a" + std::to_string(atom), "b" + std::to_string(atom), "n" + std::to_string(atom)});
+    return names;
+  }
+
+  [[nodiscard]] arma::sp_cx_mat named_operator(const std::string& which) const {
+    const auto stride = static_cast<std::size_t>(std::lround(std::pow(3, atoms - std::stoul(which.substr(1)))));
+    const std::size_t drop = which[0] == 'n' ? 0 : (which[0] == 'a' ? stride : 2 * stride);
+    SparseBuilder sum(excited.size());
+    for (const auto& [product, state] : index) {
+      if (product / stride % 3 == 2) sum.add(index.at(product - drop), state, 1);
+    }
+    return sum.matrix();
   }
 
   /// The laser's two quadratures, the atoms in r, and their pairs.

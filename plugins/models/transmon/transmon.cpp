@@ -61,7 +61,7 @@ struct Transmon {
     Layout layout{.dimension = 1, .controls = {}, .linear = true};
     for (std::size_t site = 1; site <= sites; ++site) {
       strides.insert(strides.begin(), layout.dimension);
-      layout.dimension *= levels;
+      layout.dimension *= layout.factors.emplace_back(levels);
       for (const char* quadrature : {"x", "y"}) layout.controls.push_back(quadrature + std::to_string(site));
       layout.drives.push_back(
           {"d" + std::to_string(site), layout.controls[2 * site - 2], layout.controls[2 * site - 1]});

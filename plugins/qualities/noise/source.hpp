@@ -29,6 +29,7 @@ struct Source {
     p.add("operator", given, sdk::operator_help).as_operator().required();
     p.add("spectrum", spectrum,
           "Rows [f, S]: one-sided and in cycles, so that the noise's variance is the integral of S df.")
+        .columns({"f|frequency|frequencies|freq|nu|omega|w", "S|psd|density|spectrum|power|noise"})
         .required();
     p.add("error", error, "With scale, the noise also multiplies the control's amplitude.")
         .one_of({"offset", "scale"});

@@ -137,7 +137,8 @@ def evaluate(
     """Scores a pulse of slices x controls, as `gecko eval --json` does: its infidelity, objectives and checks.
 
     Columns with names, as in a DataFrame, may be in any order. `settings` and `gpu` are as for run().
-    The amplitudes are taken as they are: `scale` and `columns` describe only the pipeline's own `file`.
+    The amplitudes are in the model's units. If they are the very numbers of the pipeline's `file`, they are read as
+    that is, with its `scale` and `columns`.
     """
     given = GivenPulse(amplitudes, dt)
     if isinstance(pipeline, Mapping) and "file" not in pipeline.get("pulse", {}):

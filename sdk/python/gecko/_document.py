@@ -28,6 +28,25 @@ def quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
+def refuse_unless_fixed(item: Any, path: str) -> None:
+    """A model's matrices are operators that do not change."""
+    if getattr(item, "issuper", False):
+        raise InputError(
+            f"{path}: this is a superoperator, such as a Liouvillian. Give the Hamiltonian here, and any collapse "
+            "operators as the `c_ops` of a `process` or an `expectation`."
+        )
+    is_list = isinstance(item, list | tuple) and any(len(getattr(each, "shape", ())) == 2 for each in item)
+    if (
+        type(item).__name__ == "QobjEvo"
+        or re.fullmatch(r"model\.(drift|controls\.\d+\.matrix)", path)
+        and (is_list or len(getattr(item, "shape", ())) == 3)
+    ):
+        raise InputError(
+            f"{path}: this changes with time, and must be one matrix. Make each part that changes a control that is "
+            "`held` at its values, or give a model function with `timed=True`."
+        )
+
+
 class Document:
     """A checked pipeline, with the Python objects that it needs."""
 
@@ -87,6 +106,12 @@ class Document:
             return quoted(os.fspath(item))
         if path == "pulse.file" and (columns := named_columns(item)) is not None:
             return self.archive(path, amplitudes=stacked(columns), controls=[name for name, _ in columns])
+        if re.fullmatch(OBJECTIVE + r"\.jumps", path) and (
+            is_array(item) and len(item.shape) == 2 or isinstance(item, Mapping)
+        ):
+            item = [item]
+        if path.startswith("model"):
+            refuse_unless_fixed(item, path)
         if re.fullmatch(OBJECTIVE + r"\.jumps\.\d+", path) and is_array(item):
             item = {"operator": item, "rate": 1}  # One of QuTiP's c_ops has the root of its rate in it.
         if re.fullmatch(OBJECTIVE + r"\.of", path) and callable(item):
@@ -97,7 +122,15 @@ class Document:
                 item = {key: each for key, each in item.items() if key != "name" or not path.endswith(".of")}
             if re.fullmatch(OBJECTIVE, path) and "jumps" not in item and item.get("plugin") in TAKE_JUMPS:
                 item = {"jumps" if key == "c_ops" else key: each for key, each in item.items()}
-            return "{ " + ", ".join(self.entries(item, path + ".")) + " }"
+            entries = self.entries(item, path + ".")
+            if (
+                path == "model"
+                and item.get("plugin") == "matrices"
+                and "dims" not in item
+                and len((self.dims or [[]])[0]) > 1
+            ):
+                entries += self.entries({"dims": self.dims[0]}, "model.")
+            return "{ " + ", ".join(entries) + " }"
         if is_array(item):
             return self.array(item, path)
         if isinstance(item, Sequence):

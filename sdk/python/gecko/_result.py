@@ -4,6 +4,8 @@ import io
 import json
 import os
 import warnings
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,6 +79,47 @@ class Result:
         """Writes the files of `gecko run` to a folder that holds no result yet, with the arrays in inputs/."""
         call(lambda: self._source.result.save(folder))
 
+    def export(
+        self,
+        format: str,
+        file: str | os.PathLike[str],
+        *,
+        pairs: Sequence[str] = (),
+        scale: float | None = None,
+        conjugate: bool | None = None,
+        time_unit: str = "",
+        force: bool = False,
+        **parameters: Any,
+    ) -> str:
+        """Writes the pulse as `gecko export` does, and returns what that says of it, with the file's infidelity.
+
+        The options are the command's. `parameters` are the format's own.
+        """
+        settings = [f"{key}={value}" for key, value in parameters.items()]
+        sign = 0 if conjugate is None else -1 if conjugate else 1
+        listed = [pairs] if isinstance(pairs, str) else pairs
+        data, remark = self._exported(format, listed, settings, scale or 0, sign, time_unit)
+        path = Path(file)
+        if not force and path.is_file() and path.read_bytes() not in (b"", data):
+            raise InputError(f"{path}: the file exists. Choose another, or replace it with `force=True`.")
+        path.write_bytes(data)
+        return remark
+
+    def _exported(
+        self,
+        format: str,
+        pairs: Sequence[str] = (),
+        settings: Sequence[str] = (),
+        scale: float = 0,
+        sign: int = 0,
+        unit: str = "",
+    ) -> tuple[bytes, str]:
+        result = self._source.on_device()
+        written = call(lambda: result.exported(format, list(pairs), list(settings), scale, sign, unit))
+        if self.status != "ok":
+            warnings.warn(f"the status of this result is {self.status}. {self.message}", stacklevel=3)
+        return written
+
     def to_qutip(self) -> Any:
         """The Hamiltonian that the device sees, as a piecewise-constant qutip.QobjEvo."""
         import qutip
@@ -86,11 +129,11 @@ class Result:
         # Whatever the model, its slices span few matrices.
         weights, sizes, shapes = np.linalg.svd(entries, full_matrices=False)
         dimension = round((entries.shape[1] / 2) ** 0.5)
-        terms = []
+        terms, dims = [], self._source.dims or [self._source.factors()] * 2
         for n in range(max(1, int((sizes > 1e-14 * sizes[0]).sum()))):
             matrix = np.ascontiguousarray(shapes[n]).view(complex).reshape(dimension, dimension).T
             steps = sizes[n] * np.append(weights[:, n], weights[-1, n])
-            terms.append([qutip.Qobj((matrix + matrix.conj().T) / 2, dims=self._source.dims), steps])
+            terms.append([qutip.Qobj((matrix + matrix.conj().T) / 2, dims=dims), steps])
         times = dt * np.arange(slices + 1)
         if qutip.__version__.startswith("4"):
             return qutip.QobjEvo(terms, tlist=times, args={"_step_func_coeff": True})
@@ -100,7 +143,7 @@ class Result:
         """A rydberg result as a pulser.Sequence on Pulser's MockDevice. The pipeline needs a `time_unit`."""
         import pulser
 
-        sequence = pulser.Sequence.from_abstract_repr(call(self._source.on_device().pulser))
+        sequence = pulser.Sequence.from_abstract_repr(self._exported("pulser")[0].decode())
         if sequence.get_duration() % 4:
             step = 4 / {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1}[self.details["time_unit"]]
             warnings.warn(

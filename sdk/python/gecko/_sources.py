@@ -34,6 +34,13 @@ class Stored:
     def hamiltonians(self) -> tuple[bytes, int, float]:
         return self.kept_hamiltonians or call(self.on_device().hamiltonians)
 
+    def factors(self) -> list[int]:
+        return (
+            [round((len(kept[0]) / 16 / kept[1]) ** 0.5)]
+            if (kept := self.kept_hamiltonians)
+            else self.on_device().factors()
+        )
+
     def stored(self) -> "Stored":
         """A copy that can be pickled."""
         return Stored(self.files, self.dims, self.kept_hamiltonians)
@@ -53,6 +60,9 @@ class Live:
 
     def hamiltonians(self) -> tuple[bytes, int, float]:
         return call(self.result.hamiltonians)
+
+    def factors(self) -> list[int]:
+        return self.result.factors()
 
     def stored(self) -> Stored:
         try:

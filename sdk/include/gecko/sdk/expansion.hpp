@@ -210,6 +210,10 @@ class Expansion {
     static const std::map<std::string, std::string> hints{{"e", " Write exp(x) for e^x."},
                                                           {"conj", " Write dag(x) for the conjugate."},
                                                           {"ln", " Write log(x)."},
+                                                          {"arctan", " Write atan(x)."},
+                                                          {"sech", " Write 1/cosh(x)."},
+                                                          {"heaviside", " Write step(x)."},
+                                                          {"erfc", " Write 1 - erf(x)."},
                                                           {"j", " The imaginary unit is i."},
                                                           {"t", " This formula cannot depend on the time."},
                                                           {".phase", " Only a circuit with `EL` has a phase."}};
@@ -218,16 +222,18 @@ class Expansion {
     for (const std::string& each : known) {
       if (listed.size() < most_listed) listed += (listed.empty() ? "" : ", ") + each;
     }
+    // A function of a similar name is another function.
+    const bool may_be_slip = std::string_view(what) == "name" || name.find('.') != std::string::npos;
     refuse(std::string("there is no ") + what + " \"" + name + "\"." +
-           (hint != hints.end() ? hint->second : formula_.suggest(name, known)) + " There are " + listed +
-           (listed.size() < most_listed ? "." : " and more."));
+           (hint != hints.end() ? hint->second : (may_be_slip ? formula_.suggest(name, known) : "")) +
+           " There are " + listed + (listed.size() < most_listed ? "." : " and more."));
   }
 
   Operand named(const std::string& name) {
     if (const auto number = names_.numbers.find(name); number != names_.numbers.end()) return {number->second};
     if (auto matrix = names_.matrix(name)) return of(std::move(*matrix));
     if (name == "pi" || name == "i") return of(name == "i" ? Complex(0, 1) : std::numbers::pi);
-    if (name == "dag" || name == "hc" ||
+    if (name == "dag" || name == "hc" || name == "min" || name == "max" ||
         std::ranges::count(formula_.functions, name) + std::ranges::count(names_.operator_functions, name) > 0)
       refuse(name + " is a function. Put what it takes in brackets after it.");
     std::vector<std::string> known;
@@ -251,17 +257,35 @@ class Expansion {
     }
   }
 
+  /// A step picks one of the two, so that the result has no rounding.
+  Operand extreme(const std::string& name, std::vector<Operand> x) {
+    const auto is_real = [](const Operand& each) {
+      return !each.is_operator() &&
+             std::ranges::all_of(each.number, [](const auto& part) { return part.second.imag() == 0; });
+    };
+    if (x.size() != 2 || !std::ranges::all_of(x, is_real))
+      refuse(name + " takes two real numbers, with a comma between them.");
+    const Operand excess = sum(x[0], product(of(-1.0), x[1]));
+    if (name == "min") std::swap(x[0], x[1]);
+    if (excess.is_constant()) return x[excess.constant().real() >= 0 ? 0 : 1];
+    const Operand first{names_.factors->function("step", excess.number, *step_)};
+    Operand chosen = product(first, x[0]);
+    return sum(std::move(chosen), product(sum(of(1.0), product(of(-1.0), first)), x[1]));
+  }
+
   Operand called(const std::string& name, std::vector<Operand> arguments) {
     if (std::ranges::count(names_.operator_functions, name) > 0) return operator_function(name, arguments);
     std::vector<std::string> known = formula_.functions;
-    known.insert(known.end(), {"dag", "hc"});
+    known.insert(known.end(), {"min", "max", "dag", "hc"});
+    if (name != "dag" && name != "hc" &&
+        (names_.numbers.contains(name) || std::ranges::count(names_.operators, name) > 0))
+      refuse(name + " is no function. A control is written without (t). Write * for a product.");
     const auto index = static_cast<std::size_t>(std::ranges::find(known, name) - known.begin());
     if (index == known.size()) {
-      if (names_.numbers.contains(name) || std::ranges::count(names_.operators, name) > 0)
-        refuse(name + " is no function. A control is written without (t). Write * for a product.");
       known.insert(known.end(), names_.operator_functions.begin(), names_.operator_functions.end());
       refuse_name(name, "function", known);
     }
+    if (name == "min" || name == "max") return extreme(name, std::move(arguments));
     if (arguments.size() != 1) refuse(name + " takes one argument. Numbers take a decimal point.");
     Operand& argument = arguments[0];
     if (name == "dag") return adjoint(std::move(argument));

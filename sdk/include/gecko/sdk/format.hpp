@@ -5,19 +5,13 @@
 // and one that writes has
 //   std::string write(const Export&) const;          or it returns a Written
 //   void prepare();                                  optional: once, after the parameters are filled in
+//   static constexpr bool real_channels;             optional: true if a control outside any drive has its own port
 // Parameters are for writing. A reader sees their defaults. All are called from several threads at once.
 #pragma once
 
-#include <algorithm>
-#include <gecko/sdk/entry.hpp>
-#include <span>
+#include <gecko/sdk/export.hpp>
 
 namespace gecko::sdk {
-
-/// Throw this for a file or a pulse that the format cannot take. Give the place, the cause and the remedy.
-struct Refusal : BadParameter {
-  explicit Refusal(const std::string& message) : BadParameter("", message) {}
-};
 
 /// A line of a text file, or a part of one, without blanks at its ends. It lasts as long as its File.
 class Line {
@@ -138,6 +132,7 @@ struct Array {
   arma::cx_mat values;
   bool complex = false;   ///< each column is I + iQ of two controls, even where Q is 0
   bool relative = false;  ///< the values are shares of a full scale, which `scale` in [pulse] must give
+  bool absolute = false;  ///< they are Rabi frequencies in Hz, and "dt" is in s
   std::vector<std::string> words;
   std::vector<std::size_t> lines;  ///< of the rows, for messages
   std::string description;         ///< for the summary
@@ -145,95 +140,6 @@ struct Array {
   /// In place of `values`, for a sparse matrix.
   std::size_t sparse_rows = 0, sparse_columns = 0;
   std::vector<GeckoEntry> entries;
-};
-
-/// A pulse to write, with the options of `gecko export`. See GeckoExport.
-class Export {
- public:
-  explicit Export(const GeckoExport* wanted)
-      : amplitudes(wanted->pulse->amplitudes, wanted->pulse->slices, wanted->pulse->controls),
-        dt(wanted->pulse->dt),
-        controls(wanted->control_names, wanted->control_names + amplitudes.n_cols),
-        ports(wanted->ports, wanted->ports + wanted->port_count),
-        chosen_ports(wanted->chosen_ports),
-        conjugate(wanted->conjugate != 0),
-        time_unit(wanted->time_unit),
-        model(wanted->model != nullptr ? Value(*wanted->model) : Value()),
-        why_no_model(wanted->model != nullptr ? "" : wanted->why_no_model),
-        wanted_(wanted) {}
-
-  const arma::mat amplitudes;  ///< slices x controls
-  const double dt;
-  const std::vector<std::string> controls;
-  const std::vector<GeckoPort> ports;  ///< the controls that are each output's I and Q
-  const std::size_t chosen_ports;      ///< how many of the first were named with --pair
-  const bool conjugate;
-  const std::string time_unit;  ///< empty if it is not known
-  const Value model;            ///< its parameters, unless there is a `why_no_model`
-  const std::string why_no_model;
-
-  [[nodiscard]] double duration() const { return static_cast<double>(amplitudes.n_rows) * dt; }
-
-  /// One port's I + iQ in each slice, or I - iQ with --conjugate.
-  [[nodiscard]] arma::cx_vec samples(std::size_t port) const {
-    const auto [i, q] = ports.at(port);
-    arma::cx_vec values(amplitudes.n_rows);
-    for (arma::uword l = 0; l < values.n_elem; ++l)
-      values[l] = {amplitudes(l, i), q != GECKO_NO_CONTROL ? (conjugate ? -1 : 1) * amplitudes(l, q) : 0};
-    return values;
-  }
-
-  /// --scale, which is refused if the first `count` ports pass it, or else their largest |I + iQ|.
-  [[nodiscard]] double full_scale(std::size_t count = SIZE_MAX) const {
-    constexpr double rounding = 1e-14;  // by which a pulse on its bound may pass it
-    double peak = 1e-300;
-    for (std::size_t port = 0; port < std::min(count, ports.size()); ++port)
-      peak = std::max(peak, arma::abs(samples(port)).max());
-    const double scale = wanted_->scale;
-    if (scale > 0 && scale * (1 + rounding) < peak)
-      throw Refusal("--scale " + exactly(scale) + ": the pulse reaches |I + iQ| = " + exactly(peak) +
-                    ", which is past full scale. Raise --scale, or tighten the bounds.");
-    return scale > 0 ? scale : peak;
-  }
-
-  /// The means of one value for each slice, over so many even samples of the duration: a change of clock.
-  [[nodiscard]] arma::vec averaged(const arma::vec& values, std::size_t count) const {
-    if (values.n_elem != amplitudes.n_rows) throw std::invalid_argument("averaged takes one value for each slice");
-    arma::vec means(count);
-    wanted_->average(wanted_->pulse, values.memptr(), count, means.memptr());
-    return means;
-  }
-
-  /// A control's name in quotes and printable ASCII, without a character that begins a block or a record.
-  [[nodiscard]] std::string quoted(std::size_t control) const {
-    std::string text;
-    for (const char letter : controls.at(control)) {
-      const auto code = static_cast<unsigned char>(letter);
-      const bool plain = code >= 0x20 && code <= 0x7E && letter != '{' && letter != '}' && letter != '#';
-      const auto digit = [](unsigned value) { return "0123456789abcdef"[value]; };
-      text += plain ? std::string(1, letter) : std::string{'\\', 'x', digit(code / 16), digit(code % 16)};
-    }
-    return '"' + text + '"';
-  }
-
-  /// The shortest text that reads back as the same number, in any locale.
-  static std::string exactly(double number) {
-    std::array<char, 32> digits{};
-    return {digits.data(), std::to_chars(digits.data(), digits.data() + digits.size(), number).ptr};
-  }
-
- private:
-  const GeckoExport* wanted_;
-};
-
-/// A file, with what the user should know of it. See GeckoWritten.
-struct Written {
-  std::string bytes;
-  std::string remark = {};
-  /// If the format rounds or resamples: the amplitudes that the file holds, and their dt if that is another.
-  arma::mat played = {};
-  double played_dt = 0;
-  std::string model_changes = {}, remedy = {};
 };
 
 namespace detail {
@@ -267,7 +173,8 @@ struct FormatAdapter {
         const GeckoArray made{sizeof made,
                               array.name.c_str(),
                               static_cast<std::uint32_t>((array.complex ? GECKO_ARRAY_COMPLEX : 0) |
-                                                         (array.relative ? GECKO_ARRAY_RELATIVE : 0)),
+                                                         (array.relative ? GECKO_ARRAY_RELATIVE : 0) |
+                                                         (array.absolute ? GECKO_ARRAY_ABSOLUTE : 0)),
                               rows,
                               dense ? array.values.n_cols : array.sparse_columns,
                               dense ? raw(array.values.memptr()) : nullptr,
@@ -311,8 +218,8 @@ struct FormatAdapter {
   static const void* get_extension(const char* /*name*/) { return nullptr; }
 
   static std::vector<OptionalMember> optional_members() {
-    return {
-        {"recognises", reads}, {"read", reads}, {"write", writes}, GECKO_MEMBER(prepare), GECKO_MEMBER(isolated)};
+    return {{"recognises", reads}, {"read", reads},        {"write", writes},
+            GECKO_MEMBER(prepare), GECKO_MEMBER(isolated), GECKO_MEMBER(real_channels)};
   }
 
   static const GeckoPlugin* plugin() {
@@ -321,6 +228,7 @@ struct FormatAdapter {
       if constexpr (reads) std::tie(made.recognises, made.read) = std::pair(&recognises, &read);
       if constexpr (writes) made.write = write;
       if constexpr (requires { requires T::isolated; }) made.flags = GECKO_FORMAT_ISOLATED;
+      if constexpr (requires { requires T::real_channels; }) made.flags |= GECKO_FORMAT_REAL_CHANNELS;
       return made;
     }();
     return entry<T, FormatAdapter>(GECKO_KIND_FORMAT, &functions);

@@ -54,6 +54,8 @@ struct Layout {
   /// How many values each digit of a state's label takes, such as {3, 2} for a qutrit and a qubit. Empty for
   /// qubits.
   std::vector<std::size_t> radices = {};
+  /// If the states are a tensor product: the levels of each factor, as in QuTiP's dims.
+  std::vector<std::size_t> factors = {};
 };
 
 /// One slice's amplitudes over double or Var, in the order of the layout's controls.
@@ -325,8 +327,9 @@ struct ModelAdapter {
     });
   }
 
+  template <std::vector<std::size_t> Layout::*list>
   static std::size_t radix(const void* self, std::size_t digit) {
-    const auto& all = adapter(self).layout.radices;
+    const auto& all = adapter(self).layout.*list;
     return digit < all.size() ? all[digit] : 0;
   }
 
@@ -334,7 +337,9 @@ struct ModelAdapter {
     static constexpr GeckoTime time{sizeof time,
                                     [](const void* self) { return adapter(self).layout.timed ? 1 : 0; }};
     if (std::string_view(name) == GECKO_EXTENSION_TIME) return &time;
-    static constexpr GeckoLabels labels{sizeof labels, radix};
+    static constexpr GeckoLabels labels{sizeof labels, radix<&Layout::radices>},
+        factors{sizeof factors, radix<&Layout::factors>};
+    if (std::string_view(name) == GECKO_EXTENSION_FACTORS) return &factors;
     if (std::string_view(name) == GECKO_EXTENSION_LABELS) return &labels;
     if constexpr (has_domain) {
       static constexpr GeckoDomain extension{sizeof extension, check_domain};

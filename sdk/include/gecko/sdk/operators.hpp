@@ -96,13 +96,22 @@ struct Operator {
                    std::to_string(dynamics.dimension()) + " states. Give a letter for each qubit, or a matrix.");
   }
 
+  /// A jump may have complex ones.
+  static Complex weight_of(const Value& item, const Dynamics& dynamics) {
+    if (item.type() != GECKO_TYPE_STRING) return item.real();
+    const Formula formula(item, *dynamics.raw()->host);
+    const FormulaNames none{.dimension = 1, .matrix = [](const std::string&) { return std::nullopt; }};
+    const MatrixTerms number = Expansion(formula, none).terms();
+    return number.at(0)(0, 0);
+  }
+
   void add_words(const Value& table, const Dynamics& dynamics) {
     if (table.items().empty()) table.refuse("this table has no Pauli words. Give some, as in { XI = 0.5 }.");
     std::vector<PauliWord> words;
     name.clear();
     for (const Value& item : table.items()) {
       require_word(item.key(), item, dynamics);
-      words.emplace_back(item.key(), item.real());
+      words.emplace_back(item.key(), weight_of(item, dynamics));
       name += (name.empty() ? "" : ", ") + item.key();
     }
     matrix = pauli_sum(std::move(words), table.items()[0].key().size());

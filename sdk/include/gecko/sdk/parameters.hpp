@@ -55,6 +55,8 @@ class Declaration {
     choices_.push_back(nullptr);
     return *this;
   }
+  /// For a matrix: the names that each column may have in a file, as in {"f|frequency", "S|psd"}.
+  Declaration& columns(std::initializer_list<const char*> names) { return one_of(names); }
 
  private:
   friend class Parameters;

@@ -1,0 +1,69 @@
+// Numbers in JSON: a list, a list of rows, a table of named lists, or a list of records.
+#include <gecko/sdk/format.hpp>
+#include <nlohmann/json.hpp>
+
+namespace {
+using namespace gecko::sdk;
+using Json = nlohmann::ordered_json;
+
+Array array_of(const std::string& name, const Json& value, const File& file) {
+  Array array(name);
+  const Json alone = value.is_array() ? Json() : Json::array({value.is_object() ? Json() : value});
+  const Json& rows = value.is_array() ? value : alone;
+  if (!rows.empty() && std::ranges::all_of(rows, &Json::is_string))
+    return {name, rows.get<std::vector<std::string>>()};
+  std::vector<double> numbers;
+  const std::size_t columns = rows.empty() ? 0 : rows[0].size();
+  for (std::size_t n = 0; n < rows.size(); ++n) {
+    if (rows[n].size() != columns || columns == 0 || rows[n].is_object() ||
+        !std::ranges::all_of(rows[n], &Json::is_number)) {
+      array.problem =
+          file.name + ": row " + std::to_string(n + 1) + " is not numbers, as many as in the first. Correct it.";
+      return array;
+    }
+    for (const Json& number : rows[n]) numbers.push_back(number.get<double>());
+  }
+  return numbers.empty() ? array : Array(name, arma::mat(numbers.data(), columns, rows.size()).t().eval());
+}
+
+struct JsonNumbers {
+  static constexpr auto name = "json";
+  static constexpr auto summary = "Reads JSON: a list of numbers or of rows, named lists, or records.";
+
+  static bool recognises(const File& file) {
+    return file.name.ends_with(".json") ||
+           ((file.begins_with("[") || file.begins_with("{")) && Json::accept(file.bytes));
+  }
+
+  static std::vector<Array> read(const File& file) {
+    constexpr int deepest = 8;
+    std::string text;
+    for (const Line& line : file.lines()) text.append(line.text) += '\n';
+    const auto shallow = [&](int depth, Json::parse_event_t /*event*/, const Json& /*value*/) {
+      return depth <= deepest;
+    };
+    Json top = Json::parse(text, shallow, false);
+    if (top.is_discarded())
+      file.refuse("this is not valid JSON, or it has NaN. Write it again, with finite numbers.");
+    if (top.is_array() && !top.empty() && top[0].is_object()) {
+      Json columns = Json::object();
+      for (const Json& record : top) {
+        for (const auto& [key, value] : top[0].items())
+          columns[key].push_back(record.contains(key) ? record[key] : Json());
+      }
+      top = std::move(columns);
+    }
+    if (!top.is_object()) return {array_of("", top, file)};
+    std::vector<Array> arrays;
+    for (const auto& [key, value] : top.items()) {
+      Json column = Json::array();  // pandas keys a column by its index.
+      for (auto item = value.begin(); value.is_object() && item != value.end(); ++item) column.push_back(*item);
+      arrays.push_back(array_of(key, value.is_object() ? column : value, file));
+    }
+    return arrays;
+  }
+};
+
+}  // namespace
+
+GECKO_FORMAT(JsonNumbers)
