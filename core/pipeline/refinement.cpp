@@ -44,10 +44,14 @@ Resolution finer_in_time(const Plan& plan, const Pulse& pulse) {
   constexpr double fewest_slices = 256;  // so that no brief feature of H falls between a few long ones
   const Line& line = *plan.problem->line;
   auto factor = 2 * static_cast<std::size_t>(std::ceil(fewest_slices / 2 / line.seen_slices(pulse)));
-  // Two resolutions that both miss a carrier may agree, since it then does nothing under either.
+  // Two resolutions that both miss a carrier may agree, since it then does nothing under either. So may two that
+  // move a jump of H to the same edge. That error is of first order, and so has less room.
+  const auto jumps = line.clock ? plan.problem->system.jumps(view(pulse)) : std::vector<System::Jump>();
   const auto misses_carrier = [&] {
     const double step = pulse.dt / static_cast<double>(factor * line.split());
-    return plan.problem->system.unresolved_angle(view(pulse), step) > std::sqrt(of_tolerance * plan.tolerance);
+    double angle = plan.problem->system.unresolved_angle(view(pulse), step);
+    for (const auto& [time, size] : jumps) angle += 8 * size * std::abs(std::remainder(time, step));
+    return angle > std::sqrt(of_tolerance * plan.tolerance);
   };
   while (line.clock && static_cast<double>(factor) * line.seen_slices(pulse) <= limits::slices && misses_carrier())
     factor *= 2;

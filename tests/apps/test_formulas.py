@@ -85,6 +85,18 @@ def test_each_function_has_its_value_and_its_slope(tmp_path, text):
     )
 
 
+@pytest.mark.parametrize("jump, size", [(1.5, 3), (1.499, 3), (1.37, 3), (0.01, -1)])
+def test_a_jump_within_a_slice_has_its_true_figure(tmp_path, jump, size):
+    given = model(f"{size}*step(t - {jump})*q.Z + {DRIVE}", [QUBIT])
+    result = run(write_tables(tmp_path, model=given, pulse={"slices": 6, "duration": 3}), tmp_path / "out")
+    amplitudes = np.repeat(pulse(tmp_path / "out/pulse.csv")[1], 500, axis=0)
+    slices = [size * (n >= round(1000 * jump)) * Z + (x * X + y * Y) / 2 for n, (x, y) in enumerate(amplitudes)]
+    true = 1 - abs(np.vdot(X, boundaries(1e-3, slices)[-1])) / 2
+    assert result["infidelity"] == pytest.approx(true, rel=0.02, abs=1e-8) and bool(result.get("resolution")) == (
+        jump != 1.5
+    )
+
+
 def test_a_name_of_ones_own_hides_a_function(tmp_path):
     amplitudes, own = np.full((2, 2), 0.4), {"constants": {"step": 0.3, "max": 2}}
     expected = scored(tmp_path, amplitudes, 1, model=model("0.6*q.Z + " + DRIVE))

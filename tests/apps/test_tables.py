@@ -147,6 +147,7 @@ def test_a_first_row_of_0_and_1_may_be_data(tmp_path):
         ("h\n0.62\n1,250\n", "row 2"),
         ("0.6 0.1\n0.2 0.3\n0.1 0.1\n", "put a header with taps"),
         ("t,h\n0,0.6\n0.25,0.3\n0.5,0.1\n", "step by 0.25, but the split slices begin at 0 and step by 0.5"),
+        ("t,h\n0,\n0.5,\n1,\n", "only times"),
         ("t,h\n0.5,0.6\n1,0.3\n1.5,0.1\n", "begin at 0.5"),
     ],
 )

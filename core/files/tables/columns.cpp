@@ -92,6 +92,11 @@ class Selector {
       return {from_entries(table_), {}};
     Selection found;
     take_index(found, time_unit);
+    if (!wanted_.empty())
+      std::erase_if(left_, [&](std::size_t n) {
+        return is_one_of(headings_[n].name, {"std", "sigma", "uncertainty", "shots"});
+      });
+    if (left_.empty()) table_.refuse("it has only times, an index or uncertainties. Add the column of values.");
     if (wanted_.size() == 1 && left_.size() == 2 && is_one_of(headings_[left_[0]].name, {"re", "real", "i"}) &&
         is_one_of(headings_[left_[1]].name, {"im", "imag", "imaginary", "q"})) {
       for (std::size_t row = 0; row < values_.rows; ++row)
@@ -121,12 +126,11 @@ class Selector {
   void take_index(Selection& found, const std::string& time_unit) {
     const bool is_square = wanted_.empty() && values_.rows == values_.columns;
     for (std::size_t column = 0; column < values_.columns; ++column) {
-      if (left_.size() <= std::max<std::size_t>(wanted_.size(), 1) ||
-          (is_square && !headings_[column].name.empty()))
-        return;
       const Heading& heading = headings_[column];
+      // An index without a name may be the values themselves, such as the frequencies of a Series.
+      if (heading.name.empty() ? left_.size() <= std::max<std::size_t>(wanted_.size(), 1) : is_square) return;
       const bool is_spare = column == 0 && table_.header.empty() && left_.size() == wanted_.size() + 1;
-      if (column == 0 && wanted_.empty() && table_.header.empty() && table_.counts_rows)
+      if (column == 0 && wanted_.empty() && table_.header.empty() && table_.counts_rows && values_.columns > 1)
         Objections::add_or_throw(table_.file +
                                  ": its first column counts the rows. Remove it if it is an index, or "
                                  "add a header that names each column.");

@@ -166,27 +166,66 @@ arma::vec System::sensitivities_at(const double* amplitudes) const {
 
 /// An eighth difference in time passes what is fast, and leaves 1e-5 of a wave that has seven steps to its period.
 /// Each sample has a spacing of its own, so that no carrier falls in step with all.
+arma::vec System::coordinates(const arma::vec& amplitudes, double time) const {
+  const arma::vec inputs = arma::join_cols(amplitudes, arma::vec{time});
+  arma::vec values(terms.empty() ? 2 * dimension * dimension : terms.size());
+  if (terms.empty()) {
+    hamiltonian(inputs.memptr(), reinterpret_cast<Complex*>(values.memptr()), nullptr);
+    return values / std::sqrt(dimension);
+  }
+  coefficients(inputs.memptr(), values.memptr(), nullptr);
+  return values % sizes_;
+}
+
+// An interval whose change is unlike its neighbours' is halved for as long as that excess does not shrink.
+std::vector<System::Jump> System::jumps(const PulseView& pulse) const {
+  constexpr std::size_t intervals = 128, halvings = 36;
+  const double width = static_cast<double>(pulse.slices) * pulse.dt / intervals, margin = 1e-9 * width;
+  arma::vec amplitudes(controls - 1);  // The strongest slice's, since a jump may multiply them.
+  for (std::size_t l = 0; l < pulse.slices; ++l) {
+    const arma::vec own = slice_of(pulse, l);
+    if (arma::norm(own) >= arma::norm(amplitudes)) amplitudes = own;
+  }
+  const auto edge = [&](std::size_t n) {
+    return margin + static_cast<double>(n) * (width - 2 * margin / intervals);
+  };
+  std::array<arma::vec, 4> near;  // at the edges of an interval and of its two neighbours
+  std::vector<Jump> found;
+  for (std::size_t n = 0; n < 3; ++n)
+    near.at(n + 1) = coordinates(amplitudes, edge(std::max<std::size_t>(n, 1) - 1));
+  for (std::size_t n = 0; n < intervals; ++n) {
+    std::rotate(near.begin(), near.begin() + 1, near.end());
+    near[3] = n + 2 <= intervals ? coordinates(amplitudes, edge(n + 2)) : near[2];
+    arma::vec before = near[1], after = near[2], trend = (near[1] - near[0] + near[3] - near[2]) / 2;
+    const double excess = arma::norm(after - before - trend);
+    if (excess <= 0.01 * arma::norm(trend) + 1e-12 * arma::norm(after)) continue;
+    double from = edge(n), to = edge(n + 1);
+    for (std::size_t halved = 0; halved < halvings && arma::norm(after - before) > excess / 2; ++halved) {
+      const arma::vec middle = coordinates(amplitudes, (from + to) / 2);
+      trend /= 2;
+      const bool is_early = arma::norm(middle - before - trend) > arma::norm(after - middle - trend);
+      (is_early ? after : before) = middle;
+      (is_early ? to : from) = (from + to) / 2;
+    }
+    if (arma::norm(after - before) > excess / 2) found.push_back({to, arma::norm(after - before)});
+  }
+  return found;
+}
+
 double System::unresolved_angle(const PulseView& pulse, double step) const {
   constexpr std::size_t samples = 16;
   constexpr std::array<double, 9> weights{1, -8, 28, -56, 70, -56, 28, -8, 1};
   const double duration = static_cast<double>(pulse.slices) * pulse.dt;
-  arma::vec inputs(controls), values(terms.empty() ? 2 * dimension * dimension : terms.size());
   double sum = 0;
   for (std::size_t s = 0; s < samples; ++s) {
     const double fraction = std::fmod(static_cast<double>(s + 1) * std::numbers::phi, 1.0),
                  spacing = std::min(step * (0.3 + 0.4 * fraction), duration / 8),
                  first = (duration - 8 * spacing) * (static_cast<double>(s) + fraction) / samples;
-    inputs.head(controls - 1) = slice_of(pulse, row_at(s, samples, pulse.slices));
-    arma::vec difference(values.n_elem);
-    for (std::size_t j = 0; j < weights.size(); ++j) {
-      inputs.back() = first + static_cast<double>(j) * spacing;
-      if (terms.empty())
-        hamiltonian(inputs.memptr(), reinterpret_cast<Complex*>(values.memptr()), nullptr);
-      else
-        coefficients(inputs.memptr(), values.memptr(), nullptr);
-      difference += weights[j] / 256 * values;
-    }
-    sum += terms.empty() ? arma::norm(difference) / std::sqrt(dimension) : arma::norm(difference % sizes_);
+    const arma::vec amplitudes = slice_of(pulse, row_at(s, samples, pulse.slices));
+    arma::vec difference = weights[0] / 256 * coordinates(amplitudes, first);
+    for (std::size_t j = 1; j < weights.size(); ++j)
+      difference += weights[j] / 256 * coordinates(amplitudes, first + static_cast<double>(j) * spacing);
+    sum += arma::norm(difference);
   }
   return duration * sum / samples;
 }

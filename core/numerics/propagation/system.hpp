@@ -56,6 +56,11 @@ struct System {
   /// For a model that has the time, under a pulse that does not: about the angle by which those parts of H turn the
   /// states that change faster than samples a `step` apart can follow.
   [[nodiscard]] double unresolved_angle(const PulseView& pulse, double step) const;
+  /// Where such an H is not continuous in the time, and by how much.
+  struct Jump {
+    double time, size;
+  };
+  [[nodiscard]] std::vector<Jump> jumps(const PulseView& pulse) const;
   /// The nearest inputs in the domain, for a trial of the model. Any time is one within the pulse.
   [[nodiscard]] std::vector<double> inside(std::vector<double> inputs) const;
   /// The mean of a term's diagonal, and the term less that.
@@ -70,6 +75,8 @@ struct System {
   std::vector<SparseMatrix> terms;
 
  private:
+  /// Of an H that asks for the time, in which lengths are its own norm.
+  [[nodiscard]] arma::vec coordinates(const arma::vec& amplitudes, double time) const;
   [[nodiscard]] std::vector<double> probe() const;
   [[nodiscard]] arma::vec sensitivities_at(const double* amplitudes) const;
   [[nodiscard]] double some_time(std::size_t which) const;

@@ -10,15 +10,15 @@ Array array_of(const std::string& name, const Json& value, const File& file) {
   Array array(name);
   const Json alone = value.is_array() ? Json() : Json::array({value.is_object() ? Json() : value});
   const Json& rows = value.is_array() ? value : alone;
-  if (!rows.empty() && std::ranges::all_of(rows, &Json::is_string))
+  if (!name.empty() && !rows.empty() && std::ranges::all_of(rows, &Json::is_string))
     return {name, rows.get<std::vector<std::string>>()};
   std::vector<double> numbers;
   const std::size_t columns = rows.empty() ? 0 : rows[0].size();
   for (std::size_t n = 0; n < rows.size(); ++n) {
     if (rows[n].size() != columns || columns == 0 || rows[n].is_object() ||
         !std::ranges::all_of(rows[n], &Json::is_number)) {
-      array.problem =
-          file.name + ": row " + std::to_string(n + 1) + " is not numbers, as many as in the first. Correct it.";
+      array.problem = file.name + ": row " + std::to_string(n + 1) +
+                      " is not numbers without quotes, as many as in the first. Correct it.";
       return array;
     }
     for (const Json& number : rows[n]) numbers.push_back(number.get<double>());
@@ -38,13 +38,21 @@ struct JsonNumbers {
   static std::vector<Array> read(const File& file) {
     constexpr int deepest = 8;
     std::string text;
-    for (const Line& line : file.lines()) text.append(line.text) += '\n';
+    std::size_t written = 1;
+    for (const Line& line : file.lines())
+      text.append(line.index - std::exchange(written, line.index), '\n').append(line.text);
     const auto shallow = [&](int depth, Json::parse_event_t /*event*/, const Json& /*value*/) {
       return depth <= deepest;
     };
-    Json top = Json::parse(text, shallow, false);
-    if (top.is_discarded())
-      file.refuse("this is not valid JSON, or it has NaN. Write it again, with finite numbers.");
+    Json top;
+    try {
+      top = Json::parse(text, shallow, true, true);
+    } catch (const Json::exception& error) {
+      const std::string_view said = error.what();  // Its end quotes the file.
+      const std::size_t from = said.find("] ") + 2;
+      file.refuse("this is not JSON: " + std::string(said.substr(from, said.find_first_of(";'", from) - from)) +
+                  ". Correct it. NaN and infinity have no place in it.");
+    }
     if (top.is_array() && !top.empty() && top[0].is_object()) {
       Json columns = Json::object();
       for (const Json& record : top) {
