@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "core/base/limits.hpp"
+#include "core/base/objections.hpp"
 #include "core/base/text.hpp"
 #include "core/config/formula.hpp"
 #include "core/config/toml.hpp"
@@ -110,6 +111,11 @@ void resolve_matrix(Value& value, const Parameter& parameter, Surroundings& surr
     try {
       Selection found = select_columns(surroundings.table(value.text, {parameter.rows, parameter.choices.size()}),
                                        parameter.choices, surroundings.time_unit);
+      if (const auto& controls = surroundings.controls;
+          found.names != controls && std::ranges::is_permutation(found.names, controls))
+        Objections::add_or_throw(
+            value.text +
+            ": its columns name the controls in another order than the model's. Put its rows and columns in that.");
       if (!parameter.has(GECKO_PARAMETER_SPARSE) || found.values.rows <= limits::dense_dimension)
         make_dense(found.values, value.text);
       value.matrix = std::make_shared<Matrix>(std::move(found.values));

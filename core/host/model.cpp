@@ -256,6 +256,16 @@ void Model::check_domain(const Domain& bounds, const std::vector<Drive>& drives)
   call(extension->check, self_, bounds.lower.data(), bounds.upper.data(), discs.size(), discs.data());
 }
 
+std::optional<std::vector<double>> Model::jump_times(const double* amplitudes, double duration) const {
+  const auto* extension = plugin_->extension<GeckoJumps>(GECKO_EXTENSION_JUMPS);
+  if (extension == nullptr) return std::nullopt;
+  std::vector<double> times(1000);
+  std::size_t count = 0;
+  call(extension->times, self_, amplitudes, duration, times.size(), times.data(), &count);
+  times.resize(std::min(count, times.size()));
+  return times;
+}
+
 double Model::number(const std::string& path) const {
   Value copy = parameters_;
   return *number_at(copy, path).number();

@@ -50,6 +50,8 @@ class Model final : public Instance<GeckoModel>, public Hamiltonian {
   [[nodiscard]] std::vector<SparseMatrix> terms() const override;
   void coefficients(const double* amplitudes, std::size_t count, double* values,
                     double* derivatives) const override;
+  [[nodiscard]] std::optional<std::vector<double>> jump_times(const double* amplitudes,
+                                                              double duration) const override;
   void fail(const std::string& what) const override { plugin_->fail(what); }
 
   /// The same plugin's model for other parameters.

@@ -27,8 +27,7 @@ double squared_size(const Entries& entries) {
 
 class PortFinder {
  public:
-  PortFinder(const Model& model, const Bounds& bounds)
-      : model_(model), bounds_(bounds), point_(model.inputs(), 1e-9) {
+  PortFinder(const Model& model, const Bounds& bounds) : model_(model), bounds_(bounds), point_(model.inputs()) {
     for (std::size_t k = 0; k < model.controls.size(); ++k) point_[k] = probe(k, 0.7);
     if (model.sparse()) terms_ = model.terms();
   }
@@ -38,6 +37,16 @@ class PortFinder {
     Port port{Port::quadratures, i, q};
     if (const Port turned = polar(q); turned.kind == Port::polar && turned.i == i) return turned;
     describe(port, derivative(i, point_), derivative(q, point_), dominant);
+    return port;
+  }
+
+  /// A real channel. If it has no diagonal, it is the I of a drive.
+  [[nodiscard]] Port alone(std::size_t k) const {
+    Port port{Port::real, k};
+    const Entries own = derivative(k, point_);
+    if (std::ranges::none_of(
+            own, [](const auto& entry) { return entry.first.first == entry.first.second && entry.second != 0.0; }))
+      describe(port, own, combined({0, 1}, own, 0, {}), exact);
     return port;
   }
 
@@ -70,7 +79,15 @@ class PortFinder {
     const Entries whole = combined(std::cos(angles[2]), u, std::sin(angles[2]), v);
     for (std::size_t size = 0; size < model_.controls.size(); ++size) {
       if (size != k && is_near(whole, point[size], derivative(size, point)))
-        return {Port::polar, size, k, port.sign, port.rabi / std::abs(point[size]), 0, 0, port.qubit};
+        return {Port::polar,
+                size,
+                k,
+                port.sign,
+                port.rabi / std::abs(point[size]),
+                0,
+                0,
+                port.qubit,
+                point[size] < 0 ? -port.turn : port.turn};
     }
     port.full_scale = port.constant = std::exchange(port.rabi, 1);
     return port;
@@ -120,7 +137,7 @@ class PortFinder {
     port.sign = squared_size(minus) > purity * total ? 1 : (squared_size(plus) > purity * total ? -1 : 0);
     if (port.sign == 0) return;
     const Entries& raising = port.sign > 0 ? minus : plus;
-    port.rabi = rabi_frequency(raising);
+    std::tie(port.rabi, port.turn) = rabi_frequency(raising);
     const std::size_t qubits =
         std::has_single_bit(model_.subspace.size()) ? std::countr_zero(model_.subspace.size()) : 0;
     std::vector<double> flips;
@@ -133,12 +150,13 @@ class PortFinder {
       port.qubit = flips[qubit] > dominant * std::reduce(flips.begin(), flips.end()) ? qubit : port.qubit;
   }
 
-  /// Per unit of amplitude. From the first state that R moves, a spin j has steps of squared sizes 2j and 4j - 2
-  /// times the square of that. An oscillator's is taken on its first step.
-  static double rabi_frequency(const Entries& raising) {
+  /// Per unit of amplitude, and the phase of its strongest first step. From the first state that R moves, a spin j
+  /// has steps of squared sizes 2j and 4j - 2 times the square of that. An oscillator's is taken on its first step.
+  static std::pair<double, Complex> rabi_frequency(const Entries& raising) {
+    const double negligible = 1e-20 * squared_size(raising);
     std::size_t first = SIZE_MAX;
     for (const auto& [place, value] : raising)
-      first = std::norm(value) > 1e-20 * squared_size(raising) ? std::min(first, place.second) : first;
+      first = std::norm(value) > negligible ? std::min(first, place.second) : first;
     Entries once, twice;
     for (const auto& [place, value] : raising) {
       if (place.second == first) once[{place.first, 0}] = value;
@@ -148,7 +166,11 @@ class PortFinder {
         twice[{place.first, 0}] += value * from->second;
     }
     const double step = squared_size(once), spin = step - squared_size(twice) / step / 2;
-    return std::sqrt(spin > 1e-3 * step ? spin : step);
+    const Complex strongest =
+                      std::ranges::max_element(once, {}, [](const auto&entry) { return std::norm(entry.second); })
+                          ->second,
+                  turn = strongest / std::abs(strongest);
+    return {std::sqrt(spin > 1e-3 * step ? spin : step), std::abs(turn - 1.0) < 1e-12 ? 1 : turn};
   }
 
   const Model& model_;
@@ -213,7 +235,8 @@ std::vector<Port> find_ports(const Model* model, const Hardware& hardware, const
   };
   const auto add_pair = [&](std::size_t i, std::size_t q) {
     const Port turned = finder && q == GECKO_NO_CONTROL ? finder->polar(i) : Port();
-    if (q == GECKO_NO_CONTROL) return add(turned.kind == Port::phase ? turned : Port{Port::real, i});
+    if (q == GECKO_NO_CONTROL)
+      return add(turned.kind == Port::phase ? turned : (finder ? finder->alone(i) : Port{Port::real, i}));
     add(finder ? finder->pair(i, q) : Port{Port::quadratures, i, q});
   };
   for (const auto& [i, q] : chosen) add_pair(i, q);
@@ -228,7 +251,7 @@ std::vector<Port> find_ports(const Model* model, const Hardware& hardware, const
       if (const Port port = taken[q] ? Port() : finder->pair(swapped ? q : k, swapped ? k : q); port.sign != 0)
         add(port);
     }
-    add({Port::real, k});
+    if (!taken[k]) add_pair(k, GECKO_NO_CONTROL);
   }
   return ports;
 }

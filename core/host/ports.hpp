@@ -15,6 +15,7 @@ struct Port {
   int sign = 0;
   double rabi = 1, constant = 0, full_scale = 0;
   std::size_t qubit = SIZE_MAX;
+  Complex turn = 1;
 
   /// I + iQ in each slice, and the reverse.
   [[nodiscard]] std::vector<Complex> samples(const Pulse& pulse) const;

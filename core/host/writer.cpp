@@ -116,7 +116,12 @@ Written Writer::write(const Export& wanted, const std::string& name) const {
     outputs.push_back(
         {sizeof(GeckoOutput),
          reinterpret_cast<const GeckoComplex*>(samples.emplace_back(port.samples(wanted.pulse)).data()),
-         port.kind == Port::real ? 1 : 0, port.sign, port.rabi, port.full_scale, port.qubit});
+         port.kind == Port::real ? 1 : 0,
+         port.sign,
+         port.rabi,
+         port.full_scale,
+         port.qubit,
+         {port.turn.real(), port.turn.imag()}});
     output_list.push_back(&outputs.back());
   }
   Measurement before = problem != nullptr ? measure(*problem, wanted.pulse) : Measurement();

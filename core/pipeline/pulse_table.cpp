@@ -103,7 +103,7 @@ ReadPulse read_for(const Model& model, Table table, const PulseKeys& keys) {
   const std::size_t i = keys.drives.empty() ? 0 : keys.drives[0].second[0];
   std::vector<Complex> samples = Port{Port::quadratures, i, 1 - i}.samples(read.pulse);
   for (Complex& sample : samples)
-    sample = Complex(sample.real(), port.sign * sample.imag()) / (is_rabi ? port.rabi : 1);
+    sample = (port.sign > 0 ? sample / port.turn : std::conj(sample / port.turn)) / (is_rabi ? port.rabi : 1);
   std::ranges::fill(read.pulse.amplitudes, 0);
   port.assign(samples, read.pulse.amplitudes.data());
   return read;

@@ -47,13 +47,21 @@ Resolution finer_in_time(const Plan& plan, const Pulse& pulse) {
   // Two resolutions that both miss a carrier may agree, since it then does nothing under either. So may two that
   // move a jump of H to the same edge. That error is of first order, and so has less room.
   const auto jumps = line.clock ? plan.problem->system.jumps(view(pulse)) : std::vector<System::Jump>();
-  const auto misses_carrier = [&] {
-    const double step = pulse.dt / static_cast<double>(factor * line.split());
-    double angle = plan.problem->system.unresolved_angle(view(pulse), step);
+  const auto jump_error = [&](double step) {
+    double angle = 0;
     for (const auto& [time, size] : jumps) angle += 8 * size * std::abs(std::remainder(time, step));
-    return angle > std::sqrt(of_tolerance * plan.tolerance);
+    return angle;
   };
-  while (line.clock && static_cast<double>(factor) * line.seen_slices(pulse) <= limits::slices && misses_carrier())
+  double briefest = HUGE_VAL;
+  for (std::size_t j = 1; j < jumps.size(); ++j) briefest = std::min(briefest, jumps[j].time - jumps[j - 1].time);
+  const auto misses_feature = [&] {
+    const double present = pulse.dt / static_cast<double>(line.split()),
+                 step = present / static_cast<double>(factor);
+    const bool shows_jumps = 16 * step <= briefest && 16 * jump_error(step) <= jump_error(present);
+    return plan.problem->system.unresolved_angle(view(pulse), step) + (shows_jumps ? 0 : jump_error(step)) >
+           std::sqrt(of_tolerance * plan.tolerance);
+  };
+  while (line.clock && static_cast<double>(factor) * line.seen_slices(pulse) <= limits::slices && misses_feature())
     factor *= 2;
   Resolution probe = with(plan.resolution, {{"line.oversample", factor * line.split()}});
   probe.gauss_nodes = line.clock;

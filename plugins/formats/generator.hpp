@@ -43,14 +43,23 @@ inline Channel channel_of(const sdk::Export& pulse, std::size_t port, sdk::Sign 
 }
 
 /// For the first `ports`. A qubit that none of them drives gets a channel of its own name.
-inline std::vector<Rotation> rotations_of(const sdk::Export& pulse, std::size_t ports) {
+inline std::vector<Rotation> rotations_of(const sdk::Export& pulse, std::size_t ports, sdk::Sign sign) {
+  double direction = 1;  // Options that overrule the model's sign say that its state 0 is the excited one.
+  for (std::size_t port = 0; port < ports; ++port) {
+    const GeckoOutput& own = pulse.output(port);
+    if (own.is_real == 0 && own.sign != 0 &&
+        pulse.conjugates(port, sign) != (own.sign == (sign == sdk::Sign::mixer ? 1 : -1)))
+      direction = -1;
+  }
   std::vector<Rotation> all;
   for (std::size_t qubit = 0; qubit < pulse.phases.size(); ++qubit) {
     const std::size_t before = all.size();
     for (std::size_t port = 0; port < ports; ++port) {
-      if (pulse.output(port).qubit == qubit) all.push_back({fmt::format("drive{}", port), pulse.phases[qubit]});
+      if (pulse.output(port).qubit == qubit)
+        all.push_back({fmt::format("drive{}", port), direction * pulse.phases[qubit]});
     }
-    if (all.size() == before) all.push_back({fmt::format("qubit{}", qubit + 1), pulse.phases[qubit], false});
+    if (all.size() == before)
+      all.push_back({fmt::format("qubit{}", qubit + 1), direction * pulse.phases[qubit], false});
   }
   return all;
 }
@@ -91,7 +100,7 @@ inline std::size_t samples_per_slice(const sdk::Export& pulse, const Generator& 
 /// The first `ports` of a pulse, as an instrument plays them.
 struct Waveforms {
   Waveforms(const sdk::Export& pulse, const Generator& generator, std::size_t ports)
-      : rotations(rotations_of(pulse, ports)), played(pulse.amplitudes) {
+      : rotations(rotations_of(pulse, ports, generator.sign)), played(pulse.amplitudes) {
     const std::size_t held = samples_per_slice(pulse, generator);
     remark = fmt::format("It has {} samples at {:g} GS/s.", held * played.n_rows, generator.rate / 1e9);
     for (std::size_t port = 0; port < ports; ++port) {

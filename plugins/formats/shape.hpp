@@ -73,14 +73,26 @@ inline void require_one_port(const sdk::Export& pulse, const char* name) {
 /// A sentence that says which controls a port's samples are.
 inline std::string describe_port(const sdk::Export& pulse, std::size_t port, sdk::Sign sign) {
   const auto [i, q] = pulse.ports[port];
-  if (pulse.output(port).is_real != 0) return fmt::format("I is {}, and Q is 0.", pulse.quoted(i));
+  const double angle = std::arg(pulse.turn(port, sign)) / degree;
+  const std::string end = angle == 0 ? "." : fmt::format(", and all is then turned by {:.6g} degrees.", angle);
+  if (pulse.output(port).is_real != 0) return fmt::format("I is {}, and Q is 0{}", pulse.quoted(i), end);
   const char* minus = pulse.conjugates(port, sign) ? "minus " : "";
-  if (q == GECKO_NO_CONTROL) return fmt::format("Its phase is {}{}.", minus, pulse.quoted(i));
+  if (q == GECKO_NO_CONTROL) return fmt::format("Its phase is {}{}{}", minus, pulse.quoted(i), end);
   const arma::cx_vec plain(pulse.amplitudes.col(i), pulse.amplitudes.col(q));
   const bool polar =
       !std::equal(plain.begin(), plain.end(), reinterpret_cast<const sdk::Complex*>(pulse.output(port).samples));
-  return fmt::format("{} is {}, and {} is {}{}.", polar ? "Its amplitude" : "I", pulse.quoted(i),
-                     polar ? "its phase" : "Q", minus, pulse.quoted(q));
+  return fmt::format("{} is {}, and {} is {}{}{}", polar ? "Its amplitude" : "I", pulse.quoted(i),
+                     polar ? "its phase" : "Q", minus, pulse.quoted(q), end);
+}
+
+/// What the gate needs beside a file of the first port alone, and without frames.
+inline std::string describe_rest(const sdk::Export& pulse, bool with_phases = true) {
+  std::string text =
+      pulse.ports.size() > 1 ? " The other controls are not in the file, and must be played with it." : "";
+  for (std::size_t qubit = 0; qubit < pulse.phases.size() && with_phases; ++qubit)
+    text += fmt::format(" Subtract {:.6f} degrees from the phase of later pulses on qubit {}.",
+                        pulse.phases[qubit] / degree, qubit + 1);
+  return text;
 }
 
 /// A shape as it is written: the first port's amplitudes and phases, rounded to the digits of the file.

@@ -1,7 +1,7 @@
-"""Reads exports with their makers' own packages. For each FORMAT FILE in its arguments, it prints a line of JSON.
+"""Reads exports with their makers' own packages. For each FORMAT FILE in its arguments, it prints JSON.
 
-That has `dt` in s, each channel's complex samples as shares of full scale for a player of Re[sample exp(i w t)], and
-the `turns` in radians by which its frame then advances. Pulseq's samples are in Hz.
+That has `dt` in s, each channel's complex samples as shares of full scale for a player of Re[sample exp(i w t)],
+and the `turns` in radians by which its frame then advances. Pulseq's samples are in Hz.
 """
 
 import json
@@ -28,7 +28,7 @@ def qua(path):
         }
         samples = parts["single"] if "single" in parts else parts["I"] + 1j * parts["Q"]
         assert pulse.length == len(samples) >= 16 and len(samples) % 4 == 0
-        assert all(-0.5 <= part.min() and part.max() <= 0.5 - 2**-16 for part in parts.values())
+        assert all(part.min() >= -0.5 and part.max() <= 0.5 - 2**-16 for part in parts.values())
         channels[name.removeprefix("gecko_")] = samples / 0.5
     return 1e-9, channels, {}
 

@@ -7,7 +7,7 @@ import tomllib
 import numpy as np
 import oracle
 import pytest
-from harness import PIPELINES, advised, gecko, run, sets, stages, toml, write_tables
+from harness import PIPELINES, advised, gecko, run, stages, toml, write_tables
 
 GIVEN = np.random.default_rng(3).uniform(-2, 2, (8, 2))
 X, Y = ({"name": name, "terms": {name.upper(): 0.5}} for name in "xy")

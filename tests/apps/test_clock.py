@@ -88,3 +88,30 @@ def test_taps_stay_fixed_in_time(tmp_path):
 )
 def test_what_would_leave_the_clock_is_refused(tmp_path, shape, stage, said):
     assert said in gecko("check", write_tables(tmp_path, pulse=shape, stage=stage), status=2).stderr
+
+
+def test_one_granule_may_be_far_above_the_shortest_duration(tmp_path):
+    shape = {"duration": 20, "clock": 0.1, "granularity": 64, "drives": DRIVE}
+    assert run(write_tables(tmp_path, pulse=shape, stage=FASTEST), tmp_path / "out")["slices"] == 64
+
+
+@pytest.mark.parametrize("duration", [4, 8])
+def test_a_limit_on_the_duration_rounds_down(tmp_path, duration):
+    stage = stages(
+        {"plugin": "power"}, {"plugin": "duration", "weight": 0}, free_duration=True, limits={"duration": 5}
+    )
+    shape = {"duration": duration, "clock": 0.1, "granularity": 4}
+    run(write_tables(tmp_path, pulse=shape, stage=stage), tmp_path / "out")
+    amplitudes = pulse(tmp_path / "out/pulse.csv")[1]
+    assert len(amplitudes) == 48 and abs(amplitudes[:, 0]) == pytest.approx(np.pi / 4.8, rel=1e-3)
+
+
+@pytest.mark.parametrize("duration", [4, 40])
+def test_a_weighted_sum_has_its_best_length_from_any_start(tmp_path, duration):
+    """The squared steps of the smoothest n samples of area A sum to 12 A^2/(n (n + 1) (n + 2))."""
+    model = {"plugin": "pauli", "controls": [{"name": "x", "terms": {"X": 0.5}}]}
+    stage = stages({"plugin": "duration"}, {"plugin": "smooth", "weight": 100}, free_duration=True)
+    shape = {"duration": duration, "clock": 0.1, "spread": 0.1}
+    result = run(write_tables(tmp_path, model=model, pulse=shape, stage=stage), tmp_path / "out")
+    best = min(range(1, 200), key=lambda n: 0.1 * n + 1200 * (10 * np.pi) ** 2 / (n * (n + 1) * (n + 2)))
+    assert result["slices"] == best

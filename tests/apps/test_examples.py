@@ -33,7 +33,7 @@ FIGURES = {
     "two-transfers": {"power": 1.32},
     "cnot-slew": {"duration": 6.7, "slew": 2},
     "landau-zener": {"duration": 1.156},
-    "transmon-instrument": {"smooth": 1},
+    "transmon-instrument": {"smooth": 0.04},
     "beat-bb1": {"robust": 1.75e-7},
     "beat-corpse": {"robust": 3.5e-7},
     "broadband": {"robust": 8.3e-5},

@@ -115,7 +115,16 @@ def spin(x, y, **tables):
     } | tables
 
 
-@pytest.mark.parametrize("x, y", [({"X": 0.5}, {"Y": 0.5}), ({"X": 1}, {"Y": -1}), ({"Y": 0.5}, {"X": 0.5})])
+@pytest.mark.parametrize(
+    "x, y",
+    [
+        ({"X": 0.5}, {"Y": 0.5}),
+        ({"X": 1}, {"Y": -1}),
+        ({"Y": 0.5}, {"X": 0.5}),
+        ({"X": -0.5}, {"Y": -0.5}),
+        ({"X": 0.3, "Y": 0.4}, {"X": 0.4, "Y": -0.3}),
+    ],
+)
 def test_pulseq_is_in_hertz_whatever_the_models_terms(tmp_path, x, y):
     pipeline = write_tables(tmp_path, **spin(x, y, pulse={"slices": 8, "duration": 0.8}))
     run(pipeline, tmp_path / "out")
@@ -250,3 +259,19 @@ def test_every_export_gives_its_infidelity_and_warns_of_a_miss(tmp_path):
         printed(said) == pytest.approx(result["infidelity"], rel=0.01)
         and "warning: the status of this result is missed" in said
     )
+
+
+def test_a_lone_control_is_played_about_its_own_axis(tmp_path):
+    model = {"plugin": "pauli", "controls": [{"name": "y", "terms": {"Y": 1}}]}
+    run(write_tables(tmp_path, model=model, time_unit="s", target={"gate": "ry", "angle": 1}), tmp_path / "out")
+    size, degrees = np.loadtxt(export(tmp_path / "out", "simpson")[0]).T
+    rabi = 2 * np.pi * size * np.exp(1j * np.radians(degrees))
+    assert oracle.infidelity(0.75, np.c_[rabi.real, rabi.imag], expm(-0.5j * PAULI["Y"])) < 1e-7
+
+
+def test_the_other_sign_turns_the_frame_the_other_way(transmon):
+    usual, same, other = (
+        openpulse(export(transmon, "openpulse", *flag)[0])[1]["frame0"]
+        for flag in ([], ["--conjugate"], ["--no-conjugate"])
+    )
+    assert usual == same == -other

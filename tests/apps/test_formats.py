@@ -335,7 +335,7 @@ print(json.dumps(nmrglue.jcampdx.read(sys.argv[1])[0]))"""
     found = other_reader(code, tmp_path / "shape")
     records = next((item[0] for key, item in found.items() if key.startswith("_datatype")), found)
     rows = np.loadtxt(records["XYPOINTS"][0].splitlines()[1:], delimiter=",")
-    drive = amplitudes[:, 1] - 1j * amplitudes[:, 0]  # From Y, a quarter turn leads to -X.
+    drive = amplitudes @ [1, 1j]  # As the model has them, though the drive lists Y first.
     assert abs(rows[:, 0] / 50 * np.exp(1j * np.radians(rows[:, 1])) - drive).max() < 2e-6
     assert 0 <= rows[:, 1].min() <= rows[:, 1].max() < 360 and records["NPOINTS"] == ["8"]
     assert float(records["$SHAPEINTEGFAC"][0]) == pytest.approx(abs(drive.mean()) / 2, rel=1e-5)

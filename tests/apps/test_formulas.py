@@ -97,6 +97,15 @@ def test_a_jump_within_a_slice_has_its_true_figure(tmp_path, jump, size):
     )
 
 
+def test_a_brief_kick_is_not_missed(tmp_path):
+    given = model(f"200*step(0.001 - abs(t - 1.302))*q.Z + {DRIVE}", [QUBIT])
+    before, kick, after = ([np.pi / 8 * X + z * Z] * n for z, n in ((0, 1301), (200, 2), (0, 2697)))
+    true = 1 - abs(np.vdot(X, boundaries(1e-3, before + kick + after)[-1])) / 2
+    assert scored(tmp_path, np.tile([np.pi / 4, 0], (4, 1)), 1, model=given)["infidelity"] == pytest.approx(
+        true, rel=0.02
+    )
+
+
 def test_a_name_of_ones_own_hides_a_function(tmp_path):
     amplitudes, own = np.full((2, 2), 0.4), {"constants": {"step": 0.3, "max": 2}}
     expected = scored(tmp_path, amplitudes, 1, model=model("0.6*q.Z + " + DRIVE))
@@ -109,7 +118,7 @@ def test_a_name_of_ones_own_hides_a_function(tmp_path):
     [
         *(
             {"model": model(f"{word}*q.Z + {DRIVE}")}
-            for word in ("erfc(t)", "asin(t)", "atanh(t)", "sign(t)", "log10(t)", "phi", "q.Sz")
+            for word in ("erfc(t)", "asin(t)", "atanh(t)", "sign(t)", "log10(t)", "phi", "q.x", "q.Sz")
         ),
         *({"target": {"gate": gate}} for gate in ("cswap", "ccx", "sqrtswap", "rxz")),
         {"time_unit": "ps"},
@@ -165,7 +174,7 @@ def test_formulas_stand_in_bounds_ends_limits_terms_and_matrices(tmp_path):
         ({"model": {"plugin": "pauli", "controls": [{"name": "x", "terms": {"X": "1/2 % 3"}}]}}, "%", "no place"),
         ({"model": model(DRIVE, constants={"a": 1, "b": "2*a"})}, 'a"', 'no name "a"'),
         ({"model": model("chii*q.n + " + DRIVE)}, "chii", 'Did you mean "chi"?'),
-        ({"model": model(DRIVE + " + c.N")}, "c.N", 'Did you mean "c.n"?'),
+        ({"model": model(DRIVE + " + c.N")}, "c.N", "c.n"),
         ({"model": model(DRIVE + " + c.ketbar(0, 0)")}, "c.ketbar", 'Did you mean "c.ketbra"?'),
         ({"model": model(DRIVE + " + c.ketbra(4, 4)")}, "c.ketbra", "from 0 to 3"),
         ({"model": model(DRIVE + " + c.thermal(x)")}, "c.thermal", "do not change"),

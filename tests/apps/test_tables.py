@@ -76,6 +76,8 @@ WAYS = {
     "quoted commas": lambda frame: frame.to_csv(index=False, decimal=","),
     "titles": lambda frame: "Lab report 12,\n,\n" + frame.to_csv(index=False).upper(),
     "title alone": lambda frame: "Lab report,\n,\n" + frame.to_csv(index=False, header=False),
+    "julia": lambda frame: "6×2 Matrix{Float64}:\n" + frame.to_csv(index=False, header=False, sep=" "),
+    "settings": lambda frame: "Points,4\nRate,1e9\n" + frame.to_csv(index=False, sep=" "),
     "remarks": lambda frame: frame.assign(remark=["checked"] + [""] * (len(frame) - 1)).to_csv(index=False),
     "comments": lambda frame: frame.to_csv(index=False, header=False, sep=" ").replace("\n", " # as measured\n", 2),
     "fortran": lambda frame: frame.to_csv(index=False, header=False, sep=" ", float_format="%.6E").replace(
@@ -107,7 +109,10 @@ def test_names_decide_the_order(tmp_path, kind):
     expected, turned = use(tmp_path, frame.to_numpy()), frame.iloc[:, ::-1]
     turned.to_csv(tmp_path / "a.csv")
     turned.T.to_csv(tmp_path / "b.csv")
-    turned.to_json(tmp_path / "c.json")
+    (tmp_path / "c.json").write_text(turned.iloc[::-1].to_json())
+    for orient in ("index", "split", "table"):
+        turned.to_json(tmp_path / f"{orient}.json", orient=orient)
+        assert use(tmp_path, f"{orient}.json") == expected, orient
     turned.to_json(tmp_path / "d.json", orient="records")
     np.savez(tmp_path / "e.npz", **turned)
     scipy.io.savemat(tmp_path / "f.mat", turned.to_dict("list"))
@@ -148,6 +153,11 @@ def test_a_first_row_of_0_and_1_may_be_data(tmp_path):
         ("0.6 0.1\n0.2 0.3\n0.1 0.1\n", "put a header with taps"),
         ("t,h\n0,0.6\n0.25,0.3\n0.5,0.1\n", "step by 0.25, but the split slices begin at 0 and step by 0.5"),
         ("t,h\n0,\n0.5,\n1,\n", "only times"),
+        ("delay,h\n0,0.6\n0.25,0.3\n0.5,0.1\n", "step by 0.25"),
+        ("n,h\n0,0.6\n2,0.3\n5,0.1\n", "unevenly"),
+        ('h\n0.6\n""\n0.1\n', "row 2"),
+        ('h\n"1,200"\n950\n', "decimals or thousands"),
+        ("1.0e-03 *\n0.6\n0.3\n", "common factor"),
         ("t,h\n0.5,0.6\n1,0.3\n1.5,0.1\n", "begin at 0.5"),
     ],
 )
@@ -195,6 +205,8 @@ def test_a_gate_as_other_programs_write_it(tmp_path, text):
     [
         "time (us),x (MHz),y (MHz)",
         "t_us,x_MHz,y_MHz",
+        "t..usec.,x..MHz.,y..MHz.",
+        "t,x,y\n# microseconds,MHz,MHz",
         "t/µs,x/2π [MHz],y in MHz",
         "t,x,y\nus,MHz,MHz",
         "T (US),I (MHZ),Q (MHZ)",
@@ -214,6 +226,42 @@ def test_units_are_converted(tmp_path, header):
     assert score(tmp_path, "p.csv", time_unit="ns", pulse={"scale": "2*pi/1000"})["infidelity"] == expected
     assert score(tmp_path, "p.csv", time_unit="µs", pulse={})["infidelity"] == expected
     assert "`time_unit`" in score(tmp_path, "p.csv", status=2, pulse={})
+
+
+@pytest.mark.parametrize("header", ["t (10^-6 s),x,y", "t,x (10 MHz),y", "t,x,y\n\\g(m)s,MHz,MHz"])
+def test_a_unit_that_is_not_known_is_refused(tmp_path, header):
+    np.savetxt(tmp_path / "p.csv", np.c_[TIMES, PULSE], delimiter=",", header=header, comments="")
+    assert "is not known. Write it as" in score(tmp_path, "p.csv", status=2, time_unit="ns")
+
+
+def test_an_oscilloscopes_channels(tmp_path):
+    np.savetxt(
+        tmp_path / "p.csv",
+        np.c_[1e-9 * TIMES, PULSE],
+        delimiter=",",
+        header="x-axis,1,2\nsecond,Volt,Volt",
+        comments="",
+    )
+    found = score(tmp_path, "p.csv", time_unit="ns", pulse={"columns": ["t", "x", "y"]})["infidelity"]
+    assert found == pytest.approx(oracle.infidelity(0.5, PULSE))
+
+
+def test_labels_in_another_order_are_refused(tmp_path):
+    (tmp_path / "m.csv").write_text(",y,x\ny,0.9,0.05\nx,0.2,1\n")
+    assert "another order" in score(tmp_path, status=2, line={"mixing": "m.csv"})
+    (tmp_path / "s.csv").write_text("state,amp\n|1>,0.8\n|0>,0.6\n")
+    assert "another order" in score(tmp_path, status=2, target={"from": "0", "to": "s.csv"})
+
+
+@pytest.mark.parametrize("numbers", [[7, *range(2, 9)], range(21, 29)])
+def test_measurements_of_other_pulses_are_refused(tmp_path, numbers):
+    run(write_tables(tmp_path), tmp_path / "out")
+    gecko("calibrate", tmp_path / "out")
+    (tmp_path / "told.json").write_text(json.dumps([{"pulse": f"{n:06}.csv", "value": 0.01} for n in numbers]))
+    assert (
+        "from 1 to 8 are waiting"
+        in gecko("calibrate", tmp_path / "out", "--tell", tmp_path / "told.json", status=2).stderr
+    )
 
 
 def test_a_header_may_give_an_amplitude_and_a_phase(tmp_path):
@@ -265,6 +313,8 @@ def test_feedback_is_a_recursive_filter(tmp_path):
     "header, row, order",
     [
         ("file,error", "{n:06}.csv,{value}", -1),
+        ("file,error", "C:\\lab\\{n:06}.csv,{value}", -1),
+        ("name,EPC,error", "{n:06},{value},0.0003", -1),
         ("pulse,error,std", "{n},{value},0.0003", -1),
         ("time,value,error", "2027-01-02 10:0{n},{value},0.0003", 1),
         ("", "{value:.2%}", 1),
@@ -286,7 +336,8 @@ def test_measurements_as_a_laboratory_logs_them(tmp_path, header, row, order):
 def test_what_else_octave_saves(tmp_path):
     (tmp_path / "a.mat").write_text(
         "# Created by Octave 8\n# name: u\n# type: matrix\n# rows: 1\n# columns: 2\n 1 2\n\n"
-        "# name: f\n# type: function handle\n@<anonymous>\n@(t) a * t\n# length: 1\n# name: a\n# type: scalar\n3\n\n"
+        "# name: f\n# type: function handle\n@<anonymous>\n@(t) a * t\n"
+        "# length: 1\n# name: a\n# type: scalar\n3\n\n"
         "# name: u\n# type: permutation matrix\n# size: 2\n# orient: c\n2\n1\n"
     )
     assert score(tmp_path, target={"file": "a.mat", "tolerance": 1}) == score(tmp_path)

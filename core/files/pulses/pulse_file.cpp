@@ -18,8 +18,7 @@ class PulseTable {
     named_ = find_names(table_, [&](const std::string& heading) {
       const Role::Kind kind = roles_of({heading}, {false}, keys_)[0].kind;
       return kind == Role::control || kind == Role::drive ||
-             is_one_of(Heading(heading).name, {"i", "re", "real"}) ||
-             (Heading(heading).radians > 0 && !Heading(heading).name.empty());
+             is_one_of(Heading(heading).name, {"i", "re", "real", "phase", "degrees", "radians"});
     });
     if (!named_ && stands_on_its_side()) transpose(table_);
     if (values_.rows > limits::slices)
@@ -210,7 +209,11 @@ class PulseTable {
     std::string heading =
         table_.header.empty() || (table_.header_may_be_prose && !named_) ? "" : table_.header[column];
     if (table_.absolute) heading = is_time ? "t (s)" : "amplitude (Hz)";
-    if (is_time != (Heading(heading).seconds > 0) || std::ranges::count(controls_, heading) > 0) return 1;
+    if (is_time && Heading(heading).name == plain_letters(heading) && seconds_in(heading) > 0)
+      heading = "t (" + heading + ")";
+    if (const Heading own(heading);
+        (is_time ? own.rate + own.radians : own.seconds) > 0 || std::ranges::count(controls_, heading) > 0)
+      return 1;
     const double factor = unit_factor(table_, heading, keys_.time_unit, ", or [pulse] a `scale`");
     converted_ = converted_ || factor != 1;
     return factor;

@@ -18,7 +18,8 @@ namespace {
 /// False if the text is no unit.
 bool read_unit(std::string_view text, Heading& heading) {
   static const std::map<std::string, double> hertz{
-      {"hz", 1}, {"khz", 1e3}, {"mhz", 1e6}, {"ghz", 1e9}, {"thz", 1e12}};
+      {"hz", 1}, {"khz", 1e3}, {"mhz", 1e6}, {"ghz", 1e9}, {"thz", 1e12}},
+      radians{{"1", 1}, {"rad", 1}, {"krad", 1e3}, {"mrad", 1e6}, {"grad", 1e9}};
   std::string unit = plain_letters(text);
   std::erase_if(unit,
                 [](char letter) { return std::string_view(" *()[]").find(letter) != std::string_view::npos; });
@@ -27,13 +28,16 @@ bool read_unit(std::string_view text, Heading& heading) {
   if (hertz.contains(unit)) {
     heading.rate = 2 * std::numbers::pi * (text.find("mHz") != std::string_view::npos ? 1e-3 : hertz.at(unit));
     heading.cycles = true;
-  } else if (slash != std::string::npos && is_one_of(unit.substr(0, slash), {"rad", "1"})) {
-    heading.rate = seconds_in(unit.substr(slash + 1)) > 0 ? 1 / seconds_in(unit.substr(slash + 1)) : 0;
+  } else if (slash != std::string::npos && radians.contains(unit.substr(0, slash))) {
+    heading.rate = seconds_in(unit.substr(slash + 1)) > 0
+                       ? radians.at(unit.substr(0, slash)) / seconds_in(unit.substr(slash + 1))
+                       : 0;
   } else if (is_one_of(unit, {"deg", "degree", "degrees", "rad", "radian", "radians"})) {
     heading.radians = unit[0] == 'd' ? std::numbers::pi / 180 : 1;
   } else {
     heading.seconds = seconds_in(unit);
   }
+  if (text.find("mrad/") != std::string_view::npos) heading.rate *= 1e-9;
   return heading.seconds + heading.rate + heading.radians > 0;
 }
 
@@ -90,6 +94,7 @@ class Selector {
     if (wanted_.empty() && (values_.columns == 3 || values_.columns == 4) && headings_[0].name == "row" &&
         headings_[1].name.starts_with("col"))
       return {from_entries(table_), {}};
+    refuse_other_order();
     Selection found;
     take_index(found, time_unit);
     if (!wanted_.empty())
@@ -97,13 +102,21 @@ class Selector {
         return is_one_of(headings_[n].name, {"std", "sigma", "uncertainty", "shots"});
       });
     if (left_.empty()) table_.refuse("it has only times, an index or uncertainties. Add the column of values.");
-    if (wanted_.size() == 1 && left_.size() == 2 && is_one_of(headings_[left_[0]].name, {"re", "real", "i"}) &&
-        is_one_of(headings_[left_[1]].name, {"im", "imag", "imaginary", "q"})) {
+    const auto is_part = [&](std::size_t n, bool imaginary) {
+      const std::string& name = headings_[left_[n]].name;
+      return (imaginary ? is_one_of(name, {"im", "imag", "imaginary"}) : is_one_of(name, {"re", "real"})) ||
+             (wanted_.size() == 1 && name == (imaginary ? "q" : "i"));
+    };
+    if (wanted_.size() <= 1 && left_.size() == 2 && is_part(0, true) && is_part(1, false))
+      std::swap(left_[0], left_[1]);
+    if (wanted_.size() <= 1 && left_.size() == 2 && is_part(0, false) && is_part(1, true)) {
       for (std::size_t row = 0; row < values_.rows; ++row)
         values_.entries[left_[0] * values_.rows + row] += Complex(0, 1) * values_.column(left_[1])[row];
       left_.pop_back();
     }
     found.values = {values_.rows, 0, {}, values_.complex};
+    found.names = table_.header.empty() ? table_.header
+                                        : std::vector(table_.header.end() - std::ssize(left_), table_.header.end());
     for (const std::size_t column : wanted_.empty() ? left_ : choose()) {
       const double factor = wanted_.empty() ? 1 : factor_of(column, time_unit);
       for (const Complex entry : values_.column(column)) found.values.entries.push_back(factor * entry);
@@ -123,6 +136,18 @@ class Selector {
     return role;
   }
 
+  /// Rows that begin with labels such as |01> must be the states in their order.
+  void refuse_other_order() const {
+    std::vector<std::string> labels;
+    for (const std::string& name : table_.names) {
+      if (name.starts_with('|') && name.find_first_of("0123456789") == 1) labels.push_back(name);
+    }
+    if (!std::ranges::is_sorted(labels, {},
+                                [](const std::string& label) { return std::pair(label.size(), label); }))
+      Objections::add_or_throw(table_.file +
+                               ": the rows are labelled in another order than the states'. Sort them.");
+  }
+
   void take_index(Selection& found, const std::string& time_unit) {
     const bool is_square = wanted_.empty() && values_.rows == values_.columns;
     for (std::size_t column = 0; column < values_.columns; ++column) {
@@ -134,15 +159,20 @@ class Selector {
         Objections::add_or_throw(table_.file +
                                  ": its first column counts the rows. Remove it if it is an index, or "
                                  "add a header that names each column.");
-      if (!heading.is_time() && !heading.is_index() &&
+      const bool is_time =
+          heading.is_time() || (wanted_.size() == 1 && is_one_of(heading.name, {"delay", "lag", "tau"}));
+      if (!is_time && !heading.is_index() &&
+          !(wanted_.size() == 1 && is_one_of(heading.name, {"n", "k", "sample"})) &&
           !(is_spare && !wanted_.empty() &&
             (table_.counts_rows || (wanted_.size() == 1 && even_step(table_.column(0)) > 0))))
         continue;
       std::erase(left_, column);
       if (found.is_timed) continue;
       found.index = table_.column(column);
-      found.is_timed = heading.is_time() || (!table_.counts_rows && even_step(found.index) != 1);
-      const double factor = heading.seconds > 0 ? unit_factor(table_, table_.header[column], time_unit) : 1;
+      found.is_timed = is_time || (!table_.counts_rows && even_step(found.index) != 1);
+      const double factor = heading.seconds > 0 || !heading.other_unit.empty()
+                                ? unit_factor(table_, table_.header[column], time_unit)
+                                : 1;
       for (double& time : found.index) time *= factor;
     }
   }
@@ -174,9 +204,15 @@ class Selector {
   [[nodiscard]] double factor_of(std::size_t column, const std::string& time_unit) const {
     const Heading& heading = headings_[column];
     if (!wanted_[0].starts_with("f|"))
-      return heading.rate > 0 ? unit_factor(table_, table_.header[column], time_unit) : 1;
+      return heading.rate > 0 || !heading.other_unit.empty() ? unit_factor(table_, table_.header[column], time_unit)
+                                                             : 1;
     const bool is_other = heading.rate > 0 && seconds_in(time_unit) > 0 &&
                           std::abs(heading.rate * seconds_in(time_unit) / (2 * std::numbers::pi) - 1) > 1e-9;
+    const auto has = [&](const char* part) { return heading.other_unit.find(part) != std::string::npos; };
+    if (heading.name == "asd" || has("db") || has("sqrt") || has("\u221A") || has("hz^2") || has("hz\u00B2"))
+      Objections::add_or_throw(fmt::format(
+          "{}: the column {} is no power density in the model's angular units. Convert it, and rename it S.",
+          table_.file, in_quotes(table_.header[column])));
     if (is_one_of(heading.name, {"w", "omega", "\u03C9"}) || (is_other && role_of(heading) != 1))
       Objections::add_or_throw(
           fmt::format("{}: the column {} is not in cycles per unit of the model's time. Convert it and the "
@@ -195,19 +231,34 @@ class Selector {
 }  // namespace
 
 double seconds_in(std::string_view time_unit) {
-  static const std::map<std::string, double> seconds{{"s", 1},     {"sec", 1},   {"seconds", 1}, {"ms", 1e-3},
-                                                     {"us", 1e-6}, {"ns", 1e-9}, {"ps", 1e-12},  {"fs", 1e-15}};
-  const auto found = seconds.find(plain_letters(time_unit));
-  return found == seconds.end() ? 0 : found->second;
+  constexpr std::array<std::pair<std::string_view, double>, 10> prefixes{{{"", 1},
+                                                                          {"m", 1e-3},
+                                                                          {"milli", 1e-3},
+                                                                          {"u", 1e-6},
+                                                                          {"micro", 1e-6},
+                                                                          {"n", 1e-9},
+                                                                          {"nano", 1e-9},
+                                                                          {"p", 1e-12},
+                                                                          {"pico", 1e-12},
+                                                                          {"f", 1e-15}}};
+  const std::string unit = plain_letters(time_unit);
+  for (const auto& [prefix, size] : prefixes) {
+    if (unit.starts_with(prefix) && is_one_of(unit.substr(prefix.size()), {"s", "sec", "second", "seconds"}))
+      return size;
+  }
+  return 0;
 }
 
 Heading::Heading(std::string_view text) {
-  const std::size_t bracket = text.find_first_of("([");
+  const bool from_r = text.ends_with('.') && text.find("..") != std::string_view::npos;  // "t..us." for "t (us)"
+  text.remove_suffix(from_r ? 1 : 0);
+  const std::size_t bracket = from_r ? text.find("..") : text.find_first_of("([");
   const auto is_timing = [](std::string_view word) {
     return word.size() < 20 && word.find_first_of("_/ ") == std::string_view::npos &&
            (Heading(word).is_time() || Heading(word).is_dt());
   };
-  if (bracket != std::string_view::npos) read_unit(text.substr(bracket), *this);
+  if (bracket != std::string_view::npos && !read_unit(text.substr(bracket + (text[bracket] == '.' ? 2 : 0)), *this))
+    other_unit = plain_letters(text.substr(bracket));
   text = trim(text.substr(0, bracket));
   for (std::size_t at = 1; bracket == std::string_view::npos && at < std::min<std::size_t>(text.size(), 100);
        ++at) {
@@ -249,16 +300,18 @@ bool find_names(Table& table, const std::function<bool(const std::string&)>& is_
   if (!has_known(header) && table.names.size() == table.values.rows && has_known(table.names) &&
       table.values.sparse.empty())
     transpose(table);
-  for (std::size_t line = table.preamble.size(); line-- > 0 && !has_known(header);) {
+  for (std::size_t line = table.preamble.size(); line-- > 0;) {
     std::vector<std::string> names = as_headings(table.preamble[line], table.values.columns);
-    if (!has_known(names)) continue;
+    if (!has_known(names) || (has_known(header) && names != header)) continue;
     for (std::size_t below = line + 1; below < table.preamble.size(); ++below) {
       const std::vector<std::string> units = as_headings(table.preamble[below], names.size());
-      for (std::size_t column = 0; column < units.size(); ++column) {
-        if (Heading unit(""); read_unit(units[column], unit)) names[column] += " (" + units[column] + ")";
-      }
+      Heading any("");
+      if (std::ranges::none_of(units, [&](const std::string& unit) { return read_unit(unit, any); })) continue;
+      for (std::size_t column = 0; column < units.size(); ++column)
+        names[column] += units[column].empty() ? "" : " (" + units[column] + ")";
     }
     header = std::move(names);
+    break;
   }
   if (has_known(header)) return true;
   const bool has_index = !header.empty() && Heading(header[0]).is_index();
@@ -284,6 +337,12 @@ double unit_factor(const Table& table, const std::string& heading, const std::st
   const Heading own(heading);
   const double unit = seconds_in(time_unit);
   if (own.radians > 0) return own.radians;
+  const auto has = [&](const char* part) { return own.other_unit.find(part) != std::string::npos; };
+  if (has("hz") || has("rad/") || (unit > 0 && (own.is_time() || own.is_dt()) && !own.other_unit.empty()))
+    Objections::add_or_throw(
+        fmt::format("{}: the unit of the column {} is not known. Write it as ns, MHz, rad/us or the like, or "
+                    "remove it if it is the model's own.",
+                    table.file, in_quotes(heading)));
   if (unit > 0 && own.seconds > 0) return std::pow(10, std::round(std::log10(own.seconds / unit)));  // exactly
   if (unit > 0 && own.rate > 0) return own.rate * unit;
   // Without a `time_unit`, the file's own is the model's.

@@ -15,6 +15,7 @@ struct Heading {
   /// At most one is not 0: the unit in s, in 1/s, or in rad. A frequency in Hz has a `rate` of 2 pi and `cycles`.
   double seconds = 0, rate = 0, radians = 0;
   bool cycles = false;
+  std::string other_unit;  ///< what stands in brackets, if that is none of those
 
   [[nodiscard]] bool is_time() const;
   [[nodiscard]] bool is_dt() const;
@@ -44,8 +45,9 @@ double unit_factor(const Table& table, const std::string& heading, const std::st
 /// A table's numbers without its index and its times.
 struct Selection {
   Matrix values;
-  std::vector<double> index;  ///< what was left out, if anything
-  bool is_timed = false;      ///< those are times, in the model's unit
+  std::vector<double> index;            ///< what was left out, if anything
+  bool is_timed = false;                ///< those are times, in the model's unit
+  std::vector<std::string> names = {};  ///< of a matrix's columns, if it has them
 };
 
 /// `wanted` has the names that each column may have, as in "f|frequency". Names decide, and else the order. If it

@@ -38,7 +38,8 @@ class TextReader {
     rows_.reserve(lines.size());
     for (const std::string_view line : lines) {
       ++number;
-      if (trim(line).find_first_not_of(",;\t\" ") != std::string_view::npos)
+      // pandas writes a lone missing value as two quotes.
+      if (trim(line).find_first_not_of(",;\t\" ") != std::string_view::npos || line == "\"\"")
         rows_.push_back({number, without_comment(line)});
     }
   }
@@ -46,6 +47,7 @@ class TextReader {
   Table read() {
     choose_separator();
     take_preamble();
+    by_semicolons_ = separator_ == ';';
     if (separator_ == ',' && has_decimal_commas()) std::tie(separator_, width_) = std::pair(';', 1);
     find_header();
     if (table_.header.empty() && begins_with_numbering()) {
@@ -74,18 +76,20 @@ class TextReader {
     for (const char candidate : {';', '\t', '|', ',', ' '}) {
       separator_ = candidate;
       std::ptrdiff_t numbers = 0;
-      bool occurs = candidate == ' ', is_clean = true;
+      std::ptrdiff_t votes = 0;  // Lines of settings above a few rows may have a separator that those lack.
+      bool is_clean = true;
       for (std::size_t row = rows_.size(), left = sampled_rows; row-- > 0 && left > 0;) {
         if (is_comment(rows_[row].text) || rows_[row].text.find_first_of("0123456789") == std::string_view::npos)
           continue;
         const std::ptrdiff_t own = std::ranges::count_if(cells(row), is_number);
         if (own == 0 && numbers > 0) break;  // a header or a title
-        occurs = occurs || rows_[row].text.find(candidate) != std::string_view::npos;
+        votes += rows_[row].text.find(candidate) != std::string_view::npos ? 1 : (left == sampled_rows ? -2 : -1);
         is_clean = is_clean && own + std::ranges::count_if(cells_, is_word) == std::ssize(cells_) && own > 0;
         numbers += own;
         --left;
       }
-      if (occurs && is_clean && numbers > 0) return;
+      const bool occurs = candidate == ' ' || votes > 0;
+      if (occurs && is_clean && numbers > 0 && (candidate != ' ' || numbers >= best.first)) return;
       if (occurs && numbers > best.first) best = {numbers, candidate};
     }
     separator_ = best.second;
@@ -116,10 +120,17 @@ class TextReader {
     std::size_t first = 0;
     while (first < rows_.size() && !is_data(first)) ++first;
     if (first == rows_.size()) table_.refuse("there are no rows of numbers. Check that this is the right file.");
+    // A line without numbers, above the first that is like the last, is still the header.
+    for (std::size_t row = first; row < rows_.size() && numbers_in(row) != last_numbers_; ++row) {
+      if (row + 1 < rows_.size() && numbers_in(row + 1) == last_numbers_ && !is_comment(rows_[row].text) &&
+          cells(row).size() > 1 && std::ranges::none_of(cells_, stands_for_number))
+        first = row + 1;
+    }
     width_ = cells(first).size();
     const bool has_index = !cells_[0].empty();
     for (std::size_t row = first; row-- > 0;) {
       if (is_comment(rows_[row].text)) continue;
+      if (trim(rows_[row].text).ends_with(':')) break;
       const bool begins_as_data = stands_for_number(cells(row)[0]);
       // csv_text guards a name that looks like a number.
       const auto is_datum = [](std::string_view cell) {
@@ -131,6 +142,9 @@ class TextReader {
         break;
       first = row;
     }
+    if (trim(rows_[first].text).ends_with(" *"))
+      table_.refuse(
+          "the numbers have a common factor above them, as MATLAB displays them. Save them with writematrix.");
     for (std::size_t row = 0; row < first; ++row) table_.preamble.emplace_back(rows_[row].text);
     rows_.erase(rows_.begin(), rows_.begin() + static_cast<std::ptrdiff_t>(first));
     std::erase_if(rows_, [](const Row& row) { return is_comment(row.text); });
@@ -254,6 +268,10 @@ class TextReader {
       fill((n + 1) * block, (n + 2) * block, own);
       others[n] = own;
     });
+    if (first.mark == ',' && !by_semicolons_ && !first.decimal && std::ranges::none_of(others, &Spelling::decimal))
+      doubt(
+          "or another has a comma before three digits, which may mark decimals or thousands. Save the file with "
+          "decimal points, and no mark for thousands.");
     values.complex = first.complex || std::ranges::any_of(others, &Spelling::complex);
     table_.counts_rows = values.rows > 2 && !words[0] && first.mark != 0 && is_one_of(cells(0)[0], {"0", "1"});
     for (std::size_t row = 0; row < values.rows && (words[0] || table_.counts_rows); ++row) {
@@ -282,7 +300,7 @@ class TextReader {
   /// How the cells so far are written.
   struct Spelling {
     char mark = 0;
-    bool complex = false;
+    bool complex = false, decimal = false;  ///< the second: some mark cannot be one for thousands
   };
 
   Complex number_in(std::string_view cell, std::size_t row, std::size_t column, Spelling& spelling) const {
@@ -297,6 +315,9 @@ class TextReader {
     const bool complex = value.imag() != 0 || cell.back() > '9' || cell.back() == ')';
     spelling.complex = spelling.complex || complex;
     const auto* mark = std::ranges::find_if(cell, [](char letter) { return letter == '.' || letter == ','; });
+    if (mark != cell.end() && !spelling.decimal)
+      spelling.decimal =
+          *mark == '.' || cell.end() - mark != 4 || mark - cell.begin() > 4 || std::abs(value.real()) < 1;
     if (mark != cell.end() && !complex && std::exchange(spelling.mark, *mark) == '.' + ',' - *mark)
       refuse("has another decimal mark than the cells before. Use one mark, and none for thousands.");
     return value;
@@ -313,6 +334,7 @@ class TextReader {
   std::vector<bool> last_numbers_;
   std::size_t width_ = 0;
   char separator_ = ' ';
+  bool by_semicolons_ = false;
 };
 
 }  // namespace

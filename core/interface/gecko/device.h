@@ -40,6 +40,15 @@ typedef struct GeckoTime {
   int32_t (*timed)(const void* self);
 } GeckoTime;
 
+/* From such a model, if it knows where H may jump in the time, for these amplitudes and up to `duration`. It fills
+ * in at most `most` times, and their `count`. Without it, the host looks for jumps that are not close together. */
+#define GECKO_EXTENSION_JUMPS "jumps/1"
+typedef struct GeckoJumps {
+  size_t size;
+  GeckoStatus (*times)(const void* self, const double* amplitudes, double duration, size_t most, double* times,
+                       size_t* count, GeckoError* error);
+} GeckoJumps;
+
 /* From a model whose gates act on other things than qubits. A state's label has a digit for each of those. */
 #define GECKO_EXTENSION_LABELS "labels/1"
 typedef struct GeckoLabels {

@@ -58,6 +58,7 @@ typedef struct GeckoOutput {
   double rabi;       /* the angular Rabi frequency for an amplitude of 1 */
   double full_scale; /* the drive's max, or the most that the bounds allow, or 0 */
   size_t qubit;      /* that it drives, counted from 0, or SIZE_MAX */
+  GeckoComplex turn; /* the phase factor that H has beside the drive, such as i if I is the control of Y */
 } GeckoOutput;
 
 /* A pulse to write, with the options of `gecko export`. */

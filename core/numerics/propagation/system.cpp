@@ -177,7 +177,8 @@ arma::vec System::coordinates(const arma::vec& amplitudes, double time) const {
   return values % sizes_;
 }
 
-// An interval whose change is unlike its neighbours' is halved for as long as that excess does not shrink.
+// Unless the model knows them, an interval whose change is unlike its neighbours' is halved for as long as that
+// excess does not shrink.
 std::vector<System::Jump> System::jumps(const PulseView& pulse) const {
   constexpr std::size_t intervals = 128, halvings = 36;
   const double width = static_cast<double>(pulse.slices) * pulse.dt / intervals, margin = 1e-9 * width;
@@ -186,11 +187,17 @@ std::vector<System::Jump> System::jumps(const PulseView& pulse) const {
     const arma::vec own = slice_of(pulse, l);
     if (arma::norm(own) >= arma::norm(amplitudes)) amplitudes = own;
   }
+  std::vector<Jump> found;
+  if (const auto known = model->jump_times(amplitudes.memptr(), width * intervals)) {
+    for (const double time : *known)
+      found.push_back({time, arma::norm(coordinates(amplitudes, time + margin) -
+                                        coordinates(amplitudes, std::max(time - margin, margin)))});
+    return found;
+  }
   const auto edge = [&](std::size_t n) {
     return margin + static_cast<double>(n) * (width - 2 * margin / intervals);
   };
   std::array<arma::vec, 4> near;  // at the edges of an interval and of its two neighbours
-  std::vector<Jump> found;
   for (std::size_t n = 0; n < 3; ++n)
     near.at(n + 1) = coordinates(amplitudes, edge(std::max<std::size_t>(n, 1) - 1));
   for (std::size_t n = 0; n < intervals; ++n) {

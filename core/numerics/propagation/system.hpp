@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "core/base/pulse.hpp"
 #include "core/numerics/linalg/sparse.hpp"
@@ -19,6 +20,11 @@ class Hamiltonian {
   [[nodiscard]] virtual std::vector<SparseMatrix> terms() const { return {}; }
   virtual void coefficients(const double* /*amplitudes*/, std::size_t /*count*/, double* /*values*/,
                             double* /*derivatives*/) const {}
+  /// Where it may jump in the time, if it knows. See GeckoJumps.
+  [[nodiscard]] virtual std::optional<std::vector<double>> jump_times(const double* /*amplitudes*/,
+                                                                      double /*duration*/) const {
+    return {};
+  }
   /// Throws, for one whose answers contradict each other.
   virtual void fail(const std::string& what) const { throw Error("the model " + what); }
 

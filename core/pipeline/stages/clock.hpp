@@ -9,9 +9,9 @@ namespace gecko::core {
 /// nearer to the target.
 Pulse resampled(const Problem& problem, const Pulse& pulse, double dt);
 
-/// A stage's best pulse on the clock, from its best of any duration. `improve` descends from a pulse at its own
-/// duration, and gives nothing if the gate cannot be made there. The task's start is on the clock, and is the
-/// result if nothing is better.
+/// A stage's best pulse on the clock, from its best of any duration. `improve` descends from a feasible pulse at
+/// its own duration, and gives nothing if the gate cannot be made there. The task's start is on the clock, and is
+/// the result if nothing is better.
 Descent land_on_clock(const Setup& setup, const DescentTask& task, const Pulse& free,
                       const std::function<std::optional<Descent>(Pulse)>& improve);
 

@@ -176,7 +176,6 @@ class Gecko final : public Stage {
       Interruptible unrecorded(context);
       State unsaved;
       Work work(setup, fixed, pulse, unsaved);
-      work.rules.make_feasible(pulse);
       if (context.interrupted() || (measure(*setup.problem, pulse).infidelity > setup.tolerance &&
                                     context.restore(restorer(), pulse, unrecorded) > setup.tolerance))
         return std::nullopt;

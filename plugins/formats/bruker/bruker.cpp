@@ -82,7 +82,7 @@ struct Bruker {
                     remark, shape.controls, std::ranges::min(shape.amplitudes), std::ranges::max(shape.amplitudes),
                     std::ranges::min(shape.phases), std::ranges::max(shape.phases),
                     std::abs(shape.sum) / 100 / static_cast<double>(count), count, rows),
-        remark, shape.played};
+        remark + describe_rest(pulse), shape.played};
   }
 };
 

@@ -1,10 +1,24 @@
 // Numbers in JSON: a list, a list of rows, a table of named lists, or a list of records.
 #include <gecko/sdk/format.hpp>
+#include <map>
 #include <nlohmann/json.hpp>
 
 namespace {
 using namespace gecko::sdk;
 using Json = nlohmann::ordered_json;
+
+/// A table whose keys are whole numbers, as pandas keys a column by its index, is a list in their order.
+Json listed(const Json& value) {
+  std::map<std::pair<std::size_t, std::string>, const Json*> sorted;
+  if (!value.is_object()) return value;
+  for (auto item = value.begin(); item != value.end(); ++item) {
+    if (item.key().find_first_not_of("0123456789") != std::string::npos) return value;
+    sorted[{item.key().size(), item.key()}] = &*item;
+  }
+  Json list = Json::array();
+  for (const auto& [key, item] : sorted) list.push_back(*item);
+  return list;
+}
 
 Array array_of(const std::string& name, const Json& value, const File& file) {
   Array array(name);
@@ -53,21 +67,21 @@ struct JsonNumbers {
       file.refuse("this is not JSON: " + std::string(said.substr(from, said.find_first_of(";'", from) - from)) +
                   ". Correct it. NaN and infinity have no place in it.");
     }
-    if (top.is_array() && !top.empty() && top[0].is_object()) {
-      Json columns = Json::object();
-      for (const Json& record : top) {
-        for (const auto& [key, value] : top[0].items())
-          columns[key].push_back(record.contains(key) ? record[key] : Json());
+    if (top.contains("columns") || top.contains("schema")) top.erase("index");  // as pandas splits a frame
+    if (top.contains("schema") && top.contains("data")) top = Json(top["data"]);
+    if (const Json rows = listed(top);
+        rows.is_array() && !rows.empty() && rows[0].is_object() && listed(rows[0]).is_object()) {
+      top = Json::object();
+      for (const Json& record : rows) {
+        for (const auto& [key, value] : rows[0].items())
+          top[key].push_back(record.contains(key) ? record[key] : Json());
       }
-      top = std::move(columns);
+    } else if (rows.is_array() && !rows.empty() && rows[0].is_number()) {
+      top = rows;
     }
     if (!top.is_object()) return {array_of("", top, file)};
     std::vector<Array> arrays;
-    for (const auto& [key, value] : top.items()) {
-      Json column = Json::array();  // pandas keys a column by its index.
-      for (auto item = value.begin(); value.is_object() && item != value.end(); ++item) column.push_back(*item);
-      arrays.push_back(array_of(key, value.is_object() ? column : value, file));
-    }
+    for (const auto& [key, value] : top.items()) arrays.push_back(array_of(key, listed(value), file));
     return arrays;
   }
 };

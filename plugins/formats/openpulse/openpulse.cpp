@@ -42,7 +42,7 @@ Written format_openpulse(const Export& pulse, bool external) {
     plays += fmt::format("  play(frame{0}, samples{0});\n", p);
     qubits += fmt::format("{}${}", p == 0 ? "" : ", ", p);
   }
-  for (const Rotation& rotation : rotations_of(pulse, pulse.ports.size())) {
+  for (const Rotation& rotation : rotations_of(pulse, pulse.ports.size(), Sign::mixer)) {
     if (!rotation.has_samples) declare(rotation.channel);
     plays += fmt::format("  shift_phase({}, {:.16e});\n", frame_of(rotation.channel), rotation.radians);
   }

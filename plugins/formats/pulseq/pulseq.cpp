@@ -209,6 +209,7 @@ struct Pulseq {
         "0\n\n[SHAPES]\n{}{}\n",
         file.remark, block_raster, raster, blocks * block_raster, blocks, amplitude, delay,
         format_shape(1, sizes, held), format_shape(2, phases, held));
+    file.remark += describe_rest(pulse);
     return file;
   }
 };

@@ -28,7 +28,7 @@ struct Qblox {
     for (const Rotation& rotation : waveforms.rotations) {
       const std::size_t steps =
           static_cast<std::size_t>(std::llround(turns_of(rotation) * phase_steps)) % phase_steps;
-      if (rotation.has_samples)
+      if (rotation.has_samples && !two_real)
         program += fmt::format("set_ph_delta {}\nupd_param 4\n", steps);
       else
         waveforms.remark +=
@@ -43,7 +43,7 @@ struct Qblox {
         {"acquisitions", nlohmann::json::object()},
         {"program", program + "stop\n"}};
     return {file.dump() + '\n',
-            waveforms.remark + (first.is_real ? " Switch the modulation off." : " Switch the modulation on."),
+            waveforms.remark + (two_real ? " Switch the modulation off." : describe_rest(pulse, false)),
             waveforms.played};
   }
 };

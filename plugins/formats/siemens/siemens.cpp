@@ -57,7 +57,7 @@ struct Siemens {
         arma::accu(amplitudes));
     for (std::size_t l = 0; l < amplitudes.n_elem; ++l)
       text += fmt::format("{:.9f} {:.9f} ; ({})\n", amplitudes[l], shape.phases[l], l);
-    return {text, remark, shape.played};
+    return {text, remark + describe_rest(pulse), shape.played};
   }
 };
 

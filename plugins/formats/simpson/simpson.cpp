@@ -31,7 +31,9 @@ struct Simpson {
     std::string text;
     for (std::size_t l = 0; l < shape.phases.size(); ++l)
       text += fmt::format("{} {}\n", shape.amplitudes[l], shape.phases[l]);
-    return {text, fmt::format("The duration, for pulse_shaped, is {:.12g} us.", pulse.duration() * seconds * 1e6),
+    return {text,
+            fmt::format("The duration, for pulse_shaped, is {:.12g} us.", pulse.duration() * seconds * 1e6) +
+                describe_rest(pulse),
             shape.played};
   }
 };

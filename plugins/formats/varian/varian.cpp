@@ -100,7 +100,7 @@ struct Varian {
     if (marked) text += fmt::format("{:11.7f} {:12.7f} 0.0\n", 0.0, top);
     for (std::size_t l = 0; l < count; ++l)
       text += fmt::format("{:11.7f} {:12.7f} 1.0\n", shape.phases[l], shape.amplitudes[l]);
-    return {text, remark, shape.played};
+    return {text, remark + describe_rest(pulse), shape.played};
   }
 };
 

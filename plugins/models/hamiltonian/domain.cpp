@@ -108,6 +108,15 @@ std::optional<std::size_t> first_bad_node(const Coefficients& coefficients, cons
   }
 }
 
+/// Of every node.
+std::vector<Interval> ranges_on(const Coefficients& coefficients, const std::vector<Interval>& box) {
+  std::vector<Interval> ranges{{1, 1}};
+  ranges.insert(ranges.end(), box.begin(), box.end());
+  while (ranges.size() < coefficients.nodes.size())
+    ranges.push_back(intervals::of(coefficients.nodes[ranges.size()], ranges));
+  return ranges;
+}
+
 class DomainSearch {
  public:
   DomainSearch(const Coefficients& coefficients, const arma::vec& lower, const arma::vec& upper,
@@ -130,7 +139,7 @@ class DomainSearch {
       Box box = std::move(open.back());
       open.pop_back();
       if (!is_within_discs(point_of(box, 0))) continue;
-      const std::vector<Interval> ranges = ranges_on(box);
+      const std::vector<Interval> ranges = ranges_on(coefficients_, box);
       const auto suspect = first_bad_node(coefficients_, [&](std::size_t n) { return !ranges[n].is_finite(); });
       if (!suspect) continue;
       for (const double towards : {0.0, -HUGE_VAL, HUGE_VAL}) {
@@ -168,14 +177,6 @@ class DomainSearch {
         drives_, [&](const GeckoDrive& drive) { return std::hypot(point[drive.i], point[drive.q]) <= drive.max; });
   }
 
-  [[nodiscard]] std::vector<Interval> ranges_on(const Box& box) const {
-    std::vector<Interval> ranges{{1, 1}};
-    ranges.insert(ranges.end(), box.begin(), box.end());
-    while (ranges.size() < coefficients_.nodes.size())
-      ranges.push_back(intervals::of(coefficients_.nodes[ranges.size()], ranges));
-    return ranges;
-  }
-
   const Coefficients& coefficients_;
   std::span<const GeckoDrive> drives_;
   Box whole_;
@@ -188,6 +189,27 @@ std::optional<Singularity> singularity_at(const Coefficients& coefficients, std:
   coefficients.node_values(point.data(), values);
   const auto node = first_bad_node(coefficients, [&](std::size_t n) { return !std::isfinite(values[n]); });
   return node ? std::optional(Singularity{*node, std::move(point)}) : std::nullopt;
+}
+
+std::vector<double> step_times(const Coefficients& coefficients, const arma::vec& amplitudes, double duration) {
+  constexpr double most_work = 1e6, narrowest = 1e-13;
+  std::vector<double> times;
+  std::vector<Interval> box, open{{0, duration}};
+  for (const double amplitude : amplitudes) box.push_back({amplitude, amplitude});
+  box.emplace_back();
+  for (double work = 0; !open.empty() && work < most_work; work += static_cast<double>(coefficients.nodes.size())) {
+    const auto [from, to] = box.back() = open.back();
+    open.pop_back();
+    const std::vector<Interval> ranges = ranges_on(coefficients, box);
+    bool changes = false;
+    for (std::size_t n = 0; n < ranges.size(); ++n)
+      changes = changes || (coefficients.nodes[n].kind == Node::Kind::step && ranges[n].low < ranges[n].high);
+    if (changes && to - from > narrowest * duration)
+      open.insert(open.end(), {{std::midpoint(from, to), to}, {from, std::midpoint(from, to)}});
+    else if (changes && (times.empty() || to - times.back() > 100 * narrowest * duration))
+      times.push_back(to);
+  }
+  return times;
 }
 
 std::optional<Singularity> singularity_within(const Coefficients& coefficients, const arma::vec& lower,

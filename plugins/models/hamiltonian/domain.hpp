@@ -1,4 +1,4 @@
-// Where a coefficient is not finite.
+// Where a coefficient is not finite, or not continuous.
 #pragma once
 
 #include <optional>
@@ -19,5 +19,8 @@ std::optional<Singularity> singularity_at(const Coefficients& coefficients, std:
 /// A control with neither bounds nor a drive's max is tried at 0 alone.
 std::optional<Singularity> singularity_within(const Coefficients& coefficients, const arma::vec& lower,
                                               const arma::vec& upper, std::span<const GeckoDrive> drives);
+
+/// The times up to `duration` at which a `step` changes, under these amplitudes.
+std::vector<double> step_times(const Coefficients& coefficients, const arma::vec& amplitudes, double duration);
 
 }  // namespace gecko::hamiltonian

@@ -164,6 +164,10 @@ struct FormulaModel {
       refuse(*found, "The pulse may get there. ");
   }
 
+  [[nodiscard]] std::vector<double> jump_times(const arma::vec& amplitudes, double duration) const {
+    return step_times(coefficients, amplitudes, duration);
+  }
+
   [[noreturn]] void refuse(const Singularity& found, const std::string& cause) const {
     constexpr std::size_t most_named = 10;
     const GeckoStep& own = coefficients.nodes[found.node].source;

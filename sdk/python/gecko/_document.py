@@ -42,8 +42,8 @@ def refuse_unless_fixed(item: Any, path: str) -> None:
         and (is_list or len(getattr(item, "shape", ())) == 3)
     ):
         raise InputError(
-            f"{path}: this changes with time, and must be one matrix. Make each part that changes a control that is "
-            "`held` at its values, or give a model function with `timed=True`."
+            f"{path}: this changes with time, and must be one matrix. Make each part that changes a control "
+            "that is `held` at its values, or give a model function with `timed=True`."
         )
 
 

@@ -65,17 +65,24 @@ class Export {
     return output(port).sign == (sign == Sign::mixer ? 1 : -1);
   }
 
+  /// The constant phase that its samples get from the model, unless the options say what they are.
+  [[nodiscard]] Complex turn(std::size_t port, Sign sign = Sign::shape) const {
+    if (conjugate || wanted_->keeps_sign != 0 || (output(port).is_real != 0 && sign != Sign::shape)) return 1;
+    return {output(port).turn.re, (sign == Sign::mixer ? -1 : 1) * output(port).turn.im};
+  }
+
   /// What a port must play in each slice. An amplitude and a phase are converted.
   [[nodiscard]] arma::cx_vec samples(std::size_t port, Sign sign = Sign::shape) const {
     const arma::cx_vec values(reinterpret_cast<const Complex*>(output(port).samples), amplitudes.n_rows);
-    return conjugates(port, sign) ? arma::cx_vec(arma::conj(values)) : values;
+    return turn(port, sign) * (conjugates(port, sign) ? arma::cx_vec(arma::conj(values)) : values);
   }
 
   /// The reverse, for a Written's `played`, which begins as `amplitudes`.
   void assign(arma::mat& played, std::size_t port, const arma::cx_vec& samples, Sign sign = Sign::shape) const {
     if (samples.n_elem != amplitudes.n_rows || arma::size(played) != arma::size(amplitudes))
       throw std::invalid_argument("assign takes one value for each slice");
-    const arma::cx_vec values = conjugates(port, sign) ? arma::cx_vec(arma::conj(samples)) : samples;
+    arma::cx_vec values = samples * std::conj(turn(port, sign));
+    if (conjugates(port, sign)) values = arma::conj(values);
     wanted_->assign(wanted_, port, reinterpret_cast<const GeckoComplex*>(values.memptr()), played.memptr());
   }
 

@@ -47,6 +47,9 @@ class Formula {
     std::vector<const char*> pointers(names.size());
     std::ranges::transform(names, pointers.begin(), &std::string::c_str);
     const std::size_t index = host_->nearest(typed.c_str(), pointers.size(), pointers.data());
+    // The letter case tells a spin's S.x from a qubit's q.X, and Delta from delta.
+    const auto lower = [](unsigned char letter) { return std::tolower(letter); };
+    if (index < names.size() && std::ranges::equal(typed, names[index], {}, lower, lower)) return "";
     return index < names.size() ? " Did you mean \"" + names[index] + "\"?" : "";
   }
 

@@ -15,6 +15,8 @@
 //                                                                 the same by hand; both arrive zeroed
 // A model that may have no value somewhere can refuse such bounds, with
 //   void check_domain(const arma::vec& lower, const arma::vec& upper, std::span<const GeckoDrive>) const;
+// One whose H jumps in the time may say where, with
+//   std::vector<double> jump_times(const arma::vec& amplitudes, double duration) const;
 // A model that leaves states out may also have both of
 //   static constexpr auto truncation;                             the parameter that adds states when it is raised
 //   std::size_t larger_index(std::size_t state) const;            a state's index once that is raised by 1
@@ -327,6 +329,15 @@ struct ModelAdapter {
     });
   }
 
+  static GeckoStatus jump_times(const void* self, const double* amplitudes, double duration, std::size_t most,
+                                double* times, std::size_t* count, GeckoError* error) {
+    return guarded(error, [&] {
+      const std::vector<double> all =
+          of(self).jump_times(arma::vec(amplitudes, adapter(self).layout.controls.size()), duration);
+      std::copy_n(all.begin(), *count = std::min(all.size(), most), times);
+    });
+  }
+
   template <std::vector<std::size_t> Layout::*list>
   static std::size_t radix(const void* self, std::size_t digit) {
     const auto& all = adapter(self).layout.*list;
@@ -341,6 +352,10 @@ struct ModelAdapter {
         factors{sizeof factors, radix<&Layout::factors>};
     if (std::string_view(name) == GECKO_EXTENSION_FACTORS) return &factors;
     if (std::string_view(name) == GECKO_EXTENSION_LABELS) return &labels;
+    if constexpr (requires { &T::jump_times; }) {
+      static constexpr GeckoJumps extension{sizeof extension, jump_times};
+      if (std::string_view(name) == GECKO_EXTENSION_JUMPS) return &extension;
+    }
     if constexpr (has_domain) {
       static constexpr GeckoDomain extension{sizeof extension, check_domain};
       if (std::string_view(name) == GECKO_EXTENSION_DOMAIN) return &extension;
@@ -389,6 +404,7 @@ struct ModelAdapter {
             {"named_operator", has_operators},
             {"cut_offs", has_cut_offs},
             {"index_in", has_cut_offs},
+            GECKO_MEMBER(jump_times),
             GECKO_MEMBER(truncation),
             {"larger_index", has_larger_index}};
   }
