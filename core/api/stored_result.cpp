@@ -45,6 +45,10 @@ StoredResult StoredResult::read(const std::filesystem::path& folder) {
         names.push_back(inner + '/' + name);
     }
   }
+  for (const auto& item : std::filesystem::directory_iterator(folder, error)) {
+    if (const std::string name = item.path().filename(); name.starts_with("members-") && name.ends_with(".csv"))
+      names.push_back(name);
+  }
   std::map<std::string, std::string> files;
   for (const std::string& name : names) {
     if (std::filesystem::is_regular_file(folder / name, error))

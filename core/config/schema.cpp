@@ -100,8 +100,54 @@ bool names_file(const std::string& text, const Surroundings& surroundings) {
          std::ranges::count(endings, lower_case(fs::path(found.file).extension().string())) > 0;
 }
 
+/// Adds the lists in a table under their dotted keys.
+void add_columns(const Value& table, const std::string& prefix, Selection& found) {
+  for (const Value& list : table.items) {
+    const std::string name = prefix + list.key;
+    if (list.kind == Kind::table) {
+      add_columns(list, name + ".", found);
+      continue;
+    }
+    if (list.kind != Kind::list || list.items.empty())
+      list.place.refuse(fmt::format("the column {} cannot be {}.", in_quotes(name), list.describe()),
+                        "Give a list of one number or more.");
+    if (found.names.empty()) found.values.rows = list.items.size();
+    if (list.items.size() != found.values.rows)
+      list.place.refuse(fmt::format("the column {} has {} rows, but {} has {}.", in_quotes(name), list.items.size(),
+                                    in_quotes(found.names[0]), found.values.rows),
+                        "Give each column one number for each row.");
+    const Parameter each{name, GECKO_TYPE_REAL, "A list of numbers.", "",
+                         lower_case(name) == "weight" ? declare::at_least : 0};
+    Surroundings none;
+    for (Value entry : list.items) {
+      resolve_value(entry, each, none);
+      found.values.entries.emplace_back(entry.real);
+    }
+    found.names.push_back(name);
+    ++found.values.columns;
+  }
+}
+
+void resolve_columns(Value& value, const Parameter& parameter, Surroundings& surroundings) {
+  Selection found;
+  if (value.kind == Kind::table) {
+    add_columns(value, "", found);
+  } else if (value.kind == Kind::string) {
+    resolve_path(value, surroundings);
+    try {
+      found = named_columns(surroundings.table(value.text), surroundings.time_unit);
+    } catch (const InputError& error) {
+      value.place.refuse("this table cannot be read.", error.what());
+    }
+  }
+  if (found.names.empty()) refuse_type(value, parameter, "a file with named columns, or { name = [...] }");
+  value.matrix = std::make_shared<Matrix>(std::move(found.values));
+  value.names = std::move(found.names);
+}
+
 void resolve_matrix(Value& value, const Parameter& parameter, Surroundings& surroundings) {
   if (value.matrix || (value.kind == Kind::table && parameter.has(GECKO_PARAMETER_OR_FORMULA))) return;
+  if (parameter.has(GECKO_PARAMETER_NAMED_COLUMNS)) return resolve_columns(value, parameter, surroundings);
   if (value.kind == Kind::string) {
     const bool is_name = value.text.find_first_of("./") == std::string::npos ||
                          std::ranges::count(surroundings.controls, value.text) > 0;

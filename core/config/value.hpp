@@ -45,6 +45,7 @@ struct Value {
   std::shared_ptr<const Matrix> matrix = {};  ///< of a value that was declared to be one
   std::shared_ptr<const Plugin> plugin = {};  ///< of a table that was declared to be an objective
   std::vector<double> times = {};             ///< of a matrix's rows, if its file has them
+  std::vector<std::string> names = {};        ///< of its columns, if they were declared to have the user's
   Place place = {}, key_place = {};
 
   static Value of(double number) { return {.kind = Kind::real, .real = number}; }

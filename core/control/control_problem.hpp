@@ -31,10 +31,17 @@ class Criterion {
   [[nodiscard]] virtual std::vector<Row> cases(const Pulse& pulse, const RowRequest& request,
                                                const CaseOptions& options = {}) const;
 
+  /// Roughly the cycles of a core that one value takes.
+  [[nodiscard]] virtual double cycles(const Pulse& /*pulse*/) const { return 0; }
+  /// Empty, unless this pulse fails it altogether: then why.
+  [[nodiscard]] virtual std::string failure(const Pulse& /*pulse*/) const { return ""; }
+
   /// Which of those it overrides, and whether its cases are sums of squares.
   bool has_surrogate = false, has_curvature = false, has_cases = false, has_residuals = false;
   bool is_of_shape = false;  ///< it depends on the pulse's shape alone, and not on what the pulse does
   bool couples_all = false;  ///< its Hessian is known to join distant slices, so it is not probed for bands
+  /// It is taken over many members, and has a surrogate at a sharpness under 1; and it is their mean.
+  bool is_ensemble = false, is_mean = false;
   /// Unless 0: above this value the worst case gives no useful direction, so the mean is minimised first.
   double saturation = 0;
 };

@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "core/base/random.hpp"
+#include "core/control/folded_lbfgs.hpp"
 #include "core/control/restoration.hpp"
 #include "core/numerics/sqp/method.hpp"
 
@@ -48,6 +49,7 @@ arma::vec symmetry_breaking_step(const sqp::Layout& layout, const arma::vec& sca
 
 std::unique_ptr<sqp::Method> make_method(const DescentTask& task, double convergence, PulseProgram& program) {
   const DescentSettings& settings = task.settings;
+  if (task.by_gradients) return make_folded_lbfgs(program, convergence);
   if (settings.uses_sqp()) return sqp::make_sqp(program, convergence);
   const auto euclidean = [&](const arma::vec& x) {  // The paper's norm is in the amplitudes and dt.
     return arma::vec(arma::join_cols(arma::ones(program.layout.signals), arma::vec{x.back() * x.back()}));
@@ -178,7 +180,7 @@ class Steps : Pursuit {
 Pursuit::Pursuit(PhaseRun& run, Goal wanted)
     : goal(std::move(wanted)),
       objective(goal.terms, goal.scales, run.task.start,
-                run.task.settings.uses_sqp() && (goal.polishes || run.task.gauss_newton)),
+                run.task.settings.uses_sqp() && !run.task.by_gradients && (goal.polishes || run.task.gauss_newton)),
       program(run.task.equations, run.task.rules, objective, goal.free_duration, run.task.gauss_newton,
               run.monitor),
       start_total(objective.total(run.task.before)),

@@ -134,8 +134,9 @@ double Objective::smooth(const Pulse& pulse, double sharpness, arma::vec* gradie
   double sum = 0;
   for (std::size_t i = 0; i < terms_.size(); ++i) {
     if (smooth_factors_[i] == 0) continue;
-    sum += smooth_factors_[i] *
-           terms_[i].criterion->minimised(pulse, sharpness, gradient != nullptr ? part.memptr() : nullptr);
+    sum += smooth_factors_[i] * terms_[i].criterion->minimised(
+                                    pulse, terms_[i].criterion->is_ensemble ? sharpness : std::max(sharpness, 1.0),
+                                    gradient != nullptr ? part.memptr() : nullptr);
     if (gradient != nullptr) *gradient += smooth_factors_[i] * part;
   }
   return sum;

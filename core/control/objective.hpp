@@ -20,7 +20,7 @@ class Objective {
 
   /// The criteria that are maxima, with their factors.
   [[nodiscard]] const std::vector<std::pair<const Criterion*, double>>& maxima() const { return maxima_; }
-  /// The sum of the others, with surrogates in place of values.
+  /// The sum of the others, with surrogates in place of values. Only an ensemble's has a sharpness under 1.
   double smooth(const Pulse& pulse, double sharpness, arma::vec* gradient = nullptr) const;
   /// How far those surrogates are from the values.
   [[nodiscard]] double surrogate_gap(const Pulse& pulse, double sharpness) const;

@@ -16,6 +16,11 @@ struct DescentTask {
   const Problem* gate = nullptr;
   bool gauss_newton = false;     ///< on the criteria's residuals
   bool may_be_symmetric = true;  ///< false for a pulse that still has its random start in it
+  /// Of a race: how many there are, their seed, and whether they may be scored on fewer slices.
+  std::size_t starts = 0;
+  std::uint64_t seed = 0;
+  bool may_coarsen = false;
+  bool by_gradients = false;  ///< Q is a smooth mean of too many members for Gauss-Newton, and nothing is held
   /// For the paper's methods: brings a pulse as near to the equations as it can, and says whether it meets them.
   std::function<bool(Pulse&)> restore = [](Pulse&) { return false; };
   /// A step that moves the amplitudes whose gradient vanishes whatever the objective. Empty if there are none.

@@ -27,9 +27,11 @@ void serve_retarget(Lent lent, const void* table, const GeckoDynamics** made) {
   if (Objections::current != nullptr) check_dressing(given, *like.model, like.system);
   Workload workload = like.workload;
   workload.seeks_symmetry = true;
+  Refined refined = like.refined;
+  refined.target = std::make_shared<const Value>(given);
   auto* problem =
       new HostedProblem(like.model, like.system, build_target(given, *like.model, like.refined.written_states),
-                        like.hardware, like.line, workload, like.refined, like.ringing);
+                        like.hardware, like.line, workload, refined, like.ringing);
   *made = &problem->dynamics();
 }
 

@@ -49,7 +49,9 @@ void serve_propagator(Lent self, const double* amplitudes, double dt, GeckoCompl
 }
 
 void serve_vary(Lent self, const char* parameter, double offset, const GeckoDynamics** varied) {
-  *varied = &(new HostedProblem(problem_of(self), problem_of(self).model->varied(parameter, offset)))->dynamics();
+  const HostedProblem& like = problem_of(self);
+  const auto model = like.model->with_numbers({{parameter, like.model->number(parameter) + offset}});
+  *varied = &(new HostedProblem(like, model, like.target))->dynamics();
 }
 
 void serve_release(const GeckoDynamics* varied) { delete &problem_of(varied); }
@@ -106,8 +108,8 @@ HostedProblem::HostedProblem(std::shared_ptr<const Model> given, System source, 
       past_line_(line ? new HostedProblem(this, 0) : nullptr),
       past_ringing_(line && ringing > 0 ? new HostedProblem(this, ringing) : nullptr) {}
 
-HostedProblem::HostedProblem(const HostedProblem& like, std::shared_ptr<const Model> given)
-    : Problem(like, given, like.target),
+HostedProblem::HostedProblem(const HostedProblem& like, std::shared_ptr<const Model> given, Target wanted)
+    : Problem(like, given, std::move(wanted)),
       model(std::move(given)),
       hardware(like.hardware),
       refined(like.refined),

@@ -10,8 +10,9 @@ namespace gecko::core {
 struct Refined {
   /// Unless the model is as written: the index that each of those states has now.
   std::vector<std::size_t> written_states = {};
-  std::size_t copies = 1;  ///< of each slice, for a quality with GECKO_TRAIT_SAMPLED
-  bool fixed = false;      ///< see GeckoResolution
+  std::size_t copies = 1;                    ///< of each slice, for a quality with GECKO_TRAIT_SAMPLED
+  bool fixed = false;                        ///< see GeckoResolution
+  std::shared_ptr<const Value> target = {};  ///< its table, if it has one
 };
 
 /// A problem on a plugin's model, with the GeckoDynamics through which other plugins use it.
@@ -21,8 +22,8 @@ class HostedProblem final : public Problem {
   HostedProblem(std::shared_ptr<const Model> given, System source, Target wanted,
                 std::shared_ptr<const Hardware> rules, std::shared_ptr<const Line> through,
                 const Workload& expected, Refined how = {}, std::size_t rung = 0);
-  /// The same task on another model.
-  HostedProblem(const HostedProblem& like, std::shared_ptr<const Model> given);
+  /// The same with another model or target.
+  HostedProblem(const HostedProblem& like, std::shared_ptr<const Model> given, Target wanted);
 
   /// As qualities see it, and as solvers do, which may ask for H even under a line.
   [[nodiscard]] const GeckoDynamics& dynamics() const { return dynamics_; }
@@ -72,5 +73,6 @@ const GeckoHost& host_services();
 /// The host's extension of that name that serves a GeckoDynamics, or null.
 const void* dynamics_extension(std::string_view name);
 extern const GeckoCompose compose_services;
+extern const GeckoEnsemble ensemble_services;
 
 }  // namespace gecko::core

@@ -70,10 +70,8 @@ void serve_compare(Lent dynamics, const GeckoPulse* pulse, const double* phases,
   const Target::Fit fit = phases != nullptr ? target.fit(evolved, {phases, phases + count}) : propagation.fit();
   if (infidelity != nullptr) *infidelity = fit.infidelity;
   if (gradient != nullptr) propagation.gradient(fit, gradient);
-  for (std::size_t a = 0; gradient != nullptr && a < count; ++a) {
-    gradient[variables + a] = arma::cdot(target.turned(a, fit.pull()), evolved.head_cols(target.states())).imag() /
-                              static_cast<double>(target.states());
-  }
+  for (std::size_t a = 0; gradient != nullptr && a < count; ++a)
+    gradient[variables + a] = target.phase_slope(a, fit, evolved);
   if (residual == nullptr && jacobian == nullptr) return;
   const arma::vec weights = problem_of(dynamics).weights();
   if (residual != nullptr) give_residual(problem_of(dynamics), -weights % propagation.chord(fit), residual);
@@ -175,6 +173,7 @@ const void* dynamics_extension(std::string_view name) {
   if (name == GECKO_EXTENSION_DEVICE) return &device_services;
   if (name == GECKO_EXTENSION_FORMULAS) return &formula_services;
   if (name == GECKO_EXTENSION_COMPOSE) return &compose_services;
+  if (name == GECKO_EXTENSION_ENSEMBLE) return &ensemble_services;
   if (name == GECKO_EXTENSION_RESOLUTION) return &resolution_services;
   if (name == GECKO_EXTENSION_TERMS) return &term_services;
   if (name == GECKO_EXTENSION_STATES) return &state_services;

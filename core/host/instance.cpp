@@ -17,6 +17,7 @@ const GeckoValue* ValueView::add(const Value& value, const std::string& path, co
     for (const Value& control : item.items)
       node.items.push_back(add(control, place, item.text.c_str()));  // Of a drive.
   }
+  for (const std::string& name : value.names) node.items.push_back(add(names_.emplace_back(Value::of(name)), path));
   const auto number = value.number();
   const bool sparse = value.matrix && !value.matrix->sparse.empty();
   node.value = {.size = sizeof(GeckoValue),

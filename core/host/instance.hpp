@@ -23,6 +23,7 @@ class ValueView : boost::noncopyable {
   const GeckoValue* add(const Value& value, const std::string& path, const char* drive = "");
 
   std::deque<Node> nodes_;
+  std::deque<Value> names_;  // of columns
   const GeckoValue* root_;
 };
 

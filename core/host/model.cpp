@@ -23,18 +23,18 @@ void list_numbers(const Value& value, const std::string& path, std::vector<std::
     list_numbers(value.items[i], (path.empty() ? "" : path + ".") + value.part_for(i), paths);
 }
 
-Value& number_at(Value& parameters, const std::string& path) {
-  Value* value = &parameters;
+Value& number_at(Value& table, const std::string& name, const std::string& path) {
+  Value* value = &table;
   for (const std::string_view part :
-       split(path.starts_with("model.") ? std::string_view(path).substr(6) : path, '.')) {
+       split(std::string_view(path).substr(path.starts_with(name + ".") ? name.size() + 1 : 0), '.')) {
     if (value != nullptr) value = value->matrix ? nullptr : value->child(part);
   }
   if (value == nullptr || !value->number()) {
     std::vector<std::string> paths;
-    list_numbers(parameters, "", paths);
+    list_numbers(table, name == "model" ? "" : name, paths);
     throw InputError(
-        fmt::format("[model] has no number at {}.{} It has: {}. An optional number must be given to be varied.",
-                    in_quotes(path), suggest(path, paths), list_words(paths)));
+        fmt::format("[{}] has no number at {}.{} It has: {}. An optional number must be given to be varied.", name,
+                    in_quotes(path), suggest(path, paths), paths.empty() ? "none" : list_words(paths)));
   }
   return *value;
 }
@@ -47,6 +47,14 @@ void resolve_again(Value& parameters, const Plugin& plugin) {
 }
 
 }  // namespace
+
+Value with_numbers(Value table, const std::string& name, const Numbers& numbers) {
+  for (const auto& [path, number] : numbers) {
+    Value& value = number_at(table, name, path);
+    std::tie(value.kind, value.real, value.place) = std::tuple(Value::Kind::real, number, Place());
+  }
+  return table;
+}
 
 Model::Model(std::shared_ptr<const Plugin> plugin, Value parameters, const GeckoHost* host)
     : Instance(std::move(plugin), std::move(parameters), host), host_(host) {
@@ -268,7 +276,7 @@ std::optional<std::vector<double>> Model::jump_times(const double* amplitudes, d
 
 double Model::number(const std::string& path) const {
   Value copy = parameters_;
-  return *number_at(copy, path).number();
+  return *number_at(copy, "model", path).number();
 }
 
 std::vector<std::string> Model::cut_offs() const {
@@ -308,24 +316,23 @@ std::shared_ptr<const Model> Model::remade(Value changed) const {
   return std::make_shared<const Model>(plugin_, std::move(changed), host_);
 }
 
-std::shared_ptr<const Model> Model::varied(const std::string& path, double offset) const {
-  Value changed = parameters_;
-  Value& value = number_at(changed, path);
-  value.real = *value.number() + offset;
-  value.kind = Value::Kind::real;
-  value.place = {};
+std::shared_ptr<const Model> Model::with_numbers(const Numbers& numbers) const {
+  Value changed = core::with_numbers(parameters_, "model", numbers);
+  const auto described = [&] {
+    std::vector<std::string> each;
+    for (const auto& [path, value] : numbers) each.push_back(fmt::format("{} = {}", in_quotes(path), value));
+    return list_words(each);
+  };
   try {
     resolve_again(changed, *plugin_);
   } catch (const InputError& error) {
-    throw InputError(fmt::format("with an error of {} in {}, {} Use a smaller error, or another number.", offset,
-                                 in_quotes(path), split(error.what(), '\n')[0]));
+    throw InputError(fmt::format("with {}, {} Use a smaller error, or another number.", described(),
+                                 split(error.what(), '\n')[0]));
   }
   auto model = std::make_shared<const Model>(plugin_, std::move(changed), host_);
   if (model->dimension != dimension || model->controls != controls || model->timed != timed ||
-      model->subspace != subspace) {
-    throw InputError(fmt::format("an error in {} changes the model's states or controls. Choose another number.",
-                                 in_quotes(path)));
-  }
+      model->subspace != subspace)
+    throw InputError(fmt::format("{} changes the model's states or controls. Choose another number.", described()));
   return model;
 }
 

@@ -12,6 +12,10 @@ inline GeckoDrive lend_drive(const Drive& drive) {
   return {sizeof(GeckoDrive), drive.name.c_str(), drive.i, drive.q, drive.max};
 }
 
+/// Numbers under their dotted paths, and the table `name`, such as "model", with those put in.
+using Numbers = std::vector<std::pair<std::string, double>>;
+Value with_numbers(Value table, const std::string& name, const Numbers& numbers);
+
 /// A model plugin's instance, with everything that it returns checked.
 class Model final : public Instance<GeckoModel>, public Hamiltonian {
  public:
@@ -56,8 +60,8 @@ class Model final : public Instance<GeckoModel>, public Hamiltonian {
 
   /// The same plugin's model for other parameters.
   [[nodiscard]] std::shared_ptr<const Model> remade(Value changed) const;
-  /// This model with `offset` added to the number at a dotted path of its parameters.
-  [[nodiscard]] std::shared_ptr<const Model> varied(const std::string& path, double offset) const;
+  /// This model with other numbers at some dotted paths of its parameters, which must leave its states alone.
+  [[nodiscard]] std::shared_ptr<const Model> with_numbers(const Numbers& numbers) const;
 
   /// The dotted paths of the whole numbers that cut its states off.
   [[nodiscard]] std::vector<std::string> cut_offs() const;

@@ -1,5 +1,6 @@
 #include "core/host/quality.hpp"
 
+#include "core/base/text.hpp"
 #include "core/host/dynamics.hpp"
 
 namespace gecko::core {
@@ -41,7 +42,9 @@ Quality::Quality(const HostedProblem& problem, const std::shared_ptr<const Plugi
   has_curvature = functions().curvature != nullptr && !line_;
   is_of_shape = !sees_line() && (traits & GECKO_TRAIT_DYNAMIC) == 0 &&
                 std::ranges::all_of(inner_, [](const auto& each) { return each.second.lock()->is_of_shape; });
-  couples_all = (traits & GECKO_TRAIT_INFIDELITY) != 0;
+  is_ensemble = (traits & GECKO_TRAIT_ENSEMBLE) != 0;
+  is_mean = (traits & GECKO_TRAIT_MEAN) != 0;
+  couples_all = is_ensemble || (traits & GECKO_TRAIT_INFIDELITY) != 0;
   if (cases_ == nullptr) return;
   GeckoCaseKind kind{1, cases_->has_residuals, cases_->saturation};
   if (cases_->size > offsetof(GeckoCases, kind) && cases_->kind != nullptr) cases_->kind(self_, &kind);
@@ -136,7 +139,7 @@ std::vector<Item> Quality::collect(const char* name, Function Extension::*functi
                                    const Add& add) const {
   std::vector<Item> items;
   const auto* extension = plugin_->extension<Extension>(name);
-  if (extension == nullptr) return items;
+  if (extension == nullptr || extension->*function == nullptr) return items;
   const Given seen = given(pulse);
   call(extension->*function, self_, &seen, add, &items);
   return items;
@@ -145,13 +148,16 @@ std::vector<Item> Quality::collect(const char* name, Function Extension::*functi
 std::vector<Curve> Quality::curves(const Pulse& pulse) const {
   const auto draw = [](void* context, const GeckoCurve* curve) noexcept {
     const double* map = curve->size > offsetof(GeckoCurve, z) ? curve->z : nullptr;
+    const bool has_units = curve->size > offsetof(GeckoCurve, x_cycles);
     static_cast<std::vector<Curve>*>(context)->push_back(
         {curve->kind,
          curve->x_label,
          curve->y_label,
          {curve->x, curve->x + curve->count},
          {curve->y, curve->y + curve->count},
-         {map, map != nullptr ? map + curve->count * curve->count : map}});
+         {map, map != nullptr ? map + curve->count * curve->count : map},
+         has_units ? curve->x_cycles : 0,
+         has_units ? curve->y_cycles : 0});
   };
   return collect<Curve>(GECKO_EXTENSION_CURVES, &GeckoCurves::curves, pulse, draw);
 }
@@ -174,6 +180,27 @@ std::vector<Cost> Quality::budget(const Pulse& pulse) const {
     static_cast<std::vector<Cost>*>(context)->push_back({source, cost});
   };
   return collect<Cost>(GECKO_EXTENSION_BUDGET, &GeckoBudget::budget, pulse, add);
+}
+
+std::vector<Column> Quality::columns(const Pulse& pulse) const {
+  const auto add = [](void* context, const GeckoColumn* column) noexcept {
+    static_cast<std::vector<Column>*>(context)->push_back({column->name != nullptr ? column->name : "",
+                                                           {column->values, column->values + column->count},
+                                                           column->cycles});
+  };
+  std::vector<Column> all = collect<Column>(GECKO_EXTENSION_BREAKDOWN, &GeckoBreakdown::columns, pulse, add);
+  if (std::ranges::any_of(
+          all, [&](const Column& own) { return own.values.size() != all[0].values.size() || own.values.empty(); }))
+    plugin_->fail("gave columns that are empty, or differ in length.");
+  return all;
+}
+
+std::string Quality::failure(const Pulse& pulse) const {
+  const auto say = [](void* context, const char* text) noexcept {
+    static_cast<std::vector<std::string>*>(context)->emplace_back(text);
+  };
+  const auto said = collect<std::string>(GECKO_EXTENSION_BREAKDOWN, &GeckoBreakdown::failure, pulse, say);
+  return said.empty() ? "" : printable(said[0]);
 }
 
 Settings Quality::finer_settings(const Pulse& pulse) const {

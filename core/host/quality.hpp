@@ -11,6 +11,14 @@ struct Curve {
   std::int32_t kind;
   std::string x_label, y_label;
   std::vector<double> x, y, z;
+  double x_cycles, y_cycles;
+};
+
+/// A copy of a GeckoColumn.
+struct Column {
+  std::string name;
+  std::vector<double> values;
+  double cycles;
 };
 
 /// A copy of a GeckoCheck.
@@ -49,9 +57,12 @@ class Quality final : public Instance<GeckoQuality>, public Criterion {
   /// Its own, and those of its inner objectives.
   [[nodiscard]] std::vector<Check> checks(const Pulse& pulse) const;
   [[nodiscard]] std::vector<Cost> budget(const Pulse& pulse) const;
+  /// See GeckoBreakdown. Both may be empty.
+  [[nodiscard]] std::vector<Column> columns(const Pulse& pulse) const;
+  [[nodiscard]] std::string failure(const Pulse& pulse) const override;
   /// See GeckoTraits. It is 0 for one that does not say.
   [[nodiscard]] double doubles(double slices) const;
-  [[nodiscard]] double cycles(const Pulse& pulse) const;
+  [[nodiscard]] double cycles(const Pulse& pulse) const override;
   /// See GeckoSettings. Those of its inner objectives are among them.
   [[nodiscard]] Settings finer_settings(const Pulse& pulse) const;
   /// See GeckoFittedPhases. It has no phases if it does not say.

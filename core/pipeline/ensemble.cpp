@@ -56,8 +56,13 @@ void examine_best(const Study& study, Outcome& outcome) {
     outcome.plan = plan.at(best.resolution);
     outcome.audit.raised = raised_keys(*outcome.plan, best.pulse);
     outcome.measured = measure(*outcome.plan->problem, best.pulse);
-    if (best.finished() && outcome.status != Status::interrupted)
+    if (best.finished() && outcome.status != Status::interrupted) {
       outcome.audit = audit(plan, *outcome.plan, best.pulse);
+      for (const NamedObjective* term : Scope{0, outcome.plan->stages.size()}.objectives(*outcome.plan)) {
+        if (auto columns = term->quality->columns(best.pulse); !columns.empty())
+          outcome.members[term->name] = std::move(columns);
+      }
+    }
   } catch (const Error& error) {
     if (Interruption::has_cut_short())
       outcome.status = Status::interrupted;

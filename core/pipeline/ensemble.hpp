@@ -23,9 +23,10 @@ struct Outcome {
   std::vector<bool> pareto;    ///< no other run is at least as good in every objective and better in one
   std::size_t best = 0;
   Status status = Status::ok;
-  std::shared_ptr<const Plan> plan = {};     ///< of the best run, at its resolution
-  std::optional<Measurement> measured = {};  ///< of the best run, unless that has failed too
-  Audit audit = {};                          ///< likewise
+  std::shared_ptr<const Plan> plan = {};                    ///< of the best run, at its resolution
+  std::optional<Measurement> measured = {};                 ///< of the best run, unless that has failed too
+  Audit audit = {};                                         ///< likewise
+  std::map<std::string, std::vector<Column>> members = {};  ///< of its objectives that have some, by their names
   /// From work that follows the runs: why it did not end well, its keys of result.json, and its files.
   std::string message = {};
   std::map<std::string, std::string> further_json = {};

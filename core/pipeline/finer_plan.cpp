@@ -22,7 +22,8 @@ std::shared_ptr<const HostedProblem> finer_problem(const Plan& written, const Re
   Workload workload = workload_of(written, line.get());
   workload.gpu = given.workload.gpu;
   workload.seeks_symmetry = given.workload.seeks_symmetry && (!levels.empty() || !given.space.blocks.empty());
-  Refined refined{.copies = wanted.copies, .fixed = given.refined.fixed && !wanted.lifted};
+  Refined refined{
+      .copies = wanted.copies, .fixed = given.refined.fixed && !wanted.lifted, .target = given.refined.target};
   std::shared_ptr<const Model> model = given.model;
   if (!levels.empty()) std::tie(model, refined.written_states) = given.model->larger(levels);
   if (wanted.ringing > 0) model->require_dense();

@@ -73,7 +73,8 @@ Plan read_plan(Value& document, Loader& loader, std::shared_ptr<const HostedProb
   Workload workload = workload_of(plan, line.get());
   workload.seeks_symmetry = target != nullptr;
   workload.gpu = loader.gpu;
-  const Refined refined{.fixed = document.nearest("resolution").text == "fixed"};
+  const Refined refined{.fixed = document.nearest("resolution").text == "fixed",
+                        .target = target != nullptr ? std::make_shared<const Value>(*target) : nullptr};
   // The stages decide what a line counts, and a sweep may change them.
   plan.problem = problem && !line ? std::move(problem)
                                   : std::make_shared<const HostedProblem>(

@@ -220,6 +220,8 @@ void read_spread(Value& table, const Model& model, const System& system, Surroun
     Value& item = given->items[i];
     setup.spread[find_control(item.key, item.key_place, setup.controls)] = read(item);
   }
+  setup.has_own_spread =
+      !arma::approx_equal(arma::vec(setup.spread), arma::vec(setup.fresh_spread), "reldiff", 1e-9);
   Value resolved;
   for (std::size_t k = 0; k < setup.controls.size(); ++k) {
     resolved.set(setup.controls[k], Value::of(setup.spread[k]));

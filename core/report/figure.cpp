@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
+#include <map>
 #include <set>
 
 #include "core/base/text.hpp"
@@ -113,6 +115,9 @@ std::string draw_dots(const Series& series, const Scale& x, const Scale& y) {
 }
 
 std::string draw_series(const Series& series, const Scale& x, const Scale& y, std::size_t columns) {
+  if (series.stroke == Stroke::ring)
+    return fmt::format(R"(<circle cx="{:.1f}" cy="{:.1f}" r="8" fill="none" stroke="{}" stroke-width="2"/>)",
+                       x(series.x[0]), y(series.y[0]), series.colour);
   if (series.stroke == Stroke::dots || (series.y.size() == 1 && series.stroke == Stroke::line))
     return draw_dots(series, x, y);
   const std::vector<std::size_t> kept =
@@ -141,8 +146,28 @@ std::string shade_of(double share) {
   return fmt::format("#{:02x}{:02x}{:02x}", channel(0), channel(1), channel(2));
 }
 
+/// Of dots that would cover each other, only the highest is drawn.
+std::string draw_scattered(const Map& map, const Scale& x, const Scale& y,
+                           const std::function<double(double)>& share) {
+  constexpr double cell = 6;
+  std::map<std::pair<long, long>, std::size_t> highest;
+  for (std::size_t i = 0; i < map.z.size(); ++i) {
+    std::size_t& own =
+        highest.try_emplace({std::lround(x(map.x[i]) / cell), std::lround(y(map.y[i]) / cell)}, i).first->second;
+    own = map.z[i] > map.z[own] ? i : own;
+  }
+  std::map<long, std::string> paths;  // by their shades, the darkest on top
+  for (const auto& [place, i] : highest)
+    paths[std::lround(23 * share(map.z[i]))] += fmt::format("M{:.1f} {:.1f}h0", x(map.x[i]), y(map.y[i]));
+  std::string svg = fmt::format(R"(<rect x="{}" y="{}" width="{}" height="{}" fill="#ddd"/>)", left, top,
+                                right - left, bottom - top);
+  for (const auto& [shade, path] : paths)
+    svg += fmt::format(R"(<path d="{}" stroke="{}" stroke-width="9" stroke-linecap="round"/>)", path,
+                       shade_of(static_cast<double>(shade) / 23));
+  return svg;
+}
+
 std::string draw_map(const Map& map, const Scale& x, const Scale& y) {
-  std::string svg = R"(<g shape-rendering="crispEdges">)";
   const auto edge = [](const std::vector<double>& axis, std::size_t i) {
     return (axis[std::max<std::size_t>(i, 1) - 1] + axis[std::min(i, axis.size() - 1)]) / 2;
   };
@@ -150,7 +175,9 @@ std::string draw_map(const Map& map, const Scale& x, const Scale& y) {
     if (!map.linear_label.empty()) return map.high > map.low ? (z - map.low) / (map.high - map.low) : 0.5;
     return std::log(std::max(z, map.low) / map.low) / std::log(map.high / map.low);
   };
-  for (std::size_t cell = 0; cell < map.z.size(); ++cell) {
+  std::string svg =
+      (map.is_scattered ? draw_scattered(map, x, y, share) : "") + R"(<g shape-rendering="crispEdges">)";
+  for (std::size_t cell = 0; cell < map.z.size() && !map.is_scattered; ++cell) {
     const std::size_t i = cell % map.x.size(), j = cell / map.x.size();
     svg +=
         fmt::format(R"(<path d="M{0:.1f} {1:.1f}H{2:.1f}V{3:.1f}H{0:.1f}" fill="{4}"/>)", x(edge(map.x, i)),
@@ -228,7 +255,8 @@ std::string to_svg(const Figure& figure, std::size_t columns) {
     ys.insert(ys.end(), series.y.begin(), series.y.end());
   }
   for (const Level& level : figure.levels) ys.push_back(level.y);
-  const bool scattered = std::ranges::find(figure.series, Stroke::dots, &Series::stroke) != figure.series.end();
+  const bool scattered = figure.map.is_scattered ||
+                         std::ranges::find(figure.series, Stroke::dots, &Series::stroke) != figure.series.end();
   xs.insert(xs.end(), figure.map.x.begin(), figure.map.x.end());
   ys.insert(ys.end(), figure.map.y.begin(), figure.map.y.end());
   if (figure.square) {
@@ -241,7 +269,7 @@ std::string to_svg(const Figure& figure, std::size_t columns) {
     xs = {-reach, reach};
   }
   const Scale x(figure.x, xs, left, right, scattered || figure.square),
-      y(figure.y, ys, bottom, top, figure.map.z.empty());
+      y(figure.y, ys, bottom, top, scattered || figure.map.z.empty());
 
   std::string svg = fmt::format(
       R"(<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {0} {1}" width="{0}" height="{1}" role="img" font-family="Helvetica, Arial, sans-serif" font-size="12">)"

@@ -7,7 +7,7 @@
 
 namespace gecko::report {
 
-enum class Stroke { line, steps, dots };
+enum class Stroke { line, steps, dots, ring };
 
 struct Series {
   std::string label;
@@ -43,6 +43,7 @@ struct Map {
   std::vector<double> x, y, z;
   double low = 0, high = 0;
   std::string linear_label = {};  ///< without one they are infidelities, on a logarithmic scale
+  bool is_scattered = false;      ///< x and y are those of each value, and no grid
 };
 
 struct Figure {

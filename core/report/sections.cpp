@@ -35,6 +35,7 @@ class BestRun {
       }
     }
     for (auto& [label, pair] : bands_) {
+      convert_bands(pair, band_cycles_.at(label));
       pair[0].shades = pair[1].shades;
       section.figures.insert(section.figures.begin(), pair.begin(), pair.end());
     }
@@ -96,18 +97,25 @@ class BestRun {
     const std::size_t first = section.figures.size();
     std::vector<Figure> maps;
     Figure populations{"Populations in " + term.name, time_axis(plan_), {"population of each state"}};
+    Figure components{"Magnetisation after the pulse, in " + term.name, {}, {"share of the full magnetisation"}};
     for (const Shown& each : shown_) {
       const bool last = &each == &shown_.back();
       std::size_t at = first;
       for (core::Curve& curve : term.quality->curves(each.pulse)) {
+        // Bands share their figure, and so keep one unit.
+        if (curve.kind != GECKO_CURVE_BAND && curve.kind != GECKO_CURVE_PROFILE)
+          curve.x_label = in_hertz(plan_, curve.x_label, curve.x_cycles, curve.x);
+        curve.y_label = in_hertz(plan_, curve.y_label, curve.y_cycles, curve.y);
         if (curve.kind == GECKO_CURVE_PASS_BAND) {
           if (last) add_shades(curve, term);
         } else if (curve.kind == GECKO_CURVE_BACKDROP) {
           if (last && at > first) add_backdrop(std::move(curve), section.figures[at - 1]);
-        } else if (curve.kind == GECKO_CURVE_POPULATION) {
+        } else if (curve.kind == GECKO_CURVE_POPULATION || curve.kind == GECKO_CURVE_COMPONENT) {
+          if (curve.kind == GECKO_CURVE_COMPONENT) components.x.label = curve.x_label;
+          auto& series = (curve.kind == GECKO_CURVE_COMPONENT ? components : populations).series;
           if (last)
-            populations.series.push_back({curve.y_label, curve.x, curve.y,
-                                          colour::several.at(populations.series.size() % colour::several.size())});
+            series.push_back(
+                {curve.y_label, curve.x, curve.y, colour::several.at(series.size() % colour::several.size())});
         } else if (curve.kind == GECKO_CURVE_BAND || curve.kind == GECKO_CURVE_PROFILE) {
           if (last && !curve.x.empty()) add_band(curve, term);
         } else if (curve.kind == GECKO_CURVE_MAP) {
@@ -122,6 +130,7 @@ class BestRun {
         }
       }
     }
+    if (!components.series.empty()) section.figures.push_back(std::move(components));
     if (!populations.series.empty()) section.figures.push_back(std::move(populations));
     // Before and after share their colours: from a tenth of the better worst case, in whole decades.
     double high = 1e-15, low = 1;
@@ -136,8 +145,22 @@ class BestRun {
     }
   }
 
+  void convert_bands(std::array<Figure, 2>& pair, double cycles) const {
+    std::vector<double*> places;
+    for (Figure& figure : pair) {
+      for (Series& series : figure.series)
+        std::ranges::transform(series.x, std::back_inserter(places), [](double& x) { return &x; });
+      for (Shade& shade : figure.shades) places.insert(places.end(), {&shade.from, &shade.to});
+    }
+    std::vector<double> values;
+    std::ranges::transform(places, std::back_inserter(values), [](const double* x) { return *x; });
+    pair[0].x.label = pair[1].x.label = in_hertz(plan_, std::max(pair[0].x.label, pair[1].x.label), cycles, values);
+    for (std::size_t i = 0; i < places.size(); ++i) *places[i] = values[i];
+  }
+
   void add_band(const core::Curve& curve, const core::NamedObjective& term) {
     const bool is_band = curve.kind == GECKO_CURVE_BAND;
+    band_cycles_[curve.x_label] = curve.x_cycles;
     Figure& figure = bands_[curve.x_label].at(is_band ? 1 : 0);
     std::tie(figure.title, figure.shade_label) = std::pair(is_band ? "Within the bands" : "Profile", "bands");
     std::tie(figure.x, figure.y) = std::pair(Axis{curve.x_label}, Axis{curve.y_label, is_band});
@@ -202,6 +225,7 @@ class BestRun {
   std::map<std::size_t, std::vector<Shade>> shades_;
   /// By their x label: the profile, and the objectives in their bands.
   std::map<std::string, std::array<Figure, 2>> bands_;
+  std::map<std::string, double> band_cycles_;
 };
 
 Section ensemble_section(const core::Study& study, const core::Outcome& outcome) {
@@ -255,9 +279,13 @@ std::vector<Section> report_sections(const core::Study& study, const core::Outco
   const bool unhurried =
       outcome.status != Status::interrupted && run.status != Status::failed && plan.gpu_failure().empty();
   const Section curves = unhurried ? best.quality_curves() : Section{};
-  std::vector<Section> sections{pulse_section(plan, run), drive_section(plan, run),
-                                line_section(plan, run),  unhurried ? population_section(plan, run) : Section{},
-                                best.spectra(),           curves,
+  std::vector<Section> sections{pulse_section(plan, run),
+                                drive_section(plan, run),
+                                line_section(plan, run),
+                                unhurried ? population_section(plan, run) : Section{},
+                                best.spectra(),
+                                curves,
+                                members_section(plan, outcome),
                                 best.convergence()};
   if (outcome.runs.size() > 1) sections.push_back(ensemble_section(study, outcome));
   return sections;

@@ -27,6 +27,13 @@ Axis amplitude_axis(const core::Plan& plan, std::size_t control, const std::stri
 /// Under 1e-16 a fidelity is 1 to a double.
 Axis infidelity_axis(const core::Plan& plan);
 
+/// Turns values that are so many cycles per unit of time each into Hz, kHz, MHz or GHz, and returns their label
+/// with that unit. Without cycles or a unit of time it changes nothing.
+std::string in_hertz(const core::Plan& plan, const std::string& label, double cycles, std::vector<double>& values);
+
+/// Each table of members, by its columns.
+Section members_section(const core::Plan& plan, const core::Outcome& outcome);
+
 /// What the hardware plays and the device does: the pulses, the drives, the line and the populations.
 Section pulse_section(const core::Plan& plan, const core::Run& run);
 Section drive_section(const core::Plan& plan, const core::Run& run);

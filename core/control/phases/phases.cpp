@@ -7,6 +7,7 @@ std::vector<Phase> phases_of(const DescentTask& task) {
   std::vector<Phase> phases;
   if (task.gate != nullptr) phases.push_back(exact_start_phase());
   if (suits_continuation(task)) phases.push_back(continuation_phase());
+  if (task.starts > 0) phases.push_back(race_phase());
   if (task.settings.holds_nothing)
     phases.insert(phases.end(), {warm_up_phase(), fixed_duration_phase(), all_limits_phase()});
   for (std::size_t term = 0; term < task.scales.size(); ++term) {

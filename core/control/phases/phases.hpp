@@ -15,6 +15,7 @@ struct Phase {
 
 Phase exact_start_phase();
 Phase continuation_phase();
+Phase race_phase();
 Phase warm_up_phase();
 Phase fixed_duration_phase();
 Phase all_limits_phase();
@@ -27,6 +28,8 @@ bool suits_leaps(const DescentTask& task);
 /// The second as far as the settings and the sizes tell, before the criteria are made.
 bool may_leap(const DescentSettings& settings, double residuals, double amplitudes);
 bool has_leap_size(double residuals, double amplitudes);
+/// How many starts race, or 0 if there is no race. Unless others `may_add` to it, the stage's own runs alone.
+std::size_t count_starts(const DescentTask& task, bool may_add);
 /// No leap but the first is begun with fewer iterations left.
 constexpr std::size_t shortest_leap = 10;
 

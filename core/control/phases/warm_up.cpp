@@ -23,7 +23,7 @@ bool warm_up(PhaseRun& run) {
 
 Phase warm_up_phase() {
   const auto is_needed = [](const DescentTask& task, const Descent& descent) {
-    return !task.may_be_symmetric && task.violated(descent.after) == nullptr &&
+    return !task.may_be_symmetric && task.starts <= 1 && task.violated(descent.after) == nullptr &&
            task.settings.weighs_shape_and_effect();
   };
   return {"warm-up", is_needed, warm_up};

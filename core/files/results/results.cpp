@@ -143,6 +143,25 @@ std::string format_runs(const Study& study, const Outcome& outcome) {
   return text;
 }
 
+/// Each member's figure stands under the objective's name. In the file's name, a sign that paths use becomes %XX.
+File members_file(const std::string& name, const std::vector<Column>& columns) {
+  File file{"members-", ""};
+  for (const char letter : name)
+    file.path += std::string_view("/\\:*?\"<>|%").find(letter) == std::string_view::npos
+                     ? std::string(1, letter)
+                     : fmt::format("%{:02X}", letter);
+  file.path += ".csv";
+  std::vector<std::string> names;
+  for (const Column& column : std::span(columns).first(columns.size() - 1)) names.push_back(column.name);
+  file.bytes = header(names, {name});
+  for (std::size_t row = 0; row < columns[0].values.size(); ++row) {
+    for (const Column& column : columns)
+      fmt::format_to(std::back_inserter(file.bytes), "{}{}", column.values[row],
+                     &column == &columns.back() ? '\n' : ',');
+  }
+  return file;
+}
+
 }  // namespace
 
 std::string run_pulse_name(std::size_t index) { return fmt::format("runs/{:04}.csv", index + 1); }
@@ -246,6 +265,7 @@ std::vector<File> result_files(const Study& study, const Outcome& outcome, std::
   if (const Plan& plan = *outcome.plan; plan.problem->states_line() && best.pulse.slices > 0)
     files.push_back({"seen.csv", format_pulse(plan.problem->line->shown(best.pulse), plan.controls)});
   files.push_back({"history.csv", format_history(best, study.base.problem->target.stated)});
+  for (const auto& [name, columns] : outcome.members) files.push_back(members_file(name, columns));
   if (study.is_ensemble) files.push_back({"runs.csv", format_runs(study, outcome)});
   for (const Run& run : outcome.runs) {
     if (with_runs && study.is_ensemble && run.pulse.slices > 0) files.push_back(run_pulse_file(study, run));

@@ -164,7 +164,8 @@ class Selector {
       if (!is_time && !heading.is_index() &&
           !(wanted_.size() == 1 && is_one_of(heading.name, {"n", "k", "sample"})) &&
           !(is_spare && !wanted_.empty() &&
-            (table_.counts_rows || (wanted_.size() == 1 && even_step(table_.column(0)) > 0))))
+            (table_.counts_rows ||
+             (wanted_.size() == 1 && !wanted_[0].starts_with("values|") && even_step(table_.column(0)) > 0))))
         continue;
       std::erase(left_, column);
       if (found.is_timed) continue;

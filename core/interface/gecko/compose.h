@@ -17,7 +17,11 @@ enum {
   /* It is a time integral that is sampled at the boundaries of the slices, so the host splits them for it. */
   GECKO_TRAIT_SAMPLED = 32,
   /* It depends on what the pulse does, and not on its shape alone. One that sees the line need not say so. */
-  GECKO_TRAIT_DYNAMIC = 64
+  GECKO_TRAIT_DYNAMIC = 64,
+  /* It is taken over many members, and so has many minima. Where no gate is held, the host races several starts on
+   * its surrogate at a sharpness under 1. That must be smooth, and at 0 have the widest basins that it can. */
+  GECKO_TRAIT_ENSEMBLE = 128,
+  GECKO_TRAIT_MEAN = 256 /* it is their mean, and has one case */
 };
 
 /* From a quality: what depends on its parameters. Any may be NULL. */

@@ -56,7 +56,8 @@ enum {
   /* These are drawn for the result alone. */
   GECKO_CURVE_POPULATION = 6, /* of the state that its y label names: an objective's share a figure */
   GECKO_CURVE_BAND = 7, /* the objective across its band: all with one x label share a figure, with their limits */
-  GECKO_CURVE_PROFILE = 8 /* a piece of one curve through those bands and between them */
+  GECKO_CURVE_PROFILE = 8,  /* a piece of one curve through those bands and between them */
+  GECKO_CURVE_COMPONENT = 9 /* of the magnetisation, named by its y label: an objective's share a figure */
 };
 
 typedef struct GeckoCurve {
@@ -68,6 +69,8 @@ typedef struct GeckoCurve {
   const double* x;
   const double* y;
   const double* z; /* of a map: count x count, with x running fastest */
+  /* Unless 0, that axis is a frequency, and a unit of it is so many cycles per unit of time. */
+  double x_cycles, y_cycles;
 } GeckoCurve;
 
 /* From a quality: curves for the report. `draw` copies each curve before it returns. */

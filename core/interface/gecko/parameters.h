@@ -30,8 +30,11 @@ enum {
   /* Of any type: */
   GECKO_PARAMETER_BY_NAME = 256, /* a table with any keys, whose values are of the type */
   /* Of a table, for GeckoCompose: */
-  GECKO_PARAMETER_TARGET = 512,    /* it has the keys of [target] */
-  GECKO_PARAMETER_OBJECTIVE = 1024 /* it has `plugin`, and the parameters of that quality */
+  GECKO_PARAMETER_TARGET = 512,     /* it has the keys of [target] */
+  GECKO_PARAMETER_OBJECTIVE = 1024, /* it has `plugin`, and the parameters of that quality */
+  /* Of a matrix: real columns under names of the user's choice, from a file or as { name = [...] }. The names
+   * arrive as its items. One named "weight" is not negative. */
+  GECKO_PARAMETER_NAMED_COLUMNS = 2048
 };
 
 /* Of a sparse matrix. They come in any order, and those at one place add up. */

@@ -6,6 +6,7 @@
 #include <gecko/checks.h>
 #include <gecko/compose.h>
 #include <gecko/device.h>
+#include <gecko/ensemble.h>
 #include <gecko/extensions.h>
 #include <gecko/format.h>
 #include <gecko/formula.h>

@@ -36,6 +36,11 @@ class Target {
 
   /// The generator of one free phase times d states, or times the given columns.
   [[nodiscard]] arma::cx_mat turned(std::size_t phase, const arma::cx_mat& states) const;
+  /// The derivative of a fit's infidelity by one of its phases.
+  [[nodiscard]] double phase_slope(std::size_t phase, const Fit& fit, const arma::cx_mat& evolved) const {
+    return arma::cdot(turned(phase, fit.pull()), evolved.head_cols(states())).imag() /
+           static_cast<double>(states());
+  }
   /// The combinations of the free phases that move the target independently.
   [[nodiscard]] const arma::mat& combinations() const { return combinations_; }
 

@@ -165,6 +165,14 @@ void explain_descent(StageRun& context, const DescentTask& task, const Descent& 
         descent.stop == stop::max_iterations ? "It used up `max_iterations`. Raise that, or the limit."
                                              : "Raise the limit, or give the pulse more time, slices or `starts`.");
   }
+  for (std::size_t i = 0; i < settings.terms.size() && settings.max_iterations > 0 && violated == nullptr; ++i) {
+    const Term& term = settings.terms[i];
+    const std::string cause = term.weight > 0 ? term.criterion->failure(descent.best) : "";
+    if (cause.empty()) continue;
+    context.run.message = fmt::format("stage {} leaves {} at {:.3g}. {}", context.number(), in_quotes(term.name),
+                                      descent.after[i], cause);
+    return;
+  }
   if (settings.max_iterations > 0 && sqp && !settings.spend_tolerance &&
       descent.error > (1 + second_order) * held_share * context.setup.tolerance && descent.iterations > 0)
     notes.push_back(

@@ -1,5 +1,6 @@
 // Lowers the objectives while the gate stays the same.
 #include "core/base/text.hpp"
+#include "core/control/folded_lbfgs.hpp"
 #include "core/control/gate_equations.hpp"
 #include "core/control/phases/phases.hpp"
 #include "core/control/restoration.hpp"
@@ -23,7 +24,17 @@ struct Work {
         task{settings, setup.problem->target.stated ? static_cast<Equations&>(gate) : nothing, rules, start, {},
              {}} {
     task.gate = setup.problem->target.stated ? setup.problem.get() : nullptr;
-    task.gauss_newton = suits_gauss_newton(settings, *setup.problem, start.slices);
+    const auto is_large_mean = [&](const Term& term) {
+      if (term.weight == 0) return true;
+      if (!term.criterion->is_mean) return false;
+      const Row mean = term.criterion->cases(start, {.derivatives = false})[0];
+      return !mean.dense || mean.dense->residual.empty();
+    };
+    task.by_gradients = settings.holds_nothing && !settings.limited() && !settings.free_duration &&
+                        settings.max_iterations > 0 && can_fold(rules) &&
+                        std::ranges::all_of(settings.terms, is_large_mean) &&
+                        std::ranges::any_of(settings.terms, [](const Term& term) { return term.weight > 0; });
+    task.gauss_newton = !task.by_gradients && suits_gauss_newton(settings, *setup.problem, start.slices);
   }
 
   const HardwareConstraints rules;
@@ -99,6 +110,11 @@ class Gecko final : public Stage {
     DescentTask& task = work.task;
     open_record(context, task);
     connect(context, task);
+    task.starts = count_starts(task, !setup.has_own_spread);
+    task.seed = context.seed(1);
+    task.may_coarsen = !setup.problem->line && std::ranges::all_of(settings.terms, [](const Term& term) {
+      return term.weight == 0 || term.criterion->is_ensemble;
+    });
 
     Descent descent = saved.empty() ? at_start(task, setup, context.record().iterations) : Descent();
     if (saved.empty() && descent.iterations == 0 && task.gate != nullptr)
@@ -127,6 +143,7 @@ class Gecko final : public Stage {
     const std::string first = suits_leaps(task) ? "leaps+" : (suits_continuation(task) ? "continuation+" : "");
     record.algorithm =
         settings_.uses_sqp() ? first + (task.gauss_newton ? "sqp+gauss-newton" : "sqp") : method_.text;
+    if (task.by_gradients) record.algorithm = "l-bfgs";
     for (const NamedObjective& term :
          std::span(objectives_.all).subspan(std::min(record.objectives.size(), objectives_.all.size())))
       record.objectives.push_back({term.name, term.weight, NAN, NAN, 1, term.limit.value_or(NAN)});

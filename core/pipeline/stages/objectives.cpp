@@ -76,7 +76,8 @@ Enlarged enlarged_in(const Plugin& plugin, bool follows_states) {
 void enlarge(Value& table, const Schema& schema, Enlarged which, const HostedProblem& problem) {
   for (const Parameter& parameter : schema) {
     Value* value = table.find(parameter.name);
-    if (value == nullptr || parameter.has(GECKO_PARAMETER_TARGET)) continue;
+    const bool has_columns = parameter.has(GECKO_PARAMETER_NAMED_COLUMNS) || !parameter.choices.empty();
+    if (value == nullptr || parameter.has(GECKO_PARAMETER_TARGET) || has_columns) continue;
     for (Value& item : parameter.has(GECKO_PARAMETER_LIST) ? std::span(value->items) : std::span(value, 1)) {
       if (item.plugin)
         enlarge(item, item.plugin->schema,

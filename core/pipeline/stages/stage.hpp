@@ -29,7 +29,8 @@ struct Setup {
   double tolerance = 0;
   /// Of a random start, for each control: as given, and the same with the default in place of any 0.
   std::vector<double> spread, fresh_spread;
-  Value target;  ///< the resolved table, or an empty one
+  bool has_own_spread = false;  ///< it is not the default, which a result's pipeline has filled in
+  Value target;                 ///< the resolved table, or an empty one
   std::shared_ptr<const Hardware> hardware;
   std::string time_unit;  ///< empty if it is not given
   Pulse start;            ///< from a file, or else with no amplitudes

@@ -16,6 +16,9 @@ class BoxSearch {
       if (axes_[a].empty()) searched_.push_back(a);
     }
     for (const std::size_t a : searched_) axes_[a] = chebyshev_axis(first_count(searched_.size()));
+    for (std::size_t a = 0; a < axes_.size(); ++a)
+      most_ *= std::ranges::count(searched_, a) > 0 ? 1 : static_cast<double>(axes_[a].size());
+    most_ = std::min(most_, most_searched);
     values_ = sample(grid_points(axes_));
     while (refine_where([&](std::size_t a) { return !resolved(a); })) {
     }
@@ -73,7 +76,7 @@ class BoxSearch {
   bool refine_where(const std::function<bool(std::size_t)>& wanted) {
     bool refined = false;
     for (const std::size_t a : searched_) {
-      if (axes_[a].size() >= longest_axis || 2 * grid_size(axes_) > most_samples || !wanted(a)) continue;
+      if (axes_[a].size() >= longest_axis || 2 * grid_size(axes_) > most_ || !wanted(a)) continue;
       refine(a);
       refined = true;
     }
@@ -200,6 +203,7 @@ class BoxSearch {
   Function function_;
   bool is_infidelity_;
   arma::vec values_;
+  double most_ = most_samples;
 };
 
 }  // namespace

@@ -44,7 +44,8 @@ inline std::vector<double> even_axis(std::size_t count) {
   return axis;
 }
 
-inline constexpr double most_samples = 100'000;
+/// Of a search: for each point of the axes that keep to theirs, and in all.
+inline constexpr double most_samples = 100'000, most_searched = 4e6;
 
 /// The fewest samples along each of so many searched axes.
 inline std::size_t first_count(std::size_t searched) { return searched == 1 ? 17 : (searched <= 3 ? 9 : 5); }

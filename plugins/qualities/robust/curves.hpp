@@ -5,11 +5,8 @@
 
 namespace gecko::robust {
 
-/// For a selective pulse, against the first error in a parameter: the infidelity at the worst corner of the others,
-/// and how much of the initial states the pulse moves, which is drawn past the band's edges too.
-std::vector<sdk::Curve> band_curves(const Errors& errors, const sdk::Pulse<double>& pulse);
-
-/// The objective against each error alone, and for two errors a map of the infidelity.
-std::vector<sdk::Curve> error_curves(const Errors& errors, const sdk::Pulse<double>& pulse);
+/// All are for the pipeline's own model, whatever the members. With a target of its own it is a band of a selective
+/// pulse, which is drawn past its edges too.
+std::vector<sdk::Curve> error_curves(const Errors& errors, const sdk::Pulse<double>& pulse, bool is_band);
 
 }  // namespace gecko::robust

@@ -1,153 +1,161 @@
 #include "errors.hpp"
 
-#include <gecko/sdk/sparse.hpp>
-#include <random>
+#include <gecko/sdk/device.hpp>
 
 namespace gecko::robust {
-namespace {
-
-/// A constant may act through a formula of the inner objective alone, such as a jump's operator.
-bool mentions(const sdk::Value& value, const std::string& name) {
-  if (value.type() != GECKO_TYPE_STRING)
-    return std::ranges::any_of(value.items(), [&](const sdk::Value& item) { return mentions(item, name); });
-  std::string words = ' ' + value.text() + ' ';
-  std::ranges::replace_if(
-      words, [](unsigned char letter) { return std::isalnum(letter) == 0 && letter != '_' && letter != '.'; }, ' ');
-  return value.key() != "plugin" && std::isalpha(static_cast<unsigned char>(name[0])) != 0 &&
-         words.find(' ' + name + ' ') != std::string::npos;
-}
-
-}  // namespace
 
 Errors::Trial::Trial(const Errors& errors, const sdk::Pulse<double>& pulse, bool with_derivatives)
-    : errors_(errors), amplitudes_(pulse.amplitudes()), dt_(pulse.dt) {
-  if (errors.refit || (errors.has_inner() && !errors.holds_inner_phases())) return;
-  const Point middle(errors.list.size());
+    : errors_(errors), pulse_(pulse) {
+  if (errors.refit || (errors.has_inner() ? !errors.holds_inner_phases() : errors.free_phases() == 0)) return;
+  const arma::vec middle = errors.numbers_at({errors.centre()});
   arma::rowvec gains;
-  const arma::mat there = amplitudes_at(middle, gains);
+  const arma::mat there = errors.ensemble.disturbed(middle, pulse.amplitudes(), gains);
   const Disturbed model = errors.model_at(middle);
   if (!model.objective) {
-    calibration_ = {model.dynamics, there, dt_, with_derivatives, gains};
+    calibration_ = {model.dynamics, there, pulse.dt, with_derivatives, gains};
     return;
   }
-  phases_ = model.objective->best_phases(there, dt_, with_derivatives ? &phase_slopes_ : nullptr);
-  sdk::detail::apply_gains(gains, amplitudes_.n_rows, phase_slopes_);
+  phases_ = model.objective->best_phases(there, pulse.dt, with_derivatives ? &phase_slopes_ : nullptr);
+  sdk::detail::apply_gains(gains, pulse.slices, phase_slopes_);
 }
 
-arma::mat Errors::Trial::amplitudes_at(const Point& point, arma::rowvec& gains) const {
-  arma::mat disturbed = amplitudes_;
-  gains.ones(disturbed.n_cols);
-  for (std::size_t e = 0; e < point.size(); ++e) {
-    const Error& error = errors_.list[e];
-    const double size = error.size(point[e]);
-    if (error.parameter) continue;
-    for (const std::size_t k : error.controls) {
-      if (error.error == "scale") {
-        disturbed.col(k) *= 1 + size;
-        gains[k] *= 1 + size;
-      } else {
-        disturbed.col(k) += size;
-      }
+std::vector<double> Errors::Trial::over(const Group& group, std::span<const double> weights,
+                                        sdk::Gradient* gradient, bool shares_phase) const {
+  if (!errors_.has_inner())
+    return group.members.infidelities(pulse_, {weights, &calibration_, shares_phase}, gradient);
+  std::vector<double> values(group.numbers.n_cols);
+  arma::mat parts(gradient != nullptr ? pulse_.slices * pulse_.controls + 1 : 0,
+                  std::min<std::size_t>(values.size(), 64));
+  errors_.nominal.parallel_for(parts.n_cols, [&](std::size_t part) {
+    for (std::size_t point = part; point < values.size(); point += parts.n_cols) {
+      const sdk::Comparison one =
+          at(group.numbers.col(point), gradient != nullptr ? Detail::gradient : Detail::value);
+      values[point] = one.infidelity;
+      if (gradient != nullptr) parts.col(part) += weights[point] * one.gradient;
     }
-  }
-  return disturbed;
+  });
+  if (gradient != nullptr) gradient->set(arma::vec(arma::sum(parts, 1)).memptr());
+  return values;
 }
 
-sdk::Comparison Errors::Trial::at(const Point& point, Detail wanted) const {
+sdk::Comparison Errors::Trial::at(const arma::vec& numbers, Detail wanted) const {
   arma::rowvec gains;
-  const arma::mat disturbed = amplitudes_at(point, gains);
-  const Disturbed model = errors_.model_at(point);
-  if (!model.objective) return calibration_.compare(model.dynamics, disturbed, dt_, gains, wanted);
+  const arma::mat disturbed = errors_.ensemble.disturbed(numbers, pulse_.amplitudes(), gains);
+  const Disturbed model = errors_.model_at(numbers);
+  if (!model.objective) return calibration_.compare(model.dynamics, disturbed, pulse_.dt, gains, wanted);
   const bool derivatives = wanted == Detail::gradient || wanted == Detail::jacobian;
   if (!phases_.empty()) return at_held_phases(*model.objective, disturbed, gains, derivatives);
-  sdk::Case one = model.objective->evaluate(disturbed, dt_, derivatives, wanted == Detail::jacobian);
+  sdk::Case one = model.objective->evaluate(disturbed, pulse_.dt, derivatives, wanted == Detail::jacobian);
   arma::rowvec gradient(one.gradient);
-  sdk::detail::apply_gains(gains, amplitudes_.n_rows, gradient);
-  sdk::detail::apply_gains(gains, amplitudes_.n_rows, one.jacobian);
+  sdk::detail::apply_gains(gains, pulse_.slices, gradient);
+  sdk::detail::apply_gains(gains, pulse_.slices, one.jacobian);
   return {one.value, gradient.t(), std::move(one.residual), std::move(one.jacobian)};
 }
 
 sdk::Comparison Errors::Trial::at_held_phases(const sdk::InnerObjective& objective, const arma::mat& disturbed,
                                               const arma::rowvec& gains, bool derivatives) const {
   arma::vec slopes;
-  const double value = objective.value_at(disturbed, dt_, phases_, derivatives ? &slopes : nullptr);
+  const double value = objective.value_at(disturbed, pulse_.dt, phases_, derivatives ? &slopes : nullptr);
   if (!derivatives) return {value, {}, {}, {}};
   arma::rowvec gradient = slopes.head(phase_slopes_.n_cols).t();
-  sdk::detail::apply_gains(gains, amplitudes_.n_rows, gradient);
+  sdk::detail::apply_gains(gains, pulse_.slices, gradient);
   return {value, gradient.t() + phase_slopes_.t() * slopes.tail(phases_.n_elem), {}, {}};
 }
 
-Errors::Disturbed Errors::model_at(Point point) const {
-  for (std::size_t e = 0; e < point.size(); ++e) point[e] = list[e].parameter ? list[e].size(point[e]) : 0;
-  if (std::ranges::all_of(point, [](double size) { return size == 0; })) return undisturbed;
-  if (const std::lock_guard lock(guard_); models_.contains(point)) return models_.at(point);
-  sdk::Dynamics varied = nominal;
-  for (std::size_t e = 0; e < point.size(); ++e) {
-    if (point[e] != 0) varied = varied.varied(*list[e].parameter, point[e] * list[e].unit);
+void Errors::open(const std::function<std::string(std::size_t)>& path_of) {
+  const auto add = [&](const std::string& path, const std::string& key, const std::string& subject) {
+    try {
+      written_.push_back(path.starts_with("target.") && key == "members" ? NAN : sdk::Device(nominal).number(path));
+      variations.push_back({path, written_.back(), written_.back()});
+      if (std::isnan(written_.back())) sdk::Ensemble(nominal, {variations.back()});
+    } catch (const sdk::BadParameter& bad) {
+      throw sdk::BadParameter(key, subject + bad.what());
+    }
+  };
+  for (std::size_t c = 0; c < table.paths.size(); ++c) {
+    add(table.paths[c], "members",
+        "column " + std::to_string(c + 1) + " is neither `weight` nor a number that members can differ in: ");
+    std::tie(variations[c].low, variations[c].high) =
+        std::pair(table.numbers.row(c).min(), table.numbers.row(c).max());
   }
-  const Disturbed made = on(varied);
-  const std::lock_guard lock(guard_);
-  const std::size_t entries = nominal.dimension() * std::min<std::size_t>(nominal.dimension(), 32) + 256;
-  if (models_.size() > least_kept && models_.size() * entries > kept_entries) models_.clear();
-  return models_[point] = made;
+  for (std::size_t e = 0; e < list.size(); ++e) {
+    const Error& error = list[e];
+    if (!error.parameter) {
+      slots_.push_back(variations.size());
+      variations.push_back({"", 0, 0, error.controls, error.error == "scale"});
+      written_.push_back(0);
+      continue;
+    }
+    const std::string path = error.parameter->substr(error.parameter->starts_with("model.") ? 6 : 0);
+    slots_.push_back(
+        static_cast<std::size_t>(std::ranges::find(variations, path, &sdk::Variation::path) - variations.begin()));
+    if (slots_[e] == variations.size()) add(path, path_of(e) + "parameter", "");
+    if (error.error == "scale" && variations[slots_[e]].low == 0 && variations[slots_[e]].high == 0)
+      throw sdk::BadParameter(
+          path_of(e) + "error",
+          '"' + *error.parameter + "\" is 0, so scaling it has no effect. Use error = \"offset\".");
+  }
+  ensemble = widened(0, 1);
 }
 
-void Errors::require_effect(std::size_t index, const std::string& path) const {
-  const Error& error = list[index];
-  if (error.parameter && mentions(of, error.parameter->substr(error.parameter->rfind('.') + 1))) return;
-  Point point(list.size());
-  std::mt19937_64 random(1);
-  for (int trial = 0; trial < 4; ++trial) {
-    arma::rowvec amplitudes(nominal.controls());
-    for (double& amplitude : amplitudes) amplitude = static_cast<double>(random() >> 11U) * 0x1p-52 - 1;
-    amplitudes = sdk::Device(nominal).trial(amplitudes, std::fmod((trial + 1) * std::numbers::phi, 1));
-    const auto hamiltonian = [&](double coordinate) {
-      point[index] = coordinate;
-      return sdk::sparse_hamiltonian(sdk::Device(model_at(point).dynamics).past_line(), amplitudes);
-    };
-    arma::sp_cx_mat change;
-    try {
-      const arma::sp_cx_mat before = hamiltonian(0);
-      for (const std::size_t k : error.controls) amplitudes[k] += error.parameter ? 0 : error.delta;
-      change = hamiltonian(trial % 2 == 0 ? 1 : -1) - before;
-    } catch (const sdk::BadParameter& bad) {
-      if (std::string_view(bad.what()).find('\n') != std::string_view::npos) throw;  // It has its place already.
-      throw sdk::BadParameter(path + "parameter", bad.what());
-    }
-    // A shift of all energies is a global phase.
-    const sdk::Complex shift = arma::trace(change) / static_cast<double>(change.n_rows);
-    const double acting = sdk::largest_entry(change - shift * arma::speye<arma::sp_cx_mat>(arma::size(change)));
-    if (acting > 1e-4 * sdk::largest_entry(change) && trial > 0) return;
+std::vector<sdk::Variation> Errors::with_ranges(std::size_t index, double factor) const {
+  std::vector<sdk::Variation> all = variations;
+  for (std::size_t e = 0; e < list.size(); ++e) {
+    sdk::Variation& own = all[slots_[e]];
+    const double least = list[e].size(e == index ? -factor : -1), most = list[e].size(e == index ? factor : 1);
+    std::tie(own.low, own.high) = list[e].error == "scale"
+                                      ? std::minmax({own.low * (1 + least), own.low * (1 + most),
+                                                     own.high * (1 + least), own.high * (1 + most)})
+                                      : std::pair(own.low + least, own.high + most);
   }
-  if (!error.parameter)
-    throw sdk::BadParameter(
-        path + "controls", "an error in " + label(index) + " has no effect on this model. Choose another control.");
-  std::string remedy = "Choose another number.";
-  for (std::size_t k = 0; k < nominal.controls(); ++k) {
-    if (error.parameter == nominal.control_name(k) || error.parameter == "model." + nominal.control_name(k))
-      remedy =
-          "The pulse steers it, so write controls = [\"" + nominal.control_name(k) + "\"] in place of `parameter`.";
-  }
-  throw sdk::BadParameter(path + "parameter",
-                          "an error in \"" + *error.parameter + "\" has no effect on this model. " + remedy);
+  return all;
 }
 
-std::string Errors::gap_in(std::size_t index) const {
-  Point point(list.size());
-  if (!list[index].parameter) return "";
-  for (const double coordinate : chebyshev_axis(first_count(list.size()))) {
-    try {
-      point[index] = coordinate;
-      static_cast<void>(model_at(point));
-    } catch (const sdk::BadParameter& bad) {
-      std::ostringstream message;
-      const std::string cause = bad.what();
-      message << "the model has no value at an error of " << list[index].size(coordinate) << " in \""
-              << label(index) << "\". Narrow the error. " << cause.substr(0, cause.find('\n'));
-      return message.str();
+sdk::Ensemble Errors::widened(std::size_t index, double factor) const {
+  return {nominal, with_ranges(index, factor)};
+}
+
+void Errors::open_inner(std::size_t points) {
+  const std::size_t room = Memo<Disturbed>::room_for_models(nominal.dimension());
+  models_.room = std::clamp(points + 1, room, 30 * room);
+  undisturbed = {nominal, has_inner() ? std::optional(sdk::InnerObjective(nominal, of)) : std::nullopt};
+}
+
+arma::mat Errors::numbers_at(const std::vector<Point>& points) const {
+  arma::mat numbers(variations.size(), points.size(), arma::fill::none);
+  for (std::size_t p = 0; p < points.size(); ++p) {
+    double* own = numbers.colptr(p);
+    std::ranges::copy(written_, own);
+    if (points[p].size() > list.size())
+      std::copy_n(table.numbers.colptr(static_cast<std::size_t>(points[p].back())), table.paths.size(), own);
+    for (std::size_t e = 0; e < list.size(); ++e) {
+      const double size = list[e].size(points[p][e]);
+      own[slots_[e]] =
+          list[e].parameter && list[e].error == "scale" ? own[slots_[e]] * (1 + size) : own[slots_[e]] + size;
     }
   }
-  return "";
+  return numbers;
+}
+
+Point Errors::centre() const {
+  Point point;
+  std::ranges::transform(list, std::back_inserter(point), &Error::centre);
+  return point;
+}
+
+Errors::Disturbed Errors::model_at(const arma::vec& numbers) const {
+  if (!has_inner()) return {ensemble.dynamics(numbers), {}};
+  std::vector<double> key;
+  bool is_written = true;
+  for (std::size_t v = 0; v < variations.size(); ++v) {
+    if (variations[v].path.empty() || std::isnan(numbers[v])) continue;
+    is_written = key.emplace_back(numbers[v]) == written_[v] && is_written;
+  }
+  if (is_written) return undisturbed;
+  return models_.at(key, [&] {
+    const sdk::Dynamics dynamics = ensemble.dynamics(numbers);
+    return Disturbed{dynamics, sdk::InnerObjective(dynamics, of)};
+  });
 }
 
 }  // namespace gecko::robust

@@ -1,7 +1,9 @@
 #include <gecko/sdk/cases.hpp>
 #include <gecko/sdk/checks.hpp>
+#include <numeric>
 
 #include "../recent.hpp"
+#include "breakdown.hpp"
 #include "curves.hpp"
 #include "sampling.hpp"
 #include "whole_box.hpp"
@@ -15,24 +17,24 @@ struct Robust : Sampling {
   static constexpr auto name = "robust";
   static constexpr auto summary =
       "The worst or the mean infidelity, or any objective, under errors in the controls or in numbers of the "
-      "model.";
+      "model, and over a table of members.";
   static constexpr auto example = "delta = 0.05\nsamples = 3";
   /// A mean's label counts down from this by its level, which is how often its box has shrunk.
   static constexpr std::uint64_t mean_label = UINT64_MAX, most_levels = 20;
   static constexpr double shrinking = 0.8, unwinding = 0.3;
 
   gecko::qualities::Recent<std::vector<Peak>> recent;
+  gecko::qualities::Recent<double> recent_means;
 
   [[nodiscard]] std::uint32_t traits() const {
-    return GECKO_TRAIT_DYNAMIC |
+    return GECKO_TRAIT_DYNAMIC | GECKO_TRAIT_ENSEMBLE | (is_mean() ? GECKO_TRAIT_MEAN : 0) |
            (errors.inner_traits() & (GECKO_TRAIT_PORTABLE | GECKO_TRAIT_INFIDELITY | GECKO_TRAIT_SAMPLED));
   }
 
   [[nodiscard]] double cycles_needed(const Pulse<double>& pulse) const {
     const auto& inner = errors.undisturbed.objective;
     return static_cast<double>(grid.size()) * (searched > 0 ? 2 : 1) *
-           (inner ? inner->cycles_needed(pulse.amplitudes(), pulse.dt)
-                  : Resolution(errors.nominal).propagation_cycles(pulse.slices));
+           (inner ? inner->cycles_needed(pulse.amplitudes(), pulse.dt) : errors.ensemble.cycles_each(pulse.slices));
   }
 
   [[nodiscard]] Settings finer_settings(const Pulse<double>& /*pulse*/) const { return finer_samples(); }
@@ -50,14 +52,17 @@ struct Robust : Sampling {
     std::uint64_t label = 0;
     for (std::size_t e = point.size(); e-- > 0;)
       label = label * radix(e) +
-              static_cast<std::uint64_t>(std::lround((point[e] + 1) / 2 * static_cast<double>(radix(e) - 1)));
+              static_cast<std::uint64_t>(axes[e].empty()
+                                             ? std::lround((point[e] + 1) * lattice(searched))
+                                             : std::ranges::lower_bound(axes[e], point[e]) - axes[e].begin());
     return label;
   }
 
   [[nodiscard]] Point point_of(std::uint64_t label) const {
     Point point;
     for (std::size_t e = 0; e < axes.size(); label /= radix(e++))
-      point.push_back(2 * static_cast<double>(label % radix(e)) / static_cast<double>(radix(e) - 1) - 1);
+      point.push_back(axes[e].empty() ? static_cast<double>(label % radix(e)) / lattice(searched) - 1
+                                      : axes[e][label % radix(e)]);
     return point;
   }
 
@@ -66,17 +71,17 @@ struct Robust : Sampling {
     std::vector<std::tuple<bool, double, std::size_t>> order;
     for (std::size_t i = 0; i < values.size(); ++i) {
       bool tops = true;
-      for (std::size_t e = 0, stride = 1; e < axes.size(); stride *= axes[e++].size()) {
+      for (std::size_t e = 0, stride = 1; e < errors.list.size(); stride *= axes[e++].size()) {
         const std::size_t at = i / stride % axes[e].size();
         tops = tops && (at == 0 || values[i] >= values[i - stride]) &&
                (at + 1 == axes[e].size() || values[i] >= values[i + stride]);
       }
       order.emplace_back(tops, values[i], i);
     }
-    std::ranges::sort(order, std::greater());
+    const std::size_t count = std::min(order.size(), most_cases / 2);
+    std::ranges::partial_sort(order, order.begin() + static_cast<std::ptrdiff_t>(count), std::greater());
     std::vector<Peak> worst;
-    for (std::size_t i = 0; i < std::min(order.size(), most_cases / 2); ++i)
-      worst.push_back({grid[std::get<2>(order[i])], std::get<1>(order[i])});
+    for (std::size_t i = 0; i < count; ++i) worst.push_back({grid[std::get<2>(order[i])], std::get<1>(order[i])});
     return worst;
   }
 
@@ -85,83 +90,67 @@ struct Robust : Sampling {
     const Errors::Trial trial(errors, pulse, false);
     std::vector<Peak> peaks =
         searched > 0 ? find_peaks(axes, std::cref(trial), errors.is_infidelity(), least_share, most_cases)
-                     : worst_on_grid(trial(grid));
+                     : worst_on_grid(trial.over(on_grid));
     recent.keep(pulse, peaks, 1 + 20'000 / (pulse.slices + 2000));
     return peaks;
   }
 
-  /// sum (infidelity/worst)^p and its gradient over p, rescaled as the worst grows so that no power overflows.
-  struct PowerSum {
-    double worst = 1e-300, sum = 0;
-    arma::vec gradient;
-
-    void add(const PowerSum& other, double p) {
-      const double larger = std::max(worst, other.worst), mine = worst / larger, theirs = other.worst / larger;
-      const double my_slope = pow(mine, p - 1), their_slope = pow(theirs, p - 1);
-      sum = sum * my_slope * mine + other.sum * their_slope * theirs;
-      if (gradient.empty()) gradient.zeros(other.gradient.n_elem);
-      gradient = gradient * my_slope + other.gradient * their_slope;
-      worst = larger;
-    }
-  };
-
   /// The p-norm of the infidelities at some points.
-  double norm_over(const std::vector<Point>& points, double p, const Pulse<double>& pulse,
-                   Gradient* gradient) const {
+  double norm_over(const Errors::Group& points, double p, const Pulse<double>& pulse, Gradient* gradient) const {
     const Errors::Trial trial(errors, pulse, gradient != nullptr);
-    std::vector<PowerSum> parts(std::min<std::size_t>(points.size(), 64));
-    errors.nominal.parallel_for(parts.size(), [&](std::size_t part) {
-      for (std::size_t point = part; point < points.size(); point += parts.size()) {
-        Comparison one = trial.at(points[point], gradient != nullptr ? Detail::gradient : Detail::value);
-        parts[part].add({one.infidelity, 1, std::move(one.gradient)}, p);
-      }
-    });
-    PowerSum total;
-    for (const PowerSum& part : parts) total.add(part, p);
-    if (gradient != nullptr && total.sum > 0)
-      gradient->set(arma::vec(pow(total.sum, 1 / p - 1) * total.gradient).memptr());
-    return total.worst * pow(total.sum, 1 / p);
+    const arma::vec values(trial.over(points));
+    const double worst = std::max(values.max(), 1e-300),
+                 norm = worst * pow(arma::accu(arma::pow(values / worst, p)), 1 / p);
+    if (gradient != nullptr && norm > 0) {
+      const arma::vec slopes = arma::pow(values / norm, p - 1);
+      trial.over(points, {slopes.memptr(), slopes.n_elem}, gradient);
+    }
+    return norm;
   }
 
-  double mean_over(const std::vector<Point>& points, std::span<const double> shares, const Pulse<double>& pulse,
-                   Gradient* gradient) const {
-    const Errors::Trial trial(errors, pulse, gradient != nullptr);
-    arma::mat parts(gradient != nullptr ? pulse.slices * pulse.controls + 2 : 1,
-                    std::min<std::size_t>(points.size(), 64));
-    errors.nominal.parallel_for(parts.n_cols, [&](std::size_t part) {
-      for (std::size_t point = part; point < points.size(); point += parts.n_cols) {
-        const Comparison one = trial.at(points[point], gradient != nullptr ? Detail::gradient : Detail::value);
-        parts.col(part) += shares[point] * arma::join_cols(one.gradient, arma::vec{one.infidelity});
-      }
-    });
-    const arma::vec mean = arma::sum(parts, 1);
-    if (gradient != nullptr) gradient->set(mean.memptr());
-    return mean.back();
+  double mean_over(const Errors::Group& points, std::span<const double> own, const Pulse<double>& pulse,
+                   Gradient* gradient, bool shares_phase = false) const {
+    const std::vector<double> values =
+        Errors::Trial(errors, pulse, gradient != nullptr).over(points, own, gradient, shares_phase);
+    return std::transform_reduce(values.begin(), values.end(), own.begin(), 0.0);
   }
 
   double evaluate(const Pulse<double>& pulse, Gradient* gradient) const {
-    if (statistic == "mean") return mean_over(grid, weights, pulse, gradient);
-    const Peak worst = worst_cases(pulse)[0];
-    if (gradient != nullptr) mean_over({worst.point}, std::array{1.0}, pulse, gradient);
-    return worst.value;
+    if (!is_mean()) {
+      const Peak worst = worst_cases(pulse)[0];
+      if (gradient != nullptr) mean_over({errors, {worst.point}}, std::array{1.0}, pulse, gradient);
+      return worst.value;
+    }
+    if (const auto known = gradient == nullptr ? recent_means.find(pulse) : std::nullopt) return *known;
+    const double mean = mean_over(on_grid, weights, pulse, gradient);
+    // Elsewhere, a value that comes with a gradient may round otherwise.
+    if (errors.nominal.dimension() == 2 && !errors.has_inner()) recent_means.keep(pulse, mean, 2);
+    return mean;
   }
 
-  /// For the paper's methods: a p-norm, since the worst case has a kink wherever two tie.
+  /// For the paper's methods: a p-norm, since the worst case has a kink wherever two tie. For the first steps from
+  /// afar: the mean, with one sign of the gate for all, since where that flips it leaves a hole that no step
+  /// removes.
   double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
-    if (statistic == "mean" || errors.has_inner()) return evaluate(pulse, gradient);
+    if (sharpness == 0) return mean_over(on_grid, weights, pulse, gradient, has_one_phase);
+    if (sharpness < 1)
+      return is_mean() || errors.has_inner() ? mean_over(on_grid, weights, pulse, gradient)
+                                             : norm_over(on_grid, 1 / (1 - sharpness), pulse, gradient);
+    if (is_mean() || errors.has_inner()) return evaluate(pulse, gradient);
     if (searched == 0 || (sharpness == 1 && evaluate(pulse, nullptr) > saturated))
-      return norm_over(grid, 4 * sharpness, pulse, gradient);
+      return norm_over(on_grid, 4 * sharpness, pulse, gradient);
     std::vector<Point> points;
     std::ranges::transform(worst_cases(pulse), std::back_inserter(points), &Peak::point);
-    return norm_over(points, 4 * sharpness, pulse, gradient);
+    return norm_over({errors, points}, 4 * sharpness, pulse, gradient);
   }
 
   [[nodiscard]] std::vector<Case> cases_at(const std::vector<Point>& points, const Pulse<double>& pulse,
                                            Detail detail) const {
     const Errors::Trial trial(errors, pulse, detail != Detail::miss);
+    const arma::mat numbers = errors.numbers_at(points);
     std::vector<Case> all(points.size());
     errors.nominal.parallel_for(all.size(), [&](std::size_t i) {
-      Comparison one = trial.at(points[i], detail);
+      Comparison one = trial.at(numbers.col(i), detail);
       all[i] = {i,  one.infidelity,      {one.gradient.begin(), one.gradient.end()},
                 {}, std::move(one.miss), std::move(one.jacobian)};
     });
@@ -171,7 +160,7 @@ struct Robust : Sampling {
   [[nodiscard]] std::vector<Point> shrunk_grid(std::uint64_t level) const {
     std::vector<Point> points = grid;
     for (Point& point : points) {
-      for (double& size : point) size *= pow(shrinking, level);
+      for (double& size : std::span(point).first(errors.list.size())) size *= pow(shrinking, level);
     }
     return points;
   }
@@ -180,28 +169,39 @@ struct Robust : Sampling {
   /// that cannot undo it. So the box grows from its middle, as far as the infidelity stays under `unwinding`.
   [[nodiscard]] std::uint64_t level_of(const Pulse<double>& pulse) const {
     const Errors::Trial trial(errors, pulse, false);
-    for (std::uint64_t level = most_levels; level > 0; --level) {
+    for (std::uint64_t level = errors.list.empty() ? 0 : most_levels; level > 0; --level) {
       std::vector<Point> rim = shrunk_grid(level - 1);
-      std::erase_if(rim, [low = rim.front(), high = rim.back()](const Point& point) {
-        return std::ranges::equal(point, low, std::not_equal_to()) &&
-               std::ranges::equal(point, high, std::not_equal_to());
-      });
+      std::erase_if(rim,
+                    [count = std::ssize(errors.list), low = rim.front(), high = rim.back()](const Point& point) {
+                      return std::equal(point.begin(), point.begin() + count, low.begin(), std::not_equal_to()) &&
+                             std::equal(point.begin(), point.begin() + count, high.begin(), std::not_equal_to());
+                    });
       if (std::ranges::max(trial(rim)) > unwinding) return level;
     }
     return 0;
   }
 
-  /// A mean is one case, with every point's residuals unless those would take more than 100 MB. Its level is added,
-  /// so that a wider box is always better.
+  /// Whether Gauss-Newton pays for so many residuals. Where a gate is held, each step is costly anyway, and they
+  /// may take 100 MB. Without one, a step by gradients costs next to nothing beside their Gram matrix.
+  [[nodiscard]] bool affords_squares(double rows, double variables) const {
+    return rows > 0 && rows * variables <= 4e6 &&
+           (holds_gate || rows * variables * std::min(rows, variables) <= 2e7);
+  }
+
+  /// A mean is one case, with every point's residuals if it can. Its level is added, so that a wider box is always
+  /// better.
   [[nodiscard]] Case mean_case(const Pulse<double>& pulse, std::uint64_t level, Detail detail) const {
     const bool derivatives = detail != Detail::miss;
-    const std::vector<Point> points = shrunk_grid(level);
-    const std::size_t rows = errors.has_inner()
-                                 ? Errors::Trial(errors, pulse, false).at(points[0], Detail::miss).miss.n_elem
-                                 : errors.nominal.residuals(),
+    const std::size_t rows = errors.has_inner() ? Errors::Trial(errors, pulse, false)
+                                                      .at(on_grid.numbers.col(0), Detail::miss)
+                                                      .miss.n_elem
+                                                : errors.nominal.residuals(),
                       variables = pulse.slices * pulse.controls + 1;
     Case mean{mean_label - level, static_cast<double>(level), std::vector<double>(derivatives ? variables : 0)};
-    if (detail == Detail::gradient || rows == 0 || grid.size() * rows * variables > 4'000'000) {
+    if (detail == Detail::gradient ||
+        !affords_squares(static_cast<double>(grid.size() * rows), static_cast<double>(variables))) {
+      const Errors::Group shrunk = level > 0 ? Errors::Group(errors, shrunk_grid(level)) : Errors::Group();
+      const Errors::Group& points = level > 0 ? shrunk : on_grid;
       if (!derivatives) return {mean.label, mean.value + mean_over(points, weights, pulse, nullptr)};
       Gradient gradient{arma::mat(mean.gradient.data(), pulse.slices, pulse.controls, false, true),
                         mean.gradient.back()};
@@ -210,7 +210,7 @@ struct Robust : Sampling {
     }
     mean.residual.set_size(grid.size() * rows);
     if (derivatives) mean.jacobian.set_size(grid.size() * rows, variables);
-    for (const Case& one : cases_at(points, pulse, detail)) {
+    for (const Case& one : cases_at(shrunk_grid(level), pulse, detail)) {
       const double share = weights[one.label];
       mean.value += share * one.value;
       mean.residual.subvec(one.label * rows, arma::size(one.residual)) = sqrt(share) * one.residual;
@@ -226,20 +226,24 @@ struct Robust : Sampling {
     const auto offer = [&](std::uint64_t label) {
       if (std::ranges::count(labels, label) == 0) labels.push_back(label);
     };
-    const bool averaged = request.averaged || statistic == "mean";
+    const bool averaged = request.averaged || is_mean();
     if (request.search && averaged) offer(mean_label - (request.averaged ? level_of(pulse) : 0));
     for (const Peak& peak : request.search && !averaged ? worst_cases(pulse) : std::vector<Peak>())
       offer(label_of(peak.point));
-    std::vector<Point> points(labels.size());
-    std::ranges::transform(labels, points.begin(), [&](std::uint64_t label) { return point_of(label); });
+    const auto is_of_mean = [](std::uint64_t label) { return mean_label - label <= most_levels; };
+    std::vector<Point> points;
+    for (const std::uint64_t label : labels) {
+      if (!is_of_mean(label)) points.push_back(point_of(label));
+    }
     // The host has weighed Gauss-Newton on the pipeline's target alone.
     const bool squares = !request.gradients_only &&
                          (errors.has_inner() || target.type() == 0 || affords_residuals(errors.nominal, pulse));
     const Detail detail = !request.derivatives ? Detail::miss : (squares ? Detail::jacobian : Detail::gradient);
     std::vector<Case> all = cases_at(points, pulse, detail);
-    for (std::size_t i = 0; i < all.size(); ++i) {
+    for (std::size_t i = 0; i < labels.size(); ++i) {
+      if (is_of_mean(labels[i]))
+        all.insert(all.begin() + static_cast<std::ptrdiff_t>(i), mean_case(pulse, mean_label - labels[i], detail));
       all[i].label = labels[i];
-      if (mean_label - labels[i] <= most_levels) all[i] = mean_case(pulse, mean_label - labels[i], detail);
     }
     return all;
   }
@@ -253,48 +257,68 @@ struct Robust : Sampling {
           {"refitted-phases", evaluate(pulse, nullptr), NAN, false,
            "The objective in `of` may fit the free phases again for each error, which a calibration cannot. "
            "Take `robust` without `of`, or of `process`, to hold them, or set phases = \"refit\"."});
-    if (fixed || !finer_samples().empty() || (searched == axes.size() && searched <= most_searched_at_once))
-      return all;
+    const auto intervals = static_cast<std::size_t>(
+        std::ranges::count(errors.list, false, [](const Error& each) { return each.values.has_value(); }));
+    const bool is_exact =
+        searched == intervals && searched <= most_searched_at_once &&
+        (searched == 0 || static_cast<double>(errors.table.count()) * std::pow(65, searched) <= most_searched);
+    if (fixed || is_exact || !finer_samples().empty()) return all;
     const Errors::Trial trial(errors, pulse, false);
     const double reported = evaluate(pulse, nullptr),
-                 found = statistic == "mean" ? true_mean(errors, trial)
-                                             : true_worst(errors, trial, worst_cases(pulse)[0]);
+                 found = is_mean() ? true_mean(*this, trial) : true_worst(*this, trial, worst_cases(pulse)[0]);
     all.push_back(
         {"between-samples", reported, found, abs(found - reported) <= same_figure * abs(found) + rounding,
-         "A finer grid would be past the limit of 100000 points. Use fewer errors, or one objective for each."});
+         "A finer grid would be past the limit of 1000000 points. Use fewer errors, or one objective for each."});
     return all;
   }
 
   [[nodiscard]] bool inner_fits_phases() const {
     if (!errors.has_inner() || !errors.is_infidelity()) return false;
     const Value* own = errors.of.find("target");
-    if (own == nullptr) return has_target(errors.nominal) && Transfers(errors.nominal).phases() > 0;
+    if (own == nullptr) return has_target(errors.nominal) && errors.free_phases() > 0;
     return own->find("free_phases") != nullptr && own->find("free_phases")->text() != "none";
   }
 
   /// Another target has no place in the pipeline's budget, and nor has an objective that gives no lines of its own.
   [[nodiscard]] std::vector<std::pair<std::string, double>> budget(const Pulse<double>& pulse) const {
-    if (target.type() != 0) return {};
+    if (target.type() != 0 || std::ranges::any_of(errors.table.paths, [](const std::string& path) {
+          return path.starts_with("target.");
+        }))
+      return {};
     std::vector<std::pair<std::string, double>> costs;
     const auto& inner = errors.undisturbed.objective;
     if (inner && (costs = inner->budget(pulse.amplitudes(), pulse.dt)).empty()) return {};
-    std::ostringstream source, sizes;
+    std::ostringstream source, identity;
     source << "the " << statistic;
-    for (std::size_t e = 0; e < axes.size(); ++e) {
-      source << (e == 0 ? " " : ", with the ") << errors.describe(e);
-      sizes << ' ' << errors.list[e].size(-1) << ' ' << errors.list[e].size(1);
+    if (errors.table.count() > 0) {
+      source << " of " << errors.table.count() << " members";
+      identity << arma::accu(arma::square(errors.table.numbers));
     }
-    if (!errors.is_infidelity()) sizes << " of " << errors.of.find("plugin")->text();
+    for (std::size_t e = 0; e < errors.list.size(); ++e) {
+      source << (e == 0 && errors.table.count() == 0 ? " " : ", with the ") << errors.describe(e);
+      identity << ' ' << errors.list[e].size(-1) << ' ' << errors.list[e].size(1);
+    }
+    if (!errors.is_infidelity()) identity << " of " << errors.of.find("plugin")->text();
     // It is negative where the pulse is better under the errors than without, so that the budget adds up.
     costs.emplace_back(
-        source.str() + '\t' + sizes.str(),
+        source.str() + '\t' + identity.str(),
         evaluate(pulse, nullptr) - (inner ? inner->evaluate(pulse.amplitudes(), pulse.dt).value
                                           : errors.nominal.infidelity(pulse.amplitudes(), pulse.dt)));
     return costs;
   }
 
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {
-    return target.type() != 0 && !errors.has_inner() ? band_curves(errors, pulse) : error_curves(errors, pulse);
+    return error_curves(errors, pulse, target.type() != 0 && !errors.has_inner());
+  }
+
+  [[nodiscard]] std::vector<Column> columns(const Pulse<double>& pulse) const {
+    return member_columns(*this, pulse);
+  }
+
+  [[nodiscard]] std::string failure(const Pulse<double>& pulse) const {
+    if (is_mean() || !errors.is_infidelity()) return "";
+    const Peak worst = worst_cases(pulse)[0];
+    return worst.value > failed ? explain_failure(*this, pulse, worst.point) : "";
   }
 };
 

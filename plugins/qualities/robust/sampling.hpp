@@ -18,9 +18,8 @@ struct Sampling {
   bool has_residuals = false;
   double saturation = 0;
 
-  std::optional<double> delta;
-  std::optional<std::vector<double>> range;
-  sdk::Value target;
+  Sizes sizes;
+  sdk::Value target, members;
   std::size_t samples = 11;
   std::string error = "offset", phases = "fixed", statistic = "worst";
   std::optional<std::string> parameter;
@@ -28,11 +27,14 @@ struct Sampling {
   std::optional<std::vector<Error>> given;
 
   Errors errors;
-  Axes axes;                // an empty one is searched
-  std::vector<Point> grid;  // with a few points for those
+  Axes axes;                // of each error, and then of any members. An empty one is searched
+  std::vector<Point> grid;  // with some points for those
+  Errors::Group on_grid;
   std::size_t searched = 0;
-  std::vector<double> weights;  // of those points in a mean
-  bool fixed = false;
+  Axes shares;                  // of each axis's points in a mean
+  std::vector<double> weights;  // and of the grid's
+  bool fixed = false, holds_gate = false;
+  bool has_one_phase = false;   // the target is a gate on all the states, and has no free phases
   double enclosing_points = 1;  // of the objectives that this one is `of`
 
   void declare(sdk::Parameters& p);
@@ -43,13 +45,23 @@ struct Sampling {
   /// those make too many points.
   [[nodiscard]] sdk::Settings finer_samples() const;
 
+  [[nodiscard]] bool is_mean() const { return statistic == "mean"; }
+  /// Whether an axis has only its own points.
+  [[nodiscard]] bool is_discrete(std::size_t axis) const {
+    return axis == errors.list.size() || errors.list[axis].values;
+  }
+
  private:
   /// A search takes the place of a grid that is no smaller than its first.
   [[nodiscard]] bool is_searched(const Error& each) const {
-    return statistic == "worst" && (!each.samples || (!fixed && *each.samples >= first_count(errors.list.size())));
+    return statistic == "worst" && !each.values &&
+           (!each.samples || (!fixed && *each.samples >= first_count(errors.list.size())));
   }
 
-  /// A mean is taken by Gauss's rule, unless the resolution is fixed or there are too many nodes to find.
+  void list_errors(const sdk::Dynamics& dynamics);
+
+  /// A mean over an interval is taken by Gauss's rule, unless the resolution is fixed or there are too many nodes
+  /// to find. A normal one is by the trapezoid rule, which suits it as well.
   void lay_out_grid();
 
   /// The limit on a grid is one on all that are nested.
@@ -61,11 +73,17 @@ struct Sampling {
 
   /// As they are written, or as a search begins.
   [[nodiscard]] double point_count() const {
-    double points = 1;
-    for (const Error& each : errors.list)
-      points *= static_cast<double>(each.samples.value_or(is_searched(each) ? first_count(searched) : 11));
+    double points = std::max<double>(1, static_cast<double>(errors.table.count()));
+    for (const Error& each : errors.list) points *= static_cast<double>(first_samples(each));
     return points;
   }
+
+  [[nodiscard]] std::size_t first_samples(const Error& each) const {
+    if (is_searched(each)) return first_count(searched);
+    return each.values ? each.points.size() : each.samples.value_or(11);
+  }
+  /// The same, or across a wide band as many as keep a pulse from failing between them.
+  [[nodiscard]] std::size_t enough_samples(std::size_t index) const;
 
   void require_small_grid() const;
 };

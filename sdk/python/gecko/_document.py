@@ -106,6 +106,8 @@ class Document:
             return quoted(os.fspath(item))
         if path == "pulse.file" and (columns := named_columns(item)) is not None:
             return self.archive(path, amplitudes=stacked(columns), controls=[name for name, _ in columns])
+        if re.fullmatch(OBJECTIVE + r"\.members", path) and (columns := named_columns(item)) is not None:
+            return self.members(columns, path)
         if re.fullmatch(OBJECTIVE + r"\.jumps", path) and (
             is_array(item) and len(item.shape) == 2 or isinstance(item, Mapping)
         ):
@@ -157,6 +159,14 @@ class Document:
         file = io.BytesIO()
         np.save(file, numbers.astype(complex if np.iscomplexobj(numbers) else float))
         return self.keep(file, path, "npy")
+
+    def members(self, columns: list[tuple[str, Any]], path: str) -> str:
+        """Columns of numbers become a file in memory. The library reads any others, and says what is wrong."""
+        arrays = [np.asarray(column) if is_array(column) else np.array(column, object) for _, column in columns]
+        if arrays and all(each.dtype.kind in "iuf" and each.shape == arrays[0].shape[:1] for each in arrays):
+            return self.archive(path, values=np.column_stack(arrays), columns=[name for name, _ in columns])
+        lists = {name: each.tolist() for (name, _), each in zip(columns, arrays, strict=True)}
+        return "{ " + ", ".join(self.entries(lists, path + ".")) + " }"
 
     def archive(self, path: str, /, **arrays: Any) -> str:
         file = io.BytesIO()

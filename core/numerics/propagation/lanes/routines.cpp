@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <gecko/numerics/bessel.hpp>
 #include <gecko/numerics/instruction_set.hpp>
 #include <memory>
 #include <numbers>
@@ -33,6 +34,9 @@ double* thread_scratch(std::size_t count) {
 #include "core/numerics/propagation/lanes/eigen.hpp"
 #include "core/numerics/propagation/lanes/polynomial.hpp"
 #include "core/numerics/propagation/lanes/sweep.hpp"
+#include "core/numerics/propagation/lanes/tiles.hpp"
+#include "core/numerics/propagation/lanes/two_levels.hpp"
+#include "core/numerics/propagation/lanes/wider_members.hpp"
 
 // Two qubits gain most from loops that the compiler can unroll.
 #define GECKO_SWEEP(call)                                                                           \
@@ -66,11 +70,32 @@ void diagonalise(std::size_t n, const Complex* hermitian, double* values, Comple
   get_lane(result, 0, vectors);
 }
 
+bool move_members(const MemberBlock& block, const arma::cx_mat& initial, double most_terms, Complex* states) {
+  if (block.pattern->dimension > 2) return MemberSeries(block).move(initial, most_terms, states);
+  move_two_levels(block, initial, states);
+  return true;
+}
+
+void pull_back_members(const MemberBlock& block, std::size_t columns, const Complex* states, const Complex* slopes,
+                       double* sums) {
+  if (block.pattern->dimension > 2)
+    MemberSeries(block).pull_back(columns, states, slopes, sums);
+  else
+    pull_back_two_levels(block, columns, states, slopes, sums);
+}
+
 }  // namespace
 
 const Routines* compiled_routines() {
-  static const Routines table{
-      hwy::TargetName(HWY_TARGET), width, propagate, jacobian, pull_back, boundaries, diagonalise};
+  static const Routines table{hwy::TargetName(HWY_TARGET),
+                              width,
+                              propagate,
+                              jacobian,
+                              pull_back,
+                              boundaries,
+                              diagonalise,
+                              move_members,
+                              pull_back_members};
   return &table;
 }
 

@@ -49,6 +49,11 @@ class Declaration {
     declared_.type = GECKO_TYPE_TABLE;
     return flag(GECKO_PARAMETER_OBJECTIVE);
   }
+  /// For a Value: a matrix whose columns the user names, from a file or inline. The names are its items().
+  Declaration& named_columns() {
+    declared_.type = GECKO_TYPE_MATRIX;
+    return flag(GECKO_PARAMETER_NAMED_COLUMNS);
+  }
   /// The string literals that a string may be. It arrives in the letter case given here.
   Declaration& one_of(std::initializer_list<const char*> choices) {
     choices_ = choices;

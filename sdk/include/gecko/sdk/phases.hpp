@@ -61,11 +61,19 @@ class Calibration {
                 wanted == Detail::jacobian ? rows.memptr() : nullptr);
     if (rows.empty()) return result;
     detail::apply_gains(gains, amplitudes.n_rows, rows);
-    if (!slopes_.empty()) rows.head_cols(variables) += arma::mat(rows.tail_cols(slopes_.n_rows)) * slopes_;
-    if (all > variables) rows.shed_cols(variables, all - 1);
+    follow_phases(rows, variables);
     result.gradient = wanted == Detail::jacobian ? arma::vec(rows.t() * result.miss) : arma::vec(rows.t());
     if (wanted == Detail::gradient) rows.reset();
     return result;
+  }
+
+  /// Empty if none are held.
+  [[nodiscard]] const arma::vec& phases() const { return phases_; }
+
+  /// From rows of derivatives by so many variables of the pulse and then by the phases, to those by the pulse.
+  void follow_phases(arma::mat& rows, arma::uword variables) const {
+    if (!slopes_.empty()) rows.head_cols(variables) += arma::mat(rows.tail_cols(slopes_.n_rows)) * slopes_;
+    if (rows.n_cols > variables) rows.shed_cols(variables, rows.n_cols - 1);
   }
 
  private:

@@ -14,6 +14,8 @@
 //   double cycles_needed(const Pulse<double>&) const;             likewise
 //   Settings finer_settings(const Pulse<double>&) const;          with <gecko/sdk/resolution.hpp>
 //   std::size_t fitted_phases() const;  best_phases(...);  value_at(...);      see <gecko/sdk/compose.hpp>
+//   std::vector<Column> columns(const Pulse<double>&) const;      with <gecko/sdk/ensemble.hpp>
+//   std::string failure(const Pulse<double>&) const;              likewise
 //   static constexpr bool sees_line;                              true to be given the pulse that the device sees
 // The const members are called from several threads at once. <gecko/quality.h> says what each must give.
 #pragma once
@@ -66,7 +68,8 @@ struct Curve {
   std::int32_t kind;
   std::string x_label, y_label;
   std::vector<double> x, y;
-  std::vector<double> z = {};  ///< of a map, whose x and y are equally long
+  std::vector<double> z = {};         ///< of a map, whose x and y are equally long
+  double x_cycles = 0, y_cycles = 0;  ///< see GeckoCurve
 };
 
 namespace detail {
@@ -111,6 +114,8 @@ struct QualityAdapter {
   static constexpr bool has_budget = requires(const T quality, Pulse<double> p) {
     quality.budget(p)[0].first.c_str();
   };
+  static constexpr bool has_columns = requires(const T quality, Pulse<double> p) { quality.columns(p)[0].cycles; };
+  static constexpr bool has_failure = requires(const T quality, Pulse<double> p) { quality.failure(p).c_str(); };
   static constexpr bool sees_line = requires { requires T::sees_line; };
 
   static constexpr bool has_residuals = requires { &T::has_residuals; };
@@ -179,7 +184,9 @@ struct QualityAdapter {
                                curve.y.data(),
                                curve.z.size() == curve.x.size() * curve.y.size() && curve.x.size() == curve.y.size()
                                    ? curve.z.data()
-                                   : nullptr};
+                                   : nullptr,
+                               curve.x_cycles,
+                               curve.y_cycles};
         draw(context, &drawn);
       }
     });
@@ -233,6 +240,24 @@ struct QualityAdapter {
         if (!fits) throw std::invalid_argument("a case's indices or Jacobian have the wrong size");
         add(context, &made);
       }
+    });
+  }
+
+  static GeckoStatus columns(const void* self, const GeckoPulse* pulse, void (*add)(void*, const GeckoColumn*),
+                             void* context, GeckoError* error) {
+    return guarded(error, [&] {
+      for (const auto& [name, values, cycles] : of(self).columns(typed(pulse))) {
+        const GeckoColumn made{sizeof made, name.empty() ? nullptr : name.c_str(), values.size(), values.data(),
+                               cycles};
+        add(context, &made);
+      }
+    });
+  }
+
+  static GeckoStatus failure(const void* self, const GeckoPulse* pulse, void (*say)(void*, const char*),
+                             void* context, GeckoError* error) {
+    return guarded(error, [&] {
+      if (const std::string text = of(self).failure(typed(pulse)); !text.empty()) say(context, text.c_str());
     });
   }
 
@@ -314,6 +339,15 @@ struct QualityAdapter {
       static constexpr GeckoChecks extension{sizeof extension, checks};
       if (std::string_view(name) == GECKO_EXTENSION_CHECKS) return &extension;
     }
+    if constexpr (has_columns || has_failure) {
+      static constexpr GeckoBreakdown extension = [] {
+        GeckoBreakdown made{sizeof made, nullptr, nullptr};
+        if constexpr (has_columns) made.columns = columns;
+        if constexpr (has_failure) made.failure = failure;
+        return made;
+      }();
+      if (std::string_view(name) == GECKO_EXTENSION_BREAKDOWN) return &extension;
+    }
     if constexpr (requires { &T::curves; }) {
       static constexpr GeckoCurves extension{sizeof extension, curves};
       if (std::string_view(name) == GECKO_EXTENSION_CURVES) return &extension;
@@ -327,7 +361,8 @@ struct QualityAdapter {
             {"budget", has_budget},       {"cases", has_cases},          GECKO_MEMBER(traits),
             GECKO_MEMBER(doubles_needed), GECKO_MEMBER(cycles_needed),   GECKO_MEMBER(finer_settings),
             GECKO_MEMBER(fitted_phases),  GECKO_MEMBER(sees_ringing),    GECKO_MEMBER(has_residuals),
-            GECKO_MEMBER(saturation),     GECKO_MEMBER(sees_line)};
+            GECKO_MEMBER(saturation),     GECKO_MEMBER(sees_line),       {"columns", has_columns},
+            {"failure", has_failure}};
   }
 
   static const GeckoPlugin* plugin() {
