@@ -16,6 +16,7 @@ import on_its_own
 import open_systems
 import optimiser
 import resolution
+import spins
 from contestants import Contestants
 
 PARTS = {
@@ -31,6 +32,9 @@ PARTS = {
     "constrained-scaling": optimiser.constrained_scaling,
     "hardware": laboratory.hardware,
     "errors": laboratory.errors,
+    "spins": spins.beside_a_loop,
+    "spins-scaling": spins.scaling,
+    "spins-levels": spins.more_levels,
     "devices": devices.devices,
     "formulas": devices.formulas,
     "open-systems": open_systems.examples,

@@ -7,10 +7,6 @@
 namespace gecko::core {
 namespace {
 
-const Quality& opened(const void* objective) {
-  return **static_cast<const std::shared_ptr<const Quality>*>(objective);
-}
-
 const Value& table_of(const void* handle) {
   if (handle == nullptr) throw Error("that parameter was not declared as a target or an objective.");
   return *static_cast<const Value*>(handle);
@@ -128,7 +124,8 @@ constexpr GeckoCompose compose_services{
     .open = served<serve_open_objective>,
     .close = [](void* objective) { delete static_cast<std::shared_ptr<const Quality>*>(objective); },
     .traits = [](const void* objective) -> std::uint32_t {
-      return opened(objective).traits | (opened(objective).has_residuals ? 0 : GECKO_TRAIT_NO_RESIDUALS);
+      return opened(objective).traits | (opened(objective).initial_kets().empty() ? 0 : GECKO_TRAIT_KETS) |
+             (opened(objective).has_residuals ? 0 : GECKO_TRAIT_NO_RESIDUALS);
     },
     .doubles = [](const void* objective, double slices) { return opened(objective).doubles(slices); },
     .evaluate = served<serve_objective>,

@@ -2,6 +2,7 @@
 #include <numeric>
 
 #include "core/base/threads.hpp"
+#include "core/host/quality.hpp"
 #include "core/host/variations.hpp"
 
 namespace gecko::core {
@@ -43,18 +44,28 @@ class MemberRows {
     return targets_.empty() ? variations.like.target : targets_[target_of_[member]];
   }
 
-  /// Returns the gradient, if it is wanted.
-  arma::vec sweep(const Pulse& pulse, const ensemble::Score& score, bool derivatives) const {
+  /// As Batch::sweep, with a gradient that is empty if it is not wanted. It is nothing if the lanes take no member.
+  std::optional<std::vector<std::size_t>> sweep_lanes(const arma::cx_mat& initial, const Pulse& pulse,
+                                                      const ensemble::Score& score, arma::vec& gradient) const {
     if (pulse.controls != variations.like.controls() || pulse.slices == 0)
       throw Error("a pulse needs a slice, and as many controls as the model.");
-    arma::vec gradient;
     std::optional<std::vector<std::size_t>> left;
-    for (std::size_t way = 0; way < 2 && !left; ++way) {
-      gradient.zeros(derivatives ? pulse.amplitudes.size() + 1 : 0);
-      if (const ensemble::Batch* batch = suits_lanes_ ? ready(way) : nullptr)
-        left = batch->sweep(variations.like, pulse, score, gradient);
+    for (std::size_t way = 0; way < 2 && !left && suits_lanes_; ++way) {
+      gradient.zeros();
+      if (const ensemble::Batch* batch = ready(way))
+        left = batch->sweep(variations.like, initial, pulse, score, gradient);
     }
-    if (!left) std::iota(left.emplace(count).begin(), left->end(), 0);
+    return left;
+  }
+
+  /// Returns the gradient, if it is wanted.
+  arma::vec sweep(const Pulse& pulse, const ensemble::Score& score, bool derivatives) const {
+    arma::vec gradient(derivatives ? pulse.amplitudes.size() + 1 : 0);
+    auto left = sweep_lanes(variations.like.target.initial(), pulse, score, gradient);
+    if (!left) {
+      left.emplace(count);
+      std::iota(left->begin(), left->end(), 0);
+    }
     std::vector<arma::vec> parts(std::min<std::size_t>(left->size(), 64), arma::vec(gradient.n_elem));
     parallel_for(parts.size(), [&](std::size_t part) {
       for (std::size_t n = part; n < left->size(); n += parts.size())
@@ -161,15 +172,15 @@ class MemberRows {
   mutable std::vector<std::shared_ptr<const HostedProblem>> problems_;
 };
 
-const Variations& variations_of(const void* opened) { return *static_cast<const Variations*>(opened); }
+const Variations& variations_of(const void* given) { return *static_cast<const Variations*>(given); }
 const MemberRows& rows_of(const void* members) { return *static_cast<const MemberRows*>(members); }
 
 void serve_open_ensemble(Lent lent, std::size_t count, const GeckoVariation* variations, void** made) {
   *made = new Variations(problem_of(lent), {variations, count});
 }
 
-void serve_gather(const void* opened, std::size_t count, const double* rows, void** members) {
-  *members = new MemberRows(variations_of(opened), count, rows);
+void serve_gather(const void* given, std::size_t count, const double* rows, void** members) {
+  *members = new MemberRows(variations_of(given), count, rows);
 }
 
 /// The one that suits all the members best, or 0.
@@ -218,18 +229,38 @@ void serve_sweep(const void* members, const GeckoPulse* pulse, GeckoScore score,
   std::ranges::copy(rows_of(members).sweep(copy_of(pulse), each, gradient != nullptr), gradient);
 }
 
+void serve_score(const void* given, const GeckoPulse* pulse, const void* const* objectives,
+                 const GeckoComparison* asked, std::int32_t* done) {
+  const MemberRows& members = rows_of(given);
+  *done = 0;
+  if (members.count == 0) return;
+  const arma::cx_mat& initial = opened(objectives[0]).initial_kets();
+  const auto differs = [&](const void* objective) {
+    return !std::ranges::equal(opened(objective).initial_kets(), initial);
+  };
+  if (initial.empty() || std::any_of(objectives, objectives + members.count, differs)) return;
+  const auto score = [&](std::size_t m, const arma::cx_mat& states, arma::cx_mat* slopes, bool) {
+    asked->infidelities[m] = opened(objectives[m]).score_kets(states, slopes);
+    if (slopes != nullptr) *slopes *= asked->weights[m];
+  };
+  arma::vec gradient(asked->gradient != nullptr ? pulse->slices * pulse->controls + 1 : 0);
+  const auto left = members.sweep_lanes(initial, copy_of(pulse), score, gradient);
+  *done = left && left->empty() ? 1 : 0;
+  std::ranges::copy(gradient, asked->gradient);
+}
+
 /// A member's dynamics, which share its problem with the ensemble.
 struct SharedDynamics : GeckoDynamics {
   std::shared_ptr<const HostedProblem> problem;
 };
 
-void serve_member(const void* opened, const double* row, const GeckoDynamics** dynamics, double* gains,
+void serve_member(const void* given, const double* row, const GeckoDynamics** dynamics, double* gains,
                   double* offsets) {
-  const ensemble::Disturbance disturbance = variations_of(opened).disturbance(row);
+  const ensemble::Disturbance disturbance = variations_of(given).disturbance(row);
   if (gains != nullptr) std::ranges::copy(disturbance.gains, gains);
   if (offsets != nullptr) std::ranges::copy(disturbance.offsets, offsets);
   if (dynamics == nullptr) return;
-  const auto problem = variations_of(opened).problem(row);
+  const auto problem = variations_of(given).problem(row);
   auto* shared = new SharedDynamics{problem->dynamics(), problem};
   shared->release = [](const GeckoDynamics* own) { delete static_cast<const SharedDynamics*>(own); };
   *dynamics = shared;
@@ -240,17 +271,18 @@ void serve_member(const void* opened, const double* row, const GeckoDynamics** d
 constexpr GeckoEnsemble ensemble_services{
     .size = sizeof(GeckoEnsemble),
     .open = served<serve_open_ensemble>,
-    .close = [](void* opened) { delete static_cast<Variations*>(opened); },
+    .close = [](void* given) { delete static_cast<Variations*>(given); },
     .gather = served<serve_gather>,
     .drop = [](void* members) { delete static_cast<MemberRows*>(members); },
     .compare = served<serve_compare_members>,
     .sweep = served<serve_sweep>,
+    .score = served<serve_score>,
     .member = served<serve_member>,
-    .cycles = [](const void* opened,
-                 std::size_t slices) { return ensemble::Batch::cycles(variations_of(opened).like, slices); },
+    .cycles = [](const void* given,
+                 std::size_t slices) { return ensemble::Batch::cycles(variations_of(given).like, slices); },
     .duration =
-        [](const void* opened) {
-          const Workload& workload = variations_of(opened).like.workload;
+        [](const void* given) {
+          const Workload& workload = variations_of(given).like.workload;
           return workload.slices * workload.dt;
         }};
 

@@ -2,6 +2,7 @@
 
 #include "core/base/text.hpp"
 #include "core/host/dynamics.hpp"
+#include "core/numerics/propagation/ensemble/batch.hpp"
 
 namespace gecko::core {
 
@@ -37,6 +38,11 @@ Quality::Quality(const HostedProblem& problem, const std::shared_ptr<const Plugi
   }
   for (const auto& [table, quality] : std::exchange(opened_, {})) {
     if (!quality.expired()) inner_.try_emplace(path_to(table, parameters_), quality);
+  }
+  if (kets_ != nullptr && ensemble::Batch::suits(problem) &&
+      kets_->initial(self_, nullptr) <= problem.system.dimension) {
+    initial_kets_.set_size(problem.system.dimension, kets_->initial(self_, nullptr));
+    kets_->initial(self_, reinterpret_cast<GeckoComplex*>(initial_kets_.memptr()));
   }
   has_surrogate = functions().surrogate != nullptr;
   has_curvature = functions().curvature != nullptr && !line_;
@@ -180,6 +186,14 @@ std::vector<Cost> Quality::budget(const Pulse& pulse) const {
     static_cast<std::vector<Cost>*>(context)->push_back({source, cost});
   };
   return collect<Cost>(GECKO_EXTENSION_BUDGET, &GeckoBudget::budget, pulse, add);
+}
+
+double Quality::score_kets(const arma::cx_mat& states, arma::cx_mat* slopes) const {
+  double result = NAN;
+  Instance::call(kets_->score, self_, reinterpret_cast<const GeckoComplex*>(states.memptr()), &result,
+                 slopes != nullptr ? reinterpret_cast<GeckoComplex*>(slopes->memptr()) : nullptr);
+  check_finite(&result, 1, "value");
+  return result;
 }
 
 std::vector<Column> Quality::columns(const Pulse& pulse) const {

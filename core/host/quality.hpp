@@ -57,6 +57,9 @@ class Quality final : public Instance<GeckoQuality>, public Criterion {
   /// Its own, and those of its inner objectives.
   [[nodiscard]] std::vector<Check> checks(const Pulse& pulse) const;
   [[nodiscard]] std::vector<Cost> budget(const Pulse& pulse) const;
+  /// See GeckoKets. There are none if it does not say.
+  [[nodiscard]] const arma::cx_mat& initial_kets() const { return initial_kets_; }
+  double score_kets(const arma::cx_mat& states, arma::cx_mat* slopes) const;
   /// See GeckoBreakdown. Both may be empty.
   [[nodiscard]] std::vector<Column> columns(const Pulse& pulse) const;
   [[nodiscard]] std::string failure(const Pulse& pulse) const override;
@@ -110,8 +113,15 @@ class Quality final : public Instance<GeckoQuality>, public Criterion {
   std::map<std::string, std::weak_ptr<const Quality>> inner_;  // under the dotted paths of their tables
   std::optional<Line> line_;                                   // that the plugin is given its pulses through
   const GeckoFittedPhases* phases_ = plugin_->extension<GeckoFittedPhases>(GECKO_EXTENSION_FITTED_PHASES);
+  const GeckoKets* kets_ = plugin_->extension<GeckoKets>(GECKO_EXTENSION_KETS);
+  arma::cx_mat initial_kets_;
   const GeckoTraits* traits_ = plugin_->extension<GeckoTraits>(GECKO_EXTENSION_TRAITS);
   const GeckoCases* cases_ = plugin_->extension<GeckoCases>(GECKO_EXTENSION_CASES);
 };
+
+/// The objective that GeckoCompose has opened.
+inline const Quality& opened(const void* objective) {
+  return **static_cast<const std::shared_ptr<const Quality>*>(objective);
+}
 
 }  // namespace gecko::core

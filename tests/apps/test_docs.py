@@ -72,7 +72,10 @@ def test_the_pipeline_in_the_docs_runs_with_its_additions(tmp_path):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/hardware.md", "docs/errors.md", "docs/devices.md", "docs/families.md", "docs/exports.md"],
+    [
+        "README.md",
+        *(f"docs/{name}.md" for name in ("hardware", "errors", "ensembles", "devices", "families", "exports")),
+    ],
 )
 def test_the_pipelines_in_the_docs_are_parts_of_examples(page):
     examples = [path.read_text() for path in ROOT.glob("apps/pipelines/*.toml")]

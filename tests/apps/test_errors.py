@@ -198,7 +198,7 @@ def test_the_shortest_robust_gate_is_truly_within_its_limit(tmp_path):
         ({"plugin": "noise", "sources": [{"operator": "Z", "spectrum": [[1, 1], [0, 1]]}]}, ["row 2", "Sort"]),
         ({"plugin": "noise", "sources": [{"operator": LOWER, "spectrum": [[0, 1], [1, 1]]}]}, ["Hermitian"]),
         ({"plugin": "population", "states": [2]}, ["2"]),
-        (robust(*[GAIN | {"delta": 0.1, "samples": 100}] * 3), ["100000", "`samples`"]),
+        (robust(*[GAIN | {"delta": 0.1, "samples": 101}] * 3), ["1000000", "`samples`"]),
         (robust(GAIN | OFFSET | {"delta": 0.1, "controls": ["x"]}), ["`controls`", "`parameter`"]),
     ],
     ids=lambda each: each[-1] if isinstance(each, list) else each["plugin"],

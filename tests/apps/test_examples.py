@@ -54,6 +54,12 @@ FIGURES = {
     "selective": {"power": 100},
     "ion-gate": {"power": 34.7, "robust": 1e-4},
     "lossy-iswap": {"process": 0.018},
+    "bebop": {"robust": 2e-3},
+    "bebop-phase": {"robust": 4e-4},
+    "thermal-mirror": {"robust": 5.1e-4},
+    "burbop-mean": {"robust": 2e-3},
+    "burbop-worst": {"robust": 8e-3},
+    "parallel-transmit": {"robust": 2.2e-3},
     "rydberg-c4z": {"smooth": 0.97},
     "atoms-in-a-row": {"smooth": 2.06},
     "cavity-snap": {"smooth": 163},
@@ -110,7 +116,7 @@ def test_example(tmp_path, path):
     if path.stem in ("qft7-smooth", "qft8-smooth"):
         pytest.skip("it is a benchmark: seven-qubits, or gpu")
     if SANITIZED:
-        if path.stem.startswith(("qft", "ghz", "cavity", "lossy", "ion", "selective")):
+        if path.stem.startswith(("qft", "ghz", "cavity", "lossy", "ion", "selective", "burbop-worst")):
             pytest.skip("too slow under the sanitizers")
         stages = enumerate(pipeline["stage"], 1)
         settings = [f"stage.{n}.max_iterations=5" for n, stage in stages if stage["kind"] == "gecko"]

@@ -551,3 +551,27 @@ def test_calibrating_on_minus_the_fidelity():
         improve(), lambda amplitudes, dt: oracle.infidelity(dt, 1.03 * amplitudes) - 1, budget=30
     )
     assert 0 <= calibration.history[-1]["infidelity"] < 1e-6
+
+
+def test_members_from_a_dict_or_a_data_frame(tmp_path):
+    offsets, weights, amplitudes = np.array([-0.2, 0.3, 0.5]), np.array([1, 2, 4]), np.full((4, 2), 0.7)
+    expected = np.average([oracle.infidelity(1, amplitudes, z=z) for z in offsets], weights=weights)
+    table = {"drift.Z": offsets, "weight": weights}
+
+    def pipeline(members):
+        objective = {"plugin": "robust", "statistic": "mean", "members": members}
+        stage = [{"kind": "gecko", "max_iterations": 0, "objectives": [objective]}]
+        given = tomllib.loads(harness.qubit("gate = 'x', tolerance = 1", "duration = 4"))
+        return given | {"pulse": {"duration": 4, "file": amplitudes}, "stage": stage}
+
+    for n, members in enumerate(
+        (table, pandas.DataFrame(table), {"drift.Z": ["-1/5", 0.3, 0.5], "weight": weights})
+    ):
+        gecko.run(pipeline(members)).save(tmp_path / f"{n}")
+        gecko.load(tmp_path / f"{n}").save(tmp_path / f"copy{n}")
+        figures = [float(row["robust"]) for row in rows(tmp_path / f"copy{n}/members-robust.csv")]
+        assert np.average(figures, weights=weights) == pytest.approx(expected, abs=1e-12)
+    with pytest.raises(gecko.InputError, match="has 2 rows"):
+        gecko.run(pipeline(table | {"weight": weights[1:]}))
+    with pytest.raises(gecko.InputError, match="row 2 has no finite real number"):
+        gecko.run(pipeline(table | {"drift.Z": np.array([0, np.nan, 1])}))

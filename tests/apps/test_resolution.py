@@ -418,7 +418,7 @@ OBJECTIONS = {
         "model": formula("(x*q.X + y*q.Y)/2 + sqrt(c^2 - 0.25)*q.Z", constants={"c": 1}),
         "stage": stages({"plugin": "robust", "parameter": "constants.c", "delta": 2, "samples": 2}),
     },
-    "makes a grid of 1e+06 points": {"stage": stages(GRID | {"of": GRID})},
+    "makes a grid of 1e+09 points": {"stage": stages(GRID | {"of": GRID | {"of": GRID}})},
     "Check the units of the rates": {"stage": stages(DECAY)},
     "`oversample` makes 80000000 slices": {"line": {"oversample": 10**7}},
 }

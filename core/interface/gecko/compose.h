@@ -21,7 +21,8 @@ enum {
   /* It is taken over many members, and so has many minima. Where no gate is held, the host races several starts on
    * its surrogate at a sharpness under 1. That must be smooth, and at 0 have the widest basins that it can. */
   GECKO_TRAIT_ENSEMBLE = 128,
-  GECKO_TRAIT_MEAN = 256 /* it is their mean, and has one case */
+  GECKO_TRAIT_MEAN = 256, /* it is their mean, and has one case */
+  GECKO_TRAIT_KETS = 512  /* the host sets this for an objective that is a function of kets. See GeckoKets. */
 };
 
 /* From a quality: what depends on its parameters. Any may be NULL. */

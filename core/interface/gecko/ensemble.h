@@ -54,6 +54,11 @@ typedef struct GeckoEnsemble {
   GeckoStatus (*sweep)(const void* members, const GeckoPulse* pulse, GeckoScore score, void* context,
                        double* gradient, GeckoError* error);
 
+  /* As `compare`, with an objective of GeckoCompose for each member in the infidelity's place, and without phases.
+   * `done` is zero unless they all have GeckoKets, with the same kets, and the lanes suit them. */
+  GeckoStatus (*score)(const void* members, const GeckoPulse* pulse, const void* const* objectives,
+                       const GeckoComparison* comparison, int32_t* done, GeckoError* error);
+
   /* One member on its own: its dynamics, which are given to their `release` when done, and the gain and then the
    * offset (each K) of its controls. Either output may be NULL. */
   GeckoStatus (*member)(const void* ensemble, const double* row, const GeckoDynamics** dynamics, double* gains,
@@ -62,6 +67,19 @@ typedef struct GeckoEnsemble {
   double (*cycles)(const void* ensemble, size_t slices);
   double (*duration)(const void* ensemble);
 } GeckoEnsemble;
+
+/* From a quality that is a function of some final kets, once any ringing is undone, and ignores their common phase.
+ * An ensemble of it can then fill the lanes. */
+#define GECKO_EXTENSION_KETS "kets/1"
+typedef struct GeckoKets {
+  size_t size;
+  /* Returns their number d, which is 0 if this instance is no such function. Unless NULL, it fills them in (N x d).
+   */
+  size_t (*initial)(const void* self, GeckoComplex* kets);
+  /* The value and, unless NULL, the slopes, as in GeckoScore. */
+  GeckoStatus (*score)(const void* self, const GeckoComplex* states, double* value, GeckoComplex* slopes,
+                       GeckoError* error);
+} GeckoKets;
 
 typedef struct GeckoColumn {
   size_t size;

@@ -86,6 +86,15 @@ struct Expectation : Experiment {
     });
   }
 
+  [[nodiscard]] const arma::cx_mat& initial_kets() const { return few_kets; }
+
+  double score_kets(const arma::cx_mat& states, arma::cx_mat* slopes) const {
+    const arma::cx_mat own = slopes_at(states);
+    const double value = mean_in(states, own) - goal;
+    if (slopes != nullptr) *slopes = value < 0 ? arma::cx_mat(-own) : own;
+    return std::abs(value);
+  }
+
   static Case negated(Case one) {
     one.value = -one.value;
     for (double& entry : one.gradient) entry = -entry;

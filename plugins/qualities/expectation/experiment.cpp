@@ -8,6 +8,8 @@ namespace {
 
 /// Up to this dimension a matrix is diagonalised to find its kets.
 constexpr std::size_t most_diagonalised = 1024;
+/// No larger model has its members in the lanes.
+constexpr std::size_t most_in_lanes = 64;
 
 sdk::Operator hermitian(const sdk::Value& given, const sdk::Dynamics& dynamics) {
   sdk::Operator found = qualities::fixed_operator(given, dynamics);
@@ -32,6 +34,7 @@ void Experiment::prepare(const sdk::Dynamics& dynamics) {
   }
   const bool kets = operators.empty() && !weights.empty();
   equation = {dynamics, kets ? MasterEquation::States::kets : MasterEquation::States::matrices, operators};
+  if (kets && dimension <= most_in_lanes) few_kets = arma::cx_mat(initial);
   if (kets && weights.min() > 0) find_root();
 }
 

@@ -16,6 +16,7 @@ struct Experiment {
   /// rho(0) is the sum of each column's projector times its weight. Without weights, it is this matrix itself.
   arma::sp_cx_mat initial;
   arma::vec weights;
+  arma::cx_mat few_kets;  ///< those columns, if they are kets of a small model
   bool has_residuals = false;
   /// Unless empty, Q is the sum of each weight times |root ket|^2.
   arma::cx_mat root;

@@ -24,6 +24,12 @@ std::vector<double> Errors::Trial::over(const Group& group, std::span<const doub
   if (!errors_.has_inner())
     return group.members.infidelities(pulse_, {weights, &calibration_, shares_phase}, gradient);
   std::vector<double> values(group.numbers.n_cols);
+  if ((errors_.inner_traits() & GECKO_TRAIT_KETS) != 0 && phases_.empty()) {
+    std::vector<sdk::InnerObjective> objectives(values.size(), *errors_.undisturbed.objective);
+    errors_.nominal.parallel_for(
+        values.size(), [&](std::size_t n) { objectives[n] = *errors_.model_at(group.numbers.col(n)).objective; });
+    if (auto found = group.members.values(pulse_, objectives, weights, gradient)) return std::move(*found);
+  }
   arma::mat parts(gradient != nullptr ? pulse_.slices * pulse_.controls + 1 : 0,
                   std::min<std::size_t>(values.size(), 64));
   errors_.nominal.parallel_for(parts.n_cols, [&](std::size_t part) {

@@ -130,7 +130,7 @@ struct Robust : Sampling {
 
   /// For the paper's methods: a p-norm, since the worst case has a kink wherever two tie. For the first steps from
   /// afar: the mean, with one sign of the gate for all, since where that flips it leaves a hole that no step
-  /// removes.
+  /// removes. A norm of the whole grid lies between the two.
   double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
     if (sharpness == 0) return mean_over(on_grid, weights, pulse, gradient, has_one_phase);
     if (sharpness < 1)

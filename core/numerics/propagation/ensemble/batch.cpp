@@ -127,13 +127,13 @@ double term_cycles(double dimension, double states, double entries) {
 /// Some of the members, in order, whose sources' features are at hand. It belongs to one task.
 class Stretch {
  public:
-  Stretch(const Batch& batch, const Problem& problem, std::span<std::optional<Features>> features,
+  Stretch(const Batch& batch, const arma::cx_mat& initial, std::span<std::optional<Features>> features,
           std::size_t first_source)
-      : batch_(batch), problem_(problem), features_(features), first_source_(first_source) {}
+      : batch_(batch), initial_(initial), features_(features), first_source_(first_source) {}
 
   void sweep(std::span<const std::pair<std::uint32_t, std::uint32_t>> members, double terms_each,
              const Score& score, bool derivatives) {
-    const arma::cx_mat& initial = problem_.target.initial();
+    const arma::cx_mat& initial = initial_;
     const Features& any = *features_[0];
     series::Aligned factors(batch_.pattern->by_feature.items.size() * width_);
     lanes::MemberBlock block{batch_.pattern.get(), any.slices(), any.values.n_rows, factors.data(), {}};
@@ -188,7 +188,7 @@ class Stretch {
   }
 
   const Batch& batch_;
-  const Problem& problem_;
+  const arma::cx_mat& initial_;
   std::span<std::optional<Features>> features_;
   std::size_t first_source_;
   const lanes::Routines& routines_ = lanes::routines();
@@ -226,7 +226,8 @@ double Batch::cycles(const Problem& problem, std::size_t slices) {
          quaternion_cycles * (problem.line ? problem.line->seen_slices(count, problem.line->counted_dt) : count);
 }
 
-std::optional<std::vector<std::size_t>> Batch::sweep(const Problem& problem, const Pulse& pulse, const Score& score,
+std::optional<std::vector<std::size_t>> Batch::sweep(const Problem& problem, const arma::cx_mat& initial,
+                                                     const Pulse& pulse, const Score& score,
                                                      arma::vec& gradient) const {
   // The features that are held at once, in doubles. A task is worth so many cycles, and if there are enough, a few
   // blocks, since handing over its sums costs about half of one.
@@ -238,7 +239,7 @@ std::optional<std::vector<std::size_t>> Batch::sweep(const Problem& problem, con
   // A member on its own also needs a model, of which only so many are kept.
   const double terms_each =
       (order.size() > 2000 ? 6 : 1.5) * problem.costs(pulse.slices).gradient / slices /
-      term_cycles(static_cast<double>(pattern->dimension), static_cast<double>(problem.target.states()),
+      term_cycles(static_cast<double>(pattern->dimension), static_cast<double>(initial.n_cols),
                   static_cast<double>(pattern->rows.items.size()));
   std::vector<std::size_t> left_out;
   for (std::size_t first = 0; first < sources.size(); first += at_once) {
@@ -261,7 +262,7 @@ std::optional<std::vector<std::size_t>> Batch::sweep(const Problem& problem, con
     const double worth = static_cast<double>(members.size()) * cycles(problem, pulse.slices) / task_cycles;
     const std::size_t tasks =
         std::min({blocks, 1 + static_cast<std::size_t>(worth), std::clamp<std::size_t>(blocks / 16, 8, 64)});
-    std::vector<Stretch> stretches(tasks, Stretch(*this, problem, features, first));
+    std::vector<Stretch> stretches(tasks, Stretch(*this, initial, features, first));
     parallel_for(tasks, [&](std::size_t task) {
       const std::size_t begin = blocks * task / tasks * width,
                         end = std::min(blocks * (task + 1) / tasks * width, members.size());

@@ -36,7 +36,7 @@ struct Identities {
   std::size_t witnesses = 0;
 };
 
-/// Members of a problem, with its line and its initial states. Any number of threads may share it.
+/// Members of a problem, with its line. Any number of threads may share it.
 struct Batch {
   /// Whether lanes may pay for such a problem, and what a member's states then take, in cycles.
   static bool suits(const Problem& problem);
@@ -53,8 +53,9 @@ struct Batch {
 
   /// Scores the members, and adds the gradient unless it is empty. It returns those that it has left out, since
   /// they are cheaper on their own; or nothing, if an identity fails for this pulse.
-  [[nodiscard]] std::optional<std::vector<std::size_t>> sweep(const Problem& problem, const Pulse& pulse,
-                                                              const Score& score, arma::vec& gradient) const;
+  [[nodiscard]] std::optional<std::vector<std::size_t>> sweep(const Problem& problem, const arma::cx_mat& initial,
+                                                              const Pulse& pulse, const Score& score,
+                                                              arma::vec& gradient) const;
 };
 
 }  // namespace gecko::core::ensemble

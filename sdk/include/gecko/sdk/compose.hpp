@@ -150,6 +150,8 @@ class InnerObjective {
     return value;
   }
 
+  [[nodiscard]] const void* raw() const { return raw_.get(); }
+
  private:
   const GeckoCompose* host_;
   std::shared_ptr<void> raw_;

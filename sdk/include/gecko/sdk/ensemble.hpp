@@ -1,11 +1,16 @@
 // Many members of one device under one pulse. See <gecko/ensemble.h>. A quality over members may have
 //   std::vector<Column> columns(const Pulse<double>&) const;   their table, as in GeckoBreakdown
 //   std::string failure(const Pulse<double>&) const;           empty unless the pulse fails one altogether
+// One that is a function of final kets lets `robust` take it over members in the lanes, as in GeckoKets, with both
+// of
+//   const arma::cx_mat& initial_kets() const;
+//   double score_kets(const arma::cx_mat& states, arma::cx_mat* slopes) const;
 #pragma once
 
+#include <gecko/sdk/compose.hpp>
 #include <gecko/sdk/phases.hpp>
-#include <gecko/sdk/quality.hpp>
 #include <mutex>
+#include <optional>
 
 namespace gecko::sdk {
 
@@ -114,6 +119,25 @@ class Members {
     held.follow_phases(slopes, variables);
     gradient->set(slopes.memptr());
     return values;
+  }
+
+  /// The same for an objective on each member's dynamics. It is nothing unless the lanes can take them.
+  std::optional<std::vector<double>> values(const Pulse<double>& pulse,
+                                            const std::vector<InnerObjective>& objectives,
+                                            std::span<const double> weights, Gradient* gradient = nullptr) const {
+    if (objectives.size() != count_ || (gradient != nullptr && weights.size() != count_))
+      throw std::invalid_argument("there must be an objective and a weight for each member");
+    std::vector<const void*> each(count_);
+    std::ranges::transform(objectives, each.begin(), &InnerObjective::raw);
+    std::vector<double> found(count_), slopes(pulse.slices * pulse.controls + 1);
+    const GeckoPulse lent = lend(pulse);
+    const GeckoComparison asked{sizeof asked,   nullptr,      0,
+                                weights.data(), found.data(), gradient != nullptr ? slopes.data() : nullptr};
+    std::int32_t done = 0;
+    detail::ask(ensemble_.host_->score, raw_.get(), &lent, each.data(), &asked, &done);
+    if (done == 0) return std::nullopt;
+    if (gradient != nullptr) gradient->set(slopes.data());
+    return found;
   }
 
   /// Calls `score(member, states, slopes)`, with a const arma::cx_mat& and an arma::cx_mat*, as GeckoScore says.

@@ -16,6 +16,7 @@
 //   std::size_t fitted_phases() const;  best_phases(...);  value_at(...);      see <gecko/sdk/compose.hpp>
 //   std::vector<Column> columns(const Pulse<double>&) const;      with <gecko/sdk/ensemble.hpp>
 //   std::string failure(const Pulse<double>&) const;              likewise
+//   const arma::cx_mat& initial_kets() const;  score_kets(...);   likewise
 //   static constexpr bool sees_line;                              true to be given the pulse that the device sees
 // The const members are called from several threads at once. <gecko/quality.h> says what each must give.
 #pragma once
@@ -116,6 +117,7 @@ struct QualityAdapter {
   };
   static constexpr bool has_columns = requires(const T quality, Pulse<double> p) { quality.columns(p)[0].cycles; };
   static constexpr bool has_failure = requires(const T quality, Pulse<double> p) { quality.failure(p).c_str(); };
+  static constexpr bool has_kets = requires { &T::score_kets; };
   static constexpr bool sees_line = requires { requires T::sees_line; };
 
   static constexpr bool has_residuals = requires { &T::has_residuals; };
@@ -261,6 +263,24 @@ struct QualityAdapter {
     });
   }
 
+  static std::size_t initial_kets(const void* self, GeckoComplex* kets) {
+    if (kets != nullptr) std::ranges::copy(of(self).initial_kets(), reinterpret_cast<Complex*>(kets));
+    return of(self).initial_kets().n_cols;
+  }
+
+  static GeckoStatus score_kets(const void* self, const GeckoComplex* states, double* value, GeckoComplex* slopes,
+                                GeckoError* error) {
+    return guarded(error, [&] {
+      const arma::cx_mat& first = of(self).initial_kets();
+      arma::cx_mat found(arma::size(first));
+      *value =
+          of(self).score_kets(arma::cx_mat(reinterpret_cast<const Complex*>(states), first.n_rows, first.n_cols),
+                              slopes != nullptr ? &found : nullptr);
+      if (slopes != nullptr)
+        std::copy_n(found.begin(), std::min(found.n_elem, first.n_elem), reinterpret_cast<Complex*>(slopes));
+    });
+  }
+
   static void kind_of_cases([[maybe_unused]] const void* self, [[maybe_unused]] GeckoCaseKind* kind) {
     if constexpr (requires { &T::has_cases; }) kind->has_cases = of(self).has_cases ? 1 : 0;
     if constexpr (has_residuals) kind->has_residuals = of(self).has_residuals ? 1 : 0;
@@ -339,6 +359,10 @@ struct QualityAdapter {
       static constexpr GeckoChecks extension{sizeof extension, checks};
       if (std::string_view(name) == GECKO_EXTENSION_CHECKS) return &extension;
     }
+    if constexpr (has_kets) {
+      static constexpr GeckoKets extension{sizeof extension, initial_kets, score_kets};
+      if (std::string_view(name) == GECKO_EXTENSION_KETS) return &extension;
+    }
     if constexpr (has_columns || has_failure) {
       static constexpr GeckoBreakdown extension = [] {
         GeckoBreakdown made{sizeof made, nullptr, nullptr};
@@ -362,7 +386,7 @@ struct QualityAdapter {
             GECKO_MEMBER(doubles_needed), GECKO_MEMBER(cycles_needed),   GECKO_MEMBER(finer_settings),
             GECKO_MEMBER(fitted_phases),  GECKO_MEMBER(sees_ringing),    GECKO_MEMBER(has_residuals),
             GECKO_MEMBER(saturation),     GECKO_MEMBER(sees_line),       {"columns", has_columns},
-            {"failure", has_failure}};
+            {"failure", has_failure},     {"score_kets", has_kets}};
   }
 
   static const GeckoPlugin* plugin() {
