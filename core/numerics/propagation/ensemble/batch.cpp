@@ -119,9 +119,14 @@ bool vanishes(const Pattern& pattern, std::span<const double> weights, const Fea
   return worst <= rounding * size;
 }
 
-/// The cycles of one term of both series, for all the lanes.
-double term_cycles(double dimension, double states, double entries) {
-  return (2 * entries + 3.5 * dimension) * (states + dimension) + 3 * dimension * dimension;
+/// How many terms a slice's series may have, for each member of a block, before those are cheaper on their own. The
+/// cycles are for all the lanes: of a term of both series, and of diagonalising unless a symmetry makes that less.
+double affordable_terms(const Problem& problem, const Pattern& pattern, double states, std::size_t slices,
+                        double seen) {
+  const auto n = static_cast<double>(pattern.dimension), entries = static_cast<double>(pattern.rows.items.size());
+  const double term = (2 * entries + 3.5 * n) * (states + n) + 3 * n * n,
+               alone = std::min(1500 + 45 * n * n * n, 16 * problem.costs(slices).gradient / seen);
+  return alone / term / static_cast<double>(lanes::routines().width);
 }
 
 /// Some of the members, in order, whose sources' features are at hand. It belongs to one task.
@@ -238,9 +243,8 @@ std::optional<std::vector<std::size_t>> Batch::sweep(const Problem& problem, con
       8 * static_cast<std::size_t>(std::clamp(most_held / 8 / slices / static_cast<double>(least + 1), 1.0, 128.0));
   // A member on its own also needs a model, of which only so many are kept.
   const double terms_each =
-      (order.size() > 2000 ? 6 : 1.5) * problem.costs(pulse.slices).gradient / slices /
-      term_cycles(static_cast<double>(pattern->dimension), static_cast<double>(initial.n_cols),
-                  static_cast<double>(pattern->rows.items.size()));
+      (order.size() > 2000 ? 4 : 1.2) *
+      affordable_terms(problem, *pattern, static_cast<double>(initial.n_cols), pulse.slices, slices);
   std::vector<std::size_t> left_out;
   for (std::size_t first = 0; first < sources.size(); first += at_once) {
     std::vector<std::optional<Features>> features(std::min(at_once, sources.size() - first));

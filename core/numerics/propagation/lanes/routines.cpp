@@ -71,15 +71,18 @@ void diagonalise(std::size_t n, const Complex* hermitian, double* values, Comple
 }
 
 bool move_members(const MemberBlock& block, const arma::cx_mat& initial, double most_terms, Complex* states) {
-  if (block.pattern->dimension > 2) return MemberSeries(block).move(initial, most_terms, states);
+  if (initial.n_rows == 4 && initial.n_cols == 4) return MemberSeries<4>(block).move(initial, most_terms, states);
+  if (initial.n_rows > 2) return MemberSeries<0>(block).move(initial, most_terms, states);
   move_two_levels(block, initial, states);
   return true;
 }
 
 void pull_back_members(const MemberBlock& block, std::size_t columns, const Complex* states, const Complex* slopes,
                        double* sums) {
-  if (block.pattern->dimension > 2)
-    MemberSeries(block).pull_back(columns, states, slopes, sums);
+  if (block.pattern->dimension == 4)
+    MemberSeries<4>(block).pull_back(columns, states, slopes, sums);
+  else if (block.pattern->dimension > 2)
+    MemberSeries<0>(block).pull_back(columns, states, slopes, sums);
   else
     pull_back_two_levels(block, columns, states, slopes, sums);
 }

@@ -20,8 +20,14 @@ HWY_INLINE Real trigonometric(double first, Real s) {
       all[k] = all[k - 1] * Ratio / static_cast<double>((2 * k + Offset - 1) * (2 * k + Offset));
     return all;
   }();
-  Real sum = splat(first * factors.back());
-  for (std::size_t k = Terms - 1; k-- > 0;) sum = hn::MulAdd(sum, s, splat(first * factors[k]));
+  // Three terms at a time, since one long chain of Horner's rule would leave the processor waiting.
+  const Real square = s * s, cube = square * s;
+  const auto group = [&](std::size_t k) HWY_ATTR {
+    return hn::MulAdd(square, splat(first * factors[k + 2]),
+                      hn::MulAdd(s, splat(first * factors[k + 1]), splat(first * factors[k])));
+  };
+  Real sum = group(Terms - 3);
+  for (std::size_t k = Terms - 3; k > 0; k -= 3) sum = hn::MulAdd(sum, cube, group(k - 3));
   return sum;
 }
 

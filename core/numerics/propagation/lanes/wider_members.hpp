@@ -6,24 +6,26 @@
 // For a map S whose eigenvalues lie between -i and i, exp(r S) = sum_n (2 - [n = 0]) J_n(r) P_n, where P_0 = 1,
 // P_1 = S and P_n+1 = 2 S P_n + P_n-1. Clenshaw's recurrence sums that.
 
+/// `Fixed` is the dimension and the number of states, where the compiler knows them, and else 0.
+template <std::size_t Fixed>
 class MemberSeries {
  public:
   explicit MemberSeries(const MemberBlock& block)
       : pattern_(*block.pattern),
-        n_(pattern_.dimension),
+        n_{pattern_.dimension},
         slices_(static_cast<double>(block.slices)),
-        tiles_(block, 16, 8 * n_ * n_ + 2 * pattern_.rows.items.size() + n_),
+        tiles_(block, 16, 8 * n_() * n_() + 2 * pattern_.rows.items.size() + n_()),
         given_(reinterpret_cast<Pair*>(tiles_.spare())),
-        newer_(given_ + n_ * n_),
-        older_(newer_ + n_ * n_),
-        product_(older_ + n_ * n_),
-        entries_(product_ + n_ * n_),
+        newer_(given_ + n_() * n_()),
+        older_(newer_ + n_() * n_()),
+        product_(older_ + n_() * n_()),
+        entries_(product_ + n_() * n_()),
         diagonal_(reinterpret_cast<Real*>(entries_ + pattern_.rows.items.size())) {}
 
   bool move(const arma::cx_mat& initial, double most_terms, Complex* states) {
-    columns_ = initial.n_cols;
+    columns_ = {initial.n_cols};
     for (std::size_t e = 0; e < initial.n_elem; ++e)
-      given_[e] = splat<Pair>(initial.at(e / columns_, e % columns_));
+      given_[e] = splat<Pair>(initial.at(e / columns_(), e % columns_()));
     double phase = 0;
     for (std::size_t tile = 0; tile < tiles_.count(); ++tile) {
       const std::size_t slices = tiles_.load(tile);
@@ -40,7 +42,7 @@ class MemberSeries {
     }
     const Complex turn = std::polar(1.0, phase);
     for (std::size_t e = 0; e < initial.n_elem * width; ++e) {
-      Pair& entry = given_[e % n_ * columns_ + e / n_ % columns_];
+      Pair& entry = given_[e % n_() * columns_() + e / n_() % columns_()];
       states[e] = turn * Complex(lane_of(entry.re, e / initial.n_elem), lane_of(entry.im, e / initial.n_elem));
     }
     return true;
@@ -48,9 +50,9 @@ class MemberSeries {
 
   void pull_back(std::size_t columns, const Complex* states, const Complex* slopes, double* sums) {
     columns_ = n_;
-    for (std::size_t lane = 0; lane < width; ++lane, states += n_ * columns, slopes += n_ * columns) {
-      for (std::size_t e = 0; e < n_ * n_; ++e) {
-        const Complex entry = costate_entry(n_, columns, states, slopes, e / n_, e % n_);
+    for (std::size_t lane = 0; lane < width; ++lane, states += n_() * columns, slopes += n_() * columns) {
+      for (std::size_t e = 0; e < n_() * n_(); ++e) {
+        const Complex entry = costate_entry(n_(), columns, states, slopes, e / n_(), e % n_());
         std::tie(lane_of(given_[e].re, lane), lane_of(given_[e].im, lane)) = std::pair(entry.real(), entry.imag());
       }
     }
@@ -62,10 +64,10 @@ class MemberSeries {
         take_slice(l, 1 / radius_);
         sum_series([this](double weight, double gain) HWY_ATTR { commute(newer_, older_, weight, gain); });
         commute(newer_, given_, 0, radius_);
-        for (std::size_t i = 0; i < n_; ++i) tiles_[i][l] = newer_[i * n_ + i].re;
+        for (std::size_t i = 0; i < n_(); ++i) tiles_[i][l] = newer_[i * n_() + i].re;
         for (const auto& [row, column, real, imaginary] : pattern_.rows.items) {
           if (row < column) continue;
-          const Pair& mean = newer_[row * n_ + column];
+          const Pair& mean = newer_[row * n_() + column];
           tiles_[real][l] = mean.re + mean.re;
           if (imaginary != ensemble::Pattern::none) tiles_[imaginary][l] = mean.im + mean.im;
         }
@@ -76,12 +78,12 @@ class MemberSeries {
 
  private:
   /// Of a whole pulse: in the states, and as a share of the gradient.
-  static constexpr double state_error = 1e-13, gradient_error = 1e-8;
+  static constexpr double state_error = 1e-12, gradient_error = 1e-7;
 
   /// One interval for all the lanes and slices of the tile, by Gershgorin's discs.
   void enclose_spectra(std::size_t slices) {
     Real low = splat(HUGE_VAL), high = splat(-HUGE_VAL);
-    for (std::size_t i = 0; i < n_; ++i) {
+    for (std::size_t i = 0; i < n_(); ++i) {
       Real reach = splat(0);
       for (std::size_t e = pattern_.rows.starts[2 * i]; e < pattern_.rows.starts[2 * i + 2]; ++e) {
         const auto& place = pattern_.rows.items[e];
@@ -119,7 +121,7 @@ class MemberSeries {
   /// (H - centre) scale, row by row.
   void take_slice(std::size_t l, double scale) {
     const Real factor = splat(scale);
-    for (std::size_t i = 0; i < n_; ++i) diagonal_[i] = (tiles_[i][l] - splat(centre_)) * factor;
+    for (std::size_t i = 0; i < n_(); ++i) diagonal_[i] = (tiles_[i][l] - splat(centre_)) * factor;
     Pair* entry = entries_;
     for (const auto& [row, column, real, imaginary] : pattern_.rows.items) {
       entry->re = tiles_[real][l] * factor;
@@ -132,7 +134,7 @@ class MemberSeries {
   /// Leaves the series times `given_` in `newer_`. A step adds weight given + gain 2 S newer to `older_`.
   template <class Step>
   void sum_series(const Step& step) {
-    for (std::size_t e = 0; e < n_ * columns_; ++e) {
+    for (std::size_t e = 0; e < n_() * columns_(); ++e) {
       newer_[e] = scaled(given_[e], splat(weights_.back()));
       older_[e] = zero<Pair>();
     }
@@ -145,7 +147,10 @@ class MemberSeries {
     multiply<false>(in, product_, 0, 0);
     const Real own = splat(weight), factor = splat(gain);
     const Pair *given = given_, *product = product_;
-    for (std::size_t i = 0, n = n_; i < n; ++i) {
+    const std::size_t n = n_();
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < n; ++i) {
+#pragma GCC unroll 4
       for (std::size_t j = 0; j <= i; ++j) {
         const std::size_t e = i * n + j, mirror = j * n + i;
         const Real real = hn::NegMulAdd(factor, product[e].im + product[mirror].im,
@@ -161,8 +166,10 @@ class MemberSeries {
   /// out = H in, or as a step, out += weight given - i gain H in. A few columns at a time stay in registers.
   template <bool IsStep>
   void multiply(const Pair* in, Pair* out, double weight, double gain) const {
-    for (std::size_t first = 0, count = 0; first < columns_; first += count) {
-      const std::size_t left = columns_ - first;
+    if constexpr (Fixed != 0)
+      return multiply_columns<IsStep>(std::make_index_sequence<Fixed>(), in, given_, out, weight, gain);
+    for (std::size_t first = 0, count = 0; first < columns_(); first += count) {
+      const std::size_t left = columns_() - first;
       count = left <= 5 ? left : (left % 4 == 1 ? 5 : (left == 6 ? 3 : 4));
       const auto on = [&]<std::size_t... C>(std::index_sequence<C...>) HWY_ATTR {
         ((count == C + 1 ? multiply_columns<IsStep>(std::make_index_sequence<C + 1>(), in + first, given_ + first,
@@ -177,12 +184,12 @@ class MemberSeries {
   template <bool IsStep, std::size_t... C>
   void multiply_columns(std::index_sequence<C...> /*columns*/, const Pair* in, const Pair* given, Pair* out,
                         double weight, double gain) const {
-    const std::size_t stride = columns_;
+    const std::size_t stride = columns_();
     const std::uint32_t* starts = pattern_.rows.starts.data();
     const auto* places = pattern_.rows.items.data();
     const Pair* entries = entries_;
     const Real* diagonal = diagonal_;
-    for (std::size_t i = 0, n = n_, e = 0; i < n; ++i, out += stride, given += stride) {
+    for (std::size_t i = 0, n = n_(), e = 0; i < n; ++i, out += stride, given += stride) {
       std::array<Pair, sizeof...(C)> sums{scaled(in[i * stride + C], diagonal[i])...};
       for (const std::size_t end = starts[2 * i + 1]; e < end; ++e) {
         const Pair entry = entries[e], *row = in + places[e].column * stride;
@@ -202,7 +209,7 @@ class MemberSeries {
   }
 
   const ensemble::Pattern& pattern_;
-  std::size_t n_, columns_ = 0;
+  Size<Fixed> n_, columns_{0};
   double slices_, centre_ = 0, radius_ = 0;
   Tiles tiles_;
   Pair *given_, *newer_, *older_, *product_;  // each row by row
