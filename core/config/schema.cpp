@@ -111,6 +111,9 @@ void add_columns(const Value& table, const std::string& prefix, Selection& found
     if (list.kind != Kind::list || list.items.empty())
       list.place.refuse(fmt::format("the column {} cannot be {}.", in_quotes(name), list.describe()),
                         "Give a list of one number or more.");
+    if (name.find_first_of("([") != std::string::npos)
+      list.key_place.refuse("only a file's header can have a unit.",
+                            "Remove it, and write the model's own numbers.");
     if (found.names.empty()) found.values.rows = list.items.size();
     if (list.items.size() != found.values.rows)
       list.place.refuse(fmt::format("the column {} has {} rows, but {} has {}.", in_quotes(name), list.items.size(),

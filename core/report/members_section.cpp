@@ -54,7 +54,7 @@ Section members_section(const core::Plan& plan, const core::Outcome& outcome) {
     const std::vector<double>& figures = columns.back().values;
     const auto [least, most] = std::ranges::minmax_element(figures);
     const auto worst = static_cast<std::size_t>(most - figures.begin());
-    const std::string title = fmt::format("{}: the worst is member {}, at {:.3g}", name, worst + 1, *most);
+    const std::string title = fmt::format("{}: the worst is member {} (ringed), at {:.3g}", name, worst + 1, *most);
     std::vector<std::pair<Axis, std::vector<double>>> axes;
     for (const core::Column* column : columns_to_draw(columns)) {
       auto& [axis, values] = axes.emplace_back(Axis(), column->values);
@@ -62,7 +62,7 @@ Section members_section(const core::Plan& plan, const core::Outcome& outcome) {
     }
     if (axes.empty()) axes.emplace_back(Axis{"member", false, true}, multiples(1, 1, figures.size()));
     const auto ring = [&](const std::vector<double>& x, const std::vector<double>& y) {
-      return Series{"worst", {x[worst]}, {y[worst]}, colour::accent, Stroke::ring};
+      return Series{"", {x[worst]}, {y[worst]}, colour::accent, Stroke::ring};
     };
     for (std::size_t i = 0; i < axes.size(); ++i) {
       const auto& [across, x] = axes[i];

@@ -119,7 +119,8 @@ class BestRun {
         } else if (curve.kind == GECKO_CURVE_BAND || curve.kind == GECKO_CURVE_PROFILE) {
           if (last && !curve.x.empty()) add_band(curve, term);
         } else if (curve.kind == GECKO_CURVE_MAP) {
-          if (!curve.z.empty())
+          // Without a gate, the pulse before is only noise.
+          if (!curve.z.empty() && (last || plan_.problem->target.stated))
             maps.push_back({.title = term.name + " " + each.label,
                             .x = {curve.x_label},
                             .y = {curve.y_label},

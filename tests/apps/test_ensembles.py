@@ -46,7 +46,7 @@ def scored(folder, tables=None, **objective):
 
 
 def refusal(folder, **objective):
-    return gecko("check", pipeline(folder, objective), status=2).stderr
+    return gecko("check", pipeline(folder, objective, time_unit="ms"), status=2).stderr
 
 
 def test_values_and_weights_inline_or_from_a_file(tmp_path):
@@ -83,7 +83,7 @@ def test_errors_act_on_every_member_and_each_has_its_figure(tmp_path, statistic)
     table = rows(tmp_path / "out/members-a%2Fb.csv")
     assert list(table[0]) == ["drift.Z", "controls.1.terms.X", "weight", "a/b"]
     assert [float(row["a/b"]) for row in table] == pytest.approx(each, rel=1e-3)
-    assert f"the worst is member {np.argmax(each) + 1}" in (tmp_path / "out/report.html").read_text()
+    assert f"the worst is member {np.argmax(each) + 1} " in (tmp_path / "out/report.html").read_text()
 
 
 def test_members_under_of_and_of_the_target(tmp_path):
@@ -103,6 +103,7 @@ def test_members_under_of_and_of_the_target(tmp_path):
         ",model.drift.Z,Weight\n0,-0.4,1\n1,0.1,5\n2,0.3,2\n",
         "A map\nvoxel;weight;drift.Z\nleft;1;-0,4\nmiddle;5;0,1\nright;2;0,3\n",
         "# drift.Z weight\n-0.4 1\n0.1 5\n0.3 2\n",
+        "drift.Z,weight\nkrad/s,\n-400,1\n100,5\n300,2\n",
         "drift.Z (krad/s),weight\n-400,1\n100,5\n300,2\n",
     ],
 )
@@ -122,6 +123,13 @@ def test_a_table_as_people_save_it(tmp_path, text):
         ("drift.Z,weight\n1,1\n2,-1\n", "map.csv:3: row 2 has the weight -1"),
         ("drift.Z,weight\n1,1\n2\n3,1\n", "map.csv:3: row 2 has 1 cells"),
         ("drift.Z,weight\n1,0\n2,0\n", "all the weights are 0"),
+        ("drift.Z (ppm)\n1\n2\n", "is not known"),
+        ("drift.Z,weight\nppm,\n1,1\n2,1\n", "is not known"),
+        ("drift.Z (kHz)\n1\n2\n", "no angular frequency"),
+        ("drift.Z,weight\n1,True\n2,False\n", '"weight" has no numbers'),
+        ("drift.Z,controls.1.terms.X,weight\n1,,1\n2,,1\n", "has no numbers"),
+        ("weight\n1\n2\n", "tells the members apart"),
+        ({"members": {'"drift.Z (kHz)"': [1, 2]}}, "only a file's header"),
         ("drift.Z,drift.Z\n1,2\n", "two columns"),
         ("1.5,2.5\n3.5,4.5\n", "no names"),
         ({"members": {'"drift.Z"': [1, 2], "weight": [1]}}, r"mine.toml:\d+:\d+.*\"weight\" has 1 rows"),
@@ -142,6 +150,12 @@ def test_bad_members_are_refused_at_their_place(tmp_path, given, said):
         (tmp_path / "map.csv").write_text(given)
         given = {"members": "map.csv"}
     assert re.search(said, refusal(tmp_path, **{"statistic": "mean"} | given), re.DOTALL)
+
+
+def test_a_unit_of_the_values_that_could_be_misread_is_refused(tmp_path):
+    for unit in ("%", "kHz"):
+        (tmp_path / "v.csv").write_text(f"value ({unit})\n10\n20\n")
+        assert "could mean several things" in refusal(tmp_path, parameter="drift.Z", values="v.csv")
 
 
 @unsanitized

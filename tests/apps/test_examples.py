@@ -87,7 +87,7 @@ MEDIANS = {
 SHORTENED = {
     "ghz-12": ["stage.2.max_iterations=7"],
     "lossy-iswap": ["stage.2.max_iterations=3"],
-    "selective": ["ensemble.starts=2", "stage.1.max_iterations=50"],
+    "selective": ["stage.1.max_iterations=50"],
     "ion-gate": ["ensemble.starts=1"],
 }
 

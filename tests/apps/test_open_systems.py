@@ -322,7 +322,7 @@ MANY = [{"name": f"q{k}", "kind": "qubit"} for k in range(16)]
         ({"plugin": "process", "target": {"gate": "cz"}}, {}, "4 x 4"),
         ({"plugin": "process", "target": {"gates": "x"}}, {}, 'Did you mean "gate"'),
         ({"plugin": "robust", "range": [1, 0], "target": {"gate": "x"}}, {}, "the lower first"),
-        ({"plugin": "robust", "range": [0, 1], "delta": 1, "target": {"gate": "x"}}, {}, "one of the two"),
+        ({"plugin": "robust", "range": [0, 1], "delta": 1, "target": {"gate": "x"}}, {}, "Give one of them"),
         ({"plugin": "robust", "delta": 1, "of": {"plugin": "smoth"}}, {}, "smooth"),
         ({"plugin": "robust", "delta": 1, "of": expectation("0", "q.nn")}, {}, 'Did you mean "q.n"'),
         ({"plugin": "smooth"}, {"stage": {"spend_tolerance": True}}, "has none"),

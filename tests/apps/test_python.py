@@ -564,14 +564,16 @@ def test_members_from_a_dict_or_a_data_frame(tmp_path):
         given = tomllib.loads(harness.qubit("gate = 'x', tolerance = 1", "duration = 4"))
         return given | {"pulse": {"duration": 4, "file": amplitudes}, "stage": stage}
 
-    for n, members in enumerate(
-        (table, pandas.DataFrame(table), {"drift.Z": ["-1/5", 0.3, 0.5], "weight": weights})
-    ):
+    frames = (
+        pandas.DataFrame(table | {"tissue": ["fat", "bone", "fat"]}),
+        pandas.DataFrame(table).set_index("drift.Z"),
+    )
+    for n, members in enumerate((table, *frames, table | {"drift.Z": ["-1/5", 0.3, 0.5]})):
         gecko.run(pipeline(members)).save(tmp_path / f"{n}")
         gecko.load(tmp_path / f"{n}").save(tmp_path / f"copy{n}")
         figures = [float(row["robust"]) for row in rows(tmp_path / f"copy{n}/members-robust.csv")]
         assert np.average(figures, weights=weights) == pytest.approx(expected, abs=1e-12)
     with pytest.raises(gecko.InputError, match="has 2 rows"):
         gecko.run(pipeline(table | {"weight": weights[1:]}))
-    with pytest.raises(gecko.InputError, match="row 2 has no finite real number"):
-        gecko.run(pipeline(table | {"drift.Z": np.array([0, np.nan, 1])}))
+    with pytest.raises(gecko.InputError, match="row 2, column 1 is NaN"):
+        gecko.run(pipeline(table | {"drift.Z": np.ma.masked_equal([0, 5, 1], 5)}))

@@ -65,7 +65,7 @@ TEST_CASE("robust is the worst over-rotation") {
   CHECK(worst("error = 'scale'") == doctest::Approx(1 - std::cos(0.05 * pi)).epsilon(1e-12));
   CHECK(worst("parameter = 'drift.X'") == doctest::Approx(1 - std::cos(0.2)).epsilon(1e-12));
   CHECK_MENTIONS(refusal([] { plan_with("plugin = 'robust', delta = 1", chain(3, 'Y')); }),
-                 "past the limit of 100000");
+                 "past the limit of 1000000");
 }
 
 TEST_CASE("the worst case is the value, and each case has the gradient of its own value") {

@@ -41,6 +41,18 @@ bool read_unit(std::string_view text, Heading& heading) {
   return heading.seconds + heading.rate + heading.radians > 0;
 }
 
+/// A line's cells if it is a row of units, whose last may be blank.
+std::vector<std::string> units_in(const std::string& line, std::size_t columns) {
+  Heading any("");
+  const auto is_unit = [&](const std::string& cell) {
+    return read_unit(cell, any) || is_one_of(cell, {"ppm", "%"});
+  };
+  for (const char* ending : {"", "-"}) {
+    if (auto cells = as_headings(line + ending, columns); std::ranges::any_of(cells, is_unit)) return cells;
+  }
+  return {};
+}
+
 /// Such as 0, 1, 2 from pandas, V1, V2 from R, or Var1, Var2 from MATLAB.
 bool is_numbering(const std::string& heading) {
   const std::string name = lower_case(heading);
@@ -204,6 +216,10 @@ class Selector {
   /// A column f is in cycles, and the others' units depend on its own, so that one is not converted.
   [[nodiscard]] double factor_of(std::size_t column, const std::string& time_unit) const {
     const Heading& heading = headings_[column];
+    if (wanted_[0].starts_with("values|") && (heading.cycles || !heading.other_unit.empty()))
+      table_.refuse(fmt::format(
+          "the unit of the column {} could mean several things. Give the model's own numbers, without a unit.",
+          in_quotes(table_.header[column])));
     if (!wanted_[0].starts_with("f|"))
       return heading.rate > 0 || !heading.other_unit.empty() ? unit_factor(table_, table_.header[column], time_unit)
                                                              : 1;
@@ -305,11 +321,9 @@ bool find_names(Table& table, const std::function<bool(const std::string&)>& is_
     std::vector<std::string> names = as_headings(table.preamble[line], table.values.columns);
     if (!has_known(names) || (has_known(header) && names != header)) continue;
     for (std::size_t below = line + 1; below < table.preamble.size(); ++below) {
-      const std::vector<std::string> units = as_headings(table.preamble[below], names.size());
-      Heading any("");
-      if (std::ranges::none_of(units, [&](const std::string& unit) { return read_unit(unit, any); })) continue;
+      const std::vector<std::string> units = units_in(table.preamble[below], names.size());
       for (std::size_t column = 0; column < units.size(); ++column)
-        names[column] += units[column].empty() ? "" : " (" + units[column] + ")";
+        names[column] += is_one_of(units[column], {"", "-"}) ? "" : " (" + units[column] + ")";
     }
     header = std::move(names);
     break;

@@ -54,7 +54,7 @@ struct Selection {
 /// is empty, the table is any matrix, or a list of a matrix's entries.
 Selection select_columns(Table table, const std::vector<std::string>& wanted, const std::string& time_unit = "");
 
-/// Every column but an index, as real numbers in the model's units, under its name as it is written.
+/// Every column but an index, as real numbers in the model's units, under its heading as it is written.
 Selection named_columns(Table table, const std::string& time_unit);
 
 }  // namespace gecko::core

@@ -27,6 +27,7 @@ struct Table {
   std::string unread_names = {};
   std::vector<std::vector<std::string>> word_lists = {};  ///< other words beside an array, which may be names
   std::vector<std::size_t> word_columns = {};             ///< of a text, which `values` leaves out
+  std::vector<std::string> word_headings = {};            ///< and their headings, if it has a header
   std::string hint = {};                                  ///< ends any refusal
 
   [[nodiscard]] std::vector<double> column(std::size_t index) const { return real_parts(values.column(index)); }

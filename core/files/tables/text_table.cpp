@@ -282,8 +282,9 @@ class TextReader {
     }
     for (std::size_t column = width_; column-- > 0;) {
       if (words[column]) table_.word_columns.push_back(column);
-      if (words[column] && !table_.header.empty())
-        table_.header.erase(table_.header.begin() + static_cast<std::ptrdiff_t>(column));
+      if (!words[column] || table_.header.empty()) continue;
+      table_.word_headings.push_back(table_.header[column]);
+      table_.header.erase(table_.header.begin() + static_cast<std::ptrdiff_t>(column));
     }
   }
 

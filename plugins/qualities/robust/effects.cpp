@@ -118,6 +118,16 @@ std::string gap_in(const Errors& errors, std::size_t index) {
 }
 
 void require_members(const Errors& errors) {
+  for (const std::size_t c : errors.table.in_hertz) {
+    const double turns = 2 * std::numbers::pi * cycles_of(errors, c);
+    if (turns == 0 || std::abs(turns - 1) < 1e-6) continue;
+    std::ostringstream message;
+    message << "the column \"" << errors.table.paths[c]
+            << "\" has a unit in Hz, but that number is no angular frequency: 1 of it shifts a "
+            << "frequency by " << turns / (2 * std::numbers::pi)
+            << " cycles per unit of time. Give the model's own numbers, without a unit.";
+    throw sdk::BadParameter("members", message.str());
+  }
   for (std::size_t c = 0; c < errors.table.paths.size(); ++c) {
     for (const arma::uword member :
          {errors.table.numbers.row(c).index_min(), errors.table.numbers.row(c).index_max()}) {
@@ -153,6 +163,7 @@ double cycles_of(const Errors& errors, std::size_t variation) {
     if (errors.variation_of(e) == variation)
       step += errors.list[e].delta * (errors.list[e].error == "scale" ? std::abs(own.high) : 1);
   }
+  step = step > 0 ? step : std::abs(own.high);
   const auto gap = [&](double share, double amplitude) {
     arma::vec from = errors.numbers_at({some_point(errors, 0)}), to = from;
     from[variation] = to[variation] = own.high > own.low ? own.low : from[variation];

@@ -13,7 +13,8 @@ void require_effect(const Errors& errors, std::size_t index, const std::string& 
 /// begins with.
 std::string gap_in(const Errors& errors, std::size_t index);
 
-/// Refuses a table unless the members with the least and the greatest number in each column have a model.
+/// Refuses a table unless the members with the least and the greatest number in each column have a model, and
+/// unless each column in Hz is an angular frequency.
 void require_members(const Errors& errors);
 
 /// The angle by which an error in a parameter, from its middle to its edge, may turn the qubit states apart.

@@ -89,8 +89,12 @@ MemberTable::MemberTable(const sdk::Value& given) {
                  " members, past the limit of 1000000. Use fewer, with weights.");
   std::vector<arma::uword> kept;
   for (arma::uword c = 0; c < table.n_cols; ++c) {
-    const std::string &name = given.items()[c].text(), path = name.substr(name.starts_with("model.") ? 6 : 0);
-    const bool is_weight = name == "weight" || name == "Weight" || name == "WEIGHT";
+    const std::string& heading = given.items()[c].text();
+    const std::size_t bracket = std::min(heading.find_first_of("(["), heading.size());
+    const std::string name = heading.substr(0, bracket == 0 ? 0 : heading.find_last_not_of(' ', bracket - 1) + 1),
+                      path = name.substr(name.starts_with("model.") ? 6 : 0);
+    const bool is_weight = name == "weight";
+    if (heading.find_first_of("zZ", bracket) != std::string::npos) in_hertz.push_back(paths.size());
     if (is_weight ? !weights.empty() : std::ranges::count(paths, path) > 0)
       given.refuse("two columns are named \"" + name + "\". Remove one.");
     if (is_weight) {
@@ -100,6 +104,7 @@ MemberTable::MemberTable(const sdk::Value& given) {
       kept.push_back(c);
     }
   }
+  if (paths.empty()) given.refuse("no column tells the members apart. Add one that names a number of the model.");
   numbers.set_size(kept.size(), table.n_rows);
   for (std::size_t k = 0; k < kept.size(); ++k) numbers.row(k) = arma::real(table.col(kept[k])).t();
 }

@@ -53,8 +53,9 @@ struct MemberTable {
   [[nodiscard]] std::size_t count() const { return numbers.n_cols; }
 
   std::vector<std::string> paths;
-  arma::mat numbers;            ///< a row for each path, and a column for each member
-  std::vector<double> weights;  ///< as they were given, if they were
+  std::vector<std::size_t> in_hertz;  ///< those of the paths whose numbers the host has multiplied by 2 pi
+  arma::mat numbers;                  ///< a row for each path, and a column for each member
+  std::vector<double> weights;        ///< as they were given, if they were
 };
 
 /// Weights that add up to 1. `key` is theirs.

@@ -181,11 +181,13 @@ struct Robust : Sampling {
     return 0;
   }
 
-  /// Whether Gauss-Newton pays for so many residuals. Where a gate is held, each step is costly anyway, and they
-  /// may take 100 MB. Without one, a step by gradients costs next to nothing beside their Gram matrix.
-  [[nodiscard]] bool affords_squares(double rows, double variables) const {
+  /// Whether Gauss-Newton pays for so many residuals, which may take 100 MB. A mean where no gate is held can take
+  /// steps by gradients alone, so there their Gram matrix may cost only a few values.
+  [[nodiscard]] bool affords_squares(double rows, const Pulse<double>& pulse) const {
+    const auto variables = static_cast<double>(pulse.slices * pulse.controls + 1);
     return rows > 0 && rows * variables <= 4e6 &&
-           (holds_gate || rows * variables * std::min(rows, variables) <= 2e7);
+           (holds_gate || !is_mean() ||
+            rows * variables * std::min(rows, variables) <= 2e7 + 30 * cycles_needed(pulse));
   }
 
   /// A mean is one case, with every point's residuals if it can. Its level is added, so that a wider box is always
@@ -198,8 +200,7 @@ struct Robust : Sampling {
                                                 : errors.nominal.residuals(),
                       variables = pulse.slices * pulse.controls + 1;
     Case mean{mean_label - level, static_cast<double>(level), std::vector<double>(derivatives ? variables : 0)};
-    if (detail == Detail::gradient ||
-        !affords_squares(static_cast<double>(grid.size() * rows), static_cast<double>(variables))) {
+    if (detail == Detail::gradient || !affords_squares(static_cast<double>(grid.size() * rows), pulse)) {
       const Errors::Group shrunk = level > 0 ? Errors::Group(errors, shrunk_grid(level)) : Errors::Group();
       const Errors::Group& points = level > 0 ? shrunk : on_grid;
       if (!derivatives) return {mean.label, mean.value + mean_over(points, weights, pulse, nullptr)};

@@ -74,7 +74,7 @@ struct Sampling {
   /// As they are written, or as a search begins.
   [[nodiscard]] double point_count() const {
     double points = std::max<double>(1, static_cast<double>(errors.table.count()));
-    for (const Error& each : errors.list) points *= static_cast<double>(first_samples(each));
+    for (const Error& each : errors.list) points *= static_cast<double>(each.samples.value_or(first_samples(each)));
     return points;
   }
 

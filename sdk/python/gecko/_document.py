@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from . import _core
-from ._arrays import as_array, is_array, large_sparse
+from ._arrays import Array, as_array, is_array, large_sparse
 from ._core import InputError
 from ._functions import Functions
 from ._messages import gpu_in_python_terms
-from ._pulses import named_columns, stacked
+from ._pulses import member_columns, named_columns, stacked
 from ._work import load_with_plugins
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -106,8 +106,8 @@ class Document:
             return quoted(os.fspath(item))
         if path == "pulse.file" and (columns := named_columns(item)) is not None:
             return self.archive(path, amplitudes=stacked(columns), controls=[name for name, _ in columns])
-        if re.fullmatch(OBJECTIVE + r"\.members", path) and (columns := named_columns(item)) is not None:
-            return self.members(columns, path)
+        if re.fullmatch(OBJECTIVE + r"\.members", path) and (members := member_columns(item)) is not None:
+            return self.members(members, path)
         if re.fullmatch(OBJECTIVE + r"\.jumps", path) and (
             is_array(item) and len(item.shape) == 2 or isinstance(item, Mapping)
         ):
@@ -160,13 +160,16 @@ class Document:
         np.save(file, numbers.astype(complex if np.iscomplexobj(numbers) else float))
         return self.keep(file, path, "npy")
 
-    def members(self, columns: list[tuple[str, Any]], path: str) -> str:
+    def members(self, columns: dict[str, Array], path: str) -> str:
         """Columns of numbers become a file in memory. The library reads any others, and says what is wrong."""
-        arrays = [np.asarray(column) if is_array(column) else np.array(column, object) for _, column in columns]
-        if arrays and all(each.dtype.kind in "iuf" and each.shape == arrays[0].shape[:1] for each in arrays):
-            return self.archive(path, values=np.column_stack(arrays), columns=[name for name, _ in columns])
-        lists = {name: each.tolist() for (name, _), each in zip(columns, arrays, strict=True)}
-        return "{ " + ", ".join(self.entries(lists, path + ".")) + " }"
+        arrays = list(columns.values())
+        if arrays and all(each.dtype.kind in "biuf" and each.shape == arrays[0].shape[:1] != () for each in arrays):
+            return self.archive(path, amplitudes=np.column_stack(arrays).astype(float), columns=list(columns))
+        return (
+            "{ "
+            + ", ".join(self.entries({name: each.tolist() for name, each in columns.items()}, path + "."))
+            + " }"
+        )
 
     def archive(self, path: str, /, **arrays: Any) -> str:
         file = io.BytesIO()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import _core
-from ._arrays import Array, as_array
+from ._arrays import Array, as_array, is_array
 from ._core import InputError
 
 TIMES = ("t", "time", "times", "tlist")
@@ -38,6 +38,34 @@ def named_columns(table: Any) -> list[tuple[str, Any]] | None:
         return list(zip(map(str, rows), as_array(table).reshape(len(rows), -1), strict=True))
     name = getattr(table, "name", None)
     return [(name, table)] if isinstance(name, str) and name and np.ndim(table) == 1 else None
+
+
+def member_columns(table: Any) -> dict[str, Array] | None:
+    """The same for a table of members. An index counts if it names a number, and a masked entry is missing."""
+
+    def names_number(name: Any) -> bool:
+        return "." in str(name) or str(name).lower() == "weight"
+
+    if hasattr(table, "reset_index"):
+        table = table.reset_index() if any(map(names_number, table.index.names)) else table
+        table = {name: column.to_numpy() for name, column in table.items()} if table.ndim == 2 else table
+    if (columns := named_columns(table)) is None:
+        return None
+    arrays = {}
+    for name, column in columns:
+        each = np.array(column, None if is_array(column) else object)
+        arrays[name] = np.where(column.mask, np.nan, each) if isinstance(column, np.ma.MaskedArray) else each
+    for name, each in list(arrays.items()):
+        entries = each.ravel().tolist() if each.dtype.kind in "OU" else []
+        if entries and all(isinstance(entry, int | float) for entry in entries):
+            arrays[name] = each.astype(float)
+        elif (
+            entries
+            and not names_number(name)
+            and all(isinstance(entry, str) and entry.isalpha() for entry in entries)
+        ):
+            del arrays[name]
+    return arrays
 
 
 def as_numbers(amplitudes: Any) -> Array:
