@@ -149,9 +149,9 @@ bool race(PhaseRun& run) {
 
 }  // namespace
 
-/// Fewer iterations would be spent before the race had paid. Its first round takes at most about ten seconds.
+/// Fewer iterations would be spent before the race had paid. Its first round takes at most a few seconds.
 std::size_t count_starts(const DescentTask& task, bool may_add) {
-  constexpr double least_iterations = 100, most_cycles = 3e8;
+  constexpr double least_iterations = 100, most_cycles = 1e8;
   const DescentSettings& settings = task.settings;
   const auto is_ensemble = [](const Term& term) { return term.weight > 0 && term.criterion->is_ensemble; };
   if (!settings.holds_nothing || task.may_be_symmetric || settings.limited() || !can_fold(task.rules) ||

@@ -170,6 +170,7 @@ class TextReader {
       counts = counts && cells_[0] == std::to_string(row);
     }
     split_cells(line_above(), ',', cells_);
+    if (!proven && line_above().ends_with(',')) return false;
     if (cells_.size() == 2 && (!proven || !is_comment(line_above()))) return false;
     if (proven || expected_.least_columns > 0)
       return proven || (expected_.least_columns == 1 && (!counts || !cells_.empty()));
