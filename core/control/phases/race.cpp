@@ -59,7 +59,7 @@ Pulse strong_start(const DescentTask& task, const std::vector<Strength>& strengt
   constexpr double half_turn = std::numbers::pi, inside = 0.99, fastest_sweep = 1.2, jitter = 0.1;
   const Hardware& hardware = task.rules.hardware;
   Random random(Random::derive(task.seed, index));
-  const bool is_chirp = index % 2 == 0;
+  const bool is_chirp = index % 3 == 1;
   const double rate = random.uniform(0, fastest_sweep), centre = random.uniform(-1, 1);
   std::vector<std::size_t> partners(pulse.controls, SIZE_MAX);
   for (const Drive& drive : hardware.drives)
