@@ -44,7 +44,7 @@ std::vector<double> read_measurements(const std::string& file, std::size_t count
       core::select_columns(std::move(table), {"value|infidelity|mean|result|measured|measurement|epc|epg"}).values;
   if (std::ranges::any_of(found.entries, [](core::Complex entry) { return entry.imag() != 0; }))
     throw InputError(file + ": it has complex numbers. Give one real number for each pulse.");
-  const std::vector<double> values = core::real_parts(found.entries);
+  std::vector<double> values = core::real_parts(found.entries);
   if (numbers.size() != count || values.size() != count) return values;
   const double least = std::ranges::min(numbers),
                origin = !by_files && (least == 0 || least == 1) ? least : static_cast<double>(first);

@@ -97,7 +97,8 @@ TEST_CASE("a mean over members is that of their own pipelines, on every instruct
       // From tiny slices on several tiles to those that turn many times. A middle of the second is at t = 1.0505.
       for (const auto& [slices, duration] : {std::pair<std::size_t, double>(131, 2), {3, 2.101}, {5, 60}}) {
         CAPTURE(device.text);
-        CAPTURE(slices);
+        const std::size_t count = slices;
+        CAPTURE(count);
         compare(device, slices, duration);
       }
     }

@@ -14,14 +14,14 @@ struct Disturbance {
   [[nodiscard]] Pulse apply(Pulse pulse) const;
   /// Adds a gradient by the disturbed pulse to one by the pulse.
   void pull_back(const arma::vec& by_disturbed, arma::vec& by_pulse) const;
-  auto operator<=>(const Disturbance&) const = default;
+  auto operator<=>(const Disturbance&) const = default;  // NOLINT(modernize-use-nullptr): a false alarm
 };
 
 /// What some members' features are: those of each system in turn, under one disturbance.
 struct Source {
   std::vector<const System*> systems;
   Disturbance disturbance;
-  auto operator<=>(const Source&) const = default;
+  auto operator<=>(const Source&) const = default;  // NOLINT(modernize-use-nullptr): a false alarm
 };
 
 /// As GeckoScore. `is_traceless` says that the global phase is that of H without its trace.
