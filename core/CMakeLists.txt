@@ -71,7 +71,8 @@ gecko_program(gecko-helper)
 install(TARGETS gecko-helper RUNTIME DESTINATION lib)
 
 # The library that other programs link. It exports api/ alone.
-add_library(gecko_core SHARED api/calibration.cpp api/pipeline.cpp api/result.cpp api/stored_result.cpp)
+add_library(gecko_core SHARED api/calibration.cpp api/pipeline.cpp api/result.cpp api/scoring.cpp
+  api/stored_result.cpp)
 add_library(Gecko::core ALIAS gecko_core)
 target_link_libraries(gecko_core PRIVATE gecko_driver)
 target_compile_features(gecko_core PUBLIC cxx_std_20)

@@ -9,7 +9,8 @@ set_target_properties(gecko_open_systems PROPERTIES UNITY_BUILD ON)
 add_library(gecko_open_kernels STATIC open_systems/kernels.cpp)
 target_link_libraries(gecko_open_systems PRIVATE gecko_open_kernels)
 # What else several qualities share. Each source is a unit of its own, so that a quality links only those it calls.
-add_library(gecko_quality_parts STATIC open_systems/jumps.cpp qualities/operators.cpp qualities/quadrature.cpp)
+add_library(gecko_quality_parts STATIC open_systems/jumps.cpp open_systems/losses.cpp qualities/operators.cpp
+  qualities/quadrature.cpp)
 target_precompile_headers(gecko_quality_parts REUSE_FROM gecko_open_systems)
 # The quasi-Newton method of two solvers.
 add_library(gecko_lbfgsb STATIC solvers/lbfgsb.cpp)

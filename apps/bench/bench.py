@@ -13,6 +13,7 @@ import laboratory
 import large
 import machine
 import on_its_own
+import objectives
 import open_systems
 import optimiser
 import resolution
@@ -21,6 +22,7 @@ from contestants import Contestants
 
 PARTS = {
     "jacobian": on_its_own.jacobian,
+    "objectives": objectives.every_objective,
     "methods": on_its_own.methods,
     "scaling": on_its_own.scaling,
     "tables": on_its_own.tables,

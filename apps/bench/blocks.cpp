@@ -7,8 +7,6 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include <chrono>
-
 #include "core/base/files.hpp"
 #include "core/base/limits.hpp"
 #include "core/base/threads.hpp"
@@ -19,22 +17,11 @@
 #include "core/numerics/propagation/lanes/routines.hpp"
 #include "core/pipeline/plan.hpp"
 #include "core/pipeline/study.hpp"
+#include "timing.hpp"
 
 namespace {
 using namespace gecko;
 using namespace gecko::core;
-
-template <class Work>
-double median_seconds(const Work& work) {
-  std::vector<double> times;
-  for (double total = 0; (times.size() < 5 && total < 10) || total < 0.5; total += times.back()) {
-    const auto begun = std::chrono::steady_clock::now();
-    work();
-    times.push_back(std::chrono::duration<double>(std::chrono::steady_clock::now() - begun).count());
-  }
-  std::ranges::sort(times);
-  return times[times.size() / 2];
-}
 
 /// An Ising chain with an X and a Y control on each qubit.
 Plan ising_chain(std::size_t qubits) {

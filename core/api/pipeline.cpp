@@ -19,13 +19,6 @@ void use_default_threads() {
 
 namespace {
 
-/// A bare number cannot say that it may be false.
-core::Figures true_figures(const core::Plan& plan, const Pulse& pulse, const core::Scope& scope) {
-  core::Refinement found = core::refine(plan, {}, pulse, scope);
-  if (!found.obstacle.empty()) throw InputError(found.obstacle);
-  return std::move(found.figures);
-}
-
 Iteration last_iteration(const core::Plan& plan, const core::Run& run) {
   const core::StageRecord& stage = run.stages.back();
   const double* row = &stage.history[stage.history.size() - 1 - stage.objectives.size()];
@@ -36,17 +29,6 @@ Iteration last_iteration(const core::Plan& plan, const core::Run& run) {
 }
 
 }  // namespace
-
-const core::Plan& Pipeline::State::plan_for(const Pulse& pulse) const {
-  if (!stored) core::refuse_objections(study);
-  const core::Plan& plan = study.base;
-  if (pulse.slices == 0 || pulse.controls != plan.controls.size() ||
-      pulse.amplitudes.size() != pulse.slices * pulse.controls || !(pulse.dt > 0)) {
-    throw InputError("the pulse needs a positive dt and slices x controls amplitudes, for the controls " +
-                     core::list_words(plan.controls) + ".");
-  }
-  return plan;
-}
 
 Pulse in_control_order(const Pulse& columns, const std::vector<std::string>& names,
                        const std::vector<std::string>& controls) {
@@ -143,17 +125,6 @@ Result Pipeline::run_watched(const std::function<bool(const Iteration&)>& progre
       Result::State{*driver::run_study(state_->study, request, alone), {state_, &state_->study}}));
 }
 
-std::string Pipeline::evaluation(const Pulse& pulse) const {
-  const auto turn = core::blas_turn();
-  return core::format_evaluation(pulse, {state_->plan_for(pulse), pulse});
-}
-
-double Pipeline::infidelity(const Pulse& pulse) const {
-  const auto turn = core::blas_turn();
-  const core::Plan& plan = state_->plan_for(pulse);
-  return plan.shown(true_figures(plan, pulse, {}).infidelity);
-}
-
 Pulse Pipeline::as_read(const Pulse& numbers) const {
   const core::Plan& plan = state_->study.base;
   const core::Matrix given{
@@ -163,16 +134,6 @@ Pulse Pipeline::as_read(const Pulse& numbers) const {
   Pulse pulse = plan.start;
   pulse.dt = numbers.duration() / static_cast<double>(pulse.slices);
   return pulse;
-}
-
-double Pipeline::objective(const std::string& name, const Pulse& pulse) const {
-  const auto turn = core::blas_turn();
-  const core::Plan& plan = state_->plan_for(pulse);
-  for (std::size_t i = 0; i < plan.objectives().size(); ++i) {
-    if (plan.objectives()[i].name == name)
-      return true_figures(plan, pulse, core::Scope::of_result(plan)).objectives[i];
-  }
-  throw InputError("the last gecko stage has no objective named " + core::in_quotes(name) + ".");
 }
 
 }  // namespace gecko

@@ -1,6 +1,7 @@
 #include "core/calibration/regression.hpp"
 
 #include <array>
+#include <map>
 
 namespace gecko::calibration {
 namespace {
@@ -35,8 +36,14 @@ struct Posterior {
   double evidence = -HUGE_VAL;  // the logarithm of the marginal likelihood
   arma::vec coefficients = {};  // the level, the gain, and the slope at the start
   arma::mat covariance = {};
-  arma::vec weights = {};    // of the kernel at each measurement
-  arma::vec surprises = {};  // how far each lies from the fit to all others (section 5.4.2), if asked for
+  arma::vec weights = {};    // of the kernel at each measurement, if whole
+  arma::vec surprises = {};  // how far each lies from the fit to all others (section 5.4.2), if whole
+};
+
+/// The basis functions and the measurements, times the inverse of the covariance's root. Empty if it has none.
+struct Whitened {
+  arma::mat columns = {};
+  double volume = 0;  // the logarithm of that root's determinant
 };
 
 /// Measurements are in units of their mean size here.
@@ -66,7 +73,7 @@ class Regression {
   }
 
   /// The measurement that the others explain the least.
-  [[nodiscard]] arma::uword suspect() const { return posterior(best.given, true).surprises.index_max(); }
+  [[nodiscard]] arma::uword suspect() const { return best.surprises.index_max(); }
   [[nodiscard]] Fit result() const;
 
   std::vector<arma::uword> outliers;
@@ -98,7 +105,12 @@ class Regression {
     return basis_ * best.coefficients + smooth * best.weights;
   }
 
-  [[nodiscard]] Posterior posterior(const Hyperparameters& given, bool with_surprises = false) const;
+  /// Of the covariance, or empty.
+  [[nodiscard]] arma::mat root_for(const Hyperparameters& given) const;
+  /// The offset's prior is no part of the covariance, so most trials of a search find theirs made already.
+  const Whitened& whitened_for(const Hyperparameters& given) const;
+  /// Unless `whole`, it has no weights and no surprises.
+  [[nodiscard]] Posterior posterior(const Hyperparameters& given, bool whole = false) const;
   void search_from(const Hyperparameters& first);
   void search();
 
@@ -107,19 +119,37 @@ class Regression {
   double gain_ = 1;  // roughly, for the priors. No infidelity is over 1, so it is at least 1.
   arma::vec means_;  // that the noise depends on
   arma::mat basis_, mixed_, squared_, fixed_;
+  mutable std::map<std::array<long, 3>, Whitened> whitened_;  // at these means
 };
 
-Posterior Regression::posterior(const Hyperparameters& given, bool with_surprises) const {
-  constexpr double jitter = 1e-9, flat = 1e-14;
-  const auto& [mismatch, noise, offset, decay] = given.at;
-  const auto& fast = arma::solve_opts::fast;
-  arma::mat covariance = kernel(given), root, inner_root;
+arma::mat Regression::root_for(const Hyperparameters& given) const {
+  constexpr double jitter = 1e-9;
+  arma::mat covariance = kernel(given), root;
   covariance.diag() *= 1 + jitter;
   for (arma::uword j = 0; j < means_.n_elem; ++j)
-    covariance(j, j) += noise_variance(std::exp(noise), given.power, means_[j]);
-  if (!arma::chol(root, covariance, "lower")) return {};
-  const arma::mat whitened = arma::solve(arma::trimatl(root), arma::join_rows(basis_, seen_.values), fast),
-                  design = whitened.head_cols(basis_.n_cols);
+    covariance(j, j) += noise_variance(std::exp(given.at[Hyperparameters::noise]), given.power, means_[j]);
+  return arma::chol(root, covariance, "lower") ? root : arma::mat();
+}
+
+const Whitened& Regression::whitened_for(const Hyperparameters& given) const {
+  const auto [known, is_new] =
+      whitened_.try_emplace({std::lround(1e6 * given.at[Hyperparameters::mismatch]),
+                             std::lround(1e6 * given.at[Hyperparameters::noise]), given.power});
+  if (const arma::mat root = is_new ? root_for(given) : arma::mat(); !root.empty())
+    known->second = {
+        arma::solve(arma::trimatl(root), arma::join_rows(basis_, seen_.values), arma::solve_opts::fast),
+        arma::accu(arma::log(root.diag()))};
+  return known->second;
+}
+
+Posterior Regression::posterior(const Hyperparameters& given, bool whole) const {
+  constexpr double flat = 1e-14;
+  const auto& [mismatch, noise, offset, decay] = given.at;
+  const auto& fast = arma::solve_opts::fast;
+  const auto& [whitened, own_volume] = whitened_for(given);
+  if (whitened.empty()) return {};
+  const arma::mat design = whitened.head_cols(basis_.n_cols);
+  arma::mat inner_root;
   const arma::vec offsets = gain_ * std::exp(offset) * arma::pow(seen_.strengths / seen_.strengths[0], decay),
                   precisions = arma::join_cols(arma::vec{flat, flat}, arma::pow(offsets, -2));
   if (!arma::chol(inner_root, arma::symmatl(design.t() * design + arma::diagmat(precisions)))) return {};
@@ -129,16 +159,16 @@ Posterior Regression::posterior(const Hyperparameters& given, bool with_surprise
   found.covariance = inverse_root * inverse_root.t();
   found.coefficients = inverse_root * (inverse_root.t() * (design.t() * whitened.tail_cols(1)));
   const arma::vec left = whitened.tail_cols(1) - design * found.coefficients;
-  found.weights = arma::solve(arma::trimatu(root.t()), left, fast);
   const double misfit = arma::dot(left, left) + arma::dot(precisions, arma::square(found.coefficients)) +
                         std::pow((mismatch - std::log(usual_mismatch)) / mismatch_spread, 2) +
                         std::pow((noise - std::log(usual_noise)) / noise_spread, 2),
-               volume = arma::accu(arma::log(root.diag())) + arma::accu(arma::log(inner_root.diag())) -
+               volume = own_volume + arma::accu(arma::log(inner_root.diag())) -
                         arma::accu(arma::log(precisions)) / 2 +
                         static_cast<double>(means_.n_elem - 2) * std::log(unit_);
   found.evidence = static_cast<double>(outliers.size()) * std::log(outlier_odds) - misfit / 2 - volume;
-  if (!with_surprises) return found;
-  const arma::mat inverse = arma::solve(arma::trimatl(root), arma::eye(arma::size(root)), fast);
+  arma::mat inverse;
+  if (!whole || !arma::inv(inverse, arma::trimatl(root_for(given)))) return found;
+  found.weights = inverse.t() * left;
   const arma::vec diagonal =
       (arma::sum(arma::square(inverse)) - arma::sum(arma::square(inverse_root.t() * design.t() * inverse))).t();
   found.surprises = arma::square(found.weights) / arma::clamp(diagonal, 1e-300, HUGE_VAL);
@@ -171,10 +201,12 @@ void Regression::search() {
   // What one start takes for noise, the other may explain by the mismatch.
   search_from({});
   search_from({{std::log(5 * usual_mismatch), std::log(usual_noise / 10), std::log(0.1), 0.4}});
-  if (best.weights.empty()) return;
+  if (best.coefficients.empty() || (best = posterior(best.given, true)).weights.empty()) return;
   means_ = arma::max(fitted(), means_ / 20);
+  whitened_.clear();
   const Hyperparameters rough = std::exchange(best, {}).given;
   for (const int power : {2, 1, 0}) search_from({rough.at, power});
+  if (!best.coefficients.empty()) best = posterior(best.given, true);
 }
 
 Fit Regression::result() const {

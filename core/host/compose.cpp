@@ -21,14 +21,9 @@ void serve_retarget(Lent lent, const void* table, const GeckoDynamics** made) {
     given.place.refuse("this target would take more than a GiB of memory for each copy of its states.",
                        "Use a smaller model, or `transfers` of a few states in place of a gate.");
   if (Objections::current != nullptr) check_dressing(given, *like.model, like.system);
-  Workload workload = like.workload;
-  workload.seeks_symmetry = true;
-  Refined refined = like.refined;
-  refined.target = std::make_shared<const Value>(given);
-  auto* problem =
-      new HostedProblem(like.model, like.system, build_target(given, *like.model, like.refined.written_states),
-                        like.hardware, like.line, workload, refined, like.ringing);
-  *made = &problem->dynamics();
+  *made = &like.with_target(build_target(given, *like.model, like.refined.written_states),
+                            std::make_shared<const Value>(given))
+               ->dynamics();
 }
 
 std::size_t serve_transfers(Lent lent, GeckoComplex* from, GeckoComplex* to) {

@@ -116,6 +116,14 @@ HostedProblem::HostedProblem(const HostedProblem& like, std::shared_ptr<const Mo
       past_line_(line ? new HostedProblem(this, 0) : nullptr),
       past_ringing_(line && ringing > 0 ? new HostedProblem(this, ringing) : nullptr) {}
 
+const HostedProblem* HostedProblem::with_target(Target wanted, std::shared_ptr<const Value> table) const {
+  Workload expected = workload;
+  expected.seeks_symmetry = true;
+  Refined how = refined;
+  how.target = std::move(table);
+  return new HostedProblem(model, system, std::move(wanted), hardware, line, expected, how, ringing);
+}
+
 GeckoDynamics HostedProblem::services(bool for_solver) {
   for (std::size_t k = names_.size(); k < controls(); ++k)
     names_.push_back(k < model->controls.size() ? model->controls[k].c_str() : "t");

@@ -25,6 +25,9 @@ class HostedProblem final : public Problem {
   /// The same with another model or target.
   HostedProblem(const HostedProblem& like, std::shared_ptr<const Model> given, Target wanted);
 
+  /// The same with a target of other states, whose table may be null. The caller deletes it.
+  [[nodiscard]] const HostedProblem* with_target(Target wanted, std::shared_ptr<const Value> table) const;
+
   /// As qualities see it, and as solvers do, which may ask for H even under a line.
   [[nodiscard]] const GeckoDynamics& dynamics() const { return dynamics_; }
   [[nodiscard]] const GeckoDynamics& solver_dynamics() const { return solver_dynamics_; }

@@ -54,6 +54,31 @@ void serve_pull_back(Lent lent, const GeckoPulse* pulse, const GeckoComplex* slo
   propagated(without_line(lent), pulse, true).pull_back_states(reinterpret_cast<const Complex*>(slopes), gradient);
 }
 
+void serve_begin_with(Lent lent, std::size_t count, const GeckoComplex* initial, const GeckoDynamics** made) {
+  const HostedProblem& like = problem_of(lent);
+  const arma::cx_mat kets(reinterpret_cast<const Complex*>(initial), lent->dimension, count);
+  Target target(kets, kets, like.model->subspace, FreePhases::none);
+  if (count == 0 || target.overlaps()) throw Error("the initial states must be orthonormal.");
+  *made = &like.with_target(std::move(target), nullptr)->dynamics();
+}
+
+void serve_final_states(Lent lent, const GeckoPulse* pulse, std::int32_t derivatives, GeckoComplex* states) {
+  std::ranges::copy(propagated(with_initial_states(problem_of(lent)), pulse, derivatives != 0).final_states(),
+                    reinterpret_cast<Complex*>(states));
+}
+
+void serve_pull_back_final(Lent lent, const GeckoPulse* pulse, const GeckoComplex* slopes, double* gradient) {
+  propagated(problem_of(lent), pulse, true)
+      .pull_back_final({reinterpret_cast<const Complex*>(slopes), lent->dimension, lent->states}, gradient);
+}
+
+void serve_final_jacobian(Lent lent, const GeckoPulse* pulse, std::size_t count, const GeckoComplex* mix,
+                          GeckoComplex* columns) {
+  std::ranges::copy(propagated(without_line(lent), pulse, true)
+                        .final_jacobian({reinterpret_cast<const Complex*>(mix), lent->states, count}),
+                    reinterpret_cast<Complex*>(columns));
+}
+
 void serve_best(Lent dynamics, const GeckoPulse* pulse, double* phases, double* jacobian) {
   Propagation& propagation = propagated(targeted(dynamics), pulse, jacobian != nullptr);
   if (phases != nullptr) std::ranges::copy(propagation.fit().phases, phases);
@@ -161,7 +186,10 @@ constexpr GeckoTerms term_services{sizeof(GeckoTerms),
                                    [](Lent lent) { return problem_of(lent).system.terms.size(); }, serve_terms,
                                    served<serve_coefficients>};
 
-constexpr GeckoStates state_services{sizeof(GeckoStates), served<serve_states>, served<serve_pull_back>};
+constexpr GeckoStates state_services{sizeof(GeckoStates),         served<serve_states>,
+                                     served<serve_pull_back>,     served<serve_begin_with>,
+                                     served<serve_final_states>,  served<serve_pull_back_final>,
+                                     served<serve_final_jacobian>};
 
 constexpr GeckoPhases phase_services{sizeof(GeckoPhases),
                                      [](Lent lent) { return problem_of(lent).target.free_phases(); },

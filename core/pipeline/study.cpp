@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <gecko/numerics/instruction_set.hpp>
 #include <utility>
 
 #include "core/base/limits.hpp"
@@ -161,6 +162,8 @@ double Study::gpu_memory(std::size_t threads) const {
 
 Study make_study(Value document, const fs::path& folder, const InMemory& in_memory, const std::string& scored_pulse,
                  std::shared_ptr<Gpu> gpu) {
+  if (allowed_instructions() == instruction_set_names.size())
+    throw InputError("GECKO_INSTRUCTIONS names no instruction set. Give baseline, avx2 or avx512, or unset it.");
   if (const Value* format = document.find("format"); format != nullptr && format->number() > 1) {
     format->place.refuse(
         fmt::format("the pipeline has format {}, and this Gecko reads format 1.", format->describe()),

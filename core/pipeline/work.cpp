@@ -46,7 +46,7 @@ std::vector<const NamedObjective*> Scope::objectives(const Plan& plan) const {
     if (plan.stages[s]->objectives() == nullptr) continue;
     for (const NamedObjective& term : plan.stages[s]->objectives()->all) all.push_back(&term);
   }
-  return all;
+  return only ? std::vector{all.at(*only)} : all;
 }
 
 double iteration_cycles(const Plan& plan, const Pulse& pulse) {

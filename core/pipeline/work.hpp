@@ -8,6 +8,7 @@ namespace gecko::core {
 /// The stages from `first` up to `last`, whose objectives count beside the infidelity.
 struct Scope {
   std::size_t first = 0, last = 0;
+  std::optional<std::size_t> only = {};  ///< the one of those objectives that counts, if not all do
 
   /// The plan's last gecko stage, if it has one.
   static Scope of_result(const Plan& plan);

@@ -41,8 +41,8 @@ sdk::Case recent_case(const qualities::Recent<sdk::Case>& recent, const sdk::Pul
 
 /// Gauss-Newton takes the kets' Jacobian, which needs the whole propagator. These bound its size.
 inline bool affords_jacobian(std::size_t dimension, std::size_t kets, const sdk::Pulse<double>& pulse) {
-  constexpr std::size_t most_states = 128, most_entries = 1 << 19;
-  return dimension <= most_states && dimension * kets * pulse.slices * pulse.controls <= most_entries;
+  constexpr std::size_t most_entries = 1 << 19;
+  return dimension <= most_hosted && dimension * kets * pulse.slices * pulse.controls <= most_entries;
 }
 
 /// Complex residuals, or their Jacobian, as real ones.

@@ -174,6 +174,8 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gecko::open_systems {
 
+std::size_t widest_lanes() { return core::instruction_set() == core::InstructionSet::avx512 ? 8 : 4; }
+
 void recur(const Packing& packing, const Generator& generator, const Recurrence& step) {
   GECKO_BEST_VERSION(recur_in_lanes)(packing, generator, step);
 }

@@ -48,6 +48,9 @@ struct Recurrence {
   double *out, *scratch;
 };
 
+/// 8 with AVX-512. Other processors would take those in two passes, through twice the cache.
+std::size_t widest_lanes();
+
 void recur(const Packing& packing, const Generator& generator, const Recurrence& step);
 
 using Places = std::vector<std::pair<std::uint32_t, std::uint32_t>>;

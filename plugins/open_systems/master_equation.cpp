@@ -7,7 +7,7 @@ namespace gecko::open_systems {
 namespace {
 
 /// Checkpoints within so many doubles are all kept, and nothing is made again.
-constexpr double free_checkpoints = 2e6;
+constexpr double free_checkpoints = 1e7;
 /// The states that the longest series keeps.
 constexpr double longest_series = 100;
 
@@ -16,7 +16,9 @@ std::vector<Sweep> sweeps_for(const Structure& structure, const sdk::Pulse<doubl
                               std::size_t states) {
   constexpr std::size_t most_sweeps = 16;
   const Packing packing = packing_for(structure, states);
-  const std::size_t packs = packs_for(packing, states), count = std::min(packs, most_sweeps);
+  // Each sweep expands every slice for itself, which in a small model costs as much as a few states.
+  const std::size_t packs = packs_for(packing, states), least_states = structure.dimension <= 8 ? 8 : 1,
+                    count = std::min({packs, most_sweeps, (states + least_states - 1) / least_states});
   std::vector<Sweep> all;
   all.reserve(count);
   for (std::size_t s = 0; s < count; ++s)
@@ -30,9 +32,7 @@ class Ringing {
  public:
   Ringing(const Structure& structure, const sdk::Pulse<double>& pulse)
       : slices(structure.resolution.ringing()), matrices_(structure.matrices) {
-    if (slices > 0)
-      std::tie(evolution_, generator_) =
-          structure.resolution.idle({sizeof(GeckoPulse), pulse.slices, pulse.controls, pulse.dt, pulse.data});
+    if (slices > 0) std::tie(evolution_, generator_) = structure.resolution.idle(sdk::detail::describe(pulse));
   }
 
   [[nodiscard]] arma::cx_mat undone(arma::cx_mat states) const { return turned(evolution_.t(), std::move(states)); }
@@ -63,13 +63,31 @@ class Ringing {
 
 }  // namespace
 
-MasterEquation::MasterEquation(const sdk::Dynamics& dynamics, States kind,
-                               const std::vector<arma::sp_cx_mat>& jumps)
-    : structure_(std::make_shared<const Structure>(dynamics, kind == States::matrices, jumps)) {}
+/// The search for symmetries waits until it is needed, since an ensemble may move all its members itself.
+struct MasterEquation::Hosted {
+  arma::sp_cx_mat first;
+  std::once_flag once;
+  std::optional<sdk::Kets> kets;
+};
+
+MasterEquation::MasterEquation(const sdk::Dynamics& dynamics, const std::vector<arma::sp_cx_mat>& jumps)
+    : structure_(std::make_shared<const Structure>(dynamics, true, jumps)) {}
+
+MasterEquation::MasterEquation(const sdk::Dynamics& dynamics, const arma::sp_cx_mat& kets)
+    : structure_(std::make_shared<const Structure>(dynamics, false, std::vector<arma::sp_cx_mat>())) {
+  if (dynamics.dimension() <= most_hosted) (hosted_ = std::make_shared<Hosted>())->first = kets;
+}
+
+const sdk::Kets* MasterEquation::hosted() const {
+  if (!hosted_) return nullptr;
+  std::call_once(hosted_->once, [&] { hosted_->kets.emplace(structure_->dynamics, arma::cx_mat(hosted_->first)); });
+  return &*hosted_->kets;
+}
 
 bool MasterEquation::moves_kets() const { return !structure_->matrices; }
 
 arma::cx_mat MasterEquation::evolve(const arma::cx_mat& states, const sdk::Pulse<double>& pulse) const {
+  if (const sdk::Kets* kets = hosted()) return kets->evolve(states, pulse);
   const Ringing ringing(*structure_, pulse);
   return ringing.undone(propagate(states, pulse, ringing.slices));
 }
@@ -85,6 +103,8 @@ arma::cx_mat MasterEquation::propagate(const arma::cx_mat& states, const sdk::Pu
 
 std::vector<double> MasterEquation::gradient(const arma::cx_mat& states, const sdk::Pulse<double>& pulse,
                                              const Slopes& slopes) const {
+  if (const sdk::Kets* kets = hosted())
+    return kets->pull_back(states, pulse, slopes(kets->evolve(states, pulse, true)));
   const Sharing sharing(*structure_, states);
   arma::cx_mat last = sharing.joined(states);
   const Ringing ringing(*structure_, pulse);
@@ -106,44 +126,8 @@ std::vector<double> MasterEquation::gradient(const arma::cx_mat& states, const s
   return std::move(parts[0]);
 }
 
-/// A change d of the kets at a time with the propagator U becomes U(T) U^+ d at the end.
 arma::cx_mat MasterEquation::jacobian(const arma::cx_mat& given, const sdk::Pulse<double>& pulse) const {
-  const std::size_t n = structure_->dimension, controls = pulse.controls, variables = pulse.slices * controls + 1;
-  const arma::cx_mat identity(n, n, arma::fill::eye);
-  const Sharing of_kets(*structure_, given), of_gate(*structure_, identity);
-  const arma::cx_mat kets = of_kets.joined(given);
-  arma::cx_mat gate = of_gate.joined(identity);
-  const std::size_t count = kets.n_cols;
-  const Packing own = packing_for(*structure_, count), whole = packing_for(*structure_, gate.n_cols);
-  const std::size_t packs = packs_for(own, count), whole_packs = packs_for(whole, gate.n_cols);
-  Sweep few(*structure_, pulse, 0, own, 0, packs), all(*structure_, pulse, 0, whole, 0, whole_packs);
-  arma::cx_mat changes(n, count * (controls + 1)), at_start(n, count * variables);
-  Buffer moved = packed(own, kets, 0, packs), columns = packed(whole, gate, 0, whole_packs);
-  double energy = 0;
-  for (std::size_t l = 0; l < pulse.slices; ++l) {
-    Buffer tangents = few.cross_with_tangents(l, moved);
-    all.cross(l, columns);
-    energy += few.energy();
-    unpack(whole, columns.data(), whole_packs, gate, 0);
-    for (std::size_t k = 0; k <= controls; ++k) {
-      arma::cx_mat part(changes.colptr(k * count), n, count, false, true);
-      unpack(own, tangents.data() + k * packs * own.doubles(), packs, part, 0);
-    }
-    const arma::cx_mat undone = of_gate.split(gate).t() * changes;
-    for (std::size_t k = 0; k < controls; ++k)
-      std::copy_n(undone.colptr(k * count), n * count, at_start.colptr((k * pulse.slices + l) * count));
-    at_start.tail_cols(count) += undone.tail_cols(count);
-  }
-  at_start.tail_cols(count) -= Complex(0, energy) * kets;
-  const Ringing ringing(*structure_, pulse);
-  const arma::cx_mat whole_gate = std::polar(1.0, -energy * pulse.dt) * of_gate.split(gate),
-                     at_end = whole_gate * at_start;
-  arma::cx_mat result(given.n_elem, variables, arma::fill::none);
-  for (std::size_t v = 0; v < variables; ++v)
-    result.col(v) = arma::vectorise(of_kets.split(at_end.cols(v * count, (v + 1) * count - 1)));
-  if (ringing.slices == 0) return result;
-  result.tail_cols(1) += arma::vectorise(ringing.by_dt(whole_gate * given));
-  return arma::reshape(ringing.undone(arma::reshape(result, n, result.n_elem / n)), arma::size(result));
+  return hosted()->jacobian(given, pulse);
 }
 
 void MasterEquation::follow(arma::cx_mat states, const sdk::Pulse<double>& pulse, std::size_t most,
@@ -163,6 +147,7 @@ double MasterEquation::doubles(double states, double slices) const {
   const auto pack = static_cast<double>(packing.doubles()),
              packs = static_cast<double>(packs_for(packing, static_cast<std::size_t>(states))),
              tables = 3 * static_cast<double>(structure_->jumps.size()) * std::pow(structure_->dimension, 2);
+  if (hosted_) return 4 * (slices + 10) * std::pow(structure_->dimension, 2);
   return free_checkpoints + tables + pack * (packs * (12 + 3 * std::sqrt(slices)) + longest_series);
 }
 

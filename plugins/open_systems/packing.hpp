@@ -25,7 +25,7 @@ class Buffer {
 };
 
 inline Packing packing_for(const Structure& structure, std::size_t states) {
-  const std::size_t n = structure.dimension, lanes = states == 1 ? 1 : (states <= 4 ? 4 : 8),
+  const std::size_t n = structure.dimension, lanes = states == 1 ? 1 : (states <= 4 ? 4 : widest_lanes()),
                     vectors = (states + lanes - 1) / lanes, packs = (vectors + widest_kets - 1) / widest_kets;
   Packing packing{n, structure.matrices, lanes, structure.matrices ? n : (vectors + packs - 1) / packs};
   if (packing.doubles() > most_in_lanes) packing = {n, structure.matrices, 1, structure.matrices ? n : 1};

@@ -267,7 +267,6 @@ void Slice::load_with_derivatives(std::size_t index) {
   known_slopes_.assign(factors_.begin() + static_cast<std::ptrdiff_t>(count), factors_.end());
   place_of_.assign(hamiltonian_.size(), nowhere);
   places.clear();
-  place_entries.clear();
   slopes.assign(pulse_.controls, {});
   const auto add = [&](std::size_t k, std::uint32_t entry, Complex value) {
     if (place_of_[entry] == nowhere) {
@@ -275,7 +274,6 @@ void Slice::load_with_derivatives(std::size_t index) {
       place_of_[entry] = static_cast<std::uint32_t>(places.size());
       places.emplace_back(std::ranges::upper_bound(starts, entry) - starts.begin() - 1,
                           forward.drift.columns[entry]);
-      place_entries.push_back(entry);
     }
     slopes[k].emplace_back(place_of_[entry], value);
   };

@@ -62,9 +62,8 @@ class Slice {
   std::size_t steps = 0;  ///< of equal length, each with this series:
   std::vector<double> series;
 
-  /// Where H changes with the amplitudes, as rows and columns and among the drift's entries.
+  /// Where H changes with the amplitudes.
   Places places;
-  std::vector<std::uint32_t> place_entries;
   /// For each control, dH as indices among `places`.
   std::vector<Structure::Placed> slopes;
 

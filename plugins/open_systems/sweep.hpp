@@ -54,48 +54,6 @@ class Sweep {
     return gradient;
   }
 
-  /// Moves states through one slice.
-  void cross(std::size_t slice, Buffer& states) {
-    for (Position at{slice}; at.slice == slice;) at = advance(at, states);
-  }
-
-  /// Moves kets through one slice, and gives their derivatives by each of its amplitudes and then by its length,
-  /// one after the other. The slice's energy is left out of the last. The recurrence is differentiated forwards.
-  Buffer cross_with_tangents(std::size_t slice, Buffer& kets) {
-    slice_.load_with_derivatives(slice);
-    const std::size_t all = packs_ * size_, order = slice_.series.size();
-    std::vector<Generator> changes(pulse_.controls, slice_.forward);
-    for (std::size_t k = 0; k < pulse_.controls; ++k) {
-      std::ranges::fill(changes[k].drift.values, 0.0);
-      for (const auto& [place, value] : slice_.slopes[k])
-        changes[k].drift.values[slice_.place_entries[place]] += Complex(value.imag(), -value.real());
-    }
-    Buffer tangents((pulse_.controls + 1) * all), pair(2 * size_);
-    for (std::size_t at = 0; at < all; at += size_) {
-      for (std::size_t step = 0; step < slice_.steps; ++step) {
-        make_polynomials(kets.data() + at, order);
-        for (std::size_t k = 0; k < pulse_.controls; ++k) {
-          double *sum = tangents.data() + k * all + at, *current = pair.data(), *other = current + size_;
-          std::copy_n(sum, size_, current);
-          std::fill_n(other, size_, 0.0);
-          vector_at(sum) *= slice_.series[0];
-          for (std::size_t n = 1; n < order; ++n, std::swap(current, other)) {
-            const double gain = (n == 1 ? 1 : 2) / slice_.radius;
-            recur(packing_, changes[k], {gain, polynomial(n - 1), other, 0, other, other, scratch()});
-            recur(packing_, slice_.forward, {gain, current, other, 0, other, other, scratch()});
-            vector_at(sum) += slice_.series[n] * vector_at(other);
-          }
-        }
-        sum_series(kets.data() + at);
-      }
-      recur(packing_, slice_.forward,
-            {1, kets.data() + at, zeros(), 0, zeros(), tangents.data() + pulse_.controls * all + at, scratch()});
-    }
-    return tangents;
-  }
-
-  [[nodiscard]] double energy() const { return slice_.energy; }
-
  private:
   struct Position {
     std::size_t slice = 0, step = 0;

@@ -194,6 +194,30 @@ void define(nb::module_& m) {
       .def("runs", &Pipeline::runs)
       .def("run", run, nb::arg("folder"), nb::arg("earlier"), nb::arg("watch"), nb::arg("listener").none(),
            nb::arg("poll").none())
+      .def("infidelity",
+           [](const Pipeline& self, const Columns& columns, double dt) {
+             const Pulse pulse = unpacked(columns, dt);
+             return without_gil([&] { return self.infidelity(pulse); });
+           })
+      .def("objective",
+           [](const Pipeline& self, const Columns& columns, double dt, const std::string& name) {
+             const Pulse pulse = unpacked(columns, dt);
+             return without_gil([&] { return self.objective(name, pulse); });
+           })
+      .def("gradient",
+           [](const Pipeline& self, const Columns& columns, double dt, const std::string& name) {
+             const Pulse pulse = unpacked(columns, dt);
+             Slope slope = without_gil([&] { return self.gradient(pulse, name); });
+             return std::pair(slope.value,
+                              Pulse{pulse.slices, pulse.controls, slope.by_dt, std::move(slope.by_amplitudes)});
+           })
+      .def("states",
+           [](const Pipeline& self, const Columns& columns, double dt) {
+             const Pulse pulse = unpacked(columns, dt);
+             const Trajectory all = without_gil([&] { return self.states(pulse); });
+             return nb::make_tuple(nb::bytes(all.entries.data(), sizeof(all.entries[0]) * all.entries.size()),
+                                   all.times, all.kets, all.dt);
+           })
       .def("evaluation", [](const Pipeline& self, const Columns& columns, double dt) {
         const Pulse pulse = unpacked(columns, dt);
         const Unlocked unlocked;

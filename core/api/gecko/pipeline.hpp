@@ -36,6 +36,20 @@ enum class EarlierResult { refuse, replace, resume };
 /// Where the large products are done. A `gpu` that cannot be used is an InputError, as with `gecko run --gpu`.
 enum class Device { processor, gpu };
 
+/// A figure with its derivatives: by the amplitudes, in their order, and by dt.
+struct Slope {
+  double value = 0;
+  std::vector<double> by_amplitudes;
+  double by_dt = 0;
+};
+
+/// The kets that begin as the target's initial states, at the times 0, dt, 2 dt and so on.
+struct Trajectory {
+  std::size_t dimension = 0, kets = 0, times = 0;
+  double dt = 0;
+  std::vector<std::complex<double>> entries;  ///< of each ket in turn, for each time in turn
+};
+
 /// How a run ended. Copies are cheap.
 class GECKO_API Result {
  public:
@@ -131,6 +145,10 @@ class GECKO_API Pipeline {
   [[nodiscard]] Pulse as_read(const Pulse& numbers) const;
   /// The value of one objective of the last gecko stage, by its name.
   [[nodiscard]] double objective(const std::string& name, const Pulse& pulse) const;
+  /// The same with its derivatives. Without a name, it is the infidelity.
+  [[nodiscard]] Slope gradient(const Pulse& pulse, const std::string& name = "") const;
+  /// At the boundaries of the slices that the device sees, on the levels that the pipeline has.
+  [[nodiscard]] Trajectory states(const Pulse& pulse) const;
 
  private:
   struct State;

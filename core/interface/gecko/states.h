@@ -1,4 +1,4 @@
-/* The states at the boundaries of the slices, for running costs. */
+/* The states at the boundaries of the slices, for running costs, and the final states of any kets. */
 #ifndef GECKO_STATES_H
 #define GECKO_STATES_H
 
@@ -15,6 +15,19 @@ typedef struct GeckoStates {
    */
   GeckoStatus (*pull_back)(const GeckoDynamics* dynamics, const GeckoPulse* pulse, const GeckoComplex* slopes,
                            double* gradient, GeckoError* error);
+  /* The same dynamics from `count` orthonormal initial states, which are also its target. Give it to `release`. */
+  GeckoStatus (*begin_with)(const GeckoDynamics* dynamics, size_t count, const GeckoComplex* initial,
+                            const GeckoDynamics** made, GeckoError* error);
+  /* The final states, N x d. With `derivatives`, the two calls below need not propagate that pulse again. */
+  GeckoStatus (*final_states)(const GeckoDynamics* dynamics, const GeckoPulse* pulse, int32_t derivatives,
+                              GeckoComplex* states, GeckoError* error);
+  /* Their adjoint, for a function that ignores their common phase. */
+  GeckoStatus (*pull_back_final)(const GeckoDynamics* dynamics, const GeckoPulse* pulse, const GeckoComplex* slopes,
+                                 double* gradient, GeckoError* error);
+  /* The derivatives of the final states times `mix`, which is d x count: N x count for each amplitude and for dt.
+   */
+  GeckoStatus (*final_jacobian)(const GeckoDynamics* dynamics, const GeckoPulse* pulse, size_t count,
+                                const GeckoComplex* mix, GeckoComplex* columns, GeckoError* error);
 } GeckoStates;
 
 #endif

@@ -87,6 +87,45 @@ void BlockPropagator::jacobian(Precision precision, double* columns) {
   }
 }
 
+/// Each is the sum over the blocks of -i Q X A R^+ mix.
+arma::cx_mat BlockPropagator::changes(const arma::cx_mat& mix) {
+  std::vector<arma::cx_mat> generators(space_->sectors.size()), frames(generators);  // the A, one under another
+  for_each_sector([&](std::size_t s) {
+    const std::size_t n = space_->sectors[s].initial.n_rows, d = space_->sectors[s].initial.n_cols;
+    arma::mat all(space_->sectors[s].residuals(), variables_, arma::fill::none);
+    propagators_[s].second->jacobian(Trace::kept, Precision::exact, all.memptr());
+    generators[s].set_size(n * variables_, d);
+    arma::cx_mat one(n, d);
+    for (std::size_t v = 0; v < variables_; ++v) {
+      read_coordinates(all.colptr(v), one);
+      generators[s].rows(v * n, (v + 1) * n - 1) = one;
+    }
+    frames[s] = Complex(0, -1) * propagators_[s].second->in_frame(arma::eye<arma::cx_mat>(n, n)).t();
+  });
+  const std::size_t dimension = space_->sectors[0].system.model->dimension;
+  arma::cx_mat sum(dimension, variables_ * mix.n_cols);  // each column of mix in turn
+  const auto add = [&](const arma::cx_mat& frame, std::size_t sector, const arma::cx_mat& own) {
+    for (arma::uword c = 0; c < mix.n_cols; ++c) {
+      if (own.col(c).is_zero(1e-15)) continue;
+      arma::cx_mat turned = generators[sector] * own.col(c);
+      turned.reshape(frame.n_cols, variables_);
+      arma::cx_mat(sum.colptr(c * variables_), dimension, variables_, false, true) += frame * turned;
+    }
+  };
+  if (space_->blocks.empty()) add(frames[0], 0, mix);
+  for (const Space::Block& block : space_->blocks) {
+    if (generators[block.sector].is_zero()) continue;
+    arma::cx_mat frame(dimension, frames[block.sector].n_cols);
+    for (const auto& [row, column, value] : block.states)
+      frame.row(row) += value * frames[block.sector].row(column);
+    add(frame, block.sector, block.mix.t() * mix);
+  }
+  arma::cx_mat ordered(arma::size(sum), arma::fill::none);
+  for (arma::uword c = 0; c < sum.n_cols; ++c)
+    std::copy_n(sum.colptr(c), dimension, ordered.colptr(c % variables_ * mix.n_cols + c / variables_));
+  return ordered;
+}
+
 void BlockPropagator::pull_back(const arma::cx_mat& slope, double* gradient) {
   if (space_->blocks.empty()) return propagators_[0].second->pull_back(slope, gradient);
   pull_back_blocks(slope.memptr(), 1, gradient);

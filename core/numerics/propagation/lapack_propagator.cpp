@@ -175,6 +175,16 @@ void write_coordinates(const arma::cx_mat& hermitian, std::size_t states, Trace 
   }
 }
 
+void read_coordinates(const double* coordinates, arma::cx_mat& columns) {
+  for (std::size_t j = 0; j < columns.n_cols; ++j) {
+    columns.at(j, j) = *coordinates++;
+    for (std::size_t i = j + 1; i < columns.n_rows; ++i, coordinates += 2) {
+      columns.at(i, j) = Complex(coordinates[0], coordinates[1]) * (std::numbers::sqrt2 / 2);
+      if (i < columns.n_cols) columns.at(j, i) = std::conj(columns.at(i, j));
+    }
+  }
+}
+
 void slice_propagator(const System& system, const double* amplitudes, double dt, Complex* propagator,
                       Complex* derivatives) {
   const std::size_t n = system.dimension;

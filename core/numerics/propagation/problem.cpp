@@ -156,6 +156,24 @@ arma::cx_mat Propagation::final_states() const {
   return idle_phase(seen().slices) * evolved().head_cols(problem_->target.states());
 }
 
+void Propagation::pull_back_final(const arma::cx_mat& slope, double* entries) {
+  gradient({slope * (std::conj(idle_phase(seen().slices)) * -static_cast<double>(slope.n_cols)), {}, 0}, entries);
+}
+
+arma::cx_mat Propagation::final_jacobian(const arma::cx_mat& mix) {
+  arma::cx_mat changes = propagator_.changes(mix);
+  if (idle_) {
+    changes.tail_cols(mix.n_cols) += Complex(0, -1) * idle_turn() * mix;
+    changes = idle_->evolution.t() * changes;
+  }
+  if (const double constant = problem_->space.constant; constant != 0) {
+    changes *= idle_phase(pulse_.slices);
+    changes.tail_cols(mix.n_cols) +=
+        Complex(0, -constant * static_cast<double>(pulse_.slices)) * final_states() * mix;
+  }
+  return changes;
+}
+
 void Propagation::apply_factors(Complex* all, bool adjoint) const {
   const arma::vec shares = problem_->target.shares();
   for (std::size_t c = 0; c < shares.n_elem * (seen().slices + 1); ++c) {
@@ -245,15 +263,26 @@ void release_borrowed(const Problem& problem) {
   if (problem.system.dimension > largest_lane_dimension) borrowed_propagation(problem) = Propagation(problem);
 }
 
+Pulse through_line(const Problem& problem, const Pulse& pulse) {
+  if (!problem.line) return pulse;
+  Line silent = *problem.line;
+  silent.ringing = 0;
+  return silent.apply(pulse);
+}
+
+double finite_infidelity(const Propagation& propagation) {
+  if (!std::isfinite(propagation.fit().infidelity))
+    throw InputError(
+        "the propagator has overflowed. Check the units of the model, the amplitudes and the duration.");
+  return propagation.fit().infidelity;
+}
+
 Measurement measure(const Problem& problem, const Pulse& pulse) {
   if (!problem.target.stated) return {0, 1, 0, {}};
   Propagation& propagation = borrowed_propagation(problem);
   const Target& target = problem.target;
-  const double infidelity = propagation.visit(pulse);
-  if (!std::isfinite(infidelity))
-    throw InputError(
-        "the propagator has overflowed. Check the units of the model, the amplitudes and the duration.");
-  return {infidelity, target.average_gate_fidelity(propagation.evolved(), propagation.fit()),
+  propagation.visit(pulse);
+  return {finite_infidelity(propagation), target.average_gate_fidelity(propagation.evolved(), propagation.fit()),
           target.leakage(propagation.evolved()), propagation.fit().phases};
 }
 

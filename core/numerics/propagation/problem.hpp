@@ -50,6 +50,10 @@ class Propagation {
   void pull_back_states(const Complex* slopes, double* entries);
 
   [[nodiscard]] arma::cx_mat final_states() const;
+  /// Their adjoint, for a function that ignores their common phase.
+  void pull_back_final(const arma::cx_mat& slope, double* entries);
+  /// Without a line: the derivatives of those states times `mix`, by each amplitude and dt, side by side.
+  arma::cx_mat final_jacobian(const arma::cx_mat& mix);
   /// Its first d columns are those, up to a global phase.
   [[nodiscard]] const arma::cx_mat& evolved() const { return idle_ ? rung_down_ : *evolved_; }
   [[nodiscard]] const Target::Fit& fit() const { return fit_; }
@@ -143,6 +147,11 @@ class Problem : boost::noncopyable {
 Propagation& borrowed_propagation(const Problem& problem);
 /// Frees its memory, if the problem is a large one.
 void release_borrowed(const Problem& problem);
+
+/// The pulse that the device sees, up to the end of the line's tail.
+Pulse through_line(const Problem& problem, const Pulse& pulse);
+/// Of the pulse last visited. It throws if that has overflowed.
+double finite_infidelity(const Propagation& propagation);
 
 struct Measurement {
   double infidelity, average_gate_fidelity, leakage;

@@ -153,9 +153,21 @@ void prepare(Sector& sector, const Workload& workload) {
 
 }  // namespace
 
+bool Space::Block::is_dense() const {
+  return mix.n_cols > 2 && static_cast<std::size_t>(std::ranges::count(mix, 0.0)) + 2 * mix.n_rows < mix.n_elem;
+}
+
 arma::cx_mat Space::within(const Block& block, const arma::cx_mat& columns) const {
   const Sector& sector = sectors[block.sector];
   arma::cx_mat part(arma::size(sector.initial));
+  if (block.is_dense()) {
+    const arma::cx_mat mixed = columns.head_cols(block.mix.n_rows) * block.mix;
+    for (arma::uword j = 0; j < part.n_cols; ++j) {
+      for (const auto& [row, column, value] : block.states)
+        part.at(column, j) += std::conj(value) * mixed.at(row, j);
+    }
+    return part;
+  }
   for (arma::uword i = 0; i < block.mix.n_elem; ++i) {
     if (block.mix[i] == 0.0) continue;
     const Complex* from = columns.colptr(i % block.mix.n_rows);
@@ -166,6 +178,14 @@ arma::cx_mat Space::within(const Block& block, const arma::cx_mat& columns) cons
 }
 
 void Space::lift(const Block& block, const arma::cx_mat& part, arma::cx_mat& columns) {
+  if (block.is_dense()) {
+    arma::cx_mat lifted(columns.n_rows, block.mix.n_cols);
+    for (arma::uword j = 0; j < lifted.n_cols; ++j) {
+      for (const auto& [row, column, value] : block.states) lifted.at(row, j) += value * part.at(column, j);
+    }
+    columns += lifted * block.mix.t();
+    return;
+  }
   for (arma::uword i = 0; i < block.mix.n_elem; ++i) {
     if (block.mix[i] == 0.0) continue;
     const Complex* from = part.colptr(i / block.mix.n_rows);
@@ -193,7 +213,7 @@ Costs Space::costs(const Workload& workload) const {
   Costs sum;
   for (const Sector& sector : sectors) sum += cheapest(sector, workload).second;
   for (const Block& block : blocks) {
-    const auto mixed = static_cast<double>(arma::accu(block.mix != 0.0));
+    const auto mixed = static_cast<double>(block.is_dense() ? block.mix.n_cols : arma::accu(block.mix != 0.0));
     sum.propagation += cycles_per_block + 3 * cycles_per_entry * mixed * static_cast<double>(block.states.size());
   }
   const auto rows = static_cast<double>(residuals()),

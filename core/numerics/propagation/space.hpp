@@ -12,6 +12,9 @@ struct Space {
     std::size_t sector;   ///< blocks that move alike share one
     SparseMatrix states;  ///< Q
     arma::cx_mat mix;     ///< R
+
+    /// Whether Q and R are quicker applied one after the other than entry by entry.
+    [[nodiscard]] bool is_dense() const;
   };
 
   /// Q^+ columns R
@@ -45,6 +48,8 @@ class BlockPropagator {
   /// Those of the Hermitian matrices that begin with these columns, less their common trace.
   [[nodiscard]] arma::vec coordinates(const std::vector<arma::cx_mat>& generators) const;
   void jacobian(Precision precision, double* columns);
+  /// The derivatives of the final states times `mix`, by each variable, side by side.
+  arma::cx_mat changes(const arma::cx_mat& mix);
   /// For a space of one piece.
   std::unique_ptr<ResidentJacobian> resident_jacobian(Precision precision, std::span<const double> removed) {
     return propagators_[0].second->resident_jacobian(precision, removed);

@@ -25,6 +25,8 @@ constexpr std::size_t coordinate_count(std::size_t dimension, std::size_t states
 /// The real coordinates of a Hermitian matrix's first `states` columns, read from their lower triangle:
 /// column by column, the diagonal entry, then sqrt(2) Re and sqrt(2) Im of each entry below it.
 void write_coordinates(const arma::cx_mat& hermitian, std::size_t states, Trace trace, double* coordinates);
+/// Those columns again.
+void read_coordinates(const double* coordinates, arma::cx_mat& columns);
 
 /// A system with the d states that start in it, and the engine that propagates them.
 struct Sector {

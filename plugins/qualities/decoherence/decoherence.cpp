@@ -1,45 +1,11 @@
 // Q = 1/2 sum rate int [Tr(rho A^+ A) - |Tr(rho A)|^2] dt
 #include <gecko/sdk/checks.hpp>
-#include <gecko/sdk/states.hpp>
 
-#include "../../open_systems/jumps.hpp"
+#include "../../open_systems/losses.hpp"
 
 namespace {
 using namespace gecko::sdk;
 using namespace gecko::open_systems;
-
-/// A jump's operator, or its adjoint, times some states.
-arma::cx_mat times(const Jump& jump, const arma::cx_mat& states, bool adjoint) {
-  arma::cx_mat product(arma::size(states));
-  for (arma::uword j = 0; j < states.n_cols; ++j) {
-    for_each_entry(jump.found.matrix, [&](arma::uword row, arma::uword column, Complex value) {
-      if (adjoint)
-        product.at(column, j) += std::conj(value) * states.at(row, j);
-      else
-        product.at(row, j) += value * states.at(column, j);
-    });
-  }
-  return product;
-}
-
-struct Losses {
-  std::vector<Jump> jumps;
-
-  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE; }
-
-  double cost(const arma::cx_mat& states, arma::cx_mat* slope) const {
-    const auto d = static_cast<double>(states.n_cols);
-    double sum = 0;
-    for (const Jump& jump : jumps) {
-      const arma::cx_mat moved = times(jump, states, false);
-      const Complex mean = arma::cdot(states, moved) / d;
-      sum += jump.rate / 2 * (arma::cdot(moved, moved).real() / d - std::norm(mean));
-      if (slope != nullptr)
-        *slope += jump.rate / d * (times(jump, moved - mean * states, true) - std::conj(mean) * moved);
-    }
-    return sum;
-  }
-};
 
 struct Decoherence : RunningCost<Losses> {
   static constexpr auto name = "decoherence";
@@ -79,7 +45,7 @@ struct Decoherence : RunningCost<Losses> {
     return rate * pulse.duration() <= few_jumps;
   }
 
-  [[nodiscard]] MasterEquation equation() const { return {dynamics, MasterEquation::States::matrices, operators}; }
+  [[nodiscard]] MasterEquation equation() const { return {dynamics, operators}; }
 
   [[nodiscard]] bool affords_master_equation(const Pulse<double>& pulse) const {
     constexpr double most_products = 1e10, most_entries = 1e7;

@@ -33,7 +33,7 @@ void Experiment::prepare(const sdk::Dynamics& dynamics) {
     if (operators.empty()) split_into_kets();
   }
   const bool kets = operators.empty() && !weights.empty();
-  equation = {dynamics, kets ? MasterEquation::States::kets : MasterEquation::States::matrices, operators};
+  equation = kets ? MasterEquation(dynamics, initial) : MasterEquation(dynamics, operators);
   if (kets && dimension <= most_in_lanes) few_kets = arma::cx_mat(initial);
   if (kets && weights.min() > 0) find_root();
 }

@@ -204,13 +204,13 @@ class DenseFilter {
 }  // namespace
 
 std::vector<sdk::Eigenframe> FilterFunctions::frames_of(const sdk::Pulse<double>& pulse) const {
-  return terms.matrices.empty() ? sdk::eigenframes(dynamics, pulse.amplitudes(), pulse.dt, initial)
+  return terms.matrices.empty() ? sdk::eigenframes(reached, pulse.amplitudes(), pulse.dt, initial)
                                 : std::vector<sdk::Eigenframe>();
 }
 
 arma::cx_mat FilterFunctions::operator_at(const Source& source, const arma::rowvec& amplitudes) const {
   arma::cx_cube derivatives;
-  if (source.found.varies) dynamics.hamiltonian(amplitudes, &derivatives);
+  if (source.found.varies) reached.hamiltonian(amplitudes, &derivatives);
   return (source.error == "scale" ? amplitudes[*source.found.control] : 1) *
          (source.found.varies ? derivatives.slice(*source.found.control) : source.dense);
 }
@@ -243,7 +243,7 @@ arma::vec FilterFunctions::filter_function(const Source& source, const std::vect
         return arma::cx_mat(slices[l].vectors * slope.st() * slices[l].vectors.t());
       };
       const arma::cx_mat by_hamiltonian = in_basis(slopes[l].by_hamiltonian);
-      dynamics.hamiltonian(amplitudes.row(l), &derivatives);
+      reached.hamiltonian(amplitudes.row(l), &derivatives);
       for (std::size_t k = 0; k < pulse.controls; ++k) {
         gradient->amplitudes.at(l, k) += arma::cdot(derivatives.slice(k), by_hamiltonian).real();
         if (const arma::cx_mat change = operator_slope(source, amplitudes.row(l), k); !change.empty())

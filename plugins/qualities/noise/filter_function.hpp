@@ -4,6 +4,7 @@
 #include <gecko/sdk/propagators.hpp>
 #include <gecko/sdk/resolution.hpp>
 
+#include "reached.hpp"
 #include "source.hpp"
 
 namespace gecko::qualities {
@@ -11,7 +12,8 @@ namespace gecko::qualities {
 struct FilterFunctions {
   sdk::Dynamics dynamics;
   arma::cx_mat initial;
-  sdk::SparseTerms terms;  // empty unless the model is large
+  Reached reached;
+  sdk::SparseTerms terms;  // empty unless a few of those states move among many
   bool even = false;       // in f, as it is when the initial states are all of them
 
   /// Empty for a large model.

@@ -22,10 +22,29 @@ struct Noise : FilterFunctions {
     if (sources.empty()) throw BadParameter("sources", "there are no sources. Give at least one.");
     for (std::size_t s = 0; s < sources.size(); ++s)
       sources[s].prepare(dynamics, "sources." + std::to_string(s + 1));
-    if (is_sparse(dynamics)) terms = SparseTerms(dynamics);
     const arma::rowvec idle = Device(dynamics).trial(arma::rowvec(dynamics.controls()), 0);
     initial = boundary_states(dynamics, {1, idle.n_elem, 0, idle.memptr()}).slice(0);
+    choose_method();
     even = initial.is_square() && arma::abs(initial.t() * initial - arma::eye(arma::size(initial))).max() < 1e-12;
+  }
+
+  /// Dense matrices among the states that are reached, unless those are many and only a few begin full.
+  void choose_method() {
+    constexpr std::size_t always_dense = 32, most_dense = 1024;
+    const std::size_t n = dynamics.dimension();
+    SparseTerms all(dynamics);
+    std::vector<arma::sp_cx_mat> links = all.matrices;
+    for (const Source& source : sources) links.push_back(source.found.matrix);
+    reached = {dynamics, all.matrices.empty() ? arma::ones<arma::cx_mat>(n, 1) : initial, links};
+    const std::size_t count = reached.states.n_elem;
+    // The host gives H whole, which costs as much as diagonalising a tenth of it.
+    if (!all.matrices.empty() &&
+        (n > most_dense || (std::max(count, n / 10) > always_dense && 4 * initial.n_cols <= count))) {
+      terms = std::move(all);
+      return;
+    }
+    initial = arma::cx_mat(initial.rows(reached.states));
+    for (Source& source : sources) source.dense = reached.within(arma::cx_mat(source.found.matrix));
   }
 
   [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE; }

@@ -4,7 +4,6 @@ namespace gecko::qualities {
 
 void Source::prepare(const sdk::Dynamics& dynamics, const std::string& path) {
   found = find_operator(given, dynamics);
-  if (!is_sparse(dynamics)) dense = found.matrix;
   if (sdk::largest_entry(found.matrix - found.matrix.t()) > 1e-6 * sdk::largest_entry(found.matrix))
     given.refuse("noise adds to H, so its operator must be Hermitian. For decay, use `decoherence`.");
   if (error == "scale" && !found.control)

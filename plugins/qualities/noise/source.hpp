@@ -6,12 +6,6 @@
 
 namespace gecko::qualities {
 
-/// Whether a few states move in a large space.
-inline bool is_sparse(const sdk::Dynamics& dynamics) {
-  return sdk::SparseTerms::suit(dynamics) &&
-         (4 * dynamics.states() <= dynamics.dimension() || dynamics.dimension() > 1024);
-}
-
 struct Source {
   static constexpr std::size_t most_nodes = 1'000'000;
 
@@ -21,7 +15,7 @@ struct Source {
   std::optional<std::size_t> nodes;
 
   sdk::Operator found;
-  arma::cx_mat dense;
+  arma::cx_mat dense;  ///< among the states that are reached
   Spectrum rows;
   arma::vec frequencies, weights;  // of the rule for S df/2
 

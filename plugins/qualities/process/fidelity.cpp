@@ -2,12 +2,12 @@
 
 namespace gecko::process {
 
-arma::cx_mat Fidelity::first_states(const MasterEquation& used, std::size_t count) const {
+arma::cx_mat Fidelity::first_states(bool as_kets) const {
   const std::size_t n = dynamics.dimension(), d = columns();
-  arma::cx_mat states(used.moves_kets() ? n : n * n, d * (used.moves_kets() ? count : d));
-  for (std::size_t k = 0; k < count; ++k) {
+  arma::cx_mat states(as_kets ? n : n * n, d * (as_kets ? occupied : d));
+  for (std::size_t k = 0; k < occupied; ++k) {
     const arma::cx_mat kets = std::sqrt(levels[k].weight) * levels[k].moved(transfers->from);
-    if (used.moves_kets())
+    if (as_kets)
       states.cols(k * d, (k + 1) * d - 1) = kets;
     else
       states += open_systems::hermitian_basis(kets);

@@ -33,7 +33,7 @@ struct Fidelity {
   [[nodiscard]] std::size_t columns() const { return transfers->from.n_cols; }
 
   /// Kets: those of each level in turn, times the root of its weight. Matrices: the Hermitian basis.
-  [[nodiscard]] arma::cx_mat first_states(const MasterEquation& used, std::size_t count) const;
+  [[nodiscard]] arma::cx_mat first_states(bool as_kets) const;
 
   /// The free phases that suit some final states best.
   [[nodiscard]] arma::vec best_for(const arma::cx_mat& last) const;

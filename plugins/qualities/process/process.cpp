@@ -2,8 +2,8 @@
 // Rev. A 54, 2614, 1996).
 #include <gecko/sdk/phases.hpp>
 
-#include "../../open_systems/jumps.hpp"
 #include "fidelity.hpp"
+#include "first_order.hpp"
 
 namespace {
 using namespace gecko::sdk;
@@ -54,7 +54,8 @@ struct Process : Fidelity {
   [[nodiscard]] bool is_closed() const { return operators.empty() && traced.empty(); }
 
   [[nodiscard]] MasterEquation equation_with(const std::vector<arma::sp_cx_mat>& some) const {
-    return {dynamics, some.empty() ? MasterEquation::States::kets : MasterEquation::States::matrices, some};
+    return some.empty() ? MasterEquation(dynamics, arma::sp_cx_mat(first_states(true)))
+                        : MasterEquation(dynamics, some);
   }
 
   [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE | GECKO_TRAIT_INFIDELITY; }
@@ -87,7 +88,7 @@ struct Process : Fidelity {
 
   /// The best phases keep each of those derivatives at zero, and so move with the pulse.
   arma::vec best_phases(const Pulse<double>& pulse, arma::mat* jacobian) const {
-    const arma::cx_mat first = first_states(equation, occupied), last = equation.evolve(first, pulse);
+    const arma::cx_mat first = first_states(equation.moves_kets()), last = equation.evolve(first, pulse);
     arma::vec angles = best_for(last);
     if (jacobian == nullptr) return angles;
     const arma::mat quarters = pi / 2 * arma::eye(angles.n_elem, angles.n_elem);
@@ -115,7 +116,7 @@ struct Process : Fidelity {
         by_phases[a] = fidelity(equation, last, turning_slopes(last, angles, a)) * (-0.5 / root);
       return slopes * (-0.5 / root);
     };
-    const arma::cx_mat first = first_states(equation, occupied);
+    const arma::cx_mat first = first_states(equation.moves_kets());
     if (gradient == nullptr) return measure(equation.evolve(first, pulse)), 1 - root;
     const arma::vec by_pulse(equation.gradient(first, pulse, measure));
     *gradient = arma::join_cols(by_pulse, by_phases);
@@ -138,7 +139,7 @@ struct Process : Fidelity {
         one.residual = residuals_of(arma::vectorise(last.head_cols(squared * columns())), wanted);
       return slopes * (-0.5 / root);
     };
-    const arma::cx_mat first = first_states(used, occupied);
+    const arma::cx_mat first = first_states(used.moves_kets());
     if (derivatives)
       one.gradient = used.gradient(first, pulse, measure);
     else
@@ -167,6 +168,19 @@ struct Process : Fidelity {
     return one.value;
   }
 
+  /// Whether first order is near, and saves enough to be worth a second descent.
+  [[nodiscard]] bool suits_first_order(const Pulse<double>& pulse) const {
+    constexpr double least_products = 2e7;
+    return !operators.empty() && traced.empty() && cycles_needed(pulse) > least_products &&
+           is_weak(dynamics, jumps, pulse);
+  }
+
+  /// The first descent follows first order where that suits, and the later ones the master equation.
+  double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
+    return sharpness <= 1 && suits_first_order(pulse) ? first_order_infidelity(dynamics, jumps, pulse, gradient)
+                                                      : evaluate(pulse, gradient);
+  }
+
   [[nodiscard]] std::vector<Case> cases(const Pulse<double>& pulse, const CaseRequest& request) const {
     return {whole(pulse, request.derivatives, !request.gradients_only)};
   }
@@ -187,11 +201,15 @@ struct Process : Fidelity {
       costs.emplace_back("the warmth of" + parts + '\t' + parts + means, warm - own);
     }
     double sum = 0;
+    const bool estimates = suits_first_order(pulse);
     for (const Jump& jump : jumps) {
       if (jump.rate == 0 || operators.empty()) continue;
       const double alone =
-          open_case(equation_with({std::sqrt(jump.rate) * jump.found.matrix}), pulse, false, false).value;
-      sum += lost.emplace_back(jump.source(), std::max(std::abs(alone - warm), 1e-300)).second;
+          estimates
+              ? first_order_loss(dynamics, {jump}, pulse, nullptr)
+              : open_case(equation_with({std::sqrt(jump.rate) * jump.found.matrix}), pulse, false, false).value -
+                    warm;
+      sum += lost.emplace_back(jump.source(), std::max(std::abs(alone), 1e-300)).second;
     }
     for (auto& [source, cost] : lost) costs.emplace_back(source, cost / sum * (evaluate(pulse, nullptr) - warm));
     return costs;
@@ -201,7 +219,7 @@ struct Process : Fidelity {
   [[nodiscard]] std::vector<Curve> curves(const Pulse<double>& pulse) const {
     if (is_closed()) return {};
     const std::size_t d = columns();
-    arma::cx_mat first = first_states(equation, occupied);
+    arma::cx_mat first = first_states(equation.moves_kets());
     if (!equation.moves_kets())
       first = arma::cx_mat(arma::sum(first.cols(arma::regspace<arma::uvec>(0, d + 1, d * d - 1)), 1));
     return population_curves(

@@ -1,9 +1,12 @@
 #include "curves.hpp"
 
 #include "effects.hpp"
+#include "interpolation.hpp"
 
 namespace gecko::robust {
 namespace {
+
+std::vector<double> listed(const arma::vec& values) { return {values.begin(), values.end()}; }
 
 class Drawing {
  public:
@@ -52,8 +55,11 @@ class Drawing {
 
   void add_objective(std::size_t e) {
     const bool is_infidelity = errors_.is_infidelity();
+    const auto curve = [&](const arma::vec& places) { return arma::vec(trial_(along(e, listed(places)))); };
+    const Sampled found = sample_curve(curve, axis_, is_infidelity);
+    points_[e] = found.points;
     add(is_infidelity ? GECKO_CURVE_LOG : GECKO_CURVE_LINEAR, e, axis_, is_infidelity ? "infidelity" : "objective",
-        trial_(along(e, axis_)));
+        listed(found.values));
   }
 
   /// The infidelity at the worst corner of the other errors.
@@ -98,12 +104,18 @@ class Drawing {
 
   void add_map(std::size_t across, std::size_t up) {
     const std::vector<double> side = even_axis(is_spin_ ? 61 : 25);
+    // Each side takes as many points as its own curve did.
+    const auto is_drawn = [&](std::size_t e) { return points_[e] > 0 && points_[e] < side.size(); };
+    const auto places = [&](std::size_t e) { return is_drawn(e) ? listed(chebyshev_points(points_[e])) : side; };
     std::vector<Point> points;
-    for (const double height : side) {
-      for (Point& point : along(across, side)) points.emplace_back(std::move(point))[up] = height;
+    for (const double height : places(up)) {
+      for (Point& point : along(across, places(across))) points.emplace_back(std::move(point))[up] = height;
     }
+    arma::mat values = arma::reshape(arma::vec(trial_(points)), places(across).size(), places(up).size());
+    if (is_drawn(across)) values = interpolation(points_[across], side) * values;
+    if (is_drawn(up)) values *= interpolation(points_[up], side).t();
     sdk::Curve& map = add(GECKO_CURVE_MAP, across, side, errors_.describe(up), sizes_of(up, side));
-    std::tie(map.z, map.y_cycles) = std::pair(trial_(points), cycles_[up]);
+    std::tie(map.z, map.y_cycles) = std::pair(listed(arma::abs(values.as_col())), cycles_[up]);
   }
 
   const Errors& errors_;
@@ -112,6 +124,7 @@ class Drawing {
   bool is_spin_ = errors_.nominal.dimension() == 2;
   std::vector<double> axis_ = even_axis(errors_.has_inner() ? 25 : (is_spin_ ? 241 : 121)), cycles_;
   std::vector<std::size_t> varying_;  // the errors, with any offset first
+  std::vector<arma::uword> points_ = std::vector<arma::uword>(errors_.list.size());  // see Sampled
   std::vector<sdk::Curve> drawn_;
 };
 

@@ -3,6 +3,7 @@
     better = gecko.improve(drift, controls, target, pulse, dt, objectives=["smooth"])
 
 `run` takes a whole pipeline, as a TOML file or a dict, and `evaluate` scores any pulse.
+A `Pipeline` stays loaded, and also gives states and gradients.
 `load` opens a saved result, and `calibrate` tunes one on a device.
 """
 
@@ -10,6 +11,7 @@ from . import _core
 from ._calibration import Calibration, calibrate
 from ._calls import evaluate, improve, run
 from ._core import Error, InputError, Iteration
+from ._pipeline import Pipeline
 from ._result import Pulse, Result, load
 
 __version__ = _core.version()
@@ -19,6 +21,7 @@ __all__ = [
     "Error",
     "InputError",
     "Iteration",
+    "Pipeline",
     "Pulse",
     "Result",
     "calibrate",

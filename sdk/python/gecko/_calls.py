@@ -1,17 +1,15 @@
 """What users call."""
 
-import json
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
-
-import numpy as np
 
 from . import _core
 from ._arrays import is_array
 from ._core import InputError, Iteration
 from ._document import Document, Settings, Source
 from ._messages import in_python_terms
+from ._pipeline import Pipeline
 from ._progress import ProgressLine, someone_watches
 from ._pulses import GivenPulse
 from ._result import Result
@@ -140,14 +138,7 @@ def evaluate(
     The amplitudes are in the model's units. If they are the very numbers of the pipeline's `file`, they are read as
     that is, with its `scale` and `columns`.
     """
-    given = GivenPulse(amplitudes, dt)
+    slices = len(GivenPulse(amplitudes, dt).numbers)
     if isinstance(pipeline, Mapping) and "file" not in pipeline.get("pulse", {}):
-        slices = len(given.numbers)
         pipeline = {**pipeline, "pulse": {"slices": slices, "duration": dt * slices, **pipeline.get("pulse", {})}}
-    document = Document(pipeline, settings, gpu=gpu)
-    columns = np.ascontiguousarray(given.ordered(document.pipeline.controls()).T)
-    try:
-        scores: dict[str, Any] = json.loads(call(lambda: document.pipeline.evaluation(columns, dt)))
-    finally:
-        document.functions.failures.raise_first()
-    return scores
+    return Pipeline(pipeline, settings, gpu=gpu).evaluate(amplitudes, dt)

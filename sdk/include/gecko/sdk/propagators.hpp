@@ -12,11 +12,13 @@ struct Eigenframe {
   arma::cx_mat vectors, frame, states;  ///< V, Y, and Y times the initial states
 };
 
-/// Of each slice. `amplitudes` is slices x controls, and `initial` has a column for each state.
-inline std::vector<Eigenframe> eigenframes(const Dynamics& dynamics, const arma::mat& amplitudes, double dt,
-                                           const arma::cx_mat& initial) {
+/// Of each slice. `amplitudes` is slices x controls, and `initial` has a column for each state. `dynamics` may be
+/// anything else that has its `hamiltonian`.
+template <class Model>
+std::vector<Eigenframe> eigenframes(const Model& dynamics, const arma::mat& amplitudes, double dt,
+                                    const arma::cx_mat& initial) {
   std::vector<Eigenframe> slices(amplitudes.n_rows);
-  arma::cx_mat gate(dynamics.dimension(), dynamics.dimension(), arma::fill::eye);
+  arma::cx_mat gate(initial.n_rows, initial.n_rows, arma::fill::eye);
   for (std::size_t l = 0; l < slices.size(); ++l) {
     Eigenframe& slice = slices[l];
     if (!arma::eig_sym(slice.energies, slice.vectors, dynamics.hamiltonian(amplitudes.row(l)), "std"))
