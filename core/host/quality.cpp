@@ -50,7 +50,7 @@ Quality::Quality(const HostedProblem& problem, const std::shared_ptr<const Plugi
                 std::ranges::all_of(inner_, [](const auto& each) { return each.second.lock()->is_of_shape; });
   is_ensemble = (traits & GECKO_TRAIT_ENSEMBLE) != 0;
   is_mean = (traits & GECKO_TRAIT_MEAN) != 0;
-  couples_all = is_ensemble || (traits & GECKO_TRAIT_INFIDELITY) != 0;
+  couples_all = is_ensemble || (traits & (GECKO_TRAIT_INFIDELITY | GECKO_TRAIT_DYNAMIC)) != 0;
   if (cases_ == nullptr) return;
   GeckoCaseKind kind{1, cases_->has_residuals, cases_->saturation};
   if (cases_->size > offsetof(GeckoCases, kind) && cases_->kind != nullptr) cases_->kind(self_, &kind);

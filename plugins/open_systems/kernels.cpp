@@ -28,7 +28,11 @@ struct Kernels {
 
   HWY_INLINE static Entry zero() { return {hn::Zero(Tag()), hn::Zero(Tag())}; }
   HWY_INLINE static Entry load(const double* states, std::size_t at) {
-    return {hn::LoadU(Tag(), states + 2 * Lanes * at), hn::LoadU(Tag(), states + 2 * Lanes * at + Lanes)};
+    Entry entry{hn::LoadU(Tag(), states + 2 * Lanes * at), hn::LoadU(Tag(), states + 2 * Lanes * at + Lanes)};
+#if HWY_TARGET == HWY_AVX2
+    asm("" : "+x"(entry.re.raw), "+x"(entry.im.raw));  // Or GCC loads each again for every product.
+#endif
+    return entry;
   }
   HWY_INLINE static void store(double* states, std::size_t at, const Entry& entry) {
     hn::StoreU(entry.re, Tag(), states + 2 * Lanes * at);
@@ -49,37 +53,46 @@ struct Kernels {
   /// For `Count` neighbouring columns from `first`, calls `take(index, sum)` with one row of the matrix times x.
   /// Each entry of the matrix is then loaded once for them all.
   template <std::size_t Count, class Take>
-  HWY_INLINE static void row_product(const Rows& matrix, std::size_t row, const double* x, std::size_t width,
-                                     std::size_t first, const Take& take) {
+  HWY_INLINE static void columns_product(const Rows& matrix, std::size_t row, std::size_t skipped, const double* x,
+                                         std::size_t width, std::size_t first, const Take& take) {
     const std::uint32_t* columns = matrix.columns.data();
     const std::complex<double>* values = matrix.values.data();
     std::array<Entry, Count> sums;
     sums.fill(zero());
-    for (std::size_t e = matrix.starts[row], end = matrix.starts[row + 1]; e < end; ++e) {
+    for (std::size_t e = matrix.starts[row] + skipped, end = matrix.starts[row + 1]; e < end; ++e) {
+      const double* from = x + 2 * Lanes * (columns[e] * width + first);
 #pragma GCC unroll 5
-      for (std::size_t j = 0; j < Count; ++j)
-        sums[j] = add(sums[j], values[e], load(x, columns[e] * width + first + j));
+      for (std::size_t j = 0; j < Count; ++j) sums[j] = add(sums[j], values[e], load(from, j));
     }
 #pragma GCC unroll 5
     for (std::size_t j = 0; j < Count; ++j) take(row * width + first + j, sums[j]);
   }
 
+  /// Without the row's first `skipped` entries.
+  template <class Take>
+  HWY_INLINE static void row_product(const Rows& matrix, std::size_t row, std::size_t skipped, const double* x,
+                                     std::size_t width, const Take& take) {
+    std::size_t first = 0;
+    for (; first + 5 <= width; first += 5) columns_product<5>(matrix, row, skipped, x, width, first, take);
+    if (width - first == 4) return columns_product<4>(matrix, row, skipped, x, width, first, take);
+    if (width - first == 3) return columns_product<3>(matrix, row, skipped, x, width, first, take);
+    if (width - first == 2) return columns_product<2>(matrix, row, skipped, x, width, first, take);
+    if (width - first == 1) return columns_product<1>(matrix, row, skipped, x, width, first, take);
+  }
+
   template <class Take>
   HWY_INLINE static void product(const Rows& matrix, const double* x, std::size_t width, const Take& take) {
-    for (std::size_t row = 0, rows = matrix.starts.size() - 1; row < rows; ++row) {
-      std::size_t first = 0;
-      for (; first + 5 <= width; first += 5) row_product<5>(matrix, row, x, width, first, take);
-      for (; first + 2 <= width; first += 2) row_product<2>(matrix, row, x, width, first, take);
-      if (first < width) row_product<1>(matrix, row, x, width, first, take);
-    }
+    for (std::size_t row = 0, rows = matrix.starts.size() - 1; row < rows; ++row)
+      row_product(matrix, row, 0, x, width, take);
   }
 
   /// What is done with each entry of a product.
   struct Finish {
     Recurrence step;
-    HWY_INLINE void operator()(std::size_t at, const Entry& sum) const {
-      store(step.out, at, add(add(load(step.previous, at), step.weight, load(step.extra, at)), step.gain, sum));
+    [[nodiscard]] HWY_INLINE Entry finished(std::size_t at, const Entry& sum) const {
+      return add(add(load(step.previous, at), step.weight, load(step.extra, at)), step.gain, sum);
     }
+    HWY_INLINE void operator()(std::size_t at, const Entry& sum) const { store(step.out, at, finished(at, sum)); }
   };
   template <bool Adds>
   struct Store {
@@ -89,14 +102,11 @@ struct Kernels {
     }
   };
 
-  /// The image is Y + Y^+ with Y = K X + sum A (A X)^+/2, so only products from the left are needed. Its lower
-  /// triangle is computed, and then mirrored.
-  static void on_matrices(std::size_t n, const Generator& generator, const Recurrence& step) {
-    double *half = step.scratch, *moved = half + 2 * Lanes * n * n;
-    const Jumps& jumps = *generator.jumps;
-    product(generator.drift, step.in, n, Store<false>{half});
+  /// Sets `half` to sum A (A X)^+/2.
+  static void thick_jumps(std::size_t n, const Jumps& jumps, const double* x, double* half, double* moved) {
+    for (std::size_t at = 0; at < n * n; ++at) store(half, at, zero());
     for (const Rows& jump : jumps.thick) {
-      product(jump, step.in, n, Store<false>{moved});
+      product(jump, x, n, Store<false>{moved});
       for (std::size_t i = 0; i < n; ++i) {
         for (std::size_t j = 0; j <= i; ++j) {
           const Entry lower = load(moved, i * n + j), upper = load(moved, j * n + i);
@@ -106,18 +116,36 @@ struct Kernels {
       }
       product(jump, moved, n, Store<true>{half});
     }
+  }
+
+  /// The image is Y + Y^+ with Y = K X + sum A (A X)^+/2, so only products from the left are needed. Each row of
+  /// its lower triangle is finished while that of Y is in the cache, and then mirrored. K's diagonal joins the thin
+  /// jumps.
+  static void on_matrices(std::size_t n, const Generator& generator, const Recurrence& step) {
+    const Jumps& jumps = *generator.jumps;
+    double* half = step.scratch;
+    if (!jumps.thick.empty()) thick_jumps(n, jumps, step.in, half, half + 2 * Lanes * n * n);
     const Finish finish{step};
-    const std::uint32_t *ends = jumps.thin.starts.data() + 1, *sources = jumps.thin.columns.data();
-    const std::complex<double>* values = jumps.thin.values.data();
+    const std::uint32_t *ends = jumps.thin.starts.data() + 1, *sources = jumps.thin.columns.data(),
+                        *starts = generator.drift.starts.data();
+    const std::complex<double>*values = jumps.thin.values.data(), *drift = generator.drift.values.data();
     for (std::size_t i = 0, e = 0; i < n; ++i) {
+      if (jumps.thick.empty())
+        row_product(generator.drift, i, 1, finish.step.in, n, Store<false>{half});
+      else
+        row_product(generator.drift, i, 1, finish.step.in, n, Store<true>{half});
+      const std::complex<double> own = drift[starts[i]];
       for (std::size_t j = 0; j <= i; ++j) {
         const Entry lower = load(half, i * n + j), upper = load(half, j * n + i);
-        Entry sum{hn::Add(lower.re, upper.re), hn::Sub(lower.im, upper.im)};
-        for (const std::size_t end = *ends++; e < end; ++e) sum = add(sum, values[e], load(step.in, sources[e]));
-        finish(i * n + j, sum);
-        store(step.out, j * n + i, conjugate(load(step.out, i * n + j)));
+        Entry sum = add({hn::Add(lower.re, upper.re), hn::Sub(lower.im, upper.im)},
+                        values[e++] + own + std::conj(drift[starts[j]]), load(finish.step.in, i * n + j));
+        for (const std::size_t end = *ends++; e < end; ++e)
+          sum = add(sum, values[e], load(finish.step.in, sources[e]));
+        sum = finish.finished(i * n + j, sum);
+        if (j == i) sum.im = hn::Zero(Tag());
+        store(finish.step.out, i * n + j, sum);
+        store(finish.step.out, j * n + i, conjugate(sum));
       }
-      store(step.out, i * n + i, {load(step.out, i * n + i).re, hn::Zero(Tag())});
     }
   }
 

@@ -27,14 +27,14 @@ struct Packing {
 /// The map sum A X A^+.
 struct Jumps {
   /// Of the A with at most two entries in a row: what each entry of X adds to each of the lower triangle, row by
-  /// row.
+  /// row. Each begins with what the entry adds to itself.
   Rows thin;
   std::vector<Rows> thick;  ///< the other A, each over sqrt(2)
 };
 
 /// The map K x on kets, or K X + X K^+ + sum A X A^+ on Hermitian matrices.
 struct Generator {
-  Rows drift;  ///< K
+  Rows drift;  ///< K, with the diagonal first in each row
   const Jumps* jumps = nullptr;
 };
 

@@ -12,7 +12,8 @@ namespace {
 constexpr double widest_angle = 48, most_growth = 4;
 /// A narrower series would lose its derivative to rounding.
 constexpr double least_angle = 1e-3;
-constexpr double series_tolerance = 1e-14;
+/// Where the series is cut, for the states and for the way back of their gradient.
+constexpr double state_tolerance = 1e-14, gradient_tolerance = 1e-11;
 constexpr double most_steps = 1e5;  // of one slice
 constexpr std::uint32_t nowhere = UINT32_MAX;
 
@@ -55,6 +56,7 @@ Jumps map_of(const std::vector<Rows>& all, std::size_t n) {
   };
   for (std::size_t i = 0; i < n; ++i) {
     for (std::size_t j = 0; j <= i; ++j) {
+      add(static_cast<std::uint32_t>(i * n + j), 0);
       for (const Rows* jump : thin) {
         for (std::uint32_t e = jump->starts[i]; e < jump->starts[i + 1]; ++e) {
           for (std::uint32_t f = jump->starts[j]; f < jump->starts[j + 1]; ++f)
@@ -68,7 +70,8 @@ Jumps map_of(const std::vector<Rows>& all, std::size_t n) {
   return map;
 }
 
-/// The places of the diagonal and of all those matrices' entries, or every place.
+/// The places of the diagonal and of all those matrices' entries, or every place. The diagonal's is first in its
+/// row.
 Rows joint_pattern(const std::vector<Rows>& all, std::size_t dimension, bool full) {
   Rows pattern;
   std::vector<std::uint32_t> columns(full ? dimension : 0);
@@ -82,7 +85,8 @@ Rows joint_pattern(const std::vector<Rows>& all, std::size_t dimension, bool ful
       std::ranges::sort(columns);
       columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
     }
-    pattern.columns.insert(pattern.columns.end(), columns.begin(), columns.end());
+    pattern.columns.push_back(i);
+    std::ranges::remove_copy(columns, std::back_inserter(pattern.columns), i);
     pattern.starts.push_back(static_cast<std::uint32_t>(pattern.columns.size()));
   }
   pattern.values.resize(pattern.columns.size());
@@ -90,9 +94,10 @@ Rows joint_pattern(const std::vector<Rows>& all, std::size_t dimension, bool ful
 }
 
 std::uint32_t entry_at(const Rows& pattern, std::size_t row, std::uint32_t column) {
+  if (column == row) return pattern.starts[row];
   const auto first = pattern.columns.begin();
   return static_cast<std::uint32_t>(
-      std::lower_bound(first + pattern.starts[row], first + pattern.starts[row + 1], column) - first);
+      std::lower_bound(first + pattern.starts[row] + 1, first + pattern.starts[row + 1], column) - first);
 }
 
 Structure::Placed placed_in(const Rows& pattern, const Rows& matrix) {
@@ -169,8 +174,7 @@ void Slice::ask_model(std::size_t index, bool derivatives) {
     dense_.resize(given * n * n);
     sdk::detail::ask(raw->hamiltonian, raw, amplitudes_.data(), sdk::detail::raw(dense_.data()),
                      derivatives ? sdk::detail::raw(dense_.data() + n * n) : nullptr);
-    for (std::size_t e = 0; e < n * n; ++e)
-      hamiltonian_[e] = std::conj(dense_[e]);  // Its rows, since it is Hermitian.
+    for (std::size_t e = 0; e < n * n; ++e) hamiltonian_[e] = dense_[e / n + n * s.loss.columns[e]];
     return;
   }
   factors_.resize(given * count);
@@ -182,7 +186,7 @@ void Slice::ask_model(std::size_t index, bool derivatives) {
   }
 }
 
-void Slice::expand(bool lossy) {
+void Slice::expand(bool lossy, double tolerance) {
   const Structure& s = structure_;
   const Rows& loss = s.loss;
   const double kept = lossy ? 1 : 0, loss_norm = kept * s.loss_norm, jump_norm = kept * s.jump_norm;
@@ -221,7 +225,7 @@ void Slice::expand(bool lossy) {
   std::size_t order = 0;
   for (double size = 2 * decay;
        order + 1 < series.size() && (static_cast<double>(order) < angle + 2 ||
-                                     size * std::abs(series[order]) > series_tolerance * std::min(angle, 1.0));
+                                     size * std::abs(series[order]) > tolerance * std::min(angle, 1.0));
        size *= growth)
     ++order;
   series.resize(order);
@@ -230,7 +234,7 @@ void Slice::expand(bool lossy) {
 
 double Slice::terms(std::size_t index) {
   ask_model(index, false);
-  expand(index < lossy_);
+  expand(index < lossy_, state_tolerance);
   loaded_ = differentiated_ = SIZE_MAX;
   return static_cast<double>(steps * series.size());
 }
@@ -241,9 +245,9 @@ void Slice::load(std::size_t index) {
 
 void Slice::make_forward(std::size_t index, bool derivatives) {
   ask_model(index, derivatives);
-  expand(index < lossy_);
+  expand(index < lossy_, derivatives ? gradient_tolerance : state_tolerance);
   forward.jumps = &structure_.jump_map(false, index < lossy_);
-  loaded_ = index;
+  loaded_ = derivatives ? SIZE_MAX : index;
   differentiated_ = derivatives ? index : SIZE_MAX;
 }
 
@@ -283,7 +287,8 @@ void Slice::load_with_derivatives(std::size_t index) {
       for (const auto& [entry, value] : s.terms[t]) add(k, entry, known_slopes_[k * count + t] * value);
     }
     for (std::uint32_t e = 0; count == 0 && e < n * n; ++e) {
-      if (const Complex value = dense_[(k + 1) * n * n + e]; value != 0.0) add(k, e, std::conj(value));
+      if (const Complex value = dense_[(k + 1) * n * n + e / n + n * s.loss.columns[e]]; value != 0.0)
+        add(k, e, value);
     }
   }
 }

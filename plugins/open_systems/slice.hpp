@@ -69,7 +69,7 @@ class Slice {
 
  private:
   void ask_model(std::size_t index, bool derivatives);
-  void expand(bool lossy);
+  void expand(bool lossy, double tolerance);
   void make_forward(std::size_t index, bool derivatives);
 
   const Structure& structure_;

@@ -25,6 +25,10 @@ double Propagation::visit(const PulseView& pulse, Expect expect) {
   if (pulse.controls != problem_->controls() || pulse.slices == 0)
     throw Error("a pulse needs a slice, and as many controls as the model.");
   const std::size_t count = pulse.slices * pulse.controls;
+  const auto has_quicker_values = [](const Sector& each) {
+    return each.engine == Engine::gpu || each.system.dimension <= largest_polynomial_dimension;
+  };
+  if (std::ranges::none_of(problem_->space.sectors, has_quicker_values)) expect = Expect::derivatives;
   if (evolved_ != nullptr && expect == expected_ && pulse.slices == pulse_.slices && pulse.dt == pulse_.dt &&
       std::equal(pulse.amplitudes, pulse.amplitudes + count, pulse_.amplitudes.begin())) {
     return fit_.infidelity;

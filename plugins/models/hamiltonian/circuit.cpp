@@ -1,8 +1,12 @@
 #include "circuit.hpp"
 
-#include <map>
-#include <mutex>
+#include <gecko/numerics/memo.hpp>
 #include <numbers>
+
+// NOLINTNEXTLINE(readability-identifier-naming): LAPACK's, which Armadillo does not offer
+extern "C" void dsyevr_(const char*, const char*, const char*, const int*, double*, const int*, const double*,
+                        const double*, const int*, const int*, const double*, int*, double*, double*, const int*,
+                        int*, double*, const int*, int*, const int*, int*, std::size_t, std::size_t, std::size_t);
 
 namespace gecko::hamiltonian {
 namespace {
@@ -21,19 +25,45 @@ CircuitMatrices in_charge_basis(const Circuit& circuit, arma::uword size) {
   return all;
 }
 
+/// The eigenvalues of a + a^+ on so many levels, and its eigenvectors.
+std::pair<arma::vec, arma::mat> positions(const arma::mat& sum) {
+  static const Memo<std::pair<arma::vec, arma::mat>> kept;
+  return kept.at({static_cast<double>(sum.n_rows)}, [&] {
+    std::pair<arma::vec, arma::mat> found;
+    arma::eig_sym(found.first, found.second, sum);  // A failure leaves them empty.
+    return found;
+  });
+}
+
 /// In the eigenstates of the inductor and the capacitor alone. The cosine is taken in the eigenbasis of the phase.
 CircuitMatrices in_oscillator_basis(const Circuit& circuit, arma::uword size) {
   const arma::vec numbers = arma::regspace(0, static_cast<double>(size - 1));
-  const arma::mat lowering = arma::diagmat(arma::sqrt(numbers.tail(size - 1)), 1);
+  const arma::mat lowering = arma::diagmat(arma::sqrt(numbers.tail(size - 1)), 1), sum = lowering + lowering.t();
   const double width = std::pow(2 * circuit.ec / circuit.el, 0.25);
-  CircuitMatrices all{{}, (lowering.t() - lowering) / (2 * width), width * (lowering + lowering.t())};
-  arma::vec angles;
-  arma::mat vectors;
-  if (!arma::eig_sym(angles, vectors, all.phase)) return {};
-  const arma::rowvec cosines = arma::cos(angles - 2 * std::numbers::pi * std::remainder(circuit.flux, 1)).t();
+  CircuitMatrices all{{}, (lowering.t() - lowering) / (2 * width), width * sum};
+  const auto [places, vectors] = positions(sum);
+  if (places.empty()) return {};
+  const arma::rowvec cosines =
+      arma::cos(width * places - 2 * std::numbers::pi * std::remainder(circuit.flux, 1)).t();
   all.hamiltonian = arma::symmatu(-circuit.ej * arma::mat(vectors.each_row() % cosines) * vectors.t());
   all.hamiltonian.diag() += std::sqrt(8 * circuit.ec * circuit.el) * numbers;
   return all;
+}
+
+/// So many of the lowest eigenvalues with their vectors, for a fifth of the work of them all.
+bool lowest_of(arma::mat matrix, arma::uword count, arma::vec& values, arma::mat& vectors) {
+  const int size = static_cast<int>(matrix.n_rows), first = 1, last = static_cast<int>(count), doubles = 64 * size,
+            integers = 10 * size;
+  const double unused = 0, accuracy = 2 * std::numeric_limits<double>::min();
+  values.set_size(matrix.n_rows);
+  vectors.set_size(matrix.n_rows, count);
+  std::vector<double> work(64 * matrix.n_rows);
+  std::vector<int> more_work(10 * matrix.n_rows), support(2 * matrix.n_rows);
+  int found = 0, failure = 0;
+  dsyevr_("V", "I", "L", &size, matrix.memptr(), &size, &unused, &unused, &first, &last, &accuracy, &found,
+          values.memptr(), vectors.memptr(), &size, support.data(), work.data(), &doubles, more_work.data(),
+          &integers, &failure, 1, 1, 1);
+  return failure == 0 && found == last;
 }
 
 /// The lowest eigenstates as columns, or none. In a symmetric well they are even and odd in turn, and are found
@@ -42,10 +72,12 @@ arma::mat lowest_states(const arma::mat& hamiltonian, arma::uword levels, bool s
   const arma::uword sectors = symmetric ? 2 : 1;
   arma::mat states(hamiltonian.n_rows, levels), vectors;
   energies.set_size(levels);
-  for (arma::uword parity = 0; parity < sectors; ++parity) {
+  for (arma::uword parity = 0; parity < std::min(sectors, levels); ++parity) {
     const arma::uvec own = arma::regspace<arma::uvec>(parity, sectors, hamiltonian.n_rows - 1);
     arma::vec values;
-    if (!hamiltonian.is_finite() || !arma::eig_sym(values, vectors, arma::mat(hamiltonian(own, own)))) return {};
+    if (!hamiltonian.is_finite() ||
+        !lowest_of(hamiltonian(own, own), (levels - parity + sectors - 1) / sectors, values, vectors))
+      return {};
     for (arma::uword level = parity; level < levels; level += sectors) {
       energies[level] = values[level / sectors];
       states(own, arma::uvec{level}) = vectors.col(level / sectors);
@@ -85,14 +117,11 @@ std::optional<CircuitMatrices> diagonalise(const Circuit& circuit) {
 }  // namespace
 
 std::optional<CircuitMatrices> eigenstates_of(const Circuit& circuit) {
-  constexpr std::size_t most_kept = 64;
-  static std::mutex guard;
-  static std::map<Circuit, std::optional<CircuitMatrices>> kept;
-  if (const std::lock_guard lock(guard); kept.contains(circuit)) return kept.at(circuit);
-  const auto found = diagonalise(circuit);
-  const std::lock_guard lock(guard);
-  if (kept.size() >= most_kept) kept.clear();
-  return kept[circuit] = found;
+  static const struct Kept : Memo<std::optional<CircuitMatrices>> {
+    Kept() { room = 64; }
+  } kept;
+  return kept.at({circuit.ec, circuit.ej, circuit.el, circuit.flux, static_cast<double>(circuit.levels)},
+                 [&] { return diagonalise(circuit); });
 }
 
 }  // namespace gecko::hamiltonian

@@ -2,7 +2,6 @@
 // A 76, 042319 (2007) for EL = 0, and Manucharyan et al., Science 326, 113 (2009) otherwise.
 #pragma once
 
-#include <compare>
 #include <gecko/sdk/arrays.hpp>
 #include <optional>
 
@@ -11,8 +10,6 @@ namespace gecko::hamiltonian {
 struct Circuit {
   std::size_t levels;
   double ec, ej, el, flux;
-
-  auto operator<=>(const Circuit&) const = default;  // NOLINT(modernize-use-nullptr): a false alarm
 };
 
 /// A circuit in a basis of real wave functions, in which the charge is i times a real matrix.

@@ -24,7 +24,7 @@ struct Expectation : Experiment {
     p.add("jumps", jumps, "One table for each Lindblad operator.");
   }
 
-  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE; }
+  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE | GECKO_TRAIT_DYNAMIC; }
 
   [[nodiscard]] double doubles_needed(double slices) const {
     return equation.doubles(equation.moves_kets() ? static_cast<double>(weights.n_elem) : 1, slices);

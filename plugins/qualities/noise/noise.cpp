@@ -1,4 +1,5 @@
 // Q = 1/2 sum int S(f) [Tr(rho A^+ A) - |Tr(rho A)|^2] df, averaged over +f and -f.
+#include "../interpolation.hpp"
 #include "filter_function.hpp"
 
 namespace {
@@ -47,7 +48,7 @@ struct Noise : FilterFunctions {
     for (Source& source : sources) source.dense = reached.within(arma::cx_mat(source.found.matrix));
   }
 
-  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE; }
+  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE | GECKO_TRAIT_DYNAMIC; }
 
   [[nodiscard]] double frequency_count() const {
     double count = 0;
@@ -112,11 +113,20 @@ struct Noise : FilterFunctions {
       if (slices.empty() && most_frequencies(pulse) < 20) break;
       Source fine = source;
       const arma::vec& rows = source.rows.frequencies;
-      fine.frequencies =
-          arma::logspace(std::log10(rows[0] > 0 ? rows[0] : rows[1] / 10), std::log10(rows.back()),
-                         slices.empty() ? static_cast<arma::uword>(std::min(most_frequencies(pulse), 400.0)) : 400);
+      const double low = std::log(rows[0] > 0 ? rows[0] : rows[1] / 10), high = std::log(rows.back());
+      const auto frequencies = [&](const arma::vec& places) -> arma::vec {
+        return arma::exp((high + low + (high - low) * places) / 2);
+      };
+      const auto curve = [&](const arma::vec& places) {
+        fine.frequencies = frequencies(places);
+        return filter_function(fine, slices, pulse, nullptr);
+      };
+      const arma::vec axis = arma::linspace(
+          -1, 1, slices.empty() ? static_cast<arma::uword>(std::min(most_frequencies(pulse), 400.0)) : 400);
+      const bool is_smooth = rows.back() * pulse.duration() < 1;
       drawn.push_back({GECKO_CURVE_LOG_LOG, "frequency", "filter function of " + source.found.name,
-                       listed(fine.frequencies), listed(filter_function(fine, slices, pulse, nullptr))});
+                       listed(frequencies(axis)),
+                       listed(is_smooth ? sample_curve(curve, axis, true).values : curve(axis))});
       drawn.push_back(
           {GECKO_CURVE_BACKDROP, "frequency", "spectrum, scaled", listed(rows), listed(source.rows.densities)});
     }

@@ -1,10 +1,12 @@
 #include "curves.hpp"
 
+#include "../interpolation.hpp"
 #include "effects.hpp"
-#include "interpolation.hpp"
 
 namespace gecko::robust {
 namespace {
+
+using namespace qualities;
 
 std::vector<double> listed(const arma::vec& values) { return {values.begin(), values.end()}; }
 

@@ -6,7 +6,7 @@
 #include <gecko/sdk/arrays.hpp>
 #include <numbers>
 
-namespace gecko::robust {
+namespace gecko::qualities {
 
 /// From -1 to 1. Those of 2 count - 1 include them.
 inline arma::vec chebyshev_points(arma::uword count) {
@@ -26,13 +26,14 @@ inline arma::mat interpolation(arma::uword count, const arma::vec& axis) {
 
 struct Sampled {
   arma::vec values;        ///< on the axis
-  arma::uword points = 0;  ///< that they were drawn from, or 0 if each was computed
+  arma::uword points = 0;  ///< that give the curve on a linear scale, or 0 if those are too many
 };
 
 /// The points are doubled until that no longer shows in a figure. A curve that needs too many is taken on the axis.
 inline Sampled sample_curve(const std::function<arma::vec(const arma::vec&)>& curve, const arma::vec& axis,
                             bool is_logarithmic) {
   constexpr double share_of_range = 2e-3, share_of_value = 0.02, rounding = 1e-14;
+  arma::uword enough = 0;
   arma::vec values = curve(chebyshev_points(5)), drawn = interpolation(5, axis) * values;
   for (arma::uword count = 9; count <= std::max<arma::uword>(axis.n_elem / 3, 17); count = 2 * count - 1) {
     const arma::uvec odd = arma::regspace<arma::uvec>(1, 2, count - 1);
@@ -40,11 +41,13 @@ inline Sampled sample_curve(const std::function<arma::vec(const arma::vec&)>& cu
     values(odd) = curve(chebyshev_points(count)(odd));
     const arma::vec before = std::exchange(drawn, interpolation(count, axis) * values),
                     change = arma::abs(drawn - before);
-    if (change.max() <= share_of_range * arma::range(values) + rounding &&
-        (!is_logarithmic || arma::all(change <= share_of_value * drawn + rounding)))
-      return {drawn, count};
+    if (enough == 0 && change.max() <= share_of_range * arma::range(values) + rounding * arma::abs(values).max())
+      enough = count;
+    if (enough > 0 && (!is_logarithmic ||
+                       arma::all(change <= share_of_value * drawn + rounding * std::min(1.0, 1e4 * values.max()))))
+      return {drawn, enough};
   }
-  return {curve(axis)};
+  return {curve(axis), enough};
 }
 
-}  // namespace gecko::robust
+}  // namespace gecko::qualities
