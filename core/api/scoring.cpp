@@ -93,8 +93,9 @@ Slope Pipeline::gradient(const Pulse& pulse, const std::string& name) const {
 Trajectory Pipeline::states(const Pulse& pulse) const {
   const auto turn = core::blas_turn();
   const core::Plan& written = state_->plan_for(pulse);
-  const auto plan = true_plan(written, pulse, std::nullopt);
-  const core::HostedProblem& problem = core::with_initial_states(plan->problem->past_line());
+  core::with_initial_states(*written.problem);
+  const auto plan = true_figures(written, pulse, {.states = true}).plan;
+  const core::HostedProblem& problem = plan->problem->past_line();
   const core::Target& target = problem.target;
   const Pulse seen = core::through_line(*plan->problem, pulse);
   const std::size_t n = plan->dimension, d = target.states();

@@ -1,3 +1,4 @@
+#include <array>
 #include <vector>
 
 #include "core/base/platform.hpp"
@@ -25,12 +26,18 @@ Threading openblas_threading() {
 }  // namespace
 
 std::size_t set_blas_threads(std::size_t count) {
+  static const std::array askers{blas_function<int()>("openblas_get_num_threads"),
+                                 blas_function<int()>("MKL_Get_Max_Threads"),
+                                 blas_function<int()>("bli_thread_get_num_threads")};
+  static const std::array setters{blas_function<void(long)>("openblas_set_num_threads"),
+                                  blas_function<void(long)>("MKL_Set_Num_Threads"),
+                                  blas_function<void(long)>("bli_thread_set_num_threads")};
   std::size_t before = 1;
-  for (const char* name : {"openblas_get_num_threads", "MKL_Get_Max_Threads", "bli_thread_get_num_threads"}) {
-    if (auto* ask = blas_function<int()>(name)) before = static_cast<std::size_t>(std::max(ask(), 1));
+  for (auto* ask : askers) {
+    if (ask != nullptr) before = static_cast<std::size_t>(std::max(ask(), 1));
   }
-  for (const char* name : {"openblas_set_num_threads", "MKL_Set_Num_Threads", "bli_thread_set_num_threads"}) {
-    if (auto* set = blas_function<void(long)>(name)) set(static_cast<long>(count));
+  for (auto* set : setters) {
+    if (set != nullptr) set(static_cast<long>(count));
   }
   return before;
 }

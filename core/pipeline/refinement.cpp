@@ -12,6 +12,8 @@ namespace {
 /// finer score shows only most of an error, so they are under the 2% and the tenth that are promised.
 constexpr double of_figure = 0.012, of_tolerance = 0.04, of_limit = 0.01;
 constexpr double rough_factor = 10, gross_infidelity = 0.01;
+/// The same for an entry of a state, which is promised to 1e-3.
+constexpr double of_state = 4e-4;
 /// A step that moves the figures by less than this fraction of what is allowed is the last that is tried.
 constexpr double settled = 0.1;
 
@@ -36,6 +38,18 @@ double value_of(const Plan& plan, const NamedObjective& term, const Pulse& pulse
     if (std::ranges::count(plan.objectives(), term.key, &NamedObjective::key) > 0) throw;
     return NAN;
   }
+}
+
+arma::cx_mat final_states(const Plan& plan, const Pulse& pulse) {
+  Propagation& propagation = borrowed_propagation(*plan.problem);
+  propagation.visit(pulse);
+  const std::vector<std::size_t>& levels = plan.problem->refined.written_states;
+  const arma::cx_mat all = propagation.final_states();
+  return levels.empty() ? all : arma::cx_mat(all.rows(arma::conv_to<arma::uvec>::from(levels)));
+}
+
+double states_apart(const Figures& from, const Figures& to) {
+  return from.states.empty() ? 0 : arma::abs(to.states - from.states).max();
 }
 
 /// H is taken at the middle of each slice, which makes an error of second order in its length. This is a resolution
@@ -268,6 +282,7 @@ class Search {
       return known_.at(scorer);
     };
     Figures all{once(plan->problem, [&] { return measure(*plan->problem, pulse_).infidelity; }), {}};
+    if (scope_.states) all.states = final_states(*plan, pulse_);
     kept_.push_back(plan);
     for (const NamedObjective* term : scope_.objectives(*plan))
       all.objectives.push_back(once(term->quality, [&] { return value_of(*plan, *term, pulse_); }));
@@ -279,6 +294,7 @@ class Search {
     const double slack = of_tolerance * written_.tolerance;
     double most = std::abs(to.infidelity - from.infidelity) /
                   (agreement_ == Agreement::gross ? gross_infidelity : of_figure * from.infidelity + slack);
+    most = std::max(most, states_apart(from, to) / of_state);
     const std::vector<const NamedObjective*> terms = scope_.objectives(*plan_);
     for (std::size_t i = 0; i < terms.size(); ++i) {
       const double value = from.objectives[i], change = to.objectives[i] - value;
@@ -301,7 +317,8 @@ class Search {
 
   static bool is_unmoved(const Figures& from, const Figures& to) {
     const auto is_same = [](double a, double b) { return !(std::abs(a - b) > 1e-6 * std::abs(a) + 1e-26); };
-    return is_same(from.infidelity, to.infidelity) && std::ranges::equal(from.objectives, to.objectives, is_same);
+    return is_same(from.infidelity, to.infidelity) && std::ranges::equal(from.objectives, to.objectives, is_same) &&
+           states_apart(from, to) < 1e-9;
   }
 
   const Plan& written_;

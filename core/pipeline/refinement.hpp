@@ -8,6 +8,7 @@ namespace gecko::core {
 struct Figures {
   double infidelity = 0;           ///< 0 without a target
   std::vector<double> objectives;  ///< of a scope, in order. One that an earlier stage cannot give is NaN
+  arma::cx_mat states = {};        ///< on the levels as written, if the scope has them
 };
 
 /// How closely the figures must agree with their limits: as in a result, or roughly while the pulse is still

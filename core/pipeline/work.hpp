@@ -9,6 +9,7 @@ namespace gecko::core {
 struct Scope {
   std::size_t first = 0, last = 0;
   std::optional<std::size_t> only = {};  ///< the one of those objectives that counts, if not all do
+  bool states = false;                   ///< whether the final states count too
 
   /// The plan's last gecko stage, if it has one.
   static Scope of_result(const Plan& plan);

@@ -218,10 +218,10 @@ void define(nb::module_& m) {
              return nb::make_tuple(nb::bytes(all.entries.data(), sizeof(all.entries[0]) * all.entries.size()),
                                    all.times, all.kets, all.dt);
            })
-      .def("evaluation", [](const Pipeline& self, const Columns& columns, double dt) {
+      .def("evaluation", [](const Pipeline& self, const Columns& columns, double dt, bool as_read) {
         const Pulse pulse = unpacked(columns, dt);
         const Unlocked unlocked;
-        return self.evaluation(self.as_read(pulse));
+        return self.evaluation(as_read ? self.as_read(pulse) : pulse);
       });
 }
 

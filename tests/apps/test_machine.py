@@ -1,11 +1,13 @@
-"""BLAS libraries, limits on memory, and clusters."""
+"""Instruction sets, BLAS libraries, limits on memory, and clusters."""
 
+import json
 import os
 import re
 import resource
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 from harness import (
     BUILD,
@@ -23,7 +25,10 @@ from harness import (
     run,
     searching,
     sets,
+    stages,
     unsanitized,
+    write_pulse,
+    write_tables,
 )
 
 pytestmark = unsanitized
@@ -185,3 +190,42 @@ def test_the_slurm_script_requeues_an_interrupted_job_alone(tmp_path, status, re
     )
     stand_ins = f'srun() {{ return {status}; }}\nscontrol() {{ echo "$@"; }}\nSLURM_JOB_ID=7\n'
     assert gecko("-c", stand_ins + script, program="bash", status=status).stdout == "requeue 7\n" * requeued
+
+
+@pytest.mark.parametrize(("instructions", "flag", "shown"), [("avx2", "avx2", "AVX2"), ("avx512", "avx512dq", "AVX3")])
+@pytest.mark.parametrize("levels", [2, 5, 40])
+def test_each_instruction_set_gives_the_baselines_figures(tmp_path, instructions, flag, shown, levels):
+    if flag not in Path("/proc/cpuinfo").read_text().split():
+        pytest.skip(f"the processor lacks {flag}")
+    parts = [{"name": "q", "kind": "oscillator", "levels": levels}]
+    model = {"plugin": "hamiltonian", "parts": parts, "controls": ["x", "y"], "H": "q.n^2/40 + hc((x - i*y)*q.a)/2"}
+    jumps = [{"operator": "q.a", "rate": 0.02}, {"operator": "q.n", "rate": 0.01}]
+    objectives = [
+        {"plugin": "process", "jumps": jumps},
+        {"plugin": "decoherence", "jumps": jumps},
+        {"plugin": "noise", "sources": [{"operator": "q.n", "spectrum": [[0, 0.01], [0.2, 0.01]]}]},
+        {"plugin": "robust", "statistic": "mean", "delta": 0.1, "samples": 5},
+        {"plugin": "filter", "type": "low-pass", "cutoff": 0.3},
+    ]
+    start = {"file": str(write_pulse(tmp_path / "p.csv", 0.4, np.random.default_rng(1).uniform(-1, 1, (19, 2))))}
+    stage = stages(*objectives, max_iterations=1)[1:]
+    pipeline = write_tables(
+        tmp_path, resolution="fixed", model=model, target={"gate": "x", "tolerance": 1}, pulse=start, stage=stage
+    )
+
+    def under(name):
+        environment = os.environ | {"GECKO_INSTRUCTIONS": name}
+        gecko("run", pipeline, "--out", tmp_path / name, env=environment)
+        scores = json.loads(gecko("eval", pipeline, start["file"], "--json", env=environment).stdout)
+        return (tmp_path / name / "result.json").read_text(), scores["objectives"] | {"": scores["infidelity"]}
+
+    (plain, expected), (result, found) = under("baseline"), under(instructions)
+    assert f'"{shown}"' in result and f'"{shown}"' not in plain
+    assert found == pytest.approx(expected, rel=1e-10)
+    moved = [np.loadtxt(tmp_path / name / "pulse.csv", delimiter=",", skiprows=1) for name in ("baseline", instructions)]
+    assert abs(moved[0] - moved[1]).max() < 1e-5
+
+
+def test_an_unknown_instruction_set_is_refused():
+    refusal = gecko("check", CNOT, status=2, env=os.environ | {"GECKO_INSTRUCTIONS": "avx"}).stderr
+    assert "GECKO_INSTRUCTIONS" in refusal and "baseline, avx2 or avx512" in refusal

@@ -21,7 +21,8 @@ from harness import (
     write_pipeline,
     write_pulse,
 )
-from oracle import X, Y, Z, infidelity
+from oracle import X, Y, Z, boundaries, infidelity
+from scipy.integrate import simpson
 from scipy.linalg import expm
 from scipy.optimize import minimize
 
@@ -130,6 +131,23 @@ def test_a_warm_part_is_traced_out(tmp_path, jumps, free):
     process = {"plugin": "process", "jumps": jumps, "traced": {"m": 0.5}}
     found = value(tmp_path, process, model=device, target={"gate": "x", "free_phases": free})
     assert found == pytest.approx(1 - best**0.5, abs=1e-11)
+
+
+@pytest.mark.parametrize("conserves", [True, False])
+def test_noise_counts_the_states_that_only_it_reaches(tmp_path, conserves):
+    parts = [{"name": name, "kind": "oscillator", "levels": 3} for name in "pq"]
+    lower = np.diag(np.sqrt([1, 2]), 1)
+    p, q = np.kron(lower, np.eye(3)), np.kron(np.eye(3), lower)
+    device = model("0.4*p.n^2 + x*hc(dag(p.a)*q.a) + y*q.n", parts)
+    noise, operator = ("q.n", q.T @ q) if conserves else ("hc(q.a)", q + q.T)
+    slices = [0.4 * p.T @ p @ p.T @ p + x * (p.T @ q + q.T @ p) + y * q.T @ q for x, y in RANDOM]
+    turned = np.array([u.conj().T @ operator @ u[:, 1] for u in boundaries(0.75 / 200, np.repeat(slices, 200, axis=0))])
+    times, frequencies = np.linspace(0, 6, len(turned)), np.linspace(-0.02, 0.02, 41)
+    moved = simpson(np.exp(2j * np.pi * np.outer(frequencies, times))[:, :, None] * turned, x=times, axis=1)
+    true = 1e-3 * simpson((abs(np.delete(moved, 1, axis=1)) ** 2).sum(axis=1), x=frequencies) / 4
+    source = {"operator": noise, "spectrum": [[0, 1e-3], [0.02, 1e-3]]}
+    found = value(tmp_path, {"plugin": "noise", "sources": [source]}, model=device, target={"from": "01", "to": "10"})
+    assert found == pytest.approx(true, rel=0.01)
 
 
 def test_without_jumps_process_is_the_infidelity_through_a_line(tmp_path):
@@ -301,7 +319,7 @@ def test_memory_does_not_grow_as_the_slices(tmp_path):
         command = ["/usr/bin/time", "--format=%M", GECKO, "run", path, "--out", tmp_path / str(slices)]
         return 1024 * int(subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()[-1])
 
-    assert peak(4000) - peak(500) < 0.1 * 3500 * 16 * 60**2
+    assert peak(5000) - peak(1500) < 0.1 * 3500 * 16 * 60**2
 
 
 MANY = [{"name": f"q{k}", "kind": "qubit"} for k in range(16)]

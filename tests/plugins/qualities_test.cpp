@@ -1,3 +1,4 @@
+#include "plugins/qualities/interpolation.hpp"
 #include "tests/support.hpp"
 
 namespace gecko::core::test {
@@ -168,6 +169,52 @@ target = { gate = "x", free_phases = "local-z" }
     };
     CHECK(distance(arma::vec(jacobian.t() * along), finite_differences(part, pulse)) < 1e-6);
   }
+}
+
+TEST_CASE("under weak decay, process is first minimised to first order") {
+  const std::string pair =
+      R"(model = { plugin = "transmon", detuning = [0.1, 0.4], anharmonicity = [-19, -21], levels = 5 }
+target = { gate = "cz" }
+)";
+  for (const double rate : {1e-4, 0.1}) {
+    const Plan plan =
+        plan_with(fmt::format("plugin = 'process', jumps = [{{ operator = 'a1', rate = {} }}]", rate), pair);
+    const Quality& quality = *plan.objectives()[0].quality;
+    const Pulse pulse = some_pulse(plan);
+    arma::vec gradient(pulse.amplitudes.size() + 1);
+    const double exact = quality.value(pulse), estimate = quality.minimised(pulse, 1, gradient.memptr());
+    CHECK(quality.minimised(pulse, 2, nullptr) == exact);
+    if (rate > 1e-2) {
+      CHECK(estimate == doctest::Approx(exact).epsilon(1e-10));
+      continue;
+    }
+    CHECK(std::abs(estimate - exact) > 1e-9);
+    CHECK(std::abs(estimate - exact) < rate * pulse.duration());
+    CHECK(distance(gradient, finite_differences(
+                                 [&](const Pulse& moved) { return quality.minimised(moved, 1, nullptr); }, pulse)) <
+          1e-7);
+  }
+}
+
+TEST_CASE("a curve is drawn from few points if it is smooth, and else from all") {
+  const arma::vec axis = arma::linspace(-1, 1, 101);
+  const auto draw = [&](double (*function)(double), bool is_logarithmic) {
+    arma::uword calls = 0;
+    const auto curve = [&](arma::vec points) -> arma::vec {
+      return calls += points.n_elem, points.transform(function);
+    };
+    const arma::vec drawn = qualities::sample_curve(curve, axis, is_logarithmic).values;
+    const arma::uword used = calls;
+    const arma::vec truth = curve(axis);
+    CHECK(arma::all(arma::abs(drawn - truth) <=
+                    (is_logarithmic ? arma::vec(0.02 * truth + 1e-14)
+                                    : arma::vec(101, arma::fill::value(2e-3 * arma::range(truth))))));
+    return used;
+  };
+  CHECK(draw([](double x) { return 1 - std::cos(x); }, false) <= 17);
+  CHECK(draw([](double x) { return std::pow(x, 6); }, true) <= 17);
+  CHECK(draw([](double x) { return std::sin(60 * x); }, false) > 101);
+  CHECK(draw([](double x) { return std::abs(x - 0.3); }, false) > 101);
 }
 
 TEST_CASE("gradients are exact while a line rings, and on split slices") {

@@ -141,4 +141,4 @@ def evaluate(
     slices = len(GivenPulse(amplitudes, dt).numbers)
     if isinstance(pipeline, Mapping) and "file" not in pipeline.get("pulse", {}):
         pipeline = {**pipeline, "pulse": {"slices": slices, "duration": dt * slices, **pipeline.get("pulse", {})}}
-    return Pipeline(pipeline, settings, gpu=gpu).evaluate(amplitudes, dt)
+    return Pipeline(pipeline, settings, gpu=gpu).evaluate(amplitudes, dt, like_file=True)

@@ -26,16 +26,19 @@ class Pipeline:
         self._core = self._document.pipeline
         self.controls: list[str] = self._core.controls()
 
-    def _ask(self, method: Callable[..., T], amplitudes: Any, dt: float, *more: str) -> T:
+    def _ask(self, method: Callable[..., T], amplitudes: Any, dt: float, *more: str | bool) -> T:
         columns = np.ascontiguousarray(GivenPulse(amplitudes, dt).ordered(self.controls).T)
         try:
             return call(lambda: method(columns, dt, *more))
         finally:
             self._document.functions.failures.raise_first()
 
-    def evaluate(self, amplitudes: Any, dt: float) -> dict[str, Any]:
-        """As gecko.evaluate: the infidelity, the objectives and the checks."""
-        scores: dict[str, Any] = json.loads(self._ask(self._core.evaluation, amplitudes, dt))
+    def evaluate(self, amplitudes: Any, dt: float, *, like_file: bool = False) -> dict[str, Any]:
+        """The infidelity, the objectives and the checks.
+
+        With `like_file`, the very numbers of the pipeline's `file` are read as that is, as in gecko.evaluate.
+        """
+        scores: dict[str, Any] = json.loads(self._ask(self._core.evaluation, amplitudes, dt, like_file))
         return scores
 
     def infidelity(self, amplitudes: Any, dt: float) -> float:
