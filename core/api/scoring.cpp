@@ -80,8 +80,7 @@ Slope Pipeline::gradient(const Pulse& pulse, const std::string& name) const {
   if (index) {
     slope.value = plan->objectives()[*index].quality->value(pulse, slope.by_amplitudes.data());
   } else {
-    core::Propagation& propagation = core::borrowed_propagation(*plan->problem);
-    propagation.visit(core::view(pulse), core::Expect::derivatives);
+    core::Propagation& propagation = core::visited(*plan->problem, core::view(pulse), core::Expect::derivatives);
     slope.value = core::finite_infidelity(propagation);
     propagation.gradient(slope.by_amplitudes.data());
   }
@@ -102,8 +101,7 @@ Trajectory Pipeline::states(const Pulse& pulse) const {
   if (n * d * (seen.slices + 1) > core::limits::entries)
     throw InputError(
         "these states would take more than a GiB of memory. Use fewer slices, or a target of fewer states.");
-  core::Propagation& propagation = core::borrowed_propagation(problem);
-  propagation.visit(core::view(seen), core::Expect::derivatives);
+  core::Propagation& propagation = core::visited(problem, core::view(seen), core::Expect::derivatives);
   core::finite_infidelity(propagation);
   arma::cx_mat all(n, d * (seen.slices + 1), arma::fill::none);
   propagation.states(all.memptr());

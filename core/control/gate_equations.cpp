@@ -8,6 +8,8 @@ namespace {
 /// Beside the Jacobian, a step costs a gradient and so many trials.
 constexpr double trials_per_step = 2;
 constexpr double most_steps_per_jacobian = 12;
+/// The cycles of a Jacobian that is worth more steps. A stale one takes twice the corrections.
+constexpr double worth_keeping = 1e8;
 /// Under this share of the tolerance, the residual's direction is rounding.
 constexpr double on_target = 1e-12;
 
@@ -25,7 +27,7 @@ GateEquations::GateEquations(const Problem& problem, double most_infidelity, boo
   if (!spent) return;
   const Costs costs = problem.costs(slices);
   const double steps = costs.jacobian / (costs.gradient + trials_per_step * costs.propagation);
-  if (costs.costly_jacobian())
+  if (costs.jacobian > worth_keeping)
     steps_per_jacobian_ = static_cast<std::size_t>(std::clamp(steps, 1.0, most_steps_per_jacobian));
 }
 

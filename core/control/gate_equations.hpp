@@ -22,6 +22,7 @@ class GateEquations final : public Equations {
   void linearise(const PulseView& pulse, arma::mat& rows) override;
   /// The least change in the rows that makes the gradient exact at the pulse last seen, as in Broyden's update.
   void match_gradient(const arma::vec& vector, arma::mat& rows);
+  [[nodiscard]] Offer offer() { return Offer(propagation_); }
 
  private:
   void take_jacobian(const PulseView& pulse, arma::mat& rows);

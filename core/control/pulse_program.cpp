@@ -47,7 +47,8 @@ class PulseProgram::Cases final : public sqp::Maximum {
   [[nodiscard]] std::vector<Row> rows(const arma::vec& x, const RowRequest& request) const override {
     const Pulse pulse = program_.pulse(x);
     const bool averaged = request.search && request.derivatives && is_averaged(pulse);
-    std::vector<Row> all = criterion.cases(pulse, request, {program_.sharpness, averaged, program_.gauss_newton_});
+    const bool squares = program_.gauss_newton_ && (request.derivatives || !request.search);
+    std::vector<Row> all = criterion.cases(pulse, request, {program_.sharpness, averaged, squares});
     if (request.search && request.derivatives) mean_ = averaged ? std::optional(all.back().label) : std::nullopt;
     for (Row& row : all) {
       row.transient = mean_.has_value();

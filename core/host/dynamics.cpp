@@ -59,9 +59,7 @@ void serve_release(const GeckoDynamics* varied) { delete &problem_of(varied); }
 }  // namespace
 
 Propagation& propagated(const Problem& problem, const GeckoPulse* pulse, bool derivatives) {
-  Propagation& propagation = borrowed_propagation(problem);
-  propagation.visit(view(pulse), derivatives ? Expect::derivatives : Expect::value);
-  return propagation;
+  return visited(problem, view(pulse), derivatives ? Expect::derivatives : Expect::value);
 }
 
 const HostedProblem& without_line(Lent dynamics) {

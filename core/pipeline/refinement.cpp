@@ -41,10 +41,8 @@ double value_of(const Plan& plan, const NamedObjective& term, const Pulse& pulse
 }
 
 arma::cx_mat final_states(const Plan& plan, const Pulse& pulse) {
-  Propagation& propagation = borrowed_propagation(*plan.problem);
-  propagation.visit(pulse);
   const std::vector<std::size_t>& levels = plan.problem->refined.written_states;
-  const arma::cx_mat all = propagation.final_states();
+  const arma::cx_mat all = visited(*plan.problem, view(pulse), Expect::value).final_states();
   return levels.empty() ? all : arma::cx_mat(all.rows(arma::conv_to<arma::uvec>::from(levels)));
 }
 

@@ -31,6 +31,7 @@ std::optional<Pulse> continued(const DescentTask& task, const Pulse& from, const
   State unsaved;
   GateEquations gate(*task.gate, level, settings.spend_tolerance, from.slices, unsaved);
   InfidelityEquation infidelity(gate);
+  const Offer shared = gate.offer();
   arma::vec x = variables_of(from);
   const auto pulse = [&] { return pulse_of(x, from.controls); };
   const auto lower = [&](Equations& equations, const Objective& objective, double error,

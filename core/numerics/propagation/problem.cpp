@@ -7,6 +7,8 @@
 namespace gecko::core {
 namespace {
 
+thread_local Propagation* offered = nullptr;
+
 /// Where the whole model was the cheapest space, a slightly different model is not searched for symmetries.
 Workload workload_like(const Problem& problem) {
   Workload workload = problem.workload;
@@ -21,26 +23,31 @@ void Propagation::rebind(const Problem& problem) {
   evolved_ = nullptr;
 }
 
-double Propagation::visit(const PulseView& pulse, Expect expect) {
-  if (pulse.controls != problem_->controls() || pulse.slices == 0)
-    throw Error("a pulse needs a slice, and as many controls as the model.");
-  const std::size_t count = pulse.slices * pulse.controls;
+Expect Propagation::effective(Expect expect) const {
   const auto has_quicker_values = [](const Sector& each) {
     return each.engine == Engine::gpu || each.system.dimension <= largest_polynomial_dimension;
   };
-  if (std::ranges::none_of(problem_->space.sectors, has_quicker_values)) expect = Expect::derivatives;
-  if (evolved_ != nullptr && expect == expected_ && pulse.slices == pulse_.slices && pulse.dt == pulse_.dt &&
-      std::equal(pulse.amplitudes, pulse.amplitudes + count, pulse_.amplitudes.begin())) {
-    return fit_.infidelity;
-  }
+  return std::ranges::any_of(problem_->space.sectors, has_quicker_values) ? expect : Expect::derivatives;
+}
+
+bool Propagation::holds(const PulseView& pulse, Expect expect) const {
+  return evolved_ != nullptr && effective(expect) == expected_ && pulse.slices == pulse_.slices &&
+         pulse.dt == pulse_.dt &&
+         std::ranges::equal(std::span(pulse.amplitudes, pulse.slices * pulse.controls), pulse_.amplitudes);
+}
+
+double Propagation::visit(const PulseView& pulse, Expect expect) {
+  if (pulse.controls != problem_->controls() || pulse.slices == 0)
+    throw Error("a pulse needs a slice, and as many controls as the model.");
+  if (holds(pulse, expect)) return fit_.infidelity;
   evolved_ = nullptr;
   pulse_.slices = pulse.slices;
   pulse_.controls = pulse.controls;
   pulse_.dt = pulse.dt;
-  pulse_.amplitudes.assign(pulse.amplitudes, pulse.amplitudes + count);
+  pulse_.amplitudes.assign(pulse.amplitudes, pulse.amplitudes + pulse.slices * pulse.controls);
   if (problem_->line) seen_ = problem_->line->apply(pulse_);
   idle_ = problem_->ringing > 0 ? problem_->idle(view(seen())) : nullptr;
-  evolved_ = &propagator_.propagate(problem_->space, view(seen()), expected_ = expect);
+  evolved_ = &propagator_.propagate(problem_->space, view(seen()), expected_ = effective(expect));
   if (idle_) rung_down_ = idle_->evolution.t() * evolved_->head_cols(problem_->target.states());
   fit_ = problem_->target.fit(evolved());
   return fit_.infidelity;
@@ -262,6 +269,17 @@ Propagation& borrowed_propagation(const Problem& problem) {
   if (std::exchange(serial, problem.serial) != problem.serial) kept.rebind(problem);
   return kept;
 }
+
+Propagation& visited(const Problem& problem, const PulseView& pulse, Expect expect) {
+  if (offered != nullptr && &offered->problem() == &problem && offered->holds(pulse, expect)) return *offered;
+  Propagation& propagation = borrowed_propagation(problem);
+  propagation.visit(pulse, expect);
+  return propagation;
+}
+
+Offer::Offer(Propagation& propagation) : earlier_(std::exchange(offered, &propagation)) {}
+
+Offer::~Offer() { offered = earlier_; }
 
 void release_borrowed(const Problem& problem) {
   if (problem.system.dimension > largest_lane_dimension) borrowed_propagation(problem) = Propagation(problem);

@@ -19,6 +19,8 @@ class Propagation {
   /// Propagates the pulse, unless it is the one last visited, and returns its infidelity.
   double visit(const PulseView& pulse, Expect expect = Expect::value);
   double visit(const Pulse& pulse) { return visit(view(pulse)); }
+  /// Whether that would have nothing to do.
+  [[nodiscard]] bool holds(const PulseView& pulse, Expect expect) const;
 
   /// The coordinates of the R with X exp(-i R) = nearest on the first d columns, for StatePropagator's frame X: the
   /// geodesic to the target. The free phases are taken out.
@@ -65,6 +67,7 @@ class Propagation {
 
  private:
   [[nodiscard]] const Pulse& seen() const;
+  [[nodiscard]] Expect effective(Expect expect) const;
   /// Final states as the propagator has them, before the idle evolution under a ringing line is undone.
   [[nodiscard]] arma::cx_mat as_propagated(arma::cx_mat states) const;
   /// -K times the propagator's final states, by which undoing that evolution turns them as dt grows.
@@ -145,6 +148,17 @@ class Problem : boost::noncopyable {
 /// A propagation of this thread's that is kept between calls, so that they neither allocate nor propagate
 /// the same pulse twice. It is good until the thread next calls this.
 Propagation& borrowed_propagation(const Problem& problem);
+/// The same once it has visited the pulse, unless one that is on offer holds that already.
+Propagation& visited(const Problem& problem, const PulseView& pulse, Expect expect);
+/// While it lives, that propagation is on offer to its thread. So an objective need not repeat the gate's.
+class Offer : boost::noncopyable {
+ public:
+  explicit Offer(Propagation& propagation);
+  ~Offer();
+
+ private:
+  Propagation* earlier_;
+};
 /// Frees its memory, if the problem is a large one.
 void release_borrowed(const Problem& problem);
 

@@ -1,5 +1,7 @@
 #include "core/numerics/sqp/kkt_system.hpp"
 
+#include <numeric>
+
 #include "core/numerics/linalg/tiled.hpp"
 
 namespace gecko::core::sqp {
@@ -7,8 +9,6 @@ namespace {
 
 /// An active dense row adds at least this share to its diagonal entry, or parallel rows would make it singular.
 constexpr double least_dense_shift = 1e-14;
-/// The regularisation of a dense row without weight. It stays in the matrix, so that the Gram matrix can.
-constexpr double released = 1e150;
 
 }  // namespace
 
@@ -23,7 +23,8 @@ KktSystem::KktSystem(Layout variables, Hessian model, const arma::mat& jacobian,
 
 void KktSystem::set_rows(std::span<const Row> rows) {
   rows_ = rows;
-  dense_.clear();
+  const std::vector<std::size_t> earlier = std::exchange(dense_, {});
+  const arma::mat earlier_rows = std::move(dense_rows_);
   for (std::size_t i = 0; i < rows.size(); ++i) {
     if (!is_local(rows[i], layout)) dense_.push_back(i);
   }
@@ -33,7 +34,8 @@ void KktSystem::set_rows(std::span<const Row> rows) {
     rows[dense_[d]].add_to(gradient, 1);
     dense_rows_.row(d) = gradient.t();
   }
-  whitened_is_current_ = false;
+  whitened_is_current_ = whitened_is_current_ && !arma::any(local_weights_) && dense_ == earlier &&
+                         std::ranges::equal(dense_rows_, earlier_rows);
 }
 
 void KktSystem::release() {
@@ -44,16 +46,16 @@ void KktSystem::release() {
 }
 
 void KktSystem::whiten() {
-  const std::array<const arma::mat*, 7> parts{&dense_rows_,     &hessian.squares, &metric_.added,
-                                              &hessian.changes, &hessian.images,  &metric_.subtracted,
+  const std::array<const arma::mat*, 7> parts{&hessian.squares, &metric_.added,      &hessian.changes,
+                                              &hessian.images,  &metric_.subtracted, &dense_rows_,
                                               jacobian_};
   metric_.whiten(parts, whitened_);
-  positive_ = dense_.size() + hessian.squares.n_rows + metric_.added.n_rows + hessian.changes.n_rows;
+  positive_ = hessian.squares.n_rows + metric_.added.n_rows + hessian.changes.n_rows;
   negative_ = hessian.images.n_rows + metric_.subtracted.n_rows;
   resident_.reset();
   if (gpu_ != nullptr && !whitened_.empty()) {
     resident_ = gpu_->hold(whitened_.memptr(), whitened_.n_rows, whitened_.n_cols);
-    gram_.set_size(whitened_.n_rows, positive_ + negative_);
+    gram_.set_size(whitened_.n_rows, positive_ + negative_ + dense_.size());
     resident_->gram_columns(gram_.n_cols, gram_.memptr());
   } else {
     row_gram_matrix(whitened_, gram_);
@@ -74,50 +76,79 @@ void KktSystem::factorise(const arma::vec& weights) {
   if (!whitened_is_current_ || !std::ranges::equal(local, local_weights_)) {
     local_weights_ = std::move(local);
     metric_ = Metric(layout, hessian.curvature, hessian.damping, rows_, local_weights_);
-    whiten();
+    reduce();
     whitened_is_current_ = true;
   }
+  first_definite_shift(least_dense_shift, 10, 0, [&](double shift) { return eliminate_dense(weights, shift); });
+}
+
+void KktSystem::reduce() {
   // Rounding can leave the parts of negative curvature larger than what they are taken from.
-  while (!eliminate(weights)) {
+  for (whiten(); !eliminate_hessian(); whiten()) {
     if (negative_ == 0) {
       first_definite_shift(gram_rounding, 10, 0, [&](double shift) {
         gram_.diag() *= 1 + shift;
-        return eliminate(weights);
+        return eliminate_hessian();
       });
       return;
     }
     if (hessian.images.empty()) metric_.subtracted.reset();
     hessian.drop_update();
-    whiten();
   }
 }
 
-bool KktSystem::eliminate(const arma::vec& weights) {
-  const std::size_t others = positive_ + negative_, count = jacobian_->n_rows;
-  arma::mat matrix = gram_;
-  for (std::size_t j = 0; j < others; ++j) {
-    const bool in_update = j + hessian.changes.n_rows >= positive_ && j < positive_ + hessian.images.n_rows;
-    if (j < dense_.size())
-      matrix.at(j, j) +=
-          weights[dense_[j]] > 0 ? std::max(1 / weights[dense_[j]], least_dense_shift * matrix.at(j, j)) : released;
-    else if (!in_update)
-      matrix.at(j, j) += j < positive_ ? 1 : -1;
+bool KktSystem::eliminate_hessian() {
+  const std::size_t own = positive_ + negative_, first = positive_ - hessian.changes.n_rows;
+  dense_sizes_.set_size(dense_.size());
+  for (std::size_t d = 0; d < dense_.size(); ++d) dense_sizes_[d] = gram_.at(own + d, own + d);
+  arma::mat matrix = own > 0 ? gram_ : std::move(gram_);
+  for (std::size_t j = 0; j < own; ++j) {
+    if (j < first || j >= positive_ + hessian.images.n_rows) matrix.at(j, j) += j < positive_ ? 1 : -1;
   }
-  if (const std::size_t first = positive_ - hessian.changes.n_rows; !hessian.middle.empty())
-    matrix.submat(first, first, arma::size(hessian.middle)) += hessian.middle;
+  if (!hessian.middle.empty()) matrix.submat(first, first, arma::size(hessian.middle)) += hessian.middle;
   if (!eliminate_columns(matrix, 0, positive_, 1) || !eliminate_columns(matrix, positive_, negative_, -1))
     return false;
-  factor_ = arma::resize(matrix, others, others);
-  coupling_.set_size(count, others);
-  if (count == 0) return true;
-  if (others > 0) coupling_ = matrix(others, 0, arma::size(count, others));
-  if (resident_) {
-    equations.assign({});  // The GPU may have no room for two.
-    equations.assign_resident(resident_->schur_complement(coupling_.memptr(), positive_, negative_));
-  } else {
-    equations.assign(others > 0 ? arma::mat(matrix(others, others, arma::size(count, count))) : std::move(matrix));
-  }
+  gram_ = of_hessian_.take(std::move(matrix), own);
   return true;
+}
+
+bool KktSystem::eliminate_dense(const arma::vec& weights, double shift) {
+  const std::size_t count = jacobian_->n_rows;
+  active_ = arma::find(weights(arma::conv_to<arma::uvec>::from(dense_)) > 0);
+  arma::uvec kept = arma::resize(active_, active_.n_elem + count, 1);
+  std::iota(kept.end() - count, kept.end(), dense_.size());
+  arma::mat matrix = dense_.empty() ? gram_ : arma::mat(gram_(kept, resident_ ? active_ : kept));
+  for (std::size_t a = 0; a < active_.n_elem; ++a)
+    matrix.at(a, a) += std::max(1 / weights[dense_[active_[a]]], shift * dense_sizes_[active_[a]]);
+  if (!eliminate_columns(matrix, 0, active_.n_elem, 1)) return false;
+  matrix = of_dense_.take(std::move(matrix), active_.n_elem);
+  if (!resident_) return equations.assign(std::move(matrix)), true;
+  equations.assign({});  // The GPU may have no room for two.
+  const arma::mat own = of_hessian_.coupling.tail_rows(count),
+                  coupling = arma::join_rows(own.head_cols(positive_),
+                                             arma::resize(of_dense_.coupling, count, dense_.size()),
+                                             own.tail_cols(negative_));
+  equations.assign_resident(resident_->schur_complement(coupling.memptr(), positive_ + dense_.size(), negative_));
+  return true;
+}
+
+arma::mat KktSystem::Eliminated::take(arma::mat matrix, std::size_t count) {
+  const std::size_t rows = matrix.n_rows - count, columns = matrix.n_cols - count;
+  factor = arma::resize(matrix, count, count);
+  coupling.set_size(rows, count);
+  if (count == 0) return matrix;
+  if (rows > 0) coupling = matrix(count, 0, arma::size(coupling));
+  return rows * columns > 0 ? arma::mat(matrix(count, count, arma::size(rows, columns))) : arma::mat(rows, columns);
+}
+
+void KktSystem::Eliminated::forward(arma::vec& own, arma::vec& rest) const {
+  solve_triangle(factor, own.memptr(), false);
+  if (!coupling.empty()) rest -= times(coupling, own);
+}
+
+void KktSystem::Eliminated::backward(arma::vec& own, const arma::vec& rest) const {
+  if (!coupling.empty()) own -= transposed_times(coupling, rest);
+  solve_triangle(factor, own.memptr(), true);
 }
 
 KktSystem::Solution KktSystem::solve(const arma::vec& gradient, const arma::vec& targets, const arma::vec& residual,
@@ -134,16 +165,19 @@ KktSystem::Solution KktSystem::solve(const arma::vec& gradient, const arma::vec&
   }
   Solution found;
   arma::vec coordinates = metric_.whiten(right_side), duals = whitened_times(coordinates, false);
-  for (std::size_t d = 0; d < dense_.size(); ++d) duals[d] -= targets[dense_[d]];
-  const std::size_t others = positive_ + negative_;
-  arma::vec inner(duals.memptr(), others, false, true);
-  solve_triangle(factor_, inner.memptr(), false);
-  found.multipliers =
-      equations.solve(duals.tail(wanted.n_elem) - times(coupling_, inner) - wanted, relaxation, found.remainder);
-  duals.tail(wanted.n_elem) = found.multipliers;
-  inner.tail(negative_) *= -1;
-  inner -= transposed_times(coupling_, found.multipliers);
-  solve_triangle(factor_, inner.memptr(), true);
+  arma::vec own(duals.memptr(), positive_ + negative_, false, true),
+      rest(duals.memptr() + own.n_elem, duals.n_elem - own.n_elem, false, true);
+  for (std::size_t d = 0; d < dense_.size(); ++d) rest[d] -= targets[dense_[d]];
+  of_hessian_.forward(own, rest);
+  arma::vec held = rest(active_), last = rest.tail(wanted.n_elem) - wanted;
+  of_dense_.forward(held, last);
+  found.multipliers = equations.solve(last, relaxation, found.remainder);
+  of_dense_.backward(held, found.multipliers);
+  rest.zeros();
+  rest(active_) = held;
+  rest.tail(wanted.n_elem) = found.multipliers;
+  own.tail(negative_) *= -1;
+  of_hessian_.backward(own, rest);
   found.step = metric_.unwhiten(coordinates - whitened_times(duals, true));
 
   found.row_multipliers.zeros(rows_.size());
@@ -151,8 +185,7 @@ KktSystem::Solution KktSystem::solve(const arma::vec& gradient, const arma::vec&
     if (local_weights_[i] > 0)
       found.row_multipliers[i] = local_weights_[i] * (rows_[i].times(found.step) - targets[i]);
   }
-  for (std::size_t d = 0; d < dense_.size(); ++d)
-    found.row_multipliers[dense_[d]] = factor_.at(d, d) * factor_.at(d, d) < released / 2 ? duals[d] : 0;
+  for (std::size_t d = 0; d < dense_.size(); ++d) found.row_multipliers[dense_[d]] = rest[d];
   for (arma::vec* each : {&found.multipliers, &found.remainder}) {
     if (!range_.empty()) *each = times(range_, each->head(range_.n_cols)) + each->back() * outside;
   }

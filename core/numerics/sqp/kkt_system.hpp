@@ -45,8 +45,22 @@ class KktSystem {
   RelaxedEquations equations;
 
  private:
+  /// Some columns of Cholesky's factor: their own triangle, and their part in the rows below.
+  struct Eliminated {
+    /// From a matrix whose first columns have been eliminated. It returns their Schur complement.
+    arma::mat take(arma::mat matrix, std::size_t count);
+    void forward(arma::vec& own, arma::vec& rest) const;
+    void backward(arma::vec& own, const arma::vec& rest) const;
+
+    arma::mat factor, coupling;
+  };
+
   void whiten();
-  bool eliminate(const arma::vec& weights);
+  /// Whitens, and eliminates the Hessian's rows. No weight of a dense row changes that.
+  void reduce();
+  bool eliminate_hessian();
+  /// Of those that have weight. Each adds at least the share `shift` to its diagonal entry.
+  bool eliminate_dense(const arma::vec& weights, double shift);
   [[nodiscard]] arma::vec whitened_times(const arma::vec& vector, bool transposed) const;
 
   const arma::mat* jacobian_;
@@ -58,12 +72,14 @@ class KktSystem {
   arma::vec local_weights_;
   bool whitened_is_current_ = false;
   Metric metric_;
-  /// The dense rows times the metric's T, and their Gram matrix. First come those of positive curvature, then those
-  /// of negative curvature, and last the equations.
+  /// All the dense rows times the metric's T: the Hessian's of positive and of negative curvature, the
+  /// inequalities and the equations. Of their Gram matrix, reduce() leaves the Schur complement of the Hessian's.
   arma::mat whitened_, gram_;
   std::unique_ptr<ResidentMatrix> resident_;  // If the GPU holds both, `gram_` ends before the equations.
   std::size_t positive_ = 0, negative_ = 0;
-  arma::mat factor_, coupling_;  // Cholesky's, with signs: the rows before the equations, and the equations'
+  arma::vec dense_sizes_;  // the inequalities' diagonal in the Gram matrix
+  arma::uvec active_;      // those of them that have weight
+  Eliminated of_hessian_, of_dense_;
 };
 
 }  // namespace gecko::core::sqp

@@ -84,7 +84,7 @@ struct Row {
 struct RowRequest {
   std::span<const Label> labels = {};  ///< these come first, in this order
   bool search = true;                  ///< then the largest piece, and others that could soon be
-  bool derivatives = true;             ///< without this, dense rows need give only their values and residuals
+  bool derivatives = true;             ///< without this, dense rows give values and, unless they search, residuals
 };
 
 /// The largest of some smooth functions. With a weight it is a term of the objective, and without one it is a

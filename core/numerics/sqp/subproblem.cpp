@@ -105,8 +105,9 @@ bool Subproblem::settle_active_set(double& least_energy) {
   offsets_.set_size(rows.size());
   std::vector<std::uint8_t> departures(rows.size());
   std::size_t fewest_changes = SIZE_MAX;
-  for (int round = 0, local_rounds = 0, setbacks = 0;
-       round < most_rounds && local_rounds < most_local_rounds && setbacks < most_setbacks; ++round) {
+  for (int round = 0, local_rounds = 0, setbacks = 0; round < most_rounds + 2 * std::ssize(system.dense_rows()) &&
+                                                      local_rounds < most_local_rounds && setbacks < most_setbacks;
+       ++round) {
     for (std::size_t i = 0; i < rows.size(); ++i) offsets_[i] = weights[i] > 0 ? multipliers[i] / weights[i] : 0;
     factorise(weights);
     solve_again();

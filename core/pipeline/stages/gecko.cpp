@@ -119,6 +119,7 @@ class Gecko final : public Stage {
     Descent descent = saved.empty() ? at_start(task, setup, context.record().iterations) : Descent();
     if (saved.empty() && descent.iterations == 0 && task.gate != nullptr)
       context.record().first_infidelity = descent.error;
+    const Offer shared = work.gate.offer();
     run_phases(task, descent, context, context.run.stage_state, saved);
     if (setup.clock > 0 && descent.best.dt != setup.clock && descent.stop != stop::interrupted)
       land(context, task, descent);

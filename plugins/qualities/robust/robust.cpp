@@ -146,9 +146,13 @@ struct Robust : Sampling {
 
   [[nodiscard]] std::vector<Case> cases_at(const std::vector<Point>& points, const Pulse<double>& pulse,
                                            Detail detail) const {
-    const Errors::Trial trial(errors, pulse, detail != Detail::miss);
-    const arma::mat numbers = errors.numbers_at(points);
+    const Errors::Trial trial(errors, pulse, detail == Detail::gradient || detail == Detail::jacobian);
     std::vector<Case> all(points.size());
+    if (detail == Detail::value && !points.empty()) {  // The lanes need no model for each point.
+      std::ranges::transform(trial(points), all.begin(), [](double value) { return Case{0, value}; });
+      return all;
+    }
+    const arma::mat numbers = errors.numbers_at(points);
     errors.nominal.parallel_for(all.size(), [&](std::size_t i) {
       Comparison one = trial.at(numbers.col(i), detail);
       all[i] = {i,  one.infidelity,      {one.gradient.begin(), one.gradient.end()},
@@ -240,7 +244,9 @@ struct Robust : Sampling {
     const bool squares = !request.gradients_only &&
                          (errors.has_inner() || target.type() == 0 || affords_residuals(errors.nominal, pulse));
     const Detail detail = !request.derivatives ? Detail::miss : (squares ? Detail::jacobian : Detail::gradient);
-    std::vector<Case> all = cases_at(points, pulse, detail);
+    const bool values_alone =
+        request.search && !request.derivatives && request.gradients_only && !errors.has_inner();
+    std::vector<Case> all = cases_at(points, pulse, values_alone ? Detail::value : detail);
     for (std::size_t i = 0; i < labels.size(); ++i) {
       if (is_of_mean(labels[i]))
         all.insert(all.begin() + static_cast<std::ptrdiff_t>(i), mean_case(pulse, mean_label - labels[i], detail));
