@@ -70,11 +70,12 @@ struct MasterEquation::Hosted {
   std::optional<sdk::Kets> kets;
 };
 
-MasterEquation::MasterEquation(const sdk::Dynamics& dynamics, const std::vector<arma::sp_cx_mat>& jumps)
-    : structure_(std::make_shared<const Structure>(dynamics, true, jumps)) {}
+MasterEquation::MasterEquation(const sdk::Dynamics& dynamics, const std::vector<arma::sp_cx_mat>& jumps,
+                               const arma::sp_cx_mat& first)
+    : structure_(std::make_shared<const Structure>(dynamics, true, jumps, first)) {}
 
 MasterEquation::MasterEquation(const sdk::Dynamics& dynamics, const arma::sp_cx_mat& kets)
-    : structure_(std::make_shared<const Structure>(dynamics, false, std::vector<arma::sp_cx_mat>())) {
+    : structure_(std::make_shared<const Structure>(dynamics, false, std::vector<arma::sp_cx_mat>(), kets)) {
   if (dynamics.dimension() <= most_hosted) (hosted_ = std::make_shared<Hosted>())->first = kets;
 }
 
@@ -148,7 +149,9 @@ double MasterEquation::doubles(double states, double slices) const {
              packs = static_cast<double>(packs_for(packing, static_cast<std::size_t>(states))),
              tables = 3 * static_cast<double>(structure_->jumps.size()) * std::pow(structure_->dimension, 2);
   if (hosted_) return 4 * (slices + 10) * std::pow(structure_->dimension, 2);
-  return free_checkpoints + tables + pack * (packs * (12 + 3 * std::sqrt(slices)) + longest_series);
+  return free_checkpoints + tables +
+         8 * states * std::pow(structure_->dynamics.dimension(), structure_->matrices ? 2 : 1) +
+         pack * (packs * (8 + 3 * std::sqrt(slices)) + longest_series);
 }
 
 double MasterEquation::cost(double states, const sdk::Pulse<double>& pulse) const {

@@ -21,9 +21,11 @@ class MasterEquation {
   using Slopes = std::function<arma::cx_mat(const arma::cx_mat&)>;
 
   MasterEquation() = default;
-  /// For matrices. `dynamics` is past the line. Each jump has the root of its rate in it. While the line rings
-  /// there are no jumps, and the final states have the idle evolution over that time undone.
-  MasterEquation(const sdk::Dynamics& dynamics, const std::vector<arma::sp_cx_mat>& jumps);
+  /// For matrices on the rows in which `first` has entries. `dynamics` is past the line. Each jump has the root of
+  /// its rate in it. While the line rings there are no jumps, and the final states have the idle evolution over
+  /// that time undone.
+  MasterEquation(const sdk::Dynamics& dynamics, const std::vector<arma::sp_cx_mat>& jumps,
+                 const arma::sp_cx_mat& first);
   /// For combinations of these kets.
   MasterEquation(const sdk::Dynamics& dynamics, const arma::sp_cx_mat& kets);
 

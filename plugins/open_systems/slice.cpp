@@ -4,6 +4,8 @@
 #include <gecko/sdk/sparse.hpp>
 #include <numeric>
 
+#include "reach.hpp"
+
 namespace gecko::open_systems {
 namespace {
 
@@ -126,22 +128,33 @@ std::vector<std::uint32_t> connected_states(const Rows& pattern) {
 
 }  // namespace
 
-Structure::Structure(const sdk::Dynamics& given, bool of_matrices, const std::vector<arma::sp_cx_mat>& operators)
+Structure::Structure(const sdk::Dynamics& given, bool of_matrices, std::vector<arma::sp_cx_mat> operators,
+                     const arma::sp_cx_mat& first)
     : dynamics(given),
       resolution(given),
       host(&given.extension<GeckoTerms>(GECKO_EXTENSION_TERMS)),
       dimension(given.dimension()),
       matrices(of_matrices) {
   arma::sp_cx_mat sum(dimension, dimension);
-  for (const arma::sp_cx_mat& jump : operators) {
-    const arma::sp_cx_mat adjoint = jump.t();
-    sum += adjoint * jump;
-    jump_norm += largest_row_sum(jumps.emplace_back(rows_of(jump))) *
-                 largest_row_sum(adjoints.emplace_back(rows_of(adjoint)));
+  for (const arma::sp_cx_mat& jump : operators) sum += jump.t() * jump;
+  std::vector<arma::sp_cx_mat> links = sdk::SparseTerms(dynamics).matrices;
+  const std::size_t count = links.size();
+  links.push_back(std::move(sum));
+  std::ranges::move(operators, std::back_inserter(links));
+  if (matrices && count > 0) reached = reached_states(first, links);
+  if (reached.n_elem == dimension) reached.reset();
+  if (!reached.empty()) {
+    const arma::sp_cx_mat pick(arma::join_rows(reached, arma::regspace<arma::uvec>(0, reached.n_elem - 1)).t(),
+                               arma::cx_vec(reached.n_elem, arma::fill::ones), dimension, reached.n_elem);
+    for (arma::sp_cx_mat& link : links) link = pick.t() * link * pick;
+    dimension = reached.n_elem;
   }
-  std::vector<Rows> all;
-  for (const arma::sp_cx_mat& term : sdk::SparseTerms(dynamics).matrices) all.push_back(rows_of(term));
-  loss_norm = largest_row_sum(all.emplace_back(rows_of(sum)));
+  for (const arma::sp_cx_mat& jump : std::span(links).subspan(count + 1))
+    jump_norm += largest_row_sum(jumps.emplace_back(rows_of(jump))) *
+                 largest_row_sum(adjoints.emplace_back(rows_of(jump.t())));
+  std::vector<Rows> all(count + 1);
+  std::ranges::transform(std::span(links).first(count + 1), all.begin(), rows_of);
+  loss_norm = largest_row_sum(all.back());
   loss = joint_pattern(all, dimension, all.size() == 1);
   for (const Rows& each : all) terms.push_back(placed_in(loss, each));
   for (const auto& [entry, value] : terms.back()) loss.values[entry] = -value / 2.0;

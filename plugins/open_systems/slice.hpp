@@ -18,7 +18,9 @@ using sdk::Complex;
 
 /// What is the same in every slice: the places where K = -i H - sum A^+ A/2 may have entries, and the jumps.
 struct Structure {
-  Structure(const sdk::Dynamics& given, bool of_matrices, const std::vector<arma::sp_cx_mat>& operators);
+  /// Matrices are kept only on the states that can be reached from the rows in which `first` has entries.
+  Structure(const sdk::Dynamics& given, bool of_matrices, std::vector<arma::sp_cx_mat> operators,
+            const arma::sp_cx_mat& first);
 
   /// A matrix as the indices of its entries among those places.
   using Placed = std::vector<std::pair<std::uint32_t, Complex>>;
@@ -26,7 +28,8 @@ struct Structure {
   sdk::Dynamics dynamics;
   sdk::Resolution resolution;
   const GeckoTerms* host;
-  std::size_t dimension;
+  arma::uvec reached;     ///< those states, or none for all
+  std::size_t dimension;  ///< of those
   bool matrices;
   Rows loss;  ///< -sum A^+ A/2, at those places
   std::vector<Rows> jumps, adjoints;

@@ -28,10 +28,11 @@ class Sweep {
   void evolve(arma::cx_mat& states, double room) {
     Buffer now = packed(packing_, states, first_, packs_);
     for (Position at; at.slice < pulse_.slices; ++count_) {
-      if (room > 0 && count_ % stride_ == 0) keep({at, now}, room);
+      if (room > 0 && count_ % stride_ == 0) keep(at, now, room);
       at = advance(at, now);
       phase_ += slice_.energy * pulse_.dt / static_cast<double>(slice_.steps);
     }
+    checkpoints_.resize(kept_);
     unpack(packing_, now.data(), packs_, states, first_);
     if (!packing_.matrices)
       states.cols(first_, std::min<std::size_t>(first_ + packs_ * packing_.states(), states.n_cols) - 1) *=
@@ -60,7 +61,7 @@ class Sweep {
   };
   struct Checkpoint {
     Position at;
-    Buffer states;
+    Buffer states = Buffer();
   };
 
   double* zeros() { return work_.data(); }
@@ -69,12 +70,14 @@ class Sweep {
   arma::vec vector_at(double* data) const { return {data, size_, false, true}; }
 
   /// Once the checkpoints pass their room and outnumber the steps between them, every second is dropped.
-  void keep(Checkpoint checkpoint, double room) {
-    checkpoints_.push_back(std::move(checkpoint));
-    const std::size_t count = checkpoints_.size();
-    if (count % 2 == 0 || count <= 2 * stride_ || static_cast<double>(count * packs_ * size_) <= room) return;
-    for (std::size_t c = 1; 2 * c < count; ++c) checkpoints_[c] = std::move(checkpoints_[2 * c]);
-    checkpoints_.resize(count / 2 + 1);
+  /// Its memory stays for a later one, since the allocator would not use such aligned gaps again.
+  void keep(Position at, const Buffer& states, double room) {
+    if (kept_ == checkpoints_.size()) checkpoints_.emplace_back();
+    checkpoints_[kept_].at = at;
+    checkpoints_[kept_++].states = states;
+    if (kept_ % 2 == 0 || kept_ <= 2 * stride_ || static_cast<double>(kept_ * packs_ * size_) <= room) return;
+    for (std::size_t c = 1; 2 * c < kept_; ++c) std::swap(checkpoints_[c], checkpoints_[2 * c]);
+    kept_ = kept_ / 2 + 1;
     stride_ *= 2;
   }
 
@@ -151,6 +154,7 @@ class Sweep {
   Slice slice_;
   Buffer work_, polynomials_, products_;
   std::vector<Checkpoint> checkpoints_;
+  std::size_t kept_ = 0;                // of those
   std::size_t stride_ = 1, count_ = 0;  // of steps: between checkpoints, and in all
   double phase_ = 0;                    // that the slices' energies make
 };

@@ -88,7 +88,6 @@ SHORTENED = {
     "ghz-12": ["stage.2.max_iterations=7"],
     "lossy-iswap": ["stage.2.max_iterations=3"],
     "selective": ["stage.1.max_iterations=50"],
-    "ion-gate": ["ensemble.starts=1"],
 }
 
 

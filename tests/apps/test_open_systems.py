@@ -133,14 +133,29 @@ def test_a_warm_part_is_traced_out(tmp_path, jumps, free):
     assert found == pytest.approx(1 - best**0.5, abs=1e-11)
 
 
-@pytest.mark.parametrize("conserves", [True, False])
-def test_noise_counts_the_states_that_only_it_reaches(tmp_path, conserves):
+def exchange():
+    """A model that keeps the number of quanta, with its two lowering operators and its H under RANDOM."""
     parts = [{"name": name, "kind": "oscillator", "levels": 3} for name in "pq"]
     lower = np.diag(np.sqrt([1, 2]), 1)
     p, q = np.kron(lower, np.eye(3)), np.kron(np.eye(3), lower)
-    device = model("0.4*p.n^2 + x*hc(dag(p.a)*q.a) + y*q.n", parts)
-    noise, operator = ("q.n", q.T @ q) if conserves else ("hc(q.a)", q + q.T)
     slices = [0.4 * p.T @ p @ p.T @ p + x * (p.T @ q + q.T @ p) + y * q.T @ q for x, y in RANDOM]
+    return model("0.4*p.n^2 + x*hc(dag(p.a)*q.a) + y*q.n", parts), p, q, slices
+
+
+@pytest.mark.parametrize("jump", ["q.a", "dag(q.a)*p.ketbra(0, 0)", "p.ketbra(0, 1) + p.ketbra(0, 2)"])
+def test_the_master_equation_keeps_every_state_that_jumps_lead_to(tmp_path, jump):
+    device, p, q, slices = exchange()
+    low = np.kron(np.diag([1, 0, 0]), np.eye(3))
+    matrix = {"q": q, "d": q.T @ low, "p": np.kron([[0, 1, 1], [0, 0, 0], [0, 0, 0]], np.eye(3))}[jump[0]]
+    true = np.trace(p.T @ p @ channel(slices, 0.75, [0.3**0.5 * matrix])(np.diag(np.eye(9)[3]))).real
+    objective = expectation("10", "p.n", jumps=[{"operator": jump, "rate": 0.3}])
+    assert value(tmp_path, objective, model=device, resolution="fixed") == pytest.approx(true, abs=1e-11)
+
+
+@pytest.mark.parametrize("conserves", [True, False])
+def test_noise_counts_the_states_that_only_it_reaches(tmp_path, conserves):
+    device, _, q, slices = exchange()
+    noise, operator = ("q.n", q.T @ q) if conserves else ("hc(q.a)", q + q.T)
     turned = np.array([u.conj().T @ operator @ u[:, 1] for u in boundaries(0.75 / 200, np.repeat(slices, 200, axis=0))])
     times, frequencies = np.linspace(0, 6, len(turned)), np.linspace(-0.02, 0.02, 41)
     moved = simpson(np.exp(2j * np.pi * np.outer(frequencies, times))[:, :, None] * turned, x=times, axis=1)

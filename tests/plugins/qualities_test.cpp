@@ -141,6 +141,8 @@ target = { gate = "x", free_phases = "local-z" }
       {"plugin = 'process'" + decay, carrier},
       {"plugin = 'process', jumps = [{ operator = 'a1', rate = 0.1 }]", transfer},
       {"plugin = 'process', traced = { m = 0.4 }, target = { gate = 'h' }", ions},
+      {"plugin = 'process', jumps = [{ operator = 'b1', rate = 0.2 }], target = { from = '01', to = '01' }",
+       rydberg},
       {"plugin = 'process', traced = { m = 0.4 }", ions},
       {"plugin = 'process', traced = { m = 0.4 }" + decay, ions},
       {"plugin = 'robust', range = [0.1, 0.2], error = 'scale', samples = 2", ions},

@@ -158,40 +158,39 @@ bool Space::Block::is_dense() const {
 }
 
 arma::cx_mat Space::within(const Block& block, const arma::cx_mat& columns) const {
-  const Sector& sector = sectors[block.sector];
-  arma::cx_mat part(arma::size(sector.initial));
-  if (block.is_dense()) {
-    const arma::cx_mat mixed = columns.head_cols(block.mix.n_rows) * block.mix;
-    for (arma::uword j = 0; j < part.n_cols; ++j) {
-      for (const auto& [row, column, value] : block.states)
-        part.at(column, j) += std::conj(value) * mixed.at(row, j);
+  arma::cx_mat part(arma::size(sectors[block.sector].initial));
+  const bool is_dense = block.is_dense();
+  const arma::cx_mat mixed =
+      is_dense ? arma::cx_mat(columns.head_cols(block.mix.n_rows) * block.mix) : arma::cx_mat();
+  std::vector<Complex> sum(block.states.size());  // for each entry of Q, its row of columns R
+  for (arma::uword j = 0; j < part.n_cols; ++j) {
+    for (std::size_t e = 0; e < sum.size(); ++e) sum[e] = is_dense ? mixed.at(block.states[e].row, j) : 0;
+    for (arma::uword c = 0; !is_dense && c < block.mix.n_rows; ++c) {
+      const Complex factor = block.mix.at(c, j), *from = columns.colptr(c);
+      for (std::size_t e = 0; factor != 0.0 && e < sum.size(); ++e)
+        sum[e] += plain_product(from[block.states[e].row], factor);
     }
-    return part;
-  }
-  for (arma::uword i = 0; i < block.mix.n_elem; ++i) {
-    if (block.mix[i] == 0.0) continue;
-    const Complex* from = columns.colptr(i % block.mix.n_rows);
-    Complex* to = part.colptr(i / block.mix.n_rows);
-    for (const auto& [row, column, value] : block.states) to[column] += std::conj(value) * from[row] * block.mix[i];
+    for (std::size_t e = 0; e < sum.size(); ++e)
+      part.at(block.states[e].column, j) += plain_product(std::conj(block.states[e].value), sum[e]);
   }
   return part;
 }
 
 void Space::lift(const Block& block, const arma::cx_mat& part, arma::cx_mat& columns) {
-  if (block.is_dense()) {
-    arma::cx_mat lifted(columns.n_rows, block.mix.n_cols);
-    for (arma::uword j = 0; j < lifted.n_cols; ++j) {
-      for (const auto& [row, column, value] : block.states) lifted.at(row, j) += value * part.at(column, j);
+  const bool is_dense = block.is_dense();
+  arma::cx_mat lifted(columns.n_rows, is_dense ? block.mix.n_cols : 0);
+  std::vector<Complex> own(block.states.size());  // what each entry of Q adds to Q part
+  for (arma::uword j = 0; j < block.mix.n_cols; ++j) {
+    for (std::size_t e = 0; e < own.size(); ++e)
+      own[e] = plain_product(block.states[e].value, part.at(block.states[e].column, j));
+    for (std::size_t e = 0; is_dense && e < own.size(); ++e) lifted.at(block.states[e].row, j) += own[e];
+    for (arma::uword c = 0; !is_dense && c < block.mix.n_rows; ++c) {
+      const Complex factor = std::conj(block.mix.at(c, j));
+      for (std::size_t e = 0; factor != 0.0 && e < own.size(); ++e)
+        columns.at(block.states[e].row, c) += plain_product(own[e], factor);
     }
-    columns += lifted * block.mix.t();
-    return;
   }
-  for (arma::uword i = 0; i < block.mix.n_elem; ++i) {
-    if (block.mix[i] == 0.0) continue;
-    const Complex* from = part.colptr(i / block.mix.n_rows);
-    Complex* to = columns.colptr(i % block.mix.n_rows);
-    for (const auto& [row, column, value] : block.states) to[row] += value * from[column] * std::conj(block.mix[i]);
-  }
+  if (is_dense) columns += lifted * block.mix.t();
 }
 
 std::vector<const Sector*> Space::pieces() const {

@@ -25,12 +25,26 @@ void UnitaryPropagator::boundaries(Complex* states) {
 /// A slice moves every state after it, so its cotangent is the sum over those boundaries.
 void UnitaryPropagator::pull_back_boundaries(const Complex* slopes, double* gradient) {
   const std::size_t n = total_.n_rows, d = sector_->initial.n_cols;
-  arma::cx_mat cotangents(n * n, pulse_.slices, arma::fill::none), sum(n, d), half(n, n);
+  const bool is_tiny = n <= 6;  // A call of the BLAS would take longer than the sums.
+  arma::cx_mat cotangents(n * n, pulse_.slices, arma::fill::none), sum(n, n);
+  arma::cx_mat head(sum.memptr(), n, d, false, true);
   for (std::size_t l = pulse_.slices; l-- > 0;) {
-    const arma::cx_mat product(slice_products().colptr(l), n, n, false, true);
-    sum += product.t() * arma::cx_mat(const_cast<Complex*>(slopes) + (l + 1) * n * d, n, d, false, true);
-    half.head_cols(d) = Complex(0, 0.5) * sum;
-    arma::cx_mat(cotangents.colptr(l), n, n, false, true) = half + half.t();
+    Complex *product = slice_products().colptr(l), *slope = const_cast<Complex*>(slopes) + (l + 1) * n * d,
+            *cotangent = cotangents.colptr(l);
+    if (!is_tiny) head += arma::cx_mat(product, n, n, false, true).t() * arma::cx_mat(slope, n, d, false, true);
+    for (std::size_t j = 0; is_tiny && j < d; ++j) {
+      for (std::size_t i = 0; i < n; ++i) {
+        Complex entry = sum.at(i, j);
+        for (std::size_t k = 0; k < n; ++k) entry += plain_product(std::conj(product[k + i * n]), slope[k + j * n]);
+        sum.at(i, j) = entry;
+      }
+    }
+    for (std::size_t j = 0; j < n; ++j) {
+      for (std::size_t i = 0; i < n; ++i) {
+        const Complex odd = sum.at(i, j) - std::conj(sum.at(j, i));
+        *cotangent++ = {-odd.imag() / 2, odd.real() / 2};
+      }
+    }
   }
   trace_with(cotangents.memptr(), n * n, gradient);
 }

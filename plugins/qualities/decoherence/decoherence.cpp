@@ -45,7 +45,9 @@ struct Decoherence : RunningCost<Losses> {
     return rate * pulse.duration() <= few_jumps;
   }
 
-  [[nodiscard]] MasterEquation equation() const { return {dynamics, operators}; }
+  [[nodiscard]] MasterEquation equation() const {
+    return {dynamics, operators, arma::sp_cx_mat(dynamics.initial())};
+  }
 
   [[nodiscard]] bool affords_master_equation(const Pulse<double>& pulse) const {
     constexpr double most_products = 1e10, most_entries = 1e7;

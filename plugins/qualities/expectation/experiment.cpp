@@ -33,7 +33,7 @@ void Experiment::prepare(const sdk::Dynamics& dynamics) {
     if (operators.empty()) split_into_kets();
   }
   const bool kets = operators.empty() && !weights.empty();
-  equation = kets ? MasterEquation(dynamics, initial) : MasterEquation(dynamics, operators);
+  equation = kets ? MasterEquation(dynamics, initial) : MasterEquation(dynamics, operators, initial);
   if (kets && dimension <= most_in_lanes) few_kets = arma::cx_mat(initial);
   if (kets && weights.min() > 0) find_root();
 }

@@ -3,6 +3,8 @@
 
 #include <gecko/sdk/sparse.hpp>
 
+#include "../../open_systems/reach.hpp"
+
 namespace gecko::qualities {
 
 class Reached {
@@ -11,19 +13,7 @@ class Reached {
 
   /// `links` has an entry wherever H or a noise may have one.
   Reached(sdk::Dynamics dynamics, const arma::cx_mat& initial, const std::vector<arma::sp_cx_mat>& links)
-      : dynamics_(std::move(dynamics)) {
-    arma::uvec seen = arma::any(initial != 0.0, 1);
-    for (auto open = arma::conv_to<std::vector<arma::uword>>::from(arma::find(seen)); !open.empty();) {
-      const arma::uword state = open.back();
-      open.pop_back();
-      for (const arma::sp_cx_mat& link : links) {
-        for (auto entry = link.begin_col(state); entry != link.end_col(state); ++entry) {
-          if (std::exchange(seen[entry.row()], 1) == 0) open.push_back(entry.row());
-        }
-      }
-    }
-    states = arma::find(seen);
-  }
+      : states(open_systems::reached_states(arma::sp_cx_mat(initial), links)), dynamics_(std::move(dynamics)) {}
 
   [[nodiscard]] arma::cx_mat within(arma::cx_mat whole) const {
     return whole.n_rows == states.n_elem ? std::move(whole) : arma::cx_mat(whole(states, states));

@@ -41,7 +41,7 @@ struct Population {
     if (states->empty()) throw BadParameter("states", "there is no state to count. List some in `states`.");
   }
 
-  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE; }
+  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE | GECKO_TRAIT_DYNAMIC; }
 
   double cost(const arma::cx_mat& now, arma::cx_mat* slope) const {
     const double share = 1 / static_cast<double>(now.n_cols);

@@ -1,6 +1,21 @@
 #include "fidelity.hpp"
 
 namespace gecko::process {
+namespace {
+
+/// sum += factor ends ends^+ stacked. Each end has few entries.
+void add_projection(const arma::cx_mat& ends, double factor, const arma::cx_mat& stacked, arma::cx_mat& sum) {
+  for (arma::uword k = 0; k < ends.n_cols; ++k) {
+    const arma::uvec rows = arma::find(ends.col(k));
+    for (arma::uword c = 0; c < stacked.n_cols; ++c) {
+      sdk::Complex overlap = 0;
+      for (const arma::uword row : rows) overlap += std::conj(ends.at(row, k)) * stacked.at(row, c);
+      for (const arma::uword row : rows) sum.at(row, c) += ends.at(row, k) * (factor * overlap);
+    }
+  }
+}
+
+}  // namespace
 
 arma::cx_mat Fidelity::first_states(bool as_kets) const {
   const std::size_t n = dynamics.dimension(), d = columns();
@@ -58,7 +73,9 @@ arma::cx_mat Fidelity::fidelity_slopes(const MasterEquation& used, const arma::c
   const std::size_t d = columns();
   if (used.moves_kets()) {
     const arma::cx_mat vectors = ends(wanted), stacked = arma::reshape(last, vectors.n_rows, last.n_cols / d);
-    return arma::reshape(vectors * arma::cx_mat(2.0 * vectors.t() * stacked), arma::size(last));
+    arma::cx_mat slopes(arma::size(stacked));
+    add_projection(vectors, 2, stacked, slopes);
+    return arma::reshape(slopes, arma::size(last));
   }
   arma::cx_mat slopes(arma::size(last));
   for (const Level& level : levels)
@@ -71,9 +88,9 @@ arma::mat Fidelity::residuals_of(const arma::cx_mat& given, const arma::cx_mat& 
   const auto d = static_cast<double>(columns());
   const arma::cx_mat vectors = ends(wanted);
   arma::cx_mat stacked = arma::reshape(given, vectors.n_rows, squared * given.n_cols);
-  stacked -= vectors * arma::cx_mat(d * vectors.t() * stacked);
-  stacked.reshape(arma::size(given));
-  return open_systems::as_reals(stacked) / std::sqrt(d);
+  add_projection(vectors, -d, stacked, stacked);  // No two ends share an entry.
+  return arma::mat(reinterpret_cast<double*>(stacked.memptr()), 2 * given.n_rows, given.n_cols, false, true) /
+         std::sqrt(d);
 }
 
 }  // namespace gecko::process

@@ -54,8 +54,8 @@ struct Process : Fidelity {
   [[nodiscard]] bool is_closed() const { return operators.empty() && traced.empty(); }
 
   [[nodiscard]] MasterEquation equation_with(const std::vector<arma::sp_cx_mat>& some) const {
-    return some.empty() ? MasterEquation(dynamics, arma::sp_cx_mat(first_states(true)))
-                        : MasterEquation(dynamics, some);
+    const arma::sp_cx_mat first(first_states(true));
+    return some.empty() ? MasterEquation(dynamics, first) : MasterEquation(dynamics, some, first);
   }
 
   [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE | GECKO_TRAIT_INFIDELITY; }

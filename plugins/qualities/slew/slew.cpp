@@ -58,9 +58,12 @@ struct Slew : gecko::qualities::Differences {
     return all;
   }
 
-  /// For the paper's methods: a power mean, which is exact where the steps are all alike.
+  /// It begins at 2, where Newton's method removes a start's noise at once on any number of slices.
+  static double power_at(double sharpness) { return 2 * pow(sharpness, 1.25); }
+
+  /// For the first steps and the paper's methods: a power mean, which is exact where the steps are all alike.
   double evaluate_surrogate(const Pulse<double>& pulse, double sharpness, Gradient* gradient) const {
-    const double worst = evaluate(pulse, nullptr), p = 8 * sharpness;
+    const double worst = evaluate(pulse, nullptr), p = power_at(sharpness);
     if (worst == 0) return 0;
     double sum = 0;
     each_step(pulse, [&](std::uint64_t /*label*/, double value) { sum += pow(value / worst, p); });
@@ -73,7 +76,7 @@ struct Slew : gecko::qualities::Differences {
   }
 
   void curvature(const Pulse<double>& pulse, double sharpness, Curvature& hessian) const {
-    const double mean = evaluate_surrogate(pulse, sharpness, nullptr), p = 8 * sharpness;
+    const double mean = evaluate_surrogate(pulse, sharpness, nullptr), p = power_at(sharpness);
     if (mean == 0) return;
     each_step(pulse, [&](std::uint64_t label, double value) {
       add_curvature(hessian, label / 2 % (pulse.slices + 1), label / 2 / (pulse.slices + 1),

@@ -8,6 +8,17 @@ namespace detail {
 inline GeckoPulse describe(const Pulse<double>& pulse) {
   return {sizeof(GeckoPulse), pulse.slices, pulse.controls, pulse.dt, pulse.data};
 }
+
+/// For a right factor that is mostly zeros as a rule, as levels of a thermal state are.
+inline arma::cx_mat times(const arma::cx_mat& left, const arma::cx_mat& right) {
+  if (8 * static_cast<arma::uword>(std::count(right.begin(), right.end(), 0.0)) < 7 * right.n_elem)
+    return left * right;
+  arma::cx_mat product(left.n_rows, right.n_cols);
+  for (arma::uword i = 0; i < right.n_elem; ++i) {
+    if (right[i] != 0.0) product.unsafe_col(i / right.n_rows) += left.unsafe_col(i % right.n_rows) * right[i];
+  }
+  return product;
+}
 }  // namespace detail
 
 /// The states at every boundary of the slices: dimension x states x (slices + 1).
@@ -56,7 +67,7 @@ class Kets {
     const GeckoPulse raw = detail::describe(pulse);
     arma::cx_mat last(arma::size(basis_), arma::fill::none);
     detail::ask(host_->final_states, dynamics_.raw(), &raw, derivatives ? 1 : 0, detail::raw(last.memptr()));
-    return last * arma::cx_mat(basis_.t() * kets);
+    return detail::times(last, mix(kets));
   }
 
   /// By the amplitudes and dt, of a function whose change is the sum of Re(conj(slopes) d final kets), and that
@@ -64,7 +75,7 @@ class Kets {
   [[nodiscard]] std::vector<double> pull_back(const arma::cx_mat& kets, const Pulse<double>& pulse,
                                               const arma::cx_mat& slopes) const {
     const GeckoPulse raw = detail::describe(pulse);
-    const arma::cx_mat own = slopes * arma::cx_mat(kets.t() * basis_);
+    const arma::cx_mat own = detail::times(slopes, mix(kets).t());
     std::vector<double> gradient(pulse.slices * pulse.controls + 1);
     detail::ask(host_->pull_back_final, dynamics_.raw(), &raw, detail::raw(own.memptr()), gradient.data());
     return gradient;
@@ -73,9 +84,9 @@ class Kets {
   /// A row for each entry of the final kets, and a column for each amplitude and for dt.
   [[nodiscard]] arma::cx_mat jacobian(const arma::cx_mat& kets, const Pulse<double>& pulse) const {
     const GeckoPulse raw = detail::describe(pulse);
-    const arma::cx_mat mix = basis_.t() * kets;
+    const arma::cx_mat own = mix(kets);
     arma::cx_mat columns(kets.n_elem, pulse.slices * pulse.controls + 1, arma::fill::none);
-    detail::ask(host_->final_jacobian, dynamics_.raw(), &raw, mix.n_cols, detail::raw(mix.memptr()),
+    detail::ask(host_->final_jacobian, dynamics_.raw(), &raw, own.n_cols, detail::raw(own.memptr()),
                 detail::raw(columns.memptr()));
     return columns;
   }
@@ -83,6 +94,8 @@ class Kets {
   [[nodiscard]] const Dynamics& dynamics() const { return dynamics_; }
 
  private:
+  [[nodiscard]] arma::cx_mat mix(const arma::cx_mat& kets) const { return detail::times(basis_.t(), kets); }
+
   const GeckoStates* host_;
   arma::cx_mat basis_;
   Dynamics dynamics_;
