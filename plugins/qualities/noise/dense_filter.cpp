@@ -35,8 +35,7 @@ struct Signals {
   }
 
   [[nodiscard]] sdk::Complex dot(arma::uword column, const double* real) const {
-    const int count = static_cast<int>(re.n_rows);
-    return {arma::blas::dot(count, re.colptr(column), real), arma::blas::dot(count, im.colptr(column), real)};
+    return loops.dot(re.n_rows, real, re.colptr(column), im.colptr(column));
   }
 };
 
