@@ -3,6 +3,8 @@
 #include <array>
 #include <map>
 
+#include "core/numerics/linalg/tiled.hpp"
+
 namespace gecko::calibration {
 namespace {
 
@@ -94,19 +96,20 @@ class Regression {
     fixed_(own, own) += std::pow(drifting_share * std::min(std::abs(seen_.values[own.a]), means_[own.a]), 2);
   }
 
-  [[nodiscard]] arma::mat kernel(const Hyperparameters& given) const {
+  void write_kernel(const Hyperparameters& given, arma::mat& kernel) const {
     const double share = std::exp(2 * given.at[Hyperparameters::mismatch]);
-    return gain_ * gain_ * share * (mixed_ + share * squared_) + fixed_;
+    kernel = gain_ * gain_ * share * (mixed_ + share * squared_) + fixed_;
   }
 
   [[nodiscard]] arma::vec fitted() const {
-    arma::mat smooth = kernel(best.given);
+    arma::mat smooth;
+    write_kernel(best.given, smooth);
     for (const arma::uword j : outliers) smooth(j, j) = 0;
     return basis_ * best.coefficients + smooth * best.weights;
   }
 
-  /// Of the covariance, or empty.
-  [[nodiscard]] arma::mat root_for(const Hyperparameters& given) const;
+  /// Leaves the covariance's root in the lower triangle of `root_`, if it has one.
+  bool factorise(const Hyperparameters& given) const;
   /// The offset's prior is no part of the covariance, so most trials of a search find theirs made already.
   const Whitened& whitened_for(const Hyperparameters& given) const;
   /// Unless `whole`, it has no weights and no surprises.
@@ -120,25 +123,26 @@ class Regression {
   arma::vec means_;  // that the noise depends on
   arma::mat basis_, mixed_, squared_, fixed_;
   mutable std::map<std::array<long, 3>, Whitened> whitened_;  // at these means
+  mutable arma::mat root_;
 };
 
-arma::mat Regression::root_for(const Hyperparameters& given) const {
+bool Regression::factorise(const Hyperparameters& given) const {
   constexpr double jitter = 1e-9;
-  arma::mat covariance = kernel(given), root;
-  covariance.diag() *= 1 + jitter;
+  write_kernel(given, root_);
+  root_.diag() *= 1 + jitter;
   for (arma::uword j = 0; j < means_.n_elem; ++j)
-    covariance(j, j) += noise_variance(std::exp(given.at[Hyperparameters::noise]), given.power, means_[j]);
-  return arma::chol(root, covariance, "lower") ? root : arma::mat();
+    root_(j, j) += noise_variance(std::exp(given.at[Hyperparameters::noise]), given.power, means_[j]);
+  return core::cholesky(root_);
 }
 
 const Whitened& Regression::whitened_for(const Hyperparameters& given) const {
   const auto [known, is_new] =
       whitened_.try_emplace({std::lround(1e6 * given.at[Hyperparameters::mismatch]),
                              std::lround(1e6 * given.at[Hyperparameters::noise]), given.power});
-  if (const arma::mat root = is_new ? root_for(given) : arma::mat(); !root.empty())
+  if (is_new && factorise(given))
     known->second = {
-        arma::solve(arma::trimatl(root), arma::join_rows(basis_, seen_.values), arma::solve_opts::fast),
-        arma::accu(arma::log(root.diag()))};
+        arma::solve(arma::trimatl(root_), arma::join_rows(basis_, seen_.values), arma::solve_opts::fast),
+        arma::accu(arma::log(root_.diag()))};
   return known->second;
 }
 
@@ -167,7 +171,7 @@ Posterior Regression::posterior(const Hyperparameters& given, bool whole) const 
                         static_cast<double>(means_.n_elem - 2) * std::log(unit_);
   found.evidence = static_cast<double>(outliers.size()) * std::log(outlier_odds) - misfit / 2 - volume;
   arma::mat inverse;
-  if (!whole || !arma::inv(inverse, arma::trimatl(root_for(given)))) return found;
+  if (!whole || !factorise(given) || !arma::inv(inverse, arma::trimatl(root_))) return found;
   found.weights = inverse.t() * left;
   const arma::vec diagonal =
       (arma::sum(arma::square(inverse)) - arma::sum(arma::square(inverse_root.t() * design.t() * inverse))).t();

@@ -88,6 +88,7 @@ class Search {
   Refinement from(const Resolution& start, const Hopeless& is_hopeless) {
     plan_ = written_.at(start);
     now_ = figures(plan_);
+    find_estimates();
     for (;;) {
       std::string refusal;
       std::vector<Step> steps;
@@ -135,6 +136,7 @@ class Search {
     const auto finer = affordable(next);
     now_ = figures(finer);
     plan_ = finer;
+    find_estimates();
     return true;
   }
 
@@ -224,7 +226,7 @@ class Search {
         if (count == 0 || Interruption::has_cut_short()) throw;
         break;
       }
-      const Figures before = std::exchange(last, figures(plan));
+      const Figures before = std::exchange(last, probed(plan));
       moved = std::max(moved, distance(now_, last));
       doubtful = direction.may_skip && count < most_skipped &&
                  (is_unmoved(before, last) || (count == 0 && plan->dimension <= small_dimension));
@@ -264,7 +266,7 @@ class Search {
     return Step{strictness * moved_at(probe), [](Resolution& next) { next.copies *= 2; }};
   }
 
-  double moved_at(const Resolution& probe) { return distance(now_, figures(affordable(probe))); }
+  double moved_at(const Resolution& probe) { return distance(now_, probed(affordable(probe))); }
 
   [[nodiscard]] std::shared_ptr<const Plan> affordable(const Resolution& resolution) const {
     auto plan = written_.at(resolution);
@@ -273,7 +275,7 @@ class Search {
   }
 
   /// Plans share the problem and the qualities that a step leaves alone, so each of those is scored once.
-  Figures figures(const std::shared_ptr<const Plan>& plan) {
+  Figures figures(const std::shared_ptr<const Plan>& plan, const std::vector<double>& corrections = {}) {
     const Abandonable scope;
     const auto once = [&](const std::shared_ptr<const void>& scorer, const auto& score) {
       if (!known_.contains(scorer)) known_.emplace(scorer, score());
@@ -282,9 +284,25 @@ class Search {
     Figures all{once(plan->problem, [&] { return measure(*plan->problem, pulse_).infidelity; }), {}};
     if (scope_.states) all.states = final_states(*plan, pulse_);
     kept_.push_back(plan);
-    for (const NamedObjective* term : scope_.objectives(*plan))
-      all.objectives.push_back(once(term->quality, [&] { return value_of(*plan, *term, pulse_); }));
+    for (const NamedObjective* term : scope_.objectives(*plan)) {
+      const double correction = corrections.empty() ? 0 : corrections[all.objectives.size()];
+      all.objectives.push_back(correction != 0
+                                   ? term->quality->minimised(pulse_, 1, nullptr) + correction
+                                   : once(term->quality, [&] { return value_of(*plan, *term, pulse_); }));
+    }
     return all;
+  }
+
+  Figures probed(const std::shared_ptr<const Plan>& plan) { return figures(plan, corrections_); }
+
+  void find_estimates() {
+    const Abandonable scope;
+    corrections_.clear();
+    for (const NamedObjective* term : scope_.objectives(*plan_)) {
+      const double value = now_.objectives[corrections_.size()];
+      const bool is_estimated = (term->quality->traits & GECKO_TRAIT_ESTIMATED) != 0 && !std::isnan(value);
+      corrections_.push_back(is_estimated ? value - term->quality->minimised(pulse_, 1, nullptr) : 0);
+    }
   }
 
   /// The largest change of a figure, over what is allowed.
@@ -327,6 +345,7 @@ class Search {
   std::map<std::shared_ptr<const void>, double> known_;
   std::shared_ptr<const Plan> plan_;
   Figures now_;
+  std::vector<double> corrections_;  // to each objective's estimate there, or 0 if it has none
 };
 
 }  // namespace

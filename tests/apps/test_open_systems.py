@@ -16,6 +16,7 @@ from harness import (
     rows,
     run,
     searching,
+    sets,
     toml,
     unsanitized,
     write_pipeline,
@@ -163,6 +164,23 @@ def test_noise_counts_the_states_that_only_it_reaches(tmp_path, conserves):
     source = {"operator": noise, "spectrum": [[0, 1e-3], [0.02, 1e-3]]}
     found = value(tmp_path, {"plugin": "noise", "sources": [source]}, model=device, target={"from": "01", "to": "10"})
     assert found == pytest.approx(true, rel=0.01)
+
+
+def test_levels_that_first_order_asks_for_make_the_master_equations_figure_true(tmp_path):
+    jumps = [{"operator": "a1", "rate": 1e-5}, {"operator": "dag(a2)", "rate": 1e-5}]
+    process = {"plugin": "process", "jumps": jumps}
+    device = {"plugin": "transmon", "anharmonicity": [-1.3, -1.5], "detuning": [0.1, 0.2], "levels": 3}
+    tables = {"model": device, "target": {"gate": "identity"}, "pulse": {"slices": 600, "duration": 12}}
+    solve = [{"kind": "solve", "solver": "geope"}]
+    run(write(tmp_path, stage=(), **tables | {"resolution": "fixed"}), tmp_path / "out", f"stage={toml(solve)}")
+
+    def score(*settings):
+        path, played = write(tmp_path, process, **tables), tmp_path / "out/pulse.csv"
+        return json.loads(gecko("eval", path, played, "--json", *sets(settings)).stdout)["process"]
+
+    true = score("resolution='fixed'", "model.levels=6")
+    assert score() == pytest.approx(true, rel=0.02)
+    assert score("resolution='fixed'") < true / 2
 
 
 def test_without_jumps_process_is_the_infidelity_through_a_line(tmp_path):

@@ -102,8 +102,7 @@ TEST_CASE("the qualities of the dynamics have exact gradients on large models") 
   const std::vector<std::pair<std::string, std::string>> problems{
       {global_chain(6, 0, flip(6)), "x"},
       {atoms("atoms = 4, blockade = 2, controls = ['phase', 'rabi']",
-             "transfers = [{ from = '0111', to = '0111' }, { from = [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, "
-             "1], to = '1111' }]"),
+             "from = [0, 0.5, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0.5, 0.5, 0.5], to = '1111'"),
        "phase"},
       {atoms("atoms = 3, blockade = 2, controls = ['phase', 'rabi']",
              "transfers = [{ from = '011', to = '011' }, { from = '111', to = '111' }]"),

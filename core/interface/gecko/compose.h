@@ -22,7 +22,10 @@ enum {
    * its surrogate at a sharpness under 1. That must be smooth, and at 0 have the widest basins that it can. */
   GECKO_TRAIT_ENSEMBLE = 128,
   GECKO_TRAIT_MEAN = 256, /* it is their mean, and has one case */
-  GECKO_TRAIT_KETS = 512  /* the host sets this for an objective that is a function of kets. See GeckoKets. */
+  GECKO_TRAIT_KETS = 512, /* the host sets this for an objective that is a function of kets. See GeckoKets. */
+  /* Its surrogate at the sharpness 1 is its value, or else a cheap estimate that changes with the resolution as
+   * that does. The host then tries finer resolutions on the estimate. */
+  GECKO_TRAIT_ESTIMATED = 1024
 };
 
 /* From a quality: what depends on its parameters. Any may be NULL. */

@@ -58,7 +58,9 @@ struct Process : Fidelity {
     return some.empty() ? MasterEquation(dynamics, first) : MasterEquation(dynamics, some, first);
   }
 
-  [[nodiscard]] static std::uint32_t traits() { return GECKO_TRAIT_PORTABLE | GECKO_TRAIT_INFIDELITY; }
+  [[nodiscard]] static std::uint32_t traits() {
+    return GECKO_TRAIT_PORTABLE | GECKO_TRAIT_INFIDELITY | GECKO_TRAIT_ESTIMATED;
+  }
 
   [[nodiscard]] double moved_states() const {
     return static_cast<double>(columns() * (operators.empty() ? occupied : columns()));
