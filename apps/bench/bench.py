@@ -12,8 +12,8 @@ import gpu
 import laboratory
 import large
 import machine
-import on_its_own
 import objectives
+import on_its_own
 import open_systems
 import optimiser
 import resolution

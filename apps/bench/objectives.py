@@ -56,9 +56,13 @@ def devices(random: np.random.Generator) -> Iterator[Device]:
         return f'kind = "oscillator", levels = {levels}{more}'
 
     for count in (1, 2, 4, 8):
-        words = ["I" * site + "ZZ" + "I" * (count - site - 2) for site in range(count - 1)] + ["Z".ljust(count, "I")]
+        words = ["I" * site + "ZZ" + "I" * (count - site - 2) for site in range(count - 1)] + [
+            "Z".ljust(count, "I")
+        ]
         drift = ", ".join(f"{word} = {some()}" for word in words)
-        sums = [", ".join(f"{'I' * q}{axis}{'I' * (count - q - 1)} = {some()}" for q in range(count)) for axis in "XY"]
+        sums = [
+            ", ".join(f"{'I' * q}{axis}{'I' * (count - q - 1)} = {some()}" for q in range(count)) for axis in "XY"
+        ]
         model = f'plugin = "pauli"\ndrift = {{ {drift} }}\ncontrols = [{{ name = "x", terms = {{ {sums[0]} }} }}, '
         model += f'{{ name = "y", terms = {{ {sums[1]} }} }}]'
         target = 'gate = "qft"' if count < 8 else f'from = "{"0" * count}"\nto = "{"1" * count}"'
@@ -83,7 +87,15 @@ def devices(random: np.random.Generator) -> Iterator[Device]:
     parts = {"q": oscillator(3), "c": oscillator(30, ", states = [0]")}
     cavity = formula(parts, f"{kerr} + {some()}*q.n*c.n/9", "x*hc(q.a) + y*hc(c.a)")
     yield Device("a cavity", cavity, 'gate = "x"', 90, 2, operator='"q.n"')
-    yield Device("two atoms", 'plugin = "rydberg"\natoms = 2\nblockade = 9\ncontrols = ["rabi", "phase"]', 'gate = "cz"', 9, 4, ("rabi", "phase"), "0")
+    yield Device(
+        "two atoms",
+        'plugin = "rydberg"\natoms = 2\nblockade = 9\ncontrols = ["rabi", "phase"]',
+        'gate = "cz"',
+        9,
+        4,
+        ("rabi", "phase"),
+        "0",
+    )
 
 
 def objectives_of(device: Device, controls: list[str]) -> dict[str, str]:
@@ -150,7 +162,17 @@ def time_device(field: Contestants, device: Device, slices: int, instructions: s
 
 def every_objective(field: Contestants, _cap: float) -> Iterator[Row]:
     """The worst ratios come first. The command's time is a whole `gecko eval`, with its checks and its budget."""
-    yield "objective", "model", "slices", "with", "ratio", "the gate's gradient", "its own in C++", "Python", "command"
+    yield (
+        "objective",
+        "model",
+        "slices",
+        "with",
+        "ratio",
+        "the gate's gradient",
+        "its own in C++",
+        "Python",
+        "command",
+    )
     rows = [
         row
         for instructions in instruction_sets()

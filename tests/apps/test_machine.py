@@ -192,7 +192,9 @@ def test_the_slurm_script_requeues_an_interrupted_job_alone(tmp_path, status, re
     assert gecko("-c", stand_ins + script, program="bash", status=status).stdout == "requeue 7\n" * requeued
 
 
-@pytest.mark.parametrize(("instructions", "flag", "shown"), [("avx2", "avx2", "AVX2"), ("avx512", "avx512dq", "AVX3")])
+@pytest.mark.parametrize(
+    ("instructions", "flag", "shown"), [("avx2", "avx2", "AVX2"), ("avx512", "avx512dq", "AVX3")]
+)
 @pytest.mark.parametrize("levels", [2, 5, 40])
 def test_each_instruction_set_gives_the_baselines_figures(tmp_path, instructions, flag, shown, levels):
     if flag not in Path("/proc/cpuinfo").read_text().split():
@@ -222,7 +224,9 @@ def test_each_instruction_set_gives_the_baselines_figures(tmp_path, instructions
     (plain, expected), (result, found) = under("baseline"), under(instructions)
     assert f'"{shown}"' in result and f'"{shown}"' not in plain
     assert found == pytest.approx(expected, rel=1e-10)
-    moved = [np.loadtxt(tmp_path / name / "pulse.csv", delimiter=",", skiprows=1) for name in ("baseline", instructions)]
+    moved = [
+        np.loadtxt(tmp_path / name / "pulse.csv", delimiter=",", skiprows=1) for name in ("baseline", instructions)
+    ]
     assert abs(moved[0] - moved[1]).max() < 1e-5
 
 

@@ -157,12 +157,16 @@ def test_the_master_equation_keeps_every_state_that_jumps_lead_to(tmp_path, jump
 def test_noise_counts_the_states_that_only_it_reaches(tmp_path, conserves):
     device, _, q, slices = exchange()
     noise, operator = ("q.n", q.T @ q) if conserves else ("hc(q.a)", q + q.T)
-    turned = np.array([u.conj().T @ operator @ u[:, 1] for u in boundaries(0.75 / 200, np.repeat(slices, 200, axis=0))])
+    turned = np.array(
+        [u.conj().T @ operator @ u[:, 1] for u in boundaries(0.75 / 200, np.repeat(slices, 200, axis=0))]
+    )
     times, frequencies = np.linspace(0, 6, len(turned)), np.linspace(-0.02, 0.02, 41)
     moved = simpson(np.exp(2j * np.pi * np.outer(frequencies, times))[:, :, None] * turned, x=times, axis=1)
     true = 1e-3 * simpson((abs(np.delete(moved, 1, axis=1)) ** 2).sum(axis=1), x=frequencies) / 4
     source = {"operator": noise, "spectrum": [[0, 1e-3], [0.02, 1e-3]]}
-    found = value(tmp_path, {"plugin": "noise", "sources": [source]}, model=device, target={"from": "01", "to": "10"})
+    found = value(
+        tmp_path, {"plugin": "noise", "sources": [source]}, model=device, target={"from": "01", "to": "10"}
+    )
     assert found == pytest.approx(true, rel=0.01)
 
 

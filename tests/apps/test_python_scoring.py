@@ -31,7 +31,9 @@ OBJECTIVES = [
 
 
 def loaded(folder, *settings, **tables):
-    return gecko.Pipeline(write_tables(folder, **{"model": QUBIT, "stage": stages(*OBJECTIVES)} | tables), *settings)
+    return gecko.Pipeline(
+        write_tables(folder, **{"model": QUBIT, "stage": stages(*OBJECTIVES)} | tables), *settings
+    )
 
 
 def evolution(amplitudes, dt):
@@ -98,7 +100,9 @@ def test_states_follow_a_carrier(tmp_path):
     model = QUBIT | {"H": "2*q.Z + (x*cos(4*t) + y*sin(4*t))*q.X"}
     times, kets = loaded(tmp_path, model=model, stage=stages({"plugin": "smooth"})).states(PULSE, DT)
     middles = (np.arange(8 * 1024) + 0.5) * DT / 1024
-    drive = (np.repeat(PULSE, 1024, axis=0) * np.column_stack([np.cos(4 * middles), np.sin(4 * middles)])).sum(axis=1)
+    drive = (np.repeat(PULSE, 1024, axis=0) * np.column_stack([np.cos(4 * middles), np.sin(4 * middles)])).sum(
+        axis=1
+    )
     true = oracle.boundaries(DT / 1024, [2 * Z + each * X for each in drive])
     assert abs(kets - true[np.rint(times * 1024 / DT).astype(int)]).max() < 1e-3
 

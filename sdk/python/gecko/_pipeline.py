@@ -59,7 +59,9 @@ class Pipeline:
     def states(self, amplitudes: Any, dt: float) -> tuple[Array, Array]:
         """The times, and the kets at each: times x levels x the target's initial states. They do not decay."""
         entries, times, kets, step = self._ask(self._core.states, amplitudes, dt)
-        return step * np.arange(times), np.frombuffer(entries, complex).reshape(times, kets, -1).swapaxes(1, 2).copy()
+        return step * np.arange(times), np.frombuffer(entries, complex).reshape(times, kets, -1).swapaxes(
+            1, 2
+        ).copy()
 
     def populations(self, amplitudes: Any, dt: float) -> tuple[Array, Array]:
         """The same with the squares of their sizes."""
