@@ -13,6 +13,9 @@ namespace fs = std::filesystem;
 
 /// The first thing that a program's main() does.
 void begin_program();
+
+/// For a large array that has not been written yet. Faulting it in page by page takes longer than a pass over it.
+void prefer_large_pages(void* memory, std::size_t bytes);
 /// The program or library that this code was loaded from.
 fs::path own_binary();
 

@@ -303,7 +303,7 @@ def test_a_limit_that_is_met_is_never_called_broken(tmp_path):
         "pulse": {"slices": 10, "duration": 8, "spread": 0.1, "drives": [{"name": "d1", "max": 0.6}]},
     }
     met = 0
-    for cap in (2, 6, 14, 16, 24):
+    for cap in (2, 14, 33, 35, 38, 60):
         keys = {"free_duration": True, "spend_tolerance": True, "limits": {"slew": 1}, "max_iterations": cap}
         pipeline = write_tables(tmp_path, **tables, stage=stages(*objectives, **keys))
         result = run(pipeline, tmp_path / str(cap), status=None)

@@ -4,6 +4,7 @@
 #include <link.h>
 #include <malloc.h>
 #include <sched.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -11,6 +12,7 @@
 #include <array>
 #include <cmath>
 #include <fstream>
+#include <memory>
 #include <thread>
 
 #include "core/base/system/system.hpp"
@@ -68,6 +70,11 @@ extern "C" __attribute__((no_sanitize("address", "undefined", "thread"))) void g
   cpu_set_t one{};
   CPU_SET(sched_getcpu(), &one);
   sched_setaffinity(0, sizeof one, &one);
+}
+
+void prefer_large_pages(void* memory, std::size_t bytes) {
+  constexpr std::size_t page = 4096, large = 8 << 20;
+  if (bytes >= large && std::align(page, page, memory, bytes) != nullptr) madvise(memory, bytes, MADV_HUGEPAGE);
 }
 
 void begin_program() {

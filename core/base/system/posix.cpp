@@ -39,6 +39,8 @@ constexpr double vast = 0x1p46;  // bytes
 
 void begin_program() {}
 
+void prefer_large_pages(void* /*memory*/, std::size_t /*bytes*/) {}
+
 GroupLimits group_limits(const fs::path& /*root*/) { return {HUGE_VAL, HUGE_VAL}; }
 
 std::size_t usable_cores() { return std::max(1U, std::thread::hardware_concurrency()); }

@@ -1,5 +1,6 @@
 #include "core/numerics/propagation/problem.hpp"
 
+#include "core/base/platform.hpp"
 #include "core/base/random.hpp"
 #include "core/numerics/linalg/mixed_precision.hpp"
 #include "core/numerics/propagation/geodesic.hpp"
@@ -110,6 +111,7 @@ void Propagation::whole_jacobian(double* columns, Precision precision) {
 
 void Propagation::jacobian(arma::mat& columns, Precision precision) {
   columns.set_size(problem_->residuals(), pulse_.amplitudes.size() + 1);
+  platform::prefer_large_pages(columns.memptr(), sizeof(double) * columns.n_elem);
   whole_jacobian(columns.memptr(), precision);
   drop_free_phases(columns);
 }

@@ -3,6 +3,7 @@
 #include <numbers>
 #include <numeric>
 
+#include "core/base/platform.hpp"
 #include "core/numerics/linalg/sine_transform.hpp"
 #include "core/numerics/linalg/tiled.hpp"
 
@@ -291,6 +292,7 @@ void Metric::whiten(std::span<const arma::mat* const> rows, arma::mat& result) c
   for (const arma::mat* each : rows) count += each->n_rows;
   result.set_size(count, coordinates());
   if (result.empty()) return;
+  platform::prefer_large_pages(result.memptr(), sizeof(double) * result.n_elem);
   const auto gather = [&](std::size_t variable, double* column) {
     for (const arma::mat* each : rows) {
       column = variable < each->n_cols ? std::copy_n(each->colptr(variable), each->n_rows, column)

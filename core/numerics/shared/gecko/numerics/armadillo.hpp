@@ -4,11 +4,8 @@
 // 4013). Within an eigensolver or an SVD that is one column past the matrix, which crashes at the end of a page.
 #pragma once
 
-#include <sys/mman.h>
-
 #include <cmath>
 #include <complex>
-#include <cstdint>
 #include <cstdlib>
 
 namespace gecko {
@@ -17,14 +14,7 @@ namespace gecko {
 inline void* padded_memory(std::size_t bytes) {
   const auto room = static_cast<std::size_t>(8 * std::sqrt(static_cast<double>(bytes)));
   void* memory = nullptr;
-  if (posix_memalign(&memory, bytes >= 1024 ? 32 : 16, bytes + room) != 0) return nullptr;
-#ifdef MADV_HUGEPAGE
-  constexpr std::size_t page = 4096,
-                        large = 8 << 20;  // Faulting that in page by page takes longer than a pass over it.
-  const std::size_t skipped = -reinterpret_cast<std::uintptr_t>(memory) % page;
-  if (bytes >= large) madvise(static_cast<char*>(memory) + skipped, bytes - skipped, MADV_HUGEPAGE);
-#endif
-  return memory;
+  return posix_memalign(&memory, bytes >= 1024 ? 32 : 16, bytes + room) == 0 ? memory : nullptr;
 }
 
 /// The library's product also tests each result for NaN.
