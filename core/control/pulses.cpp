@@ -48,11 +48,11 @@ Pulse random_start(const Pulse& shape, const std::vector<double>& spread, const 
 }
 
 std::vector<double> default_spread(const Pulse& shape, const System& system, const Hardware& hardware) {
-  constexpr std::size_t probes = 4, rounds = 40;
+  constexpr std::size_t probes = 4, most_rounds = 40;
   const double for_half_pauli = std::numbers::pi / (shape.dt * std::sqrt(static_cast<double>(shape.slices)));
   std::vector<double> spread(shape.controls, for_half_pauli);
   // If H is not linear, a control's effect depends on the spread. The geometric mean makes the search settle.
-  for (std::size_t round = 0; round < (system.linear ? 1 : rounds); ++round) {
+  for (std::size_t round = 0; round < (system.linear ? 1 : most_rounds); ++round) {
     const Pulse probe =
         random_pulse({probes, shape.controls, 1, {}}, narrowed(spread, hardware), hardware.bounds, 0);
     arma::vec effects(shape.controls);
